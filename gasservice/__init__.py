@@ -1,0 +1,1 @@
+"""Verified transient plans for a gas pipeline network."""

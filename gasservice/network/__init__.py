@@ -1,0 +1,20 @@
+"""A pipeline network and the series that drive it, as plain data in SI units."""
+
+from gasservice.network.components import Compressor, Delivery, Gas, Junction, Pipe, Receipt
+from gasservice.network.network import Network
+from gasservice.network.series import Series
+from gasservice.network.series_set import SeriesKey, SeriesKind, SeriesSet
+
+__all__ = [
+    "Compressor",
+    "Delivery",
+    "Gas",
+    "Junction",
+    "Network",
+    "Pipe",
+    "Receipt",
+    "Series",
+    "SeriesKey",
+    "SeriesKind",
+    "SeriesSet",
+]

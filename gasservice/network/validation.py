@@ -1,0 +1,145 @@
+"""What makes a network unusable: impossible values, unknown ids, and shapes whose equations have no solution."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from scipy.cluster.hierarchy import DisjointSet
+
+from gasservice.errors import Problem, did_you_mean
+from gasservice.network.components import Component, Compressor, Edge, Gas, Junction, Pipe, Point
+
+_POSITIVE = (
+    "sound_speed_m_per_s",
+    "specific_gravity",
+    "temperature_k",
+    "higher_heating_value_j_per_kg",
+    "slack_pressure_pa",
+    "length_m",
+    "diameter_m",
+    "friction_factor",
+    "min_ratio",
+    "efficiency",
+)
+_NOT_NEGATIVE = ("nominal_flow_kg_per_s", "min_pressure_pa", "min_inlet_pressure_pa", "min_outlet_pressure_pa")
+
+
+def network_problems(
+    gas: Gas,
+    junctions: Sequence[Junction],
+    pipes: Sequence[Pipe],
+    compressors: Sequence[Compressor],
+    points: Sequence[Point],
+) -> list[Problem]:
+    """Every problem, placed at "gas", "network" or a component such as "pipe 3"."""
+    edges = [*pipes, *compressors]
+    components = [*junctions, *edges, *points]
+    problems = [Problem("gas", message) for message in _value_faults(gas)]
+    problems += [Problem(str(part), message) for part in components for message in _value_faults(part)]
+    naming = [*_repeated_ids(components), *_unknown_junctions(junctions, edges, points)]
+    if naming:  # the shape of the network cannot be judged until its names are right
+        return problems + naming
+    problems = problems or list(_limits_with_no_overlap(junctions, pipes, compressors))
+    return [*problems, *_unsupplied(junctions, edges, points), *_compressor_loops(junctions, compressors)]
+
+
+def _value_faults(part: Gas | Component) -> Iterator[str]:
+    numbers = {name: value for name, value in vars(part).items() if isinstance(value, int | float)}
+    for name, value in numbers.items():
+        may_be_infinite = name.startswith("max_") or name == "min_flow_kg_per_s"
+        minimum = numbers.get(name.replace("max_", "min_"), 0.0) if name.startswith("max_") else -math.inf
+        if math.isnan(value) or (math.isinf(value) and not may_be_infinite):
+            yield f"{name} is {value}, and must be a finite number."
+        elif name in _POSITIVE and value <= 0:
+            yield f"{name} is {value:g}, and must be positive."
+        elif name in _NOT_NEGATIVE and value < 0:
+            yield f"{name} is {value:g}, and must not be negative."
+        elif value < minimum:
+            yield f"{name} is {value:g}, which is below the minimum of {minimum:g}."
+    if isinstance(part, Gas) and part.heat_capacity_ratio <= 1:
+        yield f"heat_capacity_ratio is {part.heat_capacity_ratio:g}, and must be above 1."
+    if isinstance(part, Compressor) and part.efficiency > 1:
+        yield f"efficiency is {part.efficiency:g}, and must be at most 1."
+    if isinstance(part, Edge) and part.from_junction == part.to_junction:
+        yield f"both of its ends are junction {part.from_junction}."
+
+
+def _repeated_ids(components: Sequence[Component]) -> Iterator[Problem]:
+    for name, count in Counter(map(str, components)).items():
+        if count > 1:
+            yield Problem(name, f"this id is used {count} times. Give each its own.")
+
+
+def _unknown_junctions(
+    junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]
+) -> Iterator[Problem]:
+    known = {junction.id for junction in junctions}
+    references: list[tuple[Component, str]] = [(point, point.junction) for point in points]
+    references += [(edge, end) for edge in edges for end in (edge.from_junction, edge.to_junction)]
+    for part, junction in references:
+        if junction not in known:
+            hint = did_you_mean(junction, sorted(known), "junction ")
+            yield Problem(str(part), f"the network has no junction {junction}.{hint}")
+
+
+def end_limits(
+    pipes: Sequence[Pipe], compressors: Sequence[Compressor]
+) -> Iterator[tuple[Component, str, float, float]]:
+    """Each edge with the junction at one of its ends, and the least and greatest pressure that it allows there."""
+    for pipe in pipes:
+        for end in (pipe.from_junction, pipe.to_junction):
+            yield pipe, end, pipe.min_pressure_pa, pipe.max_pressure_pa
+    for unit in compressors:
+        yield unit, unit.from_junction, unit.min_inlet_pressure_pa, unit.max_inlet_pressure_pa
+        yield unit, unit.to_junction, unit.min_outlet_pressure_pa, unit.max_outlet_pressure_pa
+
+
+def _limits_with_no_overlap(
+    junctions: Sequence[Junction], pipes: Sequence[Pipe], compressors: Sequence[Compressor]
+) -> Iterator[Problem]:
+    allowed = {junction.id: (junction.min_pressure_pa, junction.max_pressure_pa) for junction in junctions}
+    for edge, junction, low, high in end_limits(pipes, compressors):
+        least, greatest = allowed[junction]
+        if low > greatest or high < least:
+            yield Problem(
+                str(edge),
+                f"it allows {low:.0f} to {high:.0f} Pa at junction {junction}, where the other limits allow "
+                f"{least:.0f} to {greatest:.0f} Pa. No pressure meets both.",
+            )
+        else:
+            allowed[junction] = (max(low, least), min(high, greatest))
+
+
+def _unsupplied(junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]) -> Iterator[Problem]:
+    parts = DisjointSet(junction.id for junction in junctions)
+    for edge in edges:
+        parts.merge(edge.from_junction, edge.to_junction)
+    supplied = {parts[junction.id] for junction in junctions if junction.slack_pressure_pa is not None}
+    if not supplied:
+        yield Problem("network", "no junction is a slack, so nothing sets the pressure. Mark the main supply as one.")
+        return
+    stranded = [point for point in points if parts[point.junction] not in supplied]
+    for point in stranded:
+        yield Problem(
+            str(point), f"its junction {point.junction} has no path to a supply (a slack junction). Connect it."
+        )
+    accounted_for = supplied | {parts[point.junction] for point in stranded}
+    for junction in junctions:
+        if parts[junction.id] not in accounted_for:
+            accounted_for.add(parts[junction.id])
+            yield Problem(str(junction), "it has no path to a slack junction. Connect it or remove it.")
+
+
+def _compressor_loops(junctions: Sequence[Junction], compressors: Sequence[Compressor]) -> Iterator[Problem]:
+    """A loop of compressors alone, or a chain of them between two slacks, leaves their flows undetermined."""
+    tied = DisjointSet(junction.id for junction in junctions)
+    slacks = [junction.id for junction in junctions if junction.slack_pressure_pa is not None]
+    for slack in slacks:
+        tied.merge(slack, slacks[0])
+    for unit in compressors:
+        if unit.from_junction != unit.to_junction and not tied.merge(unit.from_junction, unit.to_junction):
+            yield Problem(
+                str(unit),
+                "other compressors or slack junctions already fix the ratio of its two pressures, so its flow is "
+                "undetermined. Merge parallel units into one, or put a pipe in series with it.",
+            )
