@@ -1,0 +1,11 @@
+"""Talking to a running service.
+
+with connect("127.0.0.1:50051") as connection:
+    for event in connection.watch():
+        print(event.WhichOneof("event"))
+"""
+
+from gasservice.client.connection import DEFAULT_ADDRESS, Connection, connect
+from gasservice.client.series import linear_series, series_points, step_series
+
+__all__ = ["DEFAULT_ADDRESS", "Connection", "connect", "linear_series", "series_points", "step_series"]
