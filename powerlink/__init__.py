@@ -1,0 +1,49 @@
+"""Dispatch a pandapower grid on the gas that a pipeline can really deliver.
+
+coupling = powerlink.read_coupling("coupling.toml")
+for settlement in powerlink.coordinate(coupling, "127.0.0.1:50051", cycles=24):
+    print(settlement.time, settlement.ending, settlement.dispatch[0].unserved_mw)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gasservice.tables import InputError
+    from powerlink.coordination import coordinate
+    from powerlink.coupling import Coupling, read_coupling
+    from powerlink.errors import DispatchError, ServiceError
+    from powerlink.settlement import Ending, Settlement
+
+__all__ = [
+    "Coupling",
+    "DispatchError",
+    "Ending",
+    "InputError",
+    "ServiceError",
+    "Settlement",
+    "coordinate",
+    "read_coupling",
+]
+
+# Loaded on first use, as pandapower takes seconds to import and `powerlink --help` should not.
+_HOMES = {
+    "Coupling": "powerlink.coupling",
+    "DispatchError": "powerlink.errors",
+    "Ending": "powerlink.settlement",
+    "InputError": "gasservice.tables",
+    "ServiceError": "powerlink.errors",
+    "Settlement": "powerlink.settlement",
+    "coordinate": "powerlink.coordination",
+    "read_coupling": "powerlink.coupling",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

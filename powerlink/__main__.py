@@ -1,0 +1,3 @@
+from powerlink.cli import main
+
+main()

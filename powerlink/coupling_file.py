@@ -1,0 +1,163 @@
+"""The keys of a coupling file, and what each may hold."""
+
+from datetime import UTC, timedelta, tzinfo
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from gasservice.tables import InputError, Problem, did_you_mean, parse_duration, parse_zone, read_toml
+from powerlink.fuel import FuelCurve
+from powerlink.load_profile import MAX_LOAD_FACTOR
+from powerlink.periods import DAY, HOUR
+
+_J_PER_BTU = 1055.056
+_J_PER_KWH = 3.6e6
+_W_PER_MW = 1e6
+# A gas plant outside these efficiencies has its fuel in the wrong unit.
+_LEAST_EFFICIENCY, _MOST_EFFICIENCY = 0.05, 1.0
+# A minute already makes 1,440 optimal power flows for each round.
+_SHORTEST_PERIOD = timedelta(minutes=1)
+
+_HEAT_RATES_J_PER_KWH = {"heat_rate_btu_per_kwh": _J_PER_BTU, "heat_rate_kj_per_kwh": 1e3}
+_FUELS_J_PER_H = {"fuel_mmbtu_per_h": 1e6 * _J_PER_BTU, "fuel_gj_per_h": 1e9}
+
+
+def _part_of_a_day(value: object) -> timedelta:
+    length = parse_duration(str(value))
+    if not length or length.microseconds or DAY % length:
+        raise ValueError(f'"{value}" must be a whole number of seconds that divides a day, such as 15m or 1h.')
+    return length
+
+
+def _long_enough(period: timedelta) -> timedelta:
+    if period < _SHORTEST_PERIOD:
+        raise ValueError("a period must be at least 1m.")
+    return period
+
+
+def _rising(values: list[float]) -> list[float]:
+    if len(values) < 2 or any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError("give at least two numbers, each greater than the one before.")
+    return values
+
+
+def _file_or_factors(value: object) -> object:
+    if isinstance(value, str):
+        return value
+    if not isinstance(value, list) or not value:
+        raise ValueError("give a CSV file's name, or a list of factors for equal steps of the day.")
+    for number, factor in enumerate(value, start=1):
+        if type(factor) not in (int, float) or not 0 <= factor <= MAX_LOAD_FACTOR:
+            raise ValueError(f"item {number} is {factor!r}. Give a factor from 0 to {MAX_LOAD_FACTOR:g}, such as 0.85.")
+    return value
+
+
+_Duration = Annotated[timedelta, BeforeValidator(_part_of_a_day)]
+_Points = Annotated[list[Annotated[float, Field(ge=0)]], AfterValidator(_rising)]
+_Id = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+_CONFIG = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+class UnitEntry(BaseModel):
+    """One [[unit]] table."""
+
+    model_config = _CONFIG
+
+    table: Literal["gen", "sgen", "ext_grid"]
+    index: int = Field(ge=0)
+    delivery: _Id
+    basis: Literal["HHV", "LHV"]
+    heat_rate_btu_per_kwh: float | None = Field(None, gt=0)
+    heat_rate_kj_per_kwh: float | None = Field(None, gt=0)
+    output_mw: _Points | None = None
+    fuel_mmbtu_per_h: _Points | None = None
+    fuel_gj_per_h: _Points | None = None
+
+    @model_validator(mode="after")
+    def _one_plausible_curve(self) -> Self:
+        if len(self._fuel_keys()) != 1:
+            raise ValueError(f"give exactly one of {', '.join([*_HEAT_RATES_J_PER_KWH, *_FUELS_J_PER_H])}.")
+        (key,) = self._fuel_keys()
+        if key in _HEAT_RATES_J_PER_KWH and self.output_mw is not None:
+            raise ValueError(f"{key} is constant and takes no output_mw. For a curve, give the total fuel.")
+        if key in _FUELS_J_PER_H and len(self.output_mw or ()) != len(getattr(self, key)):
+            raise ValueError(f"output_mw and {key} must have the same number of points.")
+        curve = self.curve(max_mw=1.0, hhv_to_lhv_ratio=1.0)
+        efficiency = curve.outputs_mw[-1] * _W_PER_MW / curve.fuels_w[-1]
+        if not _LEAST_EFFICIENCY <= efficiency <= _MOST_EFFICIENCY:
+            raise ValueError(f"{key} means an efficiency of {efficiency:.1%}. Check its unit.")
+        return self
+
+    def curve(self, max_mw: float, hhv_to_lhv_ratio: float) -> FuelCurve:
+        """By higher heating value. A constant heat rate becomes a straight line from 0 to `max_mw`."""
+        (key,) = self._fuel_keys()
+        to_hhv = hhv_to_lhv_ratio if self.basis == "LHV" else 1.0
+        if self.output_mw is None:
+            fuel_per_output = getattr(self, key) * _HEAT_RATES_J_PER_KWH[key] / _J_PER_KWH
+            return FuelCurve((0.0, max_mw), (0.0, max_mw * _W_PER_MW * fuel_per_output * to_hhv))
+        to_w = _FUELS_J_PER_H[key] / HOUR.total_seconds() * to_hhv
+        return FuelCurve(tuple(self.output_mw), tuple(fuel * to_w for fuel in getattr(self, key)))
+
+    def _fuel_keys(self) -> list[str]:
+        return [key for key in (*_HEAT_RATES_J_PER_KWH, *_FUELS_J_PER_H) if getattr(self, key) is not None]
+
+
+class CouplingFile(BaseModel):
+    model_config = _CONFIG
+
+    grid: str
+    period: Annotated[_Duration, AfterValidator(_long_enough)] = HOUR
+    interval: _Duration | None = None
+    load_profile: Annotated[str | list[float], BeforeValidator(_file_or_factors)] = [1.0]
+    time_zone: Annotated[tzinfo, BeforeValidator(lambda value: parse_zone(str(value)))] = UTC
+    value_of_lost_load_per_mwh: float = Field(10_000.0, gt=0)
+    # With no margin, cuts shrink round after round without ending. With 1%, the second round is usually granted.
+    cap_margin: float = Field(0.01, ge=0, le=0.5)
+    max_rounds: int = Field(5, ge=1, le=100)
+    # That of typical pipeline gas.
+    hhv_to_lhv_ratio: float = Field(1.108, ge=1, le=1.2)
+    unit: list[UnitEntry] = Field(min_length=1)
+
+
+def read_coupling_file(path: Path) -> CouplingFile:
+    try:
+        return CouplingFile.model_validate(read_toml(path))
+    except ValidationError as error:
+        raise InputError(*(Problem(_place(path, each), _cause(each)) for each in error.errors())) from None
+
+
+def _place(path: Path, error: ErrorDetails) -> str:
+    """Such as "grid.toml, unit 2, index". Items count from 1, as a reader would count them."""
+    parts = [str(path)]
+    for step in error["loc"]:
+        if isinstance(step, str):
+            parts.append(step)
+        else:
+            parts[-1] += f" {step + 1}" if parts[-1] == "unit" else f" item {step + 1}"
+    return ", ".join(parts)
+
+
+def _cause(error: ErrorDetails) -> str:
+    given: Any = error["input"]
+    if error["type"] == "extra_forbidden":
+        return _unknown_key(str(error["loc"][-1]), in_unit=len(error["loc"]) > 1)
+    if error["loc"] == ("unit",):
+        return "give a [[unit]] table, in double brackets, for each gas-fired unit."
+    if error["type"] == "missing":
+        choices = ': "HHV" or "LHV", the heating value that the fuel is counted by' * (error["loc"][-1] == "basis")
+        return f"this key is required{choices}."
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    return f"{error['msg'].replace('Input should', 'it must', 1)}, not {given!r}."
+
+
+def _unknown_key(key: str, in_unit: bool) -> str:
+    if in_unit and key in CouplingFile.model_fields:
+        return "this key belongs above the first [[unit]]."
+    known = list((UnitEntry if in_unit else CouplingFile).model_fields)
+    longer = [name for name in known if name.startswith(f"{key}_")]  # a key without its unit
+    hint = f" Did you mean {' or '.join(longer)}?" if longer else did_you_mean(key, known)
+    return "there is no such key." + (hint or f" The keys are {', '.join(known)}.")

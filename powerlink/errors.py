@@ -1,0 +1,13 @@
+"""Why coordination can stop, apart from bad input."""
+
+
+class DispatchError(RuntimeError):
+    """The optimal power flow found no dispatch for some period."""
+
+
+class ServiceError(RuntimeError):
+    """The gas service cannot be used."""
+
+
+class UnreachableError(ServiceError):
+    """The gas service does not answer, but may do so later."""

@@ -1,0 +1,219 @@
+"""The calls that a negotiation makes, on either clock and through lost connections."""
+
+import logging
+import time
+import uuid
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+import grpc
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_random_exponential
+
+from gasservice.client import Connection, step_series
+from gasservice.v1 import gas_service_pb2 as pb
+from powerlink.caps import Flows
+from powerlink.errors import ServiceError, UnreachableError
+from powerlink.periods import Period
+
+_log = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
+
+# In seconds. Calls that plan nothing are answered in milliseconds.
+_CALL_TIMEOUT = 30.0
+# In seconds. Far past any solver's deadline: it only ends a wait on a service that is alive but stuck.
+_CYCLE_TIMEOUT = 3600.0
+# In seconds. Random, so that the clients of a restarted service do not all return at once.
+_BACK_OFF = wait_random_exponential(multiplier=0.25, max=10)
+
+# Failures that starting the exchange again can cure. OUT_OF_RANGE is a watch on history that the service has lost.
+_PASSING = (
+    grpc.StatusCode.UNAVAILABLE,
+    grpc.StatusCode.CANCELLED,
+    grpc.StatusCode.DEADLINE_EXCEEDED,
+    grpc.StatusCode.RESOURCE_EXHAUSTED,
+    grpc.StatusCode.ABORTED,
+    grpc.StatusCode.OUT_OF_RANGE,
+)
+
+
+class Link:
+    """One grid's side of the conversation with a service.
+
+    A call that loses the service starts again from its beginning, with back-off, as a restarted service may have
+    forgotten both demands and revisions. After `patience` it raises UnreachableError.
+    """
+
+    def __init__(self, connection: Connection, delivery_ids: Sequence[str], patience: timedelta) -> None:
+        self._connection = connection
+        self._stub = connection.stub
+        self._delivery_ids = delivery_ids
+        self._patience = patience
+        self._seen_revision = 0
+        self._stepped_to: datetime | None = None
+        self.network = self._retried(lambda: self._stub.GetNetwork(pb.GetNetworkRequest(), _CALL_TIMEOUT).network)
+        state = self._retried(self._read_state)
+        self.stepped = state.clock == pb.CLOCK_STEPPED
+        self.horizon: timedelta = state.horizon.ToTimedelta()
+
+    def now(self) -> datetime:
+        """The service's time. It is reckoned from the last reading, so it is known while the service is away."""
+        read, at = self._clock_reading
+        return read if self.stepped else read + timedelta(seconds=time.monotonic() - at)
+
+    def exchange(self, periods: Sequence[Period], desired: Flows, accepted: Flows | None) -> pb.Plan | pb.FailedCycle:
+        """Send demands, and return the first outcome that answers them."""
+
+        def attempt() -> pb.Plan | pb.FailedCycle:
+            self._seen_revision = self._catch_up().latest_revision
+            forecast_revision = self._stream(periods, desired, accepted)
+            if self.stepped:
+                self._stub.Replan(pb.ReplanRequest(view=pb.PLAN_VIEW_SUMMARY), _CYCLE_TIMEOUT)
+            with closing(self._outcomes(_CYCLE_TIMEOUT)) as outcomes:
+                for outcome in outcomes:
+                    if outcome.forecast_revision >= forecast_revision:
+                        return outcome
+            raise ConnectionError(f"no cycle answered forecast revision {forecast_revision}")
+
+        return self._retried(attempt)
+
+    def send(self, periods: Sequence[Period], desired: Flows, accepted: Flows) -> None:
+        """Send demands, and wait only until they are acknowledged."""
+        self._retried(lambda: self._stream(periods, desired, accepted))
+
+    def next_plan(self, before: datetime) -> pb.Plan | None:
+        """Let time pass until a plan is published, or else until `before`.
+
+        On the wall clock a lost connection raises UnreachableError at once, as the demands must be sent again.
+        """
+        if self.stepped:
+            return self._retried(lambda: self._step_to_next_plan(before))
+        return self._translated(lambda: self._watch_for_next_plan(before))
+
+    def wait_until_reachable(self, before: datetime) -> None:
+        """Return when the service answers, or else at `before`."""
+        while (left := (before - self.now()).total_seconds()) > 0:
+            pause = min(left, 1.0)  # a service that answers this call, but fails others, must not be hammered
+            time.sleep(pause)
+            try:
+                # The channel itself backs off between its attempts to connect.
+                self._stub.GetState(pb.GetStateRequest(), min(left - pause, _CALL_TIMEOUT), wait_for_ready=True)
+            except grpc.RpcError:
+                continue
+            return
+
+    def _read_state(self) -> pb.GetStateResponse:
+        state = self._stub.GetState(pb.GetStateRequest(), _CALL_TIMEOUT)
+        self._clock_reading: tuple[datetime, float] = state.time.ToDatetime(UTC), time.monotonic()
+        return state
+
+    def _catch_up(self) -> pb.GetStateResponse:
+        """The state, once a stepped service that restarted at an earlier time is back where it was driven to."""
+        state = self._read_state()
+        if self._stepped_to is not None and self.now() < self._stepped_to:
+            return self._advance(self._stepped_to)
+        return state
+
+    def _advance(self, to: datetime) -> pb.GetStateResponse:
+        request = pb.AdvanceTimeRequest()
+        request.time.FromDatetime(to)
+        self._stub.AdvanceTime(request, _CYCLE_TIMEOUT)
+        self._stepped_to = to
+        return self._read_state()
+
+    def _step_to_next_plan(self, before: datetime) -> pb.Plan | None:
+        """Stops at each scheduled cycle, so that the grid can react when a grid on the wall clock would."""
+        state = self._catch_up()
+        while self.now() < before:
+            if state.plan_revision > self._seen_revision:
+                request = pb.GetPlanRequest(view=pb.PLAN_VIEW_CURTAILMENTS, delivery_ids=self._delivery_ids)
+                plan = self._stub.GetPlan(request, _CALL_TIMEOUT).plan
+                self._seen_revision = plan.revision
+                return plan
+            due = state.next_cycle_time.ToDatetime(UTC)
+            state = self._advance(due if self.now() < due < before else before)
+        return None
+
+    def _watch_for_next_plan(self, before: datetime) -> pb.Plan | None:
+        while self.now() < before:
+            with closing(self._outcomes((before - self.now()).total_seconds())) as outcomes:
+                for outcome in outcomes:
+                    if isinstance(outcome, pb.Plan):
+                        return outcome
+            self._read_state()  # the service's clock may have drifted from ours
+        return None
+
+    def _outcomes(self, timeout: float) -> Generator[pb.Plan | pb.FailedCycle, None, None]:
+        events = self._connection.watch(
+            after_revision=self._seen_revision,
+            view=pb.PLAN_VIEW_CURTAILMENTS,
+            delivery_ids=self._delivery_ids,
+            timeout=timeout,
+            reconnect=False,
+        )
+        with closing(events):
+            for event in events:
+                if event.HasField("plan") or event.HasField("failed_cycle"):
+                    outcome = event.plan if event.HasField("plan") else event.failed_cycle
+                    self._seen_revision = outcome.revision
+                    yield outcome
+
+    def _stream(self, periods: Sequence[Period], desired: Flows, accepted: Flows | None) -> int:
+        """Each message holds all that the service needs to know, so any one can be sent again by itself."""
+        edges = [periods[0].start, *(period.end for period in periods)]
+
+        def series(flows: Flows, delivery: str) -> pb.Series:
+            return step_series(edges, (flows[delivery, period] for period in periods))
+
+        demands = (
+            pb.Demand(
+                delivery_id=delivery,
+                desired_kg_per_s=series(desired, delivery),
+                accepted_kg_per_s=None if accepted is None else series(accepted, delivery),
+            )
+            for delivery in self._delivery_ids
+        )
+        request = pb.StreamDemandsRequest(request_id=str(uuid.uuid4()), demands=demands)
+        for response in list(self._stub.StreamDemands(iter([request]), _CALL_TIMEOUT)):
+            if response.HasField("refusal"):
+                raise self._refused(response.refusal)
+            return response.forecast_revision
+        raise ConnectionError("the stream ended with no answer")
+
+    def _refused(self, refusal: pb.Refusal) -> Exception:
+        if any(refusal.code == code.value[0] for code in _PASSING):
+            return ConnectionError(refusal.message)
+        return ServiceError(f"The gas service at {self._connection.address} refused the demands: {refusal.message}")
+
+    def _translated(self, call: Callable[[], _Result]) -> _Result:
+        service = f"The gas service at {self._connection.address}"
+        try:
+            return call()
+        except ConnectionError as error:
+            raise UnreachableError(f"{service} does not answer: {error}") from error
+        except grpc.RpcError as error:
+            if error.code() in _PASSING:
+                raise UnreachableError(f"{service} does not answer: {error.details()}") from error
+            raise ServiceError(f"{service} failed with {error.code().name}: {error.details()}") from error
+
+    def _retried(self, call: Callable[[], _Result]) -> _Result:
+        failures: list[float] = []
+
+        def out_of_patience(_: RetryCallState) -> bool:
+            # Counted from the first failure, as the call may have waited minutes for a plan before that.
+            failures.append(time.monotonic())
+            return failures[-1] - failures[0] >= self._patience.total_seconds()
+
+        def warn(state: RetryCallState) -> None:
+            if state.attempt_number == 1:
+                _log.warning("The gas service at %s does not answer. Trying again.", self._connection.address)
+
+        retrying = Retrying(
+            retry=retry_if_exception_type(UnreachableError),
+            wait=_BACK_OFF,
+            stop=out_of_patience,
+            before_sleep=warn,
+            reraise=True,
+        )
+        return retrying(lambda: self._translated(call))

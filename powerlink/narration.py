@@ -1,0 +1,32 @@
+"""Settlements in words, for a terminal or a log."""
+
+from powerlink.periods import ISO_FORMAT
+from powerlink.settlement import Ending, Settlement
+from powerlink.totals import Amounts, Totals
+
+KG_PER_TONNE = 1000.0
+
+
+def describe(settlement: Settlement, time_format: str = ISO_FORMAT) -> str:
+    """One line, and one more for each thing that an operator must know."""
+    ahead = Amounts.ahead(settlement)
+    rounds = f"{settlement.rounds} round{'' if settlement.rounds == 1 else 's'}"
+    result = f"{settlement.mode} {settlement.verdict}" if settlement.ending is Ending.GRANTED else "NOT SETTLED"
+    cause = " after a new cut" if settlement.reaction else ""
+    lines = [
+        f"{settlement.time:{time_format}}  {result}  {rounds}{cause}; ahead: "
+        f"{ahead.curtailed_kg / KG_PER_TONNE:,.1f} t of gas cut, {ahead.unserved_mwh:,.1f} MWh of load shed"
+    ]
+    if settlement.message:
+        lines.append(settlement.message)
+    if settlement.plan is not None and settlement.ending is Ending.GRANTED:
+        lines += (f"Alarm: {alarm.message}" for alarm in settlement.plan.alarms)
+    return "\n  ".join(lines)
+
+
+def describe_totals(totals: Totals) -> str:
+    amounts = totals.amounts
+    return (
+        f"{totals.cycles} cycle{'' if totals.cycles == 1 else 's'}: generation cost {amounts.power_cost:,.0f}, "
+        f"{amounts.curtailed_kg / KG_PER_TONNE:,.1f} t of gas cut, {amounts.unserved_mwh:,.1f} MWh of load shed"
+    )
