@@ -22,6 +22,7 @@ _POSITIVE = (
     "efficiency",
 )
 _NOT_NEGATIVE = ("nominal_flow_kg_per_s", "min_pressure_pa", "min_inlet_pressure_pa", "min_outlet_pressure_pa")
+_MAX_HINTS = 20  # each searches every id, which would take minutes if a large file had all of them wrong
 
 
 def network_problems(
@@ -33,14 +34,28 @@ def network_problems(
 ) -> list[Problem]:
     """Every problem, placed at "gas", "network" or a component such as "pipe 3"."""
     edges = [*pipes, *compressors]
-    components = [*junctions, *edges, *points]
-    problems = [Problem("gas", message) for message in _value_faults(gas)]
-    problems += [Problem(str(part), message) for part in components for message in _value_faults(part)]
-    naming = [*_repeated_ids(components), *_unknown_junctions(junctions, edges, points)]
+    problems = _value_problems(gas, [*junctions, *edges, *points])
+    naming = _naming_problems(junctions, edges, points)
     if naming:  # the shape of the network cannot be judged until its names are right
         return problems + naming
     problems = problems or list(_limits_with_no_overlap(junctions, pipes, compressors))
     return [*problems, *_unsupplied(junctions, edges, points), *_compressor_loops(junctions, compressors)]
+
+
+def component_problems(
+    gas: Gas, junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]
+) -> list[Problem]:
+    """The problems that do not depend on the network's shape, for a reader that could read only part of it."""
+    return _value_problems(gas, [*junctions, *edges, *points]) + _naming_problems(junctions, edges, points)
+
+
+def _value_problems(gas: Gas, components: Sequence[Component]) -> list[Problem]:
+    problems = [Problem("gas", message) for message in _value_faults(gas)]
+    return problems + [Problem(str(part), message) for part in components for message in _value_faults(part)]
+
+
+def _naming_problems(junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]) -> list[Problem]:
+    return [*_repeated_ids([*junctions, *edges, *points]), *_unknown_junctions(junctions, edges, points)]
 
 
 def _value_faults(part: Gas | Component) -> Iterator[str]:
@@ -76,10 +91,10 @@ def _unknown_junctions(
     known = {junction.id for junction in junctions}
     references: list[tuple[Component, str]] = [(point, point.junction) for point in points]
     references += [(edge, end) for edge in edges for end in (edge.from_junction, edge.to_junction)]
-    for part, junction in references:
-        if junction not in known:
-            hint = did_you_mean(junction, sorted(known), "junction ")
-            yield Problem(str(part), f"the network has no junction {junction}.{hint}")
+    unknown = [(part, junction) for part, junction in references if junction not in known]
+    for count, (part, junction) in enumerate(unknown):
+        hint = did_you_mean(junction, sorted(known), "junction ") if count < _MAX_HINTS else ""
+        yield Problem(str(part), f"the network has no junction {junction}.{hint}")
 
 
 def end_limits(

@@ -1,0 +1,55 @@
+"""Numbers with a decimal point or a decimal comma, and with or without marks between thousands."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gasservice.tables.text import quoted
+
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:(?P<decimal>[.,])\d*)?|(?P<bare>[.,])\d+)(?:[eE][+-]?\d+)?")
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \u00a0\u202f\u2009])\d{3}(?:(?P=group)\d{3})*"
+    r"(?:(?!(?P=group))(?P<decimal>[.,])\d+)?"
+)
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """How one file writes numbers. It matters only for those such as 1,234, which can be read two ways."""
+
+    decimal_marks: frozenset[str]
+    group_marks: frozenset[str]
+
+    @classmethod
+    def shown_by(cls, texts: Iterable[str], delimiter: str) -> "NumberStyle":
+        """The style of those texts that can be read only one way, or else the one usual with the delimiter."""
+        decimals, groups = set(), set()
+        for text in texts:
+            plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
+            if plain and not grouped:
+                decimals.add(plain["decimal"] or plain["bare"])
+            elif grouped and not plain:
+                decimals.add(grouped["decimal"])
+                groups.add(grouped["group"])
+        decimals &= {".", ","}
+        if delimiter == "," and decimals == {"."}:
+            groups.add(",")
+        usual = "," if delimiter == ";" else "."
+        return cls(frozenset(decimals or {usual} - groups), frozenset(groups - decimals))
+
+    def parse(self, text: str) -> float:
+        """A finite number. Raises ValueError, with the remedy, for anything else."""
+        spelled = text.replace("−", "-")
+        plain, grouped = _PLAIN.fullmatch(spelled), _GROUPED.fullmatch(spelled)
+        if grouped and (not plain or grouped["group"] in self.group_marks):
+            spelled = spelled.replace(grouped["group"], "")
+        elif grouped and self.decimal_marks != {grouped["group"]}:
+            whole = spelled.replace(grouped["group"], "")
+            raise ValueError(f"{quoted(text)} could have a decimal mark or a thousands mark. Write {text}0 or {whole}.")
+        elif not plain:
+            raise ValueError(f"{quoted(text)} is not a number." if text else "the cell is empty. Give a number.")
+        value = float(spelled.replace(",", "."))
+        if math.isinf(value):
+            raise ValueError(f"{quoted(text)} is too large a number.")
+        return value

@@ -1,0 +1,59 @@
+"""A table whose cells know their place in the file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from gasservice.errors import InputError
+from gasservice.tables.numbers import NumberStyle
+from gasservice.tables.text import quoted
+
+
+class Cell(NamedTuple):
+    """A cell's text, trimmed. Rows count from 1 at the top of the file, as in a spreadsheet."""
+
+    text: str
+    file: str
+    row: int
+    column: str
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, row {self.row}, column {self.column}"
+
+
+class Row(NamedTuple):
+    number: int
+    texts: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header and the rows under it, all equally wide, with no empty row or column."""
+
+    file: str
+    header: tuple[Cell, ...]
+    rows: tuple[Row, ...]
+    delimiter: str
+
+    def column(self, index: int) -> list[Cell]:
+        """The cells under one cell of the header."""
+        name = self.header[index].column
+        return [Cell(row.texts[index], self.file, row.number, name) for row in self.rows]
+
+    def number(self, cell: Cell) -> float:
+        """A cell's finite number, by this file's decimal mark. Raises InputError, placed at the cell."""
+        try:
+            return self._style.parse(cell.text)
+        except ValueError as error:
+            raise InputError.at(cell.place, str(error)) from None
+
+    @cached_property
+    def _style(self) -> NumberStyle:
+        return NumberStyle.shown_by({text for row in self.rows for text in row.texts}, self.delimiter)
+
+
+def column_label(name: str, index: int) -> str:
+    """How messages name a column: by its heading, or else by its position."""
+    return quoted(name) if name else str(index + 1)

@@ -1,0 +1,92 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from gasservice.errors import InputError, did_you_mean
+
+FilePath: TypeAlias = str | PathLike[str]
+
+MAX_FILE_BYTES = 50_000_000  # a year of five-minute rows in thirty columns
+_QUOTED_CHARACTERS = 60  # enough to recognise a value in a message
+_BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its little-endian mark starts with that of UTF-16
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_SIGNATURES = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "it is a workbook or an archive. Save the sheet as CSV, or unpack it.",
+    (b"\x1f\x8b",): "it is compressed. Unpack it first.",
+}
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+
+
+def read_text(path: FilePath) -> str:
+    """A file's text, with "\\n" line ends. It may be in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    data = _read_bytes(Path(path))
+    for signatures, message in _SIGNATURES.items():
+        if data.startswith(signatures):
+            raise InputError.at(str(path), message)
+    # Some exporters end a file with Ctrl-Z or pad it with zeros, and joining files leaves marks inside.
+    text = _decoded(data).rstrip("\x00\x1a").replace("\ufeff", "")
+    if _CONTROL_CHARACTER.search(text):
+        raise InputError.at(str(path), "it is not a text file. Save it as text, in UTF-8.")
+    return re.sub(r"\r\r?\n|\r", "\n", text)
+
+
+def read_toml(path: FilePath) -> dict[str, Any]:
+    """A TOML file's contents. A syntax error is an InputError that names the line."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise InputError.at(str(path), f"it is not valid TOML: {error}.") from error
+    except RecursionError as error:
+        raise InputError.at(str(path), "it is not valid TOML: its brackets are nested too deeply.") from error
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: in quotes, on one line and not too long."""
+    line = " ".join(text.split())
+    return f'"{line}"' if len(line) <= _QUOTED_CHARACTERS else f'"{line[:_QUOTED_CHARACTERS]}..."'
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError.at(str(path), "it is a folder. Name a file in it.")
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size to ask for
+    except FileNotFoundError as error:
+        raise InputError.at(str(path), f"there is no such file.{_similar_file(path)}") from error
+    except OSError as error:
+        raise InputError.at(str(path), f"it cannot be read: {error.strerror}.") from error
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError.at(str(path), f"it is larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+    return data
+
+
+def _similar_file(path: Path) -> str:
+    try:
+        return did_you_mean(path.name, sorted(other.name for other in path.parent.iterdir()))
+    except OSError:
+        return ""
+
+
+def _decoded(data: bytes) -> str:
+    for marks, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(marks):
+            return data.decode(encoding, errors="replace")
+    # UTF-16 with no mark shows itself by a zero in every other byte of Latin text.
+    even, odd = data[0:200:2], data[1:200:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 > low.count(0):
+            return data.decode(encoding, errors="replace")
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
