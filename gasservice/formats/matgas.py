@@ -6,12 +6,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from gasservice.errors import InputError, Problem, Severity
 from gasservice.formats.matgas_gas import check_units, read_gas
 from gasservice.formats.matgas_omissions import is_firm, least_flow, report_omissions
 from gasservice.formats.matgas_syntax import MatgasFile, parse_matgas
 from gasservice.formats.matgas_tables import LAYOUTS, MODELLED, Record, read_records
-from gasservice.network import Compressor, Delivery, Junction, Network, Pipe, Receipt
+from gasservice.network import Compressor, Delivery, Junction, Network, Pipe, Receipt, SeriesKind
+from gasservice.network.series_set import value_faults
+from gasservice.network.units import ATMOSPHERE_PA
 from gasservice.network.validation import component_problems
 from gasservice.tables import read_text
 from gasservice.tables.text import FilePath
@@ -94,6 +98,9 @@ def _junction(record: Record) -> Junction:
     is_slack = record.choice("junction_type", 0) == 1
     if is_slack and "p_nominal" not in record.values:
         record.refuse("a slack junction needs a p_nominal, which is the pressure that it holds.")
+    elif is_slack:
+        for _, fault in value_faults(SeriesKind.JUNCTION, np.array([record.number("p_nominal", ATMOSPHERE_PA)])):
+            record.refuse(f"p_nominal: {fault}")
     return Junction(
         id=record.id,
         min_pressure_pa=_least_pressure(record, "p_min"),

@@ -33,7 +33,7 @@ def read_table(path: FilePath, *, is_heading: Callable[[str], object] = lambda _
     if declared := _DECLARED_DELIMITER.match(text):
         delimiter, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
-        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(file, text, candidate, is_heading))
+        delimiter = max(_DELIMITERS, key=lambda mark: (_fit(file, text, mark, is_heading), mark in text))
     _check_cell_count(file, text.count(delimiter))
     rows = list(_rows(file, text, delimiter))
     if not rows:
