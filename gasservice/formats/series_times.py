@@ -12,6 +12,7 @@ TIME_HEADING = re.compile(
     r"(?P<name>time|date|time[ _]?stamp|date[ _/]?time)(?:[ _](?P<utc>utc)| ?[\[(](?P<zone>[^\[\]()]*)[\])])?",
     re.IGNORECASE,
 )
+_UNITS_ROW = " Units belong in the headings, as in delivery:18 [kg/s]."
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def read_times(table: Table, zone: tzinfo | None) -> RowTimes:
     for index, cell in enumerate(cells):
         try:
             if not cell.text:
-                raise ValueError("the row has no time. Give it one, or remove the row.")
+                raise ValueError(f"the row has no time. Give it one, or remove the row.{'' if index else _UNITS_ROW}")
             written = parse_written_time(cell.text, day_first=day_first)
             seconds[index] = in_utc(written, zone or UTC).timestamp()
             zoneless |= written.tzinfo is None

@@ -18,6 +18,7 @@ MAX_CELLS = 5_000_000  # a few hundred MB once read
 _SAMPLE_ROWS = 50  # the header is among these, and they are enough to show the delimiter
 _DELIMITERS = "\t;,|"  # on a tie the first wins, as commas also stand inside numbers
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=([^"\n])"?[ ,;\t]*\n', re.IGNORECASE)
+_COMMENT_STARTS = ("#", "```")  # a table pasted from Markdown keeps its fences
 _BLANKS = " \t\n\v\f\u00a0\u2009\u200b\u202f\u3000"
 
 
@@ -54,7 +55,7 @@ def _rows(file: str, text: str, delimiter: str) -> Iterator[Row]:
             texts = [cell.strip(_BLANKS) for cell in cells]
             while texts and not texts[-1]:
                 texts.pop()
-            if texts and not (texts[0].startswith("#") and texts[0] != "#"):
+            if texts and not (texts[0].startswith(_COMMENT_STARTS) and texts[0] != "#"):
                 yield Row(number, texts)
     except csv.Error as error:
         message = f"it cannot be read as CSV ({error}). Look for a quote that is not closed."

@@ -32,9 +32,12 @@ def read_text(path: FilePath) -> str:
             raise InputError.at(str(path), message)
     # Some exporters end a file with Ctrl-Z or pad it with zeros, and joining files leaves marks inside.
     text = _decoded(data).rstrip("\x00\x1a").replace("\ufeff", "")
-    if _CONTROL_CHARACTER.search(text):
-        raise InputError.at(str(path), "it is not a text file. Save it as text, in UTF-8.")
-    return re.sub(r"\r\r?\n|\r", "\n", text)
+    text = re.sub(r"\r\r?\n|\r", "\n", text)
+    if control := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        message = f"it is not a text file: it has the control character {ord(control[0]):#04x}. Save it as plain text."
+        raise InputError.at(f"{path}, line {line}", message)
+    return text
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:

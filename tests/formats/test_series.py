@@ -84,6 +84,7 @@ def test_assumptions_are_stated(read, text, warning):
         (two_rows("delivery:6 [kg/s]", "-1"), "a flow must be"),
         (two_rows("weight:18") + "2027-01-15T02:00+01:00,3", "row 4.*row 3 gives 1 for the same time"),
         ("time\n03/04/2027\n04/04/2027\n", "day first"),
+        ("time,delivery:6\n,kg/s\n", "Units belong in the headings"),
         ("time\n2027-01-15\n", "two times"),
     ],
 )

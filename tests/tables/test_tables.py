@@ -46,6 +46,7 @@ def test_unusable_files(tmp_path, read, data, cause):
         "a,b\n1234.5,2\n",
         'a,b\n"1,234.5",2\n',
         "a;b\n1.234,5;2\n",
+        "```csv\na,b\n1234.5,2\n```\n",
         "sep=|\na|b\n1234.5|2\n",
         "Loads\n\n\t a \t\tb\n\n\t1 234,5\t\t2\n",
     ],
