@@ -82,6 +82,9 @@ class Link:
         """Send demands, and wait only until they are acknowledged."""
         self._retried(lambda: self._stream(periods, desired, accepted))
 
+    def plan_in_force(self) -> pb.Plan:
+        return self._retried(self._get_plan)
+
     def next_plan(self, before: datetime) -> pb.Plan | None:
         """Let time pass until a plan is published, or else until `before`.
 
@@ -108,6 +111,10 @@ class Link:
         self._clock_reading: tuple[datetime, float] = state.time.ToDatetime(UTC), time.monotonic()
         return state
 
+    def _get_plan(self) -> pb.Plan:
+        request = pb.GetPlanRequest(view=pb.PLAN_VIEW_CURTAILMENTS, delivery_ids=self._delivery_ids)
+        return self._stub.GetPlan(request, _CALL_TIMEOUT).plan
+
     def _catch_up(self) -> pb.GetStateResponse:
         """The state, once a stepped service that restarted at an earlier time is back where it was driven to."""
         state = self._read_state()
@@ -127,8 +134,7 @@ class Link:
         state = self._catch_up()
         while self.now() < before:
             if state.plan_revision > self._seen_revision:
-                request = pb.GetPlanRequest(view=pb.PLAN_VIEW_CURTAILMENTS, delivery_ids=self._delivery_ids)
-                plan = self._stub.GetPlan(request, _CALL_TIMEOUT).plan
+                plan = self._get_plan()
                 self._seen_revision = plan.revision
                 return plan
             due = state.next_cycle_time.ToDatetime(UTC)

@@ -54,6 +54,8 @@ class Negotiator:
             accepted = draft.accepted_kg_per_s if draft.caps.flows else None
             try:
                 answer = self._link.exchange(draft.periods, draft.desired_kg_per_s, accepted)
+                if isinstance(answer, pb.FailedCycle) and answer.plan_revision:
+                    draft = replace(draft, plan=self._link.plan_in_force())  # its grants still bind
             except UnreachableError as error:
                 return self._held(draft, last_caps, Ending.UNREACHABLE, str(error))
             draft = replace(draft, rounds=draft.rounds + 1)

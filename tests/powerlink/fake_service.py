@@ -61,7 +61,8 @@ class FakeService(rpc.GasServiceServicer):
         with self._changed:
             numbers = {"revision": len(self.outcomes) + 1, "forecast_revision": self.forecast_revision}
             if self.fails():
-                outcome = pb.WatchPlansResponse(failed_cycle=pb.FailedCycle(**numbers, message="the solver crashed"))
+                failed = pb.FailedCycle(**numbers, message="the solver crashed", plan_revision=self._plan_revision())
+                outcome = pb.WatchPlansResponse(failed_cycle=failed)
             else:
                 plan = pb.Plan(**numbers, mode=pb.MODE_ETC, verdict=pb.VERDICT_VERIFIED, cut_tolerance_kg_per_s=0.01)
                 for delivery, asked in self.asked.items():
@@ -69,6 +70,9 @@ class FakeService(rpc.GasServiceServicer):
                 outcome = pb.WatchPlansResponse(plan=plan)
             self.outcomes.append(outcome)
             self._changed.notify_all()
+
+    def _plan_revision(self):
+        return max((outcome.plan.revision for outcome in self.outcomes), default=0)
 
     def _granted(self, delivery, asked):
         now, points = self.now(), series_points(asked)
@@ -91,7 +95,7 @@ class FakeService(rpc.GasServiceServicer):
             horizon=2 * HOUR,
             next_cycle_time=self.next_cycle,
             latest_revision=len(self.outcomes),
-            plan_revision=max((outcome.plan.revision for outcome in self.outcomes), default=0),
+            plan_revision=self._plan_revision(),
         )
 
     def StreamDemands(self, requests, context):

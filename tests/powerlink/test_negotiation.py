@@ -106,6 +106,15 @@ def test_gas_that_no_plan_has_granted_is_not_burned_after_a_failed_round(couplin
     assert gas(settlement) == {"north": 5.94, "south": 1.98}
 
 
+def test_a_run_that_starts_while_cycles_fail_keeps_to_the_plan_in_force(coupling, serve):
+    service = serve(at_most(north=6))
+    next(coordinate(coupling, service.address))
+    service.fails = lambda: True
+    settlement = next(coordinate(coupling, service.address))
+    assert settlement.ending is Ending.CYCLE_FAILED
+    assert gas(settlement) == {"north": 5.94 * 0.99, "south": 4.06}
+
+
 def test_between_negotiations_only_a_cut_of_accepted_gas_is_answered(coupling, serve):
     service = serve(replan_every=HOUR / 4)
     service.rule = lambda *request: at_most(north=7 if service.time < START + HOUR / 2 else 6)(*request)
