@@ -1,0 +1,61 @@
+"""The laws as numbers: their values and their factorised Jacobians, as Newton's method needs them."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import SuperLU, splu
+
+from gasservice.network.series import Array
+from gasservice.physics.laws import laws_of
+from gasservice.physics.mesh import Mesh
+from gasservice.physics.symbolic import Compiled
+
+
+@lru_cache(maxsize=8)
+def _functions(mesh: Mesh) -> tuple[ca.Function, ca.Function]:
+    laws = laws_of(mesh)
+    x, u = laws.rates.sx_in()
+    stored, rates = laws.stored(x), laws.rates(x, u)
+    storage, response = ca.jacobian(stored, x), ca.jacobian(rates, x)
+    pattern = storage.sparsity() + response.sparsity()
+    return (
+        ca.Function("values", [x, u], [stored, rates]),
+        ca.Function("jacobians", [x, u], [ca.project(storage, pattern), ca.project(response, pattern)]),
+    )
+
+
+class System:
+    """Evaluates the laws at `points` points at once, one to a row."""
+
+    def __init__(self, mesh: Mesh, points: int = 1) -> None:
+        values, jacobians = _functions(mesh)
+        self._values, self._jacobians = Compiled(values.map(points)), Compiled(jacobians)
+        pattern = jacobians.sparsity_out(0)
+        structure = np.array(pattern.row(), np.intc), np.array(pattern.colind(), np.intc)
+        self._matrices = {
+            kind: sp.csc_matrix((np.zeros(pattern.nnz(), kind), *structure), pattern.shape) for kind in (float, complex)
+        }
+
+    def values(self, x: Array, u: Array) -> tuple[Array, Array]:
+        """stored(x) and rates(x, u), shaped like x."""
+        stored, rates = self._values(x, u)
+        return stored.reshape(x.shape).copy(), rates.reshape(x.shape).copy()
+
+    def jacobians(self, x: Array, u: Array) -> list[sp.csc_matrix]:
+        """∂stored/∂x and ∂rates/∂x at one point."""
+        like = self._matrices[float]
+        return [
+            sp.csc_matrix((data, like.indices, like.indptr), like.shape, copy=True) for data in self._jacobians(x, u)
+        ]
+
+    def factorise(self, x: Array, u: Array, *shifts: complex) -> list[SuperLU]:
+        """The LU factors of s·∂stored/∂x − ∂rates/∂x at a point, for each shift s. RuntimeError if singular."""
+        storage, response = self._jacobians(x, u)
+        factors = []
+        for shift in shifts:
+            matrix = self._matrices[complex if isinstance(shift, complex) else float]
+            matrix.data[:] = shift * storage - response
+            factors.append(splu(matrix, panel_size=1, relax=1))  # a network is too sparse for supernodes to pay
+        return factors

@@ -1,0 +1,62 @@
+"""The result of a simulation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series import Array
+from gasservice.network.times import instant
+from gasservice.physics.laws import laws_of
+from gasservice.physics.mesh import Indices, Mesh
+from gasservice.physics.state import State
+from gasservice.physics.symbolic import for_each
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Every point that the integrator computed, one to a row of `vectors`."""
+
+    mesh: Mesh
+    schedule: SeriesSet  # what was followed, with its ramps
+    times: Array
+    vectors: Array
+    weights_s: Array  # of the integrator's quadrature
+    reported: Indices  # the rows at the schedule's times, and at least every 15 minutes
+
+    @property
+    def initial_state(self) -> State:
+        return State(self.mesh, instant(self.times[0]), self.vectors[0].copy())
+
+    @property
+    def final_state(self) -> State:
+        return State(self.mesh, instant(self.times[-1]), self.vectors[-1].copy())
+
+    @property
+    def pressures(self) -> SeriesSet:
+        """Every junction's pressure in Pa, at the reported times."""
+        times, vectors = self.times[self.reported], self.vectors[self.reported]
+        series = {
+            SeriesKey(SeriesKind.JUNCTION, junction): Series(times, vectors[:, node])
+            for junction, node in self.mesh.node_of.items()
+        }
+        return SeriesSet(self.schedule.start, self.schedule.end, series)
+
+    @cached_property
+    def power_w(self) -> Array:
+        """At each time, for each compressor."""
+        return for_each(laws_of(self.mesh).power, self.vectors)
+
+    @cached_property
+    def line_pack_kg(self) -> Array:
+        """At each time."""
+        return for_each(laws_of(self.mesh).line_pack, self.vectors)[:, 0]
+
+    @property
+    def compression_energy_j(self) -> float:
+        return max(0.0, float(np.sum(self.weights_s @ self.power_w)))
+
+    @property
+    def slack_supply_kg(self) -> float:
+        return float(np.sum(self.weights_s @ self.vectors[:, self.mesh.unknowns.supply]))
