@@ -75,7 +75,8 @@ class Series:
         i = np.clip(np.searchsorted(self.times, t, side) - 1, 0, len(self.times) - 2)
         share = (t - self.times[i]) / (self.times[i + 1] - self.times[i])
         first, last = self.values[i], self.values[i + 1]
-        return np.where(share == 1, last, first + share * (last - first))
+        values: Array = np.where(share == 1, last, first + share * (last - first))
+        return values
 
     def integral(self) -> float:
         return float(np.trapezoid(self.values, self.times))

@@ -1,0 +1,113 @@
+"""State files: the gas in a network at one time, as JSON."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+
+from gasservice.errors import InputError
+from gasservice.network import Network
+from gasservice.network.times import iso
+from gasservice.physics import Mesh, State
+from gasservice.tables.text import FilePath, read_text
+
+FORMAT_VERSION = 1
+
+_Pressure = Annotated[float, Field(ge=1e3, le=1e8)]
+_Flow = Annotated[float, Field(ge=-1e5, le=1e5)]
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class _Pipe(_Entry):
+    inner_pressure_pa: list[_Pressure]
+    flow_kg_per_s: list[_Flow]
+
+
+class _Mesh(_Entry):
+    segment_length_m: Annotated[float, Field(gt=0)]
+
+
+class _StateFile(_Entry):
+    format_version: int
+    time: AwareDatetime
+    network_fingerprint: str
+    mesh: _Mesh
+    junction_pressure_pa: dict[str, _Pressure]
+    pipes: dict[str, _Pipe]
+    compressor_flow_kg_per_s: dict[str, _Flow]
+    slack_supply_kg_per_s: dict[str, _Flow]
+
+
+def write_state(path: FilePath, state: State) -> None:
+    Path(path).write_text(json.dumps(state_document(state), indent=1) + "\n", encoding="utf-8")
+
+
+def read_state(path: FilePath, network: Network) -> State:
+    """Raises InputError if the file is not a state of this network."""
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError.at(f"{path}, line {error.lineno}", f"this is not JSON: {error.msg}.") from None
+    return state_from(document, network, str(path))
+
+
+def state_document(state: State) -> dict[str, Any]:
+    mesh, network = state.mesh, state.mesh.network
+    _, flows, link_flows, supplies = (state.vector[part].tolist() for part in mesh.unknowns)
+    return {
+        "format_version": FORMAT_VERSION,
+        "time": iso(state.time),
+        "network_fingerprint": network.fingerprint,
+        "mesh": {"segment_length_m": mesh.segment_length_m},
+        "junction_pressure_pa": state.pressures_pa,
+        "pipes": {
+            pipe.id: {"inner_pressure_pa": state.vector[nodes[1:-1]].tolist(), "flow_kg_per_s": flows[segments]}
+            for pipe, nodes, segments in zip(network.pipes, mesh.pipe_nodes, mesh.pipe_segments, strict=True)
+        },
+        "compressor_flow_kg_per_s": dict(zip((unit.id for unit in network.compressors), link_flows, strict=True)),
+        "slack_supply_kg_per_s": dict(zip((junction.id for junction in network.slacks), supplies, strict=True)),
+    }
+
+
+def state_from(document: object, network: Network, place: str) -> State:
+    file = _checked(document, place)
+    if file.network_fingerprint != network.fingerprint:
+        raise InputError.at(
+            f"{place}, network_fingerprint",
+            f"this is a state of another network. Its junctions, pipes or compressors are not those of {network.name}.",
+        )
+    mesh = Mesh(network, file.mesh.segment_length_m)
+    vector = np.zeros(mesh.size)
+    try:
+        vector[: len(mesh.node_of)] = [file.junction_pressure_pa[junction] for junction in mesh.node_of]
+        vector[mesh.unknowns.link_flow] = [file.compressor_flow_kg_per_s[unit.id] for unit in network.compressors]
+        entries = [file.pipes[pipe.id] for pipe in network.pipes]
+    except KeyError as missing:
+        raise InputError.at(place, f"it has no entry for the junction, pipe or compressor {missing}.") from None
+    vector[mesh.unknowns.supply] = [file.slack_supply_kg_per_s.get(junction.id, 0.0) for junction in network.slacks]
+    for pipe, entry, nodes, segments in zip(network.pipes, entries, mesh.pipe_nodes, mesh.pipe_segments, strict=True):
+        if (len(entry.inner_pressure_pa), len(entry.flow_kg_per_s)) != (len(nodes) - 2, len(nodes) - 1):
+            raise InputError.at(
+                f"{place}, {pipe}", f"this mesh gives it {len(nodes) - 2} inner pressures and {len(nodes) - 1} flows."
+            )
+        vector[nodes[1:-1]] = entry.inner_pressure_pa
+        vector[mesh.unknowns.pipe_flow][segments] = entry.flow_kg_per_s
+    return State(mesh, file.time, vector)
+
+
+def _checked(document: object, place: str) -> _StateFile:
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if not isinstance(version, int):
+        raise InputError.at(place, "this is not a state file, such as the final_state.json of a plan or a simulation.")
+    if version > FORMAT_VERSION:
+        raise InputError.at(place, f"its format is version {version}, from a newer gasservice. Upgrade to read it.")
+    try:
+        return _StateFile.model_validate(document)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        raise InputError.at(f"{place}, {'.'.join(map(str, error['loc']))}", f"{error['msg'].lower()}.") from None

@@ -1,0 +1,24 @@
+"""Planning compression and curtailment by LGL collocation, and verifying each plan by simulation."""
+
+from gasservice.planning.curtailment import Curtailment
+from gasservice.planning.limits import Limit, LimitKind
+from gasservice.planning.planner import plan
+from gasservice.planning.plans import Alarm, AlarmKind, Plan
+from gasservice.planning.settings import Mode, PlanningSettings
+from gasservice.planning.verification import Verdict, Verification, Violation, verify
+
+__all__ = [
+    "Alarm",
+    "AlarmKind",
+    "Curtailment",
+    "Limit",
+    "LimitKind",
+    "Mode",
+    "Plan",
+    "PlanningSettings",
+    "Verdict",
+    "Verification",
+    "Violation",
+    "plan",
+    "verify",
+]

@@ -1,0 +1,93 @@
+"""Requests for gas, ranked by the order in which they are cut, and the ways in which each may be cut."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasservice.network import Delivery, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series import Array
+from gasservice.physics import Mesh
+from gasservice.planning.elements import Elements, Pieces
+
+
+class Rank(IntEnum):
+    """What gives way in a shortage, first to last."""
+
+    INTERRUPTIBLE = 0
+    COMMITTED = 1
+    FIRM = 2
+    LIMIT = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """All or part of what one delivery or receipt requests."""
+
+    point: int  # its place in Mesh.points
+    rank: Rank
+    amount: Series
+    request: Series  # the whole of which `amount` is part
+    weight: Series
+
+
+def request_key(key: SeriesKey) -> SeriesKey:
+    """The series that the planner serves at a point: for a delivery, what its owner has accepted."""
+    return SeriesKey(SeriesKind.ACCEPTED, key.id) if key.kind is SeriesKind.DELIVERY else key
+
+
+def claims_of(mesh: Mesh, forecast: SeriesSet, commitments: Mapping[SeriesKey, Series]) -> Iterator[Claim]:
+    """The claims of a complete forecast. Each commitment is a grant, from the forecast's start until it lapses."""
+    start, end = forecast.start.timestamp(), forecast.end.timestamp()
+    for index, point in enumerate(mesh.points):
+        key = SeriesKey.of(point)
+        request = forecast.series[request_key(key)]
+        if not isinstance(point, Delivery):
+            yield Claim(index, Rank.FIRM, request, request, Series.constant(1.0, start, end))
+            continue
+        weight = forecast.series[SeriesKey(SeriesKind.WEIGHT, point.id)]
+        if point.firm:
+            yield Claim(index, Rank.FIRM, request, request, weight)
+        elif key in commitments:
+            committed = Series.constant(0.0, start, end).spliced(commitments[key].minimum(request))
+            yield Claim(index, Rank.COMMITTED, committed, request, weight)
+            yield Claim(index, Rank.INTERRUPTIBLE, request - committed, request, weight)
+        else:
+            yield Claim(index, Rank.INTERRUPTIBLE, request, request, weight)
+
+
+@dataclass(frozen=True, eq=False)
+class CutShape:
+    """The cuts that one claim can take, as a linear function of unknowns in kg/s.
+
+    A cut is a share of the claim, and the share is a control. So a grant stays between zero and the request, however
+    finely that varies. Where the request is held in steps the share is too, as a dispatcher can use only the least
+    flow of a period.
+    """
+
+    claim: Claim
+    pieces: Pieces
+    sampled: sp.csr_matrix  # from the unknowns to the cut at the ends of the pieces
+    greatest: Array  # each unknown's value when the claim is cut whole
+    times: Array  # about when each unknown acts
+
+    @classmethod
+    def of(cls, claim: Claim, elements: Elements, tolerance_kg_per_s: float) -> "CutShape":
+        held = np.array([claim.request.is_held(start, end) for start, end in pairwise(elements.edges)])
+        broken = held | np.roll(held, 1) | np.isin(elements.edges[:-1], claim.amount.jumps)
+        knots = elements.knots(broken=broken, held=held & (elements.control_degree == 1))
+        pieces = elements.pieces(claim.amount, for_controls=True)
+        per_share = sp.diags(pieces.sample(claim.amount)) @ knots.at(pieces.times, pieces.owners)
+        greatest = abs(per_share).max(axis=0).toarray().ravel()
+        used = np.flatnonzero(greatest > tolerance_kg_per_s)
+        sampled = per_share.tocsc()[:, used].multiply(1 / greatest[used])
+        return cls(claim, pieces, sp.csr_matrix(sampled), greatest[used], knots.times[used])
+
+    def at_nodes(self) -> sp.csr_matrix:
+        return self.pieces.projection() @ self.sampled
+
+    def cut(self, unknowns: Array) -> Series:
+        return self.pieces.series(np.clip(self.sampled @ unknowns, 0, self.pieces.sample(self.claim.amount)))

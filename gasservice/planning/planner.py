@@ -1,0 +1,132 @@
+"""Making a plan: pose the problem, search for a solution that simulation bears out, and say what it means."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from gasservice.errors import InputError
+from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.times import instant, iso
+from gasservice.physics import Mesh, State
+from gasservice.planning.claims import Rank, request_key
+from gasservice.planning.curtailment import curtailments_of
+from gasservice.planning.plans import Alarm, AlarmKind, Allocation, Effort, Plan, Prediction
+from gasservice.planning.posing import continuing_problem, elements_for, line_pack_reference, periodic_problem
+from gasservice.planning.problem import PlanningProblem
+from gasservice.planning.repair import Attempt, Search
+from gasservice.planning.settings import MAX_HORIZON, PlanningSettings
+
+MIN_HORIZON = timedelta(minutes=1)
+
+
+def plan(
+    network: Network,
+    forecast: SeriesSet,
+    *,
+    initial: State | None = None,
+    horizon: timedelta | None = None,
+    settings: PlanningSettings | None = None,
+    previous: Plan | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Plan:
+    """Plan the compressors, and the least cuts if any are needed, and verify the plan by simulation.
+
+    The plan starts from `initial`, at that state's time. Without one it is periodic. It runs to the forecast's end
+    unless `horizon` is given. A `previous` plan supplies the solver's start, the gas that is already committed, and the
+    causes of cuts that have been accepted. Raises NoSolutionError if there is no plan to judge.
+    """
+    settings, began = settings or PlanningSettings(), time.perf_counter()
+    mesh = Mesh(network, settings.segment_length_m)
+    start = initial.time if initial else forecast.start
+    end = _end_of(start, horizon or forecast.end - start)
+    given = replace(forecast, series={k: s for k, s in forecast.series.items() if k.kind is not SeriesKind.COMPRESSOR})
+    if previous is not None and previous.initial_state.mesh != mesh:
+        previous = replace(previous, solution=None)
+    guess, reference = previous.solution if previous else None, None
+    if initial is None:
+        problem, warnings = periodic_problem(mesh, settings, given.over(start, end))
+    else:
+        reference, periodic_solution = line_pack_reference(mesh, settings, given, start, previous, progress)
+        problem, warnings = (
+            continuing_problem(settings, given.over(start, end), initial.on(mesh), previous, reference),
+            [],
+        )
+        guess = guess or periodic_solution
+    search = Search(problem, progress)
+    attempt = search.run(elements_for(problem), guess)
+    trajectory = attempt.trajectory
+    curtailments = curtailments_of(
+        problem, attempt.solution, attempt.granted, previous.curtailments if previous else ()
+    )
+    return Plan(
+        schedule=trajectory.schedule,
+        allocations={key: _allocation(problem, key, granted) for key, granted in attempt.granted.items()},
+        curtailments=curtailments,
+        cut_tolerance_kg_per_s=settings.cut_tolerance_kg_per_s,
+        commitment_end=_commitment_end(problem, previous),
+        periodic=problem.periodic,
+        initial_state=trajectory.initial_state,
+        final_state=trajectory.final_state,
+        prediction=(prediction := Prediction.of(trajectory)),
+        compression_energy_j=trajectory.compression_energy_j,
+        verification=attempt.verification,
+        alarms=tuple(_alarms(problem, attempt)),
+        warnings=(*warnings, *_forecast_warnings(forecast, start, end)),
+        effort=Effort(
+            elements=attempt.solution.elements.count,
+            repairs=search.repairs,
+            solve_seconds=time.perf_counter() - began - search.verify_seconds,
+            verify_seconds=search.verify_seconds,
+        ),
+        expectation=attempt.expectation,
+        line_pack_reference=reference or Series(prediction.times, prediction.line_pack_kg),
+        solution=attempt.solution,
+    )
+
+
+def _end_of(start: datetime, horizon: timedelta) -> datetime:
+    if horizon <= timedelta(0):
+        raise InputError.at("horizon", f"the forecast is over by {iso(start)}, when the plan starts. Give a horizon.")
+    if not MIN_HORIZON <= horizon <= MAX_HORIZON:
+        raise InputError.at(
+            "horizon", f"it is {horizon}, and must be from a minute to {MAX_HORIZON.days} days. Give one, such as 24h."
+        )
+    return start + horizon
+
+
+def _allocation(problem: PlanningProblem, key: SeriesKey, granted: Series) -> Allocation:
+    return Allocation(problem.forecast.series[key], problem.forecast.series[request_key(key)], granted)
+
+
+def _commitment_end(problem: PlanningProblem, previous: Plan | None) -> datetime:
+    """The notice period, up to the next element edge so that it ends with a nomination period. Never shortened."""
+    if problem.periodic:
+        return problem.forecast.start
+    edges = elements_for(problem).edges
+    notice_end = (problem.forecast.start + problem.settings.notice_period).timestamp()
+    end = instant(min(edges[edges >= notice_end], default=edges[-1]))
+    return min(max(end, previous.commitment_end), problem.forecast.end) if previous else end
+
+
+def _alarms(problem: PlanningProblem, attempt: Attempt) -> Iterator[Alarm]:
+    for (point, rank), cut in attempt.solution.cuts.items():
+        where = problem.mesh.points[point]
+        amount = f"{cut.integral():,.0f} kg at {where}"
+        if rank is Rank.COMMITTED:
+            yield Alarm(AlarmKind.COMMITMENT_WITHDRAWN, f"Committed gas is withdrawn: {amount}.", SeriesKey.of(where))
+        elif rank is Rank.FIRM:
+            yield Alarm(AlarmKind.FIRM_CUT, f"Firm gas is cut: {amount}.", SeriesKey.of(where))
+    if violations := attempt.verification.violations:
+        others = f", and {len(violations) - 1} more limits are broken" if len(violations) > 1 else ""
+        yield Alarm(AlarmKind.LIMIT_BROKEN, f"The {violations[0]}{others}.")
+
+
+def _forecast_warnings(forecast: SeriesSet, start: datetime, end: datetime) -> Iterator[str]:
+    repeats = "day" if forecast.end - forecast.start >= timedelta(days=1) else "value"
+    if start < forecast.start:
+        yield f"The forecast begins at {iso(forecast.start)}, so until then its first {repeats} is repeated."
+    if end > forecast.end:
+        yield f"The forecast ends at {iso(forecast.end)}, so from then its last {repeats} is repeated."
+    if any(key.kind is SeriesKind.COMPRESSOR for key in forecast.series):
+        yield "The forecast's compressor ratios are not used, as the plan decides them."

@@ -1,0 +1,121 @@
+"""From a forecast, a state and the previous plan to the problem that is solved, and its elements."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series import Array
+from gasservice.network.times import DAY_S, HOUR_S, iso
+from gasservice.physics import Mesh, State
+from gasservice.physics.laws import laws_of
+from gasservice.physics.symbolic import for_each
+from gasservice.planning.claims import claims_of
+from gasservice.planning.elements import Elements, edges_for
+from gasservice.planning.plans import Plan
+from gasservice.planning.priorities import Prioritiser
+from gasservice.planning.problem import PlanningProblem
+from gasservice.planning.repair import bounds_of
+from gasservice.planning.settings import PlanningSettings
+from gasservice.planning.solution import Solution
+
+_REFERENCE_LIFE_S = 6 * HOUR_S  # the target lies a day ahead, so it can lag the forecast by this much at no real cost
+_SHORTEST_RECOVERY_S = HOUR_S  # a recovery that is all but due gets this long, so that it needs no violent move
+_EQUAL_ENDS = 1e-6  # relative
+
+
+def periodic_problem(mesh: Mesh, settings: PlanningSettings, forecast: SeriesSet) -> tuple[PlanningProblem, list[str]]:
+    """The problem of repeating the forecast's span for ever, and a warning if its ends had to be joined."""
+    complete = forecast.completed(mesh.network)
+    last_edge = elements_for(PlanningProblem(mesh, settings, complete, ())).edges[-2]
+    joined = {
+        key: _joined(series, last_edge)
+        for key, series in forecast.over(forecast.start, forecast.end).series.items()
+        if key.kind is not SeriesKind.WEIGHT and _has_unequal_ends(series)
+    }
+    warnings = []
+    if joined:
+        complete = replace(forecast, series={**forecast.series, **joined}).completed(mesh.network)
+        warnings.append(
+            f"A periodic plan ends as it begins, so from {iso(last_edge)} these are led back to their first values: "
+            f"{', '.join(map(str, joined))}."
+        )
+    return PlanningProblem(mesh, settings, complete, tuple(claims_of(mesh, complete, {}))), warnings
+
+
+def _has_unequal_ends(series: Series) -> bool:
+    is_stepped = series.is_held(series.times[-2], series.end)  # then the next day simply begins with a step
+    return not is_stepped and not np.isclose(series.values[0], series.values[-1], rtol=_EQUAL_ENDS, atol=0)
+
+
+def _joined(series: Series, from_s: float) -> Series:
+    """The series faded into its first value, which keeps it within its own range."""
+    tail = series.over(from_s, series.end)
+    share = (tail.times - from_s) / (series.end - from_s)
+    return series.spliced(Series(tail.times, (1 - share) * tail.values + share * series.values[0]))
+
+
+def continuing_problem(
+    settings: PlanningSettings, forecast: SeriesSet, initial: State, previous: Plan | None, reference: Series
+) -> PlanningProblem:
+    """The problem of going on from a state, over the forecast's span, honouring what `previous` committed."""
+    mesh, start, end = initial.mesh, forecast.start.timestamp(), forecast.end.timestamp()
+    complete = forecast.completed(mesh.network)
+    commitments: dict[SeriesKey, Series] = {}
+    recovery_end = start + settings.recovery_time.total_seconds()
+    if previous is not None:
+        if (lapse := min(previous.commitment_end.timestamp(), end)) > start:
+            commitments = {key: flows.granted.over(start, lapse) for key, flows in previous.allocations.items()}
+        if not previous.verified and previous.expectation.inside_from_s > start:
+            # Starting the recovery time afresh in each cycle would put off the recovery for ever.
+            recovery_end = min(recovery_end, max(previous.expectation.inside_from_s, start + _SHORTEST_RECOVERY_S))
+    return PlanningProblem(
+        mesh,
+        settings,
+        complete,
+        tuple(claims_of(mesh, complete, commitments)),
+        initial=initial,
+        line_pack_target_kg=float(reference.over(end - 1, end).values[-1]),
+        recovery_end_s=min(recovery_end, end),
+    )
+
+
+def line_pack_reference(
+    mesh: Mesh,
+    settings: PlanningSettings,
+    forecast: SeriesSet,
+    start: datetime,
+    previous: Plan | None,
+    progress: Callable[[str], None],
+) -> tuple[Series, Solution | None]:
+    """The line pack through the day of the periodic optimum, which is where a plan should leave the pipes.
+
+    That neither drains them nor keeps them drained after a shortage. The periodic solution comes with it, if a new
+    one was needed.
+    """
+    if previous is not None and previous.initial_state.mesh.network.fingerprint == mesh.network.fingerprint:
+        known = previous.line_pack_reference
+        if known.end - known.start >= DAY_S and 0 <= start.timestamp() - known.start < _REFERENCE_LIFE_S:
+            return known, None
+    progress("Finding the line pack to aim for")
+    plain = replace(settings, mode=None, elements=None, degree=2, control_degree=1)
+    problem, _ = periodic_problem(mesh, plain, forecast.over(start, start + timedelta(days=1)))
+    elements = elements_for(problem)
+    guess = previous.solution if previous else None
+    solution = Prioritiser(problem, elements, progress).solve(bounds_of(problem, elements), guess)
+    ends = for_each(laws_of(mesh).line_pack, solution.states[elements.degree :: elements.degree + 1])[:, 0]
+    return Series(elements.edges, np.r_[ends[-1], ends]), solution
+
+
+def elements_for(problem: PlanningProblem) -> Elements:
+    settings, start, end = problem.settings, problem.forecast.start.timestamp(), problem.forecast.end.timestamp()
+    edges: Array
+    if settings.elements is None:
+        flows = [series for key, series in problem.forecast.series.items() if key.kind is not SeriesKind.JUNCTION]
+        breakpoints = [series.times for series in (*flows, *problem.slack_pressures)]
+        edges = edges_for(start, end, [*breakpoints, *(claim.amount.jumps for claim in problem.claims)])
+    else:
+        edges = np.unique(np.r_[start, np.round(np.linspace(start, end, settings.elements + 1)[1:-1]), end])
+    return Elements(edges, settings.degree, settings.control_degree, problem.periodic)
