@@ -387,6 +387,7 @@ class Series(_message.Message):
     def times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
         """At least two, in increasing order. In a linear series an inner time may stand twice, which marks
         a jump: the first value holds just before that time, and the second from it on.
+        In a request, fractions of a second are dropped.
         """
 
     @_builtins.property
@@ -533,7 +534,7 @@ class Junction(_message.Message):
     min_pressure_pa: _builtins.float
     """The least pressure allowed."""
     max_pressure_pa: _builtins.float
-    """The greatest pressure allowed."""
+    """The greatest pressure allowed. Absent if unlimited."""
     slack_pressure_pa: _builtins.float
     """Set only at a slack junction, which holds its pressure and supplies whatever is needed.
     This is the pressure where no forecast gives one.
@@ -543,15 +544,20 @@ class Junction(_message.Message):
         *,
         id: _builtins.str = ...,
         min_pressure_pa: _builtins.float = ...,
-        max_pressure_pa: _builtins.float = ...,
+        max_pressure_pa: _builtins.float | None = ...,
         slack_pressure_pa: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_slack_pressure_pa", b"_slack_pressure_pa", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "max_pressure_pa", b"max_pressure_pa", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_slack_pressure_pa", b"_slack_pressure_pa", "id", b"id", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "id", b"id", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_pressure_pa: _TypeAlias = _typing.Literal["max_pressure_pa"]  # noqa: Y015
+    _WhichOneofArgType__max_pressure_pa: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa"]  # noqa: Y015
     _WhichOneofReturnType__slack_pressure_pa: _TypeAlias = _typing.Literal["slack_pressure_pa"]  # noqa: Y015
     _WhichOneofArgType__slack_pressure_pa: _TypeAlias = _typing.Literal["_slack_pressure_pa", b"_slack_pressure_pa"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_pressure_pa) -> _WhichOneofReturnType__max_pressure_pa | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__slack_pressure_pa) -> _WhichOneofReturnType__slack_pressure_pa | None: ...
 
 Global___Junction: _TypeAlias = Junction  # noqa: Y015
@@ -585,7 +591,7 @@ class Pipe(_message.Message):
     min_pressure_pa: _builtins.float
     """The least pressure allowed anywhere along it."""
     max_pressure_pa: _builtins.float
-    """The greatest pressure allowed anywhere along it."""
+    """The greatest pressure allowed anywhere along it. Absent if unlimited."""
     def __init__(
         self,
         *,
@@ -596,13 +602,15 @@ class Pipe(_message.Message):
         diameter_m: _builtins.float = ...,
         friction_factor: _builtins.float = ...,
         min_pressure_pa: _builtins.float = ...,
-        max_pressure_pa: _builtins.float = ...,
+        max_pressure_pa: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "max_pressure_pa", b"max_pressure_pa"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["diameter_m", b"diameter_m", "friction_factor", b"friction_factor", "from_junction_id", b"from_junction_id", "id", b"id", "length_m", b"length_m", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "diameter_m", b"diameter_m", "friction_factor", b"friction_factor", "from_junction_id", b"from_junction_id", "id", b"id", "length_m", b"length_m", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "to_junction_id", b"to_junction_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__max_pressure_pa: _TypeAlias = _typing.Literal["max_pressure_pa"]  # noqa: Y015
+    _WhichOneofArgType__max_pressure_pa: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_pressure_pa) -> _WhichOneofReturnType__max_pressure_pa | None: ...
 
 Global___Pipe: _TypeAlias = Pipe  # noqa: Y015
 
@@ -633,9 +641,9 @@ class Compressor(_message.Message):
     min_ratio: _builtins.float
     """The least ratio allowed."""
     max_ratio: _builtins.float
-    """The greatest ratio allowed."""
+    """The greatest ratio allowed. Absent if unlimited, like the other optional limits."""
     min_flow_kg_per_s: _builtins.float
-    """Negative if gas may flow backwards. Absent if unlimited, like the limits below."""
+    """Negative if gas may flow backwards."""
     max_flow_kg_per_s: _builtins.float
     """The greatest flow allowed."""
     max_power_w: _builtins.float
@@ -655,18 +663,18 @@ class Compressor(_message.Message):
         from_junction_id: _builtins.str = ...,
         to_junction_id: _builtins.str = ...,
         min_ratio: _builtins.float = ...,
-        max_ratio: _builtins.float = ...,
+        max_ratio: _builtins.float | None = ...,
         min_flow_kg_per_s: _builtins.float | None = ...,
         max_flow_kg_per_s: _builtins.float | None = ...,
         max_power_w: _builtins.float | None = ...,
-        min_inlet_pressure_pa: _builtins.float | None = ...,
+        min_inlet_pressure_pa: _builtins.float = ...,
         max_inlet_pressure_pa: _builtins.float | None = ...,
-        min_outlet_pressure_pa: _builtins.float | None = ...,
+        min_outlet_pressure_pa: _builtins.float = ...,
         max_outlet_pressure_pa: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "_min_inlet_pressure_pa", b"_min_inlet_pressure_pa", "_min_outlet_pressure_pa", b"_min_outlet_pressure_pa", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_inlet_pressure_pa", b"min_inlet_pressure_pa", "min_outlet_pressure_pa", b"min_outlet_pressure_pa"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "_min_inlet_pressure_pa", b"_min_inlet_pressure_pa", "_min_outlet_pressure_pa", b"_min_outlet_pressure_pa", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_inlet_pressure_pa", b"min_inlet_pressure_pa", "min_outlet_pressure_pa", b"min_outlet_pressure_pa", "min_ratio", b"min_ratio", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_inlet_pressure_pa", b"min_inlet_pressure_pa", "min_outlet_pressure_pa", b"min_outlet_pressure_pa", "min_ratio", b"min_ratio", "to_junction_id", b"to_junction_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
     _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
@@ -676,12 +684,10 @@ class Compressor(_message.Message):
     _WhichOneofArgType__max_outlet_pressure_pa: _TypeAlias = _typing.Literal["_max_outlet_pressure_pa", b"_max_outlet_pressure_pa"]  # noqa: Y015
     _WhichOneofReturnType__max_power_w: _TypeAlias = _typing.Literal["max_power_w"]  # noqa: Y015
     _WhichOneofArgType__max_power_w: _TypeAlias = _typing.Literal["_max_power_w", b"_max_power_w"]  # noqa: Y015
+    _WhichOneofReturnType__max_ratio: _TypeAlias = _typing.Literal["max_ratio"]  # noqa: Y015
+    _WhichOneofArgType__max_ratio: _TypeAlias = _typing.Literal["_max_ratio", b"_max_ratio"]  # noqa: Y015
     _WhichOneofReturnType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["min_flow_kg_per_s"]  # noqa: Y015
     _WhichOneofArgType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["_min_flow_kg_per_s", b"_min_flow_kg_per_s"]  # noqa: Y015
-    _WhichOneofReturnType__min_inlet_pressure_pa: _TypeAlias = _typing.Literal["min_inlet_pressure_pa"]  # noqa: Y015
-    _WhichOneofArgType__min_inlet_pressure_pa: _TypeAlias = _typing.Literal["_min_inlet_pressure_pa", b"_min_inlet_pressure_pa"]  # noqa: Y015
-    _WhichOneofReturnType__min_outlet_pressure_pa: _TypeAlias = _typing.Literal["min_outlet_pressure_pa"]  # noqa: Y015
-    _WhichOneofArgType__min_outlet_pressure_pa: _TypeAlias = _typing.Literal["_min_outlet_pressure_pa", b"_min_outlet_pressure_pa"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
     @_typing.overload
@@ -691,11 +697,9 @@ class Compressor(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_power_w) -> _WhichOneofReturnType__max_power_w | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_ratio) -> _WhichOneofReturnType__max_ratio | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_flow_kg_per_s) -> _WhichOneofReturnType__min_flow_kg_per_s | None: ...
-    @_typing.overload
-    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_inlet_pressure_pa) -> _WhichOneofReturnType__min_inlet_pressure_pa | None: ...
-    @_typing.overload
-    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_outlet_pressure_pa) -> _WhichOneofReturnType__min_outlet_pressure_pa | None: ...
 
 Global___Compressor: _TypeAlias = Compressor  # noqa: Y015
 
@@ -2236,7 +2240,7 @@ class WatchPlansRequest(_message.Message):
     DELIVERY_IDS_FIELD_NUMBER: _builtins.int
     after_revision: _builtins.int
     """Sends every outcome with a greater revision. To resume, give the last revision that you received.
-    If absent, starts with the plan in force, or with the first outcome if there is no plan yet.
+    If absent, starts with the plan in force, or with the newest outcome if there is no plan yet.
     """
     view: Global___PlanView.ValueType
     """PLAN_VIEW_FULL by default."""

@@ -1,0 +1,160 @@
+"""One replanning cycle: advance the state, plan from it, and decide whether the new plan replaces the old."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import structlog
+
+from gasservice import planning
+from gasservice.network import Network, SeriesSet
+from gasservice.network.times import iso
+from gasservice.operations.forecasts import Forecasts
+from gasservice.operations.kept_state import Doubt, KeptState, advanced, first_state, outlook_of
+from gasservice.operations.outcomes import CycleStart, FailedCycle, FailureReason, Outcome, Outlook, PublishedPlan
+from gasservice.operations.worker import CrashError, DeadlineError, Runner
+from gasservice.physics import NoSolutionError, State
+from gasservice.planning import Alarm, AlarmKind, Plan, PlanningSettings, Verdict, Verification
+
+_log = structlog.get_logger()
+
+_DAY = timedelta(days=1)
+MAX_CATCH_UP = timedelta(days=7)  # by then a network has forgotten where it started
+_SAME_VIOLATION = 0.01  # relative: two simulations of one trajectory differ by less
+_WORK_ERRORS = (NoSolutionError, DeadlineError, CrashError)
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """All that the service knows. It is replaced whole, and only after the change is stored."""
+
+    forecasts: Forecasts
+    kept: KeptState | None = None
+    in_force: PublishedPlan | None = None
+    outlook: Outlook | None = None  # of the plan in force, if a cycle has failed since
+    revision: int = 0  # of the newest outcome
+
+
+@dataclass(frozen=True)
+class Replanner:
+    network: Network
+    settings: PlanningSettings
+    horizon: timedelta
+    runner: Runner
+    initial: State | None = None  # taken as the first state, whatever its own time
+    planner: Callable[..., Plan] = planning.plan
+
+    async def run_cycle(self, cycle: CycleStart, situation: Situation) -> tuple[Outcome, KeptState | None]:
+        """The outcome, and the state at the cycle's time if it could be had."""
+        in_force, kept = situation.in_force, situation.kept
+        previous = in_force.plan if in_force else None
+        forecast = situation.forecasts.over(cycle.time, cycle.time + max(self.horizon, _DAY))
+        try:
+            kept, periodic = await self._state_at(cycle.time, situation, forecast)
+            plan = await self._plan(forecast, kept.state, self.horizon, previous or periodic)
+        except _WORK_ERRORS as error:
+            return _failure(cycle, situation, *_explained(error), await self._outlook(cycle, situation, kept)), kept
+        outlook = None if plan.verified else await self._outlook(cycle, situation, kept)
+        if plan.verdict is Verdict.FAILED:
+            message = f"Simulation contradicts the new plan: the {plan.verification.violations[0]}."
+            return _failure(cycle, situation, FailureReason.NO_PLAN, message, outlook), kept
+        if outlook and outlook.verification and _is_worse(plan.verification, outlook.verification):
+            message = f"The new plan is worse than the one in force: the {plan.verification.violations[0]}."
+            return _failure(cycle, situation, FailureReason.WORSE_THAN_PLAN_IN_FORCE, message, outlook), kept
+        if kept.doubt and abs(cycle.time - kept.doubt.time) < _DAY:
+            plan = replace(plan, alarms=(*plan.alarms, Alarm(AlarmKind.STATE_UNCERTAIN, kept.doubt.reason)))
+        return PublishedPlan(cycle, plan, situation.forecasts.extrapolation_start(plan.start, plan.end)), kept
+
+    async def catch_up(self, now: datetime, situation: Situation) -> KeptState | None:
+        """The state at a later time, or else the one that there is, which the next cycle then deals with."""
+        if situation.kept is None or _break_in(situation.kept, now):
+            return situation.kept
+        try:
+            return await self._advanced(situation.kept, now, situation)
+        except _WORK_ERRORS as error:
+            _log.warning("state not advanced", reason=str(error))
+            return situation.kept
+
+    async def _state_at(
+        self, now: datetime, situation: Situation, forecast: SeriesSet
+    ) -> tuple[KeptState, Plan | None]:
+        """The kept state, advanced. Failing that, the periodic optimum's, with the periodic plan."""
+        kept = situation.kept
+        if kept is None and self.initial is not None and situation.in_force is None:
+            return await self.runner.run(first_state, replace(self.initial, time=now)), None
+        reason = _break_in(kept, now) if kept else "The network was edited." if situation.in_force else None
+        if kept is not None and not reason:
+            try:
+                return await self._advanced(kept, now, situation), None
+            except NoSolutionError as error:
+                reason = f"Under the plan in force {error}"
+        periodic = await self._plan(forecast, None, _DAY, None)
+        doubt = Doubt(now, f"{reason} The state starts again from the periodic optimum.") if reason else None
+        record = kept.record if kept else None
+        return await self.runner.run(first_state, periodic.initial_state, record, doubt), periodic
+
+    async def _advanced(self, kept: KeptState, now: datetime, situation: Situation) -> KeptState:
+        if kept.state.time == now:
+            return kept
+        forecast = situation.forecasts.over(kept.state.time, now)
+        return await self.runner.run(advanced, kept, self._followable(situation), forecast, self.settings)
+
+    async def _plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, previous: Plan | None) -> Plan:
+        return await self.runner.run(
+            self.planner,
+            self.network,
+            forecast,
+            initial=state,
+            horizon=horizon,
+            settings=self.settings,
+            previous=previous,
+        )
+
+    async def _outlook(self, cycle: CycleStart, situation: Situation, kept: KeptState | None) -> Outlook | None:
+        if situation.in_force is None:
+            return None
+        plan = self._followable(situation)
+        if plan is None or kept is None or kept.state.time != cycle.time:
+            return Outlook(cycle.time, None, "There is no current state from which to simulate the plan.")
+        forecast = situation.forecasts.over(cycle.time, cycle.time + self.horizon)
+        try:
+            return await self.runner.run(outlook_of, plan, kept.state, forecast, self.settings)
+        except _WORK_ERRORS as error:
+            return Outlook(cycle.time, None, _explained(error)[1])
+
+    def _followable(self, situation: Situation) -> Plan | None:
+        """The plan in force, unless it was made for other pipes and compressors."""
+        plan = situation.in_force.plan if situation.in_force else None
+        return plan if plan and plan.initial_state.mesh.network.fingerprint == self.network.fingerprint else None
+
+
+def _break_in(kept: KeptState, now: datetime) -> str | None:
+    """Why the state cannot be advanced to this time, if it cannot."""
+    if now < kept.state.time:
+        return f"The clock went back from {iso(kept.state.time)} to {iso(now)}."
+    if now - kept.state.time > MAX_CATCH_UP:
+        return f"No cycle has run since {iso(kept.state.time)}."
+    return None
+
+
+def _explained(error: Exception) -> tuple[FailureReason, str]:
+    if isinstance(error, DeadlineError):
+        return FailureReason.DEADLINE, f"The solver was stopped: {error}."
+    if isinstance(error, CrashError):
+        _log.error("solver crashed", detail=str(error))
+        return FailureReason.CRASH, "The solver crashed. The service's log has the details."
+    return FailureReason.NO_PLAN, f"There is no new plan: {error}"
+
+
+def _failure(
+    cycle: CycleStart, situation: Situation, reason: FailureReason, message: str, outlook: Outlook | None
+) -> FailedCycle:
+    return FailedCycle(cycle, reason, message, situation.in_force.cycle.revision if situation.in_force else 0, outlook)
+
+
+def _is_worse(new: Verification, old: Verification) -> bool:
+    """By the worst violation, and where those are within a tolerance of each other, by the violation over time."""
+    if not math.isclose(new.worst_excess, old.worst_excess, abs_tol=1.0):
+        return new.worst_excess > old.worst_excess
+    return new.lasting_excess_s > old.lasting_excess_s * (1 + _SAME_VIOLATION)

@@ -1,0 +1,96 @@
+"""Where the store lives: all that differs between SQLite and PostgreSQL."""
+
+import sqlite3
+from pathlib import Path
+from typing import Any, Protocol
+
+import sqlalchemy as sa
+from filelock import FileLock, Timeout
+
+from gasservice.errors import InputError
+
+SQLITE_FILE = "gasservice.sqlite"
+_WAIT_S = 3  # for a connection or a lock. A standby must take over within 10 s, so nothing may wait long
+_ADVISORY_LOCK = 0x6761_7373_6572_7669  # any fixed number will do
+
+
+class Database(Protocol):
+    """`engine` has a single connection, which one thread at a time may use."""
+
+    engine: sa.Engine
+    name: str  # with no password
+
+    def try_lock(self, connection: sa.Connection) -> bool:
+        """Take, or confirm, a lock that is released the moment this process dies."""
+
+    def unlock(self) -> None: ...
+
+
+class Sqlite:
+    """A file in a folder or, with no folder, a temporary file that is gone when the service stops."""
+
+    def __init__(self, folder: Path | None) -> None:
+        if folder is not None:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError.at(str(folder), f"this cannot be the state folder: {error.strerror}.") from None
+        path = str(folder / SQLITE_FILE) if folder else ""
+        self.name = path or "a temporary store"
+        self._lock = FileLock(f"{path}.lock", timeout=0, thread_local=False) if folder else None
+        self.engine = sa.create_engine(
+            "sqlite://", creator=lambda: _connect(path), poolclass=sa.StaticPool, hide_parameters=True
+        )
+        # Python's driver would leave schema changes outside the transaction, and take the write lock too late.
+        sa.event.listen(self.engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN IMMEDIATE"))
+
+    def try_lock(self, connection: sa.Connection) -> bool:
+        try:
+            return self._lock is None or self._lock.is_locked or bool(self._lock.acquire())
+        except Timeout:
+            return False
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            self._lock.release(force=True)
+
+
+def _connect(path: str) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, timeout=_WAIT_S, isolation_level=None, check_same_thread=False)
+    if path:
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")  # a commit then survives a power cut too
+    return connection
+
+
+class Postgres:
+    def __init__(self, url: str) -> None:
+        try:
+            parsed = sa.make_url(url)
+        except (sa.exc.ArgumentError, ValueError):
+            parsed = None
+        if parsed is None or parsed.get_backend_name() not in ("postgresql", "postgres"):
+            raise InputError.at("database_url", "it must look like postgresql://USER:PASSWORD@HOST/DATABASE.")
+        self.name = parsed.set(query={}).render_as_string(hide_password=True)
+        wait_ms = 1000 * _WAIT_S
+        # The server ends the transaction of a writer that has frozen, which would otherwise block its standby.
+        options = f"-c lock_timeout={wait_ms} -c idle_in_transaction_session_timeout={wait_ms}"
+        arguments: dict[str, Any] = {"connect_timeout": _WAIT_S, "tcp_user_timeout": wait_ms, "options": options}
+        try:
+            self.engine = sa.create_engine(
+                parsed.set(drivername="postgresql+psycopg"),
+                connect_args=arguments,
+                pool_size=1,
+                max_overflow=0,
+                hide_parameters=True,
+            )
+        except ImportError:
+            raise InputError.at("database_url", "PostgreSQL needs an extra: install gasservice[postgres].") from None
+
+    def try_lock(self, connection: sa.Connection) -> bool:
+        if not connection.info.get("locked"):  # the note goes when the connection does, as the lock does
+            connection.info["locked"] = connection.scalar(sa.select(sa.func.pg_try_advisory_lock(_ADVISORY_LOCK)))
+        return bool(connection.info["locked"])
+
+    def unlock(self) -> None:
+        self.engine.dispose()

@@ -1,0 +1,124 @@
+"""The newest forecasts, and the rules by which updates change them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from gasservice.errors import InputError, Problem, raise_errors
+from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series_set import default_values
+from gasservice.network.times import DAY_S, instant, iso
+
+MAX_LEAD = timedelta(days=31)
+MAX_KEPT_POINTS = 100_000  # in one series: a month of steps a minute long
+_KEPT_PAST_S = 8 * DAY_S  # longer than the kept state may lag, as it catches up on what was requested then
+_ROUNDING_KG_PER_S = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A new series over its own span. `place` names it in messages."""
+
+    key: SeriesKey
+    series: Series
+    place: str
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """One series. `spans` are the parts that somebody gave, and any gap between them was filled by repetition."""
+
+    series: Series
+    spans: tuple[tuple[float, float], ...]
+    updated: datetime
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """A value that never changes, so a cycle can keep the one that it began with."""
+
+    revision: int
+    by_key: Mapping[SeriesKey, Forecast]
+
+    @classmethod
+    def first(cls, given: SeriesSet | None, now: datetime) -> "Forecasts":
+        series = (
+            {key: one for key, one in given.series.items() if key.kind is not SeriesKind.COMPRESSOR} if given else {}
+        )
+        return cls(1, {key: Forecast(one, ((one.start, one.end),), now) for key, one in series.items()})
+
+    def over(self, start: datetime, end: datetime) -> SeriesSet:
+        return SeriesSet(start, end, {key: one.series for key, one in self.by_key.items()}).over(start, end)
+
+    def extrapolation_start(self, start: datetime, end: datetime) -> datetime | None:
+        """The first time in a span at which some forecast has run out and is repeated."""
+        reach = [_reach(one.spans, start.timestamp()) for one in self.by_key.values()]
+        return instant(min(reach)) if reach and min(reach) < end.timestamp() else None
+
+    def updated(self, network: Network, changes: Sequence[Change], now: datetime) -> "Forecasts":
+        """The next revision, with all the changes. Raises InputError if any of them cannot be made."""
+        raise_errors(_timing_problems(changes, now))
+        defaults, by_key = default_values(network), dict(self.by_key)
+        for change in sorted(changes, key=lambda change: change.key.kind is SeriesKind.ACCEPTED):
+            key, future = change.key, change.series.over(max(change.series.start, now.timestamp()), change.series.end)
+            desired, accepted = SeriesKey(SeriesKind.DELIVERY, key.id), SeriesKey(SeriesKind.ACCEPTED, key.id)
+            if key == accepted:
+                wanted = by_key.get(desired) or _nominal(defaults[desired], future, now)
+                _check_within(change, future, wanted.series)
+                by_key.setdefault(accepted, wanted)
+            for target in [desired, accepted] if key == desired and accepted in by_key else [key]:
+                by_key[target] = _spliced(by_key.get(target) or _nominal(defaults[key], future, now), future, now)
+                if len(by_key[target].series.times) > MAX_KEPT_POINTS:
+                    raise InputError.at(change.place, f"the series would pass the limit of {MAX_KEPT_POINTS:,} points.")
+        return Forecasts(self.revision + 1, by_key)
+
+
+def _timing_problems(changes: Sequence[Change], now: datetime) -> Iterator[Problem]:
+    seen: set[SeriesKey] = set()
+    for change in changes:
+        end = change.series.end
+        if change.key in seen:
+            yield Problem(change.place, f"this request has already changed {change.key}.")
+        elif end <= now.timestamp():
+            yield Problem(change.place, f"it ends at {iso(end)}, and the service's time is already {iso(now)}.")
+        elif end > (now + MAX_LEAD).timestamp():
+            yield Problem(
+                change.place, f"it ends at {iso(end)}, past the limit of {MAX_LEAD.days} days from {iso(now)}."
+            )
+        seen.add(change.key)
+
+
+def _check_within(change: Change, accepted: Series, desired: Series) -> None:
+    surplus = accepted - desired.over(accepted.start, accepted.end)
+    worst = int(np.argmax(surplus.values))
+    if surplus.values[worst] > _ROUNDING_KG_PER_S:
+        raise InputError.at(
+            change.place,
+            f"at {iso(surplus.times[worst])} it is {surplus.values[worst]:.4g} kg/s above the desired flow. "
+            "To take more, raise the desired flow with it.",
+        )
+
+
+def _nominal(value: float, update: Series, now: datetime) -> Forecast:
+    """A whole day of the nominal value, which is then what repeats outside a short update."""
+    return Forecast(Series.constant(value, update.start - DAY_S, update.start), (), now)
+
+
+def _spliced(old: Forecast, update: Series, now: datetime) -> Forecast:
+    oldest = now.timestamp() - _KEPT_PAST_S
+    # What was in force until now is written out first, as it may have been the repetition of a day that now changes.
+    start = max(oldest, min(old.series.start, now.timestamp() - DAY_S))
+    known = old.series.over(start, max(old.series.end, update.start))
+    spans: list[tuple[float, float]] = []
+    for first, last in sorted([*old.spans, (update.start, update.end)]):
+        if spans and first <= spans[-1][1]:
+            spans[-1] = spans[-1][0], max(last, spans[-1][1])
+        elif last > oldest:
+            spans.append((first, last))
+    return Forecast(known.spliced(update), tuple(spans), now)
+
+
+def _reach(spans: Sequence[tuple[float, float]], start: float) -> float:
+    return next((last for first, last in spans if first <= start < last), start)

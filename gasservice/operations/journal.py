@@ -1,0 +1,164 @@
+"""What the service knows, changed only by storing the change first, and the history that watchers follow."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import datetime
+from typing import TypeVar
+
+import structlog
+from cachetools import LRUCache
+
+from gasservice.errors import InputError
+from gasservice.network import Network
+from gasservice.operations.cycle import Situation
+from gasservice.operations.forecasts import Change, Forecasts
+from gasservice.operations.kept_state import KeptState
+from gasservice.operations.lease import NotWriterError, StoreError
+from gasservice.operations.outcomes import Outcome, PublishedPlan
+from gasservice.operations.store import RequestStamp, Store
+
+T = TypeVar("T")
+
+_log = structlog.get_logger()
+
+_PATIENCE_S = 5.0  # for the database, after which a write is refused and not left hanging
+_RECENT_OUTCOMES = 16  # kept in memory for watchers that are a little behind
+
+
+class Journal:
+    """A write that fails may still have been committed, so nothing more is written until the store is read again."""
+
+    def __init__(self, store: Store, network: Network, first: Forecasts) -> None:
+        self._store, self._network, self._first = store, network, first
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
+        self._writing = asyncio.Lock()
+        self._recent: LRUCache[int, Outcome] = LRUCache(_RECENT_OUTCOMES)
+        self._changed = asyncio.Event()
+        self._trouble: StoreError | None = NotWriterError()
+        self.situation = Situation(first)
+        self.stored_time: datetime | None = None
+
+    @property
+    def is_writer(self) -> bool:
+        return not isinstance(self._trouble, NotWriterError)
+
+    @property
+    def is_writable(self) -> bool:
+        return self._trouble is None
+
+    def check_writable(self) -> None:
+        if self._trouble is not None:
+            raise StoreError(*self._trouble.args) if self.is_writer else NotWriterError
+
+    async def keep_lease(self) -> bool:
+        """Renew the right to write, or try to get it. True if the situation has just been read from the store."""
+        try:
+            if self.is_writer:
+                await self._write(self._store.lease.renew, even_in_trouble=True)
+            elif not await self._call(self._store.lease.try_acquire, patience_s=None):
+                return False
+            if self.is_writable:
+                return False
+            async with self._writing:
+                self.situation, self.stored_time = await self._call(lambda: self._store.load(self._first), None)
+                self._set_trouble(None)
+            return True
+        except StoreError as error:
+            if not self.is_writer:
+                _log.warning("waiting for the store", store=self._store.name, cause=_cause(error))
+            return False
+
+    async def update(self, changes: Sequence[Change], now: Callable[[], datetime], stamp: RequestStamp | None) -> int:
+        """Store and apply an update, and return its forecast revision. Raises InputError or StoreError."""
+        async with self._writing:
+            old = self.situation.forecasts
+
+            def apply() -> Forecasts | int:
+                if stamp and (earlier := self._store.answer_to(stamp.id)):
+                    if earlier[0] != stamp:
+                        raise InputError.at("request_id", "an earlier request had this id and other content.")
+                    return earlier[1]
+                new = old.updated(self._network, changes, now())
+                self._store.save_forecasts(old, new, stamp)
+                return new
+
+            result = await self._write(apply)
+            if isinstance(result, int):
+                return result
+            self.situation = replace(self.situation, forecasts=result)
+            return result.revision
+
+    async def publish(self, outcome: Outcome, kept: KeptState | None) -> None:
+        async with self._writing:
+            if outcome.cycle.revision != self.situation.revision + 1:
+                raise StoreError("the store changed while the cycle ran")
+            await self._write(lambda: self._store.save_outcome(outcome, kept))
+            situation = replace(self.situation, kept=kept, revision=outcome.cycle.revision)
+            if isinstance(outcome, PublishedPlan):
+                self.situation = replace(situation, in_force=outcome, outlook=None)
+                outcome = replace(outcome, plan=replace(outcome.plan, solution=None))  # only the newest is a warm start
+            else:
+                self.situation = replace(situation, outlook=outcome.outlook)
+            self._recent[outcome.cycle.revision] = outcome
+            self.wake_watchers()
+
+    async def keep_state(self, kept: KeptState | None, time: datetime) -> None:
+        async with self._writing:
+            await self._write(lambda: self._store.save_state(kept, time))
+            self.situation = replace(self.situation, kept=kept)
+
+    async def outcome(self, revision: int) -> Outcome | None:
+        """None if there is no such outcome, or if it has been pruned."""
+        in_force = self.situation.in_force
+        if in_force is not None and in_force.cycle.revision == revision:
+            return in_force
+        if not 0 < revision <= self.situation.revision:
+            return None
+        return self._recent.get(revision) or await self._call(lambda: self._store.outcome(revision))
+
+    async def plan_revisions(self, before: int, count: int) -> list[int]:
+        published = min(before, self.situation.revision + 1)
+        return await self._call(lambda: self._store.plan_revisions(published, count))
+
+    async def changed(self) -> None:
+        """Wait for the next outcome, or for a change in whether this instance is the writer."""
+        await self._changed.wait()
+
+    async def close(self) -> None:
+        self._set_trouble(NotWriterError(), quietly=True)
+        await self._call(self._store.close)
+        self._thread.shutdown(wait=False)
+
+    async def _write(self, work: Callable[[], T], *, even_in_trouble: bool = False) -> T:
+        if not even_in_trouble:
+            self.check_writable()
+        try:
+            return await self._call(work)
+        except StoreError as error:
+            if self.is_writer:
+                self._set_trouble(error)
+            raise
+
+    async def _call(self, work: Callable[[], T], patience_s: float | None = _PATIENCE_S) -> T:
+        try:
+            return await asyncio.wait_for(asyncio.wrap_future(self._thread.submit(work)), patience_s)
+        except TimeoutError:
+            raise StoreError(f"the store has not answered for {patience_s:g} s") from None
+
+    def _set_trouble(self, trouble: StoreError | None, *, quietly: bool = False) -> None:
+        if trouble is None:
+            _log.info("writing to the store", store=self._store.name, revision=self.situation.revision)
+        elif type(trouble) is not type(self._trouble) and not quietly:
+            _log.error("cannot write to the store", store=self._store.name, cause=_cause(trouble))
+        self._trouble = trouble
+        self.wake_watchers()
+
+    def wake_watchers(self) -> None:
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+
+def _cause(error: StoreError) -> str:
+    return str(getattr(error.__cause__, "orig", None) or error.__cause__ or error).strip()

@@ -1,0 +1,123 @@
+"""The gas state that the service keeps, and how it moves on under the plan in force."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from gasservice.network import Delivery, Series, SeriesKey, SeriesSet
+from gasservice.network.times import iso
+from gasservice.operations.outcomes import Outlook
+from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
+from gasservice.planning import Plan, PlanningSettings, verify
+from gasservice.planning.claims import request_key
+from gasservice.planning.curtailment import spans_above
+from gasservice.planning.limits import LimitTable
+from gasservice.planning.verification import judge
+
+
+@dataclass(frozen=True)
+class OperatingRecord:
+    """What the kept state went through over a span."""
+
+    start: datetime
+    end: datetime
+    compression_energy_j: float = 0.0
+    delivered_kg: float = 0.0
+    curtailed_kg: float = 0.0
+    worst_violation_pa: float = 0.0
+
+    def then(self, later: "OperatingRecord") -> "OperatingRecord":
+        return OperatingRecord(
+            self.start,
+            later.end,
+            self.compression_energy_j + later.compression_energy_j,
+            self.delivered_kg + later.delivered_kg,
+            self.curtailed_kg + later.curtailed_kg,
+            max(self.worst_violation_pa, later.worst_violation_pa),
+        )
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Why the kept state may be far from the real one, since `time`."""
+
+    time: datetime
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class KeptState:
+    state: State
+    line_pack_kg: float
+    record: OperatingRecord  # since the first state
+    latest: OperatingRecord  # of the advance that led here
+    doubt: Doubt | None = None
+
+
+def first_state(state: State, earlier: OperatingRecord | None = None, doubt: Doubt | None = None) -> KeptState:
+    """A state that no simulation led to. The `earlier` record of one that it replaces carries on."""
+    nothing = OperatingRecord(state.time, state.time)
+    return KeptState(state, state.line_pack_kg, earlier.then(nothing) if earlier else nothing, nothing, doubt)
+
+
+def advanced(kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: PlanningSettings) -> KeptState:
+    """The state at the end of the forecast's span. Raises NoSolutionError if even the plan's own flows collapse it."""
+    mesh, doubt = kept.state.mesh, kept.doubt
+    complete = forecast.completed(mesh.network)
+    try:
+        trajectory = _follow(kept.state, _schedule_in_force(kept.state, plan, complete))
+    except NoSolutionError as error:
+        if plan is None:
+            raise
+        doubt = Doubt(forecast.end, f"Under the newest requests {error} The plan's own flows were used instead.")
+        trajectory = _follow(kept.state, _schedule_in_force(kept.state, plan, complete, granted_only=True))
+    deliveries = [SeriesKey.of(delivery) for delivery in mesh.network.deliveries]
+    delivered = sum(trajectory.schedule.series[key].integral() for key in deliveries)
+    desired = sum(complete.series[key].integral() for key in deliveries)
+    step = OperatingRecord(
+        forecast.start,
+        forecast.end,
+        compression_energy_j=trajectory.compression_energy_j,
+        delivered_kg=delivered,
+        curtailed_kg=max(0.0, round(desired - delivered, 3)),
+        worst_violation_pa=verify(trajectory, settings).worst_violation_pa,
+    )
+    return KeptState(trajectory.final_state, float(trajectory.line_pack_kg[-1]), kept.record.then(step), step, doubt)
+
+
+def outlook_of(plan: Plan, state: State, forecast: SeriesSet, settings: PlanningSettings) -> Outlook:
+    """What the plan will do from this state, with these requests."""
+    try:
+        trajectory = _follow(state, _schedule_in_force(state, plan, forecast.completed(state.mesh.network)))
+    except NoSolutionError as error:
+        return Outlook(state.time, None, f"From the state at {iso(state.time)}, {error}")
+    return Outlook(state.time, judge(trajectory, LimitTable(state.mesh, settings), plan.expectation))
+
+
+def _follow(state: State, schedule: SeriesSet) -> Trajectory:
+    return simulate(state.mesh.network, schedule, initial=state)
+
+
+def _schedule_in_force(
+    state: State, plan: Plan | None, complete: SeriesSet, *, granted_only: bool = False
+) -> SeriesSet:
+    """The plan's ratios, the newest slack pressures, and the flows that are taken. With no plan, the ratios hold."""
+    mesh: Mesh = state.mesh
+    span = complete.start.timestamp(), complete.end.timestamp()
+    series = {key: complete.series[key] for key in mesh.input_keys[mesh.inputs.slack_pressure]}
+    for key, ratio in zip(mesh.input_keys[mesh.inputs.ratio], state.ratios, strict=True):
+        series[key] = plan.schedule.series[key].over(*span) if plan else Series.constant(ratio, *span)
+    for point in mesh.points:
+        key = SeriesKey.of(point)
+        series[key] = request = complete.series[request_key(key)]
+        if plan is None or key not in plan.allocations:
+            continue
+        granted = plan.allocations[key].granted.over(*span)
+        if granted_only:
+            series[key] = granted
+        elif isinstance(point, Delivery) and not point.firm:
+            series[key] = request.minimum(granted)
+        else:
+            cut = plan.allocations[key].accepted.over(*span) - granted
+            for start, end in spans_above(cut, plan.cut_tolerance_kg_per_s):
+                series[key] = series[key].spliced(granted.over(start, end).minimum(request))
+    return replace(complete, series=series)

@@ -1,0 +1,205 @@
+"""The running pipeline: which cycles run when, on either clock."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import TypeVar
+
+import structlog
+
+from gasservice.errors import InputError
+from gasservice.network.times import iso
+from gasservice.operations.clock import Clock, SteppedClock
+from gasservice.operations.cycle import Replanner
+from gasservice.operations.forecasts import MAX_LEAD, Change
+from gasservice.operations.journal import Journal
+from gasservice.operations.kept_state import KeptState, OperatingRecord
+from gasservice.operations.lease import StoreError
+from gasservice.operations.outcomes import CycleStart, Outcome, PublishedPlan, Trigger
+from gasservice.operations.store import RequestStamp
+from gasservice.operations.timetable import Timetable
+
+T = TypeVar("T")
+
+_log = structlog.get_logger()
+
+_TICK_S = 0.5  # how often the lease is renewed and the wall clock is read
+_LONGEST_HOLD = timedelta(hours=1)  # a clock that is set back by less is waited for
+
+
+@dataclass(frozen=True)
+class Advance:
+    """What happened while a stepped clock moved."""
+
+    revisions: tuple[int, ...]
+    record: OperatingRecord | None
+
+
+class Pipeline:
+    """Cycles run one at a time. All the causes that arise while one runs are folded into the next."""
+
+    def __init__(
+        self,
+        journal: Journal,
+        replanner: Replanner,
+        clock: Clock,
+        timetable: Timetable,
+        *,
+        replan_delay: timedelta,
+        on_cycle: Callable[[Outcome, float], None] = lambda outcome, seconds: None,
+    ) -> None:
+        self.journal, self.replanner = journal, replanner
+        self._clock, self._timetable, self._replan_delay, self._on_cycle = clock, timetable, replan_delay, on_cycle
+        self._turn = asyncio.Lock()
+        self._next: asyncio.Task[Outcome] | None = None
+        self._tasks: set[asyncio.Task[object]] = set()
+        self._owed: Trigger | None = None  # a cycle whose outcome could not be stored
+
+    @property
+    def is_stepped(self) -> bool:
+        return isinstance(self._clock, SteppedClock)
+
+    def now(self) -> datetime:
+        now, kept = self._clock.now(), self.journal.situation.kept
+        return kept.state.time if kept and now < kept.state.time <= now + _LONGEST_HOLD else now
+
+    def next_cycle_time(self) -> datetime:
+        return self._timetable.after(self._clock.now())
+
+    async def take_charge(self) -> None:
+        """Keep the right to write or try to get it, and on getting it, carry on from what is stored."""
+        was_writer = self.journal.is_writer
+        if not await self.journal.keep_lease():
+            return
+        if isinstance(self._clock, SteppedClock) and self.journal.stored_time is not None:
+            self._clock.time = self.journal.stored_time
+        # A stepped clock has not moved while the service was away, so its plan is as good as it was.
+        if self.journal.situation.revision == 0 or not (self.is_stepped or was_writer) or self._is_network_edited():
+            self._request(Trigger.STARTUP)
+        elif not self.is_stepped and self.journal.situation.forecasts.revision > self._answered_revision():
+            self._request(Trigger.FORECAST)
+        elif self._owed and not self.is_stepped:
+            self._request(self._owed)
+        await asyncio.sleep(0)  # lets that cycle take its forecasts before any call can change them
+
+    async def run(self) -> None:
+        """Keep the lease and the timetable until cancelled. Raises InputError if the store turns out to be unusable."""
+        # Reading the clock at every tick, and not sleeping until the due time, is what notices a clock that is set.
+        last, due = self._clock.now(), self.next_cycle_time()
+        while True:
+            await asyncio.sleep(_TICK_S)
+            await self.take_charge()
+            now = self._clock.now()
+            if now >= due and self.journal.is_writer and not self.is_stepped:
+                self._request(Trigger.SCHEDULE)
+            if not last <= now < due:
+                due = self._timetable.after(now)
+            last = now
+
+    async def update(self, changes: Sequence[Change], by: str, stamp: RequestStamp | None = None) -> int:
+        """Returns the forecast revision. Raises InputError or StoreError, and then has changed nothing."""
+        return await asyncio.shield(self._spawned(asyncio.create_task(self._update(changes, by, stamp))))
+
+    async def replan(self) -> Outcome:
+        return await asyncio.shield(self._request(Trigger.REQUEST))
+
+    async def advance_time(self, to: datetime) -> Advance:
+        return await asyncio.shield(self._spawned(asyncio.create_task(self._advance_time(to))))
+
+    async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        with suppress(StoreError):
+            await self.journal.close()
+
+    async def _update(self, changes: Sequence[Change], by: str, stamp: RequestStamp | None) -> int:
+        before = self.journal.situation.forecasts.revision
+        revision = await self.journal.update(changes, self.now, stamp)
+        if revision <= before:  # a retry
+            return revision
+        _log.info("forecast changed", by=by, forecast_revision=revision, series=[str(c.key) for c in changes])
+        if not self.is_stepped:
+            self._request(Trigger.FORECAST)
+        return revision
+
+    async def _advance_time(self, to: datetime) -> Advance:
+        assert isinstance(self._clock, SteppedClock)
+        async with self._turn:
+            if not self._clock.time <= to <= self._clock.time + MAX_LEAD:
+                raise InputError.at(
+                    "time",
+                    f"it must be from the service's time, {iso(self.now())}, to {MAX_LEAD.days} days after that.",
+                )
+            first = self.journal.situation.kept
+            revisions, states = [], [first]
+            while (due := self.next_cycle_time()) <= to:
+                revisions.append((await self._cycle(Trigger.SCHEDULE, due)).cycle.revision)
+                self._clock.time = due
+                states.append(self.journal.situation.kept)
+            states.append(await self.replanner.catch_up(to, self.journal.situation))
+            await self.journal.keep_state(states[-1], to)
+            self._clock.time = to
+            return Advance(tuple(revisions), _record_of(states))
+
+    def _request(self, trigger: Trigger) -> "asyncio.Task[Outcome]":
+        if self._next is None:
+            self._next = asyncio.create_task(self._queued_cycle(trigger))
+            self._spawned(self._next)
+        return self._next
+
+    async def _queued_cycle(self, trigger: Trigger) -> Outcome:
+        # Updates come in bursts. The wait is not restarted, so a flood cannot prolong it.
+        if trigger is Trigger.FORECAST:
+            await asyncio.sleep(self._replan_delay.total_seconds())
+        async with self._turn:
+            self._next = None
+            return await self._cycle(trigger, self.now())
+
+    async def _cycle(self, trigger: Trigger, now: datetime) -> Outcome:
+        situation, began = self.journal.situation, time.perf_counter()
+        cycle = CycleStart(
+            revision=situation.revision + 1, forecast_revision=situation.forecasts.revision, trigger=trigger, time=now
+        )
+        self._owed = trigger
+        self.journal.check_writable()
+        outcome, kept = await self.replanner.run_cycle(cycle, situation)
+        await self.journal.publish(outcome, kept)
+        self._owed = None
+        self._on_cycle(outcome, time.perf_counter() - began)
+        return outcome
+
+    def _answered_revision(self) -> int:
+        in_force = self.journal.situation.in_force
+        return in_force.cycle.forecast_revision if in_force else 0
+
+    def _is_network_edited(self) -> bool:
+        in_force = self.journal.situation.in_force
+        return (
+            isinstance(in_force, PublishedPlan) and in_force.plan.initial_state.mesh.network != self.replanner.network
+        )
+
+    def _spawned(self, task: "asyncio.Task[T]") -> "asyncio.Task[T]":
+        """Work carries on when its caller gives up, so that nothing is left half done."""
+        self._tasks.add(task)
+        task.add_done_callback(self._finished)
+        return task
+
+    def _finished(self, task: "asyncio.Task[object]") -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and not isinstance(error := task.exception(), InputError | StoreError | None):
+            _log.error("unforeseen error", exc_info=error)
+
+
+def _record_of(states: Sequence[KeptState | None]) -> OperatingRecord | None:
+    """What happened from the first of these states to the last."""
+    known = list({id(kept): kept for kept in states if kept is not None}.values())
+    if not known:
+        return None
+    record = OperatingRecord(known[0].state.time, known[0].state.time)
+    for kept in known[1:]:
+        record = record.then(kept.latest)
+    return record

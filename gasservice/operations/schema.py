@@ -1,0 +1,57 @@
+"""The store's tables, as the newest migration leaves them. Each `body` is written by the codec."""
+
+import sqlalchemy as sa
+
+FORMAT_VERSION = 1
+
+metadata = sa.MetaData()
+
+# One row. Every write first updates it on condition that `term` is the writer's own, which fences out a former writer.
+service = sa.Table(
+    "service",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("format_version", sa.Integer, nullable=False),
+    sa.Column("term", sa.BigInteger, nullable=False),  # raised by each instance that becomes the writer
+    sa.Column("pulse", sa.BigInteger, nullable=False),  # raised by each write, to show that the writer lives
+    sa.Column("holds_lock", sa.Boolean, nullable=False),  # whether the writer has the lock that its death releases
+    sa.Column("network_id", sa.Integer, nullable=False),
+    sa.Column("forecast_revision", sa.BigInteger, nullable=False),
+    sa.Column("revision", sa.BigInteger, nullable=False),
+    sa.Column("plan_revision", sa.BigInteger, nullable=False),
+    sa.Column("time", sa.BigInteger),  # POSIX seconds, from which a stepped clock resumes
+    sa.Column("state", sa.LargeBinary),
+)
+
+networks = sa.Table(
+    "networks",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+)
+
+forecasts = sa.Table(
+    "forecasts",
+    metadata,
+    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+)
+
+# The ids of recent updates, so that a retry gets the first answer.
+requests = sa.Table(
+    "requests",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False),
+    sa.Column("forecast_revision", sa.BigInteger, nullable=False, index=True),
+)
+
+outcomes = sa.Table(
+    "outcomes",
+    metadata,
+    sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("time", sa.BigInteger, nullable=False, index=True),
+    sa.Column("is_plan", sa.Boolean, nullable=False),
+    sa.Column("network_id", sa.Integer, nullable=False),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+)

@@ -1,0 +1,90 @@
+"""When scheduled cycles fall due, by APScheduler's triggers. Both clocks ask the same timetable."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Protocol
+
+from apscheduler.triggers.combining import OrTrigger
+from apscheduler.triggers.cron import CronTrigger
+from apscheduler.triggers.interval import IntervalTrigger
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TICK = timedelta(seconds=1)
+_CLOCK_CHANGE_REACH = timedelta(hours=3)  # more than any daylight-saving change
+# As cron counts them. APScheduler starts at Monday.
+_WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+class Timetable(Protocol):
+    def after(self, time: datetime) -> datetime:
+        """The first due time that is later than this one."""
+
+
+@dataclass(frozen=True)
+class Every:
+    """At whole multiples of an interval, so that every 15 minutes is on the quarter hours."""
+
+    interval: timedelta
+
+    def after(self, time: datetime) -> datetime:
+        trigger = IntervalTrigger(seconds=self.interval.total_seconds(), start_date=_EPOCH, timezone=UTC)
+        due: datetime = trigger.get_next_fire_time(None, time + _TICK)
+        return due
+
+
+class Cron:
+    """At the local times that match any of some crontab lines. Raises ValueError for a line that cannot be read.
+
+    A time that the spring change skips falls due an hour later, and one that the autumn change repeats falls due twice.
+    APScheduler can lose a day at such a change, so it sees only a clock face, and the zone is applied here.
+    """
+
+    def __init__(self, lines: Sequence[str], zone: tzinfo) -> None:
+        self._zone = zone
+        self._trigger = OrTrigger([trigger for line in lines for trigger in _triggers(line)])
+
+    def after(self, time: datetime) -> datetime:
+        faces = [(time + side * _CLOCK_CHANGE_REACH).astimezone(self._zone) for side in (-1, 1)]
+        earliest, latest = sorted(time + (face.utcoffset() or timedelta()) for face in faces)
+        face, due = earliest, list[datetime]()
+        while not due or face <= latest:
+            face = self._trigger.get_next_fire_time(None, face + _TICK)
+            due += [moment for moment in self._moments(face) if moment > time]
+        return min(due)
+
+    def _moments(self, face: datetime) -> list[datetime]:
+        first, second = (face.replace(tzinfo=self._zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+        return [first, second] if second > first else [first]
+
+
+def _triggers(line: str) -> Iterator[CronTrigger]:
+    fields = line.split()
+    if len(fields) != 5:
+        raise ValueError(f'"{line}" needs five fields: minute, hour, day, month and weekday, as in "30 14 * * *".')
+    minute, hour, day, month, weekday = fields
+    # In cron, a day and a weekday that are both given are alternatives.
+    choices = [(day, weekday)] if "*" in (day, weekday) else [(day, "*"), ("*", weekday)]
+    for one_day, one_weekday in choices:
+        try:
+            trigger = CronTrigger(
+                minute=minute, hour=hour, day=one_day, month=month, day_of_week=_named(one_weekday), timezone=UTC
+            )
+        except (ValueError, IndexError) as error:
+            raise ValueError(f'"{line}" is not a crontab line: {error}.') from None
+        if trigger.get_next_fire_time(None, _EPOCH) is None:
+            raise ValueError(f'"{line}" names a date that never comes.')
+        yield trigger
+
+
+def _named(weekdays: str) -> str:
+    """Cron's weekday field, such as "1-5" or "sun,*/2", as a list of names."""
+    numbered = re.sub("[a-z]+", lambda name: str(_WEEKDAYS.index(name[0])), weekdays.lower())
+    names = []
+    for part in numbered.split(","):
+        span, _, step = part.replace("*", "0-6").partition("/")
+        first, _, last = span.partition("-")
+        days = range(int(first), (int(last) or 7 if last else int(first)) + 1, int(step or 1))
+        names += [_WEEKDAYS[day] for day in days]
+    return ",".join(names)

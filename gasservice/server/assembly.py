@@ -1,0 +1,80 @@
+"""From settings to a pipeline: reading its files, and choosing its clock and its store."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import structlog
+
+from gasservice import examples, planning
+from gasservice.errors import InputError
+from gasservice.formats import read_network, read_series, read_state
+from gasservice.network import Network, SeriesSet
+from gasservice.operations.clock import Clock, SteppedClock, WallClock
+from gasservice.operations.cycle import Replanner
+from gasservice.operations.database import Database, Postgres, Sqlite
+from gasservice.operations.forecasts import Forecasts
+from gasservice.operations.journal import Journal
+from gasservice.operations.outcomes import Outcome
+from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.store import Store
+from gasservice.operations.worker import Runner
+from gasservice.physics import Mesh, State
+from gasservice.planning import Plan
+from gasservice.server.settings import ServiceSettings
+
+_log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Inputs:
+    network: Network
+    forecast: SeriesSet | None
+    initial: State | None
+
+    @classmethod
+    def read(cls, settings: ServiceSettings) -> "Inputs":
+        """With no network, the embedded example and its normal day."""
+        network = read_network(settings.network or examples.NETWORK)
+        mesh = Mesh(network, settings.planning.segment_length_m)
+        forecast_file = settings.forecast or (None if settings.network else examples.NORMAL)
+        forecast = read_series(forecast_file, network, zone=settings.time_zone) if forecast_file else None
+        for warning in (*network.warnings, *(forecast.warnings if forecast else ())):
+            _log.warning("doubtful input", place=warning.place, message=warning.message)
+        return cls(network, forecast, read_state(settings.initial, network).on(mesh) if settings.initial else None)
+
+
+def assemble(
+    settings: ServiceSettings,
+    inputs: Inputs,
+    runner: Runner,
+    on_cycle: Callable[[Outcome, float], None],
+    clock: Clock | None = None,
+    planner: Callable[..., Plan] = planning.plan,
+) -> Pipeline:
+    clock = clock or _clock(settings, inputs)
+    store = Store(_database(settings), inputs.network, settings.retention, adopt_network=settings.adopt_network)
+    return Pipeline(
+        Journal(store, inputs.network, Forecasts.first(inputs.forecast, clock.now())),
+        Replanner(inputs.network, settings.planning, settings.horizon, runner, inputs.initial, planner),
+        clock,
+        settings.timetable,
+        replan_delay=settings.replan_delay,
+        on_cycle=on_cycle,
+    )
+
+
+def _clock(settings: ServiceSettings, inputs: Inputs) -> Clock:
+    if settings.clock == "wall":
+        if settings.start_time is not None:
+            raise InputError.at("start_time", "only a stepped clock can be set. Add --clock stepped.")
+        return WallClock()
+    given = inputs.initial.time if inputs.initial else inputs.forecast.start if inputs.forecast else None
+    return SteppedClock((settings.start_time or given or WallClock().now()).replace(microsecond=0))
+
+
+def _database(settings: ServiceSettings) -> Database:
+    if settings.database_url is not None:
+        return Postgres(settings.database_url.get_secret_value())
+    if settings.state_dir is None:
+        _log.warning("nothing will be kept when the service stops", remedy="give --state-dir")
+    return Sqlite(settings.state_dir)

@@ -1,0 +1,100 @@
+"""Gathering settings from a TOML file, the environment and flags, each overriding the one before."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from gasservice.errors import InputError, Problem, did_you_mean
+from gasservice.planning import PlanningSettings
+from gasservice.server.settings import Credential, Limits, ServiceSettings, Tls
+from gasservice.tables import read_toml
+
+ENVIRONMENT_PREFIX = "GASSERVICE_"
+_CLIENT_VARIABLES = ("token", "ca_file", "certificate_file", "key_file")  # they share the prefix, and are not settings
+_PATHS = ("network", "forecast", "initial", "state_dir", "certificate", "key", "client_ca")
+_SECRETS = ("database_url", "token_sha256", "credentials")
+_SECTIONS: dict[str, list[str]] = {
+    "": list(ServiceSettings.model_fields),
+    "planning": [field.name for field in fields(PlanningSettings)],
+    "limits": list(Limits.model_fields),
+    "tls": list(Tls.model_fields),
+    "credentials": list(Credential.model_fields),
+}
+
+
+def load_settings(
+    file: Path | None, flags: Mapping[str, object], environment: Mapping[str, str] = os.environ
+) -> ServiceSettings:
+    """Flags are keyed by setting, such as "port" or "planning.degree", and None where not given.
+
+    Raises InputError, with each problem placed at the key, the variable or the flag that it came from.
+    """
+    document = _with_paths_from(file.parent, read_toml(file)) if file else {}
+    origins: dict[str, str] = {}
+    given = [(key, value, f"--{key.rpartition('.')[2].replace('_', '-')}") for key, value in flags.items()]
+    for key, value, origin in [*_variables(environment), *given]:
+        if value is not None:
+            section, _, name = key.rpartition(".")
+            target = document.setdefault(section, {}) if section else document
+            if isinstance(target, dict):
+                target[name], origins[key] = value, origin
+    if "replan_every" in origins and "replan_cron" not in origins:
+        document.pop("replan_cron", None)
+    try:
+        return ServiceSettings.model_validate(document)
+    except ValidationError as invalid:
+        found = [problem for error in invalid.errors() for problem in _problems(error)]
+        placed = [Problem(origins.get(p.place, f"{file}, {p.place}" if file else p.place), p.message) for p in found]
+        raise InputError(*placed) from None
+
+
+def _with_paths_from(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
+    """Paths in a file are relative to the file."""
+    return {
+        key: _with_paths_from(folder, value)
+        if isinstance(value, dict)
+        else folder / value
+        if key in _PATHS and isinstance(value, str)
+        else value
+        for key, value in table.items()
+    }
+
+
+def _variables(environment: Mapping[str, str]) -> Iterator[tuple[str, object, str]]:
+    for variable, value in environment.items():
+        key = variable.removeprefix(ENVIRONMENT_PREFIX).lower().replace("__", ".")
+        if variable.startswith(ENVIRONMENT_PREFIX) and value and key not in _CLIENT_VARIABLES:
+            yield key, value, variable
+
+
+def _problems(error: ErrorDetails) -> Iterator[Problem]:
+    """Placed at keys such as "limits.open_streams" or "credentials[2].role", where items count from 1."""
+    location = error["loc"]
+    key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in location).removeprefix(".")
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        yield from (Problem(f"{key}.{problem.place}", problem.message) for problem in cause.problems)
+    elif error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+        yield Problem(key, _unknown(str(location[-1]), str(location[0]) if len(location) > 1 else ""))
+    elif error["type"] == "missing":
+        yield Problem(key, "this key is required.")
+    elif error["type"] == "value_error":
+        yield Problem(key, str(cause))
+    elif location[-1] == "token_sha256":
+        yield Problem(key, "it must be the 64 hexadecimal digits that `gasservice token` prints, not the token itself.")
+    else:
+        shown = "" if location[-1] in _SECRETS or isinstance(error["input"], dict | list) else f", not {error['input']}"
+        yield Problem(key, f"{error['msg'].replace('Input should', 'it must')}{shown}.")
+
+
+def _unknown(name: str, section: str) -> str:
+    homes = [other for other, names in _SECTIONS.items() if name in names]
+    if homes:
+        return f"this key belongs {f'under [{homes[0]}]' if homes[0] else 'above the first table'}."
+    known = _SECTIONS.get(section, [])
+    return "there is no such setting." + (did_you_mean(name, known) or f" There are {', '.join(known)}.")

@@ -1,0 +1,71 @@
+"""What every call passes through: identification, permission, quotas, metrics, and errors made statuses."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import aclosing, asynccontextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import grpc
+
+from gasservice.operations.journal import Journal
+from gasservice.operations.lease import NotWriterError
+from gasservice.server.access import Access, Caller
+from gasservice.server.metrics import Metrics
+from gasservice.server.quotas import Quotas
+from gasservice.server.refusals import RefusalError
+from gasservice.v1 import gas_service_pb2 as pb
+
+SERVICE_NAME = pb.DESCRIPTOR.services_by_name["GasService"].full_name
+CALLER: ContextVar[Caller] = ContextVar("caller")
+
+
+class Gate(grpc.aio.ServerInterceptor):
+    """Health checks and reflection pass freely, as they tell nothing that is not public."""
+
+    def __init__(self, access: Access, quotas: Quotas, metrics: Metrics, journal: Journal) -> None:
+        self._access, self._quotas, self._metrics, self._journal = access, quotas, metrics, journal
+
+    async def intercept_service(
+        self, continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]], handler_call_details: Any
+    ) -> Any:
+        handler = await continuation(handler_call_details)
+        service, _, method = handler_call_details.method.lstrip("/").partition("/")
+        if handler is None or service != SERVICE_NAME:
+            return handler
+
+        async def unary(request: object, context: Any) -> object:
+            async with self._admitted(method, context):
+                return await handler.unary_unary(request, context)
+
+        async def streaming(request: object, context: Any) -> None:
+            async with self._admitted(method, context) as caller:
+                with self._quotas.stream(caller):
+                    async with aclosing((handler.unary_stream or handler.stream_stream)(request, context)) as responses:
+                        async for response in responses:
+                            await context.write(response)  # waits for a slow reader, so nothing piles up
+
+        if handler.unary_unary:
+            return handler._replace(unary_unary=unary)
+        return handler._replace(**{"unary_stream" if handler.unary_stream else "stream_stream": streaming})
+
+    @asynccontextmanager
+    async def _admitted(self, method: str, context: Any) -> AsyncIterator[Caller]:
+        code, began = grpc.StatusCode.OK, time.perf_counter()
+        try:
+            caller = self._access.identify(dict(context.invocation_metadata() or ()).get("authorization"))
+            caller.check_may_call(method)
+            if not self._journal.is_writer:
+                raise NotWriterError
+            CALLER.set(caller)
+            yield caller
+        except (asyncio.CancelledError, grpc.aio.BaseError):  # the client has gone
+            code = grpc.StatusCode.CANCELLED
+            raise
+        except Exception as error:
+            refusal = RefusalError.of(error)
+            code = refusal.code
+            await context.abort_with_status(refusal.status())
+        finally:
+            self._metrics.count_call(method, code.name, time.perf_counter() - began)

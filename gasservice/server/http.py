@@ -1,0 +1,24 @@
+"""The HTTP port, which serves the metrics to those who may see every delivery."""
+
+from aiohttp import hdrs, web
+from prometheus_client import CollectorRegistry
+from prometheus_client.exposition import choose_encoder
+
+from gasservice.server.access import Access
+from gasservice.server.refusals import RefusalError
+
+
+def http_application(registry: CollectorRegistry, access: Access) -> web.Application:
+    async def metrics(request: web.Request) -> web.Response:
+        try:
+            caller = access.identify(request.headers.get(hdrs.AUTHORIZATION))
+        except RefusalError as refusal:
+            raise web.HTTPUnauthorized(text=refusal.message, headers={hdrs.WWW_AUTHENTICATE: "Bearer"}) from None
+        if caller.is_shipper:
+            raise web.HTTPForbidden(text="the metrics cover every delivery, so they are for operators and viewers.")
+        encode, content_type = choose_encoder(request.headers.get(hdrs.ACCEPT, ""))
+        return web.Response(body=encode(registry), headers={hdrs.CONTENT_TYPE: content_type})
+
+    application = web.Application()
+    application.router.add_get("/metrics", metrics)
+    return application

@@ -1,0 +1,44 @@
+"""Structured logs on standard error: a line of JSON for each event, or readable text on a terminal."""
+
+import logging
+import sys
+
+import structlog
+
+from gasservice.operations.outcomes import Outcome, PublishedPlan
+
+_log = structlog.get_logger()
+
+
+def configure_logs(log_format: str) -> None:
+    as_text = log_format == "text" or (log_format == "auto" and sys.stderr.isatty())
+    stamps: list[structlog.typing.Processor] = [
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper("iso", utc=True),
+        structlog.processors.format_exc_info,  # a plain traceback, as local variables may hold secrets
+    ]
+    renderer = (
+        structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty()) if as_text else structlog.processors.JSONRenderer()
+    )
+    structlog.configure([*stamps, renderer], logger_factory=structlog.WriteLoggerFactory(sys.stderr))
+    libraries = logging.StreamHandler(sys.stderr)
+    libraries.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=stamps))
+    logging.basicConfig(handlers=[libraries], level=logging.WARNING, force=True)
+    logging.getLogger("aiohttp.server").setLevel(logging.CRITICAL)  # it would quote a malformed request, token and all
+
+
+def log_cycle(outcome: Outcome, seconds: float) -> None:
+    cycle = outcome.cycle
+    log = _log.bind(
+        revision=cycle.revision,
+        forecast_revision=cycle.forecast_revision,
+        trigger=cycle.trigger.value,
+        seconds=round(seconds, 2),
+    )
+    if not isinstance(outcome, PublishedPlan):
+        log.error("cycle failed", reason=outcome.reason.value, message=outcome.message)
+        return
+    plan = outcome.plan
+    log.info("plan published", verdict=plan.verdict.value, mode=plan.mode.value, curtailed_kg=round(plan.curtailed_kg))
+    for alarm in plan.alarms:
+        log.warning("alarm", kind=alarm.kind.value, message=alarm.message)

@@ -1,0 +1,127 @@
+"""What Prometheus sees. docs/operations.md lists the metrics, whose names are kept for good."""
+
+from collections import Counter as Tally
+from collections.abc import Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from gasservice.operations.outcomes import FailureReason, Outcome, PublishedPlan
+from gasservice.operations.pipeline import Pipeline
+from gasservice.planning import AlarmKind, Mode, Verdict
+from gasservice.server.quotas import Quotas
+
+_CYCLE_BUCKETS_S = (0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 60, 120, 300, 600)
+_CALL_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)
+_NO_MODE = "none"
+
+
+class Metrics:
+    """Counts events as they happen. `Gauges` reads the rest when it is asked."""
+
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self._plans = self._counter("plans", "Cycles, by the verdict and the mode of the plan.", "outcome", "mode")
+        self._failures = self._counter("failed_cycles", "Cycles that published no plan.", "reason")
+        self._calls = self._counter("rpc_requests", "Calls that have ended.", "method", "code")
+        self._refusals = self._counter("stream_refusals", "Messages to StreamDemands that were refused.", "code")
+        self._cycle = self._histogram("cycle", "A whole cycle.", _CYCLE_BUCKETS_S)
+        self._solve = self._histogram("solve", "A published plan's time in the solver.", _CYCLE_BUCKETS_S)
+        self._verify = self._histogram("verification", "A published plan's time in verification.", _CYCLE_BUCKETS_S)
+        self._call = self._histogram("rpc", "A call, or the life of a stream.", _CALL_BUCKETS_S, "method")
+        # A series that appears only with its first event would hide that event from rate() and increase().
+        for verdict in Verdict:
+            for mode in [_NO_MODE] if verdict is Verdict.FAILED else Mode:
+                self._plans.labels(verdict.lower(), mode)
+        for reason in FailureReason:
+            self._failures.labels(reason.lower())
+
+    def count_cycle(self, outcome: Outcome, seconds: float) -> None:
+        self._cycle.observe(seconds)
+        if isinstance(outcome, PublishedPlan):
+            self._plans.labels(outcome.plan.verdict.lower(), outcome.plan.mode).inc()
+            self._solve.observe(outcome.plan.effort.solve_seconds)
+            self._verify.observe(outcome.plan.effort.verify_seconds)
+        else:
+            self._plans.labels(Verdict.FAILED.lower(), _NO_MODE).inc()
+            self._failures.labels(outcome.reason.lower()).inc()
+
+    def count_call(self, method: str, code: str, seconds: float) -> None:
+        self._calls.labels(method, code).inc()
+        self._call.labels(method).observe(seconds)
+
+    def count_stream_refusal(self, code: str) -> None:
+        self._refusals.labels(code).inc()
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"gasservice_{name}", meaning, labels, registry=self.registry)
+
+    def _histogram(self, name: str, meaning: str, buckets: tuple[float, ...], *labels: str) -> Histogram:
+        return Histogram(
+            f"gasservice_{name}_duration_seconds", meaning, labels, buckets=buckets, registry=self.registry
+        )
+
+
+class Gauges(Collector):
+    """A standby reports only that it is one. Ages are on the service's clock."""
+
+    def __init__(self, pipeline: Pipeline, quotas: Quotas) -> None:
+        self._pipeline, self._quotas = pipeline, quotas
+
+    def collect(self) -> Iterator[Metric]:
+        journal = self._pipeline.journal
+        yield _gauge("serving", "1 on the instance that holds the store, and 0 on a standby.", journal.is_writer)
+        if journal.is_writer:
+            yield _gauge("store_writable", "0 while changes are refused for want of the store.", journal.is_writable)
+            yield _gauge("open_streams", "Watches and demand streams.", self._quotas.open_streams)
+            yield from self._forecasts()
+            yield from self._state()
+            yield from self._plan()
+
+    def _forecasts(self) -> Iterator[Metric]:
+        forecasts, now = self._pipeline.journal.situation.forecasts, self._pipeline.now()
+        ages = {str(key): (now - one.updated).total_seconds() for key, one in forecasts.by_key.items()}
+        yield _gauge("forecast_revision", "The newest forecast revision.", forecasts.revision)
+        yield _gauges("forecast_age_seconds", "Since each series was last changed.", "series", ages)
+
+    def _state(self) -> Iterator[Metric]:
+        if kept := self._pipeline.journal.situation.kept:
+            yield _gauge("line_pack_kilograms", "The gas in the pipes, in the kept state.", kept.line_pack_kg)
+            meaning = "Desired gas that was not delivered, since the first state."
+            yield CounterMetricFamily("gasservice_curtailed_kilograms", meaning, kept.record.curtailed_kg)
+
+    def _plan(self) -> Iterator[Metric]:
+        situation, now = self._pipeline.journal.situation, self._pipeline.now()
+        in_force, outlook = situation.in_force, situation.outlook
+        verdict = in_force and (outlook or in_force.plan).verdict
+        holds = in_force is not None and in_force.plan.verified and verdict is Verdict.VERIFIED
+        yield _gauge("plan_revision", "Of the plan in force, or 0.", in_force.cycle.revision if in_force else 0)
+        yield _gauge("plan_verified", "1 if a plan is in force, and every simulation of it held every limit.", holds)
+        if in_force is None:
+            return
+        plan = in_force.plan
+        margin = ((outlook and outlook.verification) or plan.verification).least_margin_pa
+        cuts = dict.fromkeys(map(str, plan.allocations), 0.0)
+        for span in plan.curtailments:
+            cuts[f"{span.component_kind}:{span.component_id}"] += span.curtailed_kg
+        alarms = Tally(alarm.kind for alarm in plan.alarms)
+        yield _gauge("plan_age_seconds", "Since the plan in force took effect.", (now - plan.start).total_seconds())
+        yield _gauge("plan_expired", "1 if the plan in force is past its end.", now > plan.end)
+        yield _gauge("least_pressure_margin_pascals", "Over the horizon, in the plan's newest simulation.", margin)
+        yield _gauges("plan_curtailed_kilograms", "Desired less granted, over the horizon.", "point", cuts)
+        yield _gauges(
+            "plan_alarms", "Of the plan in force.", "kind", {kind.lower(): alarms[kind] for kind in AlarmKind}
+        )
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"gasservice_{name}", meaning, float(value))
+
+
+def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"gasservice_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family

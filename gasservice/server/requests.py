@@ -1,0 +1,132 @@
+"""From a request's messages to checked changes, with each problem placed at its field."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+import grpc
+import numpy as np
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from gasservice.errors import InputError, Problem, raise_errors
+from gasservice.network import Network, Series, SeriesKey, SeriesKind
+from gasservice.network.series_set import default_values, key_fault, value_faults
+from gasservice.network.times import instant
+from gasservice.operations.forecasts import Change
+from gasservice.server.access import Caller
+from gasservice.server.refusals import RefusalError
+from gasservice.v1 import gas_service_pb2 as pb
+
+MAX_REQUEST_ID_LENGTH = 128
+_LAST_SECOND = 253_370_764_800  # the start of the year 9999, which leaves room to add a horizon
+_MOST_PROBLEMS = 20
+_DEMAND_FIELDS = {
+    "desired_kg_per_s": SeriesKind.DELIVERY,
+    "accepted_kg_per_s": SeriesKind.ACCEPTED,
+    "weight": SeriesKind.WEIGHT,
+}
+
+
+class RequestReader:
+    def __init__(self, network: Network, points_per_series: int) -> None:
+        self._network, self._known, self._points_per_series = network, default_values(network), points_per_series
+
+    def changes(
+        self,
+        caller: Caller,
+        demands: Sequence[pb.Demand],
+        supplies: Sequence[pb.Supply] = (),
+        slack_pressures: Sequence[pb.SlackPressure] = (),
+    ) -> list[Change]:
+        """Raises RefusalError for what the caller may not change, and InputError for what nobody may."""
+        if caller.is_shipper and (supplies or slack_pressures):
+            raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, "a shipper may change only its own demands.")
+        for index, demand in enumerate(demands):
+            caller.check_owns(demand.delivery_id, f"demands[{index}].delivery_id")
+        changes: list[Change] = []
+        problems: list[Problem] = []
+        for place, id_field, key, field, message in _parts(demands, supplies, slack_pressures):
+            try:
+                if key not in self._known:
+                    raise InputError.at(f"{place}.{id_field}", str(key_fault(self._network, key)))
+                changes.append(Change(key, self._series(message, key.kind, f"{place}.{field}"), f"{place}.{field}"))
+            except InputError as error:
+                problems += error.problems
+                if len(problems) >= _MOST_PROBLEMS:
+                    break
+        raise_errors(dict.fromkeys(problems))
+        if not changes:
+            raise InputError.at("demands", "the request changes nothing. Give at least one series.")
+        _check_weights(caller, changes)
+        return changes
+
+    def deliveries(self, caller: Caller, ids: Sequence[str]) -> frozenset[str] | None:
+        """The deliveries that a response is limited to, or None for all."""
+        for index, delivery in enumerate(ids):
+            caller.check_owns(delivery, f"delivery_ids[{index}]")
+            if (key := SeriesKey(SeriesKind.DELIVERY, delivery)) not in self._known:
+                raise InputError.at(f"delivery_ids[{index}]", str(key_fault(self._network, key)))
+        return frozenset(ids) or caller.deliveries or None
+
+    def _series(self, message: pb.Series, kind: SeriesKind, place: str) -> Series:
+        stepped, count = message.interpolation == pb.INTERPOLATION_STEP, len(message.times)
+        if count > self._points_per_series:
+            limit = f"{self._points_per_series:,} points (limits.points_per_series)"
+            raise InputError.at(f"{place}.times", f"{count:,} times are past the limit of {limit}.")
+        if count < 2:
+            raise InputError.at(f"{place}.times", "a series needs at least two times, which give its span.")
+        if not stepped and message.interpolation != pb.INTERPOLATION_LINEAR:
+            raise InputError.at(f"{place}.interpolation", "choose INTERPOLATION_LINEAR or INTERPOLATION_STEP.")
+        if len(message.values) != count - stepped:
+            shape = "in steps, as the last time only ends the span" if stepped else "of a linear series"
+            raise InputError.at(
+                f"{place}.values", f"there are {len(message.values)}, and {count} times take {count - stepped} {shape}."
+            )
+        times, values = np.array([time.seconds for time in message.times], float), np.array(message.values)
+        problems = [Problem(f"{place}.values[{index}]", fault) for index, fault in value_faults(kind, values)[:3]]
+        raise_errors([*_time_problems(times, stepped, f"{place}.times"), *problems])
+        return Series.stepped(times, values) if stepped else Series(times, values)
+
+
+def _parts(
+    demands: Sequence[pb.Demand], supplies: Sequence[pb.Supply], slack_pressures: Sequence[pb.SlackPressure]
+) -> Iterator[tuple[str, str, SeriesKey, str, pb.Series]]:
+    """Each series, with the place of its message, the field of its id, its key and its own field."""
+    for index, demand in enumerate(demands):
+        given = [field.name for field, _ in demand.ListFields() if field.name in _DEMAND_FIELDS]
+        for field in given or ["desired_kg_per_s"]:  # with none, the empty series is then refused
+            key = SeriesKey(_DEMAND_FIELDS[field], demand.delivery_id)
+            yield f"demands[{index}]", "delivery_id", key, field, getattr(demand, field)
+    for index, supply in enumerate(supplies):
+        key = SeriesKey(SeriesKind.RECEIPT, supply.receipt_id)
+        yield f"supplies[{index}]", "receipt_id", key, "flow_kg_per_s", supply.flow_kg_per_s
+    for index, slack in enumerate(slack_pressures):
+        key = SeriesKey(SeriesKind.JUNCTION, slack.junction_id)
+        yield f"slack_pressures[{index}]", "junction_id", key, "pressure_pa", slack.pressure_pa
+
+
+def _time_problems(times: np.ndarray, stepped: bool, place: str) -> Iterator[Problem]:
+    gaps = np.diff(times)
+    may_jump = np.r_[False, gaps[:-1] > 0] & np.r_[gaps[1:] > 0, False] & (not stepped)
+    for index in np.flatnonzero((times < 0) | (times > _LAST_SECOND))[:1]:
+        yield Problem(f"{place}[{index}]", "it must be in the years 1970 to 9998. Is it in milliseconds?")
+    for index in np.flatnonzero((gaps < 0) | ((gaps == 0) & ~may_jump))[:1]:
+        yield Problem(f"{place}[{index + 1}]", "it must be at least a second after the time before it.")
+
+
+def _check_weights(caller: Caller, changes: Sequence[Change]) -> None:
+    for change in changes:
+        if change.key.kind is SeriesKind.WEIGHT and change.series.values.max() > caller.max_weight:
+            message = f"the operator allows you weights up to {caller.max_weight:g}."
+            raise RefusalError.at(grpc.StatusCode.PERMISSION_DENIED, change.place, message)
+
+
+def time_of(stamp: Timestamp, field: str) -> datetime:
+    if not 0 < stamp.seconds <= _LAST_SECOND:
+        raise InputError.at(field, "it is required, and must be in the years 1970 to 9998.")
+    return instant(stamp.seconds)
+
+
+def checked_id(request_id: str) -> str:
+    if len(request_id) > MAX_REQUEST_ID_LENGTH or not request_id.isprintable():
+        raise InputError.at("request_id", f"it must be at most {MAX_REQUEST_ID_LENGTH} printable characters.")
+    return request_id

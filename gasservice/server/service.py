@@ -1,0 +1,162 @@
+"""The life of the service: start, serve until told to stop, and drain."""
+
+import asyncio
+import os
+import signal
+import threading
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from typing import cast
+
+import grpc
+import structlog
+from aiohttp import web
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from gasservice import planning
+from gasservice.operations.clock import Clock
+from gasservice.operations.journal import Journal
+from gasservice.operations.outcomes import Outcome
+from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.worker import Runner, Worker
+from gasservice.planning import Plan
+from gasservice.server import listening
+from gasservice.server.access import Access
+from gasservice.server.assembly import Inputs, assemble
+from gasservice.server.gate import SERVICE_NAME, Gate
+from gasservice.server.http import http_application
+from gasservice.server.logs import configure_logs, log_cycle
+from gasservice.server.metrics import Gauges, Metrics
+from gasservice.server.quotas import Quotas
+from gasservice.server.requests import RequestReader
+from gasservice.server.servicer import Servicer
+from gasservice.server.settings import ServiceSettings
+from gasservice.v1 import gas_service_pb2_grpc
+
+_log = structlog.get_logger()
+
+_DRAIN_S = 1.5  # for calls in progress. A cycle is not waited for: it has published nothing, so nothing is lost
+_EXIT_BY_S = 4.5  # whatever hangs, such as a database that does not answer
+
+
+@dataclass(frozen=True)
+class Running:
+    address: str
+    url: str
+    pipeline: Pipeline
+    upkeep: "asyncio.Future[object]"  # ends only with the error that should stop the service
+
+
+def serve(
+    settings: ServiceSettings, announce: Callable[[Running], None], planner: Callable[..., Plan] = planning.plan
+) -> None:
+    """Run until SIGTERM or SIGINT. Raises InputError for settings, files or a store that cannot be used."""
+
+    async def main() -> None:
+        task = asyncio.current_task()
+        assert task is not None
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, _stop, task)
+        async with running(settings, planner=planner) as service:
+            announce(service)
+            await asyncio.shield(service.upkeep)
+
+    configure_logs(settings.log_format)
+    try:
+        asyncio.run(main())
+    except asyncio.CancelledError:
+        _log.info("stopped")
+
+
+def _stop(task: "asyncio.Task[object]") -> None:
+    if not task.cancelling():
+        _log.info("stopping")
+        task.cancel()
+        last_resort = threading.Timer(_EXIT_BY_S, os._exit, [0])
+        last_resort.daemon = True
+        last_resort.start()
+
+
+@asynccontextmanager
+async def running(
+    settings: ServiceSettings,
+    *,
+    clock: Clock | None = None,
+    runner: Runner | None = None,
+    planner: Callable[..., Plan] = planning.plan,
+) -> AsyncIterator[Running]:
+    """The service, listening on both ports. On the way out, each part stops in the reverse order of its start."""
+    listening.check_exposure(settings)
+    tls, inputs = listening.tls_context(settings.tls), Inputs.read(settings)
+    access, quotas, metrics = Access(settings.credentials, inputs.network), Quotas(settings.limits), Metrics()
+
+    def on_cycle(outcome: Outcome, seconds: float) -> None:
+        metrics.count_cycle(outcome, seconds)
+        log_cycle(outcome, seconds)
+
+    async with AsyncExitStack() as stack:
+        worker = Worker(settings.solver_deadline)
+        stack.callback(worker.close)
+        pipeline = assemble(settings, inputs, runner or worker, on_cycle, clock, planner)
+        stack.push_async_callback(pipeline.close)
+        metrics.registry.register(Gauges(pipeline, quotas))
+
+        http = web.AppRunner(http_application(metrics.registry, access), access_log=None, shutdown_timeout=0.5)
+        await http.setup()
+        stack.push_async_callback(http.cleanup)
+        url = await listening.open_http_port(http, settings, tls)
+
+        reader = RequestReader(inputs.network, settings.limits.points_per_series)
+        servicer = Servicer(pipeline, reader, quotas, metrics, settings.heartbeat)
+        server, checks = _grpc_server(settings, servicer, Gate(access, quotas, metrics, pipeline.journal))
+        address = listening.open_grpc_port(server, settings)
+
+        await pipeline.take_charge()
+        await _report_health(checks, pipeline.journal)
+        await server.start()
+        stack.push_async_callback(server.stop, _DRAIN_S)
+        stack.callback(servicer.end_watches)
+        stack.push_async_callback(checks.enter_graceful_shutdown)
+        upkeep = asyncio.gather(pipeline.run(), _follow_health(checks, pipeline.journal))
+        stack.push_async_callback(_cancel, upkeep)
+        _log.info(
+            "listening", address=address, url=url, network=inputs.network.name, standby=not pipeline.journal.is_writer
+        )
+        yield Running(address, url, pipeline, cast("asyncio.Future[object]", upkeep))
+
+
+def _grpc_server(
+    settings: ServiceSettings, servicer: Servicer, gate: Gate
+) -> tuple[grpc.aio.Server, health.aio.HealthServicer]:
+    server, checks = (
+        grpc.aio.server(interceptors=[gate], options=listening.grpc_options(settings)),
+        health.aio.HealthServicer(),
+    )
+    gas_service_pb2_grpc.add_GasServiceServicer_to_server(
+        cast(gas_service_pb2_grpc.GasServiceServicer, servicer), server
+    )
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    reflection.enable_server_reflection((SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
+    return server, checks
+
+
+async def _report_health(checks: health.aio.HealthServicer, journal: Journal) -> None:
+    """A writer that has lost its database still serves the plan in force, so it is still healthy."""
+    statuses = health_pb2.HealthCheckResponse
+    for name in ("", SERVICE_NAME):
+        await checks.set(name, statuses.SERVING if journal.is_writer else statuses.NOT_SERVING)
+
+
+async def _follow_health(checks: health.aio.HealthServicer, journal: Journal) -> None:
+    while True:
+        reported = journal.is_writer
+        await _report_health(checks, journal)
+        while journal.is_writer == reported:
+            await journal.changed()
+
+
+async def _cancel(future: "asyncio.Future[tuple[None, None]]") -> None:
+    future.cancel()
+    await asyncio.gather(future, return_exceptions=True)

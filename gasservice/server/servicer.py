@@ -1,0 +1,205 @@
+"""The calls of the contract. `Gate` has identified the caller, and turns what these raise into statuses."""
+
+import asyncio
+import hashlib
+import json
+from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any
+
+import grpc
+import structlog
+from cachetools import LRUCache
+
+from gasservice.errors import InputError
+from gasservice.network.times import iso
+from gasservice.operations.forecasts import Change
+from gasservice.operations.lease import NotWriterError
+from gasservice.operations.outcomes import Outcome, PublishedPlan
+from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.store import RequestStamp
+from gasservice.server.gate import CALLER
+from gasservice.server.messages import duration, network_message, record_message, state_message, timestamp
+from gasservice.server.metrics import Metrics
+from gasservice.server.plan_messages import PlanMessages, View, failed_cycle_message
+from gasservice.server.quotas import Quotas
+from gasservice.server.refusals import RefusalError
+from gasservice.server.requests import RequestReader, checked_id, time_of
+from gasservice.v1 import gas_service_pb2 as pb
+
+_log = structlog.get_logger()
+
+_DEFAULT_PAGE, _LARGEST_PAGE = 20, 100
+_PAGE_BYTES = 3 * 2**20  # inside the 4 MB that clients accept by default
+_REMEMBERED_REPLANS = 1000
+
+_ViewRequest = pb.ReplanRequest | pb.GetPlanRequest | pb.ListPlansRequest | pb.WatchPlansRequest
+
+
+class Servicer:
+    def __init__(
+        self, pipeline: Pipeline, reader: RequestReader, quotas: Quotas, metrics: Metrics, heartbeat: timedelta
+    ) -> None:
+        self._pipeline, self._journal = pipeline, pipeline.journal
+        self._reader, self._quotas, self._metrics, self._heartbeat = reader, quotas, metrics, heartbeat
+        self._messages = PlanMessages()
+        self._replans: LRUCache[tuple[str, str], asyncio.Task[int]] = LRUCache(_REMEMBERED_REPLANS)
+        self._stopping = False
+
+    def end_watches(self) -> None:
+        self._stopping = True
+        self._journal.wake_watchers()
+
+    async def GetNetwork(self, request: pb.GetNetworkRequest, context: Any) -> pb.GetNetworkResponse:
+        return pb.GetNetworkResponse(network=network_message(self._pipeline.replanner.network, CALLER.get()))
+
+    async def GetState(self, request: pb.GetStateRequest, context: Any) -> pb.GetStateResponse:
+        pipeline, situation = self._pipeline, self._journal.situation
+        kept = None if CALLER.get().is_shipper else situation.kept
+        return pb.GetStateResponse(
+            time=timestamp(pipeline.now()),
+            clock=pb.CLOCK_STEPPED if pipeline.is_stepped else pb.CLOCK_WALL,
+            horizon=duration(pipeline.replanner.horizon),
+            notice_period=duration(pipeline.replanner.settings.notice_period),
+            next_cycle_time=timestamp(pipeline.next_cycle_time()),
+            forecast_revision=situation.forecasts.revision,
+            plan_revision=situation.in_force.cycle.revision if situation.in_force else 0,
+            latest_revision=situation.revision,
+            state=state_message(kept) if kept else None,
+            record=record_message(kept.record) if kept else None,
+        )
+
+    async def UpdateForecast(self, request: pb.UpdateForecastRequest, context: Any) -> pb.UpdateForecastResponse:
+        self._quotas.count_update(CALLER.get())
+        changes = self._reader.changes(CALLER.get(), request.demands, request.supplies, request.slack_pressures)
+        return pb.UpdateForecastResponse(forecast_revision=await self._update(request, changes))
+
+    async def StreamDemands(
+        self, requests: AsyncIterator[pb.StreamDemandsRequest], context: Any
+    ) -> AsyncIterator[pb.StreamDemandsResponse]:
+        async for request in requests:
+            response = pb.StreamDemandsResponse(request_id=request.request_id)
+            try:
+                self._quotas.count_update(CALLER.get())
+                changes = self._reader.changes(CALLER.get(), request.demands)
+                response.forecast_revision = await self._update(request, changes)
+            except NotWriterError:
+                raise  # ends the stream, so that the client looks for the writer
+            except Exception as error:
+                refusal = RefusalError.of(error)
+                response.refusal.CopyFrom(refusal.in_stream())
+                self._metrics.count_stream_refusal(refusal.code.name)
+            yield response
+
+    async def Replan(self, request: pb.ReplanRequest, context: Any) -> pb.ReplanResponse:
+        caller, view = CALLER.get(), self._view(request, pb.PLAN_VIEW_FULL)
+        self._quotas.count_update(caller)
+        key = caller.name, checked_id(request.request_id)
+        cycle = self._replans.get(key)
+        if cycle is None or (cycle.done() and (cycle.cancelled() or cycle.exception())):
+            _log.info("replan requested", by=caller.name)
+            cycle = asyncio.create_task(self._replanned_revision())
+            if request.request_id:
+                self._replans[key] = cycle
+        return pb.ReplanResponse(**self._event(await self._kept_outcome(await asyncio.shield(cycle)), view))
+
+    async def GetPlan(self, request: pb.GetPlanRequest, context: Any) -> pb.GetPlanResponse:
+        view, given = self._view(request, pb.PLAN_VIEW_FULL), request.HasField("revision")
+        outcome = await self._journal.outcome(request.revision) if given else self._journal.situation.in_force
+        if not isinstance(outcome, PublishedPlan):
+            message = f"no kept plan has revision {request.revision}." if given else "there is no plan yet."
+            raise RefusalError(grpc.StatusCode.NOT_FOUND, message)
+        return pb.GetPlanResponse(plan=self._plan(outcome, view))
+
+    async def ListPlans(self, request: pb.ListPlansRequest, context: Any) -> pb.ListPlansResponse:
+        view, token = self._view(request, pb.PLAN_VIEW_SUMMARY), request.page_token
+        if request.page_size < 0:
+            raise InputError.at("page_size", "it must not be negative.")
+        if token and not (token.isascii() and token.isdecimal() and len(token) < 19):
+            raise InputError.at("page_token", "it must be the next_page_token of an earlier response.")
+        size = min(request.page_size or _DEFAULT_PAGE, _LARGEST_PAGE)
+        revisions = await self._journal.plan_revisions(int(token or self._journal.situation.revision + 1), size + 1)
+        page, total = pb.ListPlansResponse(), 0
+        for index, revision in enumerate(revisions):
+            outcome = await self._journal.outcome(revision)
+            if not isinstance(outcome, PublishedPlan):  # pruned just now, with all that is older
+                break
+            plan = self._plan(outcome, view)
+            total += plan.ByteSize()
+            if index == size or (index and total > _PAGE_BYTES):
+                page.next_page_token = str(revision + 1)
+                break
+            page.plans.append(plan)
+        return page
+
+    async def WatchPlans(self, request: pb.WatchPlansRequest, context: Any) -> AsyncIterator[pb.WatchPlansResponse]:
+        """A watcher holds only its place in the history, and reads on from there at its own pace."""
+        view, sent = self._view(request, pb.PLAN_VIEW_FULL), self._watch_start(request)
+        await context.send_initial_metadata(())
+        while self._journal.is_writer and not self._stopping:
+            if sent < self._journal.situation.revision:
+                sent += 1
+                yield pb.WatchPlansResponse(**self._event(await self._kept_outcome(sent), view))
+                continue
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._heartbeat.total_seconds()):
+                    await self._journal.changed()
+                    continue
+            yield pb.WatchPlansResponse(heartbeat=pb.Heartbeat(time=timestamp(self._pipeline.now()), revision=sent))
+        raise RefusalError(grpc.StatusCode.UNAVAILABLE, "this instance has stopped serving. Resume the watch.")
+
+    async def AdvanceTime(self, request: pb.AdvanceTimeRequest, context: Any) -> pb.AdvanceTimeResponse:
+        if not self._pipeline.is_stepped:
+            message = "the service runs on the wall clock. Start it with --clock stepped to move its time."
+            raise RefusalError(grpc.StatusCode.FAILED_PRECONDITION, message)
+        to = time_of(request.time, "time")
+        advance = await self._pipeline.advance_time(to)
+        _log.info("time advanced", by=CALLER.get().name, to=iso(to))
+        record = record_message(advance.record) if advance.record else None
+        return pb.AdvanceTimeResponse(time=timestamp(to), revisions=advance.revisions, record=record)
+
+    async def _update(
+        self, request: pb.UpdateForecastRequest | pb.StreamDemandsRequest, changes: Sequence[Change]
+    ) -> int:
+        caller, stamp = CALLER.get(), None
+        if checked_id(request.request_id):
+            digest = hashlib.sha256(request.SerializeToString(deterministic=True)).hexdigest()
+            stamp = RequestStamp(json.dumps([caller.name, request.request_id]), digest)
+        return await self._pipeline.update(changes, caller.name, stamp)
+
+    async def _replanned_revision(self) -> int:
+        return (await self._pipeline.replan()).cycle.revision
+
+    async def _kept_outcome(self, revision: int) -> Outcome:
+        outcome = await self._journal.outcome(revision)
+        if outcome is None:
+            message = f"revision {revision} is no longer kept. Start again from the plan in force."
+            raise RefusalError(grpc.StatusCode.OUT_OF_RANGE, message)
+        return outcome
+
+    def _watch_start(self, request: pb.WatchPlansRequest) -> int:
+        situation = self._journal.situation
+        if not request.HasField("after_revision"):
+            return situation.in_force.cycle.revision - 1 if situation.in_force else max(situation.revision - 1, 0)
+        if request.after_revision < 0:
+            raise InputError.at("after_revision", "it must not be negative.")
+        if request.after_revision > situation.revision:
+            message = f"the service has reached only revision {situation.revision}. Has it been given a new store?"
+            raise RefusalError.at(grpc.StatusCode.OUT_OF_RANGE, "after_revision", message)
+        return request.after_revision
+
+    def _view(self, request: _ViewRequest, default: pb.PlanView.ValueType) -> View:
+        if request.view not in pb.PlanView.values():
+            raise InputError.at("view", f"there is no view {request.view}.")
+        return View(CALLER.get(), request.view or default, self._reader.deliveries(CALLER.get(), request.delivery_ids))
+
+    def _event(self, outcome: Outcome, view: View) -> dict[str, Any]:
+        if isinstance(outcome, PublishedPlan):
+            return {"plan": self._plan(outcome, view)}
+        return {"failed_cycle": failed_cycle_message(outcome, view.caller)}
+
+    def _plan(self, published: PublishedPlan, view: View) -> pb.Plan:
+        situation = self._journal.situation
+        outlook = situation.outlook if published is situation.in_force else None
+        return self._messages.plan(published, view, self._pipeline.now(), outlook)

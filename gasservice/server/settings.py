@@ -1,0 +1,127 @@
+"""Every setting of the service. docs/configuration.md describes them."""
+
+from dataclasses import fields
+from datetime import UTC, datetime, timedelta, tzinfo
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, field_validator, model_validator
+
+from gasservice.network.series_set import MAX_WEIGHT, MIN_WEIGHT
+from gasservice.operations.timetable import Cron, Every, Timetable
+from gasservice.planning import PlanningSettings
+from gasservice.planning.settings import MAX_HORIZON
+from gasservice.tables import parse_duration, parse_time, parse_zone
+
+
+def _duration(value: object) -> timedelta:
+    return value if isinstance(value, timedelta) else parse_duration(str(value))
+
+
+Duration = Annotated[timedelta, BeforeValidator(_duration)]
+Port = Annotated[int, Field(ge=0, le=65535)]
+_SECOND = timedelta(seconds=1)
+
+
+class Role(StrEnum):
+    OPERATOR = "operator"
+    VIEWER = "viewer"
+    SHIPPER = "shipper"
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, coerce_numbers_to_str=True)
+
+
+class Credential(Section):
+    name: str = Field(min_length=1)
+    role: Role
+    token_sha256: str = Field(pattern="^[0-9a-f]{64}$", repr=False)
+    deliveries: frozenset[str] = frozenset()
+    max_weight: float = Field(default=1.0, ge=MIN_WEIGHT, le=MAX_WEIGHT)
+
+    @model_validator(mode="after")
+    def _only_shippers_own(self) -> Self:
+        if bool(self.deliveries) != (self.role is Role.SHIPPER):
+            raise ValueError("a shipper must list its deliveries, and no other role may.")
+        return self
+
+
+class Tls(Section):
+    certificate: Path
+    key: Path
+    client_ca: Path | None = None
+
+
+class Limits(Section):
+    """Far above real use: a day of five-minute data is 289 points, and a busy client sends a few updates a second."""
+
+    message_bytes: int = Field(default=4 * 2**20, ge=1024, le=2**30)
+    points_per_series: int = Field(default=10_000, ge=2)
+    updates_per_second: float = Field(default=500, gt=0)
+    open_streams: int = Field(default=500, ge=1)
+
+
+class ServiceSettings(Section):
+    network: Path | None = None
+    forecast: Path | None = None
+    initial: Path | None = None
+    time_zone: Annotated[tzinfo | None, BeforeValidator(lambda zone: parse_zone(str(zone)))] = None
+
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: Port = 50051
+    http_port: Port = 9464
+    insecure: bool = False
+    heartbeat: Duration = Field(default=timedelta(seconds=10), gt=timedelta(0))
+    log_format: Literal["auto", "json", "text"] = "auto"
+
+    clock: Literal["wall", "stepped"] = "wall"
+    start_time: datetime | None = None
+    replan_every: Duration = Field(default=timedelta(minutes=15), ge=_SECOND, le=timedelta(days=366))
+    replan_cron: tuple[str, ...] = ()
+    replan_delay: Duration = Field(default=_SECOND, ge=timedelta(0))
+    horizon: Duration = Field(default=timedelta(hours=24), ge=timedelta(hours=1), le=MAX_HORIZON)
+    solver_deadline: Duration = Field(default=timedelta(minutes=10), ge=_SECOND)
+
+    state_dir: Path | None = None
+    database_url: SecretStr | None = None
+    retention: Duration = Field(default=timedelta(days=30), ge=timedelta(0), le=timedelta(days=36_500))
+    adopt_network: bool = False
+
+    planning: PlanningSettings = PlanningSettings()
+    limits: Limits = Limits()
+    tls: Tls | None = None
+    credentials: tuple[Credential, ...] = ()
+
+    @field_validator("start_time", mode="before")
+    @classmethod
+    def _read_time(cls, value: object, info: Any) -> datetime:
+        return parse_time(str(value), info.data.get("time_zone") or UTC).replace(microsecond=0)
+
+    @field_validator("replan_cron", mode="before")
+    @classmethod
+    def _read_cron(cls, value: object) -> object:
+        lines = value.split(";") if isinstance(value, str) else value
+        if isinstance(lines, list):
+            Cron([str(line) for line in lines], UTC)
+        return lines
+
+    @field_validator("planning", mode="before")
+    @classmethod
+    def _read_durations(cls, value: object) -> object:
+        durations = {field.name for field in fields(PlanningSettings) if field.type is timedelta}
+        if not isinstance(value, dict):
+            return value
+        return {name: _duration(given) if name in durations else given for name, given in value.items()}
+
+    @field_validator("credentials")
+    @classmethod
+    def _distinct(cls, credentials: tuple[Credential, ...]) -> tuple[Credential, ...]:
+        if not len(credentials) == len({c.name for c in credentials}) == len({c.token_sha256 for c in credentials}):
+            raise ValueError("each credential needs a name and a token of its own.")
+        return credentials
+
+    @property
+    def timetable(self) -> Timetable:
+        return Cron(self.replan_cron, self.time_zone or UTC) if self.replan_cron else Every(self.replan_every)
