@@ -1,0 +1,48 @@
+"""The gasservice command. Each command imports what is heavy only when it runs, so that --help is quick."""
+
+import os
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from gasservice.cli.check import check
+from gasservice.cli.plan import plan
+from gasservice.cli.serve import serve
+from gasservice.cli.simulate import simulate
+from gasservice.cli.status import status
+from gasservice.cli.token import token
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    help="Plan a gas pipeline's compression and curtailment, check each plan by simulation, and serve it over gRPC.",
+    epilog="Exit codes: 0 done, with or without curtailment; 1 no verified plan, or no physical solution; 2 bad input.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (check, simulate, plan, serve, status, token):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"gasservice {version('gasservice')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the dense blocks are too small for threads to pay
+    app(prog_name="gasservice")

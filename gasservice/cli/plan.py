@@ -1,0 +1,107 @@
+"""`gasservice plan`: one verified plan, from files to files."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gasservice.cli import terminal
+
+if TYPE_CHECKING:
+    from gasservice.planning import Plan
+
+_CUTS_SHOWN = 8
+
+
+def plan(
+    network: terminal.NetworkFile,
+    forecast: Annotated[
+        Path, typer.Option(metavar="FILE", help="A series file of demands, supplies and weights.", readable=False)
+    ],
+    out: terminal.OutFolder,
+    initial: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="STATE.json",
+            help="Start from this state, at its time. Otherwise the plan is periodic.",
+            readable=False,
+        ),
+    ] = None,
+    horizon: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="Such as 24h.  [default: to the forecast's end]")
+    ] = None,
+    mode: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ETC|MLS", help="ETC cuts nothing, and MLS only interruptible gas.  [default: whatever is needed]"
+        ),
+    ] = None,
+    elements: Annotated[
+        int | None, typer.Option(metavar="N", help="Equal elements of time.  [default: on the forecast's breakpoints]")
+    ] = None,
+    degree: Annotated[
+        int | None, typer.Option(metavar="N", help="Of the states in each element.  [default: 2]")
+    ] = None,
+    control_degree: Annotated[
+        int | None, typer.Option(metavar="N", help="Of the ratios and cuts in each element.  [default: 1]")
+    ] = None,
+    segment_length_m: terminal.SegmentLength = None,
+    time_zone: terminal.TimeZone = None,
+    config: terminal.ConfigFile = None,
+) -> None:
+    """Plan compression, and the least curtailment if gas is short.
+
+    The plan is replayed in the simulator before it is written. The exit code is 0 only if that verifies it.
+    For the single element of Zlotnik et al., give --elements 1 --degree 25 --control-degree 25.
+    """
+    from gasservice import planning
+    from gasservice.formats import read_network, read_series, read_state, write_plan
+    from gasservice.server.configuration import load_settings
+    from gasservice.tables import parse_duration
+
+    choices = {"mode": mode and mode.upper(), "elements": elements, "degree": degree, "control_degree": control_degree}
+    flags = {f"planning.{name}": value for name, value in {**choices, "segment_length_m": segment_length_m}.items()}
+    with terminal.refusing_bad_input():
+        settings = load_settings(config, {**flags, "time_zone": time_zone})
+        span = terminal.parsed("--horizon", parse_duration, horizon)
+        model = read_network(network)
+        series = read_series(forecast, model, zone=settings.time_zone)
+        state = read_state(initial, model) if initial else None
+        read_warnings = tuple(map(str, (*model.warnings, *series.warnings)))
+        terminal.warn(read_warnings)
+        with terminal.solving(out, [forecast, initial]) as progress:
+            result = planning.plan(
+                model, series, initial=state, horizon=span, settings=settings.planning, progress=progress
+            )
+        terminal.warn(result.warnings)
+        write_plan(out, replace(result, warnings=read_warnings + result.warnings))
+    _describe(result, out)
+    if not result.verified:
+        raise typer.Exit(terminal.NOT_VERIFIED)
+
+
+def _describe(result: "Plan", out: Path) -> None:
+    from gasservice.network.times import iso
+
+    check, effort = result.verification, result.effort
+    cuts = sorted(result.curtailments, key=lambda span: -span.curtailed_kg)
+    typer.echo(f"{result.verdict}: an {result.mode} plan from {iso(result.start)} to {iso(result.end)}")
+    terminal.show(
+        [
+            ("compression", f"{result.compression_energy_j / 3.6e9:,.1f} MWh"),
+            ("pressures", terminal.margin_text(check.least_margin_pa, check.pressure_tolerance_pa)),
+            ("curtailed", f"{result.curtailed_kg:,.0f} kg" if cuts else "nothing"),
+            *(
+                (
+                    f"  {span.component_kind} {span.component_id} ",
+                    f"{span.curtailed_kg:,.0f} kg from {iso(span.start)}, for the {span.cause or 'accepted flow'}",
+                )
+                for span in cuts[:_CUTS_SHOWN]
+            ),
+            *([("", f"and {len(cuts) - _CUTS_SHOWN} smaller cuts")] if len(cuts) > _CUTS_SHOWN else []),
+            *(("ALARM", alarm.message) for alarm in result.alarms),
+            ("took", f"{effort.solve_seconds + effort.verify_seconds:.1f} s"),
+            ("written to", str(out)),
+        ]
+    )

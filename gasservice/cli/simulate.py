@@ -1,0 +1,71 @@
+"""`gasservice simulate`: following a schedule, from files to files."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gasservice.cli import terminal
+from gasservice.errors import InputError
+
+_VIOLATIONS_SHOWN = 5
+
+
+def simulate(
+    network: terminal.NetworkFile,
+    schedule: Annotated[
+        Path, typer.Option(metavar="FILE", help="A series file of flows, ratios and slack pressures.", readable=False)
+    ],
+    out: terminal.OutFolder,
+    initial: Annotated[
+        Path | None, typer.Option(metavar="STATE.json", help="Start from this state, at its time.", readable=False)
+    ] = None,
+    periodic: Annotated[
+        bool, typer.Option("--periodic", help="Repeat the schedule until the network settles.")
+    ] = False,
+    segment_length_m: terminal.SegmentLength = None,
+    time_zone: terminal.TimeZone = None,
+    config: terminal.ConfigFile = None,
+) -> None:
+    """Simulate a schedule, and report the limits that it breaks.
+
+    It starts from the steady state of the first row, unless --initial or --periodic is given.
+    The exit code is 0 whenever there is a physical solution, whether or not it holds the limits.
+    """
+    from gasservice import physics
+    from gasservice.formats import read_network, read_series, read_state, write_simulation
+    from gasservice.network.times import iso
+    from gasservice.planning import verify
+    from gasservice.server.configuration import load_settings
+
+    with terminal.refusing_bad_input():
+        if initial and periodic:
+            raise InputError.at("--periodic", "a repeating schedule settles to its own state. Leave out --initial.")
+        settings = load_settings(config, {"planning.segment_length_m": segment_length_m, "time_zone": time_zone})
+        model = read_network(network)
+        series = read_series(schedule, model, zone=settings.time_zone)
+        state = read_state(initial, model) if initial else None
+        terminal.warn([*model.warnings, *series.warnings])
+        if state and state.time < series.start:
+            terminal.warn([f"The state is from {iso(state.time)}, so the schedule's beginning is repeated from then."])
+        length_m = segment_length_m if state else settings.planning.segment_length_m
+        with terminal.solving(out, [schedule, initial]) as progress:
+            run = physics.simulate(
+                model, series, initial=state, periodic=periodic, segment_length_m=length_m, progress=progress
+            )
+        check = verify(run, settings.planning)
+        write_simulation(out, run, check)
+    broken = check.violations
+    typer.echo(f"Simulated {iso(run.schedule.start)} to {iso(run.schedule.end)}: ", nl=False)
+    typer.echo(
+        f"{len(broken)} of the limits {'is' if len(broken) == 1 else 'are'} broken" if broken else "every limit holds"
+    )
+    terminal.show(
+        [
+            ("compression", f"{run.compression_energy_j / 3.6e9:,.1f} MWh"),
+            ("pressures", terminal.margin_text(check.least_margin_pa, check.pressure_tolerance_pa)),
+            ("line pack", f"from {run.line_pack_kg[0]:,.0f} to {run.line_pack_kg[-1]:,.0f} kg"),
+            *(("broken", f"the {violation}") for violation in broken[:_VIOLATIONS_SHOWN]),
+            ("written to", str(out)),
+        ]
+    )

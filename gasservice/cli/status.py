@@ -1,0 +1,116 @@
+"""`gasservice status`: how a running service is doing."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gasservice.cli import terminal
+
+if TYPE_CHECKING:
+    from gasservice.client import Connection
+    from gasservice.v1 import gas_service_pb2 as pb
+
+_PATIENCE_S = 10.0
+
+
+def status(
+    address: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the service listens.")] = "127.0.0.1:50051",
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Show a running service's plan in force.
+
+    The exit code is 0 only if that plan is verified and has not expired.
+    """
+    import grpc
+
+    from gasservice.client import connect
+
+    try:
+        with terminal.refusing_bad_input(), connect(address) as connection:
+            report = _report(connection)
+    except grpc.RpcError as error:
+        unreachable = error.code() is grpc.StatusCode.UNAVAILABLE and "standby" not in str(error.details())
+        cause = "no service answers there. Is it running, and does it use TLS?" if unreachable else error.details()
+        if as_json:
+            typer.echo(json.dumps({"address": address, "verified": False, "error": cause}, indent=2))
+        typer.echo(f"error: {address}: {cause}", err=True)
+        raise typer.Exit(terminal.NOT_VERIFIED) from None
+    if as_json:
+        typer.echo(json.dumps(report, indent=2))
+    else:
+        typer.echo(f"{report['network']} at {address}: {_headline(report)}")
+        terminal.show(_rows(report))
+    if not report["verified"]:
+        raise typer.Exit(terminal.NOT_VERIFIED)
+
+
+def _report(connection: "Connection") -> dict[str, Any]:
+    from gasservice.v1 import gas_service_pb2 as pb
+
+    stub = connection.stub
+    state = stub.GetState(pb.GetStateRequest(), timeout=_PATIENCE_S)
+    report = {
+        "address": connection.address,
+        "network": stub.GetNetwork(pb.GetNetworkRequest(), timeout=_PATIENCE_S).network.name,
+        "time": state.time.ToJsonString(),
+        "clock": pb.Clock.Name(state.clock).removeprefix("CLOCK_").lower(),
+        "next_cycle_time": state.next_cycle_time.ToJsonString(),
+        "forecast_revision": state.forecast_revision,
+        "plan_revision": state.plan_revision,
+        "failed_cycles_since_plan": state.latest_revision - state.plan_revision,
+        "line_pack_kg": state.state.line_pack_kg if state.HasField("state") else None,
+        "verified": False,
+    }
+    if state.plan_revision:
+        report |= _plan_report(stub.GetPlan(pb.GetPlanRequest(view=pb.PLAN_VIEW_SUMMARY), timeout=_PATIENCE_S).plan)
+    return report
+
+
+def _plan_report(plan: "pb.Plan") -> dict[str, Any]:
+    from gasservice.v1 import gas_service_pb2 as pb
+
+    verdict, outlook = (pb.Verdict.Name(one).removeprefix("VERDICT_") for one in (plan.verdict, plan.outlook.verdict))
+    newest = plan.outlook if plan.HasField("outlook") else plan
+    checked = newest.HasField("verification")
+    return {
+        "plan_revision": plan.revision,
+        "plan_forecast_revision": plan.forecast_revision,
+        "verified": plan.verdict == newest.verdict == pb.VERDICT_VERIFIED and not plan.expired,
+        "verdict": verdict,
+        "outlook_verdict": outlook if plan.HasField("outlook") else None,
+        "mode": pb.Mode.Name(plan.mode).removeprefix("MODE_"),
+        "plan_age_seconds": plan.age.ToSeconds(),
+        "expired": plan.expired,
+        "curtailed_kg": plan.curtailed_kg,
+        "worst_violation_pa": newest.verification.worst_violation_pa if checked else None,
+        "least_margin_pa": newest.verification.least_margin_pa if checked else None,
+        "pressure_tolerance_pa": newest.verification.pressure_tolerance_pa if checked else None,
+        "alarms": [alarm.message for alarm in plan.alarms],
+    }
+
+
+def _headline(report: dict[str, Any]) -> str:
+    if not report["plan_revision"]:
+        return "there is no plan yet"
+    if report["expired"]:
+        return f"plan {report['plan_revision']} has EXPIRED"
+    verdicts = [one for one in (report["outlook_verdict"], report["verdict"]) if one not in (None, "VERIFIED")]
+    return f"plan {report['plan_revision']} is {verdicts[0] if verdicts else 'VERIFIED'}, {report['mode']}"
+
+
+def _rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "time", f"{report['time']}, on the {report['clock']} clock"
+    yield "next cycle", report["next_cycle_time"]
+    yield "forecast revision", str(report["forecast_revision"])
+    if report["failed_cycles_since_plan"]:
+        yield "FAILED CYCLES", f"the last {report['failed_cycles_since_plan']}"
+    if report["line_pack_kg"] is not None:
+        yield "line pack", f"{report['line_pack_kg']:,.0f} kg"
+    if report["plan_revision"]:
+        yield "plan's age", f"{report['plan_age_seconds']:,} s"
+        yield "curtailed", f"{report['curtailed_kg']:,.0f} kg" if report["curtailed_kg"] else "nothing"
+        if report["least_margin_pa"] is not None:
+            yield "pressures", terminal.margin_text(report["least_margin_pa"], report["pressure_tolerance_pa"])
+        yield from (("ALARM", alarm) for alarm in report["alarms"])
