@@ -1,6 +1,19 @@
 """A pipeline network and the series that drive it, as plain data in SI units."""
 
-from gasservice.network.components import Compressor, Delivery, Gas, Junction, Pipe, Receipt
+from gasservice.network.components import (
+    Compressor,
+    Delivery,
+    Gas,
+    Junction,
+    Pipe,
+    Receipt,
+    Regulator,
+    Resistor,
+    ShortPipe,
+    Storage,
+    Transfer,
+    Valve,
+)
 from gasservice.network.network import Network
 from gasservice.network.series import Series
 from gasservice.network.series_set import SeriesKey, SeriesKind, SeriesSet
@@ -13,8 +26,14 @@ __all__ = [
     "Network",
     "Pipe",
     "Receipt",
+    "Regulator",
+    "Resistor",
     "Series",
     "SeriesKey",
     "SeriesKind",
     "SeriesSet",
+    "ShortPipe",
+    "Storage",
+    "Transfer",
+    "Valve",
 ]

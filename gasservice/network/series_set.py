@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
-from gasservice.network.components import Point
+from gasservice.network.components import Component
 from gasservice.network.network import Network
 from gasservice.network.series import Array, Series
 
@@ -21,6 +21,13 @@ class SeriesKind(StrEnum):
     RECEIPT = "receipt"  # kg/s
     JUNCTION = "junction"  # Pa at a slack junction
     COMPRESSOR = "compressor"  # the ratio
+    REGULATOR = "regulator"  # the ratio
+    VALVE = "valve"  # 1 when open and 0 when closed, and between them while it travels
+    TRANSFER = "transfer"  # kg/s out of the network
+    STORAGE = "storage"  # kg/s withdrawn from the field
+
+
+PLANNED_KINDS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR, SeriesKind.STORAGE)  # a forecast has no say in these
 
 
 class SeriesKey(NamedTuple):
@@ -28,9 +35,9 @@ class SeriesKey(NamedTuple):
     id: str
 
     @classmethod
-    def of(cls, point: Point) -> "SeriesKey":
-        """The key of a receipt's or a delivery's flow."""
-        return cls(SeriesKind(point.kind), point.id)
+    def of(cls, component: Component) -> "SeriesKey":
+        """The key of a component's own series: a point's flow, a station's ratio, and so on."""
+        return cls(SeriesKind(component.kind), component.id)
 
     def __str__(self) -> str:
         return f"{self.kind}:{self.id}"
@@ -38,6 +45,7 @@ class SeriesKey(NamedTuple):
 
 # Weights span four decades, which a solver can still tell apart. The other ceilings are far above any real pipeline.
 MIN_WEIGHT, MAX_WEIGHT = 0.01, 100.0
+LEAST_REGULATOR_RATIO = 0.005  # from a transmission line to the open air is about 0.01
 _FLOW_RANGE = ("a flow", 0.0, 1e5, " kg/s")
 _RANGES = {
     SeriesKind.DELIVERY: _FLOW_RANGE,
@@ -46,6 +54,10 @@ _RANGES = {
     SeriesKind.WEIGHT: ("a weight", MIN_WEIGHT, MAX_WEIGHT, ""),
     SeriesKind.JUNCTION: ("an absolute pressure", 1e4, 1e8, " Pa"),
     SeriesKind.COMPRESSOR: ("a ratio", 0.1, 10.0, ""),
+    SeriesKind.REGULATOR: ("a regulator's ratio", LEAST_REGULATOR_RATIO, 1.0, ""),
+    SeriesKind.VALVE: ("a valve's position", 0.0, 1.0, ""),
+    SeriesKind.TRANSFER: ("a flow", -1e5, 1e5, " kg/s"),
+    SeriesKind.STORAGE: ("a flow", -1e5, 1e5, " kg/s"),
 }
 
 
@@ -96,13 +108,14 @@ class SeriesSet:
 
 def default_values(network: Network) -> dict[SeriesKey, float]:
     """Every series that a network takes, with the value that it has where none is given."""
-    defaults = {SeriesKey(SeriesKind.COMPRESSOR, unit.id): 1.0 for unit in network.compressors}
+    defaults = {SeriesKey.of(station): 1.0 for station in network.stations}
+    defaults |= {SeriesKey.of(valve): float(valve.open) for valve in network.valves}
     defaults |= {SeriesKey(SeriesKind.JUNCTION, j.id): j.slack_pressure_pa or 0.0 for j in network.slacks}
-    for point in (*network.scheduled_receipts, *network.deliveries):
+    for point in (*network.scheduled_receipts, *network.deliveries, *network.transfers, *network.storages):
         defaults[SeriesKey.of(point)] = point.nominal_flow_kg_per_s
     for delivery in network.deliveries:
         defaults[SeriesKey(SeriesKind.ACCEPTED, delivery.id)] = delivery.nominal_flow_kg_per_s
-        defaults[SeriesKey(SeriesKind.WEIGHT, delivery.id)] = 1.0
+        defaults[SeriesKey(SeriesKind.WEIGHT, delivery.id)] = delivery.priority
     return defaults
 
 

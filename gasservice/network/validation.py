@@ -7,7 +7,20 @@ from collections.abc import Iterator, Sequence
 from scipy.cluster.hierarchy import DisjointSet
 
 from gasservice.errors import Problem, did_you_mean
-from gasservice.network.components import Component, Compressor, Edge, Gas, Junction, Pipe, Point
+from gasservice.network.components import (
+    Component,
+    Compressor,
+    Delivery,
+    Edge,
+    Gas,
+    Junction,
+    Pipe,
+    Point,
+    Regulator,
+    Station,
+    Storage,
+    Transfer,
+)
 
 _POSITIVE = (
     "sound_speed_m_per_s",
@@ -26,20 +39,15 @@ _MAX_HINTS = 20  # each searches every id, which would take minutes if a large f
 
 
 def network_problems(
-    gas: Gas,
-    junctions: Sequence[Junction],
-    pipes: Sequence[Pipe],
-    compressors: Sequence[Compressor],
-    points: Sequence[Point],
+    gas: Gas, junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]
 ) -> list[Problem]:
     """Every problem, placed at "gas", "network" or a component such as "pipe 3"."""
-    edges = [*pipes, *compressors]
     problems = _value_problems(gas, [*junctions, *edges, *points])
     naming = _naming_problems(junctions, edges, points)
     if naming:  # the shape of the network cannot be judged until its names are right
         return problems + naming
-    problems = problems or list(_limits_with_no_overlap(junctions, pipes, compressors))
-    return [*problems, *_unsupplied(junctions, edges, points), *_compressor_loops(junctions, compressors)]
+    problems = problems or list(_limits_with_no_overlap(junctions, [*edges, *points]))
+    return [*problems, *_unsupplied(junctions, edges, points)]
 
 
 def component_problems(
@@ -65,9 +73,9 @@ def _value_faults(part: Gas | Component) -> Iterator[str]:
         minimum = numbers.get(name.replace("max_", "min_"), 0.0) if name.startswith("max_") else -math.inf
         if math.isnan(value) or (math.isinf(value) and not may_be_infinite):
             yield f"{name} is {value}, and must be a finite number."
-        elif name in _POSITIVE and value <= 0:
+        elif name in _POSITIVE and value <= 0 and not (isinstance(part, Regulator) and value == 0):
             yield f"{name} is {value:g}, and must be positive."
-        elif name in _NOT_NEGATIVE and value < 0:
+        elif name in _NOT_NEGATIVE and value < 0 and not isinstance(part, Transfer | Storage):
             yield f"{name} is {value:g}, and must not be negative."
         elif value < minimum:
             yield f"{name} is {value:g}, which is below the minimum of {minimum:g}."
@@ -97,23 +105,22 @@ def _unknown_junctions(
         yield Problem(str(part), f"the network has no junction {junction}.{hint}")
 
 
-def end_limits(
-    pipes: Sequence[Pipe], compressors: Sequence[Compressor]
-) -> Iterator[tuple[Component, str, float, float]]:
-    """Each edge with the junction at one of its ends, and the least and greatest pressure that it allows there."""
-    for pipe in pipes:
-        for end in (pipe.from_junction, pipe.to_junction):
-            yield pipe, end, pipe.min_pressure_pa, pipe.max_pressure_pa
-    for unit in compressors:
-        yield unit, unit.from_junction, unit.min_inlet_pressure_pa, unit.max_inlet_pressure_pa
-        yield unit, unit.to_junction, unit.min_outlet_pressure_pa, unit.max_outlet_pressure_pa
+def end_limits(components: Sequence[Component]) -> Iterator[tuple[Component, str, float, float]]:
+    """Each component that limits the pressure at a junction: with that junction, the least and the greatest."""
+    for part in components:
+        if isinstance(part, Pipe):
+            for end in (part.from_junction, part.to_junction):
+                yield part, end, part.min_pressure_pa, part.max_pressure_pa
+        elif isinstance(part, Station):
+            yield part, part.from_junction, part.min_inlet_pressure_pa, part.max_inlet_pressure_pa
+            yield part, part.to_junction, part.min_outlet_pressure_pa, part.max_outlet_pressure_pa
+        elif isinstance(part, Delivery):
+            yield part, part.junction, part.min_pressure_pa, math.inf
 
 
-def _limits_with_no_overlap(
-    junctions: Sequence[Junction], pipes: Sequence[Pipe], compressors: Sequence[Compressor]
-) -> Iterator[Problem]:
+def _limits_with_no_overlap(junctions: Sequence[Junction], components: Sequence[Component]) -> Iterator[Problem]:
     allowed = {junction.id: (junction.min_pressure_pa, junction.max_pressure_pa) for junction in junctions}
-    for edge, junction, low, high in end_limits(pipes, compressors):
+    for edge, junction, low, high in end_limits(components):
         least, greatest = allowed[junction]
         if low > greatest or high < least:
             yield Problem(
@@ -143,18 +150,3 @@ def _unsupplied(junctions: Sequence[Junction], edges: Sequence[Edge], points: Se
         if parts[junction.id] not in accounted_for:
             accounted_for.add(parts[junction.id])
             yield Problem(str(junction), "it has no path to a slack junction. Connect it or remove it.")
-
-
-def _compressor_loops(junctions: Sequence[Junction], compressors: Sequence[Compressor]) -> Iterator[Problem]:
-    """A loop of compressors alone, or a chain of them between two slacks, leaves their flows undetermined."""
-    tied = DisjointSet(junction.id for junction in junctions)
-    slacks = [junction.id for junction in junctions if junction.slack_pressure_pa is not None]
-    for slack in slacks:
-        tied.merge(slack, slacks[0])
-    for unit in compressors:
-        if unit.from_junction != unit.to_junction and not tied.merge(unit.from_junction, unit.to_junction):
-            yield Problem(
-                str(unit),
-                "other compressors or slack junctions already fix the ratio of its two pressures, so its flow is "
-                "undetermined. Merge parallel units into one, or put a pipe in series with it.",
-            )

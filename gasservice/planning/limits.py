@@ -87,7 +87,7 @@ class LimitTable:
         network = self.mesh.network
         low = [_limit(LimitKind.MIN_PRESSURE, owner, owner.min_pressure_pa) for owner in self.mesh.node_owners]
         high = [_limit(LimitKind.MAX_PRESSURE, owner, owner.max_pressure_pa) for owner in self.mesh.node_owners]
-        for edge, junction, least, greatest in end_limits(network.pipes, network.compressors):
+        for edge, junction, least, greatest in end_limits([*network.pipes, *network.links, *network.points]):
             node = self.mesh.node_of[junction]
             if least > low[node].value:
                 low[node] = _limit(LimitKind.MIN_PRESSURE, edge, least)

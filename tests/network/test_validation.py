@@ -23,7 +23,6 @@ NETWORK = Network(gas=Gas(sound_speed_m_per_s=370), junctions=(A, B), pipes=(PIP
         ({"pipes": [PIPE, PIPE]}, "used 2 times"),
         ({"pipes": []}, "delivery 1: its junction b has no path"),
         ({"junctions": [replace(B, id="a"), B]}, "no junction is a slack"),
-        ({"compressors": [UNIT, replace(UNIT, id="2")]}, "compressor 2: .* undetermined"),
     ],
 )
 def test_an_unusable_network_is_refused_by_name(change, message):
