@@ -10,14 +10,13 @@ from typing import Annotated
 
 import typer
 
-from gasservice.client import DEFAULT_ADDRESS
+from gasservice.client import DEFAULT_ADDRESS, options
 from gasservice.tables import InputError, parse_duration
 from powerlink.errors import DispatchError, ServiceError
 
 _EXIT_FAILED = 1
 _EXIT_BAD_INPUT = 2
 _EXIT_INTERRUPTED = 130  # as shells report Ctrl-C
-_HIGHEST_PORT = 65_535
 
 app = typer.Typer(
     help="Dispatch a pandapower grid on the gas that a pipeline can really deliver. To see it work: powerlink demo",
@@ -35,13 +34,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _checked_address(address: str) -> str:
-    host, _, port = address.rpartition(":")
-    if not host or "/" in host or not port.isdecimal() or not 0 < int(port) <= _HIGHEST_PORT:
-        raise typer.BadParameter(f'"{address}" is not HOST:PORT, such as {DEFAULT_ADDRESS}.')
-    return address
-
-
 @app.callback()
 def _options(
     _: Annotated[
@@ -56,9 +48,7 @@ def run(
     coupling_file: Annotated[
         Path, typer.Argument(metavar="COUPLING.toml", help="Names the grid, and ties its gas units to deliveries.")
     ],
-    address: Annotated[
-        str, typer.Option(metavar="HOST:PORT", callback=_checked_address, help="Where the gas service listens.")
-    ] = DEFAULT_ADDRESS,
+    address: options.Address = DEFAULT_ADDRESS,
     cycles: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Stop after N negotiations. By default, run until stopped.")
     ] = None,
@@ -68,6 +58,11 @@ def run(
     patience: Annotated[
         str, typer.Option(metavar="DURATION", help="How long to retry a silent service before the last caps hold.")
     ] = "30s",
+    token_file: options.TokenFile = None,
+    ca_file: options.CaFile = None,
+    certificate_file: options.CertificateFile = None,
+    key_file: options.KeyFile = None,
+    insecure: options.Insecure = False,
 ) -> None:
     """Negotiate gas with a running service, once per dispatch interval.
 
@@ -80,6 +75,8 @@ def run(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--patience") from None
     with _exit_codes(when_stopped=0):
+        credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
+
         from powerlink.coordination import coordinate
         from powerlink.coupling import read_coupling
         from powerlink.narration import describe, describe_totals
@@ -89,7 +86,8 @@ def run(
         coupling = read_coupling(coupling_file)
         folder = OutputFolder(out) if out else None
         totals = Totals()
-        with closing(coordinate(coupling, address, cycles=cycles, patience=retry_for)) as settlements:
+        settlements = coordinate(coupling, address, credentials=credentials, cycles=cycles, patience=retry_for)
+        with closing(settlements):
             for settlement in settlements:
                 totals = totals.after(settlement)
                 if folder:

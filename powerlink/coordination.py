@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 from datetime import timedelta
 from itertools import count
 
-from gasservice.client import DEFAULT_ADDRESS, connect
+from gasservice.client import DEFAULT_ADDRESS, Credentials, connect
 from gasservice.tables import InputError, Problem, did_you_mean
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.coupling import Coupling
@@ -25,20 +25,23 @@ def coordinate(
     coupling: Coupling,
     address: str = DEFAULT_ADDRESS,
     *,
+    credentials: Credentials | None = None,
     cycles: int | None = None,
     patience: timedelta = DEFAULT_PATIENCE,
 ) -> Generator[Settlement, None, None]:
     """Negotiate with the service at `address`, and yield each settlement, for `cycles` negotiations or for ever.
 
-    A wall clock is followed. A stepped clock is driven, to the end of the last interval.
+    `address` and `credentials` are those of `gasservice.client.connect`. A wall clock is followed. A stepped clock is
+    driven, to the end of the last interval, which a shipper may not do.
 
     A service that is silent for longer than `patience` raises ServiceError at the start and on a stepped clock.
     Otherwise the last caps hold until it is back. A period with no dispatch raises DispatchError, and a delivery that
     the service does not have raises InputError.
     """
-    with connect(address) as connection:
+    credentials = credentials or Credentials.from_environment()
+    with connect(address, credentials) as connection:
         link = Link(connection, coupling.delivery_ids, patience)
-        _check_deliveries(coupling, link.network)
+        _check_deliveries(coupling, link.network, has_token=credentials.token is not None)
         negotiator = Negotiator(coupling, Dispatcher(coupling, link.network.gas.higher_heating_value_j_per_kg), link)
         last = None
         for cycle in count(1) if cycles is None else range(1, cycles + 1):
@@ -71,14 +74,15 @@ def _until_next_negotiation(negotiator: Negotiator, link: Link, last: Settlement
     link.wait_until_reachable(before=last.until)
 
 
-def _check_deliveries(coupling: Coupling, network: pb.Network) -> None:
+def _check_deliveries(coupling: Coupling, network: pb.Network, *, has_token: bool) -> None:
+    hidden = " that this token may see" if has_token else ""
     known = [delivery.id for delivery in network.deliveries]
     interruptible = ", ".join(each.id for each in network.deliveries if each.contract == pb.CONTRACT_INTERRUPTIBLE)
     listing = f" Its interruptible deliveries are {interruptible}." if interruptible else ""
     problems = [
         Problem(
             f"{coupling.source}, unit {number}, delivery",
-            f"the service's network has no delivery {unit.delivery_id}."
+            f"the service's network has no delivery {unit.delivery_id}{hidden}."
             + (did_you_mean(unit.delivery_id, known) or listing),
         )
         for number, unit in enumerate(coupling.units, start=1)

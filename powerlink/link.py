@@ -12,6 +12,7 @@ import grpc
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_random_exponential
 
 from gasservice.client import Connection, step_series
+from gasservice.client.failures import cause_of
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.caps import Flows
 from powerlink.errors import ServiceError, UnreachableError
@@ -22,6 +23,8 @@ _Result = TypeVar("_Result")
 
 # In seconds. Calls that plan nothing are answered in milliseconds.
 _CALL_TIMEOUT = 30.0
+# In seconds. The wait for one instance to come back, before the others are asked again whether they have taken over.
+_KNOCK_TIMEOUT = 5.0
 # In seconds. Far past any solver's deadline: it only ends a wait on a service that is alive but stuck.
 _CYCLE_TIMEOUT = 3600.0
 # In seconds. Random, so that the clients of a restarted service do not all return at once.
@@ -101,7 +104,7 @@ class Link:
             time.sleep(pause)
             try:
                 # The channel itself backs off between its attempts to connect.
-                self._stub.GetState(pb.GetStateRequest(), min(left - pause, _CALL_TIMEOUT), wait_for_ready=True)
+                self._stub.GetState(pb.GetStateRequest(), min(left - pause, _KNOCK_TIMEOUT), wait_for_ready=True)
             except grpc.RpcError:
                 continue
             return
@@ -125,7 +128,12 @@ class Link:
     def _advance(self, to: datetime) -> pb.GetStateResponse:
         request = pb.AdvanceTimeRequest()
         request.time.FromDatetime(to)
-        self._stub.AdvanceTime(request, _CYCLE_TIMEOUT)
+        try:
+            self._stub.AdvanceTime(request, _CYCLE_TIMEOUT)
+        except grpc.RpcError as error:
+            if error.code() is grpc.StatusCode.PERMISSION_DENIED:
+                raise ServiceError("The gas service has a stepped clock, which only an operator may drive.") from error
+            raise
         self._stepped_to = to
         return self._read_state()
 
@@ -200,8 +208,8 @@ class Link:
             raise UnreachableError(f"{service} does not answer: {error}") from error
         except grpc.RpcError as error:
             if error.code() in _PASSING:
-                raise UnreachableError(f"{service} does not answer: {error.details()}") from error
-            raise ServiceError(f"{service} failed with {error.code().name}: {error.details()}") from error
+                raise UnreachableError(f"{service} does not answer: {cause_of(error)}") from error
+            raise ServiceError(f"{service} failed with {error.code().name}: {cause_of(error)}") from error
 
     def _retried(self, call: Callable[[], _Result]) -> _Result:
         failures: list[float] = []

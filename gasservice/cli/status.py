@@ -2,37 +2,39 @@
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import grpc
 import typer
 
 from gasservice.cli import terminal
-
-if TYPE_CHECKING:
-    from gasservice.client import Connection
-    from gasservice.v1 import gas_service_pb2 as pb
+from gasservice.client import DEFAULT_ADDRESS, Connection, connect, options
+from gasservice.client.failures import cause_of
+from gasservice.v1 import gas_service_pb2 as pb
 
 _PATIENCE_S = 10.0
 
 
 def status(
-    address: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where the service listens.")] = "127.0.0.1:50051",
+    address: options.Address = DEFAULT_ADDRESS,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    token_file: options.TokenFile = None,
+    ca_file: options.CaFile = None,
+    certificate_file: options.CertificateFile = None,
+    key_file: options.KeyFile = None,
+    insecure: options.Insecure = False,
 ) -> None:
     """Show a running service's plan in force.
 
     The exit code is 0 only if that plan is verified and has not expired.
     """
-    import grpc
-
-    from gasservice.client import connect
-
+    with terminal.refusing_bad_input():
+        credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
     try:
-        with terminal.refusing_bad_input(), connect(address) as connection:
+        with connect(address, credentials) as connection:
             report = _report(connection)
     except grpc.RpcError as error:
-        unreachable = error.code() is grpc.StatusCode.UNAVAILABLE and "standby" not in str(error.details())
-        cause = "no service answers there. Is it running, and does it use TLS?" if unreachable else error.details()
+        cause = cause_of(error)
         if as_json:
             typer.echo(json.dumps({"address": address, "verified": False, "error": cause}, indent=2))
         typer.echo(f"error: {address}: {cause}", err=True)
@@ -46,9 +48,7 @@ def status(
         raise typer.Exit(terminal.NOT_VERIFIED)
 
 
-def _report(connection: "Connection") -> dict[str, Any]:
-    from gasservice.v1 import gas_service_pb2 as pb
-
+def _report(connection: Connection) -> dict[str, Any]:
     stub = connection.stub
     state = stub.GetState(pb.GetStateRequest(), timeout=_PATIENCE_S)
     report = {
@@ -68,9 +68,7 @@ def _report(connection: "Connection") -> dict[str, Any]:
     return report
 
 
-def _plan_report(plan: "pb.Plan") -> dict[str, Any]:
-    from gasservice.v1 import gas_service_pb2 as pb
-
+def _plan_report(plan: pb.Plan) -> dict[str, Any]:
     verdict, outlook = (pb.Verdict.Name(one).removeprefix("VERDICT_") for one in (plan.verdict, plan.outlook.verdict))
     newest = plan.outlook if plan.HasField("outlook") else plan
     checked = newest.HasField("verification")

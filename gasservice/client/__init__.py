@@ -5,7 +5,9 @@ with connect("127.0.0.1:50051") as connection:
         print(event.WhichOneof("event"))
 """
 
-from gasservice.client.connection import DEFAULT_ADDRESS, Connection, connect
+from gasservice.client.addresses import DEFAULT_ADDRESS
+from gasservice.client.connection import Connection, connect
+from gasservice.client.credentials import Credentials
 from gasservice.client.series import linear_series, series_points, step_series
 
-__all__ = ["DEFAULT_ADDRESS", "Connection", "connect", "linear_series", "series_points", "step_series"]
+__all__ = ["DEFAULT_ADDRESS", "Connection", "Credentials", "connect", "linear_series", "series_points", "step_series"]

@@ -1,16 +1,15 @@
-"""A channel to one service, with settings that suit it."""
+"""Channels to one service, with settings that suit it."""
 
-from collections.abc import Generator, Iterable
-from ipaddress import ip_address
+from collections.abc import Generator, Iterable, Sequence
 from typing import Self
 
 import grpc
 
+from gasservice.client.addresses import DEFAULT_ADDRESS, is_loopback, split_addresses
+from gasservice.client.credentials import Credentials, tls_for
+from gasservice.client.routing import Router
 from gasservice.client.watch import watch_plans
 from gasservice.v1 import gas_service_pb2 as pb
-from gasservice.v1.gas_service_pb2_grpc import GasServiceStub
-
-DEFAULT_ADDRESS = "127.0.0.1:50051"
 
 _CHANNEL_OPTIONS = (
     # A full plan of a large network can pass gRPC's default of 4 MB.
@@ -31,10 +30,10 @@ _CHANNEL_OPTIONS = (
 class Connection:
     """Made by `connect`. `stub` has every call of the contract."""
 
-    def __init__(self, address: str, channel: grpc.Channel) -> None:
+    def __init__(self, address: str, channels: Sequence[grpc.Channel], token: str | None) -> None:
         self.address = address
-        self.stub = GasServiceStub(channel)
-        self._channel = channel
+        self.stub = Router(channels, token).stub
+        self._channels = channels
 
     def watch(
         self,
@@ -55,7 +54,8 @@ class Connection:
         return watch_plans(self.stub, request, timeout, reconnect)
 
     def close(self) -> None:
-        self._channel.close()
+        for channel in self._channels:
+            channel.close()
 
     def __enter__(self) -> Self:
         return self
@@ -64,17 +64,19 @@ class Connection:
         self.close()
 
 
-def connect(address: str = DEFAULT_ADDRESS) -> Connection:
-    """A connection to the service at HOST:PORT. Nothing is sent until the first call, so this does not fail."""
+def connect(address: str = DEFAULT_ADDRESS, credentials: Credentials | None = None) -> Connection:
+    """A connection to the service at HOST:PORT. With several, between commas, each call goes to the writer.
+
+    With no `credentials`, those of the environment are used. Nothing is sent until the first call, so this fails only
+    for an address or credentials that cannot be right, with InputError.
+    """
+    credentials = credentials or Credentials.from_environment()
+    return Connection(address, [_channel(each, credentials) for each in split_addresses(address)], credentials.token)
+
+
+def _channel(address: str, credentials: Credentials) -> grpc.Channel:
     options = list(_CHANNEL_OPTIONS)
-    if _is_loopback(address):
+    if is_loopback(address):
         options.append(("grpc.enable_http_proxy", 0))  # a proxy's loopback is not ours
-    return Connection(address, grpc.insecure_channel(address, options))
-
-
-def _is_loopback(address: str) -> bool:
-    host = address.rpartition(":")[0].strip("[]") or address
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
+    tls = tls_for(address, credentials)
+    return grpc.insecure_channel(address, options) if tls is None else grpc.secure_channel(address, tls, options)

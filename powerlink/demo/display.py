@@ -13,7 +13,15 @@ from gasservice.client import Connection, connect
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.coupling import Coupling, read_coupling
 from powerlink.demo.service import running_service
-from powerlink.demo.winter_day import COLD_FACTOR, COUPLING, CYCLES, SERVICE_OPTIONS, ColdFront, winter_day
+from powerlink.demo.winter_day import (
+    COLD_FACTOR,
+    COUPLING,
+    CYCLES,
+    NO_CREDENTIALS,
+    SERVICE_OPTIONS,
+    ColdFront,
+    winter_day,
+)
 from powerlink.errors import ServiceError
 from powerlink.narration import KG_PER_TONNE, describe
 from powerlink.outputs import OutputFolder, summary_of
@@ -36,7 +44,7 @@ def show_winter_day(out: Path) -> None:
     folder = OutputFolder(out)
     console.print(_OPENING)
     log = folder.path_for("service.log")
-    with running_service(SERVICE_OPTIONS, log) as address, connect(address) as connection:
+    with running_service(SERVICE_OPTIONS, log) as address, connect(address, NO_CREDENTIALS) as connection:
         try:
             settlements = _follow(read_coupling(COUPLING), connection, folder, console)
             record = connection.stub.GetState(pb.GetStateRequest()).record

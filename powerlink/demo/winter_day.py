@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gasservice.client import Connection, linear_series, series_points
+from gasservice.client import Connection, Credentials, linear_series, series_points
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.coordination import coordinate
 from powerlink.coupling import Coupling
@@ -20,6 +20,9 @@ CYCLES = 24
 
 # The schedule is slower than the day is long, so only negotiations make plans.
 SERVICE_OPTIONS = ("--clock", "stepped", "--replan-every", "7d")
+
+# Those in the environment are for the user's real service, and would make the client ask the demo's for TLS.
+NO_CREDENTIALS = Credentials()
 
 # Past what the pipeline can carry beside the power plants, but not so far that the grid must shed load.
 COLD_FACTOR = 2.35
@@ -35,7 +38,7 @@ class ColdFront:
 
 
 def winter_day(coupling: Coupling, connection: Connection) -> Iterator[Settlement | ColdFront]:
-    with closing(coordinate(coupling, connection.address, cycles=CYCLES)) as settlements:
+    with closing(coordinate(coupling, connection.address, credentials=NO_CREDENTIALS, cycles=CYCLES)) as settlements:
         first = next(settlements)
         yield first
         midnight, update = first.time, _cold_front(connection, first.time)
