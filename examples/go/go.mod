@@ -1,0 +1,3 @@
+module gasclient
+
+go 1.19
