@@ -6,7 +6,7 @@ PROTOS := $(wildcard proto/gasservice/v1/*.proto)
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTOS)
 
-.PHONY: demo test lint generate
+.PHONY: demo test lint generate breaking contract
 
 demo: .venv/installed
 	$(BIN)/powerlink demo --out out/demo
@@ -14,7 +14,7 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev breaking
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -26,6 +26,14 @@ lint: .venv/installed-dev
 
 generate: .venv/installed-dev
 	$(call protoc,.)
+
+# contract.binpb is an image of the contract that clients have been promised.
+breaking: .venv/installed-dev
+	$(BIN)/buf breaking --against contract.binpb
+
+# Adds to that promise what the proto has gained. It refuses to record a break.
+contract: breaking
+	$(BIN)/buf build --exclude-source-info --output contract.binpb
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gasservice needs Python 3.11 or newer: make PYTHON=python3.11")'
