@@ -35,6 +35,7 @@ class Gas:
     temperature_k: float = 288.706
     higher_heating_value_j_per_kg: float | None = None
     real_gas: bool = False
+    atmospheric_pressure_pa: float = 101_325.0  # what gauge pressures in files are measured from
 
     @property
     def energy_j_per_kg(self) -> float:
