@@ -1,6 +1,6 @@
 """Files in and out."""
 
-from gasservice.formats.matgas import read_network
+from gasservice.formats.networks import read_network
 from gasservice.formats.results import write_plan, write_simulation
 from gasservice.formats.series import read_series, write_series
 from gasservice.formats.states import read_state, write_state

@@ -1,28 +1,26 @@
 """Networks in matgas, the format of GasModels.jl."""
 
-import math
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from gasservice.errors import InputError, Problem, Severity
-from gasservice.formats.matgas_gas import check_units, read_gas
-from gasservice.formats.matgas_omissions import is_firm, least_flow, report_omissions
+from gasservice.errors import InputError, did_you_mean
+from gasservice.formats.draft import Draft
+from gasservice.formats.matgas_edges import EDGE_READERS
+from gasservice.formats.matgas_gas import read_gas
+from gasservice.formats.matgas_points import POINT_READERS
 from gasservice.formats.matgas_syntax import MatgasFile, parse_matgas
-from gasservice.formats.matgas_tables import LAYOUTS, MODELLED, Record, read_records
-from gasservice.network import Compressor, Delivery, Junction, Network, Pipe, Receipt, SeriesKind
+from gasservice.formats.matgas_tables import LAYOUTS, Record, read_records, unknown_columns
+from gasservice.formats.matgas_units import Scales, is_in_us_units, is_per_unit, read_scales
+from gasservice.network import Junction, SeriesKind
+from gasservice.network.components import Component
 from gasservice.network.series_set import value_faults
-from gasservice.network.units import ATMOSPHERE_PA
-from gasservice.network.validation import component_problems
-from gasservice.tables import read_text
-from gasservice.tables.text import FilePath
+from gasservice.network.units import FOOT_M
 
 _JUNCTION_COLUMNS = ("fr_junction", "to_junction", "junction_id")
-# Messages about a component name its fields, and the reader of this file knows them as columns.
-_COLUMN_OF_FIELD = {
+_HIGHEST_GROUND_MILES = 6.0
+_TERMS = {
     "min_pressure_pa": "p_min",
     "max_pressure_pa": "p_max",
     "slack_pressure_pa": "p_nominal",
@@ -31,54 +29,63 @@ _COLUMN_OF_FIELD = {
     "diameter_m": "diameter",
     "min_ratio": "c_ratio_min",
     "max_ratio": "c_ratio_max",
+    "regulator.min_ratio": "reduction_factor_min",
+    "regulator.max_ratio": "reduction_factor_max",
     "max_power_w": "power_max",
     "min_flow_kg_per_s": "flow_min",
     "max_flow_kg_per_s": "flow_max",
+    "receipt.min_flow_kg_per_s": "injection_min",
+    "receipt.max_flow_kg_per_s": "injection_max",
     "min_inlet_pressure_pa": "inlet_p_min",
     "max_inlet_pressure_pa": "inlet_p_max",
     "min_outlet_pressure_pa": "outlet_p_min",
     "max_outlet_pressure_pa": "outlet_p_max",
+    "drag_factor": "drag",
+    "pressure_loss_pa": "p_loss",
     "nominal_flow_kg_per_s": "the nominal flow",
+    "max_injection_kg_per_s": "flow_injection_rate_max",
+    "max_withdrawal_kg_per_s": "flow_withdrawal_rate_max",
+    "min_inventory_kg": "base_gas_capacity",
+    "max_inventory_kg": "total_field_capacity",
 }
 
 
-def read_network(path: FilePath) -> Network:
-    """The network in a matgas file. Raises InputError with every problem found, each placed at its line."""
-    source = parse_matgas(str(path), read_text(path))
-    tables = _tables_in_service(source)
+def read_matgas(file: str, text: str, default_name: str) -> Draft:
+    """Raises InputError if too little can be read to go on. Other problems are in the draft."""
+    source = parse_matgas(file, text)
     gas = read_gas(source)
-    junctions = tuple(map(_junction, tables["junction"]))
-    pipes = tuple(map(_pipe, tables["pipe"]))
-    compressors = tuple(map(_compressor, tables["compressor"]))
-    receipts = tuple(map(_receipt, tables["receipt"]))
-    deliveries = tuple(map(_delivery, tables["delivery"]))
-    report_omissions(source, tables)
-    if any(problem.severity is Severity.ERROR for problem in source.problems):
-        # With parts of the network unread, what could be said of its shape might be false.
-        problems = component_problems(gas, junctions, [*pipes, *compressors], [*receipts, *deliveries])
-        raise InputError(*source.problems, *_placed_in_file(problems, source, tables))
-    try:
-        return Network(
-            name=" ".join(source.scalars["name"].texts) if "name" in source.scalars else source.name or Path(path).stem,
-            gas=gas,
-            junctions=junctions,
-            pipes=pipes,
-            compressors=compressors,
-            receipts=receipts,
-            deliveries=deliveries,
-            warnings=tuple(source.problems),
-        )
-    except InputError as error:
-        raise InputError(*_placed_in_file(error.problems, source, tables), *source.problems) from None
+    scales = read_scales(source, gas)
+    tables = _tables_in_service(source)
+    name = " ".join(source.scalars["name"].texts) if "name" in source.scalars else source.name or default_name
+    draft = Draft(file, name, gas, _TERMS, source.problems)
+    elevation_scale = _elevation_scale(source, tables["junction"], scales)
+    for record in tables["junction"]:
+        _add(draft, record, _junction(record, scales, elevation_scale))
+    table_of: dict[str, str] = {}
+    for kind, read in (*EDGE_READERS.items(), *POINT_READERS.items()):
+        for record in tables[kind]:
+            component = read(record, scales)
+            if table_of.setdefault(str(component), kind) != kind:  # each table numbers its own rows
+                component = replace(component, id=f"{kind}_{record.id}")
+                record.notes.append(f"another {component.kind} has its id, so {kind}_ is put in front.")
+            _add(draft, record, component)
+    _report_unused(source, tables)
+    return draft
+
+
+def _add(draft: Draft, record: Record, component: Component) -> None:
+    draft.add(component, record.place, faulty=record.faulty)
+    for note in record.notes:
+        draft.note(component, note)
 
 
 def _tables_in_service(source: MatgasFile) -> dict[str, list[Record]]:
-    in_si = check_units(source)
     read = {kind: read_records(source, kind) for kind in LAYOUTS}
     junctions = read["junction"]
-    if junctions == []:
-        source.refuse(None, "the table mgc.junction has no rows.")
-    if not in_si or not junctions:
+    if junctions is not None and not any(record.active for record in junctions):
+        source.refuse(None, "the table mgc.junction has no rows in service.")
+        junctions = None
+    if junctions is None:
         raise InputError(*source.problems)
     out_of_service = {record.id for record in junctions if not record.active}
     out_of_service -= {record.id for record in junctions if record.active}
@@ -87,91 +94,50 @@ def _tables_in_service(source: MatgasFile) -> dict[str, list[Record]]:
         for record in filter(lambda record: record.active, records or []):
             ends = out_of_service.intersection(record.values.get(column) for column in _JUNCTION_COLUMNS)
             if ends:
-                message = f"it is left out, as its junction {min(ends)} has status 0."
-                source.problems.append(Problem(record.place, message, Severity.WARNING))
+                source.warn(record.line, f"{kind} {record.id} is left out, as its junction {min(ends)} has status 0.")
             else:
                 tables[kind].append(record)
     return tables
 
 
-def _junction(record: Record) -> Junction:
+def _elevation_scale(source: MatgasFile, junctions: Sequence[Record], scales: Scales) -> float:
+    """The format has no unit for elevation. GasModels scales it as a length, but no one types a height in miles."""
+    highest = max(abs(record.number("elevation", 0.0)) for record in junctions)
+    if not highest or not is_in_us_units(source) or is_per_unit(source):
+        return scales.length
+    in_feet = highest > _HIGHEST_GROUND_MILES
+    unit = "feet, as they are too great for miles" if in_feet else "miles, as other lengths are"
+    source.warn(junctions[0].line, f"elevations are read in {unit}.")
+    return FOOT_M if in_feet else scales.length
+
+
+def _junction(record: Record, scales: Scales, elevation_scale: float) -> Junction:
     is_slack = record.choice("junction_type", 0) == 1
     if is_slack and "p_nominal" not in record.values:
         record.refuse("a slack junction needs a p_nominal, which is the pressure that it holds.")
-    elif is_slack:
-        for _, fault in value_faults(SeriesKind.JUNCTION, np.array([record.number("p_nominal", ATMOSPHERE_PA)])):
-            record.refuse(f"p_nominal: {fault}")
+    slack_pressure = record.number("p_nominal") * scales.pressure if is_slack else None
+    if slack_pressure is not None and not record.faulty:
+        for _, fault in value_faults(SeriesKind.JUNCTION, np.array([slack_pressure])):
+            record.refuse(f"p_nominal: {fault} Check mgc.units.")
+    east, north = record.optional_number("lon"), record.optional_number("lat")
     return Junction(
         id=record.id,
-        min_pressure_pa=_least_pressure(record, "p_min"),
-        max_pressure_pa=record.number("p_max"),
-        slack_pressure_pa=record.number("p_nominal") if is_slack else None,
-        elevation_m=record.number("elevation", 0.0),
+        min_pressure_pa=record.least("p_min") * scales.pressure,
+        max_pressure_pa=record.number("p_max") * scales.pressure,
+        slack_pressure_pa=slack_pressure,
+        elevation_m=record.number("elevation", 0.0) * elevation_scale,
+        position=None if east is None or north is None else (east, north),
     )
 
 
-def _pipe(record: Record) -> Pipe:
-    return Pipe(
-        id=record.id,
-        from_junction=record.values.get("fr_junction", ""),
-        to_junction=record.values.get("to_junction", ""),
-        length_m=record.number("length"),
-        diameter_m=record.number("diameter"),
-        friction_factor=record.number("friction_factor"),
-        min_pressure_pa=_least_pressure(record, "p_min"),
-        max_pressure_pa=record.number("p_max", math.inf),
-    )
-
-
-def _compressor(record: Record) -> Compressor:
-    return Compressor(
-        id=record.id,
-        from_junction=record.values.get("fr_junction", ""),
-        to_junction=record.values.get("to_junction", ""),
-        min_ratio=record.number("c_ratio_min", 1.0),
-        max_ratio=record.number("c_ratio_max"),
-        min_flow_kg_per_s=least_flow(record),
-        max_flow_kg_per_s=record.number("flow_max", math.inf),
-        max_power_w=record.number("power_max", math.inf),
-        min_inlet_pressure_pa=_least_pressure(record, "inlet_p_min"),
-        max_inlet_pressure_pa=record.number("inlet_p_max", math.inf),
-        min_outlet_pressure_pa=_least_pressure(record, "outlet_p_min"),
-        max_outlet_pressure_pa=record.number("outlet_p_max", math.inf),
-    )
-
-
-def _receipt(record: Record) -> Receipt:
-    return Receipt(
-        id=record.id,
-        junction=record.values.get("junction_id", ""),
-        nominal_flow_kg_per_s=record.number("injection_nominal"),
-    )
-
-
-def _delivery(record: Record) -> Delivery:
-    return Delivery(
-        id=record.id,
-        junction=record.values.get("junction_id", ""),
-        nominal_flow_kg_per_s=record.number("withdrawal_nominal"),
-        firm=is_firm(record),
-    )
-
-
-def _least_pressure(record: Record, column: str) -> float:
-    pressure = record.number(column, 0.0)
-    return 0.0 if pressure == -math.inf else pressure
-
-
-def _placed_in_file(
-    problems: Iterable[Problem], source: MatgasFile, tables: Mapping[str, Sequence[Record]]
-) -> Iterator[Problem]:
-    """Problems moved from components to their lines. A faulty record's would only repeat what is said of it."""
-    records = {f"{kind} {record.id}": record for kind in MODELLED for record in tables[kind]}
-    for problem in problems:
-        record = records.get(problem.place)
-        message = re.sub(r"^\w+", lambda word: _COLUMN_OF_FIELD.get(word[0], word[0]), problem.message)
-        if record is None:
-            remedy = " A slack has junction_type 1, and holds its p_nominal." if "is a slack" in message else ""
-            yield Problem(source.file, message + remedy)
-        elif not record.faulty:
-            yield replace(problem, place=record.place, message=message)
+def _report_unused(source: MatgasFile, tables: Mapping[str, Sequence[Record]]) -> None:
+    for kind, records in tables.items():
+        for column in unknown_columns(kind, records):
+            hint = did_you_mean(column, LAYOUTS[kind].known)
+            source.warn(source.matrices[kind].line, f"the column {column} of mgc.{kind} is not used.{hint}")
+    for name, matrix in source.matrices.items():
+        if matrix.rows and name != "sources" and name.removesuffix("_data") not in LAYOUTS:
+            hint = (
+                " Its rows are plans for expansion." if name.startswith("ne_") else did_you_mean(name, LAYOUTS, "mgc.")
+            )
+            source.warn(matrix.line, f"the table mgc.{name} is not used.{hint}")

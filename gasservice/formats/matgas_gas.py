@@ -1,13 +1,13 @@
-"""The single values of a matgas file: its system of units and its gas."""
+"""The gas of a matgas file. Its values are in SI in every system of units."""
 
 import math
 
 from gasservice.errors import did_you_mean
 from gasservice.formats.matgas_syntax import MatgasFile
 from gasservice.formats.matgas_tables import parse_number
+from gasservice.formats.matgas_units import UNIT_SETTINGS
 from gasservice.network import Gas
 from gasservice.network.units import AIR_MOLAR_MASS_KG_PER_MOL, GAS_CONSTANT_J_PER_MOL_K
-from gasservice.tables.text import quoted
 
 _HEATING_VALUES = ("higher_heating_value", "heating_value", "gas_heating_value", "calorific_value")
 # Each range holds any fuel gas from hydrogen to propane, and leaves out the same value in another usual unit.
@@ -21,25 +21,7 @@ _RANGES = {
     "r": (8.0, 9.0, " J/(mol K)"),
     **dict.fromkeys(_HEATING_VALUES, (1e6, 2e8, " J/kg")),
 }
-_UNIT_FLAGS = {"is_per_unit": "per-unit values", "per_unit": "per-unit values", "is_english_units": "US units"}
-_OF_NO_EFFECT = ("name", "year", "version", "economic_weighting", "is_si_units", "multinetwork")
-
-
-def check_units(source: MatgasFile) -> bool:
-    """Whether the file's values are in SI units. If not, it is refused."""
-    count = len(source.problems)
-    units = source.scalars.get("units")
-    if units and (name := " ".join(units.texts).strip()).lower() != "si":
-        what = "US units are" if name.lower() in ("usc", "english") else f"units of {quoted(name)} are"
-        source.refuse(units.line, f"{what} not supported. Convert the values to SI, and set mgc.units = 'si'.")
-    for flag, what in _UNIT_FLAGS.items():
-        value = source.scalars.get(flag)
-        if value and "".join(value.texts).lower() not in ("0", "0.0", "false"):
-            source.refuse(value.line, f"{what} are not supported. Convert them to SI, and set mgc.{flag} = 0.")
-    in_si = len(source.problems) == count
-    if in_si and not units:
-        source.warn(None, "mgc.units is not given, so values are read as SI.")
-    return in_si
+_OF_NO_EFFECT = ("name", "year", "version", "economic_weighting", "multinetwork")
 
 
 def read_gas(source: MatgasFile) -> Gas:
@@ -80,6 +62,6 @@ def _gas_values(source: MatgasFile) -> dict[str, float]:
                 given[name] = value
             except ValueError as error:
                 source.refuse(line, f"mgc.{name} is {error}.")
-        elif name not in ("units", *_UNIT_FLAGS, *_OF_NO_EFFECT) and not name.startswith("base"):
+        elif name not in (*UNIT_SETTINGS, *_OF_NO_EFFECT) and not name.startswith("base"):
             source.warn(line, f"mgc.{name} is not used.{did_you_mean(name, [*_RANGES, 'units'], 'mgc.')}")
     return given

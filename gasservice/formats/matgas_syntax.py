@@ -69,7 +69,8 @@ class MatgasFile:
 def parse_matgas(file: str, text: str) -> MatgasFile:
     """Raises InputError if the text is too large or is not matgas. Other problems are in the result."""
     if not re.search(r"\.junction\s*=", text, re.IGNORECASE):
-        raise InputError.at(file, "it is not a matgas network: it has no table that starts mgc.junction = [")
+        message = "it is not a network: it is not XML or JSON, and has no matgas table that starts mgc.junction = ["
+        raise InputError.at(file, message)
     if text.count("\n") > MAX_LINES:
         raise InputError.at(file, f"it has more than the limit of {MAX_LINES:,} lines.")
     return _Parser(file, text).parse()
@@ -144,7 +145,9 @@ class _Parser:
         elif first.text[:1].isdigit():
             self._result.refuse(first.line, f"{shown} is outside any table. Look for a misplaced bracket.")
         else:
-            self._result.warn(first.line, f"{shown} sets nothing in mgc, and is not used.")
+            name = first.text.partition(".")[2]
+            hint = f" Did you mean mgc.{name}?" if assigns and name.isidentifier() else ""
+            self._result.warn(first.line, f"{shown} sets nothing in mgc, and is not used.{hint}")
 
     def _field_name(self, token: Token) -> str | None:
         variable, _, name = token.text.lower().partition(".")

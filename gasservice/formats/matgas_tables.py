@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gasservice.errors import Problem, did_you_mean
 from gasservice.formats.matgas_syntax import MatgasFile, Matrix
@@ -21,16 +21,30 @@ class Layout:
     """A table's columns in their standard order. A row may stop after `status`. `needed` have no default."""
 
     standard: str
-    needed: str = "id"
+    needed: str
     extensions: str = ""
 
     @property
     def columns(self) -> list[str]:
         return self.standard.split()
 
+    @property
+    def known(self) -> list[str]:
+        return [*self.columns, *self.extensions.split()]
+
 
 _EDGE = "id fr_junction to_junction"
+_FLOW_LIMITS = "flow_min flow_max flow_direction is_bidirectional"
+_WITHDRAWAL = "id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status bid_price"
 _POINT_NOTES = "name company_name daily_scheduled_flow design_capacity operating_capacity is_firm edi_id"
+_STORAGE_RATES = "flow_injection_rate_min flow_injection_rate_max flow_withdrawal_rate_min flow_withdrawal_rate_max"
+_STORAGE_NOTES = "name owner_name storage_type daily_withdrawal_max seasonal_withdrawal_max"
+_REGULATOR = Layout(
+    f"{_EDGE} reduction_factor_min reduction_factor_max flow_min flow_max status directionality discharge_coefficient "
+    "design_flow_rate design_inlet_pressure design_outlet_pressure pipeline_name",
+    _EDGE,
+    _FLOW_LIMITS,
+)
 LAYOUTS = {
     "junction": Layout(
         "id p_min p_max p_nominal junction_type status pipeline_name edi_id lat lon", "id p_min p_max", "elevation"
@@ -39,6 +53,7 @@ LAYOUTS = {
         f"{_EDGE} diameter length friction_factor p_min p_max status is_bidirectional pipeline_name "
         "num_spatial_discretization_points",
         f"{_EDGE} diameter length friction_factor",
+        f"{_FLOW_LIMITS} roughness",
     ),
     "compressor": Layout(
         f"{_EDGE} c_ratio_min c_ratio_max power_max flow_min flow_max inlet_p_min inlet_p_max outlet_p_min "
@@ -47,30 +62,45 @@ LAYOUTS = {
         "design_discharge_pressure max_compressed_volume design_fuel_required design_electric_power_required "
         "num_units_for_peak_service peak_year",
         f"{_EDGE} c_ratio_max",
+        f"{_FLOW_LIMITS} efficiency",
     ),
+    "regulator": _REGULATOR,
+    "control_valve": _REGULATOR,
+    "valve": Layout(f"{_EDGE} status flow_coefficient pipeline_name", _EDGE, _FLOW_LIMITS),
+    "short_pipe": Layout(f"{_EDGE} status is_bidirectional pipeline_name", _EDGE, _FLOW_LIMITS),
+    "resistor": Layout(f"{_EDGE} drag diameter status is_bidirectional pipeline_name", f"{_EDGE} drag", _FLOW_LIMITS),
+    "loss_resistor": Layout(f"{_EDGE} p_loss status is_bidirectional pipeline_name", f"{_EDGE} p_loss", _FLOW_LIMITS),
     "receipt": Layout(
         "id junction_id injection_min injection_max injection_nominal is_dispatchable status offer_price "
         + _POINT_NOTES,
         "id junction_id injection_nominal",
     ),
-    "delivery": Layout(
-        "id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status bid_price "
-        + _POINT_NOTES,
+    "delivery": Layout(f"{_WITHDRAWAL} {_POINT_NOTES}", "id junction_id withdrawal_nominal", "priority"),
+    "transfer": Layout(
+        f"{_WITHDRAWAL} offer_price exchange_point_name pipeline_name other_pipeline_name design_pressure "
+        "meter_capacity daily_scheduled_flow",
         "id junction_id withdrawal_nominal",
+        "is_firm",
     ),
-    "transfer": Layout("id junction_id withdrawal_min withdrawal_max withdrawal_nominal is_dispatchable status"),
     "storage": Layout(
-        "id junction_id pressure_nominal flow_injection_rate_min flow_injection_rate_max flow_withdrawal_rate_min "
-        "flow_withdrawal_rate_max capacity status"
+        "id junction_id well_diameter well_depth well_friction_factor reservoir_p_max base_gas_capacity "
+        "total_field_capacity initial_field_capacity_percent reduction_factor_max c_ratio_max status "
+        f"{_STORAGE_RATES} {_STORAGE_NOTES} edi_id",
+        "id junction_id flow_injection_rate_max flow_withdrawal_rate_max",
+        "pressure_nominal capacity working_gas_capacity",
     ),
-    "valve": Layout(f"{_EDGE} status"),
-    "short_pipe": Layout(f"{_EDGE} status is_bidirectional"),
-    "resistor": Layout(f"{_EDGE} drag diameter status is_bidirectional"),
-    "loss_resistor": Layout(f"{_EDGE} p_loss status is_bidirectional"),
-    "regulator": Layout(f"{_EDGE} reduction_factor_min reduction_factor_max flow_min flow_max status"),
-    "control_valve": Layout(f"{_EDGE} reduction_factor_min reduction_factor_max flow_min flow_max status"),
 }
-MODELLED = ("junction", "pipe", "compressor", "receipt", "delivery")
+# GasModels' manual gives storage these columns, and its reader those above. Only this layout has a name in the tenth.
+_STORAGE_AS_IN_THE_MANUAL = (
+    f"id junction_id pressure_nominal {_STORAGE_RATES} capacity status {_STORAGE_NOTES} base_gas_capacity "
+    "working_gas_capacity total_field_capacity edi_id"
+)
+_SPELLINGS = {  # as published files have them
+    "f_junction": "fr_junction",
+    "t_junction": "to_junction",
+    "totat_installed_power": "total_installed_power",
+    "max_compressed_volumne": "max_compressed_volume",
+}
 
 
 def parse_number(text: str) -> float:
@@ -83,13 +113,17 @@ def parse_number(text: str) -> float:
 
 @dataclass
 class Record:
-    """One component's values by column. A value that cannot be read is reported, and marks the record as faulty."""
+    """One component's values by column. A value that cannot be read is reported, and marks the record as faulty.
+
+    `notes` says what of it is assumed or not modelled.
+    """
 
     source: MatgasFile
     kind: str
     line: int
     values: dict[str, str]
     faulty: bool = False
+    notes: list[str] = field(default_factory=list)
 
     @property
     def id(self) -> str:
@@ -111,6 +145,16 @@ class Record:
             del self.values[column]  # so that it is reported once
             return default
 
+    def least(self, column: str) -> float:
+        """A lower limit on what cannot be negative, so that no limit is zero."""
+        value = self.number(column, 0.0)
+        return 0.0 if value == -math.inf else value
+
+    def optional_number(self, column: str) -> float | None:
+        """A finite number from a column that may as well hold a placeholder."""
+        text = self.values.get(column, "").strip()
+        return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+
     def choice(self, column: str, default: int, allowed: Sequence[int] = (0, 1)) -> int:
         value = self.number(column, default)
         if value in allowed:
@@ -128,10 +172,11 @@ def read_records(source: MatgasFile, kind: str) -> list[Record] | None:
     matrix, layout = source.matrices.get(kind), LAYOUTS[kind]
     if matrix is None or not matrix.rows:
         return []
-    columns = _named_columns(matrix, layout.columns) or layout.columns
+    columns = _named_columns(matrix, layout.known) or _standard_columns(kind, matrix)
     if not _check_columns(source, kind, matrix, columns):
         return None
-    compulsory = set(layout.columns[: layout.columns.index("status") + 1]).intersection(columns)
+    compulsory = {*layout.columns[: layout.columns.index("status") + 1], *layout.needed.split()}
+    compulsory |= set() if "friction_factor" in columns else {"roughness"}
     records = []
     for row in matrix.rows:
         record = Record(source, kind, row.line, dict(zip(columns, row.texts, strict=False)))
@@ -146,8 +191,13 @@ def read_records(source: MatgasFile, kind: str) -> list[Record] | None:
 
 def unknown_columns(kind: str, records: Sequence[Record]) -> list[str]:
     """The columns that hold values and that the format does not define."""
-    known = {*LAYOUTS[kind].columns, *LAYOUTS[kind].extensions.split()}
-    return sorted({name for record in records for name in record.values} - known)
+    return sorted({name for record in records for name in record.values}.difference(LAYOUTS[kind].known))
+
+
+def _standard_columns(kind: str, matrix: Matrix) -> list[str]:
+    if kind == "storage" and not _NUMBER.fullmatch("".join(matrix.rows[0].texts[9:10])):
+        return _STORAGE_AS_IN_THE_MANUAL.split()
+    return LAYOUTS[kind].columns
 
 
 def _named_columns(matrix: Matrix, known: Sequence[str]) -> list[str]:
@@ -157,6 +207,7 @@ def _named_columns(matrix: Matrix, known: Sequence[str]) -> list[str]:
     for comment in map(str.lower, matrix.comments):
         # Units in brackets, as in "length (m)", are not columns.
         words = re.findall(r"\w+", re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", comment.removeprefix(_DECLARED_COLUMNS)))
+        words = [_SPELLINGS.get(word, word) for word in words]
         if comment.startswith(_DECLARED_COLUMNS):
             return words
         if words[:1] in (["columns"], ["column_names"]):
@@ -169,9 +220,12 @@ def _named_columns(matrix: Matrix, known: Sequence[str]) -> list[str]:
 
 def _check_columns(source: MatgasFile, kind: str, matrix: Matrix, columns: Sequence[str]) -> bool:
     layout = LAYOUTS[kind]
-    strange = [name for name in columns if name not in layout.columns]
-    missing = [name for name in layout.needed.split() if name not in columns]
-    repeated = [name for name, count in Counter(columns).items() if count > 1 and name in layout.columns]
+    strange = [name for name in columns if name not in layout.known]
+    extension = source.matrices.get(f"{kind}_data")
+    given = {*columns, *(_named_columns(extension, layout.known) if extension and extension.rows else ())}
+    given |= {"friction_factor"} if "roughness" in given else set()
+    missing = [name for name in layout.needed.split() if name not in given]
+    repeated = [name for name, count in Counter(columns).items() if count > 1 and name in layout.known]
     for name in missing:
         slips = [other for other in strange if did_you_mean(other, [name])]
         hint = f" Is {quoted(slips[0])} meant to be that?" if slips else ""
@@ -179,7 +233,7 @@ def _check_columns(source: MatgasFile, kind: str, matrix: Matrix, columns: Seque
     for name in repeated:
         source.refuse(matrix.line, f"the comment that names the columns of mgc.{kind} has {name} twice.")
     too_long = [row for row in matrix.rows if len(row.texts) > len(columns)]
-    if too_long and kind in MODELLED:
+    if too_long:
         message = f"the row has more values than the {len(columns)} named columns of mgc.{kind}. The rest are not used."
         source.warn(too_long[0].line, message)
     return not missing and not repeated
@@ -189,7 +243,7 @@ def _extend(source: MatgasFile, kind: str, records: Sequence[Record]) -> None:
     extension = source.matrices.get(f"{kind}_data")
     if extension is None or not extension.rows:
         return
-    columns = _named_columns(extension, LAYOUTS[kind].columns)
+    columns = _named_columns(extension, LAYOUTS[kind].known)
     if not columns:
         source.refuse(extension.line, f"mgc.{kind}_data needs a line above it such as {_DECLARED_COLUMNS} elevation")
     elif len(extension.rows) != len(records):

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
+from pathlib import Path
 
 import numpy as np
 
 from gasservice.errors import InputError, Problem, Severity, raise_errors
+from gasservice.formats.gaslib_series import read_nominations
 from gasservice.formats.series_columns import Heading, HeadingParser, si_heading
 from gasservice.formats.series_times import TIME_HEADING, RowTimes, read_times
 from gasservice.network import Gas, Network, Series, SeriesKey, SeriesSet
@@ -13,6 +15,7 @@ from gasservice.network.series_set import default_values, key_fault, value_fault
 from gasservice.network.times import instant, iso
 from gasservice.network.units import ATMOSPHERE_PA, Measure
 from gasservice.tables import Cell, Table, read_table, write_table
+from gasservice.tables.bundles import Member, folder_members
 from gasservice.tables.text import FilePath
 
 _PROBLEMS_PER_COLUMN = 5  # a mistake that is made in every row is clear after a few
@@ -26,6 +29,9 @@ def read_series(path: FilePath, network: Network, *, zone: tzinfo | None = None)
 
     `zone` is that of times with no offset. Without one they are UTC, and a warning says so.
     """
+    if Path(path).is_dir() or Path(path).suffix == ".scn":
+        members = folder_members(Path(path)) if Path(path).is_dir() else [Member.of_file(Path(path))]
+        return read_nominations(str(path), [m for m in members if m.has_suffix(".scn")], network, zone, None)
     table = read_table(path, is_heading=TIME_HEADING.fullmatch)
     if {"component_type", "parameter"} <= {cell.text.lower() for cell in table.header}:
         raise InputError.at(table.file, "it has a row for each value. Give each series a column: delivery:18 [kg/s].")

@@ -1,4 +1,4 @@
-"""Units of flow and pressure, and their conversion to SI."""
+"""The units that people use, and their conversion to SI."""
 
 import re
 from dataclasses import dataclass
@@ -12,19 +12,26 @@ AIR_MOLAR_MASS_KG_PER_MOL = 0.0289647
 ATMOSPHERE_PA = 101_325.0
 PSI_PA = 6894.757293168
 DEKATHERM_J = 1.055056e9
-_CUBIC_FOOT_M3 = 0.3048**3
+FOOT_M = 0.3048
+INCH_M = FOOT_M / 12
+MILE_M = 5280 * FOOT_M
+HORSEPOWER_W = 745.699872
+FREEZING_K = 273.15
+_POUND_KG = 0.45359237
+_CUBIC_FOOT_M3 = FOOT_M**3
 # Volumes are of ideal gas: a standard cubic foot at 14.73 psia and 60 °F, a normal cubic metre at 1 atm and 0 °C.
 _STANDARD_CUBIC_FOOT_MOL = _CUBIC_FOOT_M3 * 14.73 * PSI_PA / (GAS_CONSTANT_J_PER_MOL_K * (60 + 459.67) / 1.8)
-_NORMAL_CUBIC_METRE_MOL = ATMOSPHERE_PA / (GAS_CONSTANT_J_PER_MOL_K * 273.15)
+_NORMAL_CUBIC_METRE_MOL = ATMOSPHERE_PA / (GAS_CONSTANT_J_PER_MOL_K * FREEZING_K)
+AIR_NORMAL_DENSITY_KG_PER_M3 = _NORMAL_CUBIC_METRE_MOL * AIR_MOLAR_MASS_KG_PER_MOL
 
 
 class Measure(Enum):
     """What a unit counts, and so what its conversion has to assume."""
 
-    MASS = auto()  # kg/s
-    ENERGY = auto()  # W, by the higher heating value
-    VOLUME = auto()  # mol/s, by the specific gravity
-    ABSOLUTE = auto()  # Pa
+    PLAIN = auto()  # the quantity itself, in SI
+    ENERGY = auto()  # J of gas, by the higher heating value
+    VOLUME = auto()  # mol of gas, by the specific gravity
+    PER_VOLUME = auto()  # per mol of gas
     GAUGE = auto()  # Pa above the atmosphere
 
 
@@ -38,38 +45,60 @@ class Unit:
     other_names: tuple[str, ...] = ()
 
     def to_si(self, value: float, gas: Gas) -> float:
-        """A flow in kg/s, or an absolute pressure in Pa."""
+        """In SI, with gas counted in kg and pressure absolute."""
         amount = value * self.size
         match self.measure:
             case Measure.ENERGY:
                 return amount / gas.energy_j_per_kg
             case Measure.VOLUME:
                 return amount * gas.specific_gravity * AIR_MOLAR_MASS_KG_PER_MOL
+            case Measure.PER_VOLUME:
+                return amount / (gas.specific_gravity * AIR_MOLAR_MASS_KG_PER_MOL)
             case Measure.GAUGE:
-                return amount + ATMOSPHERE_PA
+                return amount + gas.atmospheric_pressure_pa
             case _:
                 return amount
 
 
+MMSCF_PER_DAY = Unit("MMscf/d", Measure.VOLUME, 1e6 * _STANDARD_CUBIC_FOOT_MOL / DAY_S, ("MMscfd", "MMcf/d", "MMcfd"))
+MMSCF = Unit("MMscf", Measure.VOLUME, 1e6 * _STANDARD_CUBIC_FOOT_MOL, ("MMcf",))
+PSIA = Unit("psia", Measure.PLAIN, PSI_PA, ("psi(a)",))
+
+# The first of each is the SI unit.
 FLOW_UNITS = (
-    Unit("kg/s", Measure.MASS, 1.0, ("kg/sec",)),
-    Unit("kg/h", Measure.MASS, 1 / HOUR_S),
-    Unit("MMscf/d", Measure.VOLUME, 1e6 * _STANDARD_CUBIC_FOOT_MOL / DAY_S, ("MMscfd", "MMcf/d", "MMcfd")),
+    Unit("kg/s", Measure.PLAIN, 1.0, ("kg/sec",)),
+    Unit("kg/h", Measure.PLAIN, 1 / HOUR_S),
+    MMSCF_PER_DAY,
     Unit("Dth/h", Measure.ENERGY, DEKATHERM_J / HOUR_S),
     Unit("Dth/d", Measure.ENERGY, DEKATHERM_J / DAY_S, ("MMBtu/d",)),
     Unit("MMBtu/h", Measure.ENERGY, DEKATHERM_J / HOUR_S),
     Unit("MW", Measure.ENERGY, 1e6, ("MWh/h", "MWth")),
     Unit("kWh/h", Measure.ENERGY, 1e3, ("kW",)),
-    Unit("Nm3/h", Measure.VOLUME, _NORMAL_CUBIC_METRE_MOL / HOUR_S, ("normal m3/h", "m3(n)/h")),
+    Unit("Nm3/h", Measure.VOLUME, _NORMAL_CUBIC_METRE_MOL / HOUR_S, ("normal m3/h", "m3(n)/h", "m3n/h")),
 )
 PRESSURE_UNITS = (
-    Unit("Pa", Measure.ABSOLUTE, 1.0),
-    Unit("kPa", Measure.ABSOLUTE, 1e3),
-    Unit("MPa", Measure.ABSOLUTE, 1e6),
-    Unit("bar", Measure.ABSOLUTE, 1e5, ("bara", "bar(a)")),
+    Unit("Pa", Measure.PLAIN, 1.0),
+    Unit("kPa", Measure.PLAIN, 1e3),
+    Unit("MPa", Measure.PLAIN, 1e6),
+    Unit("bar", Measure.PLAIN, 1e5, ("bara", "bar(a)")),
     Unit("barg", Measure.GAUGE, 1e5, ("bar(g)",)),
-    Unit("psia", Measure.ABSOLUTE, PSI_PA),
-    Unit("psig", Measure.GAUGE, PSI_PA),
+    PSIA,
+    Unit("psig", Measure.GAUGE, PSI_PA, ("psi(g)",)),
+)
+POWER_UNITS = (
+    Unit("W", Measure.PLAIN, 1.0),
+    Unit("kW", Measure.PLAIN, 1e3),
+    Unit("MW", Measure.PLAIN, 1e6),
+    Unit("hp", Measure.PLAIN, HORSEPOWER_W),
+)
+MASS_UNITS = (Unit("kg", Measure.PLAIN, 1.0), MMSCF, Unit("Dth", Measure.ENERGY, DEKATHERM_J, ("MMBtu",)))
+HEATING_VALUE_UNITS = (
+    Unit("J/kg", Measure.PLAIN, 1.0),
+    Unit("MJ/kg", Measure.PLAIN, 1e6),
+    Unit("Btu/lb", Measure.PLAIN, DEKATHERM_J / 1e6 / _POUND_KG),
+    Unit("MJ/Nm3", Measure.PER_VOLUME, 1e6 / _NORMAL_CUBIC_METRE_MOL),
+    Unit("kWh/Nm3", Measure.PER_VOLUME, 1e3 * HOUR_S / _NORMAL_CUBIC_METRE_MOL),
+    Unit("Btu/scf", Measure.PER_VOLUME, DEKATHERM_J / 1e6 / _STANDARD_CUBIC_FOOT_MOL),
 )
 
 

@@ -4,37 +4,51 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from scipy.cluster.hierarchy import DisjointSet
-
 from gasservice.errors import Problem, did_you_mean
 from gasservice.network.components import (
     Component,
     Compressor,
-    Delivery,
     Edge,
     Gas,
     Junction,
-    Pipe,
     Point,
+    Receipt,
     Regulator,
-    Station,
     Storage,
     Transfer,
 )
+from gasservice.network.topology import connected_parts, end_limits
 
+__all__ = ["MAX_PRIORITY", "MAX_RATIO", "MIN_PRIORITY", "component_problems", "end_limits", "network_problems"]
+
+MAX_RATIO = 10.0  # several stages in series stay below this
+MIN_PRIORITY, MAX_PRIORITY = 0.01, 100.0
 _POSITIVE = (
     "sound_speed_m_per_s",
     "specific_gravity",
     "temperature_k",
     "higher_heating_value_j_per_kg",
+    "atmospheric_pressure_pa",
     "slack_pressure_pa",
+    "max_pressure_pa",
     "length_m",
     "diameter_m",
     "friction_factor",
     "min_ratio",
+    "max_ratio",
     "efficiency",
+    "driver_efficiency",
 )
-_NOT_NEGATIVE = ("nominal_flow_kg_per_s", "min_pressure_pa", "min_inlet_pressure_pa", "min_outlet_pressure_pa")
+_NOT_NEGATIVE = (
+    "nominal_flow_kg_per_s",
+    "min_pressure_pa",
+    "min_inlet_pressure_pa",
+    "min_outlet_pressure_pa",
+    "drag_factor",
+    "pressure_loss_pa",
+    "min_inventory_kg",
+)
+_CEILINGS = {"efficiency": 1.0, "driver_efficiency": 1.0, "max_ratio": MAX_RATIO, "priority": MAX_PRIORITY}
 _MAX_HINTS = 20  # each searches every id, which would take minutes if a large file had all of them wrong
 
 
@@ -46,7 +60,9 @@ def network_problems(
     naming = _naming_problems(junctions, edges, points)
     if naming:  # the shape of the network cannot be judged until its names are right
         return problems + naming
-    problems = problems or list(_limits_with_no_overlap(junctions, [*edges, *points]))
+    faulty = {problem.place for problem in problems}
+    sound = [part for part in (*edges, *points) if str(part) not in faulty]
+    problems += _limits_with_no_overlap([one for one in junctions if str(one) not in faulty], sound)
     return [*problems, *_unsupplied(junctions, edges, points)]
 
 
@@ -66,25 +82,55 @@ def _naming_problems(junctions: Sequence[Junction], edges: Sequence[Edge], point
     return [*_repeated_ids([*junctions, *edges, *points]), *_unknown_junctions(junctions, edges, points)]
 
 
-def _value_faults(part: Gas | Component) -> Iterator[str]:
+def _value_faults(part: Gas | Component) -> list[str]:
+    faults = list(_number_faults(part)) or list(_faults_of_its_kind(part))
+    if isinstance(part, Edge) and part.from_junction == part.to_junction:
+        faults.append(f"both of its ends are junction {part.from_junction}. Correct one, or remove it.")
+    return faults
+
+
+def _number_faults(part: Gas | Component) -> Iterator[str]:
     numbers = {name: value for name, value in vars(part).items() if isinstance(value, int | float)}
     for name, value in numbers.items():
-        may_be_infinite = name.startswith("max_") or name == "min_flow_kg_per_s"
-        minimum = numbers.get(name.replace("max_", "min_"), 0.0) if name.startswith("max_") else -math.inf
-        if math.isnan(value) or (math.isinf(value) and not may_be_infinite):
+        is_maximum = name.startswith("max_")
+        no_limit = value == math.inf if is_maximum else value == -math.inf and name == "min_flow_kg_per_s"
+        minimum = numbers.get(name.replace("max_", "min_"), 0.0) if is_maximum else -math.inf
+        if not math.isfinite(value) and not no_limit:
             yield f"{name} is {value}, and must be a finite number."
-        elif name in _POSITIVE and value <= 0 and not (isinstance(part, Regulator) and value == 0):
+        elif (
+            name in _POSITIVE and value <= 0 and not (isinstance(part, Regulator) and (name, value) == ("min_ratio", 0))
+        ):
             yield f"{name} is {value:g}, and must be positive."
-        elif name in _NOT_NEGATIVE and value < 0 and not isinstance(part, Transfer | Storage):
+        elif name in _NOT_NEGATIVE and value < 0 and not (name.startswith("nominal") and _flows_both_ways(part)):
             yield f"{name} is {value:g}, and must not be negative."
+        elif value > _CEILINGS.get(name, math.inf):
+            yield f"{name} is {value:g}, and must be at most {_CEILINGS[name]:g}."
         elif value < minimum:
-            yield f"{name} is {value:g}, which is below the minimum of {minimum:g}."
+            yield f"{name} is {value:g}, which is below the minimum of {minimum:g}. Correct one of them."
+
+
+def _flows_both_ways(part: Gas | Component) -> bool:
+    return isinstance(part, Transfer | Storage)
+
+
+def _faults_of_its_kind(part: Gas | Component) -> Iterator[str]:
     if isinstance(part, Gas) and part.heat_capacity_ratio <= 1:
         yield f"heat_capacity_ratio is {part.heat_capacity_ratio:g}, and must be above 1."
-    if isinstance(part, Compressor) and part.efficiency > 1:
-        yield f"efficiency is {part.efficiency:g}, and must be at most 1."
-    if isinstance(part, Edge) and part.from_junction == part.to_junction:
-        yield f"both of its ends are junction {part.from_junction}."
+    if isinstance(part, Junction) and part.slack_adjustable and part.slack_pressure_pa is None:
+        yield "slack_adjustable is set, but the junction is not a slack. Give it a slack pressure."
+    if isinstance(part, Compressor) and part.max_ratio < 1:
+        yield f"max_ratio is {part.max_ratio:g}, and must be at least 1. To lower the pressure, use a regulator."
+    if isinstance(part, Regulator) and part.max_ratio > 1:
+        yield f"max_ratio is {part.max_ratio:g}, and must be at most 1. To raise the pressure, use a compressor."
+    if isinstance(part, Receipt) and part.max_flow_kg_per_s < 0:
+        yield f"max_flow_kg_per_s is {part.max_flow_kg_per_s:g}, and must not be negative."
+    if getattr(part, "priority", MIN_PRIORITY) < MIN_PRIORITY:
+        yield f"priority is {vars(part)['priority']:g}, and must be at least {MIN_PRIORITY:g}."
+    if isinstance(part, Storage) and not part.min_inventory_kg <= part.initial_inventory_kg <= part.max_inventory_kg:
+        yield (
+            f"its initial inventory is {part.initial_inventory_kg:,.0f} kg, and must be from "
+            f"{part.min_inventory_kg:,.0f} to {part.max_inventory_kg:,.0f} kg."
+        )
 
 
 def _repeated_ids(components: Sequence[Component]) -> Iterator[Problem]:
@@ -102,51 +148,37 @@ def _unknown_junctions(
     unknown = [(part, junction) for part, junction in references if junction not in known]
     for count, (part, junction) in enumerate(unknown):
         hint = did_you_mean(junction, sorted(known), "junction ") if count < _MAX_HINTS else ""
-        yield Problem(str(part), f"the network has no junction {junction}.{hint}")
-
-
-def end_limits(components: Sequence[Component]) -> Iterator[tuple[Component, str, float, float]]:
-    """Each component that limits the pressure at a junction: with that junction, the least and the greatest."""
-    for part in components:
-        if isinstance(part, Pipe):
-            for end in (part.from_junction, part.to_junction):
-                yield part, end, part.min_pressure_pa, part.max_pressure_pa
-        elif isinstance(part, Station):
-            yield part, part.from_junction, part.min_inlet_pressure_pa, part.max_inlet_pressure_pa
-            yield part, part.to_junction, part.min_outlet_pressure_pa, part.max_outlet_pressure_pa
-        elif isinstance(part, Delivery):
-            yield part, part.junction, part.min_pressure_pa, math.inf
+        yield Problem(str(part), f"the network has no junction {junction}.{hint or ' Add it, or correct the id.'}")
 
 
 def _limits_with_no_overlap(junctions: Sequence[Junction], components: Sequence[Component]) -> Iterator[Problem]:
     allowed = {junction.id: (junction.min_pressure_pa, junction.max_pressure_pa) for junction in junctions}
     for edge, junction, low, high in end_limits(components):
-        least, greatest = allowed[junction]
+        least, greatest = allowed.get(junction, (0.0, math.inf))
         if low > greatest or high < least:
             yield Problem(
                 str(edge),
                 f"it allows {low:.0f} to {high:.0f} Pa at junction {junction}, where the other limits allow "
-                f"{least:.0f} to {greatest:.0f} Pa. No pressure meets both.",
+                f"{least:.0f} to {greatest:.0f} Pa. No pressure meets both, so widen one.",
             )
         else:
             allowed[junction] = (max(low, least), min(high, greatest))
 
 
 def _unsupplied(junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]) -> Iterator[Problem]:
-    parts = DisjointSet(junction.id for junction in junctions)
-    for edge in edges:
-        parts.merge(edge.from_junction, edge.to_junction)
-    supplied = {parts[junction.id] for junction in junctions if junction.slack_pressure_pa is not None}
-    if not supplied:
-        yield Problem("network", "no junction is a slack, so nothing sets the pressure. Mark the main supply as one.")
+    parts = connected_parts(junctions, edges)
+    cut_off = [part for part in parts if all(junction.slack_pressure_pa is None for junction in part)]
+    if len(cut_off) == len(parts):
+        message = "no junction is a slack, so nothing sets the pressure. Mark the main supply as one, or add a receipt."
+        yield Problem("network", message)
+    if len(parts) == 1:
         return
-    stranded = [point for point in points if parts[point.junction] not in supplied]
-    for point in stranded:
-        yield Problem(
-            str(point), f"its junction {point.junction} has no path to a supply (a slack junction). Connect it."
-        )
-    accounted_for = supplied | {parts[point.junction] for point in stranded}
-    for junction in junctions:
-        if parts[junction.id] not in accounted_for:
-            accounted_for.add(parts[junction.id])
-            yield Problem(str(junction), "it has no path to a slack junction. Connect it or remove it.")
+    stranded = {junction.id for part in cut_off for junction in part}
+    for point in points:
+        if point.junction in stranded:
+            message = f"its junction {point.junction} has no path to a supply (a slack junction). Connect it."
+            yield Problem(str(point), message)
+    with_points = {point.junction for point in points}
+    for part in cut_off:
+        if with_points.isdisjoint(junction.id for junction in part):
+            yield Problem(str(part[0]), "it has no path to a slack junction. Connect it or remove it.")

@@ -13,12 +13,14 @@ FilePath: TypeAlias = str | PathLike[str]
 
 MAX_FILE_BYTES = 50_000_000  # a year of five-minute rows in thirty columns
 _QUOTED_CHARACTERS = 60  # enough to recognise a value in a message
+_OPENING_BYTES = 4096
 _BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its little-endian mark starts with that of UTF-16
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _SIGNATURES = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "it is a workbook or an archive. Save the sheet as CSV, or unpack it.",
+    (b"PK\x03\x04",): "it is a workbook or an archive, where a text file is needed.",
+    (b"\xd0\xcf\x11\xe0",): "it is an old or a password-protected workbook. Save it as plain .xlsx, or as CSV.",
     (b"\x1f\x8b",): "it is compressed. Unpack it first.",
 }
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
@@ -26,17 +28,21 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 def read_text(path: FilePath) -> str:
     """A file's text, with "\\n" line ends. It may be in UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    data = _read_bytes(Path(path))
+    return as_text(str(path), read_bytes(path))
+
+
+def as_text(file: str, data: bytes, legacy_encoding: str = "cp1252") -> str:
+    """The text in a file's bytes. `legacy_encoding` applies if they are not Unicode."""
     for signatures, message in _SIGNATURES.items():
         if data.startswith(signatures):
-            raise InputError.at(str(path), message)
+            raise InputError.at(file, message)
     # Some exporters end a file with Ctrl-Z or pad it with zeros, and joining files leaves marks inside.
-    text = _decoded(data).rstrip("\x00\x1a").replace("\ufeff", "")
+    text = _decoded(data, legacy_encoding).rstrip("\x00\x1a").replace("\ufeff", "")
     text = re.sub(r"\r\r?\n|\r", "\n", text)
     if control := _CONTROL_CHARACTER.search(text):
         line = text.count("\n", 0, control.start()) + 1
         message = f"it is not a text file: it has the control character {ord(control[0]):#04x}. Save it as plain text."
-        raise InputError.at(f"{path}, line {line}", message)
+        raise InputError.at(f"{file}, line {line}", message)
     return text
 
 
@@ -57,7 +63,9 @@ def quoted(text: str) -> str:
     return f'"{line}"' if len(line) <= _QUOTED_CHARACTERS else f'"{line[:_QUOTED_CHARACTERS]}..."'
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(file_path: FilePath) -> bytes:
+    """A file's contents. Raises InputError if it cannot be read or is too large."""
+    path = Path(file_path)
     try:
         if path.is_dir():
             raise InputError.at(str(path), "it is a folder. Name a file in it.")
@@ -79,7 +87,7 @@ def _similar_file(path: Path) -> str:
         return ""
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes, legacy_encoding: str) -> str:
     for marks, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(marks):
             return data.decode(encoding, errors="replace")
@@ -92,4 +100,9 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return data.decode(legacy_encoding, errors="replace")
+
+
+def opening_character(data: bytes) -> str:
+    """The first character of a file that is not blank, which tells XML and JSON from other text."""
+    return _decoded(data[:_OPENING_BYTES], "cp1252").lstrip()[:1]

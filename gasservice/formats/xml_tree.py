@@ -1,0 +1,79 @@
+"""XML as a tree whose elements know their lines. Entities are never expanded, and nothing is fetched."""
+
+import re
+from dataclasses import dataclass, field
+from xml.sax import SAXParseException
+from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import AttributesImpl, Locator
+
+from defusedxml import DefusedXmlException, sax
+
+from gasservice.errors import InputError
+from gasservice.tables.text import as_text
+
+MAX_ELEMENTS = 1_000_000  # twenty times the largest published network
+_DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*\?>")
+_LEGACY_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](iso-8859-(?:[2-9]|1[013-6])|windows-125[0-8])["']""", re.I)
+
+
+@dataclass(slots=True)
+class Element:
+    """`tag` has no namespace prefix."""
+
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    text: str = ""
+    children: list["Element"] = field(default_factory=list)
+
+    def all(self, tag: str) -> list["Element"]:
+        return [child for child in self.children if child.tag == tag]
+
+    def under(self, tag: str) -> list["Element"]:
+        """The children of the children with this tag."""
+        return [grandchild for child in self.all(tag) for grandchild in child.children]
+
+
+def parse_xml(file: str, data: bytes) -> Element:
+    """The root element. Raises InputError if the file is not XML, or declares entities."""
+    # Editors change a file's encoding and leave its declaration, so the bytes count for more than what it says.
+    declared = _LEGACY_ENCODING.match(data)
+    text = _DECLARATION.sub(r"\1", as_text(file, data, declared[1].decode() if declared else "cp1252"))
+    builder = _TreeBuilder(file)
+    try:
+        sax.parseString(text.encode(errors="replace"), builder, forbid_entities=True, forbid_external=True)
+    except SAXParseException as error:
+        message = f"it is not well-formed XML: {error.getMessage()}. Look for a missing bracket, quote or end tag."
+        raise InputError.at(f"{file}, line {error.getLineNumber()}", message) from None
+    except DefusedXmlException:
+        message = "it declares XML entities or refers to another file, which is not allowed. Remove its DOCTYPE."
+        raise InputError.at(file, message) from None
+    return builder.document.children[0]
+
+
+class _TreeBuilder(ContentHandler):
+    def __init__(self, file: str) -> None:
+        super().__init__()
+        self.document = Element("", {}, 0)
+        self._file = file
+        self._open: list[tuple[Element, list[str]]] = [(self.document, [])]
+        self._position = Locator()
+        self._count = 0
+
+    def setDocumentLocator(self, locator: Locator) -> None:  # noqa: N802
+        self._position = locator
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:  # noqa: N802
+        self._count += 1
+        if self._count > MAX_ELEMENTS:
+            raise InputError.at(self._file, f"it has more than the limit of {MAX_ELEMENTS:,} XML elements.")
+        element = Element(name.rpartition(":")[2], dict(attrs.items()), self._position.getLineNumber() or 0)
+        self._open[-1][0].children.append(element)
+        self._open.append((element, []))
+
+    def endElement(self, name: str) -> None:  # noqa: N802
+        element, pieces = self._open.pop()
+        element.text = "".join(pieces).strip()
+
+    def characters(self, content: str) -> None:
+        self._open[-1][1].append(content)

@@ -1,0 +1,15 @@
+"""A pipe's friction factor, where only its roughness is known."""
+
+import math
+
+
+def friction_factor(diameter_m: float, roughness_m: float) -> float:
+    """Darcy's λ for fully rough flow, by Nikuradse: 1/√λ = 2·log10(D/k) + 1.138, for diameter D and roughness k.
+
+    Raises ValueError unless 0 < k < D.
+    """
+    if not 0 < roughness_m < diameter_m < math.inf:
+        raise ValueError(
+            f"its roughness of {roughness_m:g} m must be above zero, and below its diameter of {diameter_m:g} m."
+        )
+    return (2 * math.log10(diameter_m / roughness_m) + 1.138) ** -2
