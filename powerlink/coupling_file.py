@@ -151,7 +151,9 @@ def _cause(error: ErrorDetails) -> str:
         return f"this key is required{choices}."
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
-    return f"{error['msg'].replace('Input should', 'it must', 1)}, not {given!r}."
+    quoted_number = error["type"] in ("int_type", "float_type") and isinstance(given, str)
+    hint = " A number takes no quotes." if quoted_number else ""
+    return f"{error['msg'].replace('Input should', 'it must', 1)}, not {given!r}.{hint}"
 
 
 def _unknown_key(key: str, in_unit: bool) -> str:

@@ -11,7 +11,8 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from gasservice.tables import Cell, InputError, Table, parse_time, read_table
+from gasservice.tables import Cell, InputError, Table, read_table
+from gasservice.tables.times import in_utc, parse_written_time, shows_day_first
 from powerlink.periods import DAY, HOUR, Period
 
 # No grid carries this many times its own loads. A larger factor is a load in MW or in percent, with no unit.
@@ -99,9 +100,14 @@ def _only_column(table: Table, heading: re.Pattern[str], wanted: str) -> int:
 
 def _times(table: Table, zone: tzinfo) -> list[datetime]:
     times: list[datetime] = []
-    for cell in table.column(_only_column(table, re.compile("time", re.IGNORECASE), '"time"')):
+    cells = table.column(_only_column(table, re.compile("time", re.IGNORECASE), '"time"'))
+    day_first = shows_day_first(cell.text for cell in cells)
+    for cell in cells:
+        if not cell.text:
+            hint = "" if times else " A unit belongs in the heading, as in load [MW]."
+            raise InputError.at(cell.place, f"the row has no time. Give it one, or remove the row.{hint}")
         try:
-            times.append(parse_time(cell.text, zone))
+            times.append(in_utc(parse_written_time(cell.text, day_first=day_first), zone))
         except ValueError as error:
             raise InputError.at(cell.place, str(error)) from None
         if len(times) > 1 and times[-1] <= times[-2]:

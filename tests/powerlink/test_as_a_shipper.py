@@ -27,7 +27,7 @@ def site(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def stepped(site):
-    with Service(site, clock="stepped", start_time="2027-01-15T00:00Z") as service:
+    with Service(site, clock="stepped") as service:
         yield service
 
 

@@ -47,6 +47,7 @@ def test_the_interval_is_the_period_unless_given_and_an_id_may_be_a_number(coupl
         ("cap_margin = 2", UNITS, "cap_margin: it must be less than or equal to 0.5, not 2."),
         ("cap_margin = nan", UNITS, "cap_margin: it must be a finite number"),
         ("max_rounds = true", UNITS, "max_rounds: it must be a valid integer"),
+        ('cap_margin = "0.02"', UNITS, "not '0.02'. A number takes no quotes."),
         ("period = 60", UNITS, 'period: "60" is not a duration'),
         ('period = "7h"', UNITS, "divides a day"),
         ('period = "1s"', UNITS, "at least 1m"),
@@ -145,3 +146,14 @@ def test_a_file_may_hold_steps_in_megawatts(tmp_path):
 def test_a_faulty_profile_is_refused(tmp_path, heading, rows, message):
     with pytest.raises(InputError, match=message):
         profile_of(tmp_path, heading, *rows)
+
+
+def test_a_row_of_units_is_named_as_the_fault(tmp_path):
+    (tmp_path / "load.csv").write_text("time,load\n,MW\n2027-01-15 00:00,100\n2027-01-16 00:00,100\n")
+    with pytest.raises(InputError, match=r"row 2.*A unit belongs in the heading"):
+        read_load_profile(tmp_path / "load.csv", 200, UTC)
+
+
+def test_one_date_that_shows_the_order_of_day_and_month_settles_it_for_the_file(tmp_path):
+    (tmp_path / "load.csv").write_text("time,load\n12/01/2027 00:00,0\n16/01/2027 00:00,4\n")
+    assert mean(read_load_profile(tmp_path / "load.csv", 200, UTC), 0, 24) == 3.5
