@@ -55,8 +55,9 @@ function print(plan) {
   console.log(`plan ${plan.revision}: ${plan.mode}, ${plan.verdict}`);
   for (const cut of plan.curtailments) {
     const amounts = `${cut.granted_kg.toFixed(0)} of ${cut.desired_kg.toFixed(0)} kg`;
+    const span = `${iso(cut.start_time)} to ${iso(cut.end_time)}`;
     const cause = cut.cause?.description ?? "its owner";
-    console.log(`delivery ${cut.component_id}, ${iso(cut.start_time)} to ${iso(cut.end_time)}: ${amounts}, limited by ${cause}`);
+    console.log(`delivery ${cut.component_id}, ${span}: ${amounts}, limited by ${cause}`);
   }
   if (plan.curtailments.length === 0) console.log("nothing is curtailed");
 }

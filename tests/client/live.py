@@ -74,6 +74,8 @@ class Service:
         self.site = site
         defaults = {"network": NETWORK, "host": "127.0.0.1", "port": 0, "http_port": 0, "horizon": "4h"}
         settings = defaults | {"replan_every": "7d", "replan_delay": "0s"} | settings
+        if settings.get("clock") == "stepped":
+            settings.setdefault("start_time", "2027-01-15T00:00Z")
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("GASSERVICE_")}
         self._process = subprocess.Popen(
             [sys.executable, "-m", "gasservice", "serve", site.settings],
