@@ -7,8 +7,6 @@ Conventions
   * Quantities are SI and name their unit. Pressures are absolute, flows are mass flows.
   * Ids are those of the network file. Each kind of component has its own ids.
   * Times are on the service's clock, which may be stepped: see GetState.
-  * A bad request fails with INVALID_ARGUMENT and changes nothing. Its status carries a
-    google.rpc.BadRequest that names each offending field.
   * Enums and oneofs may gain members. Treat a verdict that you do not know as not verified, and skip
     an event that you do not know.
 """
@@ -285,6 +283,18 @@ class _ComponentKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Compone
     """A receipt."""
     COMPONENT_KIND_DELIVERY: _ComponentKind.ValueType  # 5
     """A delivery."""
+    COMPONENT_KIND_REGULATOR: _ComponentKind.ValueType  # 6
+    """A regulator or a control valve."""
+    COMPONENT_KIND_VALVE: _ComponentKind.ValueType  # 7
+    """A valve that is open or closed."""
+    COMPONENT_KIND_SHORT_PIPE: _ComponentKind.ValueType  # 8
+    """A link between two junctions at one pressure."""
+    COMPONENT_KIND_RESISTOR: _ComponentKind.ValueType  # 9
+    """A local loss of pressure."""
+    COMPONENT_KIND_TRANSFER: _ComponentKind.ValueType  # 10
+    """An interconnection, where gas may enter or leave."""
+    COMPONENT_KIND_STORAGE: _ComponentKind.ValueType  # 11
+    """A storage field."""
 
 class ComponentKind(_ComponentKind, metaclass=_ComponentKindEnumTypeWrapper):
     """The kinds of component."""
@@ -301,6 +311,18 @@ COMPONENT_KIND_RECEIPT: ComponentKind.ValueType  # 4
 """A receipt."""
 COMPONENT_KIND_DELIVERY: ComponentKind.ValueType  # 5
 """A delivery."""
+COMPONENT_KIND_REGULATOR: ComponentKind.ValueType  # 6
+"""A regulator or a control valve."""
+COMPONENT_KIND_VALVE: ComponentKind.ValueType  # 7
+"""A valve that is open or closed."""
+COMPONENT_KIND_SHORT_PIPE: ComponentKind.ValueType  # 8
+"""A link between two junctions at one pressure."""
+COMPONENT_KIND_RESISTOR: ComponentKind.ValueType  # 9
+"""A local loss of pressure."""
+COMPONENT_KIND_TRANSFER: ComponentKind.ValueType  # 10
+"""An interconnection, where gas may enter or leave."""
+COMPONENT_KIND_STORAGE: ComponentKind.ValueType  # 11
+"""A storage field."""
 Global___ComponentKind: _TypeAlias = ComponentKind  # noqa: Y015
 
 class _AlarmKind:
@@ -451,11 +473,11 @@ class Network(_message.Message):
 
     @_builtins.property
     def receipts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Receipt]:
-        """Where gas enters."""
+        """Where gas enters. Not for shippers."""
 
     @_builtins.property
     def deliveries(self) -> _containers.RepeatedCompositeFieldContainer[Global___Delivery]:
-        """Where gas leaves."""
+        """Where gas leaves. A shipper sees its own."""
 
     def __init__(
         self,
@@ -871,11 +893,11 @@ class GetStateResponse(_message.Message):
 
     @_builtins.property
     def state(self) -> Global___GasState:
-        """As of the last cycle or AdvanceTime. Absent until there is a first state."""
+        """As of the last cycle or AdvanceTime. Absent until there is a first state. Not for shippers."""
 
     @_builtins.property
     def record(self) -> Global___OperatingRecord:
-        """What the gas state has been through since the first state."""
+        """What the gas state has been through since the first state. Not for shippers."""
 
     def __init__(
         self,
@@ -1222,7 +1244,9 @@ class UpdateForecastRequest(_message.Message):
     SLACK_PRESSURES_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Makes a retry safe: a request that repeats the id and the content of a recent one changes nothing,
-    and gets the same answer. The same id with other content is refused. Optional; use a UUID.
+    and gets the same answer. The same id with other content is refused. Each credential has its own ids,
+    which are remembered, across restarts too, for the service's last 100,000 updates.
+    Optional; use a UUID. At most 128 printable characters.
     """
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Demand]:
@@ -1403,6 +1427,8 @@ class Plan(_message.Message):
 
     Under the plan in force, an interruptible delivery takes the lesser of its grant and its newest
     request. A firm one takes its newest request, except where it was cut.
+
+    For a shipper, the mode, the alarms, the cuts and the flows are those of its own deliveries alone.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -1443,7 +1469,7 @@ class Plan(_message.Message):
     verdict: Global___Verdict.ValueType
     """What simulation made of it. Only VERDICT_VERIFIED means that every limit holds."""
     compression_energy_j: _builtins.float
-    """Over the horizon and all compressors."""
+    """Over the horizon and all compressors. Not for shippers."""
     curtailed_kg: _builtins.float
     """Desired less granted, over the horizon and all deliveries."""
     cut_tolerance_kg_per_s: _builtins.float
@@ -1466,7 +1492,7 @@ class Plan(_message.Message):
 
     @_builtins.property
     def verification(self) -> Global___Verification:
-        """The simulation behind the verdict."""
+        """The simulation behind the verdict. Not for shippers."""
 
     @_builtins.property
     def alarms(self) -> _containers.RepeatedCompositeFieldContainer[Global___Alarm]:
@@ -1474,19 +1500,21 @@ class Plan(_message.Message):
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Assumptions that the planner made, for people."""
+        """Assumptions that the planner made, for people. Not for shippers."""
 
     @_builtins.property
     def extrapolation_start_time(self) -> _timestamp_pb2.Timestamp:
-        """The first time at which some forecast had run out and was repeated. Absent if none was."""
+        """The first time at which some forecast had run out and was repeated. Absent if none was.
+        Not for shippers.
+        """
 
     @_builtins.property
     def solve_duration(self) -> _duration_pb2.Duration:
-        """Time spent in the solver."""
+        """Time spent in the solver. Not for shippers."""
 
     @_builtins.property
     def verification_duration(self) -> _duration_pb2.Duration:
-        """Time spent in verification."""
+        """Time spent in verification. Not for shippers."""
 
     @_builtins.property
     def age(self) -> _duration_pb2.Duration:
@@ -1508,15 +1536,15 @@ class Plan(_message.Message):
 
     @_builtins.property
     def receipts(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReceiptPlan]:
-        """Each receipt's flows, except at slack junctions. Only in PLAN_VIEW_FULL."""
+        """Each receipt's flows, except at slack junctions. Only in PLAN_VIEW_FULL. Not for shippers."""
 
     @_builtins.property
     def compressors(self) -> _containers.RepeatedCompositeFieldContainer[Global___CompressorPlan]:
-        """Each compressor's schedule. Only in PLAN_VIEW_FULL."""
+        """Each compressor's schedule. Only in PLAN_VIEW_FULL. Not for shippers."""
 
     @_builtins.property
     def prediction(self) -> Global___Prediction:
-        """What the simulation predicts. Only in PLAN_VIEW_FULL."""
+        """What the simulation predicts. Only in PLAN_VIEW_FULL. Not for shippers."""
 
     def __init__(
         self,
@@ -1604,14 +1632,14 @@ class Outlook(_message.Message):
     verdict: Global___Verdict.ValueType
     """VERDICT_FAILED if the plan now breaks limits that it was meant to hold."""
     message: _builtins.str
-    """For people: why it could not."""
+    """For people: why it could not. A shipper is referred to the operator."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """The start of that simulation."""
 
     @_builtins.property
     def verification(self) -> Global___Verification:
-        """Absent if the simulation could not be finished."""
+        """Absent if the simulation could not be finished. Not for shippers."""
 
     def __init__(
         self,
@@ -1885,7 +1913,7 @@ Global___CompressorPlan: _TypeAlias = CompressorPlan  # noqa: Y015
 
 @_typing.final
 class Prediction(_message.Message):
-    """The simulation of a plan, sampled at least every 15 minutes."""
+    """The simulation of a plan, sampled at least every 15 minutes, and at most once in each five."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -2010,7 +2038,7 @@ class FailedCycle(_message.Message):
     reason: Global___FailureReason.ValueType
     """For programs."""
     message: _builtins.str
-    """For people."""
+    """For people. A shipper is referred to the operator."""
     plan_revision: _builtins.int
     """The revision of the plan that stays in force, or 0 if there is none."""
     @_builtins.property
@@ -2052,7 +2080,7 @@ class ReplanRequest(_message.Message):
     DELIVERY_IDS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Makes a retry safe: a request that repeats the id of a recent one starts no cycle, and gets the
-    outcome of the first. Optional; use a UUID.
+    outcome of the first. The last 1,000 are remembered, until the service restarts. Optional; use a UUID.
     """
     view: Global___PlanView.ValueType
     """PLAN_VIEW_FULL by default."""

@@ -7,8 +7,6 @@ Conventions
   * Quantities are SI and name their unit. Pressures are absolute, flows are mass flows.
   * Ids are those of the network file. Each kind of component has its own ids.
   * Times are on the service's clock, which may be stepped: see GetState.
-  * A bad request fails with INVALID_ARGUMENT and changes nothing. Its status carries a
-    google.rpc.BadRequest that names each offending field.
   * Enums and oneofs may gain members. Treat a verdict that you do not know as not verified, and skip
     an event that you do not know.
 """
@@ -43,6 +41,50 @@ class GasServiceStub:
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
     `forecast_revision` is at least the update's.
+
+    Durability
+      * With a state folder or a database, an update is committed to it before it is acknowledged, and an
+        outcome before anyone can see it. Both then survive a crash of the service at any moment.
+      * Each counter rises by one at a time, and no revision that a client has seen is given out again.
+      * After a restart the plan in force is served at once. On the wall clock a cycle then brings the
+        state up to the present. A stepped clock resumes where it stood.
+      * While the store cannot be written to, calls that change something fail with UNAVAILABLE, and no
+        cycle ends. The plan in force is still served, and watches stay open. When the store returns, a
+        cycle that was lost on the wall clock runs again.
+
+    One writer
+      * Of the instances that share a store, one serves. The others are standbys: their health check says
+        NOT_SERVING, and every call of this service fails with UNAVAILABLE.
+      * A standby takes over within 10 s of the writer's death. From then on the former writer can commit
+        nothing. Until it reaches the store and learns of that, it may serve the plan that it last knew.
+
+    Access
+      * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
+        Health checks and reflection need none. Where it has none, every caller is an operator.
+      * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
+      * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
+        or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
+        words as one that does not exist. It is sent nothing from which another's flows could be worked
+        out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+
+    Limits, with their defaults. The last two count for each credential separately.
+      * A request has at most 4 MiB, and a series at most 10,000 times.
+      * An update ends within 31 days of now.
+      * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+      * 500 open streams.
+
+    Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
+    Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
+      * INVALID_ARGUMENT: the request is wrong, or a series is too long.
+      * UNAUTHENTICATED: the token is missing or unknown.
+      * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
+      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
+        than is allowed or than they can be stored.
+      * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
+      * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
+      * INTERNAL: a fault in the service. Its log has the details.
+    A call that fails with one of the last two, or that gets no answer, may or may not have taken effect:
+    retry it with the same `request_id`. A call that fails with any other of these has changed nothing.
     """
 
     @_typing.overload
@@ -59,11 +101,13 @@ class GasServiceStub:
     """
     StreamDemands: _grpc.StreamStreamMultiCallable[_gas_service_pb2.StreamDemandsRequest, _gas_service_pb2.StreamDemandsResponse]
     """Takes demands as they arise, and answers each message in order. Each message is applied whole or
-    not at all, like UpdateForecast. A refusal leaves the stream open.
+    not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
+    stops serving, or on a message that is too large or cannot be parsed.
     """
     Replan: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.ReplanRequest, _gas_service_pb2.ReplanResponse]
     """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
     A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
+    Calls that arrive during a cycle share the following one.
     """
     GetPlan: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.GetPlanRequest, _gas_service_pb2.GetPlanResponse]
     """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan."""
@@ -73,6 +117,8 @@ class GasServiceStub:
     """Sends the outcome of every cycle, in order of revision and with no gap or repeat, and a heartbeat
     whenever there has been nothing to send for a while. Fails with OUT_OF_RANGE if an outcome that
     is due is no longer kept, or if `after_revision` is one that the service has not reached.
+    A watcher that stops reading holds up nobody, and misses nothing that is still kept when it reads on.
+    The first message, if only a heartbeat, comes within the heartbeat interval: 10 s by default.
     """
     AdvanceTime: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.AdvanceTimeRequest, _gas_service_pb2.AdvanceTimeResponse]
     """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
@@ -87,6 +133,50 @@ class GasServiceAsyncStub(GasServiceStub):
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
     `forecast_revision` is at least the update's.
+
+    Durability
+      * With a state folder or a database, an update is committed to it before it is acknowledged, and an
+        outcome before anyone can see it. Both then survive a crash of the service at any moment.
+      * Each counter rises by one at a time, and no revision that a client has seen is given out again.
+      * After a restart the plan in force is served at once. On the wall clock a cycle then brings the
+        state up to the present. A stepped clock resumes where it stood.
+      * While the store cannot be written to, calls that change something fail with UNAVAILABLE, and no
+        cycle ends. The plan in force is still served, and watches stay open. When the store returns, a
+        cycle that was lost on the wall clock runs again.
+
+    One writer
+      * Of the instances that share a store, one serves. The others are standbys: their health check says
+        NOT_SERVING, and every call of this service fails with UNAVAILABLE.
+      * A standby takes over within 10 s of the writer's death. From then on the former writer can commit
+        nothing. Until it reaches the store and learns of that, it may serve the plan that it last knew.
+
+    Access
+      * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
+        Health checks and reflection need none. Where it has none, every caller is an operator.
+      * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
+      * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
+        or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
+        words as one that does not exist. It is sent nothing from which another's flows could be worked
+        out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+
+    Limits, with their defaults. The last two count for each credential separately.
+      * A request has at most 4 MiB, and a series at most 10,000 times.
+      * An update ends within 31 days of now.
+      * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+      * 500 open streams.
+
+    Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
+    Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
+      * INVALID_ARGUMENT: the request is wrong, or a series is too long.
+      * UNAUTHENTICATED: the token is missing or unknown.
+      * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
+      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
+        than is allowed or than they can be stored.
+      * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
+      * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
+      * INTERNAL: a fault in the service. Its log has the details.
+    A call that fails with one of the last two, or that gets no answer, may or may not have taken effect:
+    retry it with the same `request_id`. A call that fails with any other of these has changed nothing.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -100,11 +190,13 @@ class GasServiceAsyncStub(GasServiceStub):
     """
     StreamDemands: _aio.StreamStreamMultiCallable[_gas_service_pb2.StreamDemandsRequest, _gas_service_pb2.StreamDemandsResponse]  # type: ignore[assignment]
     """Takes demands as they arise, and answers each message in order. Each message is applied whole or
-    not at all, like UpdateForecast. A refusal leaves the stream open.
+    not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
+    stops serving, or on a message that is too large or cannot be parsed.
     """
     Replan: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.ReplanRequest, _gas_service_pb2.ReplanResponse]  # type: ignore[assignment]
     """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
     A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
+    Calls that arrive during a cycle share the following one.
     """
     GetPlan: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.GetPlanRequest, _gas_service_pb2.GetPlanResponse]  # type: ignore[assignment]
     """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan."""
@@ -114,6 +206,8 @@ class GasServiceAsyncStub(GasServiceStub):
     """Sends the outcome of every cycle, in order of revision and with no gap or repeat, and a heartbeat
     whenever there has been nothing to send for a while. Fails with OUT_OF_RANGE if an outcome that
     is due is no longer kept, or if `after_revision` is one that the service has not reached.
+    A watcher that stops reading holds up nobody, and misses nothing that is still kept when it reads on.
+    The first message, if only a heartbeat, comes within the heartbeat interval: 10 s by default.
     """
     AdvanceTime: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.AdvanceTimeRequest, _gas_service_pb2.AdvanceTimeResponse]  # type: ignore[assignment]
     """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
@@ -127,6 +221,50 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
     `forecast_revision` is at least the update's.
+
+    Durability
+      * With a state folder or a database, an update is committed to it before it is acknowledged, and an
+        outcome before anyone can see it. Both then survive a crash of the service at any moment.
+      * Each counter rises by one at a time, and no revision that a client has seen is given out again.
+      * After a restart the plan in force is served at once. On the wall clock a cycle then brings the
+        state up to the present. A stepped clock resumes where it stood.
+      * While the store cannot be written to, calls that change something fail with UNAVAILABLE, and no
+        cycle ends. The plan in force is still served, and watches stay open. When the store returns, a
+        cycle that was lost on the wall clock runs again.
+
+    One writer
+      * Of the instances that share a store, one serves. The others are standbys: their health check says
+        NOT_SERVING, and every call of this service fails with UNAVAILABLE.
+      * A standby takes over within 10 s of the writer's death. From then on the former writer can commit
+        nothing. Until it reaches the store and learns of that, it may serve the plan that it last knew.
+
+    Access
+      * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
+        Health checks and reflection need none. Where it has none, every caller is an operator.
+      * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
+      * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
+        or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
+        words as one that does not exist. It is sent nothing from which another's flows could be worked
+        out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+
+    Limits, with their defaults. The last two count for each credential separately.
+      * A request has at most 4 MiB, and a series at most 10,000 times.
+      * An update ends within 31 days of now.
+      * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+      * 500 open streams.
+
+    Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
+    Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
+      * INVALID_ARGUMENT: the request is wrong, or a series is too long.
+      * UNAUTHENTICATED: the token is missing or unknown.
+      * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
+      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
+        than is allowed or than they can be stored.
+      * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
+      * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
+      * INTERNAL: a fault in the service. Its log has the details.
+    A call that fails with one of the last two, or that gets no answer, may or may not have taken effect:
+    retry it with the same `request_id`. A call that fails with any other of these has changed nothing.
     """
 
     @_abc_1.abstractmethod
@@ -162,7 +300,8 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_gas_service_pb2.StreamDemandsResponse], _abc.AsyncIterator[_gas_service_pb2.StreamDemandsResponse]]:
         """Takes demands as they arise, and answers each message in order. Each message is applied whole or
-        not at all, like UpdateForecast. A refusal leaves the stream open.
+        not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
+        stops serving, or on a message that is too large or cannot be parsed.
         """
 
     @_abc_1.abstractmethod
@@ -173,6 +312,7 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_gas_service_pb2.ReplanResponse, _abc.Awaitable[_gas_service_pb2.ReplanResponse]]:
         """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
         A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
+        Calls that arrive during a cycle share the following one.
         """
 
     @_abc_1.abstractmethod
@@ -200,6 +340,8 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         """Sends the outcome of every cycle, in order of revision and with no gap or repeat, and a heartbeat
         whenever there has been nothing to send for a while. Fails with OUT_OF_RANGE if an outcome that
         is due is no longer kept, or if `after_revision` is one that the service has not reached.
+        A watcher that stops reading holds up nobody, and misses nothing that is still kept when it reads on.
+        The first message, if only a heartbeat, comes within the heartbeat interval: 10 s by default.
         """
 
     @_abc_1.abstractmethod
