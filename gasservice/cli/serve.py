@@ -1,5 +1,6 @@
 """`gasservice serve`: the long-running service."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -49,6 +50,7 @@ def serve(
     overrides the file. SIGTERM or Ctrl-C stops it.
     """
     flags = {name: value for name, value in locals().items() if name != "config" and value is not False}
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # its core would put a line that is not JSON in the log
 
     from gasservice.server import service
     from gasservice.server.configuration import load_settings

@@ -13,7 +13,7 @@ from gasservice.network.times import iso
 from gasservice.operations.forecasts import Forecasts
 from gasservice.operations.kept_state import Doubt, KeptState, advanced, first_state, outlook_of
 from gasservice.operations.outcomes import CycleStart, FailedCycle, FailureReason, Outcome, Outlook, PublishedPlan
-from gasservice.operations.worker import CrashError, DeadlineError, Runner
+from gasservice.operations.worker import DeadlineError, Runner
 from gasservice.physics import NoSolutionError, State
 from gasservice.planning import Alarm, AlarmKind, Plan, PlanningSettings, Verdict, Verification
 
@@ -22,7 +22,6 @@ _log = structlog.get_logger()
 _DAY = timedelta(days=1)
 MAX_CATCH_UP = timedelta(days=7)  # by then a network has forgotten where it started
 _SAME_VIOLATION = 0.01  # relative: two simulations of one trajectory differ by less
-_WORK_ERRORS = (NoSolutionError, DeadlineError, CrashError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +47,13 @@ class Replanner:
     async def run_cycle(self, cycle: CycleStart, situation: Situation) -> tuple[Outcome, KeptState | None]:
         """The outcome, and the state at the cycle's time if it could be had."""
         in_force, kept = situation.in_force, situation.kept
-        previous = in_force.plan if in_force else None
-        forecast = situation.forecasts.over(cycle.time, cycle.time + max(self.horizon, _DAY))
+        # After the clock has gone back, carrying on from a plan in the future would commit the whole horizon.
+        previous = in_force.plan if in_force and in_force.plan.start <= cycle.time else None
         try:
+            forecast = situation.forecasts.over(cycle.time, cycle.time + max(self.horizon, _DAY))
             kept, periodic = await self._state_at(cycle.time, situation, forecast)
             plan = await self._plan(forecast, kept.state, self.horizon, previous or periodic)
-        except _WORK_ERRORS as error:
+        except Exception as error:  # whatever goes wrong, clients are waiting for an outcome
             return _failure(cycle, situation, *_explained(error), await self._outlook(cycle, situation, kept)), kept
         outlook = None if plan.verified else await self._outlook(cycle, situation, kept)
         if plan.verdict is Verdict.FAILED:
@@ -72,8 +72,8 @@ class Replanner:
             return situation.kept
         try:
             return await self._advanced(situation.kept, now, situation)
-        except _WORK_ERRORS as error:
-            _log.warning("state not advanced", reason=str(error))
+        except Exception as error:
+            _log.warning("state not advanced", reason=_explained(error)[1])
             return situation.kept
 
     async def _state_at(
@@ -81,7 +81,7 @@ class Replanner:
     ) -> tuple[KeptState, Plan | None]:
         """The kept state, advanced. Failing that, the periodic optimum's, with the periodic plan."""
         kept = situation.kept
-        if kept is None and self.initial is not None and situation.in_force is None:
+        if kept is None and self.initial is not None:
             return await self.runner.run(first_state, replace(self.initial, time=now)), None
         reason = _break_in(kept, now) if kept else "The network was edited." if situation.in_force else None
         if kept is not None and not reason:
@@ -117,10 +117,10 @@ class Replanner:
         plan = self._followable(situation)
         if plan is None or kept is None or kept.state.time != cycle.time:
             return Outlook(cycle.time, None, "There is no current state from which to simulate the plan.")
-        forecast = situation.forecasts.over(cycle.time, cycle.time + self.horizon)
         try:
+            forecast = situation.forecasts.over(cycle.time, cycle.time + self.horizon)
             return await self.runner.run(outlook_of, plan, kept.state, forecast, self.settings)
-        except _WORK_ERRORS as error:
+        except Exception as error:
             return Outlook(cycle.time, None, _explained(error)[1])
 
     def _followable(self, situation: Situation) -> Plan | None:
@@ -141,10 +141,10 @@ def _break_in(kept: KeptState, now: datetime) -> str | None:
 def _explained(error: Exception) -> tuple[FailureReason, str]:
     if isinstance(error, DeadlineError):
         return FailureReason.DEADLINE, f"The solver was stopped: {error}."
-    if isinstance(error, CrashError):
-        _log.error("solver crashed", detail=str(error))
-        return FailureReason.CRASH, "The solver crashed. The service's log has the details."
-    return FailureReason.NO_PLAN, f"There is no new plan: {error}"
+    if isinstance(error, NoSolutionError):
+        return FailureReason.NO_PLAN, f"There is no new plan: {error}"
+    _log.error("solver crashed", exc_info=error)
+    return FailureReason.CRASH, "The solver crashed. The service's log has the details."
 
 
 def _failure(

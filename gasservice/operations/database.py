@@ -1,5 +1,6 @@
 """Where the store lives: all that differs between SQLite and PostgreSQL."""
 
+import os
 import sqlite3
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,6 +12,7 @@ from gasservice.errors import InputError
 
 SQLITE_FILE = "gasservice.sqlite"
 _WAIT_S = 3  # for a connection or a lock. A standby must take over within 10 s, so nothing may wait long
+_SQLITE_HEADER = b"SQLite format 3\0"
 _ADVISORY_LOCK = 0x6761_7373_6572_7669  # any fixed number will do
 
 
@@ -30,19 +32,14 @@ class Sqlite:
     """A file in a folder or, with no folder, a temporary file that is gone when the service stops."""
 
     def __init__(self, folder: Path | None) -> None:
-        if folder is not None:
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError.at(str(folder), f"this cannot be the state folder: {error.strerror}.") from None
-        path = str(folder / SQLITE_FILE) if folder else ""
-        self.name = path or "a temporary store"
-        self._lock = FileLock(f"{path}.lock", timeout=0, thread_local=False) if folder else None
+        self._file = _usable_file(folder) if folder else None
+        self._opened: os.stat_result | None = None
+        self.name = str(self._file or "a temporary store")
+        self._lock = FileLock(f"{self._file}.lock", timeout=0, thread_local=False) if folder else None
         self.engine = sa.create_engine(
-            "sqlite://", creator=lambda: _connect(path), poolclass=sa.StaticPool, hide_parameters=True
+            "sqlite://", creator=self._connect, poolclass=sa.StaticPool, hide_parameters=True
         )
-        # Python's driver would leave schema changes outside the transaction, and take the write lock too late.
-        sa.event.listen(self.engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN IMMEDIATE"))
+        sa.event.listen(self.engine, "begin", self._begin)
 
     def try_lock(self, connection: sa.Connection) -> bool:
         try:
@@ -54,13 +51,35 @@ class Sqlite:
         if self._lock is not None:
             self._lock.release(force=True)
 
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(self._file or "", timeout=_WAIT_S, isolation_level=None, check_same_thread=False)
+        if self._file:
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = FULL")  # a commit then survives a power cut too
+            self._opened = self._file.stat()
+        return connection
 
-def _connect(path: str) -> sqlite3.Connection:
-    connection = sqlite3.connect(path, timeout=_WAIT_S, isolation_level=None, check_same_thread=False)
-    if path:
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = FULL")  # a commit then survives a power cut too
-    return connection
+    def _begin(self, connection: sa.Connection) -> None:
+        # SQLite would go on committing to a file that has been deleted.
+        if self._file and self._opened and not os.path.samestat(self._opened, self._file.stat()):
+            raise OSError(f"{self._file} has been replaced. Restart the service to use the new file")
+        # Python's driver would leave schema changes outside the transaction, and take the write lock too late.
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+
+def _usable_file(folder: Path) -> Path:
+    """Waiting cures none of these faults, so they stop the service."""
+    file = folder / SQLITE_FILE
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with file.open("a+b") as opened:
+            opened.seek(0)
+            header = opened.read(len(_SQLITE_HEADER))
+    except OSError as error:
+        raise InputError.at(str(folder), f"this cannot be the state folder: {error.strerror}.") from None
+    if header not in (b"", _SQLITE_HEADER):
+        raise InputError.at(str(file), "it is not a SQLite database. Restore a backup, or move it away to start anew.")
+    return file
 
 
 class Postgres:
@@ -75,7 +94,12 @@ class Postgres:
         wait_ms = 1000 * _WAIT_S
         # The server ends the transaction of a writer that has frozen, which would otherwise block its standby.
         options = f"-c lock_timeout={wait_ms} -c idle_in_transaction_session_timeout={wait_ms}"
-        arguments: dict[str, Any] = {"connect_timeout": _WAIT_S, "tcp_user_timeout": wait_ms, "options": options}
+        arguments: dict[str, Any] = {
+            "connect_timeout": _WAIT_S,
+            "tcp_user_timeout": wait_ms,
+            "options": options,
+            "client_encoding": "utf8",  # or a database made in the C locale would send its text as bytes
+        }
         try:
             self.engine = sa.create_engine(
                 parsed.set(drivername="postgresql+psycopg"),

@@ -1,7 +1,7 @@
 """The newest forecasts, and the rules by which updates change them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -15,6 +15,9 @@ MAX_LEAD = timedelta(days=31)
 MAX_KEPT_POINTS = 100_000  # in one series: a month of steps a minute long
 _KEPT_PAST_S = 8 * DAY_S  # longer than the kept state may lag, as it catches up on what was requested then
 _ROUNDING_KG_PER_S = 1e-6
+# Each update leaves a step behind it. The last day is needed only for repeating, so a crowded one is averaged.
+_CROWDED_PAST_POINTS = 3000  # more than a day of steps a minute long
+_AVERAGED_OVER_S = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +60,17 @@ class Forecasts:
         reach = [_reach(one.spans, start.timestamp()) for one in self.by_key.values()]
         return instant(min(reach)) if reach and min(reach) < end.timestamp() else None
 
-    def updated(self, network: Network, changes: Sequence[Change], now: datetime) -> "Forecasts":
-        """The next revision, with all the changes. Raises InputError if any of them cannot be made."""
+    def updated(
+        self, network: Network, changes: Sequence[Change], now: datetime, state_time: datetime | None = None
+    ) -> "Forecasts":
+        """The next revision, with all the changes. Raises InputError if any of them cannot be made.
+
+        The kept state has yet to go through what was requested from `state_time` on, so that stays as it was given.
+        """
         raise_errors(_timing_problems(changes, now))
         defaults, by_key = default_values(network), dict(self.by_key)
+        needed_from = max(min(state_time or now, now).timestamp(), now.timestamp() - _KEPT_PAST_S)
+        oldest = min(needed_from, now.timestamp() - DAY_S)
         for change in sorted(changes, key=lambda change: change.key.kind is SeriesKind.ACCEPTED):
             key, future = change.key, change.series.over(max(change.series.start, now.timestamp()), change.series.end)
             desired, accepted = SeriesKey(SeriesKind.DELIVERY, key.id), SeriesKey(SeriesKind.ACCEPTED, key.id)
@@ -69,9 +79,14 @@ class Forecasts:
                 _check_within(change, future, wanted.series)
                 by_key.setdefault(accepted, wanted)
             for target in [desired, accepted] if key == desired and accepted in by_key else [key]:
-                by_key[target] = _spliced(by_key.get(target) or _nominal(defaults[key], future, now), future, now)
+                old = by_key.get(target) or _nominal(defaults[key], future, now)
+                by_key[target] = _spliced(old, future, now, oldest)
                 if len(by_key[target].series.times) > MAX_KEPT_POINTS:
                     raise InputError.at(change.place, f"the series would pass the limit of {MAX_KEPT_POINTS:,} points.")
+            if np.searchsorted(by_key[key].series.times, needed_from) > _CROWDED_PAST_POINTS:
+                # Both flows of a delivery or neither, as a difference between them would read as curtailment.
+                for target in by_key.keys() & ({desired, accepted} if key in (desired, accepted) else {key}):
+                    by_key[target] = replace(by_key[target], series=_averaged(by_key[target].series, needed_from))
         return Forecasts(self.revision + 1, by_key)
 
 
@@ -106,11 +121,9 @@ def _nominal(value: float, update: Series, now: datetime) -> Forecast:
     return Forecast(Series.constant(value, update.start - DAY_S, update.start), (), now)
 
 
-def _spliced(old: Forecast, update: Series, now: datetime) -> Forecast:
-    oldest = now.timestamp() - _KEPT_PAST_S
+def _spliced(old: Forecast, update: Series, now: datetime, oldest: float) -> Forecast:
     # What was in force until now is written out first, as it may have been the repetition of a day that now changes.
-    start = max(oldest, min(old.series.start, now.timestamp() - DAY_S))
-    known = old.series.over(start, max(old.series.end, update.start))
+    known = old.series.over(oldest, max(old.series.end, update.start))
     spans: list[tuple[float, float]] = []
     for first, last in sorted([*old.spans, (update.start, update.end)]):
         if spans and first <= spans[-1][1]:
@@ -118,6 +131,18 @@ def _spliced(old: Forecast, update: Series, now: datetime) -> Forecast:
         elif last > oldest:
             spans.append((first, last))
     return Forecast(known.spliced(update), tuple(spans), now)
+
+
+def _averaged(series: Series, until: float) -> Series:
+    """The series with its start made steps of the same mass, up to this time at the latest."""
+    marks = _AVERAGED_OVER_S * np.arange(series.start // _AVERAGED_OVER_S + 1, until // _AVERAGED_OVER_S + 1)
+    if not len(marks):
+        return series
+    edges = np.r_[series.start, marks]
+    fine = series.over(edges[0], edges[-1]) + Series(edges, np.zeros_like(edges))
+    areas = np.diff(fine.times) * (fine.values[:-1] + fine.values[1:]) / 2
+    means = np.add.reduceat(areas, np.searchsorted(fine.times, edges[:-1])) / np.diff(edges)
+    return series.spliced(Series.stepped(edges, np.clip(means, series.values.min(), series.values.max())))
 
 
 def _reach(spans: Sequence[tuple[float, float]], start: float) -> float:

@@ -10,14 +10,14 @@ from typing import TypeVar
 import structlog
 from cachetools import LRUCache
 
-from gasservice.errors import InputError
 from gasservice.network import Network
 from gasservice.operations.cycle import Situation
-from gasservice.operations.forecasts import Change, Forecasts
+from gasservice.operations.forecasts import Forecasts
 from gasservice.operations.kept_state import KeptState
 from gasservice.operations.lease import NotWriterError, StoreError
 from gasservice.operations.outcomes import Outcome, PublishedPlan
-from gasservice.operations.store import RequestStamp, Store
+from gasservice.operations.store import Store
+from gasservice.operations.updates import Batch, Update, applied_in_turn
 
 T = TypeVar("T")
 
@@ -37,6 +37,7 @@ class Journal:
         self._recent: LRUCache[int, Outcome] = LRUCache(_RECENT_OUTCOMES)
         self._changed = asyncio.Event()
         self._trouble: StoreError | None = NotWriterError()
+        self._waiting_for = ""  # the cause that was last logged for not reaching the store
         self.situation = Situation(first)
         self.stored_time: datetime | None = None
 
@@ -57,38 +58,39 @@ class Journal:
         try:
             if self.is_writer:
                 await self._write(self._store.lease.renew, even_in_trouble=True)
-            elif not await self._call(self._store.lease.try_acquire, patience_s=None):
+            elif not await self._call(self._store.try_acquire, patience_s=None):
                 return False
             if self.is_writable:
                 return False
             async with self._writing:
                 self.situation, self.stored_time = await self._call(lambda: self._store.load(self._first), None)
+                self._recent.clear()  # it may be another store by now, as after a restore
                 self._set_trouble(None)
             return True
         except StoreError as error:
-            if not self.is_writer:
-                _log.warning("waiting for the store", store=self._store.name, cause=_cause(error))
+            if not self.is_writer and self._waiting_for != _cause(error):
+                self._waiting_for = _cause(error)
+                _log.warning("waiting for the store", store=self._store.name, cause=self._waiting_for)
             return False
 
-    async def update(self, changes: Sequence[Change], now: Callable[[], datetime], stamp: RequestStamp | None) -> int:
-        """Store and apply an update, and return its forecast revision. Raises InputError or StoreError."""
+    async def update(self, updates: Sequence[Update], now: Callable[[], datetime]) -> Batch:
+        """Store and apply some updates in one transaction. Raises StoreError."""
         async with self._writing:
-            old = self.situation.forecasts
+            old, kept, time = self.situation.forecasts, self.situation.kept, now()
 
-            def apply() -> Forecasts | int:
-                if stamp and (earlier := self._store.answer_to(stamp.id)):
-                    if earlier[0] != stamp:
-                        raise InputError.at("request_id", "an earlier request had this id and other content.")
-                    return earlier[1]
-                new = old.updated(self._network, changes, now())
-                self._store.save_forecasts(old, new, stamp)
-                return new
+            def apply() -> Batch:
+                earlier = self._store.answers_to([update.stamp.id for update in updates if update.stamp])
+                state_time = kept.state.time if kept else None
+                batch = applied_in_turn(
+                    updates, old, earlier, lambda known, new: known.updated(self._network, new, time, state_time)
+                )
+                if batch.applied:
+                    self._store.save_batch(old, batch)
+                return batch
 
-            result = await self._write(apply)
-            if isinstance(result, int):
-                return result
-            self.situation = replace(self.situation, forecasts=result)
-            return result.revision
+            batch = await self._write(apply)
+            self.situation = replace(self.situation, forecasts=batch.forecasts)
+            return batch
 
     async def publish(self, outcome: Outcome, kept: KeptState | None) -> None:
         async with self._writing:

@@ -61,15 +61,16 @@ def first_state(state: State, earlier: OperatingRecord | None = None, doubt: Dou
 
 def advanced(kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: PlanningSettings) -> KeptState:
     """The state at the end of the forecast's span. Raises NoSolutionError if even the plan's own flows collapse it."""
-    mesh, doubt = kept.state.mesh, kept.doubt
+    mesh, doubt = Mesh(kept.state.mesh.network, settings.segment_length_m), kept.doubt
+    state = kept.state.on(mesh)  # the setting may have changed since it was stored
     complete = forecast.completed(mesh.network)
     try:
-        trajectory = _follow(kept.state, _schedule_in_force(kept.state, plan, complete))
+        trajectory = _follow(state, _schedule_in_force(state, plan, complete))
     except NoSolutionError as error:
         if plan is None:
             raise
         doubt = Doubt(forecast.end, f"Under the newest requests {error} The plan's own flows were used instead.")
-        trajectory = _follow(kept.state, _schedule_in_force(kept.state, plan, complete, granted_only=True))
+        trajectory = _follow(state, _schedule_in_force(state, plan, complete, granted_only=True))
     deliveries = [SeriesKey.of(delivery) for delivery in mesh.network.deliveries]
     delivered = sum(trajectory.schedule.series[key].integral() for key in deliveries)
     desired = sum(complete.series[key].integral() for key in deliveries)

@@ -27,7 +27,7 @@ class StoreError(Exception):
 
 class NotWriterError(StoreError):
     def __init__(self) -> None:
-        super().__init__("this instance is a standby: another one holds the store")
+        super().__init__("this instance is not serving: it is a standby, or has yet to reach its store")
 
 
 class Lease:
@@ -47,7 +47,7 @@ class Lease:
                 begun = sa.update(service).values(term=service.c.term + 1, pulse=service.c.pulse + 1, holds_lock=locked)
                 term = connection.scalar(begun.returning(service.c.term))
         self._term = term if may_write else None
-        if not may_write:
+        if locked and not may_write:
             self._database.unlock()  # the writer may be waiting to get it back
         return may_write
 

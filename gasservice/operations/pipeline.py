@@ -14,13 +14,14 @@ from gasservice.errors import InputError
 from gasservice.network.times import iso
 from gasservice.operations.clock import Clock, SteppedClock
 from gasservice.operations.cycle import Replanner
-from gasservice.operations.forecasts import MAX_LEAD, Change
+from gasservice.operations.forecasts import MAX_LEAD
+from gasservice.operations.intake import Intake
 from gasservice.operations.journal import Journal
 from gasservice.operations.kept_state import KeptState, OperatingRecord
 from gasservice.operations.lease import StoreError
 from gasservice.operations.outcomes import CycleStart, Outcome, PublishedPlan, Trigger
-from gasservice.operations.store import RequestStamp
 from gasservice.operations.timetable import Timetable
+from gasservice.operations.updates import Batch, Update
 
 T = TypeVar("T")
 
@@ -53,7 +54,9 @@ class Pipeline:
     ) -> None:
         self.journal, self.replanner = journal, replanner
         self._clock, self._timetable, self._replan_delay, self._on_cycle = clock, timetable, replan_delay, on_cycle
+        self._intake = Intake(self._commit)
         self._turn = asyncio.Lock()
+        self._urgent = asyncio.Event()  # the next cycle has a cause that does not wait for more updates
         self._next: asyncio.Task[Outcome] | None = None
         self._tasks: set[asyncio.Task[object]] = set()
         self._owed: Trigger | None = None  # a cycle whose outcome could not be stored
@@ -99,32 +102,37 @@ class Pipeline:
                 due = self._timetable.after(now)
             last = now
 
-    async def update(self, changes: Sequence[Change], by: str, stamp: RequestStamp | None = None) -> int:
-        """Returns the forecast revision. Raises InputError or StoreError, and then has changed nothing."""
-        return await asyncio.shield(self._spawned(asyncio.create_task(self._update(changes, by, stamp))))
+    async def update(self, update: Update) -> int:
+        """Returns the forecast revision. Raises InputError, BacklogError or StoreError.
+
+        Only with StoreError may the update have been stored nonetheless.
+        """
+        self.journal.check_writable()
+        return await self._intake.submit(update)
 
     async def replan(self) -> Outcome:
+        self.journal.check_writable()
         return await asyncio.shield(self._request(Trigger.REQUEST))
 
     async def advance_time(self, to: datetime) -> Advance:
         return await asyncio.shield(self._spawned(asyncio.create_task(self._advance_time(to))))
 
     async def close(self) -> None:
+        self._intake.close()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         with suppress(StoreError):
             await self.journal.close()
 
-    async def _update(self, changes: Sequence[Change], by: str, stamp: RequestStamp | None) -> int:
-        before = self.journal.situation.forecasts.revision
-        revision = await self.journal.update(changes, self.now, stamp)
-        if revision <= before:  # a retry
-            return revision
-        _log.info("forecast changed", by=by, forecast_revision=revision, series=[str(c.key) for c in changes])
-        if not self.is_stepped:
+    async def _commit(self, updates: Sequence[Update]) -> Batch:
+        batch = await self.journal.update(updates, self.now)
+        for revision, update in batch.applied.items():
+            series = [str(change.key) for change in update.changes]
+            _log.info("forecast changed", by=update.by, forecast_revision=revision, series=series)
+        if batch.applied and not self.is_stepped:
             self._request(Trigger.FORECAST)
-        return revision
+        return batch
 
     async def _advance_time(self, to: datetime) -> Advance:
         assert isinstance(self._clock, SteppedClock)
@@ -146,6 +154,8 @@ class Pipeline:
             return Advance(tuple(revisions), _record_of(states))
 
     def _request(self, trigger: Trigger) -> "asyncio.Task[Outcome]":
+        if trigger is not Trigger.FORECAST:
+            self._urgent.set()
         if self._next is None:
             self._next = asyncio.create_task(self._queued_cycle(trigger))
             self._spawned(self._next)
@@ -153,10 +163,12 @@ class Pipeline:
 
     async def _queued_cycle(self, trigger: Trigger) -> Outcome:
         # Updates come in bursts. The wait is not restarted, so a flood cannot prolong it.
-        if trigger is Trigger.FORECAST:
-            await asyncio.sleep(self._replan_delay.total_seconds())
+        if not self._urgent.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._urgent.wait(), self._replan_delay.total_seconds())
         async with self._turn:
             self._next = None
+            self._urgent.clear()
             return await self._cycle(trigger, self.now())
 
     async def _cycle(self, trigger: Trigger, now: datetime) -> Outcome:

@@ -1,7 +1,9 @@
 """Forecasts, the kept state and the outcomes of cycles, in a SQL database. Each method is one transaction."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -18,20 +20,16 @@ from gasservice.operations.kept_state import KeptState
 from gasservice.operations.lease import Lease
 from gasservice.operations.outcomes import FailedCycle, Outcome, PublishedPlan
 from gasservice.operations.schema import outcomes, requests, service
+from gasservice.operations.updates import Batch, RequestStamp
 
 REMEMBERED_UPDATES = 100_000  # whose request ids are kept: eight minutes' worth at 200 a second
 
 
-@dataclass(frozen=True)
-class RequestStamp:
-    """Identifies an update, so that a retry can be known. `digest` stands for its content."""
-
-    id: str
-    digest: str
-
-
 class Store:
-    """Not for use by two threads at once. Every method may raise StoreError."""
+    """Not for use by two threads at once. Every method may raise StoreError.
+
+    Encoding is done outside the transactions, as PostgreSQL ends one that stands idle.
+    """
 
     def __init__(
         self, database: Database, network: Network, retention: timedelta, *, adopt_network: bool = False
@@ -42,18 +40,30 @@ class Store:
         self._network, self._network_id = network, 0
         self._codec = Codec(network)
         self._codecs: dict[int, Codec] = {}  # for the plans of each version of the network
+        self._network_checked = False
+
+    def try_acquire(self) -> bool:
+        """Become the writer if nobody else is. A standby that could never take over finds that out now."""
+        acquired = self.lease.try_acquire()
+        if not acquired and not self._network_checked:
+            with self.lease.reading() as connection:
+                if sa.inspect(connection).has_table(schema.networks.name):
+                    self._network_checked = bool(self._checked_networks(connection))
+        return acquired
 
     def load(self, first: Forecasts) -> tuple[Situation, datetime | None]:
         """All that was stored, and the service's time then. A new store begins with the `first` forecasts."""
+        first_bodies = self._changed_bodies(Forecasts(0, {}), first)
         with self.lease.writing() as connection:
             self._register_network(connection)
             if connection.scalar(sa.select(service.c.forecast_revision)) == 0:
-                self._put_forecasts(connection, Forecasts(0, {}), first)
+                self._put_forecasts(connection, first_bodies, first.revision)
             row = connection.execute(sa.select(service)).one()
-            known = default_values(self._network)
             stored = {key_from(key): body for key, body in connection.execute(sa.select(schema.forecasts))}
-            by_key = {key: self._codec.decode(body, Forecast) for key, body in stored.items() if key in known}
-            in_force, latest = self._outcome(connection, row.plan_revision), self._outcome(connection, row.revision)
+        known = default_values(self._network)
+        by_key = {key: self._codec.decode(body, Forecast) for key, body in stored.items() if key in known}
+        in_force = self.outcome(row.plan_revision)
+        latest = in_force if row.revision == row.plan_revision else self.outcome(row.revision)
         situation = Situation(
             forecasts=Forecasts(row.forecast_revision, by_key),
             kept=self._codec.decode(row.state, KeptState) if row.state else None,
@@ -63,36 +73,45 @@ class Store:
         )
         return situation, None if row.time is None else instant(row.time)
 
-    def save_forecasts(self, old: Forecasts, new: Forecasts, stamp: RequestStamp | None) -> None:
+    def save_batch(self, old: Forecasts, batch: Batch) -> None:
+        bodies = self._changed_bodies(old, batch.forecasts)
+        stamps = [{**vars(one.stamp), "forecast_revision": at} for at, one in batch.applied.items() if one.stamp]
         with self.lease.writing() as connection:
-            self._put_forecasts(connection, old, new)
-            if stamp is not None:
-                connection.execute(sa.insert(requests), {**vars(stamp), "forecast_revision": new.revision})
+            self._put_forecasts(connection, bodies, batch.forecasts.revision)
+            if stamps:
+                connection.execute(sa.insert(requests), stamps)
 
-    def answer_to(self, request_id: str) -> tuple[RequestStamp, int] | None:
-        """The update that had this id, with its forecast revision."""
+    def answers_to(self, request_ids: Collection[str]) -> dict[str, tuple[RequestStamp, int]]:
+        """The updates that had any of these ids, with their forecast revisions."""
+        if not request_ids:
+            return {}
         with self.lease.reading() as connection:
-            row = connection.execute(sa.select(requests).where(requests.c.id == request_id)).one_or_none()
-        return (RequestStamp(row.id, row.digest), row.forecast_revision) if row else None
+            rows = connection.execute(sa.select(requests).where(requests.c.id.in_(request_ids))).all()
+        return {row.id: (RequestStamp(row.id, row.digest), row.forecast_revision) for row in rows}
 
     def save_state(self, kept: KeptState | None, time: datetime) -> None:
+        state = self._state_columns(kept, time)
         with self.lease.writing() as connection:
-            self._put_state(connection, kept, time)
+            connection.execute(sa.update(service).values(state))
 
     def save_outcome(self, outcome: Outcome, kept: KeptState | None) -> None:
         """Store an outcome with the state that it started from, and prune what is past its retention."""
         cycle, is_plan, body = outcome.cycle, isinstance(outcome, PublishedPlan), self._codec.encode(outcome)
         row = {"revision": cycle.revision, "time": int(cycle.time.timestamp()), "is_plan": is_plan, "body": body}
+        state = self._state_columns(kept, cycle.time)
         with self.lease.writing() as connection:
             self._prune(connection, cycle.time)  # first, so that a full disk has the room to reuse
             connection.execute(sa.insert(outcomes), {**row, "network_id": self._network_id})
             in_force = cycle.revision if is_plan else service.c.plan_revision
-            connection.execute(sa.update(service).values(revision=cycle.revision, plan_revision=in_force))
-            self._put_state(connection, kept, cycle.time)
+            connection.execute(sa.update(service).values(revision=cycle.revision, plan_revision=in_force, **state))
 
     def outcome(self, revision: int) -> Outcome | None:
         with self.lease.reading() as connection:
-            return self._outcome(connection, revision)
+            row = connection.execute(sa.select(outcomes).where(outcomes.c.revision == revision)).one_or_none()
+        if row is None:
+            return None
+        codec = self._codecs[row.network_id]
+        return codec.decode(row.body, PublishedPlan) if row.is_plan else codec.decode(row.body, FailedCycle)
 
     def plan_revisions(self, before: int, count: int) -> list[int]:
         """Newest first."""
@@ -104,19 +123,24 @@ class Store:
         self.lease.release()
         self._database.engine.dispose()
 
-    def _register_network(self, connection: sa.Connection) -> None:
+    def _checked_networks(self, connection: sa.Connection) -> dict[int, Network]:
         """Each version of the network is kept, as old plans are read against the one that they were made for."""
         rows = connection.execute(sa.select(schema.networks)).all()
         versions = {row.id: self._codec.decode(row.body, Network) for row in rows}
+        newest = versions.get(max(versions, default=0))
+        if newest is not None and newest.fingerprint != self._network.fingerprint and not self._adopt_network:
+            raise InputError.at(
+                self.name,
+                f"it belongs to another network ({newest.name}, with other junctions, pipes or compressors). If "
+                "this is that network edited, start once with --adopt-network. Otherwise use a new store.",
+            )
+        return versions
+
+    def _register_network(self, connection: sa.Connection) -> None:
+        versions = self._checked_networks(connection)
         self._network_id = max(versions, default=0)
         newest = versions.get(self._network_id)
         if newest is not None and newest.fingerprint != self._network.fingerprint:
-            if not self._adopt_network:
-                raise InputError.at(
-                    self.name,
-                    f"it belongs to another network ({newest.name}, with other junctions, pipes or compressors). If "
-                    "this is that network edited, start once with --adopt-network. Otherwise use a new store.",
-                )
             connection.execute(sa.update(service).values(state=None))
         if newest != self._network:
             self._network_id += 1
@@ -126,24 +150,17 @@ class Store:
             connection.execute(sa.update(service).values(network_id=self._network_id))
         self._codecs = {number: Codec(network) for number, network in versions.items()}
 
-    def _put_forecasts(self, connection: sa.Connection, old: Forecasts, new: Forecasts) -> None:
-        changed = {str(key): one for key, one in new.by_key.items() if one is not old.by_key.get(key)}
-        if changed:
-            connection.execute(sa.delete(schema.forecasts).where(schema.forecasts.c.key.in_(changed)))
-            rows = [{"key": key, "body": self._codec.encode(one)} for key, one in changed.items()]
-            connection.execute(sa.insert(schema.forecasts), rows)
-        connection.execute(sa.update(service).values(forecast_revision=new.revision))
+    def _changed_bodies(self, old: Forecasts, new: Forecasts) -> dict[str, bytes]:
+        return {str(key): self._codec.encode(one) for key, one in new.by_key.items() if one is not old.by_key.get(key)}
 
-    def _put_state(self, connection: sa.Connection, kept: KeptState | None, time: datetime) -> None:
-        state = self._codec.encode(kept) if kept else None
-        connection.execute(sa.update(service).values(state=state, time=int(time.timestamp())))
+    def _put_forecasts(self, connection: sa.Connection, bodies: dict[str, bytes], revision: int) -> None:
+        if bodies:
+            connection.execute(sa.delete(schema.forecasts).where(schema.forecasts.c.key.in_(bodies)))
+            connection.execute(sa.insert(schema.forecasts), [{"key": k, "body": body} for k, body in bodies.items()])
+        connection.execute(sa.update(service).values(forecast_revision=revision))
 
-    def _outcome(self, connection: sa.Connection, revision: int) -> Outcome | None:
-        row = connection.execute(sa.select(outcomes).where(outcomes.c.revision == revision)).one_or_none()
-        if row is None:
-            return None
-        codec = self._codecs[row.network_id]
-        return codec.decode(row.body, PublishedPlan) if row.is_plan else codec.decode(row.body, FailedCycle)
+    def _state_columns(self, kept: KeptState | None, time: datetime) -> dict[str, Any]:
+        return {"state": self._codec.encode(kept) if kept else None, "time": int(time.timestamp())}
 
     def _prune(self, connection: sa.Connection, now: datetime) -> None:
         """History stays unbroken, and always reaches back to the plan in force."""

@@ -15,6 +15,8 @@ _TICK = timedelta(seconds=1)
 _CLOCK_CHANGE_REACH = timedelta(hours=3)  # more than any daylight-saving change
 # As cron counts them. APScheduler starts at Monday.
 _WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_WEEKDAY = f"([0-7]|{'|'.join(_WEEKDAYS)})"
+_WEEKDAY_SPAN = re.compile(f"{_WEEKDAY}(?:-{_WEEKDAY})?(?:/([1-7]))?")
 
 
 class Timetable(Protocol):
@@ -71,7 +73,7 @@ def _triggers(line: str) -> Iterator[CronTrigger]:
             trigger = CronTrigger(
                 minute=minute, hour=hour, day=one_day, month=month, day_of_week=_named(one_weekday), timezone=UTC
             )
-        except (ValueError, IndexError) as error:
+        except ValueError as error:
             raise ValueError(f'"{line}" is not a crontab line: {error}.') from None
         if trigger.get_next_fire_time(None, _EPOCH) is None:
             raise ValueError(f'"{line}" names a date that never comes.')
@@ -80,11 +82,16 @@ def _triggers(line: str) -> Iterator[CronTrigger]:
 
 def _named(weekdays: str) -> str:
     """Cron's weekday field, such as "1-5" or "sun,*/2", as a list of names."""
-    numbered = re.sub("[a-z]+", lambda name: str(_WEEKDAYS.index(name[0])), weekdays.lower())
     names = []
-    for part in numbered.split(","):
-        span, _, step = part.replace("*", "0-6").partition("/")
-        first, _, last = span.partition("-")
-        days = range(int(first), (int(last) or 7 if last else int(first)) + 1, int(step or 1))
+    for part in weekdays.lower().split(","):
+        found = _WEEKDAY_SPAN.fullmatch(part.replace("*", "0-6"))
+        days = _days_in(*found.groups()) if found else None
+        if not days:
+            raise ValueError(f'"{part}" is not a weekday, such as 0 or sun, or a range of them, such as mon-fri')
         names += [_WEEKDAYS[day] for day in days]
     return ",".join(names)
+
+
+def _days_in(first: str, last: str | None, step: str | None) -> range:
+    start, end = (int(day) if day.isdigit() else _WEEKDAYS.index(day) for day in (first, last or first))
+    return range(start, (7 if end == 0 < start else end) + 1, int(step or 1))

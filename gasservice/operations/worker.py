@@ -20,6 +20,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _PR_SET_PDEATHSIG = 1
+_START_S = 120.0  # for a new process to load its libraries, which does not count against the work's deadline
 
 
 class DeadlineError(Exception):
@@ -43,8 +44,8 @@ class Worker:
         self._running: tuple[BaseProcess, Connection] | None = None
 
     async def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        connection = self._connection()
         try:
+            connection = await self._connection()
             async with asyncio.timeout(self._deadline.total_seconds()):
                 reply: T | Exception = await asyncio.to_thread(_exchange, connection, (work, args, kwargs))
         except BaseException as error:
@@ -64,7 +65,7 @@ class Worker:
             process.kill()
             process.join()
 
-    def _connection(self) -> Connection:
+    async def _connection(self) -> Connection:
         if self._running is None or not self._running[0].is_alive():
             context = multiprocessing.get_context("spawn")  # forking after gRPC has started crashes
             ours, theirs = context.Pipe()
@@ -72,6 +73,7 @@ class Worker:
             process.start()
             theirs.close()
             self._running = process, ours
+            await asyncio.wait_for(asyncio.to_thread(ours.recv), _START_S)
         return self._running[1]
 
 
@@ -83,6 +85,7 @@ def _exchange(connection: Connection, job: object) -> Any:
 def _serve(connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the service's to handle
     _die_with_parent()
+    connection.send("ready")
     while True:
         try:
             work, args, kwargs = connection.recv()

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -37,20 +38,31 @@ def load_settings(
     document = _with_paths_from(file.parent, read_toml(file)) if file else {}
     origins: dict[str, str] = {}
     given = [(key, value, f"--{key.rpartition('.')[2].replace('_', '-')}") for key, value in flags.items()]
-    for key, value, origin in [*_variables(environment), *given]:
-        if value is not None:
+    _check_one_timetable(document, f"{file}, replan_cron")
+    for layer in (list(_variables(environment)), [one for one in given if one[1] is not None]):
+        places = {key: origin for key, _, origin in layer}
+        _check_one_timetable(places, places.get("replan_cron", ""))
+        if "replan_every" in places:
+            document.pop("replan_cron", None)
+        origins |= places
+        for key, value, _ in layer:
             section, _, name = key.rpartition(".")
+            if section and section not in _SECTIONS:
+                origins[section] = places[key]
             target = document.setdefault(section, {}) if section else document
             if isinstance(target, dict):
-                target[name], origins[key] = value, origin
-    if "replan_every" in origins and "replan_cron" not in origins:
-        document.pop("replan_cron", None)
+                target[name] = value
     try:
         return ServiceSettings.model_validate(document)
     except ValidationError as invalid:
         found = [problem for error in invalid.errors() for problem in _problems(error)]
         placed = [Problem(origins.get(p.place, f"{file}, {p.place}" if file else p.place), p.message) for p in found]
         raise InputError(*placed) from None
+
+
+def _check_one_timetable(keys: Mapping[str, object], place: str) -> None:
+    if "replan_every" in keys and keys.get("replan_cron"):
+        raise InputError.at(place, "give either this or replan_every, not both.")
 
 
 def _with_paths_from(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
@@ -85,16 +97,26 @@ def _problems(error: ErrorDetails) -> Iterator[Problem]:
         yield Problem(key, "this key is required.")
     elif error["type"] == "value_error":
         yield Problem(key, str(cause))
+    elif error["type"] in ("dataclass_type", "model_type"):
+        yield Problem(key, f"it must be a table, headed {_heading(str(location[0]))}.")
+    elif error["type"] in ("tuple_type", "frozen_set_type"):
+        form = f"of tables, each headed {_heading(key)}" if key in _SECTIONS else "in square brackets"
+        yield Problem(key, f"it must be a list {form}.")
     elif location[-1] == "token_sha256":
         yield Problem(key, "it must be the 64 hexadecimal digits that `gasservice token` prints, not the token itself.")
     else:
-        shown = "" if location[-1] in _SECRETS or isinstance(error["input"], dict | list) else f", not {error['input']}"
+        unquotable = location[-1] in _SECRETS or isinstance(error["input"], dict | list | timedelta)
+        shown = "" if unquotable else f", not {error['input']}"
         yield Problem(key, f"{error['msg'].replace('Input should', 'it must')}{shown}.")
+
+
+def _heading(section: str) -> str:
+    return f"[[{section}]]" if section == "credentials" else f"[{section}]"
 
 
 def _unknown(name: str, section: str) -> str:
     homes = [other for other, names in _SECTIONS.items() if name in names]
     if homes:
-        return f"this key belongs {f'under [{homes[0]}]' if homes[0] else 'above the first table'}."
+        return f"this key belongs {f'under {_heading(homes[0])}' if homes[0] else 'above the first table'}."
     known = _SECTIONS.get(section, [])
     return "there is no such setting." + (did_you_mean(name, known) or f" There are {', '.join(known)}.")

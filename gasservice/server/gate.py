@@ -8,7 +8,9 @@ from contextvars import ContextVar
 from typing import Any
 
 import grpc
+from google.protobuf.message import DecodeError
 
+from gasservice.errors import InputError
 from gasservice.operations.journal import Journal
 from gasservice.operations.lease import NotWriterError
 from gasservice.server.access import Access, Caller
@@ -35,20 +37,29 @@ class Gate(grpc.aio.ServerInterceptor):
         if handler is None or service != SERVICE_NAME:
             return handler
 
-        async def unary(request: object, context: Any) -> object:
-            async with self._admitted(method, context):
-                return await handler.unary_unary(request, context)
+        # gRPC would parse a request before knowing who sent it, and answer a bad one with the exception's text.
+        def parsed(data: bytes) -> object:
+            try:
+                return handler.request_deserializer(data)
+            except DecodeError:
+                raise InputError.at("request", f"it is not a {method}Request.") from None
 
-        async def streaming(request: object, context: Any) -> None:
+        async def unary(data: bytes, context: Any) -> object:
+            async with self._admitted(method, context):
+                return await handler.unary_unary(parsed(data), context)
+
+        async def streaming(data: Any, context: Any) -> None:
             async with self._admitted(method, context) as caller:
                 with self._quotas.stream(caller):
+                    request = (parsed(one) async for one in data) if handler.stream_stream else parsed(data)
                     async with aclosing((handler.unary_stream or handler.stream_stream)(request, context)) as responses:
                         async for response in responses:
                             await context.write(response)  # waits for a slow reader, so nothing piles up
 
         if handler.unary_unary:
-            return handler._replace(unary_unary=unary)
-        return handler._replace(**{"unary_stream" if handler.unary_stream else "stream_stream": streaming})
+            return handler._replace(request_deserializer=None, unary_unary=unary)
+        kind = "unary_stream" if handler.unary_stream else "stream_stream"
+        return handler._replace(request_deserializer=None, **{kind: streaming})
 
     @asynccontextmanager
     async def _admitted(self, method: str, context: Any) -> AsyncIterator[Caller]:

@@ -2,12 +2,26 @@
 
 import logging
 import sys
+from contextlib import suppress
+from typing import TextIO, cast
 
 import structlog
 
 from gasservice.operations.outcomes import Outcome, PublishedPlan
 
 _log = structlog.get_logger()
+
+
+class _Stderr:
+    """Drops what cannot be written. A full disk, or a reader that has gone, must not stop the service."""
+
+    def write(self, text: str) -> None:
+        with suppress(OSError):
+            sys.stderr.write(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            sys.stderr.flush()
 
 
 def configure_logs(log_format: str) -> None:
@@ -20,8 +34,9 @@ def configure_logs(log_format: str) -> None:
     renderer = (
         structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty()) if as_text else structlog.processors.JSONRenderer()
     )
-    structlog.configure([*stamps, renderer], logger_factory=structlog.WriteLoggerFactory(sys.stderr))
-    libraries = logging.StreamHandler(sys.stderr)
+    stream = cast(TextIO, _Stderr())
+    structlog.configure([*stamps, renderer], logger_factory=structlog.WriteLoggerFactory(stream))
+    libraries = logging.StreamHandler(stream)
     libraries.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=stamps))
     logging.basicConfig(handlers=[libraries], level=logging.WARNING, force=True)
     logging.getLogger("aiohttp.server").setLevel(logging.CRITICAL)  # it would quote a malformed request, token and all

@@ -28,9 +28,20 @@ def duration(length: timedelta) -> Duration:
     return message
 
 
-def series_message(series: Series) -> pb.Series:
-    times, values = timestamps(series.times.tolist()), series.values.tolist()
-    return pb.Series(interpolation=pb.INTERPOLATION_LINEAR, times=times, values=values)
+class SeriesMessages:
+    """Most series of a plan have the same times, which are slow to convert, so each set of them is converted once."""
+
+    def __init__(self) -> None:
+        self._blanks: dict[bytes, pb.Series] = {}
+
+    def __call__(self, series: Series) -> pb.Series:
+        key = series.times.tobytes()
+        if key not in self._blanks:
+            times = timestamps(series.times.tolist())
+            self._blanks[key] = pb.Series(interpolation=pb.INTERPOLATION_LINEAR, times=times)
+        message = pb.Series(values=series.values.tolist())
+        message.MergeFrom(self._blanks[key])
+        return message
 
 
 def network_message(network: Network, caller: Caller) -> pb.Network:
@@ -112,7 +123,8 @@ def _delivery(delivery: Delivery) -> pb.Delivery:
 
 def state_message(kept: KeptState) -> pb.GasState:
     state, mesh = kept.state, kept.state.mesh
-    units = zip(mesh.network.compressors, state.ratios, state.vector[mesh.unknowns.link_flow], strict=True)
+    # Compressors come first among the links.
+    units = zip(mesh.network.compressors, state.ratios, state.vector[mesh.unknowns.link_flow], strict=False)
     return pb.GasState(
         time=timestamp(state.time),
         line_pack_kg=kept.line_pack_kg,

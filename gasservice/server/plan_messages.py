@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+import numpy as np
 from cachetools import LRUCache
 
 from gasservice.network import SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind
-from gasservice.operations.outcomes import FailedCycle, Outlook, PublishedPlan
+from gasservice.operations.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
 from gasservice.planning import Curtailment, Limit, Mode, Plan, Verification
 from gasservice.server.access import Caller
-from gasservice.server.messages import duration, series_message, timestamp, timestamps
+from gasservice.server.messages import SeriesMessages, duration, timestamp, timestamps
 from gasservice.v1 import gas_service_pb2 as pb
 
 _CACHED_PLANS = 4
+_PREDICTION_EVERY_S = 300.0  # at the most. A sample at every corner of every series would pass clients' 4 MB
 _WITHHELD = "The operator has the details."  # they may tell where other shippers draw gas
 
 
@@ -28,7 +30,7 @@ class PlanMessages:
     """Each plan is converted once, however many watchers then get their part of it."""
 
     def __init__(self) -> None:
-        self._parts: LRUCache[int, pb.Plan] = LRUCache(_CACHED_PLANS)
+        self._parts: LRUCache[CycleStart, pb.Plan] = LRUCache(_CACHED_PLANS)
 
     def plan(self, published: PublishedPlan, view: View, now: datetime, outlook: Outlook | None) -> pb.Plan:
         message = _summary(published, view.caller)
@@ -38,10 +40,9 @@ class PlanMessages:
             message.outlook.CopyFrom(_outlook(outlook, view.caller))
         if view.detail == pb.PLAN_VIEW_SUMMARY:
             return message
-        revision = published.cycle.revision
-        if revision not in self._parts:
-            self._parts[revision] = _details(published.plan)
-        parts, chosen = self._parts[revision], view.deliveries
+        if published.cycle not in self._parts:
+            self._parts[published.cycle] = _details(published.plan)
+        parts, chosen = self._parts[published.cycle], view.deliveries
         message.deliveries.extend(one for one in parts.deliveries if chosen is None or one.delivery_id in chosen)
         message.curtailments.extend(
             span
@@ -107,6 +108,7 @@ def _sees(caller: Caller, kind: str, component_id: str) -> bool:
 
 def _details(plan: Plan) -> pb.Plan:
     message = pb.Plan(curtailments=map(_curtailment, plan.curtailments), prediction=_prediction(plan))
+    series_message = SeriesMessages()
     for key, flows in plan.allocations.items():
         desired, granted = series_message(flows.desired), series_message(flows.granted)
         if key.kind is SeriesKind.DELIVERY:
@@ -124,11 +126,14 @@ def _details(plan: Plan) -> pb.Plan:
 
 def _prediction(plan: Plan) -> pb.Prediction:
     network, prediction = plan.initial_state.mesh.network, plan.prediction
-    pressures = zip(network.junctions, prediction.junction_pressure_pa.T.tolist(), strict=True)
-    flows, powers = prediction.compressor_flow_kg_per_s.T.tolist(), prediction.compressor_power_w.T.tolist()
+    firsts = np.unique(prediction.times // _PREDICTION_EVERY_S, return_index=True)[1]
+    rows = np.union1d(firsts, [len(prediction.times) - 1])
+    pressures = zip(network.junctions, prediction.junction_pressure_pa[rows].T.tolist(), strict=True)
+    flows = prediction.compressor_flow_kg_per_s[rows].T.tolist()
+    powers = prediction.compressor_power_w[rows].T.tolist()
     return pb.Prediction(
-        times=timestamps(prediction.times.tolist()),
-        line_pack_kg=prediction.line_pack_kg.tolist(),
+        times=timestamps(prediction.times[rows].tolist()),
+        line_pack_kg=prediction.line_pack_kg[rows].tolist(),
         junctions=[
             pb.JunctionPrediction(junction_id=junction.id, pressure_pa=values) for junction, values in pressures
         ],

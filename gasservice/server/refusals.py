@@ -9,6 +9,7 @@ from google.rpc import error_details_pb2, status_pb2
 from grpc_status import rpc_status
 
 from gasservice.errors import InputError, Problem
+from gasservice.operations.intake import BacklogError
 from gasservice.operations.lease import StoreError
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -39,6 +40,8 @@ class RefusalError(Exception):
             return cls(grpc.StatusCode.INVALID_ARGUMENT, f"{error.problems[0]}{more}", error.problems)
         if isinstance(error, StoreError):
             return cls(grpc.StatusCode.UNAVAILABLE, f"{error}. Try again.")
+        if isinstance(error, BacklogError):
+            return cls(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{error}. Slow down, and try again.")
         _log.error("unforeseen error in a call", exc_info=error)
         return cls(grpc.StatusCode.INTERNAL, "the service failed. Its log has the details.")
 

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import json
+import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from datetime import timedelta
@@ -18,7 +19,7 @@ from gasservice.operations.forecasts import Change
 from gasservice.operations.lease import NotWriterError
 from gasservice.operations.outcomes import Outcome, PublishedPlan
 from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.store import RequestStamp
+from gasservice.operations.updates import RequestStamp, Update
 from gasservice.server.gate import CALLER
 from gasservice.server.messages import duration, network_message, record_message, state_message, timestamp
 from gasservice.server.metrics import Metrics
@@ -137,16 +138,22 @@ class Servicer:
         """A watcher holds only its place in the history, and reads on from there at its own pace."""
         view, sent = self._view(request, pb.PLAN_VIEW_FULL), self._watch_start(request)
         await context.send_initial_metadata(())
+        last_sent = time.monotonic()
         while self._journal.is_writer and not self._stopping:
+            self._check_reached(sent)
+            patience_s = last_sent + self._heartbeat.total_seconds() - time.monotonic()
             if sent < self._journal.situation.revision:
                 sent += 1
                 yield pb.WatchPlansResponse(**self._event(await self._kept_outcome(sent), view))
+            elif patience_s <= 0:
+                heartbeat = pb.Heartbeat(time=timestamp(self._pipeline.now()), revision=sent)
+                yield pb.WatchPlansResponse(heartbeat=heartbeat)
+            else:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(patience_s):
+                        await self._journal.changed()
                 continue
-            with suppress(TimeoutError):
-                async with asyncio.timeout(self._heartbeat.total_seconds()):
-                    await self._journal.changed()
-                    continue
-            yield pb.WatchPlansResponse(heartbeat=pb.Heartbeat(time=timestamp(self._pipeline.now()), revision=sent))
+            last_sent = time.monotonic()
         raise RefusalError(grpc.StatusCode.UNAVAILABLE, "this instance has stopped serving. Resume the watch.")
 
     async def AdvanceTime(self, request: pb.AdvanceTimeRequest, context: Any) -> pb.AdvanceTimeResponse:
@@ -166,7 +173,7 @@ class Servicer:
         if checked_id(request.request_id):
             digest = hashlib.sha256(request.SerializeToString(deterministic=True)).hexdigest()
             stamp = RequestStamp(json.dumps([caller.name, request.request_id]), digest)
-        return await self._pipeline.update(changes, caller.name, stamp)
+        return await self._pipeline.update(Update(changes, caller.name, stamp))
 
     async def _replanned_revision(self) -> int:
         return (await self._pipeline.replan()).cycle.revision
@@ -184,10 +191,12 @@ class Servicer:
             return situation.in_force.cycle.revision - 1 if situation.in_force else max(situation.revision - 1, 0)
         if request.after_revision < 0:
             raise InputError.at("after_revision", "it must not be negative.")
-        if request.after_revision > situation.revision:
-            message = f"the service has reached only revision {situation.revision}. Has it been given a new store?"
-            raise RefusalError.at(grpc.StatusCode.OUT_OF_RANGE, "after_revision", message)
         return request.after_revision
+
+    def _check_reached(self, revision: int) -> None:
+        if revision > (newest := self._journal.situation.revision):
+            message = f"the service has reached only revision {newest}. Has it been given a new store?"
+            raise RefusalError.at(grpc.StatusCode.OUT_OF_RANGE, "after_revision", message)
 
     def _view(self, request: _ViewRequest, default: pb.PlanView.ValueType) -> View:
         if request.view not in pb.PlanView.values():
@@ -201,5 +210,6 @@ class Servicer:
 
     def _plan(self, published: PublishedPlan, view: View) -> pb.Plan:
         situation = self._journal.situation
-        outlook = situation.outlook if published is situation.in_force else None
+        in_force = situation.in_force is not None and situation.in_force.cycle == published.cycle
+        outlook = situation.outlook if in_force else None
         return self._messages.plan(published, view, self._pipeline.now(), outlook)

@@ -6,20 +6,53 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
 
+from gasservice.errors import InputError
 from gasservice.network.series_set import MAX_WEIGHT, MIN_WEIGHT
 from gasservice.operations.timetable import Cron, Every, Timetable
 from gasservice.planning import PlanningSettings
 from gasservice.planning.settings import MAX_HORIZON
 from gasservice.tables import parse_duration, parse_time, parse_zone
 
+_NUMBERS = (int, float, int | None, float | None)
+
 
 def _duration(value: object) -> timedelta:
     return value if isinstance(value, timedelta) else parse_duration(str(value))
 
 
+def _not_truth(value: object) -> object:
+    if isinstance(value, bool):  # which would otherwise pass for 0 or 1
+        raise ValueError(f"it must be a number, not {str(value).lower()}.")
+    return value
+
+
+def _planning_value(name: str, value: object) -> object:
+    kind = {field.name: field.type for field in fields(PlanningSettings)}.get(name)
+    try:
+        return _duration(value) if kind is timedelta else _not_truth(value) if kind in _NUMBERS else value
+    except ValueError as error:
+        raise InputError.at(name, str(error)) from None
+
+
+def _whole_seconds(value: timedelta) -> timedelta:
+    if value.microseconds:
+        raise ValueError("it must be a whole number of seconds.")
+    return value
+
+
 Duration = Annotated[timedelta, BeforeValidator(_duration)]
+ClockDuration = Annotated[Duration, AfterValidator(_whole_seconds)]  # the service's clock has no finer tick
 Port = Annotated[int, Field(ge=0, le=65535)]
 _SECOND = timedelta(seconds=1)
 
@@ -33,6 +66,11 @@ class Role(StrEnum):
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_for_a_number(cls, value: object, info: Any) -> object:
+        return _not_truth(value) if cls.model_fields[info.field_name].annotation in _NUMBERS else value
+
 
 class Credential(Section):
     name: str = Field(min_length=1)
@@ -45,6 +83,8 @@ class Credential(Section):
     def _only_shippers_own(self) -> Self:
         if bool(self.deliveries) != (self.role is Role.SHIPPER):
             raise ValueError("a shipper must list its deliveries, and no other role may.")
+        if "max_weight" in self.model_fields_set and self.role is not Role.SHIPPER:
+            raise ValueError("only a shipper has a max_weight.")
         return self
 
 
@@ -59,7 +99,7 @@ class Limits(Section):
 
     message_bytes: int = Field(default=4 * 2**20, ge=1024, le=2**30)
     points_per_series: int = Field(default=10_000, ge=2)
-    updates_per_second: float = Field(default=500, gt=0)
+    updates_per_second: float = Field(default=500, gt=0, allow_inf_nan=False)
     open_streams: int = Field(default=500, ge=1)
 
 
@@ -78,10 +118,10 @@ class ServiceSettings(Section):
 
     clock: Literal["wall", "stepped"] = "wall"
     start_time: datetime | None = None
-    replan_every: Duration = Field(default=timedelta(minutes=15), ge=_SECOND, le=timedelta(days=366))
+    replan_every: ClockDuration = Field(default=timedelta(minutes=15), ge=_SECOND, le=timedelta(days=366))
     replan_cron: tuple[str, ...] = ()
     replan_delay: Duration = Field(default=_SECOND, ge=timedelta(0))
-    horizon: Duration = Field(default=timedelta(hours=24), ge=timedelta(hours=1), le=MAX_HORIZON)
+    horizon: ClockDuration = Field(default=timedelta(hours=24), ge=timedelta(hours=1), le=MAX_HORIZON)
     solver_deadline: Duration = Field(default=timedelta(minutes=10), ge=_SECOND)
 
     state_dir: Path | None = None
@@ -109,11 +149,8 @@ class ServiceSettings(Section):
 
     @field_validator("planning", mode="before")
     @classmethod
-    def _read_durations(cls, value: object) -> object:
-        durations = {field.name for field in fields(PlanningSettings) if field.type is timedelta}
-        if not isinstance(value, dict):
-            return value
-        return {name: _duration(given) if name in durations else given for name, given in value.items()}
+    def _read_planning(cls, value: object) -> object:
+        return {name: _planning_value(name, one) for name, one in value.items()} if isinstance(value, dict) else value
 
     @field_validator("credentials")
     @classmethod
