@@ -1,0 +1,139 @@
+"""Starting a service on free loopback ports: in this process, or as `gasservice serve`."""
+
+import asyncio
+import json
+import os
+import re
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack, suppress
+from functools import cache, partial
+from pathlib import Path
+
+import psutil
+import structlog
+
+from gasservice import planning
+from gasservice.server.configuration import load_settings
+from gasservice.server.service import running
+from tests.server import tiny
+from tests.server.calls import PATIENCE_S, Client
+
+ROOT = Path(__file__).parents[2]
+TINY = {"network": tiny.NETWORK, "port": 0, "http_port": 0, "horizon": "4h", "replan_every": "1h"}
+STEPPED = {"clock": "stepped", "start_time": tiny.START.isoformat()}
+_SOLVER_THREAD = ThreadPoolExecutor(1)  # CasADi's objects are not for two threads at once
+
+
+@cache
+def _loop():
+    """One for all the services in this process, as grpc.aio binds itself to a loop."""
+    structlog.configure([structlog.processors.format_exc_info, structlog.processors.KeyValueRenderer()])
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    return loop
+
+
+def _awaited(coroutine):
+    return asyncio.run_coroutine_threadsafe(coroutine, _loop()).result(PATIENCE_S)
+
+
+class Planner:
+    """The real planner, which a test can hold up, or whose plans it can tamper with."""
+
+    def __init__(self):
+        self.entered, self.may_finish = threading.Event(), threading.Event()
+        self.may_finish.set()
+        self.tamper = lambda plan: plan
+
+    def hold(self):
+        self.entered.clear()
+        self.may_finish.clear()
+
+    def __call__(self, *args, **kwargs):
+        self.entered.set()
+        assert self.may_finish.wait(PATIENCE_S)
+        return self.tamper(planning.plan(*args, **kwargs))
+
+
+class _ThreadRunner:
+    """Saves the second that a worker process takes to start."""
+
+    async def run(self, work, /, *args, **kwargs):
+        return await asyncio.wrap_future(_SOLVER_THREAD.submit(partial(work, *args, **kwargs)))
+
+
+class InProcess(Client):
+    """A service and its client. `wall` stands in for the wall clock."""
+
+    def __init__(self, settings, *, wall=None, planner=None, token=None):
+        self.planner, self._stack = planner or Planner(), AsyncExitStack()
+        service = running(load_settings(None, settings, {}), clock=wall, runner=_ThreadRunner(), planner=self.planner)
+        started = _awaited(self._stack.enter_async_context(service))
+        super().__init__(started.address, started.url, token)
+
+    def stop(self):
+        self.channel.close()
+        _awaited(self._stack.aclose())
+        if isinstance(self.planner, Planner):
+            self.planner.may_finish.set()
+
+
+def command(settings, program=("gasservice", "serve")):
+    """A setting that is True is a bare flag, and the one named `config` is the file."""
+    flags = [
+        str(value) if key == "config" else f"--{key.replace('_', '-')}{'' if value is True else f'={value}'}"
+        for key, value in settings.items()
+        if value is not None
+    ]
+    return [sys.executable, "-m", *program, *flags]
+
+
+def environment(**variables):
+    """Without the settings of a service that the user may be running."""
+    return {name: value for name, value in os.environ.items() if not name.startswith("GASSERVICE_")} | variables
+
+
+class Process(Client):
+    """A service in a process of its own, and its client."""
+
+    def __init__(self, arguments, log, *, variables=None, token=None):
+        self.log = log
+        with log.open("ab") as errors:
+            self.process = psutil.Popen(
+                arguments,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                text=True,
+                cwd=ROOT,
+                env=environment(**variables or {}),
+            )
+        with self.process.stdout:
+            greeting = re.fullmatch(r".* on (\S+), metrics at (\S+)/metrics\n", self.process.stdout.readline())
+        assert greeting, log.read_text()
+        super().__init__(*greeting.groups(), token)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.stop()
+
+    def events(self, name):
+        return [event for event in map(json.loads, self.log.read_text().splitlines()) if event["event"] == name]
+
+    def stop(self):
+        """As kill -9 does."""
+        with suppress(psutil.NoSuchProcess):
+            self.process.kill()
+        self.process.wait(PATIENCE_S)
+        self.channel.close()
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE  # an orphan may have nobody to reap it
+    except psutil.NoSuchProcess:
+        return True
