@@ -136,6 +136,6 @@ def value_faults(kind: SeriesKind, values: Array) -> list[tuple[int, str]]:
     """The index of each value that a series of this kind cannot have, and why."""
     name, low, high, unit = _RANGES[kind]
     return [
-        (int(i), f"{name} must be a number from {low:g} to {high:,.0f}{unit}, and this is {values[i]:g}.")
+        (int(i), f"{name} must be a number from {low:g} to {high:,.0f}{unit}, and this is {values[i]:g}{unit}.")
         for i in np.flatnonzero(~((values >= low) & (values <= high)))
     ]
