@@ -1,73 +1,104 @@
 """`gasservice check`: what the input files hold, and all that is wrong with them."""
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from gasservice.cli import terminal
+from gasservice.cli.reading import Reading, with_reading_options
 from gasservice.errors import InputError, Problem, Severity
 
 if TYPE_CHECKING:
     from gasservice.network import Network, SeriesSet
 
-_COUNTED = ("junctions", "pipes", "compressors", "receipts", "deliveries", "slacks")
-_BAD_INPUT = 2
+T = TypeVar("T")
+
+_COUNTED = (
+    "junctions",
+    "pipes",
+    "compressors",
+    "regulators",
+    "valves",
+    "short_pipes",
+    "resistors",
+    "receipts",
+    "deliveries",
+    "transfers",
+    "storages",
+    "slacks",
+)
+_ALWAYS_SHOWN = ("junctions", "pipes", "compressors", "receipts", "deliveries")
 
 
+@with_reading_options
 def check(
-    network: Annotated[Path, typer.Argument(help="The network, as a matgas file.", readable=False)],
+    reading: Reading,
+    network: terminal.NetworkFile,
     forecast: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A series file to check against the network.", readable=False)
     ] = None,
-    time_zone: Annotated[
-        str | None,
-        typer.Option(metavar="ZONE", help="The zone of times that have no offset, such as America/Chicago."),
-    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
-    """Summarise a network and a forecast, and list every problem in them."""
-    model, series, problems = _read(network, forecast, time_zone)
+    """Summarise a network and a forecast, and list every problem in them.
+
+    Errors make the input unusable, and the exit code 2. Warnings say what is assumed, left out or implausible.
+    """
+    model, series, found = _read(reading, network, forecast)
+    problems = [replace(problem, message=reading.restate(problem.message)) for problem in found]
     ok = all(problem.severity is Severity.WARNING for problem in problems)
-    summary = {**_network_summary(model), "forecast": _forecast_summary(series) if series else None}
+    summary = {
+        **_network_summary(model),
+        "settings_file": _settings_file(reading, network),
+        "forecast": _forecast_summary(series) if series else None,
+    }
     if as_json:
         typer.echo(json.dumps({"ok": ok, **summary, "problems": list(map(asdict, problems))}, indent=2))
     else:
-        for line in _summary_lines(summary):
-            typer.echo(line)
+        _print_summary(summary, reading.restate)
         for problem in sorted(problems, key=lambda problem: problem.severity):
             typer.echo(f"{problem.severity}: {problem}", err=not ok)
         typer.echo(_verdict(problems), err=not ok)
     if not ok:
-        raise typer.Exit(_BAD_INPUT)
+        raise typer.Exit(terminal.BAD_INPUT)
 
 
 def _read(
-    network: Path, forecast: Path | None, time_zone: str | None
+    reading: Reading, network: Path, forecast: Path | None
 ) -> tuple["Network | None", "SeriesSet | None", list[Problem]]:
-    # These load NumPy and SciPy, which --help should not wait for.
-    from gasservice.formats import read_network, read_series
     from gasservice.tables import parse_zone
 
-    model, series, zone = None, None, None
     problems: list[Problem] = []
-    try:
-        zone = parse_zone(time_zone) if time_zone is not None else None
-    except ValueError as error:
-        problems.append(Problem("--time-zone", str(error)))
-    try:
-        model = read_network(network)
-        problems += model.warnings
-        if forecast:
-            series = read_series(forecast, model, zone=zone)
-            problems += series.warnings
-    except InputError as error:
-        problems += error.problems
-    if forecast and model is None:
-        problems.append(Problem(str(forecast), "it cannot be checked until the network is right.", Severity.WARNING))
+
+    def attempt(read: Callable[[], T]) -> T | None:
+        try:
+            return read()
+        except InputError as error:
+            problems.extend(error.problems)
+            return None
+
+    zone = attempt(lambda: terminal.parsed("--time-zone", parse_zone, reading.time_zone))
+    hints = attempt(reading.hints)
+    model, series = attempt(lambda: reading.network(network)), None
+    problems += model.warnings if model else ()
+    if forecast and model and hints:
+        series = attempt(lambda: reading.series(forecast, model, zone))
+        problems += series.warnings if series else ()
+    elif forecast:
+        problems.append(
+            Problem(str(forecast), "it cannot be checked until the errors are put right.", Severity.WARNING)
+        )
     return model, series, problems
+
+
+def _settings_file(reading: Reading, network: Path) -> str | None:
+    from gasservice.formats.network_settings import settings_beside
+
+    path = reading.network_settings or settings_beside(network)
+    return str(path) if path else None
 
 
 def _network_summary(network: "Network | None") -> dict[str, Any]:
@@ -76,9 +107,14 @@ def _network_summary(network: "Network | None") -> dict[str, Any]:
     return {
         "name": network.name,
         **{name: len(getattr(network, name)) for name in _COUNTED},
+        "slack_junctions": [junction.id for junction in network.slacks],
+        "closed_valves": sum(not valve.open for valve in network.valves),
         "interruptible_deliveries": sum(not delivery.firm for delivery in network.deliveries),
         "pipe_length_m": sum(pipe.length_m for pipe in network.pipes),
         "nominal_demand_kg_per_s": sum(delivery.nominal_flow_kg_per_s for delivery in network.deliveries),
+        "real_gas": network.gas.real_gas,
+        "higher_heating_value_j_per_kg": network.gas.energy_j_per_kg,
+        "heating_value_assumed": network.gas.higher_heating_value_j_per_kg is None,
     }
 
 
@@ -88,17 +124,33 @@ def _forecast_summary(series: "SeriesSet") -> dict[str, Any]:
     return {"start": iso(series.start), "end": iso(series.end), "series": list(map(str, series.series))}
 
 
-def _summary_lines(summary: dict[str, Any]) -> Iterator[str]:
+def _print_summary(summary: dict[str, Any], restate: terminal.Restate) -> None:
     if summary["name"] is not None:
-        yield f"Network {summary['name']}"
-        yield f"  junctions    {summary['junctions']} ({summary['slacks']} slack)"
-        yield f"  pipes        {summary['pipes']} ({summary['pipe_length_m'] / 1000:,.1f} km)"
-        yield f"  compressors  {summary['compressors']}"
-        yield f"  receipts     {summary['receipts']}"
-        yield f"  deliveries   {summary['deliveries']} ({summary['interruptible_deliveries']} interruptible)"
-        yield f"  demand       {summary['nominal_demand_kg_per_s']:,.1f} kg/s, nominal"
+        typer.echo(f"Network {summary['name']}")
+        terminal.show(_network_rows(summary), restate)
     if forecast := summary["forecast"]:
-        yield f"Forecast of {len(forecast['series'])} series, from {forecast['start']} to {forecast['end']}"
+        typer.echo(f"Forecast of {len(forecast['series'])} series, from {forecast['start']} to {forecast['end']}")
+
+
+def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    from gasservice.network.display import figure
+    from gasservice.network.listing import listed
+
+    details = {
+        "junctions": f" (slack: {listed(summary['slack_junctions'])})",
+        "pipes": f" ({summary['pipe_length_m'] / 1000:,.1f} km)",
+        "valves": f" ({summary['closed_valves']} closed)",
+        "deliveries": f" ({summary['interruptible_deliveries']} interruptible)",
+    }
+    for name in _COUNTED:
+        if name in _ALWAYS_SHOWN or (summary[name] and name != "slacks"):
+            yield name.replace("_", " "), f"{summary[name]}{details.get(name, '')}"
+    yield "demand", f"{figure(summary['nominal_demand_kg_per_s'])} kg/s, nominal"
+    law = "real (CNGA)" if summary["real_gas"] else "of constant compressibility"
+    assumed = " (assumed)" if summary["heating_value_assumed"] else ""
+    yield "gas", f"{law}, with a heating value of {summary['higher_heating_value_j_per_kg'] / 1e6:.1f} MJ/kg{assumed}"
+    if summary["settings_file"]:
+        yield "settings", summary["settings_file"]
 
 
 def _verdict(problems: Sequence[Problem]) -> str:

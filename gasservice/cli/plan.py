@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasservice.cli import terminal
+from gasservice.cli.reading import Reading, with_reading_options
 
 if TYPE_CHECKING:
     from gasservice.planning import Plan
@@ -14,10 +15,17 @@ if TYPE_CHECKING:
 _CUTS_SHOWN = 8
 
 
+@with_reading_options
 def plan(
+    reading: Reading,
     network: terminal.NetworkFile,
     forecast: Annotated[
-        Path, typer.Option(metavar="FILE", help="A series file of demands, supplies and weights.", readable=False)
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="Demands, supplies and valve positions: CSV, .xlsx or GasLib nominations.",
+            readable=False,
+        ),
     ],
     out: terminal.OutFolder,
     initial: Annotated[
@@ -47,7 +55,6 @@ def plan(
         int | None, typer.Option(metavar="N", help="Of the ratios and cuts in each element.  [default: 1]")
     ] = None,
     segment_length_m: terminal.SegmentLength = None,
-    time_zone: terminal.TimeZone = None,
     config: terminal.ConfigFile = None,
 ) -> None:
     """Plan compression, and the least curtailment if gas is short.
@@ -56,32 +63,32 @@ def plan(
     For the single element of Zlotnik et al., give --elements 1 --degree 25 --control-degree 25.
     """
     from gasservice import planning
-    from gasservice.formats import read_network, read_series, read_state, write_plan
+    from gasservice.formats import read_state, write_plan
     from gasservice.server.configuration import load_settings
     from gasservice.tables import parse_duration
 
     choices = {"mode": mode and mode.upper(), "elements": elements, "degree": degree, "control_degree": control_degree}
     flags = {f"planning.{name}": value for name, value in {**choices, "segment_length_m": segment_length_m}.items()}
-    with terminal.refusing_bad_input():
-        settings = load_settings(config, {**flags, "time_zone": time_zone})
+    with terminal.refusing_bad_input(reading.restate):
+        settings = load_settings(config, {**flags, "time_zone": reading.time_zone})
         span = terminal.parsed("--horizon", parse_duration, horizon)
-        model = read_network(network)
-        series = read_series(forecast, model, zone=settings.time_zone)
+        model = reading.network(network)
+        series = reading.series(forecast, model, settings.time_zone)
         state = read_state(initial, model) if initial else None
         read_warnings = tuple(map(str, (*model.warnings, *series.warnings)))
-        terminal.warn(read_warnings)
-        with terminal.solving(out, [forecast, initial]) as progress:
+        terminal.warn(read_warnings, reading.restate)
+        with terminal.solving(out, [forecast, initial], reading.restate) as progress:
             result = planning.plan(
                 model, series, initial=state, horizon=span, settings=settings.planning, progress=progress
             )
-        terminal.warn(result.warnings)
+        terminal.warn(result.warnings, reading.restate)
         write_plan(out, replace(result, warnings=read_warnings + result.warnings))
-    _describe(result, out)
+    _describe(result, out, reading.restate)
     if not result.verified:
         raise typer.Exit(terminal.NOT_VERIFIED)
 
 
-def _describe(result: "Plan", out: Path) -> None:
+def _describe(result: "Plan", out: Path, restate: terminal.Restate) -> None:
     from gasservice.network.times import iso
 
     check, effort = result.verification, result.effort
@@ -103,5 +110,6 @@ def _describe(result: "Plan", out: Path) -> None:
             *(("ALARM", alarm.message) for alarm in result.alarms),
             ("took", f"{effort.solve_seconds + effort.verify_seconds:.1f} s"),
             ("written to", str(out)),
-        ]
+        ],
+        restate,
     )

@@ -6,15 +6,21 @@ from typing import Annotated
 import typer
 
 from gasservice.cli import terminal
+from gasservice.cli.reading import Reading, with_reading_options
 from gasservice.errors import InputError
 
 _VIOLATIONS_SHOWN = 5
 
 
+@with_reading_options
 def simulate(
+    reading: Reading,
     network: terminal.NetworkFile,
     schedule: Annotated[
-        Path, typer.Option(metavar="FILE", help="A series file of flows, ratios and slack pressures.", readable=False)
+        Path,
+        typer.Option(
+            metavar="FILE", help="Flows, ratios, slack pressures and valve positions: CSV or .xlsx.", readable=False
+        ),
     ],
     out: terminal.OutFolder,
     initial: Annotated[
@@ -24,7 +30,6 @@ def simulate(
         bool, typer.Option("--periodic", help="Repeat the schedule until the network settles.")
     ] = False,
     segment_length_m: terminal.SegmentLength = None,
-    time_zone: terminal.TimeZone = None,
     config: terminal.ConfigFile = None,
 ) -> None:
     """Simulate a schedule, and report the limits that it breaks.
@@ -33,28 +38,31 @@ def simulate(
     The exit code is 0 whenever there is a physical solution, whether or not it holds the limits.
     """
     from gasservice import physics
-    from gasservice.formats import read_network, read_series, read_state, write_simulation
+    from gasservice.formats import read_state, write_simulation
     from gasservice.network.times import iso
     from gasservice.planning import verify
     from gasservice.server.configuration import load_settings
 
-    with terminal.refusing_bad_input():
+    with terminal.refusing_bad_input(reading.restate):
         if initial and periodic:
             raise InputError.at("--periodic", "a repeating schedule settles to its own state. Leave out --initial.")
-        settings = load_settings(config, {"planning.segment_length_m": segment_length_m, "time_zone": time_zone})
-        model = read_network(network)
-        series = read_series(schedule, model, zone=settings.time_zone)
+        settings = load_settings(
+            config, {"planning.segment_length_m": segment_length_m, "time_zone": reading.time_zone}
+        )
+        model = reading.network(network)
+        series = reading.series(schedule, model, settings.time_zone)
         state = read_state(initial, model) if initial else None
-        terminal.warn([*model.warnings, *series.warnings])
+        warnings = list(map(str, (*model.warnings, *series.warnings)))
         if state and state.time < series.start:
-            terminal.warn([f"The state is from {iso(state.time)}, so the schedule's beginning is repeated from then."])
+            warnings.append(f"The state is from {iso(state.time)}, so the schedule's beginning is repeated from then.")
+        terminal.warn(warnings, reading.restate)
         length_m = segment_length_m if state else settings.planning.segment_length_m
-        with terminal.solving(out, [schedule, initial]) as progress:
+        with terminal.solving(out, [schedule, initial], reading.restate) as progress:
             run = physics.simulate(
                 model, series, initial=state, periodic=periodic, segment_length_m=length_m, progress=progress
             )
         check = verify(run, settings.planning)
-        write_simulation(out, run, check)
+        write_simulation(out, run, check, warnings=warnings)
     broken = check.violations
     typer.echo(f"Simulated {iso(run.schedule.start)} to {iso(run.schedule.end)}: ", nl=False)
     typer.echo(
@@ -67,5 +75,6 @@ def simulate(
             ("line pack", f"from {run.line_pack_kg[0]:,.0f} to {run.line_pack_kg[-1]:,.0f} kg"),
             *(("broken", f"the {violation}") for violation in broken[:_VIOLATIONS_SHOWN]),
             ("written to", str(out)),
-        ]
+        ],
+        reading.restate,
     )

@@ -12,12 +12,18 @@ import typer
 from gasservice.errors import InputError
 
 T = TypeVar("T")
+Restate = Callable[[str], str]  # puts the quantities in a text into the units that the user asked for
 
 NOT_VERIFIED = 1
 BAD_INPUT = 2
 _QUIET_S = 5.0  # between lines of progress where there is no terminal, as in a log
 
-NetworkFile = Annotated[Path, typer.Argument(help="The network, as a matgas file.", readable=False)]
+NetworkFile = Annotated[
+    Path,
+    typer.Argument(
+        help="The network: matgas, GasLib (a .net file, a zip or a folder) or pandapipes JSON.", readable=False
+    ),
+]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the results to.", readable=False)]
 TimeZone = Annotated[
     str | None, typer.Option(metavar="ZONE", help="The zone of times that have no offset, such as America/Chicago.")
@@ -32,13 +38,13 @@ ConfigFile = Annotated[
 
 
 @contextmanager
-def refusing_bad_input() -> Iterator[None]:
+def refusing_bad_input(restate: Restate = str) -> Iterator[None]:
     """Turn bad input, and files that cannot be written, into a message and exit code 2."""
     try:
         yield
     except InputError as error:
         for problem in error.problems:
-            typer.echo(f"{problem.severity}: {problem}", err=True)
+            typer.echo(f"{problem.severity}: {problem.place}: {restate(problem.message)}", err=True)
         raise typer.Exit(BAD_INPUT) from None
     except OSError as error:
         typer.echo(f"error: {error.filename or 'writing'}: {error.strerror or error}.", err=True)
@@ -46,7 +52,7 @@ def refusing_bad_input() -> Iterator[None]:
 
 
 @contextmanager
-def solving(out: Path, inputs: Iterable[Path | None]) -> Iterator[Callable[[str], None]]:
+def solving(out: Path, inputs: Iterable[Path | None], restate: Restate = str) -> Iterator[Callable[[str], None]]:
     """Show progress. If there turns out to be no solution, say so in `out` too, and exit with code 1."""
     from gasservice.formats.results import write_failure
     from gasservice.physics import NoSolutionError
@@ -59,7 +65,7 @@ def solving(out: Path, inputs: Iterable[Path | None]) -> Iterator[Callable[[str]
             yield report
     except NoSolutionError as error:
         write_failure(out, str(error), keep=filter(None, inputs))
-        typer.echo(f"FAILED: {error}", err=True)
+        typer.echo(f"FAILED: {restate(str(error))}", err=True)
         raise typer.Exit(NOT_VERIFIED) from None
 
 
@@ -92,14 +98,14 @@ def parsed(flag: str, parse: Callable[[str], T], text: str | None) -> T | None:
         raise InputError.at(flag, str(error)) from None
 
 
-def warn(warnings: Iterable[object]) -> None:
+def warn(warnings: Iterable[object], restate: Restate = str) -> None:
     for warning in warnings:
-        typer.echo(f"warning: {warning}", err=True)
+        typer.echo(f"warning: {restate(str(warning))}", err=True)
 
 
-def show(rows: Iterable[tuple[str, str]]) -> None:
+def show(rows: Iterable[tuple[str, str]], restate: Restate = str) -> None:
     for label, value in rows:
-        typer.echo(f"  {label:<19}{value}")
+        typer.echo(f"  {label:<19}{restate(value)}")
 
 
 def margin_text(least_margin_pa: float, tolerance_pa: float) -> str:

@@ -3,6 +3,16 @@
 from gasservice.formats.networks import read_network
 from gasservice.formats.results import write_plan, write_simulation
 from gasservice.formats.series import read_series, write_series
+from gasservice.formats.series_hints import SeriesHints
 from gasservice.formats.states import read_state, write_state
 
-__all__ = ["read_network", "read_series", "read_state", "write_plan", "write_series", "write_simulation", "write_state"]
+__all__ = [
+    "SeriesHints",
+    "read_network",
+    "read_series",
+    "read_state",
+    "write_plan",
+    "write_series",
+    "write_simulation",
+    "write_state",
+]

@@ -23,6 +23,7 @@ from gasservice.network import (
 )
 from gasservice.network.components import Component, Edge, Point
 from gasservice.network.listing import listed
+from gasservice.network.plausibility import network_doubts
 from gasservice.network.slacks import with_slacks
 from gasservice.network.validation import component_problems
 
@@ -87,11 +88,12 @@ class Draft:
             junctions, edges, points, wanted=wanted, barred=set(self.slack_choices) - wanted
         )
         try:
-            return self._network(complete, [*found, *self._placed(choices)])
+            network = self._network(complete)
         except InputError as error:
             raise InputError(*self._placed(error.problems), *found) from None
+        return replace(network, warnings=(*self._placed([*network_doubts(network), *choices]), *found))
 
-    def _network(self, junctions: Iterable[Junction], warnings: Iterable[Problem]) -> Network:
+    def _network(self, junctions: Iterable[Junction]) -> Network:
         return Network(
             name=self.name,
             gas=self.gas,
@@ -106,7 +108,6 @@ class Draft:
             deliveries=self.of_type(Delivery),
             transfers=self.of_type(Transfer),
             storages=self.of_type(Storage),
-            warnings=tuple(warnings),
         )
 
     def _check_size(self, junctions: tuple[Junction, ...]) -> None:

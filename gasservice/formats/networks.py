@@ -7,6 +7,7 @@ from gasservice.errors import InputError
 from gasservice.formats.draft import Draft
 from gasservice.formats.matgas import read_matgas
 from gasservice.formats.network_settings import NetworkSettings, settings_beside
+from gasservice.formats.pandapipes import read_pandapipes
 from gasservice.network import Network
 from gasservice.network.listing import listed
 from gasservice.tables.bundles import Member, folder_members, is_zip, zip_members
@@ -58,5 +59,7 @@ def _by_content(file: Member, data: bytes, beside: Callable[[], Sequence[Member]
             from gasservice.formats.gaslib import read_gaslib  # only XML needs its parser
 
             return read_gaslib(file, data, beside(), atmosphere_pa)
+        case "{":
+            return read_pandapipes(file.place, as_text(file.place, data), file.path.stem, atmosphere_pa)
         case _:
             return read_matgas(file.place, as_text(file.place, data), file.path.stem)

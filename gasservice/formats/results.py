@@ -20,7 +20,7 @@ _CURTAILMENT_HEADER = ("point", "start", "end", "desired [kg]", "granted [kg]", 
 
 
 def write_plan(folder: FilePath, plan: Plan) -> None:
-    """Write a plan's files, which docs/files.md describes. Its schedule and its initial state replay it."""
+    """Write a plan's files, which docs/results.md describes. Its schedule and its initial state replay it."""
     network, prediction = plan.initial_state.mesh.network, plan.prediction
     pressures = {
         SeriesKey(SeriesKind.JUNCTION, junction.id): Series(prediction.times, column)
@@ -46,7 +46,9 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
     _write_summary(out, summary)
 
 
-def write_simulation(folder: FilePath, trajectory: Trajectory, verification: Verification | None = None) -> None:
+def write_simulation(
+    folder: FilePath, trajectory: Trajectory, verification: Verification | None = None, *, warnings: Iterable[str] = ()
+) -> None:
     """Write a simulation's files. Its limits are checked with the default tolerances, unless a check is given."""
     checked, first, last = verification or verify(trajectory), trajectory.initial_state, trajectory.final_state
     out = _cleared(folder)
@@ -57,6 +59,7 @@ def write_simulation(folder: FilePath, trajectory: Trajectory, verification: Ver
         "compression_energy_j": trajectory.compression_energy_j,
         "slack_supply_kg": trajectory.slack_supply_kg,
         **_run_summary(trajectory.mesh.network, first, last, checked),
+        "warnings": list(warnings),
     }
     _write_summary(out, summary)
 

@@ -5,19 +5,22 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from gasservice.errors import did_you_mean
+from gasservice.formats.series_hints import SeriesHints
 from gasservice.network import Network, SeriesKey, SeriesKind
 from gasservice.network.series_set import default_values
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, Unit, find_unit
 from gasservice.tables.text import quoted
 
 # The first unit of each kind is its SI unit. The other kinds are pure numbers.
-_UNITS = {
+UNITS = {
     SeriesKind.DELIVERY: FLOW_UNITS,
     SeriesKind.ACCEPTED: FLOW_UNITS,
     SeriesKind.RECEIPT: FLOW_UNITS,
+    SeriesKind.TRANSFER: FLOW_UNITS,
+    SeriesKind.STORAGE: FLOW_UNITS,
     SeriesKind.JUNCTION: PRESSURE_UNITS,
 }
-_NO_UNIT = ("", "-", "1", "ratio")
+_NO_UNIT = ("", "-", "1", "ratio", "open/closed")
 _BRACKETS = re.compile(r"(?:\[([^\[\]]*)\]|\(([^()]*)\))$")
 _SHAPE = re.compile(r"\b(step|steps|stepped|linear)\b", re.IGNORECASE)
 
@@ -30,14 +33,19 @@ class Heading:
 
 
 def si_heading(key: SeriesKey) -> str:
-    return f"{key} [{_UNITS[key.kind][0].name}]" if key.kind in _UNITS else str(key)
+    """The heading of a linear column in SI."""
+    if key.kind is SeriesKind.VALVE:
+        return f"{key} [linear]"
+    return f"{key} [{UNITS[key.kind][0].name}]" if key.kind in UNITS else str(key)
 
 
 class HeadingParser:
     """Reads headings against a network, whose ids may differ from those typed in case and spacing."""
 
-    def __init__(self, network: Network) -> None:
-        self._keys = {*default_values(network), *map(SeriesKey.of, network.receipts)}
+    def __init__(self, network: Network, hints: SeriesHints) -> None:
+        self.taken = frozenset(default_values(network))
+        self._hints = hints
+        self._keys = {*self.taken, *map(SeriesKey.of, network.receipts)}
         self._alike: dict[SeriesKey, list[SeriesKey]] = defaultdict(list)
         for key in self._keys:
             self._alike[_loose(key)].append(key)
@@ -54,13 +62,22 @@ class HeadingParser:
         kind = SeriesKind(word)
         brackets = _BRACKETS.search(rest)
         # An id may itself end in brackets.
-        if not brackets or (kind not in _UNITS and self._known(kind, rest)):
+        if not brackets or (kind not in UNITS and self._known(kind, rest)):
             name, notes = rest, ""
         else:
             name, notes = rest[: brackets.start()].removesuffix(" "), brackets[1] or brackets[2] or ""
-        key = self._known(kind, name) or SeriesKey(kind, name.strip())
-        stepped = any(shape.lower() != "linear" for shape in _SHAPE.findall(notes))
-        return Heading(key, _unit(key, _SHAPE.sub("", notes).strip(" ,;")), stepped)
+        key, shapes = self.key(kind, name), _SHAPE.findall(notes)
+        stepped = any(shape.lower() != "linear" for shape in shapes) if shapes else kind is SeriesKind.VALVE
+        unit = _SHAPE.sub("", notes).strip(" ,;")
+        return Heading(key, (not unit and self.hinted_unit(kind)) or _unit(key, unit), stepped)
+
+    def key(self, kind: SeriesKind, name: str) -> SeriesKey:
+        """The network's key that a name stands for, or else the name as it was typed."""
+        return self._known(kind, name) or SeriesKey(kind, name.strip())
+
+    def hinted_unit(self, kind: SeriesKind) -> Unit | None:
+        name = self._hints.pressure_unit if kind is SeriesKind.JUNCTION else self._hints.flow_unit
+        return find_unit(name, UNITS[kind]) if name and kind in UNITS else None
 
     def _known(self, kind: SeriesKind, name: str) -> SeriesKey | None:
         key = SeriesKey(kind, name)
@@ -75,13 +92,16 @@ def _loose(key: SeriesKey) -> SeriesKey:
 
 
 def _unit(key: SeriesKey, text: str) -> Unit | None:
-    if key.kind not in _UNITS:
+    if key.kind not in UNITS:
         if text.lower() not in _NO_UNIT:
             raise ValueError(f"a {key.kind} column is a pure number. Remove the unit {quoted(text)}.")
         return None
-    if unit := find_unit(text, _UNITS[key.kind]):
+    if unit := find_unit(text, UNITS[key.kind]):
         return unit
-    names = ", ".join(unit.name for unit in _UNITS[key.kind])
+    names = ", ".join(unit.name for unit in UNITS[key.kind])
     if not text:
-        raise ValueError(f"the unit is missing. Write it as in {si_heading(key)}, with one of {names}.")
+        option = "--pressure-unit" if key.kind is SeriesKind.JUNCTION else "--flow-unit"
+        raise ValueError(
+            f"the unit is missing. Write it as in {si_heading(key)}, or give {option}, with one of {names}."
+        )
     raise ValueError(f"{quoted(text)} is not a unit of this column. Use one of {names}.")

@@ -2,13 +2,25 @@
 
 from dataclasses import dataclass
 from datetime import time
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
+
+from gasservice.errors import Problem, raise_errors
+from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 DecimalMark: TypeAlias = Literal["point", "comma"]
 EmptyCells: TypeAlias = Literal["skip", "zero"]
 Duplicates: TypeAlias = Literal["first", "last"]
 RepeatedHour: TypeAlias = Literal["first", "second", "in-order"]
+
+_CHOICES = {
+    "date_order": get_args(DateOrder),
+    "decimal_mark": get_args(DecimalMark),
+    "empty_cells": get_args(EmptyCells),
+    "duplicates": get_args(Duplicates),
+    "repeated_hour": get_args(RepeatedHour),
+}
+_UNITS = {"flow_unit": FLOW_UNITS, "pressure_unit": PRESSURE_UNITS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,3 +40,14 @@ class SeriesHints:
     repeated_hour: RepeatedHour | None = None
     day_start: time | None = None
     sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        wrong = {name: words for name, words in _CHOICES.items() if name in given and given[name] not in words}
+        for name, units in _UNITS.items():
+            if name in given and not find_unit(given[name], units):
+                wrong[name] = tuple(unit.name for unit in units)
+        raise_errors(
+            Problem(f"--{name.replace('_', '-')}", f"it must be one of {', '.join(words)}, not {given[name]}.")
+            for name, words in wrong.items()
+        )

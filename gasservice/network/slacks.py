@@ -29,7 +29,7 @@ def with_slacks(
     and those in `barred` are never chosen.
     """
     allowed = allowed_pressures(junctions, [*edges, *points])
-    shared = {}
+    shared: dict[str, tuple[float, float]] = {}
     for group in at_one_pressure(junctions, edges):
         shared |= dict.fromkeys((one.id for one in group), overlap(allowed[one.id] for one in group))
     points_at: dict[str, list[Point]] = defaultdict(list)

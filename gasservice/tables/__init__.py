@@ -1,4 +1,4 @@
-"""Reading text, tables and times as people save and type them, and writing tables that are safe to open."""
+"""Reading text, CSV, workbooks and times as people save and type them, and writing tables that are safe to open."""
 
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.tables.reading import read_table

@@ -14,12 +14,26 @@ _GROUPED = re.compile(
 )
 
 
+class DecimalMarkError(ValueError):
+    """A number such as 1,234, in a file that does not show how it writes numbers."""
+
+
+def unambiguous(number: float) -> str:
+    """A number as text that has one meaning in every style."""
+    text = repr(number)
+    return str(int(number)) if text.endswith(".0") else f"{text}0" if _GROUPED.fullmatch(text) else text
+
+
 @dataclass(frozen=True)
 class NumberStyle:
     """How one file writes numbers. It matters only for those such as 1,234, which can be read two ways."""
 
     decimal_marks: frozenset[str]
     group_marks: frozenset[str]
+
+    @classmethod
+    def with_decimal_mark(cls, mark: str) -> "NumberStyle":
+        return cls(frozenset(mark), frozenset(".,") - {mark})
 
     @classmethod
     def shown_by(cls, texts: Iterable[str], delimiter: str) -> "NumberStyle":
@@ -46,7 +60,8 @@ class NumberStyle:
             spelled = spelled.replace(grouped["group"], "")
         elif grouped and self.decimal_marks != {grouped["group"]}:
             whole = spelled.replace(grouped["group"], "")
-            raise ValueError(f"{quoted(text)} could have a decimal mark or a thousands mark. Write {text}0 or {whole}.")
+            message = f"{quoted(text)} could have a decimal mark or a thousands mark. Write {text}0 or {whole}."
+            raise DecimalMarkError(message)
         elif not plain:
             raise ValueError(f"{quoted(text)} is not a number." if text else "the cell is empty. Give a number.")
         value = float(spelled.replace(",", "."))

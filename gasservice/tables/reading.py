@@ -1,4 +1,4 @@
-"""Finding the table in a CSV file: its delimiter, its header and its rows."""
+"""Finding the table in a CSV file or a workbook: its sheet or delimiter, its header and its rows."""
 
 import csv
 import io
@@ -6,72 +6,110 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from dataclasses import replace
+from itertools import filterfalse, islice
 
-from gasservice.errors import InputError
-from gasservice.tables.table import Cell, Row, Table, column_label
-from gasservice.tables.text import FilePath, read_text
+from gasservice.errors import InputError, Problem, did_you_mean
+from gasservice.tables.bundles import is_zip
+from gasservice.tables.limits import MAX_COLUMNS, SAMPLE_ROWS, check_cell_count, check_row_count
+from gasservice.tables.table import Cell, Row, Table, column_label, trimmed_row
+from gasservice.tables.text import FilePath, as_text, quoted, read_bytes
 
-MAX_ROWS = 200_000  # nearly two years of five-minute rows
-MAX_COLUMNS = 20_000  # a little more than a spreadsheet has
-MAX_CELLS = 5_000_000  # a few hundred MB once read
-_SAMPLE_ROWS = 50  # the header is among these, and they are enough to show the delimiter
 _DELIMITERS = "\t;,|"  # on a tie the first wins, as commas also stand inside numbers
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=([^"\n])"?[ ,;\t]*\n', re.IGNORECASE)
 _COMMENT_STARTS = ("#", "```")  # a table pasted from Markdown keeps its fences
-_BLANKS = " \t\n\v\f\u00a0\u2009\u200b\u202f\u3000"
+
+HeadingTest = Callable[[str], object]
 
 
-def read_table(path: FilePath, *, is_heading: Callable[[str], object] = lambda _: False) -> Table:
-    """The table in a CSV file. Raises InputError if there is none.
+class SheetChoiceError(InputError):
+    """A workbook in which several sheets could be the table."""
+
+
+def read_table(path: FilePath, *, is_heading: HeadingTest = lambda _: False) -> Table:
+    """The table in a CSV file or an .xlsx workbook. Raises InputError if there is none.
 
     Rows above the header are titles, and are passed over. The header is the first row with a cell that satisfies
     `is_heading`, or failing that, the first that is as full as most rows.
     """
-    file, text = str(path), read_text(path)
-    if text.count("\n") > MAX_ROWS + _SAMPLE_ROWS:
-        raise InputError.at(file, f"it has more than the limit of {MAX_ROWS:,} rows. Split it, or use longer steps.")
+    return parse_table(str(path), read_bytes(path), is_heading)
+
+
+def parse_table(file: str, data: bytes, is_heading: HeadingTest, sheet: str | None = None) -> Table:
+    """As `read_table`, from a file's bytes. Without `sheet`, a workbook must have one sheet that has a heading."""
+    if is_zip(data):
+        (file, every_row), delimiter = _sheet(file, data, is_heading, sheet), "\t"  # a tab says nothing of numbers
+    else:
+        every_row, delimiter = _delimited(file, as_text(file, data), is_heading)
+    rows = [row for row in every_row if not _is_comment(row)]
+    if not rows:
+        raise InputError.at(file, "it is empty.")
+    header, *body = rows[_header_index(rows[:SAMPLE_ROWS], is_heading) :]
+    body = [row for row in body if row.texts != header.texts]  # joined exports repeat their header
+    titles = tuple(" ".join(row.texts) for row in every_row if row.number < header.number)
+    return replace(_rectangle(file, header, body, delimiter), titles=titles)
+
+
+def _sheet(file: str, data: bytes, is_heading: HeadingTest, wanted: str | None) -> tuple[str, list[Row]]:
+    """The place of the table's sheet, and its rows."""
+    from gasservice.tables.workbooks import read_sheets  # openpyxl is slow to import
+
+    sheets = read_sheets(file, data)
+    if wanted is None:
+        names = [name for name, rows in sheets.items() if _has_heading(rows[:SAMPLE_ROWS], is_heading)] or list(sheets)
+    elif not (names := [name for name in sheets if name.strip().lower() == wanted.strip().lower()]):
+        hint = did_you_mean(wanted, sheets) or f" It has {', '.join(map(quoted, sheets)) or 'none'}."
+        raise InputError.at(file, f"it has no sheet {quoted(wanted)} with anything on it.{hint}")
+    if len(names) > 1:
+        message = f"the table could be on any of the sheets {', '.join(map(quoted, names))}. Keep one."
+        raise SheetChoiceError(Problem(file, message))
+    return (f"{file}, sheet {quoted(names[0])}", sheets[names[0]]) if names else (file, [])
+
+
+def _delimited(file: str, text: str, is_heading: HeadingTest) -> tuple[list[Row], str]:
+    """The rows, and the delimiter that splits them."""
+    check_row_count(file, text.count("\n"))
     if declared := _DECLARED_DELIMITER.match(text):
         delimiter, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
         delimiter = max(_DELIMITERS, key=lambda mark: (_fit(file, text, mark, is_heading), mark in text))
-    _check_cell_count(file, text.count(delimiter))
-    rows = list(_rows(file, text, delimiter))
-    if not rows:
-        raise InputError.at(file, "it is empty.")
-    header, *body = rows[_header_index(rows[:_SAMPLE_ROWS], is_heading) :]
-    body = [row for row in body if row.texts != header.texts]  # joined exports repeat their header
-    return _rectangle(file, header, body, delimiter)
+    check_cell_count(file, text.count(delimiter))
+    return list(_rows(file, text, delimiter)), delimiter
+
+
+def _is_comment(row: Row) -> bool:
+    return row.texts[0].startswith(_COMMENT_STARTS) and row.texts[0] != "#"
+
+
+def _has_heading(rows: Sequence[Row], is_heading: HeadingTest) -> bool:
+    return any(any(map(is_heading, row.texts)) for row in rows)
 
 
 def _rows(file: str, text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that are neither empty nor comments."""
+    """The rows that are not empty."""
     number = 0
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         for number, cells in enumerate(reader, start=1):
             if len(cells) > MAX_COLUMNS:
                 raise InputError.at(f"{file}, row {number}", f"it has more than the limit of {MAX_COLUMNS:,} columns.")
-            texts = [cell.strip(_BLANKS) for cell in cells]
-            while texts and not texts[-1]:
-                texts.pop()
-            if texts and not (texts[0].startswith(_COMMENT_STARTS) and texts[0] != "#"):
-                yield Row(number, texts)
+            if row := trimmed_row(number, cells):
+                yield row
     except csv.Error as error:
         message = f"it cannot be read as CSV ({error}). Look for a quote that is not closed."
         raise InputError.at(f"{file}, row {number + 1}", message) from error
 
 
-def _fit(file: str, text: str, delimiter: str, is_heading: Callable[[str], object]) -> tuple[bool, int]:
+def _fit(file: str, text: str, delimiter: str, is_heading: HeadingTest) -> tuple[bool, int]:
     """How well a delimiter suits the text: whether it sets a heading apart, and how many rows it splits alike."""
     sample: list[Row] = []
     with suppress(InputError):
-        sample.extend(islice(_rows(file, text, delimiter), _SAMPLE_ROWS))
+        sample.extend(islice(filterfalse(_is_comment, _rows(file, text, delimiter)), SAMPLE_ROWS))
     widths = Counter(len(row.texts) for row in sample if len(row.texts) > 1)
-    return any(any(map(is_heading, row.texts)) for row in sample), max(widths.values(), default=0)
+    return _has_heading(sample, is_heading), max(widths.values(), default=0)
 
 
-def _header_index(sample: Sequence[Row], is_heading: Callable[[str], object]) -> int:
+def _header_index(sample: Sequence[Row], is_heading: HeadingTest) -> int:
     filled = [sum(map(bool, row.texts)) for row in sample]
     usual = Counter(reversed(filled)).most_common(1)[0][0]
     full = [index for index, count in enumerate(filled) if count >= usual]
@@ -83,15 +121,10 @@ def _header_index(sample: Sequence[Row], is_heading: Callable[[str], object]) ->
 def _rectangle(file: str, header: Row, body: Sequence[Row], delimiter: str) -> Table:
     rows = [header, *body]
     used = sorted({index for row in rows for index, text in enumerate(row.texts) if text})
-    _check_cell_count(file, len(used) * len(rows))
+    check_cell_count(file, len(used) * len(rows))
     header, *body = (Row(row.number, [row.texts[i] if i < len(row.texts) else "" for i in used]) for row in rows)
     headings = tuple(
         Cell(text, file, header.number, column_label(text, index))
         for text, index in zip(header.texts, used, strict=True)
     )
     return Table(file, headings, tuple(body), delimiter)
-
-
-def _check_cell_count(file: str, count: int) -> None:
-    if count > MAX_CELLS:
-        raise InputError.at(file, f"it has more than the limit of {MAX_CELLS:,} cells. Split it, or use longer steps.")

@@ -1,6 +1,6 @@
 """A table whose cells know their place in the file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +8,8 @@ from typing import NamedTuple
 from gasservice.errors import InputError
 from gasservice.tables.numbers import NumberStyle
 from gasservice.tables.text import quoted
+
+_BLANKS = " \t\n\v\f\u00a0\u2009\u200b\u202f\u3000"
 
 
 class Cell(NamedTuple):
@@ -28,14 +30,27 @@ class Row(NamedTuple):
     texts: Sequence[str]
 
 
+def trimmed_row(number: int, cells: Iterable[str]) -> Row | None:
+    """The row without blanks around its cells or empty cells at its end, or None if that leaves nothing."""
+    texts = [cell.strip(_BLANKS) for cell in cells]
+    while texts and not texts[-1]:
+        texts.pop()
+    return Row(number, texts) if texts else None
+
+
 @dataclass(frozen=True)
 class Table:
-    """A header and the rows under it, all equally wide, with no empty row or column."""
+    """A header and the rows under it, all equally wide, with no empty row or column.
+
+    `titles` are the titles and comments above the header. `decimal_mark` is the one that the user stated, if any.
+    """
 
     file: str
     header: tuple[Cell, ...]
     rows: tuple[Row, ...]
     delimiter: str
+    titles: tuple[str, ...] = ()
+    decimal_mark: str | None = None
 
     def column(self, index: int) -> list[Cell]:
         """The cells under one cell of the header."""
@@ -45,12 +60,14 @@ class Table:
     def number(self, cell: Cell) -> float:
         """A cell's finite number, by this file's decimal mark. Raises InputError, placed at the cell."""
         try:
-            return self._style.parse(cell.text)
+            return self.number_style.parse(cell.text)
         except ValueError as error:
             raise InputError.at(cell.place, str(error)) from None
 
     @cached_property
-    def _style(self) -> NumberStyle:
+    def number_style(self) -> NumberStyle:
+        if self.decimal_mark:
+            return NumberStyle.with_decimal_mark(self.decimal_mark)
         return NumberStyle.shown_by({text for row in self.rows for text in row.texts}, self.delimiter)
 
 

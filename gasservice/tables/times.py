@@ -40,6 +40,14 @@ _NAMED_MONTH = (
 )
 
 
+class DateOrderError(ValueError):
+    """A date such as 03/04/2027."""
+
+
+class RepeatedHourError(ValueError):
+    """A local time in the hour that comes twice."""
+
+
 def parse_duration(text: str) -> timedelta:
     """A duration such as "24h", "15 min" or "1h30m". Raises ValueError for anything else."""
     spelled = text.strip().lower()
@@ -81,20 +89,26 @@ def parse_written_time(text: str, *, day_first: bool | None = None) -> datetime:
         if not FIRST_YEAR <= time.year <= LAST_YEAR:
             raise ValueError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
     except (ValueError, OverflowError) as error:
-        raise ValueError(f"{quoted(text)} cannot be read as a time: {error}. Write it like {_EXAMPLE}.") from None
+        kind = DateOrderError if isinstance(error, DateOrderError) else ValueError
+        raise kind(f"{quoted(text)} cannot be read as a time: {error}. Write it like {_EXAMPLE}.") from None
     return time
 
 
-def in_utc(time: datetime, zone: tzinfo) -> datetime:
-    """The instant that a written time stands for. Raises ValueError in the hour when `zone` changes its clocks."""
+def in_utc(time: datetime, zone: tzinfo, *, fold: int | None = None) -> datetime:
+    """The instant that a written time stands for. Raises ValueError in the hour when `zone` changes its clocks.
+
+    A `fold` of 0 or 1 chooses the first or the second of a time that comes twice.
+    """
     if time.tzinfo is not None:
         return time.astimezone(UTC)
-    first, second = (time.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+    first, second = (time.replace(tzinfo=zone, fold=which) for which in (0, 1))
     if first.utcoffset() == second.utcoffset():
         return first.astimezone(UTC)
     if first.timestamp() > second.timestamp():
         raise ValueError(f"{time} does not exist in {zone}, as the clocks go forward. Correct it or give an offset.")
-    raise ValueError(
+    if fold is not None:
+        return (second if fold else first).astimezone(UTC)
+    raise RepeatedHourError(
         f"{time} comes twice in {zone}, as the clocks go back. Write {first.isoformat()} or {second.isoformat()}."
     )
 
@@ -159,11 +173,11 @@ def _date_with_year_last(found: re.Match[str], day_first: bool | None) -> date:
     first, mark, second, year = int(found[1]), found[2], int(found[3]), found[4]
     if mark == "-" and len(year) == 2:
         raise ValueError("its year could be first or last")
-    if max(first, second) > 12:
+    if day_first is None and max(first, second) > 12:
         day_first = first > 12
     elif day_first is None:
         if mark != "." and first != second:  # where dates are written with points, the day comes first
-            raise ValueError("it could have the day first or the month first")
+            raise DateOrderError("it could have the day first or the month first")
         day_first = True
     day, month = (first, second) if day_first else (second, first)
     return date(_full_year(year), month, day)

@@ -1,0 +1,106 @@
+"""The options of every command that reads a network and a series file, and reading by them."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from datetime import time, tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gasservice.cli import terminal
+from gasservice.errors import InputError
+
+if TYPE_CHECKING:
+    from gasservice.formats import SeriesHints
+    from gasservice.network import Gas, Network, SeriesSet
+
+
+def _option(metavar: str, help_text: str) -> Any:
+    return typer.Option(metavar=metavar, help=help_text, readable=False)
+
+
+@dataclass
+class Reading:
+    """Each field is an option. A command gets them all from `with_reading_options`."""
+
+    network_settings: Annotated[
+        Path | None, _option("FILE", "What the network's format lacks.  [default: NAME.settings.toml beside it]")
+    ] = None
+    time_zone: terminal.TimeZone = None
+    day_start: Annotated[
+        str | None, _option("HH:MM", "When a date with no time of day begins, as a gas day does.  [default: 00:00]")
+    ] = None
+    date_order: Annotated[str | None, _option("day-first|month-first", "How to read 03/04/2027.")] = None
+    repeated_hour: Annotated[
+        str | None, _option("first|second|in-order", "Which hour a local time means when the clocks go back.")
+    ] = None
+    decimal_mark: Annotated[str | None, _option("point|comma", "How to read 1,234 and 1.234.")] = None
+    flow_unit: Annotated[str | None, _option("UNIT", "Of flows that have none, such as kg/s or Dth/h.")] = None
+    pressure_unit: Annotated[str | None, _option("UNIT", "Of pressures that have none, such as bar or psig.")] = None
+    empty_cells: Annotated[
+        str | None, _option("skip|zero", "Bridge an empty cell from the rows around it, or read it as 0.")
+    ] = None
+    duplicates: Annotated[str | None, _option("first|last", "Which of two values for one time to keep.")] = None
+    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook that has several.")] = None
+    units: Annotated[
+        str | None, _option("metric|us", "Of results and messages. Files stay in SI.  [default: metric]")
+    ] = None
+
+    def __post_init__(self) -> None:
+        self._gas: Gas | None = None
+
+    def network(self, path: Path) -> "Network":
+        from gasservice.formats import read_network
+
+        if (self.units or "metric").lower() not in ("metric", "us"):
+            raise InputError.at("--units", f"it must be metric or us, not {self.units}.")
+        network = read_network(path, settings=self.network_settings)
+        self._gas = network.gas
+        return network
+
+    def series(self, path: Path, network: "Network", zone: tzinfo | None) -> "SeriesSet":
+        """`zone` is `time_zone` once parsed, as a command's other settings may give it too."""
+        from gasservice.formats import read_series
+
+        return read_series(path, network, zone=zone, hints=self.hints())
+
+    def hints(self) -> "SeriesHints":
+        from gasservice.formats import SeriesHints
+
+        given: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(SeriesHints)}
+        given["day_start"] = terminal.parsed("--day-start", _time_of_day, self.day_start)
+        return SeriesHints(**given)
+
+    def restate(self, text: str) -> str:
+        """Text in the units that were asked for. Amounts of gas are converted once the network is read."""
+        if (self.units or "").lower() != "us":
+            return text
+        from gasservice.network.display import in_us_units
+
+        return in_us_units(text, self._gas)
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with the options of `Reading` in place of its parameter `reading: Reading`."""
+    options = inspect.signature(Reading).parameters
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *options.values())]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        reading = Reading(**{name: arguments.pop(name) for name in options})
+        command(**arguments, reading=reading)
+
+    run.__dict__["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {one.name: one.annotation for one in parameters}
+    return run
+
+
+def _time_of_day(text: str) -> time:
+    if found := re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d))?", text.strip()):
+        return time(int(found[1]), int(found[2] or 0))
+    raise ValueError(f"it must be a time of day such as 06:00, not {text}.")

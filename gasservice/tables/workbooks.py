@@ -1,0 +1,73 @@
+"""The sheets of an .xlsx workbook, as rows of text."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+import openpyxl
+from openpyxl.styles.numbers import is_datetime
+
+from gasservice.errors import InputError
+from gasservice.tables.bundles import check_unpacked_size, zip_members
+from gasservice.tables.limits import check_cell_count, check_row_count
+from gasservice.tables.numbers import unambiguous
+from gasservice.tables.table import Row, trimmed_row
+
+_LAST_ROW = 1_048_576  # of a spreadsheet
+
+
+def read_sheets(file: str, data: bytes) -> dict[str, list[Row]]:
+    """The rows of each visible sheet that has any. A formula gives the value that was saved with it, and is not run."""
+    members = zip_members(file, data)
+    if not any(member.path.name == "workbook.xml" for member in members):
+        raise InputError.at(file, "it is an archive, but not an .xlsx workbook. Save it as .xlsx or CSV, or unpack it.")
+    check_unpacked_size(file, members)
+    for member in members:
+        member.read()  # so that no part is larger than it says, or than the limit
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they are about styles and extensions
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            sheets = {one.title: list(_rows(file, one)) for one in book.worksheets if one.sheet_state == "visible"}
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged part happens to raise
+        message = "the workbook is damaged, or declares XML entities. Save it again from a spreadsheet, or as CSV."
+        raise InputError.at(file, message) from error
+    return {title: rows for title, rows in sheets.items() if rows}
+
+
+def _rows(file: str, sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs state a size that is too small, or the whole grid
+    cell_count = 0
+    for number, cells in enumerate(sheet.iter_rows(), start=1):
+        if cells:  # a sheet often has formatting far below its table
+            cell_count += len(cells)
+            check_cell_count(file, cell_count)
+            if row := trimmed_row(number, _texts(cells)):
+                check_row_count(file, number)
+                yield row
+        elif number > _LAST_ROW:
+            check_row_count(file, number)
+
+
+def _texts(cells: Iterable[Any]) -> Iterator[str]:
+    for cell in cells:
+        match cell.value:
+            case None:
+                yield ""
+            case datetime() as moment:
+                # Times are kept as fractions of a day, and a column that is filled down drifts by milliseconds.
+                rounded = (moment + timedelta(milliseconds=500)).replace(microsecond=0)
+                is_day = rounded.time() == time() and is_datetime(cell.number_format) == "date"
+                yield (rounded.date() if is_day else rounded).isoformat()
+            case date() | time() as value:
+                yield value.isoformat()
+            case timedelta() as span:
+                minutes, seconds = divmod(round(span.total_seconds()), 60)
+                yield f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+            case float() as number:
+                yield unambiguous(number)
+            case value:
+                yield str(value)
