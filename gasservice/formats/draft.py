@@ -82,7 +82,8 @@ class Draft:
         found = [*self.problems, *self._notes()]
         if any(problem.severity is Severity.ERROR for problem in found):
             # With parts of the network unread, what could be said of its shape might be false.
-            raise InputError(*found, *self._placed(component_problems(self.gas, junctions, edges, points)))
+            found += self._placed(component_problems(self.gas, junctions, edges, points))
+            raise InputError(*sorted(found, key=lambda problem: problem.severity is Severity.WARNING))
         wanted = {junction for junction, is_slack in self.slack_choices.items() if is_slack}
         complete, choices = with_slacks(
             junctions, edges, points, wanted=wanted, barred=set(self.slack_choices) - wanted

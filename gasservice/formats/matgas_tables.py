@@ -175,7 +175,8 @@ def read_records(source: MatgasFile, kind: str) -> list[Record] | None:
     columns = _named_columns(matrix, layout.known) or _standard_columns(kind, matrix)
     if not _check_columns(source, kind, matrix, columns):
         return None
-    compulsory = {*layout.columns[: layout.columns.index("status") + 1], *layout.needed.split()}
+    standard = columns if kind == "storage" and "status" in columns else layout.columns
+    compulsory = {*standard[: standard.index("status") + 1], *layout.needed.split()}
     compulsory |= set() if "friction_factor" in columns else {"roughness"}
     records = []
     for row in matrix.rows:

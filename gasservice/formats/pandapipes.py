@@ -161,6 +161,7 @@ class _Builder:
         edge["from_junction"] = self._pipe_ends.get((row.id, edge["from_junction"]), edge["from_junction"])
         edge["to_junction"] = self._pipe_ends.get((row.id, edge["to_junction"]), edge["to_junction"])
         length, diameter, loss = row.number("length_km") * 1e3, _diameter_m(row), row.number("loss_coefficient", 0.0)
+        loss *= row.number("sections", 1.0)  # pandapipes applies it to each section
         if length == 0:
             return Resistor(**edge, drag_factor=loss, diameter_m=diameter) if loss else ShortPipe(**edge)
         roughness, friction = row.number("k_mm") / 1e3, math.nan

@@ -17,7 +17,7 @@ from gasservice.network.units import ATMOSPHERE_PA, FLOW_UNITS
 _OVERLOAD = 1.2  # of demand to capacity: below this, real gas and line pack may make up the difference
 _UNIT_MISTAKE = 2.0  # of demand to capacity: no winter is this cold
 _DIAMETERS_M = (0.01, 2.5)  # from a house's service line to well above the widest transmission line
-_FRICTION_FACTORS = (0.002, 0.2)
+_FRICTION_FACTORS = (0.001, 0.2)
 _LONGEST_PIPE_M = 2e6
 _SHORT_TRUNK = 100.0  # diameters: wide pipes that are typically shorter than this were measured in km or miles
 _TRUNK_DIAMETER_M = 0.3

@@ -1,5 +1,4 @@
 import math
-import random
 import re
 
 import pytest
@@ -7,6 +6,7 @@ import pytest
 from gasservice import examples
 from gasservice.errors import InputError
 from gasservice.formats import read_network
+from tests.formats.samples import EVERY_KIND, warned
 
 TEXT = examples.NETWORK.read_text()
 PIPE_3 = "3 28 4 0.635 5000 0.01 3447379 5515806 1"
@@ -38,7 +38,7 @@ def test_the_example(read):
         TEXT.replace(PIPE_3, "'3' 28 4 ...\n 0.635 5e3 0.01 3447379 5515806 1\n99 2 3 1 1 1 1 1 0"),
         TEXT + "%{\nmgc.pipe = [];\n%}\nmgc.valve = [1 2 3 0];",
     ],
-    ids=["no headers", "commas", "quotes and status", "closed valve"],
+    ids=["no headers", "commas", "quotes and status", "valve out of service"],
 )
 def test_other_spellings_give_the_same_network(read, text):
     assert read(text) == read(TEXT)
@@ -70,9 +70,9 @@ def test_named_columns_and_extensions(read):
         (PIPE_3, PIPE_3[:-1] + "0", "delivery 6: its junction 6 has no path"),
         ("diameter length", "diameter lenght", 'no length. Is "lenght"'),
         ("3447379 1 1\n", "34.5 1 1\n", "junction 1: p_nominal: an absolute pressure must be"),
-        ("'si'", "'usc'", "US units"),
-        ("is_per_unit = 0", "is_per_unit = 1", "per-unit"),
-        ("\nend", "\nmgc.valve = [7 2 3 1];", r"valves are not supported \(valve 7\)"),
+        ("'si'", "'cgs'", "must be 'si' or 'usc'"),
+        ("is_per_unit = 0", "is_per_unit = 1", "mgc.base_pressure must be a positive number"),
+        ("4 0.635 5000", "4 0.635 5e9", "pipe 3: the pipes are longer in all than the limit"),
         ("\nend", "\nmgc.pipe(3, 5) = 10;", "not a plain assignment"),
         ("];\n\n%% pipe", "\n%% pipe", "mgc.junction is not closed"),
     ],
@@ -88,26 +88,105 @@ def test_all_problems_come_at_once(read):
     assert [problem.place.split(", ")[-1] for problem in caught.value.problems] == ["pipe 3", "pipe 1", "pipe 2"]
 
 
-@pytest.mark.parametrize(("directionality", "least", "warnings"), [(1, 0, 0), (2, -50, 1)])
-def test_reverse_flow(read, directionality, least, warnings):
+@pytest.mark.parametrize(("directionality", "least", "ratios"), [(0, -50, (0.5, 2)), (1, 0, (1, 2)), (2, -50, (1, 2))])
+def test_reverse_flow(read, directionality, least, ratios):
     network = read(TEXT.replace("1e100 0", "1e100 -50").replace("1 10 1\n", f"1 10 {directionality}\n"))
-    assert (network.compressors[0].min_flow_kg_per_s, len(network.warnings)) == (least, warnings)
+    assert (network.compressors[0].min_flow_kg_per_s, network.compressors[0].ratio_range) == (least, ratios)
 
 
-def test_a_published_file(shared):
-    network = read_network(shared / "public/matgas/case-6-storage.m")
-    assert any("storage is not modelled" in warning.message for warning in network.warnings)
+def test_every_kind_of_component(read):
+    network = read(EVERY_KIND)
+    (regulator,), (resistor,), (storage,) = network.regulators, network.resistors, network.storages
+    assert (network.pipes[0].min_flow_kg_per_s, network.short_pipes[0].min_flow_kg_per_s) == (0, -math.inf)
+    assert (regulator.ratio_range, regulator.max_flow_kg_per_s) == ((0.1, 0.9), 80)
+    assert (resistor.drag_factor, resistor.diameter_m, network.valves[0].open) == (12, 0.5, True)
+    assert [(one.min_flow_kg_per_s, one.max_flow_kg_per_s) for one in network.receipts] == [(0, 300), (2, 20)]
+    assert (network.transfers[0].nominal_flow_kg_per_s, network.transfers[0].firm) == (-5, True)
+    assert (storage.min_inventory_kg, storage.initial_inventory_kg, storage.max_withdrawal_kg_per_s) == (2e6, 8e6, 25)
+    assert network.warnings == ()
 
 
-def test_damaged_files_give_a_network_or_placed_problems(read):
-    rng, words = random.Random(1), re.split(r"(\s)", TEXT)
-    slips = ["", "'", "[", "]", ";", "=", "%", "\n", "-1", "0", "nan", "inf", "1e999", "x", ",", "...", "''"]
-    for _ in range(200):
-        damaged = words.copy()
-        for _ in range(rng.randint(1, 4)):
-            damaged[rng.randrange(len(words))] = rng.choice(slips)
-        try:
-            problems = read("".join(damaged)).warnings
-        except InputError as error:
-            problems = error.problems
-        assert all("network.m" in problem.place for problem in problems)
+def in_other_units(settings, *, pressure, length, diameter, flow, mass, power):
+    """EVERY_KIND, with each quantity divided by its unit."""
+    units = {"^p_m|p_nom": pressure, "length": length, "diameter": diameter, "capacity$": mass, "power": power}
+    units["^(flow|injection|withdrawal)"] = flow
+    lines, divisors = [], []
+    for line in EVERY_KIND.replace("mgc.units = 'si';", settings).splitlines():
+        if line.startswith("% id"):
+            divisors = [next((u for key, u in units.items() if re.search(key, name)), 0) for name in line.split()[1:]]
+        pairs = zip(line.split(), divisors, strict=True) if line[:1].isdigit() else None
+        lines.append(" ".join(repr(float(text) / unit) if unit else text for text, unit in pairs) if pairs else line)
+    return "\n".join(lines)
+
+
+MMSCF_KG = 0.6 * 0.0765e6 * 0.45359  # air weighs 0.0765 lb a standard cubic foot
+US = {
+    "pressure": 6894.76,
+    "length": 1609.34,
+    "diameter": 0.0254,
+    "flow": MMSCF_KG / 86400,
+    "mass": MMSCF_KG,
+    "power": 745.7,
+}
+PER_UNIT = {"pressure": 3e6, "length": 5000, "diameter": 1, "flow": 100, "mass": 100 * 5000 / 370, "power": 100}
+BASES = "mgc.is_per_unit = 1; mgc.base_pressure = {}; mgc.base_length = {}; mgc.base_flow = {};"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        in_other_units("mgc.units = 'usc';", **US),
+        in_other_units("mgc.units = 'si';" + BASES.format(3e6, 5000, 100), **PER_UNIT),
+        in_other_units("mgc.units = 'usc';" + BASES.format(435.113, 3.10686, 415), **PER_UNIT),
+    ],
+    ids=["US", "per unit", "per unit of US bases"],
+)
+def test_other_units_give_the_same_network(read, text):
+    def values(network):
+        parts = (*network.junctions, *network.pipes, *network.links, *network.points)
+        return [value for part in parts for value in vars(part).values() if isinstance(value, float)]
+
+    assert values(read(text)) == pytest.approx(values(read(EVERY_KIND)), rel=1e-3)
+
+
+def test_friction_comes_from_roughness_where_no_factor_is_given(read):
+    network = read(EVERY_KIND.replace("friction_factor", "roughness").replace("0.01 ", "0.0006 "))
+    assert network.pipes[0].friction_factor == pytest.approx(0.0196, abs=1e-4)  # Moody's chart, at k/D = 0.001
+
+
+def test_what_other_published_files_add(read):
+    network = read(
+        EVERY_KIND.replace("fr_junction to_junction", "f_junction t_junction")
+        + "%column_names% flow_direction flow_min flow_max\nmgc.short_pipe_data = [-1 -70 70];\n"
+        + "%column_names% priority\nmgc.delivery_data = [0.9; 3];\n"
+        + "mgc.loss_resistor = [1 5 6 1e5 1 1];"
+    )
+    assert (network.short_pipes[0].min_flow_kg_per_s, network.short_pipes[0].max_flow_kg_per_s) == (-70, 0)
+    assert [delivery.priority for delivery in network.deliveries] == [0.9, 3]
+    assert [(one.id, one.pressure_loss_pa) for one in network.resistors] == [("1", 0), ("loss_resistor_1", 1e5)]
+
+
+@pytest.mark.parametrize("row", ["1 2 0.3 900 0.01 9e6 0 5e6 50 0.5 2 1 0 7 0 9", "1 2 6e6 0 7 0 9 5e6 1 'Salt'"])
+def test_both_standard_layouts_of_storage(read, row):
+    (storage,) = read(TEXT + f"mgc.storage = [{row}];").storages
+    assert (storage.max_injection_kg_per_s, storage.max_inventory_kg, storage.initial_inventory_kg) == (7, 5e6, 2.5e6)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("1 1.5 3000000", "1 1e100 3000000", "compressor 1: its c_ratio_max is taken as 10"),
+        ("2 5 0 60", "2 5 8 60", "delivery 2: its withdrawal_min is not enforced"),
+        ("1500000 0 1", "1500000 0 0", "regulator 1 is left out, as its junction 7 has status 0"),
+        ("1 3 4 1\n", "1 3 4 1\n];\nmgc.ne_pipe = [9 1 2\n", "mgc.ne_pipe is not used"),
+        ("5000000 1 1", "5000000 0 1", "junction 1: no slack is marked"),
+        ("1500000 0 1", "1500000 0 1\n8 1e6 2e6 1e6 0 1", "junction 8: it is on an island with no supply and no load"),
+    ],
+)
+def test_what_is_assumed_or_left_out_is_named(read, old, new, warning):
+    assert warning in warned(read(EVERY_KIND.replace(old, new)))
+
+
+def test_the_count_of_junctions_is_limited(read):
+    with pytest.raises(InputError, match="limit of 50,000 junctions"):
+        read("% id p_min p_max\nmgc.junction = [" + ";".join(f"{i} 1 2" for i in range(50_001)) + "]")

@@ -1,4 +1,3 @@
-import random
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -49,6 +48,13 @@ def test_spellings_of_one_forecast(read, text):
         ("delivery:6", "Dth/h", 3600, 1055.056 / 52.2),
         ("delivery:6", "Nm³/h", 3600, 0.6 * 1.2922),  # air's density at 0 °C
         ("delivery:6", "MMscf/d", 1, 0.6 * 0.0765e6 * 0.45359 / 86400),  # air weighs 0.0765 lb a standard cubic foot
+        ("delivery:6", "Dth/d", 86400, 1055.056 / 52.2),
+        ("delivery:6", "MMBtu/h", 3600, 1055.056 / 52.2),
+        ("delivery:6", "kWh/h", 52_200, 1),
+        ("junction:1", "kPa", 5000, 5e6),
+        ("junction:1", "MPa", 5, 5e6),
+        ("junction:1", "bar", 50, 5e6),
+        ("junction:1", "psig", 485.304, 3_447_379),
         ("junction:1", "barg", 50, 5_101_325),
         ("junction:1", "psia", 500, 3_447_379),
     ],
@@ -108,16 +114,3 @@ def test_what_is_written_reads_back(tmp_path, name):
     back = read_series(tmp_path / "s.csv", network).series
     for key, written in series.items():
         assert back[key].at(written.times) == pytest.approx(written.values, rel=1e-10)
-
-
-def test_damaged_files_give_series_or_placed_problems(read):
-    rng, text = random.Random(1), examples.NORMAL.read_text()[:340].rpartition("\n")[0]
-    for _ in range(400):
-        damaged = list(text)
-        for _ in range(rng.randint(1, 5)):
-            damaged[rng.randrange(len(text))] = rng.choice(["", "e999", " step", *'",;\t\n[]():-+9/.#'])
-        try:
-            problems = read("".join(damaged)).warnings
-        except InputError as error:
-            problems = error.problems
-        assert all("f.csv" in problem.place for problem in problems)

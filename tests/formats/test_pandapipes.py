@@ -1,0 +1,80 @@
+"""data/pandapipes.json was written by pandapipes 0.16, and holds the pressures that it computed."""
+
+import json
+import sys
+
+import pytest
+
+from gasservice.errors import InputError
+from gasservice.formats import read_network, read_series
+from gasservice.physics import simulate
+from tests.formats.samples import DATA, PANDAPIPES, warned, written
+
+ENDS = {"from_junction": 3, "to_junction": 4}
+
+
+@pytest.fixture
+def read_with(tmp_path):
+    def read_with(table, **row):
+        document = json.loads(PANDAPIPES)
+        frame = {"columns": list(row), "index": [7], "data": [list(row.values())]}
+        document["_object"][table] = {"_module": "this", "_class": "DataFrame", "_object": json.dumps(frame)}
+        return read_network(written(tmp_path, {"net.json": json.dumps(document)}))
+
+    return read_with
+
+
+def test_the_steady_state_is_that_of_pandapipes(tmp_path):
+    network = read_network(DATA / "pandapipes.json")
+    schedule = written(tmp_path, {"s.csv": "time,compressor:0\n2027-01-15T00:00Z,1.2\n2027-01-15T00:10Z,1.2"})
+    pressures = simulate(network, read_series(schedule, network)).initial_state.pressures_pa
+    results = json.loads(json.loads(PANDAPIPES)["_object"]["res_junction"]["_object"])
+    gauge = [pressures[one.id] - one.min_pressure_pa for one in network.junctions]
+    # The pipes lose 1.5 MPa in all, so this is 0.2% of the loss.
+    assert gauge == pytest.approx([row[0] * 1e5 for row in results["data"][:5]], abs=3000)
+    assert network.gas.higher_heating_value_j_per_kg == pytest.approx(52.2e6)
+
+
+def test_no_module_that_the_file_names_is_imported(read_with):
+    assert len(read_with("sink", junction=3, mdot_kg_per_s=1).deliveries) == 1
+    assert "this" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    "row", [{"junction": 3, "element": 4, "et": "ju"}, ENDS], ids=["since version 0.13", "before it"]
+)
+def test_valves(read_with, row):
+    (valve,) = read_with("valve", **row, opened=False).valves
+    assert (valve.id, valve.from_junction, valve.to_junction, valve.open) == ("7", "3", "4", False)
+
+
+def test_a_valve_at_the_end_of_a_pipe(read_with):
+    network = read_with("valve", junction=4, element=2, et="pi", opened=True)
+    assert (network.valves[0].from_junction, network.valves[0].to_junction) == ("4", network.pipes[2].to_junction)
+    assert len(network.junctions) == 6
+
+
+def test_controls_become_regulators(read_with):
+    network = read_with("press_control", **ENDS, controlled_junction=4, controlled_p_bar=20)
+    assert network.regulators[0].max_outlet_pressure_pa == pytest.approx(2_100_130, abs=10)  # the air at 100 m
+    network = read_with("flow_control", **ENDS, controlled_mdot_kg_per_s=3)
+    assert network.regulators[0].max_flow_kg_per_s == 3
+    assert "flow_control 7: it becomes a regulator" in warned(network)
+
+
+def test_a_negative_sink_supplies_gas(read_with):
+    assert read_with("sink", junction=3, mdot_kg_per_s=-2).transfers[0].nominal_flow_kg_per_s == -2
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "message"),
+    [
+        ("pump", ENDS, "pump 7: a pump is not modelled"),
+        ("sink", {"junction": 3, "mdot_kg_per_s": "x"}, 'sink 7: mdot_kg_per_s is "x"'),
+        ("sink", {"junction": 33}, "sink 7: the network has no junction 33"),
+        ("fluid", {}, "only gas networks"),
+    ],
+)
+def test_refusals_name_the_cause(read_with, table, row, message):
+    with pytest.raises(InputError, match=message):
+        read_with(table, **row)
