@@ -50,6 +50,9 @@ def read_gaslib(net: Member, data: bytes, beside: Sequence[Member], atmosphere_p
     draft = Draft(net.place, _title(root) or net.path.stem, gas, _TERMS, problems)
     for note in notes:
         draft.warn(net.place, note)
+    for member in beside:
+        if member.has_suffix(".cdf"):
+            draft.warn(member.place, "its rules on which valves and stations may run together are not enforced.")
     nominations = _nominations(draft, net, beside, {node.id: node.element.tag for node in nodes})
     for node, limits in zip(nodes, ranges, strict=True):
         _add_node(draft, node, limits, nominations.get(node.id))

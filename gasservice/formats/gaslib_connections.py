@@ -8,7 +8,7 @@ from gasservice.formats.draft import Draft, EdgeFields
 from gasservice.formats.gaslib_values import LENGTH, NUMBER, PRESSURE_DIFFERENCE, Entry, flow_scales, pressure_scales
 from gasservice.network import Compressor, Junction, Pipe, Regulator, Resistor, ShortPipe, Valve
 from gasservice.network.components import Edge, Station
-from gasservice.network.friction import friction_factor
+from gasservice.network.friction import SMOOTH_FRICTION_FACTOR, friction_factor
 
 _RATIO_CEILING = 5.0  # where pressure limits allow more: a station of two stages stays below this
 
@@ -54,18 +54,24 @@ class ConnectionReader:
 
     def _pipe(self, entry: Entry) -> Pipe:
         diameter, roughness = entry.value("diameter", LENGTH), entry.value("roughness", LENGTH)
+        friction = SMOOTH_FRICTION_FACTOR
         try:
-            friction = math.nan if entry.faulty else friction_factor(diameter, roughness)
+            if roughness != 0 and not entry.faulty:
+                friction = friction_factor(diameter, roughness)
         except ValueError as error:
             entry.refuse(str(error))
-            friction = math.nan
-        return Pipe(
+        pipe = Pipe(
             **self._edge(entry),
             length_m=entry.value("length", LENGTH),
             diameter_m=diameter,
             friction_factor=friction,
             max_pressure_pa=entry.value("pressureMax", self._pressure, math.inf),
         )
+        if roughness == 0:
+            self._draft.note(
+                pipe, f"its roughness is zero, so it has the friction factor of a smooth pipe, {friction}."
+            )
+        return pipe
 
     def _resistor(self, entry: Entry) -> Resistor:
         has_loss = bool(entry.children("pressureLoss"))

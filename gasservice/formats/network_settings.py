@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ from gasservice.tables.text import quoted
 
 SUFFIX = ".settings.toml"
 _EVERY_ID = "*"
+_MAX_HINTS = 50  # each searches every id
 _AMOUNT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([A-Za-z].*)")
 
 
@@ -86,13 +88,14 @@ _STAND_IN_GAS = Gas(sound_speed_m_per_s=1.0)  # for units that do not depend on 
 
 def settings_beside(network: Path) -> Path | None:
     """NAME.settings.toml beside NAME.m, NAME.net, NAME.zip or a folder NAME, or else the only one in that folder."""
-    named = network.absolute() if network.name else network.resolve()
-    if network.is_dir():
-        inside = list(network.glob(f"*{SUFFIX}"))
-        candidates = [network / ".." / f"{named.name}{SUFFIX}", *(inside if len(inside) == 1 else ())]
-    else:
-        candidates = [network.parent / f"{named.stem}{SUFFIX}"]
-    return next((path for path in candidates if path.is_file()), None)
+    with suppress(OSError):  # reading the network will say what is wrong with its path
+        if network.is_dir():
+            folder, inside = network.resolve(), list(network.glob(f"*{SUFFIX}"))
+            candidates = [folder.parent / f"{folder.name}{SUFFIX}", *(inside if len(inside) == 1 else ())]
+        else:
+            candidates = [network.parent / f"{network.stem}{SUFFIX}"]
+        return next((path for path in candidates if path.is_file()), None)
+    return None
 
 
 @dataclass(frozen=True)
@@ -144,8 +147,7 @@ class NetworkSettings:
             elif name in ids or name == _EVERY_ID:
                 yield (kind, name), self._fields(draft, f"{kind}.{name}", table, _COMPONENTS[kind])
             else:
-                dotted = next((f' Write [{kind}."{one}"], in quotes.' for one in ids if one.startswith(f"{name}.")), "")
-                hint = dotted or did_you_mean(name, ids, f"{kind} ")
+                hint = _id_hint(kind, name, ids) if len(draft.problems) < _MAX_HINTS else ""
                 self._refuse(draft, f"{kind}.{name}", f"the network has no {kind} {name}.{hint}")
 
     def _fields(self, draft: Draft, section: str, table: object, keys: Mapping[str, _Key]) -> dict[str, Any]:
@@ -170,6 +172,11 @@ class NetworkSettings:
 
 def _hint(word: str, known: list[str]) -> str:
     return did_you_mean(word.lower(), known) or f" There are {', '.join(known)}."
+
+
+def _id_hint(kind: str, name: str, ids: Collection[str]) -> str:
+    dotted = next((one for one in ids if one.startswith(f"{name}.")), None)
+    return f' Write [{kind}."{dotted}"], in quotes.' if dotted else did_you_mean(name, ids, f"{kind} ")
 
 
 def _changed(draft: Draft, component: Component, fields: dict[str, Any]) -> Component:

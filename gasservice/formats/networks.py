@@ -6,14 +6,15 @@ from pathlib import Path
 from gasservice.errors import InputError
 from gasservice.formats.draft import Draft
 from gasservice.formats.matgas import read_matgas
-from gasservice.formats.network_settings import NetworkSettings, settings_beside
+from gasservice.formats.network_settings import SUFFIX, NetworkSettings, settings_beside
 from gasservice.formats.pandapipes import read_pandapipes
 from gasservice.network import Network
 from gasservice.network.listing import listed
-from gasservice.tables.bundles import Member, folder_members, is_zip, zip_members
+from gasservice.tables.bundles import Member, folder_members, is_folder, is_zip, zip_members
 from gasservice.tables.text import FilePath, as_text, opening_character
 
 _SUFFIXES = (".net", ".m", ".json")  # in the order in which a folder or an archive is searched
+_GASLIB_SUFFIXES = (".net", ".scn", ".cdf")
 
 
 def read_network(path: FilePath, *, settings: FilePath | None = None) -> Network:
@@ -32,15 +33,23 @@ def read_network(path: FilePath, *, settings: FilePath | None = None) -> Network
 
 
 def _draft(path: Path, atmosphere_pa: float) -> Draft:
-    if path.is_dir():
-        members = folder_members(path)
+    if is_folder(path):
+        members = folder_members(path, (*_SUFFIXES, *_GASLIB_SUFFIXES))
     elif is_zip(data := (file := Member.of_file(path)).read()):
         members = zip_members(str(path), data)
     else:
-        return _by_content(file, data, lambda: folder_members(path.parent, nested=False), atmosphere_pa)
+        return _by_content(
+            file, data, lambda: folder_members(path.parent, _GASLIB_SUFFIXES, nested=False), atmosphere_pa
+        )
     file = _only_network(str(path), members)
     beside = [member for member in members if member.path.parent == file.path.parent]
-    return _by_content(file, file.read(), lambda: beside, atmosphere_pa)
+    draft = _by_content(file, file.read(), lambda: beside, atmosphere_pa)
+    for member in members:
+        if member.path.name.endswith(SUFFIX):
+            draft.warn(
+                member.place, f"settings in an archive are not used. Put them beside it, as {path.stem}{SUFFIX}."
+            )
+    return draft
 
 
 def _only_network(place: str, members: Sequence[Member]) -> Member:
@@ -61,5 +70,7 @@ def _by_content(file: Member, data: bytes, beside: Callable[[], Sequence[Member]
             return read_gaslib(file, data, beside(), atmosphere_pa)
         case "{":
             return read_pandapipes(file.place, as_text(file.place, data), file.path.stem, atmosphere_pa)
+        case "" if not as_text(file.place, data).strip():
+            raise InputError.at(file.place, "it is empty.")
         case _:
             return read_matgas(file.place, as_text(file.place, data), file.path.stem)

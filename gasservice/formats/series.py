@@ -1,6 +1,5 @@
 """Series files: forecasts and schedules in any layout coming in, and wide CSV in SI going out."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
@@ -17,7 +16,7 @@ from gasservice.network import Network, SeriesSet
 from gasservice.network.plausibility import series_doubts
 from gasservice.network.times import iso
 from gasservice.tables import write_table
-from gasservice.tables.bundles import Member, folder_members, is_zip, zip_members
+from gasservice.tables.bundles import Member, folder_members, is_folder, is_zip, zip_members
 from gasservice.tables.reading import SheetChoiceError, parse_table
 from gasservice.tables.text import FilePath, opening_character
 
@@ -43,12 +42,12 @@ def read_series(
 
 
 def _read(path: Path, network: Network, zone: tzinfo | None, hints: SeriesHints) -> SeriesSet:
-    if path.is_dir():
-        scenarios = _scenarios(folder_members(path))
+    if is_folder(path):
+        scenarios = folder_members(path, [".scn"])
         if not scenarios:
             raise InputError.at(str(path), "it is a folder with no GasLib nominations (.scn). Name a file in it.")
     elif is_zip(data := (file := Member.of_file(path)).read()):
-        scenarios = _scenarios(zip_members(str(path), data))
+        scenarios = [member for member in zip_members(str(path), data) if member.has_suffix(".scn")]
     else:
         scenarios = [replace(file, read=lambda: data)] if opening_character(data) == "<" else []
     if not scenarios:
@@ -56,10 +55,6 @@ def _read(path: Path, network: Network, zone: tzinfo | None, hints: SeriesHints)
     from gasservice.formats.gaslib_series import read_nominations  # only XML needs its parser
 
     return read_nominations(str(path), scenarios, network, zone, hints.day_start)
-
-
-def _scenarios(members: Sequence[Member]) -> list[Member]:
-    return [member for member in members if member.has_suffix(".scn")]
 
 
 def _read_table(file: str, data: bytes, network: Network, zone: tzinfo | None, hints: SeriesHints) -> SeriesSet:

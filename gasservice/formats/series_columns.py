@@ -73,7 +73,8 @@ class HeadingParser:
 
     def key(self, kind: SeriesKind, name: str) -> SeriesKey:
         """The network's key that a name stands for, or else the name as it was typed."""
-        return self._known(kind, name) or SeriesKey(kind, name.strip())
+        whole = name.removesuffix(".0")  # as a column of numbers is written once one of them is missing
+        return self._known(kind, name) or self._known(kind, whole) or SeriesKey(kind, name.strip())
 
     def hinted_unit(self, kind: SeriesKind) -> Unit | None:
         name = self._hints.pressure_unit if kind is SeriesKind.JUNCTION else self._hints.flow_unit

@@ -88,7 +88,8 @@ class SeriesCollector:
 
     def finished(self) -> SeriesSet:
         """Raises InputError with every problem found."""
-        warnings = raise_errors([*self.problems, *_assumptions(self.table.file, self._points, self.network.gas)])
+        found = [*self.problems, *_assumptions(self.table.file, self._points, self.network.gas)]
+        warnings = raise_errors(sorted(found, key=lambda problem: problem.severity is Severity.WARNING))
         series = {heading.key: self._series(heading, points) for heading, points in self._points.items()}
         return SeriesSet(instant(self._start), instant(self._end), series, warnings)
 

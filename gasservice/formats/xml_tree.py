@@ -1,5 +1,6 @@
 """XML as a tree whose elements know their lines. Entities are never expanded, and nothing is fetched."""
 
+import codecs
 import re
 from dataclasses import dataclass, field
 from xml.sax import SAXParseException
@@ -13,7 +14,8 @@ from gasservice.tables.text import as_text
 
 MAX_ELEMENTS = 1_000_000  # twenty times the largest published network
 _DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*\?>")
-_LEGACY_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](iso-8859-(?:[2-9]|1[013-6])|windows-125[0-8])["']""", re.I)
+_DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)["']""")
+_CODE_PAGES = ("iso8859", "cp", "gb", "big5", "shift_jis", "euc", "koi8")  # as Python names them
 
 
 @dataclass(slots=True)
@@ -36,9 +38,7 @@ class Element:
 
 def parse_xml(file: str, data: bytes) -> Element:
     """The root element. Raises InputError if the file is not XML, or declares entities."""
-    # Editors change a file's encoding and leave its declaration, so the bytes count for more than what it says.
-    declared = _LEGACY_ENCODING.match(data)
-    text = _DECLARATION.sub(r"\1", as_text(file, data, declared[1].decode() if declared else "cp1252"))
+    text = _DECLARATION.sub(r"\1", as_text(file, data, _code_page(data)))
     builder = _TreeBuilder(file)
     try:
         sax.parseString(text.encode(errors="replace"), builder, forbid_entities=True, forbid_external=True)
@@ -49,6 +49,16 @@ def parse_xml(file: str, data: bytes) -> Element:
         message = "it declares XML entities or refers to another file, which is not allowed. Remove its DOCTYPE."
         raise InputError.at(file, message) from None
     return builder.document.children[0]
+
+
+def _code_page(data: bytes) -> str:
+    """The encoding to use if the bytes are not Unicode. Editors save as Unicode and leave the declaration as it was."""
+    declared = _DECLARED_ENCODING.match(data)
+    try:
+        name = codecs.lookup(declared[1].decode()).name if declared else ""
+    except LookupError:
+        name = ""
+    return name if name.startswith(_CODE_PAGES) else "cp1252"
 
 
 class _TreeBuilder(ContentHandler):

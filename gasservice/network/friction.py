@@ -2,6 +2,8 @@
 
 import math
 
+SMOOTH_FRICTION_FACTOR = 0.008  # by Prandtl, at the Reynolds number of ten million that a transmission line has
+
 
 def friction_factor(diameter_m: float, roughness_m: float) -> float:
     """Darcy's λ for fully rough flow, by Nikuradse: 1/√λ = 2·log10(D/k) + 1.138, for diameter D and roughness k.

@@ -4,8 +4,8 @@ import io
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -33,7 +33,9 @@ class Member:
 
     @classmethod
     def of_file(cls, path: Path) -> "Member":
-        size = path.stat().st_size if path.is_file() else 0
+        size = 0
+        with suppress(OSError):  # reading it will say what is wrong
+            size = path.stat().st_size
         return cls(str(path), PurePosixPath(path.as_posix()), size, partial(read_bytes, path))
 
     def has_suffix(self, suffix: str) -> bool:
@@ -44,9 +46,13 @@ def is_zip(data: bytes) -> bool:
     return data.startswith(_ZIP_SIGNATURES)
 
 
-def folder_members(folder: Path, *, nested: bool = True) -> list[Member]:
-    """The files in a folder and, if `nested`, in those under it. Hidden ones are passed over."""
-    paths = sorted(islice(_walk(folder, nested), MAX_MEMBERS + 1))
+def is_folder(path: Path) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112, as pathlib raises for a path that is too long or not permitted
+
+
+def folder_members(folder: Path, suffixes: Container[str], *, nested: bool = True) -> list[Member]:
+    """The files with these suffixes in a folder and, if `nested`, in those under it. Hidden ones are passed over."""
+    paths = sorted(islice((path for path in _walk(folder, nested) if path.suffix.lower() in suffixes), MAX_MEMBERS + 1))
     _check_count(str(folder), len(paths))
     return list(map(Member.of_file, paths))
 

@@ -18,6 +18,7 @@ from gasservice.tables.text import FilePath, as_text, quoted, read_bytes
 _DELIMITERS = "\t;,|"  # on a tie the first wins, as commas also stand inside numbers
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=([^"\n])"?[ ,;\t]*\n', re.IGNORECASE)
 _COMMENT_STARTS = ("#", "```")  # a table pasted from Markdown keeps its fences
+_CELL_WITH_HASH = re.compile(r"#+|#N/A|#[A-Z/0]+[!?]")  # a heading for row numbers, or a spreadsheet's error
 
 HeadingTest = Callable[[str], object]
 
@@ -78,7 +79,8 @@ def _delimited(file: str, text: str, is_heading: HeadingTest) -> tuple[list[Row]
 
 
 def _is_comment(row: Row) -> bool:
-    return row.texts[0].startswith(_COMMENT_STARTS) and row.texts[0] != "#"
+    first = row.texts[0]
+    return first.startswith(_COMMENT_STARTS) and not (_CELL_WITH_HASH.fullmatch(first) and len(row.texts) > 1)
 
 
 def _has_heading(rows: Sequence[Row], is_heading: HeadingTest) -> bool:

@@ -3,6 +3,8 @@
 import codecs
 import re
 import tomllib
+from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,6 +15,7 @@ FilePath: TypeAlias = str | PathLike[str]
 
 MAX_FILE_BYTES = 50_000_000  # a year of five-minute rows in thirty columns
 _QUOTED_CHARACTERS = 60  # enough to recognise a value in a message
+_PIECE_BYTES = 65_536
 _OPENING_BYTES = 4096
 _BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its little-endian mark starts with that of UTF-16
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -23,6 +26,7 @@ _SIGNATURES = {
     (b"\xd0\xcf\x11\xe0",): "it is an old or a password-protected workbook. Save it as plain .xlsx, or as CSV.",
     (b"\x1f\x8b",): "it is compressed. Unpack it first.",
 }
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)}
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -70,7 +74,9 @@ def read_bytes(file_path: FilePath) -> bytes:
         if path.is_dir():
             raise InputError.at(str(path), "it is a folder. Name a file in it.")
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size to ask for
+            # A pipe has no size to ask for, and one read of the whole limit would reserve all of it.
+            pieces = iter(partial(file.read, _PIECE_BYTES), b"")
+            data = b"".join(islice(pieces, MAX_FILE_BYTES // _PIECE_BYTES + 1))
     except FileNotFoundError as error:
         raise InputError.at(str(path), f"there is no such file.{_similar_file(path)}") from error
     except OSError as error:
@@ -100,7 +106,17 @@ def _decoded(data: bytes, legacy_encoding: str) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if legacy_encoding == "cp1252" and (mixed := _mostly_utf8(data)):
+            return mixed
         return data.decode(legacy_encoding, errors="replace")
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    """The text of a UTF-8 file into which an old editor has put a few bytes, or None if it is not one."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(text) - len(text.encode("utf-8", errors="ignore").decode())
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - strays
+    return text.translate(_STRAY_BYTES) if sound >= strays else None
 
 
 def opening_character(data: bytes) -> str:

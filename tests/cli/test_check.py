@@ -32,6 +32,10 @@ def test_bad_input_is_still_json(tmp_path):
     assert file == {"place": str(tmp_path / "none.m"), "message": "there is no such file.", "severity": "error"}
 
 
+def test_a_path_that_the_system_refuses_is_bad_input():
+    assert [run(*files).exit_code for files in (["x" * 300], [examples.NETWORK, "--forecast", "x" * 300])] == [2, 2]
+
+
 def test_brackets_in_a_message_are_not_markup(tmp_path):
     (tmp_path / "f.csv").write_text("time,delivery:81 [kg/s]\n2027-01-15,1\n2027-01-16,1\n")
     result = run(examples.NETWORK, "--forecast", tmp_path / "f.csv")

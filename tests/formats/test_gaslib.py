@@ -50,9 +50,15 @@ def test_other_packings_give_the_same_network(tmp_path, files, given):
     assert read_network(tmp_path / given) == SMALL
 
 
-def test_a_declared_code_page_keeps_the_ids(tmp_path):
-    text = NET.replace("UTF-8", "ISO-8859-7").replace("Küste", "Αθήνα")
-    assert read_network(written(tmp_path, {"a.net": text.encode("iso-8859-7")})).junctions[0].id == "Αθήνα"
+@pytest.mark.parametrize(("encoding", "name"), [("ISO-8859-7", "Αθήνα"), ("GBK", "北京")])
+def test_a_declared_code_page_keeps_the_ids(tmp_path, encoding, name):
+    text = NET.replace("UTF-8", encoding).replace("Küste", name)
+    assert read_network(written(tmp_path, {"a.net": text.encode(encoding)})).junctions[0].id == name
+
+
+@pytest.mark.parametrize("name", ["a.cdf", "a.settings.toml"])
+def test_files_in_an_archive_that_would_matter_are_named(tmp_path, name):
+    assert f"a.zip/{name}: " in warned(read_network(written(tmp_path, {"a.zip": zipped({"a.net": NET, name: ""})})))
 
 
 def test_a_nominated_range_makes_a_source_dispatchable(tmp_path):
@@ -67,6 +73,7 @@ def test_a_nominated_range_makes_a_source_dispatchable(tmp_path):
         ("<pressureInMin", '<pressureLossIn unit="bar" value="1"/><pressureInMin', "losses at its inlet"),
         ("<roughness", '<speedLimit value="9"/><roughness', "pipe main: its speedLimit element is not used"),
         ('y="1">', 'y="1"><normDensity unit="kg_per_m_cube" value="0.9"/>', "sources differ in normDensity"),
+        ('"0.08"', '"0"', "pipe main: its roughness is zero"),
         ("", "", "there is no a.scn beside it"),
     ],
 )
@@ -79,7 +86,7 @@ def test_what_is_not_modelled_is_named(tmp_path, old, new, warning):
     [
         ('"km"', '"miles"', 'line 42, pipe main: length has the unit "miles". Use one of'),
         ('"0.08"', '"0,08"', "roughness has the value .* decimal point"),
-        ('"0.08"', '"0"', "pipe main: its roughness of 0 m must be above zero"),
+        ('"0.08"', '"900"', "pipe main: its roughness of 0.9 m must be"),
         ('"km" value="40"', '"km" value="-40"', "line 39, pipe main: length is -40000"),
         ('from="field"', 'from="feild"', "Did you mean junction field?"),
         ("<valve", "<vlave", "Did you mean valve?"),
@@ -108,6 +115,12 @@ def test_refusals_name_the_cause(tmp_path, old, new, message):
 def test_unusable_archives(tmp_path, archive, message):
     with pytest.raises(InputError, match=message):
         read_network(written(tmp_path, {"a.zip": archive()}))
+
+
+def test_the_unpacked_size_of_nominations_is_limited(tmp_path):
+    archive = zipped({f"2027-01-0{number}.scn": b" " * 41_000_000 for number in range(1, 6)})
+    with pytest.raises(InputError, match="limit of 200 MB"):
+        read_series(written(tmp_path, {"days.zip": archive}), SMALL)
 
 
 @pytest.mark.parametrize("pack", [lambda files: files, lambda files: {"days": zipped(files)}], ids=["folder", "zip"])

@@ -35,6 +35,7 @@ def long_rows(name, *values):
     "content",
     [
         LONG + long_rows("delivery,1,withdrawal_nominal", 1.234, 2),
+        LONG + long_rows("delivery,1.0,withdrawal_nominal", 1.234, 2),
         "Value;Parameter;Component ID;Component Type;Timestamp\n2;withdrawal_nominal;1;Delivery;15.01.2027 01:00\n\n"
         "1,234; WITHDRAWAL_NOMINAL;1;delivery;15.01.2027 00:00\n",
         workbook(Notes=[["From the shipper"]], Flows=[["Friday"], [], HEADER, [MIDNIGHT, 1.234], [ONE, 2]]),
@@ -45,7 +46,7 @@ def long_rows(name, *values):
             + [[when, "delivery", 1, "withdrawal_nominal", flow] for when, flow in ((MIDNIGHT, 1.234), (ONE, 2))]
         ),
     ],
-    ids=["long", "long and untidy", "workbook", "text and drift", "date and time", "long workbook"],
+    ids=["long", "ids as floats", "long and untidy", "workbook", "text and drift", "date and time", "long workbook"],
 )
 def test_layouts_of_one_forecast(read, content):
     series = read(content)["delivery:1"]
@@ -142,6 +143,7 @@ def with_sheet(change):
         (LONG + long_rows("delivery,1,withdrawl_nominal", 1, 2), "Did you mean withdrawal_nominal?"),
         (LONG + long_rows("delivery,9,withdrawal_nominal", 1, 2), "the network has no delivery 9"),
         (LONG + long_rows("delivery,1,withdrawal_nominal", "1,5", 2), "row 2, column 6: this value has no heading"),
+        (WIDE + "2027-01-15,1\n#REF!,5\n2027-01-16,1", 'row 3, column "time": "#REF!"'),
         ("time,valve:1\n2027-01-15,ajar\n2027-01-16,1", "Write open or closed"),
         (workbook(A=[HEADER, [MIDNIGHT, "=1+1"], [ONE, 2]]), 'sheet "A", row 2, column "delivery.* empty'),
         (with_sheet(lambda xml: b'<!DOCTYPE w [<!ENTITY a "1">]>' + xml.replace(b"<v>1<", b"<v>&a;<")), "entities"),

@@ -23,6 +23,18 @@ def test_encodings_and_line_ends(tmp_path, encoding, end):
     assert read_text(tmp_path / "t") == "Köln\nZürich\n"
 
 
+def test_the_size_of_a_file_is_limited(tmp_path):
+    with (tmp_path / "t").open("wb") as file:
+        file.truncate(50_000_001)
+    with pytest.raises(InputError, match="limit of 50 MB"):
+        read_text(tmp_path / "t")
+
+
+def test_a_stray_byte_does_not_spoil_the_rest_of_utf8(tmp_path):
+    (tmp_path / "t").write_bytes("Köln, Zürich, ".encode() + "Liège".encode("cp1252"))
+    assert read_text(tmp_path / "t") == "Köln, Zürich, Liège"
+
+
 @pytest.mark.parametrize(
     ("read", "data", "cause"),
     [
