@@ -16,7 +16,7 @@ MAX_KEPT_POINTS = 100_000  # in one series: a month of steps a minute long
 _KEPT_PAST_S = 8 * DAY_S  # longer than the kept state may lag, as it catches up on what was requested then
 _ROUNDING_KG_PER_S = 1e-6
 # Each update leaves a step behind it. The last day is needed only for repeating, so a crowded one is averaged.
-_CROWDED_PAST_POINTS = 3000  # more than a day of steps a minute long
+_CROWDED_PAST_POINTS = 1500  # more than a day of points a minute apart, and few enough to store with each update
 _AVERAGED_OVER_S = 300.0
 
 

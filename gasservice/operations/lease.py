@@ -19,6 +19,7 @@ from gasservice.operations.database import Database
 from gasservice.operations.schema import FORMAT_VERSION, service
 
 SILENCE_S = 6.0  # long enough for a busy writer, and leaves time to take over within 10 s
+_FENCE = sa.update(service).where(service.c.term == sa.bindparam("own")).values(pulse=service.c.pulse + 1)
 
 
 class StoreError(Exception):
@@ -84,8 +85,7 @@ class Lease:
     def writing(self) -> Iterator[sa.Connection]:
         """A transaction that commits only while this instance is the writer."""
         with self.reading() as connection:
-            fence = sa.update(service).where(service.c.term == self._term).values(pulse=service.c.pulse + 1)
-            if connection.execute(fence).rowcount != 1:
+            if connection.execute(_FENCE, {"own": self._term}).rowcount != 1:
                 raise NotWriterError
             yield connection
 

@@ -24,6 +24,11 @@ from gasservice.operations.updates import Batch, RequestStamp
 
 REMEMBERED_UPDATES = 100_000  # whose request ids are kept: eight minutes' worth at 200 a second
 
+# Those that every update needs are built once, which takes longer than running them.
+_FIND_REQUESTS = sa.select(requests).where(requests.c.id.in_(sa.bindparam("ids")))
+_DELETE_FORECASTS = sa.delete(schema.forecasts).where(schema.forecasts.c.key.in_(sa.bindparam("keys")))
+_ADD_REQUESTS, _ADD_FORECASTS, _SET_SERVICE = sa.insert(requests), sa.insert(schema.forecasts), sa.update(service)
+
 
 class Store:
     """Not for use by two threads at once. Every method may raise StoreError.
@@ -79,14 +84,14 @@ class Store:
         with self.lease.writing() as connection:
             self._put_forecasts(connection, bodies, batch.forecasts.revision)
             if stamps:
-                connection.execute(sa.insert(requests), stamps)
+                connection.execute(_ADD_REQUESTS, stamps)
 
     def answers_to(self, request_ids: Collection[str]) -> dict[str, tuple[RequestStamp, int]]:
         """The updates that had any of these ids, with their forecast revisions."""
         if not request_ids:
             return {}
         with self.lease.reading() as connection:
-            rows = connection.execute(sa.select(requests).where(requests.c.id.in_(request_ids))).all()
+            rows = connection.execute(_FIND_REQUESTS, {"ids": list(request_ids)}).all()
         return {row.id: (RequestStamp(row.id, row.digest), row.forecast_revision) for row in rows}
 
     def save_state(self, kept: KeptState | None, time: datetime) -> None:
@@ -155,9 +160,9 @@ class Store:
 
     def _put_forecasts(self, connection: sa.Connection, bodies: dict[str, bytes], revision: int) -> None:
         if bodies:
-            connection.execute(sa.delete(schema.forecasts).where(schema.forecasts.c.key.in_(bodies)))
-            connection.execute(sa.insert(schema.forecasts), [{"key": k, "body": body} for k, body in bodies.items()])
-        connection.execute(sa.update(service).values(forecast_revision=revision))
+            connection.execute(_DELETE_FORECASTS, {"keys": list(bodies)})
+            connection.execute(_ADD_FORECASTS, [{"key": k, "body": body} for k, body in bodies.items()])
+        connection.execute(_SET_SERVICE, {"forecast_revision": revision})
 
     def _state_columns(self, kept: KeptState | None, time: datetime) -> dict[str, Any]:
         return {"state": self._codec.encode(kept) if kept else None, "time": int(time.timestamp())}

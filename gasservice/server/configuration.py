@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.planning import PlanningSettings
 from gasservice.server.settings import Credential, Limits, ServiceSettings, Tls
-from gasservice.tables import read_toml
+from gasservice.tables import read_text, read_toml
 
 ENVIRONMENT_PREFIX = "GASSERVICE_"
 _CLIENT_VARIABLES = ("token", "ca_file", "certificate_file", "key_file")  # they share the prefix, and are not settings
@@ -36,6 +36,8 @@ def load_settings(
     Raises InputError, with each problem placed at the key, the variable or the flag that it came from.
     """
     document = _with_paths_from(file.parent, read_toml(file)) if file else {}
+    if file and not document and not read_text(file).strip():  # or it would serve the example, to anyone
+        raise InputError.at(str(file), "it is empty. Put the settings back, or name no file to use the defaults.")
     origins: dict[str, str] = {}
     given = [(key, value, f"--{key.rpartition('.')[2].replace('_', '-')}") for key, value in flags.items()]
     _check_one_timetable(document, f"{file}, replan_cron")
@@ -95,6 +97,8 @@ def _problems(error: ErrorDetails) -> Iterator[Problem]:
         yield Problem(key, _unknown(str(location[-1]), str(location[0]) if len(location) > 1 else ""))
     elif error["type"] == "missing":
         yield Problem(key, "this key is required.")
+    elif error["type"] == "string_too_short":
+        yield Problem(key, "it must not be empty.")
     elif error["type"] == "value_error":
         yield Problem(key, str(cause))
     elif error["type"] in ("dataclass_type", "model_type"):

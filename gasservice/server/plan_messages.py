@@ -17,6 +17,7 @@ from gasservice.v1 import gas_service_pb2 as pb
 _CACHED_PLANS = 4
 _PREDICTION_EVERY_S = 300.0  # at the most. A sample at every corner of every series would pass clients' 4 MB
 _WITHHELD = "The operator has the details."  # they may tell where other shippers draw gas
+_POINTS = (pb.COMPONENT_KIND_DELIVERY, pb.COMPONENT_KIND_RECEIPT, pb.COMPONENT_KIND_TRANSFER, pb.COMPONENT_KIND_STORAGE)
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class PlanMessages:
             for span in parts.curtailments
             if chosen is None or (span.component_kind == pb.COMPONENT_KIND_DELIVERY and span.component_id in chosen)
         )
+        if view.caller.is_shipper:
+            _withhold_others_limits(message, view.caller)
         # Pressures and compressor flows would let a shipper work out what its neighbours take.
         if view.detail == pb.PLAN_VIEW_FULL and not view.caller.is_shipper:
             message.receipts.extend(parts.receipts)
@@ -104,6 +107,14 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
 
 def _sees(caller: Caller, kind: str, component_id: str) -> bool:
     return not caller.is_shipper or (kind == ComponentKind.DELIVERY and caller.sees(component_id))
+
+
+def _withhold_others_limits(message: pb.Plan, shipper: Caller) -> None:
+    """A limit at a point where gas enters or leaves is a term of somebody's contract."""
+    for cause in (span.cause for span in message.curtailments):
+        is_own = cause.component_kind == pb.COMPONENT_KIND_DELIVERY and shipper.sees(cause.component_id)
+        if cause.component_kind in _POINTS and not is_own:
+            cause.CopyFrom(pb.Limit(kind=cause.kind, description="a limit at another party's point"))
 
 
 def _details(plan: Plan) -> pb.Plan:

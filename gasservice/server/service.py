@@ -1,8 +1,10 @@
 """The life of the service: start, serve until told to stop, and drain."""
 
 import asyncio
+import gc
 import os
 import signal
+import sys
 import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -39,6 +41,7 @@ _log = structlog.get_logger()
 
 _DRAIN_S = 1.5  # for calls in progress. A cycle is not waited for: it has published nothing, so nothing is lost
 _EXIT_BY_S = 4.5  # whatever hangs, such as a database that does not answer
+_THREAD_TURN_S = 0.001  # the store's thread waits up to this long after each statement, while calls keep the loop busy
 
 
 @dataclass(frozen=True)
@@ -60,10 +63,12 @@ def serve(
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, _stop, task)
         async with running(settings, planner=planner) as service:
+            gc.freeze()  # or each full collection would stop all calls for 0.1 s, to walk through the libraries
             announce(service)
             await asyncio.shield(service.upkeep)
 
     configure_logs(settings.log_format)
+    sys.setswitchinterval(_THREAD_TURN_S)
     try:
         asyncio.run(main())
     except asyncio.CancelledError:

@@ -46,6 +46,7 @@ class Servicer:
         self._reader, self._quotas, self._metrics, self._heartbeat = reader, quotas, metrics, heartbeat
         self._messages = PlanMessages()
         self._replans: LRUCache[tuple[str, str], asyncio.Task[int]] = LRUCache(_REMEMBERED_REPLANS)
+        self._sending = asyncio.Lock()
         self._stopping = False
 
     def end_watches(self) -> None:
@@ -144,6 +145,8 @@ class Servicer:
             patience_s = last_sent + self._heartbeat.total_seconds() - time.monotonic()
             if sent < self._journal.situation.revision:
                 sent += 1
+                async with self._sending:  # watchers take turns, and other calls are answered between them
+                    await asyncio.sleep(0)
                 yield pb.WatchPlansResponse(**self._event(await self._kept_outcome(sent), view))
             elif patience_s <= 0:
                 heartbeat = pb.Heartbeat(time=timestamp(self._pipeline.now()), revision=sent)

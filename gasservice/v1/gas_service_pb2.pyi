@@ -1787,7 +1787,8 @@ class Curtailment(_message.Message):
     @_builtins.property
     def cause(self) -> Global___Limit:
         """The limit that most stands in the way. A cut that its owner has accepted keeps the cause that it had.
-        Absent if the owner accepted less with no cut having been made.
+        Absent if the owner accepted less with no cut having been made. Of a limit at another party's
+        point, a shipper is told only the `kind`.
         """
 
     def __init__(

@@ -5,11 +5,14 @@ import json
 import math
 import socket
 import urllib.error
+from dataclasses import replace
 
 import pytest
 
 from gasservice.errors import InputError
+from gasservice.network.components import ComponentKind
 from gasservice.physics import NoSolutionError
+from gasservice.planning import Limit, LimitKind
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import refusal
 from tests.server.launch import STEPPED
@@ -179,6 +182,17 @@ def test_a_shipper_sees_its_own_cuts_and_alarms(service, plant):
     assert list(own.curtailments) == [span for span in whole.curtailments if span.component_id == PLANT]
     assert list(own.alarms) == [alarm for alarm in whole.alarms if PLANT in alarm.message] != []
     assert (own.mode, 0 < own.curtailed_kg < whole.curtailed_kg) == (pb.MODE_MLS, True)
+
+
+@pytest.mark.parametrize(("owner", "told"), [(PLANT, (PLANT, 4e6)), (RIVAL, ("", 0))])
+def test_a_shipper_is_not_told_the_limits_at_anothers_delivery(service, plant, owner, told):
+    limit = Limit(LimitKind.MIN_PRESSURE, ComponentKind.DELIVERY, owner, 4e6)
+    service.planner.tamper = lambda plan: replace(plan, curtailments=(replace(plan.curtailments[0], cause=limit),))
+    plant.update(pb.Demand(delivery_id=PLANT, accepted_kg_per_s=steps([0, 4], [5])))
+    cause = plant.replan().curtailments[0].cause
+    assert (cause.kind, cause.component_id, cause.value) == (pb.LIMIT_KIND_MIN_PRESSURE, *told)
+    assert RIVAL not in cause.description
+    assert service.plan().curtailments[0].cause.component_id == owner
 
 
 def test_an_unforeseen_error_reaches_the_client_without_its_text(service, monkeypatch):

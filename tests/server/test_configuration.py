@@ -24,7 +24,7 @@ VIEWER = f'[[credentials]]\nname = "a"\nrole = "viewer"\ntoken_sha256 = "{HASH}"
 def load(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def load(text="", environment=None, **flags):
+    def load(text, environment=None, **flags):
         Path("gas.toml").write_text(text)
         return load_settings(Path("gas.toml"), flags, environment or {})
 
@@ -77,6 +77,7 @@ def test_a_start_time_with_no_offset_is_in_the_time_zone(load, written):
         ("[limits]\nport = 3", "limits.port: this key belongs above the first table."),
         ('role = "viewer"', "role: this key belongs under [[credentials]]."),
         ("port = 70000", "port: it must be less than or equal to 65535, not 70000."),
+        ('host = ""', "host: it must not be empty."),
         ("port = true", "port: it must be a number, not true."),
         ("[planning]\ndegree = true", "planning.degree: it must be a number, not true."),
         ('clock = "step"', "clock: it must be 'wall' or 'stepped', not step."),
@@ -108,7 +109,7 @@ def test_a_fault_in_the_file_is_named_with_its_key_and_its_remedy(load, text, me
 
 def test_faults_are_placed_at_the_variable_or_the_flag_and_all_are_reported(load):
     with pytest.raises(InputError) as caught:
-        load("", {"GASSERVICE_HTTPPORT": "1", "GASSERVICE_LIMIT__OPEN_STREAMS": "1"}, horizon="soon")
+        load("# Nothing yet", {"GASSERVICE_HTTPPORT": "1", "GASSERVICE_LIMIT__OPEN_STREAMS": "1"}, horizon="soon")
     problems = {problem.place: problem.message for problem in caught.value.problems}
     assert set(problems) == {"GASSERVICE_HTTPPORT", "GASSERVICE_LIMIT__OPEN_STREAMS", "--horizon"}
     assert "Did you mean http_port?" in problems["GASSERVICE_HTTPPORT"]
@@ -122,6 +123,11 @@ def test_no_message_quotes_a_secret(load, text):
     with pytest.raises(InputError) as caught:
         load(text)
     assert "hush" not in str(caught.value)
+
+
+def test_an_empty_file_is_refused(load):
+    with pytest.raises(InputError, match=r"gas\.toml: it is empty"):
+        load("\n")
 
 
 def test_every_flag_is_a_setting():

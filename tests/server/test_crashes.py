@@ -58,7 +58,7 @@ def test_kills_at_random_moments_lose_nothing_and_reuse_no_revision(spawn, store
         with ThreadPoolExecutor(3) as pool:
             work = [pool.submit(shipper.stream, service) for shipper in shippers] + [pool.submit(follow, service, seen)]
             try:
-                if kill % 2:  # half of the kills come while cycles publish, and the rest while the first is starting
+                if kill % 3 == 1:  # these come while cycles publish, and the rest while the first is starting
                     service.outcome(state.latest_revision + 1)
                 time.sleep(moments.uniform(0, 0.3))
             finally:

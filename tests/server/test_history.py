@@ -8,11 +8,15 @@ import pytest
 import sqlalchemy as sa
 
 from gasservice.errors import InputError
+from gasservice.formats import read_network, write_state
+from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.operations.database import SQLITE_FILE, Postgres, Sqlite
 from gasservice.operations.schema import service as service_table
+from gasservice.physics import simulate
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import lasting, refusal
 from tests.server.tiny import (
+    NETWORK,
     PLANT,
     START,
     TOO_MUCH_KG_PER_S,
@@ -128,6 +132,20 @@ def test_an_added_pipe_is_refused_until_it_is_adopted_and_then_keeps_the_history
     adopting.stop()
     service = start(**edited)
     assert (service.plan(revision=2), lasting(service.plan())) == (old, lasting(plan))
+
+
+def test_a_given_state_begins_a_new_store_or_an_adopted_one_and_no_other(start, tmp_path):
+    def first_ratio(network, ratio, revision, **settings):
+        held = {SeriesKey(SeriesKind.COMPRESSOR, "1"): Series.constant(ratio, at(0).timestamp(), at(1).timestamp())}
+        write_state(tmp_path / "s.json", simulate(read_network(network), SeriesSet(at(0), at(1), held)).final_state)
+        service = start(state_dir=tmp_path, network=network, initial=tmp_path / "s.json", **settings)
+        plan = service.outcome(revision)
+        service.stop()
+        return plan.compressors[0].ratio.values[0]
+
+    edited = edited_network(tmp_path, WITH_A_LOOP)
+    ratios = first_ratio(NETWORK, 1.2, 1), first_ratio(NETWORK, 1.3, 1), first_ratio(edited, 1.1, 2, adopt_network=True)
+    assert ratios == pytest.approx((1.2, 1.2, 1.1))
 
 
 def test_a_changed_segment_length_moves_the_kept_state_to_the_new_mesh(start, tmp_path):

@@ -2,10 +2,15 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import islice, takewhile
 
 import numpy as np
 
+from gasservice.server.access import ANYONE
+from gasservice.server.quotas import Quotas
+from gasservice.server.refusals import RefusalError
+from gasservice.server.settings import Limits
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import eventually, refusal
 from tests.server.test_access import CREDENTIALS, token_of
@@ -13,8 +18,8 @@ from tests.server.tiny import PLANT, RIVAL, START, demand, line
 from tests.server.wall import SetClock
 
 
-def with_points(count):
-    return pb.Demand(delivery_id=PLANT, desired_kg_per_s=line(np.linspace(0, 48, count), [19] * count))
+def with_points(size):
+    return pb.Demand(delivery_id=PLANT, desired_kg_per_s=line(np.linspace(0, 48, size), [19] * size))
 
 
 def test_a_series_may_have_ten_thousand_points(service):
@@ -40,6 +45,23 @@ def test_each_credential_has_its_own_rate_of_updates(start, connect):
     assert [refused.code for refused in refusals] == ["RESOURCE_EXHAUSTED", "RESOURCE_EXHAUSTED", 8]
     assert all("0.001 updates a second (limits.updates_per_second)" in refused.message for refused in refusals)
     assert (service.update(demand(18)), plant.outcome(1).revision) == (3, 1)
+
+
+def test_the_allowance_of_updates_returns_at_its_rate_and_is_not_saved_up():
+    def allowed():
+        number = 0
+        with suppress(RefusalError):
+            while number < 100:
+                quotas.count_update(ANYONE)
+                number += 1
+        return number
+
+    now, counts = 0.0, []
+    quotas = Quotas(Limits(updates_per_second=8), lambda: now)
+    for wait_s in (0, 0.25, 60):
+        now += wait_s
+        counts.append(allowed())
+    assert counts == [8, 2, 8]
 
 
 def test_each_credential_has_its_own_streams_and_gets_back_those_it_closes(start, connect):

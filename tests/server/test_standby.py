@@ -1,6 +1,7 @@
 """One instance writes at a time."""
 
 import sqlite3
+import time
 from contextlib import closing
 
 from gasservice.operations.database import SQLITE_FILE
@@ -55,6 +56,7 @@ def test_a_frozen_writer_is_replaced_and_cannot_write_when_it_wakes(spawn, store
     plan = successor.replan()
     assert (plan.forecast_revision, set(flows(plan).desired_kg_per_s.values)) == (2, {15})
 
+    time.sleep(1.2)  # the successor then has the lock as a rule, and its death need not be waited out
     successor.stop()
     eventually(former.is_serving, TAKEOVER_S)
     assert [lasting(one) for one in (former.plan(revision=1), former.plan())] == [lasting(first), lasting(plan)]

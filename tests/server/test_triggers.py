@@ -1,6 +1,5 @@
 """When cycles run on the wall clock, whatever that clock does."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
@@ -26,9 +25,9 @@ def service(start, wall):
 
 def show(wall, hours):
     """Set the clock, and wait until the service has acted on it at its next tick."""
-    wall.time, readings = at(hours), wall.readings
+    wall.time = at(hours)
+    readings = wall.readings
     eventually(lambda: wall.readings > readings)
-    time.sleep(0.1)
 
 
 def history(service):
