@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from os import PathLike
@@ -54,7 +55,10 @@ def read_toml(path: FilePath) -> dict[str, Any]:
     """A TOML file's contents. A syntax error is an InputError that names the line."""
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        # Text that is pasted from a web page brings its no-break spaces and its Markdown fences.
+        return tomllib.loads(re.sub(r"(?m)^```.*", "", text.replace("\u00a0", " ")))
     except ValueError as error:
         raise InputError.at(str(path), f"it is not valid TOML: {error}.") from error
     except RecursionError as error:

@@ -6,7 +6,7 @@ import re
 from datetime import UTC, datetime
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from gasservice.errors import InputError
@@ -15,7 +15,11 @@ from tests.formats.samples import DATA, EVERY_KIND, NET, PANDAPIPES, SCN, unzipp
 from tests.formats.test_network_settings import SETTINGS
 
 pytestmark = pytest.mark.filterwarnings("error")
-FUZZ = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "200")))
+# Each example overwrites the files of the last, so they can share a folder.
+FUZZ = settings(
+    max_examples=int(os.environ.get("FUZZ_EXAMPLES", "200")),
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
 
 NUMBERS = ["0", "-1", "1", "2", "0.5", "1e-320", "1e-200", "1e19", "1e300", "-1e300", "1e999", "nan", "inf", "-inf"]
 SLIPS = [*NUMBERS, "", "9" * 5000, "null", "true", "[]", "{}", "...", "\ud800", "٣", "\n", *"'\"[]<>&;,=%#:*x\t\0"]
@@ -84,8 +88,8 @@ def check(folder, files, read):
 )
 @FUZZ
 @given(data=st.data())
-def test_networks(tmp_path_factory, files, data):
-    check(tmp_path_factory.mktemp("fuzz"), {name: data.draw(content) for name, content in files.items()}, read_network)
+def test_networks(tmp_path, files, data):
+    check(tmp_path, {name: data.draw(content) for name, content in files.items()}, read_network)
 
 
 @pytest.mark.parametrize(
@@ -106,5 +110,5 @@ def test_networks(tmp_path_factory, files, data):
 )
 @FUZZ
 @given(data=st.data())
-def test_series(tmp_path_factory, content, network, data):
-    check(tmp_path_factory.mktemp("fuzz"), {"2027-01-15": data.draw(content)}, lambda path: read_series(path, network))
+def test_series(tmp_path, content, network, data):
+    check(tmp_path, {"2027-01-15": data.draw(content)}, lambda path: read_series(path, network))

@@ -20,6 +20,7 @@ def test_results_are_shown_in_us_units_and_written_in_si_with_the_zone_that_was_
     options = [option, tmp_path / "f.csv", "--out", tmp_path / "out", "--flow-unit", "kg/s", "--units", "us"]
     result = CliRunner().invoke(app, list(map(str, [command, network, *options])))
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert "at least 100 psi inside their limits" in result.output  # the slack holds 900 psi, and 1,000 is allowed
-    assert summary["least_margin_pa"] == pytest.approx(689_475)
+    # The slack holds 900 psi, where 1,000 is allowed, and the pipe loses 2,300 Pa by Weymouth's formula.
+    assert "at least 100.3 psi inside their limits" in result.output
+    assert summary["least_margin_pa"] == pytest.approx(689_475 + 2300, abs=10)
     assert any("read as UTC" in warning for warning in summary["warnings"])

@@ -30,6 +30,11 @@ def test_the_size_of_a_file_is_limited(tmp_path):
         read_text(tmp_path / "t")
 
 
+def test_toml_pasted_from_a_web_page(tmp_path):
+    (tmp_path / "t").write_text("```toml\na\u00a0= 1\n```\n", encoding="utf-8")
+    assert read_toml(tmp_path / "t") == {"a": 1}
+
+
 def test_a_stray_byte_does_not_spoil_the_rest_of_utf8(tmp_path):
     (tmp_path / "t").write_bytes("Köln, Zürich, ".encode() + "Liège".encode("cp1252"))
     assert read_text(tmp_path / "t") == "Köln, Zürich, Liège"
