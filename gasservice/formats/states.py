@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 from gasservice.errors import InputError
-from gasservice.network import Network
+from gasservice.network import Compressor, Network
 from gasservice.network.times import iso
 from gasservice.physics import Mesh, State
 from gasservice.tables.text import FilePath, read_text
@@ -40,7 +40,9 @@ class _StateFile(_Entry):
     junction_pressure_pa: dict[str, _Pressure]
     pipes: dict[str, _Pipe]
     compressor_flow_kg_per_s: dict[str, _Flow]
+    link_flow_kg_per_s: dict[str, _Flow] = {}  # of the other links, by names such as "valve 3"
     slack_supply_kg_per_s: dict[str, _Flow]
+    storage_inventory_kg: dict[str, float] = {}
 
 
 def write_state(path: FilePath, state: State) -> None:
@@ -53,12 +55,15 @@ def read_state(path: FilePath, network: Network) -> State:
         document = json.loads(read_text(path))
     except json.JSONDecodeError as error:
         raise InputError.at(f"{path}, line {error.lineno}", f"this is not JSON: {error.msg}.") from None
+    except (RecursionError, ValueError):  # nested, or with numbers, beyond what Python's parser takes
+        document = None
     return state_from(document, network, str(path))
 
 
 def state_document(state: State) -> dict[str, Any]:
     mesh, network = state.mesh, state.mesh.network
-    _, flows, link_flows, supplies = (state.vector[part].tolist() for part in mesh.unknowns)
+    _, flows, link_flows, supplies, _ = (state.vector[part].tolist() for part in mesh.unknowns)
+    links = list(zip(network.links, link_flows, strict=True))
     return {
         "format_version": FORMAT_VERSION,
         "time": iso(state.time),
@@ -69,8 +74,10 @@ def state_document(state: State) -> dict[str, Any]:
             pipe.id: {"inner_pressure_pa": state.vector[nodes[1:-1]].tolist(), "flow_kg_per_s": flows[segments]}
             for pipe, nodes, segments in zip(network.pipes, mesh.pipe_nodes, mesh.pipe_segments, strict=True)
         },
-        "compressor_flow_kg_per_s": dict(zip((unit.id for unit in network.compressors), link_flows, strict=True)),
+        "compressor_flow_kg_per_s": {unit.id: flow for unit, flow in links[mesh.links.compressors]},
+        "link_flow_kg_per_s": {str(link): flow for link, flow in links[mesh.links.compressors.stop :]},
         "slack_supply_kg_per_s": dict(zip((junction.id for junction in network.slacks), supplies, strict=True)),
+        "storage_inventory_kg": state.inventories_kg,
     }
 
 
@@ -79,16 +86,22 @@ def state_from(document: object, network: Network, place: str) -> State:
     if file.network_fingerprint != network.fingerprint:
         raise InputError.at(
             f"{place}, network_fingerprint",
-            f"this is a state of another network. Its junctions, pipes or compressors are not those of {network.name}.",
+            f"this is a state of another network. Its gas or its components are not those of {network.name}.",
         )
     mesh = Mesh(network, file.mesh.segment_length_m)
     vector = np.zeros(mesh.size)
     try:
         vector[: len(mesh.node_of)] = [file.junction_pressure_pa[junction] for junction in mesh.node_of]
-        vector[mesh.unknowns.link_flow] = [file.compressor_flow_kg_per_s[unit.id] for unit in network.compressors]
+        vector[mesh.unknowns.link_flow] = [
+            file.compressor_flow_kg_per_s[link.id]
+            if isinstance(link, Compressor)
+            else file.link_flow_kg_per_s[str(link)]
+            for link in network.links
+        ]
+        vector[mesh.unknowns.inventory] = [file.storage_inventory_kg[storage.id] for storage in network.storages]
         entries = [file.pipes[pipe.id] for pipe in network.pipes]
     except KeyError as missing:
-        raise InputError.at(place, f"it has no entry for the junction, pipe or compressor {missing}.") from None
+        raise InputError.at(place, f"it has no entry for the component {missing}.") from None
     vector[mesh.unknowns.supply] = [file.slack_supply_kg_per_s.get(junction.id, 0.0) for junction in network.slacks]
     for pipe, entry, nodes, segments in zip(network.pipes, entries, mesh.pipe_nodes, mesh.pipe_segments, strict=True):
         if (len(entry.inner_pressure_pa), len(entry.flow_kg_per_s)) != (len(nodes) - 2, len(nodes) - 1):

@@ -146,6 +146,15 @@ class Series:
     def __sub__(self, other: "Series") -> "Series":
         return self._combined(other, np.subtract)
 
+    def __neg__(self) -> "Series":
+        return Series(self.times, -self.values)
+
+    def __abs__(self) -> "Series":
+        return -self.minimum(-self)
+
+    def positive_part(self) -> "Series":
+        return -(-self).minimum(Series.constant(0.0, self.start, self.end))
+
     def minimum(self, other: "Series") -> "Series":
         """The lesser of the two at every time. Where they cross, it is bent at the whole seconds on either side."""
         crossings = (self - other).crossings()

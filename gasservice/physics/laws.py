@@ -4,8 +4,8 @@ With unknowns x and inputs u, laid out as in `Mesh`, they are the differential-a
 
     d/dt stored(x) = rates(x, u)
 
-Its four blocks are mass at each node, momentum in each segment, each compressor's ratio and each slack's pressure.
-The last two store nothing, which makes the system one of index 2.
+Its blocks are mass at each node, momentum in each segment, each link's law, each slack's, and each storage's
+inventory. Links and slacks store nothing, which makes the system one of index 2.
 """
 
 from dataclasses import dataclass
@@ -15,44 +15,75 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network import Delivery
+from gasservice.network import Gas
 from gasservice.network.series import Array
 from gasservice.physics.mesh import Indices, Mesh
 from gasservice.physics.symbolic import constant, rows
 
 GRAVITY_M_PER_S2 = 9.80665
+_AIR_CONSTANT_J_PER_KG_K = 287.05
+_PA_PER_PSI = 6894.757
+
 # |q| is rounded off below this mass flux, a few mm/s of gas, so that the laws have derivatives at zero flow.
 CREEPING_FLUX_KG_PER_M2_S = 0.1
 CREEPING_LINK_FLOW_KG_PER_S = 0.01
+_FIXED_LOSS_ONSET_KG_PER_S = 0.2  # a resistor's fixed loss changes sign over about this much flow
+_IDLE_HEAD = 2e-3  # in units of p/ρ: the kink in a reversible unit's power at α = 1 is rounded off over this
+
+HALF_OPEN_VALVE_PA_S_PER_KG = 1e4  # it passes 100 kg/s for 1 MPa
+VALVE_LEAK = 1e-6  # of that, or 0.1 g/s for 1 MPa, which gives a pressure to a junction that valves have shut in
+_SUPPLY_STIFFNESS_PA_S_PER_KG = 1e4  # only scales the slack's two conditions alike
 
 
 @dataclass(frozen=True)
 class Laws:
     stored: ca.Function  # of x
     rates: ca.Function  # of x and u
+    ratios: ca.Function  # of x: each station's
     power: ca.Function  # of x: each compressor's, in W
+    fuel: ca.Function  # of x: each compressor's, in kg/s
     line_pack: ca.Function  # of x, in kg
 
 
 @lru_cache(maxsize=8)
-def laws_of(mesh: Mesh) -> Laws:
+def laws_of(mesh: Mesh, *, slacks_give_way: bool = True) -> Laws:
+    """A planner keeps each slack within its supply limit by its own decisions, so it needs none to give way."""
     x, u = ca.SX.sym("x", mesh.size), ca.SX.sym("u", len(mesh.input_keys))
-    p, q, f, supply = (rows(x, part) for part in mesh.unknowns)
-    point_flow, ratio, slack_pressure = (rows(u, part) for part in mesh.inputs)
-    density = p / mesh.network.gas.sound_speed_m_per_s**2
+    p, q, f, supply, inventory = (rows(x, part) for part in mesh.unknowns)
+    point_flow, ratio, slack_pressure, position = (rows(u, part) for part in mesh.inputs)
+    density = _density(mesh.network.gas, p)
     mass = _mass(mesh, density)
-    stored = ca.vertcat(mass, q * (mesh.length_m / mesh.area_m2), ca.SX(f.numel() + supply.numel(), 1))
+    ratios = _ratios(mesh, p, f)
+    power = _power(mesh, p, density, f, ratios)
+    fuel = _fuel(mesh, power)
+    below_set_point = slack_pressure - rows(p, mesh.slack_nodes)
+    stored = ca.vertcat(mass, q * (mesh.length_m / mesh.area_m2), ca.SX(f.numel() + supply.numel(), 1), inventory)
     rates = ca.vertcat(
-        _net_inflow(mesh, q, f, supply, point_flow),
+        _net_inflow(mesh, q, f, supply, point_flow, fuel),
         _driving_pressure(mesh, p, density, q),
-        ratio * rows(p, mesh.inlets) - rows(p, mesh.outlets),
-        slack_pressure - rows(p, mesh.slack_nodes),
+        _link_laws(mesh, p, density, f, ratio, position),
+        _limited_slacks(mesh, below_set_point, supply) if slacks_give_way else below_set_point,
+        -rows(point_flow, slice(len(mesh.points) - inventory.numel(), None)),
     )
     return Laws(
         stored=ca.Function("stored", [x], [ca.densify(stored)]),
         rates=ca.Function("rates", [x, u], [ca.densify(rates)]),
-        power=ca.Function("power", [x], [_power(mesh, p, density, f)]),
+        ratios=ca.Function("ratios", [x], [ratios]),
+        power=ca.Function("power", [x], [power]),
+        fuel=ca.Function("fuel", [x], [ca.densify(fuel)]),
         line_pack=ca.Function("line_pack", [x], [ca.densify(ca.sum1(mass))]),
+    )
+
+
+def _density(gas: Gas, p: ca.SX) -> ca.SX:
+    """p/a², or for a real gas p/(Z·R·T), with the CNGA formula 1/Z = 1 + k·p_gauge."""
+    if not gas.real_gas:
+        return p / gas.sound_speed_m_per_s**2
+    k = 344_400 * 10 ** (1.785 * gas.specific_gravity) / (1.8 * gas.temperature_k) ** 3.825 / _PA_PER_PSI
+    return (
+        p
+        * (1 + k * (p - gas.atmospheric_pressure_pa))
+        / (_AIR_CONSTANT_J_PER_KG_K / gas.specific_gravity * gas.temperature_k)
     )
 
 
@@ -62,16 +93,16 @@ def _mass(mesh: Mesh, density: ca.SX) -> ca.SX:
     return _gathered(mesh, mesh.tails, half) + _gathered(mesh, mesh.heads, half)
 
 
-def _net_inflow(mesh: Mesh, q: ca.SX, f: ca.SX, supply: ca.SX, point_flow: ca.SX) -> ca.SX:
+def _net_inflow(mesh: Mesh, q: ca.SX, f: ca.SX, supply: ca.SX, point_flow: ca.SX, fuel: ca.SX) -> ca.SX:
     """At each node, flow in − flow out − withdrawal."""
-    inward = np.array([-1.0 if isinstance(point, Delivery) else 1.0 for point in mesh.points])
     return (
         _gathered(mesh, mesh.heads, q)
         - _gathered(mesh, mesh.tails, q)
         + _gathered(mesh, mesh.outlets, f)
         - _gathered(mesh, mesh.inlets, f)
+        - _gathered(mesh, mesh.inlets[mesh.links.compressors], fuel)
         + _gathered(mesh, mesh.slack_nodes, supply)
-        + _gathered(mesh, mesh.point_nodes, point_flow * inward)
+        + _gathered(mesh, mesh.point_nodes, point_flow * np.array([point.inward for point in mesh.points]))
     )
 
 
@@ -84,22 +115,63 @@ def _driving_pressure(mesh: Mesh, p: ca.SX, density: ca.SX, q: ca.SX) -> ca.SX:
     return rows(p, mesh.tails) - rows(p, mesh.heads) - friction - both * (GRAVITY_M_PER_S2 * mesh.rise_m / 2)
 
 
-def _power(mesh: Mesh, p: ca.SX, density: ca.SX, f: ca.SX) -> ca.SX:
+def _link_laws(mesh: Mesh, p: ca.SX, density: ca.SX, f: ca.SX, ratio: ca.SX, position: ca.SX) -> ca.SX:
+    """Each is zero. A station holds α·p_in = p_out, a short pipe p_in = p_out, and a valve v²·Δp = (1 − v)²·K·f."""
+    inlet, outlet = rows(p, mesh.inlets), rows(p, mesh.outlets) + f * mesh.link_resistances
+    drop, links = inlet - outlet, mesh.links
+    return ca.vertcat(
+        ratio * rows(inlet, links.stations) - rows(outlet, links.stations),
+        (position**2 + VALVE_LEAK) * rows(drop, links.valves)
+        - (1 - position) ** 2 * HALF_OPEN_VALVE_PA_S_PER_KG * rows(f, links.valves),
+        rows(drop, links.short_pipes),
+        rows(drop, links.resistors) - _resistor_loss(mesh, density, rows(f, links.resistors)),
+    )
+
+
+def _resistor_loss(mesh: Mesh, density: ca.SX, f: ca.SX) -> ca.SX:
+    """ζ·f·|f| / (A²·(ρi + ρj)), and the fixed loss in the direction of flow."""
+    resistors, which = mesh.network.resistors, mesh.links.resistors
+    drag = np.array([one.drag_factor / (np.pi * one.diameter_m**2 / 4) ** 2 for one in resistors])
+    both = rows(density, mesh.inlets[which]) + rows(density, mesh.outlets[which])
+    direction = f / _magnitude(f, _FIXED_LOSS_ONSET_KG_PER_S)
+    fixed = np.array([one.pressure_loss_pa for one in resistors])
+    return f * _magnitude(f, CREEPING_LINK_FLOW_KG_PER_S) / both * drag + direction * fixed
+
+
+def _limited_slacks(mesh: Mesh, below_set_point: ca.SX, supply: ca.SX) -> ca.SX:
+    """Zero where a slack holds its pressure within its supply limit, or gives that limit at a lower pressure."""
+    return ca.fmin(below_set_point, (-supply + mesh.supply_limits_kg_per_s) * _SUPPLY_STIFFNESS_PA_S_PER_KG)
+
+
+def _ratios(mesh: Mesh, p: ca.SX, f: ca.SX) -> ca.SX:
+    return rows((rows(p, mesh.outlets) + f * mesh.link_resistances) / rows(p, mesh.inlets), mesh.links.stations)
+
+
+def _power(mesh: Mesh, p: ca.SX, density: ca.SX, f: ca.SX, ratios: ca.SX) -> ca.SX:
     """|f|·(p/ρ at suction)·γ/(γ−1)·(r^((γ−1)/γ) − 1)/η, for a ratio r = max(α, 1/α) and an efficiency η."""
-    units = mesh.network.compressors
     exponent = 1 - 1 / mesh.network.gas.heat_capacity_ratio
-    suction = rows(p, mesh.inlets)
-    ratio = rows(p, mesh.outlets) / suction
-    for index, unit in enumerate(units):
-        if unit.min_ratio < 1:  # the others are spared the kink at α = 1, where they often rest
-            ratio[index] = ca.fmax(ratio[index], 1 / ratio[index])
-    head = suction / rows(density, mesh.inlets) * (ratio**exponent - 1) / exponent
-    flow = _magnitude(f, np.full(len(units), CREEPING_LINK_FLOW_KG_PER_S))
-    return flow * head / np.array([unit.efficiency for unit in units])
+    power = ca.SX.zeros(len(mesh.network.compressors))
+    for index, unit in enumerate(mesh.network.compressors):
+        forward, backward = (
+            p[node] / density[node] * (ratio**exponent - 1) / exponent
+            for node, ratio in ((mesh.inlets[index], ratios[index]), (mesh.outlets[index], 1 / ratios[index]))
+        )
+        head = forward
+        if unit.ratio_range[0] < 1:  # the others are spared the kink at α = 1, where they often rest
+            lift = ca.log(ratios[index])
+            head = ca.if_else(lift > 0, forward, -backward) * lift / _magnitude(lift, _IDLE_HEAD)
+        power[index] = _magnitude(f[index], CREEPING_LINK_FLOW_KG_PER_S) * head / unit.efficiency
+    return power
 
 
-def _magnitude(flow: ca.SX, creeping: Array) -> ca.SX:
-    return ca.sqrt(flow**2 + creeping**2)
+def _fuel(mesh: Mesh, power: ca.SX) -> ca.SX:
+    """Power over the driver's efficiency and the heating value. An electric driver burns none."""
+    drivers = [unit.driver_efficiency or np.inf for unit in mesh.network.compressors]
+    return power * (1 / np.array(drivers) / mesh.network.gas.energy_j_per_kg)
+
+
+def _magnitude(value: ca.SX, rounding: Array | float) -> ca.SX:
+    return ca.sqrt(value**2 + rounding**2)
 
 
 def _gathered(mesh: Mesh, nodes: Indices, values: ca.SX) -> ca.SX:

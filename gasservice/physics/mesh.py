@@ -1,6 +1,7 @@
 """A network with its pipes cut into segments, and the layout of the vectors that describe it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -10,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasservice.errors import InputError
-from gasservice.network import Junction, Network, Pipe, SeriesKey, SeriesKind
-from gasservice.network.components import Point
+from gasservice.network import Junction, Network, Pipe, SeriesKey
+from gasservice.network.components import Component, Point
 from gasservice.network.series import Array
+from gasservice.physics.loops import loop_resistances
 
 Indices: TypeAlias = NDArray[np.intp]
 
@@ -25,16 +27,32 @@ class Unknowns(NamedTuple):
 
     pressure: slice  # at each node: the junctions first, in the network's order, then the pipes' inner nodes
     pipe_flow: slice  # in each segment
-    link_flow: slice  # through each compressor
+    link_flow: slice  # through each of `Network.links`
     supply: slice  # at each slack junction
+    inventory: slice  # in each storage
 
 
 class Inputs(NamedTuple):
     """Where each quantity sits in a vector of inputs."""
 
     point_flow: slice  # at each of `Mesh.points`
-    ratio: slice
+    ratio: slice  # of each of `Network.stations`
     slack_pressure: slice
+    valve_position: slice
+
+
+class Links(NamedTuple):
+    """Where each kind sits among the links."""
+
+    compressors: slice
+    regulators: slice
+    valves: slice
+    short_pipes: slice
+    resistors: slice
+
+    @property
+    def stations(self) -> slice:
+        return slice(0, self.regulators.stop)
 
 
 @dataclass(frozen=True)
@@ -90,12 +108,20 @@ class Mesh:
         return np.array([node for nodes in self.pipe_nodes for node in nodes[1:]], dtype=np.intp)
 
     @cached_property
+    def links(self) -> Links:
+        return Links(*_slices([len(getattr(self.network, kind)) for kind in Links._fields]))
+
+    @cached_property
     def inlets(self) -> Indices:
-        return self._nodes([unit.from_junction for unit in self.network.compressors])
+        return self._nodes([link.from_junction for link in self.network.links])
 
     @cached_property
     def outlets(self) -> Indices:
-        return self._nodes([unit.to_junction for unit in self.network.compressors])
+        return self._nodes([link.to_junction for link in self.network.links])
+
+    @cached_property
+    def link_resistances(self) -> Array:
+        return loop_resistances(self.network)
 
     @cached_property
     def slack_nodes(self) -> Indices:
@@ -103,8 +129,9 @@ class Mesh:
 
     @cached_property
     def points(self) -> tuple[Point, ...]:
-        """The deliveries and receipts whose flows are inputs."""
-        return (*self.network.deliveries, *self.network.scheduled_receipts)
+        """The points whose flows are inputs. The storages come last."""
+        network = self.network
+        return (*network.deliveries, *network.scheduled_receipts, *network.transfers, *network.storages)
 
     @cached_property
     def point_nodes(self) -> Indices:
@@ -126,7 +153,8 @@ class Mesh:
 
     @cached_property
     def unknowns(self) -> Unknowns:
-        return Unknowns(*_slices([len(self.node_owners), len(self.tails), len(self.inlets), len(self.slack_nodes)]))
+        parts = self.node_owners, self.tails, self.inlets, self.slack_nodes, self.network.storages
+        return Unknowns(*_slices([len(part) for part in parts]))
 
     @property
     def size(self) -> int:
@@ -135,16 +163,24 @@ class Mesh:
 
     @cached_property
     def inputs(self) -> Inputs:
-        return Inputs(*_slices([len(self.points), len(self.inlets), len(self.slack_nodes)]))
+        return Inputs(*_slices([len(owners) for owners in self._input_owners]))
 
     @cached_property
     def input_keys(self) -> list[SeriesKey]:
         """The series behind each input."""
-        return [
-            *map(SeriesKey.of, self.points),
-            *(SeriesKey(SeriesKind.COMPRESSOR, unit.id) for unit in self.network.compressors),
-            *(SeriesKey(SeriesKind.JUNCTION, junction.id) for junction in self.network.slacks),
+        return [SeriesKey.of(owner) for owners in self._input_owners for owner in owners]
+
+    @property
+    def _input_owners(self) -> tuple[Sequence[Component], ...]:
+        return self.points, self.network.stations, self.network.slacks, self.network.valves
+
+    @cached_property
+    def supply_limits_kg_per_s(self) -> Array:
+        """At each slack, the sum of its receipts' maximums. With no receipt there is no limit."""
+        limits = [
+            [r.max_flow_kg_per_s for r in self.network.receipts if r.junction == j.id] for j in self.network.slacks
         ]
+        return np.array([sum(maximums or [math.inf]) for maximums in limits])
 
     def per_segment(self, per_pipe: list[float], *, shared_out: bool = False) -> Array:
         values = np.array(per_pipe, dtype=float)

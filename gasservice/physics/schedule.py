@@ -4,35 +4,53 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasservice.network import Series, SeriesKind, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.series import Array
+from gasservice.physics.laws import HALF_OPEN_VALVE_PA_S_PER_KG, VALVE_LEAK
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.state import State
 
 FLOW_RAMP_S = 60.0  # about the time that a large valve takes to travel
 PRESSURE_RAMP_S = 600.0  # a jump in a ratio or a slack pressure would need an impulse of flow
+_NO_DROP_PA = 10.0
 _ROUNDING = 1e-7  # a relative difference this small is noise from a file or a solver, and needs no ramp
 
 
 def followable(mesh: Mesh, series: SeriesSet, initial: State | None = None, *, periodic: bool = False) -> SeriesSet:
-    """One series for each input, with every jump made a short ramp. Ratios and slack pressures leave from `initial`."""
+    """One series for each input, with every jump made a short ramp. All but the flows leave from `initial`."""
     complete = series.completed(mesh.network).series
-    ramped = {}
-    for key in mesh.input_keys:
-        is_flow = key.kind in (SeriesKind.DELIVERY, SeriesKind.RECEIPT)
-        ramped[key] = complete[key].ramped(FLOW_RAMP_S if is_flow else PRESSURE_RAMP_S, periodic=periodic)
+    ramped = {key: complete[key].ramped(_ramp_s(key), periodic=periodic) for key in mesh.input_keys}
     if initial is not None:
-        present = np.r_[initial.ratios, initial.vector[mesh.slack_nodes]]
+        present = np.r_[initial.ratios, initial.vector[mesh.slack_nodes], _valve_positions(initial)]
         for key, value in zip(mesh.input_keys[mesh.inputs.ratio.start :], present, strict=True):
-            ramped[key] = _leaving_from(value, ramped[key])
+            ramped[key] = _leaving_from(value, ramped[key], _ramp_s(key))
     return SeriesSet(series.start, series.end, ramped)
 
 
-def _leaving_from(value: float, series: Series) -> Series:
+def _ramp_s(key: SeriesKey) -> float:
+    sets_pressure = key.kind in (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR, SeriesKind.JUNCTION)
+    return PRESSURE_RAMP_S if sets_pressure else FLOW_RAMP_S
+
+
+def _leaving_from(value: float, series: Series, ramp_s: float) -> Series:
     gap = value - series.values[0]
+    if np.isnan(gap):
+        return series
     if abs(gap) <= _ROUNDING * value:
         return Series(series.times, np.r_[value, series.values[1:]])
-    return series + Series([series.start, series.start + PRESSURE_RAMP_S], [gap, 0.0])
+    led = series + Series([series.start, series.start + ramp_s], [gap, 0.0])
+    return Series(led.times, np.clip(led.values, min(value, series.values.min()), max(value, series.values.max())))
+
+
+def _valve_positions(state: State) -> Array:
+    """What each valve's law says of its position, or NaN where it holds back no pressure and so may be anywhere."""
+    mesh, valves = state.mesh, state.mesh.links.valves
+    flow = state.vector[mesh.unknowns.link_flow][valves]
+    drop = state.vector[mesh.inlets[valves]] - state.vector[mesh.outlets[valves]] - flow * mesh.link_resistances[valves]
+    held_back = np.where(np.abs(drop) > _NO_DROP_PA, drop, np.nan)
+    odds = np.sqrt(np.maximum(HALF_OPEN_VALVE_PA_S_PER_KG * flow / held_back - VALVE_LEAK, 0))
+    positions: Array = np.round(odds / (1 + odds), 2)
+    return positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +61,11 @@ class InputTable:
     values: Array
 
     @classmethod
-    def of(cls, mesh: Mesh, schedule: SeriesSet, every_s: float) -> "InputTable":
-        """A followable schedule at each of its times, and at each whole multiple of `every_s`."""
-        start, end = schedule.start.timestamp(), schedule.end.timestamp()
+    def of(cls, mesh: Mesh, schedule: SeriesSet) -> "InputTable":
+        """A followable schedule at each of its times."""
         series = [schedule.series[key] for key in mesh.input_keys]
-        regular = np.arange(np.ceil(start / every_s), np.ceil(end / every_s)) * every_s
-        times = np.unique(np.concatenate([regular, *(one.times for one in series)], dtype=float))
-        return cls(times, np.column_stack([one.at(times) for one in series]))
+        times = np.unique(np.concatenate([one.times for one in series]))
+        return cls(times, np.column_stack([np.interp(times, one.times, one.values) for one in series]))
 
     def mean(self) -> Array:
         mean: Array = np.trapezoid(self.values, self.times, axis=0) / (self.times[-1] - self.times[0])

@@ -1,7 +1,9 @@
 """Following a schedule through the RNF."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from gasservice.physics.trajectory import Trajectory
 
 DEFAULT_TOLERANCE_PA = 200.0  # on each step's estimated error, which overstates the real one
 REPORT_EVERY_S = 900.0
+_SAME_TIME_S = 1e-4  # well above the rounding of POSIX seconds, and below the shortest step
 MAX_SPAN_S = 366 * DAY_S
 _SETTLED_PA_PER_DAY = 200.0  # a repeating schedule has settled once no pressure drifts faster than this
 _MAX_REPEATS = 60
@@ -55,7 +58,7 @@ def simulate(
             "schedule", f"from {iso(schedule.start)} to {iso(schedule.end)} is more than the limit of 366 days."
         )
     if initial is None:
-        inputs = InputTable.of(mesh, followable(mesh, schedule), REPORT_EVERY_S)
+        inputs = InputTable.of(mesh, followable(mesh, schedule))
         initial = State(mesh, schedule.start, steady_state(mesh, inputs.mean() if periodic else inputs.values[0]))
 
     def run(vector: Array) -> Trajectory:
@@ -66,23 +69,39 @@ def simulate(
 
 
 def _follow(state: State, schedule: SeriesSet, tolerance_pa: float, progress: Callable[[str], None]) -> Trajectory:
-    inputs = InputTable.of(state.mesh, schedule, REPORT_EVERY_S)
-    steps: list[radau.Step] = []
-    reported = [0]
-    for crossing in radau.integrate(state.mesh, state.vector, inputs, tolerance_pa):
-        steps += crossing
-        progress(f"Simulating {iso(inputs.times[len(reported)])}")
-        reported.append(len(radau.NODES) * len(steps))
-    times = np.concatenate([inputs.times[:1], *(step.start_s + radau.NODES * step.length_s for step in steps)])
-    times[reported] = inputs.times
-    return Trajectory(
-        mesh=state.mesh,
-        schedule=schedule,
-        times=times,
-        vectors=np.vstack([state.vector, *(step.stages for step in steps)]),
-        weights_s=np.concatenate([[0.0], *(radau.WEIGHTS * step.length_s for step in steps)]),
-        reported=np.array(reported),
-    )
+    mesh, inputs = state.mesh, InputTable.of(state.mesh, schedule)
+    may_jump = slice(mesh.unknowns.link_flow.start, mesh.unknowns.supply.stop)
+    points = [_Point(inputs.times[0], state.vector, 0.0, is_reported=True)]
+    for end_s, steps in zip(inputs.times[1:], radau.integrate(mesh, state.vector, inputs, tolerance_pa), strict=True):
+        for step in steps:
+            points += _points_of(step, points[-1].vector, may_jump)
+        points[-1] = points[-1]._replace(time_s=end_s, is_reported=True)
+        progress(f"Simulating {iso(end_s)}")
+    times, vectors, weights_s, is_reported = map(np.array, zip(*points, strict=True))
+    return Trajectory(mesh, schedule, times, vectors, weights_s, np.flatnonzero(is_reported))
+
+
+class _Point(NamedTuple):
+    time_s: float
+    vector: Array
+    weight_s: float
+    is_reported: bool = False
+
+
+def _points_of(step: radau.Step, before: Array, may_jump: slice) -> list[_Point]:
+    """A step's stages, and between them the times that are due to be reported."""
+    times = step.start_s + radau.NODES * step.length_s
+    points = list(map(_Point, times, step.stages, radau.WEIGHTS * step.length_s))
+    for count in range(
+        math.floor((step.start_s + _SAME_TIME_S) / REPORT_EVERY_S),
+        math.floor((times[-1] + _SAME_TIME_S) / REPORT_EVERY_S),
+    ):
+        due = (count + 1) * REPORT_EVERY_S
+        if due > times[-1] - _SAME_TIME_S:
+            points[len(times) - 1] = points[len(times) - 1]._replace(time_s=due, is_reported=True)
+        else:
+            points.append(_Point(due, step.at(due, before, may_jump), 0.0, is_reported=True))
+    return sorted(points, key=lambda point: point.time_s)
 
 
 def _settled(run: Callable[[Array], Trajectory], vector: Array) -> Trajectory:
@@ -92,7 +111,8 @@ def _settled(run: Callable[[Array], Trajectory], vector: Array) -> Trajectory:
     for _ in range(_MAX_REPEATS):
         trajectory = run(vector)
         pressure, days = trajectory.mesh.unknowns.pressure, np.ptp(trajectory.times) / DAY_S
-        end = trajectory.vectors[-1]
+        end, inventory = trajectory.vectors[-1].copy(), trajectory.mesh.unknowns.inventory
+        end[inventory] = vector[inventory]  # a field empties over months, and is not expected to repeat
         drift = (end - vector)[pressure]
         if np.abs(drift).max() < _SETTLED_PA_PER_DAY * min(days, 1.0):
             return trajectory

@@ -9,6 +9,7 @@ from gasservice.errors import InputError
 from gasservice.network.series import Array
 from gasservice.physics.laws import laws_of
 from gasservice.physics.mesh import Mesh
+from gasservice.physics.symbolic import for_each
 
 
 class NoSolutionError(Exception):
@@ -30,8 +31,14 @@ class State:
 
     @property
     def ratios(self) -> Array:
-        """Each compressor's, in the network's order."""
-        return self.vector[self.mesh.outlets] / self.vector[self.mesh.inlets]
+        """Of each of the network's stations: the compressors, and then the regulators."""
+        return for_each(laws_of(self.mesh).ratios, self.vector[None]).ravel()
+
+    @property
+    def inventories_kg(self) -> dict[str, float]:
+        """By storage id."""
+        ids = (storage.id for storage in self.mesh.network.storages)
+        return dict(zip(ids, self.vector[self.mesh.unknowns.inventory].tolist(), strict=True))
 
     @property
     def line_pack_kg(self) -> float:
@@ -39,26 +46,38 @@ class State:
 
     def on(self, mesh: Mesh) -> "State":
         """The same gas on another mesh of the same network, whose components may come in another order."""
-        old, new = self.mesh, mesh
-        if new == old:
-            return self
-        if new.network.fingerprint != old.network.fingerprint:
-            raise InputError.at("state", "it belongs to another network: the junctions, pipes or compressors differ.")
-        vector = np.zeros(new.size)
-        for junction, node in new.node_of.items():
-            vector[node] = self.vector[old.node_of[junction]]
-        pipes = {pipe.id: k for k, pipe in enumerate(old.network.pipes)}
-        for pipe, nodes, segments in zip(new.network.pipes, new.pipe_nodes, new.pipe_segments, strict=True):
-            pressures = self.vector[old.pipe_nodes[pipes[pipe.id]]]
-            flows = self.vector[old.unknowns.pipe_flow][old.pipe_segments[pipes[pipe.id]]]
-            before, after = np.linspace(0, 1, len(pressures)), np.linspace(0, 1, len(nodes))
-            vector[nodes] = np.sqrt(np.interp(after, before, pressures**2))  # p² is linear along a steady pipe
-            vector[new.unknowns.pipe_flow][segments] = np.interp(_midpoints(after), _midpoints(before), flows)
-        links = dict(zip((u.id for u in old.network.compressors), self.vector[old.unknowns.link_flow], strict=True))
-        supplies = dict(zip((j.id for j in old.network.slacks), self.vector[old.unknowns.supply], strict=True))
-        vector[new.unknowns.link_flow] = [links[unit.id] for unit in new.network.compressors]
-        vector[new.unknowns.supply] = [supplies.get(junction.id, 0.0) for junction in new.network.slacks]
-        return State(new, self.time, vector)
+        return self if mesh == self.mesh else State(mesh, self.time, remeshed(self.vector, self.mesh, mesh))
+
+
+def remeshed(vectors: Array, old: Mesh, new: Mesh) -> Array:
+    """Vectors of unknowns, along the last axis, moved to another mesh of the same network."""
+    if new.network.fingerprint != old.network.fingerprint:
+        raise InputError.at("state", "it belongs to another network: the junctions, pipes or other components differ.")
+    moved = np.zeros((*vectors.shape[:-1], new.size))
+    places = _places(old)
+    for name, place in _places(new).items():
+        if name in places:  # a junction may have become a slack
+            moved[..., place] = vectors[..., places[name]]
+    pipes = {pipe.id: k for k, pipe in enumerate(old.network.pipes)}
+    for pipe, nodes, segments in zip(new.network.pipes, new.pipe_nodes, new.pipe_segments, strict=True):
+        pressures = vectors[..., old.pipe_nodes[pipes[pipe.id]]]
+        flows = vectors[..., old.unknowns.pipe_flow][..., old.pipe_segments[pipes[pipe.id]]]
+        before, after = np.linspace(0, 1, pressures.shape[-1]), np.linspace(0, 1, len(nodes))
+        moved[..., nodes] = np.sqrt(pressures**2 @ _interpolation(before, after))  # p² is linear along a steady pipe
+        moved[..., new.unknowns.pipe_flow][..., segments] = flows @ _interpolation(*map(_midpoints, (before, after)))
+    return moved
+
+
+def _places(mesh: Mesh) -> dict[str, int]:
+    """The unknowns that do not depend on the segments, by name."""
+    network = mesh.network
+    names = [*map(str, network.links), *(f"slack {j.id}" for j in network.slacks), *map(str, network.storages)]
+    junctions = {str(junction): node for node, junction in enumerate(network.junctions)}
+    return junctions | {name: place for place, name in enumerate(names, mesh.unknowns.link_flow.start)}
+
+
+def _interpolation(before: Array, after: Array) -> Array:
+    return np.array([np.interp(after, before, unit) for unit in np.eye(len(before))])
 
 
 def _midpoints(edges: Array) -> Array:

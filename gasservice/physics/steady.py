@@ -1,7 +1,5 @@
 """The steady state, by pseudo-transient continuation: implicit Euler steps that grow until time drops out."""
 
-import math
-
 import numpy as np
 
 from gasservice.network.series import Array
@@ -11,7 +9,8 @@ from gasservice.physics.system import System
 
 _FIRST_STEP_S = 1e3
 _SHORTEST_STEP_S = 1.0  # below this, a pressure has reached zero
-_ENDLESS_STEP_S = 1e7  # months: past this, the next step is infinite
+_LONG_STEP_S = 1e7  # months: past this, the next step is the endless one
+_ENDLESS_STEP_S = 1e13  # not infinite, so that what a closed valve shuts in, and each storage, keeps an equation
 _MAX_STEPS = 200
 _MAX_ITERATIONS = 40
 _MAX_PRESSURE_CHANGE = 0.5  # relative, in one iteration, which keeps pressures positive
@@ -20,24 +19,28 @@ _FLOW_PRECISION_KG_PER_S = 1e-5
 
 
 def steady_state(mesh: Mesh, inputs: Array) -> Array:
-    """The unknowns at which nothing changes under constant inputs. Raises NoSolutionError if there are none."""
+    """The unknowns at which nothing changes under constant inputs, with each storage at its initial inventory.
+
+    Raises NoSolutionError if there are none.
+    """
     system = System(mesh)
     x = np.zeros(mesh.size)
     x[mesh.unknowns.pressure] = inputs[mesh.inputs.slack_pressure].max()
+    x[mesh.unknowns.inventory] = [storage.initial_inventory_kg for storage in mesh.network.storages]
     step_s = _FIRST_STEP_S
     for _ in range(_MAX_STEPS):
         following = _euler_step(mesh, system, x, inputs, step_s)
         if following is None:
-            step_s = min(step_s, _ENDLESS_STEP_S) / 10
+            step_s = min(step_s, _LONG_STEP_S) / 10
             if step_s < _SHORTEST_STEP_S:
                 break
-        elif math.isinf(step_s):
+        elif step_s == _ENDLESS_STEP_S:
             return following
         else:
-            x, step_s = following, step_s * 10 if step_s < _ENDLESS_STEP_S else math.inf
+            x, step_s = following, step_s * 10 if step_s < _LONG_STEP_S else _ENDLESS_STEP_S
     raise NoSolutionError(
         f"there is no steady state: the loads draw the pressure {lowest_place(mesh, x)} down to zero. "
-        "Lower the loads or raise the compressor ratios."
+        "Lower the loads, or raise the compressor ratios or the supply."
     )
 
 
@@ -49,6 +52,7 @@ def _euler_step(mesh: Mesh, system: System, start: Array, inputs: Array, step_s:
     stored_before, _ = system.values(start, inputs)
     for _ in range(_MAX_ITERATIONS):
         stored, rates = system.values(x, inputs)
+        rates[mesh.unknowns.inventory] = 0
         try:
             (factors,) = system.factorise(x, inputs, 1 / step_s)
         except RuntimeError:

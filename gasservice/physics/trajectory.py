@@ -16,7 +16,7 @@ from gasservice.physics.symbolic import for_each
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Every point that the integrator computed, one to a row of `vectors`."""
+    """Every point that the integrator computed and every reported time, one to a row of `vectors`."""
 
     mesh: Mesh
     schedule: SeriesSet  # what was followed, with its ramps
@@ -56,6 +56,11 @@ class Trajectory:
     @property
     def compression_energy_j(self) -> float:
         return max(0.0, float(np.sum(self.weights_s @ self.power_w)))
+
+    @property
+    def fuel_kg(self) -> float:
+        """Burned by the compressors."""
+        return max(0.0, float(np.sum(self.weights_s @ for_each(laws_of(self.mesh).fuel, self.vectors))))
 
     @property
     def slack_supply_kg(self) -> float:
