@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from gasservice.network import Delivery, Series, SeriesKey, SeriesSet
+from gasservice.network.components import Point
 from gasservice.network.times import iso
 from gasservice.operations.outcomes import Outlook
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
 from gasservice.planning import Plan, PlanningSettings, verify
 from gasservice.planning.claims import request_key
-from gasservice.planning.curtailment import spans_above
-from gasservice.planning.limits import LimitTable
+from gasservice.planning.curtailment import Allocation, spans_above
+from gasservice.planning.limits import limits_of
 from gasservice.planning.verification import judge
 
 
@@ -91,7 +92,7 @@ def outlook_of(plan: Plan, state: State, forecast: SeriesSet, settings: Planning
         trajectory = _follow(state, _schedule_in_force(state, plan, forecast.completed(state.mesh.network)))
     except NoSolutionError as error:
         return Outlook(state.time, None, f"From the state at {iso(state.time)}, {error}")
-    return Outlook(state.time, judge(trajectory, LimitTable(state.mesh, settings), plan.expectation))
+    return Outlook(state.time, judge(trajectory, limits_of(state.mesh, settings), plan.expectation))
 
 
 def _follow(state: State, schedule: SeriesSet) -> Trajectory:
@@ -101,24 +102,29 @@ def _follow(state: State, schedule: SeriesSet) -> Trajectory:
 def _schedule_in_force(
     state: State, plan: Plan | None, complete: SeriesSet, *, granted_only: bool = False
 ) -> SeriesSet:
-    """The plan's ratios, the newest slack pressures, and the flows that are taken. With no plan, the ratios hold."""
-    mesh: Mesh = state.mesh
-    span = complete.start.timestamp(), complete.end.timestamp()
-    series = {key: complete.series[key] for key in mesh.input_keys[mesh.inputs.slack_pressure]}
+    """What the plan decided, the newest of the other inputs, and the flows taken. With no plan, ratios hold."""
+    mesh, span = state.mesh, (complete.start.timestamp(), complete.end.timestamp())
+    series = {key: complete.series[request_key(key)] for key in mesh.input_keys}
     for key, ratio in zip(mesh.input_keys[mesh.inputs.ratio], state.ratios, strict=True):
         series[key] = plan.schedule.series[key].over(*span) if plan else Series.constant(ratio, *span)
+    if plan is None:
+        return replace(complete, series=series)
     for point in mesh.points:
-        key = SeriesKey.of(point)
-        series[key] = request = complete.series[request_key(key)]
-        if plan is None or key not in plan.allocations:
-            continue
-        granted = plan.allocations[key].granted.over(*span)
-        if granted_only:
-            series[key] = granted
-        elif isinstance(point, Delivery) and not point.firm:
-            series[key] = request.minimum(granted)
-        else:
-            cut = plan.allocations[key].accepted.over(*span) - granted
-            for start, end in spans_above(cut, plan.cut_tolerance_kg_per_s):
-                series[key] = series[key].spliced(granted.over(start, end).minimum(request))
+        if (key := SeriesKey.of(point)) in plan.allocations:
+            flows = plan.allocations[key]
+            series[key] = flows.granted.over(*span) if granted_only else _taken(point, series[key], flows, plan)
+    for key in series.keys() & set(plan.decided):
+        series[key] = plan.schedule.series[key].over(*span)
     return replace(complete, series=series)
+
+
+def _taken(point: Point, request: Series, flows: Allocation, plan: Plan) -> Series:
+    """An interruptible delivery takes no more than its grant. Any other point is held to it only where it was cut."""
+    granted = flows.granted.over(request.start, request.end)
+    if isinstance(point, Delivery) and not point.firm:
+        return request.minimum(granted)
+    cut = abs(flows.accepted.over(request.start, request.end) - granted)
+    for start, end in spans_above(cut, plan.cut_tolerance_kg_per_s):
+        size = abs(granted.over(start, end))
+        request = request.spliced(-size.minimum(-size.minimum(request)))
+    return request

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network import Delivery, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network import Delivery, Receipt, Series, SeriesKey, SeriesKind, SeriesSet, Storage, Transfer
 from gasservice.network.series import Array
 from gasservice.physics import Mesh
 from gasservice.planning.elements import Elements, Pieces
@@ -23,12 +24,17 @@ class Rank(IntEnum):
     LIMIT = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Claim:
-    """All or part of what one delivery or receipt requests."""
-
+class ClaimKey(NamedTuple):
     point: int  # its place in Mesh.points
     rank: Rank
+    sign: int = 1  # −1 for the part of a transfer that flows into the network
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """All or part of what one point requests."""
+
+    key: ClaimKey
     amount: Series
     request: Series  # the whole of which `amount` is part
     weight: Series
@@ -42,21 +48,26 @@ def request_key(key: SeriesKey) -> SeriesKey:
 def claims_of(mesh: Mesh, forecast: SeriesSet, commitments: Mapping[SeriesKey, Series]) -> Iterator[Claim]:
     """The claims of a complete forecast. Each commitment is a grant, from the forecast's start until it lapses."""
     start, end = forecast.start.timestamp(), forecast.end.timestamp()
+    even = Series.constant(1.0, start, end)
     for index, point in enumerate(mesh.points):
         key = SeriesKey.of(point)
         request = forecast.series[request_key(key)]
-        if not isinstance(point, Delivery):
-            yield Claim(index, Rank.FIRM, request, request, Series.constant(1.0, start, end))
-            continue
-        weight = forecast.series[SeriesKey(SeriesKind.WEIGHT, point.id)]
-        if point.firm:
-            yield Claim(index, Rank.FIRM, request, request, weight)
-        elif key in commitments:
+        weight = (
+            forecast.series.get(SeriesKey(SeriesKind.WEIGHT, point.id), even) if isinstance(point, Delivery) else even
+        )
+        rank = Rank.INTERRUPTIBLE if isinstance(point, Delivery | Transfer) and not point.firm else Rank.FIRM
+        if isinstance(point, Transfer):
+            yield Claim(ClaimKey(index, rank), request.positive_part(), request, weight)
+            yield Claim(ClaimKey(index, rank, -1), (-request).positive_part(), request, weight)
+        elif isinstance(point, Receipt) and point.dispatchable:
+            least = Series.constant(point.min_flow_kg_per_s, start, end)
+            yield Claim(ClaimKey(index, rank), least, least, weight)
+        elif rank is Rank.INTERRUPTIBLE and key in commitments:
             committed = Series.constant(0.0, start, end).spliced(commitments[key].minimum(request))
-            yield Claim(index, Rank.COMMITTED, committed, request, weight)
-            yield Claim(index, Rank.INTERRUPTIBLE, request - committed, request, weight)
-        else:
-            yield Claim(index, Rank.INTERRUPTIBLE, request, request, weight)
+            yield Claim(ClaimKey(index, Rank.COMMITTED), committed, request, weight)
+            yield Claim(ClaimKey(index, rank), request - committed, request, weight)
+        elif not isinstance(point, Storage):
+            yield Claim(ClaimKey(index, rank), request, request, weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +97,7 @@ class CutShape:
         sampled = per_share.tocsc()[:, used].multiply(1 / greatest[used])
         return cls(claim, pieces, sp.csr_matrix(sampled), greatest[used], knots.times[used])
 
+    @property
     def at_nodes(self) -> sp.csr_matrix:
         return self.pieces.projection() @ self.sampled
 

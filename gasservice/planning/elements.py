@@ -99,9 +99,11 @@ class Elements:
         previous = sp.csr_matrix((1 / self.weights[joined], (joined, (joined - 1) % size)), (size, size))
         return sp.csr_matrix(within + own - previous)
 
-    def split(self, which: Indices) -> "Elements":
-        """These elements with some cut in half, at a whole second."""
-        return replace(self, edges=_with(self.edges, np.round(self.edges[which] + self.lengths[which] / 2)))
+    def split(self, times: Array) -> "Elements":
+        """These elements with more edges, each at the whole second nearest to a time that leaves room on both sides."""
+        owners = self.containing(times)
+        room = self.edges[owners] + SHORTEST_ELEMENT_S, self.edges[owners + 1] - SHORTEST_ELEMENT_S
+        return replace(self, edges=_with(self.edges, np.clip(np.round(times), *room)[room[0] <= room[1]]))
 
     def pieces(self, series: Series | None = None, *, for_controls: bool = False) -> "Pieces":
         """The intervals on which a series is straight, and controls too if asked. None crosses an edge."""

@@ -1,22 +1,30 @@
 """Every limit of a network in one table, which the planner imposes and the verifier checks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import chain, repeat
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from gasservice.network.components import Component, ComponentKind
+from gasservice.network.components import Component, ComponentKind, Compressor, Junction, Pipe, Station
 from gasservice.network.series import Array
-from gasservice.network.validation import end_limits
-from gasservice.physics import Mesh
+from gasservice.network.topology import end_limits
+from gasservice.physics import Mesh, Trajectory
 from gasservice.physics.laws import laws_of
 from gasservice.physics.symbolic import for_each, rows
 from gasservice.planning.settings import PlanningSettings
 
 LOW, HIGH = 0, 1  # the two sides of a limited quantity
 OUTWARD = np.array([-1.0, 1.0])[:, None]  # for each side, the direction in which it is broken
+
+FLOW_WINDOW_S = 300.0
+# Two tolerances follow from that of flow: for this long in an inventory, and at this ratio in the wrong direction.
+_INVENTORY_TOLERANCE_S = 900.0
+_DIRECTION_TOLERANCE_RATIO = 0.05
 
 
 class LimitKind(StrEnum):
@@ -27,10 +35,15 @@ class LimitKind(StrEnum):
     MIN_RATIO = "minimum ratio"
     MAX_RATIO = "maximum ratio"
     MAX_POWER = "maximum power"
+    MIN_SUPPLY = "minimum supply"
+    MAX_SUPPLY = "maximum supply"
+    MIN_INVENTORY = "minimum inventory"
+    MAX_INVENTORY = "maximum inventory"
+    DIRECTION = "working direction"  # a compressor may not lower the pressure of the gas, nor a regulator raise it
 
     @property
     def unit(self) -> str:
-        return {"pressure": "Pa", "flow": "kg/s", "ratio": "", "power": "W"}[self.split()[1]]
+        return {"pressure": "Pa", "ratio": "", "power": "W", "inventory": "kg"}.get(self.split()[1], "kg/s")
 
 
 @dataclass(frozen=True)
@@ -51,9 +64,22 @@ def _limit(kind: LimitKind, component: Component, value: float) -> Limit:
     return Limit(kind, component.kind, component.id, value)
 
 
+class _Row(NamedTuple):
+    low: Limit
+    high: Limit
+    tolerance: float
+
+
+def _row(kind: str, component: Component, low: float, high: float, tolerance: float) -> _Row:
+    """Power has no minimum and direction no maximum, so each goes by one name on both sides."""
+    names = {"POWER": ("MAX_POWER",) * 2, "DIRECTION": ("DIRECTION",) * 2}.get(kind, (f"MIN_{kind}", f"MAX_{kind}"))
+    return _Row(_limit(LimitKind[names[0]], component, low), _limit(LimitKind[names[1]], component, high), tolerance)
+
+
 @dataclass(frozen=True)
 class LimitTable:
-    """The limited quantities are the pressure at each node, then each compressor's flow, ratio and power.
+    """The limited quantities are the mesh's unknowns, each station's ratio, each compressor's power, and each station's
+    flow times its work on the gas, which is negative where it works the wrong way.
 
     Arrays about limits are indexed [side, quantity], or [time, side, quantity].
     """
@@ -67,40 +93,24 @@ class LimitTable:
 
     @property
     def flow(self) -> slice:
-        return self._compressor_block(0)
+        return slice(self.mesh.unknowns.pipe_flow.start, self.mesh.unknowns.supply.stop)
 
     @property
     def ratio(self) -> slice:
-        return self._compressor_block(1)
+        return slice(self.mesh.size, self.mesh.size + len(self.mesh.network.stations))
 
     @property
-    def power(self) -> slice:
-        return self._compressor_block(2)
+    def direction(self) -> slice:
+        return slice(self.ratio.stop + len(self.mesh.network.compressors), None)
 
-    def _compressor_block(self, index: int) -> slice:
-        nodes, units = len(self.mesh.node_owners), len(self.mesh.inlets)
-        return slice(nodes + index * units, nodes + (index + 1) * units)
+    @property
+    def held(self) -> np.ndarray:
+        """The quantities that cannot jump: pressures, inventories and ratios."""
+        return np.array(np.r_[self.pressure, self.mesh.unknowns.inventory, self.ratio], np.intp)
 
     @cached_property
     def limits(self) -> tuple[list[Limit], list[Limit]]:
-        """Where several components limit the pressure at one junction, the tightest."""
-        network = self.mesh.network
-        low = [_limit(LimitKind.MIN_PRESSURE, owner, owner.min_pressure_pa) for owner in self.mesh.node_owners]
-        high = [_limit(LimitKind.MAX_PRESSURE, owner, owner.max_pressure_pa) for owner in self.mesh.node_owners]
-        for edge, junction, least, greatest in end_limits([*network.pipes, *network.links, *network.points]):
-            node = self.mesh.node_of[junction]
-            if least > low[node].value:
-                low[node] = _limit(LimitKind.MIN_PRESSURE, edge, least)
-            if greatest < high[node].value:
-                high[node] = _limit(LimitKind.MAX_PRESSURE, edge, greatest)
-        units = network.compressors
-        low += [_limit(LimitKind.MIN_FLOW, unit, unit.min_flow_kg_per_s) for unit in units]
-        high += [_limit(LimitKind.MAX_FLOW, unit, unit.max_flow_kg_per_s) for unit in units]
-        low += [_limit(LimitKind.MIN_RATIO, unit, unit.min_ratio) for unit in units]
-        high += [_limit(LimitKind.MAX_RATIO, unit, unit.max_ratio) for unit in units]
-        low += [_limit(LimitKind.MAX_POWER, unit, -np.inf) for unit in units]  # power has no lower limit
-        high += [_limit(LimitKind.MAX_POWER, unit, unit.max_power_w) for unit in units]
-        return low, high
+        return [row.low for row in self._rows], [row.high for row in self._rows]
 
     @cached_property
     def values(self) -> Array:
@@ -108,26 +118,109 @@ class LimitTable:
 
     @cached_property
     def tolerances(self) -> Array:
-        tolerances = np.empty(self.power.stop)
-        tolerances[self.pressure] = self.settings.pressure_tolerance_pa
-        tolerances[self.flow] = self.settings.flow_tolerance_kg_per_s
-        tolerances[self.ratio] = self.settings.ratio_tolerance
-        tolerances[self.power] = self.settings.power_tolerance_w
-        return tolerances
+        return np.array([row.tolerance for row in self._rows])
+
+    @cached_property
+    def _rows(self) -> list[_Row]:
+        mesh, network, settings = self.mesh, self.mesh.network, self.settings
+        flow = settings.flow_tolerance_kg_per_s
+        edges = [
+            _row("FLOW", e, e.min_flow_kg_per_s, e.max_flow_kg_per_s, flow) for e in (*network.pipes, *network.links)
+        ]
+        return [
+            *self._pressure_rows(),
+            *chain.from_iterable(map(repeat, edges, [*mesh.segment_counts, *[1] * len(network.links)])),
+            *self._supply_rows(),
+            *(
+                _row("INVENTORY", field, field.min_inventory_kg, field.max_inventory_kg, flow * _INVENTORY_TOLERANCE_S)
+                for field in network.storages
+            ),
+            *(_row("RATIO", unit, *unit.ratio_range, settings.ratio_tolerance) for unit in network.stations),
+            *(
+                _row("POWER", unit, -np.inf, unit.max_power_w, settings.power_tolerance_w)
+                for unit in network.compressors
+            ),
+            *(
+                _row("DIRECTION", unit, 0 if _can_oppose(unit) else -np.inf, np.inf, flow * _DIRECTION_TOLERANCE_RATIO)
+                for unit in network.stations
+            ),
+        ]
+
+    def _pressure_rows(self) -> list[_Row]:
+        """Where several components limit the pressure at one junction, the tightest."""
+        network, tolerance = self.mesh.network, self.settings.pressure_tolerance_pa
+        owners: list[Junction | Pipe] = [*network.junctions, *network.pipes]
+        own = [_row("PRESSURE", one, one.min_pressure_pa, one.max_pressure_pa, tolerance) for one in owners]
+        for part, junction, least, greatest in end_limits([*network.pipes, *network.links, *network.points]):
+            low, high, _ = own[node := self.mesh.node_of[junction]]
+            other = _row("PRESSURE", part, least, greatest, tolerance)
+            own[node] = _Row(
+                other.low if least > low.value else low, other.high if greatest < high.value else high, tolerance
+            )
+        counts = [*[1] * len(network.junctions), *(count - 1 for count in self.mesh.segment_counts)]
+        return list(chain.from_iterable(map(repeat, own, counts)))
+
+    def _supply_rows(self) -> Iterator[_Row]:
+        """A slack that holds a given pressure takes gas back if need be. One that the planner adjusts does not."""
+        network = self.mesh.network
+        for slack, greatest in zip(network.slacks, self.mesh.supply_limits_kg_per_s, strict=True):
+            receipts = [receipt for receipt in network.receipts if receipt.junction == slack.id]
+            least = sum(r.min_flow_kg_per_s for r in receipts) if slack.slack_adjustable and receipts else -np.inf
+            owner = receipts[0] if len(receipts) == 1 else slack
+            yield _row("SUPPLY", owner, least, float(greatest), self.settings.flow_tolerance_kg_per_s)
 
     @cached_property
     def function(self) -> ca.Function:
         """From the unknowns to the limited quantities."""
-        mesh = self.mesh
+        mesh, laws = self.mesh, laws_of(self.mesh)
         x = ca.SX.sym("x", mesh.size)
-        ratio = rows(x, mesh.outlets) / rows(x, mesh.inlets)
-        limited = rows(x, self.pressure), rows(x, mesh.unknowns.link_flow), ratio, laws_of(mesh).power(x)
-        return ca.Function("limited", [x], [ca.densify(ca.vertcat(*limited))])
+        raises = np.array([1.0 if isinstance(unit, Compressor) else -1.0 for unit in mesh.network.stations])
+        direction = rows(rows(x, mesh.unknowns.link_flow), mesh.links.stations) * (laws.ratios(x) - 1) * raises
+        return ca.Function("limited", [x], [ca.densify(ca.vertcat(x, laws.ratios(x), laws.power(x), direction))])
 
     def quantities(self, vectors: Array) -> Array:
         return for_each(self.function, vectors)
 
     def excess(self, vectors: Array) -> Array:
         """How far each quantity is past each limit, counted in tolerances. Negative inside."""
-        excess: Array = OUTWARD * (self.quantities(vectors)[:, None, :] - self.values) / self.tolerances
+        return self._past_limits(self.quantities(vectors))
+
+    def excess_along(self, trajectory: Trajectory) -> Array:
+        """The same at each time of a simulation, where whatever follows a flow is taken as its moving mean.
+
+        The model answers a step in a load with an instant ripple in every flow, however far away, which no pipe does.
+        """
+        quantities = self.quantities(trajectory.vectors)
+        flowing = np.setdiff1d(np.flatnonzero(np.isfinite(self.values).any(axis=0)), self.held)
+        quantities[:, flowing] = _moving_mean(trajectory.times, quantities[:, flowing])
+        return self._past_limits(quantities)
+
+    def _past_limits(self, quantities: Array) -> Array:
+        excess: Array = (quantities[:, None, :] - self.values) * (OUTWARD / self.tolerances)
         return excess
+
+
+def _moving_mean(times: Array, values: Array) -> Array:
+    """Of values that are linear between their rows, over a window that is centred on each time where there is room."""
+    since, width = times - times[0], min(FLOW_WINDOW_S, times[-1] - times[0])
+    gaps = np.diff(since)[:, None]
+    areas = np.cumsum(np.vstack([np.zeros_like(values[:1]), (values[:-1] + values[1:]) / 2 * gaps]), axis=0)
+
+    def area_until(ends: Array) -> Array:
+        row = np.clip(np.searchsorted(since, ends, "right") - 1, 0, len(gaps) - 1)
+        part = (ends - since[row])[:, None]
+        area: Array = areas[row] + part * (values[row] + (values[row + 1] - values[row]) * part / gaps[row] / 2)
+        return area
+
+    starts = np.clip(since - width / 2, 0, since[-1] - width)
+    return (area_until(starts + width) - area_until(starts)) / width
+
+
+def _can_oppose(station: Station) -> bool:
+    return station.min_flow_kg_per_s < 0 and station.ratio_range != (1, 1)
+
+
+@lru_cache(maxsize=8)
+def limits_of(mesh: Mesh, settings: PlanningSettings) -> LimitTable:
+    """The same table for every cycle of a service, as it takes longer to make than to use."""
+    return LimitTable(mesh, settings)

@@ -7,14 +7,16 @@ from datetime import datetime, timedelta
 
 from gasservice.errors import InputError
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import instant, iso
 from gasservice.physics import Mesh, State
-from gasservice.planning.claims import Rank, request_key
-from gasservice.planning.curtailment import curtailments_of
-from gasservice.planning.plans import Alarm, AlarmKind, Allocation, Effort, Plan, Prediction
+from gasservice.planning.claims import Rank
+from gasservice.planning.curtailment import Allocation, curtailments_of
+from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
 from gasservice.planning.posing import continuing_problem, elements_for, line_pack_reference, periodic_problem
+from gasservice.planning.priorities import Tally
 from gasservice.planning.problem import PlanningProblem
-from gasservice.planning.repair import Attempt, Search
+from gasservice.planning.search import Attempt, Search
 from gasservice.planning.settings import MAX_HORIZON, PlanningSettings
 
 MIN_HORIZON = timedelta(minutes=1)
@@ -37,31 +39,31 @@ def plan(
     causes of cuts that have been accepted. Raises NoSolutionError if there is no plan to judge.
     """
     settings, began = settings or PlanningSettings(), time.perf_counter()
+    tally = Tally(progress)
     mesh = Mesh(network, settings.segment_length_m)
     start = initial.time if initial else forecast.start
     end = _end_of(start, horizon or forecast.end - start)
-    given = replace(forecast, series={k: s for k, s in forecast.series.items() if k.kind is not SeriesKind.COMPRESSOR})
+    given = replace(forecast, series={k: s for k, s in forecast.series.items() if k.kind not in PLANNED_KINDS})
     if previous is not None and previous.initial_state.mesh != mesh:
         previous = replace(previous, solution=None)
     guess, reference = previous.solution if previous else None, None
     if initial is None:
         problem, warnings = periodic_problem(mesh, settings, given.over(start, end))
     else:
-        reference, periodic_solution = line_pack_reference(mesh, settings, given, start, previous, progress)
+        reference, periodic_solution = line_pack_reference(mesh, settings, given, start, previous, tally)
         problem, warnings = (
             continuing_problem(settings, given.over(start, end), initial.on(mesh), previous, reference),
             [],
         )
         guess = guess or periodic_solution
-    search = Search(problem, progress)
+    search = Search(problem, tally)
     attempt = search.run(elements_for(problem), guess)
     trajectory = attempt.trajectory
-    curtailments = curtailments_of(
-        problem, attempt.solution, attempt.granted, previous.curtailments if previous else ()
-    )
+    allocations = {key: _allocation(problem, attempt, key) for key in mesh.input_keys[mesh.inputs.point_flow]}
+    curtailments = curtailments_of(problem, attempt.blame, allocations, previous.curtailments if previous else ())
     return Plan(
         schedule=trajectory.schedule,
-        allocations={key: _allocation(problem, key, granted) for key, granted in attempt.granted.items()},
+        allocations=allocations,
         curtailments=curtailments,
         cut_tolerance_kg_per_s=settings.cut_tolerance_kg_per_s,
         commitment_end=_commitment_end(problem, previous),
@@ -78,8 +80,11 @@ def plan(
             repairs=search.repairs,
             solve_seconds=time.perf_counter() - began - search.verify_seconds,
             verify_seconds=search.verify_seconds,
+            fallbacks=tally.fallbacks,
         ),
-        expectation=attempt.expectation,
+        fuel_kg=trajectory.fuel_kg,
+        decided=tuple(mesh.input_keys[control.input] for control in problem.controls[len(network.stations) :]),
+        expectation=attempt.comparison.expectation,
         line_pack_reference=reference or Series(prediction.times, prediction.line_pack_kg),
         solution=attempt.solution,
     )
@@ -95,8 +100,9 @@ def _end_of(start: datetime, horizon: timedelta) -> datetime:
     return start + horizon
 
 
-def _allocation(problem: PlanningProblem, key: SeriesKey, granted: Series) -> Allocation:
-    return Allocation(problem.forecast.series[key], problem.forecast.series[request_key(key)], granted)
+def _allocation(problem: PlanningProblem, attempt: Attempt, key: SeriesKey) -> Allocation:
+    desired = problem.forecast.series[key] if key.kind is SeriesKind.DELIVERY else attempt.asked[key]
+    return Allocation(desired, attempt.asked[key], attempt.granted[key])
 
 
 def _commitment_end(problem: PlanningProblem, previous: Plan | None) -> datetime:
@@ -110,7 +116,7 @@ def _commitment_end(problem: PlanningProblem, previous: Plan | None) -> datetime
 
 
 def _alarms(problem: PlanningProblem, attempt: Attempt) -> Iterator[Alarm]:
-    for (point, rank), cut in attempt.solution.cuts.items():
+    for (point, rank, _), cut in attempt.solution.cuts.items():
         where = problem.mesh.points[point]
         amount = f"{cut.integral():,.0f} kg at {where}"
         if rank is Rank.COMMITTED:
@@ -128,5 +134,5 @@ def _forecast_warnings(forecast: SeriesSet, start: datetime, end: datetime) -> I
         yield f"The forecast begins at {iso(forecast.start)}, so until then its first {repeats} is repeated."
     if end > forecast.end:
         yield f"The forecast ends at {iso(forecast.end)}, so from then its last {repeats} is repeated."
-    if any(key.kind is SeriesKind.COMPRESSOR for key in forecast.series):
-        yield "The forecast's compressor ratios are not used, as the plan decides them."
+    if unused := [str(key) for key in forecast.series if key.kind in PLANNED_KINDS]:
+        yield f"These columns of the forecast are not used, as the plan decides them: {', '.join(unused)}."

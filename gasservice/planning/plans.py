@@ -7,7 +7,7 @@ from enum import StrEnum
 from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.series import Array
 from gasservice.physics import State, Trajectory
-from gasservice.planning.curtailment import Curtailment
+from gasservice.planning.curtailment import Allocation, Curtailment
 from gasservice.planning.settings import Mode
 from gasservice.planning.solution import Solution
 from gasservice.planning.verification import Expectation, Verdict, Verification
@@ -24,16 +24,7 @@ class AlarmKind(StrEnum):
 class Alarm:
     kind: AlarmKind
     message: str
-    point: SeriesKey | None = None  # the one delivery or receipt that it is about, if any
-
-
-@dataclass(frozen=True, eq=False)
-class Allocation:
-    """The flows of one delivery or receipt in kg/s, with granted ≤ accepted ≤ desired. Steps are still steps."""
-
-    desired: Series
-    accepted: Series
-    granted: Series
+    point: SeriesKey | None = None  # the one point that it is about, if any
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +36,23 @@ class Prediction:
     junction_pressure_pa: Array
     compressor_flow_kg_per_s: Array
     compressor_power_w: Array
+    other_link_flow_kg_per_s: Array | None = None  # regulators, valves, short pipes and resistors, in that order
+    slack_supply_kg_per_s: Array | None = None
+    storage_inventory_kg: Array | None = None
 
     @classmethod
     def of(cls, trajectory: Trajectory) -> "Prediction":
         mesh, rows = trajectory.mesh, trajectory.reported
+        pressures, _, links, supplies, inventories = (trajectory.vectors[rows, part] for part in mesh.unknowns)
         return cls(
             times=trajectory.times[rows],
             line_pack_kg=trajectory.line_pack_kg[rows],
-            junction_pressure_pa=trajectory.vectors[rows, : len(mesh.node_of)],
-            compressor_flow_kg_per_s=trajectory.vectors[rows, mesh.unknowns.link_flow],
+            junction_pressure_pa=pressures[:, : len(mesh.node_of)],
+            compressor_flow_kg_per_s=links[:, mesh.links.compressors],
             compressor_power_w=trajectory.power_w[rows],
+            other_link_flow_kg_per_s=links[:, mesh.links.compressors.stop :],
+            slack_supply_kg_per_s=supplies,
+            storage_inventory_kg=inventories,
         )
 
 
@@ -64,6 +62,7 @@ class Effort:
     repairs: int
     solve_seconds: float
     verify_seconds: float
+    fallbacks: int = 0  # programs that the fast solver left to IPOPT
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,6 +83,8 @@ class Plan:
     alarms: tuple[Alarm, ...]
     warnings: tuple[str, ...]
     effort: Effort
+    fuel_kg: float = 0.0
+    decided: tuple[SeriesKey, ...] = ()  # the series of the schedule that the planner chose, stations' ratios aside
     # What the next plan carries on from:
     expectation: Expectation = field(repr=False)
     line_pack_reference: Series = field(repr=False)

@@ -1,6 +1,5 @@
 """From a forecast, a state and the previous plan to the problem that is solved, and its elements."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -15,9 +14,9 @@ from gasservice.physics.symbolic import for_each
 from gasservice.planning.claims import claims_of
 from gasservice.planning.elements import Elements, edges_for
 from gasservice.planning.plans import Plan
-from gasservice.planning.priorities import Prioritiser
+from gasservice.planning.priorities import Prioritiser, Tally
 from gasservice.planning.problem import PlanningProblem
-from gasservice.planning.repair import bounds_of
+from gasservice.planning.repair import first_bounds
 from gasservice.planning.settings import PlanningSettings
 from gasservice.planning.solution import Solution
 
@@ -33,7 +32,7 @@ def periodic_problem(mesh: Mesh, settings: PlanningSettings, forecast: SeriesSet
     joined = {
         key: _joined(series, last_edge)
         for key, series in forecast.over(forecast.start, forecast.end).series.items()
-        if key.kind is not SeriesKind.WEIGHT and _has_unequal_ends(series)
+        if key.kind not in (SeriesKind.WEIGHT, SeriesKind.VALVE) and _has_unequal_ends(series)
     }
     warnings = []
     if joined:
@@ -42,7 +41,7 @@ def periodic_problem(mesh: Mesh, settings: PlanningSettings, forecast: SeriesSet
             f"A periodic plan ends as it begins, so from {iso(last_edge)} these are led back to their first values: "
             f"{', '.join(map(str, joined))}."
         )
-    return PlanningProblem(mesh, settings, complete, tuple(claims_of(mesh, complete, {}))), warnings
+    return PlanningProblem(mesh, settings, complete, tuple(claims_of(mesh, complete, {})), forecast.series), warnings
 
 
 def _has_unequal_ends(series: Series) -> bool:
@@ -76,6 +75,7 @@ def continuing_problem(
         settings,
         complete,
         tuple(claims_of(mesh, complete, commitments)),
+        given=forecast.series,
         initial=initial,
         line_pack_target_kg=float(reference.over(end - 1, end).values[-1]),
         recovery_end_s=min(recovery_end, end),
@@ -88,7 +88,7 @@ def line_pack_reference(
     forecast: SeriesSet,
     start: datetime,
     previous: Plan | None,
-    progress: Callable[[str], None],
+    tally: Tally,
 ) -> tuple[Series, Solution | None]:
     """The line pack through the day of the periodic optimum, which is where a plan should leave the pipes.
 
@@ -99,12 +99,12 @@ def line_pack_reference(
         known = previous.line_pack_reference
         if known.end - known.start >= DAY_S and 0 <= start.timestamp() - known.start < _REFERENCE_LIFE_S:
             return known, None
-    progress("Finding the line pack to aim for")
+    tally.progress("Finding the line pack to aim for")
     plain = replace(settings, mode=None, elements=None, degree=2, control_degree=1)
     problem, _ = periodic_problem(mesh, plain, forecast.over(start, start + timedelta(days=1)))
     elements = elements_for(problem)
     guess = previous.solution if previous else None
-    solution = Prioritiser(problem, elements, progress).solve(bounds_of(problem, elements), guess)
+    solution = Prioritiser(problem, elements, tally).solve(first_bounds(problem, elements), guess)
     ends = for_each(laws_of(mesh).line_pack, solution.states[elements.degree :: elements.degree + 1])[:, 0]
     return Series(elements.edges, np.r_[ends[-1], ends]), solution
 
@@ -114,7 +114,8 @@ def elements_for(problem: PlanningProblem) -> Elements:
     edges: Array
     if settings.elements is None:
         flows = [series for key, series in problem.forecast.series.items() if key.kind is not SeriesKind.JUNCTION]
-        breakpoints = [series.times for series in (*flows, *problem.slack_pressures)]
+        pressures = filter(None, problem.inputs[problem.mesh.inputs.slack_pressure])
+        breakpoints = [series.times for series in (*flows, *pressures)]
         edges = edges_for(start, end, [*breakpoints, *(claim.amount.jumps for claim in problem.claims)])
     else:
         edges = np.unique(np.r_[start, np.round(np.linspace(start, end, settings.elements + 1)[1:-1]), end])

@@ -6,7 +6,8 @@ network, though. So when a dearer rank is used, the ranks are settled one at a t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,122 +15,150 @@ from gasservice.network.series import Array
 from gasservice.physics import NoSolutionError
 from gasservice.planning.claims import Rank
 from gasservice.planning.elements import Elements
-from gasservice.planning.ipopt import Ipopt, Iterate, Stopped
+from gasservice.planning.limits import OUTWARD
 from gasservice.planning.problem import PlanningProblem
+from gasservice.planning.settings import Solver
 from gasservice.planning.solution import Solution
+from gasservice.planning.solvers import Ipopt, Iterate, Sqp, Stopped, Task
 from gasservice.planning.transcription import Prices, Transcription
-from gasservice.planning.units import LINEAR_CUT_KG_PER_S, NEGLIGIBLE_VIOLATION, VIOLATION_UNIT
+from gasservice.planning.translation import solution_of, staging_of, start_of, task_of
+from gasservice.planning.units import LINEAR_CUT_KG_PER_S
 
 _RANK_MARKUP = 2.0  # over the dearest kilogram of an interruptible cut, for each rank above it
-_HEADROOM = 1e-3  # on a settled rank's cuts, as an interior-point method needs some room inside its bounds
+_PROTECTED = (Rank.FIRM, Rank.COMMITTED)
+# Tolerances by which limits are eased once a rank is settled, or they would leave the next rank a single point.
+_SETTLED_HEADROOM = 0.05
+_BROKEN_HEADROOM = 0.1
+_SOFTNESS_PRICE = 5.0  # for a tolerance squared at one node: about what the elastic program charges
 _NEGLIGIBLE_PRICE = 1e-6  # keeps what is not being settled from wandering without bound
+
+
+@dataclass
+class Tally:
+    """What a plan's solvers report as they work."""
+
+    progress: Callable[[str], None]
+    fallbacks: int = 0
 
 
 class Prioritiser:
     """Solves one problem on one set of elements, for any bounds."""
 
-    def __init__(self, problem: PlanningProblem, elements: Elements, progress: Callable[[str], None]) -> None:
-        self._problem, self._elements, self._progress = problem, elements, progress
-        self._solvers: dict[bool, Ipopt] = {}
+    def __init__(self, problem: PlanningProblem, elements: Elements, tally: Tally) -> None:
+        self.transcription, self._tally = Transcription(problem, elements, elastic=False), tally
+        self._staging = staging_of(self.transcription)
 
     def solve(self, bounds: Array, guess: Solution | None) -> Solution:
         """Raises NoSolutionError if the solver fails even where limits may give way."""
-        # Letting every limit give way makes the program several times slower, so that is tried only when it must be.
-        outcome = self._settled(bounds, guess, elastic=False)
+        program = self.transcription
+        outcome = _Ordering(program, self._run, bounds, self._tally.progress).settle(guess)
+        if isinstance(outcome, Iterate):
+            return solution_of(program, outcome, bounds)
+        least = self._least_violation(bounds, guess)
+        start = replace(least, shadow_prices=np.zeros_like(least.shadow_prices))
+        outcome = _Ordering(program, self._run, least.bounds, self._tally.progress).settle(start)
         if isinstance(outcome, Stopped):
-            outcome = self._settled(bounds, guess, elastic=True)
-        if isinstance(outcome, Stopped):
-            raise NoSolutionError(f"the solver found no plan: IPOPT stopped with {outcome.status}.")
-        return outcome
+            return replace(least, bounds=bounds)
+        return replace(solution_of(program, outcome, bounds), breaks_limits=least.breaks_limits)
 
-    def _settled(self, bounds: Array, guess: Solution | None, *, elastic: bool) -> Solution | Stopped:
-        if elastic not in self._solvers:
-            self._solvers[elastic] = Ipopt(Transcription(self._problem, self._elements, elastic=elastic))
-        solver = self._solvers[elastic]
-        outcome = _Ordering(solver, bounds, self._progress).settle(guess)
-        return solver.solution(outcome, bounds) if isinstance(outcome, Iterate) else outcome
+    def _least_violation(self, bounds: Array, guess: Solution | None) -> Solution:
+        """The solution that passes the bounds least, whatever it cuts, with the bounds that it needs."""
+        self._tally.progress("Finding the least by which limits must be broken")
+        program, outcome = self.transcription, None
+        if program.problem.settings.solver is Solver.SQP:
+            task = task_of(program, bounds, _cut_range(program), _prices_of(program, Rank.LIMIT))
+            soft = replace(task, softness_price=_SOFTNESS_PRICE)
+            outcome = Sqp(program.program, self._staging).run(soft, start_of(program, guess), warm=False)
+            self._tally.fallbacks += isinstance(outcome, Stopped)
+        if not isinstance(outcome, Iterate):
+            program = Transcription(program.problem, program.elements, elastic=True)
+            task = task_of(program, bounds, _cut_range(program), _prices_of(program, Rank.LIMIT))
+            outcome = Ipopt(program.program, staging_of(program)).run(task, start_of(program, guess), warm=False)
+        if isinstance(outcome, Stopped):
+            raise NoSolutionError(f"the solver found no plan: {outcome.status}.")
+        least = solution_of(program, outcome, _admitting(program, outcome, bounds, _BROKEN_HEADROOM))
+        breaks_limits = not np.array_equal(_admitting(program, outcome, bounds, -_BROKEN_HEADROOM), bounds)
+        return replace(least, breaks_limits=breaks_limits)
+
+    def _run(self, task: Task, start: Iterate, warm: bool) -> Iterate | Stopped:
+        """By the SQP, unless the settings say otherwise, and by IPOPT if that stalls."""
+        if self.transcription.problem.settings.solver is Solver.SQP:
+            outcome = Sqp(self.transcription.program, self._staging).run(task, start, warm=warm)
+            if isinstance(outcome, Iterate) or outcome.infeasible:
+                return outcome
+            self._tally.fallbacks += 1
+            self._tally.progress("Solving with IPOPT")
+        return self._ipopt.run(task, start, warm=warm)
+
+    @cached_property
+    def _ipopt(self) -> Ipopt:
+        return Ipopt(self.transcription.program, self._staging)
 
 
 @dataclass(frozen=True)
 class _Ordering:
-    solver: Ipopt
+    program: Transcription
+    solver: Callable[[Task, Iterate, bool], Iterate | Stopped]
     bounds: Array
     progress: Callable[[str], None]
 
     def settle(self, guess: Solution | None) -> Iterate | Stopped:
-        ceilings, best = self._ceilings(), self.solver.start(guess)
-        if self.solver.program.elastic:
-            deepest = Rank.LIMIT
-        else:
-            blended = self._run(ceilings, self._blended_prices(), best, warm=guess is not None)
-            if isinstance(blended, Stopped) or (deepest := self._deepest_used(blended)) is Rank.INTERRUPTIBLE:
-                return blended
-            best = blended
-        for rank in reversed(list(Rank)[1:]):
-            if rank <= deepest and np.any(self._members(rank)):
-                self.progress(f"Finding the least that must give way: {rank.name.lower()}")
-                least = self._run(ceilings, self._prices_of(rank), best, warm=False)
-                if isinstance(least, Stopped):
-                    return least
-                best = least
-            self._hold(ceilings, rank, best)
-        final = self._run(ceilings, self._blended_prices(), best, warm=False)
-        return final if isinstance(final, Iterate) else best
-
-    def _run(self, ceilings: Array, prices: Prices, start: Iterate, *, warm: bool) -> Iterate | Stopped:
-        outcome = self.solver.run(self.bounds, ceilings, prices, start, warm=warm)
-        if warm and isinstance(outcome, Stopped):
-            return self.solver.run(self.bounds, ceilings, prices, start, warm=False)
-        return outcome
-
-    def _ceilings(self) -> Array:
-        program = self.solver.program
-        ceilings = np.full(program.variables.size, np.inf)
-        greatest = np.concatenate([[], *(shape.greatest for shape in program.shapes)])
-        program.variables.split(ceilings)["cuts"][:] = greatest / program.units.flow_kg_per_s
-        return ceilings
-
-    def _members(self, rank: Rank) -> np.ndarray:
-        """Which variables belong to a rank."""
-        program = self.solver.program
-        members = np.zeros(program.variables.size)
-        blocks = program.variables.split(members)
-        blocks["cuts"][:], blocks["violations"][:] = program.cut_ranks == rank, rank is Rank.LIMIT
-        return members.astype(bool)
-
-    def _negligible(self, rank: Rank) -> float:
-        program = self.solver.program
-        if rank is Rank.LIMIT:
-            return NEGLIGIBLE_VIOLATION / VIOLATION_UNIT
-        return program.problem.settings.cut_tolerance_kg_per_s / program.units.flow_kg_per_s
-
-    def _deepest_used(self, iterate: Iterate) -> Rank:
-        used = [rank for rank in Rank if np.any(iterate.x[self._members(rank)] >= self._negligible(rank))]
-        return max(used, default=Rank.INTERRUPTIBLE)
-
-    def _hold(self, ceilings: Array, rank: Rank, least: Iterate) -> None:
-        members = self._members(rank)
-        needed = np.maximum(least.x[members], 0)
-        room = np.where(needed < self._negligible(rank) / 2, 0.9 * self._negligible(rank), needed * (1 + _HEADROOM))
-        ceilings[members] = np.minimum(ceilings[members], room)
-
-    def _blended_prices(self) -> Prices:
-        program = self.solver.program
-        price, per_kg_per_s = program.units.cut_price, program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S
-        dearest = max(
-            (
-                weights.max() * (1 + 2 * shape.greatest.max(initial=0) / LINEAR_CUT_KG_PER_S)
-                for shape, weights in zip(program.shapes, program.weights, strict=True)
-                if shape.claim.rank is Rank.INTERRUPTIBLE
-            ),
-            default=1.0,
+        program, bounds = self.program, self.bounds
+        allowed, blended_prices = _cut_range(program), _blended_prices(program)
+        best = self.solver(
+            task_of(program, bounds, allowed, blended_prices), start_of(program, guess), guess is not None
         )
-        linear = [price, *(price * dearest * _RANK_MARKUP * rank for rank in list(Rank)[1:])]
-        return Prices(linear=tuple(linear), quadratic=(price * per_kg_per_s,) * len(Rank))
+        if isinstance(best, Stopped) or not any(self._cuts(best, rank).any() for rank in _PROTECTED):
+            return best
+        blended = best
+        for rank in _PROTECTED:
+            if self._cuts(best, rank).any():
+                self.progress(f"Finding the least {rank.name.lower()} gas that must be cut")
+                least = self.solver(task_of(program, bounds, allowed, _prices_of(program, rank)), best, False)
+                best = least if isinstance(least, Iterate) else best
+                bounds = _admitting(program, best, bounds, _SETTLED_HEADROOM)
+            allowed[:, program.cut_ranks == rank] = self._cuts(best, rank)
+        final = self.solver(task_of(program, bounds, allowed, blended_prices), best, False)
+        # Only the first program priced every cut, so its multipliers are the ones that explain them.
+        return replace(blended, x=(final if isinstance(final, Iterate) else best).x)
 
-    def _prices_of(self, rank: Rank) -> Prices:
-        units = self.solver.program.units
-        shares = [1.0 if other is rank else _NEGLIGIBLE_PRICE for other in Rank]
-        linear = [units.cut_price * share for share in shares]
-        quadratic = [price * units.flow_kg_per_s / LINEAR_CUT_KG_PER_S for price in linear]
-        return Prices(linear=tuple(linear), quadratic=tuple(quadratic))
+    def _cuts(self, iterate: Iterate, rank: Rank) -> Array:
+        """Those of one rank, and zero where they are within the tolerance."""
+        program = self.program
+        cuts = program.variables.split(iterate.x)["cuts"][program.cut_ranks == rank]
+        return np.where(cuts * program.units.flow_kg_per_s < program.problem.settings.cut_tolerance_kg_per_s, 0, cuts)
+
+
+def _cut_range(program: Transcription) -> Array:
+    """[low or high, cut]"""
+    greatest = np.concatenate([[], *(shape.greatest for shape in program.shapes)]) / program.units.flow_kg_per_s
+    return np.array([np.zeros_like(greatest), greatest])
+
+
+def _admitting(program: Transcription, iterate: Iterate, bounds: Array, headroom: float) -> Array:
+    """Bounds moved out wherever that leaves this point less room, in tolerances."""
+    table, states = program.problem.limits, program.variables.split(iterate.x)["states"] * program.units.unknowns
+    reached = OUTWARD * table.quantities(states)[:, None, :] + headroom * table.tolerances
+    admitting: Array = OUTWARD * np.maximum(OUTWARD * bounds, reached)
+    return admitting
+
+
+def _blended_prices(program: Transcription) -> Prices:
+    price, per_kg_per_s = program.units.cut_price, program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S
+    dearest = max(
+        (
+            weights.max() * (1 + 2 * shape.greatest.max(initial=0) / LINEAR_CUT_KG_PER_S)
+            for shape, weights in zip(program.shapes, program.weights, strict=True)
+            if shape.claim.key.rank is Rank.INTERRUPTIBLE
+        ),
+        default=1.0,
+    )
+    linear = [price, *(price * dearest * _RANK_MARKUP * rank for rank in list(Rank)[1:])]
+    return Prices(linear=tuple(linear), quadratic=(price * per_kg_per_s,) * len(Rank))
+
+
+def _prices_of(program: Transcription, rank: Rank) -> Prices:
+    """Prices at which one rank alone matters."""
+    linear = [program.units.cut_price * (1.0 if other is rank else _NEGLIGIBLE_PRICE) for other in Rank]
+    quadratic = [price * program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S for price in linear]
+    return Prices(linear=tuple(linear), quadratic=tuple(quadratic))

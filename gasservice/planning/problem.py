@@ -1,16 +1,18 @@
 """The planning problem in continuous time: what is asked for, from where, and within which limits."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gasservice.network import Series, SeriesKind, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.series import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.schedule import followable
-from gasservice.planning.claims import Claim, Rank
-from gasservice.planning.limits import LimitTable
+from gasservice.planning.claims import Claim, Rank, request_key
+from gasservice.planning.controls import Control, controls_of
+from gasservice.planning.limits import LimitTable, limits_of
 from gasservice.planning.settings import Mode, PlanningSettings
 
 
@@ -22,6 +24,7 @@ class PlanningProblem:
     settings: PlanningSettings
     forecast: SeriesSet  # complete, over the horizon
     claims: tuple[Claim, ...]
+    given: Collection[SeriesKey] = ()  # the series of the forecast that did not come from defaults
     initial: State | None = None
     line_pack_target_kg: float = 0.0
     recovery_end_s: float = -np.inf
@@ -32,17 +35,33 @@ class PlanningProblem:
 
     @cached_property
     def limits(self) -> LimitTable:
-        return LimitTable(self.mesh, self.settings)
+        return limits_of(self.mesh, self.settings)
 
     @property
     def cuttable(self) -> list[Claim]:
         ranks = {Mode.ETC: [], Mode.MLS: [Rank.INTERRUPTIBLE, Rank.COMMITTED], None: list(Rank)}[self.settings.mode]
-        return [claim for claim in self.claims if claim.rank in ranks]
+        return [claim for claim in self.claims if claim.key.rank in ranks]
 
     @cached_property
-    def slack_pressures(self) -> list[Series]:
-        ramped = followable(self.mesh, self.forecast, self.initial, periodic=self.periodic).series
-        return [series for key, series in ramped.items() if key.kind is SeriesKind.JUNCTION]
+    def controls(self) -> list[Control]:
+        return list(controls_of(self.limits, self.forecast, self.given, self.initial))
+
+    @cached_property
+    def inputs(self) -> list[Series | None]:
+        """Each input of the mesh before controls and cuts, or None where a control alone makes it."""
+        mesh, slacks = self.mesh, self.mesh.inputs.slack_pressure
+        inputs: list[Series | None] = [self.forecast.series[request_key(key)] for key in mesh.input_keys]
+        ramped = followable(mesh, self.forecast, self.initial, periodic=self.periodic).series
+        inputs[slacks] = [ramped[key] for key in mesh.input_keys[slacks]]
+        for control in self.controls:
+            inputs[control.input] = control.base
+        return inputs
+
+    @property
+    def initial_inventories_kg(self) -> Array:
+        if self.initial is not None:
+            return self.initial.vector[self.mesh.unknowns.inventory]
+        return np.array([storage.initial_inventory_kg for storage in self.mesh.network.storages])
 
     def relaxation(self, times: Array) -> Array:
         """How far each limit gives way at each time, in tolerances.

@@ -19,11 +19,17 @@ class Mode(StrEnum):
     MLS = "MLS"  # minimum load shedding
 
 
+class Solver(StrEnum):
+    SQP = "sqp"  # eliminates the states, and leaves to IPOPT what it cannot solve
+    IPOPT = "ipopt"
+
+
 @dataclass(frozen=True, kw_only=True)
 class PlanningSettings:
     """docs/configuration.md describes each setting."""
 
     mode: Mode | None = None
+    solver: Solver = Solver.SQP
     segment_length_m: float = DEFAULT_SEGMENT_LENGTH_M
     elements: int | None = None
     degree: int = 2

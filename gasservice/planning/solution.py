@@ -8,26 +8,24 @@ import numpy as np
 from gasservice.network import Series
 from gasservice.network.series import Array
 from gasservice.network.times import DAY_S
-from gasservice.planning.claims import Rank
+from gasservice.physics import Mesh
+from gasservice.planning.claims import ClaimKey
 from gasservice.planning.elements import Elements
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    mesh: Mesh
     elements: Elements
     states: Array  # [node, unknown]
-    ratios: list[Series]  # as they will be published
-    cuts: Mapping[tuple[int, Rank], Series]  # by point and rank, for each claim that is cut
+    controls: Mapping[int, Series]  # by input
+    cuts: Mapping[ClaimKey, Series]  # for each claim that is cut
     bounds: Array  # [node, side, quantity]: the limits as they were imposed
     shadow_prices: Array  # [node, quantity]: the cost of a unit rise in each limited quantity, from its limits
     law_prices: Array  # [node, equation]: the solver's own multipliers, per second
-    breaks_limits: bool
+    end_prices: Array  # the same, of the conditions at the end
+    breaks_limits: bool = False
     overshoot: Array | None = None  # [node, side, quantity]: how much further out simulation went, in tolerances
-
-    @property
-    def deepest_rank(self) -> Rank | None:
-        """The last thing that had to give way."""
-        return Rank.LIMIT if self.breaks_limits else max((rank for _, rank in self.cuts), default=None)
 
     def within(self, times: Array) -> Array:
         """Times past the end, moved back by whole days: tomorrow is expected to look like today."""

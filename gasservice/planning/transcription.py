@@ -1,43 +1,29 @@
 """The planning problem collocated on LGL elements: a nonlinear program, in variables of order one."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import accumulate, pairwise
+from typing import Any
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network import SeriesKey
+from gasservice.network import Series
 from gasservice.network.series import Array
 from gasservice.network.times import HOUR_S
 from gasservice.physics.laws import laws_of
-from gasservice.physics.symbolic import rows
-from gasservice.planning.claims import CutShape, Rank, request_key
+from gasservice.physics.mesh import Indices
+from gasservice.physics.symbolic import for_each, rows
+from gasservice.planning.claims import CutShape, Rank
 from gasservice.planning.elements import Elements
+from gasservice.planning.layout import Layout, picking
 from gasservice.planning.limits import HIGH, LOW, LimitTable
 from gasservice.planning.problem import PlanningProblem
-from gasservice.planning.separable import Affine, NodeFunction, SeparableProgram
+from gasservice.planning.solvers import Affine, Costs, NodeFunction, SeparableProgram
 from gasservice.planning.units import VIOLATION_UNIT, Units
 
-
-class Layout:
-    """Named blocks of one long vector. A block of several dimensions is stored with its last index running fastest."""
-
-    def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
-        self.shapes = dict(shapes)
-        edges = list(accumulate((int(np.prod(shape)) for shape in shapes.values()), initial=0))
-        self.slices = {name: slice(*span) for name, span in zip(shapes, pairwise(edges), strict=True)}
-        self.size = edges[-1]
-
-    def split(self, vector: Array) -> dict[str, Array]:
-        """Views of the blocks, so writing to one writes to the vector."""
-        return {name: vector[part].reshape(self.shapes[name]) for name, part in self.slices.items()}
-
-    def pick(self, name: str) -> sp.csr_matrix:
-        """The matrix that takes one block out of the vector."""
-        return sp.eye(self.size, format="csr")[self.slices[name]]
+_INERTIAL_ELEMENT_S = 900.0
 
 
 @dataclass(frozen=True)
@@ -52,9 +38,9 @@ class Transcription:
     """The program. Its variables are, in `variables`:
 
     states      [node, unknown]
-    ratios      [knot, compressor]
+    controls    [knot, control]
     cuts        the unknowns of each of `shapes` in turn
-    shortfall   of the final line pack against its target
+    shortfall   at the end, of each storage against its initial inventory, and of the line pack against its target
     violations  [node, limited quantity], only if `elastic`
 
     Limits on states are plain bounds, unless the program is elastic. The rest are the rows `imposed` of the table.
@@ -64,9 +50,10 @@ class Transcription:
         self.problem, self.elements, self.elastic = problem, elements, elastic
         self.units = Units.of(problem.mesh)
         self.knots = elements.knots()
+        self.control_units = self.units.inputs[[control.input for control in problem.controls]]
         self.shapes = [CutShape.of(c, elements, problem.settings.cut_tolerance_kg_per_s) for c in problem.cuttable]
         self.cut_layout = Layout({str(k): shape.greatest.shape for k, shape in enumerate(self.shapes)})
-        self.cut_ranks = np.repeat([s.claim.rank for s in self.shapes], [len(s.greatest) for s in self.shapes])
+        self.cut_ranks = np.repeat([s.claim.key.rank for s in self.shapes], [len(s.greatest) for s in self.shapes])
         self.imposed = _imposed_rows(problem.limits, elastic)
         self.limit_unit = problem.limits.tolerances[self.imposed] * VIOLATION_UNIT
         self._node, self._arguments, self._results = _node_function(problem.limits, elastic)
@@ -74,24 +61,25 @@ class Transcription:
         self.variables = Layout(
             {
                 "states": (nodes, problem.mesh.size),
-                "ratios": (self.knots.count, len(problem.mesh.inlets)),
+                "controls": (self.knots.count, len(problem.controls)),
                 "cuts": (self.cut_layout.size,),
-                "shortfall": (0 if problem.periodic else 1,),
+                "shortfall": (len(problem.mesh.network.storages) + (not problem.periodic),),
                 "violations": (nodes, len(self.imposed) if elastic else 0),
             }
         )
         self.constraints = Layout(
             {
                 "laws": (nodes, problem.mesh.size),
-                "line_pack": self.variables.shapes["shortfall"],
+                "ends": self.variables.shapes["shortfall"],
                 "limits": (2 if elastic else 1, nodes, len(self.imposed)),
             }
         )
 
+    @cached_property
     def program(self) -> SeparableProgram:
-        on_results, on_variables, offsets = zip(self._laws(), self._line_pack(), *self._limits(), strict=True)
-        roughness = sp.kron(self.knots.roughness(), sp.eye(len(self.problem.mesh.inlets)), "csr")
-        squared = [roughness @ self.variables.pick("ratios"), self._node_cuts, self.variables.pick("violations")]
+        on_results, on_variables, offsets = zip(self._laws(), self._ends(), *self._limits(), strict=True)
+        roughness = self._for_each_control(self.knots.roughness())
+        squared = [roughness, self._node_controls, self._node_cuts, self.variables.pick("violations")]
         return SeparableProgram(
             node=self._node,
             arguments=self._node_arguments(),
@@ -100,79 +88,122 @@ class Transcription:
             squared=sp.vstack(squared, "csr"),
         )
 
-    def parameters(self, prices: Prices) -> Array:
-        """The costs of `program`: ∫ power dt + μ·∫(dα/dt)² dt + the shortfall + cuts + violations, time in hours."""
-        hours = self.elements.weights / HOUR_S
-        ranks = np.repeat([shape.claim.rank for shape in self.shapes], len(hours)).astype(int)
+    def costs(self, prices: Prices) -> Costs:
+        """∫ power dt + μ·∫(d control/dt)² dt + the controls' own costs + shortfalls + cuts + violations, in hours."""
+        controls, hours = self.problem.controls, self.elements.weights / HOUR_S
+        ranks = np.repeat([shape.claim.key.rank for shape in self.shapes], len(hours)).astype(int)
         cut_hours = np.concatenate([[], *(weights * hours for weights in self.weights)])
         violation_hours = np.repeat(hours, self.variables.shapes["violations"][1])
+        pulls = np.outer(hours, [control.pull for control in controls])
+        preferred = self._projected([control.preferred for control in controls]) / self.control_units
+        on_controls = np.outer(hours, [control.price for control in controls]) - 2 * pulls * preferred
         linear = self._node_cuts.T @ (np.take(prices.linear, ranks) * cut_hours)
+        linear += self._node_controls.T @ on_controls.ravel()
         linear[self.variables.slices["shortfall"]] = self.units.shortfall_price
         linear[self.variables.slices["violations"]] = prices.linear[Rank.LIMIT] * violation_hours
-        parameters: Array = np.r_[
-            self._at_nodes(self._results, "power").T @ hours,
-            linear,
-            np.full(self.knots.numbers.size * len(self.problem.mesh.inlets), self.problem.settings.smoothing * HOUR_S),
+        quadratic = np.r_[
+            np.full(self.knots.numbers.size * len(controls), self.problem.settings.smoothing * HOUR_S),
+            pulls.ravel(),
             np.take(prices.quadratic, ranks) * cut_hours,
             prices.quadratic[Rank.LIMIT] * violation_hours,
         ]
-        return parameters
+        return Costs(
+            self._at_nodes(self._results, "power").T @ hours, linear, quadratic, float(np.sum(pulls * preferred**2))
+        )
 
     @cached_property
     def weights(self) -> list[Array]:
         """Each shape's weight at the nodes, relative to the least in its rank, so that no weight makes a cut cheap."""
         claims = [shape.claim for shape in self.shapes]
-        least = {claim.rank: min(c.weight.values.min() for c in claims if c.rank == claim.rank) for claim in claims}
-        return [np.maximum(self.elements.project(claim.weight) / least[claim.rank], 1.0) for claim in claims]
+        least = {r: min((c.weight.values.min() for c in claims if c.key.rank is r), default=1.0) for r in Rank}
+        return [np.maximum(self.elements.project(claim.weight) / least[claim.key.rank], 1.0) for claim in claims]
 
     @cached_property
     def _node_cuts(self) -> sp.csr_matrix:
         """From the variables to each shape's cut at each node."""
-        blocks = [sp.csr_matrix((0, 0)), *(shape.at_nodes() for shape in self.shapes)]
+        blocks = [sp.csr_matrix((0, 0)), *(shape.at_nodes for shape in self.shapes)]
         return sp.block_diag(blocks, "csr") @ self.variables.pick("cuts")
 
-    def _at_nodes(self, layout: Layout, name: str) -> sp.csr_matrix:
-        """The matrix that takes one block out of every node's arguments or results."""
-        return sp.kron(sp.eye(len(self.elements.times)), layout.pick(name), "csr")
+    @cached_property
+    def _node_controls(self) -> sp.csr_matrix:
+        """From the variables to each node's controls."""
+        return self._for_each_control(self.knots.at(self.elements.times, self.elements.owners))
+
+    def _for_each_control(self, on_knots: sp.csr_matrix) -> sp.csr_matrix:
+        return sp.kron(on_knots, sp.eye(len(self.problem.controls)), "csr") @ self.variables.pick("controls")
+
+    def _projected(self, series: Sequence[Series | None]) -> Array:
+        """[node, series], with zeros for one that is absent."""
+        values = np.zeros((len(self.elements.times), len(series)))
+        for column, one in zip(values.T, series, strict=True):
+            column[:] = self.elements.project(one) if one else 0
+        return values
+
+    def _places(self, layout: Layout, name: str) -> Indices:
+        """[node, entry]: where one block is in every node's arguments or results, end to end."""
+        return np.add.outer(np.arange(len(self.elements.times)) * layout.size, layout.places(name))
+
+    def _at_nodes(self, layout: Layout, name: str, which: Any = ...) -> sp.csr_matrix:
+        return picking(self._places(layout, name)[which], len(self.elements.times) * layout.size)
 
     def _node_arguments(self) -> Affine:
-        """At each node: its state, the requests less the cuts, the ratios and the slack pressures."""
-        problem, elements = self.problem, self.elements
-        nodes, points = len(elements.times), len(problem.mesh.points)
-        requests = [problem.forecast.series[request_key(SeriesKey.of(point))] for point in problem.mesh.points]
-        requested = np.array([elements.project(request) for request in requests]).T / self.units.flow_kg_per_s
-        held = np.array([series.at(elements.times) for series in problem.slack_pressures]).T / self.units.pressure_pa
-        places = np.add.outer([shape.claim.point for shape in self.shapes], np.arange(nodes) * points).ravel()
-        cut_points = sp.eye(nodes * points, format="csc")[:, places.astype(int)]
-        ratios = sp.kron(self.knots.at(elements.times, elements.owners), sp.eye(len(problem.mesh.inlets)), "csr")
-        into = {name: self._at_nodes(self._arguments, name).T for name in self._arguments.shapes}
+        """At each node: its state, and its inputs, which are the given ones plus the controls less the cuts."""
+        problem, mesh = self.problem, self.problem.mesh
+        inputs, size = self._places(self._arguments, "inputs"), len(self.elements.times) * self._arguments.size
+        controlled = inputs[:, [control.input for control in problem.controls]]
+        cut = inputs[:, [shape.claim.key.point for shape in self.shapes]].T
+        signs = np.repeat([float(shape.claim.key.sign) for shape in self.shapes], len(inputs))
+        given = self._projected(problem.inputs)
+        given[:, mesh.inputs.valve_position] = np.clip(given[:, mesh.inputs.valve_position], 0, 1)
+        for index in range(mesh.inputs.slack_pressure.start, mesh.inputs.slack_pressure.stop):
+            if held := problem.inputs[index]:  # a pressure has no mass to keep
+                given[:, index] = held.at(self.elements.times)
+        offset = np.zeros(size)
+        offset[inputs] = given / self.units.inputs
         return Affine(
-            into["state"] @ self.variables.pick("states")
-            - into["point_flow"] @ cut_points @ self._node_cuts
-            + into["ratio"] @ ratios @ self.variables.pick("ratios"),
-            into["point_flow"] @ requested.ravel() + into["slack_pressure"] @ held.ravel(),
+            self._at_nodes(self._arguments, "state").T @ self.variables.pick("states")
+            + picking(controlled, size).T @ self._node_controls
+            - picking(cut, size).T @ (sp.diags(signs) @ self._node_cuts),
+            offset,
         )
 
     def _laws(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Array]:
         """d/dt stored − rates = 0 at every node, the first element joined to the initial state or to the last.
 
-        Only mass is stored. Inertia matters for seconds, which no element resolves, so the verifier alone keeps it.
+        Inertia matters for a minute or two, so only short elements keep it, and the verifier. A storage starts from its
+        initial inventory even in a periodic plan, as it empties over months.
         """
-        mesh = self.problem.mesh
-        masses = sp.eye(mesh.size, len(mesh.node_owners))
-        change = sp.kron(self.elements.derivative(), masses, "csr") @ self._at_nodes(self._results, "mass")
-        inherited = np.zeros(self.constraints.shapes["laws"])
-        if self.problem.initial is not None:
-            before = laws_of(mesh).stored(self.problem.initial.vector).full().ravel()[mesh.unknowns.pressure]
-            inherited[0, mesh.unknowns.pressure] = before / self.units.flow_kg_per_s / self.elements.weights[0]
-        return change - self._at_nodes(self._results, "rates"), self._unused(inherited.size), -inherited.ravel()
+        problem, elements, mesh = self.problem, self.elements, self.problem.mesh
+        before = np.zeros(mesh.size)
+        if problem.initial is not None:
+            before = for_each(laws_of(mesh).stored, problem.initial.vector[None])[0]
+        before[mesh.unknowns.inventory] = problem.initial_inventories_kg
+        matrix, inherited = -self._at_nodes(self._results, "rates"), np.zeros(self.constraints.shapes["laws"])
+        everywhere, is_short = np.ones(len(elements.times)), (elements.lengths < _INERTIAL_ELEMENT_S)[elements.owners]
+        for name, part, joined, kept in (
+            ("mass", mesh.unknowns.pressure, elements, everywhere),
+            ("momentum", mesh.unknowns.pipe_flow, elements, is_short.astype(float)),
+            ("inventory", mesh.unknowns.inventory, replace(elements, periodic=False), everywhere),
+        ):
+            if part.stop > part.start and kept.any():
+                places = sp.eye(mesh.size, part.stop - part.start, -part.start)
+                change = sp.kron(sp.diags(kept) @ joined.derivative(), places, "csr")
+                matrix += change @ self._at_nodes(self._results, name)
+                inherited[0, part] = kept[0] * before[part] / self.units.equations[part] / elements.weights[0]
+        return matrix, self._unused(inherited.size), -inherited.ravel()
 
-    def _line_pack(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Array]:
-        """final line pack + shortfall − target ≥ 0, unless periodic."""
-        (count,), nodes = self.constraints.shapes["line_pack"], len(self.problem.mesh.node_owners)
-        final = sp.csr_matrix(np.ones((count, nodes))) @ self._at_nodes(self._results, "mass")[-nodes:]
-        target = np.full(count, self.problem.line_pack_target_kg / self.units.mass_kg)
-        return final / HOUR_S, self.variables.pick("shortfall"), -target
+    def _ends(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Array]:
+        """What is held at the end + its shortfall − its target ≥ 0."""
+        problem = self.problem
+        held, targets = [self._at_nodes(self._results, "inventory", -1)], [*problem.initial_inventories_kg]
+        if not problem.periodic:
+            held.append(sp.csr_matrix(self._at_nodes(self._results, "mass", -1).sum(axis=0)))
+            targets.append(problem.line_pack_target_kg)
+        return (
+            sp.vstack(held, "csr") / HOUR_S,
+            self.variables.pick("shortfall"),
+            -np.array(targets) / self.units.mass_kg,
+        )
 
     def _limits(self) -> list[tuple[sp.csr_matrix, sp.csr_matrix, Array]]:
         """The limited quantities. If elastic, once with the violations added and once with them taken away."""
@@ -185,29 +216,32 @@ class Transcription:
         return sp.csr_matrix((count, self.variables.size))
 
 
-def _imposed_rows(table: LimitTable, elastic: bool) -> np.ndarray:
+def _imposed_rows(table: LimitTable, elastic: bool) -> Indices:
     imposed = np.isfinite(table.values[LOW]) | np.isfinite(table.values[HIGH])
     imposed[table.ratio] = imposed[table.mesh.slack_nodes] = False  # controls are bounded, or given
     if not elastic:
-        imposed[table.pressure] = imposed[table.flow] = False
+        imposed[: table.mesh.size] = False
     return np.flatnonzero(imposed)
 
 
 @lru_cache(maxsize=8)
 def _node_function(table: LimitTable, elastic: bool) -> tuple[NodeFunction, Layout, Layout]:
     """The laws at one node in the solver's units, with the layouts of the arguments and of the results."""
-    mesh, units, laws, imposed = table.mesh, Units.of(table.mesh), laws_of(table.mesh), _imposed_rows(table, elastic)
+    mesh, units, imposed = table.mesh, Units.of(table.mesh), _imposed_rows(table, elastic)
+    laws = laws_of(mesh, slacks_give_way=False)
     x, u = laws.rates.sx_in()
     si = x * units.unknowns
+    stored = laws.stored(si) / units.equations
     results = {
-        "mass": rows(laws.stored(si), mesh.unknowns.pressure) / units.flow_kg_per_s,
+        "mass": rows(stored, mesh.unknowns.pressure),
+        "momentum": rows(stored, mesh.unknowns.pipe_flow),
+        "inventory": rows(stored, mesh.unknowns.inventory),
         "rates": laws.rates(si, u * units.inputs) / units.equations,
         "power": ca.sum1(ca.vertcat(0, laws.power(si))) / units.power_w,
         "limited": rows(table.function(si), imposed) / (table.tolerances[imposed] * VIOLATION_UNIT),
     }
-    inputs = {name: (part.stop - part.start,) for name, part in mesh.inputs._asdict().items()}
     return (
         NodeFunction.of(ca.vertcat(x, u), ca.vertcat(*results.values())),
-        Layout({"state": (mesh.size,), **inputs}),
+        Layout({"state": (mesh.size,), "inputs": (u.numel(),)}),
         Layout({name: (result.numel(),) for name, result in results.items()}),
     )

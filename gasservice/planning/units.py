@@ -11,7 +11,6 @@ from gasservice.physics import Mesh
 _TYPICAL_FLUX_KG_PER_M2_S = 150.0  # about 5 m/s of gas at transmission pressure
 _SEGMENT_DROP = 0.1  # a segment's pressure drop is a small share of the pressure, so its equation is magnified
 VIOLATION_UNIT = 100.0  # tolerances, which brings a serious violation to order one
-NEGLIGIBLE_VIOLATION = 0.01  # tolerances: what an interior-point method leaves where nothing need give way
 
 # A cut costs c·(cut² + this·cut). Without the linear term, a small cut always saves more energy than it costs.
 LINEAR_CUT_KG_PER_S = 1.0
@@ -40,6 +39,7 @@ class Units:
         unknowns[mesh.unknowns.pressure] = pressure
         equations[mesh.unknowns.pressure] = flow
         equations[mesh.unknowns.pipe_flow] *= _SEGMENT_DROP
+        unknowns[mesh.unknowns.inventory], equations[mesh.unknowns.inventory] = flow * HOUR_S, flow
         inputs = np.ones(len(mesh.input_keys))
         inputs[mesh.inputs.point_flow], inputs[mesh.inputs.slack_pressure] = flow, pressure
         work = gas.sound_speed_m_per_s**2 / (1 - 1 / gas.heat_capacity_ratio)

@@ -9,7 +9,7 @@ import numpy as np
 from gasservice.network.series import Array
 from gasservice.network.times import instant, iso
 from gasservice.physics import Trajectory
-from gasservice.planning.limits import Limit, LimitTable
+from gasservice.planning.limits import Limit, LimitTable, limits_of
 from gasservice.planning.settings import PlanningSettings
 
 # A plan that expects to break a limit cannot be tightened, so its simulation may differ from it by this share.
@@ -57,11 +57,14 @@ class Expectation:
 
 def verify(trajectory: Trajectory, settings: PlanningSettings | None = None) -> Verification:
     """Check a simulation against every limit. The verdict is VERIFIED if they all hold, and otherwise FAILED."""
-    return judge(trajectory, LimitTable(trajectory.mesh, settings or PlanningSettings()), Expectation())
+    return judge(trajectory, limits_of(trajectory.mesh, settings or PlanningSettings()), Expectation())
 
 
-def judge(trajectory: Trajectory, table: LimitTable, expected: Expectation) -> Verification:
-    excess = table.excess(trajectory.vectors)
+def judge(
+    trajectory: Trajectory, table: LimitTable, expected: Expectation, excess: Array | None = None
+) -> Verification:
+    """`excess` is the table's along the trajectory, if that is already at hand."""
+    excess = table.excess_along(trajectory) if excess is None else excess
     tolerance_pa = table.settings.pressure_tolerance_pa
     by_node = excess[:, :, table.pressure].max(axis=(0, 1)) * tolerance_pa
     controlled = np.delete(by_node, trajectory.mesh.slack_nodes)

@@ -1,0 +1,93 @@
+"""Solving and simulating, with a repair and another round wherever the two disagree."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series import Array
+from gasservice.physics import State, Trajectory, simulate
+from gasservice.planning.blame import Blame
+from gasservice.planning.claims import request_key
+from gasservice.planning.elements import Elements
+from gasservice.planning.priorities import Prioritiser, Tally
+from gasservice.planning.problem import PlanningProblem
+from gasservice.planning.repair import Comparison, first_bounds, mended
+from gasservice.planning.solution import Solution
+from gasservice.planning.verification import Verdict, Verification, judge
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A solution with its simulation."""
+
+    solution: Solution
+    blame: Blame
+    asked: dict[SeriesKey, Series]  # every input, before the cuts
+    granted: dict[SeriesKey, Series]
+    trajectory: Trajectory
+    comparison: Comparison
+    verification: Verification
+
+
+class Search:
+    """The search for a plan that its simulation bears out. It keeps count of its effort."""
+
+    def __init__(self, problem: PlanningProblem, tally: Tally) -> None:
+        self._problem, self._tally, self._progress = problem, tally, tally.progress
+        self.repairs = 0
+        self.verify_seconds = 0.0
+
+    def run(self, elements: Elements, guess: Solution | None) -> Attempt:
+        """The first attempt that does not fail, or else the one that fails least."""
+        problem = self._problem
+        solver, bounds = Prioritiser(problem, elements, self._tally), first_bounds(problem, elements, guess)
+        attempts = [self._attempt(solver, bounds, guess)]
+        while attempts[-1].verification.verdict is Verdict.FAILED and self.repairs < problem.settings.max_repairs:
+            self.repairs += 1
+            finer, bounds = mended(problem, [attempt.comparison for attempt in attempts[-2:]])
+            if finer is not elements:
+                elements, solver = finer, Prioritiser(problem, finer, self._tally)
+            attempts.append(self._attempt(solver, bounds, attempts[-1].solution))
+        if attempts[-1].verification.verdict is Verdict.FAILED:
+            return min(attempts, key=lambda attempt: attempt.verification.worst_excess)
+        return attempts[-1]
+
+    def _attempt(self, solver: Prioritiser, bounds: Array, guess: Solution | None) -> Attempt:
+        problem = self._problem
+        self._progress(f"Solving again, repair {self.repairs}" if self.repairs else "Solving")
+        solution = solver.solve(bounds, guess)
+        solved = time.perf_counter()
+        self._progress("Verifying by simulation")
+        asked, granted = self._inputs(solution)
+        trajectory = self._replay(solution, granted)
+        comparison = Comparison(problem, solution, trajectory.times, problem.limits.excess_along(trajectory))
+        verification = judge(trajectory, problem.limits, comparison.expectation, comparison.simulated)
+        solution = replace(solution, overshoot=comparison.overshoot)
+        self.verify_seconds += time.perf_counter() - solved
+        return Attempt(
+            solution, Blame(solver.transcription, solution), asked, granted, trajectory, comparison, verification
+        )
+
+    def _inputs(self, solution: Solution) -> tuple[dict[SeriesKey, Series], dict[SeriesKey, Series]]:
+        """Every input with its control, before the cuts and after them."""
+        problem, keys = self._problem, self._problem.mesh.input_keys
+        asked = {key: problem.forecast.series[request_key(key)] for key in keys}
+        for control in problem.controls:
+            decided = solution.controls[control.input]
+            asked[keys[control.input]] = control.base + decided if control.base else decided
+        granted = dict(asked)
+        for claim, cut in solution.cuts.items():
+            key = keys[claim.point]
+            left = granted[key] - cut if claim.sign > 0 else granted[key] + cut
+            granted[key] = left if key.kind is SeriesKind.TRANSFER else Series(left.times, np.maximum(left.values, 0))
+        return asked, granted
+
+    def _replay(self, solution: Solution, inputs: dict[SeriesKey, Series]) -> Trajectory:
+        problem, mesh = self._problem, self._problem.mesh
+        schedule = SeriesSet(problem.forecast.start, problem.forecast.end, inputs)
+        last = solution.states[-1].copy()
+        last[mesh.unknowns.inventory] = problem.initial_inventories_kg
+        initial = problem.initial or State(mesh, schedule.start, last)
+        return simulate(mesh.network, schedule, initial=initial, periodic=problem.periodic)

@@ -1,0 +1,98 @@
+"""Dense convex quadratic programs, by DAQP's dual active-set method."""
+
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+import scipy.linalg as la
+from scipy.optimize import brentq
+
+from gasservice.network.series import Array
+
+_STIFFENINGS = (0.0, 0.1, 1.0, 10.0)  # against a diagonal of ones
+_FLATTEST = 1e-4  # the least eigenvalue left, on the same scale
+_UNBOUNDED = 1e30
+_INFEASIBLE = -1
+# Limits at neighbouring nodes are nearly parallel, which DAQP would take for singular, and then cycle.
+_DAQP = {"iter_limit": 10_000, "cycle_tol": 100, "sing_tol": 1e-14}
+_MOST_SOFT_STEPS = 30
+_SOFT_DAMPING = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    x: Array
+    bound_prices: Array  # positive at an upper bound
+    row_prices: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """Minimise x·hessian·x/2 + gradient·x, for x from `low` to `high`. The Hessian is positive definite."""
+
+    hessian: Array
+    gradient: Array
+    low: Array
+    high: Array
+
+    def within(self, rows: Array, room: Array, start: Optimum) -> Optimum | None:
+        """With rows·x ≤ room, or None if that cannot be. Raises RuntimeError if DAQP fails."""
+        if not len(self.gradient):
+            return None if np.any(room < 0) else Optimum(self.gradient, self.gradient, np.zeros_like(room))
+        upper = np.minimum(np.r_[self.high, room], _UNBOUNDED)
+        lower = np.maximum(np.r_[self.low, np.full(len(room), -np.inf)], -_UNBOUNDED)
+        for attempt in ({"dual_start": np.r_[start.bound_prices, start.row_prices], **_DAQP}, _DAQP, {}):
+            x, _, status, info = daqp.solve(self.hessian, self.gradient, rows, upper, lower, **attempt)
+            if status > 0:
+                on_bounds, on_rows = np.split(info["lam"], [len(x)])
+                exact = np.where(on_bounds < 0, self.low, np.where(on_bounds > 0, self.high, x))
+                return Optimum(np.clip(exact, self.low, self.high), on_bounds, np.maximum(on_rows, 0))
+            if status == _INFEASIBLE:
+                return None
+        raise RuntimeError(f"DAQP stopped with status {status}")
+
+    def near(self, rows: Array, room: Array, price: float, start: Optimum) -> Optimum:
+        """With price·(rows·x − room)² added for each row where that is positive, by Newton's method."""
+        x, step = np.clip(start.x, self.low, self.high), Optimum(start.x, start.bound_prices, np.zeros(0))
+        for _ in range(_MOST_SOFT_STEPS):
+            broken = rows @ x > room
+            pressing, slack = rows[broken], room[broken]
+            hessian, gradient = (
+                self.hessian + 2 * price * pressing.T @ pressing,
+                self.gradient - 2 * price * slack @ pressing,
+            )
+            # The penalty dwarfs the rest, so the program is scaled afresh, and kept well clear of singular.
+            scale = np.sqrt(hessian.diagonal())
+            scaled = hessian / np.outer(scale, scale) + _SOFT_DAMPING * np.eye(len(x))
+            newton = Quadratic(
+                scaled, gradient / scale - _SOFT_DAMPING * x * scale, self.low * scale, self.high * scale
+            )
+            step = newton.within(rows[:0], room[:0], step) or step
+            step = Optimum(step.x / scale, step.bound_prices, step.row_prices)
+            if np.array_equal(rows @ step.x > room, broken):
+                x = step.x
+                break
+            x = x + self._best_share(x, step.x - x, rows, room, price) * (step.x - x)
+        return Optimum(x, step.bound_prices, 2 * price * np.maximum(rows @ x - room, 0))
+
+    def _best_share(self, x: Array, direction: Array, rows: Array, room: Array, price: float) -> float:
+        excess, rise = rows @ x - room, rows @ direction
+        slope, curvature = (self.hessian @ x + self.gradient) @ direction, direction @ self.hessian @ direction
+
+        def derivative(share: float) -> float:
+            return float(slope + share * curvature + 2 * price * np.maximum(excess + share * rise, 0) @ rise)
+
+        return float(brentq(derivative, 0, 1)) if derivative(0) < 0 < derivative(1) else 1.0
+
+
+def convexified(hessian: Array, across: Array) -> tuple[Array, float]:
+    """A positive definite matrix: the Hessian plus a multiple of `across`, and that multiple.
+
+    Where `across` stiffens only the directions that constraints block, the step is the same, and near a solution that
+    is enough. Otherwise the negative curvature that is left is turned over.
+    """
+    for stiffening in _STIFFENINGS:
+        if la.lapack.dpotrf(hessian + stiffening * across, clean=False)[1] == 0:
+            return hessian + 2 * stiffening * across, 2 * stiffening  # doubled, to be well clear of singular
+    values, vectors = la.eigh(hessian + across, driver="evd")
+    return vectors * np.maximum(np.abs(values), _FLATTEST) @ vectors.T, 1.0

@@ -1,0 +1,103 @@
+"""The quadratic program of one SQP step. Its unknowns are some of the controls, and it holds only limits that bind."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasservice.network.series import Array
+from gasservice.physics.mesh import Indices
+from gasservice.planning.solvers.linearisation import Linearisation
+from gasservice.planning.solvers.quadratic import Optimum, Quadratic, convexified
+from gasservice.planning.solvers.sensitivity import Sensitivity
+
+_BROKEN = 5e-3  # tolerances: a limit that a step passes by more is added
+_LEAST_CURVATURE = 1e-3  # for controls and costs of order one
+_FEWEST_ADDED = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    change: Array  # in every variable
+    excess: Array  # that it predicts
+    limit_prices: Array
+    curvature: float  # half of its squared length in the Hessian: about what it gains, once the limits hold
+
+
+class Subproblem:
+    """`columns` are the controls that may move. `prices` are the limits' at the last step, and `pulls` the gradient of
+    the Lagrangian in the controls at those prices, negated."""
+
+    def __init__(
+        self,
+        about: Linearisation,
+        hessian: sp.csr_matrix,
+        pulls: Array,
+        prices: Array,
+        columns: Indices,
+        damping: float,
+    ) -> None:
+        problem, pulls = about.problem, pulls[columns]
+        self._about, self._count, self._variables = about, problem.count, problem.count + columns
+        self._sensitivity = Sensitivity(about.factors, about.forcing[:, columns])
+        self._excess = about.point.excess + about.change_in_excess(about.correction)
+        reduced, drift = self._reduced(hessian)
+        self._scale = scale = np.sqrt(np.maximum(np.abs(reduced.diagonal()), _LEAST_CURVATURE))
+        self._limits = np.flatnonzero(prices)
+        self._rows = self._rows_of(self._limits)
+        # The sensitivity is only nearly exact. Taking its rows out of the exact gradient leaves the optimum unmoved.
+        gradient = (drift - pulls) / scale - prices[self._limits] @ self._rows
+        low, high = (
+            scale * (side[columns] - about.point.x[self._variables]) for side in (problem.lowest, problem.highest)
+        )
+        held = np.sign(pulls) * np.where(pulls < 0, low == 0, high == 0)
+        lengths = np.maximum(np.linalg.norm(self._rows, axis=1), 1e-6)
+        normals = self._rows / lengths[:, None] * (not problem.task.softness_price)
+        scaled = reduced / np.outer(scale, scale) + np.diag(_LEAST_CURVATURE / scale**2 + damping)
+        convex, stiffening = convexified(scaled, normals.T @ normals + np.diag(np.abs(held)))
+        gradient += stiffening * (self._excess[self._limits] / lengths @ normals)
+        self._quadratic = Quadratic(convex, gradient, low, high)
+        self._optimum = Optimum(np.zeros(len(columns)), held, prices[self._limits])
+
+    def solve(self, shift: Array | float = 0.0) -> Step | None:
+        """None if no step holds the limits, each with `shift` added to its excess."""
+        about, base, softness_price = self._about, self._excess + shift, self._about.problem.task.softness_price
+        while True:
+            if softness_price:
+                self._optimum = self._quadratic.near(self._rows, -base[self._limits], softness_price, self._optimum)
+            elif optimum := self._quadratic.within(self._rows, _BROKEN / 5 - base[self._limits], self._optimum):
+                self._optimum = optimum
+            else:
+                return None
+            x, change = self._optimum.x, np.zeros_like(about.point.x)
+            change[: self._count], change[self._variables] = self._sensitivity.times(x / self._scale), x / self._scale
+            excess = base + about.change_in_excess(change)
+            if not self._add_broken(excess):
+                prices = np.zeros_like(excess)
+                prices[self._limits] = self._optimum.row_prices
+                return Step(change + about.correction, excess, prices, float(x @ self._quadratic.hessian @ x) / 2)
+
+    def _reduced(self, hessian: sp.csr_matrix) -> tuple[Array, Array]:
+        """The Hessian in the controls, and how the gradient in them drifts as the states come to obey the laws."""
+        count, variables, sensitivity = self._count, self._variables, self._sensitivity
+        on_states, drift = hessian[:count], hessian @ self._about.correction
+        reduced = sensitivity.reduced(on_states[:, :count].tocsc(), on_states[:, variables])
+        reduced += hessian[variables][:, variables].toarray()
+        return reduced, sensitivity.transposed_times(drift[:count]) + drift[variables]
+
+    def _rows_of(self, limits: Indices) -> Array:
+        gradients = self._about.limit_rows(limits)
+        rows: Array = self._sensitivity.rows(gradients[:, : self._count]) + gradients[:, self._variables].toarray()
+        return rows / self._scale
+
+    def _add_broken(self, excess: Array) -> bool:
+        """Add the worst. Their neighbours in space and time are mostly mended with them."""
+        broken = np.setdiff1d(np.flatnonzero(excess > _BROKEN), self._limits, assume_unique=True)
+        most = max(_FEWEST_ADDED, len(self._variables))
+        if len(broken) > most:
+            # The worst of each run in turn spreads them over time, where the worst of all would crowd one hour.
+            broken = np.array([run[np.argmax(excess[run])] for run in np.array_split(broken, most)])
+        if len(broken):
+            self._limits, self._rows = np.r_[self._limits, broken], np.vstack([self._rows, self._rows_of(broken)])
+            self._optimum = replace(self._optimum, row_prices=np.r_[self._optimum.row_prices, np.zeros(len(broken))])
+        return len(broken) > 0

@@ -1,0 +1,93 @@
+"""plan and simulate, from files to files."""
+
+import csv
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from gasservice import examples
+from gasservice.cli import app
+
+NETWORK = examples.NETWORK
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def rows(file):
+    return list(csv.DictReader(file.read_text().splitlines()))
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory):
+    out = tmp_path_factory.mktemp("plan")
+    assert run("plan", NETWORK, "--forecast", examples.SHORTAGE, "--out", out).exit_code == 0
+    return out
+
+
+def test_a_shortage_is_done_and_its_files_agree(planned):
+    figures, cuts = summary(planned), rows(planned / "curtailment.csv")
+    assert (figures["verdict"], figures["verified"], figures["mode"]) == ("VERIFIED", True, "MLS")
+    assert sum(float(row["curtailed [kg]"]) for row in cuts) == pytest.approx(figures["curtailed_kg"])
+    assert all(row["cause"].startswith("minimum pressure at") for row in cuts)
+
+
+def test_a_plan_s_folder_replays_it(planned, tmp_path):
+    start = ["--initial", planned / "initial_state.json"]
+    assert run("simulate", NETWORK, "--schedule", planned / "schedule.csv", *start, "--out", tmp_path).exit_code == 0
+    for ours, theirs in zip(rows(tmp_path / "pressure.csv"), rows(planned / "pressure.csv"), strict=True):
+        assert ours.pop("time") == theirs.pop("time")
+        assert list(map(float, ours.values())) == pytest.approx(list(map(float, theirs.values())), abs=20)
+    assert summary(tmp_path)["compression_energy_j"] == pytest.approx(
+        summary(planned)["compression_energy_j"], rel=1e-5
+    )
+
+
+def test_a_plan_carries_on_from_the_last_one_s_final_state(planned, tmp_path):
+    start = ["--initial", planned / "final_state.json", "--horizon", "12h"]
+    result = run("plan", NETWORK, "--forecast", examples.NORMAL, *start, "--out", tmp_path)
+    assert result.exit_code == 0, result.output
+    assert (summary(tmp_path)["start"], summary(tmp_path)["end"]) == ("2027-01-16T00:00:00Z", "2027-01-16T12:00:00Z")
+    assert "repeated" in result.output
+
+
+def test_a_plan_that_is_not_verified_exits_with_1_and_says_so(tmp_path):
+    result = run("plan", NETWORK, "--forecast", examples.SHORTAGE, "--mode", "ETC", "--out", tmp_path)
+    assert (result.exit_code, summary(tmp_path)["verdict"], summary(tmp_path)["verified"]) == (
+        1,
+        "LEAST_VIOLATION",
+        False,
+    )
+
+
+def test_a_schedule_with_no_physical_solution_exits_with_1(tmp_path):
+    (tmp_path / "s.csv").write_text("time,delivery:18 [kg/s]\n2027-01-15T00:00Z,900\n2027-01-15T01:00Z,900\n")
+    result = run("simulate", NETWORK, "--schedule", tmp_path / "s.csv", "--out", tmp_path)
+    assert (result.exit_code, summary(tmp_path)["verified"]) == (1, False)
+    assert "junction 18" in result.output
+
+
+@pytest.mark.parametrize(
+    ("forecast", "options", "message"),
+    [
+        (None, [], "f.csv"),
+        ("time,delivery:81 [kg/s]\n2027-01-15T00:00Z,1\n2027-01-16T00:00Z,1\n", [], "Did you mean delivery:18?"),
+        ("time,delivery:18 [kg/s]\n2027-01-15T00:00Z,NaN\n2027-01-16T00:00Z,1\n", [], "row 2"),
+        (examples.NORMAL.read_text(), ["--horizon", "soon"], "--horizon"),
+        (examples.NORMAL.read_text(), ["--degree", "0"], "--degree"),
+        (examples.NORMAL.read_text(), ["--initial", NETWORK], "not JSON"),
+    ],
+    ids=["missing", "unknown id", "NaN", "horizon", "degree", "state"],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, forecast, options, message):
+    if forecast:
+        (tmp_path / "f.csv").write_text(forecast)
+    result = run("plan", NETWORK, "--forecast", tmp_path / "f.csv", *options, "--out", tmp_path / "out")
+    assert (result.exit_code, (tmp_path / "out").exists()) == (2, False)
+    assert message in result.output
