@@ -76,19 +76,17 @@ class Journal:
     async def update(self, updates: Sequence[Update], now: Callable[[], datetime]) -> Batch:
         """Store and apply some updates in one transaction. Raises StoreError."""
         async with self._writing:
+            self.check_writable()
+            ids = [update.stamp.id for update in updates if update.stamp]
+            earlier = await self._write(lambda: self._store.answers_to(ids)) if ids else {}
             old, kept, time = self.situation.forecasts, self.situation.kept, now()
-
-            def apply() -> Batch:
-                earlier = self._store.answers_to([update.stamp.id for update in updates if update.stamp])
-                state_time = kept.state.time if kept else None
-                batch = applied_in_turn(
-                    updates, old, earlier, lambda known, new: known.updated(self._network, new, time, state_time)
-                )
-                if batch.applied:
-                    self._store.save_batch(old, batch)
-                return batch
-
-            batch = await self._write(apply)
+            state_time = kept.state.time if kept else None
+            # Not on the store's thread, where each of NumPy's many small steps would queue for the interpreter.
+            batch = applied_in_turn(
+                updates, old, earlier, lambda known, new: known.updated(self._network, new, time, state_time)
+            )
+            if batch.applied:
+                await self._write(lambda: self._store.save_batch(old, batch))
             self.situation = replace(self.situation, forecasts=batch.forecasts)
             return batch
 

@@ -88,8 +88,6 @@ class Store:
 
     def answers_to(self, request_ids: Collection[str]) -> dict[str, tuple[RequestStamp, int]]:
         """The updates that had any of these ids, with their forecast revisions."""
-        if not request_ids:
-            return {}
         with self.lease.reading() as connection:
             rows = connection.execute(_FIND_REQUESTS, {"ids": list(request_ids)}).all()
         return {row.id: (RequestStamp(row.id, row.digest), row.forecast_revision) for row in rows}
