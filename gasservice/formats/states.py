@@ -46,18 +46,26 @@ class _StateFile(_Entry):
 
 
 def write_state(path: FilePath, state: State) -> None:
-    Path(path).write_text(json.dumps(state_document(state), indent=1) + "\n", encoding="utf-8")
+    Path(path).write_text(state_json(state), encoding="utf-8")
 
 
 def read_state(path: FilePath, network: Network) -> State:
     """Raises InputError if the file is not a state of this network."""
+    return state_from_json(read_text(path), network, str(path))
+
+
+def state_json(state: State) -> str:
+    return json.dumps(state_document(state), indent=1) + "\n"
+
+
+def state_from_json(text: str, network: Network, place: str) -> State:
     try:
-        document = json.loads(read_text(path))
+        document = json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError.at(f"{path}, line {error.lineno}", f"this is not JSON: {error.msg}.") from None
+        raise InputError.at(f"{place}, line {error.lineno}", f"this is not JSON: {error.msg}.") from None
     except (RecursionError, ValueError):  # nested, or with numbers, beyond what Python's parser takes
         document = None
-    return state_from(document, network, str(path))
+    return state_from(document, network, place)
 
 
 def state_document(state: State) -> dict[str, Any]:

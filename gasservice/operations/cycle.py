@@ -34,6 +34,10 @@ class Situation:
     outlook: Outlook | None = None  # of the plan in force, if a cycle has failed since
     revision: int = 0  # of the newest outcome
 
+    def plan_before(self, time: datetime) -> Plan | None:
+        """After the clock has gone back, carrying on from a plan in the future would commit the whole horizon."""
+        return self.in_force.plan if self.in_force and self.in_force.plan.start <= time else None
+
 
 @dataclass(frozen=True)
 class Replanner:
@@ -46,15 +50,13 @@ class Replanner:
 
     async def run_cycle(self, cycle: CycleStart, situation: Situation) -> tuple[Outcome, KeptState | None]:
         """The outcome, and the state at the cycle's time if it could be had."""
-        in_force, kept = situation.in_force, situation.kept
-        # After the clock has gone back, carrying on from a plan in the future would commit the whole horizon.
-        previous = in_force.plan if in_force and in_force.plan.start <= cycle.time else None
+        kept, previous = situation.kept, situation.plan_before(cycle.time)
         try:
             forecast = situation.forecasts.over(cycle.time, cycle.time + max(self.horizon, _DAY))
             kept, periodic = await self._state_at(cycle.time, situation, forecast)
-            plan = await self._plan(forecast, kept.state, self.horizon, previous or periodic)
+            plan = await self.plan(forecast, kept.state, self.horizon, previous or periodic)
         except Exception as error:  # whatever goes wrong, clients are waiting for an outcome
-            return _failure(cycle, situation, *_explained(error), await self._outlook(cycle, situation, kept)), kept
+            return _failure(cycle, situation, *explained(error), await self._outlook(cycle, situation, kept)), kept
         outlook = None if plan.verified else await self._outlook(cycle, situation, kept)
         if plan.verdict is Verdict.FAILED:
             message = f"Simulation contradicts the new plan: the {plan.verification.violations[0]}."
@@ -73,7 +75,7 @@ class Replanner:
         try:
             return await self._advanced(situation.kept, now, situation)
         except Exception as error:
-            _log.warning("state not advanced", reason=_explained(error)[1])
+            _log.warning("state not advanced", reason=explained(error)[1])
             return situation.kept
 
     async def _state_at(
@@ -89,7 +91,7 @@ class Replanner:
                 return await self._advanced(kept, now, situation), None
             except NoSolutionError as error:
                 reason = f"Under the plan in force {error}"
-        periodic = await self._plan(forecast, None, _DAY, None)
+        periodic = await self.plan(forecast, None, _DAY, None)
         doubt = Doubt(now, f"{reason} The state starts again from the periodic optimum.") if reason else None
         record = kept.record if kept else None
         return await self.runner.run(first_state, periodic.initial_state, record, doubt), periodic
@@ -100,7 +102,7 @@ class Replanner:
         forecast = situation.forecasts.over(kept.state.time, now)
         return await self.runner.run(advanced, kept, self._followable(situation), forecast, self.settings)
 
-    async def _plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, previous: Plan | None) -> Plan:
+    async def plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, previous: Plan | None) -> Plan:
         return await self.runner.run(
             self.planner,
             self.network,
@@ -121,7 +123,7 @@ class Replanner:
             forecast = situation.forecasts.over(cycle.time, cycle.time + self.horizon)
             return await self.runner.run(outlook_of, plan, kept.state, forecast, self.settings)
         except Exception as error:
-            return Outlook(cycle.time, None, _explained(error)[1])
+            return Outlook(cycle.time, None, explained(error)[1])
 
     def _followable(self, situation: Situation) -> Plan | None:
         """The plan in force, unless it was made for other pipes and compressors."""
@@ -138,7 +140,8 @@ def _break_in(kept: KeptState, now: datetime) -> str | None:
     return None
 
 
-def _explained(error: Exception) -> tuple[FailureReason, str]:
+def explained(error: Exception) -> tuple[FailureReason, str]:
+    """What clients may be told of an error in the worker."""
     if isinstance(error, DeadlineError):
         return FailureReason.DEADLINE, f"The solver was stopped: {error}."
     if isinstance(error, NoSolutionError):

@@ -8,7 +8,7 @@ import numpy as np
 
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
-from gasservice.network.series_set import default_values
+from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.network.times import DAY_S, instant, iso
 
 MAX_LEAD = timedelta(days=31)
@@ -47,9 +47,7 @@ class Forecasts:
 
     @classmethod
     def first(cls, given: SeriesSet | None, now: datetime) -> "Forecasts":
-        series = (
-            {key: one for key, one in given.series.items() if key.kind is not SeriesKind.COMPRESSOR} if given else {}
-        )
+        series = {key: one for key, one in given.series.items() if key.kind not in PLANNED_KINDS} if given else {}
         return cls(1, {key: Forecast(one, ((one.start, one.end),), now) for key, one in series.items()})
 
     def over(self, start: datetime, end: datetime) -> SeriesSet:

@@ -20,6 +20,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _PR_SET_PDEATHSIG = 1
+_LOWEST_PRIORITY = 19
 _START_S = 120.0  # for a new process to load its libraries, which does not count against the work's deadline
 
 
@@ -39,8 +40,8 @@ class Runner(Protocol):
 class Worker:
     """Runs one piece of work at a time. The process is kept for the next, unless it failed."""
 
-    def __init__(self, deadline: timedelta) -> None:
-        self._deadline = deadline
+    def __init__(self, deadline: timedelta, *, low_priority: bool = False) -> None:
+        self._deadline, self._low_priority = deadline, low_priority
         self._running: tuple[BaseProcess, Connection] | None = None
 
     async def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
@@ -69,7 +70,7 @@ class Worker:
         if self._running is None or not self._running[0].is_alive():
             context = multiprocessing.get_context("spawn")  # forking after gRPC has started crashes
             ours, theirs = context.Pipe()
-            process = context.Process(target=_serve, args=(theirs,), name="gasservice-worker", daemon=True)
+            process = context.Process(None, _serve, "gasservice-worker", (theirs, self._low_priority), daemon=True)
             process.start()
             theirs.close()
             self._running = process, ours
@@ -82,7 +83,9 @@ def _exchange(connection: Connection, job: object) -> Any:
     return connection.recv()
 
 
-def _serve(connection: Connection) -> None:
+def _serve(connection: Connection, low_priority: bool) -> None:
+    if low_priority and hasattr(os, "nice"):
+        os.nice(_LOWEST_PRIORITY)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the service's to handle
     _die_with_parent()
     connection.send("ready")

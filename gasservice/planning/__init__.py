@@ -4,7 +4,7 @@ from gasservice.planning.curtailment import Curtailment
 from gasservice.planning.limits import Limit, LimitKind
 from gasservice.planning.planner import plan
 from gasservice.planning.plans import Alarm, AlarmKind, Plan
-from gasservice.planning.settings import Mode, PlanningSettings, Solver
+from gasservice.planning.settings import Mode, PlanningSettings, Scheme, Solver
 from gasservice.planning.verification import Verdict, Verification, Violation, verify
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "Mode",
     "Plan",
     "PlanningSettings",
+    "Scheme",
     "Solver",
     "Verdict",
     "Verification",

@@ -86,9 +86,10 @@ class CutShape:
     times: Array  # about when each unknown acts
 
     @classmethod
-    def of(cls, claim: Claim, elements: Elements, tolerance_kg_per_s: float) -> "CutShape":
+    def of(cls, claim: Claim, elements: Elements, tolerance_kg_per_s: float, *, may_jump: bool = False) -> "CutShape":
+        """If it `may_jump`, it may at every edge, and otherwise only where the claim does."""
         held = np.array([claim.request.is_held(start, end) for start, end in pairwise(elements.edges)])
-        broken = held | np.roll(held, 1) | np.isin(elements.edges[:-1], claim.amount.jumps)
+        broken = held | np.roll(held, 1) | np.isin(elements.edges[:-1], claim.amount.jumps) | may_jump
         knots = elements.knots(broken=broken, held=held & (elements.control_degree == 1))
         pieces = elements.pieces(claim.amount, for_controls=True)
         per_share = sp.diags(pieces.sample(claim.amount)) @ knots.at(pieces.times, pieces.owners)

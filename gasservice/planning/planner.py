@@ -17,7 +17,7 @@ from gasservice.planning.posing import continuing_problem, elements_for, line_pa
 from gasservice.planning.priorities import Tally
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.search import Attempt, Search
-from gasservice.planning.settings import MAX_HORIZON, PlanningSettings
+from gasservice.planning.settings import MAX_HORIZON, PlanningSettings, Scheme
 
 MIN_HORIZON = timedelta(minutes=1)
 
@@ -50,12 +50,11 @@ def plan(
     if initial is None:
         problem, warnings = periodic_problem(mesh, settings, given.over(start, end))
     else:
-        reference, periodic_solution = line_pack_reference(mesh, settings, given, start, previous, tally)
-        problem, warnings = (
-            continuing_problem(settings, given.over(start, end), initial.on(mesh), previous, reference),
-            [],
-        )
-        guess = guess or periodic_solution
+        if settings.scheme is not Scheme.STEADY:
+            reference, periodic_solution = line_pack_reference(mesh, settings, given, start, previous, tally)
+            guess = guess or periodic_solution
+        problem = continuing_problem(settings, given.over(start, end), initial.on(mesh), previous, reference)
+        warnings = []
     search = Search(problem, tally)
     attempt = search.run(elements_for(problem), guess)
     trajectory = attempt.trajectory

@@ -36,9 +36,9 @@ class Prediction:
     junction_pressure_pa: Array
     compressor_flow_kg_per_s: Array
     compressor_power_w: Array
-    other_link_flow_kg_per_s: Array | None = None  # regulators, valves, short pipes and resistors, in that order
-    slack_supply_kg_per_s: Array | None = None
-    storage_inventory_kg: Array | None = None
+    other_link_flow_kg_per_s: Array  # regulators, valves, short pipes and resistors, in that order
+    slack_supply_kg_per_s: Array
+    storage_inventory_kg: Array
 
     @classmethod
     def of(cls, trajectory: Trajectory) -> "Prediction":

@@ -17,7 +17,7 @@ from gasservice.planning.plans import Plan
 from gasservice.planning.priorities import Prioritiser, Tally
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.repair import first_bounds
-from gasservice.planning.settings import PlanningSettings
+from gasservice.planning.settings import PlanningSettings, Scheme
 from gasservice.planning.solution import Solution
 
 _REFERENCE_LIFE_S = 6 * HOUR_S  # the target lies a day ahead, so it can lag the forecast by this much at no real cost
@@ -57,7 +57,7 @@ def _joined(series: Series, from_s: float) -> Series:
 
 
 def continuing_problem(
-    settings: PlanningSettings, forecast: SeriesSet, initial: State, previous: Plan | None, reference: Series
+    settings: PlanningSettings, forecast: SeriesSet, initial: State, previous: Plan | None, reference: Series | None
 ) -> PlanningProblem:
     """The problem of going on from a state, over the forecast's span, honouring what `previous` committed."""
     mesh, start, end = initial.mesh, forecast.start.timestamp(), forecast.end.timestamp()
@@ -77,7 +77,7 @@ def continuing_problem(
         tuple(claims_of(mesh, complete, commitments)),
         given=forecast.series,
         initial=initial,
-        line_pack_target_kg=float(reference.over(end - 1, end).values[-1]),
+        line_pack_target_kg=float(reference.over(end - 1, end).values[-1]) if reference else 0.0,
         recovery_end_s=min(recovery_end, end),
     )
 
@@ -100,7 +100,7 @@ def line_pack_reference(
         if known.end - known.start >= DAY_S and 0 <= start.timestamp() - known.start < _REFERENCE_LIFE_S:
             return known, None
     tally.progress("Finding the line pack to aim for")
-    plain = replace(settings, mode=None, elements=None, degree=2, control_degree=1)
+    plain = replace(settings, mode=None, scheme=Scheme.TRANSIENT, elements=None, degree=2, control_degree=1)
     problem, _ = periodic_problem(mesh, plain, forecast.over(start, start + timedelta(days=1)))
     elements = elements_for(problem)
     guess = previous.solution if previous else None

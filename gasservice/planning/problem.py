@@ -1,7 +1,7 @@
 """The planning problem in continuous time: what is asked for, from where, and within which limits."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from gasservice.physics.schedule import followable
 from gasservice.planning.claims import Claim, Rank, request_key
 from gasservice.planning.controls import Control, controls_of
 from gasservice.planning.limits import LimitTable, limits_of
-from gasservice.planning.settings import Mode, PlanningSettings
+from gasservice.planning.settings import Mode, PlanningSettings, Scheme
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,15 @@ class PlanningProblem:
     def periodic(self) -> bool:
         return self.initial is None
 
+    @property
+    def steady(self) -> bool:
+        return self.settings.scheme is Scheme.STEADY
+
+    @property
+    def inherits_state(self) -> bool:
+        """Whether the program starts from the initial state. A steady one is only replayed from it."""
+        return not (self.periodic or self.steady)
+
     @cached_property
     def limits(self) -> LimitTable:
         return limits_of(self.mesh, self.settings)
@@ -44,7 +53,9 @@ class PlanningProblem:
 
     @cached_property
     def controls(self) -> list[Control]:
-        return list(controls_of(self.limits, self.forecast, self.given, self.initial))
+        controls = controls_of(self.limits, self.forecast, self.given, self.initial)
+        is_transient = self.settings.scheme is Scheme.TRANSIENT  # the others reach their first values by a ramp
+        return [control if is_transient else replace(control, initial=None) for control in controls]
 
     @cached_property
     def inputs(self) -> list[Series | None]:
@@ -68,7 +79,7 @@ class PlanningProblem:
 
         One that the initial state breaks starts at that state's value, and returns to normal by the recovery's end.
         """
-        if self.initial is None:
+        if self.initial is None or self.steady:
             return np.zeros((len(times), *self.limits.values.shape))
         broken = np.maximum(self.limits.excess(self.initial.vector[None]), 0)
         remaining = np.interp(times, [self.initial.time.timestamp(), self.recovery_end_s], [1, 0])

@@ -33,7 +33,7 @@ class Comparison:
     @cached_property
     def planned(self) -> Array:
         excess = self.problem.limits.excess(self.solution.states)
-        if not self.problem.periodic:
+        if self.problem.inherits_state:
             excess[0][:, self.problem.limits.held] = -np.inf  # these are not held to their limits at the first node
         return excess
 
@@ -109,7 +109,7 @@ def first_bounds(problem: PlanningProblem, elements: Elements, guess: Solution |
     ease[:, :, table.direction] += _FLOW_EASE
     ease[:, HIGH, problem.mesh.unknowns.supply] -= _FLOW_EASE  # a slack gives way at the limit itself
     ease[:, :, problem.mesh.slack_nodes] = np.inf  # given, or bounded as a control
-    if not problem.periodic:
+    if problem.inherits_state:
         ease[0][:, table.held] = np.inf  # the first node stands for the initial state
     bounds: Array = table.values + OUTWARD * ease * table.tolerances
     if guess is None or guess.overshoot is None or guess.mesh != problem.mesh:

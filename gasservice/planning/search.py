@@ -44,7 +44,8 @@ class Search:
         problem = self._problem
         solver, bounds = Prioritiser(problem, elements, self._tally), first_bounds(problem, elements, guess)
         attempts = [self._attempt(solver, bounds, guess)]
-        while attempts[-1].verification.verdict is Verdict.FAILED and self.repairs < problem.settings.max_repairs:
+        most_repairs = 0 if problem.steady else problem.settings.max_repairs  # a repair would allow for transients
+        while attempts[-1].verification.verdict is Verdict.FAILED and self.repairs < most_repairs:
             self.repairs += 1
             finer, bounds = mended(problem, [attempt.comparison for attempt in attempts[-2:]])
             if finer is not elements:

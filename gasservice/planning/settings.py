@@ -19,6 +19,14 @@ class Mode(StrEnum):
     MLS = "MLS"  # minimum load shedding
 
 
+class Scheme(StrEnum):
+    """How a plan may use time. The last two are common practice, and are here to be compared with."""
+
+    TRANSIENT = "transient"
+    CONSTANT = "constant"  # each control holds one value throughout
+    STEADY = "steady"  # each moment is a steady state, so line pack is never drawn on
+
+
 class Solver(StrEnum):
     SQP = "sqp"  # eliminates the states, and leaves to IPOPT what it cannot solve
     IPOPT = "ipopt"
@@ -29,6 +37,7 @@ class PlanningSettings:
     """docs/configuration.md describes each setting."""
 
     mode: Mode | None = None
+    scheme: Scheme = Scheme.TRANSIENT
     solver: Solver = Solver.SQP
     segment_length_m: float = DEFAULT_SEGMENT_LENGTH_M
     elements: int | None = None

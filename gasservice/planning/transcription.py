@@ -20,6 +20,7 @@ from gasservice.planning.elements import Elements
 from gasservice.planning.layout import Layout, picking
 from gasservice.planning.limits import HIGH, LOW, LimitTable
 from gasservice.planning.problem import PlanningProblem
+from gasservice.planning.settings import Scheme
 from gasservice.planning.solvers import Affine, Costs, NodeFunction, SeparableProgram
 from gasservice.planning.units import VIOLATION_UNIT, Units
 
@@ -49,9 +50,11 @@ class Transcription:
     def __init__(self, problem: PlanningProblem, elements: Elements, *, elastic: bool) -> None:
         self.problem, self.elements, self.elastic = problem, elements, elastic
         self.units = Units.of(problem.mesh)
-        self.knots = elements.knots()
+        is_constant = np.full(elements.count, problem.settings.scheme is Scheme.CONSTANT)
+        self.knots = elements.knots(broken=np.full(elements.count, problem.steady), held=is_constant)
         self.control_units = self.units.inputs[[control.input for control in problem.controls]]
-        self.shapes = [CutShape.of(c, elements, problem.settings.cut_tolerance_kg_per_s) for c in problem.cuttable]
+        tolerance = problem.settings.cut_tolerance_kg_per_s
+        self.shapes = [CutShape.of(claim, elements, tolerance, may_jump=problem.steady) for claim in problem.cuttable]
         self.cut_layout = Layout({str(k): shape.greatest.shape for k, shape in enumerate(self.shapes)})
         self.cut_ranks = np.repeat([s.claim.key.rank for s in self.shapes], [len(s.greatest) for s in self.shapes])
         self.imposed = _imposed_rows(problem.limits, elastic)
@@ -63,7 +66,7 @@ class Transcription:
                 "states": (nodes, problem.mesh.size),
                 "controls": (self.knots.count, len(problem.controls)),
                 "cuts": (self.cut_layout.size,),
-                "shortfall": (len(problem.mesh.network.storages) + (not problem.periodic),),
+                "shortfall": (len(problem.mesh.network.storages) + problem.inherits_state,),
                 "violations": (nodes, len(self.imposed) if elastic else 0),
             }
         )
@@ -181,8 +184,8 @@ class Transcription:
         matrix, inherited = -self._at_nodes(self._results, "rates"), np.zeros(self.constraints.shapes["laws"])
         everywhere, is_short = np.ones(len(elements.times)), (elements.lengths < _INERTIAL_ELEMENT_S)[elements.owners]
         for name, part, joined, kept in (
-            ("mass", mesh.unknowns.pressure, elements, everywhere),
-            ("momentum", mesh.unknowns.pipe_flow, elements, is_short.astype(float)),
+            ("mass", mesh.unknowns.pressure, elements, everywhere * (not problem.steady)),
+            ("momentum", mesh.unknowns.pipe_flow, elements, everywhere * is_short * (not problem.steady)),
             ("inventory", mesh.unknowns.inventory, replace(elements, periodic=False), everywhere),
         ):
             if part.stop > part.start and kept.any():
@@ -196,7 +199,7 @@ class Transcription:
         """What is held at the end + its shortfall − its target ≥ 0."""
         problem = self.problem
         held, targets = [self._at_nodes(self._results, "inventory", -1)], [*problem.initial_inventories_kg]
-        if not problem.periodic:
+        if problem.inherits_state:
             held.append(sp.csr_matrix(self._at_nodes(self._results, "mass", -1).sum(axis=0)))
             targets.append(problem.line_pack_target_kg)
         return (

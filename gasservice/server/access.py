@@ -12,7 +12,7 @@ from gasservice.network.series_set import MAX_WEIGHT
 from gasservice.server.refusals import RefusalError
 from gasservice.server.settings import Credential, Role
 
-_READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans"}
+_READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "EvaluateScenario"}
 # An operator may call anything. A method that is added later is closed to the others until it is listed here.
 _ALLOWED = {Role.VIEWER: _READS, Role.SHIPPER: _READS | {"UpdateForecast", "StreamDemands", "Replan"}}
 

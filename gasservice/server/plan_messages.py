@@ -3,19 +3,18 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-import numpy as np
 from cachetools import LRUCache
 
-from gasservice.network import SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind
 from gasservice.operations.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
+from gasservice.operations.questions import NoAnswer
 from gasservice.planning import Curtailment, Limit, Mode, Plan, Verification
 from gasservice.server.access import Caller
-from gasservice.server.messages import SeriesMessages, duration, timestamp, timestamps
+from gasservice.server.messages import component_kind, duration, timestamp
+from gasservice.server.schedule_messages import delivery_plans, operation_message
 from gasservice.v1 import gas_service_pb2 as pb
 
 _CACHED_PLANS = 4
-_PREDICTION_EVERY_S = 300.0  # at the most. A sample at every corner of every series would pass clients' 4 MB
 _WITHHELD = "The operator has the details."  # they may tell where other shippers draw gas
 _POINTS = (pb.COMPONENT_KIND_DELIVERY, pb.COMPONENT_KIND_RECEIPT, pb.COMPONENT_KIND_TRANSFER, pb.COMPONENT_KIND_STORAGE)
 
@@ -31,7 +30,7 @@ class PlanMessages:
     """Each plan is converted once, however many watchers then get their part of it."""
 
     def __init__(self) -> None:
-        self._parts: LRUCache[CycleStart, pb.Plan] = LRUCache(_CACHED_PLANS)
+        self._parts: LRUCache[CycleStart, _Details] = LRUCache(_CACHED_PLANS)
 
     def plan(self, published: PublishedPlan, view: View, now: datetime, outlook: Outlook | None) -> pb.Plan:
         message = _summary(published, view.caller)
@@ -41,9 +40,7 @@ class PlanMessages:
             message.outlook.CopyFrom(_outlook(outlook, view.caller))
         if view.detail == pb.PLAN_VIEW_SUMMARY:
             return message
-        if published.cycle not in self._parts:
-            self._parts[published.cycle] = _details(published.plan)
-        parts, chosen = self._parts[published.cycle], view.deliveries
+        parts, chosen = self._details(published), view.deliveries
         message.deliveries.extend(one for one in parts.deliveries if chosen is None or one.delivery_id in chosen)
         message.curtailments.extend(
             span
@@ -54,10 +51,14 @@ class PlanMessages:
             _withhold_others_limits(message, view.caller)
         # Pressures and compressor flows would let a shipper work out what its neighbours take.
         if view.detail == pb.PLAN_VIEW_FULL and not view.caller.is_shipper:
-            message.receipts.extend(parts.receipts)
-            message.compressors.extend(parts.compressors)
-            message.prediction.CopyFrom(parts.prediction)
+            message.MergeFrom(parts.operation)
         return message
+
+    def _details(self, published: PublishedPlan) -> "_Details":
+        details = self._parts.get(published.cycle) or _Details.of(published.plan)
+        if published.cycle.revision:  # a scenario has none, and is sent once
+            self._parts[published.cycle] = details
+        return details
 
 
 def failed_cycle_message(failure: FailedCycle, caller: Caller) -> pb.FailedCycle:
@@ -71,6 +72,11 @@ def failed_cycle_message(failure: FailedCycle, caller: Caller) -> pb.FailedCycle
         plan_revision=failure.plan_revision,
         outlook=_outlook(failure.outlook, caller) if failure.outlook else None,
     )
+
+
+def no_answer_message(answer: NoAnswer, caller: Caller) -> pb.NoAnswer:
+    reason = pb.FailureReason.Value(f"FAILURE_REASON_{answer.reason}")
+    return pb.NoAnswer(reason=reason, message=_WITHHELD if caller.is_shipper else answer.message)
 
 
 def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
@@ -97,7 +103,7 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
     if not caller.is_shipper:
         message.verification.CopyFrom(_verification(plan.verification))
         message.warnings.extend(plan.warnings)
-        message.compression_energy_j = plan.compression_energy_j
+        message.compression_energy_j, message.fuel_kg = plan.compression_energy_j, plan.fuel_kg
         message.solve_duration.CopyFrom(duration(timedelta(seconds=plan.effort.solve_seconds)))
         message.verification_duration.CopyFrom(duration(timedelta(seconds=plan.effort.verify_seconds)))
         if published.extrapolation_start is not None:
@@ -117,47 +123,20 @@ def _withhold_others_limits(message: pb.Plan, shipper: Caller) -> None:
             cause.CopyFrom(pb.Limit(kind=cause.kind, description="a limit at another party's point"))
 
 
-def _details(plan: Plan) -> pb.Plan:
-    message = pb.Plan(curtailments=map(_curtailment, plan.curtailments), prediction=_prediction(plan))
-    series_message = SeriesMessages()
-    for key, flows in plan.allocations.items():
-        desired, granted = series_message(flows.desired), series_message(flows.granted)
-        if key.kind is SeriesKind.DELIVERY:
-            accepted = series_message(flows.accepted)
-            message.deliveries.add(
-                delivery_id=key.id, desired_kg_per_s=desired, accepted_kg_per_s=accepted, granted_kg_per_s=granted
-            )
-        else:
-            message.receipts.add(receipt_id=key.id, desired_kg_per_s=desired, granted_kg_per_s=granted)
-    for unit in plan.initial_state.mesh.network.compressors:
-        ratio = plan.schedule.series[SeriesKey(SeriesKind.COMPRESSOR, unit.id)]
-        message.compressors.add(compressor_id=unit.id, ratio=series_message(ratio))
-    return message
+@dataclass(frozen=True)
+class _Details:
+    curtailments: list[pb.Curtailment]
+    deliveries: list[pb.DeliveryPlan]
+    operation: pb.Plan  # the fields of the full view
 
-
-def _prediction(plan: Plan) -> pb.Prediction:
-    network, prediction = plan.initial_state.mesh.network, plan.prediction
-    firsts = np.unique(prediction.times // _PREDICTION_EVERY_S, return_index=True)[1]
-    rows = np.union1d(firsts, [len(prediction.times) - 1])
-    pressures = zip(network.junctions, prediction.junction_pressure_pa[rows].T.tolist(), strict=True)
-    flows = prediction.compressor_flow_kg_per_s[rows].T.tolist()
-    powers = prediction.compressor_power_w[rows].T.tolist()
-    return pb.Prediction(
-        times=timestamps(prediction.times[rows].tolist()),
-        line_pack_kg=prediction.line_pack_kg[rows].tolist(),
-        junctions=[
-            pb.JunctionPrediction(junction_id=junction.id, pressure_pa=values) for junction, values in pressures
-        ],
-        compressors=[
-            pb.CompressorPrediction(compressor_id=unit.id, flow_kg_per_s=flow, power_w=power)
-            for unit, flow, power in zip(network.compressors, flows, powers, strict=True)
-        ],
-    )
+    @classmethod
+    def of(cls, plan: Plan) -> "_Details":
+        return cls(list(map(_curtailment, plan.curtailments)), delivery_plans(plan), operation_message(plan))
 
 
 def _curtailment(span: Curtailment) -> pb.Curtailment:
     return pb.Curtailment(
-        component_kind=pb.ComponentKind.Value(f"COMPONENT_KIND_{span.component_kind.name}"),
+        component_kind=component_kind(span.component_kind),
         component_id=span.component_id,
         start_time=timestamp(span.start),
         end_time=timestamp(span.end),
@@ -170,7 +149,7 @@ def _curtailment(span: Curtailment) -> pb.Curtailment:
 def _limit(limit: Limit) -> pb.Limit:
     return pb.Limit(
         kind=pb.LimitKind.Value(f"LIMIT_KIND_{limit.kind.name}"),
-        component_kind=pb.ComponentKind.Value(f"COMPONENT_KIND_{limit.component_kind.name}"),
+        component_kind=component_kind(limit.component_kind),
         component_id=limit.component_id,
         value=limit.value,
         description=str(limit),

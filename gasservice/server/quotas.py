@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import grpc
 
@@ -17,6 +17,7 @@ class Quotas:
         self._limits, self._monotonic = limits, monotonic
         self._allowances: dict[str, tuple[float, float]] = {}  # updates left, and when that was so
         self._streams: Counter[str] = Counter()
+        self._questions: Counter[str] = Counter()
 
     @property
     def open_streams(self) -> int:
@@ -32,17 +33,23 @@ class Quotas:
             raise _exhausted(f"this is past the limit of {rate:g} updates a second (limits.updates_per_second).")
         self._allowances[caller.name] = left - 1, now
 
-    @contextmanager
-    def stream(self, caller: Caller) -> Iterator[None]:
-        if self._streams[caller.name] >= self._limits.open_streams:
-            raise _exhausted(
-                f"this is past the limit of {self._limits.open_streams} open streams (limits.open_streams)."
-            )
-        self._streams[caller.name] += 1
-        try:
-            yield
-        finally:
-            self._streams[caller.name] -= 1
+    def stream(self, caller: Caller) -> AbstractContextManager[None]:
+        return _counted(self._streams, caller, self._limits.open_streams, "open streams (limits.open_streams)")
+
+    def question(self, caller: Caller) -> AbstractContextManager[None]:
+        self.count_update(caller)
+        return _counted(self._questions, caller, self._limits.open_questions, "open questions (limits.open_questions)")
+
+
+@contextmanager
+def _counted(tally: Counter[str], caller: Caller, most: int, what: str) -> Iterator[None]:
+    if tally[caller.name] >= most:
+        raise _exhausted(f"this is past the limit of {most} {what}.")
+    tally[caller.name] += 1
+    try:
+        yield
+    finally:
+        tally[caller.name] -= 1
 
 
 def _exhausted(message: str) -> RefusalError:

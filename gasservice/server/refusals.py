@@ -11,6 +11,7 @@ from grpc_status import rpc_status
 from gasservice.errors import InputError, Problem
 from gasservice.operations.intake import BacklogError
 from gasservice.operations.lease import StoreError
+from gasservice.operations.questions import NoStateError
 from gasservice.v1 import gas_service_pb2 as pb
 
 _log = structlog.get_logger()
@@ -40,6 +41,8 @@ class RefusalError(Exception):
             return cls(grpc.StatusCode.INVALID_ARGUMENT, f"{error.problems[0]}{more}", error.problems)
         if isinstance(error, StoreError):
             return cls(grpc.StatusCode.UNAVAILABLE, f"{error}. Try again.")
+        if isinstance(error, NoStateError):
+            return cls(grpc.StatusCode.FAILED_PRECONDITION, f"{error}.")
         if isinstance(error, BacklogError):
             return cls(grpc.StatusCode.RESOURCE_EXHAUSTED, f"{error}. Slow down, and try again.")
         _log.error("unforeseen error in a call", exc_info=error)

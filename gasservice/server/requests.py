@@ -1,17 +1,19 @@
 """From a request's messages to checked changes, with each problem placed at its field."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import grpc
 import numpy as np
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from gasservice.errors import InputError, Problem, raise_errors
+from gasservice.formats.states import state_from_json
 from gasservice.network import Network, Series, SeriesKey, SeriesKind
 from gasservice.network.series_set import default_values, key_fault, value_faults
 from gasservice.network.times import instant
 from gasservice.operations.forecasts import Change
+from gasservice.operations.questions import Scenario
 from gasservice.server.access import Caller
 from gasservice.server.refusals import RefusalError
 from gasservice.v1 import gas_service_pb2 as pb
@@ -24,27 +26,51 @@ _DEMAND_FIELDS = {
     "accepted_kg_per_s": SeriesKind.ACCEPTED,
     "weight": SeriesKind.WEIGHT,
 }
+_OTHER_CHANGES = {  # by the request's field: the kind of series, and the field that holds it
+    "supplies": (SeriesKind.RECEIPT, "flow_kg_per_s"),
+    "slack_pressures": (SeriesKind.JUNCTION, "pressure_pa"),
+    "transfer_flows": (SeriesKind.TRANSFER, "flow_kg_per_s"),
+    "valve_positions": (SeriesKind.VALVE, "position"),
+}
+_NOT_FOR_SHIPPERS = ("initial_state_json", "no_cuts", "run_duration")
+
+ChangeRequest = pb.UpdateForecastRequest | pb.StreamDemandsRequest | pb.EvaluateScenarioRequest
 
 
 class RequestReader:
     def __init__(self, network: Network, points_per_series: int) -> None:
         self._network, self._known, self._points_per_series = network, default_values(network), points_per_series
 
-    def changes(
-        self,
-        caller: Caller,
-        demands: Sequence[pb.Demand],
-        supplies: Sequence[pb.Supply] = (),
-        slack_pressures: Sequence[pb.SlackPressure] = (),
-    ) -> list[Change]:
+    def update(self, caller: Caller, request: ChangeRequest) -> list[Change]:
         """Raises RefusalError for what the caller may not change, and InputError for what nobody may."""
-        if caller.is_shipper and (supplies or slack_pressures):
+        if changes := self._changes(caller, request):
+            return changes
+        raise InputError.at("demands", "the request changes nothing. Give at least one series.")
+
+    def scenario(self, caller: Caller, request: pb.EvaluateScenarioRequest) -> Scenario:
+        for field, _ in request.ListFields():
+            if caller.is_shipper and field.name in _NOT_FOR_SHIPPERS:
+                raise RefusalError.at(grpc.StatusCode.PERMISSION_DENIED, field.name, "a shipper may not set this.")
+        text = request.initial_state_json
+        initial = state_from_json(text, self._network, "initial_state_json") if text else None
+        if initial and not 0 < initial.time.timestamp() <= _LAST_SECOND:
+            raise InputError.at("initial_state_json, time", "it must be in the years 1970 to 9998.")
+        return Scenario(
+            changes=self._changes(caller, request),
+            initial=initial,
+            no_cuts=request.no_cuts,
+            steady=request.steady_state_only,
+            run_for=timedelta(seconds=max(-1, min(request.run_duration.seconds, _LAST_SECOND))),
+        )
+
+    def _changes(self, caller: Caller, request: ChangeRequest) -> list[Change]:
+        if caller.is_shipper and any(getattr(request, name, None) for name in _OTHER_CHANGES):
             raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, "a shipper may change only its own demands.")
-        for index, demand in enumerate(demands):
+        for index, demand in enumerate(request.demands):
             caller.check_owns(demand.delivery_id, f"demands[{index}].delivery_id")
         changes: list[Change] = []
         problems: list[Problem] = []
-        for place, id_field, key, field, message in _parts(demands, supplies, slack_pressures):
+        for place, id_field, key, field, message in _parts(request):
             try:
                 if key not in self._known:
                     raise InputError.at(f"{place}.{id_field}", str(key_fault(self._network, key)))
@@ -54,8 +80,6 @@ class RequestReader:
                 if len(problems) >= _MOST_PROBLEMS:
                     break
         raise_errors(dict.fromkeys(problems))
-        if not changes:
-            raise InputError.at("demands", "the request changes nothing. Give at least one series.")
         _check_weights(caller, changes)
         return changes
 
@@ -87,21 +111,17 @@ class RequestReader:
         return Series.stepped(times, values) if stepped else Series(times, values)
 
 
-def _parts(
-    demands: Sequence[pb.Demand], supplies: Sequence[pb.Supply], slack_pressures: Sequence[pb.SlackPressure]
-) -> Iterator[tuple[str, str, SeriesKey, str, pb.Series]]:
+def _parts(request: ChangeRequest) -> Iterator[tuple[str, str, SeriesKey, str, pb.Series]]:
     """Each series, with the place of its message, the field of its id, its key and its own field."""
-    for index, demand in enumerate(demands):
+    for index, demand in enumerate(request.demands):
         given = [field.name for field, _ in demand.ListFields() if field.name in _DEMAND_FIELDS]
         for field in given or ["desired_kg_per_s"]:  # with none, the empty series is then refused
             key = SeriesKey(_DEMAND_FIELDS[field], demand.delivery_id)
             yield f"demands[{index}]", "delivery_id", key, field, getattr(demand, field)
-    for index, supply in enumerate(supplies):
-        key = SeriesKey(SeriesKind.RECEIPT, supply.receipt_id)
-        yield f"supplies[{index}]", "receipt_id", key, "flow_kg_per_s", supply.flow_kg_per_s
-    for index, slack in enumerate(slack_pressures):
-        key = SeriesKey(SeriesKind.JUNCTION, slack.junction_id)
-        yield f"slack_pressures[{index}]", "junction_id", key, "pressure_pa", slack.pressure_pa
+    for name, (kind, field) in _OTHER_CHANGES.items():
+        for index, change in enumerate(getattr(request, name, ())):
+            key = SeriesKey(kind, getattr(change, f"{kind}_id"))
+            yield f"{name}[{index}]", f"{kind}_id", key, field, getattr(change, field)
 
 
 def _time_problems(times: np.ndarray, stepped: bool, place: str) -> Iterator[Problem]:

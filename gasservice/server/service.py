@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import grpc
@@ -22,6 +22,7 @@ from gasservice.operations.clock import Clock
 from gasservice.operations.journal import Journal
 from gasservice.operations.outcomes import Outcome
 from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.questions import Questions
 from gasservice.operations.worker import Runner, Worker
 from gasservice.planning import Plan
 from gasservice.server import listening
@@ -104,6 +105,8 @@ async def running(
     async with AsyncExitStack() as stack:
         worker = Worker(settings.solver_deadline)
         stack.callback(worker.close)
+        question_worker = Worker(settings.solver_deadline, low_priority=True)
+        stack.callback(question_worker.close)
         pipeline = assemble(settings, inputs, runner or worker, on_cycle, clock, planner)
         stack.push_async_callback(pipeline.close)
         metrics.registry.register(Gauges(pipeline, quotas))
@@ -114,7 +117,8 @@ async def running(
         url = await listening.open_http_port(http, settings, tls)
 
         reader = RequestReader(inputs.network, settings.limits.points_per_series)
-        servicer = Servicer(pipeline, reader, quotas, metrics, settings.heartbeat)
+        questions = Questions(replace(pipeline.replanner, runner=runner or question_worker))
+        servicer = Servicer(pipeline, questions, reader, quotas, metrics, settings.heartbeat)
         server, checks = _grpc_server(settings, servicer, Gate(access, quotas, metrics, pipeline.journal))
         address = listening.open_grpc_port(server, settings)
 

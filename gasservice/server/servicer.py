@@ -14,19 +14,23 @@ import structlog
 from cachetools import LRUCache
 
 from gasservice.errors import InputError
+from gasservice.formats.states import state_json
 from gasservice.network.times import iso
 from gasservice.operations.forecasts import Change
 from gasservice.operations.lease import NotWriterError
 from gasservice.operations.outcomes import Outcome, PublishedPlan
 from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.questions import NoAnswer, Questions
 from gasservice.operations.updates import RequestStamp, Update
 from gasservice.server.gate import CALLER
-from gasservice.server.messages import duration, network_message, record_message, state_message, timestamp
+from gasservice.server.messages import duration, timestamp
 from gasservice.server.metrics import Metrics
-from gasservice.server.plan_messages import PlanMessages, View, failed_cycle_message
+from gasservice.server.network_messages import network_message
+from gasservice.server.plan_messages import PlanMessages, View, failed_cycle_message, no_answer_message
 from gasservice.server.quotas import Quotas
 from gasservice.server.refusals import RefusalError
 from gasservice.server.requests import RequestReader, checked_id, time_of
+from gasservice.server.state_messages import record_message, state_message
 from gasservice.v1 import gas_service_pb2 as pb
 
 _log = structlog.get_logger()
@@ -35,14 +39,22 @@ _DEFAULT_PAGE, _LARGEST_PAGE = 20, 100
 _PAGE_BYTES = 3 * 2**20  # inside the 4 MB that clients accept by default
 _REMEMBERED_REPLANS = 1000
 
-_ViewRequest = pb.ReplanRequest | pb.GetPlanRequest | pb.ListPlansRequest | pb.WatchPlansRequest
+_ViewRequest = (
+    pb.ReplanRequest | pb.GetPlanRequest | pb.ListPlansRequest | pb.WatchPlansRequest | pb.EvaluateScenarioRequest
+)
 
 
 class Servicer:
     def __init__(
-        self, pipeline: Pipeline, reader: RequestReader, quotas: Quotas, metrics: Metrics, heartbeat: timedelta
+        self,
+        pipeline: Pipeline,
+        questions: Questions,
+        reader: RequestReader,
+        quotas: Quotas,
+        metrics: Metrics,
+        heartbeat: timedelta,
     ) -> None:
-        self._pipeline, self._journal = pipeline, pipeline.journal
+        self._pipeline, self._journal, self._questions = pipeline, pipeline.journal, questions
         self._reader, self._quotas, self._metrics, self._heartbeat = reader, quotas, metrics, heartbeat
         self._messages = PlanMessages()
         self._replans: LRUCache[tuple[str, str], asyncio.Task[int]] = LRUCache(_REMEMBERED_REPLANS)
@@ -70,11 +82,12 @@ class Servicer:
             latest_revision=situation.revision,
             state=state_message(kept) if kept else None,
             record=record_message(kept.record) if kept else None,
+            state_json=state_json(kept.state) if kept and request.include_state_json else "",
         )
 
     async def UpdateForecast(self, request: pb.UpdateForecastRequest, context: Any) -> pb.UpdateForecastResponse:
         self._quotas.count_update(CALLER.get())
-        changes = self._reader.changes(CALLER.get(), request.demands, request.supplies, request.slack_pressures)
+        changes = self._reader.update(CALLER.get(), request)
         return pb.UpdateForecastResponse(forecast_revision=await self._update(request, changes))
 
     async def StreamDemands(
@@ -84,7 +97,7 @@ class Servicer:
             response = pb.StreamDemandsResponse(request_id=request.request_id)
             try:
                 self._quotas.count_update(CALLER.get())
-                changes = self._reader.changes(CALLER.get(), request.demands)
+                changes = self._reader.update(CALLER.get(), request)
                 response.forecast_revision = await self._update(request, changes)
             except NotWriterError:
                 raise  # ends the stream, so that the client looks for the writer
@@ -168,6 +181,20 @@ class Servicer:
         _log.info("time advanced", by=CALLER.get().name, to=iso(to))
         record = record_message(advance.record) if advance.record else None
         return pb.AdvanceTimeResponse(time=timestamp(to), revisions=advance.revisions, record=record)
+
+    async def EvaluateScenario(self, request: pb.EvaluateScenarioRequest, context: Any) -> pb.EvaluateScenarioResponse:
+        caller, now = CALLER.get(), self._pipeline.now()
+        with self._quotas.question(caller):
+            view, scenario = self._view(request, pb.PLAN_VIEW_FULL), self._reader.scenario(caller, request)
+            answer = await self._questions.evaluate(scenario, self._journal.situation, now)
+        if isinstance(answer, NoAnswer):
+            return pb.EvaluateScenarioResponse(no_answer=no_answer_message(answer, caller))
+        published, after = answer.published, answer.after_run
+        return pb.EvaluateScenarioResponse(
+            plan=self._messages.plan(published, view, published.cycle.time, None),
+            record=record_message(after.latest) if after else None,
+            final_state_json=state_json(after.state) if after else "",
+        )
 
     async def _update(
         self, request: pb.UpdateForecastRequest | pb.StreamDemandsRequest, changes: Sequence[Change]

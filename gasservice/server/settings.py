@@ -101,6 +101,7 @@ class Limits(Section):
     points_per_series: int = Field(default=10_000, ge=2)
     updates_per_second: float = Field(default=500, gt=0, allow_inf_nan=False)
     open_streams: int = Field(default=500, ge=1)
+    open_questions: int = Field(default=4, ge=1)
 
 
 class ServiceSettings(Section):

@@ -67,7 +67,7 @@ class _ContractEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Contract.Val
     """Cut first."""
 
 class Contract(_Contract, metaclass=_ContractEnumTypeWrapper):
-    """The terms on which a delivery is served."""
+    """The terms on which a delivery or a transfer is served."""
 
 CONTRACT_UNSPECIFIED: Contract.ValueType  # 0
 """Never sent."""
@@ -148,7 +148,7 @@ class _TriggerEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Trigger.Value
     TRIGGER_FORECAST: _Trigger.ValueType  # 3
     """A forecast changed."""
     TRIGGER_REQUEST: _Trigger.ValueType  # 4
-    """Replan was called."""
+    """Replan was called, or this is a scenario."""
 
 class Trigger(_Trigger, metaclass=_TriggerEnumTypeWrapper):
     """What started a cycle. Where several causes were folded into one cycle, this is the first."""
@@ -162,7 +162,7 @@ TRIGGER_SCHEDULE: Trigger.ValueType  # 2
 TRIGGER_FORECAST: Trigger.ValueType  # 3
 """A forecast changed."""
 TRIGGER_REQUEST: Trigger.ValueType  # 4
-"""Replan was called."""
+"""Replan was called, or this is a scenario."""
 Global___Trigger: _TypeAlias = Trigger  # noqa: Y015
 
 class _Mode:
@@ -204,7 +204,7 @@ class _VerdictEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Verdict.Value
     VERDICT_LEAST_VIOLATION: _Verdict.ValueType  # 3
     """No plan holds the limits, and this one breaks them least."""
     VERDICT_FAILED: _Verdict.ValueType  # 4
-    """The simulation contradicts the plan. No such plan is published, but an outlook may say this."""
+    """The simulation contradicts the plan. No such plan is published, but an outlook or a scenario may say this."""
 
 class Verdict(_Verdict, metaclass=_VerdictEnumTypeWrapper):
     """What simulation made of a plan."""
@@ -218,7 +218,7 @@ VERDICT_RECOVERING: Verdict.ValueType  # 2
 VERDICT_LEAST_VIOLATION: Verdict.ValueType  # 3
 """No plan holds the limits, and this one breaks them least."""
 VERDICT_FAILED: Verdict.ValueType  # 4
-"""The simulation contradicts the plan. No such plan is published, but an outlook may say this."""
+"""The simulation contradicts the plan. No such plan is published, but an outlook or a scenario may say this."""
 Global___Verdict: _TypeAlias = Verdict  # noqa: Y015
 
 class _LimitKind:
@@ -243,6 +243,18 @@ class _LimitKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_LimitKind.V
     """Dimensionless."""
     LIMIT_KIND_MAX_POWER: _LimitKind.ValueType  # 7
     """In W."""
+    LIMIT_KIND_MIN_SUPPLY: _LimitKind.ValueType  # 8
+    """Of a slack junction, in kg/s."""
+    LIMIT_KIND_MAX_SUPPLY: _LimitKind.ValueType  # 9
+    """Of a slack junction, in kg/s."""
+    LIMIT_KIND_MIN_INVENTORY: _LimitKind.ValueType  # 10
+    """Of a storage, in kg."""
+    LIMIT_KIND_MAX_INVENTORY: _LimitKind.ValueType  # 11
+    """Of a storage, in kg."""
+    LIMIT_KIND_DIRECTION: _LimitKind.ValueType  # 12
+    """A compressor may not lower the pressure of the gas that passes it, nor a regulator raise it.
+    What is limited is the flow times the ratio's distance from 1, in kg/s.
+    """
 
 class LimitKind(_LimitKind, metaclass=_LimitKindEnumTypeWrapper):
     """What a limit limits."""
@@ -263,6 +275,18 @@ LIMIT_KIND_MAX_RATIO: LimitKind.ValueType  # 6
 """Dimensionless."""
 LIMIT_KIND_MAX_POWER: LimitKind.ValueType  # 7
 """In W."""
+LIMIT_KIND_MIN_SUPPLY: LimitKind.ValueType  # 8
+"""Of a slack junction, in kg/s."""
+LIMIT_KIND_MAX_SUPPLY: LimitKind.ValueType  # 9
+"""Of a slack junction, in kg/s."""
+LIMIT_KIND_MIN_INVENTORY: LimitKind.ValueType  # 10
+"""Of a storage, in kg."""
+LIMIT_KIND_MAX_INVENTORY: LimitKind.ValueType  # 11
+"""Of a storage, in kg."""
+LIMIT_KIND_DIRECTION: LimitKind.ValueType  # 12
+"""A compressor may not lower the pressure of the gas that passes it, nor a regulator raise it.
+What is limited is the flow times the ratio's distance from 1, in kg/s.
+"""
 Global___LimitKind: _TypeAlias = LimitKind  # noqa: Y015
 
 class _ComponentKind:
@@ -336,7 +360,7 @@ class _AlarmKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_AlarmKind.V
     ALARM_KIND_COMMITMENT_WITHDRAWN: _AlarmKind.ValueType  # 1
     """Gas that an earlier plan had committed is withdrawn."""
     ALARM_KIND_FIRM_CUT: _AlarmKind.ValueType  # 2
-    """A firm delivery or a receipt is cut."""
+    """A firm delivery, a firm transfer or a receipt is cut."""
     ALARM_KIND_LIMIT_BROKEN: _AlarmKind.ValueType  # 3
     """A limit is broken by more than its tolerance."""
     ALARM_KIND_STATE_UNCERTAIN: _AlarmKind.ValueType  # 4
@@ -350,7 +374,7 @@ ALARM_KIND_UNSPECIFIED: AlarmKind.ValueType  # 0
 ALARM_KIND_COMMITMENT_WITHDRAWN: AlarmKind.ValueType  # 1
 """Gas that an earlier plan had committed is withdrawn."""
 ALARM_KIND_FIRM_CUT: AlarmKind.ValueType  # 2
-"""A firm delivery or a receipt is cut."""
+"""A firm delivery, a firm transfer or a receipt is cut."""
 ALARM_KIND_LIMIT_BROKEN: AlarmKind.ValueType  # 3
 """A limit is broken by more than its tolerance."""
 ALARM_KIND_STATE_UNCERTAIN: AlarmKind.ValueType  # 4
@@ -451,6 +475,12 @@ class Network(_message.Message):
     COMPRESSORS_FIELD_NUMBER: _builtins.int
     RECEIPTS_FIELD_NUMBER: _builtins.int
     DELIVERIES_FIELD_NUMBER: _builtins.int
+    REGULATORS_FIELD_NUMBER: _builtins.int
+    VALVES_FIELD_NUMBER: _builtins.int
+    SHORT_PIPES_FIELD_NUMBER: _builtins.int
+    RESISTORS_FIELD_NUMBER: _builtins.int
+    TRANSFERS_FIELD_NUMBER: _builtins.int
+    STORAGES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """From the network file."""
     fingerprint: _builtins.str
@@ -479,6 +509,30 @@ class Network(_message.Message):
     def deliveries(self) -> _containers.RepeatedCompositeFieldContainer[Global___Delivery]:
         """Where gas leaves. A shipper sees its own."""
 
+    @_builtins.property
+    def regulators(self) -> _containers.RepeatedCompositeFieldContainer[Global___Regulator]:
+        """The regulators and control valves."""
+
+    @_builtins.property
+    def valves(self) -> _containers.RepeatedCompositeFieldContainer[Global___Valve]:
+        """The valves."""
+
+    @_builtins.property
+    def short_pipes(self) -> _containers.RepeatedCompositeFieldContainer[Global___ShortPipe]:
+        """The short pipes."""
+
+    @_builtins.property
+    def resistors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Resistor]:
+        """The resistors."""
+
+    @_builtins.property
+    def transfers(self) -> _containers.RepeatedCompositeFieldContainer[Global___Transfer]:
+        """The interconnections. Not for shippers."""
+
+    @_builtins.property
+    def storages(self) -> _containers.RepeatedCompositeFieldContainer[Global___Storage]:
+        """The storage fields. Not for shippers."""
+
     def __init__(
         self,
         *,
@@ -490,10 +544,16 @@ class Network(_message.Message):
         compressors: _abc.Iterable[Global___Compressor] | None = ...,
         receipts: _abc.Iterable[Global___Receipt] | None = ...,
         deliveries: _abc.Iterable[Global___Delivery] | None = ...,
+        regulators: _abc.Iterable[Global___Regulator] | None = ...,
+        valves: _abc.Iterable[Global___Valve] | None = ...,
+        short_pipes: _abc.Iterable[Global___ShortPipe] | None = ...,
+        resistors: _abc.Iterable[Global___Resistor] | None = ...,
+        transfers: _abc.Iterable[Global___Transfer] | None = ...,
+        storages: _abc.Iterable[Global___Storage] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["gas", b"gas"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressors", b"compressors", "deliveries", b"deliveries", "fingerprint", b"fingerprint", "gas", b"gas", "junctions", b"junctions", "name", b"name", "pipes", b"pipes", "receipts", b"receipts"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressors", b"compressors", "deliveries", b"deliveries", "fingerprint", b"fingerprint", "gas", b"gas", "junctions", b"junctions", "name", b"name", "pipes", b"pipes", "receipts", b"receipts", "regulators", b"regulators", "resistors", b"resistors", "short_pipes", b"short_pipes", "storages", b"storages", "transfers", b"transfers", "valves", b"valves"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -511,8 +571,10 @@ class Gas(_message.Message):
     TEMPERATURE_K_FIELD_NUMBER: _builtins.int
     HIGHER_HEATING_VALUE_J_PER_KG_FIELD_NUMBER: _builtins.int
     HEATING_VALUE_ASSUMED_FIELD_NUMBER: _builtins.int
+    REAL_GAS_FIELD_NUMBER: _builtins.int
+    ATMOSPHERIC_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     sound_speed_m_per_s: _builtins.float
-    """Pressure is density times the square of this."""
+    """Pressure is density times the square of this, unless `real_gas`."""
     heat_capacity_ratio: _builtins.float
     """The ratio of specific heats."""
     specific_gravity: _builtins.float
@@ -523,6 +585,10 @@ class Gas(_message.Message):
     """Turns a thermal flow into a mass flow."""
     heating_value_assumed: _builtins.bool
     """True if the network gave no heating value, so that the default is in use."""
+    real_gas: _builtins.bool
+    """True if density follows the CNGA formula, from the gravity and the temperature."""
+    atmospheric_pressure_pa: _builtins.float
+    """What gauge pressures are measured from."""
     def __init__(
         self,
         *,
@@ -532,10 +598,12 @@ class Gas(_message.Message):
         temperature_k: _builtins.float = ...,
         higher_heating_value_j_per_kg: _builtins.float = ...,
         heating_value_assumed: _builtins.bool = ...,
+        real_gas: _builtins.bool = ...,
+        atmospheric_pressure_pa: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["heat_capacity_ratio", b"heat_capacity_ratio", "heating_value_assumed", b"heating_value_assumed", "higher_heating_value_j_per_kg", b"higher_heating_value_j_per_kg", "sound_speed_m_per_s", b"sound_speed_m_per_s", "specific_gravity", b"specific_gravity", "temperature_k", b"temperature_k"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["atmospheric_pressure_pa", b"atmospheric_pressure_pa", "heat_capacity_ratio", b"heat_capacity_ratio", "heating_value_assumed", b"heating_value_assumed", "higher_heating_value_j_per_kg", b"higher_heating_value_j_per_kg", "real_gas", b"real_gas", "sound_speed_m_per_s", b"sound_speed_m_per_s", "specific_gravity", b"specific_gravity", "temperature_k", b"temperature_k"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -551,6 +619,9 @@ class Junction(_message.Message):
     MIN_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     MAX_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     SLACK_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    SLACK_ADJUSTABLE_FIELD_NUMBER: _builtins.int
+    ELEVATION_M_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among junctions."""
     min_pressure_pa: _builtins.float
@@ -558,9 +629,17 @@ class Junction(_message.Message):
     max_pressure_pa: _builtins.float
     """The greatest pressure allowed. Absent if unlimited."""
     slack_pressure_pa: _builtins.float
-    """Set only at a slack junction, which holds its pressure and supplies whatever is needed.
-    This is the pressure where no forecast gives one.
+    """Set only at a slack junction, which holds its pressure and supplies whatever is needed, up to the
+    limits of the receipts at it. This is the pressure where no forecast gives one.
     """
+    slack_adjustable: _builtins.bool
+    """True if the planner chooses this slack's pressure, where no forecast gives one."""
+    elevation_m: _builtins.float
+    """Above any one level."""
+    @_builtins.property
+    def position(self) -> Global___Position:
+        """Absent if the network file has no coordinates."""
+
     def __init__(
         self,
         *,
@@ -568,10 +647,13 @@ class Junction(_message.Message):
         min_pressure_pa: _builtins.float = ...,
         max_pressure_pa: _builtins.float | None = ...,
         slack_pressure_pa: _builtins.float | None = ...,
+        slack_adjustable: _builtins.bool = ...,
+        elevation_m: _builtins.float = ...,
+        position: Global___Position | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "max_pressure_pa", b"max_pressure_pa", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "max_pressure_pa", b"max_pressure_pa", "position", b"position", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "id", b"id", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "elevation_m", b"elevation_m", "id", b"id", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "position", b"position", "slack_adjustable", b"slack_adjustable", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_pressure_pa: _TypeAlias = _typing.Literal["max_pressure_pa"]  # noqa: Y015
     _WhichOneofArgType__max_pressure_pa: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa"]  # noqa: Y015
@@ -583,6 +665,32 @@ class Junction(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__slack_pressure_pa) -> _WhichOneofReturnType__slack_pressure_pa | None: ...
 
 Global___Junction: _TypeAlias = Junction  # noqa: Y015
+
+@_typing.final
+class Position(_message.Message):
+    """A place on a map, in the network file's own unit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EAST_FIELD_NUMBER: _builtins.int
+    NORTH_FIELD_NUMBER: _builtins.int
+    east: _builtins.float
+    """To the right."""
+    north: _builtins.float
+    """Upwards."""
+    def __init__(
+        self,
+        *,
+        east: _builtins.float = ...,
+        north: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["east", b"east", "north", b"north"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Position: _TypeAlias = Position  # noqa: Y015
 
 @_typing.final
 class Pipe(_message.Message):
@@ -598,6 +706,8 @@ class Pipe(_message.Message):
     FRICTION_FACTOR_FIELD_NUMBER: _builtins.int
     MIN_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     MAX_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    MIN_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MAX_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among pipes."""
     from_junction_id: _builtins.str
@@ -614,6 +724,10 @@ class Pipe(_message.Message):
     """The least pressure allowed anywhere along it."""
     max_pressure_pa: _builtins.float
     """The greatest pressure allowed anywhere along it. Absent if unlimited."""
+    min_flow_kg_per_s: _builtins.float
+    """The least flow allowed. Absent if unlimited."""
+    max_flow_kg_per_s: _builtins.float
+    """The greatest flow allowed. Absent if unlimited."""
     def __init__(
         self,
         *,
@@ -625,14 +739,25 @@ class Pipe(_message.Message):
         friction_factor: _builtins.float = ...,
         min_pressure_pa: _builtins.float = ...,
         max_pressure_pa: _builtins.float | None = ...,
+        min_flow_kg_per_s: _builtins.float | None = ...,
+        max_flow_kg_per_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "max_pressure_pa", b"max_pressure_pa"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_pressure_pa", b"_max_pressure_pa", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_pressure_pa", b"max_pressure_pa", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "diameter_m", b"diameter_m", "friction_factor", b"friction_factor", "from_junction_id", b"from_junction_id", "id", b"id", "length_m", b"length_m", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_pressure_pa", b"_max_pressure_pa", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "diameter_m", b"diameter_m", "friction_factor", b"friction_factor", "from_junction_id", b"from_junction_id", "id", b"id", "length_m", b"length_m", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_pressure_pa", b"max_pressure_pa", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_pressure_pa", b"min_pressure_pa", "to_junction_id", b"to_junction_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
     _WhichOneofReturnType__max_pressure_pa: _TypeAlias = _typing.Literal["max_pressure_pa"]  # noqa: Y015
     _WhichOneofArgType__max_pressure_pa: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa"]  # noqa: Y015
+    _WhichOneofReturnType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["min_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["_min_flow_kg_per_s", b"_min_flow_kg_per_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_pressure_pa) -> _WhichOneofReturnType__max_pressure_pa | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_flow_kg_per_s) -> _WhichOneofReturnType__min_flow_kg_per_s | None: ...
 
 Global___Pipe: _TypeAlias = Pipe  # noqa: Y015
 
@@ -654,6 +779,9 @@ class Compressor(_message.Message):
     MAX_INLET_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     MIN_OUTLET_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     MAX_OUTLET_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    EFFICIENCY_FIELD_NUMBER: _builtins.int
+    DRIVER_EFFICIENCY_FIELD_NUMBER: _builtins.int
+    REVERSIBLE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among compressors."""
     from_junction_id: _builtins.str
@@ -678,6 +806,12 @@ class Compressor(_message.Message):
     """The least outlet pressure allowed."""
     max_outlet_pressure_pa: _builtins.float
     """The greatest outlet pressure allowed."""
+    efficiency: _builtins.float
+    """Its power is the work done on the gas over this."""
+    driver_efficiency: _builtins.float
+    """Set if it burns gas from its inlet: its power over this and the heating value."""
+    reversible: _builtins.bool
+    """True if it also compresses gas that flows backwards, at a ratio from 1 / `max_ratio` to 1."""
     def __init__(
         self,
         *,
@@ -693,11 +827,16 @@ class Compressor(_message.Message):
         max_inlet_pressure_pa: _builtins.float | None = ...,
         min_outlet_pressure_pa: _builtins.float = ...,
         max_outlet_pressure_pa: _builtins.float | None = ...,
+        efficiency: _builtins.float = ...,
+        driver_efficiency: _builtins.float | None = ...,
+        reversible: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_driver_efficiency", b"_driver_efficiency", "_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "driver_efficiency", b"driver_efficiency", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_inlet_pressure_pa", b"min_inlet_pressure_pa", "min_outlet_pressure_pa", b"min_outlet_pressure_pa", "min_ratio", b"min_ratio", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_driver_efficiency", b"_driver_efficiency", "_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "driver_efficiency", b"driver_efficiency", "efficiency", b"efficiency", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_inlet_pressure_pa", b"min_inlet_pressure_pa", "min_outlet_pressure_pa", b"min_outlet_pressure_pa", "min_ratio", b"min_ratio", "reversible", b"reversible", "to_junction_id", b"to_junction_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__driver_efficiency: _TypeAlias = _typing.Literal["driver_efficiency"]  # noqa: Y015
+    _WhichOneofArgType__driver_efficiency: _TypeAlias = _typing.Literal["_driver_efficiency", b"_driver_efficiency"]  # noqa: Y015
     _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
     _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
     _WhichOneofReturnType__max_inlet_pressure_pa: _TypeAlias = _typing.Literal["max_inlet_pressure_pa"]  # noqa: Y015
@@ -710,6 +849,8 @@ class Compressor(_message.Message):
     _WhichOneofArgType__max_ratio: _TypeAlias = _typing.Literal["_max_ratio", b"_max_ratio"]  # noqa: Y015
     _WhichOneofReturnType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["min_flow_kg_per_s"]  # noqa: Y015
     _WhichOneofArgType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["_min_flow_kg_per_s", b"_min_flow_kg_per_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__driver_efficiency) -> _WhichOneofReturnType__driver_efficiency | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
     @_typing.overload
@@ -726,6 +867,236 @@ class Compressor(_message.Message):
 Global___Compressor: _TypeAlias = Compressor  # noqa: Y015
 
 @_typing.final
+class Regulator(_message.Message):
+    """A regulator or a control valve, which lowers the pressure by a ratio that the planner decides.
+    Its fields mean what a Compressor's do.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    FROM_JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    TO_JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    MIN_RATIO_FIELD_NUMBER: _builtins.int
+    MAX_RATIO_FIELD_NUMBER: _builtins.int
+    MIN_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MAX_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MIN_INLET_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    MAX_INLET_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    MIN_OUTLET_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    MAX_OUTLET_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Unique among regulators."""
+    from_junction_id: _builtins.str
+    """The inlet."""
+    to_junction_id: _builtins.str
+    """The outlet."""
+    min_ratio: _builtins.float
+    """The least ratio allowed."""
+    max_ratio: _builtins.float
+    """The greatest ratio allowed, which is at most 1."""
+    min_flow_kg_per_s: _builtins.float
+    """Negative if gas may flow backwards."""
+    max_flow_kg_per_s: _builtins.float
+    """The greatest flow allowed."""
+    min_inlet_pressure_pa: _builtins.float
+    """The least inlet pressure allowed."""
+    max_inlet_pressure_pa: _builtins.float
+    """The greatest inlet pressure allowed."""
+    min_outlet_pressure_pa: _builtins.float
+    """The least outlet pressure allowed."""
+    max_outlet_pressure_pa: _builtins.float
+    """The greatest outlet pressure allowed."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        from_junction_id: _builtins.str = ...,
+        to_junction_id: _builtins.str = ...,
+        min_ratio: _builtins.float = ...,
+        max_ratio: _builtins.float = ...,
+        min_flow_kg_per_s: _builtins.float | None = ...,
+        max_flow_kg_per_s: _builtins.float | None = ...,
+        min_inlet_pressure_pa: _builtins.float = ...,
+        max_inlet_pressure_pa: _builtins.float | None = ...,
+        min_outlet_pressure_pa: _builtins.float = ...,
+        max_outlet_pressure_pa: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_inlet_pressure_pa", b"min_inlet_pressure_pa", "min_outlet_pressure_pa", b"min_outlet_pressure_pa", "min_ratio", b"min_ratio", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofReturnType__max_inlet_pressure_pa: _TypeAlias = _typing.Literal["max_inlet_pressure_pa"]  # noqa: Y015
+    _WhichOneofArgType__max_inlet_pressure_pa: _TypeAlias = _typing.Literal["_max_inlet_pressure_pa", b"_max_inlet_pressure_pa"]  # noqa: Y015
+    _WhichOneofReturnType__max_outlet_pressure_pa: _TypeAlias = _typing.Literal["max_outlet_pressure_pa"]  # noqa: Y015
+    _WhichOneofArgType__max_outlet_pressure_pa: _TypeAlias = _typing.Literal["_max_outlet_pressure_pa", b"_max_outlet_pressure_pa"]  # noqa: Y015
+    _WhichOneofReturnType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["min_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["_min_flow_kg_per_s", b"_min_flow_kg_per_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_inlet_pressure_pa) -> _WhichOneofReturnType__max_inlet_pressure_pa | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_outlet_pressure_pa) -> _WhichOneofReturnType__max_outlet_pressure_pa | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_flow_kg_per_s) -> _WhichOneofReturnType__min_flow_kg_per_s | None: ...
+
+Global___Regulator: _TypeAlias = Regulator  # noqa: Y015
+
+@_typing.final
+class Valve(_message.Message):
+    """A valve, whose position is forecast and not planned."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    FROM_JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    TO_JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    MIN_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MAX_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    OPEN_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Unique among valves."""
+    from_junction_id: _builtins.str
+    """One end, from which flow counts as positive."""
+    to_junction_id: _builtins.str
+    """The other end."""
+    min_flow_kg_per_s: _builtins.float
+    """The least flow allowed. Absent if unlimited."""
+    max_flow_kg_per_s: _builtins.float
+    """The greatest flow allowed. Absent if unlimited."""
+    open: _builtins.bool
+    """Its position where no forecast gives one."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        from_junction_id: _builtins.str = ...,
+        to_junction_id: _builtins.str = ...,
+        min_flow_kg_per_s: _builtins.float | None = ...,
+        max_flow_kg_per_s: _builtins.float | None = ...,
+        open: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "min_flow_kg_per_s", b"min_flow_kg_per_s", "open", b"open", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofReturnType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["min_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["_min_flow_kg_per_s", b"_min_flow_kg_per_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_flow_kg_per_s) -> _WhichOneofReturnType__min_flow_kg_per_s | None: ...
+
+Global___Valve: _TypeAlias = Valve  # noqa: Y015
+
+@_typing.final
+class ShortPipe(_message.Message):
+    """A link between two junctions at one pressure."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    FROM_JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    TO_JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    MIN_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MAX_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Unique among short pipes."""
+    from_junction_id: _builtins.str
+    """One end, from which flow counts as positive."""
+    to_junction_id: _builtins.str
+    """The other end."""
+    min_flow_kg_per_s: _builtins.float
+    """The least flow allowed. Absent if unlimited."""
+    max_flow_kg_per_s: _builtins.float
+    """The greatest flow allowed. Absent if unlimited."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        from_junction_id: _builtins.str = ...,
+        to_junction_id: _builtins.str = ...,
+        min_flow_kg_per_s: _builtins.float | None = ...,
+        max_flow_kg_per_s: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "min_flow_kg_per_s", b"min_flow_kg_per_s", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofReturnType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["min_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["_min_flow_kg_per_s", b"_min_flow_kg_per_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_flow_kg_per_s) -> _WhichOneofReturnType__min_flow_kg_per_s | None: ...
+
+Global___ShortPipe: _TypeAlias = ShortPipe  # noqa: Y015
+
+@_typing.final
+class Resistor(_message.Message):
+    """A local loss of pressure in the direction of flow."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    FROM_JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    TO_JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    MIN_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MAX_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    DRAG_FACTOR_FIELD_NUMBER: _builtins.int
+    DIAMETER_M_FIELD_NUMBER: _builtins.int
+    PRESSURE_LOSS_PA_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Unique among resistors."""
+    from_junction_id: _builtins.str
+    """One end, from which flow counts as positive."""
+    to_junction_id: _builtins.str
+    """The other end."""
+    min_flow_kg_per_s: _builtins.float
+    """The least flow allowed. Absent if unlimited."""
+    max_flow_kg_per_s: _builtins.float
+    """The greatest flow allowed. Absent if unlimited."""
+    drag_factor: _builtins.float
+    """It loses this many times the dynamic pressure of the gas in its diameter."""
+    diameter_m: _builtins.float
+    """Inside."""
+    pressure_loss_pa: _builtins.float
+    """It also loses this much, whatever the flow."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        from_junction_id: _builtins.str = ...,
+        to_junction_id: _builtins.str = ...,
+        min_flow_kg_per_s: _builtins.float | None = ...,
+        max_flow_kg_per_s: _builtins.float | None = ...,
+        drag_factor: _builtins.float = ...,
+        diameter_m: _builtins.float = ...,
+        pressure_loss_pa: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "diameter_m", b"diameter_m", "drag_factor", b"drag_factor", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "min_flow_kg_per_s", b"min_flow_kg_per_s", "pressure_loss_pa", b"pressure_loss_pa", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofReturnType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["min_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["_min_flow_kg_per_s", b"_min_flow_kg_per_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_flow_kg_per_s) -> _WhichOneofReturnType__min_flow_kg_per_s | None: ...
+
+Global___Resistor: _TypeAlias = Resistor  # noqa: Y015
+
+@_typing.final
 class Receipt(_message.Message):
     """A point where gas enters. One at a slack junction takes no forecast."""
 
@@ -734,24 +1105,38 @@ class Receipt(_message.Message):
     ID_FIELD_NUMBER: _builtins.int
     JUNCTION_ID_FIELD_NUMBER: _builtins.int
     NOMINAL_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MIN_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MAX_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    DISPATCHABLE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among receipts."""
     junction_id: _builtins.str
     """Where it is."""
     nominal_flow_kg_per_s: _builtins.float
     """The flow where no forecast gives one."""
+    min_flow_kg_per_s: _builtins.float
+    """The least that the planner may choose."""
+    max_flow_kg_per_s: _builtins.float
+    """The most that the planner may choose, or that a slack can supply. Absent if unlimited."""
+    dispatchable: _builtins.bool
+    """True if the planner may move it within those limits. It then keeps near the forecast."""
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
         junction_id: _builtins.str = ...,
         nominal_flow_kg_per_s: _builtins.float = ...,
+        min_flow_kg_per_s: _builtins.float = ...,
+        max_flow_kg_per_s: _builtins.float | None = ...,
+        dispatchable: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "junction_id", b"junction_id", "nominal_flow_kg_per_s", b"nominal_flow_kg_per_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "dispatchable", b"dispatchable", "id", b"id", "junction_id", b"junction_id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "min_flow_kg_per_s", b"min_flow_kg_per_s", "nominal_flow_kg_per_s", b"nominal_flow_kg_per_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
 
 Global___Receipt: _TypeAlias = Receipt  # noqa: Y015
 
@@ -765,12 +1150,54 @@ class Delivery(_message.Message):
     JUNCTION_ID_FIELD_NUMBER: _builtins.int
     NOMINAL_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
     CONTRACT_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    MIN_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among deliveries."""
     junction_id: _builtins.str
     """Where it is."""
     nominal_flow_kg_per_s: _builtins.float
     """The demand where no forecast gives one."""
+    contract: Global___Contract.ValueType
+    """Decides when it may be cut."""
+    priority: _builtins.float
+    """The weight of a cut where no forecast gives one."""
+    min_pressure_pa: _builtins.float
+    """The least pressure at which it can take gas, as at a turbine's inlet."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        junction_id: _builtins.str = ...,
+        nominal_flow_kg_per_s: _builtins.float = ...,
+        contract: Global___Contract.ValueType = ...,
+        priority: _builtins.float = ...,
+        min_pressure_pa: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["contract", b"contract", "id", b"id", "junction_id", b"junction_id", "min_pressure_pa", b"min_pressure_pa", "nominal_flow_kg_per_s", b"nominal_flow_kg_per_s", "priority", b"priority"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
+
+@_typing.final
+class Transfer(_message.Message):
+    """An interconnection. Its flow is positive out of the network, and negative into it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    NOMINAL_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    CONTRACT_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Unique among transfers."""
+    junction_id: _builtins.str
+    """Where it is."""
+    nominal_flow_kg_per_s: _builtins.float
+    """The flow where no forecast gives one."""
     contract: Global___Contract.ValueType
     """Decides when it may be cut."""
     def __init__(
@@ -787,7 +1214,60 @@ class Delivery(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
+Global___Transfer: _TypeAlias = Transfer  # noqa: Y015
+
+@_typing.final
+class Storage(_message.Message):
+    """A storage field. The planner decides its flow: positive when gas is withdrawn from the field."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    MAX_INJECTION_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MAX_WITHDRAWAL_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MIN_INVENTORY_KG_FIELD_NUMBER: _builtins.int
+    MAX_INVENTORY_KG_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Unique among storages."""
+    junction_id: _builtins.str
+    """Where it is."""
+    max_injection_kg_per_s: _builtins.float
+    """Into the field. Absent if unlimited, like the other optional limits."""
+    max_withdrawal_kg_per_s: _builtins.float
+    """Out of the field."""
+    min_inventory_kg: _builtins.float
+    """The least gas that it may hold."""
+    max_inventory_kg: _builtins.float
+    """The most gas that it may hold."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        junction_id: _builtins.str = ...,
+        max_injection_kg_per_s: _builtins.float | None = ...,
+        max_withdrawal_kg_per_s: _builtins.float | None = ...,
+        min_inventory_kg: _builtins.float = ...,
+        max_inventory_kg: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_injection_kg_per_s", b"_max_injection_kg_per_s", "_max_inventory_kg", b"_max_inventory_kg", "_max_withdrawal_kg_per_s", b"_max_withdrawal_kg_per_s", "max_injection_kg_per_s", b"max_injection_kg_per_s", "max_inventory_kg", b"max_inventory_kg", "max_withdrawal_kg_per_s", b"max_withdrawal_kg_per_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_injection_kg_per_s", b"_max_injection_kg_per_s", "_max_inventory_kg", b"_max_inventory_kg", "_max_withdrawal_kg_per_s", b"_max_withdrawal_kg_per_s", "id", b"id", "junction_id", b"junction_id", "max_injection_kg_per_s", b"max_injection_kg_per_s", "max_inventory_kg", b"max_inventory_kg", "max_withdrawal_kg_per_s", b"max_withdrawal_kg_per_s", "min_inventory_kg", b"min_inventory_kg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_injection_kg_per_s: _TypeAlias = _typing.Literal["max_injection_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_injection_kg_per_s: _TypeAlias = _typing.Literal["_max_injection_kg_per_s", b"_max_injection_kg_per_s"]  # noqa: Y015
+    _WhichOneofReturnType__max_inventory_kg: _TypeAlias = _typing.Literal["max_inventory_kg"]  # noqa: Y015
+    _WhichOneofArgType__max_inventory_kg: _TypeAlias = _typing.Literal["_max_inventory_kg", b"_max_inventory_kg"]  # noqa: Y015
+    _WhichOneofReturnType__max_withdrawal_kg_per_s: _TypeAlias = _typing.Literal["max_withdrawal_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_withdrawal_kg_per_s: _TypeAlias = _typing.Literal["_max_withdrawal_kg_per_s", b"_max_withdrawal_kg_per_s"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_injection_kg_per_s) -> _WhichOneofReturnType__max_injection_kg_per_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_inventory_kg) -> _WhichOneofReturnType__max_inventory_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_withdrawal_kg_per_s) -> _WhichOneofReturnType__max_withdrawal_kg_per_s | None: ...
+
+Global___Storage: _TypeAlias = Storage  # noqa: Y015
 
 @_typing.final
 class GetNetworkRequest(_message.Message):
@@ -840,12 +1320,17 @@ class GetStateRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    INCLUDE_STATE_JSON_FIELD_NUMBER: _builtins.int
+    include_state_json: _builtins.bool
+    """Asks for `state_json` too."""
     def __init__(
         self,
+        *,
+        include_state_json: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["include_state_json", b"include_state_json"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -867,6 +1352,7 @@ class GetStateResponse(_message.Message):
     LATEST_REVISION_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
     RECORD_FIELD_NUMBER: _builtins.int
+    STATE_JSON_FIELD_NUMBER: _builtins.int
     clock: Global___Clock.ValueType
     """Which clock that is."""
     forecast_revision: _builtins.int
@@ -875,6 +1361,10 @@ class GetStateResponse(_message.Message):
     """The revision of the plan in force, or 0 if there is none yet."""
     latest_revision: _builtins.int
     """The revision of the newest outcome, be it a plan or a failed cycle, or 0 if there is none yet."""
+    state_json: _builtins.str
+    """All of `state`, inside the pipes too, as the text of a state file. EvaluateScenario takes it, and so
+    does the command line's --initial. Only if asked for. Not for shippers.
+    """
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """Now, on the service's clock."""
@@ -912,10 +1402,11 @@ class GetStateResponse(_message.Message):
         latest_revision: _builtins.int = ...,
         state: Global___GasState | None = ...,
         record: Global___OperatingRecord | None = ...,
+        state_json: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["horizon", b"horizon", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "record", b"record", "state", b"state", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "state", b"state", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "state", b"state", "state_json", b"state_json", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -931,6 +1422,9 @@ class GasState(_message.Message):
     LINE_PACK_KG_FIELD_NUMBER: _builtins.int
     JUNCTIONS_FIELD_NUMBER: _builtins.int
     COMPRESSORS_FIELD_NUMBER: _builtins.int
+    REGULATORS_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    STORAGES_FIELD_NUMBER: _builtins.int
     line_pack_kg: _builtins.float
     """The gas held in the pipes."""
     @_builtins.property
@@ -945,6 +1439,18 @@ class GasState(_message.Message):
     def compressors(self) -> _containers.RepeatedCompositeFieldContainer[Global___CompressorState]:
         """Every compressor."""
 
+    @_builtins.property
+    def regulators(self) -> _containers.RepeatedCompositeFieldContainer[Global___RegulatorState]:
+        """Every regulator."""
+
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkState]:
+        """Every valve, short pipe and resistor."""
+
+    @_builtins.property
+    def storages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StorageState]:
+        """Every storage."""
+
     def __init__(
         self,
         *,
@@ -952,10 +1458,13 @@ class GasState(_message.Message):
         line_pack_kg: _builtins.float = ...,
         junctions: _abc.Iterable[Global___JunctionState] | None = ...,
         compressors: _abc.Iterable[Global___CompressorState] | None = ...,
+        regulators: _abc.Iterable[Global___RegulatorState] | None = ...,
+        links: _abc.Iterable[Global___LinkState] | None = ...,
+        storages: _abc.Iterable[Global___StorageState] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressors", b"compressors", "junctions", b"junctions", "line_pack_kg", b"line_pack_kg", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressors", b"compressors", "junctions", b"junctions", "line_pack_kg", b"line_pack_kg", "links", b"links", "regulators", b"regulators", "storages", b"storages", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -969,21 +1478,27 @@ class JunctionState(_message.Message):
 
     JUNCTION_ID_FIELD_NUMBER: _builtins.int
     PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    SUPPLY_KG_PER_S_FIELD_NUMBER: _builtins.int
     junction_id: _builtins.str
     """Which."""
     pressure_pa: _builtins.float
     """Its pressure."""
+    supply_kg_per_s: _builtins.float
+    """What it supplies. Set only at a slack junction."""
     def __init__(
         self,
         *,
         junction_id: _builtins.str = ...,
         pressure_pa: _builtins.float = ...,
+        supply_kg_per_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_supply_kg_per_s", b"_supply_kg_per_s", "supply_kg_per_s", b"supply_kg_per_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["junction_id", b"junction_id", "pressure_pa", b"pressure_pa"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_supply_kg_per_s", b"_supply_kg_per_s", "junction_id", b"junction_id", "pressure_pa", b"pressure_pa", "supply_kg_per_s", b"supply_kg_per_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__supply_kg_per_s: _TypeAlias = _typing.Literal["supply_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__supply_kg_per_s: _TypeAlias = _typing.Literal["_supply_kg_per_s", b"_supply_kg_per_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__supply_kg_per_s) -> _WhichOneofReturnType__supply_kg_per_s | None: ...
 
 Global___JunctionState: _TypeAlias = JunctionState  # noqa: Y015
 
@@ -1016,6 +1531,92 @@ class CompressorState(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CompressorState: _TypeAlias = CompressorState  # noqa: Y015
+
+@_typing.final
+class RegulatorState(_message.Message):
+    """A regulator at one time."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REGULATOR_ID_FIELD_NUMBER: _builtins.int
+    RATIO_FIELD_NUMBER: _builtins.int
+    FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    regulator_id: _builtins.str
+    """Which."""
+    ratio: _builtins.float
+    """Outlet pressure over inlet pressure."""
+    flow_kg_per_s: _builtins.float
+    """From inlet to outlet."""
+    def __init__(
+        self,
+        *,
+        regulator_id: _builtins.str = ...,
+        ratio: _builtins.float = ...,
+        flow_kg_per_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flow_kg_per_s", b"flow_kg_per_s", "ratio", b"ratio", "regulator_id", b"regulator_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RegulatorState: _TypeAlias = RegulatorState  # noqa: Y015
+
+@_typing.final
+class LinkState(_message.Message):
+    """A valve, a short pipe or a resistor at one time."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPONENT_KIND_FIELD_NUMBER: _builtins.int
+    COMPONENT_ID_FIELD_NUMBER: _builtins.int
+    FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    component_kind: Global___ComponentKind.ValueType
+    """Which of those it is."""
+    component_id: _builtins.str
+    """Its id."""
+    flow_kg_per_s: _builtins.float
+    """From its first junction to its second."""
+    def __init__(
+        self,
+        *,
+        component_kind: Global___ComponentKind.ValueType = ...,
+        component_id: _builtins.str = ...,
+        flow_kg_per_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_id", b"component_id", "component_kind", b"component_kind", "flow_kg_per_s", b"flow_kg_per_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LinkState: _TypeAlias = LinkState  # noqa: Y015
+
+@_typing.final
+class StorageState(_message.Message):
+    """A storage at one time."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STORAGE_ID_FIELD_NUMBER: _builtins.int
+    INVENTORY_KG_FIELD_NUMBER: _builtins.int
+    storage_id: _builtins.str
+    """Which."""
+    inventory_kg: _builtins.float
+    """The gas that it holds."""
+    def __init__(
+        self,
+        *,
+        storage_id: _builtins.str = ...,
+        inventory_kg: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["inventory_kg", b"inventory_kg", "storage_id", b"storage_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StorageState: _TypeAlias = StorageState  # noqa: Y015
 
 @_typing.final
 class OperatingRecord(_message.Message):
@@ -1233,6 +1834,62 @@ class SlackPressure(_message.Message):
 Global___SlackPressure: _TypeAlias = SlackPressure  # noqa: Y015
 
 @_typing.final
+class TransferFlow(_message.Message):
+    """A change to what flows through one transfer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRANSFER_ID_FIELD_NUMBER: _builtins.int
+    FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    transfer_id: _builtins.str
+    """Required."""
+    @_builtins.property
+    def flow_kg_per_s(self) -> Global___Series:
+        """Required. Positive out of the network."""
+
+    def __init__(
+        self,
+        *,
+        transfer_id: _builtins.str = ...,
+        flow_kg_per_s: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["flow_kg_per_s", b"flow_kg_per_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flow_kg_per_s", b"flow_kg_per_s", "transfer_id", b"transfer_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TransferFlow: _TypeAlias = TransferFlow  # noqa: Y015
+
+@_typing.final
+class ValvePosition(_message.Message):
+    """A change to when one valve is open."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALVE_ID_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    valve_id: _builtins.str
+    """Required."""
+    @_builtins.property
+    def position(self) -> Global___Series:
+        """Required. 1 when open and 0 when closed. A jump is spread over a minute."""
+
+    def __init__(
+        self,
+        *,
+        valve_id: _builtins.str = ...,
+        position: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["position", b"position"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["position", b"position", "valve_id", b"valve_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ValvePosition: _TypeAlias = ValvePosition  # noqa: Y015
+
+@_typing.final
 class UpdateForecastRequest(_message.Message):
     """The request of UpdateForecast. It must change at least one series, and none twice."""
 
@@ -1242,6 +1899,8 @@ class UpdateForecastRequest(_message.Message):
     DEMANDS_FIELD_NUMBER: _builtins.int
     SUPPLIES_FIELD_NUMBER: _builtins.int
     SLACK_PRESSURES_FIELD_NUMBER: _builtins.int
+    TRANSFER_FLOWS_FIELD_NUMBER: _builtins.int
+    VALVE_POSITIONS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Makes a retry safe: a request that repeats the id and the content of a recent one changes nothing,
     and gets the same answer. The same id with other content is refused. Each credential has its own ids,
@@ -1260,6 +1919,14 @@ class UpdateForecastRequest(_message.Message):
     def slack_pressures(self) -> _containers.RepeatedCompositeFieldContainer[Global___SlackPressure]:
         """Changes at slack junctions."""
 
+    @_builtins.property
+    def transfer_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___TransferFlow]:
+        """Changes at transfers."""
+
+    @_builtins.property
+    def valve_positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___ValvePosition]:
+        """Changes at valves."""
+
     def __init__(
         self,
         *,
@@ -1267,10 +1934,12 @@ class UpdateForecastRequest(_message.Message):
         demands: _abc.Iterable[Global___Demand] | None = ...,
         supplies: _abc.Iterable[Global___Supply] | None = ...,
         slack_pressures: _abc.Iterable[Global___SlackPressure] | None = ...,
+        transfer_flows: _abc.Iterable[Global___TransferFlow] | None = ...,
+        valve_positions: _abc.Iterable[Global___ValvePosition] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "request_id", b"request_id", "slack_pressures", b"slack_pressures", "supplies", b"supplies"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "request_id", b"request_id", "slack_pressures", b"slack_pressures", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1458,6 +2127,12 @@ class Plan(_message.Message):
     RECEIPTS_FIELD_NUMBER: _builtins.int
     COMPRESSORS_FIELD_NUMBER: _builtins.int
     PREDICTION_FIELD_NUMBER: _builtins.int
+    REGULATORS_FIELD_NUMBER: _builtins.int
+    TRANSFERS_FIELD_NUMBER: _builtins.int
+    STORAGES_FIELD_NUMBER: _builtins.int
+    SLACK_PRESSURES_FIELD_NUMBER: _builtins.int
+    VALVE_POSITIONS_FIELD_NUMBER: _builtins.int
+    FUEL_KG_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """Its place among the outcomes of cycles, from 1."""
     forecast_revision: _builtins.int
@@ -1471,11 +2146,13 @@ class Plan(_message.Message):
     compression_energy_j: _builtins.float
     """Over the horizon and all compressors. Not for shippers."""
     curtailed_kg: _builtins.float
-    """Desired less granted, over the horizon and all deliveries."""
+    """Desired less granted, over the horizon and all cuts."""
     cut_tolerance_kg_per_s: _builtins.float
     """A cut below this counts as none."""
     expired: _builtins.bool
     """True once the service's time is past `end_time`. If it is still in force, its last day repeats."""
+    fuel_kg: _builtins.float
+    """Burned by the compressors over the horizon. Not for shippers."""
     @_builtins.property
     def effective_time(self) -> _timestamp_pb2.Timestamp:
         """It runs from this time, when its cycle began. The plan before it runs until then."""
@@ -1546,6 +2223,26 @@ class Plan(_message.Message):
     def prediction(self) -> Global___Prediction:
         """What the simulation predicts. Only in PLAN_VIEW_FULL. Not for shippers."""
 
+    @_builtins.property
+    def regulators(self) -> _containers.RepeatedCompositeFieldContainer[Global___RegulatorPlan]:
+        """Each regulator's schedule. Only in PLAN_VIEW_FULL. Not for shippers."""
+
+    @_builtins.property
+    def transfers(self) -> _containers.RepeatedCompositeFieldContainer[Global___TransferPlan]:
+        """Each transfer's flows. Only in PLAN_VIEW_FULL. Not for shippers."""
+
+    @_builtins.property
+    def storages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoragePlan]:
+        """Each storage's schedule. Only in PLAN_VIEW_FULL. Not for shippers."""
+
+    @_builtins.property
+    def slack_pressures(self) -> _containers.RepeatedCompositeFieldContainer[Global___SlackPressure]:
+        """The pressure of each slack junction, forecast or planned. Only in PLAN_VIEW_FULL. Not for shippers."""
+
+    @_builtins.property
+    def valve_positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___ValvePosition]:
+        """The position of each valve, as forecast. Only in PLAN_VIEW_FULL. Not for shippers."""
+
     def __init__(
         self,
         *,
@@ -1574,10 +2271,16 @@ class Plan(_message.Message):
         receipts: _abc.Iterable[Global___ReceiptPlan] | None = ...,
         compressors: _abc.Iterable[Global___CompressorPlan] | None = ...,
         prediction: Global___Prediction | None = ...,
+        regulators: _abc.Iterable[Global___RegulatorPlan] | None = ...,
+        transfers: _abc.Iterable[Global___TransferPlan] | None = ...,
+        storages: _abc.Iterable[Global___StoragePlan] | None = ...,
+        slack_pressures: _abc.Iterable[Global___SlackPressure] | None = ...,
+        valve_positions: _abc.Iterable[Global___ValvePosition] | None = ...,
+        fuel_kg: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "commitment_end_time", b"commitment_end_time", "effective_time", b"effective_time", "end_time", b"end_time", "extrapolation_start_time", b"extrapolation_start_time", "outlook", b"outlook", "prediction", b"prediction", "solve_duration", b"solve_duration", "verification", b"verification", "verification_duration", b"verification_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "forecast_revision", b"forecast_revision", "mode", b"mode", "outlook", b"outlook", "prediction", b"prediction", "receipts", b"receipts", "revision", b"revision", "solve_duration", b"solve_duration", "trigger", b"trigger", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "mode", b"mode", "outlook", b"outlook", "prediction", b"prediction", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1757,7 +2460,7 @@ Global___Alarm: _TypeAlias = Alarm  # noqa: Y015
 
 @_typing.final
 class Curtailment(_message.Message):
-    """One unbroken span in which a delivery or a receipt is granted less than it desires."""
+    """One unbroken span in which a point is granted less than it desires."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -1769,7 +2472,7 @@ class Curtailment(_message.Message):
     GRANTED_KG_FIELD_NUMBER: _builtins.int
     CAUSE_FIELD_NUMBER: _builtins.int
     component_kind: Global___ComponentKind.ValueType
-    """COMPONENT_KIND_DELIVERY or COMPONENT_KIND_RECEIPT."""
+    """A delivery, a receipt or a transfer."""
     component_id: _builtins.str
     """Its id."""
     desired_kg: _builtins.float
@@ -1863,7 +2566,7 @@ class ReceiptPlan(_message.Message):
     """Which."""
     @_builtins.property
     def desired_kg_per_s(self) -> Global___Series:
-        """What it would bring in."""
+        """What it would bring in. For a dispatchable receipt, what the planner chose."""
 
     @_builtins.property
     def granted_kg_per_s(self) -> Global___Series:
@@ -1913,6 +2616,96 @@ class CompressorPlan(_message.Message):
 Global___CompressorPlan: _TypeAlias = CompressorPlan  # noqa: Y015
 
 @_typing.final
+class RegulatorPlan(_message.Message):
+    """One regulator over a plan's horizon."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REGULATOR_ID_FIELD_NUMBER: _builtins.int
+    RATIO_FIELD_NUMBER: _builtins.int
+    regulator_id: _builtins.str
+    """Which."""
+    @_builtins.property
+    def ratio(self) -> Global___Series:
+        """The set point: outlet pressure over inlet pressure. It has no jumps."""
+
+    def __init__(
+        self,
+        *,
+        regulator_id: _builtins.str = ...,
+        ratio: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["ratio", b"ratio"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ratio", b"ratio", "regulator_id", b"regulator_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RegulatorPlan: _TypeAlias = RegulatorPlan  # noqa: Y015
+
+@_typing.final
+class TransferPlan(_message.Message):
+    """One transfer over a plan's horizon. Flows are positive out of the network."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRANSFER_ID_FIELD_NUMBER: _builtins.int
+    DESIRED_KG_PER_S_FIELD_NUMBER: _builtins.int
+    GRANTED_KG_PER_S_FIELD_NUMBER: _builtins.int
+    transfer_id: _builtins.str
+    """Which."""
+    @_builtins.property
+    def desired_kg_per_s(self) -> Global___Series:
+        """What was forecast."""
+
+    @_builtins.property
+    def granted_kg_per_s(self) -> Global___Series:
+        """What flows."""
+
+    def __init__(
+        self,
+        *,
+        transfer_id: _builtins.str = ...,
+        desired_kg_per_s: Global___Series | None = ...,
+        granted_kg_per_s: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["desired_kg_per_s", b"desired_kg_per_s", "granted_kg_per_s", b"granted_kg_per_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["desired_kg_per_s", b"desired_kg_per_s", "granted_kg_per_s", b"granted_kg_per_s", "transfer_id", b"transfer_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TransferPlan: _TypeAlias = TransferPlan  # noqa: Y015
+
+@_typing.final
+class StoragePlan(_message.Message):
+    """One storage over a plan's horizon."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STORAGE_ID_FIELD_NUMBER: _builtins.int
+    FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    storage_id: _builtins.str
+    """Which."""
+    @_builtins.property
+    def flow_kg_per_s(self) -> Global___Series:
+        """Positive when gas is withdrawn from the field."""
+
+    def __init__(
+        self,
+        *,
+        storage_id: _builtins.str = ...,
+        flow_kg_per_s: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["flow_kg_per_s", b"flow_kg_per_s"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flow_kg_per_s", b"flow_kg_per_s", "storage_id", b"storage_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StoragePlan: _TypeAlias = StoragePlan  # noqa: Y015
+
+@_typing.final
 class Prediction(_message.Message):
     """The simulation of a plan, sampled at least every 15 minutes, and at most once in each five."""
 
@@ -1922,6 +2715,8 @@ class Prediction(_message.Message):
     LINE_PACK_KG_FIELD_NUMBER: _builtins.int
     JUNCTIONS_FIELD_NUMBER: _builtins.int
     COMPRESSORS_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    STORAGES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
         """Every list of numbers below has one entry for each of these."""
@@ -1938,6 +2733,14 @@ class Prediction(_message.Message):
     def compressors(self) -> _containers.RepeatedCompositeFieldContainer[Global___CompressorPrediction]:
         """Every compressor."""
 
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinkPrediction]:
+        """Every regulator, valve, short pipe and resistor."""
+
+    @_builtins.property
+    def storages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoragePrediction]:
+        """Every storage."""
+
     def __init__(
         self,
         *,
@@ -1945,10 +2748,12 @@ class Prediction(_message.Message):
         line_pack_kg: _abc.Iterable[_builtins.float] | None = ...,
         junctions: _abc.Iterable[Global___JunctionPrediction] | None = ...,
         compressors: _abc.Iterable[Global___CompressorPrediction] | None = ...,
+        links: _abc.Iterable[Global___LinkPrediction] | None = ...,
+        storages: _abc.Iterable[Global___StoragePrediction] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressors", b"compressors", "junctions", b"junctions", "line_pack_kg", b"line_pack_kg", "times", b"times"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressors", b"compressors", "junctions", b"junctions", "line_pack_kg", b"line_pack_kg", "links", b"links", "storages", b"storages", "times", b"times"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1962,21 +2767,27 @@ class JunctionPrediction(_message.Message):
 
     JUNCTION_ID_FIELD_NUMBER: _builtins.int
     PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    SUPPLY_KG_PER_S_FIELD_NUMBER: _builtins.int
     junction_id: _builtins.str
     """Which."""
     @_builtins.property
     def pressure_pa(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Its pressure."""
 
+    @_builtins.property
+    def supply_kg_per_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What it supplies. Empty except at a slack junction."""
+
     def __init__(
         self,
         *,
         junction_id: _builtins.str = ...,
         pressure_pa: _abc.Iterable[_builtins.float] | None = ...,
+        supply_kg_per_s: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["junction_id", b"junction_id", "pressure_pa", b"pressure_pa"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["junction_id", b"junction_id", "pressure_pa", b"pressure_pa", "supply_kg_per_s", b"supply_kg_per_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2015,6 +2826,66 @@ class CompressorPrediction(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CompressorPrediction: _TypeAlias = CompressorPrediction  # noqa: Y015
+
+@_typing.final
+class LinkPrediction(_message.Message):
+    """One regulator, valve, short pipe or resistor in a Prediction."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPONENT_KIND_FIELD_NUMBER: _builtins.int
+    COMPONENT_ID_FIELD_NUMBER: _builtins.int
+    FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    component_kind: Global___ComponentKind.ValueType
+    """Which of those it is."""
+    component_id: _builtins.str
+    """Its id."""
+    @_builtins.property
+    def flow_kg_per_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """From its first junction to its second."""
+
+    def __init__(
+        self,
+        *,
+        component_kind: Global___ComponentKind.ValueType = ...,
+        component_id: _builtins.str = ...,
+        flow_kg_per_s: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_id", b"component_id", "component_kind", b"component_kind", "flow_kg_per_s", b"flow_kg_per_s"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LinkPrediction: _TypeAlias = LinkPrediction  # noqa: Y015
+
+@_typing.final
+class StoragePrediction(_message.Message):
+    """One storage in a Prediction."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STORAGE_ID_FIELD_NUMBER: _builtins.int
+    INVENTORY_KG_FIELD_NUMBER: _builtins.int
+    storage_id: _builtins.str
+    """Which."""
+    @_builtins.property
+    def inventory_kg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The gas that it holds."""
+
+    def __init__(
+        self,
+        *,
+        storage_id: _builtins.str = ...,
+        inventory_kg: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["inventory_kg", b"inventory_kg", "storage_id", b"storage_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StoragePrediction: _TypeAlias = StoragePrediction  # noqa: Y015
 
 @_typing.final
 class FailedCycle(_message.Message):
@@ -2359,3 +3230,161 @@ class Heartbeat(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Heartbeat: _TypeAlias = Heartbeat  # noqa: Y015
+
+@_typing.final
+class EvaluateScenarioRequest(_message.Message):
+    """---------------------------------------------------------------------------------------------------
+    Questions
+
+    The request of EvaluateScenario. The changes are laid over the newest forecasts, as UpdateForecast
+    would lay them at the scenario's start. There need be none.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEMANDS_FIELD_NUMBER: _builtins.int
+    SUPPLIES_FIELD_NUMBER: _builtins.int
+    SLACK_PRESSURES_FIELD_NUMBER: _builtins.int
+    TRANSFER_FLOWS_FIELD_NUMBER: _builtins.int
+    VALVE_POSITIONS_FIELD_NUMBER: _builtins.int
+    INITIAL_STATE_JSON_FIELD_NUMBER: _builtins.int
+    NO_CUTS_FIELD_NUMBER: _builtins.int
+    STEADY_STATE_ONLY_FIELD_NUMBER: _builtins.int
+    RUN_DURATION_FIELD_NUMBER: _builtins.int
+    VIEW_FIELD_NUMBER: _builtins.int
+    DELIVERY_IDS_FIELD_NUMBER: _builtins.int
+    initial_state_json: _builtins.str
+    """Start from this state, at its time, with no gas committed: a `state_json` or a `final_state_json`.
+    If empty, start from the kept state, brought up to now, and honour the plan in force's commitments.
+    Not for shippers.
+    """
+    no_cuts: _builtins.bool
+    """Cut nothing. Where the limits then cannot hold, the plan is the least violation that compression
+    can reach. Not for shippers.
+    """
+    steady_state_only: _builtins.bool
+    """Plan each moment as a steady state, so that line pack is never drawn on. The grants are then the
+    most that the pipeline carries in steady state. The verdict is still that of a transient simulation.
+    """
+    view: Global___PlanView.ValueType
+    """PLAN_VIEW_FULL by default."""
+    @_builtins.property
+    def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Demand]:
+        """Changes at deliveries."""
+
+    @_builtins.property
+    def supplies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Supply]:
+        """Changes at receipts. Not for shippers."""
+
+    @_builtins.property
+    def slack_pressures(self) -> _containers.RepeatedCompositeFieldContainer[Global___SlackPressure]:
+        """Changes at slack junctions. Not for shippers."""
+
+    @_builtins.property
+    def transfer_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___TransferFlow]:
+        """Changes at transfers. Not for shippers."""
+
+    @_builtins.property
+    def valve_positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___ValvePosition]:
+        """Changes at valves. Not for shippers."""
+
+    @_builtins.property
+    def run_duration(self) -> _duration_pb2.Duration:
+        """Also follow the new plan for this long, which is at most the horizon, and return `record` and
+        `final_state_json`. Chaining calls by that state runs a day beside the real one. Not for shippers.
+        """
+
+    @_builtins.property
+    def delivery_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Limits `deliveries` and `curtailments` to these deliveries. Empty means all."""
+
+    def __init__(
+        self,
+        *,
+        demands: _abc.Iterable[Global___Demand] | None = ...,
+        supplies: _abc.Iterable[Global___Supply] | None = ...,
+        slack_pressures: _abc.Iterable[Global___SlackPressure] | None = ...,
+        transfer_flows: _abc.Iterable[Global___TransferFlow] | None = ...,
+        valve_positions: _abc.Iterable[Global___ValvePosition] | None = ...,
+        initial_state_json: _builtins.str = ...,
+        no_cuts: _builtins.bool = ...,
+        steady_state_only: _builtins.bool = ...,
+        run_duration: _duration_pb2.Duration | None = ...,
+        view: Global___PlanView.ValueType = ...,
+        delivery_ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["run_duration", b"run_duration"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_ids", b"delivery_ids", "demands", b"demands", "initial_state_json", b"initial_state_json", "no_cuts", b"no_cuts", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EvaluateScenarioRequest: _TypeAlias = EvaluateScenarioRequest  # noqa: Y015
+
+@_typing.final
+class EvaluateScenarioResponse(_message.Message):
+    """The response of EvaluateScenario."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PLAN_FIELD_NUMBER: _builtins.int
+    NO_ANSWER_FIELD_NUMBER: _builtins.int
+    RECORD_FIELD_NUMBER: _builtins.int
+    FINAL_STATE_JSON_FIELD_NUMBER: _builtins.int
+    final_state_json: _builtins.str
+    """The state after `run_duration`, as the text of a state file."""
+    @_builtins.property
+    def plan(self) -> Global___Plan:
+        """Its `revision` is 0, as it is never in force. Its `forecast_revision` is the one that was changed."""
+
+    @_builtins.property
+    def no_answer(self) -> Global___NoAnswer:
+        """There is no plan, as when the loads would draw a pressure down to zero."""
+
+    @_builtins.property
+    def record(self) -> Global___OperatingRecord:
+        """What the gas went through in `run_duration`."""
+
+    def __init__(
+        self,
+        *,
+        plan: Global___Plan | None = ...,
+        no_answer: Global___NoAnswer | None = ...,
+        record: Global___OperatingRecord | None = ...,
+        final_state_json: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["no_answer", b"no_answer", "outcome", b"outcome", "plan", b"plan", "record", b"record"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["final_state_json", b"final_state_json", "no_answer", b"no_answer", "outcome", b"outcome", "plan", b"plan", "record", b"record"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_outcome: _TypeAlias = _typing.Literal["plan", "no_answer"]  # noqa: Y015
+    _WhichOneofArgType_outcome: _TypeAlias = _typing.Literal["outcome", b"outcome"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_outcome) -> _WhichOneofReturnType_outcome | None: ...
+
+Global___EvaluateScenarioResponse: _TypeAlias = EvaluateScenarioResponse  # noqa: Y015
+
+@_typing.final
+class NoAnswer(_message.Message):
+    """Why a question has no answer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REASON_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    reason: Global___FailureReason.ValueType
+    """For programs."""
+    message: _builtins.str
+    """For people. A shipper is referred to the operator."""
+    def __init__(
+        self,
+        *,
+        reason: Global___FailureReason.ValueType = ...,
+        message: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["message", b"message", "reason", b"reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NoAnswer: _TypeAlias = NoAnswer  # noqa: Y015

@@ -52,25 +52,28 @@ class GasServiceStub:
     Access
     * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
     Health checks and reflection need none. Where it has none, every caller is an operator.
-    * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
-    * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
-    or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
-    words as one that does not exist. It is sent nothing from which another's flows could be worked
-    out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+    * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
+    Watch and Evaluate.
+    * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
+    deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
+    which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
+    refused in a request. It does see the counters and the verdicts.
 
-    Limits, with their defaults. The last two count for each credential separately.
+    Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times.
     * An update ends within 31 days of now.
-    * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+    * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
+    * 4 questions that await their answers.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
     * INVALID_ARGUMENT: the request is wrong, or a series is too long.
     * UNAUTHENTICATED: the token is missing or unknown.
     * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
-    than is allowed or than they can be stored.
+    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
+    come faster than is allowed or than they can be stored.
     * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
     * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
     * INTERNAL: a fault in the service. Its log has the details.
@@ -129,6 +132,11 @@ class GasServiceStub:
                 request_serializer=gasservice_dot_v1_dot_gas__service__pb2.AdvanceTimeRequest.SerializeToString,
                 response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.AdvanceTimeResponse.FromString,
                 _registered_method=True)
+        self.EvaluateScenario = channel.unary_unary(
+                '/gasservice.v1.GasService/EvaluateScenario',
+                request_serializer=gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioRequest.SerializeToString,
+                response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioResponse.FromString,
+                _registered_method=True)
 
 
 class GasServiceServicer:
@@ -158,25 +166,28 @@ class GasServiceServicer:
     Access
     * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
     Health checks and reflection need none. Where it has none, every caller is an operator.
-    * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
-    * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
-    or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
-    words as one that does not exist. It is sent nothing from which another's flows could be worked
-    out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+    * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
+    Watch and Evaluate.
+    * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
+    deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
+    which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
+    refused in a request. It does see the counters and the verdicts.
 
-    Limits, with their defaults. The last two count for each credential separately.
+    Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times.
     * An update ends within 31 days of now.
-    * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+    * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
+    * 4 questions that await their answers.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
     * INVALID_ARGUMENT: the request is wrong, or a series is too long.
     * UNAUTHENTICATED: the token is missing or unknown.
     * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
-    than is allowed or than they can be stored.
+    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
+    come faster than is allowed or than they can be stored.
     * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
     * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
     * INTERNAL: a fault in the service. Its log has the details.
@@ -257,6 +268,15 @@ class GasServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def EvaluateScenario(self, request, context):
+        """A question: plans and verifies with changed forecasts, and changes nothing.
+        Questions are answered in turn, by a process of low priority that no cycle waits for. Cancelling the
+        call ends its work. Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_GasServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -305,6 +325,11 @@ def add_GasServiceServicer_to_server(servicer, server):
                     request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.AdvanceTimeRequest.FromString,
                     response_serializer=gasservice_dot_v1_dot_gas__service__pb2.AdvanceTimeResponse.SerializeToString,
             ),
+            'EvaluateScenario': grpc.unary_unary_rpc_method_handler(
+                    servicer.EvaluateScenario,
+                    request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioRequest.FromString,
+                    response_serializer=gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'gasservice.v1.GasService', rpc_method_handlers)
@@ -340,25 +365,28 @@ class GasService:
     Access
     * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
     Health checks and reflection need none. Where it has none, every caller is an operator.
-    * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
-    * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
-    or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
-    words as one that does not exist. It is sent nothing from which another's flows could be worked
-    out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+    * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
+    Watch and Evaluate.
+    * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
+    deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
+    which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
+    refused in a request. It does see the counters and the verdicts.
 
-    Limits, with their defaults. The last two count for each credential separately.
+    Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times.
     * An update ends within 31 days of now.
-    * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+    * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
+    * 4 questions that await their answers.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
     * INVALID_ARGUMENT: the request is wrong, or a series is too long.
     * UNAUTHENTICATED: the token is missing or unknown.
     * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
-    than is allowed or than they can be stored.
+    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
+    come faster than is allowed or than they can be stored.
     * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
     * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
     * INTERNAL: a fault in the service. Its log has the details.
@@ -599,6 +627,33 @@ class GasService:
             '/gasservice.v1.GasService/AdvanceTime',
             gasservice_dot_v1_dot_gas__service__pb2.AdvanceTimeRequest.SerializeToString,
             gasservice_dot_v1_dot_gas__service__pb2.AdvanceTimeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EvaluateScenario(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gasservice.v1.GasService/EvaluateScenario',
+            gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioRequest.SerializeToString,
+            gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -61,25 +61,28 @@ class GasServiceStub:
     Access
       * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
         Health checks and reflection need none. Where it has none, every caller is an operator.
-      * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
-      * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
-        or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
-        words as one that does not exist. It is sent nothing from which another's flows could be worked
-        out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+      * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
+        Watch and Evaluate.
+      * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
+        deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+        Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
+        which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
+        refused in a request. It does see the counters and the verdicts.
 
-    Limits, with their defaults. The last two count for each credential separately.
+    Limits, with their defaults. The last three count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times.
       * An update ends within 31 days of now.
-      * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+      * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
+      * 4 questions that await their answers.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
       * INVALID_ARGUMENT: the request is wrong, or a series is too long.
       * UNAUTHENTICATED: the token is missing or unknown.
       * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
-        than is allowed or than they can be stored.
+      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
+        come faster than is allowed or than they can be stored.
       * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
       * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
       * INTERNAL: a fault in the service. Its log has the details.
@@ -124,6 +127,11 @@ class GasServiceStub:
     """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
     state up to the new time, and then returns. Fails with FAILED_PRECONDITION on the wall clock.
     """
+    EvaluateScenario: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.EvaluateScenarioRequest, _gas_service_pb2.EvaluateScenarioResponse]
+    """A question: plans and verifies with changed forecasts, and changes nothing.
+    Questions are answered in turn, by a process of low priority that no cycle waits for. Cancelling the
+    call ends its work. Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
+    """
 
 @_typing.type_check_only
 class GasServiceAsyncStub(GasServiceStub):
@@ -153,25 +161,28 @@ class GasServiceAsyncStub(GasServiceStub):
     Access
       * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
         Health checks and reflection need none. Where it has none, every caller is an operator.
-      * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
-      * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
-        or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
-        words as one that does not exist. It is sent nothing from which another's flows could be worked
-        out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+      * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
+        Watch and Evaluate.
+      * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
+        deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+        Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
+        which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
+        refused in a request. It does see the counters and the verdicts.
 
-    Limits, with their defaults. The last two count for each credential separately.
+    Limits, with their defaults. The last three count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times.
       * An update ends within 31 days of now.
-      * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+      * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
+      * 4 questions that await their answers.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
       * INVALID_ARGUMENT: the request is wrong, or a series is too long.
       * UNAUTHENTICATED: the token is missing or unknown.
       * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
-        than is allowed or than they can be stored.
+      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
+        come faster than is allowed or than they can be stored.
       * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
       * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
       * INTERNAL: a fault in the service. Its log has the details.
@@ -213,6 +224,11 @@ class GasServiceAsyncStub(GasServiceStub):
     """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
     state up to the new time, and then returns. Fails with FAILED_PRECONDITION on the wall clock.
     """
+    EvaluateScenario: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.EvaluateScenarioRequest, _gas_service_pb2.EvaluateScenarioResponse]  # type: ignore[assignment]
+    """A question: plans and verifies with changed forecasts, and changes nothing.
+    Questions are answered in turn, by a process of low priority that no cycle waits for. Cancelling the
+    call ends its work. Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
+    """
 
 class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     """Keeps a pipeline's state, takes forecasts, and publishes plans that were checked by simulation.
@@ -241,25 +257,28 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     Access
       * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
         Health checks and reflection need none. Where it has none, every caller is an operator.
-      * An *operator* may make every call. A *viewer* may make the Get, List and Watch calls.
-      * A *shipper* may make every call but AdvanceTime, for its own deliveries. It may not change supplies
-        or slack pressures, or set a weight above its allowance. Another's delivery is refused in the same
-        words as one that does not exist. It is sent nothing from which another's flows could be worked
-        out: fields marked "Not for shippers" are left empty. It does see the counters and the verdicts.
+      * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
+        Watch and Evaluate.
+      * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
+        deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+        Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
+        which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
+        refused in a request. It does see the counters and the verdicts.
 
-    Limits, with their defaults. The last two count for each credential separately.
+    Limits, with their defaults. The last three count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times.
       * An update ends within 31 days of now.
-      * 500 updates and Replan calls a second, in bursts of up to a second's worth.
+      * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
+      * 4 questions that await their answers.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
       * INVALID_ARGUMENT: the request is wrong, or a series is too long.
       * UNAUTHENTICATED: the token is missing or unknown.
       * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams, or updates come faster
-        than is allowed or than they can be stored.
+      * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
+        come faster than is allowed or than they can be stored.
       * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
       * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
       * INTERNAL: a fault in the service. Its log has the details.
@@ -352,6 +371,17 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_gas_service_pb2.AdvanceTimeResponse, _abc.Awaitable[_gas_service_pb2.AdvanceTimeResponse]]:
         """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
         state up to the new time, and then returns. Fails with FAILED_PRECONDITION on the wall clock.
+        """
+
+    @_abc_1.abstractmethod
+    def EvaluateScenario(
+        self,
+        request: _gas_service_pb2.EvaluateScenarioRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_gas_service_pb2.EvaluateScenarioResponse, _abc.Awaitable[_gas_service_pb2.EvaluateScenarioResponse]]:
+        """A question: plans and verifies with changed forecasts, and changes nothing.
+        Questions are answered in turn, by a process of low priority that no cycle waits for. Cancelling the
+        call ends its work. Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
         """
 
 def add_GasServiceServicer_to_server(servicer: GasServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -1,0 +1,85 @@
+"""A plan's series as protobuf: its flows, its set points and what its simulation predicts."""
+
+import numpy as np
+
+from gasservice.network import SeriesKind
+from gasservice.network.series import Array
+from gasservice.planning import Plan
+from gasservice.server.messages import SeriesMessages, component_kind, timestamps
+from gasservice.v1 import gas_service_pb2 as pb
+
+_PREDICTION_EVERY_S = 300.0  # at the most. A sample at every corner of every series would pass clients' 4 MB
+
+
+def delivery_plans(plan: Plan) -> list[pb.DeliveryPlan]:
+    series = SeriesMessages()
+    return [
+        pb.DeliveryPlan(
+            delivery_id=key.id,
+            desired_kg_per_s=series(flows.desired),
+            accepted_kg_per_s=series(flows.accepted),
+            granted_kg_per_s=series(flows.granted),
+        )
+        for key, flows in plan.allocations.items()
+        if key.kind is SeriesKind.DELIVERY
+    ]
+
+
+def operation_message(plan: Plan) -> pb.Plan:
+    """The fields that only the full view has."""
+    message, series = pb.Plan(prediction=_prediction(plan)), SeriesMessages()
+    for key, flows in plan.allocations.items():
+        if key.kind is SeriesKind.STORAGE:
+            message.storages.add(storage_id=key.id, flow_kg_per_s=series(flows.granted))
+        elif key.kind is not SeriesKind.DELIVERY:
+            both = {"desired_kg_per_s": series(flows.desired), "granted_kg_per_s": series(flows.granted)}
+            if key.kind is SeriesKind.RECEIPT:
+                message.receipts.add(receipt_id=key.id, **both)
+            else:
+                message.transfers.add(transfer_id=key.id, **both)
+    for key in plan.initial_state.mesh.input_keys:
+        set_point = plan.schedule.series[key]
+        match key.kind:
+            case SeriesKind.COMPRESSOR:
+                message.compressors.add(compressor_id=key.id, ratio=series(set_point))
+            case SeriesKind.REGULATOR:
+                message.regulators.add(regulator_id=key.id, ratio=series(set_point))
+            case SeriesKind.JUNCTION:
+                message.slack_pressures.add(junction_id=key.id, pressure_pa=series(set_point))
+            case SeriesKind.VALVE:
+                message.valve_positions.add(valve_id=key.id, position=series(set_point))
+    return message
+
+
+def _prediction(plan: Plan) -> pb.Prediction:
+    network, prediction = plan.initial_state.mesh.network, plan.prediction
+    firsts = np.unique(prediction.times // _PREDICTION_EVERY_S, return_index=True)[1]
+    rows = np.union1d(firsts, [len(prediction.times) - 1])
+
+    def columns(table: Array) -> list[list[float]]:
+        sampled: list[list[float]] = table[rows].T.tolist()
+        return sampled
+
+    supplies = dict(zip(network.slacks, columns(prediction.slack_supply_kg_per_s), strict=True))
+    flows, powers = columns(prediction.compressor_flow_kg_per_s), columns(prediction.compressor_power_w)
+    links = zip(network.links[len(flows) :], columns(prediction.other_link_flow_kg_per_s), strict=True)
+    return pb.Prediction(
+        times=timestamps(prediction.times[rows].tolist()),
+        line_pack_kg=prediction.line_pack_kg[rows].tolist(),
+        junctions=[
+            pb.JunctionPrediction(junction_id=junction.id, pressure_pa=values, supply_kg_per_s=supplies.get(junction))
+            for junction, values in zip(network.junctions, columns(prediction.junction_pressure_pa), strict=True)
+        ],
+        compressors=[
+            pb.CompressorPrediction(compressor_id=unit.id, flow_kg_per_s=flow, power_w=power)
+            for unit, flow, power in zip(network.compressors, flows, powers, strict=True)
+        ],
+        links=[
+            pb.LinkPrediction(component_kind=component_kind(link.kind), component_id=link.id, flow_kg_per_s=flow)
+            for link, flow in links
+        ],
+        storages=[
+            pb.StoragePrediction(storage_id=field.id, inventory_kg=held)
+            for field, held in zip(network.storages, columns(prediction.storage_inventory_kg), strict=True)
+        ],
+    )
