@@ -1,0 +1,47 @@
+"""Pages of text, tables and charts, described as plain data and drawn in the browser. It knows nothing of gas.
+
+    power = Unit("MW")
+    dispatch = Chart(
+        "Dispatch",
+        power,
+        [
+            Curve.steps("coal", hours, coal_mw, Style.STACKED),
+            Curve.steps("gas", hours, gas_mw, Style.STACKED),
+            Curve("load", times, load_mw),
+        ],
+    )
+    outcome = Section("Outcome", [Notice(Tone.GOOD, "All load was served"), Table(["Unit", "Peak"], rows)])
+    write_report(out / "report.html", Page("Winter day", [outcome, Section("Days", [Panels([dispatch, other])])]))
+
+A `Page` holds `Section`s, which hold blocks: `Notice`, `Paragraph`, `Facts`, `Table`, `Chart`, `Panels` and `Picker`.
+Wherever `Text` is taken, strings, times and `Amount`s can be mixed in a tuple. The reader chooses the time zone and the
+units, so pass datetimes and amounts as they are. No string is ever read as markup, so nothing needs escaping.
+"""
+
+from gasservice.pages.blocks import Block, Fact, Facts, Notice, Page, Panels, Paragraph, Picker, Section, Table
+from gasservice.pages.charts import Chart, Curve, Level, Style
+from gasservice.pages.frame import write_report
+from gasservice.pages.text import Amount, Flag, Text, Tone, Unit
+
+__all__ = [
+    "Amount",
+    "Block",
+    "Chart",
+    "Curve",
+    "Fact",
+    "Facts",
+    "Flag",
+    "Level",
+    "Notice",
+    "Page",
+    "Panels",
+    "Paragraph",
+    "Picker",
+    "Section",
+    "Style",
+    "Table",
+    "Text",
+    "Tone",
+    "Unit",
+    "write_report",
+]

@@ -1,0 +1,91 @@
+"""A page, its sections, and the blocks that they are made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from gasservice.pages.charts import Chart
+from gasservice.pages.text import Text, Tone
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: Text
+
+
+@dataclass(frozen=True)
+class Notice:
+    """What the reader must not miss: a headline, and the details beside it."""
+
+    tone: Tone
+    headline: Text
+    details: Text = ""
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    value: Text
+    note: Text = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A row of headline figures."""
+
+    facts: Sequence[Fact]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A column of `Amount`s is aligned to the right. Rows past the first `shown` are behind a button."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Text]]
+    title: Text = ""
+    shown: int = 10
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Blocks side by side, or one under another on a narrow screen. A list of blocks makes one column.
+
+    With `same_scale`, the charts among them that have the same unit get the same axis, so that they can be compared.
+    """
+
+    panels: "Sequence[Block | list[Block]]"
+    same_scale: bool = False
+
+
+@dataclass(frozen=True)
+class Picker:
+    """One of many blocks, chosen by name from a list. The first is shown until the reader picks another."""
+
+    label: str
+    options: "Mapping[str, Block]"
+
+
+Block: TypeAlias = Paragraph | Notice | Facts | Table | Chart | Panels | Picker
+
+
+@dataclass(frozen=True)
+class Section:
+    """Its title, which must be the only one of its kind on the page, is also a link at the top."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    """A page that has charts has a time slider too.
+
+    Times are shown in the reader's zone, or in `zone` if that is given, such as "America/Chicago". The reader can
+    switch between those and UTC. With `us_units`, the page opens in US units.
+    """
+
+    title: str
+    sections: Sequence[Section]
+    subtitle: Text = ""
+    zone: str | None = None
+    us_units: bool = False

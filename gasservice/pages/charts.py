@@ -1,0 +1,75 @@
+"""Charts of quantities against time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gasservice.pages.text import Text, Unit
+
+Times: TypeAlias = Sequence[datetime] | Sequence[float] | NDArray[np.float64]  # aware datetimes, or POSIX seconds
+
+
+class Style(StrEnum):
+    LINE = "line"
+    DASHED = "dashed"  # for what was asked for, or what held before
+    STACKED = "stacked"  # an area on top of the chart's earlier stacked curves
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Curve:
+    """Values that are linear between their times. A time that stands twice is a jump, and NaN is a gap.
+
+    Within a section, curves of one name have one colour. `like` names another curve whose colour this one takes.
+    There are ten colours, so sum or leave out the lesser curves of a chart that would have more.
+    """
+
+    name: str
+    times: NDArray[np.float64]
+    values: NDArray[np.float64]
+    style: Style
+    like: str | None
+
+    def __init__(
+        self, name: str, times: Times, values: ArrayLike, style: Style = Style.LINE, *, like: str | None = None
+    ) -> None:
+        at, numbers = _seconds(times), np.asarray(values, float)
+        if not at.size or at.shape != numbers.shape or np.any(np.diff(at) < 0):
+            raise ValueError(f'the curve "{name}" needs times in order, and one value for each')
+        vars(self).update(name=name, times=at, values=numbers, style=style, like=like)
+
+    @classmethod
+    def steps(
+        cls, name: str, edges: Times, values: ArrayLike, style: Style = Style.LINE, *, like: str | None = None
+    ) -> "Curve":
+        """Each value holds from its edge to the next, so there is one more edge than values."""
+        return cls(name, np.repeat(_seconds(edges), 2)[1:-1], np.repeat(np.asarray(values, float), 2), style, like=like)
+
+
+@dataclass(frozen=True)
+class Level:
+    """A dotted line across a chart, such as a limit. One that is not finite is left out."""
+
+    name: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Curves in one unit. Its legend gives their values at the page's chosen time, or under the pointer."""
+
+    title: Text
+    unit: Unit
+    curves: Sequence[Curve]
+    levels: Sequence[Level] = ()
+    note: Text = ""
+
+
+def _seconds(times: Times) -> NDArray[np.float64]:
+    if isinstance(times, np.ndarray):
+        return times.astype(float, copy=False)
+    return np.array([time.timestamp() if isinstance(time, datetime) else time for time in times], float)

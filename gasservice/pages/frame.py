@@ -1,0 +1,60 @@
+"""The HTML around a page, and the styles and scripts that draw it."""
+
+import base64
+import hashlib
+from html import escape
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+
+from gasservice.pages.blocks import Page
+from gasservice.pages.encoding import to_json
+
+# They are joined into one module, as a page that is opened from a file cannot import others.
+_SCRIPTS = ("text.js", "timeline.js", "chart.js", "blocks.js", "page.js")
+# Whatever a page holds, the browser fetches nothing for it and runs no other script. Plotly sets styles inline.
+POLICY = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def write_report(path: str | PathLike[str], page: Page) -> None:
+    """Write the page as one HTML file of about 5 MB, which needs no network. Raises OSError."""
+    plotting, drawing = plotting_script(), drawing_script(_static("report.js"))
+    policy = f"{POLICY}; script-src {_hash(plotting)} {_hash(drawing)}"
+    text = document(
+        page.title,
+        head=f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
+        scripts=f'<script type="application/json" id="page">{to_json(page)}</script>\n'
+        f'<script>{plotting}</script>\n<script type="module">{drawing}</script>',
+    )
+    target = Path(path)
+    part = target.with_name(f".{target.name}.part")  # so that a browser never opens half a report
+    try:
+        part.write_text(text, encoding="utf-8", errors="replace")
+        part.replace(target)
+    finally:
+        part.unlink(missing_ok=True)
+
+
+def document(title: str, *, head: str = "", scripts: str) -> str:
+    """An empty page. `head` and `scripts` are markup."""
+    return _static("page.html").format(title=escape(title), head=head, style=_static("page.css"), scripts=scripts)
+
+
+def plotting_script() -> str:
+    from plotly.offline import get_plotlyjs
+
+    script: str = get_plotlyjs()
+    return script
+
+
+def drawing_script(main: str) -> str:
+    """A JavaScript module that ends with `main`, which draws a page by calling `showPage`."""
+    return "\n".join([*map(_static, _SCRIPTS), main])
+
+
+def _static(name: str) -> str:
+    return files(__package__).joinpath("static", name).read_text(encoding="utf-8")
+
+
+def _hash(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

@@ -1,0 +1,77 @@
+// One function for each kind of block. `scope` holds its section's title, arrays and colours.
+
+/** What the reader has picked, unfolded or zoomed, by section and name. It outlasts the redrawing of a section. */
+const remembered = new Map();
+
+const DRAWINGS = {
+  Paragraph: ({ text }) => element("p", words(text)),
+  Notice: drawNotice,
+  Facts: ({ facts }) => element("dl.facts", facts.map(drawFact)),
+  Table: drawTable,
+  Chart: drawChart,
+  Panels: drawPanels,
+  Picker: drawPicker,
+};
+
+function drawBlock(block, scope) {
+  return DRAWINGS[block.type](block, scope);
+}
+
+function drawNotice({ tone, headline, details }) {
+  const text = element("div", element("strong", words(headline)), " ", optional("span", details));
+  return element(`div.notice.${tone}`, symbol(tone), text);
+}
+
+function drawFact({ label, value, note }) {
+  return element("div", element("dt", label), element("dd", words(value)), optional("dd.remark", note));
+}
+
+function drawTable({ columns, rows, title, shown }, scope) {
+  const key = JSON.stringify([scope.title, columns]);
+  const kinds = columns.map((_, i) => (rows.some((row) => row[i]?.type === "Amount") ? ".number" : ""));
+  const head = element("tr", columns.map((name, i) => element(`th${kinds[i]}`, name)));
+  const body = element("tbody");
+  const more = button("", () => {
+    remembered.set(key, !remembered.get(key));
+    fill();
+  });
+  function fill() {
+    const visible = remembered.get(key) ? rows : rows.slice(0, shown);
+    body.replaceChildren(...visible.map((row) => element("tr", row.map((cell, i) => element(`td${kinds[i]}`, words(cell))))));
+    more.textContent = remembered.get(key) ? "Show fewer" : `Show all ${rows.length}`;
+  }
+  fill();
+  const table = element("div.scrolling", element("table", element("thead", head), body));
+  return element("div.table", optional("h3", title), table, rows.length > shown ? more : []);
+}
+
+function drawPanels({ panels, same_scale }, scope) {
+  const ranges = new Map();
+  for (const chart of same_scale ? panels.flat().filter(({ type }) => type === "Chart") : []) {
+    const ends = [...valueRange(chart, scope), ...(ranges.get(chart.unit.name) ?? [])];
+    ranges.set(chart.unit.name, [Math.min(...ends), Math.max(...ends)]);
+  }
+  const column = (panel) => element("div.column", [panel].flat().map((block) => drawBlock(block, { ...scope, ranges })));
+  return element("div.panels", panels.map(column));
+}
+
+function drawPicker({ label, options }, scope) {
+  const key = JSON.stringify([scope.title, label]);
+  const blocks = new Map(options);
+  const list = element("select", options.map(([name]) => new Option(name, name)));
+  const shown = element("div");
+  const picker = element("div.picker", element("label", label, list), shown);
+  function show(name) {
+    list.value = name;
+    discard(shown);
+    shown.replaceChildren(drawBlock(blocks.get(name), scope));
+  }
+  picker.pick = (name) => {
+    if (!blocks.has(name)) return;
+    remembered.set(key, name);
+    show(name);
+  };
+  list.onchange = () => picker.pick(list.value);
+  if (options.length) show(blocks.has(remembered.get(key)) ? remembered.get(key) : options[0][0]);
+  return picker;
+}

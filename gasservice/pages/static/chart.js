@@ -1,0 +1,167 @@
+// Charts, drawn by Plotly. It reads markup in labels and knows no time zones, so it is given numbers only:
+// titles and legends are elements of the page, and the ticks of the time axis are worked out here.
+
+// From the schemes of Okabe and Ito and of Paul Tol, which stay distinct with any common colour blindness.
+const COLOURS = "#0072b2 #e69f00 #009e73 #cc79a7 #56b4e9 #d55e00 #332288 #999933 #882255 #8a939e".split(" ");
+const LEVEL_COLOUR = "#1c2530";
+const MARGIN = { l: 52, r: 14, t: 6, b: 40 };
+const TICK_STEPS_MIN = [1, 5, 15, 30, 60, 120, 180, 360, 720, 1440];
+const TICK_ROOM_PX = 64;
+
+/** Plots are drawn when they first have a size, and again when that changes. */
+const plotSizes = new ResizeObserver((entries) => {
+  for (const { target } of entries) if (target.isConnected && target.clientWidth) target.draw();
+});
+
+/** Let go of the plots in an element that is leaving the page. */
+function discard(part) {
+  for (const plot of part.querySelectorAll(".plot")) {
+    plotSizes.unobserve(plot);
+    Plotly.purge(plot);
+  }
+}
+
+function drawChart(chart, scope) {
+  const curves = curvesOf(chart, scope);
+  const levels = chart.levels.filter((level) => level.value !== null);
+  const rows = curves.map((curve) => legendRow(curve.name, curve.style, curve.colour));
+  const levelRows = levels.map(({ name, value }) => legendRow(name, "level", LEVEL_COLOUR, numberText(value, chart.unit)));
+  const [plot, cursor, moment] = [element("div.plot"), element("div.cursor"), element("span.moment")];
+  const zoomOut = Object.assign(button("Zoom out", () => zoom(whole)), { hidden: true });
+  const { name: unitName } = shownUnit(chart.unit);
+  const figure = element(
+    "figure.timed",
+    element("figcaption", element("h3", words(chart.title), optional("span.unit", unitName)), moment),
+    element("div.frame", plot, cursor, zoomOut),
+    element("ul.legend", rows, levelRows),
+    optional("p.remark", chart.note),
+  );
+  const whole = [Math.min(...curves.map(({ times }) => times[0])), Math.max(...curves.map(({ times }) => times.at(-1)))];
+  let span = whole;
+  const width = () => plot.clientWidth - MARGIN.l - MARGIN.r;
+
+  figure.showTime = (time) => {
+    const share = (time - span[0]) / (span[1] - span[0]);
+    cursor.hidden = !(share >= 0 && share <= 1);
+    cursor.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
+    moment.textContent = timeText(time);
+    curves.forEach((curve, i) => (rows[i].lastChild.textContent = numberText(valueAt(curve, time), chart.unit)));
+  };
+  plot.draw = () => {
+    const range = scope.ranges?.get(chart.unit.name) ?? valueRange(chart, scope);
+    const layout = layoutOf(chart.unit, levels, timeAxis(span, width()), range, plot);
+    const isNew = !plot.data;
+    Plotly.react(plot, tracesOf(curves, chart.unit), layout, { displayModeBar: false, showTips: false, doubleClick: false });
+    if (isNew) plot.on("plotly_relayout", (change) => zoom([change["xaxis.range[0]"], change["xaxis.range[1]"]]));
+    figure.showTime(timeline.time);
+  };
+  function zoom(to) {
+    if (to[1] - to[0] >= MINUTE_S) span = to;
+    zoomOut.hidden = span === whole;
+    plot.draw();
+  }
+  function timeUnder({ clientX }) {
+    const share = (clientX - plot.getBoundingClientRect().left - MARGIN.l) / width();
+    const time = Math.round((span[0] + share * (span[1] - span[0])) / MINUTE_S) * MINUTE_S;
+    return Math.min(Math.max(time, span[0]), span[1]);
+  }
+  plot.onpointermove = (event) => figure.showTime(timeUnder(event));
+  plot.onpointerleave = () => figure.showTime(timeline.time);
+  plot.onclick = (event) => timeline.choose(timeUnder(event));
+  if (curves.length) plotSizes.observe(plot);
+  return figure;
+}
+
+function legendRow(name, style, colour, value = "") {
+  const swatch = element(`span.swatch.${style}`);
+  swatch.style.color = colour;
+  return element("li", swatch, element("span.name", name), element("b", value));
+}
+
+/** The chart's curves with their arrays and colours, and for stacked ones the `outline` of the stack up to them. */
+function curvesOf(chart, { arrays, colours }) {
+  const curves = chart.curves.map((curve) => {
+    const key = curve.like ?? curve.name;
+    if (!colours.has(key)) colours.set(key, COLOURS[colours.size % COLOURS.length]);
+    return { ...curve, times: arrays[curve.times], values: arrays[curve.values], colour: colours.get(key) };
+  });
+  const stack = curves.filter(({ style }) => style === "stacked");
+  // Each time stands twice, for the values on either side of a jump.
+  const times = [...new Set(stack.flatMap((curve) => curve.times))].sort((a, b) => a - b).flatMap((t) => [t, t]);
+  let values = times.map(() => 0);
+  for (const curve of stack) {
+    values = values.map((below, i) => below + (valueAt(curve, times[i], i % 2 === 0) ?? 0));
+    curve.outline = { times, values };
+  }
+  return curves;
+}
+
+/** The least and the greatest value that a chart must show. */
+function valueRange(chart, scope) {
+  const curves = curvesOf(chart, scope);
+  const drawn = curves.flatMap(({ outline, values }) => (outline ? [0, ...outline.values] : values));
+  const known = [...drawn, ...chart.levels.map(({ value }) => value)].filter((value) => value !== null);
+  return known.length ? [known.reduce((a, b) => Math.min(a, b)), known.reduce((a, b) => Math.max(a, b))] : [0, 0];
+}
+
+function tracesOf(curves, unit) {
+  const { size } = shownUnit(unit);
+  const areasFirst = [...curves.filter(({ outline }) => outline), ...curves.filter(({ outline }) => !outline)];
+  return areasFirst.map((curve) => {
+    const { times, values } = curve.outline ?? curve;
+    const look = curve.outline
+      ? { fill: "tonexty", fillcolor: `${curve.colour}b8`, line: { width: 0, simplify: false } }
+      : { line: { color: curve.colour, width: 2, dash: curve.style === "dashed" ? "5px,4px" : "solid" } };
+    return { x: times, y: values.map((value) => (value === null ? null : value / size)), mode: "lines", ...look };
+  });
+}
+
+function layoutOf(unit, levels, xaxis, range, plot) {
+  const { size } = shownUnit(unit);
+  const [low, high] = range.map((value) => value / size);
+  // A curve that is all but level must look level, and not have its rounding errors magnified.
+  const room = Math.max((high - low) * 0.06, Math.abs(high) * 0.002) || 1;
+  const grid = { gridcolor: "#e6e9ed", zeroline: false };
+  const line = { color: LEVEL_COLOUR, width: 1.5, dash: "2px,3px" };
+  return {
+    width: plot.clientWidth,
+    height: plot.clientHeight,
+    margin: MARGIN,
+    font: { family: getComputedStyle(plot).fontFamily, size: 12, color: "#4d5866" },
+    showlegend: false,
+    hovermode: false,
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must still scroll the page
+    xaxis: { ...grid, ...xaxis },
+    yaxis: {
+      ...grid,
+      range: [low === 0 ? 0 : low - room, high + room],
+      fixedrange: true,
+      separatethousands: true,
+      ticklabelstandoff: 4,
+    },
+    shapes: levels.map(({ value }) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: value / size, y1: value / size, line })),
+  };
+}
+
+/** Ticks at round times of the reader's clock, with the date under the first of each day. */
+function timeAxis([start, end], widthPx) {
+  const wantedMin = ((end - start) / MINUTE_S) * (TICK_ROOM_PX / widthPx);
+  const stepMin = TICK_STEPS_MIN.find((step) => step >= wantedMin) ?? TICK_STEPS_MIN.at(-1);
+  const probe = Math.min(stepMin, 15) * MINUTE_S; // every zone is a whole number of quarter hours from UTC
+  const ticks = [];
+  for (let time = Math.ceil(start / probe) * probe; time <= end; time += probe) {
+    const face = clockFace(time);
+    if ((face.hour * 60 + Number(face.minute)) % stepMin === 0) ticks.push({ time, ...face });
+  }
+  const kept = ticks.filter((_, i) => i % Math.ceil(wantedMin / stepMin) === 0);
+  const date = (tick, i) => (tick.day === kept[i - 1]?.day ? "" : `<br>${tick.day} ${tick.month}`);
+  return {
+    type: "linear",
+    range: [start, end],
+    tickangle: 0,
+    ticklabeloverflow: "allow",
+    ticklabelstandoff: 3,
+    tickvals: kept.map(({ time }) => time),
+    ticktext: kept.map((tick, i) => `${tick.hour}:${tick.minute}${date(tick, i)}`),
+  };
+}

@@ -1,0 +1,81 @@
+// The whole page: its sections, the links to them, and the reader's choice of units and zone.
+
+const unitsList = document.getElementById("units");
+const zoneList = document.getElementById("zone");
+const drawnSections = new Map(); // by title: the JSON that each was drawn from, and its element
+let shownPage = null;
+
+/** Draw a page. If one is shown already, only the sections that differ are drawn again. */
+function showPage(page) {
+  if (!shownPage) offerChoices(page);
+  shownPage = page;
+  const earlier = new Map(drawnSections);
+  drawnSections.clear();
+  for (const section of page.sections) {
+    const source = JSON.stringify([reader, section]);
+    const kept = earlier.get(section.title)?.source === source && earlier.get(section.title);
+    drawnSections.set(section.title, kept || { source, part: drawSection(section) });
+    if (kept) earlier.delete(section.title);
+  }
+  const main = document.querySelector("main");
+  const drawn = [...drawnSections.values()];
+  for (const { part } of earlier.values()) {
+    discard(part);
+    part.remove();
+  }
+  drawn.forEach(({ part }, i) => main.children[i] === part || main.insertBefore(part, main.children[i] ?? null));
+  const links = drawn.slice(1).map(({ part }) => Object.assign(element("a", part.ariaLabel), { href: `#${part.id}` }));
+  document.querySelector("nav").replaceChildren(...links);
+  document.querySelector("h1").textContent = document.title = page.title;
+  document.getElementById("subtitle").replaceChildren(...words(page.subtitle));
+  unitsList.hidden = !drawn.some(({ source }) => /"us":[{"]/.test(source));
+  timeline.cover(page.sections.flatMap(({ blocks, arrays }) => endsOf(blocks, arrays)));
+}
+
+function drawSection({ title, blocks, arrays }) {
+  const scope = { title, arrays, colours: new Map() };
+  const part = element("section", element("h2", title), blocks.map((block) => drawBlock(block, scope)));
+  return Object.assign(part, { id: `section-${title.toLowerCase().replace(/\W+/g, "-")}`, ariaLabel: title });
+}
+
+/** The first and last time of everything in a block that has times. */
+function endsOf(part, arrays) {
+  if (part === null || typeof part !== "object") return [];
+  if ("times" in part) return [arrays[part.times][0], arrays[part.times].at(-1)];
+  return Object.values(part).flatMap((inner) => endsOf(inner, arrays));
+}
+
+/** The page's own choices come first, then those that the reader last made, then the browser's. */
+function offerChoices(page) {
+  const local = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  const zones = [...new Set([page.zone, local, "UTC"])].filter(isZone);
+  zoneList.replaceChildren(...zones.map((zone) => new Option(zone.replaceAll("_", " "), zone)));
+  zoneList.hidden = false;
+  zoneList.value = reader.zone = zones.includes(stored("zone")) ? stored("zone") : zones[0];
+  unitsList.value = reader.units = page.us_units || stored("units") === "us" ? "us" : "metric";
+  for (const list of [unitsList, zoneList]) {
+    list.onchange = () => {
+      reader[list.id] = list.value;
+      stored(list.id, list.value);
+      showPage(shownPage);
+    };
+  }
+}
+
+function isZone(name) {
+  try {
+    return Boolean(name && new Intl.DateTimeFormat("en-US", { timeZone: name }));
+  } catch {
+    return false;
+  }
+}
+
+/** Read a choice that the browser keeps, or store one. A browser may forbid both. */
+function stored(name, value) {
+  try {
+    if (value) localStorage.setItem(`gasservice.${name}`, value);
+    return localStorage.getItem(`gasservice.${name}`);
+  } catch {
+    return null;
+  }
+}
