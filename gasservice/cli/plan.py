@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasservice.cli import terminal
+from gasservice.cli import report, terminal
 from gasservice.cli.reading import Reading, with_reading_options
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ def plan(
     ] = None,
     segment_length_m: terminal.SegmentLength = None,
     config: terminal.ConfigFile = None,
+    with_report: report.Wanted = True,
 ) -> None:
     """Plan compression, and the least curtailment if gas is short.
 
@@ -64,6 +65,7 @@ def plan(
     """
     from gasservice import planning
     from gasservice.formats import read_state, write_plan
+    from gasservice.reports import plan_report
     from gasservice.server.configuration import load_settings
     from gasservice.tables import parse_duration
 
@@ -82,8 +84,11 @@ def plan(
                 model, series, initial=state, horizon=span, settings=settings.planning, progress=progress
             )
         terminal.warn(result.warnings, reading.restate)
-        write_plan(out, replace(result, warnings=read_warnings + result.warnings))
-    _describe(result, out, reading.restate)
+        result = replace(result, warnings=read_warnings + result.warnings)
+        write_plan(out, result)
+        _describe(result, out, reading.restate)
+        if with_report:
+            report.write(out, plan_report(result), reading, settings.time_zone)
     if not result.verified:
         raise typer.Exit(terminal.NOT_VERIFIED)
 

@@ -75,9 +75,13 @@ class Reading:
         given["day_start"] = terminal.parsed("--day-start", _time_of_day, self.day_start)
         return SeriesHints(**given)
 
+    @property
+    def wants_us_units(self) -> bool:
+        return (self.units or "").lower() == "us"
+
     def restate(self, text: str) -> str:
         """Text in the units that were asked for. Amounts of gas are converted once the network is read."""
-        if (self.units or "").lower() != "us":
+        if not self.wants_us_units:
             return text
         from gasservice.network.display import in_us_units
 

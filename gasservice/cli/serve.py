@@ -27,7 +27,9 @@ def serve(
     ] = False,
     host: Annotated[str | None, _option("ADDRESS", "To listen on.  [default: 127.0.0.1]")] = None,
     port: Annotated[int | None, _option("P", "For gRPC. 0 picks a free one.  [default: 50051]")] = None,
-    http_port: Annotated[int | None, _option("P", "For /metrics. 0 picks a free one.  [default: 9464]")] = None,
+    http_port: Annotated[
+        int | None, _option("P", "For the console and /metrics. 0 picks a free one.  [default: 9464]")
+    ] = None,
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Listen beyond loopback without TLS or credentials.")
     ] = False,
@@ -58,5 +60,8 @@ def serve(
     with terminal.refusing_bad_input():
         service.serve(
             load_settings(config, flags),
-            lambda running: typer.echo(f"gasservice listening on {running.address}, metrics at {running.url}/metrics"),
+            lambda running: typer.echo(
+                f"gasservice listening on {running.address}, metrics at {running.url}/metrics\n"
+                f"The console is at {running.url}/"
+            ),
         )

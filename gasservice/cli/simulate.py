@@ -1,13 +1,17 @@
 """`gasservice simulate`: following a schedule, from files to files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasservice.cli import terminal
+from gasservice.cli import report, terminal
 from gasservice.cli.reading import Reading, with_reading_options
 from gasservice.errors import InputError
+
+if TYPE_CHECKING:
+    from gasservice.physics import Trajectory
+    from gasservice.planning import Verification
 
 _VIOLATIONS_SHOWN = 5
 
@@ -31,6 +35,7 @@ def simulate(
     ] = False,
     segment_length_m: terminal.SegmentLength = None,
     config: terminal.ConfigFile = None,
+    with_report: report.Wanted = True,
 ) -> None:
     """Simulate a schedule, and report the limits that it breaks.
 
@@ -41,6 +46,7 @@ def simulate(
     from gasservice.formats import read_state, write_simulation
     from gasservice.network.times import iso
     from gasservice.planning import verify
+    from gasservice.reports import simulation_report
     from gasservice.server.configuration import load_settings
 
     with terminal.refusing_bad_input(reading.restate):
@@ -63,6 +69,14 @@ def simulate(
             )
         check = verify(run, settings.planning)
         write_simulation(out, run, check, warnings=warnings)
+        _describe(run, check, out, reading.restate)
+        if with_report:
+            report.write(out, simulation_report(run, check, warnings=warnings), reading, settings.time_zone)
+
+
+def _describe(run: "Trajectory", check: "Verification", out: Path, restate: terminal.Restate) -> None:
+    from gasservice.network.times import iso
+
     broken = check.violations
     typer.echo(f"Simulated {iso(run.schedule.start)} to {iso(run.schedule.end)}: ", nl=False)
     typer.echo(
@@ -76,5 +90,5 @@ def simulate(
             *(("broken", f"the {violation}") for violation in broken[:_VIOLATIONS_SHOWN]),
             ("written to", str(out)),
         ],
-        reading.restate,
+        restate,
     )

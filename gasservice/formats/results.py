@@ -15,6 +15,7 @@ from gasservice.planning import Curtailment, Plan, Verdict, Verification, verify
 from gasservice.tables import write_table
 from gasservice.tables.text import FilePath
 
+REPORT = "report.html"
 _FILES = ("summary.json", "schedule.csv", "pressure.csv", "curtailment.csv", "initial_state.json", "final_state.json")
 _CURTAILMENT_HEADER = ("point", "start", "end", "desired [kg]", "granted [kg]", "curtailed [kg]", "cause")
 
@@ -74,10 +75,11 @@ def write_failure(folder: FilePath, message: str, keep: Iterable[Path] = ()) -> 
 
 
 def _cleared(folder: FilePath) -> Path:
-    """The folder, with no summary. That is written last, so it never vouches for the files of another run."""
+    """The folder, with no summary or report. Those are written last, so they never vouch for another run's files."""
     out = Path(folder)
     out.mkdir(parents=True, exist_ok=True)
-    (out / "summary.json").unlink(missing_ok=True)
+    for name in ("summary.json", REPORT):
+        (out / name).unlink(missing_ok=True)
     return out
 
 

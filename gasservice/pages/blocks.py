@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TypeAlias
 
 from gasservice.pages.charts import Chart
+from gasservice.pages.maps import Map
 from gasservice.pages.text import Text, Tone
 
 
@@ -65,7 +67,7 @@ class Picker:
     options: "Mapping[str, Block]"
 
 
-Block: TypeAlias = Paragraph | Notice | Facts | Table | Chart | Panels | Picker
+Block: TypeAlias = Paragraph | Notice | Facts | Table | Chart | Map | Panels | Picker
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """A page that has charts has a time slider too.
+    """A page that has charts has a time slider too, which starts at `time`, or else at their beginning.
 
     Times are shown in the reader's zone, or in `zone` if that is given, such as "America/Chicago". The reader can
     switch between those and UTC. With `us_units`, the page opens in US units.
@@ -87,5 +89,6 @@ class Page:
     title: str
     sections: Sequence[Section]
     subtitle: Text = ""
+    time: datetime | None = None
     zone: str | None = None
     us_units: bool = False

@@ -9,13 +9,14 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from gasservice.pages.blocks import Page, Section
+from gasservice.pages.blocks import Section
 
 _DIGITS = 6  # of an array's largest value: finer than any chart or legend shows it
+_MOST_DECIMALS = 12
 
 
-def to_json(part: Page | Section) -> str:
-    """It holds no "<", so it cannot end the script element that it is put in."""
+def to_json(part: object) -> str:
+    """Of a page or its parts. It holds no "<", so it cannot end the script element that it is put in."""
     return json.dumps(_Encoder().plain(part), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
@@ -37,7 +38,7 @@ class _Encoder:
             case datetime():
                 return {"type": "Time", "seconds": value.timestamp()}
             case np.ndarray():
-                return self._arrays.setdefault(_rounded(value), len(self._arrays))
+                return self._arrays.setdefault(_rounded(value.astype(float)), len(self._arrays))
             case list() | tuple():
                 return [self.plain(item) for item in value]
             case Mapping():  # as pairs, since JavaScript would put names that look like numbers first
@@ -57,9 +58,10 @@ def _rounded(values: NDArray[np.float64]) -> tuple[float | None, ...]:
     """Never to less than whole numbers, which keeps times to the second."""
     finite = np.isfinite(values)
     largest = float(np.abs(values[finite]).max(initial=0))
-    decimals = min(max(_DIGITS - math.ceil(math.log10(largest)), 0), 12) if largest else 0
+    decimals = min(max(_DIGITS - math.ceil(math.log10(largest)), 0), _MOST_DECIMALS) if largest else 0
     known = np.round(np.where(finite, values, 0), decimals)
-    numbers: list[float | None] = (known if decimals or largest > 2**53 else known.astype(np.int64)).tolist()
+    are_whole = largest < 2**53 and not np.any(known % 1)
+    numbers: list[float | None] = (known.astype(np.int64) if are_whole else known).tolist()
     for gap in np.flatnonzero(~finite):
         numbers[gap] = None
     return tuple(numbers)

@@ -8,13 +8,16 @@ import grpc
 
 from gasservice.errors import Problem, did_you_mean, raise_errors
 from gasservice.network import Network
+from gasservice.network.components import ComponentKind
 from gasservice.network.series_set import MAX_WEIGHT
+from gasservice.planning import Alarm, Limit
 from gasservice.server.refusals import RefusalError
 from gasservice.server.settings import Credential, Role
 
 _READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "EvaluateScenario"}
 # An operator may call anything. A method that is added later is closed to the others until it is listed here.
 _ALLOWED = {Role.VIEWER: _READS, Role.SHIPPER: _READS | {"UpdateForecast", "StreamDemands", "Replan"}}
+_POINTS = (ComponentKind.DELIVERY, ComponentKind.RECEIPT, ComponentKind.TRANSFER, ComponentKind.STORAGE)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,16 @@ class Caller:
 
     def sees(self, delivery_id: str) -> bool:
         return not self.is_shipper or delivery_id in self.deliveries
+
+    def sees_point(self, kind: str, point_id: str) -> bool:
+        return not self.is_shipper or (kind == ComponentKind.DELIVERY and point_id in self.deliveries)
+
+    def sees_alarm(self, alarm: Alarm) -> bool:
+        return self.sees_point(*alarm.point) if alarm.point else not self.is_shipper
+
+    def sees_limit(self, limit: Limit) -> bool:
+        """A limit at a point where gas enters or leaves is a term of somebody's contract."""
+        return limit.component_kind not in _POINTS or self.sees_point(limit.component_kind, limit.component_id)
 
     def check_may_call(self, method: str) -> None:
         if self.role is not Role.OPERATOR and method not in _ALLOWED[self.role]:

@@ -1,24 +1,32 @@
-"""The HTTP port, which serves the metrics to those who may see every delivery."""
+"""The HTTP port, which serves the console, and the metrics to those who may see every delivery."""
 
 from aiohttp import hdrs, web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from gasservice.server.access import Access
+from gasservice.operations.pipeline import Pipeline
+from gasservice.server.access import Access, Caller
+from gasservice.server.console.routes import Console
 from gasservice.server.refusals import RefusalError
+from gasservice.server.settings import ServiceSettings
 
 
-def http_application(registry: CollectorRegistry, access: Access) -> web.Application:
-    async def metrics(request: web.Request) -> web.Response:
+def http_application(
+    pipeline: Pipeline, settings: ServiceSettings, registry: CollectorRegistry, access: Access
+) -> web.Application:
+    def identify(request: web.Request) -> Caller:
         try:
-            caller = access.identify(request.headers.get(hdrs.AUTHORIZATION))
+            return access.identify(request.headers.get(hdrs.AUTHORIZATION))
         except RefusalError as refusal:
             raise web.HTTPUnauthorized(text=refusal.message, headers={hdrs.WWW_AUTHENTICATE: "Bearer"}) from None
-        if caller.is_shipper:
+
+    async def metrics(request: web.Request) -> web.Response:
+        if identify(request).is_shipper:
             raise web.HTTPForbidden(text="the metrics cover every delivery, so they are for operators and viewers.")
         encode, content_type = choose_encoder(request.headers.get(hdrs.ACCEPT, ""))
         return web.Response(body=encode(registry), headers={hdrs.CONTENT_TYPE: content_type})
 
     application = web.Application()
     application.router.add_get("/metrics", metrics)
+    Console(pipeline, settings, identify).add_to(application)
     return application

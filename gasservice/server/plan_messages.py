@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 
 from cachetools import LRUCache
 
-from gasservice.network.components import ComponentKind
 from gasservice.operations.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
 from gasservice.operations.questions import NoAnswer
 from gasservice.planning import Curtailment, Limit, Mode, Plan, Verification
@@ -16,7 +15,6 @@ from gasservice.v1 import gas_service_pb2 as pb
 
 _CACHED_PLANS = 4
 _WITHHELD = "The operator has the details."  # they may tell where other shippers draw gas
-_POINTS = (pb.COMPONENT_KIND_DELIVERY, pb.COMPONENT_KIND_RECEIPT, pb.COMPONENT_KIND_TRANSFER, pb.COMPONENT_KIND_STORAGE)
 
 
 @dataclass(frozen=True)
@@ -43,12 +41,10 @@ class PlanMessages:
         parts, chosen = self._details(published), view.deliveries
         message.deliveries.extend(one for one in parts.deliveries if chosen is None or one.delivery_id in chosen)
         message.curtailments.extend(
-            span
-            for span in parts.curtailments
-            if chosen is None or (span.component_kind == pb.COMPONENT_KIND_DELIVERY and span.component_id in chosen)
+            sent if span.cause is None or view.caller.sees_limit(span.cause) else _with_cause_withheld(sent)
+            for span, sent in zip(published.plan.curtailments, parts.curtailments, strict=True)
+            if chosen is None or (sent.component_kind == pb.COMPONENT_KIND_DELIVERY and sent.component_id in chosen)
         )
-        if view.caller.is_shipper:
-            _withhold_others_limits(message, view.caller)
         # Pressures and compressor flows would let a shipper work out what its neighbours take.
         if view.detail == pb.PLAN_VIEW_FULL and not view.caller.is_shipper:
             message.MergeFrom(parts.operation)
@@ -82,7 +78,7 @@ def no_answer_message(answer: NoAnswer, caller: Caller) -> pb.NoAnswer:
 def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
     """For a shipper, the mode, the total cut and the alarms are those of its own deliveries."""
     plan, cycle = published.plan, published.cycle
-    spans = [span for span in plan.curtailments if _sees(caller, span.component_kind, span.component_id)]
+    spans = [span for span in plan.curtailments if caller.sees_point(span.component_kind, span.component_id)]
     message = pb.Plan(
         revision=cycle.revision,
         forecast_revision=cycle.forecast_revision,
@@ -95,7 +91,7 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
         alarms=[
             pb.Alarm(kind=pb.AlarmKind.Value(f"ALARM_KIND_{alarm.kind}"), message=alarm.message)
             for alarm in plan.alarms
-            if not caller.is_shipper or (alarm.point and _sees(caller, *alarm.point))
+            if caller.sees_alarm(alarm)
         ],
         curtailed_kg=sum(span.curtailed_kg for span in spans),
         cut_tolerance_kg_per_s=plan.cut_tolerance_kg_per_s,
@@ -111,16 +107,11 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
     return message
 
 
-def _sees(caller: Caller, kind: str, component_id: str) -> bool:
-    return not caller.is_shipper or (kind == ComponentKind.DELIVERY and caller.sees(component_id))
-
-
-def _withhold_others_limits(message: pb.Plan, shipper: Caller) -> None:
-    """A limit at a point where gas enters or leaves is a term of somebody's contract."""
-    for cause in (span.cause for span in message.curtailments):
-        is_own = cause.component_kind == pb.COMPONENT_KIND_DELIVERY and shipper.sees(cause.component_id)
-        if cause.component_kind in _POINTS and not is_own:
-            cause.CopyFrom(pb.Limit(kind=cause.kind, description="a limit at another party's point"))
+def _with_cause_withheld(span: pb.Curtailment) -> pb.Curtailment:
+    withheld = pb.Curtailment()
+    withheld.CopyFrom(span)
+    withheld.cause.CopyFrom(pb.Limit(kind=span.cause.kind, description="a limit at another party's point"))
+    return withheld
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,8 @@ async def running(
         stack.push_async_callback(pipeline.close)
         metrics.registry.register(Gauges(pipeline, quotas))
 
-        http = web.AppRunner(http_application(metrics.registry, access), access_log=None, shutdown_timeout=0.5)
+        application = http_application(pipeline, settings, metrics.registry, access)
+        http = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
         await http.setup()
         stack.push_async_callback(http.cleanup)
         url = await listening.open_http_port(http, settings, tls)

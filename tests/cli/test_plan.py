@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from gasservice import examples
 from gasservice.cli import app
+from tests.pages.reading import embedded_page, facts, notices, parts
 
 NETWORK = examples.NETWORK
 
@@ -91,3 +92,22 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, forecast, options, 
     result = run("plan", NETWORK, "--forecast", tmp_path / "f.csv", *options, "--out", tmp_path / "out")
     assert (result.exit_code, (tmp_path / "out").exists()) == (2, False)
     assert message in result.output
+
+
+def test_a_plan_s_report_agrees_with_its_summary(planned):
+    page = embedded_page(planned / "report.html")
+    assert (list(notices(page)), facts(page)["Mode"]) == (["Verified", "Gas is cut"], "MLS")
+    assert parts(page, "Amount")[0]["value"] == summary(planned)["curtailed_kg"]
+
+
+def test_a_report_takes_the_command_s_units_and_zone_and_never_outlives_its_run(tmp_path):
+    command = ["simulate", NETWORK, "--out", tmp_path, "--schedule"]
+    (light := tmp_path / "light.csv").write_text("time,compressor:1\n2027-01-15T00:00Z,1.6\n2027-01-15T01:00Z,1.6\n")
+    (heavy := tmp_path / "heavy.csv").write_text(
+        "time,delivery:18 [kg/s]\n2027-01-15T00:00Z,900\n2027-01-16T00:00Z,900\n"
+    )
+    report = tmp_path / "report.html"
+    for arguments, exit_code in (([light, "--no-report"], 0), ([heavy], 1)):
+        assert str(report) in run(*command, light, "--units", "us", "--time-zone", "America/Chicago").output
+        assert (embedded_page(report)["zone"], embedded_page(report)["us_units"]) == ("America/Chicago", True)
+        assert (run(*command, *arguments).exit_code, report.exists()) == (exit_code, False)

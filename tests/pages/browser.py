@@ -1,7 +1,5 @@
 """Fixtures that open pages in headless Chromium. A page's script error, or a request elsewhere, fails the test."""
 
-import json
-import re
 import shutil
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -61,9 +59,3 @@ def legend(figure):
     names, values = (figure.locator(f".legend {part}").all_text_contents() for part in (".name", "b"))
     numbers = [None if value == "–" else float(value.replace(",", "").replace("−", "-")) for value in values]
     return dict(zip(names, numbers, strict=True))
-
-
-def embedded_page(path):
-    """The data of a report, for tests that need no browser."""
-    found = re.search(r'<script type="application/json" id="page">(.*?)</script>', path.read_text(encoding="utf-8"))
-    return json.loads(found[1])

@@ -24,7 +24,8 @@ from gasservice.pages import (
     Unit,
     write_report,
 )
-from tests.pages.browser import chart, embedded_page, legend, slide_to
+from tests.pages.browser import chart, legend, slide_to
+from tests.pages.reading import embedded_page
 
 MARKUP = '</script><!--<img src=x onerror="document.title=1"><b>%{x}</b>{style}'
 LENGTH = Unit("km", 1e3, us=Unit("mi", 1609.344))

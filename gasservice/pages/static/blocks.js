@@ -3,12 +3,24 @@
 /** What the reader has picked, unfolded or zoomed, by section and name. It outlasts the redrawing of a section. */
 const remembered = new Map();
 
+/** An element of the class "sized" is drawn by its `draw` when it first has a size, and again when that changes. */
+const sizes = new ResizeObserver((entries) => {
+  for (const { target } of entries) if (target.isConnected && target.clientWidth) target.draw();
+});
+
+/** Let go of the drawings in an element that is leaving the page. */
+function discard(part) {
+  for (const drawing of part.querySelectorAll(".sized")) sizes.unobserve(drawing);
+  for (const plot of part.querySelectorAll(".plot")) Plotly.purge(plot);
+}
+
 const DRAWINGS = {
   Paragraph: ({ text }) => element("p", words(text)),
   Notice: drawNotice,
   Facts: ({ facts }) => element("dl.facts", facts.map(drawFact)),
   Table: drawTable,
   Chart: drawChart,
+  Map: drawMap,
   Panels: drawPanels,
   Picker: drawPicker,
 };

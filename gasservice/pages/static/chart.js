@@ -4,29 +4,16 @@
 // From the schemes of Okabe and Ito and of Paul Tol, which stay distinct with any common colour blindness.
 const COLOURS = "#0072b2 #e69f00 #009e73 #cc79a7 #56b4e9 #d55e00 #332288 #999933 #882255 #8a939e".split(" ");
 const LEVEL_COLOUR = "#1c2530";
-const MARGIN = { l: 52, r: 14, t: 6, b: 40 };
+const MARGIN = { l: 52, r: 22, t: 6, b: 40 };
 const TICK_STEPS_MIN = [1, 5, 15, 30, 60, 120, 180, 360, 720, 1440];
 const TICK_ROOM_PX = 64;
-
-/** Plots are drawn when they first have a size, and again when that changes. */
-const plotSizes = new ResizeObserver((entries) => {
-  for (const { target } of entries) if (target.isConnected && target.clientWidth) target.draw();
-});
-
-/** Let go of the plots in an element that is leaving the page. */
-function discard(part) {
-  for (const plot of part.querySelectorAll(".plot")) {
-    plotSizes.unobserve(plot);
-    Plotly.purge(plot);
-  }
-}
 
 function drawChart(chart, scope) {
   const curves = curvesOf(chart, scope);
   const levels = chart.levels.filter((level) => level.value !== null);
   const rows = curves.map((curve) => legendRow(curve.name, curve.style, curve.colour));
   const levelRows = levels.map(({ name, value }) => legendRow(name, "level", LEVEL_COLOUR, numberText(value, chart.unit)));
-  const [plot, cursor, moment] = [element("div.plot"), element("div.cursor"), element("span.moment")];
+  const [plot, cursor, moment] = [element("div.plot.sized"), element("div.cursor"), element("span.moment")];
   const zoomOut = Object.assign(button("Zoom out", () => zoom(whole)), { hidden: true });
   const { name: unitName } = shownUnit(chart.unit);
   const figure = element(
@@ -68,7 +55,7 @@ function drawChart(chart, scope) {
   plot.onpointermove = (event) => figure.showTime(timeUnder(event));
   plot.onpointerleave = () => figure.showTime(timeline.time);
   plot.onclick = (event) => timeline.choose(timeUnder(event));
-  if (curves.length) plotSizes.observe(plot);
+  if (curves.length) sizes.observe(plot);
   return figure;
 }
 
@@ -147,21 +134,23 @@ function layoutOf(unit, levels, xaxis, range, plot) {
 function timeAxis([start, end], widthPx) {
   const wantedMin = ((end - start) / MINUTE_S) * (TICK_ROOM_PX / widthPx);
   const stepMin = TICK_STEPS_MIN.find((step) => step >= wantedMin) ?? TICK_STEPS_MIN.at(-1);
-  const probe = Math.min(stepMin, 15) * MINUTE_S; // every zone is a whole number of quarter hours from UTC
+  const apartS = Math.ceil(wantedMin / stepMin) * stepMin * MINUTE_S;
+  const probeS = Math.min(stepMin, 15) * MINUTE_S; // every zone is a whole number of quarter hours from UTC
   const ticks = [];
-  for (let time = Math.ceil(start / probe) * probe; time <= end; time += probe) {
+  for (let time = Math.ceil(start / probeS) * probeS; time <= end; time += probeS) {
     const face = clockFace(time);
-    if ((face.hour * 60 + Number(face.minute)) % stepMin === 0) ticks.push({ time, ...face });
+    if ((face.hour * 60 + Number(face.minute)) % stepMin) continue;
+    ticks.push({ time, ...face });
+    time += Math.max(apartS - 2 * HOUR_S, 0); // short of the next tick, even if the clocks go forward
   }
-  const kept = ticks.filter((_, i) => i % Math.ceil(wantedMin / stepMin) === 0);
-  const date = (tick, i) => (tick.day === kept[i - 1]?.day ? "" : `<br>${tick.day} ${tick.month}`);
+  const date = (tick, i) => (tick.day === ticks[i - 1]?.day && apartS < DAY_S ? "" : `<br>${tick.day} ${tick.month}`);
   return {
     type: "linear",
     range: [start, end],
     tickangle: 0,
     ticklabeloverflow: "allow",
     ticklabelstandoff: 3,
-    tickvals: kept.map(({ time }) => time),
-    ticktext: kept.map((tick, i) => `${tick.hour}:${tick.minute}${date(tick, i)}`),
+    tickvals: ticks.map(({ time }) => time),
+    ticktext: ticks.map((tick, i) => `${tick.hour}:${tick.minute}${date(tick, i)}`),
   };
 }

@@ -7,7 +7,10 @@ let shownPage = null;
 
 /** Draw a page. If one is shown already, only the sections that differ are drawn again. */
 function showPage(page) {
-  if (!shownPage) offerChoices(page);
+  if (!shownPage) {
+    offerChoices(page);
+    timeline.chosen = page.time?.seconds ?? null;
+  }
   shownPage = page;
   const earlier = new Map(drawnSections);
   drawnSections.clear();

@@ -82,8 +82,10 @@ function words(text) {
   switch (text.type) {
     case "Amount":
       return [amountText(text.value, text.unit, text.signed)];
-    case "Time":
-      return [Object.assign(element("time", timeText(text.seconds)), { title: fullTimeText(text.seconds) })];
+    case "Time": {
+      const onclick = () => timeline.choose(text.seconds);
+      return [Object.assign(element("time", timeText(text.seconds)), { title: fullTimeText(text.seconds), onclick })];
+    }
     case "Wording":
       return [text[reader.units]];
     case "Flag":

@@ -13,7 +13,7 @@ const timeline = {
   },
 
   choose(time) {
-    this.chosen = time;
+    this.chosen = time === null ? null : Math.min(Math.max(time, this.start), this.end);
     this.show();
   },
 
@@ -37,7 +37,7 @@ const timeline = {
   },
 };
 
-slider.oninput = () => timeline.choose(Math.min(Math.max(Number(slider.value), timeline.start), timeline.end));
+slider.oninput = () => timeline.choose(Number(slider.value));
 document.getElementById("to-now").onclick = () => timeline.choose(null);
 
 /** The index of the last of the times that is not after `time`, or with `before`, the last that is before it. */

@@ -1,0 +1,164 @@
+// Maps, as SVG. Zooming moves the nodes apart and keeps their size, so it makes room for more labels.
+
+const OUTLINES = {
+  dot: "M-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0-7 0",
+  disc: "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0",
+  square: "M-6-6h12v12h-12z",
+  arrow: "M-6-7 8 0-6 7z",
+  "bow-tie": "M-7-5 7 5V-5L-7 5z",
+};
+const ROOMY_NODE_PX2 = 4500; // with less of the map than this to each node, all are drawn smaller
+const PARALLEL_GAP_PX = 16;
+const LABEL_PX = { letter: 7, height: 13 };
+
+function svgElement(selector, attributes = {}, ...children) {
+  const [tag, ...classes] = selector.split(".");
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  made.classList.add(...classes);
+  made.append(...children.flat());
+  return withAttributes(made, attributes);
+}
+
+function withAttributes(target, attributes) {
+  for (const [name, value] of Object.entries(attributes)) target.setAttribute(name, value);
+  return target;
+}
+
+function drawMap(map, scope) {
+  const nodes = map.nodes.map((node) => nodeOf(node, scope.arrays));
+  const links = map.links.map((link) => linkOf(link, nodes, scope.arrays));
+  for (const twins of parallel(links)) {
+    twins.forEach((link, i) => (link.bend = (i - (twins.length - 1) / 2) * (link.ends[0] === twins[0].ends[0] ? 1 : -1)));
+  }
+  const layers = [links.flatMap(({ halves }) => halves), links.flatMap(({ marker }) => marker ?? [])];
+  const svg = svgElement("svg.sized", {}, ...layers, nodes.map(({ group }) => group), nodes.map(({ text }) => text));
+  const view = new Viewport(svg, nodes.map(({ position }) => position), JSON.stringify([scope.title, "view"]));
+  const moment = element("span.moment");
+  const figure = element(
+    "figure.map.timed",
+    element("figcaption", element("h3", words(map.title)), element("span.zoom", view.buttons()), moment),
+    element("div.frame", svg),
+    mapKey(map),
+    optional("p.remark", map.note),
+  );
+  svg.onclick = ({ target }) => {
+    const name = !view.wasDragged && target.closest("[data-name]")?.dataset.name;
+    for (const picker of name ? figure.closest("section").querySelectorAll(".picker") : []) picker.pick(name);
+  };
+  svg.draw = () => figure.showTime(timeline.time);
+  figure.showTime = (time) => {
+    const times = scope.arrays[map.times];
+    const before = Math.max(indexAt(times, time), 0);
+    const row = times[before + 1] - time < time - times[before] ? before + 1 : before;
+    const { project, areaPx2 } = view.projection();
+    const scale = Math.min(Math.max(Math.sqrt(areaPx2 / nodes.length / ROOMY_NODE_PX2), 0.5), 1);
+    for (const node of nodes) showNode(node, map, row, project(node.position), scale);
+    for (const link of links) showLink(link, row, scale);
+    placeLabels(nodes, links, svg);
+    moment.textContent = timeText(times[row]);
+  };
+  sizes.observe(svg);
+  return figure;
+}
+
+function nodeOf(node, arrays) {
+  const [ring, mark, tip] = [svgElement("circle.ring", { r: 10.5 }), markOf(node.shape), svgElement("title")];
+  const group = svgElement("g.node", { "data-name": node.name }, svgElement("circle.reach", { r: 10 }), ring, mark, tip);
+  const text = svgElement("text", {}, node.label);
+  const [values, shades, ringed] = [node.values, node.shades, node.ringed].map((index) => arrays[index]);
+  return { ...node, values, shades, ringed, group, ring, mark, tip, text };
+}
+
+function markOf(shape) {
+  return svgElement("path.mark", { d: OUTLINES[shape] });
+}
+
+function linkOf(link, nodes, arrays) {
+  const tip = () => svgElement("title", {}, link.name);
+  return {
+    ends: link.ends.map((index) => nodes[index]),
+    active: arrays[link.active],
+    halves: link.ends.map(() => svgElement(link.shape ? "line.thin" : "line", {}, tip())),
+    marker: link.shape && svgElement("g.marker", { "data-name": link.name }, markOf(link.shape), tip()),
+  };
+}
+
+/** The links in groups that join the same two nodes. */
+function parallel(links) {
+  const groups = new Map();
+  for (const link of links) {
+    const pair = JSON.stringify(link.ends.map(({ name }) => name).sort());
+    groups.set(pair, [...(groups.get(pair) ?? []), link]);
+  }
+  return groups.values();
+}
+
+function showNode(node, map, row, [x, y], scale) {
+  const shade = map.shades[node.shades[row]];
+  const size = scale * (1 + 0.15 * shade.urgency);
+  const isRinged = Boolean(node.ringed[row]);
+  Object.assign(node, { x, y, shade, isRinged, radius: size * (isRinged ? 12 : node.shape === "dot" ? 4 : 7) });
+  node.group.setAttribute("transform", `translate(${x} ${y}) scale(${size})`);
+  node.mark.setAttribute("fill", shade.colour);
+  node.ring.style.display = isRinged ? "" : "none";
+  const lines = [`${node.name}: ${amountText(node.values[row], map.unit)}, ${shade.meaning}`, words(node.details).join("")];
+  node.tip.textContent = [...lines, isRinged && map.ring].filter(Boolean).join("\n");
+}
+
+function showLink(link, row, scale) {
+  const [from, to] = link.ends;
+  const angle = Math.atan2(to.y - from.y, to.x - from.x);
+  const aside = link.bend * PARALLEL_GAP_PX * scale;
+  link.x = (from.x + to.x) / 2 - aside * Math.sin(angle);
+  link.y = (from.y + to.y) / 2 + aside * Math.cos(angle);
+  link.radius = 7 * scale;
+  link.ends.forEach(({ x, y, shade }, i) =>
+    withAttributes(link.halves[i], { x1: x, y1: y, x2: link.x, y2: link.y, stroke: shade.colour, "stroke-width": 3.5 * scale }),
+  );
+  const degrees = (angle * 180) / Math.PI;
+  link.marker?.setAttribute("transform", `translate(${link.x} ${link.y}) rotate(${degrees}) scale(${scale})`);
+  link.marker?.classList.toggle("active", Boolean(link.active?.[row]));
+}
+
+/** Label the most urgent nodes first, each on a side where it covers nothing. A label with no room is left out. */
+function placeLabels(nodes, links, svg) {
+  const [width, height] = [svg.clientWidth, svg.clientHeight];
+  const isInside = ({ x, y, w, h }) => x >= w && y >= h && x <= width - w && y <= height - h;
+  const taken = [...nodes, ...links.filter(({ marker }) => marker)].map(({ x, y, radius }) => ({ x, y, w: radius, h: radius }));
+  const isFree = (a) => !taken.some((b) => Math.abs(a.x - b.x) < a.w + b.w && Math.abs(a.y - b.y) < a.h + b.h);
+  const rank = ({ isRinged, shade, shape }) => 8 * isRinged + 2 * shade.urgency + (shape !== "dot");
+  const neighbours = new Map(nodes.map((node) => [node, []]));
+  for (const { ends } of links) ends.forEach((end, i) => neighbours.get(end).push(ends[1 - i]));
+  for (const node of [...nodes].sort((a, b) => rank(b) - rank(a))) {
+    const [w, h] = [(node.label.length * LABEL_PX.letter) / 2 + 1, LABEL_PX.height / 2];
+    const boxes = sidesOf(node, neighbours.get(node)).map(([dx, dy]) => {
+      return { x: node.x + dx * (node.radius + w + 1), y: node.y + dy * (node.radius + h + 1), w, h };
+    });
+    const box = boxes.find((one) => isInside(one) && isFree(one));
+    node.text.style.display = box ? "" : "none";
+    node.text.classList.toggle("urgent", rank(node) > 3);
+    if (!box) continue;
+    withAttributes(node.text, { x: box.x, y: box.y });
+    taken.push(box);
+  }
+}
+
+/** The eight sides of a node, beginning with those that are furthest from its links. */
+function sidesOf(node, neighbours) {
+  const bearings = neighbours.map(({ x, y }) => Math.atan2(y - node.y, x - node.x));
+  const crowding = ([dx, dy]) => Math.max(-1, ...bearings.map((bearing) => Math.cos(bearing - Math.atan2(dy, dx))));
+  const sides = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -0.6], [-1, -0.6], [1, 0.6], [-1, 0.6]];
+  return sides.sort((a, b) => crowding(a) - crowding(b));
+}
+
+function mapKey({ shades, key, ring }) {
+  const sample = (...parts) => svgElement("svg.sample", { viewBox: "-12 -12 24 24" }, ...parts);
+  const row = (picture, meaning) => element("li", picture, meaning);
+  const shadeRows = shades.map(({ meaning, colour, urgency }) => {
+    const mark = withAttributes(markOf("disc"), { fill: colour, transform: `scale(${1 + 0.15 * urgency})` });
+    return row(sample(mark), meaning);
+  });
+  const shapeRows = key.map(([shape, meaning]) => row(sample(withAttributes(markOf(shape), { fill: "white" })), meaning));
+  const ringRows = ring ? row(sample(svgElement("circle.ring", { r: 9 })), ring) : [];
+  return [element("ul.legend", shadeRows), element("ul.legend", shapeRows, ringRows)];
+}

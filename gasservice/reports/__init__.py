@@ -1,0 +1,5 @@
+"""What people see of a plan, a simulation or a study. The console and the reports are made of the same sections."""
+
+from gasservice.reports.files import plan_report, simulation_report
+
+__all__ = ["plan_report", "simulation_report"]

@@ -1,0 +1,120 @@
+"""Who gets what under a plan, and who is cut and why. These sections are all that a shipper sees of one."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from gasservice.network import Series, SeriesKey, SeriesKind
+from gasservice.network.components import ComponentKind
+from gasservice.pages import Amount, Block, Chart, Curve, Panels, Picker, Section, Style, Table, Text
+from gasservice.planning import Curtailment, Limit, Plan
+from gasservice.planning.curtailment import Allocation
+from gasservice.reports.wording import PERCENT, GasUnits
+
+
+@dataclass(frozen=True, eq=False)
+class Grants:
+    """The part of a plan's allocations and cuts that one reader may see. `withheld` causes are not to be named."""
+
+    units: GasUnits
+    allocations: Mapping[SeriesKey, Allocation]
+    cuts: Sequence[Curtailment]
+    firm: frozenset[SeriesKey]
+    withheld: frozenset[Limit] = frozenset()
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Grants":
+        network = plan.initial_state.mesh.network
+        firm = [*(one for one in network.deliveries if one.firm), *(one for one in network.transfers if one.firm)]
+        keys = frozenset(map(SeriesKey.of, (*firm, *network.receipts)))
+        return cls(GasUnits(network.gas), plan.allocations, plan.curtailments, keys)
+
+    @property
+    def curtailed_kg(self) -> float:
+        return sum(cut.curtailed_kg for cut in self.cuts)
+
+    def cause_of(self, cut: Curtailment) -> Text:
+        if cut.cause is None:
+            return "lower flow that its owner accepted"
+        return (
+            f"{cut.cause.kind} at another party's point" if cut.cause in self.withheld else self.units.bound(cut.cause)
+        )
+
+    def contract_of(self, key: SeriesKey) -> str:
+        return "firm" if key in self.firm else "as planned" if key.kind is SeriesKind.STORAGE else "interruptible"
+
+
+def key_of(cut: Curtailment) -> SeriesKey:
+    return SeriesKey(SeriesKind(cut.component_kind), cut.component_id)
+
+
+def name_of(key: SeriesKey) -> str:
+    return f"{ComponentKind(key.kind)} {key.id}"
+
+
+def cuts_sections(grants: Grants) -> list[Section]:
+    """One section, or none if nothing is cut."""
+    columns = ["Who", "Contract", "From", "Until", "Cut", "Of request", "Deepest", "Caused by the"]
+    rows = [_cut_row(grants, cut) for cut in grants.cuts]
+    return [Section("Cuts", [Table(columns, rows)])] if rows else []
+
+
+def deliveries_sections(grants: Grants) -> list[Section]:
+    """One section, or none if no gas is taken or given at any point. Those that are cut most come first."""
+    if not grants.allocations:
+        return []
+    cut_kg = dict.fromkeys(grants.allocations, 0.0)
+    for cut in grants.cuts:
+        cut_kg[key_of(cut)] += cut.curtailed_kg
+    desired_kg = {key: abs(flows.desired).integral() for key, flows in grants.allocations.items()}
+    order = sorted(cut_kg, key=lambda key: (-cut_kg[key], key.kind is not SeriesKind.DELIVERY, -desired_kg[key]))
+    charts = {name_of(key): _flow_chart(grants, f"Gas at {name_of(key)}", [grants.allocations[key]]) for key in order}
+    panels: list[Block] = [Picker("Show", charts)] if len(charts) > 1 else list(charts.values())
+    deliveries = [flows for key, flows in grants.allocations.items() if key.kind is SeriesKind.DELIVERY]
+    if len(deliveries) > 1:
+        panels.insert(0, _flow_chart(grants, f"All {len(deliveries)} deliveries", deliveries))
+    rows: list[list[Text]] = []
+    for key in order:
+        masses = desired_kg[key], desired_kg[key] - cut_kg[key], cut_kg[key]
+        rows.append([name_of(key), grants.contract_of(key), *(Amount(mass, grants.units.mass) for mass in masses)])
+    table = Table(["Who", "Contract", "Requested", "Granted", "Cut"], rows, shown=5)
+    return [Section("Deliveries", [Panels(panels), table])]
+
+
+def _cut_row(grants: Grants, cut: Curtailment) -> list[Text]:
+    key, units = key_of(cut), grants.units
+    flows = grants.allocations[key]
+    gap = abs(flows.desired - flows.granted).over(cut.start.timestamp(), cut.end.timestamp())
+    return [
+        name_of(key),
+        grants.contract_of(key),
+        cut.start,
+        cut.end,
+        Amount(cut.curtailed_kg, units.mass),
+        Amount(cut.curtailed_kg / cut.desired_kg, PERCENT),
+        Amount(gap.values.max(), units.flow),
+        grants.cause_of(cut),
+    ]
+
+
+def _flow_chart(grants: Grants, title: str, allocations: Sequence[Allocation]) -> Chart:
+    """What is granted, with what is cut stacked on it up to what is requested."""
+    desired = _total(flows.desired for flows in allocations)
+    accepted = _total(flows.accepted for flows in allocations)
+    granted = _total(flows.granted for flows in allocations)
+    curves = [_curve("granted", granted, Style.STACKED), _curve("cut", desired - granted, Style.STACKED)]
+    curves.append(_curve("requested", desired, Style.LINE, like="granted"))
+    if np.any((desired - accepted).values):
+        curves.append(_curve("accepted", accepted, Style.DASHED))
+    return Chart(title, grants.units.flow, curves)
+
+
+def _total(series: Iterable[Series]) -> Series:
+    return reduce(add, series)
+
+
+def _curve(name: str, series: Series, style: Style, like: str | None = None) -> Curve:
+    return Curve(name, series.times, series.values, style, like=like)

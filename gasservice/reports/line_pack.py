@@ -1,0 +1,40 @@
+"""The gas that the pipes and the storage fields hold, and the flows that change it."""
+
+import numpy as np
+
+from gasservice.pages import Block, Chart, Level, Panels, Picker, Section
+from gasservice.reports.run import Run
+
+
+def line_pack_section(run: Run) -> Section:
+    held = Chart("Gas in the pipes", run.units.stock, [run.curve("line pack", run.prediction.line_pack_kg)])
+    blocks: list[Block] = [Panels([held, _balance_chart(run)])]
+    if fields := run.network.storages:
+        blocks.append(Picker("Storage", {str(field): _storage(run, i) for i, field in enumerate(fields)}))
+    return Section("Line pack", blocks)
+
+
+def _balance_chart(run: Run) -> Chart:
+    network = run.network
+    points = (*network.scheduled_receipts, *network.deliveries, *network.transfers, *network.storages)
+    inflows = np.array(
+        [*run.prediction.slack_supply_kg_per_s.T, *(point.inward * run.input(point) for point in points)]
+    )
+    entering, leaving = (np.maximum(sign * inflows, 0).sum(axis=0) for sign in (1, -1))
+    return Chart("Gas entering and leaving", run.units.flow, [run.curve("in", entering), run.curve("out", leaving)])
+
+
+def _storage(run: Run, index: int) -> Panels:
+    field, units = run.network.storages[index], run.units
+    inventory = run.curve("inventory", run.prediction.storage_inventory_kg[:, index])
+    room = [Level("minimum", field.min_inventory_kg), Level("maximum", field.max_inventory_kg)]
+    rates = [
+        Level("most injected", -field.max_injection_kg_per_s),
+        Level("most withdrawn", field.max_withdrawal_kg_per_s),
+    ]
+    return Panels(
+        [
+            Chart(f"Gas in {field}", units.stock, [inventory], room),
+            Chart(f"Flow from {field}", units.flow, [run.curve("withdrawn", run.input(field))], rates),
+        ]
+    )

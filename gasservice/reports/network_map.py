@@ -1,0 +1,102 @@
+"""The map of a network, coloured by how near each pressure is to its limits."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasservice.network import Compressor, Regulator, Valve
+from gasservice.network.components import Edge, Point
+from gasservice.pages.maps import Link, Map, Node, Shade, Shape
+from gasservice.planning import Curtailment
+from gasservice.reports.layout import has_coordinates, positions_of
+from gasservice.reports.run import Run
+from gasservice.reports.stations import is_working
+from gasservice.reports.wording import PRESSURE, listed
+
+_AT, _NEAR = 0.03, 0.15  # shares of a junction's allowed range
+# Orange against blue, and darker and larger towards a limit, so that no reader has to tell red from green.
+_SHADES = (
+    Shade("below min", "#7a1f00", 3),
+    Shade("at min", "#e8710a", 2),
+    Shade("near min", "#fdc980", 1),
+    Shade("clear", "#b9c0c9"),
+    Shade("near max", "#9ccbf0", 1),
+    Shade("at max", "#2b7fd0", 2),
+    Shade("above max", "#14206b", 3),
+)
+_CLEAR = 3
+_KEY = {
+    Shape.SQUARE: "supply",
+    Shape.DISC: "delivery",
+    Shape.ARROW: "compressor, filled when running",
+    Shape.BOW_TIE: "valve or regulator, filled when shut or throttling",
+}
+
+
+def network_map(run: Run, cuts: Sequence[Curtailment] = ()) -> Map:
+    nodes, links = list(_nodes(run, cuts)), list(_links(run))
+    shapes = {part.shape for part in nodes} | {part.shape for part in links}
+    note = f'"At" is within {_AT:.0%} of a junction\'s allowed range, and "near" within {_NEAR:.0%}.'
+    return Map(
+        title="Pressure margin",
+        times=run.times[run.drawn],
+        unit=PRESSURE,
+        nodes=nodes,
+        links=links,
+        shades=_SHADES,
+        key={shape: meaning for shape, meaning in _KEY.items() if shape in shapes},
+        ring="being cut" if cuts else "",
+        note=note if has_coordinates(run.network) else f"{note} The layout is schematic.",
+    )
+
+
+def _nodes(run: Run, cuts: Sequence[Curtailment]) -> Iterator[Node]:
+    network, times, shades = run.network, run.times[run.drawn], _shades(run)
+    points: dict[str, list[Point]] = {junction.id: [] for junction in network.junctions}
+    for point in network.points:
+        points[point.junction].append(point)
+    is_cut = {str(point): np.zeros(len(times), bool) for point in network.points}
+    for cut in cuts:
+        is_cut[f"{cut.component_kind} {cut.component_id}"] |= (cut.start.timestamp() <= times) & (
+            times <= cut.end.timestamp()
+        )
+    for i, (junction, (east, north)) in enumerate(zip(network.junctions, positions_of(network), strict=True)):
+        here = points[junction.id]
+        supplies = junction.slack_pressure_pa is not None or any(point.inward > 0 for point in here)
+        yield Node(
+            name=str(junction),
+            label=junction.id,
+            details=listed(list(map(str, here))) if here else "",
+            position=(east, north),
+            shape=Shape.SQUARE if supplies else Shape.DISC if here else Shape.DOT,
+            values=run.prediction.junction_pressure_pa[run.drawn, i],
+            shades=shades[:, i],
+            ringed=np.any([np.zeros(len(times), bool), *(is_cut[str(point)] for point in here)], axis=0),
+        )
+
+
+def _shades(run: Run) -> NDArray[np.intp]:
+    """[time, junction]. Without a maximum, a junction's range is taken to end at its highest pressure."""
+    (low, high), margins = run.pressure_limits_pa, run.margins_pa[:, run.drawn]
+    allowed = np.where(np.isfinite(high), high, run.prediction.junction_pressure_pa.max(axis=0)) - low
+    least = margins.min(axis=0)
+    is_broken = least < -run.verification.pressure_tolerance_pa
+    urgency = np.select([is_broken, ~run.watched, least <= _AT * allowed, least <= _NEAR * allowed], [3, 0, 2, 1])
+    shades: NDArray[np.intp] = _CLEAR + np.where(margins[0] <= margins[1], -urgency, urgency)
+    return shades
+
+
+def _links(run: Run) -> Iterator[Link]:
+    index = {junction.id: i for i, junction in enumerate(run.network.junctions)}
+    for edge in (*run.network.pipes, *run.network.links):
+        shape, active = _marker(run, edge)
+        yield Link(
+            name=str(edge), ends=(index[edge.from_junction], index[edge.to_junction]), shape=shape, active=active
+        )
+
+
+def _marker(run: Run, edge: Edge) -> tuple[Shape | None, NDArray[np.bool_] | None]:
+    if isinstance(edge, Compressor | Regulator | Valve):
+        return Shape.ARROW if isinstance(edge, Compressor) else Shape.BOW_TIE, is_working(run, edge)[run.drawn]
+    return None, None

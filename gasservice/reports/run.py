@@ -1,0 +1,83 @@
+"""What the sections about pipes and stations show: one simulated run, whether of a plan or of a given schedule."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasservice.network import Network, SeriesKey, SeriesSet
+from gasservice.network.components import Component
+from gasservice.network.series import Array
+from gasservice.network.topology import allowed_pressures
+from gasservice.pages import Curve, Style
+from gasservice.physics import Trajectory
+from gasservice.planning import Plan, Verification
+from gasservice.planning.plans import Prediction
+from gasservice.reports.wording import GasUnits
+
+_MOST_SPANS = 500  # about the width of a chart in pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    network: Network
+    schedule: SeriesSet
+    prediction: Prediction
+    verification: Verification
+    compression_energy_j: float
+
+    @classmethod
+    def of_plan(cls, plan: Plan) -> "Run":
+        network = plan.initial_state.mesh.network
+        return cls(network, plan.schedule, plan.prediction, plan.verification, plan.compression_energy_j)
+
+    @classmethod
+    def of_simulation(cls, trajectory: Trajectory, verification: Verification) -> "Run":
+        network, prediction = trajectory.mesh.network, Prediction.of(trajectory)
+        return cls(network, trajectory.schedule, prediction, verification, trajectory.compression_energy_j)
+
+    @property
+    def units(self) -> GasUnits:
+        return GasUnits(self.network.gas)
+
+    @property
+    def times(self) -> Array:
+        return self.prediction.times
+
+    def input(self, component: Component) -> Array:
+        """A point's flow, a station's ratio or a valve's position, at each time."""
+        return self.schedule.series[SeriesKey.of(component)].at(self.times)
+
+    @cached_property
+    def pressure_limits_pa(self) -> Array:
+        """[minimum or maximum, junction]: the tightest of a junction's own and those of what meets it."""
+        network = self.network
+        allowed = allowed_pressures(network.junctions, (*network.pipes, *network.links, *network.points))
+        return np.array(list(allowed.values())).T
+
+    @cached_property
+    def margins_pa(self) -> Array:
+        """[to the minimum or to the maximum, time, junction]. Negative past a limit."""
+        (low, high), pressures = self.pressure_limits_pa, self.prediction.junction_pressure_pa
+        return np.array([pressures - low, high - pressures])
+
+    @cached_property
+    def watched(self) -> NDArray[np.bool_]:
+        """The junctions whose margin matters. A slack is held at a given pressure, which is often its very limit."""
+        free = np.array([junction.slack_pressure_pa is None for junction in self.network.junctions])
+        broken = self.margins_pa.min(axis=(0, 1)) < -self.verification.pressure_tolerance_pa
+        return free | broken if free.any() else ~free
+
+    @cached_property
+    def drawn(self) -> NDArray[np.intp]:
+        """The rows that charts show. A long run keeps, from each short span, its first row and its tightest ones."""
+        rows = np.arange(len(self.times))
+        if len(rows) <= 3 * _MOST_SPANS:
+            return rows
+        least = self.margins_pa[:, :, self.watched].min(axis=2)
+        kept = [(span[0], *span[least[:, span].argmin(axis=1)]) for span in np.array_split(rows, _MOST_SPANS)]
+        return np.unique(np.append(kept, rows[-1]))
+
+    def curve(self, name: str, values: Array, style: Style = Style.LINE, *, like: str | None = None) -> Curve:
+        return Curve(name, self.times[self.drawn], values[self.drawn], style, like=like)

@@ -1,0 +1,81 @@
+"""The units that gas is shown in, and the phrases that several sections share."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from gasservice.network import Gas
+from gasservice.network.display import in_us_units
+from gasservice.network.times import HOUR_S
+from gasservice.network.units import HORSEPOWER_W, MMSCF, MMSCF_PER_DAY, PSI_PA
+from gasservice.pages import Amount, Text, Unit
+from gasservice.pages.text import Wording
+from gasservice.planning import Limit
+
+PRESSURE = Unit("bara", 1e5, 2, us=Unit("psia", PSI_PA, 1))
+MARGIN = Unit("bar", 1e5, 2, us=Unit("psi", PSI_PA, 1))
+POWER = Unit("MW", 1e6, 2, us=Unit("hp", HORSEPOWER_W, 0))
+ENERGY = Unit("MWh", 1e6 * HOUR_S, 1)
+RATIO = Unit("", decimals=3)
+PERCENT = Unit("%", 0.01, 1)
+
+_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?Z)")
+
+
+@dataclass(frozen=True)
+class GasUnits:
+    """The units whose US forms are volumes, and so depend on the gas."""
+
+    gas: Gas
+
+    @property
+    def flow(self) -> Unit:
+        return Unit("kg/s", us=Unit(MMSCF_PER_DAY.name, MMSCF_PER_DAY.to_si(1.0, self.gas)))
+
+    @property
+    def mass(self) -> Unit:
+        return Unit("kg", decimals=0, us=Unit(MMSCF.name, MMSCF.to_si(1.0, self.gas)))
+
+    @property
+    def stock(self) -> Unit:
+        """For the gas in a network or a field."""
+        return Unit("t", 1e3, us=self.mass.us)
+
+    def bound(self, limit: Limit) -> Text:
+        """Such as: minimum pressure at junction 8 (34.47 bara)."""
+        unit = PRESSURE if limit.kind.unit == "Pa" else self._unit_of(limit)
+        return str(limit), " (", Amount(limit.value, unit), ")"
+
+    def excess(self, limit: Limit, amount: float) -> Amount:
+        return Amount(amount, self._unit_of(limit))
+
+    def _unit_of(self, limit: Limit) -> Unit:
+        return {"Pa": MARGIN, "": RATIO, "W": POWER, "kg": self.stock, "kg/s": self.flow}[limit.kind.unit]
+
+    def restated(self, message: str) -> Text:
+        """A message in SI and UTC, as the lower layers write them, made to follow the reader's units and zone."""
+        return tuple(
+            _time_or_text(part) if index % 2 else Wording(part, in_us_units(part, self.gas))
+            for index, part in enumerate(_ISO_TIME.split(message))
+        )
+
+
+def _time_or_text(text: str) -> Text:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:  # a name that only looks like a time
+        return text
+
+
+def duration_text(duration: timedelta) -> str:
+    """To the minute, such as "1 h 15 min"."""
+    hours, minutes = divmod(duration.seconds // 60, 60)
+    parts = [f"{count}\u00a0{name}" for count, name in ((duration.days, "d"), (hours, "h"), (minutes, "min")) if count]
+    return " ".join(parts[:2]) if parts and duration > timedelta(0) else "under 1\u00a0min"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """Such as "a, b and c", or "a, b, c and 4 more"."""
+    *first, last = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -1,0 +1,111 @@
+"""The top of the console, which says in words how things stand now. Each poll makes it anew, so keep it small."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from gasservice.operations.outcomes import FailedCycle, Outlook, PublishedPlan
+from gasservice.operations.pipeline import Pipeline
+from gasservice.pages import Fact, Facts, Notice, Page, Section, Text, Tone
+from gasservice.planning import Verdict
+from gasservice.reports.verdicts import (
+    alarm_notices,
+    cut_notices,
+    margin_fact,
+    mode_fact,
+    verdict_notice,
+    worst_violation,
+)
+from gasservice.reports.wording import GasUnits, duration_text
+from gasservice.server.access import ANYONE, Caller
+from gasservice.server.console.history import History, grants_for
+from gasservice.server.console.views import failure_text
+from gasservice.server.settings import ServiceSettings
+
+
+@dataclass(frozen=True)
+class Status:
+    pipeline: Pipeline
+    settings: ServiceSettings
+    history: History
+    caller: Caller
+    now: datetime
+
+    def page(self) -> Page:
+        clock = "Stepped clock at " if self.pipeline.is_stepped else "Now "
+        who = "" if self.caller is ANYONE else f" · {self.caller.name} ({self.caller.role})"
+        return Page(
+            self.pipeline.replanner.network.name,
+            [Section("Status", list(self._blocks()))],
+            subtitle=(clock, self.now.replace(second=0), who),
+            zone=getattr(self.settings.time_zone, "key", None),
+        )
+
+    @property
+    def _units(self) -> GasUnits:
+        return GasUnits(self.pipeline.replanner.network.gas)
+
+    def _blocks(self) -> Iterator[Notice | Facts]:
+        journal, in_force, failure = self.pipeline.journal, self.history.in_force, self.history.failure
+        if not journal.is_writer:
+            yield Notice(Tone.WARNING, "Standby", "This instance does not hold the store. Open the one that does.")
+            return
+        if in_force is None:
+            yield self._no_plan(failure)
+        else:
+            yield self._verdict(in_force, self.history.outlook)
+            yield from self._staleness(in_force, failure)
+        if not journal.is_writable:
+            yield Notice(Tone.ALARM, "The store cannot be written", "Until it can, there will be no new plan.")
+        if in_force is None:
+            yield Facts([self._next_cycle()])
+            return
+        grants = grants_for(self.caller, in_force.plan)
+        yield from alarm_notices(list(filter(self.caller.sees_alarm, in_force.plan.alarms)), self._units)
+        yield from cut_notices(grants)
+        yield Facts([mode_fact(grants, own=self.caller.is_shipper), *self._plan_facts(in_force)])
+
+    def _no_plan(self, failure: FailedCycle | None) -> Notice:
+        if failure is None:
+            return Notice(Tone.NOTE, "No plan yet", "The first cycle is running. Its plan will appear here.")
+        return Notice(Tone.ALARM, "No plan yet", self._failed(failure))
+
+    def _verdict(self, in_force: PublishedPlan, outlook: Outlook | None) -> Notice:
+        """As in the metrics, a plan counts as verified only if every simulation of it has held every limit."""
+        plan = in_force.plan
+        if self.now > plan.end:
+            return Notice(Tone.ALARM, "Expired", ("The plan ended on ", plan.end, ", and its last day is repeating."))
+        if outlook is None or outlook.verdict is Verdict.VERIFIED:
+            broken = "" if self.caller.is_shipper else worst_violation(plan.verification, self._units)
+            return verdict_notice(plan.verdict, (", until ", plan.end, ".") if plan.verified else (".", broken))
+        found: Text = ""
+        if not self.caller.is_shipper:
+            check, message = outlook.verification, self._units.restated(f" {outlook.message}")
+            found = worst_violation(check, self._units) if check else message
+        doubt = "Simulated again from ", outlook.time, ", the plan cannot be shown to hold its limits.", found
+        return Notice(Tone.ALARM, "Not verified", (doubt, " The charts show it as it was made."))
+
+    def _staleness(self, in_force: PublishedPlan, failure: FailedCycle | None) -> Iterator[Notice]:
+        due = self.settings.timetable.after(in_force.plan.start)
+        if failure is not None:
+            yield Notice(Tone.WARNING, "The plan is stale", self._failed(failure))
+        elif self.now > due + self.settings.solver_deadline:
+            yield Notice(Tone.WARNING, "The plan is stale", ("A cycle was due on ", due, ", and none has ended since."))
+
+    def _failed(self, failure: FailedCycle) -> Text:
+        return "The cycle of ", failure.cycle.time, " failed. ", failure_text(failure, self.caller, self._units)
+
+    def _plan_facts(self, in_force: PublishedPlan) -> Iterator[Fact]:
+        plan, outlook = in_force.plan, self.history.outlook
+        unanswered = self.pipeline.journal.situation.forecasts.revision > in_force.cycle.forecast_revision
+        forecasts = "forecasts have changed since" if unanswered else "on the newest forecasts"
+        yield Fact("In force", f"Plan {in_force.cycle.revision}", forecasts)
+        yield Fact("Age", duration_text(self.now - plan.start), ("since ", plan.start))
+        yield self._next_cycle()
+        yield Fact("Committed until", plan.commitment_end, "later grants are indicative")
+        if not self.caller.is_shipper:
+            yield margin_fact((outlook and outlook.verification) or plan.verification)
+
+    def _next_cycle(self) -> Fact:
+        due = self.pipeline.next_cycle_time()
+        return Fact("Next cycle", f"in {duration_text(due - self.now)}", due)

@@ -1,0 +1,67 @@
+"""The sections under the status. They are made once for each revision and audience, away from the event loop."""
+
+from gasservice.network import Network
+from gasservice.operations.outcomes import FailedCycle, FailureReason, Outcome, PublishedPlan, Trigger
+from gasservice.pages import Amount, Block, Flag, Paragraph, Section, Table, Text, Tone
+from gasservice.reports.changes import changes_block
+from gasservice.reports.sections import grant_sections, plan_sections
+from gasservice.reports.verdicts import mode_of, verdict_flag
+from gasservice.reports.wording import ENERGY, MARGIN, GasUnits
+from gasservice.server.access import Caller
+from gasservice.server.console.history import History, grants_for
+
+_TRIGGERS = {Trigger.STARTUP: "start-up", Trigger.FORECAST: "new forecast"}  # the others go by their own names
+_REASONS = {
+    FailureReason.NO_PLAN: "No plan was found.",
+    FailureReason.WORSE_THAN_PLAN_IN_FORCE: "The new plan was worse than the one in force.",
+    FailureReason.DEADLINE: "The solver ran out of time.",
+    FailureReason.CRASH: "The solver crashed.",
+}
+
+
+def sections_for(caller: Caller, history: History, network: Network) -> list[Section]:
+    """A shipper gets its own deliveries alone: pressures and flows would tell it what its neighbours take."""
+    sections = []
+    if history.in_force is not None:
+        plan = history.in_force.plan
+        sections += grant_sections(grants_for(caller, plan)) if caller.is_shipper else plan_sections(plan)
+    if history.recent:
+        sections.append(Section("Recent plans", [*_changes(caller, history), _cycles(caller, history, network)]))
+    return sections
+
+
+def failure_text(failure: FailedCycle, caller: Caller, units: GasUnits) -> Text:
+    """Its own message may tell a shipper where others draw gas."""
+    return _REASONS[failure.reason] if caller.is_shipper else units.restated(failure.message)
+
+
+def _changes(caller: Caller, history: History) -> list[Block]:
+    old, new = history.replaced, history.in_force
+    if old is None or new is None:
+        return []
+    names = f"Plan {old.cycle.revision}", f"Plan {new.cycle.revision}"
+    span = max(old.plan.start, new.plan.start), min(old.plan.end, new.plan.end)
+    if span[0] >= span[1]:
+        return [Paragraph(f"{names[1]} shares no time with the plan before it.")]
+    schedules = None if caller.is_shipper else (old.plan.schedule, new.plan.schedule)
+    return [changes_block(names, span, (grants_for(caller, old.plan), grants_for(caller, new.plan)), schedules)]
+
+
+def _cycles(caller: Caller, history: History, network: Network) -> Table:
+    columns = ["Revision", "Time", "Started by", "Outcome", "Mode", "Cut"]
+    if not caller.is_shipper:
+        columns += ["Least margin", "Compression"]
+    rows = [_cycle_row(caller, outcome, GasUnits(network.gas)) for outcome in history.recent]
+    return Table(columns, [[*row, *[""] * (len(columns) - len(row))] for row in rows], "Cycles, newest first", shown=5)
+
+
+def _cycle_row(caller: Caller, outcome: Outcome, units: GasUnits) -> list[Text]:
+    cycle = outcome.cycle
+    row: list[Text] = [str(cycle.revision), cycle.time, _TRIGGERS.get(cycle.trigger, cycle.trigger.lower())]
+    if not isinstance(outcome, PublishedPlan):
+        return [*row, (Flag(Tone.ALARM, "Cycle failed"), " ", failure_text(outcome, caller, units))]
+    plan, grants = outcome.plan, grants_for(caller, outcome.plan)
+    row += [verdict_flag(plan.verdict), mode_of(grants), Amount(grants.curtailed_kg, units.mass)]
+    if not caller.is_shipper:
+        row += [Amount(plan.verification.least_margin_pa, MARGIN), Amount(plan.compression_energy_j, ENERGY)]
+    return row
