@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gasservice.cli.check import check
+from gasservice.cli.compare import compare
 from gasservice.cli.plan import plan
 from gasservice.cli.serve import serve
 from gasservice.cli.simulate import simulate
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (check, simulate, plan, serve, status, token):
+for _command in (check, simulate, plan, compare, serve, status, token):
     app.command()(_command)
 
 

@@ -19,14 +19,7 @@ _CUTS_SHOWN = 8
 def plan(
     reading: Reading,
     network: terminal.NetworkFile,
-    forecast: Annotated[
-        Path,
-        typer.Option(
-            metavar="FILE",
-            help="Demands, supplies and valve positions: CSV, .xlsx or GasLib nominations.",
-            readable=False,
-        ),
-    ],
+    forecast: terminal.ForecastFile,
     out: terminal.OutFolder,
     initial: Annotated[
         Path | None,

@@ -24,6 +24,12 @@ NetworkFile = Annotated[
         help="The network: matgas, GasLib (a .net file, a zip or a folder) or pandapipes JSON.", readable=False
     ),
 ]
+ForecastFile = Annotated[
+    Path,
+    typer.Option(
+        metavar="FILE", help="Demands, supplies and valve positions: CSV, .xlsx or GasLib nominations.", readable=False
+    ),
+]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the results to.", readable=False)]
 TimeZone = Annotated[
     str | None, typer.Option(metavar="ZONE", help="The zone of times that have no offset, such as America/Chicago.")

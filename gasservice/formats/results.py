@@ -27,7 +27,7 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
         SeriesKey(SeriesKind.JUNCTION, junction.id): Series(prediction.times, column)
         for junction, column in zip(network.junctions, prediction.junction_pressure_pa.T, strict=True)
     }
-    out = _cleared(folder)
+    out = cleared(folder)
     _write_run(out, plan.schedule, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
     write_table(out / "curtailment.csv", _CURTAILMENT_HEADER, map(_curtailment_row, plan.curtailments))
     summary = {
@@ -44,7 +44,7 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
         "plan_seconds": plan.effort.solve_seconds + plan.effort.verify_seconds,
         **asdict(plan.effort),
     }
-    _write_summary(out, summary)
+    write_summary(out, summary)
 
 
 def write_simulation(
@@ -52,7 +52,7 @@ def write_simulation(
 ) -> None:
     """Write a simulation's files. Its limits are checked with the default tolerances, unless a check is given."""
     checked, first, last = verification or verify(trajectory), trajectory.initial_state, trajectory.final_state
-    out = _cleared(folder)
+    out = cleared(folder)
     _write_run(out, trajectory.schedule, trajectory.pressures, first, last)
     summary = {
         "verdict": checked.verdict,
@@ -62,19 +62,19 @@ def write_simulation(
         **_run_summary(trajectory.mesh.network, first, last, checked),
         "warnings": list(warnings),
     }
-    _write_summary(out, summary)
+    write_summary(out, summary)
 
 
 def write_failure(folder: FilePath, message: str, keep: Iterable[Path] = ()) -> None:
     """Say that there is no result, and remove an earlier one, which could be taken for it. Files in `keep` stay."""
-    out, kept = _cleared(folder), {path.resolve() for path in keep}
+    out, kept = cleared(folder), {path.resolve() for path in keep}
     for name in _FILES:
         if (out / name).resolve() not in kept:
             (out / name).unlink(missing_ok=True)
-    _write_summary(out, {"verdict": Verdict.FAILED, "verified": False, "message": message})
+    write_summary(out, {"verdict": Verdict.FAILED, "verified": False, "message": message})
 
 
-def _cleared(folder: FilePath) -> Path:
+def cleared(folder: FilePath) -> Path:
     """The folder, with no summary or report. Those are written last, so they never vouch for another run's files."""
     out = Path(folder)
     out.mkdir(parents=True, exist_ok=True)
@@ -110,7 +110,7 @@ def _run_summary(network: Network, first: State, last: State, verification: Veri
     }
 
 
-def _write_summary(out: Path, summary: dict[str, Any]) -> None:
+def write_summary(out: Path, summary: dict[str, Any]) -> None:
     (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
 

@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.deploy.tools import need
 
-PATIENCE_MS = 60_000  # for what takes a moment, on a machine that is busy with other things
+PATIENCE_MS = 45_000  # for what takes a moment, on a machine that is busy with other things
 _OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 

@@ -1,0 +1,69 @@
+"""Under a constant load the three methods are one, and Weymouth's equation gives every figure."""
+
+import math
+
+import pytest
+
+from gasservice.planning import PlanningSettings
+from gasservice.planning.study import MOST_SCALE, Collapse, Method, study
+from tests.networks import (
+    HIGH_PA,
+    LOW_PA,
+    SLACK_PA,
+    capacity,
+    daily,
+    delivery,
+    line,
+    network_of,
+    pipe,
+    power_w,
+    series_of,
+    squared_drop_per_flow,
+)
+
+COARSE = PlanningSettings(segment_length_m=40e3, elements=2)
+PIPE = line().pipes[0]
+
+
+def inlet_pressure(flow):
+    return math.sqrt(LOW_PA**2 + squared_drop_per_flow(PIPE) * flow**2)
+
+
+def test_interruptible_load_can_grow_until_the_pipe_is_full():
+    network = line(delivery("b", 40, id="town"), delivery("b", 25, firm=False), max_ratio=2)
+    found = study(network, series_of(2), settings=COARSE)
+    room = (capacity(PIPE, HIGH_PA, LOW_PA) - 40) / 25
+    assert found.load_scales == dict.fromkeys(Method, pytest.approx(room, rel=0.01))
+    assert (found.pressure_rise, found.shedding) == (0, None)
+    for outcome in found.outcomes.values():
+        energy_j = power_w(65, inlet_pressure(65) / SLACK_PA) * 7200
+        assert (outcome.holds, outcome.trajectory.compression_energy_j) == (True, pytest.approx(energy_j, rel=0.01))
+
+
+def test_the_least_rise_is_judged_by_the_real_limits_and_a_shortage_is_also_shed():
+    found = study(line(delivery("b", 130, firm=False), max_ratio=2), series_of(2), settings=COARSE, scale_loads=False)
+    assert found.pressure_rise == pytest.approx(inlet_pressure(130) / HIGH_PA - 1, abs=0.002)
+    constant = found.outcomes[Method.QUASI_STATIC]
+    assert constant.above_maximum_pa == pytest.approx(inlet_pressure(130) - HIGH_PA, rel=0.01)
+    assert (constant.holds, constant.below_minimum_pa, found.load_scales) == (False, 0, {})
+    assert found.shedding.curtailed_kg == pytest.approx((130 - capacity(PIPE, HIGH_PA, LOW_PA)) * 7200, rel=0.01)
+
+
+def test_static_ratios_are_for_the_mean_load_and_meet_the_real_one():
+    found = study(line(delivery("b", 0)), series_of(delivery_b=daily(70, 15)))
+    static = found.outcomes[Method.STATIC]
+    assert static.trajectory.schedule["compressor:sa"].values == pytest.approx(inlet_pressure(70) / SLACK_PA, rel=1e-3)
+    assert static.trajectory.schedule["delivery:b"].values.max() == pytest.approx(85)
+    assert [outcome.holds for outcome in found.outcomes.values()] == [True, True, False]
+    assert (found.load_scales, found.extra_energy(Method.QUASI_STATIC) > 0) == ({}, True)
+
+
+def test_a_load_that_no_ratio_can_carry_is_an_outcome_and_not_an_error():
+    found = study(line(delivery("b", 400)), series_of(2), settings=COARSE)
+    assert found.pressure_rise is None
+    assert all(isinstance(outcome, Collapse) for outcome in found.outcomes.values())
+
+
+def test_without_compressors_no_energy_is_compared_and_scaling_has_an_end():
+    found = study(network_of(pipe("s", "b"), delivery("b", 1, firm=False)), series_of(2), settings=COARSE)
+    assert (found.extra_energy(Method.STATIC), set(found.load_scales.values())) == (None, {MOST_SCALE})
