@@ -14,6 +14,7 @@ import uuid
 from datetime import UTC, datetime
 from pathlib import Path
 
+import aiohttp
 import grpc
 import numpy as np
 
@@ -28,8 +29,8 @@ HOURS = range(2, 27)  # nominations are for the hours ahead
 
 
 class Load:
-    def __init__(self, address, first_plan, options):
-        self._address, self._options = address, options
+    def __init__(self, address, url, first_plan, options):
+        self._address, self._url, self._options = address, url, options
         self._hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
         self._usual = {one.delivery_id: np.mean(one.desired_kg_per_s.values) for one in first_plan.deliveries}
         self._channels = []
@@ -43,7 +44,8 @@ class Load:
         reader, *writers = [await self._stub() for _ in range(1 + options.clients)]
         start = time.perf_counter() + 0.5
         streams = [self._stream(stub, number, start + number / options.rate) for number, stub in enumerate(writers)]
-        await asyncio.gather(self._read(reader, start), *streams)
+        consoles = [self._poll(start + number / options.consoles) for number in range(options.consoles)]
+        await asyncio.gather(self._read(reader, start), *streams, *consoles)
         last = event_in(await reader.Replan(pb.ReplanRequest()), "outcome")
         deadline = time.perf_counter() + 30
         while any(last.revision not in seen for seen in self.watched) and time.perf_counter() < deadline:
@@ -81,6 +83,15 @@ class Load:
             await stub.GetPlan(pb.GetPlanRequest())
             self.read_s.append(time.perf_counter() - due)
 
+    async def _poll(self, start):
+        """As an open console does."""
+        async with aiohttp.ClientSession(self._url, raise_for_status=True) as session:
+            edition = None
+            async for _ in self._due_times(start, per_second=1):
+                shown, edition = edition, (await (await session.get("/console/status")).json())["edition"]
+                if edition != shown:
+                    await (await session.get("/console/sections")).read()
+
     async def _watch(self, stub, seen):
         async for response in stub.WatchPlans(pb.WatchPlansRequest(after_revision=0)):
             if not response.HasField("heartbeat"):
@@ -103,14 +114,14 @@ def losses(load, last, restarted):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("seconds", 30), ("clients", 50), ("rate", 200), ("watchers", 100)):
+    for name, default in (("seconds", 30), ("clients", 50), ("rate", 200), ("watchers", 100), ("consoles", 0)):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--database-url", help="an empty PostgreSQL database, in place of SQLite")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         arguments = command({"port": 0, "http_port": 0, "state_dir": folder, "database_url": options.database_url})
         with Process(arguments, Path(folder, "log")) as service:
-            load = Load(service.address, service.outcome(1), options)
+            load = Load(service.address, service.url, service.outcome(1), options)
             gc.freeze()  # this process's own pauses would count against the service
             last = asyncio.run(load.run())
             failures = [event["message"] for event in service.events("cycle failed")]

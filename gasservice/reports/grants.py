@@ -75,7 +75,7 @@ def deliveries_sections(grants: Grants) -> list[Section]:
     panels: list[Block] = [Picker("Show", charts)] if len(charts) > 1 else list(charts.values())
     deliveries = [flows for key, flows in grants.allocations.items() if key.kind is SeriesKind.DELIVERY]
     if len(deliveries) > 1:
-        panels.insert(0, _flow_chart(grants, f"All {len(deliveries)} deliveries", deliveries))
+        panels.insert(0, _flow_chart(grants, "All deliveries", deliveries))
     rows: list[list[Text]] = []
     for key in order:
         masses = desired_kg[key], desired_kg[key] - cut_kg[key], cut_kg[key]

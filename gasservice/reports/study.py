@@ -60,7 +60,7 @@ def rise_text(rise: float | None) -> str:
 
 
 def scale_text(scale: float | None) -> str:
-    return "fails with none" if scale is None else f"{scale:g} × or more" if scale >= MOST_SCALE else f"{scale:.2f} ×"
+    return "fails even at 0 ×" if scale is None else f"{scale:g} × or more" if scale >= MOST_SCALE else f"{scale:.2f} ×"
 
 
 def _notices(study: Study) -> Iterator[Notice]:

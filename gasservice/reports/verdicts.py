@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from gasservice.pages import Amount, Fact, Flag, Notice, Text, Tone
-from gasservice.planning import Alarm, AlarmKind, Mode, Verdict, Verification
+from gasservice.planning import Alarm, AlarmKind, Curtailment, Mode, Verdict, Verification
 from gasservice.reports.grants import Grants, key_of, name_of
 from gasservice.reports.run import Run
 from gasservice.reports.wording import ENERGY, MARGIN, PERCENT, GasUnits, listed
@@ -65,14 +65,14 @@ def alarm_notices(alarms: Sequence[Alarm], units: GasUnits) -> Iterator[Notice]:
         yield Notice(Tone.ALARM, headline, units.restated(" ".join(messages[:_ALARMS_SHOWN]) + more))
 
 
-def mode_of(grants: Grants) -> Mode:
-    return Mode.MLS if grants.cuts else Mode.ETC
+def mode_of(cuts: Sequence[Curtailment]) -> Mode:
+    return Mode.MLS if cuts else Mode.ETC
 
 
 def mode_fact(grants: Grants, *, own: bool = False) -> Fact:
     """If `own`, the grants are only the reader's."""
     uncut = "none of your gas is cut" if own else "nothing is cut"
-    return Fact("Mode", mode_of(grants), "minimum load shedding" if grants.cuts else uncut)
+    return Fact("Mode", mode_of(grants.cuts), "minimum load shedding" if grants.cuts else uncut)
 
 
 def margin_fact(check: Verification) -> Fact:

@@ -4,16 +4,12 @@ from aiohttp import hdrs, web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from gasservice.operations.pipeline import Pipeline
 from gasservice.server.access import Access, Caller
 from gasservice.server.console.routes import Console
 from gasservice.server.refusals import RefusalError
-from gasservice.server.settings import ServiceSettings
 
 
-def http_application(
-    pipeline: Pipeline, settings: ServiceSettings, registry: CollectorRegistry, access: Access
-) -> web.Application:
+def http_application(console: Console, registry: CollectorRegistry, access: Access) -> web.Application:
     def identify(request: web.Request) -> Caller:
         try:
             return access.identify(request.headers.get(hdrs.AUTHORIZATION))
@@ -28,5 +24,5 @@ def http_application(
 
     application = web.Application()
     application.router.add_get("/metrics", metrics)
-    Console(pipeline, settings, identify).add_to(application)
+    application.add_routes(console.routes(identify))
     return application

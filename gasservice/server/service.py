@@ -7,8 +7,9 @@ import signal
 import sys
 import threading
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import cast
 
 import grpc
@@ -28,6 +29,7 @@ from gasservice.planning import Plan
 from gasservice.server import listening
 from gasservice.server.access import Access
 from gasservice.server.assembly import Inputs, assemble
+from gasservice.server.console.routes import Console
 from gasservice.server.gate import SERVICE_NAME, Gate
 from gasservice.server.http import http_application
 from gasservice.server.logs import configure_logs, log_cycle
@@ -40,6 +42,7 @@ from gasservice.v1 import gas_service_pb2_grpc
 
 _log = structlog.get_logger()
 
+_CONSOLE_DEADLINE = timedelta(minutes=1)  # for drawing a plan, which takes under a second
 _DRAIN_S = 1.5  # for calls in progress. A cycle is not waited for: it has published nothing, so nothing is lost
 _EXIT_BY_S = 4.5  # whatever hangs, such as a database that does not answer
 _THREAD_TURN_S = 0.001  # the store's thread waits up to this long after each statement, while calls keep the loop busy
@@ -91,6 +94,7 @@ async def running(
     *,
     clock: Clock | None = None,
     runner: Runner | None = None,
+    console_runner: Runner | None = None,
     planner: Callable[..., Plan] = planning.plan,
 ) -> AsyncIterator[Running]:
     """The service, listening on both ports. On the way out, each part stops in the reverse order of its start."""
@@ -103,16 +107,16 @@ async def running(
         log_cycle(outcome, seconds)
 
     async with AsyncExitStack() as stack:
-        worker = Worker(settings.solver_deadline)
-        stack.callback(worker.close)
-        question_worker = Worker(settings.solver_deadline, low_priority=True)
-        stack.callback(question_worker.close)
+        worker = stack.enter_context(closing(Worker(settings.solver_deadline)))
+        question_worker = stack.enter_context(closing(Worker(settings.solver_deadline, low_priority=True)))
+        console_worker = stack.enter_context(closing(Worker(_CONSOLE_DEADLINE)))
         pipeline = assemble(settings, inputs, runner or worker, on_cycle, clock, planner)
         stack.push_async_callback(pipeline.close)
         metrics.registry.register(Gauges(pipeline, quotas))
 
-        application = http_application(pipeline, settings, metrics.registry, access)
-        http = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
+        console = Console(pipeline, settings, console_runner or console_worker)
+        stack.push_async_callback(console.close)
+        http = web.AppRunner(http_application(console, metrics.registry, access), access_log=None, shutdown_timeout=0.5)
         await http.setup()
         stack.push_async_callback(http.cleanup)
         url = await listening.open_http_port(http, settings, tls)

@@ -31,9 +31,7 @@ from tests.pages.reading import notices, parts, plain, rows
 EVERY_KIND = Path(__file__).parents[1] / "formats" / "data" / "every_kind.m"
 NETWORKS = {
     "one junction": network_of(junction("s", slack_pressure_pa=SLACK_PA)),
-    "one delivery": network_of(delivery("s", 5)),
-    "no compressor and no maximum": network_of(pipe("s", "b"), delivery("b", 20), junction("b", max_pressure_pa=1e8)),
-    "twins": line(pipe("b", "a", 80, id="twin"), delivery("b", 20)),
+    "twin pipes and no compressor": network_of(pipe("s", "b"), pipe("b", "s"), delivery("b", 20)),
     "every kind": read_network(EVERY_KIND),
 }
 
@@ -118,3 +116,21 @@ def test_a_plan_that_breaks_limits_leads_with_that_and_opens_at_the_worst_time()
     assert page.time == plan.verification.violations[0].time
     assert list(rows(plain(page), "What was assumed or left out")[0].values()) == ["From 02:00, 1,000 kg is assumed."]
     assert "MMscf is assumed" in parts(plain(page), "Wording")[-1]["us"]
+
+
+def test_the_map_zooms_and_pans_and_a_click_that_is_no_drag_picks_what_it_hits(visit, tmp_path):
+    write_report(tmp_path / "report.html", simulated(line(delivery("b", 20)), series_of(1)))
+    page = visit(tmp_path / "report.html")
+    picker, middle = page.get_by_label("Pick here or on the map"), page.locator('[data-name="junction a"] .mark')
+    page.locator('[data-name="compressor sa"]').click()
+    expect(picker).to_have_value("compressor sa")
+    page.get_by_label("Zoom the map in").click()
+    before = middle.bounding_box()
+    middle.hover()
+    page.mouse.down()
+    page.mouse.move(before["x"] + before["width"] / 2 + 60, before["y"] + before["height"] / 2, steps=3)
+    page.mouse.up()
+    assert middle.bounding_box()["x"] == pytest.approx(before["x"] + 60, abs=1)
+    expect(picker).to_have_value("compressor sa")
+    middle.click()
+    expect(picker).to_have_value("junction a")

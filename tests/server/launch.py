@@ -25,6 +25,7 @@ ROOT = Path(__file__).parents[2]
 TINY = {"network": tiny.NETWORK, "port": 0, "http_port": 0, "horizon": "4h", "replan_every": "1h"}
 STEPPED = {"clock": "stepped", "start_time": tiny.START.isoformat()}
 _SOLVER_THREAD = ThreadPoolExecutor(1)  # CasADi's objects are not for two threads at once
+_CONSOLE_THREAD = ThreadPoolExecutor(1)  # the console must answer while a test holds up the solver
 
 
 @cache
@@ -61,8 +62,11 @@ class Planner:
 class _ThreadRunner:
     """Saves the second that a worker process takes to start."""
 
+    def __init__(self, thread):
+        self._thread = thread
+
     async def run(self, work, /, *args, **kwargs):
-        return await asyncio.wrap_future(_SOLVER_THREAD.submit(partial(work, *args, **kwargs)))
+        return await asyncio.wrap_future(self._thread.submit(partial(work, *args, **kwargs)))
 
 
 class InProcess(Client):
@@ -70,7 +74,8 @@ class InProcess(Client):
 
     def __init__(self, settings, *, wall=None, planner=None, token=None):
         self.planner, self._stack = planner or Planner(), AsyncExitStack()
-        service = running(load_settings(None, settings, {}), clock=wall, runner=_ThreadRunner(), planner=self.planner)
+        runners = {"runner": _ThreadRunner(_SOLVER_THREAD), "console_runner": _ThreadRunner(_CONSOLE_THREAD)}
+        service = running(load_settings(None, settings, {}), clock=wall, planner=self.planner, **runners)
         started = _awaited(self._stack.enter_async_context(service))
         super().__init__(started.address, started.url, token)
 

@@ -6,6 +6,7 @@ import urllib.error
 import urllib.request
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from gasservice.network.components import ComponentKind
@@ -13,8 +14,8 @@ from gasservice.physics import NoSolutionError
 from gasservice.planning import Limit, LimitKind
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.pages.reading import facts, notices, parts, rows, words
-from tests.server.calls import PATIENCE_S
-from tests.server.launch import Planner
+from tests.server.calls import PATIENCE_S, eventually
+from tests.server.launch import STEPPED, Planner, is_gone
 from tests.server.test_access import CREDENTIALS, token_of
 from tests.server.tiny import PLANT, RIVAL, START, TOO_MUCH_KG_PER_S, TOWN, at, demand, line
 from tests.server.wall import SetClock
@@ -145,3 +146,26 @@ def test_a_standby_says_so_and_shows_no_plan(start, tmp_path):
     start(state_dir=tmp_path).outcome(1)
     page = seen(start(state_dir=tmp_path))
     assert (list(notices(page)), len(page)) == (["Standby"], 1)
+
+
+def test_the_command_makes_sections_in_a_process_that_starts_when_needed_and_may_die(spawn):
+    service = spawn(**STEPPED)
+    service.outcome(1)
+    before = set(service.process.children())
+    assert "Pressures" in [section["title"] for section in seen(service)]
+    (worker,) = set(service.process.children()) - before
+    worker.kill()
+    eventually(lambda: is_gone(worker))
+    service.replan()
+    assert [row["Revision"] for row in rows(seen(service), "Revision")] == ["2", "1"]
+
+
+def test_sections_that_cannot_be_made_leave_the_status_and_are_tried_again_for_the_next_plan(service):
+    service.planner.tamper = lambda plan: replace(plan, prediction=replace(plan.prediction, line_pack_kg=np.zeros(1)))
+    service.replan(view=pb.PLAN_VIEW_SUMMARY)
+    with pytest.raises(urllib.error.HTTPError, match="500"):
+        fetch(service, "/console/sections")
+    assert facts(json.loads(fetch(service, "/console/status")[0]))["In force"] == "Plan 2"
+    service.planner.tamper = lambda plan: plan
+    service.replan()
+    assert facts(seen(service))["In force"] == "Plan 3"

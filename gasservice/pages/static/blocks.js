@@ -47,9 +47,14 @@ function drawTable({ columns, rows, title, shown }, scope) {
     remembered.set(key, !remembered.get(key));
     fill();
   });
+  function drawCell(text, i) {
+    const cell = element(`td${kinds[i]}`, words(text));
+    cell.dataset.column = columns[i];
+    return cell;
+  }
   function fill() {
     const visible = remembered.get(key) ? rows : rows.slice(0, shown);
-    body.replaceChildren(...visible.map((row) => element("tr", row.map((cell, i) => element(`td${kinds[i]}`, words(cell))))));
+    body.replaceChildren(...visible.map((row) => element("tr", row.map(drawCell))));
     more.textContent = remembered.get(key) ? "Show fewer" : `Show all ${rows.length}`;
   }
   fill();

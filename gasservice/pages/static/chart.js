@@ -104,10 +104,10 @@ function tracesOf(curves, unit) {
 }
 
 function layoutOf(unit, levels, xaxis, range, plot) {
-  const { size } = shownUnit(unit);
+  const { size, decimals } = shownUnit(unit);
   const [low, high] = range.map((value) => value / size);
   // A curve that is all but level must look level, and not have its rounding errors magnified.
-  const room = Math.max((high - low) * 0.06, Math.abs(high) * 0.002) || 1;
+  const room = Math.max((high - low) * 0.06, Math.abs(high) * 0.002, 10 ** -(decimals ?? MOST_DECIMALS));
   const grid = { gridcolor: "#e6e9ed", zeroline: false };
   const line = { color: LEVEL_COLOUR, width: 1.5, dash: "2px,3px" };
   return {
@@ -121,7 +121,7 @@ function layoutOf(unit, levels, xaxis, range, plot) {
     xaxis: { ...grid, ...xaxis },
     yaxis: {
       ...grid,
-      range: [low === 0 ? 0 : low - room, high + room],
+      range: [low === 0 && !levels.length ? 0 : low - room, high + room],
       fixedrange: true,
       separatethousands: true,
       ticklabelstandoff: 4,

@@ -27,11 +27,10 @@ function withAttributes(target, attributes) {
 function drawMap(map, scope) {
   const nodes = map.nodes.map((node) => nodeOf(node, scope.arrays));
   const links = map.links.map((link) => linkOf(link, nodes, scope.arrays));
-  for (const twins of parallel(links)) {
-    twins.forEach((link, i) => (link.bend = (i - (twins.length - 1) / 2) * (link.ends[0] === twins[0].ends[0] ? 1 : -1)));
-  }
-  const layers = [links.flatMap(({ halves }) => halves), links.flatMap(({ marker }) => marker ?? [])];
-  const svg = svgElement("svg.sized", {}, ...layers, nodes.map(({ group }) => group), nodes.map(({ text }) => text));
+  bendParallel(links);
+  const nodeLayer = svgElement("g");
+  const layers = [links.flatMap(({ halves }) => halves), links.flatMap(({ marker }) => marker ?? []), nodeLayer];
+  const svg = svgElement("svg.sized", {}, ...layers, nodes.map(({ text }) => text));
   const view = new Viewport(svg, nodes.map(({ position }) => position), JSON.stringify([scope.title, "view"]));
   const moment = element("span.moment");
   const figure = element(
@@ -54,6 +53,9 @@ function drawMap(map, scope) {
     const scale = Math.min(Math.max(Math.sqrt(areaPx2 / nodes.length / ROOMY_NODE_PX2), 0.5), 1);
     for (const node of nodes) showNode(node, map, row, project(node.position), scale);
     for (const link of links) showLink(link, row, scale);
+    // Where nodes overlap, the most urgent is on top.
+    const groups = [...nodes].sort((a, b) => rankOf(a) - rankOf(b)).map(({ group }) => group);
+    if (groups.some((group, i) => group !== nodeLayer.children[i])) nodeLayer.replaceChildren(...groups);
     placeLabels(nodes, links, svg);
     moment.textContent = timeText(times[row]);
   };
@@ -83,14 +85,16 @@ function linkOf(link, nodes, arrays) {
   };
 }
 
-/** The links in groups that join the same two nodes. */
-function parallel(links) {
+/** Give each link a `bend`, which parts those that join the same two nodes. */
+function bendParallel(links) {
   const groups = new Map();
   for (const link of links) {
     const pair = JSON.stringify(link.ends.map(({ name }) => name).sort());
     groups.set(pair, [...(groups.get(pair) ?? []), link]);
   }
-  return groups.values();
+  for (const twins of groups.values()) {
+    twins.forEach((link, i) => (link.bend = (i - (twins.length - 1) / 2) * (link.ends[0] === twins[0].ends[0] ? 1 : -1)));
+  }
 }
 
 function showNode(node, map, row, [x, y], scale) {
@@ -120,23 +124,26 @@ function showLink(link, row, scale) {
   link.marker?.classList.toggle("active", Boolean(link.active?.[row]));
 }
 
+function rankOf({ isRinged, shade, shape }) {
+  return 8 * isRinged + 2 * shade.urgency + (shape !== "dot");
+}
+
 /** Label the most urgent nodes first, each on a side where it covers nothing. A label with no room is left out. */
 function placeLabels(nodes, links, svg) {
   const [width, height] = [svg.clientWidth, svg.clientHeight];
   const isInside = ({ x, y, w, h }) => x >= w && y >= h && x <= width - w && y <= height - h;
   const taken = [...nodes, ...links.filter(({ marker }) => marker)].map(({ x, y, radius }) => ({ x, y, w: radius, h: radius }));
   const isFree = (a) => !taken.some((b) => Math.abs(a.x - b.x) < a.w + b.w && Math.abs(a.y - b.y) < a.h + b.h);
-  const rank = ({ isRinged, shade, shape }) => 8 * isRinged + 2 * shade.urgency + (shape !== "dot");
   const neighbours = new Map(nodes.map((node) => [node, []]));
   for (const { ends } of links) ends.forEach((end, i) => neighbours.get(end).push(ends[1 - i]));
-  for (const node of [...nodes].sort((a, b) => rank(b) - rank(a))) {
+  for (const node of [...nodes].sort((a, b) => rankOf(b) - rankOf(a))) {
     const [w, h] = [(node.label.length * LABEL_PX.letter) / 2 + 1, LABEL_PX.height / 2];
     const boxes = sidesOf(node, neighbours.get(node)).map(([dx, dy]) => {
       return { x: node.x + dx * (node.radius + w + 1), y: node.y + dy * (node.radius + h + 1), w, h };
     });
     const box = boxes.find((one) => isInside(one) && isFree(one));
     node.text.style.display = box ? "" : "none";
-    node.text.classList.toggle("urgent", rank(node) > 3);
+    node.text.classList.toggle("urgent", node.isRinged || node.shade.urgency > 1);
     if (!box) continue;
     withAttributes(node.text, { x: box.x, y: box.y });
     taken.push(box);

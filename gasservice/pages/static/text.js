@@ -4,6 +4,7 @@
 const reader = { units: "metric", zone: "UTC" };
 
 const SYMBOLS = { good: "✓", note: "i", warning: "!", alarm: "✕" };
+const MOST_DECIMALS = 3; // of a unit that does not fix them
 const MINUTE_S = 60;
 const HOUR_S = 3600;
 const DAY_S = 86400;
@@ -35,7 +36,7 @@ function numberText(value, unit, signed = false) {
   if (value === null || !Number.isFinite(value)) return "–";
   const { size, decimals } = shownUnit(unit);
   const shown = value / size;
-  const digits = decimals ?? (shown === 0 ? 0 : Math.min(Math.max(3 - Math.floor(Math.log10(Math.abs(shown))), 0), 3));
+  const digits = decimals ?? Math.min(Math.max(3 - Math.floor(Math.log10(Math.abs(shown))), 0), MOST_DECIMALS);
   const options = {
     minimumFractionDigits: decimals ?? 0,
     maximumFractionDigits: digits,

@@ -6,21 +6,30 @@ from dataclasses import dataclass, replace
 
 from gasservice.operations.journal import Journal
 from gasservice.operations.lease import StoreError
-from gasservice.operations.outcomes import FailedCycle, Outcome, Outlook, PublishedPlan
-from gasservice.planning import Plan
+from gasservice.operations.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
+from gasservice.planning import Curtailment, Plan, Verification
 from gasservice.reports.grants import Grants, key_of
 from gasservice.server.access import Caller
 
 _RECENT_CYCLES = 10  # the journal keeps more than these in memory
 
 
+@dataclass(frozen=True)
+class PlanSummary:
+    cycle: CycleStart
+    verification: Verification
+    curtailments: tuple[Curtailment, ...]
+    compression_energy_j: float
+
+
 @dataclass(frozen=True, eq=False)
 class History:
-    """It never changes, so another thread may read it."""
+    """It is sent to another process, so it holds no more than is shown."""
 
     in_force: PublishedPlan | None = None
     outlook: Outlook | None = None
-    recent: Sequence[Outcome] = ()  # newest first
+    replaced: PublishedPlan | None = None  # the plan before the one in force, if it is recent
+    recent: Sequence[PlanSummary | FailedCycle] = ()  # newest first
 
     @classmethod
     async def read(cls, journal: Journal) -> "History":
@@ -32,26 +41,37 @@ class History:
             for revision in range(situation.revision, 0, -1)[:_RECENT_CYCLES]:
                 if outcome := await journal.outcome(revision):
                     recent.append(outcome)
-        return cls(situation.in_force, situation.outlook, recent)
+        plans = [one for one in recent if isinstance(one, PublishedPlan)]  # the first is the one in force
+        replaced = _without_solution(plans[1]) if plans[1:] else None
+        in_force = situation.in_force and _without_solution(situation.in_force)
+        return cls(in_force, situation.outlook, replaced, list(map(_summary, recent)))
 
     @property
     def failure(self) -> FailedCycle | None:
         """The newest cycle, if it failed."""
         return self.recent[0] if self.recent and isinstance(self.recent[0], FailedCycle) else None
 
-    @property
-    def replaced(self) -> PublishedPlan | None:
-        """The plan before the one in force, if it is recent."""
-        plans = (one for one in self.recent if isinstance(one, PublishedPlan))
-        return next((one for one in plans if self.in_force and one.cycle.revision < self.in_force.cycle.revision), None)
+
+def _without_solution(published: PublishedPlan) -> PublishedPlan:
+    return replace(published, plan=replace(published.plan, solution=None))
+
+
+def _summary(outcome: Outcome) -> PlanSummary | FailedCycle:
+    if isinstance(outcome, FailedCycle):
+        return outcome
+    plan = outcome.plan
+    return PlanSummary(outcome.cycle, plan.verification, plan.curtailments, plan.compression_energy_j)
+
+
+def cuts_for(caller: Caller, cuts: Sequence[Curtailment]) -> list[Curtailment]:
+    return [cut for cut in cuts if caller.sees_point(*key_of(cut))]
 
 
 def grants_for(caller: Caller, plan: Plan) -> Grants:
-    whole = Grants.of(plan)
-    cuts = [cut for cut in whole.cuts if caller.sees_point(*key_of(cut))]
+    cuts = cuts_for(caller, plan.curtailments)
     return replace(
-        whole,
-        allocations={key: flows for key, flows in whole.allocations.items() if caller.sees_point(*key)},
+        Grants.of(plan),
+        allocations={key: flows for key, flows in plan.allocations.items() if caller.sees_point(*key)},
         cuts=cuts,
         withheld=frozenset(cut.cause for cut in cuts if cut.cause and not caller.sees_limit(cut.cause)),
     )

@@ -1,6 +1,7 @@
 """Serving the console: a page and scripts that hold no data, and two documents that need a caller's token.
 
 A browser polls the status, which is small, and fetches the sections when the status names a new edition of them.
+Those are made in a worker process. A thread will not do, as NumPy's many short steps keep the event loop waiting.
 """
 
 import asyncio
@@ -8,15 +9,17 @@ import gzip
 import hashlib
 import secrets
 from collections.abc import Callable, Hashable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache, partial
 from importlib.resources import files
 
+import structlog
 from aiohttp import hdrs, web
 
+from gasservice.network import Gas
 from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.worker import Runner
 from gasservice.pages import Page, frame
 from gasservice.pages.encoding import to_json
 from gasservice.server.access import Caller
@@ -25,9 +28,11 @@ from gasservice.server.console.status import Status
 from gasservice.server.console.views import sections_for
 from gasservice.server.settings import ServiceSettings
 
+_log = structlog.get_logger()
+
 _POLICY = f"{frame.POLICY}; script-src 'self'; connect-src 'self'; frame-ancestors 'none'"
-_HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff", hdrs.VARY: hdrs.ACCEPT_ENCODING}
-_PRIVATE: dict[str, str] = {hdrs.CACHE_CONTROL: "no-store"}
+_HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff", "Vary": "Accept-Encoding"}
+_PRIVATE = {"Cache-Control": "no-store"}
 # Addresses are relative, so that a proxy may serve the console under any path.
 _SCRIPTS = '<script defer src="console/plotly.js"></script>\n<script type="module" src="console/console.js"></script>'
 
@@ -43,11 +48,11 @@ class _Body:
     @classmethod
     def of(cls, text: str) -> "_Body":
         plain = text.encode()
-        return cls(plain, gzip.compress(plain, compresslevel=4), hashlib.sha256(plain).hexdigest()[:16])
+        return cls(plain, gzip.compress(plain, compresslevel=4), _digest(plain))
 
     def response(self, request: web.Request, content_type: str, headers: dict[str, str]) -> web.Response:
         zipped = "gzip" in request.headers.get(hdrs.ACCEPT_ENCODING, "")
-        headers = _HEADERS | headers | ({hdrs.CONTENT_ENCODING: "gzip"} if zipped else {})
+        headers = _HEADERS | headers | ({"Content-Encoding": "gzip"} if zipped else {})
         body = self.zipped if zipped else self.plain
         return web.Response(body=body, content_type=content_type, charset="utf-8", headers=headers)
 
@@ -57,9 +62,9 @@ class _Edition:
     """All that is made for one revision."""
 
     key: Hashable
-    history: "asyncio.Future[History]"
+    history: asyncio.Task[History]
     name: str = field(default_factory=lambda: secrets.token_hex(8))  # a new store counts revisions from 1 again
-    sections: "dict[frozenset[str] | None, asyncio.Future[_Body]]" = field(default_factory=dict)  # by audience
+    sections: dict[frozenset[str] | None, asyncio.Task[_Body | None]] = field(default_factory=dict)  # by audience
 
 
 @dataclass(frozen=True)
@@ -73,50 +78,56 @@ class _Poll:
 
 
 class Console:
-    """`identify` gives a request's caller, or raises the refusal."""
+    """Nothing is made, and the runner's process is not started, until somebody opens the page."""
 
-    def __init__(
-        self, pipeline: Pipeline, settings: ServiceSettings, identify: Callable[[web.Request], Caller]
-    ) -> None:
-        self._pipeline, self._settings, self._identify = pipeline, settings, identify
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="console")  # more would crowd out the event loop
-        self._files: dict[str, asyncio.Future[_Body]] = {}
+    def __init__(self, pipeline: Pipeline, settings: ServiceSettings, runner: Runner) -> None:
+        self._pipeline, self._settings, self._runner = pipeline, settings, runner
+        self._turn = asyncio.Lock()
+        self._files: dict[str, asyncio.Task[_Body]] = {}
         self._edition: _Edition | None = None
 
-    def add_to(self, application: web.Application) -> None:
-        for path, content_type, make in (
-            ("/", "text/html", partial(frame.document, "gasservice", scripts=_SCRIPTS)),
-            ("/console/plotly.js", "text/javascript", frame.plotting_script),
-            ("/console/console.js", "text/javascript", _script),
-        ):
-            application.router.add_get(path, partial(self._file, content_type, make))
-        application.router.add_get("/console/status", self._status)
-        application.router.add_get("/console/sections", self._sections)
-        application.on_cleanup.append(self._close)
+    def routes(self, identify: Callable[[web.Request], Caller]) -> list[web.RouteDef]:
+        """`identify` gives a request's caller, or raises the refusal."""
+        page = partial(frame.document, "gasservice", scripts=_SCRIPTS)
+        return [
+            web.get("/", partial(self._file, "text/html", page)),
+            web.get("/console/plotly.js", partial(self._file, "text/javascript", frame.plotting_script)),
+            web.get("/console/console.js", partial(self._file, "text/javascript", _script)),
+            web.get("/console/status", partial(self._status, identify)),
+            web.get("/console/sections", partial(self._sections, identify)),
+        ]
+
+    async def close(self) -> None:
+        tasks = list(self._edition.sections.values()) if self._edition else []
+        self._edition = None
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _file(self, content_type: str, make: Callable[[], str], request: web.Request) -> web.Response:
         if request.path not in self._files:
-            self._files[request.path] = self._made(make)
+            self._files[request.path] = asyncio.create_task(asyncio.to_thread(lambda: _Body.of(make())))
         body = await asyncio.shield(self._files[request.path])
-        headers: dict[str, str] = {hdrs.ETAG: f'W/"{body.tag}"', hdrs.CACHE_CONTROL: "no-cache"}
+        headers = {"ETag": f'W/"{body.tag}"', "Cache-Control": "no-cache"}
         if any(tag.value == body.tag for tag in request.if_none_match or ()):
             return web.Response(status=web.HTTPNotModified.status_code, headers=headers)
         return body.response(request, content_type, headers)
 
-    async def _status(self, request: web.Request) -> web.Response:
-        caller, edition = self._identify(request), self._current_edition()
+    async def _status(self, identify: Callable[[web.Request], Caller], request: web.Request) -> web.Response:
+        caller, edition = identify(request), self._current_edition()
         history, now = await asyncio.shield(edition.history), self._pipeline.now()
         page = Status(self._pipeline, self._settings, history, caller, now).page()
         answer = _Poll(page, now.replace(second=0), edition.name, _script_version())
         return web.json_response(text=to_json(answer), headers=_HEADERS | _PRIVATE)
 
-    async def _sections(self, request: web.Request) -> web.Response:
-        caller, edition = self._identify(request), self._current_edition()
-        history, network = await asyncio.shield(edition.history), self._pipeline.replanner.network
+    async def _sections(self, identify: Callable[[web.Request], Caller], request: web.Request) -> web.Response:
+        caller, edition = identify(request), self._current_edition()
         audience = caller.deliveries if caller.is_shipper else None
         if audience not in edition.sections:
-            edition.sections[audience] = self._made(lambda: to_json(sections_for(caller, history, network)))
-        return (await asyncio.shield(edition.sections[audience])).response(request, "application/json", _PRIVATE)
+            edition.sections[audience] = asyncio.create_task(self._made(caller, edition))
+        if (body := await asyncio.shield(edition.sections[audience])) is None:
+            raise web.HTTPInternalServerError(text="the sections could not be made. The service's log has the details.")
+        return body.response(request, "application/json", _PRIVATE)
 
     def _current_edition(self) -> _Edition:
         journal = self._pipeline.journal
@@ -125,11 +136,19 @@ class Console:
             self._edition = _Edition(key, asyncio.create_task(History.read(journal)))
         return self._edition
 
-    def _made(self, make: Callable[[], str]) -> "asyncio.Future[_Body]":
-        return asyncio.wrap_future(self._thread.submit(lambda: _Body.of(make())))
+    async def _made(self, caller: Caller, edition: _Edition) -> _Body | None:
+        """None if it fails, which is then logged once and not for every poll."""
+        history = await asyncio.shield(edition.history)
+        async with self._turn:
+            try:
+                return await self._runner.run(_sections_body, caller, history, self._pipeline.replanner.network.gas)
+            except Exception:
+                _log.exception("the console's sections could not be made")
+                return None
 
-    async def _close(self, _: web.Application) -> None:
-        self._thread.shutdown(wait=False, cancel_futures=True)
+
+def _sections_body(caller: Caller, history: History, gas: Gas) -> _Body:
+    return _Body.of(to_json(sections_for(caller, history, gas)))
 
 
 @cache
@@ -140,4 +159,8 @@ def _script() -> str:
 @cache
 def _script_version() -> str:
     """A page that has been open since before an upgrade reloads when this changes."""
-    return hashlib.sha256(_script().encode()).hexdigest()[:16]
+    return _digest(_script().encode())
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

@@ -1,14 +1,14 @@
-"""The sections under the status. They are made once for each revision and audience, away from the event loop."""
+"""The sections under the status. They are made once for each revision and audience, in a worker process."""
 
-from gasservice.network import Network
-from gasservice.operations.outcomes import FailedCycle, FailureReason, Outcome, PublishedPlan, Trigger
+from gasservice.network import Gas
+from gasservice.operations.outcomes import FailedCycle, FailureReason, Trigger
 from gasservice.pages import Amount, Block, Flag, Paragraph, Section, Table, Text, Tone
 from gasservice.reports.changes import changes_block
 from gasservice.reports.sections import grant_sections, plan_sections
 from gasservice.reports.verdicts import mode_of, verdict_flag
 from gasservice.reports.wording import ENERGY, MARGIN, GasUnits
 from gasservice.server.access import Caller
-from gasservice.server.console.history import History, grants_for
+from gasservice.server.console.history import History, PlanSummary, cuts_for, grants_for
 
 _TRIGGERS = {Trigger.STARTUP: "start-up", Trigger.FORECAST: "new forecast"}  # the others go by their own names
 _REASONS = {
@@ -19,14 +19,14 @@ _REASONS = {
 }
 
 
-def sections_for(caller: Caller, history: History, network: Network) -> list[Section]:
+def sections_for(caller: Caller, history: History, gas: Gas) -> list[Section]:
     """A shipper gets its own deliveries alone: pressures and flows would tell it what its neighbours take."""
     sections = []
     if history.in_force is not None:
         plan = history.in_force.plan
         sections += grant_sections(grants_for(caller, plan)) if caller.is_shipper else plan_sections(plan)
     if history.recent:
-        sections.append(Section("Recent plans", [*_changes(caller, history), _cycles(caller, history, network)]))
+        sections.append(Section("Recent plans", [*_changes(caller, history), _cycles(caller, history, gas)]))
     return sections
 
 
@@ -47,21 +47,21 @@ def _changes(caller: Caller, history: History) -> list[Block]:
     return [changes_block(names, span, (grants_for(caller, old.plan), grants_for(caller, new.plan)), schedules)]
 
 
-def _cycles(caller: Caller, history: History, network: Network) -> Table:
+def _cycles(caller: Caller, history: History, gas: Gas) -> Table:
     columns = ["Revision", "Time", "Started by", "Outcome", "Mode", "Cut"]
     if not caller.is_shipper:
         columns += ["Least margin", "Compression"]
-    rows = [_cycle_row(caller, outcome, GasUnits(network.gas)) for outcome in history.recent]
+    rows = [_cycle_row(caller, outcome, GasUnits(gas)) for outcome in history.recent]
     return Table(columns, [[*row, *[""] * (len(columns) - len(row))] for row in rows], "Cycles, newest first", shown=5)
 
 
-def _cycle_row(caller: Caller, outcome: Outcome, units: GasUnits) -> list[Text]:
+def _cycle_row(caller: Caller, outcome: PlanSummary | FailedCycle, units: GasUnits) -> list[Text]:
     cycle = outcome.cycle
     row: list[Text] = [str(cycle.revision), cycle.time, _TRIGGERS.get(cycle.trigger, cycle.trigger.lower())]
-    if not isinstance(outcome, PublishedPlan):
+    if isinstance(outcome, FailedCycle):
         return [*row, (Flag(Tone.ALARM, "Cycle failed"), " ", failure_text(outcome, caller, units))]
-    plan, grants = outcome.plan, grants_for(caller, outcome.plan)
-    row += [verdict_flag(plan.verdict), mode_of(grants), Amount(grants.curtailed_kg, units.mass)]
+    check, cuts = outcome.verification, cuts_for(caller, outcome.curtailments)
+    row += [verdict_flag(check.verdict), mode_of(cuts), Amount(sum(cut.curtailed_kg for cut in cuts), units.mass)]
     if not caller.is_shipper:
-        row += [Amount(plan.verification.least_margin_pa, MARGIN), Amount(plan.compression_energy_j, ENERGY)]
+        row += [Amount(check.least_margin_pa, MARGIN), Amount(outcome.compression_energy_j, ENERGY)]
     return row
