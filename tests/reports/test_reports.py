@@ -31,7 +31,9 @@ from tests.pages.reading import notices, parts, plain, rows
 EVERY_KIND = Path(__file__).parents[1] / "formats" / "data" / "every_kind.m"
 NETWORKS = {
     "one junction": network_of(junction("s", slack_pressure_pa=SLACK_PA)),
-    "twin pipes and no compressor": network_of(pipe("s", "b"), pipe("b", "s"), delivery("b", 20)),
+    "twin pipes, no compressor and no maximum": network_of(
+        pipe("s", "b"), pipe("b", "s"), delivery("b", 20), junction("b", max_pressure_pa=np.inf)
+    ),
     "every kind": read_network(EVERY_KIND),
 }
 

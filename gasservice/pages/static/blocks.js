@@ -41,7 +41,10 @@ function drawFact({ label, value, note }) {
 function drawTable({ columns, rows, title, shown }, scope) {
   const key = JSON.stringify([scope.title, columns]);
   const kinds = columns.map((_, i) => (rows.some((row) => row[i]?.type === "Amount") ? ".number" : ""));
-  const head = element("tr", columns.map((name, i) => element(`th${kinds[i]}`, name)));
+  const head = element(
+    "tr",
+    columns.map((name, i) => element(`th${kinds[i]}`, name)),
+  );
   const body = element("tbody");
   const more = button("", () => {
     remembered.set(key, !remembered.get(key));
@@ -68,14 +71,21 @@ function drawPanels({ panels, same_scale }, scope) {
     const ends = [...valueRange(chart, scope), ...(ranges.get(chart.unit.name) ?? [])];
     ranges.set(chart.unit.name, [Math.min(...ends), Math.max(...ends)]);
   }
-  const column = (panel) => element("div.column", [panel].flat().map((block) => drawBlock(block, { ...scope, ranges })));
+  const column = (panel) =>
+    element(
+      "div.column",
+      [panel].flat().map((block) => drawBlock(block, { ...scope, ranges })),
+    );
   return element("div.panels", panels.map(column));
 }
 
 function drawPicker({ label, options }, scope) {
   const key = JSON.stringify([scope.title, label]);
   const blocks = new Map(options);
-  const list = element("select", options.map(([name]) => new Option(name, name)));
+  const list = element(
+    "select",
+    options.map(([name]) => new Option(name, name)),
+  );
   const shown = element("div");
   const picker = element("div.picker", element("label", label, list), shown);
   function show(name) {

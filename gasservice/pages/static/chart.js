@@ -5,6 +5,7 @@
 const COLOURS = "#0072b2 #e69f00 #009e73 #cc79a7 #56b4e9 #d55e00 #332288 #999933 #882255 #8a939e".split(" ");
 const LEVEL_COLOUR = "#1c2530";
 const MARGIN = { l: 52, r: 22, t: 6, b: 40 };
+const PLOTLY_CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
 const TICK_STEPS_MIN = [1, 5, 15, 30, 60, 120, 180, 360, 720, 1440];
 const TICK_ROOM_PX = 64;
 
@@ -12,51 +13,76 @@ function drawChart(chart, scope) {
   const curves = curvesOf(chart, scope);
   const levels = chart.levels.filter((level) => level.value !== null);
   const rows = curves.map((curve) => legendRow(curve.name, curve.style, curve.colour));
-  const levelRows = levels.map(({ name, value }) => legendRow(name, "level", LEVEL_COLOUR, numberText(value, chart.unit)));
-  const [plot, cursor, moment] = [element("div.plot.sized"), element("div.cursor"), element("span.moment")];
-  const zoomOut = Object.assign(button("Zoom out", () => zoom(whole)), { hidden: true });
-  const { name: unitName } = shownUnit(chart.unit);
+  const levelRows = levels.map((one) => legendRow(one.name, "level", LEVEL_COLOUR, numberText(one.value, chart.unit)));
+  const range = scope.ranges?.get(chart.unit.name) ?? valueRange(chart, scope);
+  const plot = new Plot({ curves, levels, range, unit: chart.unit }, (time) => figure.showTime(time));
+  const moment = element("span.moment");
   const figure = element(
     "figure.timed",
-    element("figcaption", element("h3", words(chart.title), optional("span.unit", unitName)), moment),
-    element("div.frame", plot, cursor, zoomOut),
+    element("figcaption", element("h3", words(chart.title), optional("span.unit", shownUnit(chart.unit).name)), moment),
+    curves.length ? plot.frame : [],
     element("ul.legend", rows, levelRows),
     optional("p.remark", chart.note),
   );
-  const whole = [Math.min(...curves.map(({ times }) => times[0])), Math.max(...curves.map(({ times }) => times.at(-1)))];
-  let span = whole;
-  const width = () => plot.clientWidth - MARGIN.l - MARGIN.r;
-
   figure.showTime = (time) => {
-    const share = (time - span[0]) / (span[1] - span[0]);
-    cursor.hidden = !(share >= 0 && share <= 1);
-    cursor.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
+    plot.moveCursor(time);
     moment.textContent = timeText(time);
     curves.forEach((curve, i) => (rows[i].lastChild.textContent = numberText(valueAt(curve, time), chart.unit)));
   };
-  plot.draw = () => {
-    const range = scope.ranges?.get(chart.unit.name) ?? valueRange(chart, scope);
-    const layout = layoutOf(chart.unit, levels, timeAxis(span, width()), range, plot);
-    const isNew = !plot.data;
-    Plotly.react(plot, tracesOf(curves, chart.unit), layout, { displayModeBar: false, showTips: false, doubleClick: false });
-    if (isNew) plot.on("plotly_relayout", (change) => zoom([change["xaxis.range[0]"], change["xaxis.range[1]"]]));
-    figure.showTime(timeline.time);
-  };
-  function zoom(to) {
-    if (to[1] - to[0] >= MINUTE_S) span = to;
-    zoomOut.hidden = span === whole;
-    plot.draw();
-  }
-  function timeUnder({ clientX }) {
-    const share = (clientX - plot.getBoundingClientRect().left - MARGIN.l) / width();
-    const time = Math.round((span[0] + share * (span[1] - span[0])) / MINUTE_S) * MINUTE_S;
-    return Math.min(Math.max(time, span[0]), span[1]);
-  }
-  plot.onpointermove = (event) => figure.showTime(timeUnder(event));
-  plot.onpointerleave = () => figure.showTime(timeline.time);
-  plot.onclick = (event) => timeline.choose(timeUnder(event));
-  if (curves.length) sizes.observe(plot);
+  figure.showTime(timeline.time);
   return figure;
+}
+
+/** The drawn part of a chart. A click chooses the page's time, a drag zooms, and `point` is told what to show. */
+class Plot {
+  area = element("div.plot.sized");
+  cursor = element("div.cursor");
+  zoomOut = Object.assign(
+    button("Zoom out", () => this.zoom(this.whole)),
+    { hidden: true },
+  );
+  frame = element("div.frame", this.area, this.cursor, this.zoomOut);
+
+  constructor(content, point) {
+    const ends = content.curves.flatMap(({ times }) => [times[0], times.at(-1)]);
+    this.whole = [Math.min(...ends), Math.max(...ends)];
+    Object.assign(this, { content, point, span: this.whole });
+    this.area.draw = () => this.draw();
+    this.area.onpointermove = (event) => point(this.timeUnder(event));
+    this.area.onpointerleave = () => point(timeline.time);
+    this.area.onclick = (event) => timeline.choose(this.timeUnder(event));
+    sizes.observe(this.area);
+  }
+
+  get widthPx() {
+    return this.area.clientWidth - MARGIN.l - MARGIN.r;
+  }
+
+  draw() {
+    const { area, content } = this;
+    const isNew = !area.data;
+    Plotly.react(area, tracesOf(content), layoutOf(content, timeAxis(this.span, this.widthPx), area), PLOTLY_CONFIG);
+    if (isNew) area.on("plotly_relayout", (change) => this.zoom([change["xaxis.range[0]"], change["xaxis.range[1]"]]));
+    this.point(timeline.time);
+  }
+
+  zoom(span) {
+    if (span[1] - span[0] >= MINUTE_S) this.span = span;
+    this.zoomOut.hidden = this.span === this.whole;
+    this.draw();
+  }
+
+  moveCursor(time) {
+    const share = (time - this.span[0]) / (this.span[1] - this.span[0]);
+    this.cursor.hidden = !(share >= 0 && share <= 1);
+    this.cursor.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
+  }
+
+  timeUnder({ clientX }) {
+    const [start, end] = this.span;
+    const share = (clientX - this.area.getBoundingClientRect().left - MARGIN.l) / this.widthPx;
+    return clamped(Math.round((start + share * (end - start)) / MINUTE_S) * MINUTE_S, start, end);
+  }
 }
 
 function legendRow(name, style, colour, value = "") {
@@ -91,7 +117,7 @@ function valueRange(chart, scope) {
   return known.length ? [known.reduce((a, b) => Math.min(a, b)), known.reduce((a, b) => Math.max(a, b))] : [0, 0];
 }
 
-function tracesOf(curves, unit) {
+function tracesOf({ curves, unit }) {
   const { size } = shownUnit(unit);
   const areasFirst = [...curves.filter(({ outline }) => outline), ...curves.filter(({ outline }) => !outline)];
   return areasFirst.map((curve) => {
@@ -103,12 +129,13 @@ function tracesOf(curves, unit) {
   });
 }
 
-function layoutOf(unit, levels, xaxis, range, plot) {
+function layoutOf({ unit, levels, range }, xaxis, plot) {
   const { size, decimals } = shownUnit(unit);
   const [low, high] = range.map((value) => value / size);
   // A curve that is all but level must look level, and not have its rounding errors magnified.
   const room = Math.max((high - low) * 0.06, Math.abs(high) * 0.002, 10 ** -(decimals ?? MOST_DECIMALS));
   const grid = { gridcolor: "#e6e9ed", zeroline: false };
+  const across = { type: "line", xref: "paper", x0: 0, x1: 1 };
   const line = { color: LEVEL_COLOUR, width: 1.5, dash: "2px,3px" };
   return {
     width: plot.clientWidth,
@@ -126,7 +153,7 @@ function layoutOf(unit, levels, xaxis, range, plot) {
       separatethousands: true,
       ticklabelstandoff: 4,
     },
-    shapes: levels.map(({ value }) => ({ type: "line", xref: "paper", x0: 0, x1: 1, y0: value / size, y1: value / size, line })),
+    shapes: levels.map(({ value }) => ({ ...across, y0: value / size, y1: value / size, line })),
   };
 }
 

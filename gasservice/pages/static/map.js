@@ -30,8 +30,17 @@ function drawMap(map, scope) {
   bendParallel(links);
   const nodeLayer = svgElement("g");
   const layers = [links.flatMap(({ halves }) => halves), links.flatMap(({ marker }) => marker ?? []), nodeLayer];
-  const svg = svgElement("svg.sized", {}, ...layers, nodes.map(({ text }) => text));
-  const view = new Viewport(svg, nodes.map(({ position }) => position), JSON.stringify([scope.title, "view"]));
+  const svg = svgElement(
+    "svg.sized",
+    {},
+    ...layers,
+    nodes.map(({ text }) => text),
+  );
+  const view = new Viewport(
+    svg,
+    nodes.map(({ position }) => position),
+    JSON.stringify([scope.title, "view"]),
+  );
   const moment = element("span.moment");
   const figure = element(
     "figure.map.timed",
@@ -50,7 +59,7 @@ function drawMap(map, scope) {
     const before = Math.max(indexAt(times, time), 0);
     const row = times[before + 1] - time < time - times[before] ? before + 1 : before;
     const { project, areaPx2 } = view.projection();
-    const scale = Math.min(Math.max(Math.sqrt(areaPx2 / nodes.length / ROOMY_NODE_PX2), 0.5), 1);
+    const scale = clamped(Math.sqrt(areaPx2 / nodes.length / ROOMY_NODE_PX2), 0.5, 1);
     for (const node of nodes) showNode(node, map, row, project(node.position), scale);
     for (const link of links) showLink(link, row, scale);
     // Where nodes overlap, the most urgent is on top.
@@ -65,7 +74,14 @@ function drawMap(map, scope) {
 
 function nodeOf(node, arrays) {
   const [ring, mark, tip] = [svgElement("circle.ring", { r: 10.5 }), markOf(node.shape), svgElement("title")];
-  const group = svgElement("g.node", { "data-name": node.name }, svgElement("circle.reach", { r: 10 }), ring, mark, tip);
+  const group = svgElement(
+    "g.node",
+    { "data-name": node.name },
+    svgElement("circle.reach", { r: 10 }),
+    ring,
+    mark,
+    tip,
+  );
   const text = svgElement("text", {}, node.label);
   const [values, shades, ringed] = [node.values, node.shades, node.ringed].map((index) => arrays[index]);
   return { ...node, values, shades, ringed, group, ring, mark, tip, text };
@@ -93,7 +109,9 @@ function bendParallel(links) {
     groups.set(pair, [...(groups.get(pair) ?? []), link]);
   }
   for (const twins of groups.values()) {
-    twins.forEach((link, i) => (link.bend = (i - (twins.length - 1) / 2) * (link.ends[0] === twins[0].ends[0] ? 1 : -1)));
+    twins.forEach(
+      (link, i) => (link.bend = (i - (twins.length - 1) / 2) * (link.ends[0] === twins[0].ends[0] ? 1 : -1)),
+    );
   }
 }
 
@@ -105,7 +123,10 @@ function showNode(node, map, row, [x, y], scale) {
   node.group.setAttribute("transform", `translate(${x} ${y}) scale(${size})`);
   node.mark.setAttribute("fill", shade.colour);
   node.ring.style.display = isRinged ? "" : "none";
-  const lines = [`${node.name}: ${amountText(node.values[row], map.unit)}, ${shade.meaning}`, words(node.details).join("")];
+  const lines = [
+    `${node.name}: ${amountText(node.values[row], map.unit)}, ${shade.meaning}`,
+    words(node.details).join(""),
+  ];
   node.tip.textContent = [...lines, isRinged && map.ring].filter(Boolean).join("\n");
 }
 
@@ -117,7 +138,14 @@ function showLink(link, row, scale) {
   link.y = (from.y + to.y) / 2 + aside * Math.cos(angle);
   link.radius = 7 * scale;
   link.ends.forEach(({ x, y, shade }, i) =>
-    withAttributes(link.halves[i], { x1: x, y1: y, x2: link.x, y2: link.y, stroke: shade.colour, "stroke-width": 3.5 * scale }),
+    withAttributes(link.halves[i], {
+      x1: x,
+      y1: y,
+      x2: link.x,
+      y2: link.y,
+      stroke: shade.colour,
+      "stroke-width": 3.5 * scale,
+    }),
   );
   const degrees = (angle * 180) / Math.PI;
   link.marker?.setAttribute("transform", `translate(${link.x} ${link.y}) rotate(${degrees}) scale(${scale})`);
@@ -132,7 +160,12 @@ function rankOf({ isRinged, shade, shape }) {
 function placeLabels(nodes, links, svg) {
   const [width, height] = [svg.clientWidth, svg.clientHeight];
   const isInside = ({ x, y, w, h }) => x >= w && y >= h && x <= width - w && y <= height - h;
-  const taken = [...nodes, ...links.filter(({ marker }) => marker)].map(({ x, y, radius }) => ({ x, y, w: radius, h: radius }));
+  const taken = [...nodes, ...links.filter(({ marker }) => marker)].map(({ x, y, radius }) => ({
+    x,
+    y,
+    w: radius,
+    h: radius,
+  }));
   const isFree = (a) => !taken.some((b) => Math.abs(a.x - b.x) < a.w + b.w && Math.abs(a.y - b.y) < a.h + b.h);
   const neighbours = new Map(nodes.map((node) => [node, []]));
   for (const { ends } of links) ends.forEach((end, i) => neighbours.get(end).push(ends[1 - i]));
@@ -154,7 +187,16 @@ function placeLabels(nodes, links, svg) {
 function sidesOf(node, neighbours) {
   const bearings = neighbours.map(({ x, y }) => Math.atan2(y - node.y, x - node.x));
   const crowding = ([dx, dy]) => Math.max(-1, ...bearings.map((bearing) => Math.cos(bearing - Math.atan2(dy, dx))));
-  const sides = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -0.6], [-1, -0.6], [1, 0.6], [-1, 0.6]];
+  const sides = [
+    [0, -1],
+    [0, 1],
+    [1, 0],
+    [-1, 0],
+    [1, -0.6],
+    [-1, -0.6],
+    [1, 0.6],
+    [-1, 0.6],
+  ];
   return sides.sort((a, b) => crowding(a) - crowding(b));
 }
 
@@ -165,7 +207,9 @@ function mapKey({ shades, key, ring }) {
     const mark = withAttributes(markOf("disc"), { fill: colour, transform: `scale(${1 + 0.15 * urgency})` });
     return row(sample(mark), meaning);
   });
-  const shapeRows = key.map(([shape, meaning]) => row(sample(withAttributes(markOf(shape), { fill: "white" })), meaning));
+  const shapeRows = key.map(([shape, meaning]) =>
+    row(sample(withAttributes(markOf(shape), { fill: "white" })), meaning),
+  );
   const ringRows = ring ? row(sample(svgElement("circle.ring", { r: 9 })), ring) : [];
   return [element("ul.legend", shadeRows), element("ul.legend", shapeRows, ringRows)];
 }

@@ -37,7 +37,11 @@ function showPage(page) {
 
 function drawSection({ title, blocks, arrays }) {
   const scope = { title, arrays, colours: new Map() };
-  const part = element("section", element("h2", title), blocks.map((block) => drawBlock(block, scope)));
+  const part = element(
+    "section",
+    element("h2", title),
+    blocks.map((block) => drawBlock(block, scope)),
+  );
   return Object.assign(part, { id: `section-${title.toLowerCase().replace(/\W+/g, "-")}`, ariaLabel: title });
 }
 

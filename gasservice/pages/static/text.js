@@ -18,6 +18,10 @@ function element(selector, ...children) {
   return made;
 }
 
+function clamped(value, least, most) {
+  return Math.min(Math.max(value, least), most);
+}
+
 function button(label, onclick) {
   return Object.assign(element("button", label), { type: "button", onclick });
 }
@@ -36,7 +40,7 @@ function numberText(value, unit, signed = false) {
   if (value === null || !Number.isFinite(value)) return "–";
   const { size, decimals } = shownUnit(unit);
   const shown = value / size;
-  const digits = decimals ?? Math.min(Math.max(3 - Math.floor(Math.log10(Math.abs(shown))), 0), MOST_DECIMALS);
+  const digits = decimals ?? clamped(3 - Math.floor(Math.log10(Math.abs(shown))), 0, MOST_DECIMALS);
   const options = {
     minimumFractionDigits: decimals ?? 0,
     maximumFractionDigits: digits,

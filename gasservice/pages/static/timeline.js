@@ -9,11 +9,11 @@ const timeline = {
   chosen: null, // until the reader chooses a time, the page shows the present, or else the start
 
   get time() {
-    return Math.min(Math.max(this.chosen ?? this.now ?? this.start, this.start), this.end);
+    return clamped(this.chosen ?? this.now ?? this.start, this.start, this.end);
   },
 
   choose(time) {
-    this.chosen = time === null ? null : Math.min(Math.max(time, this.start), this.end);
+    this.chosen = time === null ? null : clamped(time, this.start, this.end);
     this.show();
   },
 

@@ -14,18 +14,24 @@ class Viewport {
     this.middle = extents.map((along) => (Math.max(...along) + Math.min(...along)) / 2);
     if (!remembered.has(key)) remembered.set(key, { zoom: 1, shift: [0, 0] }); // in shares of the unzoomed size
     this.state = remembered.get(key);
-    svg.style.aspectRatio = Math.min(Math.max(this.spans[0] / this.spans[1] || 4, 1), 4);
+    svg.style.aspectRatio = clamped(this.spans[0] / this.spans[1] || 4, 1, 4);
     svg.onpointerdown = (event) => this.drag(event);
     svg.ondblclick = ({ clientX, clientY }) => {
       const { x, y, width, height } = svg.getBoundingClientRect();
       const fromCentre = [(clientX - x) / width - 0.5, (clientY - y) / height - 0.5];
-      this.change(this.state.zoom * 2, this.state.shift.map((share, i) => share - fromCentre[i] / this.state.zoom));
+      this.change(
+        this.state.zoom * 2,
+        this.state.shift.map((share, i) => share - fromCentre[i] / this.state.zoom),
+      );
     };
   }
 
   buttons() {
     const zoomBy = (label, ariaLabel, factor) =>
-      Object.assign(button(label, () => this.change(this.state.zoom * factor, this.state.shift)), { ariaLabel });
+      Object.assign(
+        button(label, () => this.change(this.state.zoom * factor, this.state.shift)),
+        { ariaLabel },
+      );
     return [zoomBy("+", "Zoom the map in", 2), zoomBy("−", "Zoom the map out", 0.5)];
   }
 
@@ -44,8 +50,8 @@ class Viewport {
   }
 
   change(zoom, shift) {
-    this.state.zoom = Math.min(Math.max(zoom, 1), MAX_ZOOM);
-    this.state.shift = shift.map((share) => (this.state.zoom > 1 ? Math.min(Math.max(share, -0.5), 0.5) : 0));
+    this.state.zoom = clamped(zoom, 1, MAX_ZOOM);
+    this.state.shift = shift.map((share) => (this.state.zoom > 1 ? clamped(share, -0.5, 0.5) : 0));
     this.svg.draw();
   }
 
@@ -57,7 +63,10 @@ class Viewport {
       const moved = [clientX - start.clientX, clientY - start.clientY];
       if (!buttons) svg.onpointermove = null;
       else if ((this.wasDragged ||= Math.hypot(...moved) >= DRAG_PX)) {
-        this.change(zoom, [svg.clientWidth, svg.clientHeight].map((px, i) => shift[i] + moved[i] / px / zoom));
+        this.change(
+          zoom,
+          [svg.clientWidth, svg.clientHeight].map((px, i) => shift[i] + moved[i] / px / zoom),
+        );
       }
     };
   }

@@ -48,7 +48,12 @@ async function fetchSections() {
   try {
     sections = { edition, list: JSON.parse(await fetched("sections")) };
   } catch (error) {
-    const notice = { type: "Notice", tone: "warning", headline: "The charts could not be loaded", details: error.message };
+    const notice = {
+      type: "Notice",
+      tone: "warning",
+      headline: "The charts could not be loaded",
+      details: error.message,
+    };
     sections = { edition: null, list: [{ title: "Charts", blocks: [notice], arrays: [] }] };
   }
   isFetchingSections = false;
@@ -77,7 +82,11 @@ function askForToken() {
   if (status) return location.reload();
   const wasRefused = sessionStorage.getItem(TOKEN_KEY) !== null;
   sessionStorage.removeItem(TOKEN_KEY);
-  const field = Object.assign(element("input"), { type: "password", required: true, pattern: String.raw`\s*[!-~]+\s*` });
+  const field = Object.assign(element("input"), {
+    type: "password",
+    required: true,
+    pattern: String.raw`\s*[!-~]+\s*`,
+  });
   const form = element(
     "form.sign-in",
     wasRefused ? drawNotice({ tone: "alarm", headline: "The service does not accept that token", details: "" }) : [],
