@@ -41,7 +41,7 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
         page = browser.new_page(viewport={"width": 1440, "height": 900}, timezone_id="UTC")
         page.goto(url)
-        page.locator(".scatterlayer .trace").first.wait_for(timeout=120_000)
+        page.locator(".scatterlayer .trace").first.wait_for(state="attached", timeout=120_000)
         page.get_by_label("Time shown").fill(str(int(EVENING_PEAK.timestamp())))
         page.get_by_label("Time shown").blur()
         bottom = sum(page.locator(".map").bounding_box()[part] for part in ("y", "height"))
