@@ -1,13 +1,17 @@
 """The gas state that the service keeps, and how it moves on under the plan in force."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from gasservice.network import Delivery, Series, SeriesKey, SeriesSet
+import numpy as np
+
+from gasservice.network import Delivery, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.components import Point
 from gasservice.network.times import iso
 from gasservice.operations.outcomes import Outlook
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
+from gasservice.physics.schedule import FLOW_RAMP_S
 from gasservice.planning import Plan, PlanningSettings, verify
 from gasservice.planning.claims import request_key
 from gasservice.planning.curtailment import Allocation, spans_above
@@ -52,6 +56,7 @@ class KeptState:
     record: OperatingRecord  # since the first state
     latest: OperatingRecord  # of the advance that led here
     doubt: Doubt | None = None
+    flows: dict[SeriesKey, float] = field(default_factory=dict)  # at each point, as the advance left them
 
 
 def first_state(state: State, earlier: OperatingRecord | None = None, doubt: Doubt | None = None) -> KeptState:
@@ -65,15 +70,18 @@ def advanced(kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: 
     mesh, doubt = Mesh(kept.state.mesh.network, settings.segment_length_m), kept.doubt
     state = kept.state.on(mesh)  # the setting may have changed since it was stored
     complete = forecast.completed(mesh.network)
+    schedule, span = _schedule_in_force(state, plan, complete), (forecast.start, forecast.end)
+    flows = kept.flows or (_first_flows(plan.schedule.over(*span), mesh) if plan else {})
     try:
-        trajectory = _follow(state, _schedule_in_force(state, plan, complete))
+        trajectory = _follow(state, _eased(schedule, flows))
     except NoSolutionError as error:
         if plan is None:
             raise
         doubt = Doubt(forecast.end, f"Under the newest requests {error} The plan's own flows were used instead.")
-        trajectory = _follow(state, _schedule_in_force(state, plan, complete, granted_only=True))
+        schedule = _schedule_in_force(state, plan, complete, granted_only=True)
+        trajectory = _follow(state, _eased(schedule, flows))
     deliveries = [SeriesKey.of(delivery) for delivery in mesh.network.deliveries]
-    delivered = sum(trajectory.schedule.series[key].integral() for key in deliveries)
+    delivered = sum(schedule.series[key].integral() for key in deliveries)
     desired = sum(complete.series[key].integral() for key in deliveries)
     step = OperatingRecord(
         forecast.start,
@@ -83,7 +91,31 @@ def advanced(kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: 
         curtailed_kg=max(0.0, round(desired - delivered, 3)),
         worst_violation_pa=verify(trajectory, settings).worst_violation_pa,
     )
-    return KeptState(trajectory.final_state, float(trajectory.line_pack_kg[-1]), kept.record.then(step), step, doubt)
+    last = {key: float(trajectory.schedule.series[key].values[-1]) for key in map(SeriesKey.of, mesh.points)}
+    line_pack_kg = float(trajectory.line_pack_kg[-1])
+    return KeptState(trajectory.final_state, line_pack_kg, kept.record.then(step), step, doubt, last)
+
+
+def _first_flows(schedule: SeriesSet, mesh: Mesh) -> dict[SeriesKey, float]:
+    return {key: float(schedule.series[key].values[0]) for key in map(SeriesKey.of, mesh.points)}
+
+
+def _eased(schedule: SeriesSet, flows: Mapping[SeriesKey, float]) -> SeriesSet:
+    """The schedule with each jump in its last minute, or from the `flows` before it, made the start of a ramp.
+
+    A cycle comes a second after an update. A jump that recent would leave the mesh ringing, by as much as a tolerance.
+    """
+    start, end = schedule.start.timestamp(), schedule.end.timestamp()
+    eased = dict(schedule.series)
+    for key in flows.keys() & eased.keys():
+        series = eased[key]
+        gaps = dict(zip(series.jumps, series.before(series.jumps) - series.at(series.jumps), strict=True))
+        for time, gap in {start: flows[key] - series.values[0], **gaps}.items():
+            if gap and time > end - FLOW_RAMP_S:
+                eased[key] += Series([start - 1, time, time, time + FLOW_RAMP_S], [0, 0, gap, 0])
+        if key.kind in (SeriesKind.DELIVERY, SeriesKind.RECEIPT):
+            eased[key] = Series(eased[key].times, np.maximum(eased[key].values, 0))
+    return replace(schedule, series=eased)
 
 
 def outlook_of(plan: Plan, state: State, forecast: SeriesSet, settings: PlanningSettings) -> Outlook:

@@ -30,7 +30,7 @@ _PROTECTED = (Rank.FIRM, Rank.COMMITTED)
 _SETTLED_HEADROOM = 0.05
 _BROKEN_HEADROOM = 0.1
 _SOFTNESS_PRICE = 5.0  # for a tolerance squared at one node: about what the elastic program charges
-_NEGLIGIBLE_PRICE = 1e-6  # keeps what is not being settled from wandering without bound
+_NEGLIGIBLE_PRICE = 1e-4  # keeps what is not being settled from wandering without bound
 
 
 @dataclass
@@ -143,22 +143,30 @@ def _admitting(program: Transcription, iterate: Iterate, bounds: Array, headroom
     return admitting
 
 
-def _blended_prices(program: Transcription) -> Prices:
-    price, per_kg_per_s = program.units.cut_price, program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S
-    dearest = max(
+def _dearest(program: Transcription, rank: Rank) -> float:
+    """What weights and depth can make of a kilogram's price in this rank, as a multiple of the least."""
+    return max(
         (
-            weights.max() * (1 + 2 * shape.greatest.max(initial=0) / LINEAR_CUT_KG_PER_S)
+            float(weights.max() * (1 + 2 * shape.greatest.max(initial=0) / LINEAR_CUT_KG_PER_S))
             for shape, weights in zip(program.shapes, program.weights, strict=True)
-            if shape.claim.key.rank is Rank.INTERRUPTIBLE
+            if shape.claim.key.rank is rank
         ),
         default=1.0,
     )
+
+
+def _blended_prices(program: Transcription) -> Prices:
+    price, per_kg_per_s = program.units.cut_price, program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S
+    dearest = _dearest(program, Rank.INTERRUPTIBLE)
     linear = [price, *(price * dearest * _RANK_MARKUP * rank for rank in list(Rank)[1:])]
-    return Prices(linear=tuple(linear), quadratic=(price * per_kg_per_s,) * len(Rank))
+    return Prices(
+        linear=tuple(linear), quadratic=(price * per_kg_per_s,) * len(Rank), shortfall=program.units.shortfall_price
+    )
 
 
 def _prices_of(program: Transcription, rank: Rank) -> Prices:
     """Prices at which one rank alone matters."""
-    linear = [program.units.cut_price * (1.0 if other is rank else _NEGLIGIBLE_PRICE) for other in Rank]
+    negligible = program.units.cut_price * _NEGLIGIBLE_PRICE
+    linear = [program.units.cut_price if other is rank else negligible / _dearest(program, other) for other in Rank]
     quadratic = [price * program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S for price in linear]
-    return Prices(linear=tuple(linear), quadratic=tuple(quadratic))
+    return Prices(linear=tuple(linear), quadratic=tuple(quadratic), shortfall=negligible)

@@ -33,6 +33,7 @@ class Prices:
 
     linear: tuple[float, ...]
     quadratic: tuple[float, ...]
+    shortfall: float
 
 
 class Transcription:
@@ -102,7 +103,7 @@ class Transcription:
         on_controls = np.outer(hours, [control.price for control in controls]) - 2 * pulls * preferred
         linear = self._node_cuts.T @ (np.take(prices.linear, ranks) * cut_hours)
         linear += self._node_controls.T @ on_controls.ravel()
-        linear[self.variables.slices["shortfall"]] = self.units.shortfall_price
+        linear[self.variables.slices["shortfall"]] = prices.shortfall
         linear[self.variables.slices["violations"]] = prices.linear[Rank.LIMIT] * violation_hours
         quadratic = np.r_[
             np.full(self.knots.numbers.size * len(controls), self.problem.settings.smoothing * HOUR_S),

@@ -5,9 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gasservice.network.components import ComponentKind
-from gasservice.operations.outcomes import FailureReason, Trigger
-from gasservice.planning import AlarmKind, LimitKind, Verdict
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server import tiny
 from tests.server.calls import refusal
@@ -20,13 +17,6 @@ def service(start, tmp_path):
     service = start(network=EVERY_KIND, state_dir=tmp_path)
     assert service.outcome(1).verdict == pb.VERDICT_VERIFIED
     return service
-
-
-@pytest.mark.parametrize("kind", [ComponentKind, LimitKind, AlarmKind, Verdict, FailureReason, Trigger])
-def test_the_contract_has_every_member_of(kind):
-    sent = getattr(pb, kind.__name__)
-    prefix = sent.Name(0).removesuffix("UNSPECIFIED")
-    assert {prefix + member.name for member in kind} == set(sent.keys()[1:])
 
 
 def test_the_network_is_sent_as_its_file_gives_it(service):

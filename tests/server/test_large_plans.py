@@ -24,14 +24,17 @@ FORECASTS = {
 
 
 def plan_of_the_size_for(network, forecast):
-    """Solving takes minutes, and a message's size depends only on how many numbers it holds. So these are made up."""
+    """Solving takes long, and a message's size depends only on how many numbers it holds. So these are made up."""
     small = planning.plan(read_network(tiny.NETWORK), SeriesSet(forecast.start, forecast.end, {}))
     mesh, span = Mesh(network), (forecast.start.timestamp(), forecast.end.timestamp())
     ratio = Series(span[0] + FIVE_MINUTES, np.full(len(FIVE_MINUTES), 1.1))
     ratios = {SeriesKey(SeriesKind.COMPRESSOR, unit.id): ratio for unit in network.compressors}
     schedule = followable(mesh, replace(forecast, series={**forecast.series, **ratios}))
-    complete, times = forecast.completed(network).series, InputTable.of(mesh, schedule, 900).times
-    by_junction, by_compressor = (np.ones((len(times), len(each))) for each in (network.junctions, network.compressors))
+    complete, times = (
+        forecast.completed(network).series,
+        np.union1d(InputTable.of(mesh, schedule).times, span[0] + FIVE_MINUTES[::3]),
+    )
+    kinds = network.junctions, network.compressors, network.compressors, (), network.slacks, ()
     state = State(mesh, forecast.start, np.full(mesh.size, 1e4))
     return replace(
         small,
@@ -39,7 +42,7 @@ def plan_of_the_size_for(network, forecast):
         allocations={key: Allocation(*[complete[key]] * 3) for key in map(SeriesKey.of, mesh.points)},
         initial_state=state,
         final_state=replace(state, time=forecast.start + timedelta(days=1)),
-        prediction=Prediction(times, np.ones(len(times)), by_junction, by_compressor, by_compressor),
+        prediction=Prediction(times, np.ones(len(times)), *(np.ones((len(times), len(kind))) for kind in kinds)),
     )
 
 
