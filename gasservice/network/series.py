@@ -24,7 +24,7 @@ class Series:
         t, v = np.array(times, dtype=float), np.array(values, dtype=float)
         if t.ndim != 1 or t.shape != v.shape or len(t) < 2:
             raise ValueError("a series needs at least two times, and one value for each")
-        if not (np.all(np.diff(t) >= 0) and np.all(t[2:] > t[:-2]) and t[0] < t[1] and t[-2] < t[-1]):
+        if not ((t[1:] >= t[:-1]).all() and (t[2:] > t[:-2]).all() and t[0] < t[1] and t[-2] < t[-1]):
             raise ValueError("a series' times must increase, except that an inner time may stand twice")
         object.__setattr__(self, "times", t)
         object.__setattr__(self, "values", v)
@@ -44,7 +44,7 @@ class Series:
         times, values = [pieces[0].times], [pieces[0].values]
         for piece in pieces[1:]:
             skip = int(piece.values[0] == values[-1][-1])
-            times.append(np.r_[times[-1][-1], piece.times[1:]][skip:])
+            times.append(np.concatenate([times[-1][-1:], piece.times[1:]])[skip:])
             values.append(piece.values[skip:])
         return cls(np.concatenate(times), np.concatenate(values))
 
@@ -59,7 +59,7 @@ class Series:
     @property
     def jumps(self) -> Array:
         """The times that stand twice. A stepped series has one at each edge, even between equal values."""
-        jumps: Array = self.times[1:][np.diff(self.times) == 0]
+        jumps: Array = self.times[1:][self.times[1:] == self.times[:-1]]
         return jumps
 
     def at(self, times: ArrayLike) -> Array:
@@ -71,8 +71,8 @@ class Series:
         return self._sample(times, "left")
 
     def _sample(self, times: ArrayLike, side: Literal["left", "right"]) -> Array:
-        t = np.clip(np.asarray(times, float), self.start, self.end)
-        i = np.clip(np.searchsorted(self.times, t, side) - 1, 0, len(self.times) - 2)
+        t = np.minimum(np.maximum(times, self.times[0]), self.times[-1])
+        i = self.times[1:-1].searchsorted(t, side)
         share = (t - self.times[i]) / (self.times[i + 1] - self.times[i])
         first, last = self.values[i], self.values[i + 1]
         values: Array = np.where(share == 1, last, first + share * (last - first))
@@ -81,14 +81,20 @@ class Series:
     def integral(self) -> float:
         return float(np.trapezoid(self.values, self.times))
 
-    def is_held(self, start: float, end: float) -> bool:
-        """Whether the span lies within one flat step, as opposed to a line that happens to be level."""
-        i = int(np.searchsorted(self.times, start, "right")) - 1
-        flat = self.times[i + 1] >= end and self.values[i] == self.values[i + 1]
-        return bool(flat and np.isin(self.times[i : i + 2], self.jumps).any())
+    def is_held(self, starts: ArrayLike, ends: ArrayLike) -> NDArray[np.bool_]:
+        """Whether each span lies within one flat step, as opposed to a line that happens to be level."""
+        i, jumps_at = (
+            self.times[1:-1].searchsorted(starts, "right"),
+            np.append(self.times[1:] == self.times[:-1], False),
+        )
+        flat = (self.times[i + 1] >= np.asarray(ends)) & (self.values[i] == self.values[i + 1])
+        held: NDArray[np.bool_] = flat & (jumps_at[i - 1] | jumps_at[i + 1])
+        return held
 
     def over(self, start: float, end: float) -> "Series":
         """The series on another span. Outside its own, its nearest day repeats, or its nearest value if shorter."""
+        if start == self.times[0] and end == self.times[-1]:
+            return self
         pieces = []
         if start < self.start:
             pieces += self._repeats(self.start, start, min(end, self.start))
@@ -96,13 +102,14 @@ class Series:
             pieces.append(self._part(max(start, self.start), min(end, self.end)))
         if end > self.end:
             pieces += self._repeats(self.end - DAY_S, max(start, self.end), end)
-        return Series.joined(pieces)
+        return Series.joined(pieces) if len(pieces) > 1 else pieces[0]
 
     def _part(self, start: float, end: float) -> "Series":
-        inside = (self.times > start) & (self.times < end)
-        return Series(
-            np.r_[start, self.times[inside], end], np.r_[self.at(start), self.values[inside], self.before(end)]
-        )
+        around = slice(self.times.searchsorted(start, "right") - 1, self.times.searchsorted(end) + 1)
+        times, values = self.times[around].copy(), self.values[around].copy()
+        values[0], values[-1] = np.interp(start, times[:2], values[:2]), np.interp(end, times[-2:], values[-2:])
+        times[0], times[-1] = start, end
+        return Series(times, values)
 
     def _repeats(self, day_start: float, start: float, end: float) -> list["Series"]:
         if self.end - self.start < DAY_S:
@@ -128,7 +135,9 @@ class Series:
             span = self.end - self.start
             thrice = Series.joined([Series(times + k * span, values) for k in (-1, 0, 1)])
             return thrice.ramped(ramp_s)._part(self.start, self.end)
-        left = np.flatnonzero(np.diff(times) == 0)
+        left = np.flatnonzero(times[1:] == times[:-1])
+        if not len(left):
+            return self
         room = np.minimum(times[left] - times[left - 1], times[left + 2] - times[left])
         half = np.where(values[left] == values[left + 1], 0.0, np.minimum(ramp_s / 2, room / 4))
         ramp_times = times.copy()
@@ -157,6 +166,8 @@ class Series:
 
     def minimum(self, other: "Series") -> "Series":
         """The lesser of the two at every time. Where they cross, it is bent at the whole seconds on either side."""
+        if other is self:
+            return self
         crossings = (self - other).crossings()
         return self._combined(other, np.minimum, np.r_[np.floor(crossings), np.ceil(crossings)])
 
@@ -169,9 +180,12 @@ class Series:
 
     def _combined(self, other: "Series", operation: Callable[[Array, Array], Array], extra: ArrayLike = ()) -> "Series":
         """Apply an operation at the points of both series, over the span of this one."""
-        grid = np.unique(np.clip(np.r_[self.times, other.times, np.asarray(extra, float)], self.start, self.end))
-        jumps = np.isin(grid, np.r_[self.jumps, other.jumps]) & (grid > self.start) & (grid < self.end)
+        times = np.concatenate([self.times, other.times, np.asarray(extra, float)])
+        grid = np.unique(times[(times >= self.start) & (times <= self.end)])
+        if not len(jump_times := np.concatenate([self.jumps, other.jumps])):
+            return Series(grid, operation(self.at(grid), other.at(grid)))
+        jumps = np.isin(grid, jump_times) & (grid > self.start) & (grid < self.end)
         arriving, leaving = operation(self.before(grid), other.before(grid)), operation(self.at(grid), other.at(grid))
         leaving[-1] = arriving[-1]
-        keep = np.c_[jumps, np.ones_like(jumps)]
-        return Series(np.c_[grid, grid][keep], np.c_[arriving, leaving][keep])
+        keep = np.column_stack([jumps, np.ones_like(jumps)])
+        return Series(np.column_stack([grid, grid])[keep], np.column_stack([arriving, leaving])[keep])

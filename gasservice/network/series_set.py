@@ -90,8 +90,8 @@ class SeriesSet:
         """
         raise_errors(self._problems(network))
         span = self.start.timestamp(), self.end.timestamp()
-        series = {key: Series.constant(value, *span) for key, value in default_values(network).items()}
-        series |= self.over(self.start, self.end).series
+        given = self.over(self.start, self.end).series
+        series = {key: given.get(key) or Series.constant(one, *span) for key, one in default_values(network).items()}
         for delivery in network.deliveries:
             desired, key = series[SeriesKey.of(delivery)], SeriesKey(SeriesKind.ACCEPTED, delivery.id)
             series[key] = desired.minimum(series[key]) if key in self.series else desired

@@ -89,7 +89,7 @@ class _Stepper:
             length_s = left_s / math.ceil(left_s / min(self._step_s, _LONGEST_STEP_S) - 1e-6)
             shares = (span_s - left_s + _START_AND_NODES * length_s) / span_s
             stages, error = self._attempt(first + shares * (last - first), length_s)
-            self._step_s = self._next_step_s(length_s, error)
+            self._step_s = self._next_step_s(length_s, error, after_kink=not steps)
             if error is not None and (error <= 1 or length_s <= self._finest_s * 1.001):
                 steps.append(Step(end_s - left_s, length_s, stages))
                 self._trend = _SLOPES[-1] @ (stages - self._x) / length_s
@@ -101,15 +101,17 @@ class _Stepper:
                 )
         return steps
 
-    def _next_step_s(self, length_s: float, error: float | None) -> float:
+    def _next_step_s(self, length_s: float, error: float | None, *, after_kink: bool) -> float:
+        """A kink in the inputs spreads like heat: the error across it falls only as the step does, and soon fades."""
         if error is None:
-            return length_s / 2
-        proposed_s = length_s * min(max(0.9 * max(error, 1e-9) ** -0.25, 0.25), 6.0)
-        if (
-            proposed_s > 5 * length_s
-        ):  # a step that was short only to meet an interval's end says nothing against longer
-            return max(proposed_s, self._step_s)
-        return max(proposed_s, min(self._finest_s, 2 * length_s))
+            return length_s / 3
+        if error > 1:
+            share = max(0.7 / error, 0.05) if after_kink else max(0.9 * error**-0.25, 0.25)
+        else:
+            share = min(max(0.9 * max(error, 1e-9) ** (-1 / 3), 2.0 * after_kink), 6.0)
+        if share > 5:  # a step that was short only to meet an interval's end says nothing against longer
+            return max(share * length_s, self._step_s)
+        return max(share * length_s, min(self._finest_s, 2 * length_s))
 
     def _attempt(self, u: Array, length_s: float) -> tuple[Array, float | None]:
         """One step's stages, and its error as a share of the tolerance, or None if Newton's method fails.
@@ -157,7 +159,8 @@ class _Stepper:
             stages, size = stages + change, self._norm(change)
             if not size < 2 * last_size or stages[:, self._pressure].min() <= 0:
                 return None
-            if size < _NEWTON_SHARE:
+            contraction = min(size / last_size, 0.5) or 0.5  # it bounds what is left, and is unknown at first
+            if size * contraction / (1 - contraction) < _NEWTON_SHARE:
                 return stages
             last_size = math.inf if may_grow else size
         return None

@@ -1,5 +1,7 @@
 """The bridge between CasADi's expressions and NumPy's and SciPy's arrays."""
 
+from functools import lru_cache
+
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
@@ -43,7 +45,13 @@ class Compiled:
         return self._results
 
 
+@lru_cache(maxsize=64)
+def mapped(function: ca.Function, count: int) -> ca.Function:
+    """The function for this many arguments side by side. Making it takes longer than calling it."""
+    return function.map(count)
+
+
 def for_each(function: ca.Function, samples: Array) -> Array:
     """A function of one vector, applied to each row."""
-    (result,) = Compiled(function.map(len(samples)))(samples)
+    (result,) = Compiled(mapped(function, len(samples)))(samples)
     return result.reshape(len(samples), function.nnz_out(0))

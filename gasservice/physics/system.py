@@ -10,7 +10,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from gasservice.network.series import Array
 from gasservice.physics.laws import laws_of
 from gasservice.physics.mesh import Mesh
-from gasservice.physics.symbolic import Compiled
+from gasservice.physics.symbolic import Compiled, mapped
 
 
 @lru_cache(maxsize=8)
@@ -31,7 +31,7 @@ class System:
 
     def __init__(self, mesh: Mesh, points: int = 1) -> None:
         values, jacobians = _functions(mesh)
-        self._values, self._jacobians = Compiled(values.map(points)), Compiled(jacobians)
+        self._values, self._jacobians = Compiled(mapped(values, points)), Compiled(jacobians)
         pattern = jacobians.sparsity_out(0)
         structure = np.array(pattern.row(), np.intc), np.array(pattern.colind(), np.intc)
         self._matrices = {

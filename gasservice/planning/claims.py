@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -88,19 +87,26 @@ class CutShape:
     @classmethod
     def of(cls, claim: Claim, elements: Elements, tolerance_kg_per_s: float, *, may_jump: bool = False) -> "CutShape":
         """If it `may_jump`, it may at every edge, and otherwise only where the claim does."""
-        held = np.array([claim.request.is_held(start, end) for start, end in pairwise(elements.edges)])
+        held = claim.request.is_held(elements.edges[:-1], elements.edges[1:])
         broken = held | np.roll(held, 1) | np.isin(elements.edges[:-1], claim.amount.jumps) | may_jump
         knots = elements.knots(broken=broken, held=held & (elements.control_degree == 1))
         pieces = elements.pieces(claim.amount, for_controls=True)
-        per_share = sp.diags(pieces.sample(claim.amount)) @ knots.at(pieces.times, pieces.owners)
-        greatest = abs(per_share).max(axis=0).toarray().ravel()
-        used = np.flatnonzero(greatest > tolerance_kg_per_s)
-        sampled = per_share.tocsc()[:, used].multiply(1 / greatest[used])
-        return cls(claim, pieces, sp.csr_matrix(sampled), greatest[used], knots.times[used])
+        columns, per_share = knots.numbers[pieces.owners], pieces.control_basis * pieces.sample(claim.amount)[:, None]
+        is_one = columns[:, 0] == columns[:, -1]  # as in a held element, whose ends are one unknown
+        per_share[is_one, 0] += per_share[is_one, -1]
+        per_share[is_one, -1] = 0
+        greatest = np.zeros(knots.count)
+        np.maximum.at(greatest, columns, np.abs(per_share))
+        used = greatest > tolerance_kg_per_s
+        rows, within = np.nonzero(used[columns] * per_share)
+        own = columns[rows, within]
+        entries = per_share[rows, within] / greatest[own], (rows, np.cumsum(used)[own] - 1)
+        sampled = sp.csr_matrix(entries, (len(columns), used.sum()))
+        return cls(claim, pieces, sampled, greatest[used], knots.times[used])
 
     @property
     def at_nodes(self) -> sp.csr_matrix:
-        return self.pieces.projection() @ self.sampled
+        return self.pieces.projection @ self.sampled
 
     def cut(self, unknowns: Array) -> Series:
         return self.pieces.series(np.clip(self.sampled @ unknowns, 0, self.pieces.sample(self.claim.amount)))

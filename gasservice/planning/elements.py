@@ -108,6 +108,16 @@ class Elements:
     def pieces(self, series: Series | None = None, *, for_controls: bool = False) -> "Pieces":
         """The intervals on which a series is straight, and controls too if asked. None crosses an edge."""
         samples = _SAMPLES_PER_DEGREE * self.control_degree if for_controls and self.control_degree > 1 else 1
+        key = series.times.tobytes() if series else b"", samples
+        if key not in self._pieces:  # most series have the same times, and then share the work
+            self._pieces[key] = self._new_pieces(series, samples)
+        return self._pieces[key]
+
+    @cached_property
+    def _pieces(self) -> dict[tuple[bytes, int], "Pieces"]:
+        return {}
+
+    def _new_pieces(self, series: Series | None, samples: int) -> "Pieces":
         inner = np.round(self.edges[:-1, None] + np.outer(self.lengths, np.arange(1, samples) / samples))
         times = np.r_[self.edges, inner.ravel(), series.times if series else []]
         grid = np.unique(np.clip(times, self.edges[0], self.edges[-1]))
@@ -116,7 +126,7 @@ class Elements:
     def project(self, series: Series) -> Array:
         """A series at the nodes, keeping its integral over each element."""
         pieces = self.pieces(series)
-        values: Array = pieces.projection() @ pieces.sample(series)
+        values: Array = pieces.projection @ pieces.sample(series)
         return values
 
     def knots(self, *, broken: NDArray[np.bool_] | None = None, held: NDArray[np.bool_] | None = None) -> "Knots":
@@ -153,6 +163,12 @@ class Pieces:
         repeated = np.r_[False, (np.diff(self.times) == 0) & np.isclose(values[1:], values[:-1], 1e-12, 1e-12)]
         return Series(self.times[~repeated], values[~repeated])
 
+    @cached_property
+    def control_basis(self) -> Array:
+        """At each time, the weight of each knot of its element in a control."""
+        return lobatto(self.elements.control_degree).basis(self.elements.shares(self.times, self.owners))
+
+    @cached_property
     def projection(self) -> sp.csr_matrix:
         """From samples of v to ∫ℓ·v dt / w at each node, for its Lagrange polynomial ℓ and its weight w.
 

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 from gasservice.errors import InputError
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series import Array
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import instant, iso
 from gasservice.physics import Mesh, State
@@ -56,7 +57,8 @@ def plan(
         problem = continuing_problem(settings, given.over(start, end), initial.on(mesh), previous, reference)
         warnings = []
     search = Search(problem, tally)
-    attempt = search.run(elements_for(problem), guess)
+    elements = elements_for(problem)
+    attempt = search.run(elements, guess)
     trajectory = attempt.trajectory
     allocations = {key: _allocation(problem, attempt, key) for key in mesh.input_keys[mesh.inputs.point_flow]}
     curtailments = curtailments_of(problem, attempt.blame, allocations, previous.curtailments if previous else ())
@@ -65,7 +67,7 @@ def plan(
         allocations=allocations,
         curtailments=curtailments,
         cut_tolerance_kg_per_s=settings.cut_tolerance_kg_per_s,
-        commitment_end=_commitment_end(problem, previous),
+        commitment_end=_commitment_end(problem, elements.edges, previous),
         periodic=problem.periodic,
         initial_state=trajectory.initial_state,
         final_state=trajectory.final_state,
@@ -104,11 +106,10 @@ def _allocation(problem: PlanningProblem, attempt: Attempt, key: SeriesKey) -> A
     return Allocation(desired, attempt.asked[key], attempt.granted[key])
 
 
-def _commitment_end(problem: PlanningProblem, previous: Plan | None) -> datetime:
+def _commitment_end(problem: PlanningProblem, edges: Array, previous: Plan | None) -> datetime:
     """The notice period, up to the next element edge so that it ends with a nomination period. Never shortened."""
     if problem.periodic:
         return problem.forecast.start
-    edges = elements_for(problem).edges
     notice_end = (problem.forecast.start + problem.settings.notice_period).timestamp()
     end = instant(min(edges[edges >= notice_end], default=edges[-1]))
     return min(max(end, previous.commitment_end), problem.forecast.end) if previous else end

@@ -15,6 +15,7 @@ from gasservice.planning.solvers.stages import StageFactors
 from gasservice.planning.solvers.task import Iterate, Staging, Task
 
 _ROUNDING = 1e-9
+_REFINEMENTS = 2  # of the adjoint, where the factors are those of another point
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +60,14 @@ class Problem:
 
 
 class Linearisation:
-    """Raises RuntimeError if the laws do not determine the states."""
+    """Raises RuntimeError if the laws do not determine the states. It may borrow the `factors` of a point nearby."""
 
-    def __init__(self, problem: Problem, point: Point) -> None:
+    def __init__(self, problem: Problem, point: Point, factors: StageFactors | None = None) -> None:
         self.problem, self.point, count = problem, point, problem.count
         self.gradient, jacobian = problem.program.slopes(point.x, problem.task.costs)
         laws = jacobian[:count]
-        self.factors, self.forcing = StageFactors(laws[:, :count], problem.staging.stages), laws[:, count:]
+        self._on_states, self.forcing, self._is_borrowed = laws[:, :count], laws[:, count:], factors is not None
+        self.factors = factors or StageFactors(self._on_states, problem.staging.stages)
         self.quantities = sp.vstack([sp.eye(count, len(point.x), format="csr"), jacobian[count:]], "csr")
         self.correction = self.correction_of(point)
 
@@ -91,5 +93,7 @@ class Linearisation:
         net = (high - low) / self.problem.staging.tolerances
         gradient = self.gradient + net @ self.quantities
         law_prices = -self.factors.solve_transposed(gradient[:count])
+        for _ in range(_REFINEMENTS * self._is_borrowed):
+            law_prices -= self.factors.solve_transposed(gradient[:count] + law_prices @ self._on_states)
         reduced = gradient[count:] + law_prices @ self.forcing
         return Iterate(self.point.x, np.r_[net[:count], -reduced], np.r_[law_prices, net[count:]])

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.network.series import Array
-from gasservice.physics.symbolic import Compiled, constant
+from gasservice.physics.symbolic import Compiled, constant, mapped
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class SeparableProgram:
 
     @cached_property
     def _value(self) -> Compiled:
-        return Compiled(self.node.value.map(self._nodes))
+        return Compiled(mapped(self.node.value, self._nodes))
 
     @cached_property
     def _jacobian(self) -> "_Blocks":
@@ -149,7 +149,7 @@ class _Blocks:
     """A function with a sparse matrix for its result, at many nodes."""
 
     def __init__(self, function: ca.Function, nodes: int) -> None:
-        self._compiled = Compiled(function.map(nodes))
+        self._compiled = Compiled(mapped(function, nodes))
         pattern, each = function.sparsity_out(0), np.arange(nodes)[:, None]
         rows, starts = np.array(pattern.row(), int), np.array(pattern.colind()[:-1], int)
         self._indices = (rows + each * pattern.size1()).ravel().astype(np.intc)

@@ -1,6 +1,7 @@
 """Dense convex quadratic programs, by DAQP's dual active-set method."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import daqp
 import numpy as np
@@ -41,15 +42,25 @@ class Quadratic:
             return None if np.any(room < 0) else Optimum(self.gradient, self.gradient, np.zeros_like(room))
         upper = np.minimum(np.r_[self.high, room], _UNBOUNDED)
         lower = np.maximum(np.r_[self.low, np.full(len(room), -np.inf)], -_UNBOUNDED)
+        # DAQP would make this change of variables itself, but without BLAS, and afresh in every call.
+        root = self._inverse_root
+        program = np.eye(len(root)), self.gradient @ root, np.vstack([root, rows @ root]), upper, lower
         for attempt in ({"dual_start": np.r_[start.bound_prices, start.row_prices], **_DAQP}, _DAQP, {}):
-            x, _, status, info = daqp.solve(self.hessian, self.gradient, rows, upper, lower, **attempt)
+            y, _, status, info = daqp.solve(*program, **attempt)
             if status > 0:
+                x = root @ y
                 on_bounds, on_rows = np.split(info["lam"], [len(x)])
                 exact = np.where(on_bounds < 0, self.low, np.where(on_bounds > 0, self.high, x))
                 return Optimum(np.clip(exact, self.low, self.high), on_bounds, np.maximum(on_rows, 0))
             if status == _INFEASIBLE:
                 return None
         raise RuntimeError(f"DAQP stopped with status {status}")
+
+    @cached_property
+    def _inverse_root(self) -> Array:
+        """R⁻¹ for the Hessian RᵀR, so that x = R⁻¹·y makes it the identity."""
+        root: Array = la.lapack.dtrtri(la.cholesky(self.hessian, check_finite=False))[0]
+        return root
 
     def near(self, rows: Array, room: Array, price: float, start: Optimum) -> Optimum:
         """With price·(rows·x − room)² added for each row where that is positive, by Newton's method."""

@@ -19,12 +19,14 @@ from gasservice.planning.solvers.task import Iterate, Staging, Stopped, Task
 # In tolerances.
 _SMALL = 0.05  # an error in a state, or an excess over a limit, that a solution may have
 _NEAR = 10.0  # a point that is further from the laws cannot be compared with another
+_SAME_MATRICES = 100.0  # a step that is longer changes the factors and the Hessian too much to use them again
 
 # A solution's last step gains less than these shares of the objective and of its nonlinear part, which is the energy.
 _OBJECTIVE_PRECISION = 1e-4
 _NODE_COST_PRECISION = 2e-3
 _LEAST_GAIN = 1e-5
 _STALLED_LENIENCY = 5.0
+_SECOND_LOOK_LENIENCY = 0.25  # as that step is not taken
 
 _MOST_ITERATIONS = 80
 _SHARES = (1.0, 0.5, 0.25, 0.1)  # of a step, tried in turn
@@ -77,6 +79,8 @@ class _Run:
                 self._point, prices = trial.point, trial.step.limit_prices
                 self._prices = np.where(prices > 0, self._prices + trial.share * (prices - self._prices), 0)
                 is_done = self._has_converged(trial)
+                if not is_done and trial.share == 1 and not self._damping:
+                    about, is_done = self._second_look(about, subproblem, trial)
             if is_done:
                 priced = about.priced(self._prices)
                 if not np.any(self._free & ~moving & (priced.bound_prices[self._problem.count :] > 0)):
@@ -86,12 +90,26 @@ class _Run:
                 return Stopped("the SQP makes no progress")
         return Stopped("the SQP ran out of iterations")
 
+    def _second_look(self, about: Linearisation, subproblem: Subproblem, trial: _Trial) -> tuple[Linearisation, bool]:
+        """Whether the next step would be too small to matter, which the factors at hand tell for far less work."""
+        if not self._holds(trial) or self._problem.size_of(trial.step.change) > _SAME_MATRICES:
+            return about, False
+        about = Linearisation(self._problem, self._point, about.factors)
+        subproblem.move(about, about.priced(self._prices).bound_prices[self._problem.count :], self._prices)
+        step = subproblem.solve()
+        if step is None or not self._has_converged(replace(trial, step=step), _SECOND_LOOK_LENIENCY):
+            return about, False
+        self._prices = step.limit_prices
+        return about, True
+
+    def _holds(self, trial: _Trial) -> bool:
+        return trial.error < _SMALL and (bool(self._softness_price) or trial.point.excess.max() < _SMALL)
+
     def _has_converged(self, trial: _Trial, leniency: float = 1.0) -> bool:
         point = trial.point
         precision = _NODE_COST_PRECISION * abs(point.node_cost) + _OBJECTIVE_PRECISION * abs(self._cost(point))
-        holds = trial.error < _SMALL and (bool(self._softness_price) or point.excess.max() < _SMALL)
         gain = trial.step.curvature * (1 + self._damping / _LIGHT_DAMPING)  # a damped step understates it
-        return holds and gain < leniency * (precision + _LEAST_GAIN)
+        return self._holds(trial) and gain < leniency * (precision + _LEAST_GAIN)
 
     def _step(self, about: Linearisation) -> tuple[Subproblem, Step | None, NDArray[np.bool_]]:
         """A step in the controls that are in use or wanted, and failing that, in those of each further tier too."""

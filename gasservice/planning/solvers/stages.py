@@ -1,15 +1,22 @@
 """Solving the linearised laws for the states, one stage of time after another."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator, gmres, splu
+from scipy.sparse.linalg import splu
 
 from gasservice.network.series import Array
 
-_CYCLE_PRECISION = 1e-8  # relative
-_MOST_CYCLES = 60  # a network forgets nearly all of its state in a day, so a handful is usual
+_CYCLE_PRECISION = 1e-6  # relative
+_KEPT_MODES, _MOST_MODES = 8, 120  # a network forgets nearly all of its state in a day, so a handful is usual
+
+
+class _Mode(NamedTuple):
+    closure: Array  # how much of the gap between a cycle's ends it closes
+    response: Array  # in every stage
 
 
 class StageFactors:
@@ -31,14 +38,19 @@ class StageFactors:
             (entries.data[~own], (rows, rows // self.size * width + columns)), (matrix.shape[0], stages * width)
         )
         self.joins = diagonal_blocks(joins, stages)
-        self._joins_transposed = [join.T for join in self.joins]
         self.is_cyclic = self.joins[0].nnz > 0
+        self._forward_modes: list[_Mode] = []
+        self._backward_modes: list[_Mode] = []
 
     def solve(self, right: Array) -> Array:
-        return self._closed(self._forward, right)
+        return self._closed(self._forward, self._forward_modes, right)
 
     def solve_transposed(self, right: Array) -> Array:
-        return self._closed(self._backward, right)
+        return self._closed(self._backward, self._backward_modes, right)
+
+    @cached_property
+    def _joins_transposed(self) -> list[sp.csr_matrix]:
+        return [join.T for join in self.joins]
 
     def _forward(self, right: Array, carry: Array) -> tuple[Array, Array]:
         result = np.empty_like(right)
@@ -55,18 +67,35 @@ class StageFactors:
             carry = self._joins_transposed[stage] @ result[stage]
         return result, carry
 
-    def _closed(self, sweep: Callable[[Array, Array], tuple[Array, Array]], right: Array) -> Array:
-        """One sweep, or in a cycle, the sweep that ends with the carry that it began with."""
-        staged, width = right.reshape(self.stages, self.size), len(self.carried)
-        result, end = sweep(staged, np.zeros(width))
-        if self.is_cyclic and end.any():
-            nothing = np.zeros_like(staged)
-            unreturned = LinearOperator((width, width), lambda carry: carry - sweep(nothing, carry)[1], dtype=float)
-            carry, failed = gmres(unreturned, end, rtol=_CYCLE_PRECISION, restart=_MOST_CYCLES, maxiter=2)
-            if failed:
-                raise RuntimeError("the cycle of stages does not close")
-            result = sweep(staged, carry)[0]
+    def _closed(self, sweep: Callable[[Array, Array], tuple[Array, Array]], modes: list[_Mode], right: Array) -> Array:
+        """One sweep, or in a cycle, the sweep that ends with the carry that it began with.
+
+        That carry is found by conjugate residuals. The few patterns that outlast a cycle are the same for every right
+        side, so they are kept in `modes`, and later solves need only a sweep or two.
+        """
+        staged = right.reshape(self.stages, self.size)
+        result, gap = sweep(staged, np.zeros(len(self.carried)))
+        precision, used = _CYCLE_PRECISION * np.linalg.norm(gap), 0
+        while self.is_cyclic and (used < len(modes) or np.linalg.norm(gap) > precision):
+            if used == len(modes):
+                modes.append(_new_mode(sweep(np.zeros_like(staged), gap), gap, modes))
+            closure, response = modes[used]
+            amount, used = closure @ gap, used + 1
+            result, gap = result + amount * response, gap - amount * closure
+        del modes[_KEPT_MODES:]
         return result.ravel()
+
+
+def _new_mode(swept: tuple[Array, Array], carry: Array, modes: list[_Mode]) -> _Mode:
+    """From a sweep with this carry and no right side. Its closure is made orthonormal to those of the others."""
+    response, closure = swept[0], carry - swept[1]
+    for other in modes:
+        overlap = other.closure @ closure
+        closure, response = closure - overlap * other.closure, response - overlap * other.response
+    size = np.linalg.norm(closure)
+    if len(modes) >= _MOST_MODES or not size > 0:
+        raise RuntimeError("the cycle of stages does not close")
+    return _Mode(closure / size, response / size)
 
 
 def diagonal_blocks(matrix: sp.csc_matrix, count: int) -> list[sp.csc_matrix]:

@@ -37,20 +37,15 @@ class Subproblem:
         columns: Indices,
         damping: float,
     ) -> None:
-        problem, pulls = about.problem, pulls[columns]
+        problem, self._columns = about.problem, columns
         self._about, self._count, self._variables = about, problem.count, problem.count + columns
         self._sensitivity = Sensitivity(about.factors, about.forcing[:, columns])
-        self._excess = about.point.excess + about.change_in_excess(about.correction)
         reduced, drift = self._reduced(hessian)
         self._scale = scale = np.sqrt(np.maximum(np.abs(reduced.diagonal()), _LEAST_CURVATURE))
         self._limits = np.flatnonzero(prices)
         self._rows = self._rows_of(self._limits)
-        # The sensitivity is only nearly exact. Taking its rows out of the exact gradient leaves the optimum unmoved.
-        gradient = (drift - pulls) / scale - prices[self._limits] @ self._rows
-        low, high = (
-            scale * (side[columns] - about.point.x[self._variables]) for side in (problem.lowest, problem.highest)
-        )
-        held = np.sign(pulls) * np.where(pulls < 0, low == 0, high == 0)
+        gradient, low, high = self._centred(about, pulls[columns] - drift, prices)
+        held = np.sign(pulls[columns]) * np.where(pulls[columns] < 0, low == 0, high == 0)
         lengths = np.maximum(np.linalg.norm(self._rows, axis=1), 1e-6)
         normals = self._rows / lengths[:, None] * (not problem.task.softness_price)
         scaled = reduced / np.outer(scale, scale) + np.diag(_LEAST_CURVATURE / scale**2 + damping)
@@ -58,6 +53,20 @@ class Subproblem:
         gradient += stiffening * (self._excess[self._limits] / lengths @ normals)
         self._quadratic = Quadratic(convex, gradient, low, high)
         self._optimum = Optimum(np.zeros(len(columns)), held, prices[self._limits])
+
+    def move(self, about: Linearisation, pulls: Array, prices: Array) -> None:
+        """To a point nearby, with its exact gradient. The Hessian and the limits' rows, which are the cost, stay."""
+        gradient, low, high = self._centred(about, pulls[self._columns], prices)
+        self._quadratic = replace(self._quadratic, gradient=gradient, low=low, high=high)
+        self._optimum = replace(self._optimum, x=np.zeros_like(low))
+
+    def _centred(self, about: Linearisation, pulls: Array, prices: Array) -> tuple[Array, Array, Array]:
+        """The gradient, and the least and the greatest step."""
+        self._about, self._excess = about, about.point.excess + about.change_in_excess(about.correction)
+        sides, present = (about.problem.lowest, about.problem.highest), about.point.x[self._variables]
+        low, high = (self._scale * (side[self._columns] - present) for side in sides)
+        # The sensitivity is only nearly exact. Taking its rows out of the exact gradient leaves the optimum unmoved.
+        return -pulls / self._scale - prices[self._limits] @ self._rows, low, high
 
     def solve(self, shift: Array | float = 0.0) -> Step | None:
         """None if no step holds the limits, each with `shift` added to its excess."""
