@@ -19,6 +19,7 @@ from gasservice.planning.priorities import Tally
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.search import Attempt, Search
 from gasservice.planning.settings import MAX_HORIZON, PlanningSettings, Scheme
+from gasservice.planning.sketch import sketch
 
 MIN_HORIZON = timedelta(minutes=1)
 
@@ -58,7 +59,7 @@ def plan(
         warnings = []
     search = Search(problem, tally)
     elements = elements_for(problem)
-    attempt = search.run(elements, guess)
+    attempt = search.run(elements, guess or (sketch(problem, elements, tally) if problem.periodic else None))
     trajectory = attempt.trajectory
     allocations = {key: _allocation(problem, attempt, key) for key in mesh.input_keys[mesh.inputs.point_flow]}
     curtailments = curtailments_of(problem, attempt.blame, allocations, previous.curtailments if previous else ())

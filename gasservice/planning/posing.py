@@ -18,6 +18,7 @@ from gasservice.planning.priorities import Prioritiser, Tally
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.repair import first_bounds
 from gasservice.planning.settings import PlanningSettings, Scheme
+from gasservice.planning.sketch import sketch
 from gasservice.planning.solution import Solution
 
 _REFERENCE_LIFE_S = 6 * HOUR_S  # the target lies a day ahead, so it can lag the forecast by this much at no real cost
@@ -103,7 +104,7 @@ def line_pack_reference(
     plain = replace(settings, mode=None, scheme=Scheme.TRANSIENT, elements=None, degree=2, control_degree=1)
     problem, _ = periodic_problem(mesh, plain, forecast.over(start, start + timedelta(days=1)))
     elements = elements_for(problem)
-    guess = previous.solution if previous else None
+    guess = (previous.solution if previous else None) or sketch(problem, elements, tally)
     solution = Prioritiser(problem, elements, tally).solve(first_bounds(problem, elements), guess)
     ends = for_each(laws_of(mesh).line_pack, solution.states[elements.degree :: elements.degree + 1])[:, 0]
     return Series(elements.edges, np.r_[ends[-1], ends]), solution

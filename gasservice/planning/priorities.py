@@ -61,6 +61,13 @@ class Prioritiser:
             return replace(least, bounds=bounds)
         return replace(solution_of(program, outcome, bounds), breaks_limits=least.breaks_limits)
 
+    def sketch(self, bounds: Array) -> Solution | None:
+        """The first program alone, from a flat start and with no fallback."""
+        program = self.transcription
+        task = task_of(program, bounds, _cut_range(program), _blended_prices(program))
+        outcome = Sqp(program.program, self._staging).run(task, start_of(program, None), warm=False)
+        return solution_of(program, outcome, bounds) if isinstance(outcome, Iterate) else None
+
     def _least_violation(self, bounds: Array, guess: Solution | None) -> Solution:
         """The solution that passes the bounds least, whatever it cuts, with the bounds that it needs."""
         self._tally.progress("Finding the least by which limits must be broken")

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from gasservice.network.series import Array
 from gasservice.planning.solvers.stages import StageFactors, diagonal_blocks
 
-_FAINTEST_PATTERN = 1e-5  # in the states, for a unit change in the controls. Gradients are exact whatever this is
+_FAINTEST_PATTERN = 1e-3  # in the states, for a unit change in the controls. Gradients are exact whatever this is
 
 
 class Sensitivity:
@@ -36,7 +36,7 @@ class Sensitivity:
         carry = np.eye(patterns.shape[1], width, self._controls)
         self._bases, self._coefficients = [], []
         for lu, join, (columns, forcing) in zip(factors.factors, factors.joins, self._forcing, strict=True):
-            basis = lu.solve(-np.hstack([forcing, join @ patterns]))
+            basis = np.ascontiguousarray(lu.solve(-np.hstack([forcing, join @ patterns])))
             coefficients = np.vstack([np.zeros((len(columns), width)), carry])
             coefficients[np.arange(len(columns)), columns] = 1
             self._bases.append(basis)
