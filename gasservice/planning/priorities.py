@@ -5,7 +5,7 @@ interruptible gas, and then it is exact, as nothing dearer was used. No finite p
 network, though. So when a dearer rank is used, the ranks are settled one at a time, dearest first.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,7 +21,7 @@ from gasservice.planning.settings import Solver
 from gasservice.planning.solution import Solution
 from gasservice.planning.solvers import Ipopt, Iterate, Sqp, Stopped, Task
 from gasservice.planning.transcription import Prices, Transcription
-from gasservice.planning.translation import solution_of, staging_of, start_of, task_of
+from gasservice.planning.translation import flat_start, solution_of, staging_of, start_of, task_of
 from gasservice.planning.units import LINEAR_CUT_KG_PER_S
 
 _RANK_MARKUP = 2.0  # over the dearest kilogram of an interruptible cut, for each rank above it
@@ -29,6 +29,8 @@ _PROTECTED = (Rank.FIRM, Rank.COMMITTED)
 # Tolerances by which limits are eased once a rank is settled, or they would leave the next rank a single point.
 _SETTLED_HEADROOM = 0.05
 _BROKEN_HEADROOM = 0.1
+_STARTING_SHARES = (1.0, 0.5, 0.25, 0.1)
+_FARTHEST_START = 4.0  # from the laws, in slack pressures
 _SOFTNESS_PRICE = 5.0  # for a tolerance squared at one node: about what the elastic program charges
 _NEGLIGIBLE_PRICE = 1e-4  # keeps what is not being settled from wandering without bound
 
@@ -51,12 +53,16 @@ class Prioritiser:
     def solve(self, bounds: Array, guess: Solution | None) -> Solution:
         """Raises NoSolutionError if the solver fails even where limits may give way."""
         program = self.transcription
-        outcome = _Ordering(program, self._run, bounds, self._tally.progress).settle(guess)
+        outcome = _Ordering(program, self._run, bounds, self._tally.progress).settle(
+            self._start(guess), warm=guess is not None
+        )
         if isinstance(outcome, Iterate):
             return solution_of(program, outcome, bounds)
         least = self._least_violation(bounds, guess)
         start = replace(least, shadow_prices=np.zeros_like(least.shadow_prices))
-        outcome = _Ordering(program, self._run, least.bounds, self._tally.progress).settle(start)
+        outcome = _Ordering(program, self._run, least.bounds, self._tally.progress).settle(
+            self._start(start), warm=True
+        )
         if isinstance(outcome, Stopped):
             return replace(least, bounds=bounds)
         return replace(solution_of(program, outcome, bounds), breaks_limits=least.breaks_limits)
@@ -65,7 +71,7 @@ class Prioritiser:
         """The first program alone, from a flat start and with no fallback."""
         program = self.transcription
         task = task_of(program, bounds, _cut_range(program), _blended_prices(program))
-        outcome = Sqp(program.program, self._staging).run(task, start_of(program, None), warm=False)
+        outcome = Sqp(program.program, self._staging).run(task, self._start(None), warm=False)
         return solution_of(program, outcome, bounds) if isinstance(outcome, Iterate) else None
 
     def _least_violation(self, bounds: Array, guess: Solution | None) -> Solution:
@@ -75,17 +81,30 @@ class Prioritiser:
         if program.problem.settings.solver is Solver.SQP:
             task = task_of(program, bounds, _cut_range(program), _prices_of(program, Rank.LIMIT))
             soft = replace(task, softness_price=_SOFTNESS_PRICE)
-            outcome = Sqp(program.program, self._staging).run(soft, start_of(program, guess), warm=False)
+            outcome = Sqp(program.program, self._staging).run(soft, self._start(guess), warm=False)
             self._tally.fallbacks += isinstance(outcome, Stopped)
         if not isinstance(outcome, Iterate):
             program = Transcription(program.problem, program.elements, elastic=True)
             task = task_of(program, bounds, _cut_range(program), _prices_of(program, Rank.LIMIT))
-            outcome = Ipopt(program.program, staging_of(program)).run(task, start_of(program, guess), warm=False)
+            start = start_of(program, guess) if guess else flat_start(program)
+            outcome = Ipopt(program.program, staging_of(program)).run(task, start, warm=False)
         if isinstance(outcome, Stopped):
             raise NoSolutionError(f"the solver found no plan: {outcome.status}.")
         least = solution_of(program, outcome, _admitting(program, outcome, bounds, _BROKEN_HEADROOM))
         breaks_limits = not np.array_equal(_admitting(program, outcome, bounds, -_BROKEN_HEADROOM), bounds)
         return replace(least, breaks_limits=breaks_limits)
+
+    def _start(self, guess: Solution | None) -> Iterate:
+        """With no guess, a flat start. Where loads are far past capacity the laws, linearised there, would say nothing
+        of use, so it then serves only a share of every request."""
+        program = self.transcription
+        if guess is not None:
+            return start_of(program, guess)
+        starts = (flat_start(program, share) for share in _STARTING_SHARES)
+        return next((start for start in starts if self._is_near(start)), None) or flat_start(program, 0.0)
+
+    def _is_near(self, start: Iterate) -> bool:
+        return Sqp(self.transcription.program, self._staging).distance(start) < _FARTHEST_START
 
     def _run(self, task: Task, start: Iterate, warm: bool) -> Iterate | Stopped:
         """By the SQP, unless the settings say otherwise, and by IPOPT if that stalls."""
@@ -109,23 +128,24 @@ class _Ordering:
     bounds: Array
     progress: Callable[[str], None]
 
-    def settle(self, guess: Solution | None) -> Iterate | Stopped:
+    def settle(self, start: Iterate, *, warm: bool) -> Iterate | Stopped:
         program, bounds = self.program, self.bounds
         allowed, blended_prices = _cut_range(program), _blended_prices(program)
-        best = self.solver(
-            task_of(program, bounds, allowed, blended_prices), start_of(program, guess), guess is not None
-        )
+        best = self.solver(task_of(program, bounds, allowed, blended_prices), start, warm)
         if isinstance(best, Stopped) or not any(self._cuts(best, rank).any() for rank in _PROTECTED):
             return best
         blended = best
         for rank in _PROTECTED:
             if self._cuts(best, rank).any():
                 self.progress(f"Finding the least {rank.name.lower()} gas that must be cut")
-                least = self.solver(task_of(program, bounds, allowed, _prices_of(program, rank)), best, False)
+                prices = _prices_of(program, rank)
+                scale = prices.linear[rank] / blended_prices.linear[rank]
+                start = Iterate(best.x, scale * blended.bound_prices, scale * blended.constraint_prices)
+                least = self.solver(task_of(program, bounds, allowed, prices), start, True)
                 best = least if isinstance(least, Iterate) else best
                 bounds = _admitting(program, best, bounds, _SETTLED_HEADROOM)
             allowed[:, program.cut_ranks == rank] = self._cuts(best, rank)
-        final = self.solver(task_of(program, bounds, allowed, blended_prices), best, False)
+        final = self.solver(task_of(program, bounds, allowed, blended_prices), replace(blended, x=best.x), True)
         # Only the first program priced every cut, so its multipliers are the ones that explain them.
         return replace(blended, x=(final if isinstance(final, Iterate) else best).x)
 
@@ -138,8 +158,7 @@ class _Ordering:
 
 def _cut_range(program: Transcription) -> Array:
     """[low or high, cut]"""
-    greatest = np.concatenate([[], *(shape.greatest for shape in program.shapes)]) / program.units.flow_kg_per_s
-    return np.array([np.zeros_like(greatest), greatest])
+    return np.outer([0, 1], program.greatest_cuts)
 
 
 def _admitting(program: Transcription, iterate: Iterate, bounds: Array, headroom: float) -> Array:
@@ -163,17 +182,18 @@ def _dearest(program: Transcription, rank: Rank) -> float:
 
 
 def _blended_prices(program: Transcription) -> Prices:
-    price, per_kg_per_s = program.units.cut_price, program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S
-    dearest = _dearest(program, Rank.INTERRUPTIBLE)
-    linear = [price, *(price * dearest * _RANK_MARKUP * rank for rank in list(Rank)[1:])]
-    return Prices(
-        linear=tuple(linear), quadratic=(price * per_kg_per_s,) * len(Rank), shortfall=program.units.shortfall_price
-    )
+    markup = _RANK_MARKUP * _dearest(program, Rank.INTERRUPTIBLE)
+    return _prices(program, [1.0, *(markup * rank for rank in list(Rank)[1:])], operation=1.0)
 
 
 def _prices_of(program: Transcription, rank: Rank) -> Prices:
-    """Prices at which one rank alone matters."""
-    negligible = program.units.cut_price * _NEGLIGIBLE_PRICE
-    linear = [program.units.cut_price if other is rank else negligible / _dearest(program, other) for other in Rank]
-    quadratic = [price * program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S for price in linear]
-    return Prices(linear=tuple(linear), quadratic=tuple(quadratic), shortfall=negligible)
+    """Prices at which one rank alone matters. The rest keep their proportions, so that the plan stays where it was."""
+    others = _NEGLIGIBLE_PRICE / max(_dearest(program, other) for other in Rank if other is not rank)
+    multiples = [1.0 if other is rank else others for other in Rank]
+    return _prices(program, multiples, operation=1.0 if rank is Rank.LIMIT else others)
+
+
+def _prices(program: Transcription, multiples: Sequence[float], operation: float) -> Prices:
+    linear = tuple(program.units.cut_price * multiple for multiple in multiples)
+    per_kg_per_s = program.units.flow_kg_per_s / LINEAR_CUT_KG_PER_S
+    return Prices(linear, tuple(price * per_kg_per_s for price in linear), operation)

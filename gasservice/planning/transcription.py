@@ -33,7 +33,7 @@ class Prices:
 
     linear: tuple[float, ...]
     quadratic: tuple[float, ...]
-    shortfall: float
+    operation: float = 1.0  # a factor on all else: energy, the controls' own costs and shortfalls
 
 
 class Transcription:
@@ -101,19 +101,23 @@ class Transcription:
         pulls = np.outer(hours, [control.pull for control in controls])
         preferred = self._projected([control.preferred for control in controls]) / self.control_units
         on_controls = np.outer(hours, [control.price for control in controls]) - 2 * pulls * preferred
-        linear = self._node_cuts.T @ (np.take(prices.linear, ranks) * cut_hours)
-        linear += self._node_controls.T @ on_controls.ravel()
-        linear[self.variables.slices["shortfall"]] = prices.shortfall
+        linear = self._node_controls.T @ on_controls.ravel()
+        linear[self.variables.slices["shortfall"]] = self.units.shortfall_price
+        linear = prices.operation * linear + self._node_cuts.T @ (np.take(prices.linear, ranks) * cut_hours)
         linear[self.variables.slices["violations"]] = prices.linear[Rank.LIMIT] * violation_hours
+        smoothing = self.problem.settings.smoothing * HOUR_S
         quadratic = np.r_[
-            np.full(self.knots.numbers.size * len(controls), self.problem.settings.smoothing * HOUR_S),
-            pulls.ravel(),
+            np.full(self.knots.numbers.size * len(controls), prices.operation * smoothing),
+            prices.operation * pulls.ravel(),
             np.take(prices.quadratic, ranks) * cut_hours,
             prices.quadratic[Rank.LIMIT] * violation_hours,
         ]
-        return Costs(
-            self._at_nodes(self._results, "power").T @ hours, linear, quadratic, float(np.sum(pulls * preferred**2))
-        )
+        energy, constant = self._at_nodes(self._results, "power").T @ hours, float(np.sum(pulls * preferred**2))
+        return Costs(prices.operation * energy, linear, quadratic, prices.operation * constant)
+
+    @property
+    def greatest_cuts(self) -> Array:
+        return np.concatenate([[], *(shape.greatest / self.units.flow_kg_per_s for shape in self.shapes)])
 
     @cached_property
     def weights(self) -> list[Array]:

@@ -66,16 +66,25 @@ def staging_of(program: Transcription) -> Staging:
     )
 
 
-def start_of(program: Transcription, guess: Solution | None) -> Iterate:
-    """An earlier solution moved onto this mesh and these elements, or else a flat start."""
-    problem, units, elements, mesh = program.problem, program.units, program.elements, program.problem.mesh
-    start = Iterate(*(np.zeros(n) for n in (program.variables.size,) * 2 + (program.constraints.size,)))
+def _blank(program: Transcription) -> Iterate:
+    return Iterate(*(np.zeros(n) for n in (program.variables.size,) * 2 + (program.constraints.size,)))
+
+
+def flat_start(program: Transcription, share: float = 1.0) -> Iterate:
+    """The same state at every time, with this share of each request that may be cut."""
+    start, (flat, inputs) = _blank(program), _flat_state(program, share)
     x = program.variables.split(start.x)
-    if guess is None:
-        flat, inputs = _flat_start(program)
-        x["states"][:] = flat / units.unknowns
-        x["controls"][:] = [0.0 if c.base else inputs[c.input] for c in problem.controls] / program.control_units
-        return start
+    x["states"][:] = flat / program.units.unknowns
+    x["controls"][:] = [0.0 if c.base else inputs[c.input] for c in program.problem.controls] / program.control_units
+    x["cuts"][:] = (1 - share) * program.greatest_cuts
+    return start
+
+
+def start_of(program: Transcription, guess: Solution) -> Iterate:
+    """An earlier solution moved onto this mesh and these elements."""
+    problem, units, elements, mesh = program.problem, program.units, program.elements, program.problem.mesh
+    start = _blank(program)
+    x = program.variables.split(start.x)
     states = guess.resample(guess.states, elements)
     x["states"][:] = (states if guess.mesh == mesh else remeshed(states, guess.mesh, mesh)) / units.unknowns
     for knots, control, unit in zip(x["controls"].T, problem.controls, program.control_units, strict=True):
@@ -105,12 +114,13 @@ def _carry_prices(program: Transcription, guess: Solution, start: Iterate) -> No
         program.variables.split(start.bound_prices)["states"][:] = shadow[:, : mesh.size] * program.units.unknowns
 
 
-def _flat_start(program: Transcription) -> tuple[Array, Array]:
+def _flat_state(program: Transcription, share: float) -> tuple[Array, Array]:
     """Unknowns and inputs: the initial state, or else pressures well inside their limits and the least flows that
     balance the mean loads."""
     problem, mesh, level = program.problem, program.problem.mesh, program.units.pressure_pa
     span_s = np.ptp(program.elements.edges)
     inputs = np.array([problem.forecast.series[key].integral() / span_s for key in mesh.input_keys])
+    inputs[[claim.key.point for claim in problem.cuttable]] *= share
     if problem.initial is not None:
         inputs[mesh.inputs.ratio] = problem.initial.ratios
         return problem.initial.vector, inputs

@@ -14,6 +14,7 @@ from gasservice.planning.solvers.program import SeparableProgram
 from gasservice.planning.solvers.stages import StageFactors
 from gasservice.planning.solvers.task import Iterate, Staging, Task
 
+NEAR = 10.0  # tolerances: a point that is further from the laws cannot be compared with another
 _ROUNDING = 1e-9
 _REFINEMENTS = 2  # of the adjoint, where the factors are those of another point
 

@@ -68,7 +68,14 @@ class SeparableProgram:
         (y,) = self._value(self._node_arguments(x))
         at_nodes = float(costs.node @ y)
         objective = at_nodes + costs.linear @ x + costs.quadratic @ (self.squared @ x) ** 2 + costs.constant
-        return float(objective), at_nodes, self.combination @ y + self.direct.matrix @ x + self.direct.offset
+        return float(objective), at_nodes, self._constraints(x, y)
+
+    def constraints(self, x: Array) -> Array:
+        return self._constraints(x, self._value(self._node_arguments(x))[0])
+
+    def _constraints(self, x: Array, y: Array) -> Array:
+        constraints: Array = self.combination @ y + self.direct.matrix @ x + self.direct.offset
+        return constraints
 
     def slopes(self, x: Array, costs: Costs) -> tuple[Array, sp.csr_matrix]:
         """The objective's gradient, and the constraints' Jacobian."""

@@ -1,10 +1,16 @@
-"""Dense convex quadratic programs, by DAQP's dual active-set method."""
+"""Dense convex quadratic programs.
 
-from dataclasses import dataclass
+DAQP's active-set method is quickest from a start at which nearly the right constraints bind. It takes one iteration for
+each that changes, though, so where many do, PIQP's interior-point method takes over.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import daqp
 import numpy as np
+import piqp
 import scipy.linalg as la
 from scipy.optimize import brentq
 
@@ -16,6 +22,8 @@ _UNBOUNDED = 1e30
 _INFEASIBLE = -1
 # Limits at neighbouring nodes are nearly parallel, which DAQP would take for singular, and then cycle.
 _DAQP = {"iter_limit": 10_000, "cycle_tol": 100, "sing_tol": 1e-14}
+_FEW_CHANGES = 250
+_MOST_INTERIOR_STEPS = 80
 _MOST_SOFT_STEPS = 30
 _SOFT_DAMPING = 1e-8
 
@@ -25,6 +33,7 @@ class Optimum:
     x: Array
     bound_prices: Array  # positive at an upper bound
     row_prices: Array
+    was_hard: bool = False  # DAQP gave up on it, and mostly does on the next as well
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,24 +46,43 @@ class Quadratic:
     high: Array
 
     def within(self, rows: Array, room: Array, start: Optimum) -> Optimum | None:
-        """With rows·x ≤ room, or None if that cannot be. Raises RuntimeError if DAQP fails."""
+        """With rows·x ≤ room, or None if that cannot be. Raises RuntimeError if both solvers fail."""
         if not len(self.gradient):
             return None if np.any(room < 0) else Optimum(self.gradient, self.gradient, np.zeros_like(room))
+        patience = _FEW_CHANGES // 4 if start.was_hard else _FEW_CHANGES
+        warm = {"dual_start": np.r_[start.bound_prices, start.row_prices], **_DAQP, "iter_limit": patience}
+        status, optimum = self._by_active_set(rows, room, warm)
+        if optimum or status == _INFEASIBLE or (optimum := self._by_interior_point(rows, room)):
+            return optimum
+        status, optimum = self._by_active_set(rows, room, _DAQP)
+        if optimum or status == _INFEASIBLE:
+            return optimum
+        raise RuntimeError(f"DAQP stopped with status {status}")
+
+    def _by_active_set(self, rows: Array, room: Array, options: dict[str, Any]) -> tuple[int, Optimum | None]:
         upper = np.minimum(np.r_[self.high, room], _UNBOUNDED)
         lower = np.maximum(np.r_[self.low, np.full(len(room), -np.inf)], -_UNBOUNDED)
         # DAQP would make this change of variables itself, but without BLAS, and afresh in every call.
         root = self._inverse_root
-        program = np.eye(len(root)), self.gradient @ root, np.vstack([root, rows @ root]), upper, lower
-        for attempt in ({"dual_start": np.r_[start.bound_prices, start.row_prices], **_DAQP}, _DAQP, {}):
-            y, _, status, info = daqp.solve(*program, **attempt)
-            if status > 0:
-                x = root @ y
-                on_bounds, on_rows = np.split(info["lam"], [len(x)])
-                exact = np.where(on_bounds < 0, self.low, np.where(on_bounds > 0, self.high, x))
-                return Optimum(np.clip(exact, self.low, self.high), on_bounds, np.maximum(on_rows, 0))
-            if status == _INFEASIBLE:
-                return None
-        raise RuntimeError(f"DAQP stopped with status {status}")
+        constraints = np.vstack([root, rows @ root])
+        y, _, status, info = daqp.solve(np.eye(len(root)), self.gradient @ root, constraints, upper, lower, **options)
+        return status, self._optimum(root @ y, *np.split(info["lam"], [len(y)])) if status > 0 else None
+
+    def _by_interior_point(self, rows: Array, room: Array) -> Optimum | None:
+        solver = piqp.DenseSolver()
+        solver.settings.max_iter = _MOST_INTERIOR_STEPS
+        limits = {"G": np.asfortranarray(rows), "h_u": room} if len(room) else {}
+        solver.setup(np.asfortranarray(self.hessian), self.gradient, x_l=self.low, x_u=self.high, **limits)
+        if solver.solve() != piqp.PIQP_SOLVED:
+            return None
+        found = solver.result
+        pairs = (found.z_bl, found.s_bl), (found.z_bu, found.s_bu), (found.z_u, found.s_u)
+        low, high, on_rows = (np.where(price > slack, price, 0) for price, slack in pairs)  # one is all but zero
+        return replace(self._optimum(np.array(found.x), high - low, on_rows), was_hard=True)
+
+    def _optimum(self, x: Array, on_bounds: Array, on_rows: Array) -> Optimum:
+        exact = np.where(on_bounds < 0, self.low, np.where(on_bounds > 0, self.high, x))
+        return Optimum(np.clip(exact, self.low, self.high), on_bounds, np.maximum(on_rows, 0))
 
     @cached_property
     def _inverse_root(self) -> Array:

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasservice.network.series import Array
-from gasservice.planning.solvers.linearisation import Linearisation, Point, Problem
+from gasservice.planning.solvers.linearisation import NEAR, Linearisation, Point, Problem
 from gasservice.planning.solvers.program import SeparableProgram
+from gasservice.planning.solvers.stages import StageFactors
 from gasservice.planning.solvers.subproblem import Step, Subproblem
 from gasservice.planning.solvers.task import Iterate, Staging, Stopped, Task
 
 # In tolerances.
 _SMALL = 0.05  # an error in a state, or an excess over a limit, that a solution may have
-_NEAR = 10.0  # a point that is further from the laws cannot be compared with another
 _SAME_MATRICES = 100.0  # a step that is longer changes the factors and the Hessian too much to use them again
 
 # A solution's last step gains less than these shares of the objective and of its nonlinear part, which is the energy.
@@ -46,6 +46,16 @@ class _Trial:
 class Sqp:
     def __init__(self, program: SeparableProgram, staging: Staging) -> None:
         self._program, self._staging = program, staging
+
+    def distance(self, start: Iterate) -> float:
+        """The greatest change in a positive state that the linearised laws ask for."""
+        count = len(self._staging.positive)
+        residual = self._program.constraints(start.x)[:count]
+        try:
+            change = StageFactors(self._program.jacobian(start.x)[:count, :count], self._staging.stages).solve(residual)
+        except RuntimeError:
+            return np.inf
+        return float(np.abs(change[self._staging.positive]).max())
 
     def run(self, task: Task, start: Iterate, *, warm: bool) -> Iterate | Stopped:
         """If `warm`, it starts from the multipliers too."""
@@ -131,7 +141,7 @@ class _Run:
         """The longest share of a step that lowers the merit."""
         prices, point, correction = step.limit_prices, about.point, about.correction
         weights, before = np.maximum(1.5 * prices, 0.1 * prices.max() + _LEAST_GAIN), np.inf
-        if self._problem.size_of(correction) < _NEAR:
+        if self._problem.size_of(correction) < NEAR:
             objective, excess = (
                 point.objective + float(about.gradient @ correction),
                 point.excess + about.change_in_excess(correction),

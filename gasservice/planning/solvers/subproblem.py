@@ -4,16 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from gasservice.network.series import Array
 from gasservice.physics.mesh import Indices
-from gasservice.planning.solvers.linearisation import Linearisation
+from gasservice.planning.solvers.linearisation import NEAR, Linearisation
 from gasservice.planning.solvers.quadratic import Optimum, Quadratic, convexified
 from gasservice.planning.solvers.sensitivity import Sensitivity
 
 _BROKEN = 5e-3  # tolerances: a limit that a step passes by more is added
 _LEAST_CURVATURE = 1e-3  # for controls and costs of order one
 _FEWEST_ADDED = 100
+_ROUGH_SHARE = 0.03
+_AMPLE_ROOM = 2.0  # tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Subproblem:
         reduced, drift = self._reduced(hessian)
         self._scale = scale = np.sqrt(np.maximum(np.abs(reduced.diagonal()), _LEAST_CURVATURE))
         self._limits = np.flatnonzero(prices)
-        self._rows = self._rows_of(self._limits)
+        self._rows, self._dropped = self._rows_of(self._limits), np.zeros(len(prices), bool)
         gradient, low, high = self._centred(about, pulls[columns] - drift, prices)
         held = np.sign(pulls[columns]) * np.where(pulls[columns] < 0, low == 0, high == 0)
         lengths = np.maximum(np.linalg.norm(self._rows, axis=1), 1e-6)
@@ -101,12 +104,23 @@ class Subproblem:
 
     def _add_broken(self, excess: Array) -> bool:
         """Add the worst. Their neighbours in space and time are mostly mended with them."""
-        broken = np.setdiff1d(np.flatnonzero(excess > _BROKEN), self._limits, assume_unique=True)
+        far = self._about.problem.size_of(self._about.correction)
+        allowed = _BROKEN if far < NEAR else _ROUGH_SHARE * far  # the step will be wrong by more than that anyway
+        broken = np.setdiff1d(np.flatnonzero(excess > allowed), self._limits, assume_unique=True)
         most = max(_FEWEST_ADDED, len(self._variables))
         if len(broken) > most:
             # The worst of each run in turn spreads them over time, where the worst of all would crowd one hour.
             broken = np.array([run[np.argmax(excess[run])] for run in np.array_split(broken, most)])
         if len(broken):
-            self._limits, self._rows = np.r_[self._limits, broken], np.vstack([self._rows, self._rows_of(broken)])
-            self._optimum = replace(self._optimum, row_prices=np.r_[self._optimum.row_prices, np.zeros(len(broken))])
+            kept = self._still_wanted(excess) if len(self._limits) >= most else slice(None)
+            self._limits = np.r_[self._limits[kept], broken]
+            self._rows = np.vstack([self._rows[kept], self._rows_of(broken)])
+            prices = np.r_[self._optimum.row_prices[kept], np.zeros(len(broken))]
+            self._optimum = replace(self._optimum, row_prices=prices)
         return len(broken) > 0
+
+    def _still_wanted(self, excess: Array) -> NDArray[np.bool_]:
+        """A limit with ample room is dropped, but only once, so that the rounds must end."""
+        wanted: NDArray[np.bool_] = (excess[self._limits] > -_AMPLE_ROOM) | self._dropped[self._limits]
+        self._dropped[self._limits[~wanted]] = True
+        return wanted
