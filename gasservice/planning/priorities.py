@@ -57,7 +57,7 @@ class Prioritiser:
             self._start(guess), warm=guess is not None
         )
         if isinstance(outcome, Iterate):
-            return solution_of(program, outcome, bounds)
+            return _solution(program, outcome, bounds)
         least = self._least_violation(bounds, guess)
         start = replace(least, shadow_prices=np.zeros_like(least.shadow_prices))
         outcome = _Ordering(program, self._run, least.bounds, self._tally.progress).settle(
@@ -65,14 +65,14 @@ class Prioritiser:
         )
         if isinstance(outcome, Stopped):
             return replace(least, bounds=bounds)
-        return replace(solution_of(program, outcome, bounds), breaks_limits=least.breaks_limits)
+        return replace(_solution(program, outcome, bounds), breaks_limits=least.breaks_limits)
 
     def sketch(self, bounds: Array) -> Solution | None:
         """The first program alone, from a flat start and with no fallback."""
         program = self.transcription
         task = task_of(program, bounds, _cut_range(program), _blended_prices(program))
         outcome = Sqp(program.program, self._staging).run(task, self._start(None), warm=False)
-        return solution_of(program, outcome, bounds) if isinstance(outcome, Iterate) else None
+        return _solution(program, outcome, bounds) if isinstance(outcome, Iterate) else None
 
     def _least_violation(self, bounds: Array, guess: Solution | None) -> Solution:
         """The solution that passes the bounds least, whatever it cuts, with the bounds that it needs."""
@@ -90,7 +90,7 @@ class Prioritiser:
             outcome = Ipopt(program.program, staging_of(program)).run(task, start, warm=False)
         if isinstance(outcome, Stopped):
             raise NoSolutionError(f"the solver found no plan: {outcome.status}.")
-        least = solution_of(program, outcome, _admitting(program, outcome, bounds, _BROKEN_HEADROOM))
+        least = _solution(program, outcome, _admitting(program, outcome, bounds, _BROKEN_HEADROOM))
         breaks_limits = not np.array_equal(_admitting(program, outcome, bounds, -_BROKEN_HEADROOM), bounds)
         return replace(least, breaks_limits=breaks_limits)
 
@@ -154,6 +154,10 @@ class _Ordering:
         program = self.program
         cuts = program.variables.split(iterate.x)["cuts"][program.cut_ranks == rank]
         return np.where(cuts * program.units.flow_kg_per_s < program.problem.settings.cut_tolerance_kg_per_s, 0, cuts)
+
+
+def _solution(program: Transcription, iterate: Iterate, bounds: Array) -> Solution:
+    return solution_of(program, iterate, bounds, program.costs(_blended_prices(program)))
 
 
 def _cut_range(program: Transcription) -> Array:

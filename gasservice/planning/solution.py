@@ -24,6 +24,7 @@ class Solution:
     shadow_prices: Array  # [node, quantity]: the cost of a unit rise in each limited quantity, from its limits
     law_prices: Array  # [node, equation]: the solver's own multipliers, per second
     end_prices: Array  # the same, of the conditions at the end
+    objective_j: float  # everything at its price, in joules of compression
     breaks_limits: bool = False
     overshoot: Array | None = None  # [node, side, quantity]: how much further out simulation went, in tolerances
 

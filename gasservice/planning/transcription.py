@@ -50,6 +50,7 @@ class Transcription:
 
     def __init__(self, problem: PlanningProblem, elements: Elements, *, elastic: bool) -> None:
         self.problem, self.elements, self.elastic = problem, elements, elastic
+        self._costs: dict[Prices, Costs] = {}
         self.units = Units.of(problem.mesh)
         is_constant = np.full(elements.count, problem.settings.scheme is Scheme.CONSTANT)
         self.knots = elements.knots(broken=np.full(elements.count, problem.steady), held=is_constant)
@@ -94,6 +95,11 @@ class Transcription:
 
     def costs(self, prices: Prices) -> Costs:
         """∫ power dt + μ·∫(d control/dt)² dt + the controls' own costs + shortfalls + cuts + violations, in hours."""
+        if prices not in self._costs:
+            self._costs[prices] = self._new_costs(prices)
+        return self._costs[prices]
+
+    def _new_costs(self, prices: Prices) -> Costs:
         controls, hours = self.problem.controls, self.elements.weights / HOUR_S
         ranks = np.repeat([shape.claim.key.rank for shape in self.shapes], len(hours)).astype(int)
         cut_hours = np.concatenate([[], *(weights * hours for weights in self.weights)])

@@ -6,13 +6,14 @@ from scipy.sparse.linalg import lsqr
 
 from gasservice.network import Series
 from gasservice.network.series import Array
+from gasservice.network.times import HOUR_S
 from gasservice.physics.laws import laws_of
 from gasservice.physics.state import remeshed
 from gasservice.physics.system import System
 from gasservice.planning.claims import ClaimKey
 from gasservice.planning.limits import HIGH, LOW
 from gasservice.planning.solution import Solution
-from gasservice.planning.solvers import Iterate, Staging, Task
+from gasservice.planning.solvers import Costs, Iterate, Staging, Task
 from gasservice.planning.transcription import Prices, Transcription
 from gasservice.planning.units import VIOLATION_UNIT
 
@@ -138,7 +139,7 @@ def _flat_state(program: Transcription, share: float) -> tuple[Array, Array]:
     return vector, inputs
 
 
-def solution_of(program: Transcription, iterate: Iterate, bounds: Array) -> Solution:
+def solution_of(program: Transcription, iterate: Iterate, bounds: Array, costs: Costs) -> Solution:
     elements, x = program.elements, program.variables.split(iterate.x)
     on_rows = program.constraints.split(iterate.constraint_prices)
     shadow = np.zeros((len(elements.times), len(program.problem.limits.tolerances)))
@@ -156,6 +157,7 @@ def solution_of(program: Transcription, iterate: Iterate, bounds: Array) -> Solu
         shadow_prices=shadow,
         law_prices=on_rows["laws"] / elements.weights[:, None],
         end_prices=on_rows["ends"],
+        objective_j=program.program.values(iterate.x, costs)[0] * program.units.power_w * HOUR_S,
     )
 
 
