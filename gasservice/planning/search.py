@@ -50,7 +50,14 @@ class Search:
             finer, bounds = mended(problem, [attempt.comparison for attempt in attempts[-2:]])
             if finer is not elements:
                 elements, solver = finer, Prioritiser(problem, finer, self._tally)
-            attempts.append(self._attempt(solver, bounds, attempts[-1].solution))
+            attempt = self._attempt(solver, bounds, attempts[-1].solution)
+            if attempt.solution.breaks_limits and not attempts[-1].solution.breaks_limits:
+                # It may be only the tightened limits that cannot hold, which says nothing of the real ones.
+                if problem.settings.elements is not None:
+                    break
+                bounds = first_bounds(problem, elements)
+                attempt = self._attempt(solver, bounds, attempts[-1].solution)
+            attempts.append(attempt)
         if attempts[-1].verification.verdict is Verdict.FAILED:
             return min(attempts, key=lambda attempt: attempt.verification.worst_excess)
         return attempts[-1]
