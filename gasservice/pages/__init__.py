@@ -13,7 +13,9 @@
     outcome = Section("Outcome", [Notice(Tone.GOOD, "All load was served"), Table(["Unit", "Peak"], rows)])
     write_report(out / "report.html", Page("Winter day", [outcome, Section("Days", [Panels([dispatch, other])])]))
 
-A `Page` holds `Section`s, which hold blocks: `Notice`, `Paragraph`, `Facts`, `Table`, `Chart`, `Panels` and `Picker`.
+A `Page` holds `Section`s, which hold blocks: `Notice`, `Paragraph`, `Facts`, `Table`, `Chart`, `Panels`,
+`Picker` and `maps.Map`.
+
 Wherever `Text` is taken, strings, times and `Amount`s can be mixed in a tuple. The reader chooses the time zone and the
 units, so pass datetimes and amounts as they are. No string is ever read as markup, so nothing needs escaping.
 """
