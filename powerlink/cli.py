@@ -3,16 +3,20 @@
 import logging
 import signal
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gasservice.client import DEFAULT_ADDRESS, options
 from gasservice.tables import InputError, parse_duration
 from powerlink.errors import DispatchError, ServiceError
+
+if TYPE_CHECKING:
+    from powerlink.coupling import Coupling
 
 _EXIT_FAILED = 1
 _EXIT_BAD_INPUT = 2
@@ -26,6 +30,19 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+_CouplingFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="COUPLING.toml", help="Names the grid, and ties its gas units to deliveries.", readable=False
+    ),
+]
+_Results = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the figures, the report and the logs.")]
+_Report = Annotated[bool, typer.Option("--report/--no-report", help="Whether to write report.html.")]
+
+
+def _file(meaning: str) -> Any:
+    return typer.Option(metavar="FILE", help=meaning, readable=False)
 
 
 def _print_version(wanted: bool) -> None:
@@ -45,19 +62,24 @@ def _options(
 
 @app.command()
 def run(
-    coupling_file: Annotated[
-        Path, typer.Argument(metavar="COUPLING.toml", help="Names the grid, and ties its gas units to deliveries.")
-    ],
+    coupling_file: _CouplingFile,
     address: options.Address = DEFAULT_ADDRESS,
     cycles: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Stop after N negotiations. By default, run until stopped.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep dispatch.csv, negotiations.csv and summary.json here.")
+        Path | None, typer.Option(metavar="DIR", help="Keep the dispatch, prices, a log and summary.json here.")
     ] = None,
     patience: Annotated[
         str, typer.Option(metavar="DURATION", help="How long to retry a silent service before the last caps hold.")
     ] = "30s",
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Leave a stepped clock for another client to drive.")
+    ] = False,
+    metrics_port: Annotated[
+        int | None, typer.Option(metavar="P", min=0, max=65535, help="Serve Prometheus metrics. 0 picks a free port.")
+    ] = None,
+    metrics_host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to serve them.")] = "127.0.0.1",
     token_file: options.TokenFile = None,
     ca_file: options.CaFile = None,
     certificate_file: options.CertificateFile = None,
@@ -70,48 +92,113 @@ def run(
 
     Exit codes: 0 done or stopped, with or without cuts; 1 no service, or no dispatch; 2 bad input.
     """
-    try:
-        retry_for = parse_duration(patience)
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint="--patience") from None
-    with _exit_codes(when_stopped=0):
+    retry_for = _duration("--patience", patience)
+    with _exit_codes(when_stopped=0), ExitStack() as stack:
         credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
 
         from powerlink.coordination import coordinate
-        from powerlink.coupling import read_coupling
+        from powerlink.metrics import Metrics, serving
         from powerlink.narration import describe, describe_totals
         from powerlink.outputs import OutputFolder, summary_of
         from powerlink.totals import Totals
 
-        coupling = read_coupling(coupling_file)
+        coupling = _read(coupling_file)
         folder = OutputFolder(out) if out else None
-        totals = Totals()
-        settlements = coordinate(coupling, address, credentials=credentials, cycles=cycles, patience=retry_for)
-        with closing(settlements):
-            for settlement in settlements:
-                totals = totals.after(settlement)
-                if folder:
-                    folder.record(settlement)
-                    folder.summarise(summary_of(totals))
-                typer.echo(describe(settlement))
+        totals, metrics = Totals(), Metrics()
+        if metrics_port is not None:
+            typer.echo(f"Metrics are at {stack.enter_context(serving(metrics, metrics_host, metrics_port))}")
+        run = coordinate(coupling, address, credentials=credentials, cycles=cycles, patience=retry_for, follow=follow)
+        for settlement in stack.enter_context(closing(run)):
+            totals = totals.after(settlement)
+            metrics.record(totals)
+            if folder:
+                folder.record(settlement)
+                folder.summarise({"coordinated": summary_of(totals)})
+            typer.echo(describe(settlement))
         typer.echo(describe_totals(totals))
 
 
 @app.command()
-def demo(
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where to write summary.json, the last dispatch and the logs.")
-    ] = Path("out/demo"),
+def check(
+    coupling_file: _CouplingFile,
+    address: options.Address = DEFAULT_ADDRESS,
+    offline: Annotated[bool, typer.Option("--offline", help="Check the files alone, with no service.")] = False,
+    units: Annotated[bool, typer.Option("--units", help="List every unit, with its table and index.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    token_file: options.TokenFile = None,
+    ca_file: options.CaFile = None,
+    certificate_file: options.CertificateFile = None,
+    key_file: options.KeyFile = None,
+    insecure: options.Insecure = False,
 ) -> None:
-    """Co-simulate a winter day on which the pipeline runs short.
+    """Check the grid, the profiles and the coupling file against a running service, and try a dispatch.
 
-    Starts its own gas service, and runs the IEEE 24-bus system on the 24-pipe network for 24 hourly cycles.
-    It takes a minute or two.
+    Nothing is sent that changes the service. Exit codes: 0 usable, perhaps with warnings; 1 no service; 2 bad input.
     """
     with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
-        from powerlink.demo.display import show_winter_day
+        credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
 
-        show_winter_day(out)
+        from powerlink.check import examine
+
+        findings = examine(coupling_file, None if offline else address, credentials)
+    typer.echo(findings.as_json() if as_json else findings.as_text(list_units=units))
+    if not findings.ok:
+        raise typer.Exit(_EXIT_FAILED if findings.only_the_service_failed else _EXIT_BAD_INPUT)
+
+
+@app.command()
+def compare(
+    coupling_file: _CouplingFile,
+    network: Annotated[Path | None, _file("The gas network.  [default: the 24-pipe example]")] = None,
+    forecast: Annotated[Path | None, _file("The other gas demands. The days begin where it does.")] = None,
+    config: Annotated[Path | None, _file("Settings, as for gasservice serve.")] = None,
+    duration: Annotated[str, typer.Option("--duration", metavar="DURATION", help="How long to run.")] = "24h",
+    out: _Results = Path("out/compare"),
+    report: _Report = True,
+) -> None:
+    """Run a day three ways: uncoordinated, under steady-state caps, and coordinated.
+
+    Starts its own gas service, on a stepped clock. Exit codes: 0 done; 1 no service, or no dispatch; 2 bad input.
+    """
+    span = _duration("--duration", duration)
+    if not span:
+        raise typer.BadParameter("it must be more than zero.", param_hint="--duration")
+    with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
+        from powerlink.compare.display import Study, show
+        from powerlink.compare.service import ServiceFiles
+
+        files = ServiceFiles(network, forecast, config)
+        show(Study(f"{coupling_file.name}, three ways", _read(coupling_file), files, span), out, report=report)
+
+
+@app.command()
+def demo(out: _Results = Path("out/demo"), report: _Report = True) -> None:
+    """Co-simulate a winter day on which the pipeline runs short, and show what coordination is worth.
+
+    Starts its own gas service, and runs the IEEE 24-bus system on the 24-pipe network for 24 hours, three ways.
+    It takes about two minutes.
+    """
+    with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
+        from powerlink.compare.display import show
+        from powerlink.demo.winter_day import winter_day
+
+        show(winter_day(), out, report=report)
+
+
+def _duration(flag: str, text: str) -> timedelta:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint=flag) from None
+
+
+def _read(path: Path) -> "Coupling":
+    from powerlink.coupling import read_coupling
+
+    coupling = read_coupling(path)
+    for warning in coupling.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    return coupling
 
 
 @contextmanager
@@ -120,9 +207,13 @@ def _exit_codes(when_stopped: int) -> Iterator[None]:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
-    except (InputError, DispatchError, ServiceError, OSError) as error:
+    except InputError as error:
+        for problem in error.problems:
+            typer.echo(f"{problem.severity}: {problem}", err=True)
+        raise typer.Exit(_EXIT_BAD_INPUT) from None
+    except (DispatchError, ServiceError, OSError) as error:
         typer.echo(str(error), err=True)
-        raise typer.Exit(_EXIT_BAD_INPUT if isinstance(error, InputError) else _EXIT_FAILED) from None
+        raise typer.Exit(_EXIT_FAILED) from None
     except KeyboardInterrupt:
         typer.echo("Stopped.", err=True)
         raise typer.Exit(when_stopped) from None

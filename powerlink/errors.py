@@ -2,7 +2,7 @@
 
 
 class DispatchError(RuntimeError):
-    """The optimal power flow found no dispatch for some period."""
+    """There is no dispatch for some period."""
 
 
 class ServiceError(RuntimeError):

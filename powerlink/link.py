@@ -3,7 +3,7 @@
 import logging
 import time
 import uuid
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from typing import TypeVar
@@ -11,12 +11,12 @@ from typing import TypeVar
 import grpc
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_random_exponential
 
-from gasservice.client import Connection, step_series
+from gasservice.client import Connection
 from gasservice.client.failures import cause_of
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.caps import Flows
+from powerlink.coupling import Coupling
+from powerlink.demands import Demands
 from powerlink.errors import ServiceError, UnreachableError
-from powerlink.periods import Period
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -27,6 +27,8 @@ _CALL_TIMEOUT = 30.0
 _KNOCK_TIMEOUT = 5.0
 # In seconds. Far past any solver's deadline: it only ends a wait on a service that is alive but stuck.
 _CYCLE_TIMEOUT = 3600.0
+# In seconds. Nothing is published when another client moves a stepped clock, so it must be asked for.
+_POLL_INTERVAL = 0.1
 # In seconds. Random, so that the clients of a restarted service do not all return at once.
 _BACK_OFF = wait_random_exponential(multiplier=0.25, max=10)
 
@@ -48,16 +50,21 @@ class Link:
     forgotten both demands and revisions. After `patience` it raises UnreachableError.
     """
 
-    def __init__(self, connection: Connection, delivery_ids: Sequence[str], patience: timedelta) -> None:
+    def __init__(
+        self, connection: Connection, coupling: Coupling, patience: timedelta, *, follow: bool = False
+    ) -> None:
+        """With `follow`, a stepped clock is left for another client to drive."""
         self._connection = connection
         self._stub = connection.stub
-        self._delivery_ids = delivery_ids
+        self._delivery_ids = list(coupling.deliveries)
+        self._view = pb.PLAN_VIEW_FULL if coupling.compressors else pb.PLAN_VIEW_CURTAILMENTS
         self._patience = patience
         self._seen_revision = 0
         self._stepped_to: datetime | None = None
         self.network = self._retried(lambda: self._stub.GetNetwork(pb.GetNetworkRequest(), _CALL_TIMEOUT).network)
-        state = self._retried(self._read_state)
+        state = self._retried(self.read_state)
         self.stepped = state.clock == pb.CLOCK_STEPPED
+        self.drives = self.stepped and not follow
         self.horizon: timedelta = state.horizon.ToTimedelta()
 
     def now(self) -> datetime:
@@ -65,12 +72,12 @@ class Link:
         read, at = self._clock_reading
         return read if self.stepped else read + timedelta(seconds=time.monotonic() - at)
 
-    def exchange(self, periods: Sequence[Period], desired: Flows, accepted: Flows | None) -> pb.Plan | pb.FailedCycle:
+    def exchange(self, demands: Demands) -> pb.Plan | pb.FailedCycle:
         """Send demands, and return the first outcome that answers them."""
 
         def attempt() -> pb.Plan | pb.FailedCycle:
             self._seen_revision = self._catch_up().latest_revision
-            forecast_revision = self._stream(periods, desired, accepted)
+            forecast_revision = self._stream(demands)
             if self.stepped:
                 self._stub.Replan(pb.ReplanRequest(view=pb.PLAN_VIEW_SUMMARY), _CYCLE_TIMEOUT)
             with closing(self._outcomes(_CYCLE_TIMEOUT)) as outcomes:
@@ -81,9 +88,9 @@ class Link:
 
         return self._retried(attempt)
 
-    def send(self, periods: Sequence[Period], desired: Flows, accepted: Flows) -> None:
+    def send(self, demands: Demands) -> None:
         """Send demands, and wait only until they are acknowledged."""
-        self._retried(lambda: self._stream(periods, desired, accepted))
+        self._retried(lambda: self._stream(demands))
 
     def plan_in_force(self) -> pb.Plan:
         return self._retried(self._get_plan)
@@ -109,18 +116,18 @@ class Link:
                 continue
             return
 
-    def _read_state(self) -> pb.GetStateResponse:
+    def read_state(self) -> pb.GetStateResponse:
         state = self._stub.GetState(pb.GetStateRequest(), _CALL_TIMEOUT)
         self._clock_reading: tuple[datetime, float] = state.time.ToDatetime(UTC), time.monotonic()
         return state
 
     def _get_plan(self) -> pb.Plan:
-        request = pb.GetPlanRequest(view=pb.PLAN_VIEW_CURTAILMENTS, delivery_ids=self._delivery_ids)
+        request = pb.GetPlanRequest(view=self._view, delivery_ids=self._delivery_ids)
         return self._stub.GetPlan(request, _CALL_TIMEOUT).plan
 
     def _catch_up(self) -> pb.GetStateResponse:
         """The state, once a stepped service that restarted at an earlier time is back where it was driven to."""
-        state = self._read_state()
+        state = self.read_state()
         if self._stepped_to is not None and self.now() < self._stepped_to:
             return self._advance(self._stepped_to)
         return state
@@ -132,10 +139,13 @@ class Link:
             self._stub.AdvanceTime(request, _CYCLE_TIMEOUT)
         except grpc.RpcError as error:
             if error.code() is grpc.StatusCode.PERMISSION_DENIED:
-                raise ServiceError("The gas service has a stepped clock, which only an operator may drive.") from error
+                remedy = "Give --follow to let another client drive it."
+                raise ServiceError(
+                    f"The gas service has a stepped clock, which only an operator may drive. {remedy}"
+                ) from error
             raise
         self._stepped_to = to
-        return self._read_state()
+        return self.read_state()
 
     def _step_to_next_plan(self, before: datetime) -> pb.Plan | None:
         """Stops at each scheduled cycle, so that the grid can react when a grid on the wall clock would."""
@@ -145,8 +155,12 @@ class Link:
                 plan = self._get_plan()
                 self._seen_revision = plan.revision
                 return plan
-            due = state.next_cycle_time.ToDatetime(UTC)
-            state = self._advance(due if self.now() < due < before else before)
+            if self.drives:
+                due = state.next_cycle_time.ToDatetime(UTC)
+                state = self._advance(due if self.now() < due < before else before)
+            else:
+                time.sleep(_POLL_INTERVAL)
+                state = self.read_state()
         return None
 
     def _watch_for_next_plan(self, before: datetime) -> pb.Plan | None:
@@ -155,13 +169,13 @@ class Link:
                 for outcome in outcomes:
                     if isinstance(outcome, pb.Plan):
                         return outcome
-            self._read_state()  # the service's clock may have drifted from ours
+            self.read_state()  # the service's clock may have drifted from ours
         return None
 
     def _outcomes(self, timeout: float) -> Generator[pb.Plan | pb.FailedCycle, None, None]:
         events = self._connection.watch(
             after_revision=self._seen_revision,
-            view=pb.PLAN_VIEW_CURTAILMENTS,
+            view=self._view,
             delivery_ids=self._delivery_ids,
             timeout=timeout,
             reconnect=False,
@@ -173,22 +187,8 @@ class Link:
                     self._seen_revision = outcome.revision
                     yield outcome
 
-    def _stream(self, periods: Sequence[Period], desired: Flows, accepted: Flows | None) -> int:
-        """Each message holds all that the service needs to know, so any one can be sent again by itself."""
-        edges = [periods[0].start, *(period.end for period in periods)]
-
-        def series(flows: Flows, delivery: str) -> pb.Series:
-            return step_series(edges, (flows[delivery, period] for period in periods))
-
-        demands = (
-            pb.Demand(
-                delivery_id=delivery,
-                desired_kg_per_s=series(desired, delivery),
-                accepted_kg_per_s=None if accepted is None else series(accepted, delivery),
-            )
-            for delivery in self._delivery_ids
-        )
-        request = pb.StreamDemandsRequest(request_id=str(uuid.uuid4()), demands=demands)
+    def _stream(self, demands: Demands) -> int:
+        request = pb.StreamDemandsRequest(request_id=str(uuid.uuid4()), demands=demands.messages())
         for response in list(self._stub.StreamDemands(iter([request]), _CALL_TIMEOUT)):
             if response.HasField("refusal"):
                 raise self._refused(response.refusal)

@@ -1,5 +1,7 @@
 """Settlements in words, for a terminal or a log."""
 
+from collections.abc import Iterator
+
 from powerlink.periods import ISO_FORMAT
 from powerlink.settlement import Ending, Settlement
 from powerlink.totals import Amounts, Totals
@@ -21,7 +23,19 @@ def describe(settlement: Settlement, time_format: str = ISO_FORMAT) -> str:
         lines.append(settlement.message)
     if settlement.plan is not None and settlement.ending is Ending.GRANTED:
         lines += (f"Alarm: {alarm.message}" for alarm in settlement.plan.alarms)
-    return "\n  ".join(lines)
+    return "\n  ".join([*lines, *_grid_warnings(settlement, time_format)])
+
+
+def _grid_warnings(settlement: Settlement, time_format: str) -> Iterator[str]:
+    """The first case of each kind."""
+    if forced := next((each for each in settlement.dispatch if each.forced_units), None):
+        units = ", ".join(map(str, forced.forced_units))
+        yield f"Gas forces {units} down at {forced.period.start:{time_format}}, against a ramp or a time to stay on."
+    if short := next((each for each in settlement.dispatch if each.reserve_shortfall_mw), None):
+        yield f"Reserve is {short.reserve_shortfall_mw:,.1f} MW short at {short.period.start:{time_format}}."
+    if found := settlement.ac_violations:
+        more = f", and {len(found) - 1:,} more" if len(found) > 1 else ""
+        yield f"AC check at {found[0].period.start:{time_format}}: {found[0]}{more}."
 
 
 def describe_totals(totals: Totals) -> str:

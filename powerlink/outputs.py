@@ -3,11 +3,13 @@
 import csv
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from gasservice.tables import InputError, write_table
+from powerlink.dispatch.ac_check import AcViolation
+from powerlink.dispatch.results import Dispatch, PeriodDispatch
 from powerlink.periods import iso
 from powerlink.settlement import Settlement
 from powerlink.totals import Amounts, Totals
@@ -22,9 +24,13 @@ _LOG_HEADER = (
     "verdict",
     "curtailed_ahead [kg]",
     "unserved_ahead [MWh]",
+    "ac_violations",
 )
-# Finer than any meter, and coarser than the noise of the optimal power flow.
+# Finer than any meter, and coarser than the noise of a solver.
 _DIGITS = 4
+
+_Row = Mapping[str, float | None]
+_Table = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 
 class OutputFolder:
@@ -42,8 +48,9 @@ class OutputFolder:
         return self._folder / name
 
     def record(self, settlement: Settlement) -> None:
-        with self._replacing("dispatch.csv") as path:
-            write_table(path, *_dispatch_table(settlement))
+        self.tabulate("dispatch.csv", *dispatch_table(settlement.dispatch, _gas_columns(settlement)))
+        self.tabulate("prices.csv", *price_table(settlement.dispatch))
+        self.tabulate("ac_violations.csv", *violation_table(settlement.ac_violations))
         log = self._folder / "negotiations.csv"
         if not self._log_started:
             (self._folder / "summary.json").unlink(missing_ok=True)  # it would pass for this run's
@@ -52,9 +59,13 @@ class OutputFolder:
         with log.open("a", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerow(_log_row(settlement))
 
-    def summarise(self, figures: Mapping[str, float]) -> None:
+    def tabulate(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+        with self._replacing(name) as path:
+            write_table(path, header, rows)
+
+    def summarise(self, days: Mapping[str, Mapping[str, object]]) -> None:
         with self._replacing("summary.json") as path:
-            path.write_text(json.dumps({"coordinated": figures}, indent=2) + "\n", encoding="utf-8")
+            path.write_text(json.dumps(days, indent=2) + "\n", encoding="utf-8")
 
     @contextmanager
     def _replacing(self, name: str) -> Iterator[Path]:
@@ -77,6 +88,8 @@ def summary_of(totals: Totals) -> dict[str, float]:
         "load_mwh": amounts.load_mwh,
         "unserved_mwh": amounts.unserved_mwh,
         "power_cost": amounts.power_cost,
+        "redispatched_mwh": amounts.redispatched_mwh,
+        "ac_violations": totals.ac_violations,
         "burned_kg": amounts.burned_kg,
         "curtailed_kg": amounts.curtailed_kg,
     }
@@ -94,25 +107,57 @@ def _log_row(settlement: Settlement) -> list[object]:
         settlement.verdict,
         round(ahead.curtailed_kg),
         round(ahead.unserved_mwh, _DIGITS),
+        len(settlement.ac_violations),
     ]
 
 
-def _dispatch_table(settlement: Settlement) -> tuple[list[str], list[list[object]]]:
-    """In the layout of a forecast: steps, and a last row that only ends the span."""
-    rows: list[dict[str, float | None]] = []
-    for each in settlement.dispatch:
-        row: dict[str, float | None] = {
+def dispatch_table(dispatch: Dispatch, extra: Callable[[PeriodDispatch], _Row] = lambda _: {}) -> _Table:
+    def row(each: PeriodDispatch) -> _Row:
+        return {
             "load [MW step]": each.load_mw,
             "unserved [MW step]": each.unserved_mw,
+            "reserve_shortfall [MW step]": each.reserve_shortfall_mw,
             "cost [1/h step]": each.cost_per_h,
+            "startup_cost [step]": each.startup_cost,
+            **extra(each),
+            **{f"delivery:{name} [kg/s step]": flow for name, flow in each.gas_kg_per_s.items()},
+            **{f"backup:{name} [MW step]": output for name, output in each.backup_fired_mw.items()},
+            **{f"{unit} [MW step]": output for unit, output in each.outputs_mw.items()},
         }
-        for delivery, flow in each.gas_kg_per_s.items():
-            row[f"desired:{delivery} [kg/s step]"] = settlement.desired_kg_per_s[delivery, each.period]
-            row[f"cap:{delivery} [kg/s step]"] = settlement.caps.flows.get((delivery, each.period))
-            row[f"delivery:{delivery} [kg/s step]"] = flow
-        rows.append(row | {f"{unit} [MW step]": output for unit, output in each.outputs_mw.items()})
-    body: list[list[object]] = [
-        [iso(period.start), *("" if value is None else round(value, _DIGITS) + 0.0 for value in row.values())]
-        for period, row in zip(settlement.periods, rows, strict=True)
+
+    return _steps(dispatch, row)
+
+
+def price_table(dispatch: Dispatch) -> _Table:
+    return _steps(dispatch, lambda each: {f"bus:{bus} [1/MWh step]": at for bus, at in each.prices_per_mwh.items()})
+
+
+def violation_table(violations: Sequence[AcViolation]) -> _Table:
+    rows = [
+        [iso(each.period.start), each.kind, each.element, _cell(each.value), _cell(each.limit)] for each in violations
     ]
-    return ["time", *rows[0]], [*body, [iso(settlement.periods[-1].end), *[""] * len(rows[0])]]
+    return ["time", "kind", "element", "value", "limit"], rows
+
+
+def _gas_columns(settlement: Settlement) -> Callable[[PeriodDispatch], _Row]:
+    series = {
+        "desired:{} [kg/s step]": settlement.desired_kg_per_s,
+        "cap:{} [kg/s step]": settlement.caps.flows,
+        "weight:{} [step]": settlement.weights or {},
+    }
+    return lambda each: {
+        heading.format(name): values.get((name, each.period))
+        for heading, values in series.items()
+        for name in each.gas_kg_per_s
+    }
+
+
+def _steps(dispatch: Dispatch, row: Callable[[PeriodDispatch], _Row]) -> _Table:
+    """In the layout of a forecast: steps, and a last row that only ends the span."""
+    header = ["time", *row(dispatch[0])]
+    body = [[iso(each.period.start), *map(_cell, row(each).values())] for each in dispatch]
+    return header, [*body, [iso(dispatch[-1].period.end), *[""] * (len(header) - 1)]]
+
+
+def _cell(value: float | None) -> float | str:
+    return "" if value is None else round(value, _DIGITS) + 0.0

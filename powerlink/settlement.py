@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from functools import cached_property
 
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.caps import Caps, Flows
-from powerlink.dispatch import Dispatch, gas_of
+from powerlink.demands import Demands
+from powerlink.dispatch.ac_check import AcViolation
+from powerlink.dispatch.results import Dispatch, gas_of
 from powerlink.periods import Period
 
 _MODES = {number: name.removeprefix("MODE_") for name, number in pb.Mode.items()}
@@ -29,11 +32,13 @@ class Settlement:
     ending: Ending
     rounds: int  # answers waited for
     dispatch: Dispatch
-    desired_kg_per_s: Flows
+    unlimited: Dispatch  # what the grid would do with all the gas it wants
+    weights: Flows | None  # the prices of cuts, if any were sent
     caps: Caps
     plan: pb.Plan | None  # the newest that was seen, if any
     reaction: bool = False  # true if a cut between negotiations led to it
     message: str = ""  # for people: why it did not end in GRANTED
+    ac_violations: tuple[AcViolation, ...] = ()  # in the periods that were checked
 
     @property
     def periods(self) -> tuple[Period, ...]:
@@ -42,6 +47,17 @@ class Settlement:
     @property
     def accepted_kg_per_s(self) -> Flows:
         return gas_of(self.dispatch)
+
+    @cached_property
+    def desired_kg_per_s(self) -> Flows:
+        """Redispatch can raise the demand at another delivery, and accepted gas may not exceed desired gas."""
+        unlimited = gas_of(self.unlimited)
+        return {key: max(flow, unlimited[key]) for key, flow in self.accepted_kg_per_s.items()}
+
+    @property
+    def demands(self) -> Demands:
+        accepted = self.accepted_kg_per_s if self.caps.flows else None
+        return Demands(self.periods, self.desired_kg_per_s, accepted, self.weights)
 
     @property
     def mode(self) -> str:

@@ -12,20 +12,24 @@ class Amounts:
 
     load_mwh: float = 0.0
     unserved_mwh: float = 0.0
-    power_cost: float = 0.0  # of generation, without the value of unserved load
+    power_cost: float = 0.0  # of running and of starts, without the value of unserved load
+    redispatched_mwh: float = 0.0  # taken off gas by the caps
     desired_kg: float = 0.0
     burned_kg: float = 0.0
 
     @classmethod
     def of(cls, settlement: Settlement, span: Period) -> "Amounts":
+        """A period's starts are spread over it, so they count once however many settlements share it."""
         total = cls()
-        for each in settlement.dispatch:
+        for each, free in zip(settlement.dispatch, settlement.unlimited, strict=True):
             held = each.period.overlap(span)
             desired = sum(settlement.desired_kg_per_s[delivery, each.period] for delivery in each.gas_kg_per_s)
+            moved_mw = sum(max(0.0, free.gas_fired_mw[name] - output) for name, output in each.gas_fired_mw.items())
             total += cls(
                 load_mwh=each.load_mw * (held / HOUR),
                 unserved_mwh=each.unserved_mw * (held / HOUR),
-                power_cost=each.cost_per_h * (held / HOUR),
+                power_cost=each.cost_per_h * (held / HOUR) + each.startup_cost * (held / each.period.length),
+                redispatched_mwh=moved_mw * (held / HOUR),
                 desired_kg=desired * held.total_seconds(),
                 burned_kg=sum(each.gas_kg_per_s.values()) * held.total_seconds(),
             )
@@ -52,24 +56,26 @@ class Totals:
     reactions: int = 0
     rounds: int = 0
     unsettled: int = 0  # settlements that did not end in GRANTED
-    _closed: Amounts = field(default_factory=Amounts)
-    _newest: Settlement | None = None
+    ac_violations: int = 0  # in the periods that were run
+    past: Amounts = field(default_factory=Amounts)  # up to the newest settlement
+    newest: Settlement | None = None
 
     def after(self, settlement: Settlement) -> "Totals":
-        closed = self._closed
-        if self._newest is not None:
-            closed += Amounts.of(self._newest, Period(self._newest.time, settlement.time))
+        past = self.past
+        if self.newest is not None:
+            past += Amounts.of(self.newest, Period(self.newest.time, settlement.time))
         return Totals(
             self.cycles + (not settlement.reaction),
             self.reactions + settlement.reaction,
             self.rounds + settlement.rounds,
             self.unsettled + (settlement.ending is not Ending.GRANTED),
-            closed,
+            self.ac_violations + sum(each.period.start < settlement.until for each in settlement.ac_violations),
+            past,
             settlement,
         )
 
     @property
     def amounts(self) -> Amounts:
-        if self._newest is None:
-            return self._closed
-        return self._closed + Amounts.of(self._newest, Period(self._newest.time, self._newest.until))
+        if self.newest is None:
+            return self.past
+        return self.past + Amounts.of(self.newest, Period(self.newest.time, self.newest.until))

@@ -8,17 +8,57 @@ Two buses, 200 MW of load, and units that are, in order of price for each MWh:
 At 9,000 kJ/kWh and 50 MJ/kg, 20 MW take 1 kg/s. With no caps, north draws 8 kg/s and south 2.
 """
 
+import csv
+from copy import deepcopy
+from functools import cache
+
 import pandapower
 import pytest
+from typer.testing import CliRunner
 
 from powerlink import read_coupling
-from tests.powerlink.fake_service import FakeService
+from powerlink.caps import Caps
+from powerlink.cli import app
+from powerlink.dispatch.dispatcher import Dispatcher
+from powerlink.dispatch.task import Task
+from powerlink.periods import Period, periods_covering
+from tests.powerlink.fake_service import HEATING_VALUE, HOUR, START, FakeService
 
 UNITS = "".join(
     f'\n[[unit]]\ntable = "{table}"\nindex = {index}\ndelivery = "{delivery}"\n'
     'basis = "HHV"\nheat_rate_kj_per_kwh = 9000\n'
     for table, index, delivery in (("gen", 0, "north"), ("sgen", 0, "north"), ("sgen", 1, "south"))
 )
+# The grid would burn 10 kg/s, and the small pipeline has about 7 to spare.
+OWN_UNITS = UNITS.replace("north", "7").replace("south", "8")
+
+
+def hours(count, start=0):
+    return periods_covering(Period(START + start * HOUR, START + (start + count) * HOUR), HOUR)
+
+
+def dispatched(coupling, *, after=None, start=0, **caps):
+    """For as many hours as a delivery has caps, or else for one. None is no cap."""
+    periods = hours(max(map(len, caps.values()), default=1), start)
+    task = Task.over(coupling, periods, {})
+    flows = {
+        (name, when): cap for name in caps for when, cap in zip(periods, caps[name], strict=True) if cap is not None
+    }
+    task = task.following(after, hold_commitment=False) if after else task
+    return Dispatcher(coupling, HEATING_VALUE).dispatch(task, Caps(flows))
+
+
+def outputs(dispatch):
+    units = (("gen", 0), ("sgen", 0), ("sgen", 1), ("ext_grid", 0))
+    return pytest.approx([dispatch.outputs_mw[unit] for unit in units], abs=0.01)
+
+
+def powerlink(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +75,15 @@ def small_grid_json():
     for table, index, price in (("sgen", 0, 15), ("sgen", 1, 20), ("ext_grid", 0, 50)):
         pandapower.create_poly_cost(grid, index, table, cp1_eur_per_mw=price)
     return pandapower.to_json(grid)
+
+
+@pytest.fixture(scope="package", autouse=True)
+def decode_each_grid_once():
+    """pandapower takes longer to decode a grid than most of these tests take to run."""
+    decode = cache(pandapower.from_json_string)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pandapower, "from_json_string", lambda text, convert=True: deepcopy(decode(text, convert=True)))
+        yield
 
 
 @pytest.fixture

@@ -31,6 +31,7 @@ class FakeService(rpc.GasServiceServicer):
         self.fails = lambda: False
         self.on_message = lambda context: None
         self.refusal = None
+        self.compressor_w = 0
         self.messages = []
         self.replans = 0
         self.port = 0
@@ -65,6 +66,9 @@ class FakeService(rpc.GasServiceServicer):
                 outcome = pb.WatchPlansResponse(failed_cycle=failed)
             else:
                 plan = pb.Plan(**numbers, mode=pb.MODE_ETC, verdict=pb.VERDICT_VERIFIED, cut_tolerance_kg_per_s=0.01)
+                plan.effective_time.FromDatetime(self.now())
+                plan.prediction.times.add().FromDatetime(self.now())
+                plan.prediction.compressors.add(compressor_id="c1", power_w=[self.compressor_w])
                 for delivery, asked in self.asked.items():
                     plan.deliveries.add(delivery_id=delivery, granted_kg_per_s=self._granted(delivery, asked))
                 outcome = pb.WatchPlansResponse(plan=plan)
@@ -86,7 +90,9 @@ class FakeService(rpc.GasServiceServicer):
     def GetNetwork(self, request, context):
         deliveries = [pb.Delivery(id=name, contract=pb.CONTRACT_INTERRUPTIBLE) for name in ("north", "south")]
         gas = pb.Gas(higher_heating_value_j_per_kg=HEATING_VALUE)
-        return pb.GetNetworkResponse(network=pb.Network(gas=gas, deliveries=deliveries))
+        return pb.GetNetworkResponse(
+            network=pb.Network(gas=gas, deliveries=deliveries, compressors=[pb.Compressor(id="c1")])
+        )
 
     def GetState(self, request, context):
         return pb.GetStateResponse(

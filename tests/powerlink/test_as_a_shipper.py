@@ -3,7 +3,8 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from datetime import timedelta
+from datetime import UTC, timedelta
+from itertools import pairwise
 
 import pytest
 from typer.testing import CliRunner
@@ -14,10 +15,8 @@ from powerlink import Ending, coordinate, read_coupling
 from powerlink.caps import Grants
 from powerlink.cli import app
 from tests.client.live import Service, Site, eventually
-from tests.powerlink.conftest import UNITS
-
-# The grid would burn 10 kg/s, and the pipeline has about 7 to spare.
-OWN_UNITS = UNITS.replace("north", "7").replace("south", "8")
+from tests.powerlink.conftest import OWN_UNITS, UNITS
+from tests.powerlink.fake_service import HOUR, START
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +73,54 @@ def test_an_operator_drives_a_stepped_clock_with_credentials_from_flags(site, st
 def test_a_shipper_negotiates_on_a_stepped_clock_but_may_not_drive_it(site, stepped, coupling_file):
     result = run(coupling_file(units=OWN_UNITS), stepped, env=site.variables("shipper"))
     assert (result.exit_code, "MLS VERIFIED" in result.stdout) == (1, True)
-    assert "only an operator may drive" in result.stderr
+    assert "only an operator may drive. Give --follow" in result.stderr
+
+
+def test_a_shipper_cannot_tie_a_compressor_whose_power_it_is_not_told(site, stepped, coupling_file):
+    result = run(coupling_file(units=OWN_UNITS + "[[compressor]]\nid = 1\nbus = 0"), stepped, *site.flags("shipper"))
+    assert (result.exit_code, "a shipper is not told a compressor's power" in result.stderr) == (2, True)
+
+
+def test_two_grids_settle_at_once_and_neither_loses_committed_gas_to_the_other(site, coupling_file):
+    """Each wants 5 of the 7 kg/s. The second wants it only from 01:00, by when the first has a commitment."""
+    only_gen = UNITS.split("\n\n")[0]
+    couplings = {
+        "7": read_coupling(coupling_file(units=only_gen.replace("north", "7"))),
+        "8": read_coupling(coupling_file(f"daily_load_factors = {[0.1] + [1] * 23}", only_gen.replace("north", "8"))),
+    }
+    settled = {name: [] for name in couplings}
+    with (
+        ThreadPoolExecutor(2) as threads,
+        Service(site, clock="stepped", planning__notice_period="1h") as service,
+        connect(service.planned().address, site.credentials("operator")) as operator,
+    ):
+
+        def negotiate(name):
+            credentials = site.credentials("shipper")
+            for each in coordinate(couplings[name], service.address, credentials=credentials, cycles=4, follow=True):
+                settled[name].append(each)
+
+        def both_have_all_that_they_burn():
+            plan, now = operator.stub.GetPlan(pb.GetPlanRequest()).plan, service.state().time.ToDatetime(UTC)
+            newest = [each[-1] for each in settled.values() if each and each[-1].time == now]
+            return len(newest) == 2 and not any(
+                Grants.of(plan, one.periods).cuts(one.accepted_kg_per_s) for one in newest
+            )
+
+        runs = [threads.submit(negotiate, name) for name in couplings]
+        for hour in (1, 2, 3):
+            eventually(lambda: any(run.done() for run in runs) or both_have_all_that_they_burn())
+            operator.stub.AdvanceTime(pb.AdvanceTimeRequest(time=START + hour * HOUR))
+        for run in runs:
+            run.result()
+        plans = operator.stub.ListPlans(pb.ListPlansRequest(page_size=100)).plans
+    assert not [alarm.message for plan in plans for alarm in plan.alarms]
+    for name, settlements in settled.items():
+        assert {each.ending for each in settlements} == {Ending.GRANTED}
+        assert any(each.caps.flows for each in settlements)
+        for earlier, later in pairwise(settlements):
+            if later.reaction:  # to the other's demands, which reach only gas that is not yet committed
+                assert later.dispatch[0].gas_kg_per_s[name] >= earlier.dispatch[0].gas_kg_per_s[name] - 0.01
 
 
 def test_anothers_delivery_is_bad_input(site, stepped, coupling_file):

@@ -15,6 +15,10 @@ from tests.powerlink.fake_service import HOUR, START, at_most
 NO_PATIENCE = timedelta(0)
 
 
+def with_settings(coupling, **changes):
+    return replace(coupling, settings=coupling.settings.model_copy(update=changes))
+
+
 def gas(settlement, period=0):
     return pytest.approx(settlement.dispatch[period].gas_kg_per_s, abs=1e-3)
 
@@ -53,6 +57,7 @@ def test_a_cut_within_the_plans_tolerance_is_none(coupling, serve):
 
 
 def test_it_ends_against_a_service_that_keeps_cutting_and_caps_only_tighten(coupling, serve):
+    coupling = with_settings(coupling, method="opf")  # which burns all of any cap
     service = serve(lambda delivery, time, flow: 0.9 * flow)
     (settlement,) = coordinate(coupling, service.address, cycles=1)
     assert (settlement.ending, settlement.rounds, service.replans) == (Ending.ROUND_LIMIT, 5, 5)
@@ -72,7 +77,7 @@ def test_a_cap_stays_when_the_service_relents(coupling, serve):
 
 
 def test_at_the_round_limit_a_delivery_that_was_not_cut_cannot_rise(coupling, serve):
-    (settlement,) = coordinate(replace(coupling, max_rounds=1), serve(at_most(north=6)).address, cycles=1)
+    (settlement,) = coordinate(with_settings(coupling, max_rounds=1), serve(at_most(north=6)).address, cycles=1)
     assert settlement.ending is Ending.ROUND_LIMIT
     assert gas(settlement) == {"north": 5.94, "south": 2}
 
@@ -126,7 +131,7 @@ def test_between_negotiations_only_a_cut_of_accepted_gas_is_answered(coupling, s
 
 def test_a_wall_clock_is_followed_without_replan_and_past_older_plans(coupling, serve):
     service = serve(at_most(north=6), stepped=False)
-    settlements = list(coordinate(replace(coupling, interval=timedelta(seconds=1)), service.address, cycles=3))
+    settlements = list(coordinate(with_settings(coupling, interval=timedelta(seconds=1)), service.address, cycles=3))
     assert [(each.ending, each.rounds, each.reaction) for each in settlements] == [(Ending.GRANTED, 2, False)] * 3
     assert all(later.time >= earlier.until for earlier, later in pairwise(settlements))
     assert gas(settlements[-1], 1) == {"north": 5.94, "south": 4.06}
@@ -135,7 +140,7 @@ def test_a_wall_clock_is_followed_without_replan_and_past_older_plans(coupling, 
 
 def test_on_a_wall_clock_a_later_cut_is_answered(coupling, serve):
     service = serve(stepped=False)
-    settlements = coordinate(replace(coupling, interval=DAY), service.address)
+    settlements = coordinate(with_settings(coupling, interval=DAY), service.address)
     next(settlements)
     service.cycle()
     service.rule = at_most(north=6)
@@ -147,7 +152,9 @@ def test_on_a_wall_clock_a_later_cut_is_answered(coupling, serve):
 
 def test_the_last_caps_hold_while_the_service_is_away_and_it_is_told_again_when_back(coupling, serve):
     service = serve(at_most(north=6), stepped=False)
-    settlements = coordinate(replace(coupling, interval=timedelta(seconds=1)), service.address, patience=NO_PATIENCE)
+    settlements = coordinate(
+        with_settings(coupling, interval=timedelta(seconds=1)), service.address, patience=NO_PATIENCE
+    )
     next(settlements)
     service.stop()
     held = next(settlements)
@@ -181,7 +188,7 @@ def test_it_survives_a_restart_that_forgets_everything_in_mid_negotiation(coupli
 
     service.on_message = crash_in_the_second_round_of_the_second_cycle
     interval = HOUR if stepped else timedelta(seconds=1)
-    _, second = coordinate(replace(coupling, interval=interval), service.address, cycles=2)
+    _, second = coordinate(with_settings(coupling, interval=interval), service.address, cycles=2)
     restarting.join()
     assert (second.ending, second.rounds) == (Ending.GRANTED, 2)
     assert gas(second, 1) == {"north": 5.94, "south": 4.06}
@@ -210,3 +217,45 @@ def test_an_unknown_delivery_is_refused_by_name_before_anything_is_sent(coupling
     with pytest.raises(InputError, match=r"unit 3, delivery: .* no delivery suoth\. Did you mean south\?"):
         next(coordinate(coupling, service.address))
     assert service.messages == []
+
+
+def weights(service):
+    return {name: list(demand.weight.values) for name, demand in service.messages[0].items()}
+
+
+def test_weights_follow_the_cost_of_replacing_the_gas(coupling_file, serve):
+    def simplify(grid):  # ext_grid replaces any gas at 50: for 35 more than in the north, and 30 more than in the south
+        grid.ext_grid["max_p_mw"], grid.poly_cost.loc[0, ["cp0_eur", "cp1_eur_per_mw"]] = 500.0, (0, 15)
+
+    service = serve()
+    list(coordinate(read_coupling(coupling_file("max_weight = 7", edit=simplify)), service.address, cycles=1))
+    assert weights(service) == {"north": pytest.approx([7, 7]), "south": pytest.approx([6, 6])}
+
+
+def test_weights_stay_in_range_when_a_cut_would_shed_load_in_one_hour(coupling_file, serve):
+    service = serve()
+    list(coordinate(read_coupling(coupling_file(f"daily_load_factors = {[1, 1.6] * 12}")), service.address, cycles=1))
+    assert weights(service)["north"] == [0.01, 1]
+
+
+def test_equal_weights_leave_the_services_own(coupling_file, serve):
+    service = serve()
+    list(coordinate(read_coupling(coupling_file('weights = "equal"')), service.address, cycles=1))
+    assert weights(service) == {"north": [], "south": []}
+
+
+def test_an_electric_compressors_planned_power_is_load_and_its_gas_is_negotiated_too(coupling_file, serve):
+    service = serve()
+    service.compressor_w = 10e6
+    coupling = read_coupling(coupling_file(units=UNITS + '[[compressor]]\nid = "c1"\nbus = 0'))
+    first, second = coordinate(coupling, service.address, cycles=2)
+    assert (first.rounds, second.rounds, first.dispatch[0].load_mw) == (2, 1, 210)
+    assert asked(service.messages[1], "south") == pytest.approx(2.5)
+
+
+def test_a_follower_leaves_a_stepped_clock_alone_and_negotiates_when_it_has_moved(coupling, serve):
+    service = serve()
+    settlements = coordinate(coupling, service.address, cycles=2, follow=True)
+    next(settlements)
+    threading.Timer(0.2, setattr, (service, "time", START + 1.5 * HOUR)).start()
+    assert [each.time for each in settlements] == [START + 1.5 * HOUR] == [service.time]

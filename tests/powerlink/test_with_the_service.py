@@ -1,45 +1,99 @@
 """powerlink against the real service, in a process of its own."""
 
-import csv
 import json
 import subprocess
 import sys
-from dataclasses import replace
-from datetime import timedelta
+from itertools import groupby
+from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 from gasservice.client import connect, series_points
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink import Ending, coordinate, read_coupling
-from powerlink.cli import app
-from powerlink.demo.service import running_service
-from powerlink.demo.winter_day import COUPLING
+from powerlink.compare.service import running_service
+from tests.client.live import NETWORK
+from tests.powerlink.conftest import OWN_UNITS, UNITS, powerlink, rows
 
 PRESSURE_TOLERANCE_PA = 7000
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
+DAYS = ["uncoordinated", "steady_caps", "coordinated"]
 
 
 @pytest.mark.timeout(900)
-def test_the_demo_runs_short_of_gas_sheds_no_load_and_holds_its_pressures(tmp_path):
-    result = CliRunner().invoke(app, ["demo", "--out", str(tmp_path)], catch_exceptions=False)
+def test_in_the_demo_coordination_holds_the_pressures_that_break_without_it_and_sheds_no_load(tmp_path):
+    result = powerlink("demo", "--out", tmp_path)
     assert result.exit_code == 0, result.output
-    summary = json.loads((tmp_path / "summary.json").read_text())["coordinated"]
-    assert (summary["cycles"], summary["unserved_mwh"], summary["unsettled"]) == (24, 0, 0)
-    assert summary["worst_violation_pa"] <= PRESSURE_TOLERANCE_PA
-    assert summary["curtailed_kg"] > 0.05 * summary["burned_kg"]
-    assert f"${summary['power_cost']:,.0f}" in result.output
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert list(summary) == DAYS
+    uncoordinated, steady, coordinated = summary.values()
+    assert uncoordinated.keys() == steady.keys() == coordinated.keys()
+    assert {(day["hours"], day["failure"], day["unsettled"]) for day in summary.values()} == {(24, None, 0)}
+    assert uncoordinated["worst_violation_pa"] > 100e3
+    assert coordinated["worst_violation_pa"] <= PRESSURE_TOLERANCE_PA
+    assert (coordinated["unserved_mwh"], uncoordinated["curtailed_kg"]) == (0, pytest.approx(0, abs=1))
+    assert coordinated["curtailed_kg"] > 0.05 * coordinated["burned_kg"]
+    assert coordinated["median_rounds"] <= 3
+    firm_kg = [day["delivered_kg"] - day["burned_kg"] for day in summary.values()]
+    assert firm_kg == pytest.approx([firm_kg[0]] * 3, rel=1e-4)  # so each grid got the gas that it burned
+    assert f"{coordinated['power_cost']:,.0f}" in result.output
+    assert str(tmp_path / "report.html") in result.output
     negotiations = rows(tmp_path / "negotiations.csv")
-    assert [row["mode"] for row in negotiations] == ["ETC"] * 10 + ["MLS"] * 14
+    assert [mode for mode, _ in groupby(row["mode"] for row in negotiations)][:2] == ["ETC", "MLS"]
     assert {row["verdict"] for row in negotiations} == {"VERIFIED"}
 
 
-def test_a_wall_clock_service_is_followed(tmp_path):
-    coupling = replace(read_coupling(COUPLING), interval=timedelta(seconds=2))
+@pytest.fixture
+def compare(tmp_path):
+    def run(coupling, *options):
+        (tmp_path / "gas.toml").write_text('horizon = "3h"\nforecast = "gas.csv"')
+        (tmp_path / "gas.csv").write_text("time,delivery:7 [kg/s]\n2027-01-15T00:00Z,9\n2027-01-16T00:00Z,9")
+        files = "--network", NETWORK, "--config", tmp_path / "gas.toml", "--out", tmp_path / "out"
+        result = powerlink("compare", coupling, *files, "--duration", "2h", *options)
+        assert result.exit_code == 0, result.output
+        return json.loads((tmp_path / "out" / "summary.json").read_text())
+
+    return run
+
+
+def test_compare_runs_a_users_files_and_their_names_stay_text(compare, coupling_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("GASSERVICE_CA_FILE", "absent.pem")  # for the user's real service, and not for this one
+    name = "</script><img src=x>"
+    units = OWN_UNITS.replace('"8"', '"7"') + "[[compressor]]\nid = 1\nbus = 1"  # delivery 8 is another's
+    summary = compare(
+        coupling_file("daily_load_factors = [0.8]", units, lambda grid: grid.gen.__setitem__("name", name))
+    )
+    assert [summary[day]["worst_violation_pa"] > PRESSURE_TOLERANCE_PA for day in DAYS] == [True, False, False]
+    assert [summary[day]["curtailed_kg"] > 1000 for day in DAYS] == [False, True, True]
+    compressor_mwh = summary["coordinated"]["compression_energy_j"] / 3.6e9
+    assert summary["coordinated"]["load_mwh"] == pytest.approx(320 + compressor_mwh, abs=0.2)
+    report = (tmp_path / "out" / "report.html").read_text()
+    page = json.loads(report.partition('id="page">')[2].partition("</script>")[0])
+    assert name not in report
+    assert f"gen:0 {name} at bus 0" in json.dumps(page)
+    assert [row["time"][11:16] for row in rows(tmp_path / "out" / "steady_caps_prices.csv")] == [
+        "00:00",
+        "01:00",
+        "02:00",
+    ]
+
+
+def test_a_day_on_which_the_pipeline_collapses_is_reported_and_the_others_go_on(compare, coupling_file, tmp_path):
+    summary = compare(coupling_file(units=OWN_UNITS.replace("9000", "60000")), "--no-report")
+    assert "no way to carry these flows" in summary["uncoordinated"]["failure"]
+    assert [summary[day]["hours"] for day in DAYS] == [0, 2, 2]
+    assert not (tmp_path / "out" / "report.html").exists()
+
+
+def test_compare_refuses_a_bad_network_and_a_real_services_store(coupling_file, tmp_path):
+    (tmp_path / "gas.toml").write_text('state_dir = "kept"')
+    for option, cause in (("--config=gas.toml", "state_dir: a comparison"), ("--network=no.m", "no.m: there is no")):
+        result = powerlink("compare", coupling_file(), option.replace("=", f"={tmp_path}/"), "--out", tmp_path / "out")
+        assert (result.exit_code, cause in result.output) == (2, True), result.output
+    assert not (tmp_path / "kept").exists()
+
+
+def test_a_wall_clock_service_is_followed(tmp_path, coupling_file):
+    coupling = read_coupling(coupling_file('interval = "2s"', UNITS.replace("north", "24").replace("south", "18")))
     with running_service(["--horizon", "6h"], tmp_path / "log") as address, connect(address) as connection:
         first, second = coordinate(coupling, address, cycles=2)
         plan = connection.stub.GetPlan(pb.GetPlanRequest(delivery_ids=["24"])).plan
@@ -51,32 +105,27 @@ def test_a_wall_clock_service_is_followed(tmp_path):
     assert granted[-1] == pytest.approx(middle.gas_kg_per_s["24"], abs=plan.cut_tolerance_kg_per_s)
 
 
-def test_another_network_and_grid_need_only_files(shared, tmp_path):
-    units = "".join(
-        f'[[unit]]\ntable = "gen"\nindex = {index}\ndelivery = {delivery}\n'
-        'basis = "HHV"\nheat_rate_btu_per_kwh = 7000\n'
-        for index, delivery in ((0, 3), (1, 7), (2, 7))
-    )
-    (tmp_path / "coupling.toml").write_text(f'grid = "case30"\nload_profile = [0.7, 1, 0.9]\n{units}')
+def test_case118_runs_on_gaslib40_from_files_alone(shared, tmp_path):
+    coupling = Path(__file__).parents[2] / "benchmarks" / "case118_on_gaslib40" / "coupling.toml"
     case = shared / "cases" / "gaslib40"
     options = ["--network", str(case / "network.m"), "--forecast", str(case / "normal.csv"), "--clock", "stepped"]
-    with running_service([*options, "--replan-every", "1d"], tmp_path / "log") as address:
-        arguments = ["run", str(tmp_path / "coupling.toml"), "--address", address, "--cycles", "1"]
-        result = CliRunner().invoke(app, [*arguments, "--out", str(tmp_path)], catch_exceptions=False)
+    with running_service([*options, "--replan-every", "1d", "--horizon", "4h"], tmp_path / "log") as address:
+        result = powerlink("run", coupling, "--address", address, "--cycles", 1, "--out", tmp_path)
         with connect(address) as connection:
             record = connection.stub.GetState(pb.GetStateRequest()).record
     assert result.exit_code == 0, result.output
     assert [(row["ending"], row["verdict"]) for row in rows(tmp_path / "negotiations.csv")] == [("granted", "VERIFIED")]
-    assert (record.end_time.ToJsonString(), record.curtailed_kg) == ("2027-01-15T01:00:00Z", pytest.approx(0, abs=1))
+    assert record.end_time.ToJsonString() == "2027-01-15T01:00:00Z"
     first = rows(tmp_path / "dispatch.csv")[0]
-    output_mw = float(first["gen:1 [MW step]"]) + float(first["gen:2 [MW step]"])
-    assert float(first["delivery:7 [kg/s step]"]) == pytest.approx(output_mw * 7000 / 3412.14 / 52.2, rel=1e-3)
+    output_mw = float(first["gen:27 [MW step]"]) + float(first["gen:28 [MW step]"])
+    assert output_mw > 100
+    assert float(first["delivery:15 [kg/s step]"]) == pytest.approx(output_mw * 7000 / 3412.14 / 52.2, rel=1e-3)
 
 
 def test_the_service_does_not_outlive_a_process_that_is_killed(tmp_path):
     script = (
         "import pathlib, sys\n"
-        "from powerlink.demo.service import running_service\n"
+        "from powerlink.compare.service import running_service\n"
         "with running_service(['--clock', 'stepped'], pathlib.Path(sys.argv[1])) as address:\n"
         "    print(address, flush=True)\n"
         "    input()\n"

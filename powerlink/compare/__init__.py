@@ -1,0 +1,1 @@
+"""One day run three ways, to show what coordination is worth."""

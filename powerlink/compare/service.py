@@ -1,0 +1,64 @@
+"""A gas service in a process of its own, which never outlives this one."""
+
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from gasservice.tables import InputError, Problem, read_toml
+from powerlink.errors import ServiceError
+
+_LISTENING = re.compile(r"gasservice listening on ([^\s,]+)")
+_REFUSAL = re.compile(r"^error: (.+?): (.+)$", re.MULTILINE)
+_EXIT_BAD_INPUT = 2
+# With these, a study would write to a real service's store, or need its secrets.
+_KEYS_OF_A_REAL_SERVICE = ("state_dir", "database_url", "tls", "credentials")
+
+
+@dataclass(frozen=True)
+class ServiceFiles:
+    """With none, the service runs its own example."""
+
+    network: Path | None = None
+    forecast: Path | None = None
+    config: Path | None = None
+
+    def options(self) -> list[str]:
+        """For `gasservice serve`. Raises InputError for settings that belong to a real service."""
+        settings = read_toml(self.config) if self.config else {}
+        if keys := [key for key in _KEYS_OF_A_REAL_SERVICE if key in settings]:
+            message = "a comparison runs a service of its own, which keeps nothing. Give it a copy without this key."
+            raise InputError(*(Problem(f"{self.config}, {key}", message) for key in keys))
+        flags = [f"--{name}={path}" for name, path in (("network", self.network), ("forecast", self.forecast)) if path]
+        return [*flags, *([str(self.config.absolute())] if self.config else [])]
+
+
+@contextmanager
+def running_service(options: Sequence[str], log: Path) -> Iterator[str]:
+    """Start `gasservice serve` on free ports of this machine alone, and yield its address."""
+    serve = [sys.executable, "-m", "gasservice", "serve", "--host=127.0.0.1", "--port=0", "--http-port=0", *options]
+    # Settings meant for the user's real service, its state above all, must not reach this one.
+    environment = {name: value for name, value in os.environ.items() if not name.upper().startswith("GASSERVICE_")}
+    with (
+        log.open("wb") as errors,
+        subprocess.Popen(
+            [sys.executable, "-m", "powerlink.compare.tether", *serve],
+            stdin=subprocess.PIPE,  # closed on the way out, which stops the service
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env=environment,
+            text=True,
+            start_new_session=True,  # Ctrl-C is for this process, which then stops the service in good order
+        ) as process,
+    ):
+        if listening := _LISTENING.match(process.stdout.readline()) if process.stdout else None:
+            yield listening[1]
+            return
+    refusals = _REFUSAL.findall(log.read_text(encoding="utf-8", errors="replace"))
+    if process.returncode == _EXIT_BAD_INPUT and refusals:
+        raise InputError(*(Problem(*refusal) for refusal in refusals))
+    raise ServiceError(f"The gas service did not start. Its log is in {log}.")

@@ -1,0 +1,1 @@
+"""Deciding which units run, and at what output, under gas caps."""

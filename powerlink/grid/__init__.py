@@ -1,0 +1,1 @@
+"""A pandapower grid: reading it, its units, its DC model and its AC power flow."""

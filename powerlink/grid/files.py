@@ -1,0 +1,60 @@
+"""Loading a grid: one of pandapower's by name, its JSON or Excel files, or a MATPOWER case."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandapower
+from pandapower.networks import power_system_test_cases
+
+from gasservice.tables import InputError, did_you_mean, read_text
+from gasservice.tables.text import read_bytes
+from gasservice.tables.workbooks import read_sheets
+from powerlink.grid.matpower import read_m_case, read_mat_case
+
+Net = Any  # pandapower's network is a dictionary of untyped tables
+
+
+def load_net(name: str, folder: Path, place: str) -> Net:
+    """A test system by its name, or a file relative to `folder`. `place` is where the name was given."""
+    built_in = _test_systems()
+    readers: dict[str, Callable[[Path], Net]] = {
+        ".json": _read_json,
+        ".xlsx": _read_excel,
+        ".m": read_m_case,
+        ".mat": read_mat_case,
+    }
+    if name in built_in:
+        return built_in[name]()
+    if read := readers.get(Path(name).suffix.lower()):
+        return read(folder / name)
+    hint = did_you_mean(name, built_in) or f" Give a name such as case118, or a file: {', '.join(readers)}."
+    raise InputError.at(place, f'pandapower has no test system "{name}".{hint}')
+
+
+def _test_systems() -> dict[str, Callable[[], Net]]:
+    functions = inspect.getmembers(power_system_test_cases, inspect.isfunction)
+    return {name: make for name, make in functions if name.startswith(("case", "GB", "iceland"))}
+
+
+def _read_json(path: Path) -> Net:
+    text = read_text(path)
+    return _decoded(path, lambda: pandapower.from_json_string(text, convert=True), "to_json")
+
+
+def _read_excel(path: Path) -> Net:
+    if "bus" not in read_sheets(str(path), read_bytes(path)):  # which also refuses a damaged or oversized workbook
+        raise InputError.at(str(path), 'the workbook has no sheet "bus". Save it with pandapower\'s to_excel.')
+    return _decoded(path, lambda: pandapower.from_excel(str(path)), "to_excel")
+
+
+def _decoded(path: Path, decode: Callable[[], Net], saver: str) -> Net:
+    remedy = f"Save it with pandapower's {saver}."
+    try:
+        net = decode()
+    except Exception as error:  # pandapower raises whatever its decoders do
+        raise InputError.at(str(path), f"this is not a pandapower network ({error}). {remedy}") from error
+    if not isinstance(net, pandapower.pandapowerNet) or not hasattr(net.bus, "in_service"):
+        raise InputError.at(str(path), f"this is not a pandapower network. {remedy}")
+    return net
