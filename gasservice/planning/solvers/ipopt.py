@@ -15,6 +15,7 @@ _OPTIONS = {
     "tol": 1e-6,
     "compl_inf_tol": 1e-5,  # or the barrier would leave cuts just above zero
     "max_iter": 400,  # several times what a solvable problem takes
+    "honor_original_bounds": "yes",  # a cut of −1e-8 would be worth a good part of a day's compression
     "mu_strategy": "adaptive",
     "nlp_scaling_method": "none",  # the program is in its own units, and IPOPT would scale by the dearest cut
     # Nearly all the time goes in MUMPS. These orderings and scalings were its quickest on the reference cases.
