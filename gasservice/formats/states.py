@@ -43,6 +43,7 @@ class _StateFile(_Entry):
     link_flow_kg_per_s: dict[str, _Flow] = {}  # of the other links, by names such as "valve 3"
     slack_supply_kg_per_s: dict[str, _Flow]
     storage_inventory_kg: dict[str, float] = {}
+    friction_corrections: dict[str, Annotated[float, Field(ge=0.1, le=10)]] = {}
 
 
 def write_state(path: FilePath, state: State) -> None:
@@ -86,6 +87,7 @@ def state_document(state: State) -> dict[str, Any]:
         "link_flow_kg_per_s": {str(link): flow for link, flow in links[mesh.links.compressors.stop :]},
         "slack_supply_kg_per_s": dict(zip((junction.id for junction in network.slacks), supplies, strict=True)),
         "storage_inventory_kg": state.inventories_kg,
+        "friction_corrections": dict(state.friction_corrections),
     }
 
 
@@ -118,7 +120,7 @@ def state_from(document: object, network: Network, place: str) -> State:
             )
         vector[nodes[1:-1]] = entry.inner_pressure_pa
         vector[mesh.unknowns.pipe_flow][segments] = entry.flow_kg_per_s
-    return State(mesh, file.time, vector)
+    return State(mesh, file.time, vector, file.friction_corrections)
 
 
 def _checked(document: object, place: str) -> _StateFile:

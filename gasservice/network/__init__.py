@@ -15,6 +15,7 @@ from gasservice.network.components import (
     Valve,
 )
 from gasservice.network.network import Network
+from gasservice.network.outages import Outage
 from gasservice.network.series import Series
 from gasservice.network.series_set import SeriesKey, SeriesKind, SeriesSet
 
@@ -24,6 +25,7 @@ __all__ = [
     "Gas",
     "Junction",
     "Network",
+    "Outage",
     "Pipe",
     "Receipt",
     "Regulator",

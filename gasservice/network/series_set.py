@@ -11,6 +11,7 @@ import numpy as np
 from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
 from gasservice.network.components import Component
 from gasservice.network.network import Network
+from gasservice.network.outages import Outage, outage_problems
 from gasservice.network.series import Array, Series
 
 
@@ -63,14 +64,19 @@ _RANGES = {
 
 @dataclass(frozen=True, eq=False)
 class SeriesSet:
-    """Series by key, over the span from `start` to `end`. `warnings` holds what a reader assumed or left out."""
+    """Series by key, over the span from `start` to `end`, and the outages that apply to them.
+
+    `warnings` holds what a reader assumed or left out.
+    """
 
     start: datetime
     end: datetime
     series: Mapping[SeriesKey, Series]
     warnings: tuple[Problem, ...] = ()
+    outages: tuple[Outage, ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "outages", tuple(self.outages))
         if self.start.tzinfo is None or self.end.tzinfo is None or self.start >= self.end:
             raise InputError.at("series", "the start and the end need a time zone, and the start must come first.")
 
@@ -81,7 +87,7 @@ class SeriesSet:
     def over(self, start: datetime, end: datetime) -> "SeriesSet":
         """Every series on another span, as in `Series.over`."""
         span = start.timestamp(), end.timestamp()
-        return SeriesSet(start, end, {key: series.over(*span) for key, series in self.series.items()})
+        return SeriesSet(start, end, {key: one.over(*span) for key, one in self.series.items()}, outages=self.outages)
 
     def completed(self, network: Network) -> "SeriesSet":
         """Every series that the network takes, over the span: those given, and defaults for the rest.
@@ -95,9 +101,10 @@ class SeriesSet:
         for delivery in network.deliveries:
             desired, key = series[SeriesKey.of(delivery)], SeriesKey(SeriesKind.ACCEPTED, delivery.id)
             series[key] = desired.minimum(series[key]) if key in self.series else desired
-        return SeriesSet(self.start, self.end, series)
+        return SeriesSet(self.start, self.end, series, outages=self.outages)
 
     def _problems(self, network: Network) -> Iterator[Problem]:
+        yield from outage_problems(network, self.outages)
         known = default_values(network)
         for key, series in self.series.items():
             if key not in known:

@@ -48,9 +48,9 @@ class Laws:
 @lru_cache(maxsize=8)
 def laws_of(mesh: Mesh, *, slacks_give_way: bool = True) -> Laws:
     """A planner keeps each slack within its supply limit by its own decisions, so it needs none to give way."""
-    x, u = ca.SX.sym("x", mesh.size), ca.SX.sym("u", len(mesh.input_keys))
+    x, u = ca.SX.sym("x", mesh.size), ca.SX.sym("u", mesh.input_count)
     p, q, f, supply, inventory = (rows(x, part) for part in mesh.unknowns)
-    point_flow, ratio, slack_pressure, position = (rows(u, part) for part in mesh.inputs)
+    point_flow, ratio, slack_pressure, position, supply_limit, friction = (rows(u, part) for part in mesh.inputs)
     density = _density(mesh.network.gas, p)
     mass = _mass(mesh, density)
     ratios = _ratios(mesh, p, f)
@@ -60,9 +60,9 @@ def laws_of(mesh: Mesh, *, slacks_give_way: bool = True) -> Laws:
     stored = ca.vertcat(mass, q * (mesh.length_m / mesh.area_m2), ca.SX(f.numel() + supply.numel(), 1), inventory)
     rates = ca.vertcat(
         _net_inflow(mesh, q, f, supply, point_flow, fuel),
-        _driving_pressure(mesh, p, density, q),
+        _driving_pressure(mesh, p, density, q, friction),
         _link_laws(mesh, p, density, f, ratio, position),
-        _limited_slacks(mesh, below_set_point, supply) if slacks_give_way else below_set_point,
+        _slack_laws(below_set_point, supply, supply_limit, slacks_give_way),
         -rows(point_flow, slice(len(mesh.points) - inventory.numel(), None)),
     )
     return Laws(
@@ -106,12 +106,13 @@ def _net_inflow(mesh: Mesh, q: ca.SX, f: ca.SX, supply: ca.SX, point_flow: ca.SX
     )
 
 
-def _driving_pressure(mesh: Mesh, p: ca.SX, density: ca.SX, q: ca.SX) -> ca.SX:
+def _driving_pressure(mesh: Mesh, p: ca.SX, density: ca.SX, q: ca.SX, correction: ca.SX) -> ca.SX:
     """In each segment, (L/A)·dq/dt = pi − pj − λ·L·q·|q| / (D·A²·(ρi + ρj)) − g·h·(ρi + ρj)/2."""
     resistance = mesh.per_segment([pipe.friction_factor / pipe.diameter_m for pipe in mesh.network.pipes])
     both = rows(density, mesh.tails) + rows(density, mesh.heads)
     speed = _magnitude(q, CREEPING_FLUX_KG_PER_M2_S * mesh.area_m2)
-    friction = q * speed / both * (resistance * mesh.length_m / mesh.area_m2**2)
+    pipes = np.repeat(np.arange(len(mesh.segment_counts)), mesh.segment_counts)
+    friction = q * speed / both * (rows(correction, pipes) * (resistance * mesh.length_m / mesh.area_m2**2))
     return rows(p, mesh.tails) - rows(p, mesh.heads) - friction - both * (GRAVITY_M_PER_S2 * mesh.rise_m / 2)
 
 
@@ -138,9 +139,15 @@ def _resistor_loss(mesh: Mesh, density: ca.SX, f: ca.SX) -> ca.SX:
     return f * _magnitude(f, CREEPING_LINK_FLOW_KG_PER_S) / both * drag + direction * fixed
 
 
-def _limited_slacks(mesh: Mesh, below_set_point: ca.SX, supply: ca.SX) -> ca.SX:
-    """Zero where a slack holds its pressure within its supply limit, or gives that limit at a lower pressure."""
-    return ca.fmin(below_set_point, (-supply + mesh.supply_limits_kg_per_s) * _SUPPLY_STIFFNESS_PA_S_PER_KG)
+def _slack_laws(below_set_point: ca.SX, supply: ca.SX, limit: ca.SX, give_way: bool) -> ca.SX:
+    """Zero where a slack holds its pressure within its supply limit, or gives that limit at a lower pressure.
+
+    With a limit of nothing it is lost: no gas passes either way, but for a leak like a valve's.
+    """
+    spare = (limit - supply) * _SUPPLY_STIFFNESS_PA_S_PER_KG
+    present = ca.fmin(limit / CREEPING_LINK_FLOW_KG_PER_S, 1)
+    holding = ca.fmin(below_set_point, spare) if give_way else below_set_point
+    return present * holding + (1 - present) * (spare + VALVE_LEAK * below_set_point)
 
 
 def _ratios(mesh: Mesh, p: ca.SX, f: ca.SX) -> ca.SX:

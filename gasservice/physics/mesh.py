@@ -39,6 +39,9 @@ class Inputs(NamedTuple):
     ratio: slice  # of each of `Network.stations`
     slack_pressure: slice
     valve_position: slice
+    # These two have no series of their own.
+    supply_limit: slice  # of each slack
+    friction: slice  # a factor on each pipe's
 
 
 class Links(NamedTuple):
@@ -163,11 +166,15 @@ class Mesh:
 
     @cached_property
     def inputs(self) -> Inputs:
-        return Inputs(*_slices([len(owners) for owners in self._input_owners]))
+        return Inputs(*_slices([*map(len, self._input_owners), len(self.slack_nodes), len(self.pipe_nodes)]))
+
+    @property
+    def input_count(self) -> int:
+        return int(self.inputs[-1].stop)
 
     @cached_property
     def input_keys(self) -> list[SeriesKey]:
-        """The series behind each input."""
+        """The series behind each input that has one."""
         return [SeriesKey.of(owner) for owners in self._input_owners for owner in owners]
 
     @property

@@ -1,13 +1,15 @@
 """Turning series into what a network can follow: continuous inputs that begin where its state is."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network import Outage, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.series import Array
 from gasservice.physics.laws import HALF_OPEN_VALVE_PA_S_PER_KG, VALVE_LEAK
 from gasservice.physics.mesh import Mesh
+from gasservice.physics.outages import obeying, supply_limits
 from gasservice.physics.state import State
 
 FLOW_RAMP_S = 60.0  # about the time that a large valve takes to travel
@@ -17,14 +19,23 @@ _ROUNDING = 1e-7  # a relative difference this small is noise from a file or a s
 
 
 def followable(mesh: Mesh, series: SeriesSet, initial: State | None = None, *, periodic: bool = False) -> SeriesSet:
-    """One series for each input, with every jump made a short ramp. All but the flows leave from `initial`."""
+    """One series for each input, as outages leave it, with every jump made a short ramp.
+
+    All but the flows leave from `initial`.
+    """
     complete = series.completed(mesh.network).series
-    ramped = {key: complete[key].ramped(_ramp_s(key), periodic=periodic) for key in mesh.input_keys}
+    ramped = {key: _obeying_ramped(series.outages, key, complete[key], periodic) for key in mesh.input_keys}
     if initial is not None:
         present = np.r_[initial.ratios, initial.vector[mesh.slack_nodes], _valve_positions(initial)]
         for key, value in zip(mesh.input_keys[mesh.inputs.ratio.start :], present, strict=True):
             ramped[key] = _leaving_from(value, ramped[key], _ramp_s(key))
-    return SeriesSet(series.start, series.end, ramped)
+    return SeriesSet(series.start, series.end, ramped, outages=series.outages)
+
+
+def _obeying_ramped(outages: Sequence[Outage], key: SeriesKey, series: Series, periodic: bool) -> Series:
+    if key.kind is SeriesKind.COMPRESSOR:  # its outages bring their own ramps, which start from a level with no jump
+        series = series.ramped(PRESSURE_RAMP_S, periodic=periodic)
+    return obeying(outages, key, series).ramped(_ramp_s(key), periodic=periodic)
 
 
 def _ramp_s(key: SeriesKey) -> float:
@@ -53,6 +64,10 @@ def _valve_positions(state: State) -> Array:
     return positions
 
 
+def friction_inputs(mesh: Mesh, corrections: Mapping[str, float]) -> Array:
+    return np.array([corrections.get(pipe.id, 1.0) for pipe in mesh.network.pipes])
+
+
 @dataclass(frozen=True, eq=False)
 class InputTable:
     """Input vectors, one to a row, that are linear between `times`."""
@@ -61,11 +76,13 @@ class InputTable:
     values: Array
 
     @classmethod
-    def of(cls, mesh: Mesh, schedule: SeriesSet) -> "InputTable":
+    def of(cls, mesh: Mesh, schedule: SeriesSet, friction_corrections: Mapping[str, float] = {}) -> "InputTable":
         """A followable schedule at each of its times."""
         series = [schedule.series[key] for key in mesh.input_keys]
+        series += [limit.ramped(FLOW_RAMP_S) for limit in supply_limits(mesh, schedule)]
         times = np.unique(np.concatenate([one.times for one in series]))
-        return cls(times, np.column_stack([np.interp(times, one.times, one.values) for one in series]))
+        friction = np.tile(friction_inputs(mesh, friction_corrections), (len(times), 1))
+        return cls(times, np.column_stack([*(np.interp(times, one.times, one.values) for one in series), friction]))
 
     def mean(self) -> Array:
         mean: Array = np.trapezoid(self.values, self.times, axis=0) / (self.times[-1] - self.times[0])

@@ -37,7 +37,7 @@ def simulate(
     tolerance_pa: float = DEFAULT_TOLERANCE_PA,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Trajectory:
-    """Follow a schedule of flows, ratios and slack pressures to its end.
+    """Follow a schedule of flows, ratios and slack pressures to its end, under its outages.
 
     It starts from `initial`, at that state's time, or else from the steady state of the first row. If `periodic`, the
     schedule repeats until the network settles, and the result is the last repeat. The mesh is that of `initial` unless
@@ -62,14 +62,14 @@ def simulate(
         initial = State(mesh, schedule.start, steady_state(mesh, inputs.mean() if periodic else inputs.values[0]))
 
     def run(vector: Array) -> Trajectory:
-        state = State(mesh, schedule.start, vector)
+        state = replace(initial, vector=vector)
         return _follow(state, followable(mesh, schedule, state, periodic=periodic), tolerance_pa, progress)
 
     return _settled(run, initial.vector) if periodic else run(initial.vector)
 
 
 def _follow(state: State, schedule: SeriesSet, tolerance_pa: float, progress: Callable[[str], None]) -> Trajectory:
-    mesh, inputs = state.mesh, InputTable.of(state.mesh, schedule)
+    mesh, inputs = state.mesh, InputTable.of(state.mesh, schedule, state.friction_corrections)
     may_jump = slice(mesh.unknowns.link_flow.start, mesh.unknowns.supply.stop)
     points = [_Point(inputs.times[0], state.vector, 0.0, is_reported=True)]
     for end_s, steps in zip(inputs.times[1:], radau.integrate(mesh, state.vector, inputs, tolerance_pa), strict=True):
@@ -78,7 +78,9 @@ def _follow(state: State, schedule: SeriesSet, tolerance_pa: float, progress: Ca
         points[-1] = points[-1]._replace(time_s=end_s, is_reported=True)
         progress(f"Simulating {iso(end_s)}")
     times, vectors, weights_s, is_reported = map(np.array, zip(*points, strict=True))
-    return Trajectory(mesh, schedule, times, vectors, weights_s, np.flatnonzero(is_reported))
+    return Trajectory(
+        mesh, schedule, times, vectors, weights_s, np.flatnonzero(is_reported), state.friction_corrections
+    )
 
 
 class _Point(NamedTuple):

@@ -1,6 +1,7 @@
 """The gas in a network at one time."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -18,11 +19,15 @@ class NoSolutionError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Every pressure and flow, in `vector` as `Mesh.unknowns` lays it out."""
+    """Every pressure and flow, in `vector` as `Mesh.unknowns` lays it out.
+
+    `friction_corrections` are factors on pipes' friction, by id. Whatever starts from this state uses them.
+    """
 
     mesh: Mesh
     time: datetime
     vector: Array
+    friction_corrections: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def pressures_pa(self) -> dict[str, float]:
@@ -46,7 +51,7 @@ class State:
 
     def on(self, mesh: Mesh) -> "State":
         """The same gas on another mesh of the same network, whose components may come in another order."""
-        return self if mesh == self.mesh else State(mesh, self.time, remeshed(self.vector, self.mesh, mesh))
+        return self if mesh == self.mesh else replace(self, mesh=mesh, vector=remeshed(self.vector, self.mesh, mesh))
 
 
 def remeshed(vectors: Array, old: Mesh, new: Mesh) -> Array:

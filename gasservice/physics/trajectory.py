@@ -1,6 +1,7 @@
 """The result of a simulation."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -24,14 +25,15 @@ class Trajectory:
     vectors: Array
     weights_s: Array  # of the integrator's quadrature
     reported: Indices  # the rows at the schedule's times, and at least every 15 minutes
+    friction_corrections: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def initial_state(self) -> State:
-        return State(self.mesh, instant(self.times[0]), self.vectors[0].copy())
+        return State(self.mesh, instant(self.times[0]), self.vectors[0].copy(), self.friction_corrections)
 
     @property
     def final_state(self) -> State:
-        return State(self.mesh, instant(self.times[-1]), self.vectors[-1].copy())
+        return State(self.mesh, instant(self.times[-1]), self.vectors[-1].copy(), self.friction_corrections)
 
     @property
     def pressures(self) -> SeriesSet:

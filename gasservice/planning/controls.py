@@ -1,13 +1,16 @@
 """What the planner decides besides cuts: ratios, the flows of storages and dispatchable receipts, some pressures."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from gasservice.network import Receipt, Series, SeriesKey, SeriesSet, Storage
+from gasservice.network import Compressor, Outage, Receipt, Series, SeriesKey, SeriesSet, Storage
+from gasservice.network.series import Array
 from gasservice.network.series_set import LEAST_REGULATOR_RATIO
 from gasservice.physics import Mesh, State
+from gasservice.physics.outages import UNLIMITED_KG_PER_S, obeying, ratio_ceilings, supply_limits
 from gasservice.physics.schedule import followable
 from gasservice.planning.limits import LimitTable
 
@@ -30,6 +33,13 @@ class Control:
     preferred: Series | None = None
     pull: float = 0.0  # the price of its distance from `preferred`, squared
     price: float = 0.0  # of the control itself
+    narrowed: Callable[[Array], tuple[Array, Array]] | None = None  # the range that outages leave at some times
+
+    def range_at(self, times: Array) -> tuple[Array, Array]:
+        low, high = (
+            self.narrowed(times) if self.narrowed else (np.full(len(times), -np.inf), np.full(len(times), np.inf))
+        )
+        return np.clip(self.low, low, high), np.clip(self.high, low, high)
 
 
 def controls_of(
@@ -40,15 +50,28 @@ def controls_of(
     ratios = initial.ratios.tolist() if initial else [None] * len(mesh.network.stations)
     for index, (station, ratio) in enumerate(zip(mesh.network.stations, ratios, strict=True), mesh.inputs.ratio.start):
         low, high = np.maximum(station.ratio_range, LEAST_REGULATOR_RATIO)
-        yield Control(input=index, low=low, high=high, initial=ratio)
+        narrowed = partial(_ratio_range, forecast.outages, station) if isinstance(station, Compressor) else None
+        yield Control(input=index, low=low, high=high, initial=ratio, narrowed=narrowed)
     for index, point in enumerate(mesh.points):
         if is_dispatched(point):
             assert isinstance(point, Receipt | Storage)
-            low, high = _flow_range(point)
+            (low, high), key = _flow_range(point), SeriesKey.of(point)
+            narrowed = partial(_supply_range, forecast, key) if isinstance(point, Receipt) else None
             yield Control(
-                input=index, low=low, high=high, preferred=forecast.series[SeriesKey.of(point)], pull=_FLOW_PULL
+                input=index, low=low, high=high, preferred=forecast.series[key], pull=_FLOW_PULL, narrowed=narrowed
             )
     yield from _slack_controls(table, forecast, given, initial)
+
+
+def _ratio_range(outages: Sequence[Outage], unit: Compressor, times: Array) -> tuple[Array, Array]:
+    ceilings = ratio_ceilings(outages, unit, times)
+    return 1 / ceilings, ceilings
+
+
+def _supply_range(forecast: SeriesSet, key: SeriesKey, times: Array) -> tuple[Array, Array]:
+    unlimited = Series.constant(UNLIMITED_KG_PER_S, forecast.start.timestamp(), forecast.end.timestamp())
+    ceiling = obeying(forecast.outages, key, unlimited)
+    return np.zeros(len(times)), np.minimum(ceiling.at(times), ceiling.before(times))
 
 
 def is_dispatched(point: object) -> bool:
@@ -66,14 +89,14 @@ def _slack_controls(
 ) -> Iterator[Control]:
     """An adjustable slack's pressure, unless the forecast gives it. Or else the sag of a slack at its supply limit."""
     mesh = table.mesh
-    slacks = zip(mesh.network.slacks, mesh.slack_nodes, mesh.supply_limits_kg_per_s, strict=True)
+    slacks = zip(mesh.network.slacks, mesh.slack_nodes, supply_limits(mesh, forecast), strict=True)
     for index, (slack, node, supply_limit) in enumerate(slacks, mesh.inputs.slack_pressure.start):
         key, (low, high) = SeriesKey.of(slack), table.values[:, node]
         present = float(initial.vector[node]) if initial else None
         if slack.slack_adjustable and key not in given:
             preferred = forecast.series[key]
             yield Control(input=index, low=low, high=high, initial=present, preferred=preferred, pull=_PRESSURE_PULL)
-        elif supply_limit < _SUPPLY_SURGE * _peak_load(mesh, forecast):
+        elif supply_limit.values.min() < _SUPPLY_SURGE * _peak_load(mesh, forecast):
             base = followable(mesh, forecast, periodic=initial is None).series[key]
             sag = None if present is None else present - base.values[0]
             deepest = min(low - base.values.min(), 0.0)

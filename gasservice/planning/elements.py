@@ -23,10 +23,11 @@ _SPARE_ELEMENTS = 16  # for a start between breakpoints, a few short ramps, and 
 _SAMPLES_PER_DEGREE = 12  # straight lines between this many samples follow a curved control to about 1% of its swing
 
 
-def edges_for(start: float, end: float, breakpoints: Iterable[Array]) -> Array:
-    """Element edges on as many series' breakpoints as are affordable, coarsest series first, and at most 1 h apart."""
-    budget = _ELEMENTS_PER_HOUR * (end - start) / HOUR_S + _SPARE_ELEMENTS
-    edges = np.array([start, end])
+def edges_for(start: float, end: float, breakpoints: Iterable[Array], required: Iterable[float] = ()) -> Array:
+    """Element edges on the `required` times, and then on as many series' breakpoints as are affordable, coarsest series
+    first. They are at most 1 h apart."""
+    edges = _with(np.array([start, end]), required)
+    budget = _ELEMENTS_PER_HOUR * (end - start) / HOUR_S + _SPARE_ELEMENTS + len(edges) - 2
     for times in sorted({tuple(np.unique(times)) for times in breakpoints}, key=lambda times: (len(times), times)):
         if len(times) <= budget and len(_filled(wider := _with(edges, times))) - 1 <= budget:
             edges = wider
@@ -122,6 +123,11 @@ class Elements:
         times = np.r_[self.edges, inner.ravel(), series.times if series else []]
         grid = np.unique(np.clip(times, self.edges[0], self.edges[-1]))
         return Pieces(self, np.repeat(grid, 2)[1:-1], np.repeat(self.containing(grid[:-1]), 2))
+
+    def sample(self, series: Series) -> Array:
+        """A series at the nodes. At a jump on an edge, each of the two nodes there gets its own element's side."""
+        is_last = self.times >= self.edges[self.owners + 1] - 1e-3
+        return np.where(is_last, series.before(self.edges[self.owners + 1]), series.at(self.times))
 
     def project(self, series: Series) -> Array:
         """A series at the nodes, keeping its integral over each element."""

@@ -13,7 +13,7 @@ import numpy as np
 from gasservice.network.components import Component, ComponentKind, Compressor, Junction, Pipe, Station
 from gasservice.network.series import Array
 from gasservice.network.topology import end_limits
-from gasservice.physics import Mesh, Trajectory
+from gasservice.physics import Mesh
 from gasservice.physics.laws import laws_of
 from gasservice.physics.symbolic import for_each, rows
 from gasservice.planning.settings import PlanningSettings
@@ -21,7 +21,6 @@ from gasservice.planning.settings import PlanningSettings
 LOW, HIGH = 0, 1  # the two sides of a limited quantity
 OUTWARD = np.array([-1.0, 1.0])[:, None]  # for each side, the direction in which it is broken
 
-FLOW_WINDOW_S = 300.0
 # Two tolerances follow from that of flow: for this long in an inventory, and at this ratio in the wrong direction.
 _INVENTORY_TOLERANCE_S = 900.0
 _DIRECTION_TOLERANCE_RATIO = 0.05
@@ -48,16 +47,21 @@ class LimitKind(StrEnum):
 
 @dataclass(frozen=True)
 class Limit:
-    """One limit of one component. `value` is in the unit of its kind."""
+    """One limit of one component. `value` is in the unit of its kind.
+
+    `outage_id` names the outage that set this limit or, as the cause of a cut, that made it bind.
+    """
 
     kind: LimitKind
     component_kind: ComponentKind
     component_id: str
     value: float
+    outage_id: str | None = None
 
     def __str__(self) -> str:
         preposition = "in" if self.component_kind is ComponentKind.PIPE else "at"
-        return f"{self.kind} {preposition} {self.component_kind} {self.component_id}"
+        outage = "" if self.outage_id is None else f", under outage {self.outage_id}"
+        return f"{self.kind} {preposition} {self.component_kind} {self.component_id}{outage}"
 
 
 def _limit(kind: LimitKind, component: Component, value: float) -> Limit:
@@ -100,8 +104,12 @@ class LimitTable:
         return slice(self.mesh.size, self.mesh.size + len(self.mesh.network.stations))
 
     @property
+    def power(self) -> slice:
+        return slice(self.ratio.stop, self.ratio.stop + len(self.mesh.network.compressors))
+
+    @property
     def direction(self) -> slice:
-        return slice(self.ratio.stop + len(self.mesh.network.compressors), None)
+        return slice(self.power.stop, None)
 
     @property
     def held(self) -> np.ndarray:
@@ -180,40 +188,6 @@ class LimitTable:
 
     def quantities(self, vectors: Array) -> Array:
         return for_each(self.function, vectors)
-
-    def excess(self, vectors: Array) -> Array:
-        """How far each quantity is past each limit, counted in tolerances. Negative inside."""
-        return self._past_limits(self.quantities(vectors))
-
-    def excess_along(self, trajectory: Trajectory) -> Array:
-        """The same at each time of a simulation, where whatever follows a flow is taken as its moving mean.
-
-        The model answers a step in a load with an instant ripple in every flow, however far away, which no pipe does.
-        """
-        quantities = self.quantities(trajectory.vectors)
-        flowing = np.setdiff1d(np.flatnonzero(np.isfinite(self.values).any(axis=0)), self.held)
-        quantities[:, flowing] = _moving_mean(trajectory.times, quantities[:, flowing])
-        return self._past_limits(quantities)
-
-    def _past_limits(self, quantities: Array) -> Array:
-        excess: Array = (quantities[:, None, :] - self.values) * (OUTWARD / self.tolerances)
-        return excess
-
-
-def _moving_mean(times: Array, values: Array) -> Array:
-    """Of values that are linear between their rows, over a window that is centred on each time where there is room."""
-    since, width = times - times[0], min(FLOW_WINDOW_S, times[-1] - times[0])
-    gaps = np.diff(since)[:, None]
-    areas = np.cumsum(np.vstack([np.zeros_like(values[:1]), (values[:-1] + values[1:]) / 2 * gaps]), axis=0)
-
-    def area_until(ends: Array) -> Array:
-        row = np.clip(np.searchsorted(since, ends, "right") - 1, 0, len(gaps) - 1)
-        part = (ends - since[row])[:, None]
-        area: Array = areas[row] + part * (values[row] + (values[row + 1] - values[row]) * part / gaps[row] / 2)
-        return area
-
-    starts = np.clip(since - width / 2, 0, since[-1] - width)
-    return (area_until(starts + width) - area_until(starts)) / width
 
 
 def _can_oppose(station: Station) -> bool:

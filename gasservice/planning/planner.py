@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from gasservice.errors import InputError
+from gasservice.errors import InputError, raise_errors
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.outages import outage_problems
 from gasservice.network.series import Array
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import instant, iso
@@ -45,6 +46,7 @@ def plan(
     mesh = Mesh(network, settings.segment_length_m)
     start = initial.time if initial else forecast.start
     end = _end_of(start, horizon or forecast.end - start)
+    raise_errors(outage_problems(network, forecast.outages))
     given = replace(forecast, series={k: s for k, s in forecast.series.items() if k.kind not in PLANNED_KINDS})
     if previous is not None and previous.initial_state.mesh != mesh:
         previous = replace(previous, solution=None)
@@ -53,7 +55,7 @@ def plan(
         problem, warnings = periodic_problem(mesh, settings, given.over(start, end))
     else:
         if settings.scheme is not Scheme.STEADY:
-            reference, periodic_solution = line_pack_reference(mesh, settings, given, start, previous, tally)
+            reference, periodic_solution = line_pack_reference(mesh, settings, given, initial, previous, tally)
             guess = guess or periodic_solution
         problem = continuing_problem(settings, given.over(start, end), initial.on(mesh), previous, reference)
         warnings = []

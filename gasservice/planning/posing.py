@@ -1,15 +1,17 @@
 """From a forecast, a state and the previous plan to the problem that is solved, and its elements."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.components import ComponentKind
 from gasservice.network.series import Array
 from gasservice.network.times import DAY_S, HOUR_S, iso
 from gasservice.physics import Mesh, State
 from gasservice.physics.laws import laws_of
+from gasservice.physics.outages import RUN_DOWN_S, obeying
 from gasservice.physics.symbolic import for_each
 from gasservice.planning.claims import claims_of
 from gasservice.planning.elements import Elements, edges_for
@@ -28,7 +30,8 @@ _EQUAL_ENDS = 1e-6  # relative
 
 def periodic_problem(mesh: Mesh, settings: PlanningSettings, forecast: SeriesSet) -> tuple[PlanningProblem, list[str]]:
     """The problem of repeating the forecast's span for ever, and a warning if its ends had to be joined."""
-    complete = forecast.completed(mesh.network)
+    forecast = _with_outage_starts(forecast, periodic=True)
+    complete = _completed(mesh, forecast)
     last_edge = elements_for(PlanningProblem(mesh, settings, complete, ())).edges[-2]
     joined = {
         key: _joined(series, last_edge)
@@ -37,12 +40,39 @@ def periodic_problem(mesh: Mesh, settings: PlanningSettings, forecast: SeriesSet
     }
     warnings = []
     if joined:
-        complete = replace(forecast, series={**forecast.series, **joined}).completed(mesh.network)
+        complete = _completed(mesh, replace(forecast, series={**forecast.series, **joined}))
         warnings.append(
             f"A periodic plan ends as it begins, so from {iso(last_edge)} these are led back to their first values: "
             f"{', '.join(map(str, joined))}."
         )
     return PlanningProblem(mesh, settings, complete, tuple(claims_of(mesh, complete, {})), forecast.series), warnings
+
+
+def _completed(mesh: Mesh, forecast: SeriesSet) -> SeriesSet:
+    """With every series, and with the valves and the receipts as outages leave them."""
+    complete = forecast.completed(mesh.network)
+    forced = {
+        key: obeying(forecast.outages, key, series)
+        for key, series in complete.series.items()
+        if key.kind in (SeriesKind.VALVE, SeriesKind.RECEIPT)
+    }
+    return replace(complete, series={**complete.series, **forced})
+
+
+def _with_outage_starts(forecast: SeriesSet, *, periodic: bool) -> SeriesSet:
+    """With only the outages that touch the span.
+
+    From a state, a compressor's that has begun begins again, which gives the ratio time to run down if it has yet to.
+    In a periodic plan it has always been in force.
+    """
+    outages = []
+    for outage in forecast.outages:
+        if outage.start < forecast.end and (outage.end is None or outage.end > forecast.start):
+            has_begun = outage.component_kind is ComponentKind.COMPRESSOR and outage.start <= forecast.start
+            outages.append(
+                replace(outage, start=forecast.start - periodic * timedelta(days=1)) if has_begun else outage
+            )
+    return replace(forecast, outages=tuple(outages))
 
 
 def _has_unequal_ends(series: Series) -> bool:
@@ -62,7 +92,7 @@ def continuing_problem(
 ) -> PlanningProblem:
     """The problem of going on from a state, over the forecast's span, honouring what `previous` committed."""
     mesh, start, end = initial.mesh, forecast.start.timestamp(), forecast.end.timestamp()
-    complete = forecast.completed(mesh.network)
+    complete = _completed(mesh, _with_outage_starts(forecast, periodic=False))
     commitments: dict[SeriesKey, Series] = {}
     recovery_end = start + settings.recovery_time.total_seconds()
     if previous is not None:
@@ -80,6 +110,7 @@ def continuing_problem(
         initial=initial,
         line_pack_target_kg=float(reference.over(end - 1, end).values[-1]) if reference else 0.0,
         recovery_end_s=min(recovery_end, end),
+        friction_corrections=initial.friction_corrections,
     )
 
 
@@ -87,22 +118,24 @@ def line_pack_reference(
     mesh: Mesh,
     settings: PlanningSettings,
     forecast: SeriesSet,
-    start: datetime,
+    initial: State,
     previous: Plan | None,
     tally: Tally,
 ) -> tuple[Series, Solution | None]:
     """The line pack through the day of the periodic optimum, which is where a plan should leave the pipes.
 
-    That neither drains them nor keeps them drained after a shortage. The periodic solution comes with it, if a new
-    one was needed.
+    That neither drains them nor keeps them drained after a shortage. It is found without the outages, for the same
+    reason. The periodic solution comes with it, if a new one was needed.
     """
+    start = initial.time
     if previous is not None and previous.initial_state.mesh.network.fingerprint == mesh.network.fingerprint:
         known = previous.line_pack_reference
         if known.end - known.start >= DAY_S and 0 <= start.timestamp() - known.start < _REFERENCE_LIFE_S:
             return known, None
     tally.progress("Finding the line pack to aim for")
     plain = replace(settings, mode=None, scheme=Scheme.TRANSIENT, elements=None, degree=2, control_degree=1)
-    problem, _ = periodic_problem(mesh, plain, forecast.over(start, start + timedelta(days=1)))
+    day = replace(forecast.over(start, start + timedelta(days=1)), outages=())
+    problem = replace(periodic_problem(mesh, plain, day)[0], friction_corrections=initial.friction_corrections)
     elements = elements_for(problem)
     guess = (previous.solution if previous else None) or sketch(problem, elements, tally)
     solution = Prioritiser(problem, elements, tally).solve(first_bounds(problem, elements), guess)
@@ -117,7 +150,14 @@ def elements_for(problem: PlanningProblem) -> Elements:
         flows = [series for key, series in problem.forecast.series.items() if key.kind is not SeriesKind.JUNCTION]
         pressures = filter(None, problem.inputs[problem.mesh.inputs.slack_pressure])
         breakpoints = [series.times for series in (*flows, *pressures)]
-        edges = edges_for(start, end, [*breakpoints, *(claim.amount.jumps for claim in problem.claims)])
+        breakpoints += [claim.amount.jumps for claim in problem.claims]
+        edges = edges_for(start, end, breakpoints, _outage_times(problem.forecast))
     else:
         edges = np.unique(np.r_[start, np.round(np.linspace(start, end, settings.elements + 1)[1:-1]), end])
     return Elements(edges, settings.degree, settings.control_degree, problem.periodic)
+
+
+def _outage_times(forecast: SeriesSet) -> list[float]:
+    """Where a control has to be able to turn: at both ends of each outage, and a run-down later."""
+    ends = sorted(time for outage in forecast.outages for time in outage.span_s)
+    return [time + lag for lag in (RUN_DOWN_S, 0) for time in ends if np.isfinite(time)]

@@ -1,7 +1,7 @@
 """The planning problem in continuous time: what is asked for, from where, and within which limits."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.series import Array
 from gasservice.physics import Mesh, State
-from gasservice.physics.schedule import followable
+from gasservice.physics.outages import supply_limits
+from gasservice.physics.schedule import followable, friction_inputs
 from gasservice.planning.claims import Claim, Rank, request_key
 from gasservice.planning.controls import Control, controls_of
 from gasservice.planning.limits import LimitTable, limits_of
 from gasservice.planning.settings import Mode, PlanningSettings, Scheme
+from gasservice.planning.timed_limits import TimedLimits
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,7 @@ class PlanningProblem:
     initial: State | None = None
     line_pack_target_kg: float = 0.0
     recovery_end_s: float = -np.inf
+    friction_corrections: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def periodic(self) -> bool:
@@ -45,6 +48,10 @@ class PlanningProblem:
     @cached_property
     def limits(self) -> LimitTable:
         return limits_of(self.mesh, self.settings)
+
+    @cached_property
+    def timed_limits(self) -> TimedLimits:
+        return TimedLimits(self.limits, self.forecast)
 
     @property
     def cuttable(self) -> list[Claim]:
@@ -66,7 +73,9 @@ class PlanningProblem:
         inputs[slacks] = [ramped[key] for key in mesh.input_keys[slacks]]
         for control in self.controls:
             inputs[control.input] = control.base
-        return inputs
+        span = self.forecast.start.timestamp(), self.forecast.end.timestamp()
+        friction = (Series.constant(factor, *span) for factor in friction_inputs(mesh, self.friction_corrections))
+        return [*inputs, *supply_limits(mesh, self.forecast), *friction]
 
     @property
     def initial_inventories_kg(self) -> Array:
@@ -81,7 +90,8 @@ class PlanningProblem:
         """
         if self.initial is None or self.steady:
             return np.zeros((len(times), *self.limits.values.shape))
-        broken = np.maximum(self.limits.excess(self.initial.vector[None]), 0)
+        start = np.array([self.initial.time.timestamp()])
+        broken = np.maximum(self.timed_limits.excess(start, self.initial.vector[None]), 0)
         remaining = np.interp(times, [self.initial.time.timestamp(), self.recovery_end_s], [1, 0])
         relaxation: Array = remaining[:, None, None] * broken
         return relaxation

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gasservice.network.series import Array
+from gasservice.physics.outages import supply_limits
 from gasservice.planning.elements import Elements
-from gasservice.planning.limits import HIGH, LOW, OUTWARD, LimitTable
+from gasservice.planning.limits import HIGH, LOW, OUTWARD
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.solution import Solution
 from gasservice.planning.verification import Expectation
@@ -32,7 +33,7 @@ class Comparison:
 
     @cached_property
     def planned(self) -> Array:
-        excess = self.problem.limits.excess(self.solution.states)
+        excess = self.problem.timed_limits.excess(self.solution.elements.times, self.solution.states)
         if self.problem.inherits_state:
             excess[0][:, self.problem.limits.held] = -np.inf  # these are not held to their limits at the first node
         return excess
@@ -108,15 +109,19 @@ def first_bounds(problem: PlanningProblem, elements: Elements, guess: Solution |
     ease[:, :, table.flow] += _FLOW_EASE
     ease[:, :, table.direction] += _FLOW_EASE
     ease[:, HIGH, problem.mesh.unknowns.supply] -= _FLOW_EASE  # a slack gives way at the limit itself
-    ease[:, :, problem.mesh.slack_nodes] = np.inf  # given, or bounded as a control
+    for node, supply in zip(problem.mesh.slack_nodes, supply_limits(problem.mesh, problem.forecast), strict=True):
+        ease[elements.sample(supply) > 0, :, node] = np.inf  # until it is lost, it is given or is bounded as a control
     if problem.inherits_state:
         ease[0][:, table.held] = np.inf  # the first node stands for the initial state
-    bounds: Array = table.values + OUTWARD * ease * table.tolerances
+    bounds: Array = problem.timed_limits.values(elements.times) + OUTWARD * ease * table.tolerances
     if guess is None or guess.overshoot is None or guess.mesh != problem.mesh:
         return bounds
     overshoot = guess.resample(guess.overshoot, elements)
     return _narrowed(
-        table, bounds, ease - np.where(overshoot > _NEAR_MISS, np.minimum(overshoot, _TOO_FAR_TO_TIGHTEN), 0)
+        problem,
+        elements,
+        bounds,
+        ease - np.where(overshoot > _NEAR_MISS, np.minimum(overshoot, _TOO_FAR_TO_TIGHTEN), 0),
     )
 
 
@@ -128,7 +133,7 @@ def mended(problem: PlanningProblem, comparisons: Sequence[Comparison]) -> tuple
     """
     last, elements = comparisons[-1], comparisons[-1].solution.elements
     ease = np.where(last.gaps > 0, last.planned_extremes - last.gaps, np.inf)
-    bounds = _narrowed(problem.limits, last.solution.bounds, ease[elements.owners])
+    bounds = _narrowed(problem, elements, last.solution.bounds, ease[elements.owners])
     stubborn = np.zeros(elements.count, bool)
     if len(comparisons) > 1:
         before = comparisons[-2]
@@ -151,8 +156,9 @@ def mended(problem: PlanningProblem, comparisons: Sequence[Comparison]) -> tuple
     return finer, np.where(unchanged[:, None, None], kept, first_bounds(problem, finer))
 
 
-def _narrowed(table: LimitTable, bounds: Array, ease: Array) -> Array:
+def _narrowed(problem: PlanningProblem, elements: Elements, bounds: Array, ease: Array) -> Array:
     """Bounds moved in to `ease` tolerances outside the limits, except where there are none or they would cross."""
-    narrow = OUTWARD * np.minimum(OUTWARD * bounds, OUTWARD * table.values + np.maximum(ease, -1e9) * table.tolerances)
+    values, room = problem.timed_limits.values(elements.times), np.maximum(ease, -1e9) * problem.limits.tolerances
+    narrow = OUTWARD * np.minimum(OUTWARD * bounds, OUTWARD * values + room)
     crossed = narrow[:, LOW] > narrow[:, HIGH]
     return np.where(crossed[:, None, :] | np.isinf(bounds), bounds, narrow)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.series import Array
 from gasservice.physics import State, Trajectory, simulate
 from gasservice.planning.blame import Blame
@@ -70,7 +70,7 @@ class Search:
         self._progress("Verifying by simulation")
         asked, granted = self._inputs(solution)
         trajectory = self._replay(solution, granted)
-        comparison = Comparison(problem, solution, trajectory.times, problem.limits.excess_along(trajectory))
+        comparison = Comparison(problem, solution, trajectory.times, problem.timed_limits.excess_along(trajectory))
         verification = judge(trajectory, problem.limits, comparison.expectation, comparison.simulated)
         solution = replace(solution, overshoot=comparison.overshoot)
         self.verify_seconds += time.perf_counter() - solved
@@ -94,7 +94,7 @@ class Search:
 
     def _replay(self, solution: Solution, inputs: dict[SeriesKey, Series]) -> Trajectory:
         problem, mesh = self._problem, self._problem.mesh
-        schedule = SeriesSet(problem.forecast.start, problem.forecast.end, inputs)
+        schedule = replace(problem.forecast, series=inputs)
         last = solution.states[-1].copy()
         last[mesh.unknowns.inventory] = problem.initial_inventories_kg
         initial = problem.initial or State(mesh, schedule.start, last)

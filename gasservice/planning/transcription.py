@@ -59,9 +59,9 @@ class Transcription:
         self.shapes = [CutShape.of(claim, elements, tolerance, may_jump=problem.steady) for claim in problem.cuttable]
         self.cut_layout = Layout({str(k): shape.greatest.shape for k, shape in enumerate(self.shapes)})
         self.cut_ranks = np.repeat([s.claim.key.rank for s in self.shapes], [len(s.greatest) for s in self.shapes])
-        self.imposed = _imposed_rows(problem.limits, elastic)
+        self.imposed = _imposed_rows(problem, elastic)
         self.limit_unit = problem.limits.tolerances[self.imposed] * VIOLATION_UNIT
-        self._node, self._arguments, self._results = _node_function(problem.limits, elastic)
+        self._node, self._arguments, self._results = _node_function(problem.limits, tuple(self.imposed))
         nodes = len(elements.times)
         self.variables = Layout(
             {
@@ -167,11 +167,11 @@ class Transcription:
         controlled = inputs[:, [control.input for control in problem.controls]]
         cut = inputs[:, [shape.claim.key.point for shape in self.shapes]].T
         signs = np.repeat([float(shape.claim.key.sign) for shape in self.shapes], len(inputs))
-        given = self._projected(problem.inputs)
-        given[:, mesh.inputs.valve_position] = np.clip(given[:, mesh.inputs.valve_position], 0, 1)
-        for index in range(mesh.inputs.slack_pressure.start, mesh.inputs.slack_pressure.stop):
-            if held := problem.inputs[index]:  # a pressure has no mass to keep
-                given[:, index] = held.at(self.elements.times)
+        given = np.zeros(inputs.shape)
+        given[:, mesh.inputs.point_flow] = self._projected(problem.inputs[mesh.inputs.point_flow])
+        for index, series in list(enumerate(problem.inputs))[mesh.inputs.point_flow.stop :]:
+            if series:  # only a flow has a mass to keep
+                given[:, index] = self.elements.sample(series)
         offset = np.zeros(size)
         offset[inputs] = given / self.units.inputs
         return Affine(
@@ -230,8 +230,10 @@ class Transcription:
         return sp.csr_matrix((count, self.variables.size))
 
 
-def _imposed_rows(table: LimitTable, elastic: bool) -> Indices:
+def _imposed_rows(problem: PlanningProblem, elastic: bool) -> Indices:
+    table = problem.limits
     imposed = np.isfinite(table.values[LOW]) | np.isfinite(table.values[HIGH])
+    imposed[list(problem.timed_limits.changed_quantities)] = True
     imposed[table.ratio] = imposed[table.mesh.slack_nodes] = False  # controls are bounded, or given
     if not elastic:
         imposed[: table.mesh.size] = False
@@ -239,9 +241,9 @@ def _imposed_rows(table: LimitTable, elastic: bool) -> Indices:
 
 
 @lru_cache(maxsize=8)
-def _node_function(table: LimitTable, elastic: bool) -> tuple[NodeFunction, Layout, Layout]:
+def _node_function(table: LimitTable, imposed_rows: tuple[int, ...]) -> tuple[NodeFunction, Layout, Layout]:
     """The laws at one node in the solver's units, with the layouts of the arguments and of the results."""
-    mesh, units, imposed = table.mesh, Units.of(table.mesh), _imposed_rows(table, elastic)
+    mesh, units, imposed = table.mesh, Units.of(table.mesh), np.array(imposed_rows, np.intp)
     laws = laws_of(mesh, slacks_give_way=False)
     x, u = laws.rates.sx_in()
     si = x * units.unknowns
@@ -255,7 +257,7 @@ def _node_function(table: LimitTable, elastic: bool) -> tuple[NodeFunction, Layo
         "limited": rows(table.function(si), imposed) / (table.tolerances[imposed] * VIOLATION_UNIT),
     }
     return (
-        NodeFunction.of(ca.vertcat(x, u), ca.vertcat(*results.values())),
+        NodeFunction.of(ca.vertcat(x, u), ca.vertcat(*results.values()), mesh.size + len(mesh.input_keys)),
         Layout({"state": (mesh.size,), "inputs": (u.numel(),)}),
         Layout({name: (result.numel(),) for name, result in results.items()}),
     )

@@ -42,7 +42,7 @@ def _variable_bounds(program: Transcription, bounds: Array, cut_range: Array) ->
         states[:] = unlimited if program.elastic else bounds[:, side, : mesh.size] / program.units.unknowns
         states[:, mesh.unknowns.pressure] = np.maximum(states[:, mesh.unknowns.pressure], _LEAST_PRESSURE)
         for knots, control in zip(blocks["controls"].T, controls, strict=True):
-            knots[:] = control.high if side == HIGH else control.low
+            knots[:] = control.range_at(program.knots.times)[side]
             if control.initial is not None:
                 knots[0] = control.initial
         blocks["controls"] /= program.control_units
@@ -121,6 +121,7 @@ def _flat_state(program: Transcription, share: float) -> tuple[Array, Array]:
     problem, mesh, level = program.problem, program.problem.mesh, program.units.pressure_pa
     span_s = np.ptp(program.elements.edges)
     inputs = np.array([problem.forecast.series[key].integral() / span_s for key in mesh.input_keys])
+    inputs = np.r_[inputs, [one.values[0] for one in problem.inputs[len(inputs) :] if one]]
     inputs[[claim.key.point for claim in problem.cuttable]] *= share
     if problem.initial is not None:
         inputs[mesh.inputs.ratio] = problem.initial.ratios
@@ -167,7 +168,7 @@ def _controls(program: Transcription, knots: Array) -> dict[int, Series]:
     sampled = program.knots.at(pieces.times, pieces.owners) @ knots
     controls = {}
     for control, values in zip(program.problem.controls, sampled.T, strict=True):
-        allowed = np.clip(values, control.low, control.high)
+        allowed = np.clip(values, *control.range_at(pieces.times))
         allowed[0] = allowed[0] if control.initial is None else control.initial
         controls[control.input] = pieces.series(allowed)
     return controls

@@ -40,7 +40,7 @@ class Units:
         equations[mesh.unknowns.pressure] = flow
         equations[mesh.unknowns.pipe_flow] *= _SEGMENT_DROP
         unknowns[mesh.unknowns.inventory], equations[mesh.unknowns.inventory] = flow * HOUR_S, flow
-        inputs = np.ones(len(mesh.input_keys))
+        inputs = np.ones(mesh.input_count)
         inputs[mesh.inputs.point_flow], inputs[mesh.inputs.slack_pressure] = flow, pressure
         work = gas.sound_speed_m_per_s**2 / (1 - 1 / gas.heat_capacity_ratio)
         return cls(pressure, flow, work, unknowns, equations, inputs)

@@ -11,6 +11,7 @@ from gasservice.network.times import instant, iso
 from gasservice.physics import Trajectory
 from gasservice.planning.limits import Limit, LimitTable, limits_of
 from gasservice.planning.settings import PlanningSettings
+from gasservice.planning.timed_limits import TimedLimits
 
 # A plan that expects to break a limit cannot be tightened, so its simulation may differ from it by this share.
 _VIOLATION_AGREEMENT = 0.1
@@ -64,7 +65,8 @@ def judge(
     trajectory: Trajectory, table: LimitTable, expected: Expectation, excess: Array | None = None
 ) -> Verification:
     """`excess` is the table's along the trajectory, if that is already at hand."""
-    excess = table.excess_along(trajectory) if excess is None else excess
+    limits = TimedLimits(table, trajectory.schedule)
+    excess = limits.excess_along(trajectory) if excess is None else excess
     tolerance_pa = table.settings.pressure_tolerance_pa
     by_node = excess[:, :, table.pressure].max(axis=(0, 1)) * tolerance_pa
     controlled = np.delete(by_node, trajectory.mesh.slack_nodes)
@@ -73,7 +75,7 @@ def judge(
         worst_violation_pa=max(0.0, float(by_node.max())),
         least_margin_pa=-float((controlled if controlled.size else by_node).max()),
         pressure_tolerance_pa=tolerance_pa,
-        violations=_violations(trajectory.times, excess, table),
+        violations=_violations(trajectory.times, excess, limits),
         worst_excess=max(0.0, float(excess.max())),
         lasting_excess_s=float(trajectory.weights_s @ np.maximum(excess.max(axis=(1, 2)) - 1, 0)),
     )
@@ -92,10 +94,11 @@ def _verdict(times: Array, excess: Array, expected: Expectation) -> Verdict:
     return Verdict.FAILED
 
 
-def _violations(times: Array, excess: Array, table: LimitTable) -> tuple[Violation, ...]:
+def _violations(times: Array, excess: Array, limits: TimedLimits) -> tuple[Violation, ...]:
     worst, when = excess.max(axis=0), excess.argmax(axis=0)
     found: dict[Limit, Violation] = {}  # a pipe has one limit for all its nodes
     for side, row in sorted(map(tuple, np.argwhere(worst > 1)), key=lambda place: -worst[place]):
-        limit, amount = table.limits[side][row], float(worst[side, row] * table.tolerances[row])
-        found.setdefault(limit, Violation(limit, instant(round(times[when[side, row]])), amount))
+        time, amount = times[when[side, row]], float(worst[side, row] * limits.table.tolerances[row])
+        limit = limits.limit(time, side, row)
+        found.setdefault(limit, Violation(limit, instant(round(time)), amount))
     return tuple(found.values())

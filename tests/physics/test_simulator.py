@@ -48,7 +48,9 @@ def test_the_error_falls_with_the_fifth_power_of_the_time_step():
     start = simulate(mesh.network, series_of(1), segment_length_m=100e3).initial_state.vector
 
     def final_pressure(count):
-        inputs = InputTable(np.linspace(0, 480, count + 1), np.linspace([10, 5e6], [40, 5e6], count + 1))
+        inputs = InputTable(
+            np.linspace(0, 480, count + 1), np.linspace([10, 5e6, 1e5, 1], [40, 5e6, 1e5, 1], count + 1)
+        )
         crossings = list(radau.integrate(mesh, start, inputs, tolerance_pa=1e-5))
         assert sum(map(len, crossings)) == count
         return crossings[-1][-1].stages[-1, mesh.node_of["b"]]

@@ -24,12 +24,14 @@ class NodeFunction:
     hessian: ca.Function
 
     @classmethod
-    def of(cls, v: ca.SX, y: ca.SX) -> "NodeFunction":
-        multipliers = ca.SX.sym("m", y.numel())
+    def of(cls, v: ca.SX, y: ca.SX, varying: int) -> "NodeFunction":
+        """Only the first `varying` arguments may depend on the program's variables. The other derivatives are empty."""
+        multipliers, fixed = ca.SX.sym("m", y.numel()), v.numel() - varying
+        jacobian, hessian = ca.jacobian(y, v[:varying]), ca.hessian(ca.dot(multipliers, y), v[:varying])[0]
         return cls(
             ca.Function("node", [v], [ca.densify(y)]),
-            ca.Function("node_jacobian", [v], [ca.jacobian(y, v)]),
-            ca.Function("node_hessian", [v, multipliers], [ca.hessian(ca.dot(multipliers, y), v)[0]]),
+            ca.Function("node_jacobian", [v], [ca.horzcat(jacobian, ca.SX(y.numel(), fixed))]),
+            ca.Function("node_hessian", [v, multipliers], [ca.diagcat(hessian, ca.SX(fixed, fixed))]),
         )
 
 
