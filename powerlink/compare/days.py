@@ -86,7 +86,8 @@ class Comparison:
         # Shared, as the days have the same dispatch until the first cut.
         tools = coupling, Dispatcher(coupling, link.network.gas.higher_heating_value_j_per_kg), AcCheck(coupling)
         self._interval = coupling.interval
-        self._stand_ins = Unasked(connection, coupling, start), SteadyCaps(connection, coupling, start)
+        others = [each for each in link.network.deliveries if each.id not in coupling.deliveries]
+        self._stand_ins = Unasked(connection, start), SteadyCaps(connection, start, others)
         self._negotiators = [Negotiator(*tools, pipeline) for pipeline in (*self._stand_ins, link)]
 
     def cycles_in(self, span: timedelta) -> int:

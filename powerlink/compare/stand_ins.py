@@ -1,5 +1,6 @@
 """Pipelines that are run the usual ways, each as a chain of scenarios beside the service's own state."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from gasservice.client import Connection, linear_series
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.caps import Grants
-from powerlink.coupling import Coupling
 from powerlink.demands import Demands
 from powerlink.settlement import Settlement
 
@@ -22,8 +22,8 @@ class CollapseError(Exception):
 class Unasked:
     """Nobody asks it, so every demand counts as granted. It then does its best with compression alone."""
 
-    def __init__(self, connection: Connection, coupling: Coupling, start: pb.GetStateResponse) -> None:
-        self._stub, self._deliveries = connection.stub, coupling.deliveries
+    def __init__(self, connection: Connection, start: pb.GetStateResponse) -> None:
+        self._stub = connection.stub
         self._state_json, self._time = start.state_json, start.time.ToDatetime(UTC)
         self._plan = pb.Plan()
         self.horizon: timedelta = start.horizon.ToTimedelta()
@@ -66,7 +66,11 @@ class Unasked:
 class SteadyCaps(Unasked):
     """Grants the most that it carries in steady state, hour by hour. Its compressors are still run at their best."""
 
-    _steady_plan: pb.Plan | None = None
+    def __init__(self, connection: Connection, start: pb.GetStateResponse, others: Iterable[pb.Delivery]) -> None:
+        """`others` are the deliveries that are not the grid's."""
+        super().__init__(connection, start)
+        self._interruptible = {each.id for each in others if each.contract == pb.CONTRACT_INTERRUPTIBLE}
+        self._steady_plan: pb.Plan | None = None
 
     def exchange(self, demands: Demands) -> pb.Plan | pb.FailedCycle:
         last = self._steady_plan
@@ -80,10 +84,10 @@ class SteadyCaps(Unasked):
         return answer.plan
 
     def _others(self, settlement: Settlement) -> list[pb.Demand]:
-        """Deliveries that are not the grid's keep to their caps too."""
+        """Other interruptible deliveries keep to their caps too. Firm ones are served in full, from line pack."""
         plan = settlement.plan or pb.Plan()
         cut = {each.component_id for each in plan.curtailments if each.component_kind == pb.COMPONENT_KIND_DELIVERY}
-        return [_held_to_grant(each) for each in plan.deliveries if each.delivery_id in cut - self._deliveries.keys()]
+        return [_held_to_grant(each) for each in plan.deliveries if each.delivery_id in cut & self._interruptible]
 
 
 def _held_to_grant(delivery: pb.DeliveryPlan) -> pb.Demand:

@@ -28,36 +28,38 @@ Each hour the grid asks for a day's gas, and the pipeline answers with a plan.
   VERIFIED  a simulation of the plan holds every pressure limit
 The same day is run beside it with no coordination, and under steady-state caps.
 """
-_NEWS = (
-    f"New forecast: a cold front. By {_RISE_END_HOUR}:00, homes and industry, which come before the\n"
-    f"power plants, will need {_COLD_FACTOR} times their usual gas."
-)
 
 
 def winter_day() -> Study:
-    return Study("A winter day, three ways", read_coupling(COUPLING), ServiceFiles(), DAY, _OPENING, _ColdFront())
+    return Study("A winter day, three ways", read_coupling(COUPLING), ServiceFiles(), DAY, _OPENING, ColdFront())
 
 
-class _ColdFront:
-    """Works out the new forecast at midnight, when the plan in force still shows the whole of a normal day."""
+class ColdFront:
+    """Works out the new forecast in the first hour, when the plan in force still shows the whole of a normal day."""
 
-    def __call__(self, connection: Connection, start: datetime, next_time: datetime) -> str:
-        if next_time == start + HOUR:
-            self._update = _raised_demands(connection, start)
-        if next_time != start + _NEWS_HOUR * HOUR:
+    def __init__(self, factor: float = _COLD_FACTOR) -> None:
+        self._factor, self._update = factor, pb.UpdateForecastRequest()
+
+    def __call__(self, connection: Connection, start: datetime, now: datetime) -> str:
+        if now == start + HOUR:
+            self._update = _raised_demands(connection, start, self._factor)
+        if now != start + _NEWS_HOUR * HOUR:
             return ""
         connection.stub.UpdateForecast(self._update)
-        return _NEWS
+        return (
+            f"New forecast: a cold front. By {_RISE_END_HOUR}:00, homes and industry, which come before the\n"
+            f"power plants, will need {self._factor} times their usual gas."
+        )
 
 
-def _raised_demands(connection: Connection, midnight: datetime) -> pb.UpdateForecastRequest:
+def _raised_demands(connection: Connection, midnight: datetime, factor: float) -> pb.UpdateForecastRequest:
     """Today's firm demands, raised, through to the end of the day's last horizon."""
     network = connection.stub.GetNetwork(pb.GetNetworkRequest()).network
     firm = [delivery.id for delivery in network.deliveries if delivery.contract == pb.CONTRACT_FIRM]
     today = connection.stub.GetPlan(pb.GetPlanRequest(view=pb.PLAN_VIEW_CURTAILMENTS, delivery_ids=firm)).plan
     hours_a_day = DAY // HOUR
     hours = np.arange(_RISE_START_HOUR, 2 * hours_a_day + 1)
-    factors = np.interp(hours, (_RISE_START_HOUR, _RISE_END_HOUR), (1.0, _COLD_FACTOR))
+    factors = np.interp(hours, (_RISE_START_HOUR, _RISE_END_HOUR), (1.0, factor))
     update = pb.UpdateForecastRequest()
     for delivery in today.deliveries:
         times, flows = zip(*series_points(delivery.desired_kg_per_s), strict=True)
