@@ -25,6 +25,7 @@ from powerlink.periods import HOUR, iso
 from powerlink.settlement import Settlement
 from powerlink.totals import Totals
 
+_TITLES = {"uncoordinated": "Uncoordinated", "steady_caps": "Steady caps", "coordinated": "Coordinated"}
 # In seconds, between looks for the service's first plan.
 _POLL_INTERVAL = 0.1
 
@@ -35,12 +36,12 @@ class Day:
 
     key: str
     title: str
+    line_pack_kg: list[float]  # at the start, and at the end of each record
     totals: Totals = field(default_factory=Totals)
     dispatch: Dispatch = ()  # each period as it was last dispatched
     ac_violations: tuple[AcViolation, ...] = ()
     rounds: list[int] = field(default_factory=list)
     records: list[pb.OperatingRecord] = field(default_factory=list)
-    line_pack_kg: list[float] = field(default_factory=list)  # at the end of each record
     failure: str = ""  # why it ended early
 
     def add(self, settlement: Settlement, record: pb.OperatingRecord, line_pack_kg: float) -> None:
@@ -62,7 +63,7 @@ class Day:
             "curtailed_kg": sum(each.curtailed_kg for each in records),
             "compression_energy_j": sum(each.compression_energy_j for each in records),
             "worst_violation_pa": max((each.worst_violation_pa for each in records), default=0.0),
-            "final_line_pack_kg": self.line_pack_kg[-1] if records else None,
+            "final_line_pack_kg": self.line_pack_kg[-1],
             "failure": self.failure or None,
         }
 
@@ -76,11 +77,7 @@ class Comparison:
         self.warnings = raise_errors(misfits(coupling, link.network, has_token=False))
         start = self._first_state()
         self.start = link.now()
-        self.days = (
-            Day("uncoordinated", "Uncoordinated"),
-            Day("steady_caps", "Steady caps"),
-            Day("coordinated", "Coordinated"),
-        )
+        self.days = tuple(Day(key, title, [start.state.line_pack_kg]) for key, title in _TITLES.items())
         if coupling.settings.ac_check == "horizon":  # only what is run is compared
             coupling = replace(coupling, settings=coupling.settings.model_copy(update={"ac_check": "interval"}))
         # Shared, as the days have the same dispatch until the first cut.

@@ -58,6 +58,7 @@ def show(study: Study, out: Path, *, report: bool) -> None:
     for line in (*(f"{day.title}: {day.failure}" for day in days if day.failure), conclusion(*days[1:])):
         console.print(line)
     console.print(f"The figures are in {out / 'summary.json'}")
+    (out / "report.html").unlink(missing_ok=True)  # an earlier one would pass for this run's
     if report:
         write_report(folder.path_for("report.html"), report_page(study.title, study.coupling, days))
         console.print(f"The report is {(out / 'report.html').absolute()}")

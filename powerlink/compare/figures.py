@@ -17,8 +17,7 @@ class Figure(NamedTuple):
     unit: Unit
 
     def of(self, day: Day) -> float:
-        value = day.summary()[self.key]
-        return float("nan" if value is None else value)
+        return float(day.summary()[self.key] or 0)
 
 
 FIGURES = (

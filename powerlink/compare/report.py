@@ -38,12 +38,14 @@ def report_page(title: str, coupling: Coupling, days: Sequence[Day]) -> Page:
     units = sorted(coupling.units, key=lambda unit: (unit.gas is None, -unit.max_mw))
     buses = run[0].dispatch[0].prices_per_mwh
     by_unit = {_label(unit): _across(run, "Output", _MW, _output_of([unit])) for unit in units}
-    by_bus = {f"bus {bus}": _across(run, "Price", _PRICE, _price_at(bus)) for bus in buses}
+    # Each day has its own scale, as the price of lost load on one would flatten the others.
+    by_bus = {"all buses": Panels([_price_range(day) for day in run])}
+    by_bus |= {f"bus {bus}": Panels([_price_at(day, bus) for day in run]) for bus in buses}
     sections = [
         Section("Outcome", outcome),
         Section("Dispatch", [Panels([_stack(day, units) for day in run], same_scale=True)]),
         Section("Units", [Picker("Unit", by_unit)]),
-        Section("Prices", [Panels([_price_range(day) for day in run], same_scale=True), Picker("Bus", by_bus)]),
+        Section("Prices", [Picker("At", by_bus)]),
         Section("Gas", [Panels(list(_gas_charts(run)))]),
         Section("AC check", [_ac_findings(coupling, run)]),
     ]
@@ -85,9 +87,8 @@ def _gas_charts(days: Sequence[Day]) -> Iterator[Chart]:
     yield _across(days, "Gas burned by the plants", _FLOW, lambda each: sum(each.gas_kg_per_s.values()))
     line_packs, violations = [], []
     for day in days:
-        ends = [each.end_time.ToDatetime(UTC) for each in day.records]
-        line_packs.append(Curve(day.title, ends, day.line_pack_kg))
-        edges = [day.records[0].start_time.ToDatetime(UTC), *ends]
+        edges = [day.records[0].start_time.ToDatetime(UTC), *(each.end_time.ToDatetime(UTC) for each in day.records)]
+        line_packs.append(Curve(day.title, edges, day.line_pack_kg))
         violations.append(Curve.steps(day.title, edges, [each.worst_violation_pa for each in day.records]))
     yield Chart("Line pack", TONNES, line_packs)
     yield Chart("Worst pressure violation", KILOPASCALS, violations)
@@ -117,8 +118,8 @@ def _output_of(units: Sequence[Unit]) -> Callable[[PeriodDispatch], float]:
     return lambda each: sum(each.units[unit.id].output_mw for unit in units)
 
 
-def _price_at(bus: int) -> Callable[[PeriodDispatch], float]:
-    return lambda each: each.prices_per_mwh[bus]
+def _price_at(day: Day, bus: int) -> Chart:
+    return Chart(day.title, _PRICE, [_steps("price", day, lambda each: each.prices_per_mwh[bus])])
 
 
 def _label(unit: Unit) -> str:
