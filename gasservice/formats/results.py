@@ -16,7 +16,7 @@ from gasservice.tables import write_table
 from gasservice.tables.text import FilePath
 
 REPORT = "report.html"
-_FILES = ("summary.json", "schedule.csv", "pressure.csv", "curtailment.csv", "initial_state.json", "final_state.json")
+_FILES = ("schedule.csv", "pressure.csv", "curtailment.csv", "cycles.csv", "initial_state.json", "final_state.json")
 _CURTAILMENT_HEADER = ("point", "start", "end", "desired [kg]", "granted [kg]", "curtailed [kg]", "cause")
 
 
@@ -29,7 +29,7 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
     }
     out = cleared(folder)
     _write_run(out, plan.schedule, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
-    write_table(out / "curtailment.csv", _CURTAILMENT_HEADER, map(_curtailment_row, plan.curtailments))
+    write_curtailments(out, plan.curtailments)
     summary = {
         "verdict": plan.verdict,
         "verified": plan.verified,
@@ -114,7 +114,11 @@ def write_summary(out: Path, summary: dict[str, Any]) -> None:
     (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
 
-def _curtailment_row(span: Curtailment) -> list[object]:
+def write_curtailments(out: Path, spans: Iterable[Curtailment], uncaused: str = "accepted by its owner") -> None:
+    write_table(out / "curtailment.csv", _CURTAILMENT_HEADER, (_curtailment_row(span, uncaused) for span in spans))
+
+
+def _curtailment_row(span: Curtailment, uncaused: str) -> list[object]:
     masses = (round(mass, 3) for mass in (span.desired_kg, span.granted_kg, span.curtailed_kg))
-    cause = str(span.cause) if span.cause else "accepted by its owner"
+    cause = str(span.cause) if span.cause else uncaused
     return [f"{span.component_kind}:{span.component_id}", iso(span.start), iso(span.end), *masses, cause]

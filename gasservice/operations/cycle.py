@@ -11,7 +11,7 @@ from gasservice import planning
 from gasservice.network import Network, SeriesSet
 from gasservice.network.times import iso
 from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.kept_state import Doubt, KeptState, advanced, first_state, outlook_of
+from gasservice.operations.kept_state import Doubt, KeptState, Passage, advanced_with_passage, first_state, outlook_of
 from gasservice.operations.outcomes import CycleStart, FailedCycle, FailureReason, Outcome, Outlook, PublishedPlan
 from gasservice.operations.worker import DeadlineError, Runner
 from gasservice.physics import NoSolutionError, State
@@ -47,6 +47,7 @@ class Replanner:
     runner: Runner
     initial: State | None = None  # taken as the first state, whatever its own time
     planner: Callable[..., Plan] = planning.plan
+    on_advance: Callable[[Passage], None] | None = None
 
     async def run_cycle(self, cycle: CycleStart, situation: Situation) -> tuple[Outcome, KeptState | None]:
         """The outcome, and the state at the cycle's time if it could be had."""
@@ -100,7 +101,11 @@ class Replanner:
         if kept.state.time == now:
             return kept
         forecast = situation.forecasts.over(kept.state.time, now)
-        return await self.runner.run(advanced, kept, self._followable(situation), forecast, self.settings)
+        plan = self._followable(situation)
+        kept, passage = await self.runner.run(advanced_with_passage, kept, plan, forecast, self.settings)
+        if self.on_advance:
+            self.on_advance(passage)
+        return kept
 
     async def plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, previous: Plan | None) -> Plan:
         return await self.runner.run(

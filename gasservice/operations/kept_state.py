@@ -59,6 +59,14 @@ class KeptState:
     flows: dict[SeriesKey, float] = field(default_factory=dict)  # at each point, as the advance left them
 
 
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """One advance in detail, which is not stored. A point's granted flow is here what it took."""
+
+    pressures: SeriesSet
+    flows: dict[SeriesKey, Allocation]
+
+
 def first_state(state: State, earlier: OperatingRecord | None = None, doubt: Doubt | None = None) -> KeptState:
     """A state that no simulation led to. The `earlier` record of one that it replaces carries on."""
     nothing = OperatingRecord(state.time, state.time)
@@ -67,6 +75,12 @@ def first_state(state: State, earlier: OperatingRecord | None = None, doubt: Dou
 
 def advanced(kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: PlanningSettings) -> KeptState:
     """The state at the end of the forecast's span. Raises NoSolutionError if even the plan's own flows collapse it."""
+    return advanced_with_passage(kept, plan, forecast, settings)[0]
+
+
+def advanced_with_passage(
+    kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: PlanningSettings
+) -> tuple[KeptState, Passage]:
     mesh, doubt = Mesh(kept.state.mesh.network, settings.segment_length_m), kept.doubt
     state = kept.state.on(mesh)  # the setting may have changed since it was stored
     complete = forecast.completed(mesh.network)
@@ -93,7 +107,18 @@ def advanced(kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: 
     )
     last = {key: float(trajectory.schedule.series[key].values[-1]) for key in map(SeriesKey.of, mesh.points)}
     line_pack_kg = float(trajectory.line_pack_kg[-1])
-    return KeptState(trajectory.final_state, line_pack_kg, kept.record.then(step), step, doubt, last)
+    passage = Passage(trajectory.pressures, _flows_taken(mesh, plan, complete, schedule))
+    return KeptState(trajectory.final_state, line_pack_kg, kept.record.then(step), step, doubt, last), passage
+
+
+def _flows_taken(mesh: Mesh, plan: Plan | None, complete: SeriesSet, taken: SeriesSet) -> dict[SeriesKey, Allocation]:
+    flows = {}
+    for key in map(SeriesKey.of, mesh.points):
+        desired, accepted = complete.series[key], complete.series[request_key(key)]
+        if plan and key in plan.decided:
+            desired = accepted = plan.allocations[key].desired.over(desired.start, desired.end)
+        flows[key] = Allocation(desired, accepted, taken.series[key])
+    return flows
 
 
 def _first_flows(schedule: SeriesSet, mesh: Mesh) -> dict[SeriesKey, float]:

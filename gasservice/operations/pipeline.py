@@ -110,12 +110,13 @@ class Pipeline:
         self.journal.check_writable()
         return await self._intake.submit(update)
 
-    async def replan(self) -> Outcome:
+    async def replan(self, trigger: Trigger = Trigger.REQUEST) -> Outcome:
         self.journal.check_writable()
-        return await asyncio.shield(self._request(Trigger.REQUEST))
+        return await asyncio.shield(self._request(trigger))
 
-    async def advance_time(self, to: datetime) -> Advance:
-        return await asyncio.shield(self._spawned(asyncio.create_task(self._advance_time(to))))
+    async def advance_time(self, to: datetime, *, cycle_on_arrival: bool = True) -> Advance:
+        """Without `cycle_on_arrival`, a cycle that falls due at `to` itself is left to the caller."""
+        return await asyncio.shield(self._spawned(asyncio.create_task(self._advance_time(to, cycle_on_arrival))))
 
     async def close(self) -> None:
         self._intake.close()
@@ -134,7 +135,7 @@ class Pipeline:
             self._request(Trigger.FORECAST)
         return batch
 
-    async def _advance_time(self, to: datetime) -> Advance:
+    async def _advance_time(self, to: datetime, cycle_on_arrival: bool) -> Advance:
         assert isinstance(self._clock, SteppedClock)
         async with self._turn:
             if not self._clock.time <= to <= self._clock.time + MAX_LEAD:
@@ -144,7 +145,7 @@ class Pipeline:
                 )
             first = self.journal.situation.kept
             revisions, states = [], [first]
-            while (due := self.next_cycle_time()) <= to:
+            while (due := self.next_cycle_time()) < to or (due == to and cycle_on_arrival):
                 revisions.append((await self._cycle(Trigger.SCHEDULE, due)).cycle.revision)
                 self._clock.time = due
                 states.append(self.journal.situation.kept)

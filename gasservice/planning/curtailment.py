@@ -63,7 +63,7 @@ def curtailments_of(
                 granted_kg=given.over(start, end).integral(),
             )
             cause = blame.for_cut(index, start, end)
-            found.append(replace(span, cause=cause or _inherited_cause(span, earlier)))
+            found.append(replace(span, cause=cause or inherited_cause(span, earlier)))
     return tuple(sorted(found, key=lambda span: span.start))
 
 
@@ -78,7 +78,7 @@ def spans_above(gap: Series, tolerance: float) -> Iterator[tuple[float, float]]:
             yield float(starts[first]), float(ends[last - 1])
 
 
-def _inherited_cause(span: Curtailment, earlier: Sequence[Curtailment]) -> Limit | None:
+def inherited_cause(span: Curtailment, earlier: Sequence[Curtailment]) -> Limit | None:
     place = span.component_kind, span.component_id
     same = [other for other in earlier if (other.component_kind, other.component_id) == place and other.cause]
     nearest = max(same, key=lambda other: min(other.end, span.end) - max(other.start, span.start), default=None)

@@ -1,0 +1,77 @@
+"""The folder that a replay is written to."""
+
+from collections import Counter
+from typing import Any
+
+from gasservice.formats import write_series, write_state
+from gasservice.formats.results import cleared, write_curtailments, write_summary
+from gasservice.network.times import iso
+from gasservice.replay.history import NO_LIMIT, Cycle, Replay
+from gasservice.tables import write_table
+from gasservice.tables.text import FilePath
+
+_CYCLE_HEADER = (
+    "revision",
+    "time",
+    "trigger",
+    "forecast revision",
+    "verdict",
+    "mode",
+    "line pack [kg]",
+    "planned compression [J]",
+    "planned curtailment [kg]",
+    "least margin [Pa]",
+    "took [s]",
+    "message",
+)
+
+
+def write_replay(folder: FilePath, replay: Replay) -> None:
+    """Write a replay's files, which docs/replay.md describes."""
+    out = cleared(folder)
+    write_table(out / "cycles.csv", _CYCLE_HEADER, map(_cycle_row, replay.cycles))
+    write_curtailments(out, replay.curtailments, uncaused=NO_LIMIT)
+    write_series(out / "pressure.csv", replay.pressures)
+    write_state(out / "final_state.json", replay.final_state)
+    write_summary(out, _summary(replay))
+
+
+def _cycle_row(cycle: Cycle) -> list[object]:
+    figures = cycle.line_pack_kg, cycle.compression_energy_j, cycle.curtailed_kg, cycle.least_margin_pa, cycle.seconds
+    return [
+        cycle.revision,
+        iso(cycle.time),
+        cycle.trigger,
+        cycle.forecast_revision,
+        cycle.verdict,
+        cycle.mode,
+        *(None if figure is None else round(figure, 3) for figure in figures),
+        cycle.message,
+    ]
+
+
+def _summary(replay: Replay) -> dict[str, Any]:
+    network, cycles = replay.final_state.mesh.network, replay.cycles
+    return {
+        "verdict": replay.verdict,
+        "verified": replay.verified,
+        "start": iso(replay.start),
+        "end": iso(replay.end),
+        "simulated_s": replay.simulated_s,
+        "cycles": len(cycles),
+        "cycles_by_verdict": Counter(cycle.verdict for cycle in cycles),
+        "alarms_by_kind": Counter(alarm.kind for cycle in cycles for alarm in cycle.alarms),
+        "compression_energy_j": replay.record.compression_energy_j,
+        "delivered_kg": replay.record.delivered_kg,
+        "curtailed_kg": replay.curtailed_kg,
+        "curtailed_kg_by_cause": replay.curtailed_kg_by_cause,
+        "worst_violation_pa": replay.record.worst_violation_pa,
+        "pressure_tolerance_pa": replay.pressure_tolerance_pa,
+        "initial_line_pack_kg": next((c.line_pack_kg for c in cycles if c.line_pack_kg is not None), None),
+        "final_line_pack_kg": replay.final_state.line_pack_kg,
+        "network": network.name,
+        "network_fingerprint": network.fingerprint,
+        "cycle_seconds": sum(cycle.seconds for cycle in cycles),
+        "longest_cycle_seconds": max(cycle.seconds for cycle in cycles),
+        "warnings": replay.warnings,
+    }

@@ -1,0 +1,175 @@
+"""What happened in a replay: its cycles, and what the gas did between them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from gasservice.network import Network, Series, SeriesKey, SeriesSet
+from gasservice.network.components import Point
+from gasservice.network.times import instant
+from gasservice.operations.kept_state import KeptState, OperatingRecord, Passage
+from gasservice.operations.outcomes import Outcome, PublishedPlan, Trigger
+from gasservice.physics import State
+from gasservice.planning import Alarm, Curtailment, Mode, PlanningSettings, Verdict
+from gasservice.planning.curtailment import Allocation, inherited_cause, spans_above
+
+NO_LIMIT = "accepted by its owner, or asked for after the plan in force was made"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cycle:
+    """One cycle. Its figures are its plan's, over the whole horizon. One that published no plan has a `failure`."""
+
+    revision: int
+    time: datetime
+    trigger: Trigger
+    forecast_revision: int
+    seconds: float
+    verdict: Verdict = Verdict.FAILED
+    failure: str | None = None
+    mode: Mode | None = None
+    line_pack_kg: float | None = None  # at its start
+    compression_energy_j: float | None = None
+    curtailed_kg: float | None = None
+    least_margin_pa: float | None = None
+    alarms: tuple[Alarm, ...] = ()
+
+    @classmethod
+    def of(cls, outcome: Outcome, seconds: float) -> "Cycle":
+        cycle = cls(**vars(outcome.cycle), seconds=seconds)
+        if not isinstance(outcome, PublishedPlan):
+            return replace(cycle, failure=outcome.message)
+        plan = outcome.plan
+        return replace(
+            cycle,
+            verdict=plan.verdict,
+            mode=plan.mode,
+            line_pack_kg=float(plan.prediction.line_pack_kg[0]),
+            compression_energy_j=plan.compression_energy_j,
+            curtailed_kg=plan.curtailed_kg,
+            least_margin_pa=plan.verification.least_margin_pa,
+            alarms=plan.alarms,
+        )
+
+    @property
+    def message(self) -> str:
+        return self.failure or " ".join(alarm.message for alarm in self.alarms)
+
+    @property
+    def verified(self) -> bool:
+        return self.verdict is Verdict.VERIFIED
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Replay:
+    """The cycles, and what happened under each plan while it was in force. Check `verified` before use."""
+
+    start: datetime
+    end: datetime
+    cycles: tuple[Cycle, ...]
+    curtailments: tuple[Curtailment, ...]
+    pressures: SeriesSet
+    final_state: State
+    record: OperatingRecord
+    simulated_s: float  # less than the span if the state was lost on the way
+    pressure_tolerance_pa: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        """The worst of the cycles'. Verified plans fail too, if what then happened contradicts them."""
+        worst = max((cycle.verdict for cycle in self.cycles), key=list(Verdict).index)
+        is_whole = self.simulated_s >= (self.end - self.start).total_seconds()
+        held = self.record.worst_violation_pa <= self.pressure_tolerance_pa
+        return Verdict.FAILED if not is_whole or (worst is Verdict.VERIFIED and not held) else worst
+
+    @property
+    def verified(self) -> bool:
+        return self.verdict is Verdict.VERIFIED
+
+    @property
+    def curtailed_kg(self) -> float:
+        return sum((span.curtailed_kg for span in self.curtailments), 0.0)
+
+    @property
+    def curtailed_kg_by_cause(self) -> dict[str, float]:
+        """The largest first."""
+        masses: dict[str, float] = {}
+        for cut in self.curtailments:
+            cause = str(cut.cause or NO_LIMIT)
+            masses[cause] = masses.get(cause, 0.0) + cut.curtailed_kg
+        return dict(sorted(masses.items(), key=lambda item: -item[1]))
+
+
+class History:
+    """Listens to a pipeline. It keeps no plan, so that a year of cycles fits in memory."""
+
+    def __init__(self, network: Network, settings: PlanningSettings) -> None:
+        points = (*network.scheduled_receipts, *network.deliveries, *network.transfers, *network.storages)
+        self._points = {SeriesKey.of(point): point for point in points}
+        self._settings = settings
+        self.cycles: list[Cycle] = []
+        self._planned_cuts: tuple[Curtailment, ...] = ()  # of the plan in force
+        self._cuts: dict[SeriesKey, list[Curtailment]] = {}
+        self._pressures: list[SeriesSet] = []
+
+    def add_cycle(self, outcome: Outcome, seconds: float) -> None:
+        self.cycles.append(Cycle.of(outcome, seconds))
+        if isinstance(outcome, PublishedPlan):
+            self._planned_cuts = outcome.plan.curtailments
+
+    def add_passage(self, passage: Passage) -> None:
+        self._pressures.append(passage.pressures)
+        for key, flows in passage.flows.items():
+            for cut in self._cuts_at(self._points[key], flows):
+                _append_or_extend(self._cuts.setdefault(key, []), cut)
+
+    def finished(self, start: datetime, end: datetime, kept: KeptState) -> Replay:
+        cuts = (cut for spans in self._cuts.values() for cut in spans)
+        return Replay(
+            start=start,
+            end=end,
+            cycles=tuple(self.cycles),
+            curtailments=tuple(sorted(cuts, key=lambda cut: cut.start)),
+            pressures=_joined(self._pressures) if self._pressures else SeriesSet(start, end, {}),
+            final_state=kept.state,
+            record=kept.record,
+            simulated_s=sum((part.end - part.start).total_seconds() for part in self._pressures),
+            pressure_tolerance_pa=self._settings.pressure_tolerance_pa,
+        )
+
+    def _cuts_at(self, point: Point, flows: Allocation) -> Iterator[Curtailment]:
+        desired, taken = abs(flows.desired), abs(flows.granted)
+        for start, end in spans_above(desired - taken, self._settings.cut_tolerance_kg_per_s):
+            cut = Curtailment(
+                component_kind=point.kind,
+                component_id=point.id,
+                start=instant(start),
+                end=instant(end),
+                desired_kg=desired.over(start, end).integral(),
+                granted_kg=taken.over(start, end).integral(),
+            )
+            overlapping = [other for other in self._planned_cuts if other.start < cut.end and cut.start < other.end]
+            yield replace(cut, cause=inherited_cause(cut, overlapping))
+
+
+def _append_or_extend(cuts: list[Curtailment], cut: Curtailment) -> None:
+    """A cut that carries on through a cycle, for the same limit, is one cut."""
+    if cuts and (cuts[-1].end, cuts[-1].cause) == (cut.start, cut.cause):
+        last = cuts.pop()
+        desired, granted = last.desired_kg + cut.desired_kg, last.granted_kg + cut.granted_kg
+        cut = replace(cut, start=last.start, desired_kg=desired, granted_kg=granted)
+    cuts.append(cut)
+
+
+def _joined(parts: list[SeriesSet]) -> SeriesSet:
+    """Where the state was replaced between two parts, the time that they share has the later one's values."""
+    series = {}
+    for key in parts[0].series:
+        times = np.concatenate([part.series[key].times for part in parts])
+        values = np.concatenate([part.series[key].values for part in parts])
+        last = np.append(times[1:] > times[:-1], True)
+        series[key] = Series(times[last], values[last])
+    return SeriesSet(parts[0].start, parts[-1].end, series)

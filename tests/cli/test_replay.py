@@ -1,0 +1,39 @@
+"""replay, from files to files."""
+
+import pytest
+
+from gasservice import examples
+from gasservice.formats import read_network, read_state
+from tests.cli.test_plan import rows, run, summary
+
+
+def test_a_shortage_that_becomes_known_late_is_cut_from_then_on(tmp_path):
+    config, out = tmp_path / "service.toml", tmp_path / "out"
+    config.write_text('state_dir = "store"\nreplan_every = "12h"\n[planning]\nsegment_length_m = 40000\n')
+    late = f"2027-01-15T06:00Z={examples.SHORTAGE}"
+    arguments = ["--forecast", examples.NORMAL, "--update", late, "--config", config, "--out", out]
+    assert run("replay", examples.NETWORK, *arguments).exit_code == 0
+    figures, cuts = summary(out), rows(out / "curtailment.csv")
+    cycles = [(row["time"][11:16], row["trigger"], row["mode"]) for row in rows(out / "cycles.csv")]
+    assert cycles == [("00:00", "STARTUP", "ETC"), ("06:00", "FORECAST", "MLS"), ("12:00", "SCHEDULE", "MLS")]
+    assert sum(float(row["curtailed [kg]"]) for row in cuts) == pytest.approx(figures["curtailed_kg"])
+    assert cuts
+    assert all(row["start"] >= "2027-01-15T06" and row["cause"].startswith("minimum pressure") for row in cuts)
+    last, state = rows(out / "pressure.csv")[-1], read_state(out / "final_state.json", read_network(examples.NETWORK))
+    assert (last["time"], float(last["junction:18 [Pa]"])) == (figures["end"], pytest.approx(state.pressures_pa["18"]))
+    assert not (tmp_path / "store").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--update", "late.csv"], "--update: it must be a time and a file"),
+        (["--update", f"noon={examples.TIGHT}"], '--update: "noon" cannot be read as a time'),
+        (["--end", "2020-01-01"], "Give a later end"),
+        (["--replan-every", "0s"], "--replan-every"),
+    ],
+)
+def test_bad_options_are_refused(options, message, tmp_path):
+    result = run("replay", examples.NETWORK, "--forecast", examples.NORMAL, "--out", tmp_path, *options)
+    assert result.exit_code == 2
+    assert message in result.stderr

@@ -1,0 +1,95 @@
+"""Replays of a small line, whose capacity has a closed form."""
+
+from datetime import timedelta
+
+import pytest
+
+from gasservice.errors import InputError
+from gasservice.operations.outcomes import Trigger
+from gasservice.operations.worker import DeadlineError
+from gasservice.physics import NoSolutionError
+from gasservice.planning import PlanningSettings, Verdict, plan
+from gasservice.replay import ForecastUpdate, replay
+from tests.networks import LOW_PA, SLACK_PA, START, capacity, delivery, line, series_of
+
+HOUR = timedelta(hours=1)
+NETWORK = line(delivery("b", 50, firm=False))
+CAPACITY = capacity(NETWORK.pipes[0], 1.3 * SLACK_PA, LOW_PA)
+SETTINGS = PlanningSettings(segment_length_m=20e3)
+
+
+class Inline:
+    """Runs work in this process. The plans that it is asked for at `failing` times pass their deadline."""
+
+    def __init__(self, failing=lambda time: False):
+        self._failing = failing
+
+    async def run(self, work, /, *args, **kwargs):
+        if work is plan and self._failing(args[1].start):
+            raise DeadlineError("no answer")
+        return work(*args, **kwargs)
+
+
+def replayed(hours=12, **options):
+    options = {"every": 4 * HOUR, "horizon": 12 * HOUR, "settings": SETTINGS, "runner": Inline(), **options}
+    return replay(NETWORK, series_of(delivery_b=50), end=START + hours * HOUR, **options)
+
+
+def raised_at(hour, flow):
+    return ForecastUpdate(START + hour * HOUR, series_of(48, delivery_b=flow))
+
+
+def hours_of(result):
+    return [((cycle.time - START) / HOUR, cycle.trigger, cycle.forecast_revision) for cycle in result.cycles]
+
+
+def test_an_update_is_unknown_until_its_time_and_then_starts_a_cycle():
+    result = replayed(inputs=[raised_at(8, 70), raised_at(5, 60)])
+    assert hours_of(result) == [
+        (0, Trigger.STARTUP, 1),
+        (4, Trigger.SCHEDULE, 1),
+        (5, Trigger.FORECAST, 2),
+        (8, Trigger.SCHEDULE, 3),
+    ]
+    assert result.verified
+    assert result.record.delivered_kg == pytest.approx(3600 * (5 * 50 + 3 * 60 + 4 * 70), rel=1e-4)
+    assert result.pressures.end == result.final_state.time == START + 12 * HOUR
+
+
+def test_a_lasting_shortage_is_one_cut_with_its_limit():
+    result = replayed(inputs=[raised_at(-1, 1.5 * CAPACITY)], horizon=24 * HOUR)
+    (cut,) = result.curtailments
+    assert result.verified
+    assert (cut.start, cut.end, str(cut.cause)) == (START, START + 12 * HOUR, "minimum pressure at junction b")
+    assert cut.curtailed_kg == pytest.approx(0.5 * CAPACITY * 12 * 3600, rel=0.02)
+    assert cut.granted_kg == pytest.approx(result.record.delivered_kg)
+
+
+def test_a_failed_cycle_leaves_the_plan_in_force_and_fails_the_replay():
+    result = replayed(hours=8, inputs=[raised_at(4, 60)], runner=Inline(lambda time: time > START))
+    assert [cycle.verdict for cycle in result.cycles] == [Verdict.VERIFIED, Verdict.FAILED]
+    assert not result.verified
+    (cut,) = result.curtailments
+    assert (cut.cause, cut.curtailed_kg) == (None, pytest.approx(10 * 4 * 3600))
+
+
+def test_with_no_state_at_all_there_is_no_result():
+    with pytest.raises(NoSolutionError, match=r"no cycle found a state to start from\. The solver was stopped"):
+        replayed(runner=Inline(lambda time: True))
+
+
+@pytest.mark.parametrize(
+    ("update", "message"),
+    [
+        (raised_at(12, 60), "the replay ends at"),
+        (ForecastUpdate(START + 3 * HOUR, series_of(2, delivery_b=60)), "it is over when it comes"),
+        (ForecastUpdate(START, series_of(24 * 32, delivery_b=60)), "past the limit of 31 days"),
+        (ForecastUpdate(START, series_of(delivery_x=60)), "no delivery x"),
+        (ForecastUpdate(START, series_of(compressor_sa=1.2)), "would change nothing"),
+    ],
+)
+def test_a_bad_update_is_refused_before_any_cycle(update, message):
+    cycles = []
+    with pytest.raises(InputError, match=message):
+        replayed(inputs=[update], on_cycle=cycles.append)
+    assert not cycles
