@@ -35,11 +35,9 @@ def compare(
     from gasservice.formats.studies import write_study
     from gasservice.planning.study import study
     from gasservice.reports.study import study_report
-    from gasservice.server.configuration import load_settings
 
-    flags = {"planning.segment_length_m": segment_length_m, "time_zone": reading.time_zone}
     with terminal.refusing_bad_input(reading.restate):
-        settings = load_settings(config, flags)
+        settings = reading.settings(config, {"planning.segment_length_m": segment_length_m})
         model = reading.network(network)
         series = reading.series(forecast, model, settings.time_zone)
         terminal.warn((*model.warnings, *series.warnings), reading.restate)

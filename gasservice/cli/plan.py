@@ -59,13 +59,12 @@ def plan(
     from gasservice import planning
     from gasservice.formats import read_state, write_plan
     from gasservice.reports import plan_report
-    from gasservice.server.configuration import load_settings
     from gasservice.tables import parse_duration
 
     choices = {"mode": mode and mode.upper(), "elements": elements, "degree": degree, "control_degree": control_degree}
     flags = {f"planning.{name}": value for name, value in {**choices, "segment_length_m": segment_length_m}.items()}
     with terminal.refusing_bad_input(reading.restate):
-        settings = load_settings(config, {**flags, "time_zone": reading.time_zone})
+        settings = reading.settings(config, flags)
         span = terminal.parsed("--horizon", parse_duration, horizon)
         model = reading.network(network)
         series = reading.series(forecast, model, settings.time_zone)

@@ -2,10 +2,9 @@
 
 import functools
 import inspect
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from datetime import time, tzinfo
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +16,7 @@ from gasservice.errors import InputError
 if TYPE_CHECKING:
     from gasservice.formats import SeriesHints
     from gasservice.network import Gas, Network, SeriesSet
+    from gasservice.server.settings import ServiceSettings
 
 
 def _option(metavar: str, help_text: str) -> Any:
@@ -53,6 +53,15 @@ class Reading:
     def __post_init__(self) -> None:
         self._gas: Gas | None = None
 
+    def settings(self, config: Path | None, flags: Mapping[str, object]) -> "ServiceSettings":
+        """The settings, with these options among the flags. An option that was not given takes its value from them."""
+        from gasservice.server.configuration import load_settings
+
+        own = {name if name == "time_zone" else f"reading.{name}": value for name, value in asdict(self).items()}
+        settings = load_settings(config, {**flags, **own})
+        vars(self).update(settings.reading)
+        return settings
+
     def network(self, path: Path) -> "Network":
         from gasservice.formats import read_network
 
@@ -71,9 +80,7 @@ class Reading:
     def hints(self) -> "SeriesHints":
         from gasservice.formats import SeriesHints
 
-        given: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(SeriesHints)}
-        given["day_start"] = terminal.parsed("--day-start", _time_of_day, self.day_start)
-        return SeriesHints(**given)
+        return SeriesHints.of(self)
 
     @property
     def wants_us_units(self) -> bool:
@@ -102,9 +109,3 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     run.__dict__["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {one.name: one.annotation for one in parameters}
     return run
-
-
-def _time_of_day(text: str) -> time:
-    if found := re.fullmatch(r"([01]?\d|2[0-3])(?::([0-5]\d))?", text.strip()):
-        return time(int(found[1]), int(found[2] or 0))
-    raise ValueError(f"it must be a time of day such as 06:00, not {text}.")

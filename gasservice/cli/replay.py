@@ -51,14 +51,11 @@ def replay(
     """
     from gasservice import replay as replaying
     from gasservice.formats import read_state
-    from gasservice.server.configuration import load_settings
     from gasservice.tables import parse_time
 
     flags = {"replan_every": replan_every, "replan_cron": replan_cron, "horizon": horizon}
     with terminal.refusing_bad_input(reading.restate):
-        settings = load_settings(
-            config, {**flags, "planning.segment_length_m": segment_length_m, "time_zone": reading.time_zone}
-        )
+        settings = reading.settings(config, {**flags, "planning.segment_length_m": segment_length_m})
         zone = settings.time_zone
         as_time = partial(parse_time, zone=zone or UTC)
         first, last = terminal.parsed("--start", as_time, start), terminal.parsed("--end", as_time, end)

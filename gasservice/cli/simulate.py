@@ -47,14 +47,11 @@ def simulate(
     from gasservice.network.times import iso
     from gasservice.planning import verify
     from gasservice.reports import simulation_report
-    from gasservice.server.configuration import load_settings
 
     with terminal.refusing_bad_input(reading.restate):
         if initial and periodic:
             raise InputError.at("--periodic", "a repeating schedule settles to its own state. Leave out --initial.")
-        settings = load_settings(
-            config, {"planning.segment_length_m": segment_length_m, "time_zone": reading.time_zone}
-        )
+        settings = reading.settings(config, {"planning.segment_length_m": segment_length_m})
         model = reading.network(network)
         series = reading.series(schedule, model, settings.time_zone)
         state = read_state(initial, model) if initial else None

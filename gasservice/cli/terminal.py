@@ -39,7 +39,7 @@ SegmentLength = Annotated[
 ]
 ConfigFile = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="A TOML file of settings, whose [planning] table applies.", readable=False),
+    typer.Option(metavar="FILE", help="A TOML file of settings, whose [planning] and [reading] apply.", readable=False),
 ]
 
 

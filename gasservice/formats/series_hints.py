@@ -1,10 +1,11 @@
 """What a series file may leave open, and a user can settle."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, fields
 from datetime import time
 from typing import Literal, TypeAlias, get_args
 
-from gasservice.errors import Problem, raise_errors
+from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
@@ -20,6 +21,7 @@ _CHOICES = {
     "duplicates": get_args(Duplicates),
     "repeated_hour": get_args(RepeatedHour),
 }
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(?::([0-5]\d)(?::00)?)?")
 _UNITS = {"flow_unit": FLOW_UNITS, "pressure_unit": PRESSURE_UNITS}
 
 
@@ -40,6 +42,16 @@ class SeriesHints:
     repeated_hour: RepeatedHour | None = None
     day_start: time | None = None
     sheet: str | None = None
+
+    @classmethod
+    def of(cls, options: object) -> "SeriesHints":
+        """From attributes of the same names, which hold text as it was typed, or None."""
+        given = {field.name: getattr(options, field.name) for field in fields(cls)}
+        if (text := given["day_start"]) is not None:
+            if not (found := _TIME_OF_DAY.fullmatch(text.strip())):
+                raise InputError.at("--day-start", f"it must be a time of day such as 06:00, not {text}.")
+            given["day_start"] = time(int(found[1]), int(found[2] or 0))
+        return cls(**given)
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}

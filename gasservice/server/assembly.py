@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import structlog
 
 from gasservice import examples, planning
 from gasservice.errors import InputError
-from gasservice.formats import read_network, read_series, read_state
+from gasservice.formats import SeriesHints, read_network, read_series, read_state
 from gasservice.network import Network, SeriesSet
+from gasservice.network.display import in_us_units
 from gasservice.operations.clock import Clock, SteppedClock, WallClock
 from gasservice.operations.cycle import Replanner
 from gasservice.operations.database import Database, Postgres, Sqlite
@@ -34,12 +36,14 @@ class Inputs:
     @classmethod
     def read(cls, settings: ServiceSettings) -> "Inputs":
         """With no network, the embedded example and its normal day."""
-        network = read_network(settings.network or examples.NETWORK)
+        network = read_network(settings.network or examples.NETWORK, settings=settings.reading.network_settings)
         mesh = Mesh(network, settings.planning.segment_length_m)
         forecast_file = settings.forecast or (None if settings.network else examples.NORMAL)
-        forecast = read_series(forecast_file, network, zone=settings.time_zone) if forecast_file else None
+        hints = SeriesHints.of(settings.reading)
+        forecast = read_series(forecast_file, network, zone=settings.time_zone, hints=hints) if forecast_file else None
+        restated = partial(in_us_units, gas=network.gas) if settings.reading.units == "us" else str
         for warning in (*network.warnings, *(forecast.warnings if forecast else ())):
-            _log.warning("doubtful input", place=warning.place, message=warning.message)
+            _log.warning("doubtful input", place=warning.place, message=restated(warning.message))
         return cls(network, forecast, read_state(settings.initial, network).on(mesh) if settings.initial else None)
 
 

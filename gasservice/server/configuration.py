@@ -12,16 +12,17 @@ from pydantic_core import ErrorDetails
 
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.planning import PlanningSettings
-from gasservice.server.settings import Credential, Limits, ServiceSettings, Tls
+from gasservice.server.settings import Credential, Limits, ReadingSettings, ServiceSettings, Tls
 from gasservice.tables import read_text, read_toml
 
 ENVIRONMENT_PREFIX = "GASSERVICE_"
 _CLIENT_VARIABLES = ("token", "ca_file", "certificate_file", "key_file")  # they share the prefix, and are not settings
-_PATHS = ("network", "forecast", "initial", "state_dir", "certificate", "key", "client_ca")
+_PATHS = ("network", "network_settings", "forecast", "initial", "state_dir", "certificate", "key", "client_ca")
 _SECRETS = ("database_url", "token_sha256", "credentials")
 _SECTIONS: dict[str, list[str]] = {
     "": list(ServiceSettings.model_fields),
     "planning": [field.name for field in fields(PlanningSettings)],
+    "reading": list(ReadingSettings.model_fields),
     "limits": list(Limits.model_fields),
     "tls": list(Tls.model_fields),
     "credentials": list(Credential.model_fields),

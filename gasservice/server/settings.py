@@ -17,7 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from gasservice.errors import InputError
+from gasservice.errors import InputError, Problem
+from gasservice.formats import SeriesHints
 from gasservice.network.series_set import MAX_WEIGHT, MIN_WEIGHT
 from gasservice.operations.timetable import Cron, Every, Timetable
 from gasservice.planning import PlanningSettings
@@ -104,6 +105,31 @@ class Limits(Section):
     open_questions: int = Field(default=4, ge=1)
 
 
+class ReadingSettings(Section):
+    """The options with which every command reads a network and a series file."""
+
+    network_settings: Path | None = None
+    day_start: Annotated[str | None, BeforeValidator(str)] = None  # TOML has a type for a time of day
+    date_order: str | None = None
+    repeated_hour: str | None = None
+    decimal_mark: str | None = None
+    flow_unit: str | None = None
+    pressure_unit: str | None = None
+    empty_cells: str | None = None
+    duplicates: str | None = None
+    sheet: str | None = None
+    units: Annotated[Literal["metric", "us"], BeforeValidator(lambda units: str(units).lower())] = "metric"
+
+    @model_validator(mode="after")
+    def _are_hints(self) -> Self:
+        try:
+            SeriesHints.of(self)
+        except InputError as error:  # which names options
+            keyed = (Problem(one.place.removeprefix("--").replace("-", "_"), one.message) for one in error.problems)
+            raise InputError(*keyed) from None
+        return self
+
+
 class ServiceSettings(Section):
     network: Path | None = None
     forecast: Path | None = None
@@ -130,6 +156,7 @@ class ServiceSettings(Section):
     retention: Duration = Field(default=timedelta(days=30), ge=timedelta(0), le=timedelta(days=36_500))
     adopt_network: bool = False
 
+    reading: ReadingSettings = ReadingSettings()
     planning: PlanningSettings = PlanningSettings()
     limits: Limits = Limits()
     tls: Tls | None = None

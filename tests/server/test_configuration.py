@@ -9,11 +9,13 @@ from pathlib import Path
 
 import pytest
 
+from gasservice.cli.reading import Reading
 from gasservice.cli.serve import serve
 from gasservice.errors import InputError
 from gasservice.planning import PlanningSettings
+from gasservice.server.assembly import Inputs
 from gasservice.server.configuration import load_settings
-from gasservice.server.settings import Credential, Limits, ServiceSettings, Tls
+from gasservice.server.settings import Credential, Limits, ReadingSettings, ServiceSettings, Tls
 from tests.server.launch import ROOT
 
 HASH = "0" * 64
@@ -131,13 +133,38 @@ def test_an_empty_file_is_refused(load):
 
 
 def test_every_flag_is_a_setting():
-    assert set(inspect.signature(serve).parameters) - set(ServiceSettings.model_fields) == {"config"}
+    flags = set(inspect.signature(serve).parameters)
+    assert flags - set(ServiceSettings.model_fields) == {"config", *ReadingSettings.model_fields}
+
+
+def test_the_service_reads_its_files_as_its_settings_and_flags_say(tmp_path):
+    (tmp_path / "extras.toml").write_text("[delivery.18]\npriority = 7\n")
+    (tmp_path / "days.csv").write_text("time;delivery:18\n03/04/2027;3600\n04/04/2027;7200\n")
+    (tmp_path / "gas.toml").write_text(
+        'forecast = "days.csv"\ntime_zone = "Europe/Berlin"\n[reading]\nnetwork_settings = "extras.toml"\n'
+        'day_start = 06:00:00\ndate_order = "month-first"\nflow_unit = "kg/h"\n'
+    )
+    inputs = Inputs.read(Reading(date_order="day-first").settings(tmp_path / "gas.toml", {}))
+    assert next(one.priority for one in inputs.network.deliveries if one.id == "18") == 7
+    assert inputs.forecast.start == datetime(2027, 4, 3, 4, tzinfo=UTC)
+    assert inputs.forecast["delivery:18"].values == pytest.approx([1, 2])
+
+
+def test_a_reading_option_is_refused_where_it_was_given(load):
+    with pytest.raises(InputError, match=r"gas\.toml, reading\.date_order: it must be one of day-first"):
+        load('[reading]\ndate_order = "british"')
+    with pytest.raises(InputError, match="--day-start: it must be a time of day"):
+        Reading(day_start="dawn").settings(None, {})
 
 
 def test_the_manual_lists_every_setting_and_its_example_loads(load):
     manual = (ROOT / "docs" / "configuration.md").read_text()
-    names = {name for section in (ServiceSettings, Limits, Tls, Credential) for name in section.model_fields}
-    names = names - {"planning", "limits", "tls", "credentials"} | {field.name for field in fields(PlanningSettings)}
+    names = {
+        name for section in (ServiceSettings, ReadingSettings, Limits, Tls, Credential) for name in section.model_fields
+    }
+    names = names - {"reading", "planning", "limits", "tls", "credentials"} | {
+        field.name for field in fields(PlanningSettings)
+    }
     assert set(re.findall(r"^\| `(\w+)` \|", manual, re.MULTILINE)) == names
     example = re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1]
     assert load(example).model_fields_set == set(tomllib.loads(example))

@@ -39,6 +39,7 @@ class Status:
             [Section("Status", list(self._blocks()))],
             subtitle=(clock, self.now.replace(second=0), who),
             zone=getattr(self.settings.time_zone, "key", None),
+            us_units=self.settings.reading.units == "us",
         )
 
     @property
