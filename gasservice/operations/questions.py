@@ -48,6 +48,7 @@ class Questions:
     def __init__(self, replanner: Replanner) -> None:
         self._replanner = replanner
         self._turn = asyncio.Lock()
+        self._last_steady: Plan | None = None  # a far nearer start for the next one than any transient plan is
 
     async def evaluate(self, scenario: Scenario, situation: Situation, now: datetime) -> Evaluation | NoAnswer:
         """Raises InputError for changes that cannot be made, and NoStateError."""
@@ -63,8 +64,12 @@ class Questions:
         )
         async with self._turn:
             state, previous = await self._start(scenario, situation, start)
+            if scenario.steady and previous and self._last_steady:
+                previous = replace(previous, solution=self._last_steady.solution)
             try:
                 plan = await replace(replanner, settings=settings).plan(forecast, state, replanner.horizon, previous)
+                if scenario.steady:
+                    self._last_steady = plan
                 after_run = None
                 if scenario.run_for:
                     kept = await replanner.runner.run(first_state, plan.initial_state)

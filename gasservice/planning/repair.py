@@ -104,6 +104,7 @@ def first_bounds(problem: PlanningProblem, elements: Elements, guess: Solution |
     """[node, side, quantity]: the limits as first imposed.
 
     They leave room wherever simulation overshot an earlier solution, as it will again. That saves a round of repair.
+    A steady plan leaves none, as it makes no allowance for transients.
     """
     table, ease = problem.limits, problem.relaxation(elements.times)
     ease[:, :, table.flow] += _FLOW_EASE
@@ -114,7 +115,7 @@ def first_bounds(problem: PlanningProblem, elements: Elements, guess: Solution |
     if problem.inherits_state:
         ease[0][:, table.held] = np.inf  # the first node stands for the initial state
     bounds: Array = problem.timed_limits.values(elements.times) + OUTWARD * ease * table.tolerances
-    if guess is None or guess.overshoot is None or guess.mesh != problem.mesh:
+    if problem.steady or guess is None or guess.overshoot is None or guess.mesh != problem.mesh:
         return bounds
     overshoot = guess.resample(guess.overshoot, elements)
     return _narrowed(

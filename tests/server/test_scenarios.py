@@ -48,6 +48,7 @@ def test_in_steady_state_a_short_peak_is_cut_as_deeply_as_a_lasting_one(service)
     lasting_peak = granted((2, 48), steady_state_only=True)
     assert granted((3, 3.25), steady_state_only=True) == pytest.approx(lasting_peak, rel=0.01)
     assert granted((3, 3.25)) > 1.2 * lasting_peak
+    assert granted((2, 48), steady_state_only=True) == pytest.approx(lasting_peak, rel=1e-3)  # whatever came before
 
 
 def test_chained_scenarios_run_a_day_beside_the_real_one(service):
