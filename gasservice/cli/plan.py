@@ -21,6 +21,7 @@ def plan(
     network: terminal.NetworkFile,
     forecast: terminal.ForecastFile,
     out: terminal.OutFolder,
+    outages: terminal.OutagesFile = None,
     initial: Annotated[
         Path | None,
         typer.Option(
@@ -67,7 +68,7 @@ def plan(
         settings = reading.settings(config, flags)
         span = terminal.parsed("--horizon", parse_duration, horizon)
         model = reading.network(network)
-        series = reading.series(forecast, model, settings.time_zone)
+        series = reading.series(forecast, model, settings.time_zone, outages)
         state = read_state(initial, model) if initial else None
         read_warnings = tuple(map(str, (*model.warnings, *series.warnings)))
         terminal.warn(read_warnings, reading.restate)

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -71,11 +71,15 @@ class Reading:
         self._gas = network.gas
         return network
 
-    def series(self, path: Path, network: "Network", zone: tzinfo | None) -> "SeriesSet":
+    def series(self, path: Path, network: "Network", zone: tzinfo | None, outages: Path | None = None) -> "SeriesSet":
         """`zone` is `time_zone` once parsed, as a command's other settings may give it too."""
-        from gasservice.formats import read_series
+        from gasservice.formats import read_outages, read_series
 
-        return read_series(path, network, zone=zone, hints=self.hints())
+        series = read_series(path, network, zone=zone, hints=self.hints())
+        if outages is None:
+            return series
+        file = read_outages(outages, network, zone=zone, hints=self.hints())
+        return replace(series, outages=file.outages, warnings=(*series.warnings, *file.warnings, *file.idle_in(series)))
 
     def hints(self) -> "SeriesHints":
         from gasservice.formats import SeriesHints

@@ -27,6 +27,7 @@ def simulate(
         ),
     ],
     out: terminal.OutFolder,
+    outages: terminal.OutagesFile = None,
     initial: Annotated[
         Path | None, typer.Option(metavar="STATE.json", help="Start from this state, at its time.", readable=False)
     ] = None,
@@ -53,7 +54,7 @@ def simulate(
             raise InputError.at("--periodic", "a repeating schedule settles to its own state. Leave out --initial.")
         settings = reading.settings(config, {"planning.segment_length_m": segment_length_m})
         model = reading.network(network)
-        series = reading.series(schedule, model, settings.time_zone)
+        series = reading.series(schedule, model, settings.time_zone, outages)
         state = read_state(initial, model) if initial else None
         warnings = list(map(str, (*model.warnings, *series.warnings)))
         if state and state.time < series.start:

@@ -24,6 +24,10 @@ NetworkFile = Annotated[
         help="The network: matgas, GasLib (a .net file, a zip or a folder) or pandapipes JSON.", readable=False
     ),
 ]
+OutagesFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Compressors out, valves shut and limits lowered: CSV or .xlsx.", readable=False),
+]
 ForecastFile = Annotated[
     Path,
     typer.Option(

@@ -1,6 +1,7 @@
 """Files in and out."""
 
 from gasservice.formats.networks import read_network
+from gasservice.formats.outages import read_outages
 from gasservice.formats.results import write_plan, write_simulation
 from gasservice.formats.series import read_series, write_series
 from gasservice.formats.series_hints import SeriesHints
@@ -9,6 +10,7 @@ from gasservice.formats.states import read_state, write_state
 __all__ = [
     "SeriesHints",
     "read_network",
+    "read_outages",
     "read_series",
     "read_state",
     "write_plan",

@@ -38,6 +38,8 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
         "curtailed_kg": plan.curtailed_kg,
         "cut_tolerance_kg_per_s": plan.cut_tolerance_kg_per_s,
         **_run_summary(network, plan.initial_state, plan.final_state, plan.verification),
+        "fuel_kg": plan.fuel_kg,
+        "outages": [outage.id for outage in plan.schedule.outages],
         "periodic": plan.periodic,
         "alarms": [{"kind": alarm.kind, "message": alarm.message} for alarm in plan.alarms],
         "warnings": plan.warnings,
@@ -59,6 +61,8 @@ def write_simulation(
         "verified": checked.verdict is Verdict.VERIFIED,
         "compression_energy_j": trajectory.compression_energy_j,
         "slack_supply_kg": trajectory.slack_supply_kg,
+        "fuel_kg": trajectory.fuel_kg,
+        "outages": [outage.id for outage in trajectory.schedule.outages],
         **_run_summary(trajectory.mesh.network, first, last, checked),
         "warnings": list(warnings),
     }

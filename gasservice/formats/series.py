@@ -17,12 +17,10 @@ from gasservice.network.plausibility import series_doubts
 from gasservice.network.times import iso
 from gasservice.tables import write_table
 from gasservice.tables.bundles import Member, folder_members, is_folder, is_zip, zip_members
-from gasservice.tables.reading import SheetChoiceError, parse_table
 from gasservice.tables.text import FilePath, opening_character
 
 _WRITTEN_DIGITS = 12  # values come back to better than 1e-10 of themselves
 _JUMP_TOLERANCE = 1e-9  # relative, and in the series' unit: anything less is rounding
-_DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
 
 
 def read_series(
@@ -58,11 +56,7 @@ def _read(path: Path, network: Network, zone: tzinfo | None, hints: SeriesHints)
 
 
 def _read_table(file: str, data: bytes, network: Network, zone: tzinfo | None, hints: SeriesHints) -> SeriesSet:
-    try:
-        table = parse_table(file, data, TIME_HEADING.fullmatch, hints.sheet)
-    except SheetChoiceError as error:
-        raise InputError.at(file, f"{error.problems[0].message} Or name it with --sheet.") from None
-    table = replace(table, decimal_mark=_DECIMAL_MARKS[hints.decimal_mark])
+    table = hints.table(file, data, TIME_HEADING.fullmatch)
     return (read_long if is_long(table) else read_wide)(table, network, zone, hints)
 
 

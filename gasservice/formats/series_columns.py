@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from gasservice.errors import did_you_mean
 from gasservice.formats.series_hints import SeriesHints
 from gasservice.network import Network, SeriesKey, SeriesKind
+from gasservice.network.components import ComponentKind
 from gasservice.network.series_set import default_values
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, Unit, find_unit
 from gasservice.tables.text import quoted
@@ -88,8 +89,32 @@ class HeadingParser:
         return alike[0] if len(alike) == 1 else None
 
 
+class ComponentNames:
+    """Reads names such as `compressor:2`, whose ids may differ from the network's in case and spacing."""
+
+    def __init__(self, network: Network) -> None:
+        self._alike: dict[tuple[ComponentKind, str], list[str]] = defaultdict(list)
+        for component in (*network.junctions, *network.pipes, *network.links, *network.points):
+            self._alike[component.kind, _folded(component.id)].append(component.id)
+
+    def find(self, text: str) -> tuple[ComponentKind, str]:
+        """Raises ValueError, with the remedy. The id may be one that the network lacks."""
+        word, colon, name = map(str.strip, text.partition(":"))
+        kinds = {str(kind): kind for kind in ComponentKind}
+        if not (colon and name):
+            raise ValueError(f"{quoted(text)} must have the form kind:id, such as compressor:2.")
+        if (kind := kinds.get(_folded(word.replace("_", " ")))) is None:
+            raise ValueError(f"{quoted(word)} is not a kind of component.{did_you_mean(word.lower(), kinds)}")
+        alike = self._alike.get((kind, _folded(name)), [])
+        return kind, alike[0] if len(alike) == 1 else name
+
+
 def _loose(key: SeriesKey) -> SeriesKey:
-    return SeriesKey(key.kind, " ".join(key.id.casefold().split()))
+    return SeriesKey(key.kind, _folded(key.id))
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
 
 
 def _unit(key: SeriesKey, text: str) -> Unit | None:

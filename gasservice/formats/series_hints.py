@@ -1,12 +1,14 @@
 """What a series file may leave open, and a user can settle."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import time
 from typing import Literal, TypeAlias, get_args
 
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit
+from gasservice.tables import Table
+from gasservice.tables.reading import HeadingTest, SheetChoiceError, parse_table
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 DecimalMark: TypeAlias = Literal["point", "comma"]
@@ -22,6 +24,7 @@ _CHOICES = {
     "repeated_hour": get_args(RepeatedHour),
 }
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(?::([0-5]\d)(?::00)?)?")
+_DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
 _UNITS = {"flow_unit": FLOW_UNITS, "pressure_unit": PRESSURE_UNITS}
 
 
@@ -52,6 +55,14 @@ class SeriesHints:
                 raise InputError.at("--day-start", f"it must be a time of day such as 06:00, not {text}.")
             given["day_start"] = time(int(found[1]), int(found[2] or 0))
         return cls(**given)
+
+    def table(self, file: str, data: bytes, is_heading: HeadingTest) -> Table:
+        """The table in a file's bytes, from the sheet and with the decimal mark that are hinted."""
+        try:
+            table = parse_table(file, data, is_heading, self.sheet)
+        except SheetChoiceError as error:
+            raise InputError.at(file, f"{error.problems[0].message} Or name it with --sheet.") from None
+        return replace(table, decimal_mark=_DECIMAL_MARKS[self.decimal_mark])
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}

@@ -35,8 +35,15 @@ def read_times(table: Table, zone: tzinfo | None, hints: SeriesHints, owners: Se
     `owners` tells each row's series apart, if the rows are not all of one.
     """
     columns = _time_columns(table)
-    cells = _time_cells(table, columns)
     zone = _stated_zone(table.header[columns[-1]]) or zone
+    seconds, problems = times_in(table.file, _time_cells(table, columns), zone, hints, owners)
+    return RowTimes(seconds, columns, problems)
+
+
+def times_in(
+    file: str, cells: Sequence[Cell], zone: tzinfo | None, hints: SeriesHints, owners: Sequence[Hashable] = ()
+) -> tuple[dict[int, float], list[Problem]]:
+    """The POSIX time of each cell that has one, by its index, and the problems of the rest."""
     day_first = hints.date_order == "day-first" if hints.date_order else shows_day_first(cell.text for cell in cells)
     parse = cache(lambda text: _written_time(text, day_first, hints))
     seen: Counter[tuple[Hashable, datetime]] = Counter()
@@ -55,8 +62,8 @@ def read_times(table: Table, zone: tzinfo | None, hints: SeriesHints, owners: Se
             problems.append(Problem(cell.place, f"{error}{_option_for(error)}"))
     if zoneless and zone is None:
         message = "times with no offset are read as UTC. If they are local, give their zone with --time-zone."
-        problems.insert(0, Problem(table.file, message, Severity.WARNING))
-    return RowTimes(seconds, columns, problems)
+        problems.insert(0, Problem(file, message, Severity.WARNING))
+    return seconds, problems
 
 
 def _written_time(text: str, day_first: bool | None, hints: SeriesHints) -> datetime:

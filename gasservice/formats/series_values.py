@@ -100,10 +100,7 @@ class SeriesCollector:
             if cell.text.lower() not in _POSITIONS:
                 raise ValueError(f"{quoted(cell.text)} is not a valve's position. Write open or closed, or 1 or 0.")
             return _POSITIONS[cell.text.lower()]
-        try:
-            number = self.table.number_style.parse(cell.text or "0")
-        except DecimalMarkError as error:
-            raise ValueError(f"{error} Or give --decimal-mark point or comma.") from None
+        number = number_in(self.table, cell.text or "0")
         return heading.unit.to_si(number, self.network.gas) if heading.unit else number
 
     def _series(self, heading: Heading, points: Mapping[float, float]) -> Series:
@@ -113,6 +110,14 @@ class SeriesCollector:
             return Series.stepped([self._start, *times[1:], self._end], values)
         whole = {self._start: values[0]} | dict(points) | {self._end: values[-1]}
         return Series(list(whole), list(whole.values()))
+
+
+def number_in(table: Table, text: str) -> float:
+    """Raises ValueError, with the option that settles an ambiguous number."""
+    try:
+        return table.number_style.parse(text)
+    except DecimalMarkError as error:
+        raise ValueError(f"{error} Or give --decimal-mark point or comma.") from None
 
 
 def _two_values(first: Cell, time: float) -> str:

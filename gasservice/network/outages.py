@@ -10,6 +10,7 @@ from gasservice.network.components import ComponentKind
 from gasservice.network.network import Network
 
 MAX_OUTAGES = 1000  # at once: a year's maintenance on a national network is a few hundred
+MAX_ID_LENGTH = 128
 
 # What an outage of each kind of component may limit, and the range of each limit.
 LIMITS = {
@@ -78,6 +79,8 @@ def outage_problems(network: Network, outages: Iterable[Outage]) -> Iterator[Pro
 def outage_faults(network: Network, outage: Outage) -> Iterator[tuple[str, str]]:
     """Each field that is wrong, and why."""
     kind, ranges = outage.component_kind, LIMITS.get(outage.component_kind)
+    if not (0 < len(outage.id) <= MAX_ID_LENGTH and outage.id.isprintable()):
+        yield "id", f"it must be from 1 to {MAX_ID_LENGTH} printable characters."
     if outage.start.tzinfo is None or (outage.end and outage.end.tzinfo is None):
         yield "start", "its times need a time zone."
     elif outage.end and outage.end <= outage.start:

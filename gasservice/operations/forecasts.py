@@ -1,4 +1,4 @@
-"""The newest forecasts, and the rules by which updates change them."""
+"""The newest forecasts and outages, and the rules by which updates change them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,9 +7,10 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from gasservice.errors import InputError, Problem, raise_errors
-from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network import Network, Outage, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.network.times import DAY_S, instant, iso
+from gasservice.operations.outage_book import OutageEdit, edited
 
 MAX_LEAD = timedelta(days=31)
 MAX_KEPT_POINTS = 100_000  # in one series: a month of steps a minute long
@@ -44,14 +45,20 @@ class Forecasts:
 
     revision: int
     by_key: Mapping[SeriesKey, Forecast]
+    outages: tuple[Outage, ...] = ()
 
     @classmethod
     def first(cls, given: SeriesSet | None, now: datetime) -> "Forecasts":
         series = {key: one for key, one in given.series.items() if key.kind not in PLANNED_KINDS} if given else {}
-        return cls(1, {key: Forecast(one, ((one.start, one.end),), now) for key, one in series.items()})
+        return cls(
+            1,
+            {key: Forecast(one, ((one.start, one.end),), now) for key, one in series.items()},
+            given.outages if given else (),
+        )
 
     def over(self, start: datetime, end: datetime) -> SeriesSet:
-        return SeriesSet(start, end, {key: one.series for key, one in self.by_key.items()}).over(start, end)
+        series = {key: one.series for key, one in self.by_key.items()}
+        return SeriesSet(start, end, series, outages=self.outages).over(start, end)
 
     def extrapolation_start(self, start: datetime, end: datetime) -> datetime | None:
         """The first time in a span at which some forecast has run out and is repeated."""
@@ -59,7 +66,12 @@ class Forecasts:
         return instant(min(reach)) if reach and min(reach) < end.timestamp() else None
 
     def updated(
-        self, network: Network, changes: Sequence[Change], now: datetime, state_time: datetime | None = None
+        self,
+        network: Network,
+        changes: Sequence[Change],
+        now: datetime,
+        state_time: datetime | None = None,
+        outage_edits: Sequence[OutageEdit] = (),
     ) -> "Forecasts":
         """The next revision, with all the changes. Raises InputError if any of them cannot be made.
 
@@ -85,7 +97,8 @@ class Forecasts:
                 # Both flows of a delivery or neither, as a difference between them would read as curtailment.
                 for target in by_key.keys() & ({desired, accepted} if key in (desired, accepted) else {key}):
                     by_key[target] = replace(by_key[target], series=_averaged(by_key[target].series, needed_from))
-        return Forecasts(self.revision + 1, by_key)
+        outages = edited(self.outages, network, outage_edits, now, instant(oldest)) if outage_edits else self.outages
+        return Forecasts(self.revision + 1, by_key, outages)
 
 
 def _timing_problems(changes: Sequence[Change], now: datetime) -> Iterator[Problem]:

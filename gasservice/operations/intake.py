@@ -37,6 +37,7 @@ class Intake:
         if self._backlog_points >= MAX_BACKLOG_POINTS:
             raise BacklogError
         points = sum(_POINTS_PER_SERIES + len(change.series.times) for change in update.changes)
+        points += _POINTS_PER_SERIES * len(update.outage_edits)
         waiting = _Waiting(update, points, asyncio.get_running_loop().create_future())
         self._waiting.append(waiting)
         self._backlog_points += points

@@ -83,7 +83,10 @@ class Journal:
             state_time = kept.state.time if kept else None
             # Not on the store's thread, where each of NumPy's many small steps would queue for the interpreter.
             batch = applied_in_turn(
-                updates, old, earlier, lambda known, new: known.updated(self._network, new, time, state_time)
+                updates,
+                old,
+                earlier,
+                lambda known, new: known.updated(self._network, new.changes, time, state_time, new.outage_edits),
             )
             if batch.applied:
                 await self._write(lambda: self._store.save_batch(old, batch))

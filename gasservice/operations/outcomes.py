@@ -13,6 +13,8 @@ class Trigger(StrEnum):
     SCHEDULE = "SCHEDULE"
     FORECAST = "FORECAST"
     REQUEST = "REQUEST"
+    OUTAGE = "OUTAGE"
+    DEPARTURE = "DEPARTURE"
 
 
 class FailureReason(StrEnum):

@@ -129,10 +129,12 @@ class Pipeline:
     async def _commit(self, updates: Sequence[Update]) -> Batch:
         batch = await self.journal.update(updates, self.now)
         for revision, update in batch.applied.items():
-            series = [str(change.key) for change in update.changes]
-            _log.info("forecast changed", by=update.by, forecast_revision=revision, series=series)
-        if batch.applied and not self.is_stepped:
-            self._request(Trigger.FORECAST)
+            if series := [str(change.key) for change in update.changes]:
+                _log.info("forecast changed", by=update.by, forecast_revision=revision, series=series)
+            for edit in update.outage_edits:
+                _log.info(f"outage {edit.verb}", by=update.by, forecast_revision=revision, outage=edit.outage_id)
+            if not self.is_stepped:
+                self._request(Trigger.OUTAGE if update.outage_edits else Trigger.FORECAST)
         return batch
 
     async def _advance_time(self, to: datetime, cycle_on_arrival: bool) -> Advance:

@@ -9,6 +9,7 @@ from gasservice.errors import InputError
 from gasservice.operations.cycle import Replanner, Situation, explained
 from gasservice.operations.forecasts import Change
 from gasservice.operations.kept_state import KeptState, advanced, first_state
+from gasservice.operations.outage_book import Declaration
 from gasservice.operations.outcomes import CycleStart, FailureReason, PublishedPlan, Trigger
 from gasservice.physics import State
 from gasservice.planning import Mode, Plan, Scheme
@@ -24,6 +25,7 @@ class NoStateError(Exception):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
     changes: Sequence[Change] = ()
+    outages: Sequence[Declaration] = ()
     initial: State | None = None  # in place of the kept state, and then no gas is committed
     no_cuts: bool = False
     steady: bool = False
@@ -55,7 +57,7 @@ class Questions:
         replanner, start = self._replanner, scenario.initial.time if scenario.initial else now
         if not timedelta(0) <= scenario.run_for <= replanner.horizon:
             raise InputError.at("run_duration", f"it must be from 0 to the horizon, which is {replanner.horizon}.")
-        forecasts = situation.forecasts.updated(replanner.network, scenario.changes, start)
+        forecasts = situation.forecasts.updated(replanner.network, scenario.changes, start, None, scenario.outages)
         forecast = forecasts.over(start, start + max(replanner.horizon, _DAY))
         settings = replace(
             replanner.settings,

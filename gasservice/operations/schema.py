@@ -37,6 +37,13 @@ forecasts = sa.Table(
     sa.Column("body", sa.LargeBinary, nullable=False),
 )
 
+outages = sa.Table(
+    "outages",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+)
+
 # The ids of recent updates, so that a retry gets the first answer.
 requests = sa.Table(
     "requests",

@@ -3,12 +3,13 @@
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from gasservice.errors import InputError
-from gasservice.network import Network
+from gasservice.network import Network, Outage
+from gasservice.network.outages import outage_faults
 from gasservice.network.series_set import default_values
 from gasservice.network.times import instant
 from gasservice.operations import schema
@@ -28,6 +29,14 @@ REMEMBERED_UPDATES = 100_000  # whose request ids are kept: eight minutes' worth
 _FIND_REQUESTS = sa.select(requests).where(requests.c.id.in_(sa.bindparam("ids")))
 _DELETE_FORECASTS = sa.delete(schema.forecasts).where(schema.forecasts.c.key.in_(sa.bindparam("keys")))
 _ADD_REQUESTS, _ADD_FORECASTS, _SET_SERVICE = sa.insert(requests), sa.insert(schema.forecasts), sa.update(service)
+
+
+class _Rows(NamedTuple):
+    """What one version of the forecasts changes in another."""
+
+    forecasts: list[dict[str, Any]]
+    outages: list[dict[str, Any]]
+    changed_outage_ids: set[str]
 
 
 class Store:
@@ -58,19 +67,22 @@ class Store:
 
     def load(self, first: Forecasts) -> tuple[Situation, datetime | None]:
         """All that was stored, and the service's time then. A new store begins with the `first` forecasts."""
-        first_bodies = self._changed_bodies(Forecasts(0, {}), first)
+        first_rows = self._changed_rows(Forecasts(0, {}), first)
         with self.lease.writing() as connection:
             self._register_network(connection)
             if connection.scalar(sa.select(service.c.forecast_revision)) == 0:
-                self._put_forecasts(connection, first_bodies, first.revision)
+                self._put_forecasts(connection, first_rows, first.revision)
             row = connection.execute(sa.select(service)).one()
             stored = {key_from(key): body for key, body in connection.execute(sa.select(schema.forecasts))}
+            declared = connection.scalars(sa.select(schema.outages.c.body)).all()
+        outages = sorted((self._codec.decode(body, Outage) for body in declared), key=lambda one: (one.start, one.id))
+        possible = tuple(one for one in outages if not any(outage_faults(self._network, one)))  # on an edited network
         known = default_values(self._network)
         by_key = {key: self._codec.decode(body, Forecast) for key, body in stored.items() if key in known}
         in_force = self.outcome(row.plan_revision)
         latest = in_force if row.revision == row.plan_revision else self.outcome(row.revision)
         situation = Situation(
-            forecasts=Forecasts(row.forecast_revision, by_key),
+            forecasts=Forecasts(row.forecast_revision, by_key, possible),
             kept=self._codec.decode(row.state, KeptState) if row.state else None,
             in_force=in_force if isinstance(in_force, PublishedPlan) else None,
             outlook=latest.outlook if isinstance(latest, FailedCycle) else None,
@@ -79,10 +91,10 @@ class Store:
         return situation, None if row.time is None else instant(row.time)
 
     def save_batch(self, old: Forecasts, batch: Batch) -> None:
-        bodies = self._changed_bodies(old, batch.forecasts)
+        rows = self._changed_rows(old, batch.forecasts)
         stamps = [{**vars(one.stamp), "forecast_revision": at} for at, one in batch.applied.items() if one.stamp]
         with self.lease.writing() as connection:
-            self._put_forecasts(connection, bodies, batch.forecasts.revision)
+            self._put_forecasts(connection, rows, batch.forecasts.revision)
             if stamps:
                 connection.execute(_ADD_REQUESTS, stamps)
 
@@ -153,13 +165,23 @@ class Store:
             connection.execute(sa.update(service).values(network_id=self._network_id))
         self._codecs = {number: Codec(network) for number, network in versions.items()}
 
-    def _changed_bodies(self, old: Forecasts, new: Forecasts) -> dict[str, bytes]:
-        return {str(key): self._codec.encode(one) for key, one in new.by_key.items() if one is not old.by_key.get(key)}
+    def _changed_rows(self, old: Forecasts, new: Forecasts) -> _Rows:
+        changed = {str(key): one for key, one in new.by_key.items() if one is not old.by_key.get(key)}
+        before, after = (set(), set()) if old.outages is new.outages else (set(old.outages), set(new.outages))
+        return _Rows(
+            [{"key": key, "body": self._codec.encode(one)} for key, one in changed.items()],
+            [{"id": outage.id, "body": self._codec.encode(outage)} for outage in after - before],
+            {outage.id for outage in before ^ after},
+        )
 
-    def _put_forecasts(self, connection: sa.Connection, bodies: dict[str, bytes], revision: int) -> None:
-        if bodies:
-            connection.execute(_DELETE_FORECASTS, {"keys": list(bodies)})
-            connection.execute(_ADD_FORECASTS, [{"key": k, "body": body} for k, body in bodies.items()])
+    def _put_forecasts(self, connection: sa.Connection, rows: _Rows, revision: int) -> None:
+        if rows.forecasts:
+            connection.execute(_DELETE_FORECASTS, {"keys": [row["key"] for row in rows.forecasts]})
+            connection.execute(_ADD_FORECASTS, rows.forecasts)
+        if rows.changed_outage_ids:
+            connection.execute(sa.delete(schema.outages).where(schema.outages.c.id.in_(rows.changed_outage_ids)))
+        if rows.outages:
+            connection.execute(sa.insert(schema.outages), rows.outages)
         connection.execute(_SET_SERVICE, {"forecast_revision": revision})
 
     def _state_columns(self, kept: KeptState | None, time: datetime) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from gasservice.errors import InputError
 from gasservice.operations.forecasts import Change, Forecasts
+from gasservice.operations.outage_book import OutageEdit
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Update:
     changes: Sequence[Change]
     by: str
     stamp: RequestStamp | None = None
+    outage_edits: Sequence[OutageEdit] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ def applied_in_turn(
     updates: Sequence[Update],
     forecasts: Forecasts,
     earlier: Mapping[str, tuple[RequestStamp, int]],
-    apply: Callable[[Forecasts, Sequence[Change]], Forecasts],
+    apply: Callable[[Forecasts, Update], Forecasts],
 ) -> Batch:
     """`earlier` has the stamp and the forecast revision of each request id that has been used."""
     known, answers, applied = dict(earlier), list[int | Exception](), {}
@@ -46,7 +48,7 @@ def applied_in_turn(
             answers.append(revision if stamp == update.stamp else reused)
             continue
         try:
-            forecasts = apply(forecasts, update.changes)
+            forecasts = apply(forecasts, update)
         except Exception as error:  # whatever it is, it is no fault of the others
             answers.append(error)
             continue

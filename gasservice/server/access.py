@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import grpc
 
 from gasservice.errors import Problem, did_you_mean, raise_errors
-from gasservice.network import Network
+from gasservice.network import Network, Outage
 from gasservice.network.components import ComponentKind
 from gasservice.network.series_set import MAX_WEIGHT
 from gasservice.planning import Alarm, Limit
 from gasservice.server.refusals import RefusalError
 from gasservice.server.settings import Credential, Role
 
-_READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "EvaluateScenario"}
+_READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "ListOutages", "EvaluateScenario"}
 # An operator may call anything. A method that is added later is closed to the others until it is listed here.
 _ALLOWED = {Role.VIEWER: _READS, Role.SHIPPER: _READS | {"UpdateForecast", "StreamDemands", "Replan"}}
 _POINTS = (ComponentKind.DELIVERY, ComponentKind.RECEIPT, ComponentKind.TRANSFER, ComponentKind.STORAGE)
@@ -43,6 +43,10 @@ class Caller:
     def sees_limit(self, limit: Limit) -> bool:
         """A limit at a point where gas enters or leaves is a term of somebody's contract."""
         return limit.component_kind not in _POINTS or self.sees_point(limit.component_kind, limit.component_id)
+
+    def sees_outage(self, outage: Outage) -> bool:
+        """What a supply may give is its owner's business. The pipeline's own works concern everybody."""
+        return not self.is_shipper or outage.component_kind not in (ComponentKind.RECEIPT, ComponentKind.JUNCTION)
 
     def check_may_call(self, method: str) -> None:
         if self.role is not Role.OPERATOR and method not in _ALLOWED[self.role]:

@@ -6,9 +6,20 @@ from datetime import datetime, timedelta
 from google.protobuf.duration_pb2 import Duration
 from google.protobuf.timestamp_pb2 import Timestamp
 
+from gasservice.errors import InputError
 from gasservice.network import Series
 from gasservice.network.components import ComponentKind
+from gasservice.network.times import instant
 from gasservice.v1 import gas_service_pb2 as pb
+
+LAST_SECOND = 253_370_764_800  # the start of the year 9999, which leaves room to add a horizon
+_COMPONENT_KINDS = {pb.ComponentKind.Value(f"COMPONENT_KIND_{kind.name}"): kind for kind in ComponentKind}
+
+
+def time_of(stamp: Timestamp, field: str) -> datetime:
+    if not 0 < stamp.seconds <= LAST_SECOND:
+        raise InputError.at(field, "it is required, and must be in the years 1970 to 9998.")
+    return instant(stamp.seconds)
 
 
 def timestamp(time: datetime | float) -> Timestamp:
@@ -44,3 +55,7 @@ class SeriesMessages:
 
 def component_kind(kind: ComponentKind) -> pb.ComponentKind.ValueType:
     return pb.ComponentKind.Value(f"COMPONENT_KIND_{kind.name}")
+
+
+def component_kind_from(number: pb.ComponentKind.ValueType) -> ComponentKind | None:
+    return _COMPONENT_KINDS.get(number)

@@ -144,6 +144,7 @@ def _limit(limit: Limit) -> pb.Limit:
         component_id=limit.component_id,
         value=limit.value,
         description=str(limit),
+        outage_id=limit.outage_id or "",
     )
 
 

@@ -1,25 +1,25 @@
 """From a request's messages to checked changes, with each problem placed at its field."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import grpc
 import numpy as np
-from google.protobuf.timestamp_pb2 import Timestamp
 
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.formats.states import state_from_json
 from gasservice.network import Network, Series, SeriesKey, SeriesKind
+from gasservice.network.outages import MAX_OUTAGES
 from gasservice.network.series_set import default_values, key_fault, value_faults
-from gasservice.network.times import instant
 from gasservice.operations.forecasts import Change
 from gasservice.operations.questions import Scenario
 from gasservice.server.access import Caller
+from gasservice.server.messages import LAST_SECOND
+from gasservice.server.outage_messages import declaration_from
 from gasservice.server.refusals import RefusalError
 from gasservice.v1 import gas_service_pb2 as pb
 
 MAX_REQUEST_ID_LENGTH = 128
-_LAST_SECOND = 253_370_764_800  # the start of the year 9999, which leaves room to add a horizon
 _MOST_PROBLEMS = 20
 _DEMAND_FIELDS = {
     "desired_kg_per_s": SeriesKind.DELIVERY,
@@ -32,7 +32,7 @@ _OTHER_CHANGES = {  # by the request's field: the kind of series, and the field 
     "transfer_flows": (SeriesKind.TRANSFER, "flow_kg_per_s"),
     "valve_positions": (SeriesKind.VALVE, "position"),
 }
-_NOT_FOR_SHIPPERS = ("initial_state_json", "no_cuts", "run_duration")
+_NOT_FOR_SHIPPERS = ("initial_state_json", "no_cuts", "run_duration", "outages")
 
 ChangeRequest = pb.UpdateForecastRequest | pb.StreamDemandsRequest | pb.EvaluateScenarioRequest
 
@@ -51,16 +51,19 @@ class RequestReader:
         for field, _ in request.ListFields():
             if caller.is_shipper and field.name in _NOT_FOR_SHIPPERS:
                 raise RefusalError.at(grpc.StatusCode.PERMISSION_DENIED, field.name, "a shipper may not set this.")
+        if len(request.outages) > MAX_OUTAGES:
+            raise InputError.at("outages", f"there are more than the limit of {MAX_OUTAGES:,}.")
         text = request.initial_state_json
         initial = state_from_json(text, self._network, "initial_state_json") if text else None
-        if initial and not 0 < initial.time.timestamp() <= _LAST_SECOND:
+        if initial and not 0 < initial.time.timestamp() <= LAST_SECOND:
             raise InputError.at("initial_state_json, time", "it must be in the years 1970 to 9998.")
         return Scenario(
             changes=self._changes(caller, request),
+            outages=[declaration_from(one, f"outages[{index}]") for index, one in enumerate(request.outages)],
             initial=initial,
             no_cuts=request.no_cuts,
             steady=request.steady_state_only,
-            run_for=timedelta(seconds=max(-1, min(request.run_duration.seconds, _LAST_SECOND))),
+            run_for=timedelta(seconds=max(-1, min(request.run_duration.seconds, LAST_SECOND))),
         )
 
     def _changes(self, caller: Caller, request: ChangeRequest) -> list[Change]:
@@ -127,7 +130,7 @@ def _parts(request: ChangeRequest) -> Iterator[tuple[str, str, SeriesKey, str, p
 def _time_problems(times: np.ndarray, stepped: bool, place: str) -> Iterator[Problem]:
     gaps = np.diff(times)
     may_jump = np.r_[False, gaps[:-1] > 0] & np.r_[gaps[1:] > 0, False] & (not stepped)
-    for index in np.flatnonzero((times < 0) | (times > _LAST_SECOND))[:1]:
+    for index in np.flatnonzero((times < 0) | (times > LAST_SECOND))[:1]:
         yield Problem(f"{place}[{index}]", "it must be in the years 1970 to 9998. Is it in milliseconds?")
     for index in np.flatnonzero((gaps < 0) | ((gaps == 0) & ~may_jump))[:1]:
         yield Problem(f"{place}[{index + 1}]", "it must be at least a second after the time before it.")
@@ -138,12 +141,6 @@ def _check_weights(caller: Caller, changes: Sequence[Change]) -> None:
         if change.key.kind is SeriesKind.WEIGHT and change.series.values.max() > caller.max_weight:
             message = f"the operator allows you weights up to {caller.max_weight:g}."
             raise RefusalError.at(grpc.StatusCode.PERMISSION_DENIED, change.place, message)
-
-
-def time_of(stamp: Timestamp, field: str) -> datetime:
-    if not 0 < stamp.seconds <= _LAST_SECOND:
-        raise InputError.at(field, "it is required, and must be in the years 1970 to 9998.")
-    return instant(stamp.seconds)
 
 
 def checked_id(request_id: str) -> str:

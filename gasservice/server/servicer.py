@@ -18,18 +18,20 @@ from gasservice.formats.states import state_json
 from gasservice.network.times import iso
 from gasservice.operations.forecasts import Change
 from gasservice.operations.lease import NotWriterError
+from gasservice.operations.outage_book import Cancellation, OutageEdit, is_over
 from gasservice.operations.outcomes import Outcome, PublishedPlan
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.questions import NoAnswer, Questions
 from gasservice.operations.updates import RequestStamp, Update
 from gasservice.server.gate import CALLER
-from gasservice.server.messages import duration, timestamp
+from gasservice.server.messages import duration, time_of, timestamp
 from gasservice.server.metrics import Metrics
 from gasservice.server.network_messages import network_message
+from gasservice.server.outage_messages import declaration_from, outage_message
 from gasservice.server.plan_messages import PlanMessages, View, failed_cycle_message, no_answer_message
 from gasservice.server.quotas import Quotas
 from gasservice.server.refusals import RefusalError
-from gasservice.server.requests import RequestReader, checked_id, time_of
+from gasservice.server.requests import RequestReader, checked_id
 from gasservice.server.state_messages import record_message, state_message
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -39,6 +41,7 @@ _DEFAULT_PAGE, _LARGEST_PAGE = 20, 100
 _PAGE_BYTES = 3 * 2**20  # inside the 4 MB that clients accept by default
 _REMEMBERED_REPLANS = 1000
 
+_UpdateRequest = pb.UpdateForecastRequest | pb.StreamDemandsRequest | pb.DeclareOutageRequest | pb.CancelOutageRequest
 _ViewRequest = (
     pb.ReplanRequest | pb.GetPlanRequest | pb.ListPlansRequest | pb.WatchPlansRequest | pb.EvaluateScenarioRequest
 )
@@ -106,6 +109,21 @@ class Servicer:
                 response.refusal.CopyFrom(refusal.in_stream())
                 self._metrics.count_stream_refusal(refusal.code.name)
             yield response
+
+    async def DeclareOutage(self, request: pb.DeclareOutageRequest, context: Any) -> pb.DeclareOutageResponse:
+        self._quotas.count_update(CALLER.get())
+        revision = await self._update(request, [], [declaration_from(request.outage, "outage")])
+        return pb.DeclareOutageResponse(forecast_revision=revision)
+
+    async def CancelOutage(self, request: pb.CancelOutageRequest, context: Any) -> pb.CancelOutageResponse:
+        self._quotas.count_update(CALLER.get())
+        revision = await self._update(request, [], [Cancellation(request.outage_id)])
+        return pb.CancelOutageResponse(forecast_revision=revision)
+
+    async def ListOutages(self, request: pb.ListOutagesRequest, context: Any) -> pb.ListOutagesResponse:
+        forecasts, now = self._journal.situation.forecasts, self._pipeline.now()
+        standing = [one for one in forecasts.outages if not is_over(one, now) and CALLER.get().sees_outage(one)]
+        return pb.ListOutagesResponse(outages=map(outage_message, standing), forecast_revision=forecasts.revision)
 
     async def Replan(self, request: pb.ReplanRequest, context: Any) -> pb.ReplanResponse:
         caller, view = CALLER.get(), self._view(request, pb.PLAN_VIEW_FULL)
@@ -197,13 +215,13 @@ class Servicer:
         )
 
     async def _update(
-        self, request: pb.UpdateForecastRequest | pb.StreamDemandsRequest, changes: Sequence[Change]
+        self, request: _UpdateRequest, changes: Sequence[Change], outage_edits: Sequence[OutageEdit] = ()
     ) -> int:
         caller, stamp = CALLER.get(), None
         if checked_id(request.request_id):
             digest = hashlib.sha256(request.SerializeToString(deterministic=True)).hexdigest()
             stamp = RequestStamp(json.dumps([caller.name, request.request_id]), digest)
-        return await self._pipeline.update(Update(changes, caller.name, stamp))
+        return await self._pipeline.update(Update(changes, caller.name, stamp, outage_edits))
 
     async def _replanned_revision(self) -> int:
         return (await self._pipeline.replan()).cycle.revision

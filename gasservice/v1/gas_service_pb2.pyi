@@ -149,6 +149,10 @@ class _TriggerEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Trigger.Value
     """A forecast changed."""
     TRIGGER_REQUEST: _Trigger.ValueType  # 4
     """Replan was called, or this is a scenario."""
+    TRIGGER_OUTAGE: _Trigger.ValueType  # 5
+    """An outage was declared, changed or cancelled."""
+    TRIGGER_DEPARTURE: _Trigger.ValueType  # 6
+    """Measurements put the state too far from the plan in force."""
 
 class Trigger(_Trigger, metaclass=_TriggerEnumTypeWrapper):
     """What started a cycle. Where several causes were folded into one cycle, this is the first."""
@@ -163,6 +167,10 @@ TRIGGER_FORECAST: Trigger.ValueType  # 3
 """A forecast changed."""
 TRIGGER_REQUEST: Trigger.ValueType  # 4
 """Replan was called, or this is a scenario."""
+TRIGGER_OUTAGE: Trigger.ValueType  # 5
+"""An outage was declared, changed or cancelled."""
+TRIGGER_DEPARTURE: Trigger.ValueType  # 6
+"""Measurements put the state too far from the plan in force."""
 Global___Trigger: _TypeAlias = Trigger  # noqa: Y015
 
 class _Mode:
@@ -2088,6 +2096,232 @@ class FieldViolation(_message.Message):
 Global___FieldViolation: _TypeAlias = FieldViolation  # noqa: Y015
 
 @_typing.final
+class Outage(_message.Message):
+    """---------------------------------------------------------------------------------------------------
+    Outages
+
+    A span of time in which a component can do less than the network says.
+
+    With no limit set, a compressor is bypassed at a ratio of 1, a valve is shut, and a receipt or a slack
+    junction supplies nothing. A pipe must have its limit. Where outages overlap, the tightest applies.
+    A compressor runs down over the ten minutes after the start, and up over the ten after the end.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    COMPONENT_KIND_FIELD_NUMBER: _builtins.int
+    COMPONENT_ID_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    MAX_RATIO_FIELD_NUMBER: _builtins.int
+    MAX_POWER_W_FIELD_NUMBER: _builtins.int
+    MAX_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    MAX_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Required. Your name for it, of at most 128 printable characters. A shipper whose gas it cuts sees it."""
+    component_kind: Global___ComponentKind.ValueType
+    """Required. A compressor, a valve, a pipe, a receipt, or a junction that is a slack."""
+    component_id: _builtins.str
+    """Required."""
+    max_ratio: _builtins.float
+    """Derates a compressor. At least 1."""
+    max_power_w: _builtins.float
+    """Derates a compressor."""
+    max_pressure_pa: _builtins.float
+    """Lowers a pipe's limit."""
+    max_flow_kg_per_s: _builtins.float
+    """Limits a receipt or a slack junction."""
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """It may be past, or beyond the horizon. If absent, the outage starts now, or keeps the start of the
+        one that it changes if that has begun.
+        """
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """Absent if it lasts until it is cancelled. That of a new outage must be after now."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        component_kind: Global___ComponentKind.ValueType = ...,
+        component_id: _builtins.str = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        max_ratio: _builtins.float | None = ...,
+        max_power_w: _builtins.float | None = ...,
+        max_pressure_pa: _builtins.float | None = ...,
+        max_flow_kg_per_s: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_power_w", b"_max_power_w", "_max_pressure_pa", b"_max_pressure_pa", "_max_ratio", b"_max_ratio", "end_time", b"end_time", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_power_w", b"max_power_w", "max_pressure_pa", b"max_pressure_pa", "max_ratio", b"max_ratio", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_power_w", b"_max_power_w", "_max_pressure_pa", b"_max_pressure_pa", "_max_ratio", b"_max_ratio", "component_id", b"component_id", "component_kind", b"component_kind", "end_time", b"end_time", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_power_w", b"max_power_w", "max_pressure_pa", b"max_pressure_pa", "max_ratio", b"max_ratio", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofReturnType__max_power_w: _TypeAlias = _typing.Literal["max_power_w"]  # noqa: Y015
+    _WhichOneofArgType__max_power_w: _TypeAlias = _typing.Literal["_max_power_w", b"_max_power_w"]  # noqa: Y015
+    _WhichOneofReturnType__max_pressure_pa: _TypeAlias = _typing.Literal["max_pressure_pa"]  # noqa: Y015
+    _WhichOneofArgType__max_pressure_pa: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa"]  # noqa: Y015
+    _WhichOneofReturnType__max_ratio: _TypeAlias = _typing.Literal["max_ratio"]  # noqa: Y015
+    _WhichOneofArgType__max_ratio: _TypeAlias = _typing.Literal["_max_ratio", b"_max_ratio"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_flow_kg_per_s) -> _WhichOneofReturnType__max_flow_kg_per_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_power_w) -> _WhichOneofReturnType__max_power_w | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_pressure_pa) -> _WhichOneofReturnType__max_pressure_pa | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_ratio) -> _WhichOneofReturnType__max_ratio | None: ...
+
+Global___Outage: _TypeAlias = Outage  # noqa: Y015
+
+@_typing.final
+class DeclareOutageRequest(_message.Message):
+    """The request of DeclareOutage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    OUTAGE_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """As in UpdateForecastRequest."""
+    @_builtins.property
+    def outage(self) -> Global___Outage:
+        """Required. It replaces the whole of any outage with its id."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        outage: Global___Outage | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["outage", b"outage"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["outage", b"outage", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeclareOutageRequest: _TypeAlias = DeclareOutageRequest  # noqa: Y015
+
+@_typing.final
+class DeclareOutageResponse(_message.Message):
+    """The response of DeclareOutage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FORECAST_REVISION_FIELD_NUMBER: _builtins.int
+    forecast_revision: _builtins.int
+    """The forecast revision that holds the outage."""
+    def __init__(
+        self,
+        *,
+        forecast_revision: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["forecast_revision", b"forecast_revision"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeclareOutageResponse: _TypeAlias = DeclareOutageResponse  # noqa: Y015
+
+@_typing.final
+class CancelOutageRequest(_message.Message):
+    """The request of CancelOutage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    OUTAGE_ID_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """As in UpdateForecastRequest."""
+    outage_id: _builtins.str
+    """Required."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        outage_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["outage_id", b"outage_id", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelOutageRequest: _TypeAlias = CancelOutageRequest  # noqa: Y015
+
+@_typing.final
+class CancelOutageResponse(_message.Message):
+    """The response of CancelOutage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FORECAST_REVISION_FIELD_NUMBER: _builtins.int
+    forecast_revision: _builtins.int
+    """The first forecast revision without the outage."""
+    def __init__(
+        self,
+        *,
+        forecast_revision: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["forecast_revision", b"forecast_revision"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelOutageResponse: _TypeAlias = CancelOutageResponse  # noqa: Y015
+
+@_typing.final
+class ListOutagesRequest(_message.Message):
+    """The request of ListOutages."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListOutagesRequest: _TypeAlias = ListOutagesRequest  # noqa: Y015
+
+@_typing.final
+class ListOutagesResponse(_message.Message):
+    """The response of ListOutages."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTAGES_FIELD_NUMBER: _builtins.int
+    FORECAST_REVISION_FIELD_NUMBER: _builtins.int
+    forecast_revision: _builtins.int
+    """The forecast revision that this list is of."""
+    @_builtins.property
+    def outages(self) -> _containers.RepeatedCompositeFieldContainer[Global___Outage]:
+        """In order of their starts."""
+
+    def __init__(
+        self,
+        *,
+        outages: _abc.Iterable[Global___Outage] | None = ...,
+        forecast_revision: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["forecast_revision", b"forecast_revision", "outages", b"outages"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListOutagesResponse: _TypeAlias = ListOutagesResponse  # noqa: Y015
+
+@_typing.final
 class Plan(_message.Message):
     """---------------------------------------------------------------------------------------------------
     Plans
@@ -2371,6 +2605,7 @@ class Limit(_message.Message):
     COMPONENT_ID_FIELD_NUMBER: _builtins.int
     VALUE_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
+    OUTAGE_ID_FIELD_NUMBER: _builtins.int
     kind: Global___LimitKind.ValueType
     """What is limited. It gives the unit of `value`."""
     component_kind: Global___ComponentKind.ValueType
@@ -2381,6 +2616,8 @@ class Limit(_message.Message):
     """The limit itself."""
     description: _builtins.str
     """For people, such as "minimum pressure at junction 18"."""
+    outage_id: _builtins.str
+    """The outage that set this limit or, in the cause of a cut, that made it bind. Empty if none did."""
     def __init__(
         self,
         *,
@@ -2389,10 +2626,11 @@ class Limit(_message.Message):
         component_id: _builtins.str = ...,
         value: _builtins.float = ...,
         description: _builtins.str = ...,
+        outage_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_id", b"component_id", "component_kind", b"component_kind", "description", b"description", "kind", b"kind", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_id", b"component_id", "component_kind", b"component_kind", "description", b"description", "kind", b"kind", "outage_id", b"outage_id", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -3253,6 +3491,7 @@ class EvaluateScenarioRequest(_message.Message):
     RUN_DURATION_FIELD_NUMBER: _builtins.int
     VIEW_FIELD_NUMBER: _builtins.int
     DELIVERY_IDS_FIELD_NUMBER: _builtins.int
+    OUTAGES_FIELD_NUMBER: _builtins.int
     initial_state_json: _builtins.str
     """Start from this state, at its time, with no gas committed: a `state_json` or a `final_state_json`.
     If empty, start from the kept state, brought up to now, and honour the plan in force's commitments.
@@ -3298,6 +3537,12 @@ class EvaluateScenarioRequest(_message.Message):
     def delivery_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Limits `deliveries` and `curtailments` to these deliveries. Empty means all."""
 
+    @_builtins.property
+    def outages(self) -> _containers.RepeatedCompositeFieldContainer[Global___Outage]:
+        """Laid over the declared outages, as DeclareOutage would lay them at the scenario's start.
+        Not for shippers.
+        """
+
     def __init__(
         self,
         *,
@@ -3312,10 +3557,11 @@ class EvaluateScenarioRequest(_message.Message):
         run_duration: _duration_pb2.Duration | None = ...,
         view: Global___PlanView.ValueType = ...,
         delivery_ids: _abc.Iterable[_builtins.str] | None = ...,
+        outages: _abc.Iterable[Global___Outage] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["run_duration", b"run_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_ids", b"delivery_ids", "demands", b"demands", "initial_state_json", b"initial_state_json", "no_cuts", b"no_cuts", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_ids", b"delivery_ids", "demands", b"demands", "initial_state_json", b"initial_state_json", "no_cuts", b"no_cuts", "outages", b"outages", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

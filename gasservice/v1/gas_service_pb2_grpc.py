@@ -62,7 +62,7 @@ class GasServiceStub:
 
     Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times.
-    * An update ends within 31 days of now.
+    * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
     * 4 questions that await their answers.
@@ -106,6 +106,21 @@ class GasServiceStub:
                 '/gasservice.v1.GasService/StreamDemands',
                 request_serializer=gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsRequest.SerializeToString,
                 response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsResponse.FromString,
+                _registered_method=True)
+        self.DeclareOutage = channel.unary_unary(
+                '/gasservice.v1.GasService/DeclareOutage',
+                request_serializer=gasservice_dot_v1_dot_gas__service__pb2.DeclareOutageRequest.SerializeToString,
+                response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.DeclareOutageResponse.FromString,
+                _registered_method=True)
+        self.CancelOutage = channel.unary_unary(
+                '/gasservice.v1.GasService/CancelOutage',
+                request_serializer=gasservice_dot_v1_dot_gas__service__pb2.CancelOutageRequest.SerializeToString,
+                response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.CancelOutageResponse.FromString,
+                _registered_method=True)
+        self.ListOutages = channel.unary_unary(
+                '/gasservice.v1.GasService/ListOutages',
+                request_serializer=gasservice_dot_v1_dot_gas__service__pb2.ListOutagesRequest.SerializeToString,
+                response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.ListOutagesResponse.FromString,
                 _registered_method=True)
         self.Replan = channel.unary_unary(
                 '/gasservice.v1.GasService/Replan',
@@ -176,7 +191,7 @@ class GasServiceServicer:
 
     Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times.
-    * An update ends within 31 days of now.
+    * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
     * 4 questions that await their answers.
@@ -221,6 +236,29 @@ class GasServiceServicer:
         """Takes demands as they arise, and answers each message in order. Each message is applied whole or
         not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
         stops serving, or on a message that is too large or cannot be parsed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeclareOutage(self, request, context):
+        """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
+        forecast revision, and on the wall clock a cycle follows at once. On the stepped clock, call Replan.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CancelOutage(self, request, context):
+        """Ends an outage now, or withdraws one that has not begun. It is an update, like DeclareOutage.
+        Fails with INVALID_ARGUMENT if no such outage is in force or to come.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListOutages(self, request, context):
+        """Returns the outages that are in force or to come. A shipper is not sent those of supplies.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -300,6 +338,21 @@ def add_GasServiceServicer_to_server(servicer, server):
                     request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsRequest.FromString,
                     response_serializer=gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsResponse.SerializeToString,
             ),
+            'DeclareOutage': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeclareOutage,
+                    request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.DeclareOutageRequest.FromString,
+                    response_serializer=gasservice_dot_v1_dot_gas__service__pb2.DeclareOutageResponse.SerializeToString,
+            ),
+            'CancelOutage': grpc.unary_unary_rpc_method_handler(
+                    servicer.CancelOutage,
+                    request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.CancelOutageRequest.FromString,
+                    response_serializer=gasservice_dot_v1_dot_gas__service__pb2.CancelOutageResponse.SerializeToString,
+            ),
+            'ListOutages': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListOutages,
+                    request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.ListOutagesRequest.FromString,
+                    response_serializer=gasservice_dot_v1_dot_gas__service__pb2.ListOutagesResponse.SerializeToString,
+            ),
             'Replan': grpc.unary_unary_rpc_method_handler(
                     servicer.Replan,
                     request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.ReplanRequest.FromString,
@@ -375,7 +428,7 @@ class GasService:
 
     Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times.
-    * An update ends within 31 days of now.
+    * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
     * 4 questions that await their answers.
@@ -492,6 +545,87 @@ class GasService:
             '/gasservice.v1.GasService/StreamDemands',
             gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsRequest.SerializeToString,
             gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeclareOutage(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gasservice.v1.GasService/DeclareOutage',
+            gasservice_dot_v1_dot_gas__service__pb2.DeclareOutageRequest.SerializeToString,
+            gasservice_dot_v1_dot_gas__service__pb2.DeclareOutageResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CancelOutage(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gasservice.v1.GasService/CancelOutage',
+            gasservice_dot_v1_dot_gas__service__pb2.CancelOutageRequest.SerializeToString,
+            gasservice_dot_v1_dot_gas__service__pb2.CancelOutageResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListOutages(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gasservice.v1.GasService/ListOutages',
+            gasservice_dot_v1_dot_gas__service__pb2.ListOutagesRequest.SerializeToString,
+            gasservice_dot_v1_dot_gas__service__pb2.ListOutagesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -71,7 +71,7 @@ class GasServiceStub:
 
     Limits, with their defaults. The last three count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times.
-      * An update ends within 31 days of now.
+      * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
       * 4 questions that await their answers.
@@ -107,6 +107,16 @@ class GasServiceStub:
     not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
     stops serving, or on a message that is too large or cannot be parsed.
     """
+    DeclareOutage: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.DeclareOutageRequest, _gas_service_pb2.DeclareOutageResponse]
+    """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
+    forecast revision, and on the wall clock a cycle follows at once. On the stepped clock, call Replan.
+    """
+    CancelOutage: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.CancelOutageRequest, _gas_service_pb2.CancelOutageResponse]
+    """Ends an outage now, or withdraws one that has not begun. It is an update, like DeclareOutage.
+    Fails with INVALID_ARGUMENT if no such outage is in force or to come.
+    """
+    ListOutages: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.ListOutagesRequest, _gas_service_pb2.ListOutagesResponse]
+    """Returns the outages that are in force or to come. A shipper is not sent those of supplies."""
     Replan: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.ReplanRequest, _gas_service_pb2.ReplanResponse]
     """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
     A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
@@ -171,7 +181,7 @@ class GasServiceAsyncStub(GasServiceStub):
 
     Limits, with their defaults. The last three count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times.
-      * An update ends within 31 days of now.
+      * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
       * 4 questions that await their answers.
@@ -204,6 +214,16 @@ class GasServiceAsyncStub(GasServiceStub):
     not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
     stops serving, or on a message that is too large or cannot be parsed.
     """
+    DeclareOutage: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.DeclareOutageRequest, _gas_service_pb2.DeclareOutageResponse]  # type: ignore[assignment]
+    """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
+    forecast revision, and on the wall clock a cycle follows at once. On the stepped clock, call Replan.
+    """
+    CancelOutage: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.CancelOutageRequest, _gas_service_pb2.CancelOutageResponse]  # type: ignore[assignment]
+    """Ends an outage now, or withdraws one that has not begun. It is an update, like DeclareOutage.
+    Fails with INVALID_ARGUMENT if no such outage is in force or to come.
+    """
+    ListOutages: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.ListOutagesRequest, _gas_service_pb2.ListOutagesResponse]  # type: ignore[assignment]
+    """Returns the outages that are in force or to come. A shipper is not sent those of supplies."""
     Replan: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.ReplanRequest, _gas_service_pb2.ReplanResponse]  # type: ignore[assignment]
     """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
     A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
@@ -267,7 +287,7 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
 
     Limits, with their defaults. The last three count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times.
-      * An update ends within 31 days of now.
+      * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
       * 4 questions that await their answers.
@@ -322,6 +342,34 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
         stops serving, or on a message that is too large or cannot be parsed.
         """
+
+    @_abc_1.abstractmethod
+    def DeclareOutage(
+        self,
+        request: _gas_service_pb2.DeclareOutageRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_gas_service_pb2.DeclareOutageResponse, _abc.Awaitable[_gas_service_pb2.DeclareOutageResponse]]:
+        """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
+        forecast revision, and on the wall clock a cycle follows at once. On the stepped clock, call Replan.
+        """
+
+    @_abc_1.abstractmethod
+    def CancelOutage(
+        self,
+        request: _gas_service_pb2.CancelOutageRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_gas_service_pb2.CancelOutageResponse, _abc.Awaitable[_gas_service_pb2.CancelOutageResponse]]:
+        """Ends an outage now, or withdraws one that has not begun. It is an update, like DeclareOutage.
+        Fails with INVALID_ARGUMENT if no such outage is in force or to come.
+        """
+
+    @_abc_1.abstractmethod
+    def ListOutages(
+        self,
+        request: _gas_service_pb2.ListOutagesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_gas_service_pb2.ListOutagesResponse, _abc.Awaitable[_gas_service_pb2.ListOutagesResponse]]:
+        """Returns the outages that are in force or to come. A shipper is not sent those of supplies."""
 
     @_abc_1.abstractmethod
     def Replan(

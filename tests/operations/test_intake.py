@@ -19,8 +19,8 @@ class SlowStore:
         self.forecasts, self.batch_sizes, self.may_commit = Forecasts(1, {}), [], asyncio.Event()
 
     async def commit(self, updates):
-        def apply(forecasts, changes):
-            if changes[0].place == "bad":
+        def apply(forecasts, update):
+            if update.changes[0].place == "bad":
                 raise InputError.at("bad", "no.")
             return Forecasts(forecasts.revision + 1, {})
 

@@ -37,6 +37,15 @@ class Client:
     def update(self, *demands, **fields):
         return self.stub.UpdateForecast(pb.UpdateForecastRequest(demands=demands, **fields)).forecast_revision
 
+    def declare(self, outage, **fields):
+        return self.stub.DeclareOutage(pb.DeclareOutageRequest(outage=outage, **fields)).forecast_revision
+
+    def cancel(self, outage_id):
+        return self.stub.CancelOutage(pb.CancelOutageRequest(outage_id=outage_id)).forecast_revision
+
+    def outages(self):
+        return list(self.stub.ListOutages(pb.ListOutagesRequest()).outages)
+
     def replan(self, **fields):
         return event_in(self.stub.Replan(pb.ReplanRequest(**fields)), "outcome")
 

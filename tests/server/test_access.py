@@ -16,7 +16,7 @@ from gasservice.planning import Limit, LimitKind
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import refusal
 from tests.server.launch import STEPPED
-from tests.server.tiny import PLANT, RIVAL, TOWN, at, demand, line, steps
+from tests.server.tiny import PLANT, RIVAL, TOWN, at, demand, line, outage, steps
 
 
 def token_of(name):
@@ -43,8 +43,13 @@ REQUESTS = {
     "ListPlans": pb.ListPlansRequest(view=pb.PLAN_VIEW_FULL),
     "WatchPlans": pb.WatchPlansRequest(view=pb.PLAN_VIEW_FULL),
     "AdvanceTime": pb.AdvanceTimeRequest(time=at(0)),
+    "EvaluateScenario": pb.EvaluateScenarioRequest(view=pb.PLAN_VIEW_FULL),
+    "DeclareOutage": pb.DeclareOutageRequest(outage=outage(start=40)),
+    "CancelOutage": pb.CancelOutageRequest(outage_id="works"),
+    "ListOutages": pb.ListOutagesRequest(),
 }
-READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans"}
+READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "ListOutages", "EvaluateScenario"}
+UPDATES = {"UpdateForecast", "StreamDemands", "DeclareOutage", "CancelOutage"}
 
 
 def response_to(client, method):
@@ -70,7 +75,7 @@ def plant(service, connect):
     [
         (token_of("control"), set(REQUESTS), None),
         (token_of("screen"), READS, "PERMISSION_DENIED"),
-        (token_of("plant"), set(REQUESTS) - {"AdvanceTime"}, "PERMISSION_DENIED"),
+        (token_of("plant"), READS | {"UpdateForecast", "StreamDemands", "Replan"}, "PERMISSION_DENIED"),
         (None, set(), "UNAUTHENTICATED"),
         ("guess", set(), "UNAUTHENTICATED"),
         (CREDENTIALS[0]["token_sha256"], set(), "UNAUTHENTICATED"),
@@ -84,7 +89,7 @@ def test_each_role_has_its_calls_and_no_others(service, connect, token, allowed,
             assert response_to(client, method).ListFields()
         else:
             assert refusal(response_to, client, method).code == code, method
-    assert service.state().forecast_revision == (3 if "UpdateForecast" in allowed else 1)
+    assert service.state().forecast_revision == 1 + len(allowed & UPDATES)
     assert client.is_serving()
 
 

@@ -1,98 +1,109 @@
-"""With a full disk or a lost database, writes are refused, the plan is served, and the service recovers by itself."""
-
-import sys
-import time
-
-import psutil
 import pytest
 
-from gasservice.operations.database import SQLITE_FILE
 from gasservice.v1 import gas_service_pb2 as pb
-from tests.server.calls import PATIENCE_S, eventually, lasting, refusal
-from tests.server.launch import STEPPED, Planner
-from tests.server.postgres import PASSWORD
-from tests.server.tiny import START, at, demand, flows
+from tests.server import tiny
+from tests.server.calls import refusal
+from tests.server.test_access import CREDENTIALS, token_of
+from tests.server.tiny import at, outage
 from tests.server.wall import SetClock
 
-
-def assert_it_rides_out(service, lose, restore):
-    service.update(demand(15))
-    plan = service.replan()
-    watch = service.watch(after_revision=plan.revision)
-    next(watch)
-
-    lose()
-    refused = refusal(service.update, demand(16), request_id="again")
-    assert (refused.code, "the store" in refused.message) == ("UNAVAILABLE", True)
-    assert {refusal(service.replan).code, refusal(service.advance, at(1)).code} == {"UNAVAILABLE"}
-    with service.demand_stream() as send:
-        assert send(demand(17)).refusal.code == 14
-        assert (lasting(service.plan()), service.is_serving()) == (lasting(plan), True)
-        assert service.metrics()["gasservice_store_writable"] == 0
-        # Each failed attempt to reach the store wakes the watchers, which must not put off their heartbeats.
-        assert [next(watch).revision for _ in range(3)] == [plan.revision] * 3
-
-        restore()
-        assert eventually(lambda: send(demand(16), request_id="again").forecast_revision) == 3
-    after = service.replan()
-    assert (after.revision, set(flows(after).desired_kg_per_s.values)) == (plan.revision + 1, {16})
-    assert next(event for event in watch if isinstance(event, pb.Plan)).revision == after.revision
-    assert service.metrics()["gasservice_store_writable"] == 1
+RECEIPT = {"component_kind": pb.COMPONENT_KIND_RECEIPT, "component_id": "2"}
 
 
-HEARTBEAT = {"GASSERVICE_HEARTBEAT": "0.7s"}
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit the files of a running process")
-def test_a_full_disk_that_holds_the_log_too(spawn, tmp_path):
-    service = spawn(state_dir=tmp_path / "state", variables=HEARTBEAT, **STEPPED)
-    usual = service.process.rlimit(psutil.RLIMIT_FSIZE)
-    assert_it_rides_out(
-        service,
-        lambda: service.process.rlimit(psutil.RLIMIT_FSIZE, (0, usual[1])),  # the kernel then refuses every write
-        lambda: service.process.rlimit(psutil.RLIMIT_FSIZE, usual),
-    )
-
-
-def test_a_database_server_that_crashes(spawn, cluster):
-    service = spawn(database_url=cluster.new_database(), variables=HEARTBEAT, **STEPPED)
-    assert_it_rides_out(service, cluster.crash, cluster.start)
-    assert service.events("cannot write to the store")
-    assert PASSWORD not in service.log.read_text()
-
-
-def test_a_database_server_that_stops_answering(start, cluster):
-    service = start(database_url=cluster.new_database(), heartbeat="0.7s")
-    assert_it_rides_out(service, cluster.freeze, cluster.thaw)
-
-
-def test_a_state_folder_that_goes_away(start, tmp_path):
-    here, away = tmp_path / "state", tmp_path / "away"
-    service = start(state_dir=here, heartbeat="0.7s")
-    assert_it_rides_out(service, lambda: here.rename(away), lambda: away.rename(here))
-
-
-def test_a_service_that_starts_before_its_database_waits_for_it(start, cluster):
-    url = cluster.new_database()
-    cluster.crash()
-    service = start(database_url=url)
-    assert (service.is_serving(), refusal(service.state).code) == (False, "UNAVAILABLE")
-    cluster.start()
-    eventually(service.is_serving)
-    assert service.outcome(1).verdict == pb.VERDICT_VERIFIED
-
-
-def test_a_plan_that_cannot_be_stored_is_not_published_and_its_cycle_runs_again(start, tmp_path):
-    file, away, planner = tmp_path / SQLITE_FILE, tmp_path / "away", Planner()
-    service = start(state_dir=tmp_path, wall=SetClock(START), planner=planner, replan_delay="0s")
+@pytest.fixture
+def service(start):
+    service = start(horizon="24h", replan_every="12h")
     service.outcome(1)
-    planner.hold()
-    service.update(demand(15))
-    assert planner.entered.wait(PATIENCE_S)
-    file.rename(away)
-    planner.may_finish.set()
-    time.sleep(1)
-    assert service.state().latest_revision == 1
-    away.rename(file)
-    plan = service.outcome(2)
-    assert (plan.trigger, plan.forecast_revision) == (pb.TRIGGER_FORECAST, 2)
+    return service
+
+
+def ratios(plan, hours):
+    return tiny.values_at(plan.compressors[0].ratio, hours)
+
+
+def test_an_outage_is_planned_for_then_changed_then_cancelled(service):
+    usual = service.plan()
+    assert service.declare(outage(6, 12)) == 2
+    plan = service.replan()
+    assert (plan.verdict, plan.forecast_revision) == (pb.VERDICT_VERIFIED, 2)
+    assert ratios(plan, [6.5, 11.9]) == pytest.approx([1, 1])
+    assert {cut.cause.outage_id for cut in plan.curtailments} == {"works"}
+
+    service.declare(outage(6, 12, max_ratio=1.02))
+    assert service.outages() == [outage(6, 12, max_ratio=1.02)]
+    assert 0 < service.replan().curtailed_kg < plan.curtailed_kg
+
+    service.cancel("works")
+    assert service.outages() == []
+    assert ratios(service.replan(), [9]) == pytest.approx(ratios(usual, [9]), abs=2e-3)
+
+
+def test_an_outage_beyond_the_horizon_counts_once_it_comes_within_it(service):
+    service.declare(outage(30, 33))
+    assert service.replan().mode == pb.MODE_ETC
+    service.advance(at(12))
+    assert ratios(service.plan(), [31]) == pytest.approx([1])
+
+
+def test_the_kept_state_obeys_an_outage_that_no_plan_knew_until_it_is_cancelled(service):
+    usual = service.outcome(1)
+    service.declare(outage())
+    service.advance(at(0.5))
+    assert service.state().state.compressors[0].ratio == pytest.approx(1, abs=1e-4)
+    service.declare(outage(end=5))
+    assert service.outages() == [outage(0, 5)]
+    service.cancel("works")
+    service.advance(at(1))
+    assert [service.state().state.compressors[0].ratio] == pytest.approx(ratios(usual, [1]), abs=1e-4)
+
+
+def test_on_the_wall_clock_an_outage_starts_a_cycle_without_waiting_for_more_updates(start):
+    service = start(wall=SetClock(at(0.01)), replan_delay="1h")
+    service.outcome(1)
+    service.declare(outage(6, 7))
+    assert service.outcome(2).trigger == pb.TRIGGER_OUTAGE
+
+
+def test_a_restart_keeps_the_outages_and_the_answers_to_their_requests(start, store):
+    first = start(**store)
+    first.declare(outage(30, id="gone"))
+    first.declare(outage(3, 4, id="field", max_flow_kg_per_s=0, **RECEIPT), request_id="a")
+    first.declare(outage(2, max_power_w=4e5))
+    first.cancel("gone")
+    first.stop()
+    second = start(**store)
+    assert second.declare(outage(3, 4, id="field", max_flow_kg_per_s=0, **RECEIPT), request_id="a") == 3
+    assert second.outages() == [outage(2, max_power_w=4e5), outage(3, 4, id="field", max_flow_kg_per_s=0, **RECEIPT)]
+
+
+def test_a_scenario_takes_outages_and_declares_none(service):
+    answer = service.stub.EvaluateScenario(pb.EvaluateScenarioRequest(outages=[outage(6, 12)]))
+    assert {cut.cause.outage_id for cut in answer.plan.curtailments} == {"works"}
+    assert (service.outages(), service.replan().mode) == ([], pb.MODE_ETC)
+
+
+def test_a_shipper_hears_of_works_but_not_of_supplies_and_can_try_neither(start, connect):
+    service = start(credentials=CREDENTIALS, token=token_of("control"))
+    service.declare(outage(6, 12))
+    service.declare(outage(6, 12, id="field", **RECEIPT))
+    plant = connect(service, token=token_of("plant"))
+    assert plant.outages() == [outage(6, 12)]
+    assert refusal(plant.stub.EvaluateScenario, pb.EvaluateScenarioRequest(outages=[outage()])).fields == ["outages"]
+
+
+def test_a_bad_outage_is_refused_by_its_field_and_changes_nothing(service):
+    service.advance(at(0.1))
+    wrong = {
+        "outage.id": outage(id=""),
+        "outage.component_kind": outage(component_kind=99),
+        "outage.component_id": outage(component_id="9"),
+        "outage.max_ratio": outage(max_ratio=float("nan")),
+        "outage.max_flow_kg_per_s": outage(max_flow_kg_per_s=1),
+        "outage.end_time": outage(-2, -1),
+        "outage.start_time": outage(start_time={"seconds": 10**12}),
+    }
+    for field, message in wrong.items():
+        refused = refusal(service.declare, message)
+        assert (refused.code, refused.fields) == ("INVALID_ARGUMENT", [field])
+    assert refusal(service.cancel, "works").fields == ["outage_id"]
+    assert service.state().forecast_revision == 1

@@ -31,6 +31,14 @@ def demand(flow, delivery=PLANT, hours=(0, 48), start=START):
     return pb.Demand(delivery_id=delivery, desired_kg_per_s=steps(hours, [flow], start))
 
 
+def outage(start=None, end=None, **fields):
+    """Of the compressor, unless the fields say otherwise."""
+    span = {name: at(hours) for name, hours in (("start_time", start), ("end_time", end)) if hours is not None}
+    return pb.Outage(
+        **{"id": "works", "component_kind": pb.COMPONENT_KIND_COMPRESSOR, "component_id": "1"} | span | fields
+    )
+
+
 def flows(plan, delivery=PLANT):
     return next(one for one in plan.deliveries if one.delivery_id == delivery)
 

@@ -23,6 +23,7 @@ def upgrade() -> None:
     op.bulk_insert(service, [first_row])
     op.create_table("networks", sa.Column("id", sa.Integer, primary_key=True, autoincrement=False), _body())
     op.create_table("forecasts", sa.Column("key", sa.Text, primary_key=True), _body())
+    op.create_table("outages", sa.Column("id", sa.Text, primary_key=True), _body())
     op.create_table(
         "requests",
         sa.Column("id", sa.Text, primary_key=True),

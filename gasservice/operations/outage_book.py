@@ -1,0 +1,73 @@
+"""The declared outages, and the rules by which they are changed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import ClassVar, TypeAlias
+
+from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
+from gasservice.network import Network, Outage
+from gasservice.network.outages import MAX_OUTAGES, outage_faults
+from gasservice.network.times import iso
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A new outage, or one in place of that with the same id. `place` names it in messages."""
+
+    outage: Outage
+    place: str = "outage"
+    starts_at_once: bool = False  # whatever its own start, unless the one that it replaces has begun already
+    verb: ClassVar[str] = "declared"
+
+    @property
+    def outage_id(self) -> str:
+        return self.outage.id
+
+
+@dataclass(frozen=True)
+class Cancellation:
+    outage_id: str
+    verb: ClassVar[str] = "cancelled"
+
+
+OutageEdit: TypeAlias = Declaration | Cancellation
+
+
+def is_over(outage: Outage, time: datetime) -> bool:
+    return outage.end is not None and outage.end <= time
+
+
+def edited(
+    outages: Sequence[Outage], network: Network, edits: Sequence[OutageEdit], now: datetime, oldest: datetime
+) -> tuple[Outage, ...]:
+    """In order of their starts, without those that were over by `oldest`. Raises InputError."""
+    by_id = {outage.id: outage for outage in outages if not is_over(outage, oldest)}
+    for edit in edits:
+        standing = {name: outage for name, outage in by_id.items() if not is_over(outage, now)}
+        if isinstance(edit, Declaration):
+            by_id[edit.outage_id] = _declared(edit, standing, network, now)
+        elif edit.outage_id not in standing:
+            hint = did_you_mean(edit.outage_id, standing)
+            raise InputError.at("outage_id", f"no outage {edit.outage_id} is in force or to come.{hint}")
+        elif (cancelled := by_id.pop(edit.outage_id)).start < now:  # the kept state has yet to go through its past
+            by_id[cancelled.id] = replace(cancelled, end=now)
+    return tuple(sorted(by_id.values(), key=lambda outage: (outage.start, outage.id)))
+
+
+def _declared(declaration: Declaration, standing: dict[str, Outage], network: Network, now: datetime) -> Outage:
+    outage, place = declaration.outage, declaration.place
+    if declaration.starts_at_once:
+        outage = replace(outage, start=min(standing[outage.id].start, now) if outage.id in standing else now)
+    raise_errors(Problem(f"{place}.{_field(name)}", fault) for name, fault in outage_faults(network, outage))
+    if outage.id in standing:
+        return outage
+    if is_over(outage, now):
+        raise InputError.at(f"{place}.end_time", f"it must be after the service's time, which is {iso(now)}.")
+    if len(standing) >= MAX_OUTAGES:
+        raise InputError.at(place, f"it would pass the limit of {MAX_OUTAGES:,} outages in force or to come.")
+    return outage
+
+
+def _field(name: str) -> str:
+    return f"{name}_time" if name in ("start", "end") else name

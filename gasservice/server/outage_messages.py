@@ -1,0 +1,39 @@
+"""Outages, from protobuf and to it."""
+
+from gasservice.errors import InputError
+from gasservice.network import Outage
+from gasservice.network.times import instant
+from gasservice.operations.outage_book import Declaration
+from gasservice.server.messages import component_kind, component_kind_from, time_of, timestamp
+from gasservice.v1 import gas_service_pb2 as pb
+
+
+def declaration_from(message: pb.Outage, place: str) -> Declaration:
+    """Raises InputError. Whether the outage suits the network is checked when it is declared."""
+    kind = component_kind_from(message.component_kind)
+    if kind is None:
+        raise InputError.at(f"{place}.component_kind", "it is required.")
+    has_start = message.HasField("start_time")
+    outage = Outage(
+        id=message.id,
+        component_kind=kind,
+        component_id=message.component_id,
+        start=time_of(message.start_time, f"{place}.start_time") if has_start else instant(0),
+        end=time_of(message.end_time, f"{place}.end_time") if message.HasField("end_time") else None,
+        **{field.name: value for field, value in message.ListFields() if field.name.startswith("max_")},
+    )
+    return Declaration(outage, place, starts_at_once=not has_start)
+
+
+def outage_message(outage: Outage) -> pb.Outage:
+    return pb.Outage(
+        id=outage.id,
+        component_kind=component_kind(outage.component_kind),
+        component_id=outage.component_id,
+        start_time=timestamp(outage.start),
+        end_time=timestamp(outage.end) if outage.end else None,
+        max_ratio=outage.max_ratio,
+        max_power_w=outage.max_power_w,
+        max_pressure_pa=outage.max_pressure_pa,
+        max_flow_kg_per_s=outage.max_flow_kg_per_s,
+    )
