@@ -30,6 +30,7 @@ _PROTECTED = (Rank.FIRM, Rank.COMMITTED)
 _SETTLED_HEADROOM = 0.05
 _BROKEN_HEADROOM = 0.1
 _STARTING_SHARES = (1.0, 0.5, 0.25, 0.1)
+_TRICKLE_SHARE = 0.05
 _FARTHEST_START = 4.0  # from the laws, in slack pressures
 _SOFTNESS_PRICE = 5.0  # for a tolerance squared at one node: about what the elastic program charges
 _NEGLIGIBLE_PRICE = 1e-4  # keeps what is not being settled from wandering without bound
@@ -41,6 +42,7 @@ class Tally:
 
     progress: Callable[[str], None]
     fallbacks: int = 0
+    is_rationing: bool = False  # once there has proved to be only a trickle of gas, for the rest of the plan's rounds
 
 
 class Prioritiser:
@@ -53,9 +55,9 @@ class Prioritiser:
     def solve(self, bounds: Array, guess: Solution | None) -> Solution:
         """Raises NoSolutionError if the solver fails even where limits may give way."""
         program = self.transcription
-        outcome = _Ordering(program, self._run, bounds, self._tally.progress).settle(
-            self._start(guess), warm=guess is not None
-        )
+        outcome = self._settled(bounds, self._start(guess), warm=guess is not None)
+        if isinstance(outcome, Stopped) and outcome.infeasible and program.problem.forecast.outages:
+            outcome = self._from_a_trickle(bounds)
         if isinstance(outcome, Iterate):
             return _solution(program, outcome, bounds)
         least = self._least_violation(bounds, guess)
@@ -73,6 +75,35 @@ class Prioritiser:
         task = task_of(program, bounds, _cut_range(program), _blended_prices(program))
         outcome = Sqp(program.program, self._staging).run(task, self._start(None), warm=False)
         return _solution(program, outcome, bounds) if isinstance(outcome, Iterate) else None
+
+    def _from_a_trickle(self, bounds: Array) -> Iterate | Stopped:
+        """Outages may leave almost no gas. Friction, linearised at a usual flow, then denies that limits can hold.
+
+        So this starts again from a point that holds them by cutting nearly everything. Rationing stays only if firm
+        gas must indeed be cut.
+        """
+        program, tally = self.transcription, self._tally
+        task = task_of(program, bounds, _cut_range(program), _prices_of(program, Rank.LIMIT))
+        start = flat_start(program, _TRICKLE_SHARE)
+        if program.problem.inherits_state:  # the pipes have yet to come to rest
+            soft = replace(task, softness_price=_SOFTNESS_PRICE, seeks_limits_only=True)
+            rested = Sqp(program.program, self._staging).run(soft, start, warm=False)
+            if isinstance(rested, Stopped):
+                return rested
+            start = rested
+        tally.is_rationing = True
+        outcome = self._settled(bounds, start, warm=False)
+        cuts = _solution(program, outcome, bounds).cuts if isinstance(outcome, Iterate) else {}
+        tally.is_rationing = any(claim.rank is Rank.FIRM for claim in cuts)
+        if isinstance(outcome, Stopped) or tally.is_rationing:
+            return outcome
+        return self._settled(bounds, outcome, warm=False)
+
+    def _settled(self, bounds: Array, start: Iterate, *, warm: bool) -> Iterate | Stopped:
+        """Under rationing limits are eased a little, as one at a slack's own pressure leaves no room for any flow."""
+        program, rationed = self.transcription, self._tally.is_rationing
+        bounds = bounds + rationed * OUTWARD * _BROKEN_HEADROOM * program.problem.limits.tolerances
+        return _Ordering(program, self._run, bounds, self._tally.progress, rationed).settle(start, warm=warm)
 
     def _least_violation(self, bounds: Array, guess: Solution | None) -> Solution:
         """The solution that passes the bounds least, whatever it cuts, with the bounds that it needs."""
@@ -127,10 +158,11 @@ class _Ordering:
     solver: Callable[[Task, Iterate, bool], Iterate | Stopped]
     bounds: Array
     progress: Callable[[str], None]
+    rationed: bool = False
 
     def settle(self, start: Iterate, *, warm: bool) -> Iterate | Stopped:
         program, bounds = self.program, self.bounds
-        allowed, blended_prices = _cut_range(program), _blended_prices(program)
+        allowed, blended_prices = _cut_range(program), replace(_blended_prices(program), rationed=self.rationed)
         best = self.solver(task_of(program, bounds, allowed, blended_prices), start, warm)
         if isinstance(best, Stopped) or not any(self._cuts(best, rank).any() for rank in _PROTECTED):
             return best
@@ -138,7 +170,7 @@ class _Ordering:
         for rank in _PROTECTED:
             if self._cuts(best, rank).any():
                 self.progress(f"Finding the least {rank.name.lower()} gas that must be cut")
-                prices = _prices_of(program, rank)
+                prices = replace(_prices_of(program, rank), rationed=self.rationed)
                 scale = prices.linear[rank] / blended_prices.linear[rank]
                 start = Iterate(best.x, scale * blended.bound_prices, scale * blended.constraint_prices)
                 least = self.solver(task_of(program, bounds, allowed, prices), start, True)

@@ -17,6 +17,7 @@ from gasservice.physics.mesh import Indices
 from gasservice.physics.symbolic import for_each, rows
 from gasservice.planning.claims import CutShape, Rank
 from gasservice.planning.elements import Elements
+from gasservice.planning.floating import floating_parts
 from gasservice.planning.layout import Layout, picking
 from gasservice.planning.limits import HIGH, LOW, LimitTable
 from gasservice.planning.problem import PlanningProblem
@@ -25,6 +26,7 @@ from gasservice.planning.solvers import Affine, Costs, NodeFunction, SeparablePr
 from gasservice.planning.units import VIOLATION_UNIT, Units
 
 _INERTIAL_ELEMENT_S = 900.0
+_RATIONED_SMOOTHING = 1e6  # beside the price of so deep a cut, the usual smoothing would leave the ratios to chance
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Prices:
     linear: tuple[float, ...]
     quadratic: tuple[float, ...]
     operation: float = 1.0  # a factor on all else: energy, the controls' own costs and shortfalls
+    rationed: bool = False  # firm grants are levelled, and not firm cuts, which would save a trickle up for the peak
 
 
 class Transcription:
@@ -43,6 +46,7 @@ class Transcription:
     controls    [knot, control]
     cuts        the unknowns of each of `shapes` in turn
     shortfall   at the end, of each storage against its initial inventory, and of the line pack against its target
+    levels      the pressure in each of the `floating` parts at the first node
     violations  [node, limited quantity], only if `elastic`
 
     Limits on states are plain bounds, unless the program is elastic. The rest are the rows `imposed` of the table.
@@ -62,6 +66,7 @@ class Transcription:
         self.imposed = _imposed_rows(problem, elastic)
         self.limit_unit = problem.limits.tolerances[self.imposed] * VIOLATION_UNIT
         self._node, self._arguments, self._results = _node_function(problem.limits, tuple(self.imposed))
+        self.floating = floating_parts(problem)
         nodes = len(elements.times)
         self.variables = Layout(
             {
@@ -69,6 +74,7 @@ class Transcription:
                 "controls": (self.knots.count, len(problem.controls)),
                 "cuts": (self.cut_layout.size,),
                 "shortfall": (len(problem.mesh.network.storages) + problem.inherits_state,),
+                "levels": (len(self.floating),),
                 "violations": (nodes, len(self.imposed) if elastic else 0),
             }
         )
@@ -76,13 +82,15 @@ class Transcription:
             {
                 "laws": (nodes, problem.mesh.size),
                 "ends": self.variables.shapes["shortfall"],
+                "levels": self.variables.shapes["levels"],
                 "limits": (2 if elastic else 1, nodes, len(self.imposed)),
             }
         )
 
     @cached_property
     def program(self) -> SeparableProgram:
-        on_results, on_variables, offsets = zip(self._laws(), self._ends(), *self._limits(), strict=True)
+        blocks = self._laws(), self._ends(), self._levels(), *self._limits()
+        on_results, on_variables, offsets = zip(*blocks, strict=True)
         roughness = self._for_each_control(self.knots.roughness())
         squared = [roughness, self._node_controls, self._node_cuts, self.variables.pick("violations")]
         return SeparableProgram(
@@ -110,8 +118,10 @@ class Transcription:
         linear = self._node_controls.T @ on_controls.ravel()
         linear[self.variables.slices["shortfall"]] = self.units.shortfall_price
         linear = prices.operation * linear + self._node_cuts.T @ (np.take(prices.linear, ranks) * cut_hours)
+        if prices.rationed:
+            linear += self._node_cuts.T @ (2 * prices.quadratic[Rank.FIRM] * self._below_firm_peak() * cut_hours)
         linear[self.variables.slices["violations"]] = prices.linear[Rank.LIMIT] * violation_hours
-        smoothing = self.problem.settings.smoothing * HOUR_S
+        smoothing = self.problem.settings.smoothing * HOUR_S * (_RATIONED_SMOOTHING if prices.rationed else 1)
         quadratic = np.r_[
             np.full(self.knots.numbers.size * len(controls), prices.operation * smoothing),
             prices.operation * pulls.ravel(),
@@ -120,6 +130,14 @@ class Transcription:
         ]
         energy, constant = self._at_nodes(self._results, "power").T @ hours, float(np.sum(pulls * preferred**2))
         return Costs(prices.operation * energy, linear, quadratic, prices.operation * constant)
+
+    def _below_firm_peak(self) -> Array:
+        """For each shape at each node, peak − claim if it is firm. Twice that, times the cut, turns cut² into grant²,
+        and a price that is the same for every cut."""
+        claims = self._projected([shape.claim.amount for shape in self.shapes]).T / self.units.flow_kg_per_s
+        is_firm = np.array([shape.claim.key.rank is Rank.FIRM for shape in self.shapes], bool)
+        below: Array = (claims[is_firm].max(initial=0) - claims) * is_firm[:, None]
+        return below.ravel()
 
     @property
     def greatest_cuts(self) -> Array:
@@ -204,7 +222,25 @@ class Transcription:
                 change = sp.kron(sp.diags(kept) @ joined.derivative(), places, "csr")
                 matrix += change @ self._at_nodes(self._results, name)
                 inherited[0, part] = kept[0] * before[part] / self.units.equations[part] / elements.weights[0]
-        return matrix, self._unused(inherited.size), -inherited.ravel()
+        return matrix, self._levelling(inherited.size), -inherited.ravel()
+
+    def _levelling(self, laws: int) -> sp.csr_matrix:
+        """The gas that leaves each floating part at the first node, as it is above its level."""
+        scale = self.units.pressure_pa / self.units.flow_kg_per_s / self.elements.weights[0]
+        outflows = np.zeros((laws, len(self.floating)))
+        for column, part in zip(outflows.T, self.floating, strict=True):
+            column[self.problem.mesh.unknowns.pressure] = scale * part.capacity_kg_per_pa
+        return sp.csr_matrix(outflows) @ self._levels()[1]
+
+    def _levels(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Array]:
+        """The pressure at each floating part's anchor − its level = 0."""
+        anchors = self.variables.places("states")[0, [part.anchor for part in self.floating]]
+        above = picking(anchors, self.variables.size) - self.variables.pick("levels")
+        return (
+            sp.csr_matrix((len(anchors), len(self.elements.times) * self._results.size)),
+            above,
+            np.zeros(len(anchors)),
+        )
 
     def _ends(self) -> tuple[sp.csr_matrix, sp.csr_matrix, Array]:
         """What is held at the end + its shortfall − its target ≥ 0."""

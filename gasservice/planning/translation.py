@@ -11,6 +11,7 @@ from gasservice.physics.laws import laws_of
 from gasservice.physics.state import remeshed
 from gasservice.physics.system import System
 from gasservice.planning.claims import ClaimKey
+from gasservice.planning.floating import LEVEL_TOLERANCE_PA
 from gasservice.planning.limits import HIGH, LOW
 from gasservice.planning.solution import Solution
 from gasservice.planning.solvers import Costs, Iterate, Staging, Task
@@ -61,6 +62,7 @@ def staging_of(program: Transcription) -> Staging:
         tolerances=np.r_[
             np.tile(problem.limits.tolerances[: mesh.size] / program.units.unknowns, nodes),
             np.full(program.constraints.shapes["ends"], _SHORTFALL_TOLERANCE),
+            np.full(program.constraints.shapes["levels"], LEVEL_TOLERANCE_PA / program.units.pressure_pa),
             np.full(program.constraints.shapes["limits"], 1 / VIOLATION_UNIT).ravel(),
         ],
         tiers=tiers[is_pressure.size * nodes :],
@@ -78,6 +80,7 @@ def flat_start(program: Transcription, share: float = 1.0) -> Iterate:
     x["states"][:] = flat / program.units.unknowns
     x["controls"][:] = [0.0 if c.base else inputs[c.input] for c in program.problem.controls] / program.control_units
     x["cuts"][:] = (1 - share) * program.greatest_cuts
+    x["levels"][:] = x["states"][0, [part.anchor for part in program.floating]]
     return start
 
 
@@ -94,6 +97,7 @@ def start_of(program: Transcription, guess: Solution) -> Iterate:
     for shape, cuts in zip(program.shapes, program.cut_layout.split(x["cuts"]).values(), strict=True):
         if cut := guess.cuts.get(shape.claim.key):
             cuts[:] = cut.at(guess.within(shape.times)) / units.flow_kg_per_s
+    x["levels"][:] = x["states"][0, [part.anchor for part in program.floating]]
     _carry_prices(program, guess, start)
     return start
 

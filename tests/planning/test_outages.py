@@ -16,6 +16,7 @@ from tests.networks import (
     START,
     at_hour,
     capacity,
+    daily,
     delivery,
     edge,
     line,
@@ -99,6 +100,15 @@ def test_with_the_only_slack_lost_for_good_everything_is_cut():
     made = plan(line(delivery("b", 40)), under(outage("junction", "s")))
     assert made.verified
     assert made.curtailed_kg == pytest.approx(40 * 86400, rel=1e-3)
+
+
+@pytest.mark.parametrize("cutting_off", [outage("valve", "sa"), outage("junction", "s")], ids=str)
+def test_a_part_that_is_cut_off_for_good_delivers_just_what_it_receives(cutting_off):
+    side = Receipt(id="r", junction="a", nominal_flow_kg_per_s=10)
+    network = network_of(edge(Valve, "s", "a"), PIPE, side, delivery("b", 40))
+    made = plan(network, under(cutting_off, delivery_b=daily(40, 15)))
+    assert made.verified
+    assert made.curtailed_kg == pytest.approx(30 * 86400, rel=1e-3)
 
 
 @pytest.mark.parametrize("dispatchable", [False, True])

@@ -19,6 +19,7 @@ from gasservice.planning.solvers.task import Iterate, Staging, Stopped, Task
 
 # In tolerances.
 _SMALL = 0.05  # an error in a state, or an excess over a limit, that a solution may have
+_NEARLY = 0.5  # from here, the limits are within one step's reach
 _SAME_MATRICES = 100.0  # a step that is longer changes the factors and the Hessian too much to use them again
 
 # A solution's last step gains less than these shares of the objective and of its nonlinear part, which is the energy.
@@ -88,6 +89,8 @@ class _Run:
             else:
                 self._point, prices = trial.point, trial.step.limit_prices
                 self._prices = np.where(prices > 0, self._prices + trial.share * (prices - self._prices), 0)
+                if self._problem.task.seeks_limits_only and max(trial.error, trial.point.excess.max()) < _NEARLY:
+                    return replace(about.priced(self._prices), x=trial.point.x)
                 is_done = self._has_converged(trial)
                 if not is_done and trial.share == 1 and not self._damping:
                     about, is_done = self._second_look(about, subproblem, trial)

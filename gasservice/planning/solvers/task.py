@@ -16,6 +16,7 @@ class Task:
     constraint_bounds: Array
     # For the SQP alone. If not 0, limits on states and constraints give way, at this price for a tolerance squared.
     softness_price: float = 0.0
+    seeks_limits_only: bool = False  # with a softness price: the first point that holds the limits will do
 
 
 @dataclass(frozen=True, eq=False)
