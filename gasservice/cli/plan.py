@@ -48,6 +48,9 @@ def plan(
     control_degree: Annotated[
         int | None, typer.Option(metavar="N", help="Of the ratios and cuts in each element.  [default: 1]")
     ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="After which the search is given up.  [default: 5m]")
+    ] = None,
     segment_length_m: terminal.SegmentLength = None,
     config: terminal.ConfigFile = None,
     with_report: report.Wanted = True,
@@ -62,8 +65,9 @@ def plan(
     from gasservice.reports import plan_report
     from gasservice.tables import parse_duration
 
-    choices = {"mode": mode and mode.upper(), "elements": elements, "degree": degree, "control_degree": control_degree}
-    flags = {f"planning.{name}": value for name, value in {**choices, "segment_length_m": segment_length_m}.items()}
+    choices: dict[str, object] = {"mode": mode and mode.upper(), "elements": elements, "degree": degree}
+    choices |= {"control_degree": control_degree, "time_limit": time_limit, "segment_length_m": segment_length_m}
+    flags = {f"planning.{name}": value for name, value in choices.items()}
     with terminal.refusing_bad_input(reading.restate):
         settings = reading.settings(config, flags)
         span = terminal.parsed("--horizon", parse_duration, horizon)

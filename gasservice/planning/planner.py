@@ -11,7 +11,7 @@ from gasservice.network.outages import outage_problems
 from gasservice.network.series import Array
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import instant, iso
-from gasservice.physics import Mesh, State
+from gasservice.physics import Mesh, NoSolutionError, State
 from gasservice.planning.claims import Rank
 from gasservice.planning.curtailment import Allocation, curtailments_of
 from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
@@ -21,8 +21,13 @@ from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.search import Attempt, Search
 from gasservice.planning.settings import MAX_HORIZON, PlanningSettings, Scheme
 from gasservice.planning.sketch import sketch
+from gasservice.planning.solvers import Deadline, TimeUpError
 
 MIN_HORIZON = timedelta(minutes=1)
+
+
+class OutOfTimeError(NoSolutionError):
+    """The search was stopped, which says nothing of whether a plan exists."""
 
 
 def plan(
@@ -39,10 +44,30 @@ def plan(
 
     The plan starts from `initial`, at that state's time. Without one it is periodic. It runs to the forecast's end
     unless `horizon` is given. A `previous` plan supplies the solver's start, the gas that is already committed, and the
-    causes of cuts that have been accepted. Raises NoSolutionError if there is no plan to judge.
+    causes of cuts that have been accepted. Raises NoSolutionError if there is no plan to judge, or none in time.
     """
-    settings, began = settings or PlanningSettings(), time.perf_counter()
-    tally = Tally(progress)
+    settings = settings or PlanningSettings()
+    tally = Tally(progress, Deadline.after(limit_s := settings.time_limit.total_seconds()))
+    try:
+        return _planned(network, forecast, initial, horizon, settings, previous, tally)
+    except TimeUpError:
+        raise OutOfTimeError(
+            f"no plan was found within the time limit of {limit_s:g} s, which passed at the step "
+            f'"{tally.step}". A plan may still exist. Put right what the input\'s warnings name, raise time_limit, '
+            "or make the problem smaller with fewer elements or longer segments."
+        ) from None
+
+
+def _planned(
+    network: Network,
+    forecast: SeriesSet,
+    initial: State | None,
+    horizon: timedelta | None,
+    settings: PlanningSettings,
+    previous: Plan | None,
+    tally: Tally,
+) -> Plan:
+    began = time.perf_counter()
     mesh = Mesh(network, settings.segment_length_m)
     start = initial.time if initial else forecast.start
     end = _end_of(start, horizon or forecast.end - start)

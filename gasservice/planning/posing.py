@@ -146,6 +146,8 @@ def line_pack_reference(
 def elements_for(problem: PlanningProblem) -> Elements:
     settings, start, end = problem.settings, problem.forecast.start.timestamp(), problem.forecast.end.timestamp()
     edges: Array
+    if settings.elements is None and _is_at_rest(problem):
+        return Elements(np.array([start, end]), 1, 1, periodic=True)
     if settings.elements is None:
         flows = [series for key, series in problem.forecast.series.items() if key.kind is not SeriesKind.JUNCTION]
         pressures = filter(None, problem.inputs[problem.mesh.inputs.slack_pressure])
@@ -155,6 +157,14 @@ def elements_for(problem: PlanningProblem) -> Elements:
     else:
         edges = np.unique(np.r_[start, np.round(np.linspace(start, end, settings.elements + 1)[1:-1]), end])
     return Elements(edges, settings.degree, settings.control_degree, problem.periodic)
+
+
+def _is_at_rest(problem: PlanningProblem) -> bool:
+    """Whether nothing tells one time from another, so that the solution is a steady state and one element holds it."""
+    forecast = problem.forecast
+    if not problem.periodic or forecast.outages or problem.mesh.network.storages:
+        return False
+    return all(np.ptp(series.values) == 0 for series in forecast.series.values())
 
 
 def _outage_times(forecast: SeriesSet) -> list[float]:

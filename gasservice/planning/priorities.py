@@ -19,7 +19,7 @@ from gasservice.planning.limits import OUTWARD
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.settings import Solver
 from gasservice.planning.solution import Solution
-from gasservice.planning.solvers import Ipopt, Iterate, Sqp, Stopped, Task
+from gasservice.planning.solvers import Deadline, Ipopt, Iterate, Sqp, Stopped, Task
 from gasservice.planning.transcription import Prices, Transcription
 from gasservice.planning.translation import flat_start, solution_of, staging_of, start_of, task_of
 from gasservice.planning.units import LINEAR_CUT_KG_PER_S
@@ -38,11 +38,18 @@ _NEGLIGIBLE_PRICE = 1e-4  # keeps what is not being settled from wandering witho
 
 @dataclass
 class Tally:
-    """What a plan's solvers report as they work."""
+    """What a plan's solvers report as they work, and when they must stop."""
 
-    progress: Callable[[str], None]
+    on_progress: Callable[[str], None]
+    deadline: Deadline
     fallbacks: int = 0
     is_rationing: bool = False  # once there has proved to be only a trickle of gas, for the rest of the plan's rounds
+    step: str = "Posing the problem"
+
+    def progress(self, step: str) -> None:
+        self.deadline.check()
+        self.step = step
+        self.on_progress(step)
 
 
 class Prioritiser:
@@ -52,14 +59,19 @@ class Prioritiser:
         self.transcription, self._tally = Transcription(problem, elements, elastic=False), tally
         self._staging = staging_of(self.transcription)
 
-    def solve(self, bounds: Array, guess: Solution | None) -> Solution:
-        """Raises NoSolutionError if the solver fails even where limits may give way."""
+    def solve(self, bounds: Array, guess: Solution | None, wider: Array | None = None) -> Solution:
+        """`wider` bounds are tried if these cannot be held, before any limit gives way.
+
+        Raises NoSolutionError if the solver fails even then.
+        """
         program = self.transcription
         outcome = self._settled(bounds, self._start(guess), warm=guess is not None)
         if isinstance(outcome, Stopped) and outcome.infeasible and program.problem.forecast.outages:
             outcome = self._from_a_trickle(bounds)
         if isinstance(outcome, Iterate):
             return _solution(program, outcome, bounds)
+        if wider is not None and not np.array_equal(wider, bounds):
+            return self.solve(wider, guess)
         least = self._least_violation(bounds, guess)
         start = replace(least, shadow_prices=np.zeros_like(least.shadow_prices))
         outcome = _Ordering(program, self._run, least.bounds, self._tally.progress).settle(
@@ -73,7 +85,7 @@ class Prioritiser:
         """The first program alone, from a flat start and with no fallback."""
         program = self.transcription
         task = task_of(program, bounds, _cut_range(program), _blended_prices(program))
-        outcome = Sqp(program.program, self._staging).run(task, self._start(None), warm=False)
+        outcome = self._by_sqp(task, self._start(None), warm=False)
         return _solution(program, outcome, bounds) if isinstance(outcome, Iterate) else None
 
     def _from_a_trickle(self, bounds: Array) -> Iterate | Stopped:
@@ -87,7 +99,7 @@ class Prioritiser:
         start = flat_start(program, _TRICKLE_SHARE)
         if program.problem.inherits_state:  # the pipes have yet to come to rest
             soft = replace(task, softness_price=_SOFTNESS_PRICE, seeks_limits_only=True)
-            rested = Sqp(program.program, self._staging).run(soft, start, warm=False)
+            rested = self._by_sqp(soft, start, warm=False)
             if isinstance(rested, Stopped):
                 return rested
             start = rested
@@ -112,13 +124,13 @@ class Prioritiser:
         if program.problem.settings.solver is Solver.SQP:
             task = task_of(program, bounds, _cut_range(program), _prices_of(program, Rank.LIMIT))
             soft = replace(task, softness_price=_SOFTNESS_PRICE)
-            outcome = Sqp(program.program, self._staging).run(soft, self._start(guess), warm=False)
+            outcome = self._by_sqp(soft, self._start(guess), warm=False)
             self._tally.fallbacks += isinstance(outcome, Stopped)
         if not isinstance(outcome, Iterate):
             program = Transcription(program.problem, program.elements, elastic=True)
             task = task_of(program, bounds, _cut_range(program), _prices_of(program, Rank.LIMIT))
             start = start_of(program, guess) if guess else flat_start(program)
-            outcome = Ipopt(program.program, staging_of(program)).run(task, start, warm=False)
+            outcome = Ipopt(program.program, staging_of(program)).run(self._timed(task), start, warm=False)
         if isinstance(outcome, Stopped):
             raise NoSolutionError(f"the solver found no plan: {outcome.status}.")
         least = _solution(program, outcome, _admitting(program, outcome, bounds, _BROKEN_HEADROOM))
@@ -140,12 +152,18 @@ class Prioritiser:
     def _run(self, task: Task, start: Iterate, warm: bool) -> Iterate | Stopped:
         """By the SQP, unless the settings say otherwise, and by IPOPT if that stalls."""
         if self.transcription.problem.settings.solver is Solver.SQP:
-            outcome = Sqp(self.transcription.program, self._staging).run(task, start, warm=warm)
+            outcome = self._by_sqp(task, start, warm=warm)
             if isinstance(outcome, Iterate) or outcome.infeasible:
                 return outcome
             self._tally.fallbacks += 1
             self._tally.progress("Solving with IPOPT")
-        return self._ipopt.run(task, start, warm=warm)
+        return self._ipopt.run(self._timed(task), start, warm=warm)
+
+    def _by_sqp(self, task: Task, start: Iterate, *, warm: bool) -> Iterate | Stopped:
+        return Sqp(self.transcription.program, self._staging).run(self._timed(task), start, warm=warm)
+
+    def _timed(self, task: Task) -> Task:
+        return replace(task, deadline=self._tally.deadline)
 
     @cached_property
     def _ipopt(self) -> Ipopt:

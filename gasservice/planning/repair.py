@@ -51,6 +51,9 @@ class Comparison:
         """At each node, how much further out than the plan the simulation went, where that was near a limit."""
         simulated, planned = self._by_element(self.simulated), self.planned_extremes
         near = (simulated > -1) & (planned <= _NEAR_MISS)
+        # A flow that only comes near may be a load's own, on its way to zero, and no plan could leave it more room.
+        flow = self.problem.limits.flow
+        near[:, :, flow] &= simulated[:, :, flow] > _NEAR_MISS
         overshoot: Array = np.subtract(simulated, planned, out=np.zeros_like(planned), where=near)
         return overshoot[self.solution.elements.owners]
 

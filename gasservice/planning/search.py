@@ -43,7 +43,7 @@ class Search:
         """The first attempt that does not fail, or else the one that fails least."""
         problem = self._problem
         solver, bounds = Prioritiser(problem, elements, self._tally), first_bounds(problem, elements, guess)
-        attempts = [self._attempt(solver, bounds, guess)]
+        attempts = [self._attempt(solver, bounds, guess, wider=first_bounds(problem, elements))]
         most_repairs = 0 if problem.steady else problem.settings.max_repairs  # a repair would allow for transients
         while attempts[-1].verification.verdict is Verdict.FAILED and self.repairs < most_repairs:
             self.repairs += 1
@@ -62,10 +62,12 @@ class Search:
             return min(attempts, key=lambda attempt: attempt.verification.worst_excess)
         return attempts[-1]
 
-    def _attempt(self, solver: Prioritiser, bounds: Array, guess: Solution | None) -> Attempt:
+    def _attempt(
+        self, solver: Prioritiser, bounds: Array, guess: Solution | None, wider: Array | None = None
+    ) -> Attempt:
         problem = self._problem
         self._progress(f"Solving again, repair {self.repairs}" if self.repairs else "Solving")
-        solution = solver.solve(bounds, guess)
+        solution = solver.solve(bounds, guess, wider)
         solved = time.perf_counter()
         self._progress("Verifying by simulation")
         asked, granted = self._inputs(solution)
@@ -98,4 +100,7 @@ class Search:
         last = solution.states[-1].copy()
         last[mesh.unknowns.inventory] = problem.initial_inventories_kg
         initial = problem.initial or State(mesh, schedule.start, last)
-        return simulate(mesh.network, schedule, initial=initial, periodic=problem.periodic)
+        return simulate(mesh.network, schedule, initial=initial, periodic=problem.periodic, progress=self._check_time)
+
+    def _check_time(self, _: str) -> None:
+        self._tally.deadline.check()

@@ -45,6 +45,7 @@ class PlanningSettings:
     control_degree: int = 1
     smoothing: float = 0.1
     max_repairs: int = 8
+    time_limit: timedelta = timedelta(minutes=5)
     pressure_tolerance_pa: float = 7e3  # 1 psi
     flow_tolerance_kg_per_s: float = 1.0
     power_tolerance_w: float = 50e3
@@ -72,7 +73,8 @@ class PlanningSettings:
             yield "smoothing", "zero or more"
         if self.max_repairs < 0:
             yield "max_repairs", "zero or more"
-        if self.recovery_time <= timedelta(0):
-            yield "recovery_time", "positive"
+        for name in ("time_limit", "recovery_time"):
+            if getattr(self, name) <= timedelta(0):
+                yield name, "positive"
         if self.notice_period < timedelta(0):
             yield "notice_period", "zero or more"

@@ -24,7 +24,7 @@ from gasservice.network import (
 from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.physics import NoSolutionError, Trajectory, simulate
 from gasservice.planning.limits import LimitKind
-from gasservice.planning.planner import plan
+from gasservice.planning.planner import OutOfTimeError, plan
 from gasservice.planning.plans import Plan
 from gasservice.planning.settings import Mode, PlanningSettings, Scheme
 from gasservice.planning.verification import Verdict, Verification, verify
@@ -142,6 +142,8 @@ class _Bench:
         try:
             return plan(self.network, loads, settings=replace(self.settings, scheme=scheme, mode=mode))
         except NoSolutionError as error:
+            if isinstance(error, OutOfTimeError) and mode is None:  # it would pass for the end of the capacity
+                raise
             return Collapse(str(error))
 
     def outcome(self, method: Method, made: Plan | Collapse) -> Simulated | Collapse:

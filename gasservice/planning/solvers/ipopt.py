@@ -1,7 +1,5 @@
 """IPOPT, on the whole program with exact derivatives. It is slow, and copes with what the SQP cannot."""
 
-from functools import cached_property
-
 import casadi as ca
 import numpy as np
 
@@ -31,10 +29,11 @@ _WARM_OPTIONS = {
     "warm_start_mult_bound_push": 1e-4,
     "warm_start_mult_init_max": 1e12,
 }
+_NO_LIMIT_S = 1e20
 
 
 class Ipopt:
-    """Built once for a program, and run for each task."""
+    """Its derivatives are built once for a program, and it is run for each task."""
 
     def __init__(self, program: SeparableProgram, staging: Staging) -> None:
         self._nlp, self._derivatives = program.functions()
@@ -43,24 +42,18 @@ class Ipopt:
     def run(self, task: Task, start: Iterate, *, warm: bool) -> Iterate | Stopped:
         """If `warm`, it starts from the multipliers too, and starts again without them if that fails."""
         parameters = np.r_[task.costs.node, task.costs.linear, task.costs.quadratic]
-        solver = self._warm if warm else self._cold
+        limit = {"max_wall_time": min(task.deadline.check(), _NO_LIMIT_S)}
+        solver = self._solver(_OPTIONS | (_WARM_OPTIONS if warm else {}) | limit)
         bounds = dict(zip(("lbx", "ubx", "lbg", "ubg"), (*task.variable_bounds, *task.constraint_bounds), strict=True))
         bound_prices = self._balanced(start, parameters) if warm else 0
         result = solver(x0=start.x, lam_x0=bound_prices, lam_g0=start.constraint_prices, p=parameters, **bounds)
         if solver.stats()["success"]:
             return Iterate(*(result[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
+        task.deadline.check()
         status = solver.stats()["return_status"]
         if (infeasible := status == "Infeasible_Problem_Detected") or not warm:
             return Stopped(f"IPOPT stopped with {status}", infeasible)
         return self.run(task, start, warm=False)
-
-    @cached_property
-    def _cold(self) -> ca.Function:
-        return self._solver(_OPTIONS)
-
-    @cached_property
-    def _warm(self) -> ca.Function:
-        return self._solver(_OPTIONS | _WARM_OPTIONS)
 
     def _solver(self, options: dict[str, object]) -> ca.Function:
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}

@@ -15,6 +15,7 @@ import scipy.linalg as la
 from scipy.optimize import brentq
 
 from gasservice.network.series import Array
+from gasservice.planning.solvers.deadline import Deadline
 
 _STIFFENINGS = (0.0, 0.1, 1.0, 10.0)  # against a diagonal of ones
 _FLATTEST = 1e-4  # the least eigenvalue left, on the same scale
@@ -90,10 +91,11 @@ class Quadratic:
         root: Array = la.lapack.dtrtri(la.cholesky(self.hessian, check_finite=False))[0]
         return root
 
-    def near(self, rows: Array, room: Array, price: float, start: Optimum) -> Optimum:
+    def near(self, rows: Array, room: Array, price: float, start: Optimum, deadline: Deadline) -> Optimum:
         """With price·(rows·x − room)² added for each row where that is positive, by Newton's method."""
         x, step = np.clip(start.x, self.low, self.high), Optimum(start.x, start.bound_prices, np.zeros(0))
         for _ in range(_MOST_SOFT_STEPS):
+            deadline.check()
             broken = rows @ x > room
             pressing, slack = rows[broken], room[broken]
             hessian, gradient = (

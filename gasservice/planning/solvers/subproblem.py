@@ -24,7 +24,7 @@ class Step:
     change: Array  # in every variable
     excess: Array  # that it predicts
     limit_prices: Array
-    curvature: float  # half of its squared length in the Hessian: about what it gains, once the limits hold
+    curvature: float  # half of its squared length in the Hessian, soft limits included: about what it gains
 
 
 class Subproblem:
@@ -73,10 +73,14 @@ class Subproblem:
 
     def solve(self, shift: Array | float = 0.0) -> Step | None:
         """None if no step holds the limits, each with `shift` added to its excess."""
-        about, base, softness_price = self._about, self._excess + shift, self._about.problem.task.softness_price
+        about, base, task = self._about, self._excess + shift, self._about.problem.task
+        softness_price = task.softness_price
         while True:
+            task.deadline.check()
             if softness_price:
-                self._optimum = self._quadratic.near(self._rows, -base[self._limits], softness_price, self._optimum)
+                self._optimum = self._quadratic.near(
+                    self._rows, -base[self._limits], softness_price, self._optimum, task.deadline
+                )
             elif optimum := self._quadratic.within(self._rows, _BROKEN / 5 - base[self._limits], self._optimum):
                 self._optimum = optimum
             else:
@@ -87,7 +91,9 @@ class Subproblem:
             if not self._add_broken(excess):
                 prices = np.zeros_like(excess)
                 prices[self._limits] = self._optimum.row_prices
-                return Step(change + about.correction, excess, prices, float(x @ self._quadratic.hessian @ x) / 2)
+                penalised = softness_price * np.sum((np.maximum(excess, 0) - np.maximum(base, 0)) ** 2)
+                curvature = float(x @ self._quadratic.hessian @ x / 2 + penalised)
+                return Step(change + about.correction, excess, prices, curvature)
 
     def _reduced(self, hessian: sp.csr_matrix) -> tuple[Array, Array]:
         """The Hessian in the controls, and how the gradient in them drifts as the states come to obey the laws."""

@@ -1,11 +1,12 @@
 """What a solver is given for one run, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gasservice.network.series import Array
+from gasservice.planning.solvers.deadline import Deadline
 from gasservice.planning.solvers.program import Costs
 
 
@@ -17,6 +18,7 @@ class Task:
     # For the SQP alone. If not 0, limits on states and constraints give way, at this price for a tolerance squared.
     softness_price: float = 0.0
     seeks_limits_only: bool = False  # with a softness price: the first point that holds the limits will do
+    deadline: Deadline = field(default_factory=Deadline)  # past it, a solver raises TimeUpError
 
 
 @dataclass(frozen=True, eq=False)
