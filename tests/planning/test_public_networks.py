@@ -1,0 +1,60 @@
+"""Published networks, planned from their files as they are for a day of their nominal flows."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from gasservice.formats import read_network, read_series
+from gasservice.planning import LimitKind, Mode, Verdict, plan
+from gasservice.replay import replay
+from tests.networks import series_of
+from tests.replay.test_replay import Inline
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "gaslib/GasLib-24.zip",
+        "gaslib/GasLib-Integration.zip",
+        "matgas/case-6.m",
+        "matgas/case-6-no-slack.m",
+        "matgas/case-6-storage.m",
+        "matgas/direction.m",
+        "matgas/gaslib-40-E.m",
+    ],
+)
+def test_a_sound_network_is_served_in_full(shared, name):
+    result = plan(read_network(shared / "public" / name), series_of())
+    assert (result.verdict, result.mode) == (Verdict.VERIFIED, Mode.ETC)
+
+
+def test_ten_kilometres_of_height_break_a_maximum_pressure(shared):
+    result = plan(read_network(shared / "public/matgas/case-6-elevation.m"), series_of())
+    assert result.verdict is Verdict.LEAST_VIOLATION
+    assert result.verification.violations[0].limit.kind is LimitKind.MAX_PRESSURE
+
+
+def test_a_demand_of_several_times_the_capacity_is_cut_and_breaks_no_limit(shared):
+    result = plan(read_network(shared / "public/matgas/24-pipe-benchmark.m"), series_of())
+    assert result.verified
+    assert result.curtailed_kg > 2 / 3 * 680.65 * 86400  # pipe 1 cannot carry a third
+    assert all(cut.cause for cut in result.curtailments)
+
+
+def test_gaslib_582_is_served_in_full_once_its_resistors_let_gas_through(shared, tmp_path):
+    (tmp_path / "drag.toml").write_text('[resistor."*"]\ndrag_factor = 10\n')
+    result = plan(read_network(shared / "public/matgas/gaslib-582-G.m", settings=tmp_path / "drag.toml"), series_of())
+    assert (result.verdict, result.mode) == (Verdict.VERIFIED, Mode.ETC)
+
+
+def test_the_greek_network_is_replayed_through_a_day_before_a_delivery_stops(shared):
+    folder, start = shared / "public/gaslib/GasLib-134", datetime(2012, 2, 25, 12, tzinfo=UTC)
+    network, end = read_network(folder), start + timedelta(days=1)
+    nominations = read_series(folder / "nominations", network)
+    result = replay(network, nominations, every=timedelta(hours=6), start=start, end=end, runner=Inline())
+    assert [cycle.verdict for cycle in result.cycles] == [Verdict.VERIFIED] * 4
+    assert result.verified
+    nominated = sum(
+        one.integral() for key, one in nominations.over(start, end).series.items() if key.kind == "delivery"
+    )
+    assert result.record.delivered_kg == pytest.approx(nominated)
