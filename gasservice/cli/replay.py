@@ -1,7 +1,7 @@
 """`gasservice replay`: recorded forecasts through the service's own cycle, from files to files."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
 from functools import partial
@@ -15,8 +15,9 @@ from gasservice.cli.reading import Reading, with_reading_options
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
+    from gasservice.formats.outages import OutageFile
     from gasservice.network import Network
-    from gasservice.replay import Cycle, ForecastUpdate, Replay
+    from gasservice.replay import Announcement, Cycle, ForecastUpdate, Replay
 
 _ROWS_SHOWN = 8
 
@@ -34,6 +35,8 @@ def replay(
     update: Annotated[
         list[str] | None, _option("TIME=FILE", "A forecast that became known at that time. May be repeated.")
     ] = None,
+    measurements: Annotated[Path | None, _option("FILE", "Recorded pressures, flows and ratios: CSV or .xlsx.")] = None,
+    outages: terminal.OutagesFile = None,
     replan_every: Annotated[str | None, _option("DURATION", "Between scheduled cycles.  [default: 15m]")] = None,
     replan_cron: Annotated[
         list[str] | None, _option("LINE", 'Replan at local times instead, such as "30 14 * * *". May be repeated.')
@@ -45,12 +48,12 @@ def replay(
     segment_length_m: terminal.SegmentLength = None,
     config: Annotated[Path | None, _option("FILE", "The service's settings. Its store is never touched.")] = None,
 ) -> None:
-    """Replan through recorded forecasts as the service would have, on a stepped clock.
+    """Replan through recorded forecasts, outages and measurements as the service would have, on a stepped clock.
 
     The exit code is 0 only if every cycle ends in a verified plan, and the pressures then keep their limits.
     """
     from gasservice import replay as replaying
-    from gasservice.formats import read_state
+    from gasservice.formats import read_measurements, read_outages, read_state
     from gasservice.tables import parse_time
 
     flags = {"replan_every": replan_every, "replan_cron": replan_cron, "horizon": horizon}
@@ -62,22 +65,28 @@ def replay(
         model = reading.network(network)
         series = reading.series(forecast, model, zone)
         updates = [_update(text, reading, model, zone) for text in update or ()]
+        metered = read_measurements(measurements, model, zone=zone, hints=reading.hints()) if measurements else None
+        works = read_outages(outages, model, zone=zone, hints=reading.hints()) if outages else None
         state = read_state(initial, model) if initial else None
         forecasts = [series, *(one.forecast for one in updates)]
         last = last or max(one.end for one in forecasts)
-        warnings = tuple(map(str, (*model.warnings, *(warning for one in forecasts for warning in one.warnings))))
+        warnings = tuple(
+            map(str, (warning for one in (model, *forecasts, metered, works) if one for warning in one.warnings))
+        )
         terminal.warn(warnings, reading.restate)
         with terminal.solving(out, [forecast, initial], reading.restate) as progress:
             result = replaying.replay(
                 model,
                 series,
-                inputs=updates,
+                inputs=[*updates, *_announcements(works)],
+                measurements=metered.samples if metered else None,
                 every=settings.timetable,
                 horizon=settings.horizon,
                 start=first,
                 end=last,
                 initial=state,
                 settings=settings.planning,
+                estimation=settings.estimation,
                 deadline=settings.solver_deadline,
                 on_cycle=partial(_report, progress, last),
             )
@@ -99,10 +108,25 @@ def _update(text: str, reading: Reading, network: "Network", zone: tzinfo | None
     return ForecastUpdate(known, reading.series(Path(file), network, zone), file)
 
 
+def _announcements(file: "OutageFile | None") -> Iterator["Announcement"]:
+    """An outage that the file gives no notice of is a surprise."""
+    from gasservice.replay import Announcement
+
+    if file is not None:
+        yield from (Announcement(file.announced.get(one.id, one.start), one) for one in file.outages)
+
+
 def _report(progress: Callable[[str], None], end: datetime, cycle: "Cycle") -> None:
     from gasservice.network.times import iso
 
     progress(f"Cycle {cycle.revision} at {iso(cycle.time)}, on the way to {iso(end)}: {cycle.verdict}")
+
+
+def _estimate_rows(result: "Replay") -> Iterator[tuple[str, str]]:
+    if corrections := result.final_state.friction_corrections.values():
+        yield "friction", f"from {min(corrections):.2f} to {max(corrections):.2f} times the network file's"
+    for name, seconds in list(result.set_aside_s.items())[:_ROWS_SHOWN]:
+        yield "set aside", f"{name}, for {seconds / 3600:,.1f} h"
 
 
 def _describe(result: "Replay", out: Path, restate: terminal.Restate) -> None:
@@ -125,6 +149,7 @@ def _describe(result: "Replay", out: Path, restate: terminal.Restate) -> None:
             ("delivered", f"{record.delivered_kg:,.0f} kg"),
             ("curtailed", f"{result.curtailed_kg:,.0f} kg" if causes else "nothing"),
             *(("", f"{mass:,.0f} kg: {cause}") for cause, mass in causes[:_ROWS_SHOWN]),
+            *_estimate_rows(result),
             ("alarms", f"in {sum(bool(cycle.alarms) for cycle in cycles)} cycles"),
             ("took", f"{sum(cycle.seconds for cycle in cycles):.1f} s in cycles"),
             ("written to", str(out)),

@@ -1,5 +1,6 @@
 """Files in and out."""
 
+from gasservice.formats.measurements import read_measurements
 from gasservice.formats.networks import read_network
 from gasservice.formats.outages import read_outages
 from gasservice.formats.results import write_plan, write_simulation
@@ -9,6 +10,7 @@ from gasservice.formats.states import read_state, write_state
 
 __all__ = [
     "SeriesHints",
+    "read_measurements",
     "read_network",
     "read_outages",
     "read_series",

@@ -37,7 +37,7 @@ class SeriesCollector:
     _points: dict[Heading, dict[float, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.problems += _first_few(self.times.problems)
+        self.problems += first_few(self.times.problems)
         instants = self.times.seconds.values()
         self._start, self._end = min(instants, default=0.0), max(instants, default=0.0)
         if self._start == self._end and len(instants) == len(self.table.rows):
@@ -83,7 +83,7 @@ class SeriesCollector:
         problems += [Problem(ordered[index][0].place, fault) for index, fault in faults]
         if timed and not read and not problems and self._start < self._end:
             problems.append(Problem(timed[0][1].place, f"{heading.key} has no value to use. Give one, or remove it."))
-        self.problems += _first_few(problems)
+        self.problems += first_few(problems)
         self._points[heading] = {time: read[time][1] for time in sorted(read)}
 
     def finished(self) -> SeriesSet:
@@ -128,7 +128,7 @@ def _two_values(first: Cell, time: float) -> str:
     )
 
 
-def _first_few(problems: Sequence[Problem]) -> list[Problem]:
+def first_few(problems: Sequence[Problem]) -> list[Problem]:
     shown, rest = list(problems[:_PROBLEMS_PER_COLUMN]), problems[_PROBLEMS_PER_COLUMN:]
     if len(rest) <= 1:
         return [*shown, *rest]

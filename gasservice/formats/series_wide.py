@@ -18,7 +18,7 @@ def read_wide(table: Table, network: Network, zone: tzinfo | None, hints: Series
     for index, cell in enumerate(table.header):
         if index in times.columns or collector.overwhelmed:
             continue
-        if ":" not in cell.text and (problem := _unnamed_column(table, index)):
+        if ":" not in cell.text and (problem := unnamed_column(table, index)):
             collector.problems.append(problem)
             continue
         try:
@@ -36,7 +36,7 @@ def read_wide(table: Table, network: Network, zone: tzinfo | None, hints: Series
     return collector.finished()
 
 
-def _unnamed_column(table: Table, index: int) -> Problem | None:
+def unnamed_column(table: Table, index: int) -> Problem | None:
     """What to say of a column that names no series: notes, row numbers, or values that have slipped."""
     heading = table.header[index]
     filled = [cell for cell in table.column(index) if cell.text]

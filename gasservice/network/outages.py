@@ -61,9 +61,14 @@ class Outage:
     def is_at(self, kind: ComponentKind, component_id: str) -> bool:
         return (self.component_kind, self.component_id) == (kind, component_id)
 
-    def __str__(self) -> str:
+    @property
+    def effect(self) -> str:
+        """Such as: compressor 2 is out."""
         state = "is limited" if self.limits else _WHOLLY_OUT.get(self.component_kind, "supplies nothing")
-        return f"outage {self.id} ({self.component_kind} {self.component_id} {state})"
+        return f"{self.component_kind} {self.component_id} {state}"
+
+    def __str__(self) -> str:
+        return f"outage {self.id} ({self.effect})"
 
 
 def outage_problems(network: Network, outages: Iterable[Outage]) -> Iterator[Problem]:

@@ -139,6 +139,10 @@ def key_fault(network: Network, key: SeriesKey) -> str | None:
     return f"the network has no {component} {key.id}.{did_you_mean(key.id, known, f'{key.kind}:')}"
 
 
+def value_range(kind: SeriesKind) -> tuple[float, float]:
+    return _RANGES[kind][1:3]
+
+
 def value_faults(kind: SeriesKind, values: Array) -> list[tuple[int, str]]:
     """The index of each value that a series of this kind cannot have, and why."""
     name, low, high, unit = _RANGES[kind]

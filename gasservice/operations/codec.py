@@ -12,6 +12,7 @@ from cattrs import Converter
 
 from gasservice.formats.states import state_document, state_from
 from gasservice.network import Network, Series, SeriesKey, SeriesKind
+from gasservice.network.readings import Sensor
 from gasservice.network.series import Array
 from gasservice.physics import State
 from gasservice.planning.solution import Solution
@@ -30,6 +31,7 @@ class Codec:
         self._teach(Array, _array_document, _array_from)
         self._teach(Series, lambda s: _array_document(np.array([s.times, s.values])), lambda d: Series(*_array_from(d)))
         self._teach(SeriesKey, str, key_from)
+        self._teach(Sensor, lambda sensor: sensor.name, Sensor.named)
         self._teach(State, state_document, lambda document: state_from(document, network, "the store"))
         self._teach(Solution, lambda _: None, lambda _: None)
 

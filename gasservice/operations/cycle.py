@@ -2,16 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import structlog
 
 from gasservice import planning
+from gasservice.estimation import EstimationSettings
 from gasservice.network import Network, SeriesSet
+from gasservice.network.readings import Readings
 from gasservice.network.times import iso
 from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.kept_state import Doubt, KeptState, Passage, advanced_with_passage, first_state, outlook_of
+from gasservice.operations.kept_state import (
+    Doubt,
+    KeptState,
+    Passage,
+    Telemetry,
+    advanced_with_passage,
+    corrected,
+    first_state,
+    outlook_of,
+)
 from gasservice.operations.outcomes import CycleStart, FailedCycle, FailureReason, Outcome, Outlook, PublishedPlan
 from gasservice.operations.worker import DeadlineError, Runner
 from gasservice.physics import NoSolutionError, State
@@ -19,8 +30,9 @@ from gasservice.planning import Alarm, AlarmKind, Plan, PlanningSettings, Verdic
 
 _log = structlog.get_logger()
 
-_DAY = timedelta(days=1)
+_DAY, _MOMENT = timedelta(days=1), timedelta(minutes=1)
 MAX_CATCH_UP = timedelta(days=7)  # by then a network has forgotten where it started
+_HASTE, _SHORTEST_RECOVERY_S = 0.9, 300.0
 _SAME_VIOLATION = 0.01  # relative: two simulations of one trajectory differ by less
 
 
@@ -33,6 +45,11 @@ class Situation:
     in_force: PublishedPlan | None = None
     outlook: Outlook | None = None  # of the plan in force, if a cycle has failed since
     revision: int = 0  # of the newest outcome
+    readings: Readings = field(default_factory=Readings)  # those that the kept state may yet need
+
+    def keeping(self, kept: KeptState | None) -> "Situation":
+        readings = self.readings.after(kept.needs_readings_after.timestamp()) if kept else self.readings
+        return replace(self, kept=kept, readings=readings)
 
     def plan_before(self, time: datetime) -> Plan | None:
         """After the clock has gone back, carrying on from a plan in the future would commit the whole horizon."""
@@ -47,6 +64,7 @@ class Replanner:
     runner: Runner
     initial: State | None = None  # taken as the first state, whatever its own time
     planner: Callable[..., Plan] = planning.plan
+    estimation: EstimationSettings = field(default_factory=EstimationSettings)
     on_advance: Callable[[Passage], None] | None = None
 
     async def run_cycle(self, cycle: CycleStart, situation: Situation) -> tuple[Outcome, KeptState | None]:
@@ -59,6 +77,8 @@ class Replanner:
         except Exception as error:  # whatever goes wrong, clients are waiting for an outcome
             return _failure(cycle, situation, *explained(error), await self._outlook(cycle, situation, kept)), kept
         outlook = None if plan.verified else await self._outlook(cycle, situation, kept)
+        if outlook and outlook.verification and plan.verdict is Verdict.RECOVERING:
+            plan = await self._hastened(plan, outlook.verification, forecast, previous)
         if plan.verdict is Verdict.FAILED:
             message = f"Simulation contradicts the new plan: the {plan.verification.violations[0]}."
             return _failure(cycle, situation, FailureReason.NO_PLAN, message, outlook), kept
@@ -79,13 +99,21 @@ class Replanner:
             _log.warning("state not advanced", reason=explained(error)[1])
             return situation.kept
 
+    def departure_pa(self, situation: Situation) -> float | None:
+        """How far readings have put the kept state from the plan in force, if there are both."""
+        kept, plan = situation.kept, self._followable(situation)
+        if kept is None or kept.estimate is None or plan is None or not plan.start <= kept.state.time <= plan.end:
+            return None
+        return kept.departure_pa(plan)
+
     async def _state_at(
         self, now: datetime, situation: Situation, forecast: SeriesSet
     ) -> tuple[KeptState, Plan | None]:
         """The kept state, advanced. Failing that, the periodic optimum's, with the periodic plan."""
         kept = situation.kept
         if kept is None and self.initial is not None:
-            return await self.runner.run(first_state, replace(self.initial, time=now)), None
+            first = await self.runner.run(first_state, replace(self.initial, time=now))
+            return await self._corrected(first, None, situation), None
         reason = _break_in(kept, now) if kept else "The network was edited." if situation.in_force else None
         if kept is not None and not reason:
             try:
@@ -94,18 +122,27 @@ class Replanner:
                 reason = f"Under the plan in force {error}"
         periodic = await self.plan(forecast, None, _DAY, None)
         doubt = Doubt(now, f"{reason} The state starts again from the periodic optimum.") if reason else None
-        record = kept.record if kept else None
-        return await self.runner.run(first_state, periodic.initial_state, record, doubt), periodic
+        record, learned = (kept.record, kept.state.friction_corrections) if kept else (None, {})
+        state = replace(periodic.initial_state, friction_corrections=learned)
+        return await self._corrected(
+            await self.runner.run(first_state, state, record, doubt), periodic, situation
+        ), periodic
 
     async def _advanced(self, kept: KeptState, now: datetime, situation: Situation) -> KeptState:
+        plan, telemetry = self._followable(situation), Telemetry(situation.readings, self.estimation)
         if kept.state.time == now:
-            return kept
+            return await self._corrected(kept, plan, situation)
         forecast = situation.forecasts.over(kept.state.time, now)
-        plan = self._followable(situation)
-        kept, passage = await self.runner.run(advanced_with_passage, kept, plan, forecast, self.settings)
+        kept, passage = await self.runner.run(advanced_with_passage, kept, plan, forecast, self.settings, telemetry)
         if self.on_advance:
             self.on_advance(passage)
         return kept
+
+    async def _corrected(self, kept: KeptState, plan: Plan | None, situation: Situation) -> KeptState:
+        if not situation.readings:
+            return kept
+        forecast = situation.forecasts.over(kept.state.time, kept.state.time + _MOMENT)
+        return await self.runner.run(corrected, kept, plan, forecast, Telemetry(situation.readings, self.estimation))
 
     async def plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, previous: Plan | None) -> Plan:
         return await self.runner.run(
@@ -117,6 +154,25 @@ class Replanner:
             settings=self.settings,
             previous=previous,
         )
+
+    async def _hastened(self, plan: Plan, old: Verification, forecast: SeriesSet, previous: Plan | None) -> Plan:
+        """A plan takes all its recovery time. If the old one would do better, it is made again, to keep up with that.
+
+        Its limits return in a straight line, so its violation over time is in proportion to the time that it is given.
+        """
+        new, start = plan.verification, plan.start.timestamp()
+        if not _is_worse(new, old):
+            return plan
+        excess = max(new.worst_excess - 1, _SAME_VIOLATION)
+        matching_s = 2 * new.worst_excess * old.lasting_excess_s / excess**2
+        seconds = max(_HASTE * min(matching_s, plan.expectation.inside_from_s - start), _SHORTEST_RECOVERY_S)
+        hasty = replace(self, settings=replace(self.settings, recovery_time=timedelta(seconds=seconds)))
+        try:
+            again = await hasty.plan(forecast, plan.initial_state, self.horizon, previous)
+        except Exception as error:
+            _log.warning("recovery not hastened", reason=explained(error)[1])
+            return plan
+        return again if again.verdict is Verdict.RECOVERING else plan
 
     async def _outlook(self, cycle: CycleStart, situation: Situation, kept: KeptState | None) -> Outlook | None:
         if situation.in_force is None:

@@ -11,6 +11,7 @@ import structlog
 from cachetools import LRUCache
 
 from gasservice.network import Network
+from gasservice.network.readings import Reading
 from gasservice.operations.cycle import Situation
 from gasservice.operations.forecasts import Forecasts
 from gasservice.operations.kept_state import KeptState
@@ -93,12 +94,21 @@ class Journal:
             self.situation = replace(self.situation, forecasts=batch.forecasts)
             return batch
 
+    async def add_readings(self, readings: Sequence[Reading]) -> bool:
+        """Store those that say something new, and tell whether there were any. Raises StoreError."""
+        async with self._writing:
+            self.check_writable()
+            if news := self.situation.readings.news_in(readings):
+                await self._write(lambda: self._store.save_readings(news))
+                self.situation = replace(self.situation, readings=self.situation.readings.adding(news))
+            return bool(news)
+
     async def publish(self, outcome: Outcome, kept: KeptState | None) -> None:
         async with self._writing:
             if outcome.cycle.revision != self.situation.revision + 1:
                 raise StoreError("the store changed while the cycle ran")
             await self._write(lambda: self._store.save_outcome(outcome, kept))
-            situation = replace(self.situation, kept=kept, revision=outcome.cycle.revision)
+            situation = replace(self.situation.keeping(kept), revision=outcome.cycle.revision)
             if isinstance(outcome, PublishedPlan):
                 self.situation = replace(situation, in_force=outcome, outlook=None)
                 outcome = replace(outcome, plan=replace(outcome.plan, solution=None))  # only the newest is a warm start
@@ -110,7 +120,7 @@ class Journal:
     async def keep_state(self, kept: KeptState | None, time: datetime) -> None:
         async with self._writing:
             await self._write(lambda: self._store.save_state(kept, time))
-            self.situation = replace(self.situation, kept=kept)
+            self.situation = self.situation.keeping(kept)
 
     async def outcome(self, revision: int) -> Outcome | None:
         """None if there is no such outcome, or if it has been pruned."""

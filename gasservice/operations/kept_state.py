@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
+from gasservice.estimation import Estimate, EstimationSettings, track
+from gasservice.estimation.legs import Anchor
 from gasservice.network import Delivery, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.components import Point
+from gasservice.network.readings import Readings, Sensor
 from gasservice.network.times import iso
 from gasservice.operations.outcomes import Outlook
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
@@ -56,15 +60,39 @@ class KeptState:
     record: OperatingRecord  # since the first state
     latest: OperatingRecord  # of the advance that led here
     doubt: Doubt | None = None
-    flows: dict[SeriesKey, float] = field(default_factory=dict)  # at each point, as the advance left them
+    flows: dict[SeriesKey, float] = field(default_factory=dict)  # at each point, as the schedule left them
+    estimate: Estimate | None = None  # if readings have had a part in the state
+
+    @property
+    def needs_readings_after(self) -> datetime:
+        return (self.estimate.anchor if self.estimate else Anchor(self.state)).needs_readings_after
+
+    def departure_pa(self, plan: Plan) -> float:
+        """How far the worst junction's pressure is from what the plan predicts."""
+        prediction, time_s = plan.prediction, self.state.time.timestamp()
+        columns = zip(plan.initial_state.mesh.node_of, prediction.junction_pressure_pa.T, strict=True)
+        kept = self.state.pressures_pa
+        gaps = [
+            abs(kept[name] - np.interp(time_s, prediction.times, column)) for name, column in columns if name in kept
+        ]
+        return float(max(gaps, default=0.0))
+
+
+class Telemetry(NamedTuple):
+    readings: Readings = Readings()
+    settings: EstimationSettings = EstimationSettings()
 
 
 @dataclass(frozen=True, eq=False)
 class Passage:
-    """One advance in detail, which is not stored. A point's granted flow is here what it took."""
+    """One advance in detail, which is not stored. A point's granted flow is here what it was to take."""
 
-    pressures: SeriesSet
+    pressures: list[SeriesSet]  # one part after another, with a correction between each two
     flows: dict[SeriesKey, Allocation]
+    set_aside: list[Sensor]  # at its end
+
+
+_NO_TELEMETRY = Telemetry()
 
 
 def first_state(state: State, earlier: OperatingRecord | None = None, doubt: Doubt | None = None) -> KeptState:
@@ -73,13 +101,19 @@ def first_state(state: State, earlier: OperatingRecord | None = None, doubt: Dou
     return KeptState(state, state.line_pack_kg, earlier.then(nothing) if earlier else nothing, nothing, doubt)
 
 
-def advanced(kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: PlanningSettings) -> KeptState:
+def advanced(
+    kept: KeptState,
+    plan: Plan | None,
+    forecast: SeriesSet,
+    settings: PlanningSettings,
+    telemetry: Telemetry = _NO_TELEMETRY,
+) -> KeptState:
     """The state at the end of the forecast's span. Raises NoSolutionError if even the plan's own flows collapse it."""
-    return advanced_with_passage(kept, plan, forecast, settings)[0]
+    return advanced_with_passage(kept, plan, forecast, settings, telemetry)[0]
 
 
 def advanced_with_passage(
-    kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: PlanningSettings
+    kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: PlanningSettings, telemetry: Telemetry
 ) -> tuple[KeptState, Passage]:
     mesh, doubt = Mesh(kept.state.mesh.network, settings.segment_length_m), kept.doubt
     state = kept.state.on(mesh)  # the setting may have changed since it was stored
@@ -87,28 +121,32 @@ def advanced_with_passage(
     schedule, span = _schedule_in_force(state, plan, complete), (forecast.start, forecast.end)
     flows = kept.flows or (_first_flows(plan.schedule.over(*span), mesh) if plan else {})
     try:
-        trajectory = _follow(state, _eased(schedule, flows))
+        last, estimate, legs = _tracked(state, kept.estimate, _eased(schedule, flows), telemetry)
     except NoSolutionError as error:
         if plan is None:
             raise
         doubt = Doubt(forecast.end, f"Under the newest requests {error} The plan's own flows were used instead.")
         schedule = _schedule_in_force(state, plan, complete, granted_only=True)
-        trajectory = _follow(state, _eased(schedule, flows))
+        last, estimate, legs = _tracked(state, kept.estimate, _eased(schedule, flows), telemetry)
     deliveries = [SeriesKey.of(delivery) for delivery in mesh.network.deliveries]
-    delivered = sum(schedule.series[key].integral() for key in deliveries)
-    desired = sum(complete.series[key].integral() for key in deliveries)
+    scheduled, desired = (sum(one.series[key].integral() for key in deliveries) for one in (schedule, complete))
+    metered = sum(leg.schedule.series[key].integral() for leg in legs for key in deliveries)
     step = OperatingRecord(
         forecast.start,
         forecast.end,
-        compression_energy_j=trajectory.compression_energy_j,
-        delivered_kg=delivered,
-        curtailed_kg=max(0.0, round(desired - delivered, 3)),
-        worst_violation_pa=verify(trajectory, settings).worst_violation_pa,
+        compression_energy_j=sum(leg.compression_energy_j for leg in legs),
+        delivered_kg=metered if estimate else scheduled,
+        curtailed_kg=max(0.0, round(desired - scheduled, 3)),
+        worst_violation_pa=max(verify(leg, settings).worst_violation_pa for leg in legs),
     )
-    last = {key: float(trajectory.schedule.series[key].values[-1]) for key in map(SeriesKey.of, mesh.points)}
-    line_pack_kg = float(trajectory.line_pack_kg[-1])
-    passage = Passage(trajectory.pressures, _flows_taken(mesh, plan, complete, schedule))
-    return KeptState(trajectory.final_state, line_pack_kg, kept.record.then(step), step, doubt, last), passage
+    left = _eased(schedule, flows).over(*span).series
+    flows = {key: float(left[key].values[-1]) for key in map(SeriesKey.of, mesh.points)}
+    passage = Passage(
+        [leg.pressures for leg in legs],
+        _flows_taken(mesh, plan, complete, schedule),
+        estimate.set_aside if estimate else [],
+    )
+    return KeptState(last, last.line_pack_kg, kept.record.then(step), step, doubt, flows, estimate), passage
 
 
 def _flows_taken(mesh: Mesh, plan: Plan | None, complete: SeriesSet, taken: SeriesSet) -> dict[SeriesKey, Allocation]:
@@ -119,6 +157,27 @@ def _flows_taken(mesh: Mesh, plan: Plan | None, complete: SeriesSet, taken: Seri
             desired = accepted = plan.allocations[key].desired.over(desired.start, desired.end)
         flows[key] = Allocation(desired, accepted, taken.series[key])
     return flows
+
+
+def corrected(kept: KeptState, plan: Plan | None, forecast: SeriesSet, telemetry: Telemetry) -> KeptState:
+    """The state at its own time, by the readings that have come since. The forecast is of the moments after it."""
+    schedule = _schedule_in_force(kept.state, plan, forecast.completed(kept.state.mesh.network))
+    if tracked := track(kept.state, kept.estimate, schedule, kept.state.time, *telemetry):
+        nothing = OperatingRecord(kept.state.time, kept.state.time)
+        state, estimate = tracked.state, tracked.estimate
+        return replace(kept, state=state, line_pack_kg=state.line_pack_kg, latest=nothing, estimate=estimate)
+    return kept
+
+
+def _tracked(
+    state: State, earlier: Estimate | None, schedule: SeriesSet, telemetry: Telemetry
+) -> tuple[State, Estimate | None, list[Trajectory]]:
+    """The state at the schedule's end, its estimate if there are readings, and the simulations that led there."""
+    if tracked := track(state, earlier, schedule, schedule.end, *telemetry):
+        start_s = state.time.timestamp()
+        return tracked.state, tracked.estimate, [leg.since(start_s) for leg in tracked.legs if leg.times[-1] > start_s]
+    trajectory = _follow(state, schedule)
+    return trajectory.final_state, None, [trajectory]
 
 
 def _first_flows(schedule: SeriesSet, mesh: Mesh) -> dict[SeriesKey, float]:

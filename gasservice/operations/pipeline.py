@@ -11,9 +11,11 @@ from typing import TypeVar
 import structlog
 
 from gasservice.errors import InputError
+from gasservice.estimation.tracking import LATENESS
+from gasservice.network.readings import Reading
 from gasservice.network.times import iso
 from gasservice.operations.clock import Clock, SteppedClock
-from gasservice.operations.cycle import Replanner
+from gasservice.operations.cycle import MAX_CATCH_UP, Replanner
 from gasservice.operations.forecasts import MAX_LEAD
 from gasservice.operations.intake import Intake
 from gasservice.operations.journal import Journal
@@ -29,6 +31,8 @@ _log = structlog.get_logger()
 
 _TICK_S = 0.5  # how often the lease is renewed and the wall clock is read
 _LONGEST_HOLD = timedelta(hours=1)  # a clock that is set back by less is waited for
+_CLOCK_SKEW = timedelta(minutes=5)  # by which a sensor's clock may be ahead
+_DEPARTURE_RETRY = timedelta(minutes=5)  # after a cycle that failed, and so left the departure as it was
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Pipeline:
         timetable: Timetable,
         *,
         replan_delay: timedelta,
+        estimate_every: timedelta = timedelta(minutes=1),
         on_cycle: Callable[[Outcome, float], None] = lambda outcome, seconds: None,
     ) -> None:
         self.journal, self.replanner = journal, replanner
@@ -60,6 +65,9 @@ class Pipeline:
         self._next: asyncio.Task[Outcome] | None = None
         self._tasks: set[asyncio.Task[object]] = set()
         self._owed: Trigger | None = None  # a cycle whose outcome could not be stored
+        self._estimate_every, self._has_news = estimate_every, False
+        self._estimating: asyncio.Task[None] | None = None
+        self._last_failure: datetime | None = None
 
     @property
     def is_stepped(self) -> bool:
@@ -98,6 +106,8 @@ class Pipeline:
             now = self._clock.now()
             if now >= due and self.journal.is_writer and not self.is_stepped:
                 self._request(Trigger.SCHEDULE)
+            elif self._is_estimate_due(now):
+                self._estimating = self._spawned(asyncio.create_task(self._estimate()))
             if not last <= now < due:
                 due = self._timetable.after(now)
             last = now
@@ -109,6 +119,21 @@ class Pipeline:
         """
         self.journal.check_writable()
         return await self._intake.submit(update)
+
+    @property
+    def reading_span_s(self) -> tuple[float, float]:
+        """A reading can be used if it is after the first time, and not after the second.
+
+        A stepped clock takes them ahead of time, as its cycles leave no room to send them as they arise.
+        """
+        now, kept = self.now(), self.journal.situation.kept
+        first = max(kept.needs_readings_after, now - MAX_CATCH_UP) if kept else now - LATENESS
+        return first.timestamp(), (now + (MAX_CATCH_UP if self.is_stepped else _CLOCK_SKEW)).timestamp()
+
+    async def report(self, readings: Sequence[Reading]) -> None:
+        """Store readings of the network's sensors, from within `reading_span_s`. Raises StoreError."""
+        if await asyncio.shield(self._spawned(asyncio.create_task(self.journal.add_readings(readings)))):
+            self._has_news = True
 
     async def replan(self, trigger: Trigger = Trigger.REQUEST) -> Outcome:
         self.journal.check_writable()
@@ -154,7 +179,30 @@ class Pipeline:
             states.append(await self.replanner.catch_up(to, self.journal.situation))
             await self.journal.keep_state(states[-1], to)
             self._clock.time = to
+            if due > to and self._has_departed(to):
+                revisions.append((await self._cycle(Trigger.DEPARTURE, to)).cycle.revision)
             return Advance(tuple(revisions), _record_of(states))
+
+    def _is_estimate_due(self, now: datetime) -> bool:
+        kept, is_idle = self.journal.situation.kept, self._estimating is None or self._estimating.done()
+        is_due = kept is not None and now - kept.state.time >= self._estimate_every
+        return self._has_news and is_due and is_idle and self.journal.is_writable and not self.is_stepped
+
+    async def _estimate(self) -> None:
+        """Between cycles, so that a departure from the plan need not wait for the next."""
+        async with self._turn:
+            self._has_news, now = False, self.now()
+            situation = self.journal.situation
+            kept = await self.replanner.catch_up(now, situation)
+            if kept is not situation.kept and situation.kept is self.journal.situation.kept:
+                await self.journal.keep_state(kept, now)
+            if self._has_departed(now):
+                self._request(Trigger.DEPARTURE)
+
+    def _has_departed(self, now: datetime) -> bool:
+        if self._last_failure is not None and self._last_failure <= now < self._last_failure + _DEPARTURE_RETRY:
+            return False
+        return (self.replanner.departure_pa(self.journal.situation) or 0) > self.replanner.estimation.departure_pa
 
     def _request(self, trigger: Trigger) -> "asyncio.Task[Outcome]":
         if trigger is not Trigger.FORECAST:
@@ -183,7 +231,7 @@ class Pipeline:
         self.journal.check_writable()
         outcome, kept = await self.replanner.run_cycle(cycle, situation)
         await self.journal.publish(outcome, kept)
-        self._owed = None
+        self._owed, self._last_failure = None, None if isinstance(outcome, PublishedPlan) else now
         self._on_cycle(outcome, time.perf_counter() - began)
         return outcome
 

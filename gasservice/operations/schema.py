@@ -44,6 +44,17 @@ outages = sa.Table(
     sa.Column("body", sa.LargeBinary, nullable=False),
 )
 
+# Those that the kept state may yet need. `sensor` is a name such as pressure:junction:18, and times are POSIX seconds.
+readings = sa.Table(
+    "readings",
+    metadata,
+    sa.Column("slot", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("sensor", sa.Text, primary_key=True),
+    sa.Column("time", sa.Double, nullable=False),
+    sa.Column("value", sa.Double, nullable=False),
+    sa.Column("accuracy", sa.Double),
+)
+
 # The ids of recent updates, so that a retry gets the first answer.
 requests = sa.Table(
     "requests",

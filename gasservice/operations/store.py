@@ -1,15 +1,17 @@
 """Forecasts, the kept state and the outcomes of cycles, in a SQL database. Each method is one transaction."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
 
 from gasservice.errors import InputError
 from gasservice.network import Network, Outage
 from gasservice.network.outages import outage_faults
+from gasservice.network.readings import SLOT_S, Reading, Readings, Sensor, sensors_of
 from gasservice.network.series_set import default_values
 from gasservice.network.times import instant
 from gasservice.operations import schema
@@ -74,10 +76,12 @@ class Store:
                 self._put_forecasts(connection, first_rows, first.revision)
             row = connection.execute(sa.select(service)).one()
             stored = {key_from(key): body for key, body in connection.execute(sa.select(schema.forecasts))}
+            rows = connection.execute(sa.select(schema.readings)).all()
             declared = connection.scalars(sa.select(schema.outages.c.body)).all()
         outages = sorted((self._codec.decode(body, Outage) for body in declared), key=lambda one: (one.start, one.id))
         possible = tuple(one for one in outages if not any(outage_faults(self._network, one)))  # on an edited network
-        known = default_values(self._network)
+        readings = [Reading(Sensor.named(one.sensor), one.time, one.value, one.accuracy) for one in rows]
+        known, sensors = default_values(self._network), sensors_of(self._network)
         by_key = {key: self._codec.decode(body, Forecast) for key, body in stored.items() if key in known}
         in_force = self.outcome(row.plan_revision)
         latest = in_force if row.revision == row.plan_revision else self.outcome(row.revision)
@@ -87,6 +91,7 @@ class Store:
             in_force=in_force if isinstance(in_force, PublishedPlan) else None,
             outlook=latest.outlook if isinstance(latest, FailedCycle) else None,
             revision=row.revision,
+            readings=Readings().adding(one for one in readings if one.sensor in sensors),
         )
         return situation, None if row.time is None else instant(row.time)
 
@@ -98,6 +103,23 @@ class Store:
             if stamps:
                 connection.execute(_ADD_REQUESTS, stamps)
 
+    def save_readings(self, readings: Sequence[Reading]) -> None:
+        """Each takes the place of any other of its sensor in its slot."""
+        rows = [
+            {
+                "slot": one.slot,
+                "sensor": one.sensor.name,
+                "time": one.time_s,
+                "value": one.value,
+                "accuracy": one.accuracy,
+            }
+            for one in readings
+        ]
+        insert = (sqlite if self._database.engine.name == "sqlite" else postgresql).insert(schema.readings)
+        newer = {name: insert.excluded[name] for name in ("time", "value", "accuracy")}
+        with self.lease.writing() as connection:
+            connection.execute(insert.on_conflict_do_update(index_elements=["slot", "sensor"], set_=newer), rows)
+
     def answers_to(self, request_ids: Collection[str]) -> dict[str, tuple[RequestStamp, int]]:
         """The updates that had any of these ids, with their forecast revisions."""
         with self.lease.reading() as connection:
@@ -107,6 +129,7 @@ class Store:
     def save_state(self, kept: KeptState | None, time: datetime) -> None:
         state = self._state_columns(kept, time)
         with self.lease.writing() as connection:
+            _forget_readings(connection, kept)
             connection.execute(sa.update(service).values(state))
 
     def save_outcome(self, outcome: Outcome, kept: KeptState | None) -> None:
@@ -116,6 +139,7 @@ class Store:
         state = self._state_columns(kept, cycle.time)
         with self.lease.writing() as connection:
             self._prune(connection, cycle.time)  # first, so that a full disk has the room to reuse
+            _forget_readings(connection, kept)
             connection.execute(sa.insert(outcomes), {**row, "network_id": self._network_id})
             in_force = cycle.revision if is_plan else service.c.plan_revision
             connection.execute(sa.update(service).values(revision=cycle.revision, plan_revision=in_force, **state))
@@ -196,3 +220,9 @@ class Store:
         connection.execute(sa.delete(outcomes).where(*(outcomes.c.revision < revision for revision in needed)))
         forgotten = requests.c.forecast_revision <= row.forecast_revision - REMEMBERED_UPDATES
         connection.execute(sa.delete(requests).where(forgotten))
+
+
+def _forget_readings(connection: sa.Connection, kept: KeptState | None) -> None:
+    if kept is not None:
+        spent = schema.readings.c.slot <= kept.needs_readings_after.timestamp() // SLOT_S
+        connection.execute(sa.delete(schema.readings).where(spent))

@@ -84,6 +84,12 @@ class InputTable:
         friction = np.tile(friction_inputs(mesh, friction_corrections), (len(times), 1))
         return cls(times, np.column_stack([*(np.interp(times, one.times, one.values) for one in series), friction]))
 
+    def at(self, time_s: float) -> Array:
+        row = int(self.times[1:-1].searchsorted(time_s))
+        share = (time_s - self.times[row]) / (self.times[row + 1] - self.times[row])
+        values: Array = self.values[row] + share * (self.values[row + 1] - self.values[row])
+        return values
+
     def mean(self) -> Array:
         mean: Array = np.trapezoid(self.values, self.times, axis=0) / (self.times[-1] - self.times[0])
         return mean

@@ -1,7 +1,7 @@
 """The result of a simulation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,18 @@ class Trajectory:
     @property
     def final_state(self) -> State:
         return State(self.mesh, instant(self.times[-1]), self.vectors[-1].copy(), self.friction_corrections)
+
+    def since(self, time_s: float) -> "Trajectory":
+        """The part from one of its reported times on."""
+        first = max(int(self.times.searchsorted(time_s, "right")) - 1, 0)
+        return replace(
+            self,
+            schedule=self.schedule.over(instant(self.times[first]), self.schedule.end),
+            times=self.times[first:],
+            vectors=self.vectors[first:],
+            weights_s=np.r_[0, self.weights_s[first + 1 :]],
+            reported=self.reported[self.reported >= first] - first,
+        )
 
     @property
     def pressures(self) -> SeriesSet:

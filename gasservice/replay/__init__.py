@@ -2,7 +2,7 @@
 
 from gasservice.replay.files import write_replay
 from gasservice.replay.history import Cycle, Replay
-from gasservice.replay.inputs import ForecastUpdate
+from gasservice.replay.inputs import Announcement, ForecastUpdate
 from gasservice.replay.running import replay
 
-__all__ = ["Cycle", "ForecastUpdate", "Replay", "replay", "write_replay"]
+__all__ = ["Announcement", "Cycle", "ForecastUpdate", "Replay", "replay", "write_replay"]

@@ -69,6 +69,7 @@ def _summary(replay: Replay) -> dict[str, Any]:
         "pressure_tolerance_pa": replay.pressure_tolerance_pa,
         "initial_line_pack_kg": next((c.line_pack_kg for c in cycles if c.line_pack_kg is not None), None),
         "final_line_pack_kg": replay.final_state.line_pack_kg,
+        "set_aside_s": replay.set_aside_s,
         "network": network.name,
         "network_fingerprint": network.fingerprint,
         "cycle_seconds": sum(cycle.seconds for cycle in cycles),

@@ -1,5 +1,6 @@
 """What happened in a replay: its cycles, and what the gas did between them."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -75,6 +76,7 @@ class Replay:
     record: OperatingRecord
     simulated_s: float  # less than the span if the state was lost on the way
     pressure_tolerance_pa: float
+    set_aside_s: dict[str, float]  # by the name of each sensor that ever was, the longest first
     warnings: tuple[str, ...] = ()
 
     @property
@@ -114,6 +116,7 @@ class History:
         self._planned_cuts: tuple[Curtailment, ...] = ()  # of the plan in force
         self._cuts: dict[SeriesKey, list[Curtailment]] = {}
         self._pressures: list[SeriesSet] = []
+        self._set_aside_s: Counter[str] = Counter()
 
     def add_cycle(self, outcome: Outcome, seconds: float) -> None:
         self.cycles.append(Cycle.of(outcome, seconds))
@@ -121,7 +124,11 @@ class History:
             self._planned_cuts = outcome.plan.curtailments
 
     def add_passage(self, passage: Passage) -> None:
-        self._pressures.append(passage.pressures)
+        self._pressures += passage.pressures
+        for sensor in passage.set_aside:
+            self._set_aside_s[sensor.name] += round(
+                (passage.pressures[-1].end - passage.pressures[0].start).total_seconds()
+            )
         for key, flows in passage.flows.items():
             for cut in self._cuts_at(self._points[key], flows):
                 _append_or_extend(self._cuts.setdefault(key, []), cut)
@@ -138,6 +145,7 @@ class History:
             record=kept.record,
             simulated_s=sum((part.end - part.start).total_seconds() for part in self._pressures),
             pressure_tolerance_pa=self._settings.pressure_tolerance_pa,
+            set_aside_s=dict(self._set_aside_s.most_common()),
         )
 
     def _cuts_at(self, point: Point, flows: Allocation) -> Iterator[Curtailment]:

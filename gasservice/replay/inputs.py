@@ -1,17 +1,25 @@
 """What a replay hands to the pipeline, each at the time when it became known."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Protocol
 
-from gasservice.errors import InputError
-from gasservice.network import Network, SeriesSet
+import numpy as np
+
+from gasservice.errors import InputError, raise_errors
+from gasservice.network import Network, Outage, SeriesSet
+from gasservice.network.outages import outage_problems
+from gasservice.network.readings import Reading, Samples, Sensor, sensor_fault, sensors_of
 from gasservice.network.series_set import PLANNED_KINDS
-from gasservice.network.times import iso
+from gasservice.network.times import instant, iso
 from gasservice.operations.forecasts import MAX_LEAD, Change
+from gasservice.operations.outage_book import Declaration, is_over
 from gasservice.operations.outcomes import Trigger
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.updates import Update
+
+_BATCH = timedelta(minutes=15)  # and so how often a departure from the plan is looked for
 
 
 class RecordedInput(Protocol):
@@ -57,3 +65,54 @@ class ForecastUpdate:
     def _changes(self) -> list[Change]:
         given = self.forecast.series.items()
         return [Change(key, series, f"{self.place}, {key}") for key, series in given if key.kind not in PLANNED_KINDS]
+
+
+@dataclass(frozen=True)
+class Announcement:
+    """An outage that became known at `time`."""
+
+    time: datetime
+    outage: Outage
+
+    def check(self, network: Network, start: datetime, end: datetime) -> None:
+        raise_errors(outage_problems(network, [self.outage]))
+
+    async def hand_to(self, pipeline: Pipeline) -> Trigger | None:
+        if is_over(self.outage, pipeline.now()):
+            return None
+        await pipeline.update(Update([], by="replay", outage_edits=[Declaration(self.outage)]))
+        return Trigger.OUTAGE
+
+
+@dataclass(frozen=True, eq=False)
+class _Readings:
+    """Those of the quarter of an hour after `time`. The pipeline uses none before its own time comes."""
+
+    time: datetime
+    samples: Mapping[Sensor, Samples]
+
+    def check(self, network: Network, start: datetime, end: datetime) -> None:
+        """They were checked as a whole."""
+
+    async def hand_to(self, pipeline: Pipeline) -> None:
+        span = max(self.time.timestamp(), pipeline.reading_span_s[0]), (self.time + _BATCH).timestamp()
+        await pipeline.report(
+            [
+                Reading(sensor, time_s, value, None if np.isnan(accuracy) else accuracy)
+                for sensor, samples in self.samples.items()
+                for time_s, value, accuracy in np.column_stack(samples.within(*span)).tolist()
+            ]
+        )
+
+
+def batches(
+    network: Network, samples: Mapping[Sensor, Samples], start: datetime, end: datetime
+) -> Iterator[RecordedInput]:
+    """The readings of a replay's span. Raises InputError for an unknown sensor, or if there are none in it."""
+    for sensor in samples.keys() - sensors_of(network):
+        raise InputError.at(f"measurements, {sensor.name}", sensor_fault(network, sensor))
+    length_s, span = _BATCH.total_seconds(), ((start - _BATCH).timestamp(), end.timestamp())
+    times = np.concatenate([[], *(one.within(*span).times for one in samples.values())])
+    if samples and not len(times):
+        raise InputError.at("measurements", f"there are none between {iso(start)} and {iso(end)}.")
+    return (_Readings(instant(count * length_s), samples) for count in np.unique(np.ceil(times / length_s) - 1))

@@ -4,14 +4,16 @@ import asyncio
 import logging
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from datetime import datetime, timedelta
 
 import structlog
 
 from gasservice.errors import InputError
+from gasservice.estimation import EstimationSettings
 from gasservice.network import Network, SeriesSet
+from gasservice.network.readings import Samples, Sensor
 from gasservice.network.times import iso
 from gasservice.operations.clock import SteppedClock
 from gasservice.operations.cycle import Replanner
@@ -27,7 +29,7 @@ from gasservice.operations.worker import Runner, Worker
 from gasservice.physics import Mesh, NoSolutionError, State
 from gasservice.planning import PlanningSettings
 from gasservice.replay.history import Cycle, History, Replay
-from gasservice.replay.inputs import RecordedInput
+from gasservice.replay.inputs import RecordedInput, batches
 
 _SECOND = timedelta(seconds=1)
 _LONGEST_STEP = timedelta(days=1)  # however rare the cycles, as the service gives up a state that lags by a week
@@ -38,28 +40,31 @@ def replay(
     forecast: SeriesSet,
     *,
     inputs: Iterable[RecordedInput] = (),
+    measurements: Mapping[Sensor, Samples] | None = None,
     every: timedelta | Timetable = timedelta(minutes=15),
     horizon: timedelta = timedelta(hours=24),
     start: datetime | None = None,
     end: datetime | None = None,
     initial: State | None = None,
     settings: PlanningSettings | None = None,
+    estimation: EstimationSettings | None = None,
     deadline: timedelta = timedelta(minutes=10),
     runner: Runner | None = None,
     on_cycle: Callable[[Cycle], None] = lambda _: None,
 ) -> Replay:
     """Replan as the service would have, from `start` to `end`, which default to the span of the forecast.
 
-    The forecast is known from the start, and `inputs` become known on the way. An `initial` state is the first one, and
-    its time is the default start. Solving is done by `runner`, or else in a spawned process that has `deadline` for
-    each piece of work, so a script needs an `if __name__ == "__main__":` guard.
+    The forecast is known from the start, and `inputs` and `measurements` become known on the way. An `initial` state is
+    the first one, and its time is the default start. Solving is done by `runner`, or else in a spawned process that
+    has `deadline` for each piece of work, so a script needs an `if __name__ == "__main__":` guard.
     Raises InputError, or NoSolutionError if no cycle found a state to start from.
     """
     settings = settings or PlanningSettings()
     start = (start or (initial.time if initial else forecast.start)).replace(microsecond=0)
     end = (end or forecast.end).replace(microsecond=0)
-    recorded = sorted(inputs, key=lambda one: one.time)
+    recorded = list(inputs)
     _check(network, forecast, recorded, start, end)
+    recorded = sorted([*recorded, *batches(network, measurements or {}, start, end)], key=lambda one: one.time)
     timetable, mesh = _timetable(every), Mesh(network, settings.segment_length_m)
     first, history = initial.on(mesh) if initial else None, History(network, settings)
 
@@ -70,7 +75,15 @@ def replay(
     with _only_errors_logged(), closing(Worker(deadline)) as worker:
         pipeline = Pipeline(
             Journal(Store(Sqlite(None), network, retention=timedelta(0)), network, Forecasts.first(forecast, start)),
-            Replanner(network, settings, horizon, runner or worker, first, on_advance=history.add_passage),
+            Replanner(
+                network,
+                settings,
+                horizon,
+                runner or worker,
+                first,
+                estimation=estimation or EstimationSettings(),
+                on_advance=history.add_passage,
+            ),
             SteppedClock(start),
             timetable,
             replan_delay=timedelta(0),

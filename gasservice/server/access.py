@@ -16,7 +16,11 @@ from gasservice.server.settings import Credential, Role
 
 _READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "ListOutages", "EvaluateScenario"}
 # An operator may call anything. A method that is added later is closed to the others until it is listed here.
-_ALLOWED = {Role.VIEWER: _READS, Role.SHIPPER: _READS | {"UpdateForecast", "StreamDemands", "Replan"}}
+_ALLOWED = {
+    Role.VIEWER: _READS,
+    Role.SHIPPER: _READS | {"UpdateForecast", "StreamDemands", "Replan"},
+    Role.TELEMETRY: {"ReportMeasurements"},
+}
 _POINTS = (ComponentKind.DELIVERY, ComponentKind.RECEIPT, ComponentKind.TRANSFER, ComponentKind.STORAGE)
 
 

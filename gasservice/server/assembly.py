@@ -59,10 +59,13 @@ def assemble(
     store = Store(_database(settings), inputs.network, settings.retention, adopt_network=settings.adopt_network)
     return Pipeline(
         Journal(store, inputs.network, Forecasts.first(inputs.forecast, clock.now())),
-        Replanner(inputs.network, settings.planning, settings.horizon, runner, inputs.initial, planner),
+        Replanner(
+            inputs.network, settings.planning, settings.horizon, runner, inputs.initial, planner, settings.estimation
+        ),
         clock,
         settings.timetable,
         replan_delay=settings.replan_delay,
+        estimate_every=settings.estimate_every,
         on_cycle=on_cycle,
     )
 

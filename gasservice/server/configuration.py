@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from gasservice.errors import InputError, Problem, did_you_mean
+from gasservice.estimation.settings import EstimationSettings
 from gasservice.planning import PlanningSettings
 from gasservice.server.settings import Credential, Limits, ReadingSettings, ServiceSettings, Tls
 from gasservice.tables import read_text, read_toml
@@ -23,6 +24,7 @@ _SECTIONS: dict[str, list[str]] = {
     "": list(ServiceSettings.model_fields),
     "planning": [field.name for field in fields(PlanningSettings)],
     "reading": list(ReadingSettings.model_fields),
+    "estimation": [field.name for field in fields(EstimationSettings)],
     "limits": list(Limits.model_fields),
     "tls": list(Tls.model_fields),
     "credentials": list(Credential.model_fields),

@@ -7,14 +7,18 @@ from prometheus_client.exposition import choose_encoder
 from gasservice.server.access import Access, Caller
 from gasservice.server.console.routes import Console
 from gasservice.server.refusals import RefusalError
+from gasservice.server.settings import Role
 
 
 def http_application(console: Console, registry: CollectorRegistry, access: Access) -> web.Application:
     def identify(request: web.Request) -> Caller:
         try:
-            return access.identify(request.headers.get(hdrs.AUTHORIZATION))
+            caller = access.identify(request.headers.get(hdrs.AUTHORIZATION))
         except RefusalError as refusal:
             raise web.HTTPUnauthorized(text=refusal.message, headers={hdrs.WWW_AUTHENTICATE: "Bearer"}) from None
+        if caller.role is Role.TELEMETRY:
+            raise web.HTTPForbidden(text="a telemetry credential may only report measurements.")
+        return caller
 
     async def metrics(request: web.Request) -> web.Response:
         if identify(request).is_shipper:

@@ -3,10 +3,13 @@
 from collections import Counter as Tally
 from collections.abc import Iterator, Mapping
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from gasservice.estimation import SensorStatus
+from gasservice.network.readings import Quantity
+from gasservice.operations.outage_book import is_over
 from gasservice.operations.outcomes import FailureReason, Outcome, PublishedPlan
 from gasservice.operations.pipeline import Pipeline
 from gasservice.planning import AlarmKind, Mode, Verdict
@@ -15,18 +18,22 @@ from gasservice.server.quotas import Quotas
 _CYCLE_BUCKETS_S = (0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 60, 120, 300, 600)
 _CALL_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)
 _NO_MODE = "none"
+_RESIDUAL_UNITS = {Quantity.PRESSURE: "_pascals", Quantity.FLOW: "_kilograms_per_second", Quantity.RATIO: ""}
 
 
 class Metrics:
     """Counts events as they happen. `Gauges` reads the rest when it is asked."""
 
     def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         self._plans = self._counter("plans", "Cycles, by the verdict and the mode of the plan.", "outcome", "mode")
         self._failures = self._counter("failed_cycles", "Cycles that published no plan.", "reason")
         self._calls = self._counter("rpc_requests", "Calls that have ended.", "method", "code")
-        self._refusals = self._counter("stream_refusals", "Messages to StreamDemands that were refused.", "code")
+        self._refusals = self._counter("stream_refusals", "Messages in a stream that were refused.", "code")
+        self._measurements = self._counter("measurements", "Measurements that were reported.", "result")
+        self._fallbacks = self._counter("solver_fallbacks", "Programs of published plans that were left to IPOPT.")
         self._cycle = self._histogram("cycle", "A whole cycle.", _CYCLE_BUCKETS_S)
         self._solve = self._histogram("solve", "A published plan's time in the solver.", _CYCLE_BUCKETS_S)
         self._verify = self._histogram("verification", "A published plan's time in verification.", _CYCLE_BUCKETS_S)
@@ -37,6 +44,7 @@ class Metrics:
                 self._plans.labels(verdict.lower(), mode)
         for reason in FailureReason:
             self._failures.labels(reason.lower())
+        self.count_measurements(0, 0, 0)
 
     def count_cycle(self, outcome: Outcome, seconds: float) -> None:
         self._cycle.observe(seconds)
@@ -44,6 +52,7 @@ class Metrics:
             self._plans.labels(outcome.plan.verdict.lower(), outcome.plan.mode).inc()
             self._solve.observe(outcome.plan.effort.solve_seconds)
             self._verify.observe(outcome.plan.effort.verify_seconds)
+            self._fallbacks.inc(outcome.plan.effort.fallbacks)
         else:
             self._plans.labels(Verdict.FAILED.lower(), _NO_MODE).inc()
             self._failures.labels(outcome.reason.lower()).inc()
@@ -54,6 +63,10 @@ class Metrics:
 
     def count_stream_refusal(self, code: str) -> None:
         self._refusals.labels(code).inc()
+
+    def count_measurements(self, stored: int, late: int, invalid: int) -> None:
+        for result, count in {"stored": stored, "late": late, "invalid": invalid}.items():
+            self._measurements.labels(result).inc(count)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"gasservice_{name}", meaning, labels, registry=self.registry)
@@ -78,6 +91,7 @@ class Gauges(Collector):
             yield _gauge("open_streams", "Watches and demand streams.", self._quotas.open_streams)
             yield from self._forecasts()
             yield from self._state()
+            yield from self._estimate()
             yield from self._plan()
 
     def _forecasts(self) -> Iterator[Metric]:
@@ -85,12 +99,35 @@ class Gauges(Collector):
         ages = {str(key): (now - one.updated).total_seconds() for key, one in forecasts.by_key.items()}
         yield _gauge("forecast_revision", "The newest forecast revision.", forecasts.revision)
         yield _gauges("forecast_age_seconds", "Since each series was last changed.", "series", ages)
+        in_force = [one for one in forecasts.outages if one.start <= now and not is_over(one, now)]
+        yield _gauge("outages_in_force", "Declared outages that have begun and not ended.", len(in_force))
 
     def _state(self) -> Iterator[Metric]:
         if kept := self._pipeline.journal.situation.kept:
             yield _gauge("line_pack_kilograms", "The gas in the pipes, in the kept state.", kept.line_pack_kg)
             meaning = "Desired gas that was not delivered, since the first state."
             yield CounterMetricFamily("gasservice_curtailed_kilograms", meaning, kept.record.curtailed_kg)
+
+    def _estimate(self) -> Iterator[Metric]:
+        situation, now = self._pipeline.journal.situation, self._pipeline.now()
+        if situation.kept is None or (estimate := situation.kept.estimate) is None:
+            return
+        if used := estimate.reading_time:
+            yield _gauge(
+                "estimate_age_seconds", "Since the newest reading that was used.", (now - used).total_seconds()
+            )
+        if (departure := self._pipeline.replanner.departure_pa(situation)) is not None:
+            yield _gauge("plan_departure_pascals", "Of the worst junction from the plan in force.", departure)
+        for quantity, unit in _RESIDUAL_UNITS.items():
+            residuals = {key.name: one.residual for key, one in estimate.sensors.items() if key.quantity is quantity}
+            yield _gauges(f"{quantity}_residual{unit}", "The newest reading less the model.", "sensor", residuals)
+        aside = {key.name: one.status is not SensorStatus.USED for key, one in estimate.sensors.items()}
+        yield _gauges("sensor_set_aside", "1 while a sensor is wild or stuck.", "sensor", aside)
+        excess = dict.fromkeys((delivery.id for delivery in self._pipeline.replanner.network.deliveries), 0.0)
+        excess |= {one.delivery_id: one.taken_kg_per_s - one.granted_kg_per_s for one in estimate.overruns}
+        yield _gauges("overrun_kilograms_per_second", "What a delivery takes beyond its grant.", "delivery", excess)
+        corrections = situation.kept.state.friction_corrections
+        yield _gauges("friction_correction_ratio", "Learned friction over the network file's.", "pipe", corrections)
 
     def _plan(self) -> Iterator[Metric]:
         situation, now = self._pipeline.journal.situation, self._pipeline.now()

@@ -58,11 +58,15 @@ class RefusalError(Exception):
         return converted
 
     def in_stream(self) -> pb.Refusal:
-        violations = [pb.FieldViolation(**violation) for violation in self._violations()]
+        violations = field_violations(self.problems)
         return pb.Refusal(code=self.code.value[0], message=self.message, field_violations=violations)
 
     def _violations(self) -> list[dict[str, str]]:
         return [{"field": problem.place, "description": problem.message} for problem in self.problems]
+
+
+def field_violations(problems: Sequence[Problem]) -> list[pb.FieldViolation]:
+    return [pb.FieldViolation(field=p.place, description=_shortened(p.message, _MAX_CHARACTERS)) for p in problems]
 
 
 def _shortened(text: str, most: int) -> str:

@@ -33,6 +33,7 @@ from gasservice.server.console.routes import Console
 from gasservice.server.gate import SERVICE_NAME, Gate
 from gasservice.server.http import http_application
 from gasservice.server.logs import configure_logs, log_cycle
+from gasservice.server.measurement_messages import MeasurementReader
 from gasservice.server.metrics import Gauges, Metrics
 from gasservice.server.quotas import Quotas
 from gasservice.server.requests import RequestReader
@@ -122,8 +123,9 @@ async def running(
         url = await listening.open_http_port(http, settings, tls)
 
         reader = RequestReader(inputs.network, settings.limits.points_per_series)
+        measurements = MeasurementReader(inputs.network, settings.limits.measurements_per_message)
         questions = Questions(replace(pipeline.replanner, runner=runner or question_worker))
-        servicer = Servicer(pipeline, questions, reader, quotas, metrics, settings.heartbeat)
+        servicer = Servicer(pipeline, questions, reader, measurements, quotas, metrics, settings.heartbeat)
         server, checks = _grpc_server(settings, servicer, Gate(access, quotas, metrics, pipeline.journal))
         address = listening.open_grpc_port(server, settings)
 

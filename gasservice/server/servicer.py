@@ -4,8 +4,8 @@ import asyncio
 import hashlib
 import json
 import time
-from collections.abc import AsyncIterator, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import Any
 
@@ -24,6 +24,7 @@ from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.questions import NoAnswer, Questions
 from gasservice.operations.updates import RequestStamp, Update
 from gasservice.server.gate import CALLER
+from gasservice.server.measurement_messages import MeasurementReader, estimate_message
 from gasservice.server.messages import duration, time_of, timestamp
 from gasservice.server.metrics import Metrics
 from gasservice.server.network_messages import network_message
@@ -53,13 +54,14 @@ class Servicer:
         pipeline: Pipeline,
         questions: Questions,
         reader: RequestReader,
+        measurements: MeasurementReader,
         quotas: Quotas,
         metrics: Metrics,
         heartbeat: timedelta,
     ) -> None:
         self._pipeline, self._journal, self._questions = pipeline, pipeline.journal, questions
         self._reader, self._quotas, self._metrics, self._heartbeat = reader, quotas, metrics, heartbeat
-        self._messages = PlanMessages()
+        self._messages, self._measurements = PlanMessages(), measurements
         self._replans: LRUCache[tuple[str, str], asyncio.Task[int]] = LRUCache(_REMEMBERED_REPLANS)
         self._sending = asyncio.Lock()
         self._stopping = False
@@ -86,6 +88,7 @@ class Servicer:
             state=state_message(kept) if kept else None,
             record=record_message(kept.record) if kept else None,
             state_json=state_json(kept.state) if kept and request.include_state_json else "",
+            estimate=estimate_message(situation, pipeline.replanner, pipeline.now(), CALLER.get()),
         )
 
     async def UpdateForecast(self, request: pb.UpdateForecastRequest, context: Any) -> pb.UpdateForecastResponse:
@@ -98,16 +101,24 @@ class Servicer:
     ) -> AsyncIterator[pb.StreamDemandsResponse]:
         async for request in requests:
             response = pb.StreamDemandsResponse(request_id=request.request_id)
-            try:
+            with self._refusing_in(response.refusal):
                 self._quotas.count_update(CALLER.get())
                 changes = self._reader.update(CALLER.get(), request)
                 response.forecast_revision = await self._update(request, changes)
-            except NotWriterError:
-                raise  # ends the stream, so that the client looks for the writer
-            except Exception as error:
-                refusal = RefusalError.of(error)
-                response.refusal.CopyFrom(refusal.in_stream())
-                self._metrics.count_stream_refusal(refusal.code.name)
+            yield response
+
+    async def ReportMeasurements(
+        self, requests: AsyncIterator[pb.ReportMeasurementsRequest], context: Any
+    ) -> AsyncIterator[pb.ReportMeasurementsResponse]:
+        _log.info("measurements reported", by=CALLER.get().name)  # once for a stream, as they never stop coming
+        async for request in requests:
+            response = pb.ReportMeasurementsResponse(request_id=request.request_id)
+            with self._refusing_in(response.refusal):
+                self._quotas.count_update(CALLER.get())
+                readings, tally = self._measurements.read(request, *self._pipeline.reading_span_s)
+                await self._pipeline.report(readings)
+                response.tally.CopyFrom(tally)
+                self._metrics.count_measurements(tally.stored_count, tally.late_count, tally.invalid_count)
             yield response
 
     async def DeclareOutage(self, request: pb.DeclareOutageRequest, context: Any) -> pb.DeclareOutageResponse:
@@ -213,6 +224,18 @@ class Servicer:
             record=record_message(after.latest) if after else None,
             final_state_json=state_json(after.state) if after else "",
         )
+
+    @contextmanager
+    def _refusing_in(self, field: pb.Refusal) -> Iterator[None]:
+        """Answers one message of a stream with its error, and leaves the stream open."""
+        try:
+            yield
+        except NotWriterError:
+            raise  # ends the stream, so that the client looks for the writer
+        except Exception as error:
+            refusal = RefusalError.of(error)
+            field.CopyFrom(refusal.in_stream())
+            self._metrics.count_stream_refusal(refusal.code.name)
 
     async def _update(
         self, request: _UpdateRequest, changes: Sequence[Change], outage_edits: Sequence[OutageEdit] = ()

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from gasservice.errors import InputError, Problem
+from gasservice.estimation.settings import EstimationSettings
 from gasservice.formats import SeriesHints
 from gasservice.network.series_set import MAX_WEIGHT, MIN_WEIGHT
 from gasservice.operations.timetable import Cron, Every, Timetable
@@ -38,8 +39,8 @@ def _not_truth(value: object) -> object:
     return value
 
 
-def _planning_value(name: str, value: object) -> object:
-    kind = {field.name: field.type for field in fields(PlanningSettings)}.get(name)
+def _table_value(name: str, value: object) -> object:
+    kind = {field.name: field.type for field in (*fields(PlanningSettings), *fields(EstimationSettings))}.get(name)
     try:
         return _duration(value) if kind is timedelta else _not_truth(value) if kind in _NUMBERS else value
     except ValueError as error:
@@ -62,6 +63,7 @@ class Role(StrEnum):
     OPERATOR = "operator"
     VIEWER = "viewer"
     SHIPPER = "shipper"
+    TELEMETRY = "telemetry"
 
 
 class Section(BaseModel):
@@ -100,6 +102,7 @@ class Limits(Section):
 
     message_bytes: int = Field(default=4 * 2**20, ge=1024, le=2**30)
     points_per_series: int = Field(default=10_000, ge=2)
+    measurements_per_message: int = Field(default=10_000, ge=1)
     updates_per_second: float = Field(default=500, gt=0, allow_inf_nan=False)
     open_streams: int = Field(default=500, ge=1)
     open_questions: int = Field(default=4, ge=1)
@@ -149,6 +152,7 @@ class ServiceSettings(Section):
     replan_cron: tuple[str, ...] = ()
     replan_delay: Duration = Field(default=_SECOND, ge=timedelta(0))
     horizon: ClockDuration = Field(default=timedelta(hours=24), ge=timedelta(hours=1), le=MAX_HORIZON)
+    estimate_every: ClockDuration = Field(default=timedelta(minutes=1), ge=_SECOND)
     solver_deadline: Duration = Field(default=timedelta(minutes=10), ge=_SECOND)
 
     state_dir: Path | None = None
@@ -158,6 +162,7 @@ class ServiceSettings(Section):
 
     reading: ReadingSettings = ReadingSettings()
     planning: PlanningSettings = PlanningSettings()
+    estimation: EstimationSettings = EstimationSettings()
     limits: Limits = Limits()
     tls: Tls | None = None
     credentials: tuple[Credential, ...] = ()
@@ -175,10 +180,10 @@ class ServiceSettings(Section):
             Cron([str(line) for line in lines], UTC)
         return lines
 
-    @field_validator("planning", mode="before")
+    @field_validator("planning", "estimation", mode="before")
     @classmethod
-    def _read_planning(cls, value: object) -> object:
-        return {name: _planning_value(name, one) for name, one in value.items()} if isinstance(value, dict) else value
+    def _read_table(cls, value: object) -> object:
+        return {name: _table_value(name, one) for name, one in value.items()} if isinstance(value, dict) else value
 
     @field_validator("credentials")
     @classmethod

@@ -30,6 +30,10 @@ def state_message(kept: KeptState) -> pb.GasState:
             for link, flow in links[len(stations) :]
         ],
         storages=[pb.StorageState(storage_id=name, inventory_kg=held) for name, held in state.inventories_kg.items()],
+        friction_corrections=[
+            pb.FrictionCorrection(pipe_id=name, multiplier=factor)
+            for name, factor in state.friction_corrections.items()
+        ],
     )
 
 

@@ -105,6 +105,66 @@ the same plans.
 """
 Global___Clock: _TypeAlias = Clock  # noqa: Y015
 
+class _Quantity:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _QuantityEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Quantity.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    QUANTITY_UNSPECIFIED: _Quantity.ValueType  # 0
+    """Refused."""
+    QUANTITY_PRESSURE: _Quantity.ValueType  # 1
+    """In Pa, absolute. At a junction."""
+    QUANTITY_FLOW: _Quantity.ValueType  # 2
+    """In kg/s, counted as elsewhere in this contract. At any component but a junction that is no slack.
+    That of a pipe is at its `from_junction_id`.
+    """
+    QUANTITY_RATIO: _Quantity.ValueType  # 3
+    """Outlet pressure over inlet pressure. At a compressor or a regulator."""
+
+class Quantity(_Quantity, metaclass=_QuantityEnumTypeWrapper):
+    """What a sensor measures."""
+
+QUANTITY_UNSPECIFIED: Quantity.ValueType  # 0
+"""Refused."""
+QUANTITY_PRESSURE: Quantity.ValueType  # 1
+"""In Pa, absolute. At a junction."""
+QUANTITY_FLOW: Quantity.ValueType  # 2
+"""In kg/s, counted as elsewhere in this contract. At any component but a junction that is no slack.
+That of a pipe is at its `from_junction_id`.
+"""
+QUANTITY_RATIO: Quantity.ValueType  # 3
+"""Outlet pressure over inlet pressure. At a compressor or a regulator."""
+Global___Quantity: _TypeAlias = Quantity  # noqa: Y015
+
+class _SensorStatus:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _SensorStatusEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SensorStatus.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    SENSOR_STATUS_UNSPECIFIED: _SensorStatus.ValueType  # 0
+    """Never sent."""
+    SENSOR_STATUS_USED: _SensorStatus.ValueType  # 1
+    """It is."""
+    SENSOR_STATUS_WILD: _SensorStatus.ValueType  # 2
+    """It is set aside, as it disagrees with the model and the other sensors."""
+    SENSOR_STATUS_STUCK: _SensorStatus.ValueType  # 3
+    """It is set aside, as it has not changed while what it measures has."""
+
+class SensorStatus(_SensorStatus, metaclass=_SensorStatusEnumTypeWrapper):
+    """Whether a sensor is believed."""
+
+SENSOR_STATUS_UNSPECIFIED: SensorStatus.ValueType  # 0
+"""Never sent."""
+SENSOR_STATUS_USED: SensorStatus.ValueType  # 1
+"""It is."""
+SENSOR_STATUS_WILD: SensorStatus.ValueType  # 2
+"""It is set aside, as it disagrees with the model and the other sensors."""
+SENSOR_STATUS_STUCK: SensorStatus.ValueType  # 3
+"""It is set aside, as it has not changed while what it measures has."""
+Global___SensorStatus: _TypeAlias = SensorStatus  # noqa: Y015
+
 class _PlanView:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -1361,6 +1421,7 @@ class GetStateResponse(_message.Message):
     STATE_FIELD_NUMBER: _builtins.int
     RECORD_FIELD_NUMBER: _builtins.int
     STATE_JSON_FIELD_NUMBER: _builtins.int
+    ESTIMATE_FIELD_NUMBER: _builtins.int
     clock: Global___Clock.ValueType
     """Which clock that is."""
     forecast_revision: _builtins.int
@@ -1391,11 +1452,17 @@ class GetStateResponse(_message.Message):
 
     @_builtins.property
     def state(self) -> Global___GasState:
-        """As of the last cycle or AdvanceTime. Absent until there is a first state. Not for shippers."""
+        """As of the last cycle, estimate or AdvanceTime. Absent until there is a first state. Not for shippers."""
 
     @_builtins.property
     def record(self) -> Global___OperatingRecord:
         """What the gas state has been through since the first state. Not for shippers."""
+
+    @_builtins.property
+    def estimate(self) -> Global___Estimate:
+        """What measurements have to say about `state`. Absent if there have been none for a day.
+        A shipper is sent only its own overruns.
+        """
 
     def __init__(
         self,
@@ -1411,10 +1478,11 @@ class GetStateResponse(_message.Message):
         state: Global___GasState | None = ...,
         record: Global___OperatingRecord | None = ...,
         state_json: _builtins.str = ...,
+        estimate: Global___Estimate | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["horizon", b"horizon", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "record", b"record", "state", b"state", "time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "horizon", b"horizon", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "record", b"record", "state", b"state", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "state", b"state", "state_json", b"state_json", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "estimate", b"estimate", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "state", b"state", "state_json", b"state_json", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1422,7 +1490,7 @@ Global___GetStateResponse: _TypeAlias = GetStateResponse  # noqa: Y015
 
 @_typing.final
 class GasState(_message.Message):
-    """The gas in the network at one time, by simulation of the plans that were in force."""
+    """The gas in the network at one time, by simulation of the plans that were in force, and by measurements."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -1433,6 +1501,7 @@ class GasState(_message.Message):
     REGULATORS_FIELD_NUMBER: _builtins.int
     LINKS_FIELD_NUMBER: _builtins.int
     STORAGES_FIELD_NUMBER: _builtins.int
+    FRICTION_CORRECTIONS_FIELD_NUMBER: _builtins.int
     line_pack_kg: _builtins.float
     """The gas held in the pipes."""
     @_builtins.property
@@ -1459,6 +1528,10 @@ class GasState(_message.Message):
     def storages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StorageState]:
         """Every storage."""
 
+    @_builtins.property
+    def friction_corrections(self) -> _containers.RepeatedCompositeFieldContainer[Global___FrictionCorrection]:
+        """What has been learned from measurements, which plans from this state use. A pipe with none is left out."""
+
     def __init__(
         self,
         *,
@@ -1469,14 +1542,41 @@ class GasState(_message.Message):
         regulators: _abc.Iterable[Global___RegulatorState] | None = ...,
         links: _abc.Iterable[Global___LinkState] | None = ...,
         storages: _abc.Iterable[Global___StorageState] | None = ...,
+        friction_corrections: _abc.Iterable[Global___FrictionCorrection] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressors", b"compressors", "junctions", b"junctions", "line_pack_kg", b"line_pack_kg", "links", b"links", "regulators", b"regulators", "storages", b"storages", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressors", b"compressors", "friction_corrections", b"friction_corrections", "junctions", b"junctions", "line_pack_kg", b"line_pack_kg", "links", b"links", "regulators", b"regulators", "storages", b"storages", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GasState: _TypeAlias = GasState  # noqa: Y015
+
+@_typing.final
+class FrictionCorrection(_message.Message):
+    """How one pipe's friction differs from the network's."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PIPE_ID_FIELD_NUMBER: _builtins.int
+    MULTIPLIER_FIELD_NUMBER: _builtins.int
+    pipe_id: _builtins.str
+    """Which."""
+    multiplier: _builtins.float
+    """Its `friction_factor` is multiplied by this."""
+    def __init__(
+        self,
+        *,
+        pipe_id: _builtins.str = ...,
+        multiplier: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["multiplier", b"multiplier", "pipe_id", b"pipe_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FrictionCorrection: _TypeAlias = FrictionCorrection  # noqa: Y015
 
 @_typing.final
 class JunctionState(_message.Message):
@@ -2094,6 +2194,314 @@ class FieldViolation(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FieldViolation: _TypeAlias = FieldViolation  # noqa: Y015
+
+@_typing.final
+class Sensor(_message.Message):
+    """---------------------------------------------------------------------------------------------------
+    Measurements
+
+    One quantity of one component.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    COMPONENT_KIND_FIELD_NUMBER: _builtins.int
+    COMPONENT_ID_FIELD_NUMBER: _builtins.int
+    quantity: Global___Quantity.ValueType
+    """Required. It gives the unit of the sensor's values."""
+    component_kind: Global___ComponentKind.ValueType
+    """Required."""
+    component_id: _builtins.str
+    """Required."""
+    def __init__(
+        self,
+        *,
+        quantity: Global___Quantity.ValueType = ...,
+        component_kind: Global___ComponentKind.ValueType = ...,
+        component_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_id", b"component_id", "component_kind", b"component_kind", "quantity", b"quantity"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Sensor: _TypeAlias = Sensor  # noqa: Y015
+
+@_typing.final
+class Measurement(_message.Message):
+    """One reading. Of a sensor's readings in one minute, the latest is kept."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SENSOR_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    ACCURACY_FIELD_NUMBER: _builtins.int
+    value: _builtins.float
+    """Finite. Send it even if it looks wrong: that is how a faulty sensor comes to be named."""
+    accuracy: _builtins.float
+    """One standard deviation, in the value's unit. Positive. If absent, the service's default applies."""
+    @_builtins.property
+    def sensor(self) -> Global___Sensor:
+        """Required."""
+
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """Required. When it was taken: at most five minutes ahead of the wall clock, or seven days ahead of
+        a stepped one. Fractions of a second are dropped.
+        """
+
+    def __init__(
+        self,
+        *,
+        sensor: Global___Sensor | None = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        value: _builtins.float = ...,
+        accuracy: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_accuracy", b"_accuracy", "accuracy", b"accuracy", "sensor", b"sensor", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_accuracy", b"_accuracy", "accuracy", b"accuracy", "sensor", b"sensor", "time", b"time", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__accuracy: _TypeAlias = _typing.Literal["accuracy"]  # noqa: Y015
+    _WhichOneofArgType__accuracy: _TypeAlias = _typing.Literal["_accuracy", b"_accuracy"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__accuracy) -> _WhichOneofReturnType__accuracy | None: ...
+
+Global___Measurement: _TypeAlias = Measurement  # noqa: Y015
+
+@_typing.final
+class ReportMeasurementsRequest(_message.Message):
+    """One message to ReportMeasurements."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MEASUREMENTS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Optional. It comes back in the response."""
+    @_builtins.property
+    def measurements(self) -> _containers.RepeatedCompositeFieldContainer[Global___Measurement]:
+        """Any number, up to the limit."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        measurements: _abc.Iterable[Global___Measurement] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["measurements", b"measurements", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportMeasurementsRequest: _TypeAlias = ReportMeasurementsRequest  # noqa: Y015
+
+@_typing.final
+class ReportMeasurementsResponse(_message.Message):
+    """The answer to one message."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    TALLY_FIELD_NUMBER: _builtins.int
+    REFUSAL_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """From the request."""
+    @_builtins.property
+    def tally(self) -> Global___MeasurementTally:
+        """What became of each measurement."""
+
+    @_builtins.property
+    def refusal(self) -> Global___Refusal:
+        """Why none was taken."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        tally: Global___MeasurementTally | None = ...,
+        refusal: Global___Refusal | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["refusal", b"refusal", "result", b"result", "tally", b"tally"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["refusal", b"refusal", "request_id", b"request_id", "result", b"result", "tally", b"tally"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_result: _TypeAlias = _typing.Literal["tally", "refusal"]  # noqa: Y015
+    _WhichOneofArgType_result: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_result) -> _WhichOneofReturnType_result | None: ...
+
+Global___ReportMeasurementsResponse: _TypeAlias = ReportMeasurementsResponse  # noqa: Y015
+
+@_typing.final
+class MeasurementTally(_message.Message):
+    """What became of the measurements in one message."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STORED_COUNT_FIELD_NUMBER: _builtins.int
+    LATE_COUNT_FIELD_NUMBER: _builtins.int
+    INVALID_COUNT_FIELD_NUMBER: _builtins.int
+    FIELD_VIOLATIONS_FIELD_NUMBER: _builtins.int
+    stored_count: _builtins.int
+    """Those that are stored, or that add nothing to what was."""
+    late_count: _builtins.int
+    """Those from before the time up to which the estimate is settled, which are dropped. That time is an
+    hour or more ago, or if tracking began since, five minutes before the state that it began from.
+    """
+    invalid_count: _builtins.int
+    """Those that are wrong in themselves, which are dropped."""
+    @_builtins.property
+    def field_violations(self) -> _containers.RepeatedCompositeFieldContainer[Global___FieldViolation]:
+        """What is wrong with them, for up to five."""
+
+    def __init__(
+        self,
+        *,
+        stored_count: _builtins.int = ...,
+        late_count: _builtins.int = ...,
+        invalid_count: _builtins.int = ...,
+        field_violations: _abc.Iterable[Global___FieldViolation] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["field_violations", b"field_violations", "invalid_count", b"invalid_count", "late_count", b"late_count", "stored_count", b"stored_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MeasurementTally: _TypeAlias = MeasurementTally  # noqa: Y015
+
+@_typing.final
+class Estimate(_message.Message):
+    """How the kept state stands against measurements."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    READING_TIME_FIELD_NUMBER: _builtins.int
+    AGE_FIELD_NUMBER: _builtins.int
+    DEPARTURE_PA_FIELD_NUMBER: _builtins.int
+    SENSORS_FIELD_NUMBER: _builtins.int
+    OVERRUNS_FIELD_NUMBER: _builtins.int
+    departure_pa: _builtins.float
+    """How far the worst junction's pressure is from the prediction of the plan in force. Absent if that
+    plan does not cover the state's time.
+    """
+    @_builtins.property
+    def reading_time(self) -> _timestamp_pb2.Timestamp:
+        """Of the newest reading that was used. Absent if every sensor is set aside."""
+
+    @_builtins.property
+    def age(self) -> _duration_pb2.Duration:
+        """The service's time less `reading_time`, when this message was made."""
+
+    @_builtins.property
+    def sensors(self) -> _containers.RepeatedCompositeFieldContainer[Global___SensorReport]:
+        """Each sensor that has been heard from in the last day."""
+
+    @_builtins.property
+    def overruns(self) -> _containers.RepeatedCompositeFieldContainer[Global___Overrun]:
+        """Each metered delivery that takes more than it may."""
+
+    def __init__(
+        self,
+        *,
+        reading_time: _timestamp_pb2.Timestamp | None = ...,
+        age: _duration_pb2.Duration | None = ...,
+        departure_pa: _builtins.float | None = ...,
+        sensors: _abc.Iterable[Global___SensorReport] | None = ...,
+        overruns: _abc.Iterable[Global___Overrun] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_departure_pa", b"_departure_pa", "age", b"age", "departure_pa", b"departure_pa", "reading_time", b"reading_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_departure_pa", b"_departure_pa", "age", b"age", "departure_pa", b"departure_pa", "overruns", b"overruns", "reading_time", b"reading_time", "sensors", b"sensors"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__departure_pa: _TypeAlias = _typing.Literal["departure_pa"]  # noqa: Y015
+    _WhichOneofArgType__departure_pa: _TypeAlias = _typing.Literal["_departure_pa", b"_departure_pa"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__departure_pa) -> _WhichOneofReturnType__departure_pa | None: ...
+
+Global___Estimate: _TypeAlias = Estimate  # noqa: Y015
+
+@_typing.final
+class SensorReport(_message.Message):
+    """One sensor, as of its newest reading."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SENSOR_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    RESIDUAL_FIELD_NUMBER: _builtins.int
+    status: Global___SensorStatus.ValueType
+    """Whether it is believed."""
+    value: _builtins.float
+    """That reading."""
+    residual: _builtins.float
+    """Its latest readings less the estimate. For what a plan sets, such as a delivery's flow or a ratio,
+    less the plan.
+    """
+    @_builtins.property
+    def sensor(self) -> Global___Sensor:
+        """Which."""
+
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """Of that reading."""
+
+    def __init__(
+        self,
+        *,
+        sensor: Global___Sensor | None = ...,
+        status: Global___SensorStatus.ValueType = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        value: _builtins.float = ...,
+        residual: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["sensor", b"sensor", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["residual", b"residual", "sensor", b"sensor", "status", b"status", "time", b"time", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SensorReport: _TypeAlias = SensorReport  # noqa: Y015
+
+@_typing.final
+class Overrun(_message.Message):
+    """A delivery that takes more than it may, by more than three times its meter's accuracy."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DELIVERY_ID_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    TAKEN_KG_PER_S_FIELD_NUMBER: _builtins.int
+    GRANTED_KG_PER_S_FIELD_NUMBER: _builtins.int
+    delivery_id: _builtins.str
+    """Which."""
+    taken_kg_per_s: _builtins.float
+    """What it took then."""
+    granted_kg_per_s: _builtins.float
+    """What it was to take under the plan in force: see Plan."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """Of its newest reading."""
+
+    def __init__(
+        self,
+        *,
+        delivery_id: _builtins.str = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        taken_kg_per_s: _builtins.float = ...,
+        granted_kg_per_s: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_id", b"delivery_id", "granted_kg_per_s", b"granted_kg_per_s", "taken_kg_per_s", b"taken_kg_per_s", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Overrun: _TypeAlias = Overrun  # noqa: Y015
 
 @_typing.final
 class Outage(_message.Message):

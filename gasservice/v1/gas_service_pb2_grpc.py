@@ -59,9 +59,11 @@ class GasServiceStub:
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
     refused in a request. It does see the counters and the verdicts.
+    * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
-    * A request has at most 4 MiB, and a series at most 10,000 times.
+    * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
+    measurements.
     * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
@@ -106,6 +108,11 @@ class GasServiceStub:
                 '/gasservice.v1.GasService/StreamDemands',
                 request_serializer=gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsRequest.SerializeToString,
                 response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsResponse.FromString,
+                _registered_method=True)
+        self.ReportMeasurements = channel.stream_stream(
+                '/gasservice.v1.GasService/ReportMeasurements',
+                request_serializer=gasservice_dot_v1_dot_gas__service__pb2.ReportMeasurementsRequest.SerializeToString,
+                response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.ReportMeasurementsResponse.FromString,
                 _registered_method=True)
         self.DeclareOutage = channel.unary_unary(
                 '/gasservice.v1.GasService/DeclareOutage',
@@ -188,9 +195,11 @@ class GasServiceServicer:
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
     refused in a request. It does see the counters and the verdicts.
+    * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
-    * A request has at most 4 MiB, and a series at most 10,000 times.
+    * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
+    measurements.
     * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
@@ -236,6 +245,18 @@ class GasServiceServicer:
         """Takes demands as they arise, and answers each message in order. Each message is applied whole or
         not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
         stops serving, or on a message that is too large or cannot be parsed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReportMeasurements(self, request_iterator, context):
+        """Takes telemetry, and answers each message in order, once its measurements are stored. They may be of
+        any part of the network, and come late, twice or out of order, so a retry is always safe. One that is
+        invalid does not keep out the others. The stream ends as StreamDemands does.
+        Measurements take no forecast revision. They enter the kept state in the next cycle or AdvanceTime,
+        and on the wall clock within about a minute. If the state is then too far from the plan in force,
+        a cycle follows.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -300,7 +321,8 @@ class GasServiceServicer:
 
     def AdvanceTime(self, request, context):
         """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
-        state up to the new time, and then returns. Fails with FAILED_PRECONDITION on the wall clock.
+        state up to the new time, runs one more if measurements have then put it too far from the plan, and
+        returns. Fails with FAILED_PRECONDITION on the wall clock.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -337,6 +359,11 @@ def add_GasServiceServicer_to_server(servicer, server):
                     servicer.StreamDemands,
                     request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsRequest.FromString,
                     response_serializer=gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsResponse.SerializeToString,
+            ),
+            'ReportMeasurements': grpc.stream_stream_rpc_method_handler(
+                    servicer.ReportMeasurements,
+                    request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.ReportMeasurementsRequest.FromString,
+                    response_serializer=gasservice_dot_v1_dot_gas__service__pb2.ReportMeasurementsResponse.SerializeToString,
             ),
             'DeclareOutage': grpc.unary_unary_rpc_method_handler(
                     servicer.DeclareOutage,
@@ -425,9 +452,11 @@ class GasService:
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
     refused in a request. It does see the counters and the verdicts.
+    * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
-    * A request has at most 4 MiB, and a series at most 10,000 times.
+    * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
+    measurements.
     * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
@@ -545,6 +574,33 @@ class GasService:
             '/gasservice.v1.GasService/StreamDemands',
             gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsRequest.SerializeToString,
             gasservice_dot_v1_dot_gas__service__pb2.StreamDemandsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReportMeasurements(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/gasservice.v1.GasService/ReportMeasurements',
+            gasservice_dot_v1_dot_gas__service__pb2.ReportMeasurementsRequest.SerializeToString,
+            gasservice_dot_v1_dot_gas__service__pb2.ReportMeasurementsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -68,9 +68,11 @@ class GasServiceStub:
         Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
         which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
         refused in a request. It does see the counters and the verdicts.
+      * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
-      * A request has at most 4 MiB, and a series at most 10,000 times.
+      * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
+        measurements.
       * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
@@ -107,6 +109,14 @@ class GasServiceStub:
     not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
     stops serving, or on a message that is too large or cannot be parsed.
     """
+    ReportMeasurements: _grpc.StreamStreamMultiCallable[_gas_service_pb2.ReportMeasurementsRequest, _gas_service_pb2.ReportMeasurementsResponse]
+    """Takes telemetry, and answers each message in order, once its measurements are stored. They may be of
+    any part of the network, and come late, twice or out of order, so a retry is always safe. One that is
+    invalid does not keep out the others. The stream ends as StreamDemands does.
+    Measurements take no forecast revision. They enter the kept state in the next cycle or AdvanceTime,
+    and on the wall clock within about a minute. If the state is then too far from the plan in force,
+    a cycle follows.
+    """
     DeclareOutage: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.DeclareOutageRequest, _gas_service_pb2.DeclareOutageResponse]
     """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
     forecast revision, and on the wall clock a cycle follows at once. On the stepped clock, call Replan.
@@ -135,7 +145,8 @@ class GasServiceStub:
     """
     AdvanceTime: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.AdvanceTimeRequest, _gas_service_pb2.AdvanceTimeResponse]
     """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
-    state up to the new time, and then returns. Fails with FAILED_PRECONDITION on the wall clock.
+    state up to the new time, runs one more if measurements have then put it too far from the plan, and
+    returns. Fails with FAILED_PRECONDITION on the wall clock.
     """
     EvaluateScenario: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.EvaluateScenarioRequest, _gas_service_pb2.EvaluateScenarioResponse]
     """A question: plans and verifies with changed forecasts, and changes nothing.
@@ -178,9 +189,11 @@ class GasServiceAsyncStub(GasServiceStub):
         Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
         which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
         refused in a request. It does see the counters and the verdicts.
+      * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
-      * A request has at most 4 MiB, and a series at most 10,000 times.
+      * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
+        measurements.
       * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
@@ -214,6 +227,14 @@ class GasServiceAsyncStub(GasServiceStub):
     not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
     stops serving, or on a message that is too large or cannot be parsed.
     """
+    ReportMeasurements: _aio.StreamStreamMultiCallable[_gas_service_pb2.ReportMeasurementsRequest, _gas_service_pb2.ReportMeasurementsResponse]  # type: ignore[assignment]
+    """Takes telemetry, and answers each message in order, once its measurements are stored. They may be of
+    any part of the network, and come late, twice or out of order, so a retry is always safe. One that is
+    invalid does not keep out the others. The stream ends as StreamDemands does.
+    Measurements take no forecast revision. They enter the kept state in the next cycle or AdvanceTime,
+    and on the wall clock within about a minute. If the state is then too far from the plan in force,
+    a cycle follows.
+    """
     DeclareOutage: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.DeclareOutageRequest, _gas_service_pb2.DeclareOutageResponse]  # type: ignore[assignment]
     """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
     forecast revision, and on the wall clock a cycle follows at once. On the stepped clock, call Replan.
@@ -242,7 +263,8 @@ class GasServiceAsyncStub(GasServiceStub):
     """
     AdvanceTime: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.AdvanceTimeRequest, _gas_service_pb2.AdvanceTimeResponse]  # type: ignore[assignment]
     """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
-    state up to the new time, and then returns. Fails with FAILED_PRECONDITION on the wall clock.
+    state up to the new time, runs one more if measurements have then put it too far from the plan, and
+    returns. Fails with FAILED_PRECONDITION on the wall clock.
     """
     EvaluateScenario: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.EvaluateScenarioRequest, _gas_service_pb2.EvaluateScenarioResponse]  # type: ignore[assignment]
     """A question: plans and verifies with changed forecasts, and changes nothing.
@@ -284,9 +306,11 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
         which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
         refused in a request. It does see the counters and the verdicts.
+      * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
-      * A request has at most 4 MiB, and a series at most 10,000 times.
+      * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
+        measurements.
       * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams.
@@ -341,6 +365,20 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         """Takes demands as they arise, and answers each message in order. Each message is applied whole or
         not at all, like UpdateForecast. A refusal leaves the stream open. The stream ends if this instance
         stops serving, or on a message that is too large or cannot be parsed.
+        """
+
+    @_abc_1.abstractmethod
+    def ReportMeasurements(
+        self,
+        request_iterator: _MaybeAsyncIterator[_gas_service_pb2.ReportMeasurementsRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_gas_service_pb2.ReportMeasurementsResponse], _abc.AsyncIterator[_gas_service_pb2.ReportMeasurementsResponse]]:
+        """Takes telemetry, and answers each message in order, once its measurements are stored. They may be of
+        any part of the network, and come late, twice or out of order, so a retry is always safe. One that is
+        invalid does not keep out the others. The stream ends as StreamDemands does.
+        Measurements take no forecast revision. They enter the kept state in the next cycle or AdvanceTime,
+        and on the wall clock within about a minute. If the state is then too far from the plan in force,
+        a cycle follows.
         """
 
     @_abc_1.abstractmethod
@@ -418,7 +456,8 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_gas_service_pb2.AdvanceTimeResponse, _abc.Awaitable[_gas_service_pb2.AdvanceTimeResponse]]:
         """Moves a stepped clock forward. Runs the scheduled cycles that fall due, in order, brings the gas
-        state up to the new time, and then returns. Fails with FAILED_PRECONDITION on the wall clock.
+        state up to the new time, runs one more if measurements have then put it too far from the plan, and
+        returns. Fails with FAILED_PRECONDITION on the wall clock.
         """
 
     @_abc_1.abstractmethod

@@ -46,6 +46,10 @@ class Client:
     def outages(self):
         return list(self.stub.ListOutages(pb.ListOutagesRequest()).outages)
 
+    def report(self, *measurements):
+        """The answer to one message, on a stream of its own."""
+        return next(self.stub.ReportMeasurements(iter([pb.ReportMeasurementsRequest(measurements=measurements)])))
+
     def replan(self, **fields):
         return event_in(self.stub.Replan(pb.ReplanRequest(**fields)), "outcome")
 

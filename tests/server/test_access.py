@@ -32,6 +32,7 @@ CREDENTIALS = [
     credential("screen", "viewer"),
     credential("plant", "shipper", deliveries=[PLANT], max_weight=2),
     credential("rival", "shipper", deliveries=[RIVAL]),
+    credential("scada", "telemetry"),
 ]
 REQUESTS = {
     "GetNetwork": pb.GetNetworkRequest(),
@@ -46,16 +47,18 @@ REQUESTS = {
     "EvaluateScenario": pb.EvaluateScenarioRequest(view=pb.PLAN_VIEW_FULL),
     "DeclareOutage": pb.DeclareOutageRequest(outage=outage(start=40)),
     "CancelOutage": pb.CancelOutageRequest(outage_id="works"),
+    "ReportMeasurements": pb.ReportMeasurementsRequest(),
     "ListOutages": pb.ListOutagesRequest(),
 }
 READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "ListOutages", "EvaluateScenario"}
+STREAMED = ("StreamDemands", "ReportMeasurements")
 UPDATES = {"UpdateForecast", "StreamDemands", "DeclareOutage", "CancelOutage"}
 
 
 def response_to(client, method):
     request = REQUESTS[method]
-    response = getattr(client.stub, method)(iter([request]) if method == "StreamDemands" else request)
-    return next(response) if method in ("StreamDemands", "WatchPlans") else response
+    response = getattr(client.stub, method)(iter([request]) if method in STREAMED else request)
+    return next(response) if method in (*STREAMED, "WatchPlans") else response
 
 
 @pytest.fixture
@@ -76,11 +79,12 @@ def plant(service, connect):
         (token_of("control"), set(REQUESTS), None),
         (token_of("screen"), READS, "PERMISSION_DENIED"),
         (token_of("plant"), READS | {"UpdateForecast", "StreamDemands", "Replan"}, "PERMISSION_DENIED"),
+        (token_of("scada"), {"ReportMeasurements"}, "PERMISSION_DENIED"),
         (None, set(), "UNAUTHENTICATED"),
         ("guess", set(), "UNAUTHENTICATED"),
         (CREDENTIALS[0]["token_sha256"], set(), "UNAUTHENTICATED"),
     ],
-    ids=["operator", "viewer", "shipper", "no token", "wrong token", "the hash"],
+    ids=["operator", "viewer", "shipper", "telemetry", "no token", "wrong token", "the hash"],
 )
 def test_each_role_has_its_calls_and_no_others(service, connect, token, allowed, code):
     client = connect(service, token=token)
@@ -93,7 +97,7 @@ def test_each_role_has_its_calls_and_no_others(service, connect, token, allowed,
     assert client.is_serving()
 
 
-@pytest.mark.parametrize(("name", "status"), [("plant", 403), ("nobody", 401), (None, 401)])
+@pytest.mark.parametrize(("name", "status"), [("plant", 403), ("scada", 403), ("nobody", 401), (None, 401)])
 def test_the_metrics_are_for_operators_and_viewers(service, connect, name, status):
     assert connect(service, token=token_of("screen")).metrics()["gasservice_plan_revision"] == 1
     with pytest.raises(urllib.error.HTTPError) as caught:

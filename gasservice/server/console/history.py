@@ -1,9 +1,11 @@
 """What the console knows at one revision, and the part of it that a caller may see."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from gasservice.estimation import SensorRecord
+from gasservice.network.readings import Sensor
 from gasservice.operations.journal import Journal
 from gasservice.operations.lease import StoreError
 from gasservice.operations.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
@@ -30,6 +32,7 @@ class History:
     outlook: Outlook | None = None
     replaced: PublishedPlan | None = None  # the plan before the one in force, if it is recent
     recent: Sequence[PlanSummary | FailedCycle] = ()  # newest first
+    sensors: Mapping[Sensor, SensorRecord] = field(default_factory=dict)
 
     @classmethod
     async def read(cls, journal: Journal) -> "History":
@@ -43,8 +46,11 @@ class History:
                     recent.append(outcome)
         plans = [one for one in recent if isinstance(one, PublishedPlan)]  # the first is the one in force
         replaced = _without_solution(plans[1]) if plans[1:] else None
+        estimate = situation.kept and situation.kept.estimate
         in_force = situation.in_force and _without_solution(situation.in_force)
-        return cls(in_force, situation.outlook, replaced, list(map(_summary, recent)))
+        return cls(
+            in_force, situation.outlook, replaced, list(map(_summary, recent)), estimate.sensors if estimate else {}
+        )
 
     @property
     def failure(self) -> FailedCycle | None:

@@ -19,6 +19,7 @@ from gasservice.reports.verdicts import (
 from gasservice.reports.wording import GasUnits, duration_text
 from gasservice.server.access import ANYONE, Caller
 from gasservice.server.console.history import History, grants_for
+from gasservice.server.console.tracking import estimate_facts, estimate_notices, outage_notices
 from gasservice.server.console.views import failure_text
 from gasservice.server.settings import ServiceSettings
 
@@ -64,6 +65,8 @@ class Status:
         grants = grants_for(self.caller, in_force.plan)
         yield from alarm_notices(list(filter(self.caller.sees_alarm, in_force.plan.alarms)), self._units)
         yield from cut_notices(grants)
+        yield from outage_notices(journal.situation.forecasts.outages, self.caller, self.now, in_force.plan.end)
+        yield from estimate_notices(journal.situation.kept, self.caller, self.now, self._units)
         yield Facts([mode_fact(grants, own=self.caller.is_shipper), *self._plan_facts(in_force)])
 
     def _no_plan(self, failure: FailedCycle | None) -> Notice:
@@ -106,6 +109,8 @@ class Status:
         yield Fact("Committed until", plan.commitment_end, "later grants are indicative")
         if not self.caller.is_shipper:
             yield margin_fact((outlook and outlook.verification) or plan.verification)
+            situation = self.pipeline.journal.situation
+            yield from estimate_facts(situation.kept, self.pipeline.replanner.departure_pa(situation), self.now)
 
     def _next_cycle(self) -> Fact:
         due = self.pipeline.next_cycle_time()

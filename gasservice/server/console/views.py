@@ -9,6 +9,7 @@ from gasservice.reports.verdicts import mode_of, verdict_flag
 from gasservice.reports.wording import ENERGY, MARGIN, GasUnits
 from gasservice.server.access import Caller
 from gasservice.server.console.history import History, PlanSummary, cuts_for, grants_for
+from gasservice.server.console.tracking import sensor_section
 
 _TRIGGERS = {Trigger.STARTUP: "start-up", Trigger.FORECAST: "new forecast"}  # the others go by their own names
 _REASONS = {
@@ -25,6 +26,8 @@ def sections_for(caller: Caller, history: History, gas: Gas) -> list[Section]:
     if history.in_force is not None:
         plan = history.in_force.plan
         sections += grant_sections(grants_for(caller, plan)) if caller.is_shipper else plan_sections(plan)
+    if history.in_force is not None and history.sensors and not caller.is_shipper:
+        sections.append(sensor_section(history.sensors, history.in_force.plan.initial_state, GasUnits(gas)))
     if history.recent:
         sections.append(Section("Recent plans", [*_changes(caller, history), _cycles(caller, history, gas)]))
     return sections

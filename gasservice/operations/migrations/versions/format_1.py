@@ -25,6 +25,14 @@ def upgrade() -> None:
     op.create_table("forecasts", sa.Column("key", sa.Text, primary_key=True), _body())
     op.create_table("outages", sa.Column("id", sa.Text, primary_key=True), _body())
     op.create_table(
+        "readings",
+        sa.Column("slot", sa.BigInteger, primary_key=True, autoincrement=False),
+        sa.Column("sensor", sa.Text, primary_key=True),
+        sa.Column("time", sa.Double, nullable=False),
+        sa.Column("value", sa.Double, nullable=False),
+        sa.Column("accuracy", sa.Double),
+    )
+    op.create_table(
         "requests",
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("digest", sa.Text, nullable=False),

@@ -1,0 +1,47 @@
+"""How far the estimator trusts the sensors, and how far the model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasservice.errors import Problem, raise_errors
+from gasservice.network.readings import Quantity, Samples
+from gasservice.network.series import Array
+
+_LEAST_FLOW_ACCURACY_KG_PER_S = 0.05  # a share of a flow of nothing would be no error at all
+_RANGES = {
+    "pressure_accuracy_pa": (1.0, 1e6),
+    "flow_accuracy_share": (1e-4, 1.0),
+    "ratio_accuracy": (1e-5, 1.0),
+    "load_uncertainty_share": (1e-3, 1.0),
+    "friction_uncertainty_share": (0.0, 1.0),
+    "max_friction_correction": (1.0, 10.0),
+    "departure_pa": (1.0, 1e8),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimationSettings:
+    """docs/measurements.md describes each setting. Accuracies and uncertainties are standard deviations."""
+
+    pressure_accuracy_pa: float = 10e3
+    flow_accuracy_share: float = 0.01
+    ratio_accuracy: float = 0.002
+    load_uncertainty_share: float = 0.05
+    friction_uncertainty_share: float = 0.1
+    max_friction_correction: float = 1.5
+    departure_pa: float = 50e3
+
+    def __post_init__(self) -> None:
+        raise_errors(
+            Problem(name, f"it is {getattr(self, name):g}, and must be from {low:g} to {high:g}.")
+            for name, (low, high) in _RANGES.items()
+            if not low <= getattr(self, name) <= high
+        )
+
+    def accuracies(self, quantity: Quantity, samples: Samples) -> Array:
+        """Of each reading: its own, or else the default."""
+        default: Array | float = self.pressure_accuracy_pa if quantity is Quantity.PRESSURE else self.ratio_accuracy
+        if quantity is Quantity.FLOW:
+            default = np.maximum(self.flow_accuracy_share * np.abs(samples.values), _LEAST_FLOW_ACCURACY_KG_PER_S)
+        return np.where(np.isnan(samples.accuracies), default, samples.accuracies)

@@ -1,0 +1,76 @@
+"""What the console says of the real network: its outages, and how it stands against the model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
+
+from gasservice.estimation import SensorRecord, SensorStatus
+from gasservice.network import Outage
+from gasservice.network.readings import Quantity, Sensor
+from gasservice.operations.kept_state import KeptState
+from gasservice.operations.outage_book import is_over
+from gasservice.pages import Amount, Block, Fact, Flag, Notice, Section, Table, Text, Tone
+from gasservice.physics import State
+from gasservice.reports.wording import MARGIN, PERCENT, PRESSURE, RATIO, GasUnits, duration_text, listed
+from gasservice.server.access import Caller
+
+_SHOWN = 3  # notices of each kind
+_STALE = timedelta(hours=1.25)  # longer than from one hourly reading to the next
+
+
+def outage_notices(outages: Sequence[Outage], caller: Caller, now: datetime, until: datetime) -> Iterator[Notice]:
+    """Of those in force, and those that begin before `until`."""
+    due = [one for one in outages if one.start < until and not is_over(one, now) and caller.sees_outage(one)]
+    for outage in due[:_SHOWN]:
+        end: Text = (" until ", outage.end) if outage.end else " until further notice"
+        more = f" There are {len(due) - _SHOWN} more." if outage is due[:_SHOWN][-1] and due[_SHOWN:] else ""
+        headline = "Outage" if outage.start <= now else "Outage ahead"
+        yield Notice(Tone.NOTE, headline, (f"{outage.id}: {outage.effect}, from ", outage.start, end, f".{more}"))
+
+
+def estimate_notices(kept: KeptState | None, caller: Caller, now: datetime, units: GasUnits) -> Iterator[Notice]:
+    if kept is None or (estimate := kept.estimate) is None:
+        return
+    overruns = [one for one in estimate.overruns if caller.sees(one.delivery_id)]
+    overruns.sort(key=lambda one: one.granted_kg_per_s - one.taken_kg_per_s)
+    if overruns:
+        worst, others = overruns[0], [f"delivery {one.delivery_id}" for one in overruns[1:]]
+        taken, granted = Amount(worst.taken_kg_per_s, units.flow), Amount(worst.granted_kg_per_s, units.flow)
+        more = f" So too at {listed(others)}." if others else ""
+        details = f"Delivery {worst.delivery_id} took ", taken, " against ", granted, " on ", worst.time, f".{more}"
+        yield Notice(Tone.WARNING, "More gas is taken than granted", details)
+    if caller.is_shipper:
+        return
+    if aside := [f"the {sensor} ({estimate.sensors[sensor].status})" for sensor in estimate.set_aside]:
+        yield Notice(Tone.WARNING, "Sensors set aside", f"The state is estimated without {listed(aside)}.")
+    if estimate.reading_time and now - estimate.reading_time > _STALE:
+        yield Notice(Tone.WARNING, "No recent readings", ("The state is simulated since ", estimate.reading_time, "."))
+
+
+def estimate_facts(kept: KeptState | None, departure_pa: float | None, now: datetime) -> Iterator[Fact]:
+    if kept and kept.estimate and (used := kept.estimate.reading_time):
+        note: Text = "" if departure_pa is None else ("up to ", Amount(departure_pa, MARGIN), " from the plan")
+        yield Fact("Estimate's age", duration_text(now - used), note)
+
+
+def sensor_section(records: Mapping[Sensor, SensorRecord], state: State, units: GasUnits) -> Section:
+    """As of the newest cycle."""
+    shown_in = {Quantity.PRESSURE: (PRESSURE, MARGIN), Quantity.FLOW: (units.flow,) * 2, Quantity.RATIO: (RATIO,) * 2}
+    order = sorted(
+        records,
+        key=lambda s: (
+            records[s].status is SensorStatus.USED,
+            list(Quantity).index(s.quantity),
+            -abs(records[s].residual),
+        ),
+    )
+    rows = []
+    for sensor in order:
+        record, (unit, difference) = records[sensor], shown_in[sensor.quantity]
+        status = "used" if record.status is SensorStatus.USED else Flag(Tone.WARNING, f"Set aside: {record.status}")
+        value, residual = Amount(record.value, unit), Amount(record.residual, difference, signed=True)
+        rows.append(list[Text]([str(sensor).capitalize()[0] + str(sensor)[1:], status, record.time, value, residual]))
+    blocks: list[Block] = [Table(["Sensor", "Status", "Read on", "Reading", "Residual"], rows, "At the newest cycle")]
+    if learned := sorted(state.friction_corrections.items(), key=lambda item: -abs(item[1] - 1)):
+        changes: list[list[Text]] = [[pipe, Amount(factor - 1, PERCENT, signed=True)] for pipe, factor in learned]
+        blocks.append(Table(["Pipe", "Against the network file"], changes, "Learned friction", shown=5))
+    return Section("Sensors", blocks)

@@ -1,0 +1,114 @@
+"""Measurements from protobuf, and the estimate that comes of them, to it."""
+
+from datetime import datetime
+
+from gasservice.errors import InputError, Problem
+from gasservice.estimation import SensorRecord
+from gasservice.network import Network
+from gasservice.network.readings import GREATEST_VALUE, Quantity, Reading, Sensor, sensor_fault, sensors_of
+from gasservice.network.times import iso
+from gasservice.operations.cycle import Replanner, Situation
+from gasservice.server.access import Caller
+from gasservice.server.messages import component_kind, component_kind_from, duration, timestamp
+from gasservice.server.refusals import field_violations
+from gasservice.v1 import gas_service_pb2 as pb
+
+_QUANTITIES = {pb.Quantity.Value(f"QUANTITY_{quantity.name}"): quantity for quantity in Quantity}
+_EXPLAINED = 5  # of a message's invalid measurements
+
+
+class MeasurementReader:
+    def __init__(self, network: Network, most: int) -> None:
+        self._network, self._most = network, most
+        self._sensors = {_identity(_sensor_message(sensor)): sensor for sensor in sensors_of(network)}
+
+    def read(
+        self, request: pb.ReportMeasurementsRequest, first_s: float, last_s: float
+    ) -> tuple[list[Reading], pb.MeasurementTally]:
+        """The valid readings from after the first time. Raises InputError if the message has too many."""
+        if (count := len(request.measurements)) > self._most:
+            limit = f"{self._most:,} (limits.measurements_per_message)"
+            raise InputError.at("measurements", f"{count:,} are past the limit of {limit}.")
+        valid, invalid = [], []
+        for index, message in enumerate(request.measurements):
+            sensor, time_s = self._sensors.get(_identity(message.sensor)), float(message.time.seconds)
+            accuracy = message.accuracy if message.HasField("accuracy") else None
+            if sensor is None or _fault(message, last_s):
+                invalid.append(index)
+            else:
+                valid.append(Reading(sensor, time_s, message.value, accuracy))
+        readings = [reading for reading in valid if reading.time_s > first_s]
+        problems = [self._problem(request.measurements[index], index, last_s) for index in invalid[:_EXPLAINED]]
+        return readings, pb.MeasurementTally(
+            stored_count=len(readings),
+            late_count=len(valid) - len(readings),
+            invalid_count=len(invalid),
+            field_violations=field_violations(problems),
+        )
+
+    def _problem(self, message: pb.Measurement, index: int, last_s: float) -> Problem:
+        quantity, kind = _QUANTITIES.get(message.sensor.quantity), component_kind_from(message.sensor.component_kind)
+        if quantity is None or kind is None:
+            field, fault = f"sensor.{'component_kind' if quantity else 'quantity'}", "it is required."
+        else:
+            sensor = Sensor(quantity, kind, message.sensor.component_id)
+            field, fault = _fault(message, last_s) or ("sensor", sensor_fault(self._network, sensor))
+        return Problem(f"measurements[{index}].{field}", fault)
+
+
+def _identity(sensor: pb.Sensor) -> tuple[int, int, str]:
+    return sensor.quantity, sensor.component_kind, sensor.component_id
+
+
+def _fault(message: pb.Measurement, last_s: float) -> tuple[str, str] | None:
+    """The field that is wrong, the sensor aside, and why."""
+    if not 0 < message.time.seconds <= last_s:
+        return "time", f"it is required, and may be no later than {iso(last_s)}. Is the sender's clock right?"
+    if not abs(message.value) <= GREATEST_VALUE:
+        return "value", f"it must be a number of at most {GREATEST_VALUE:g} in size."
+    if message.HasField("accuracy") and not 0 < message.accuracy <= GREATEST_VALUE:
+        return "accuracy", "it must be positive and finite, or be left out."
+    return None
+
+
+def estimate_message(situation: Situation, replanner: Replanner, now: datetime, caller: Caller) -> pb.Estimate | None:
+    if situation.kept is None or (estimate := situation.kept.estimate) is None:
+        return None
+    overruns = [
+        pb.Overrun(
+            delivery_id=one.delivery_id,
+            time=timestamp(one.time),
+            taken_kg_per_s=one.taken_kg_per_s,
+            granted_kg_per_s=one.granted_kg_per_s,
+        )
+        for one in estimate.overruns
+        if caller.sees(one.delivery_id)
+    ]
+    if caller.is_shipper:
+        return pb.Estimate(overruns=overruns)
+    used = estimate.reading_time
+    return pb.Estimate(
+        reading_time=timestamp(used) if used else None,
+        age=duration(now - used) if used else None,
+        departure_pa=replanner.departure_pa(situation),
+        sensors=[_report_message(sensor, record) for sensor, record in estimate.sensors.items()],
+        overruns=overruns,
+    )
+
+
+def _report_message(sensor: Sensor, record: SensorRecord) -> pb.SensorReport:
+    return pb.SensorReport(
+        sensor=_sensor_message(sensor),
+        status=pb.SensorStatus.Value(f"SENSOR_STATUS_{record.status.name}"),
+        time=timestamp(record.time),
+        value=record.value,
+        residual=record.residual,
+    )
+
+
+def _sensor_message(sensor: Sensor) -> pb.Sensor:
+    return pb.Sensor(
+        quantity=pb.Quantity.Value(f"QUANTITY_{sensor.quantity.name}"),
+        component_kind=component_kind(sensor.component_kind),
+        component_id=sensor.component_id,
+    )

@@ -1,0 +1,175 @@
+"""The tracker against another simulation, which stands for the real network."""
+
+from dataclasses import replace
+from datetime import timedelta
+from functools import cache
+
+import numpy as np
+import pytest
+
+from gasservice import examples
+from gasservice.estimation import EstimationSettings, SensorStatus, track
+from gasservice.formats import read_network, read_series
+from gasservice.network import Series, SeriesKey, SeriesKind
+from gasservice.network.readings import Reading, Readings, Sensor
+from gasservice.physics import simulate
+from gasservice.physics.schedule import followable
+from gasservice.planning import plan
+from tests.networks import START, at_hour, delivery, network_of, pipe, series_of
+
+HOUR = timedelta(hours=1)
+GAUGED = ["2", "6", "8", "12", "15", "18", "21", "24"]
+LOAD = SeriesKey(SeriesKind.DELIVERY, "18")
+
+
+@cache
+def day():
+    network = read_network(examples.NETWORK)
+    return plan(network, read_series(examples.NORMAL, network))
+
+
+def gauge(junction):
+    return Sensor.named(f"pressure:junction:{junction}")
+
+
+def real_day(changed=None):
+    schedule = replace(day().schedule, series={**day().schedule.series, **(changed or {})})
+    return simulate(day().initial_state.mesh.network, schedule, initial=day().initial_state)
+
+
+def readings_of(real, junctions=GAUGED, hours=12):
+    rng, times = np.random.default_rng(0), at_hour(np.arange(0, hours + 0.01, 1 / 12)).round()
+    return [
+        Reading(gauge(name), float(time), float(value), 5e3)
+        for name in junctions
+        for time, value in zip(times, rng.normal(real.pressures[f"junction:{name}"].at(times), 5e3), strict=True)
+    ]
+
+
+def tracked(readings, hours=12, first=None, schedule=None, known_at=lambda reading: reading.time_s, **settings):
+    """Hour by hour, with the readings that are known by then."""
+    state, estimate, schedule = first or day().initial_state, None, schedule or day().schedule
+    for hour in range(hours):
+        now = state.time + HOUR
+        known = Readings().adding(one for one in readings if known_at(one) <= now.timestamp() or hour == hours - 1)
+        part = followable(state.mesh, schedule).over(state.time, now)
+        result = track(state, estimate, part, now, known, EstimationSettings(**settings))
+        state, estimate = result.state, result.estimate
+    return result
+
+
+def error_pa(state, real):
+    true = [real.pressures[f"junction:{name}"].at(state.time.timestamp()) for name in state.pressures_pa]
+    return np.abs(np.array(list(state.pressures_pa.values())) - true).max()
+
+
+def spoiled(readings, junction, value_of, from_hour):
+    return [
+        one._replace(value=value_of(one)) if one.sensor == gauge(junction) and one.time_s >= at_hour(from_hour) else one
+        for one in readings
+    ]
+
+
+@pytest.mark.parametrize(("factor", "learned"), [(1.12, 1.12), (0.9, 0.9), (1.3, 1.2)])
+def test_friction_is_learned_within_its_bound(factor, learned):
+    own = pipe("s", "b", 80)
+    model, schedule = network_of(own, delivery("b", 50)), series_of(12)
+    real = simulate(replace(model, pipes=(replace(own, friction_factor=factor * own.friction_factor),)), schedule)
+    meter = [Reading(Sensor.named("flow:delivery:b"), at_hour(hour), 50.0, 0.05) for hour in range(13)]
+    first = simulate(model, schedule).initial_state
+    result = tracked([*readings_of(real, ["b"]), *meter], first=first, schedule=schedule, max_friction_correction=1.2)
+    assert result.state.friction_corrections == {own.id: pytest.approx(learned, abs=0.01)}
+
+
+def test_late_repeated_and_disordered_readings_give_the_same_state():
+    readings = readings_of(
+        real_day({LOAD: Series(day().schedule.series[LOAD].times, 1.1 * day().schedule.series[LOAD].values)}), hours=4
+    )
+    rng = np.random.default_rng(1)
+    delays = {one: rng.uniform(0, 3600) for one in readings}
+    muddled = [readings[index] for index in rng.permutation(2 * len(readings)) % len(readings)]
+    late = tracked(muddled, 4, known_at=lambda one: one.time_s + delays[one])
+    assert late.state.vector == pytest.approx(tracked(readings, 4).state.vector, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "value_of", [lambda one: -one.value, lambda one: one.value + 2e5, lambda one: 1e5 * one.value], ids=range(3)
+)
+def test_a_wild_sensor_is_named_and_leaves_the_state_alone(value_of):
+    result = tracked(spoiled(readings_of(real_day()), "18", value_of, 3), 6)
+    assert {sensor: result.estimate.sensors[sensor].status for sensor in result.estimate.set_aside} == {
+        gauge("18"): SensorStatus.WILD
+    }
+    assert error_pa(result.state, real_day()) < 15e3
+
+
+def test_two_wild_sensors_are_not_taken_for_a_change_in_the_network():
+    readings = spoiled(readings_of(real_day()), "18", lambda one: one.value - 1e5, 3)
+    result = tracked(spoiled(readings, "8", lambda one: one.value - 1.5e5, 4), 8)
+    assert result.estimate.set_aside == [gauge("18"), gauge("8")]
+    assert error_pa(result.state, real_day()) < 15e3
+
+
+def test_a_sensor_that_recovers_is_used_again():
+    sound = readings_of(real_day())
+    wild = [one for one in spoiled(sound, "18", lambda one: 0.0, 2) if one.time_s < at_hour(3)]
+    readings = [*wild, *(one for one in sound if one.time_s >= at_hour(3))]
+    assert [tracked(readings, hours).estimate.set_aside for hours in (3, 5)] == [[gauge("18")], []]
+
+
+def test_a_sensor_that_sticks_at_a_plausible_value_is_named():
+    sound = readings_of(real_day())
+    last = next(one.value for one in sound if one.sensor == gauge("18") and one.time_s == at_hour(5))
+    result = tracked(spoiled(sound, "18", lambda one: last, 5))
+    assert (result.estimate.set_aside, result.estimate.sensors[gauge("18")].status) == ([gauge("18")], "stuck")
+    assert error_pa(result.state, real_day()) < 15e3
+
+
+def plant_that_starts():
+    return day().schedule.series[LOAD] + Series(at_hour(np.array([0, 3, 3.1, 24])), [0, 0, 15, 15])
+
+
+def metering(flow, hours=12):
+    times = at_hour(np.arange(0, hours + 0.01, 1 / 12)).round()
+    return [Reading(Sensor.named("flow:delivery:18"), float(time), float(flow.at(time))) for time in times]
+
+
+def test_a_real_change_that_no_meter_shows_is_followed_and_not_put_down_to_the_sensors():
+    real = real_day({LOAD: plant_that_starts()})
+    result = tracked(readings_of(real), 8)
+    assert result.estimate.set_aside == []
+    assert error_pa(result.state, real) < 0.15 * error_pa(result.state, real_day())
+
+
+def test_a_metered_flow_takes_the_place_of_the_grant_and_its_excess_is_an_overrun():
+    real = real_day({LOAD: plant_that_starts()})
+    for gauges in ([], readings_of(real)):
+        result = tracked([*metering(plant_that_starts()), *gauges], 6)
+        (overrun,) = result.estimate.overruns
+        assert (overrun.delivery_id, overrun.time, result.estimate.set_aside) == ("18", START + 6 * HOUR, [])
+        assert overrun.taken_kg_per_s - overrun.granted_kg_per_s == pytest.approx(15, abs=0.01)
+        assert error_pa(result.state, real) < (15e3 if gauges else 1e3)
+
+
+@pytest.mark.parametrize("excess", [25.0, 5000.0])
+def test_a_meter_that_the_pressures_contradict_is_set_aside(excess):
+    wild = day().schedule.series[LOAD] + Series.stepped(at_hour(np.array([0, 3, 24])), [0, excess])
+    result = tracked([*metering(wild), *readings_of(real_day())], 6)
+    assert (result.estimate.set_aside, result.estimate.overruns) == ([Sensor.named("flow:delivery:18")], ())
+    assert error_pa(result.state, real_day()) < 15e3
+
+
+def test_a_compressor_runs_at_its_measured_ratio():
+    key = SeriesKey(SeriesKind.COMPRESSOR, "1")
+    lower = day().schedule.series[key] + Series(at_hour(np.array([0, 1, 1.5, 24])), [0, 0, -0.03, -0.03])
+    times = at_hour(np.arange(0, 4.01, 1 / 12)).round().tolist()
+    result = tracked([Reading(Sensor.named("ratio:compressor:1"), time, float(lower.at(time))) for time in times], 4)
+    assert error_pa(result.state, real_day({key: lower})) < 0.05 * error_pa(result.state, real_day())
+
+
+def test_a_day_without_readings_ends_the_tracking():
+    state, settings = day().initial_state, EstimationSettings()
+    assert track(state, None, day().schedule, START + HOUR, Readings(), settings) is None
+    first = tracked(readings_of(real_day(), hours=1), 3)
+    later = day().schedule.over(first.state.time, START + 26 * HOUR)
+    assert track(first.state, first.estimate, later, later.end, Readings(), settings) is None
