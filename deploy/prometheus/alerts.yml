@@ -60,6 +60,28 @@ groups:
         annotations:
           summary: '{{ $labels.job }}: {{ $labels.point }} is cut by {{ $value | printf "%.0f" }} kg over the horizon.'
 
+  - name: gasservice-measurements
+    rules:
+      - alert: GasOverrun
+        expr: gasservice_overrun_kilograms_per_second > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.job }}: delivery {{ $labels.delivery }} takes {{ $value | printf "%.1f" }} kg/s more than it was granted.'
+
+      - alert: GasSensorSetAside
+        expr: gasservice_sensor_set_aside == 1
+        for: 90m  # one wild reading sets a sensor aside for an hour
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }}: the state is estimated without {{ $labels.sensor }}."
+
+      - alert: GasEstimateStale
+        expr: gasservice_estimate_age_seconds > 4500
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }}: no measurement has been used for {{ $value | humanizeDuration }}."
+
   - name: gasservice-service
     rules:
       - alert: GasServiceDown

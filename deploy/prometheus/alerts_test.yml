@@ -163,3 +163,17 @@ tests:
       - {series: 'gasservice_stream_refusals_total{job="gasservice",code="RESOURCE_EXHAUSTED"}', values: 0+1x20}
     promql_expr_test:
       - {expr: *firing, eval_time: 16m, exp_samples: [{labels: '{alertname="GasClientsRefused"}', value: 1}]}
+
+  - name: a plant overruns, a sensor fails briefly and then for good, and at last the telemetry stops
+    interval: 5m
+    input_series:
+      - {series: 'gasservice_overrun_kilograms_per_second{job="gasservice",delivery="18"}', values: 0 3x3 0x60}
+      - {series: 'gasservice_sensor_set_aside{job="gasservice",sensor="pressure:junction:8"}', values: 1x12 0 1x20 0x30}
+      - {series: 'gasservice_estimate_age_seconds{job="gasservice"}', values: 0x39 0+300x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 10m, exp_samples: []}
+      - {expr: *firing, eval_time: 15m, exp_samples: [{labels: '{alertname="GasOverrun"}', value: 1}]}
+      - {expr: *firing, eval_time: 155m, exp_samples: []}
+      - {expr: *firing, eval_time: 165m, exp_samples: [{labels: '{alertname="GasSensorSetAside"}', value: 1}]}
+      - {expr: *firing, eval_time: 275m, exp_samples: []}
+      - {expr: *firing, eval_time: 280m, exp_samples: [{labels: '{alertname="GasEstimateStale"}', value: 1}]}

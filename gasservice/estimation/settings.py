@@ -22,7 +22,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class EstimationSettings:
-    """docs/measurements.md describes each setting. Accuracies and uncertainties are standard deviations."""
+    """docs/configuration.md describes each setting. Accuracies and uncertainties are standard deviations."""
 
     pressure_accuracy_pa: float = 10e3
     flow_accuracy_share: float = 0.01

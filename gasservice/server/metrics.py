@@ -126,7 +126,8 @@ class Gauges(Collector):
         excess = dict.fromkeys((delivery.id for delivery in self._pipeline.replanner.network.deliveries), 0.0)
         excess |= {one.delivery_id: one.taken_kg_per_s - one.granted_kg_per_s for one in estimate.overruns}
         yield _gauges("overrun_kilograms_per_second", "What a delivery takes beyond its grant.", "delivery", excess)
-        corrections = situation.kept.state.friction_corrections
+        corrections = {pipe.id: 1.0 for pipe in self._pipeline.replanner.network.pipes}
+        corrections |= situation.kept.state.friction_corrections
         yield _gauges("friction_correction_ratio", "Learned friction over the network file's.", "pipe", corrections)
 
     def _plan(self) -> Iterator[Metric]:

@@ -111,3 +111,20 @@ def test_a_report_takes_the_command_s_units_and_zone_and_never_outlives_its_run(
         assert str(report) in run(*command, light, "--units", "us", "--time-zone", "America/Chicago").output
         assert (embedded_page(report)["zone"], embedded_page(report)["us_units"]) == ("America/Chicago", True)
         assert (run(*command, *arguments).exit_code, report.exists()) == (exit_code, False)
+
+
+def test_a_plan_and_its_simulation_obey_a_file_of_outages(tmp_path):
+    outages, out, again = tmp_path / "outages.csv", tmp_path / "plan", tmp_path / "again"
+    outages.write_text(
+        "id,component,start,end,max_pressure [bar]\ndent,pipe:1,2027-01-15T10:00Z,2027-01-15T14:00Z,45\n"
+    )
+    assert run("plan", examples.NETWORK, "--forecast", examples.NORMAL, "--out", again).exit_code == 0
+    assert (
+        run("plan", examples.NETWORK, "--forecast", examples.NORMAL, "--outages", outages, "--out", out).exit_code == 0
+    )
+    assert summary(out)["outages"] == ["dent"]
+    for folder, verified in ((out, True), (again, False)):
+        replay = ["--schedule", folder / "schedule.csv", "--initial", folder / "initial_state.json"]
+        run("simulate", examples.NETWORK, *replay, "--outages", outages, "--out", tmp_path / "run")
+        assert summary(tmp_path / "run")["verified"] is verified
+    assert "under outage dent" in summary(tmp_path / "run")["violations"][0]["limit"]

@@ -37,3 +37,17 @@ def test_bad_options_are_refused(options, message, tmp_path):
     result = run("replay", examples.NETWORK, "--forecast", examples.NORMAL, "--out", tmp_path, *options)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_recorded_outages_and_measurements_start_cycles_and_move_the_state(tmp_path):
+    outages, readings, out = tmp_path / "outages.csv", tmp_path / "scada.csv", tmp_path / "out"
+    outages.write_text(
+        "component,start,end,announced\ncompressor:4,2027-01-15T20:00Z,2027-01-15T22:00Z,2027-01-15T01:00Z\n"
+    )
+    lines = [f"2027-01-15T02:{minute:02}Z,{40 if minute < 45 else 'Bad'},{minute}" for minute in range(0, 60, 5)]
+    readings.write_text("\n".join(["time,delivery:18 [kg/s],junction:8 [Pa]", *lines]))
+    arguments = ["--outages", outages, "--measurements", readings, "--end", "2027-01-15T03:00Z", "--replan-every", "6h"]
+    result = run("replay", examples.NETWORK, "--forecast", examples.NORMAL, *arguments, "--out", out)
+    assert [row["trigger"] for row in rows(out / "cycles.csv")][:3] == ["STARTUP", "OUTAGE", "DEPARTURE"]
+    assert list(summary(out)["set_aside_s"]) == ["pressure:junction:8"]
+    assert '"Bad" is taken as a missing reading' in result.stderr

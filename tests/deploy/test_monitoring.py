@@ -19,6 +19,7 @@ from gasservice.client import connect, step_series
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.client.live import Service, Site, eventually
 from tests.deploy.tools import DEPLOY, ROOT, need, run
+from tests.server.test_measurements import pressure
 
 RULES = (DEPLOY / "prometheus" / "alerts.yml").read_text()
 ALERTS = set(re.findall(r"- alert: (\w+)", RULES))
@@ -29,13 +30,18 @@ SELECTOR = re.compile(r"\b((?:gasservice|process)_\w+|up)\b(?:\{([^}]*)\})?")
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    """After a shortage that cuts firm gas, and a refused message."""
+    """After a shortage that cuts firm gas, a refused message, and a measurement."""
     site = Site(tmp_path_factory.mktemp("monitoring") / "secrets", "mutual")
     with Service(site, clock="stepped") as service, connect(service.address, site.credentials()) as connection:
         now = service.planned().state().time.ToDatetime(UTC)
         too_much = pb.Demand(delivery_id="9", desired_kg_per_s=step_series([now, now + timedelta(days=1)], [20]))
         messages = pb.StreamDemandsRequest(demands=[too_much]), pb.StreamDemandsRequest()
         assert [each.HasField("refusal") for each in connection.stub.StreamDemands(iter(messages))] == [False, True]
+        junction = service.state().state.junctions[1]
+        reading = pressure(junction.junction_id, 0, junction.pressure_pa + 1e3)
+        reading.time.FromDatetime(now)
+        reports = connection.stub.ReportMeasurements(iter([pb.ReportMeasurementsRequest(measurements=[reading])]))
+        assert next(reports).tally.stored_count == 1
         assert connection.stub.Replan(pb.ReplanRequest()).plan.mode == pb.MODE_MLS
         yield service
 
@@ -123,7 +129,7 @@ def test_promtool_finds_no_fault_in_the_metrics_and_the_docs_list_them_all(servi
     remarks = run("promtool", "check", "metrics", input=text, check=False).stderr.splitlines()
     # Prometheus would have grams. The contract, the files and the plans are all in SI, and so are the metrics.
     assert {remark.partition(" ")[2] for remark in remarks} == {'use base unit "grams" instead of "kilograms"'}
-    served = {name for name in re.findall(r"^# TYPE (gasservice_\w+)", text, re.M) if not name.endswith("_created")}
+    served = set(re.findall(r"^# TYPE (gasservice_\w+)", text, re.M))
     assert set(re.findall(r"^\| `(gasservice_\w+)`", OPERATIONS.read_text(), re.M)) == served
 
 

@@ -12,6 +12,7 @@ import pytest
 from gasservice.cli.reading import Reading
 from gasservice.cli.serve import serve
 from gasservice.errors import InputError
+from gasservice.estimation import EstimationSettings
 from gasservice.planning import PlanningSettings
 from gasservice.server.assembly import Inputs
 from gasservice.server.configuration import load_settings
@@ -162,8 +163,8 @@ def test_the_manual_lists_every_setting_and_its_example_loads(load):
     names = {
         name for section in (ServiceSettings, ReadingSettings, Limits, Tls, Credential) for name in section.model_fields
     }
-    names = names - {"reading", "planning", "limits", "tls", "credentials"} | {
-        field.name for field in fields(PlanningSettings)
+    names = names - {"reading", "planning", "estimation", "limits", "tls", "credentials"} | {
+        field.name for field in (*fields(PlanningSettings), *fields(EstimationSettings))
     }
     assert set(re.findall(r"^\| `(\w+)` \|", manual, re.MULTILINE)) == names
     example = re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1]
