@@ -4,7 +4,6 @@ python benchmarks/powerlink_weights.py 2.0 2.1 2.2
 """
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -38,8 +37,7 @@ def main() -> None:
     print("factor  weights  power cost  shed (MWh)  cut (t)  median rounds in shortage")
     for factor in arguments.factors:
         for weights in arguments.weights:
-            settings = demo.settings.model_copy(update={"weights": weights, "ac_check": "off"})
-            day, totals = coordinated_day(replace(demo, settings=settings), factor), Totals()
+            day, totals = coordinated_day(demo.with_settings(weights=weights, ac_check="off"), factor), Totals()
             for settlement in day:
                 totals = totals.after(settlement)
             amounts, rounds = totals.amounts, median([each.rounds for each in day if each.caps.flows] or [0])

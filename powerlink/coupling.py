@@ -36,6 +36,10 @@ class Coupling:
         """Between negotiations."""
         return self.settings.interval or self.settings.period
 
+    def with_settings(self, **changes: object) -> "Coupling":
+        """The changes are not checked."""
+        return replace(self, settings=self.settings.model_copy(update=changes))
+
 
 def read_coupling(path: str | PathLike[str]) -> Coupling:
     """Read a coupling file and the files that it names. Raises InputError, with the place and the cause."""

@@ -6,7 +6,7 @@ from powerlink.periods import ISO_FORMAT
 from powerlink.settlement import Ending, Settlement
 from powerlink.totals import Amounts, Totals
 
-KG_PER_TONNE = 1000.0
+_KG_PER_TONNE = 1000.0
 
 
 def describe(settlement: Settlement, time_format: str = ISO_FORMAT) -> str:
@@ -15,10 +15,7 @@ def describe(settlement: Settlement, time_format: str = ISO_FORMAT) -> str:
     rounds = f"{settlement.rounds} round{'' if settlement.rounds == 1 else 's'}"
     result = f"{settlement.mode} {settlement.verdict}" if settlement.ending is Ending.GRANTED else "NOT SETTLED"
     cause = " after a new cut" if settlement.reaction else ""
-    lines = [
-        f"{settlement.time:{time_format}}  {result}  {rounds}{cause}; ahead: "
-        f"{ahead.curtailed_kg / KG_PER_TONNE:,.1f} t of gas cut, {ahead.unserved_mwh:,.1f} MWh of load shed"
-    ]
+    lines = [f"{settlement.time:{time_format}}  {result}  {rounds}{cause}; ahead: {_losses(ahead)}"]
     if settlement.message:
         lines.append(settlement.message)
     if settlement.plan is not None and settlement.ending is Ending.GRANTED:
@@ -39,8 +36,11 @@ def _grid_warnings(settlement: Settlement, time_format: str) -> Iterator[str]:
 
 
 def describe_totals(totals: Totals) -> str:
-    amounts = totals.amounts
-    return (
-        f"{totals.cycles} cycle{'' if totals.cycles == 1 else 's'}: generation cost {amounts.power_cost:,.0f}, "
-        f"{amounts.curtailed_kg / KG_PER_TONNE:,.1f} t of gas cut, {amounts.unserved_mwh:,.1f} MWh of load shed"
-    )
+    cycles = f"{totals.cycles} cycle{'' if totals.cycles == 1 else 's'}"
+    return f"{cycles}: power cost {totals.amounts.power_cost:,.0f}, {_losses(totals.amounts)}"
+
+
+def _losses(amounts: Amounts) -> str:
+    cut = f"{amounts.curtailed_kg / _KG_PER_TONNE:,.1f} t of" if round(amounts.curtailed_kg) else "no"
+    shed = f"{amounts.unserved_mwh:,.1f} MWh of" if amounts.unserved_mwh else "no"
+    return f"{cut} gas cut, {shed} load shed"

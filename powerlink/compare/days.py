@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import timedelta
 from statistics import median
 
@@ -79,13 +79,17 @@ class Comparison:
         self.start = link.now()
         self.days = tuple(Day(key, title, [start.state.line_pack_kg]) for key, title in _TITLES.items())
         if coupling.settings.ac_check == "horizon":  # only what is run is compared
-            coupling = replace(coupling, settings=coupling.settings.model_copy(update={"ac_check": "interval"}))
+            coupling = coupling.with_settings(ac_check="interval")
         # Shared, as the days have the same dispatch until the first cut.
-        tools = coupling, Dispatcher(coupling, link.network.gas.higher_heating_value_j_per_kg), AcCheck(coupling)
+        tools = Dispatcher(coupling, link.network.gas.higher_heating_value_j_per_kg), AcCheck(coupling)
         self._interval = coupling.interval
         others = [each for each in link.network.deliveries if each.id not in coupling.deliveries]
         self._stand_ins = Unasked(connection, start), SteadyCaps(connection, start, others)
-        self._negotiators = [Negotiator(*tools, pipeline) for pipeline in (*self._stand_ins, link)]
+        self._negotiators = (
+            Negotiator(coupling.with_settings(weights="equal"), *tools, self._stand_ins[0]),  # nothing is cut there
+            Negotiator(coupling, *tools, self._stand_ins[1]),
+            Negotiator(coupling, *tools, link),
+        )
 
     def cycles_in(self, span: timedelta) -> int:
         return math.ceil(span / self._interval)

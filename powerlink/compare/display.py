@@ -14,7 +14,7 @@ from rich.table import Table
 from gasservice.client import Connection, Credentials, connect
 from gasservice.pages import write_report
 from powerlink.compare.days import Comparison, Day
-from powerlink.compare.figures import FIGURES, conclusion
+from powerlink.compare.figures import MEANINGS, conclusion, figures_for, verdicts
 from powerlink.compare.report import report_page
 from powerlink.compare.service import ServiceFiles, running_service
 from powerlink.coupling import Coupling
@@ -54,9 +54,11 @@ def show(study: Study, out: Path, *, report: bool) -> None:
             cause = error.details() if isinstance(error, grpc.RpcError) else error
             raise ServiceError(f"{cause}\nThe service's log is in {log}.") from error
     _write(days, folder)
+    console.print(f"\n{MEANINGS}")
     console.print(_closing_table(days))
-    for line in (*(f"{day.title}: {day.failure}" for day in days if day.failure), conclusion(*days[1:])):
-        console.print(line)
+    for verdict in verdicts(days):
+        console.print(verdict.on_gas, verdict.on_power)
+    console.print(f"{conclusion(*days[1:])}\n")
     console.print(f"The figures are in {out / 'summary.json'}")
     (out / "report.html").unlink(missing_ok=True)  # an earlier one would pass for this run's
     if report:
@@ -68,11 +70,12 @@ def _follow(study: Study, connection: Connection, folder: OutputFolder, console:
     comparison = Comparison(study.coupling, connection)
     for warning in comparison.warnings:
         console.print(f"warning: {warning}")
+    console.print('These are the coordinated negotiations. "Ahead" is over the whole horizon.\n')
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         for settlement in progress.track(comparison.run(study.span), total=comparison.cycles_in(study.span)):
             folder.record(settlement)
-            console.print(describe(settlement, time_format="%H:%M"))
+            console.print(describe(settlement, time_format="%a %H:%M"))
             if news := study.news(connection, comparison.start, settlement.until):
                 console.print(f"\n{news}\n")
     return comparison.days
@@ -91,7 +94,7 @@ def _closing_table(days: Sequence[Day]) -> Table:
     table = Table("", box=box.SIMPLE_HEAD)
     for day in days:
         table.add_column(day.title, justify="right")
-    for figure in FIGURES:
+    for figure in figures_for(days):
         unit = figure.unit
         label = f"{figure.label} ({unit.name})" if unit.name else figure.label
         table.add_row(label, *(f"{figure.of(day) / unit.size:,.{unit.decimals}f}" for day in days))

@@ -1,14 +1,21 @@
-"""The rows by which the days are compared, in the terminal and in the report."""
+"""The rows and the words by which the days are compared, in the terminal and in the report."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from gasservice.pages import Unit
+from gasservice.pages import Tone, Unit
 from powerlink.compare.days import Day
 
 TONNES = Unit("t", 1e3, 0)
 KILOPASCALS = Unit("kPa", 1e3, 1)
 _MWH = Unit("MWh", decimals=0)
 _NUMBER = Unit("", decimals=0)
+
+MEANINGS = """\
+Uncoordinated, plants take what they were dispatched for, and the pipeline does
+its best with compression alone. Under steady caps, they are held to the most
+that it carries in steady state. Coordinated, they negotiate with its plans,
+which draw on line pack: the gas that is stored in the pipes."""
 
 
 class Figure(NamedTuple):
@@ -20,7 +27,7 @@ class Figure(NamedTuple):
         return float(day.summary()[self.key] or 0)
 
 
-FIGURES = (
+_FIGURES = (
     Figure("Power cost", "power_cost", _NUMBER),
     Figure("Load shed", "unserved_mwh", _MWH),
     Figure("Gas delivered", "delivered_kg", TONNES),
@@ -33,6 +40,37 @@ FIGURES = (
 )
 
 
+class Verdict(NamedTuple):
+    tone: Tone
+    on_gas: str
+    on_power: str
+
+
+def figures_for(days: Sequence[Day]) -> tuple[Figure, ...]:
+    """If a day ended early, its totals must not pass for those of the whole span."""
+    hours = [Figure("Time run", "hours", Unit("h", decimals=1))] * any(day.failure for day in days)
+    return (*hours, *_FIGURES)
+
+
+def verdicts(days: Sequence[Day]) -> list[Verdict]:
+    """All are judged by the tolerance of the service's own plans, which the last day has seen."""
+    newest = days[-1].totals.newest
+    tolerance_pa = newest.plan.verification.pressure_tolerance_pa if newest and newest.plan else 0.0
+    return [_verdict(day, tolerance_pa) for day in days]
+
+
+def _verdict(day: Day, tolerance_pa: float) -> Verdict:
+    if day.failure:
+        return Verdict(Tone.ALARM, f"{day.title}: the pipeline fails.", day.failure)
+    worst_pa, shed_mwh = max(each.worst_violation_pa for each in day.records), day.totals.amounts.unserved_mwh
+    shed = f"{shed_mwh:,.1f} MWh of load is shed." if shed_mwh else "No load is shed."
+    if worst_pa > tolerance_pa:
+        broken = f"a pressure limit breaks by {worst_pa / KILOPASCALS.size:,.1f} kPa"
+        return Verdict(Tone.ALARM, f"{day.title}: {broken}.", shed)
+    held = f"pressures hold to within {tolerance_pa / KILOPASCALS.size:g} kPa"
+    return Verdict(Tone.WARNING if shed_mwh else Tone.GOOD, f"{day.title}: {held}.", shed)
+
+
 def conclusion(steady: Day, coordinated: Day) -> str:
     """The cost of power against steady caps, as it comes out."""
     if steady.failure:
@@ -40,7 +78,4 @@ def conclusion(steady: Day, coordinated: Day) -> str:
     ours, theirs = coordinated.totals.amounts, steady.totals.amounts
     change = (ours.power_cost - theirs.power_cost) / abs(theirs.power_cost or 1)
     cost = f"{abs(change):.1%} {'more' if change > 0 else 'less'} than" if round(change, 3) else "the same as"
-    shed = f", and {ours.unserved_mwh:,.0f} MWh of load is shed against {theirs.unserved_mwh:,.0f}"
-    return (
-        f"Coordinated, power costs {cost} under steady caps{shed if ours.unserved_mwh or theirs.unserved_mwh else ''}."
-    )
+    return f"Coordinated, power costs {cost} under steady caps."

@@ -7,7 +7,7 @@ from statistics import median
 from gasservice import pages
 from gasservice.pages import Amount, Block, Chart, Curve, Notice, Page, Panels, Paragraph, Picker, Section, Style, Tone
 from powerlink.compare.days import Day
-from powerlink.compare.figures import FIGURES, KILOPASCALS, TONNES, conclusion
+from powerlink.compare.figures import KILOPASCALS, MEANINGS, TONNES, conclusion, figures_for, verdicts
 from powerlink.coupling import Coupling
 from powerlink.dispatch.results import PeriodDispatch
 from powerlink.grid.units import Unit
@@ -16,23 +16,17 @@ _MW, _PRICE, _FLOW = pages.Unit("MW", decimals=0), pages.Unit("per MWh", decimal
 # A chart has ten colours, and the other units, shed load and the load take three of them.
 _MOST_NAMED = 7
 
-_MEANINGS = (
-    "Uncoordinated, plants take what they were dispatched for, and the pipeline does its best with compression alone. "
-    "Under steady caps, they are held to the most that the pipeline carries in steady state. "
-    "Coordinated, they negotiate with its transient plans. Gas figures come from simulation."
-)
-
 
 def report_page(title: str, coupling: Coupling, days: Sequence[Day]) -> Page:
     rows: list[list[pages.Text]] = [
-        [figure.label, *(Amount(figure.of(day), figure.unit) for day in days)] for figure in FIGURES
+        [figure.label, *(Amount(figure.of(day), figure.unit) for day in days)] for figure in figures_for(days)
     ]
     table = pages.Table(["", *(day.title for day in days)], rows)
     outcome: list[Block] = [
-        Panels([_verdict(day, days[-1]) for day in days]),
+        Panels([Notice(*verdict) for verdict in verdicts(days)]),
         Paragraph(conclusion(*days[1:])),
         table,
-        Paragraph(_MEANINGS),
+        Paragraph(f"{MEANINGS} Gas figures come from simulation."),
     ]
     run = [day for day in days if day.dispatch]
     units = sorted(coupling.units, key=lambda unit: (unit.gas is None, -unit.max_mw))
@@ -51,18 +45,6 @@ def report_page(title: str, coupling: Coupling, days: Sequence[Day]) -> Page:
     ]
     span = ("From ", days[-1].dispatch[0].period.start, " to ", days[-1].dispatch[-1].period.end)
     return Page(title, sections, subtitle=span, zone="UTC")
-
-
-def _verdict(day: Day, coordinated: Day) -> Notice:
-    if day.failure:
-        return Notice(Tone.ALARM, f"{day.title}: the pipeline fails", day.failure)
-    newest = coordinated.totals.newest
-    tolerance_pa = newest.plan.verification.pressure_tolerance_pa if newest and newest.plan else 0.0
-    worst_pa, shed_mwh = max(each.worst_violation_pa for each in day.records), day.totals.amounts.unserved_mwh
-    shed: pages.Text = (Amount(shed_mwh, pages.Unit("MWh")), " of load is shed.") if shed_mwh else "No load is shed."
-    if worst_pa > tolerance_pa:
-        return Notice(Tone.ALARM, (f"{day.title}: a pressure limit breaks by ", Amount(worst_pa, KILOPASCALS)), shed)
-    return Notice(Tone.WARNING if shed_mwh else Tone.GOOD, f"{day.title}: pressures hold", shed)
 
 
 def _stack(day: Day, units: Sequence[Unit]) -> Chart:

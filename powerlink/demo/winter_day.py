@@ -16,9 +16,9 @@ COUPLING = Path(__file__).with_name("coupling.toml")
 
 # Past what the pipeline can carry beside the power plants, but not so far that the grid must shed load.
 _COLD_FACTOR = 2.1
-# In hours of the day: when the forecast changes, when firm demand starts to rise, and when it has risen.
-_NEWS_HOUR, _RISE_START_HOUR, _RISE_END_HOUR = 10, 11, 14
-
+_NEWS_HOUR = 10
+# In hours after the news: when firm demand starts to rise, and when it has risen.
+_RISE = np.array([1, 4])
 
 _OPENING = """\
 A winter day: a 24-bus power grid whose gas plants draw from a 24-pipe network.
@@ -26,8 +26,7 @@ Each hour the grid asks for a day's gas, and the pipeline answers with a plan.
   ETC       all the gas flows, for the least compression energy
   MLS       not all of it can, so the plants are cut as little as possible
   VERIFIED  a simulation of the plan holds every pressure limit
-The same day is run beside it with no coordination, and under steady-state caps.
-"""
+The same day is run beside it with no coordination, and under steady-state caps."""
 
 
 def winter_day() -> Study:
@@ -37,29 +36,32 @@ def winter_day() -> Study:
 class ColdFront:
     """Works out the new forecast in the first hour, when the plan in force still shows the whole of a normal day."""
 
-    def __init__(self, factor: float = _COLD_FACTOR) -> None:
-        self._factor, self._update = factor, pb.UpdateForecastRequest()
+    def __init__(self, factor: float = _COLD_FACTOR, news_hour: int = _NEWS_HOUR) -> None:
+        self._factor, self._news_hour, self._update = factor, news_hour, pb.UpdateForecastRequest()
 
     def __call__(self, connection: Connection, start: datetime, now: datetime) -> str:
+        rise_start, rise_end = self._news_hour + _RISE
         if now == start + HOUR:
-            self._update = _raised_demands(connection, start, self._factor)
-        if now != start + _NEWS_HOUR * HOUR:
+            self._update = _raised_demands(connection, start, self._factor, (rise_start, rise_end))
+        if now != start + self._news_hour * HOUR:
             return ""
         connection.stub.UpdateForecast(self._update)
         return (
-            f"New forecast: a cold front. By {_RISE_END_HOUR}:00, homes and industry, which come before the\n"
+            f"New forecast: a cold front. By {rise_end:02}:00, homes and industry, which come before the\n"
             f"power plants, will need {self._factor} times their usual gas."
         )
 
 
-def _raised_demands(connection: Connection, midnight: datetime, factor: float) -> pb.UpdateForecastRequest:
+def _raised_demands(
+    connection: Connection, midnight: datetime, factor: float, rise_hours: tuple[int, int]
+) -> pb.UpdateForecastRequest:
     """Today's firm demands, raised, through to the end of the day's last horizon."""
     network = connection.stub.GetNetwork(pb.GetNetworkRequest()).network
     firm = [delivery.id for delivery in network.deliveries if delivery.contract == pb.CONTRACT_FIRM]
     today = connection.stub.GetPlan(pb.GetPlanRequest(view=pb.PLAN_VIEW_CURTAILMENTS, delivery_ids=firm)).plan
     hours_a_day = DAY // HOUR
-    hours = np.arange(_RISE_START_HOUR, 2 * hours_a_day + 1)
-    factors = np.interp(hours, (_RISE_START_HOUR, _RISE_END_HOUR), (1.0, factor))
+    hours = np.arange(rise_hours[0], 2 * hours_a_day + 1)
+    factors = np.interp(hours, rise_hours, (1.0, factor))
     update = pb.UpdateForecastRequest()
     for delivery in today.deliveries:
         times, flows = zip(*series_points(delivery.desired_kg_per_s), strict=True)

@@ -1,5 +1,4 @@
 import threading
-from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
 
@@ -13,10 +12,6 @@ from tests.powerlink.conftest import UNITS
 from tests.powerlink.fake_service import HOUR, START, at_most
 
 NO_PATIENCE = timedelta(0)
-
-
-def with_settings(coupling, **changes):
-    return replace(coupling, settings=coupling.settings.model_copy(update=changes))
 
 
 def gas(settlement, period=0):
@@ -57,7 +52,7 @@ def test_a_cut_within_the_plans_tolerance_is_none(coupling, serve):
 
 
 def test_it_ends_against_a_service_that_keeps_cutting_and_caps_only_tighten(coupling, serve):
-    coupling = with_settings(coupling, method="opf")  # which burns all of any cap
+    coupling = coupling.with_settings(method="opf")  # which burns all of any cap
     service = serve(lambda delivery, time, flow: 0.9 * flow)
     (settlement,) = coordinate(coupling, service.address, cycles=1)
     assert (settlement.ending, settlement.rounds, service.replans) == (Ending.ROUND_LIMIT, 5, 5)
@@ -77,7 +72,7 @@ def test_a_cap_stays_when_the_service_relents(coupling, serve):
 
 
 def test_at_the_round_limit_a_delivery_that_was_not_cut_cannot_rise(coupling, serve):
-    (settlement,) = coordinate(with_settings(coupling, max_rounds=1), serve(at_most(north=6)).address, cycles=1)
+    (settlement,) = coordinate(coupling.with_settings(max_rounds=1), serve(at_most(north=6)).address, cycles=1)
     assert settlement.ending is Ending.ROUND_LIMIT
     assert gas(settlement) == {"north": 5.94, "south": 2}
 
@@ -131,7 +126,7 @@ def test_between_negotiations_only_a_cut_of_accepted_gas_is_answered(coupling, s
 
 def test_a_wall_clock_is_followed_without_replan_and_past_older_plans(coupling, serve):
     service = serve(at_most(north=6), stepped=False)
-    settlements = list(coordinate(with_settings(coupling, interval=timedelta(seconds=1)), service.address, cycles=3))
+    settlements = list(coordinate(coupling.with_settings(interval=timedelta(seconds=1)), service.address, cycles=3))
     assert [(each.ending, each.rounds, each.reaction) for each in settlements] == [(Ending.GRANTED, 2, False)] * 3
     assert all(later.time >= earlier.until for earlier, later in pairwise(settlements))
     assert gas(settlements[-1], 1) == {"north": 5.94, "south": 4.06}
@@ -140,7 +135,7 @@ def test_a_wall_clock_is_followed_without_replan_and_past_older_plans(coupling, 
 
 def test_on_a_wall_clock_a_later_cut_is_answered(coupling, serve):
     service = serve(stepped=False)
-    settlements = coordinate(with_settings(coupling, interval=DAY), service.address)
+    settlements = coordinate(coupling.with_settings(interval=DAY), service.address)
     next(settlements)
     service.cycle()
     service.rule = at_most(north=6)
@@ -153,7 +148,7 @@ def test_on_a_wall_clock_a_later_cut_is_answered(coupling, serve):
 def test_the_last_caps_hold_while_the_service_is_away_and_it_is_told_again_when_back(coupling, serve):
     service = serve(at_most(north=6), stepped=False)
     settlements = coordinate(
-        with_settings(coupling, interval=timedelta(seconds=1)), service.address, patience=NO_PATIENCE
+        coupling.with_settings(interval=timedelta(seconds=1)), service.address, patience=NO_PATIENCE
     )
     next(settlements)
     service.stop()
@@ -188,7 +183,7 @@ def test_it_survives_a_restart_that_forgets_everything_in_mid_negotiation(coupli
 
     service.on_message = crash_in_the_second_round_of_the_second_cycle
     interval = HOUR if stepped else timedelta(seconds=1)
-    _, second = coordinate(with_settings(coupling, interval=interval), service.address, cycles=2)
+    _, second = coordinate(coupling.with_settings(interval=interval), service.address, cycles=2)
     restarting.join()
     assert (second.ending, second.rounds) == (Ending.GRANTED, 2)
     assert gas(second, 1) == {"north": 5.94, "south": 4.06}

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from gasservice.client import connect, series_points
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink import Ending, coordinate, read_coupling
 from powerlink.compare.service import running_service
+from powerlink.demo import winter_day
+from powerlink.periods import HOUR
 from tests.client.live import NETWORK
 from tests.powerlink.conftest import OWN_UNITS, UNITS, powerlink, rows
 
@@ -19,15 +22,17 @@ PRESSURE_TOLERANCE_PA = 7000
 DAYS = ["uncoordinated", "steady_caps", "coordinated"]
 
 
-@pytest.mark.timeout(900)
-def test_in_the_demo_coordination_holds_the_pressures_that_break_without_it_and_sheds_no_load(tmp_path):
+def test_in_the_demo_coordination_holds_the_pressures_that_break_without_it_and_sheds_no_load(tmp_path, monkeypatch):
+    # The whole day takes minutes, so the front comes at once, and is colder to make up for the night's light load.
+    first_hours = replace(winter_day.winter_day(), span=2 * HOUR, news=winter_day.ColdFront(2.4, news_hour=1))
+    monkeypatch.setattr(winter_day, "winter_day", lambda: first_hours)
     result = powerlink("demo", "--out", tmp_path)
     assert result.exit_code == 0, result.output
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert list(summary) == DAYS
     uncoordinated, steady, coordinated = summary.values()
     assert uncoordinated.keys() == steady.keys() == coordinated.keys()
-    assert {(day["hours"], day["failure"], day["unsettled"]) for day in summary.values()} == {(24, None, 0)}
+    assert {(day["hours"], day["failure"], day["unsettled"]) for day in summary.values()} == {(2, None, 0)}
     assert uncoordinated["worst_violation_pa"] > 100e3
     assert coordinated["worst_violation_pa"] <= PRESSURE_TOLERANCE_PA
     assert (coordinated["unserved_mwh"], uncoordinated["curtailed_kg"]) == (0, pytest.approx(0, abs=1))
@@ -36,6 +41,8 @@ def test_in_the_demo_coordination_holds_the_pressures_that_break_without_it_and_
     firm_kg = [day["delivered_kg"] - day["burned_kg"] for day in summary.values()]
     assert firm_kg == pytest.approx([firm_kg[0]] * 3, rel=1e-4)  # so each grid got the gas that it burned
     assert f"{coordinated['power_cost']:,.0f}" in result.output
+    assert "Uncoordinated: a pressure limit breaks by" in result.output
+    assert "Coordinated: pressures hold to within 7 kPa. No load is shed." in result.output
     assert str(tmp_path / "report.html") in result.output
     negotiations = rows(tmp_path / "negotiations.csv")
     assert [mode for mode, _ in groupby(row["mode"] for row in negotiations)][:2] == ["ETC", "MLS"]
