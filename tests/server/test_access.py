@@ -185,6 +185,22 @@ def test_no_call_tells_a_shipper_about_the_others(service, plant):
     assert (own.mode, own.curtailed_kg, len(own.alarms), len(own.curtailments)) == (pb.MODE_ETC, 0, 0, 0)
 
 
+def test_a_shippers_scenario_changes_and_shows_only_its_own_deliveries(service, plant):
+    service.update(pb.Demand(delivery_id=TOWN, desired_kg_per_s=line([0, 1, 48], [35, 155, 155])))
+    answer = plant.stub.EvaluateScenario(pb.EvaluateScenarioRequest(demands=[demand(0)]))
+    assert [one.delivery_id for one in answer.plan.deliveries] == [PLANT]
+    for path, value in leaves(answer):
+        assert not (isinstance(value, str) and (TOWN in value or RIVAL in value)), path
+        assert not isinstance(value, float) or path.endswith(OWN_NUMBERS), path
+    state_json = service.stub.GetState(pb.GetStateRequest(include_state_json=True)).state_json
+    for fields in (
+        {"demands": [demand(1, RIVAL)]},
+        {"initial_state_json": state_json},
+        {"run_duration": at(1) - at(0)},
+    ):
+        assert refusal(plant.stub.EvaluateScenario, pb.EvaluateScenarioRequest(**fields)).code == "PERMISSION_DENIED"
+
+
 def test_a_shipper_sees_its_own_cuts_and_alarms(service, plant):
     service.update(pb.Demand(delivery_id=TOWN, desired_kg_per_s=line([0, 1, 48], [35, 135, 135])))
     whole, own = service.replan(), plant.plan()
