@@ -1,9 +1,11 @@
 """The powerlink command. Heavy imports wait until a command runs, so that --help is quick."""
 
 import logging
+import os
 import signal
+import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
@@ -118,7 +120,7 @@ def run(
         typer.echo(describe_totals(totals))
 
 
-@app.command()
+@app.command(short_help="Check the input files against a running service, and try a dispatch.")
 def check(
     coupling_file: _CouplingFile,
     address: options.Address = DEFAULT_ADDRESS,
@@ -146,7 +148,7 @@ def check(
         raise typer.Exit(_EXIT_FAILED if findings.only_the_service_failed else _EXIT_BAD_INPUT)
 
 
-@app.command()
+@app.command(short_help="Run a day of your own files with and without coordination.")
 def compare(
     coupling_file: _CouplingFile,
     network: Annotated[Path | None, _file("The gas network.  [default: the 24-pipe example]")] = None,
@@ -171,7 +173,7 @@ def compare(
         show(Study(f"{coupling_file.name}, three ways", _read(coupling_file), files, span), out, report=report)
 
 
-@app.command()
+@app.command(short_help="Show what coordination is worth on a winter day.")
 def demo(out: _Results = Path("out/demo"), report: _Report = True) -> None:
     """Co-simulate a winter day on which the pipeline runs short, and show what coordination is worth.
 
@@ -224,4 +226,11 @@ def _exit_codes(when_stopped: int) -> Iterator[None]:
 def main() -> None:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("pandapower").setLevel(logging.ERROR)  # it repeats its advice for every period of every round
-    app(prog_name="powerlink")
+    try:
+        app(prog_name="powerlink")
+    except SystemExit as ending:
+        # Ctrl-C can land inside gRPC and leave a call half made, which the interpreter's clean-up awaits for ever.
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(int(ending.code or 0))

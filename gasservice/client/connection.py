@@ -1,5 +1,6 @@
 """Channels to one service, with settings that suit it."""
 
+import threading
 from collections.abc import Generator, Iterable, Sequence
 from typing import Self
 
@@ -60,8 +61,11 @@ class Connection:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is KeyboardInterrupt:  # it may have left a call half made, which closing would await for ever
+            threading.Thread(target=self.close, daemon=True).start()
+        else:
+            self.close()
 
 
 def connect(address: str = DEFAULT_ADDRESS, credentials: Credentials | None = None) -> Connection:

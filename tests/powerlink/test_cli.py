@@ -73,9 +73,12 @@ def test_no_service_exits_with_1(coupling_file, serve):
 def test_a_signal_ends_a_run_cleanly(coupling_file, serve, stop):
     command = [sys.executable, "-m", "powerlink", "run", coupling_file(), "--address", serve(stepped=False).address]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        assert "ETC VERIFIED" in process.stdout.readline()
-        process.send_signal(stop)
-        _, errors = process.communicate()
+        try:
+            assert "ETC VERIFIED" in process.stdout.readline()
+            process.send_signal(stop)
+            _, errors = process.communicate(timeout=60)
+        finally:
+            process.kill()
     assert (process.returncode, errors) == (0, "Stopped.\n")
 
 
