@@ -6,13 +6,17 @@ PROTOS := $(wildcard proto/gasservice/v1/*.proto)
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTOS)
 
-.PHONY: demo test lint generate breaking contract
+.PHONY: demo test bench lint generate breaking contract
 
 demo: .venv/installed
 	$(BIN)/powerlink demo --out out/demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Further cases are folders: make bench CASES="one another"
+bench: .venv/installed
+	$(BIN)/python -m benchmarks.planning $(CASES)
 
 lint: .venv/installed-dev breaking
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Timing one case in a process of its own, so that nothing is cached from another and its peak memory is its own."""
 
+import os
 import resource
 import statistics
 import time
@@ -30,6 +31,7 @@ class Timing:
 
 
 def timed(network: Network, forecast: SeriesSet, settings: PlanningSettings, cycles: int) -> Timing:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_timed, network, forecast, settings, cycles).result()
 
