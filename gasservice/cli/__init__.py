@@ -10,6 +10,7 @@ from gasservice.cli.check import check
 from gasservice.cli.compare import compare
 from gasservice.cli.plan import plan
 from gasservice.cli.replay import replay
+from gasservice.cli.screen import screen
 from gasservice.cli.serve import serve
 from gasservice.cli.simulate import simulate
 from gasservice.cli.status import status
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (check, simulate, plan, compare, replay, serve, status, token):
+for _command in (check, simulate, plan, compare, screen, replay, serve, status, token):
     app.command()(_command)
 
 

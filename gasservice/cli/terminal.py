@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -99,6 +100,23 @@ def _progress() -> Iterator[Callable[[str], None]]:
             typer.echo(step, err=True)
 
     yield report
+
+
+@contextmanager
+def counting(what: str, done: int, total: int) -> Iterator[Callable[[], None]]:
+    """A progress bar, or where there is no terminal a line now and then. Call what it gives as each thing is done."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        with Progress(*columns, console=Console(stderr=True), transient=True) as display:
+            task = display.add_task(what.capitalize(), completed=done, total=total)
+            yield lambda: display.advance(task)
+    else:
+        numbers = count(done + 1)
+        with _progress() as report:
+            yield lambda: report(f"{next(numbers):,} of {total:,} {what}")
 
 
 def parsed(flag: str, parse: Callable[[str], T], text: str | None) -> T | None:

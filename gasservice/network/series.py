@@ -155,6 +155,10 @@ class Series:
     def __sub__(self, other: "Series") -> "Series":
         return self._combined(other, np.subtract)
 
+    def __mul__(self, other: "Series") -> "Series":
+        """Exact at the points of both, and linear between them."""
+        return self._combined(other, np.multiply)
+
     def __neg__(self) -> "Series":
         return Series(self.times, -self.values)
 

@@ -70,7 +70,7 @@ def _planned(
     began = time.perf_counter()
     mesh = Mesh(network, settings.segment_length_m)
     start = initial.time if initial else forecast.start
-    end = _end_of(start, horizon or forecast.end - start)
+    end = end_of(start, horizon or forecast.end - start)
     raise_errors(outage_problems(network, forecast.outages))
     given = replace(forecast, series={k: s for k, s in forecast.series.items() if k.kind not in PLANNED_KINDS})
     if previous is not None and previous.initial_state.mesh != mesh:
@@ -119,7 +119,7 @@ def _planned(
     )
 
 
-def _end_of(start: datetime, horizon: timedelta) -> datetime:
+def end_of(start: datetime, horizon: timedelta) -> datetime:
     if horizon <= timedelta(0):
         raise InputError.at("horizon", f"the forecast is over by {iso(start)}, when the plan starts. Give a horizon.")
     if not MIN_HORIZON <= horizon <= MAX_HORIZON:

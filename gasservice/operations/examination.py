@@ -1,0 +1,69 @@
+"""Examining scenarios in worker processes, so that one that hangs or crashes costs only its own figures."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from datetime import timedelta
+from typing import TypeVar
+
+from gasservice.operations.worker import CrashError, DeadlineError, Runner, Worker
+from gasservice.physics import NoSolutionError
+from gasservice.planning import Verdict
+from gasservice.screening.costs import cost_under
+from gasservice.screening.findings import Finding, Status
+from gasservice.screening.scenarios import Baseline, Scenario
+from gasservice.screening.survival import survival_under
+
+T = TypeVar("T")
+
+
+async def examined(runner: Runner, baseline: Baseline, scenario: Scenario) -> Finding:
+    """The plan and the survival time each have the runner's deadline, and either may be had without the other."""
+    began, faults = time.perf_counter(), dict[str, Exception]()
+
+    async def attempt(what: str, work: Callable[[Baseline, Scenario], T]) -> T | None:
+        try:
+            return await runner.run(work, baseline, scenario)
+        except (CrashError, DeadlineError, NoSolutionError) as error:
+            faults[what] = error
+            return None
+
+    survival, cost = await attempt("survival time", survival_under), await attempt("plan", cost_under)
+    if faults:
+        status = Status.TIMED_OUT if all(isinstance(one, DeadlineError) for one in faults.values()) else Status.FAILED
+    else:
+        status = Status.UNVERIFIED if cost and cost.verdict is Verdict.FAILED else Status.PLANNED
+    return Finding(
+        scenario=scenario.name,
+        status=status,
+        cost=cost,
+        survival=survival,
+        message=" ".join(f"No {what}: {_last_line(error)}." for what, error in faults.items()),
+        is_member=scenario.draw is not None,
+        seconds=time.perf_counter() - began,
+    )
+
+
+def _last_line(error: Exception) -> str:
+    """A crash comes with its whole traceback."""
+    return str(error).strip().rpartition("\n")[2].rstrip(".")
+
+
+def examine_here(
+    baseline: Baseline, scenarios: Iterable[Scenario], record: Callable[[Finding], None], timeout: timedelta, count: int
+) -> None:
+    """On `count` processes of this machine. Each finding is recorded as soon as it is made."""
+    waiting = iter(scenarios)
+
+    async def work() -> None:
+        with closing(Worker(timeout)) as worker:
+            for scenario in waiting:
+                record(await examined(worker, baseline, scenario))
+
+    async def main() -> None:
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(count))  # one waits on each process
+        await asyncio.gather(*(work() for _ in range(count)))
+
+    asyncio.run(main())
