@@ -1,5 +1,6 @@
 """`gasservice plan`: one verified plan, from files to files."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from gasservice.planning import Plan
 
 _CUTS_SHOWN = 8
+_ALARMS_SHOWN = 4
 
 
 @with_reading_options
@@ -109,9 +111,18 @@ def _describe(result: "Plan", out: Path, restate: terminal.Restate) -> None:
                 for span in cuts[:_CUTS_SHOWN]
             ),
             *([("", f"and {len(cuts) - _CUTS_SHOWN} smaller cuts")] if len(cuts) > _CUTS_SHOWN else []),
-            *(("ALARM", alarm.message) for alarm in result.alarms),
+            *(("ALARM", message) for message in _alarm_messages(result)),
             ("took", f"{effort.solve_seconds + effort.verify_seconds:.1f} s"),
             ("written to", str(out)),
         ],
         restate,
     )
+
+
+def _alarm_messages(result: "Plan") -> Iterator[str]:
+    """The first few of each kind, or a hundred cuts would push the verdict off the screen."""
+    for kind in dict.fromkeys(alarm.kind for alarm in result.alarms):
+        messages = [alarm.message for alarm in result.alarms if alarm.kind is kind]
+        yield from messages[:_ALARMS_SHOWN]
+        if len(messages) > _ALARMS_SHOWN:
+            yield f"{len(messages) - _ALARMS_SHOWN} more of this kind are in summary.json."

@@ -21,6 +21,7 @@ from gasservice.operations.database import Sqlite
 from gasservice.operations.forecasts import Forecasts
 from gasservice.operations.journal import Journal
 from gasservice.operations.kept_state import KeptState
+from gasservice.operations.lease import StoreError
 from gasservice.operations.outcomes import Outcome, Trigger
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.store import Store
@@ -141,5 +142,7 @@ async def _run(pipeline: Pipeline, waiting: deque[RecordedInput], end: datetime)
             await pipeline.advance_time(stop, cycle_on_arrival=False)
             due = Trigger.SCHEDULE if stop == scheduled else None
         return pipeline.journal.situation.kept
+    except StoreError as error:
+        raise OSError(f"the replay's temporary store failed: {error}") from error
     finally:
         await pipeline.close()

@@ -30,6 +30,7 @@ _WARM_OPTIONS = {
     "warm_start_mult_init_max": 1e12,
 }
 _NO_LIMIT_S = 1e20
+_INTERRUPTED = ("User_Requested_Stop", "NonIpopt_Exception_Thrown")  # CasADi catches Ctrl-C, and leaves only these
 
 
 class Ipopt:
@@ -49,8 +50,9 @@ class Ipopt:
         result = solver(x0=start.x, lam_x0=bound_prices, lam_g0=start.constraint_prices, p=parameters, **bounds)
         if solver.stats()["success"]:
             return Iterate(*(result[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
+        if (status := solver.stats()["return_status"]) in _INTERRUPTED:
+            raise KeyboardInterrupt
         task.deadline.check()
-        status = solver.stats()["return_status"]
         if (infeasible := status == "Infeasible_Problem_Detected") or not warm:
             return Stopped(f"IPOPT stopped with {status}", infeasible)
         return self.run(task, start, warm=False)
