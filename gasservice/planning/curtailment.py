@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from gasservice.network import Series, SeriesKey
-from gasservice.network.components import ComponentKind
+from gasservice.network.components import ComponentKind, Point
 from gasservice.network.times import instant
 from gasservice.planning.blame import Blame
 from gasservice.planning.limits import Limit
@@ -50,21 +50,26 @@ def curtailments_of(
     found = []
     for index, point in enumerate(problem.mesh.points):
         flows = allocations[SeriesKey.of(point)]
-        if flows.granted is flows.desired:
-            continue
-        desired, given = abs(flows.desired), abs(flows.granted)
-        for start, end in spans_above(desired - given, problem.settings.cut_tolerance_kg_per_s):
-            span = Curtailment(
-                component_kind=point.kind,
-                component_id=point.id,
-                start=instant(start),
-                end=instant(end),
-                desired_kg=desired.over(start, end).integral(),
-                granted_kg=given.over(start, end).integral(),
-            )
-            cause = blame.for_cut(index, start, end)
+        for span in cuts_at(point, flows, problem.settings.cut_tolerance_kg_per_s):
+            cause = blame.for_cut(index, span.start.timestamp(), span.end.timestamp())
             found.append(replace(span, cause=cause or inherited_cause(span, earlier)))
     return tuple(sorted(found, key=lambda span: span.start))
+
+
+def cuts_at(point: Point, flows: Allocation, tolerance_kg_per_s: float) -> Iterator[Curtailment]:
+    """Each span in which a point gets less than it desires, as yet with no cause."""
+    if flows.granted is flows.desired:
+        return
+    desired, given = abs(flows.desired), abs(flows.granted)
+    for start, end in spans_above(desired - given, tolerance_kg_per_s):
+        yield Curtailment(
+            component_kind=point.kind,
+            component_id=point.id,
+            start=instant(start),
+            end=instant(end),
+            desired_kg=desired.over(start, end).integral(),
+            granted_kg=given.over(start, end).integral(),
+        )
 
 
 def spans_above(gap: Series, tolerance: float) -> Iterator[tuple[float, float]]:

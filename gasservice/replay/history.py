@@ -1,20 +1,17 @@
 """What happened in a replay: its cycles, and what the gas did between them."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
-from gasservice.network.components import Point
-from gasservice.network.times import instant
 from gasservice.operations.kept_state import KeptState, OperatingRecord, Passage
 from gasservice.operations.outcomes import Outcome, PublishedPlan, Trigger
 from gasservice.physics import State
 from gasservice.planning import Alarm, Curtailment, Mode, PlanningSettings, Verdict
-from gasservice.planning.curtailment import Allocation, inherited_cause, spans_above
+from gasservice.planning.curtailment import cuts_at, inherited_cause
 
 NO_LIMIT = "accepted by its owner, or asked for after the plan in force was made"
 
@@ -114,6 +111,7 @@ class History:
         self._settings = settings
         self.cycles: list[Cycle] = []
         self._planned_cuts: tuple[Curtailment, ...] = ()  # of the plan in force
+        self._plan_end: datetime | None = None
         self._cuts: dict[SeriesKey, list[Curtailment]] = {}
         self._pressures: list[SeriesSet] = []
         self._set_aside_s: Counter[str] = Counter()
@@ -121,7 +119,7 @@ class History:
     def add_cycle(self, outcome: Outcome, seconds: float) -> None:
         self.cycles.append(Cycle.of(outcome, seconds))
         if isinstance(outcome, PublishedPlan):
-            self._planned_cuts = outcome.plan.curtailments
+            self._planned_cuts, self._plan_end = outcome.plan.curtailments, outcome.plan.end
 
     def add_passage(self, passage: Passage) -> None:
         self._pressures += passage.pressures
@@ -130,8 +128,8 @@ class History:
                 (passage.pressures[-1].end - passage.pressures[0].start).total_seconds()
             )
         for key, flows in passage.flows.items():
-            for cut in self._cuts_at(self._points[key], flows):
-                _append_or_extend(self._cuts.setdefault(key, []), cut)
+            for cut in cuts_at(self._points[key], flows, self._settings.cut_tolerance_kg_per_s):
+                _append_or_extend(self._cuts.setdefault(key, []), self._explained(cut))
 
     def finished(self, start: datetime, end: datetime, kept: KeptState) -> Replay:
         cuts = (cut for spans in self._cuts.values() for cut in spans)
@@ -148,19 +146,12 @@ class History:
             set_aside_s=dict(self._set_aside_s.most_common()),
         )
 
-    def _cuts_at(self, point: Point, flows: Allocation) -> Iterator[Curtailment]:
-        desired, taken = abs(flows.desired), abs(flows.granted)
-        for start, end in spans_above(desired - taken, self._settings.cut_tolerance_kg_per_s):
-            cut = Curtailment(
-                component_kind=point.kind,
-                component_id=point.id,
-                start=instant(start),
-                end=instant(end),
-                desired_kg=desired.over(start, end).integral(),
-                granted_kg=taken.over(start, end).integral(),
-            )
-            overlapping = [other for other in self._planned_cuts if other.start < cut.end and cut.start < other.end]
-            yield replace(cut, cause=inherited_cause(cut, overlapping))
+    def _explained(self, cut: Curtailment) -> Curtailment:
+        """Past a plan's end its last day repeats, and so do the causes of its cuts."""
+        planned = self._planned_cuts
+        if self._plan_end and cut.end <= self._plan_end:
+            planned = tuple(other for other in planned if other.start < cut.end and cut.start < other.end)
+        return replace(cut, cause=inherited_cause(cut, planned))
 
 
 def _append_or_extend(cuts: list[Curtailment], cut: Curtailment) -> None:

@@ -73,6 +73,14 @@ def test_a_failed_cycle_leaves_the_plan_in_force_and_fails_the_replay():
     assert (cut.cause, cut.curtailed_kg) == (None, pytest.approx(10 * 4 * 3600))
 
 
+def test_a_cut_keeps_its_limit_after_its_plan_has_expired():
+    result = replayed(
+        hours=6, inputs=[raised_at(0, 2 * CAPACITY)], horizon=2 * HOUR, runner=Inline(lambda t: t > START)
+    )
+    assert result.curtailments[-1].end == START + 6 * HOUR
+    assert list(result.curtailed_kg_by_cause) == ["minimum pressure at junction b"]
+
+
 def test_with_no_state_at_all_there_is_no_result():
     with pytest.raises(NoSolutionError, match=r"no cycle found a state to start from\. The solver was stopped"):
         replayed(runner=Inline(lambda time: True))
