@@ -94,10 +94,14 @@ def continuing_problem(
     mesh, start, end = initial.mesh, forecast.start.timestamp(), forecast.end.timestamp()
     complete = _completed(mesh, _with_outage_starts(forecast, periodic=False))
     commitments: dict[SeriesKey, Series] = {}
+    committed_edges: tuple[float, ...] = ()
     recovery_end = start + settings.recovery_time.total_seconds()
     if previous is not None:
         if (lapse := min(previous.commitment_end.timestamp(), end)) > start:
             commitments = {key: flows.granted.over(start, lapse) for key, flows in previous.allocations.items()}
+            if previous.solution and previous.solution.cuts:
+                # Those grants lie on a limit, and on coarser elements a sliver of them would seem not to fit.
+                committed_edges = tuple(edge for edge in previous.solution.elements.edges if start < edge < lapse)
         if not previous.verified and previous.expectation.inside_from_s > start:
             # Starting the recovery time afresh in each cycle would put off the recovery for ever.
             recovery_end = min(recovery_end, max(previous.expectation.inside_from_s, start + _SHORTEST_RECOVERY_S))
@@ -111,6 +115,7 @@ def continuing_problem(
         line_pack_target_kg=float(reference.over(end - 1, end).values[-1]) if reference else 0.0,
         recovery_end_s=min(recovery_end, end),
         friction_corrections=initial.friction_corrections,
+        committed_edges_s=committed_edges,
     )
 
 
@@ -153,6 +158,7 @@ def elements_for(problem: PlanningProblem) -> Elements:
         pressures = filter(None, problem.inputs[problem.mesh.inputs.slack_pressure])
         breakpoints = [series.times for series in (*flows, *pressures)]
         breakpoints += [claim.amount.jumps for claim in problem.claims]
+        breakpoints.append(np.array(problem.committed_edges_s))
         edges = edges_for(start, end, breakpoints, _outage_times(problem.forecast))
     else:
         edges = np.unique(np.r_[start, np.round(np.linspace(start, end, settings.elements + 1)[1:-1]), end])

@@ -31,6 +31,7 @@ class PlanningProblem:
     line_pack_target_kg: float = 0.0
     recovery_end_s: float = -np.inf
     friction_corrections: Mapping[str, float] = field(default_factory=dict)
+    committed_edges_s: tuple[float, ...] = ()  # of the elements on which the committed gas was granted
 
     @property
     def periodic(self) -> bool:
