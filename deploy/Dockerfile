@@ -4,7 +4,7 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY gasservice gasservice
 COPY powerlink powerlink
-RUN python -m venv /opt/gasservice && /opt/gasservice/bin/pip install --no-cache-dir '.[postgres]'
+RUN python -m venv /opt/gasservice && /opt/gasservice/bin/pip install --no-cache-dir '.[cluster,postgres]'
 
 FROM python:3.11-slim-bookworm
 RUN groupadd --gid 10001 gasservice \

@@ -1,4 +1,16 @@
 # From this folder: ./make-secrets secrets && docker compose up --build
+x-cluster: &cluster
+  profiles: [cluster]
+  build:
+    context: ..
+    dockerfile: deploy/Dockerfile
+  init: true
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  networks: [cluster]
+
 services:
   gasservice:
     build:
@@ -63,6 +75,30 @@ services:
       - ./grafana/dashboards.yml:/etc/grafana/provisioning/dashboards/gasservice.yml:ro
       - ./grafana/dashboard.json:/etc/grafana/dashboards/gasservice.json:ro
       - grafana:/var/lib/grafana
+
+  # For `gasservice screen --cluster`: see docs/screening.md. A Dask scheduler runs whatever code it is sent, so these
+  # have a network of their own, which reaches nothing else, and publish no port.
+  dask-scheduler:
+    <<: *cluster
+    restart: unless-stopped
+    entrypoint: [dask, scheduler, --no-dashboard]
+
+  dask-worker:
+    <<: *cluster
+    restart: unless-stopped
+    entrypoint: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1", --no-dashboard]
+    depends_on: [dask-scheduler]
+
+  screen:
+    <<: *cluster
+    entrypoint: [gasservice, screen]
+    working_dir: /screening
+    volumes:
+      - ./screening:/screening
+
+networks:
+  cluster:
+    internal: true
 
 volumes:
   postgres:

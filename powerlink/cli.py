@@ -148,6 +148,40 @@ def check(
         raise typer.Exit(_EXIT_FAILED if findings.only_the_service_failed else _EXIT_BAD_INPUT)
 
 
+@app.command(short_help="Ask how many MW more each delivery could fuel.")
+def headroom(
+    coupling_file: _CouplingFile,
+    address: options.Address = DEFAULT_ADDRESS,
+    delivery: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Repeatable.  [default: each that feeds a unit]")
+    ] = None,
+    start: Annotated[
+        str, typer.Option(metavar="TIME", help="How long from now, or a time, which is UTC if it has no offset.")
+    ] = "0h",
+    duration: Annotated[str, typer.Option("--duration", metavar="DURATION", help="How long the gas is wanted.")] = "1h",
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    token_file: options.TokenFile = None,
+    ca_file: options.CaFile = None,
+    certificate_file: options.CertificateFile = None,
+    key_file: options.KeyFile = None,
+    insecure: options.Insecure = False,
+) -> None:
+    """Ask how many MW more each delivery could fuel, with nobody else cut.
+
+    Nothing is changed or reserved. Exit codes: 0 answered; 1 no service, or no answer; 2 bad input.
+    """
+    if (length := _duration("--duration", duration)) < timedelta(minutes=1):
+        raise typer.BadParameter("it must be at least a minute.", param_hint="--duration")
+    with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
+        credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
+
+        from powerlink import headroom as view
+
+        begin = view.start_from(start)
+        found = view.rooms(_read(coupling_file), address, credentials, delivery or (), begin, length)
+    typer.echo(view.as_json(found) if as_json else "\n".join(view.as_lines(found)))
+
+
 @app.command(short_help="Run a day of your own files with and without coordination.")
 def compare(
     coupling_file: _CouplingFile,

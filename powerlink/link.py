@@ -17,6 +17,7 @@ from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.coupling import Coupling
 from powerlink.demands import Demands
 from powerlink.errors import ServiceError, UnreachableError
+from powerlink.periods import Period
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -94,6 +95,12 @@ class Link:
 
     def plan_in_force(self) -> pb.Plan:
         return self._retried(self._get_plan)
+
+    def headroom(self, delivery_id: str, window: Period) -> pb.GetHeadroomResponse:
+        request = pb.GetHeadroomRequest(delivery_id=delivery_id)
+        request.start_time.FromDatetime(window.start)
+        request.end_time.FromDatetime(window.end)
+        return self._retried(lambda: self._stub.GetHeadroom(request, _CYCLE_TIMEOUT))
 
     def next_plan(self, before: datetime) -> pb.Plan | None:
         """Let time pass until a plan is published, or else until `before`.

@@ -95,7 +95,7 @@ def _finding_of(future: Any, scenario: Scenario) -> Finding:
         raise
     except Exception as error:  # such as a worker without this package, or a scenario that several workers died with
         message = f"The cluster could not run it: {type(error).__name__}: {error}"
-        return Finding(scenario=scenario.name, status=Status.FAILED, message=message, is_member=bool(scenario.draw))
+        return Finding(scenario=scenario.name, status=Status.CRASHED, message=message, is_member=bool(scenario.draw))
     return finding
 
 

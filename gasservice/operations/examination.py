@@ -18,6 +18,12 @@ from gasservice.screening.survival import survival_under
 
 T = TypeVar("T")
 
+_STATUSES: dict[type, Status] = {
+    NoSolutionError: Status.FAILED,
+    CrashError: Status.CRASHED,
+    DeadlineError: Status.TIMED_OUT,
+}
+
 
 async def examined(runner: Runner, baseline: Baseline, scenario: Scenario) -> Finding:
     """The plan and the survival time each have the runner's deadline, and either may be had without the other."""
@@ -31,10 +37,9 @@ async def examined(runner: Runner, baseline: Baseline, scenario: Scenario) -> Fi
             return None
 
     survival, cost = await attempt("survival time", survival_under), await attempt("plan", cost_under)
-    if faults:
-        status = Status.TIMED_OUT if all(isinstance(one, DeadlineError) for one in faults.values()) else Status.FAILED
-    else:
-        status = Status.UNVERIFIED if cost and cost.verdict is Verdict.FAILED else Status.PLANNED
+    status = Status.UNVERIFIED if cost and cost.verdict is Verdict.FAILED else Status.PLANNED
+    for error in faults.values():  # the plan's comes last, and so has the last word
+        status = next(one for kind, one in _STATUSES.items() if isinstance(error, kind))
     return Finding(
         scenario=scenario.name,
         status=status,

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from gasservice.errors import InputError
+from gasservice.network.times import iso
 from gasservice.operations.cycle import Replanner, Situation, explained
-from gasservice.operations.forecasts import Change
+from gasservice.operations.forecasts import Change, Forecasts
+from gasservice.operations.headroom import Headroom, Window, headroom
 from gasservice.operations.kept_state import KeptState, advanced, first_state
 from gasservice.operations.outage_book import Declaration
 from gasservice.operations.outcomes import CycleStart, FailureReason, PublishedPlan, Trigger
@@ -15,6 +17,7 @@ from gasservice.physics import State
 from gasservice.planning import Mode, Plan, Scheme
 
 _DAY = timedelta(days=1)
+_SHORTEST_WINDOW = timedelta(minutes=1)
 
 
 class NoStateError(Exception):
@@ -36,6 +39,13 @@ class Scenario:
 class Evaluation:
     published: PublishedPlan  # with revision 0
     after_run: KeptState | None
+
+
+@dataclass(frozen=True, eq=False)
+class HeadroomAnswer:
+    window: Window
+    headroom: Headroom
+    published: PublishedPlan  # with revision 0
 
 
 @dataclass(frozen=True)
@@ -79,10 +89,27 @@ class Questions:
                     after_run = await replanner.runner.run(advanced, kept, plan, span, settings)
             except Exception as error:
                 return NoAnswer(*explained(error))
-        cycle = CycleStart(
-            revision=0, forecast_revision=situation.forecasts.revision, trigger=Trigger.REQUEST, time=start
-        )
-        return Evaluation(PublishedPlan(cycle, plan, forecasts.extrapolation_start(plan.start, plan.end)), after_run)
+        return Evaluation(_unpublished(plan, situation, forecasts), after_run)
+
+    async def headroom(
+        self, delivery_id: str, start: datetime | None, end: datetime | None, situation: Situation, now: datetime
+    ) -> HeadroomAnswer | NoAnswer:
+        """Raises InputError for a window that is not within the horizon, and NoStateError."""
+        replanner, last = self._replanner, now + self._replanner.horizon
+        window = Window(delivery_id, max(start or now, now), end or last)
+        if window.start > last - _SHORTEST_WINDOW:
+            raise InputError.at("start_time", f"it must be at least a minute before the horizon's end, {iso(last)}.")
+        if not window.start + _SHORTEST_WINDOW <= window.end <= last:
+            span = f"from a minute after the start, {iso(window.start)}, to the horizon's end, {iso(last)}"
+            raise InputError.at("end_time", f"it must be {span}.")
+        forecast = situation.forecasts.over(now, max(last, now + _DAY))
+        async with self._turn:
+            state, previous = await self._start(Scenario(), situation, now)
+            try:
+                found = await headroom(window, forecast, lambda one: replanner.plan(one, state, last - now, previous))
+            except Exception as error:
+                return NoAnswer(*explained(error))
+        return HeadroomAnswer(window, found, _unpublished(found.plan, situation, situation.forecasts))
 
     async def _start(self, scenario: Scenario, situation: Situation, time: datetime) -> tuple[State, Plan | None]:
         """The state to plan from, and the plan to carry on from."""
@@ -93,3 +120,9 @@ class Questions:
         if kept is None or kept.state.time != time:
             raise NoStateError
         return kept.state, previous
+
+
+def _unpublished(plan: Plan, situation: Situation, forecasts: Forecasts) -> PublishedPlan:
+    revision = situation.forecasts.revision
+    cycle = CycleStart(revision=0, forecast_revision=revision, trigger=Trigger.REQUEST, time=plan.start)
+    return PublishedPlan(cycle, plan, forecasts.extrapolation_start(plan.start, plan.end))

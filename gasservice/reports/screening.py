@@ -60,7 +60,7 @@ def screening_report(
 
 
 def notices(worst: Sequence[Finding], counts: Mapping[Status, int], units: GasUnits) -> Iterator[Notice]:
-    if unanswered := counts.get(Status.FAILED, 0) + counts.get(Status.TIMED_OUT, 0):
+    if unanswered := sum(counts.get(status, 0) for status in (Status.FAILED, Status.CRASHED, Status.TIMED_OUT)):
         yield Notice(Tone.ALARM, f"Failed or timed out: {unanswered:,}", "Any of them may be the worst.")
     if unverified := counts.get(Status.UNVERIFIED, 0):
         doubt = "Simulation contradicts their plans, so their cuts are only a guide."

@@ -29,7 +29,8 @@ class Survival:
 class Status(StrEnum):
     PLANNED = "planned"
     UNVERIFIED = "unverified"  # simulation contradicts the plan, so its figures are only a guide
-    FAILED = "failed"
+    FAILED = "failed"  # the solver found no plan
+    CRASHED = "crashed"
     TIMED_OUT = "timed out"
 
 

@@ -14,10 +14,19 @@ from gasservice.planning import Alarm, Limit
 from gasservice.server.refusals import RefusalError
 from gasservice.server.settings import Credential, Role
 
-_READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "ListOutages", "EvaluateScenario"}
+_READS = {
+    "GetNetwork",
+    "GetState",
+    "GetPlan",
+    "ListPlans",
+    "WatchPlans",
+    "ListOutages",
+    "EvaluateScenario",
+    "GetHeadroom",
+}
 # An operator may call anything. A method that is added later is closed to the others until it is listed here.
 _ALLOWED = {
-    Role.VIEWER: _READS,
+    Role.VIEWER: _READS | {"GetScreening"},
     Role.SHIPPER: _READS | {"UpdateForecast", "StreamDemands", "Replan"},
     Role.TELEMETRY: {"ReportMeasurements"},
 }

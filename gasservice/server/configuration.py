@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.planning import PlanningSettings
-from gasservice.server.settings import Credential, Limits, ReadingSettings, ServiceSettings, Tls
+from gasservice.server.settings import Credential, Limits, ReadingSettings, ScreeningSettings, ServiceSettings, Tls
 from gasservice.tables import read_text, read_toml
 
 ENVIRONMENT_PREFIX = "GASSERVICE_"
@@ -25,6 +25,7 @@ _SECTIONS: dict[str, list[str]] = {
     "planning": [field.name for field in fields(PlanningSettings)],
     "reading": list(ReadingSettings.model_fields),
     "estimation": [field.name for field in fields(EstimationSettings)],
+    "screening": list(ScreeningSettings.model_fields),
     "limits": list(Limits.model_fields),
     "tls": list(Tls.model_fields),
     "credentials": list(Credential.model_fields),

@@ -12,6 +12,7 @@ from gasservice.network.readings import Quantity
 from gasservice.operations.outage_book import is_over
 from gasservice.operations.outcomes import FailureReason, Outcome, PublishedPlan
 from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.screener import Screener
 from gasservice.planning import AlarmKind, Mode, Verdict
 from gasservice.server.quotas import Quotas
 
@@ -80,8 +81,8 @@ class Metrics:
 class Gauges(Collector):
     """A standby reports only that it is one. Ages are on the service's clock."""
 
-    def __init__(self, pipeline: Pipeline, quotas: Quotas) -> None:
-        self._pipeline, self._quotas = pipeline, quotas
+    def __init__(self, pipeline: Pipeline, screener: Screener, quotas: Quotas) -> None:
+        self._pipeline, self._screener, self._quotas = pipeline, screener, quotas
 
     def collect(self) -> Iterator[Metric]:
         journal = self._pipeline.journal
@@ -93,6 +94,7 @@ class Gauges(Collector):
             yield from self._state()
             yield from self._estimate()
             yield from self._plan()
+            yield from self._screening()
 
     def _forecasts(self) -> Iterator[Metric]:
         forecasts, now = self._pipeline.journal.situation.forecasts, self._pipeline.now()
@@ -152,6 +154,31 @@ class Gauges(Collector):
         yield _gauges(
             "plan_alarms", "Of the plan in force.", "kind", {kind.lower(): alarms[kind] for kind in AlarmKind}
         )
+
+    def _screening(self) -> Iterator[Metric]:
+        """A figure that could not be had has no sample, as a zero would say that all is well."""
+        latest = self._screener.latest
+        findings = latest.findings if latest else ()
+        age = GaugeMetricFamily("gasservice_screening_age_seconds", "Since the state of the newest screening.")
+        if latest:
+            age.add_metric([], (self._pipeline.now() - latest.time).total_seconds())
+        yield age
+        costs = {one.scenario: one.cost for one in findings if one.cost}
+        for name, meaning, values in (
+            ("curtailed_kilograms", "Gas that each failure would cut.", {k: c.curtailed_kg for k, c in costs.items()}),
+            ("firm_curtailed_kilograms", "The firm part of it.", {k: c.firm_curtailed_kg for k, c in costs.items()}),
+            (
+                "survival_seconds",
+                "Until a limit breaks if nobody acts.",
+                {one.scenario: one.survival.seconds for one in findings if one.survival},
+            ),
+            (
+                "verified",
+                "1 if a plan for the failure holds every limit.",
+                {one.scenario: bool(one.cost and one.cost.verdict is Verdict.VERIFIED) for one in findings},
+            ),
+        ):
+            yield _gauges(f"contingency_{name}", meaning, "scenario", values)
 
 
 def _gauge(name: str, meaning: str, value: float) -> Metric:

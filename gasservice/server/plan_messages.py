@@ -133,11 +133,11 @@ def _curtailment(span: Curtailment) -> pb.Curtailment:
         end_time=timestamp(span.end),
         desired_kg=span.desired_kg,
         granted_kg=span.granted_kg,
-        cause=_limit(span.cause) if span.cause else None,
+        cause=limit_message(span.cause) if span.cause else None,
     )
 
 
-def _limit(limit: Limit) -> pb.Limit:
+def limit_message(limit: Limit) -> pb.Limit:
     return pb.Limit(
         kind=pb.LimitKind.Value(f"LIMIT_KIND_{limit.kind.name}"),
         component_kind=component_kind(limit.component_kind),
@@ -154,7 +154,7 @@ def _verification(verification: Verification) -> pb.Verification:
         least_margin_pa=verification.least_margin_pa,
         pressure_tolerance_pa=verification.pressure_tolerance_pa,
         violations=[
-            pb.Violation(limit=_limit(one.limit), time=timestamp(one.time), excess=one.excess)
+            pb.Violation(limit=limit_message(one.limit), time=timestamp(one.time), excess=one.excess)
             for one in verification.violations
         ],
     )

@@ -89,10 +89,13 @@ class RequestReader:
     def deliveries(self, caller: Caller, ids: Sequence[str]) -> frozenset[str] | None:
         """The deliveries that a response is limited to, or None for all."""
         for index, delivery in enumerate(ids):
-            caller.check_owns(delivery, f"delivery_ids[{index}]")
-            if (key := SeriesKey(SeriesKind.DELIVERY, delivery)) not in self._known:
-                raise InputError.at(f"delivery_ids[{index}]", str(key_fault(self._network, key)))
+            self.check_delivery(caller, delivery, f"delivery_ids[{index}]")
         return frozenset(ids) or caller.deliveries or None
+
+    def check_delivery(self, caller: Caller, delivery_id: str, field: str) -> None:
+        caller.check_owns(delivery_id, field)
+        if (key := SeriesKey(SeriesKind.DELIVERY, delivery_id)) not in self._known:
+            raise InputError.at(field, str(key_fault(self._network, key)))
 
     def _series(self, message: pb.Series, kind: SeriesKind, place: str) -> Series:
         stepped, count = message.interpolation == pb.INTERPOLATION_STEP, len(message.times)

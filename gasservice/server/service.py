@@ -24,6 +24,7 @@ from gasservice.operations.journal import Journal
 from gasservice.operations.outcomes import Outcome
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.questions import Questions
+from gasservice.operations.screener import Screener
 from gasservice.operations.worker import Runner, Worker
 from gasservice.planning import Plan
 from gasservice.server import listening
@@ -110,12 +111,19 @@ async def running(
     async with AsyncExitStack() as stack:
         worker = stack.enter_context(closing(Worker(settings.solver_deadline)))
         question_worker = stack.enter_context(closing(Worker(settings.solver_deadline, low_priority=True)))
+        screening_worker = stack.enter_context(closing(Worker(settings.screening.deadline, low_priority=True)))
         console_worker = stack.enter_context(closing(Worker(_CONSOLE_DEADLINE)))
         pipeline = assemble(settings, inputs, runner or worker, on_cycle, clock, planner)
         stack.push_async_callback(pipeline.close)
-        metrics.registry.register(Gauges(pipeline, quotas))
+        screener = Screener(
+            pipeline,
+            replace(pipeline.replanner, runner=runner or screening_worker),
+            settings.screening.timetable,
+            settings.screening.outage_duration,
+        )
+        metrics.registry.register(Gauges(pipeline, screener, quotas))
 
-        console = Console(pipeline, settings, console_runner or console_worker)
+        console = Console(pipeline, screener, settings, console_runner or console_worker)
         stack.push_async_callback(console.close)
         http = web.AppRunner(http_application(console, metrics.registry, access), access_log=None, shutdown_timeout=0.5)
         await http.setup()
@@ -125,7 +133,7 @@ async def running(
         reader = RequestReader(inputs.network, settings.limits.points_per_series)
         measurements = MeasurementReader(inputs.network, settings.limits.measurements_per_message)
         questions = Questions(replace(pipeline.replanner, runner=runner or question_worker))
-        servicer = Servicer(pipeline, questions, reader, measurements, quotas, metrics, settings.heartbeat)
+        servicer = Servicer(pipeline, questions, screener, reader, measurements, quotas, metrics, settings.heartbeat)
         server, checks = _grpc_server(settings, servicer, Gate(access, quotas, metrics, pipeline.journal))
         address = listening.open_grpc_port(server, settings)
 
@@ -135,7 +143,7 @@ async def running(
         stack.push_async_callback(server.stop, _DRAIN_S)
         stack.callback(servicer.end_watches)
         stack.push_async_callback(checks.enter_graceful_shutdown)
-        upkeep = asyncio.gather(pipeline.run(), _follow_health(checks, pipeline.journal))
+        upkeep = asyncio.gather(pipeline.run(), screener.run(), _follow_health(checks, pipeline.journal))
         stack.push_async_callback(_cancel, upkeep)
         _log.info(
             "listening", address=address, url=url, network=inputs.network.name, standby=not pipeline.journal.is_writer
@@ -173,6 +181,6 @@ async def _follow_health(checks: health.aio.HealthServicer, journal: Journal) ->
             await journal.changed()
 
 
-async def _cancel(future: "asyncio.Future[tuple[None, None]]") -> None:
+async def _cancel(future: "asyncio.Future[tuple[None, None, None]]") -> None:
     future.cancel()
     await asyncio.gather(future, return_exceptions=True)

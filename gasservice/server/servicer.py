@@ -22,6 +22,7 @@ from gasservice.operations.outage_book import Cancellation, OutageEdit, is_over
 from gasservice.operations.outcomes import Outcome, PublishedPlan
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.questions import NoAnswer, Questions
+from gasservice.operations.screener import Screener
 from gasservice.operations.updates import RequestStamp, Update
 from gasservice.server.gate import CALLER
 from gasservice.server.measurement_messages import MeasurementReader, estimate_message
@@ -29,10 +30,11 @@ from gasservice.server.messages import duration, time_of, timestamp
 from gasservice.server.metrics import Metrics
 from gasservice.server.network_messages import network_message
 from gasservice.server.outage_messages import declaration_from, outage_message
-from gasservice.server.plan_messages import PlanMessages, View, failed_cycle_message, no_answer_message
+from gasservice.server.plan_messages import PlanMessages, View, failed_cycle_message, limit_message, no_answer_message
 from gasservice.server.quotas import Quotas
 from gasservice.server.refusals import RefusalError
 from gasservice.server.requests import RequestReader, checked_id
+from gasservice.server.screening_messages import screening_message
 from gasservice.server.state_messages import record_message, state_message
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -44,7 +46,12 @@ _REMEMBERED_REPLANS = 1000
 
 _UpdateRequest = pb.UpdateForecastRequest | pb.StreamDemandsRequest | pb.DeclareOutageRequest | pb.CancelOutageRequest
 _ViewRequest = (
-    pb.ReplanRequest | pb.GetPlanRequest | pb.ListPlansRequest | pb.WatchPlansRequest | pb.EvaluateScenarioRequest
+    pb.ReplanRequest
+    | pb.GetPlanRequest
+    | pb.ListPlansRequest
+    | pb.WatchPlansRequest
+    | pb.EvaluateScenarioRequest
+    | pb.GetHeadroomRequest
 )
 
 
@@ -53,6 +60,7 @@ class Servicer:
         self,
         pipeline: Pipeline,
         questions: Questions,
+        screener: Screener,
         reader: RequestReader,
         measurements: MeasurementReader,
         quotas: Quotas,
@@ -63,7 +71,7 @@ class Servicer:
         self._reader, self._quotas, self._metrics, self._heartbeat = reader, quotas, metrics, heartbeat
         self._messages, self._measurements = PlanMessages(), measurements
         self._replans: LRUCache[tuple[str, str], asyncio.Task[int]] = LRUCache(_REMEMBERED_REPLANS)
-        self._sending = asyncio.Lock()
+        self._screener, self._sending = screener, asyncio.Lock()
         self._stopping = False
 
     def end_watches(self) -> None:
@@ -236,6 +244,34 @@ class Servicer:
             refusal = RefusalError.of(error)
             field.CopyFrom(refusal.in_stream())
             self._metrics.count_stream_refusal(refusal.code.name)
+
+    async def GetHeadroom(self, request: pb.GetHeadroomRequest, context: Any) -> pb.GetHeadroomResponse:
+        caller, now = CALLER.get(), self._pipeline.now()
+        with self._quotas.question(caller):
+            self._reader.check_delivery(caller, request.delivery_id, "delivery_id")
+            view = self._view(request, pb.PLAN_VIEW_SUMMARY)
+            start = time_of(request.start_time, "start_time") if request.HasField("start_time") else None
+            end = time_of(request.end_time, "end_time") if request.HasField("end_time") else None
+            answer = await self._questions.headroom(request.delivery_id, start, end, self._journal.situation, now)
+        if isinstance(answer, NoAnswer):
+            return pb.GetHeadroomResponse(no_answer=no_answer_message(answer, caller))
+        limit = None if caller.is_shipper else answer.headroom.limit  # it may tell where another would be cut
+        headroom = pb.Headroom(
+            start_time=timestamp(answer.window.start),
+            end_time=timestamp(answer.window.end),
+            extra_kg_per_s=answer.headroom.extra_kg_per_s,
+            limit=limit_message(limit) if limit else None,
+            plan=self._messages.plan(answer.published, view, now, None),
+        )
+        return pb.GetHeadroomResponse(headroom=headroom)
+
+    async def GetScreening(self, request: pb.GetScreeningRequest, context: Any) -> pb.GetScreeningResponse:
+        if not self._screener.is_scheduled:
+            message = "the service does not screen. Give it the setting screening.every."
+            raise RefusalError(grpc.StatusCode.FAILED_PRECONDITION, message)
+        if self._screener.latest is None:
+            raise RefusalError(grpc.StatusCode.NOT_FOUND, "no screening has finished yet.")
+        return pb.GetScreeningResponse(screening=screening_message(self._screener.latest))
 
     async def _update(
         self, request: _UpdateRequest, changes: Sequence[Change], outage_edits: Sequence[OutageEdit] = ()

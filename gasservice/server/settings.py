@@ -108,6 +108,16 @@ class Limits(Section):
     open_questions: int = Field(default=4, ge=1)
 
 
+class ScreeningSettings(Section):
+    every: Annotated[ClockDuration, Field(ge=_SECOND, le=timedelta(days=366))] | None = None
+    outage_duration: Annotated[ClockDuration, Field(ge=timedelta(minutes=1))] | None = None
+    deadline: Duration = Field(default=timedelta(minutes=10), ge=_SECOND)
+
+    @property
+    def timetable(self) -> Timetable | None:
+        return Every(self.every) if self.every else None
+
+
 class ReadingSettings(Section):
     """The options with which every command reads a network and a series file."""
 
@@ -163,6 +173,7 @@ class ServiceSettings(Section):
     reading: ReadingSettings = ReadingSettings()
     planning: PlanningSettings = PlanningSettings()
     estimation: EstimationSettings = EstimationSettings()
+    screening: ScreeningSettings = ScreeningSettings()
     limits: Limits = Limits()
     tls: Tls | None = None
     credentials: tuple[Credential, ...] = ()

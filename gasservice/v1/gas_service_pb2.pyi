@@ -4018,6 +4018,334 @@ class EvaluateScenarioResponse(_message.Message):
 Global___EvaluateScenarioResponse: _TypeAlias = EvaluateScenarioResponse  # noqa: Y015
 
 @_typing.final
+class GetHeadroomRequest(_message.Message):
+    """The request of GetHeadroom."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DELIVERY_ID_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    VIEW_FIELD_NUMBER: _builtins.int
+    DELIVERY_IDS_FIELD_NUMBER: _builtins.int
+    delivery_id: _builtins.str
+    """Required."""
+    view: Global___PlanView.ValueType
+    """Of `plan`. PLAN_VIEW_SUMMARY by default."""
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """The window's start, which must not be past the horizon. If absent or past, it is now."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """Its end, at least a minute later and within the horizon. If absent, it is the horizon's end."""
+
+    @_builtins.property
+    def delivery_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Limits the plan's `deliveries` and `curtailments` to these deliveries. Empty means all."""
+
+    def __init__(
+        self,
+        *,
+        delivery_id: _builtins.str = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        view: Global___PlanView.ValueType = ...,
+        delivery_ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_id", b"delivery_id", "delivery_ids", b"delivery_ids", "end_time", b"end_time", "start_time", b"start_time", "view", b"view"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetHeadroomRequest: _TypeAlias = GetHeadroomRequest  # noqa: Y015
+
+@_typing.final
+class GetHeadroomResponse(_message.Message):
+    """The response of GetHeadroom."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADROOM_FIELD_NUMBER: _builtins.int
+    NO_ANSWER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def headroom(self) -> Global___Headroom:
+        """The answer."""
+
+    @_builtins.property
+    def no_answer(self) -> Global___NoAnswer:
+        """There is no verified plan even with no extra gas, or a solver was stopped or crashed."""
+
+    def __init__(
+        self,
+        *,
+        headroom: Global___Headroom | None = ...,
+        no_answer: Global___NoAnswer | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["headroom", b"headroom", "no_answer", b"no_answer", "outcome", b"outcome"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["headroom", b"headroom", "no_answer", b"no_answer", "outcome", b"outcome"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_outcome: _TypeAlias = _typing.Literal["headroom", "no_answer"]  # noqa: Y015
+    _WhichOneofArgType_outcome: _TypeAlias = _typing.Literal["outcome", b"outcome"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_outcome) -> _WhichOneofReturnType_outcome | None: ...
+
+Global___GetHeadroomResponse: _TypeAlias = GetHeadroomResponse  # noqa: Y015
+
+@_typing.final
+class Headroom(_message.Message):
+    """The most that one delivery can take beyond its present request, from the kept state, under the newest
+    forecasts and outages. Two deliveries' headrooms draw on the same pipes, so they do not add up.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    EXTRA_KG_PER_S_FIELD_NUMBER: _builtins.int
+    LIMIT_FIELD_NUMBER: _builtins.int
+    PLAN_FIELD_NUMBER: _builtins.int
+    extra_kg_per_s: _builtins.float
+    """Constant over the window, and on top of the accepted flow. The delivery is granted all of both, and
+    within the horizon no point is cut more than it would be without it. A flow about 3% higher was tried
+    and was not granted. It is 0 if under 0.5, or if the delivery is already cut in the window, and at most 10,000.
+    """
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """The window's start."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """Its end."""
+
+    @_builtins.property
+    def limit(self) -> Global___Limit:
+        """What stands in the way of more, if that is known. Not for shippers."""
+
+    @_builtins.property
+    def plan(self) -> Global___Plan:
+        """The verified plan that grants it. Its `revision` is 0, as it is never in force."""
+
+    def __init__(
+        self,
+        *,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        extra_kg_per_s: _builtins.float = ...,
+        limit: Global___Limit | None = ...,
+        plan: Global___Plan | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "limit", b"limit", "plan", b"plan", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "extra_kg_per_s", b"extra_kg_per_s", "limit", b"limit", "plan", b"plan", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Headroom: _TypeAlias = Headroom  # noqa: Y015
+
+@_typing.final
+class GetScreeningRequest(_message.Message):
+    """The request of GetScreening."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetScreeningRequest: _TypeAlias = GetScreeningRequest  # noqa: Y015
+
+@_typing.final
+class GetScreeningResponse(_message.Message):
+    """The response of GetScreening."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCREENING_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def screening(self) -> Global___Screening:
+        """The newest that has finished."""
+
+    def __init__(
+        self,
+        *,
+        screening: Global___Screening | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["screening", b"screening"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["screening", b"screening"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetScreeningResponse: _TypeAlias = GetScreeningResponse  # noqa: Y015
+
+@_typing.final
+class Screening(_message.Message):
+    """What each single failure would cost: every compressor's outage, and every supply's loss."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    FORECAST_REVISION_FIELD_NUMBER: _builtins.int
+    BASE_FIELD_NUMBER: _builtins.int
+    CONTINGENCIES_FIELD_NUMBER: _builtins.int
+    forecast_revision: _builtins.int
+    """That of the forecasts and the declared outages, on top of which each failure comes."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """The time of the state that it starts from, at which each failure begins without warning."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """The end of the horizon over which gas is counted."""
+
+    @_builtins.property
+    def base(self) -> Global___ScenarioCost:
+        """With no failure. The cost of each failure includes this."""
+
+    @_builtins.property
+    def contingencies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contingency]:
+        """Every one, worst first: those with no `cost`, then by a violation that no plan avoids, by firm gas
+        cut, by all gas cut, and by the shortest survival.
+        """
+
+    def __init__(
+        self,
+        *,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        forecast_revision: _builtins.int = ...,
+        base: Global___ScenarioCost | None = ...,
+        contingencies: _abc.Iterable[Global___Contingency] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "end_time", b"end_time", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["base", b"base", "contingencies", b"contingencies", "end_time", b"end_time", "forecast_revision", b"forecast_revision", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Screening: _TypeAlias = Screening  # noqa: Y015
+
+@_typing.final
+class Contingency(_message.Message):
+    """One failure in a screening."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    COMPONENT_KIND_FIELD_NUMBER: _builtins.int
+    COMPONENT_ID_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    SURVIVAL_FIELD_NUMBER: _builtins.int
+    NO_ANSWER_FIELD_NUMBER: _builtins.int
+    scenario: _builtins.str
+    """Its name, such as "compressor:4", which is also its label in the metrics."""
+    component_kind: Global___ComponentKind.ValueType
+    """What fails: a compressor, a receipt, or a junction that is a slack."""
+    component_id: _builtins.str
+    """Its id."""
+    @_builtins.property
+    def cost(self) -> Global___ScenarioCost:
+        """Absent if no plan could be made."""
+
+    @_builtins.property
+    def survival(self) -> Global___Survival:
+        """Absent if it could not be worked out."""
+
+    @_builtins.property
+    def no_answer(self) -> Global___NoAnswer:
+        """Present if either of those is absent, and says why."""
+
+    def __init__(
+        self,
+        *,
+        scenario: _builtins.str = ...,
+        component_kind: Global___ComponentKind.ValueType = ...,
+        component_id: _builtins.str = ...,
+        cost: Global___ScenarioCost | None = ...,
+        survival: Global___Survival | None = ...,
+        no_answer: Global___NoAnswer | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "no_answer", b"no_answer", "survival", b"survival"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["component_id", b"component_id", "component_kind", b"component_kind", "cost", b"cost", "no_answer", b"no_answer", "scenario", b"scenario", "survival", b"survival"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Contingency: _TypeAlias = Contingency  # noqa: Y015
+
+@_typing.final
+class ScenarioCost(_message.Message):
+    """What the best plan for a scenario still gives up."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERDICT_FIELD_NUMBER: _builtins.int
+    CURTAILED_KG_FIELD_NUMBER: _builtins.int
+    FIRM_CURTAILED_KG_FIELD_NUMBER: _builtins.int
+    WORST_VIOLATION_PA_FIELD_NUMBER: _builtins.int
+    verdict: Global___Verdict.ValueType
+    """That plan's. With VERDICT_FAILED the figures are only a guide."""
+    curtailed_kg: _builtins.float
+    """Desired less granted, at all points."""
+    firm_curtailed_kg: _builtins.float
+    """The part of that at firm deliveries, firm transfers and receipts."""
+    worst_violation_pa: _builtins.float
+    """The furthest that a pressure goes past a limit in the plan's simulation, or 0."""
+    def __init__(
+        self,
+        *,
+        verdict: Global___Verdict.ValueType = ...,
+        curtailed_kg: _builtins.float = ...,
+        firm_curtailed_kg: _builtins.float = ...,
+        worst_violation_pa: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["curtailed_kg", b"curtailed_kg", "firm_curtailed_kg", b"firm_curtailed_kg", "verdict", b"verdict", "worst_violation_pa", b"worst_violation_pa"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ScenarioCost: _TypeAlias = ScenarioCost  # noqa: Y015
+
+@_typing.final
+class Survival(_message.Message):
+    """How long the limits hold after a failure if nobody acts: compressors keep to their schedule, and nobody
+    more is cut.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DURATION_FIELD_NUMBER: _builtins.int
+    LIMIT_DESCRIPTION_FIELD_NUMBER: _builtins.int
+    limit_description: _builtins.str
+    """That limit, for people, such as "minimum pressure at junction 18"."""
+    @_builtins.property
+    def duration(self) -> _duration_pb2.Duration:
+        """Until a limit is broken by more than its tolerance. Absent if none is within the horizon."""
+
+    def __init__(
+        self,
+        *,
+        duration: _duration_pb2.Duration | None = ...,
+        limit_description: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["duration", b"duration", "limit_description", b"limit_description"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Survival: _TypeAlias = Survival  # noqa: Y015
+
+@_typing.final
 class NoAnswer(_message.Message):
     """Why a question has no answer."""
 

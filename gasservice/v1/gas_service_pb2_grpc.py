@@ -54,8 +54,8 @@ class GasServiceStub:
     Health checks and reflection need none. Where it has none, every caller is an operator.
     * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
     Watch and Evaluate.
-    * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
-    deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
+    for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
     refused in a request. It does see the counters and the verdicts.
@@ -159,6 +159,16 @@ class GasServiceStub:
                 request_serializer=gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioRequest.SerializeToString,
                 response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioResponse.FromString,
                 _registered_method=True)
+        self.GetHeadroom = channel.unary_unary(
+                '/gasservice.v1.GasService/GetHeadroom',
+                request_serializer=gasservice_dot_v1_dot_gas__service__pb2.GetHeadroomRequest.SerializeToString,
+                response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.GetHeadroomResponse.FromString,
+                _registered_method=True)
+        self.GetScreening = channel.unary_unary(
+                '/gasservice.v1.GasService/GetScreening',
+                request_serializer=gasservice_dot_v1_dot_gas__service__pb2.GetScreeningRequest.SerializeToString,
+                response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.GetScreeningResponse.FromString,
+                _registered_method=True)
 
 
 class GasServiceServicer:
@@ -190,8 +200,8 @@ class GasServiceServicer:
     Health checks and reflection need none. Where it has none, every caller is an operator.
     * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
     Watch and Evaluate.
-    * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
-    deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
+    for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
     refused in a request. It does see the counters and the verdicts.
@@ -337,6 +347,24 @@ class GasServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetHeadroom(self, request, context):
+        """A question, like EvaluateScenario: how much more gas a delivery can take over a window, with nobody
+        cut for it. It changes and reserves nothing, and takes as long as about ten plans.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetScreening(self, request, context):
+        """Returns the newest finished screening of single failures, at once. The service screens on a schedule
+        if its settings say so, by a process that no cycle waits for. Not for shippers.
+        Fails with FAILED_PRECONDITION if it does not screen, and with NOT_FOUND until a screening has
+        finished since this instance began to serve: screenings are not stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_GasServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -410,6 +438,16 @@ def add_GasServiceServicer_to_server(servicer, server):
                     request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioRequest.FromString,
                     response_serializer=gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioResponse.SerializeToString,
             ),
+            'GetHeadroom': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetHeadroom,
+                    request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.GetHeadroomRequest.FromString,
+                    response_serializer=gasservice_dot_v1_dot_gas__service__pb2.GetHeadroomResponse.SerializeToString,
+            ),
+            'GetScreening': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetScreening,
+                    request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.GetScreeningRequest.FromString,
+                    response_serializer=gasservice_dot_v1_dot_gas__service__pb2.GetScreeningResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'gasservice.v1.GasService', rpc_method_handlers)
@@ -447,8 +485,8 @@ class GasService:
     Health checks and reflection need none. Where it has none, every caller is an operator.
     * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
     Watch and Evaluate.
-    * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
-    deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
+    for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
     refused in a request. It does see the counters and the verdicts.
@@ -844,6 +882,60 @@ class GasService:
             '/gasservice.v1.GasService/EvaluateScenario',
             gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioRequest.SerializeToString,
             gasservice_dot_v1_dot_gas__service__pb2.EvaluateScenarioResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetHeadroom(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gasservice.v1.GasService/GetHeadroom',
+            gasservice_dot_v1_dot_gas__service__pb2.GetHeadroomRequest.SerializeToString,
+            gasservice_dot_v1_dot_gas__service__pb2.GetHeadroomResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetScreening(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/gasservice.v1.GasService/GetScreening',
+            gasservice_dot_v1_dot_gas__service__pb2.GetScreeningRequest.SerializeToString,
+            gasservice_dot_v1_dot_gas__service__pb2.GetScreeningResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -63,8 +63,8 @@ class GasServiceStub:
         Health checks and reflection need none. Where it has none, every caller is an operator.
       * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
         Watch and Evaluate.
-      * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
-        deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+      * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
+        for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
         Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
         which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
         refused in a request. It does see the counters and the verdicts.
@@ -153,6 +153,16 @@ class GasServiceStub:
     Questions are answered in turn, by a process of low priority that no cycle waits for. Cancelling the
     call ends its work. Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
     """
+    GetHeadroom: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.GetHeadroomRequest, _gas_service_pb2.GetHeadroomResponse]
+    """A question, like EvaluateScenario: how much more gas a delivery can take over a window, with nobody
+    cut for it. It changes and reserves nothing, and takes as long as about ten plans.
+    """
+    GetScreening: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.GetScreeningRequest, _gas_service_pb2.GetScreeningResponse]
+    """Returns the newest finished screening of single failures, at once. The service screens on a schedule
+    if its settings say so, by a process that no cycle waits for. Not for shippers.
+    Fails with FAILED_PRECONDITION if it does not screen, and with NOT_FOUND until a screening has
+    finished since this instance began to serve: screenings are not stored.
+    """
 
 @_typing.type_check_only
 class GasServiceAsyncStub(GasServiceStub):
@@ -184,8 +194,8 @@ class GasServiceAsyncStub(GasServiceStub):
         Health checks and reflection need none. Where it has none, every caller is an operator.
       * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
         Watch and Evaluate.
-      * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
-        deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+      * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
+        for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
         Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
         which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
         refused in a request. It does see the counters and the verdicts.
@@ -271,6 +281,16 @@ class GasServiceAsyncStub(GasServiceStub):
     Questions are answered in turn, by a process of low priority that no cycle waits for. Cancelling the
     call ends its work. Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
     """
+    GetHeadroom: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.GetHeadroomRequest, _gas_service_pb2.GetHeadroomResponse]  # type: ignore[assignment]
+    """A question, like EvaluateScenario: how much more gas a delivery can take over a window, with nobody
+    cut for it. It changes and reserves nothing, and takes as long as about ten plans.
+    """
+    GetScreening: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.GetScreeningRequest, _gas_service_pb2.GetScreeningResponse]  # type: ignore[assignment]
+    """Returns the newest finished screening of single failures, at once. The service screens on a schedule
+    if its settings say so, by a process that no cycle waits for. Not for shippers.
+    Fails with FAILED_PRECONDITION if it does not screen, and with NOT_FOUND until a screening has
+    finished since this instance began to serve: screenings are not stored.
+    """
 
 class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     """Keeps a pipeline's state, takes forecasts, and publishes plans that were checked by simulation.
@@ -301,8 +321,8 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         Health checks and reflection need none. Where it has none, every caller is an operator.
       * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
         Watch and Evaluate.
-      * A *shipper* may make a viewer's calls, UpdateForecast, StreamDemands and Replan, for its own
-        deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+      * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
+        for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
         Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
         which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
         refused in a request. It does see the counters and the verdicts.
@@ -469,6 +489,28 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         """A question: plans and verifies with changed forecasts, and changes nothing.
         Questions are answered in turn, by a process of low priority that no cycle waits for. Cancelling the
         call ends its work. Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
+        """
+
+    @_abc_1.abstractmethod
+    def GetHeadroom(
+        self,
+        request: _gas_service_pb2.GetHeadroomRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_gas_service_pb2.GetHeadroomResponse, _abc.Awaitable[_gas_service_pb2.GetHeadroomResponse]]:
+        """A question, like EvaluateScenario: how much more gas a delivery can take over a window, with nobody
+        cut for it. It changes and reserves nothing, and takes as long as about ten plans.
+        """
+
+    @_abc_1.abstractmethod
+    def GetScreening(
+        self,
+        request: _gas_service_pb2.GetScreeningRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_gas_service_pb2.GetScreeningResponse, _abc.Awaitable[_gas_service_pb2.GetScreeningResponse]]:
+        """Returns the newest finished screening of single failures, at once. The service screens on a schedule
+        if its settings say so, by a process that no cycle waits for. Not for shippers.
+        Fails with FAILED_PRECONDITION if it does not screen, and with NOT_FOUND until a screening has
+        finished since this instance began to serve: screenings are not stored.
         """
 
 def add_GasServiceServicer_to_server(servicer: GasServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

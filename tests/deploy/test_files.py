@@ -8,6 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import pytest
+import yaml
 
 from gasservice.server.configuration import load_settings
 from gasservice.server.listening import check_exposure, tls_context
@@ -67,6 +68,15 @@ def test_the_compose_file_is_valid_and_each_file_that_it_mounts_is_there_to_read
     assert [path for path in mounted if path.parent.name == "secrets" and not path.stat().st_mode & 0o004] == []
     password = re.search(r"POSTGRES_PASSWORD: '?(\w+)", resolved)[1]
     assert f"GASSERVICE_DATABASE_URL: postgresql://gasservice:{password}@postgres/gasservice" in resolved
+
+
+def test_the_dask_services_are_shut_off_from_everything_else_and_the_image_has_dask(deploy):
+    resolved = yaml.safe_load(run("docker-compose", "--profile", "cluster", "config", cwd=deploy).stdout)
+    inside = {name: one for name, one in resolved["services"].items() if "cluster" in one.get("networks", ())}
+    assert inside.keys() == {"dask-scheduler", "dask-worker", "screen"}
+    assert all(list(one["networks"]) == ["cluster"] and "ports" not in one for one in inside.values())
+    assert resolved["networks"]["cluster"]["internal"]
+    assert "cluster" in re.search(r"pip install .*\[(.*)\]", (DEPLOY / "Dockerfile").read_text())[1].split(",")
 
 
 def test_the_image_is_given_all_that_the_wheel_needs_and_does_not_run_as_root():

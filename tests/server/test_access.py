@@ -45,12 +45,23 @@ REQUESTS = {
     "WatchPlans": pb.WatchPlansRequest(view=pb.PLAN_VIEW_FULL),
     "AdvanceTime": pb.AdvanceTimeRequest(time=at(0)),
     "EvaluateScenario": pb.EvaluateScenarioRequest(view=pb.PLAN_VIEW_FULL),
+    "GetHeadroom": pb.GetHeadroomRequest(delivery_id=PLANT, view=pb.PLAN_VIEW_FULL),
+    "GetScreening": pb.GetScreeningRequest(),
     "DeclareOutage": pb.DeclareOutageRequest(outage=outage(start=40)),
     "CancelOutage": pb.CancelOutageRequest(outage_id="works"),
     "ReportMeasurements": pb.ReportMeasurementsRequest(),
     "ListOutages": pb.ListOutagesRequest(),
 }
-READS = {"GetNetwork", "GetState", "GetPlan", "ListPlans", "WatchPlans", "ListOutages", "EvaluateScenario"}
+READS = {
+    "GetNetwork",
+    "GetState",
+    "GetPlan",
+    "ListPlans",
+    "WatchPlans",
+    "ListOutages",
+    "EvaluateScenario",
+    "GetHeadroom",
+}
 STREAMED = ("StreamDemands", "ReportMeasurements")
 UPDATES = {"UpdateForecast", "StreamDemands", "DeclareOutage", "CancelOutage"}
 
@@ -77,7 +88,7 @@ def plant(service, connect):
     ("token", "allowed", "code"),
     [
         (token_of("control"), set(REQUESTS), None),
-        (token_of("screen"), READS, "PERMISSION_DENIED"),
+        (token_of("screen"), READS | {"GetScreening"}, "PERMISSION_DENIED"),
         (token_of("plant"), READS | {"UpdateForecast", "StreamDemands", "Replan"}, "PERMISSION_DENIED"),
         (token_of("scada"), {"ReportMeasurements"}, "PERMISSION_DENIED"),
         (None, set(), "UNAUTHENTICATED"),
@@ -89,7 +100,9 @@ def plant(service, connect):
 def test_each_role_has_its_calls_and_no_others(service, connect, token, allowed, code):
     client = connect(service, token=token)
     for method in vars(client.stub):  # so a call that is added must be given its place here
-        if method in allowed:
+        if method == "GetScreening" and method in allowed:  # let in, and told that this service does not screen
+            assert refusal(response_to, client, method).code == "FAILED_PRECONDITION"
+        elif method in allowed:
             assert response_to(client, method).ListFields()
         else:
             assert refusal(response_to, client, method).code == code, method
@@ -158,7 +171,15 @@ def leaves(message, path=""):
 
 
 # All the numbers that a shipper may be sent, apart from the network's. Any other would need thinking about.
-OWN_NUMBERS = ("_kg_per_s.values", ".curtailed_kg", ".desired_kg", ".granted_kg", ".cause.value", "tolerance_kg_per_s")
+OWN_NUMBERS = (
+    "_kg_per_s.values",
+    ".curtailed_kg",
+    ".desired_kg",
+    ".granted_kg",
+    ".cause.value",
+    ".extra_kg_per_s",
+    "tolerance_kg_per_s",
+)
 
 
 def test_no_call_tells_a_shipper_about_the_others(service, plant):

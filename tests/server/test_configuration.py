@@ -16,7 +16,7 @@ from gasservice.estimation import EstimationSettings
 from gasservice.planning import PlanningSettings
 from gasservice.server.assembly import Inputs
 from gasservice.server.configuration import load_settings
-from gasservice.server.settings import Credential, Limits, ReadingSettings, ServiceSettings, Tls
+from gasservice.server.settings import Credential, Limits, ReadingSettings, ScreeningSettings, ServiceSettings, Tls
 from tests.server.launch import ROOT
 
 HASH = "0" * 64
@@ -161,9 +161,11 @@ def test_a_reading_option_is_refused_where_it_was_given(load):
 def test_the_manual_lists_every_setting_and_its_example_loads(load):
     manual = (ROOT / "docs" / "configuration.md").read_text()
     names = {
-        name for section in (ServiceSettings, ReadingSettings, Limits, Tls, Credential) for name in section.model_fields
+        name
+        for section in (ServiceSettings, ReadingSettings, ScreeningSettings, Limits, Tls, Credential)
+        for name in section.model_fields
     }
-    names = names - {"reading", "planning", "estimation", "limits", "tls", "credentials"} | {
+    names = names - {"reading", "planning", "estimation", "screening", "limits", "tls", "credentials"} | {
         field.name for field in (*fields(PlanningSettings), *fields(EstimationSettings))
     }
     assert set(re.findall(r"^\| `(\w+)` \|", manual, re.MULTILINE)) == names

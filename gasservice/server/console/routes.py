@@ -19,6 +19,7 @@ from aiohttp import hdrs, web
 
 from gasservice.network import Gas
 from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.screener import Screener, Screening
 from gasservice.operations.worker import Runner
 from gasservice.pages import Page, frame
 from gasservice.pages.encoding import to_json
@@ -59,7 +60,7 @@ class _Body:
 
 @dataclass(frozen=True)
 class _Edition:
-    """All that is made for one revision."""
+    """All that is made for one revision and one screening."""
 
     key: Hashable
     history: asyncio.Task[History]
@@ -80,9 +81,9 @@ class _Poll:
 class Console:
     """Nothing is made, and the runner's process is not started, until somebody opens the page."""
 
-    def __init__(self, pipeline: Pipeline, settings: ServiceSettings, runner: Runner) -> None:
+    def __init__(self, pipeline: Pipeline, screener: Screener, settings: ServiceSettings, runner: Runner) -> None:
         self._pipeline, self._settings, self._runner = pipeline, settings, runner
-        self._turn = asyncio.Lock()
+        self._screener, self._turn = screener, asyncio.Lock()
         self._files: dict[str, asyncio.Task[_Body]] = {}
         self._edition: _Edition | None = None
 
@@ -131,7 +132,7 @@ class Console:
 
     def _current_edition(self) -> _Edition:
         journal = self._pipeline.journal
-        key = journal.is_writer, journal.situation.revision, journal.situation.in_force
+        key = journal.is_writer, journal.situation.revision, journal.situation.in_force, self._screener.latest
         if self._edition is None or self._edition.key != key:
             self._edition = _Edition(key, asyncio.create_task(History.read(journal)))
         return self._edition
@@ -141,14 +142,15 @@ class Console:
         history = await asyncio.shield(edition.history)
         async with self._turn:
             try:
-                return await self._runner.run(_sections_body, caller, history, self._pipeline.replanner.network.gas)
+                gas = self._pipeline.replanner.network.gas
+                return await self._runner.run(_sections_body, caller, history, self._screener.latest, gas)
             except Exception:
                 _log.exception("the console's sections could not be made")
                 return None
 
 
-def _sections_body(caller: Caller, history: History, gas: Gas) -> _Body:
-    return _Body.of(to_json(sections_for(caller, history, gas)))
+def _sections_body(caller: Caller, history: History, screening: Screening | None, gas: Gas) -> _Body:
+    return _Body.of(to_json(sections_for(caller, history, screening, gas)))
 
 
 @cache

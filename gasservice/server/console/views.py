@@ -2,12 +2,14 @@
 
 from gasservice.network import Gas
 from gasservice.operations.outcomes import FailedCycle, FailureReason, Trigger
+from gasservice.operations.screener import Screening
 from gasservice.pages import Amount, Block, Flag, Paragraph, Section, Table, Text, Tone
 from gasservice.reports.changes import changes_block
 from gasservice.reports.sections import grant_sections, plan_sections
 from gasservice.reports.verdicts import mode_of, verdict_flag
 from gasservice.reports.wording import ENERGY, MARGIN, GasUnits
 from gasservice.server.access import Caller
+from gasservice.server.console.contingencies import contingencies_sections
 from gasservice.server.console.history import History, PlanSummary, cuts_for, grants_for
 from gasservice.server.console.tracking import sensor_section
 
@@ -20,7 +22,7 @@ _REASONS = {
 }
 
 
-def sections_for(caller: Caller, history: History, gas: Gas) -> list[Section]:
+def sections_for(caller: Caller, history: History, screening: Screening | None, gas: Gas) -> list[Section]:
     """A shipper gets its own deliveries alone: pressures and flows would tell it what its neighbours take."""
     sections = []
     if history.in_force is not None:
@@ -28,6 +30,7 @@ def sections_for(caller: Caller, history: History, gas: Gas) -> list[Section]:
         sections += grant_sections(grants_for(caller, plan)) if caller.is_shipper else plan_sections(plan)
     if history.in_force is not None and history.sensors and not caller.is_shipper:
         sections.append(sensor_section(history.sensors, history.in_force.plan.initial_state, GasUnits(gas)))
+    sections += contingencies_sections(caller, screening, gas)
     if history.recent:
         sections.append(Section("Recent plans", [*_changes(caller, history), _cycles(caller, history, gas)]))
     return sections

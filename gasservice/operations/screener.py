@@ -1,0 +1,86 @@
+"""Screening the single failures from the live state, on a schedule. Only the newest result is kept, and in memory."""
+
+import asyncio
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import structlog
+
+from gasservice.operations.cycle import Replanner, Situation, explained
+from gasservice.operations.examination import examined
+from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.timetable import Timetable
+from gasservice.screening.costs import cost_of
+from gasservice.screening.findings import Cost, Finding, Status
+from gasservice.screening.scenarios import Baseline, single_failures
+
+_log = structlog.get_logger()
+
+_TICK_S = 0.5  # how often the service's clock is read, as it may be stepped or set
+_DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    time: datetime  # of the state that it starts from, and of each failure
+    end: datetime
+    forecast_revision: int
+    base: Cost
+    findings: tuple[Finding, ...]  # worst first
+
+
+class Screener:
+    """`replanner` has a worker of its own, so no cycle or question waits. With no timetable it does nothing."""
+
+    def __init__(
+        self, pipeline: Pipeline, replanner: Replanner, timetable: Timetable | None, outage_duration: timedelta | None
+    ) -> None:
+        self._pipeline, self._replanner = pipeline, replanner
+        self._timetable, self._outage_duration = timetable, outage_duration
+        self.latest: Screening | None = None
+
+    @property
+    def is_scheduled(self) -> bool:
+        return self._timetable is not None
+
+    async def run(self) -> None:
+        """Screen once there is a plan, and then when due. Times that fall due meanwhile are folded into one."""
+        journal, last = self._pipeline.journal, None
+        while self._timetable is not None:
+            await asyncio.sleep(_TICK_S)
+            now, situation = self._pipeline.now(), journal.situation
+            if not journal.is_writer:
+                self.latest = last = None
+            elif situation.in_force and not (last and last <= now < self._timetable.after(last)):
+                last = now
+                try:
+                    self.latest = await self._screened(now, situation) or self.latest
+                except Exception as error:  # the last result stays, and shows its age
+                    _log.warning("screening failed", reason=explained(error)[1])
+
+    async def _screened(self, now: datetime, situation: Situation) -> Screening | None:
+        replanner, kept = self._replanner, await self._replanner.catch_up(now, situation)
+        if kept is None or kept.state.time != now:
+            _log.warning("screening failed", reason="There is no current state to start from.")
+            return None
+        forecast = situation.forecasts.over(now, now + max(replanner.horizon, _DAY))
+        base = await replanner.plan(forecast, kept.state, replanner.horizon, situation.plan_before(now))
+        baseline = Baseline(forecast.over(base.start, base.end), replanner.settings, base)
+        end = now + self._outage_duration if self._outage_duration else None
+        failures = single_failures(replanner.network, now, end, lasting=False)
+        findings = [_fit_to_send(await examined(replanner.runner, baseline, failure)) for failure in failures]
+        findings.sort(key=lambda finding: (finding.rank, finding.scenario))
+        _log.info("screened", scenarios=len(findings), worst=[finding.scenario for finding in findings[:3]])
+        cost = await replanner.runner.run(cost_of, base)
+        return Screening(now, base.end, situation.forecasts.revision, cost, tuple(findings))
+
+
+def _fit_to_send(finding: Finding) -> Finding:
+    """The text of an exception is for the log."""
+    if finding.is_whole:
+        return finding
+    _log.warning("scenario not screened", scenario=finding.scenario, reason=finding.message)
+    said = {Status.CRASHED: "The solver crashed.", Status.TIMED_OUT: "The solver ran out of time."}
+    return replace(
+        finding, message=f"{said.get(finding.status, 'There is no plan.')} The service's log has the details."
+    )

@@ -1,0 +1,24 @@
+"""The console's section on the newest screening."""
+
+from collections import Counter
+
+from gasservice.network import Gas
+from gasservice.operations.screener import Screening
+from gasservice.pages import Amount, Paragraph, Section
+from gasservice.reports.screening import findings_table, notices
+from gasservice.reports.wording import GasUnits
+from gasservice.server.access import Caller
+
+
+def contingencies_sections(caller: Caller, screening: Screening | None, gas: Gas) -> list[Section]:
+    """None for a shipper, as what a failure cuts tells what others take."""
+    if screening is None or caller.is_shipper:
+        return []
+    units, findings = GasUnits(gas), screening.findings
+    meaning = (
+        ("What each single failure on ", screening.time, " would cost until ", screening.end, ". "),
+        ("With none, ", Amount(screening.base.curtailed_kg, units.mass), " is cut. "),
+        "Survival is the time until a limit breaks if nobody acts.",
+    )
+    said = notices(findings, Counter(finding.status for finding in findings), units)
+    return [Section("Contingencies", [*said, Paragraph(meaning), findings_table(findings, units, shown=5)])]

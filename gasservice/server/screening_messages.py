@@ -1,0 +1,53 @@
+"""A screening as protobuf."""
+
+import math
+from datetime import timedelta
+
+from gasservice.network.components import ComponentKind
+from gasservice.operations.screener import Screening
+from gasservice.screening.findings import Cost, Finding, Status
+from gasservice.server.messages import component_kind, duration, timestamp
+from gasservice.v1 import gas_service_pb2 as pb
+
+_REASONS = {
+    Status.FAILED: pb.FAILURE_REASON_NO_PLAN,
+    Status.CRASHED: pb.FAILURE_REASON_CRASH,
+    Status.TIMED_OUT: pb.FAILURE_REASON_DEADLINE,
+}
+
+
+def screening_message(screening: Screening) -> pb.Screening:
+    return pb.Screening(
+        time=timestamp(screening.time),
+        end_time=timestamp(screening.end),
+        forecast_revision=screening.forecast_revision,
+        base=_cost(screening.base),
+        contingencies=map(_contingency, screening.findings),
+    )
+
+
+def _contingency(finding: Finding) -> pb.Contingency:
+    kind, _, component_id = finding.scenario.partition(":")
+    message = pb.Contingency(
+        scenario=finding.scenario,
+        component_kind=component_kind(ComponentKind(kind)),
+        component_id=component_id,
+        cost=_cost(finding.cost) if finding.cost else None,
+    )
+    if survival := finding.survival:
+        message.survival.SetInParent()
+        if math.isfinite(survival.seconds):
+            message.survival.duration.CopyFrom(duration(timedelta(seconds=survival.seconds)))
+            message.survival.limit_description = survival.limit
+    if not finding.is_whole:
+        message.no_answer.CopyFrom(pb.NoAnswer(reason=_REASONS[finding.status], message=finding.message))
+    return message
+
+
+def _cost(cost: Cost) -> pb.ScenarioCost:
+    return pb.ScenarioCost(
+        verdict=pb.Verdict.Value(f"VERDICT_{cost.verdict}"),
+        curtailed_kg=cost.curtailed_kg,
+        firm_curtailed_kg=cost.firm_curtailed_kg,
+        worst_violation_pa=cost.worst_violation_pa,
+    )
