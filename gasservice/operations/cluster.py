@@ -5,6 +5,7 @@ stopped at its deadline without ending the Dask worker.
 """
 
 import asyncio
+import logging
 import multiprocessing
 import os
 import pickle
@@ -41,6 +42,7 @@ def connected(address: str) -> Iterator["Cluster"]:
         from distributed import Client
     except ImportError:
         raise InputError.at("--cluster", "it needs Dask. Install it with: pip install 'gasservice[cluster]'") from None
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs a traceback for a lost scheduler
     try:
         client = Client(address, timeout=_CONNECT_S)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

@@ -47,7 +47,7 @@ def screening_report(
     facts = [
         Fact("Scenarios", f"{total:,}"),
         Fact("Base plan", verdict_flag(base.verdict)),
-        Fact("Cut in the base plan", Amount(base.curtailed_kg, units.mass), "every scenario's cut includes it"),
+        Fact("Cut in the base plan", Amount(base.curtailed_kg, units.mass), "not subtracted from those below"),
     ]
     rest = f" These are the worst {len(worst)}, and screen.csv has all." if total > len(worst) else ""
     sections = [
@@ -68,7 +68,8 @@ def notices(worst: Sequence[Finding], counts: Mapping[Status, int], units: GasUn
     name, cost = next(((one.scenario, one.cost) for one in worst if one.cost), ("", None))
     if cost and cost.curtailed_kg:
         total, firm = Amount(cost.curtailed_kg, units.mass), Amount(cost.firm_curtailed_kg, units.mass)
-        yield Notice(Tone.WARNING, f"The worst is {name}", ("It cuts ", total, ", of which ", firm, " is firm."))
+        share = (", of which ", firm, " is firm.") if cost.firm_curtailed_kg else ", none of it firm."
+        yield Notice(Tone.WARNING, f"The worst is {name}", ("It cuts ", total, share))
 
 
 def findings_table(findings: Sequence[Finding], units: GasUnits, *, shown: int) -> Table:
@@ -105,9 +106,9 @@ def _odds_blocks(odds: Odds) -> Iterator[Block]:
     for row in order:
         name, peak = f"delivery {odds.deliveries[row]}", int(probability[row].argmax())
         curves = [
-            Curve.steps("probability", odds.edges, probability[row], Style.STACKED),
+            Curve.steps("probability", odds.edges, probability[row]),
             Curve.steps("upper bound", odds.edges, high[row], Style.DASHED),
-            Curve.steps("lower bound", odds.edges, low[row], Style.DASHED),
+            Curve.steps("lower bound", odds.edges, low[row], Style.DASHED, like="upper bound"),
         ]
         charts[name] = Chart(
             f"A cut at {name}", PERCENT, curves, note=f"The bounds hold with {CONFIDENCE:.0%} confidence."

@@ -4208,7 +4208,7 @@ class Screening(_message.Message):
 
     @_builtins.property
     def base(self) -> Global___ScenarioCost:
-        """With no failure. The cost of each failure includes this."""
+        """With no failure. It is not subtracted from the cost of a failure."""
 
     @_builtins.property
     def contingencies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Contingency]:
