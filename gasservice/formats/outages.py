@@ -25,7 +25,7 @@ _LIMITS: dict[str, tuple[str, tuple[Unit, ...]]] = {  # by column: the field, an
     "max_flow": ("max_flow_kg_per_s", FLOW_UNITS),
 }
 _COLUMNS = ("id", "component", *_TIMES, *_LIMITS)
-_REMARKS = ("note", "notes", "comment", "comments", "reason", "description")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "reason", "description")
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>.*)[\])])?", re.DOTALL)
 _ALWAYS = instant(0)
 
@@ -129,9 +129,11 @@ class _Reader:
             elif name in _COLUMNS:
                 self._columns[name] = column
                 yield from self._read_unit(name, cell)
-            elif not name and index == 0:
-                yield Problem(cell.place, "the column has no heading, and is not used.", Severity.WARNING)
-            elif name not in _REMARKS:  # a misspelt limit would turn a derating into a full outage
+            elif name in _REMARKS:
+                continue
+            elif (not name and index == 0) or not any(re.match(r"\W*\d", one.text) for one in column):
+                yield Problem(cell.place, f"the column is not used.{did_you_mean(name, _COLUMNS)}", Severity.WARNING)
+            else:  # it may be a limit or a time, without which a short derating would be a full outage for good
                 hint = did_you_mean(name, _COLUMNS) or f" The columns are {', '.join(_COLUMNS)} and note."
                 yield Problem(cell.place, f"an outage has no {quoted(cell.text)}.{hint}")
         if "component" not in self._columns:

@@ -102,7 +102,7 @@ class ComponentNames:
         word, colon, name = map(str.strip, text.partition(":"))
         kinds = {str(kind): kind for kind in ComponentKind}
         if not (colon and name):
-            raise ValueError(f"{quoted(text)} must have the form kind:id, such as compressor:2.")
+            raise ValueError("it must name a component as kind:id, such as compressor:2.")
         if (kind := kinds.get(_folded(word.replace("_", " ")))) is None:
             raise ValueError(f"{quoted(word)} is not a kind of component.{did_you_mean(word.lower(), kinds)}")
         alike = self._alike.get((kind, _folded(name)), [])

@@ -17,7 +17,8 @@ from tests.pages.reading import facts, notices, parts, rows, words
 from tests.server.calls import PATIENCE_S, eventually
 from tests.server.launch import STEPPED, Planner, is_gone
 from tests.server.test_access import CREDENTIALS, token_of
-from tests.server.tiny import PLANT, RIVAL, START, TOO_MUCH_KG_PER_S, TOWN, at, demand, line
+from tests.server.test_measurements import flow, minutes, pressure
+from tests.server.tiny import PLANT, RIVAL, START, TOO_MUCH_KG_PER_S, TOWN, at, demand, line, outage
 from tests.server.wall import SetClock
 
 
@@ -169,3 +170,16 @@ def test_sections_that_cannot_be_made_leave_the_status_and_are_tried_again_for_t
     service.planner.tamper = lambda plan: plan
     service.replan()
     assert facts(seen(service))["In force"] == "Plan 3"
+
+
+def test_outages_overruns_and_sensors_are_shown_each_to_those_who_may_see_them(guarded):
+    guarded.declare(outage(2, 3, max_ratio=1.5))
+    guarded.report(*(flow(PLANT, hour, 22) for hour in minutes(0, 1)), pressure("3", 1, 1e5))
+    guarded.advance(at(1))
+    headlines = {"Outage ahead", "More gas is taken than granted", "Sensors set aside", "Sensors"}
+    texts = {who: json.dumps(seen(guarded, who)) for who in ("screen", "plant", "rival")}
+    assert {who: {one for one in headlines if f'"{one}"' in text} for who, text in texts.items()} == {
+        "screen": headlines,
+        "plant": {"Outage ahead", "More gas is taken than granted"},
+        "rival": {"Outage ahead"},
+    }
