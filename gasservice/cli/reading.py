@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gasservice.server.settings import ServiceSettings
 
 
-def _option(metavar: str, help_text: str) -> Any:
+def option(metavar: str, help_text: str) -> Any:
     return typer.Option(metavar=metavar, help=help_text, readable=False)
 
 
@@ -28,26 +28,26 @@ class Reading:
     """Each field is an option. A command gets them all from `with_reading_options`."""
 
     network_settings: Annotated[
-        Path | None, _option("FILE", "What the network's format lacks.  [default: NAME.settings.toml beside it]")
+        Path | None, option("FILE", "What the network's format lacks.  [default: NAME.settings.toml beside it]")
     ] = None
     time_zone: terminal.TimeZone = None
     day_start: Annotated[
-        str | None, _option("HH:MM", "When a date with no time of day begins, as a gas day does.  [default: 00:00]")
+        str | None, option("HH:MM", "When a date with no time of day begins, as a gas day does.  [default: 00:00]")
     ] = None
-    date_order: Annotated[str | None, _option("day-first|month-first", "How to read 03/04/2027.")] = None
+    date_order: Annotated[str | None, option("day-first|month-first", "How to read 03/04/2027.")] = None
     repeated_hour: Annotated[
-        str | None, _option("first|second|in-order", "Which hour a local time means when the clocks go back.")
+        str | None, option("first|second|in-order", "Which hour a local time means when the clocks go back.")
     ] = None
-    decimal_mark: Annotated[str | None, _option("point|comma", "How to read 1,234 and 1.234.")] = None
-    flow_unit: Annotated[str | None, _option("UNIT", "Of flows that have none, such as kg/s or Dth/h.")] = None
-    pressure_unit: Annotated[str | None, _option("UNIT", "Of pressures that have none, such as bar or psig.")] = None
+    decimal_mark: Annotated[str | None, option("point|comma", "How to read 1,234 and 1.234.")] = None
+    flow_unit: Annotated[str | None, option("UNIT", "Of flows that have none, such as kg/s or Dth/h.")] = None
+    pressure_unit: Annotated[str | None, option("UNIT", "Of pressures that have none, such as bar or psig.")] = None
     empty_cells: Annotated[
-        str | None, _option("skip|zero", "Bridge an empty cell from the rows around it, or read it as 0.")
+        str | None, option("skip|zero", "Bridge an empty cell from the rows around it, or read it as 0.")
     ] = None
-    duplicates: Annotated[str | None, _option("first|last", "Which of two values for one time to keep.")] = None
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook that has several.")] = None
+    duplicates: Annotated[str | None, option("first|last", "Which of two values for one time to keep.")] = None
+    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook that has several.")] = None
     units: Annotated[
-        str | None, _option("metric|us", "Of results and messages. Files stay in SI.  [default: metric]")
+        str | None, option("metric|us", "Of results and messages. Files stay in SI.  [default: metric]")
     ] = None
 
     def __post_init__(self) -> None:

@@ -3,15 +3,16 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from datetime import timedelta, tzinfo
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gasservice.cli import report, terminal
-from gasservice.cli.reading import Reading, with_reading_options
+from gasservice.cli.reading import Reading, option, with_reading_options
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,10 +27,6 @@ _INTERRUPTED = 130
 _RESUME = "What is finished is kept. Run the same command again to resume."
 
 
-def _option(metavar: str, help_text: str) -> Any:
-    return typer.Option(metavar=metavar, help=help_text, readable=False)
-
-
 @with_reading_options
 def screen(
     reading: Reading,
@@ -37,27 +34,27 @@ def screen(
     forecast: terminal.ForecastFile,
     out: terminal.OutFolder,
     outages: terminal.OutagesFile = None,
-    horizon: Annotated[str | None, _option("DURATION", "Such as 24h.  [default: to the forecast's end]")] = None,
+    horizon: Annotated[str | None, option("DURATION", "Such as 24h.  [default: to the forecast's end]")] = None,
     singles: Annotated[bool, typer.Option(help="Screen each compressor's outage and each supply's loss.")] = True,
     outage_start: Annotated[
-        str | None, _option("TIME", "When those begin: a time, or how long after the plan's start, such as 6h.")
+        str | None, option("TIME", "When those begin: a time, or how long after the plan's start, such as 6h.")
     ] = None,
-    outage_duration: Annotated[str | None, _option("DURATION", "How long they last.  [default: for ever]")] = None,
+    outage_duration: Annotated[str | None, option("DURATION", "How long they last.  [default: for ever]")] = None,
     scenario_outages: Annotated[
         list[Path] | None,
-        _option("PATH", "A table of outages that make one scenario, or a folder of them. Repeatable."),
+        option("PATH", "A table of outages that make one scenario, or a folder of them. Repeatable."),
     ] = None,
     scenario_forecast: Annotated[
-        list[Path] | None, _option("PATH", "A forecast that makes one scenario, or a folder of them. Repeatable.")
+        list[Path] | None, option("PATH", "A forecast that makes one scenario, or a folder of them. Repeatable.")
     ] = None,
-    ensemble: Annotated[int, _option("N", "Add this many forecasts with random errors in the deliveries.")] = 0,
-    seed: Annotated[int | None, _option("N", "Of those errors.  [default: 0]")] = None,
-    error: Annotated[str | None, _option("SHARE", "Their standard deviation.  [default: 5%]")] = None,
-    correlation_time: Annotated[str | None, _option("DURATION", "How long an error persists.  [default: 6h]")] = None,
-    correlation: Annotated[str | None, _option("SHARE", "Between two deliveries' errors.  [default: 0.5]")] = None,
-    workers: Annotated[int | None, _option("N", "Processes on this machine.  [default: one for each core]")] = None,
-    cluster: Annotated[str | None, _option("ADDRESS", "Run on this Dask scheduler, such as tcp://host:8786.")] = None,
-    timeout: Annotated[str, _option("DURATION", "The longest that one scenario's plan may take.")] = "10m",
+    ensemble: Annotated[int, option("N", "Add this many forecasts with random errors in the deliveries.")] = 0,
+    seed: Annotated[int | None, option("N", "Of those errors.  [default: 0]")] = None,
+    error: Annotated[str | None, option("SHARE", "Their standard deviation.  [default: 5%]")] = None,
+    correlation_time: Annotated[str | None, option("DURATION", "How long an error persists.  [default: 6h]")] = None,
+    correlation: Annotated[str | None, option("SHARE", "Between two deliveries' errors.  [default: 0.5]")] = None,
+    workers: Annotated[int | None, option("N", "Processes on this machine.  [default: one for each core]")] = None,
+    cluster: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler, such as tcp://host:8786.")] = None,
+    timeout: Annotated[str, option("DURATION", "The longest that one scenario's plan may take.")] = "10m",
     segment_length_m: terminal.SegmentLength = None,
     config: terminal.ConfigFile = None,
     with_report: report.Wanted = True,
@@ -100,7 +97,7 @@ def screen(
             folder = stack.enter_context(closing(ScreeningFolder(out, digest)))
             made = planning.plan(model, series, horizon=span, settings=settings.planning, progress=progress)
         terminal.warn(made.warnings, reading.restate)
-        baseline = Baseline(base, settings.planning, made)
+        baseline = Baseline(base, replace(settings.planning, time_limit=patience), made)
         _examine(baseline, scenarios, folder, patience, elsewhere or count)
         is_sound = _conclude(baseline, folder, out, reading, zone, with_report=with_report)
     if not is_sound:

@@ -50,6 +50,7 @@ def inputs_digest(network: Network, forecast: SeriesSet, settings: PlanningSetti
         for key in sorted(series):
             digest.update(str(key).encode() + series[key].times.tobytes() + series[key].values.tobytes())
 
+    settings = replace(settings, time_limit=PlanningSettings().time_limit)  # it changes no plan that is found
     add(version("gasservice"), replace(network, name="", warnings=()), settings, scenarios.members, scenarios.errors)
     add(iso(forecast.start), iso(forecast.end), forecast.outages, series=forecast.series)
     for scenario in scenarios.listed:

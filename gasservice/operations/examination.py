@@ -11,6 +11,7 @@ from typing import TypeVar
 from gasservice.operations.worker import CrashError, DeadlineError, Runner, Worker
 from gasservice.physics import NoSolutionError
 from gasservice.planning import Verdict
+from gasservice.planning.planner import OutOfTimeError
 from gasservice.screening.costs import cost_under
 from gasservice.screening.findings import Finding, Status
 from gasservice.screening.scenarios import Baseline, Scenario
@@ -19,6 +20,7 @@ from gasservice.screening.survival import survival_under
 T = TypeVar("T")
 
 _STATUSES: dict[type, Status] = {
+    OutOfTimeError: Status.TIMED_OUT,
     NoSolutionError: Status.FAILED,
     CrashError: Status.CRASHED,
     DeadlineError: Status.TIMED_OUT,

@@ -31,6 +31,7 @@ _SETTLED_HEADROOM = 0.05
 _BROKEN_HEADROOM = 0.1
 _STARTING_SHARES = (1.0, 0.5, 0.25, 0.1)
 _TRICKLE_SHARE = 0.05
+_RATIONED_FROM = 0.1  # of firm gas cut. Beside a lesser cut, the smoothing that comes with rationing would add to it
 _FARTHEST_START = 4.0  # from the laws, in slack pressures
 _SOFTNESS_PRICE = 5.0  # for a tolerance squared at one node: about what the elastic program charges
 _NEGLIGIBLE_PRICE = 1e-4  # keeps what is not being settled from wandering without bound
@@ -91,8 +92,8 @@ class Prioritiser:
     def _from_a_trickle(self, bounds: Array) -> Iterate | Stopped:
         """Outages may leave almost no gas. Friction, linearised at a usual flow, then denies that limits can hold.
 
-        So this starts again from a point that holds them by cutting nearly everything. Rationing stays only if firm
-        gas must indeed be cut.
+        So this starts again from a point that holds them by cutting nearly everything. Rationing stays only if much
+        firm gas must indeed be cut.
         """
         program, tally = self.transcription, self._tally
         task = task_of(program, bounds, _cut_range(program), _prices_of(program, Rank.LIMIT))
@@ -106,7 +107,9 @@ class Prioritiser:
         tally.is_rationing = True
         outcome = self._settled(bounds, start, warm=False)
         cuts = _solution(program, outcome, bounds).cuts if isinstance(outcome, Iterate) else {}
-        tally.is_rationing = any(claim.rank is Rank.FIRM for claim in cuts)
+        firm_kg = sum(claim.amount.integral() for claim in program.problem.claims if claim.key.rank is Rank.FIRM)
+        cut_kg = sum(cut.integral() for claim, cut in cuts.items() if claim.rank is Rank.FIRM)
+        tally.is_rationing = cut_kg > _RATIONED_FROM * firm_kg
         if isinstance(outcome, Stopped) or tally.is_rationing:
             return outcome
         return self._settled(bounds, outcome, warm=False)

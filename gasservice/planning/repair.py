@@ -129,20 +129,26 @@ def first_bounds(problem: PlanningProblem, elements: Elements, guess: Solution |
     )
 
 
-def mended(problem: PlanningProblem, comparisons: Sequence[Comparison]) -> tuple[Elements, Array]:
+def mended(
+    problem: PlanningProblem, comparisons: Sequence[Comparison], *, starved: bool = False
+) -> tuple[Elements, Array]:
     """The elements and the bounds for another round, after the last of these comparisons has failed.
 
     A failing element is refined if its error is large, or if tightening has already been tried on it. Otherwise its
-    limit moves to the plan's own extreme there, and in by the gap.
+    limit moves to the plan's own extreme there, and in by the gap. In a `starved` network flows rest at their minimum
+    for want of gas, so no tightening can raise them, and their elements are refined at once.
     """
     last, elements = comparisons[-1], comparisons[-1].solution.elements
-    ease = np.where(last.gaps > 0, last.planned_extremes - last.gaps, np.inf)
+    at_rest = np.zeros(last.gaps.shape, bool)
+    at_rest[:, LOW, problem.limits.flow] = starved
+    ease = np.where((last.gaps > 0) & ~at_rest, last.planned_extremes - last.gaps, np.inf)
     bounds = _narrowed(problem, elements, last.solution.bounds, ease[elements.owners])
     stubborn = np.zeros(elements.count, bool)
     if len(comparisons) > 1:
         before = comparisons[-2]
         stubborn = np.isin(elements.edges[:-1], before.solution.elements.edges[:-1][before.errors > 0])
     coarse = (last.errors > _TOO_FAR_TO_TIGHTEN) | ((last.errors > 0) & (stubborn | last.solution.breaks_limits))
+    coarse |= (at_rest & (last.gaps > 1)).any(axis=(1, 2))
     if problem.settings.elements is not None:
         return elements, bounds
     # A transient begins at an element's start, where the inputs bend. The new edge puts its worst at a middle node.

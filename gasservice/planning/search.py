@@ -47,7 +47,8 @@ class Search:
         most_repairs = 0 if problem.steady else problem.settings.max_repairs  # a repair would allow for transients
         while attempts[-1].verification.verdict is Verdict.FAILED and self.repairs < most_repairs:
             self.repairs += 1
-            finer, bounds = mended(problem, [attempt.comparison for attempt in attempts[-2:]])
+            latest = [attempt.comparison for attempt in attempts[-2:]]
+            finer, bounds = mended(problem, latest, starved=self._tally.is_rationing)
             if finer is not elements:
                 elements, solver = finer, Prioritiser(problem, finer, self._tally)
             attempt = self._attempt(solver, bounds, attempts[-1].solution)

@@ -1,24 +1,38 @@
 """Planning for a scenario, from the base plan, and reading off what it costs."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from gasservice.network import Delivery, SeriesKey, SeriesKind, Transfer
 from gasservice.network.series import Array
-from gasservice.planning import Plan, plan
+from gasservice.planning import Plan, Verdict, plan
 from gasservice.screening.ensemble import hour_edges
 from gasservice.screening.findings import Cost
 from gasservice.screening.scenarios import Baseline, Scenario
 
+_FEW_REPAIRS = 2
+
 
 def cost_under(baseline: Baseline, scenario: Scenario) -> Cost:
-    """Raises NoSolutionError if there is no plan."""
-    base = baseline.plan
+    """Raises NoSolutionError if there is no plan.
+
+    After a sudden outage that cuts firm gas, further repairs take minutes and move the cut by under a percent. Such a
+    scenario is left unverified after a few.
+    """
+    base, forecast, settings = baseline.plan, scenario.forecast(baseline), baseline.settings
     initial = None if scenario.lasting else base.initial_state
-    return cost_of(
-        plan(baseline.network, scenario.forecast(baseline), initial=initial, settings=baseline.settings, previous=base)
-    )
+
+    def cost_with(repairs: int) -> Cost:
+        chosen = replace(settings, max_repairs=repairs)
+        return cost_of(plan(baseline.network, forecast, initial=initial, settings=chosen, previous=base))
+
+    if scenario.outages and not scenario.lasting and settings.max_repairs > _FEW_REPAIRS:
+        cost = cost_with(_FEW_REPAIRS)
+        if cost.verdict is not Verdict.FAILED or cost.firm_curtailed_kg:
+            return cost
+    return cost_with(settings.max_repairs)
 
 
 def cost_of(made: Plan) -> Cost:

@@ -32,8 +32,8 @@ def test_the_services_headroom_is_shown_in_mw_at_the_worst_heat_rate(service, he
 
 
 def test_by_default_each_delivery_has_a_line(headroom):
-    first, plant, rival, last = headroom().stdout.splitlines()
-    assert "from 2027-01-15T00:00:00Z to 2027-01-15T01:00:00Z" in first
+    first, plant, rival, last = headroom("--start", "1h").stdout.splitlines()
+    assert "from 2027-01-15T01:00:00Z to 2027-01-15T02:00:00Z" in first
     assert (tiny.PLANT in plant, tiny.RIVAL in rival, "do not add up" in last) == (True, True, True)
 
 
