@@ -36,8 +36,8 @@ MB = 1e6
 @dataclass(frozen=True)
 class Run:
     seconds: float
-    command_mb: float  # the peak of each process
-    worker_mb: float
+    cpu_seconds: float
+    memory_mb: dict[int, tuple[float, float]]  # by scenarios finished: of the command, and of its largest worker
 
 
 def screened(members: int, workers: int) -> Run:
@@ -45,30 +45,30 @@ def screened(members: int, workers: int) -> Run:
     with tempfile.TemporaryDirectory() as out:
         files = examples.NETWORK, "--forecast", examples.TIGHT, "--out", out
         options = "--no-singles", f"--ensemble={members}", f"--workers={workers}"
-        began, peaks = time.perf_counter(), dict[int, int]()
+        began, cpu_before, memory = time.perf_counter(), sum(os.times()[2:4]), dict[int, tuple[float, float]]()
         command = [sys.executable, "-m", "gasservice", "screen", *files, *options]
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                for one in (process, *process.children()):
-                    peaks[one.pid] = max(peaks.get(one.pid, 0), one.memory_info().rss)
-            time.sleep(0.1)
-        seconds, summary = time.perf_counter() - began, json.loads((Path(out) / "summary.json").read_text())
-    if summary["planned"] != members:
-        print(f"  only {summary['planned']} of {members} scenarios were planned and verified")
-    return Run(seconds, peaks.pop(process.pid) / MB, max(peaks.values()) / MB)
+            with suppress(psutil.NoSuchProcess, FileNotFoundError, ValueError):  # as it starts, and as it ends
+                finished = (Path(out) / "screen.csv").read_text().count("\n") - 1
+                worker = max(child.memory_info().rss for child in process.children())
+                memory[finished] = process.memory_info().rss / MB, worker / MB
+            time.sleep(0.25)
+        run = Run(time.perf_counter() - began, sum(os.times()[2:4]) - cpu_before, memory)
+        if (planned := json.loads((Path(out) / "summary.json").read_text())["planned"]) != members:
+            print(f"  only {planned} of {members} scenarios were planned and verified")
+    return run
 
 
 def scaling(members: int) -> None:
-    few, one, two = screened(members // 10, 1), screened(members, 1), screened(members, 2)
     print(f"pipe24, tight day, {members} ensemble members, the whole command")
+    one, two = screened(members, 1), screened(members, 2)
     print(f"  one worker {one.seconds:.1f} s, two {two.seconds:.1f} s: {one.seconds / two.seconds:.2f} times as fast")
-    for count, run in ((members // 10, few), (members, one)):
-        print(
-            print(
-                f"  {count:>5} scenarios: peaks of {run.command_mb:.0f} MB (command), {run.worker_mb:.0f} MB (worker)"
-            )
-        )
+    print(f"  CPU time {one.cpu_seconds:.1f} s and {two.cpu_seconds:.1f} s")
+    for count in (members * quarter // 4 for quarter in range(1, 5)):
+        if so_far := [sizes for finished, sizes in one.memory_mb.items() if finished < count]:
+            command_mb, worker_mb = map(max, zip(*so_far, strict=True))
+            print(f"  peak up to scenario {count}: {command_mb:.0f} MB in the command, {worker_mb:.0f} MB in a worker")
 
 
 def cost(folder: Path, samples: int, timeout: timedelta) -> None:
@@ -92,12 +92,12 @@ def cost(folder: Path, samples: int, timeout: timedelta) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", type=Path)
-    parser.add_argument("--members", type=int, default=80, help="for the gain and the memory, or 0 to skip those")
+    parser.add_argument("--members", type=int, default=120, help="for the gain and the memory, or 0 to skip those")
     parser.add_argument("--samples", type=int, default=2, help="of each kind of scenario, in each case")
     parser.add_argument("--timeout", type=float, default=60, help="seconds for each of those")
     arguments = parser.parse_args()
     if arguments.members:
-        scaling(max(arguments.members, 10))
+        scaling(arguments.members)
     for folder in arguments.cases:
         cost(folder, arguments.samples, timedelta(seconds=arguments.timeout))
 
