@@ -28,7 +28,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (check, simulate, plan, compare, screen, replay, serve, status, token):
-    app.command()(_command)
+    app.command(short_help=str(_command.__doc__).partition("\n")[0])(_command)  # or it is cut short
 
 
 def _print_version(wanted: bool) -> None:

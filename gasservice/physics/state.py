@@ -8,6 +8,7 @@ import numpy as np
 
 from gasservice.errors import InputError
 from gasservice.network.series import Array
+from gasservice.network.series_set import SeriesKind, value_range
 from gasservice.physics.laws import laws_of
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.symbolic import for_each
@@ -36,8 +37,12 @@ class State:
 
     @property
     def ratios(self) -> Array:
-        """Of each of the network's stations: the compressors, and then the regulators."""
-        return for_each(laws_of(self.mesh).ratios, self.vector[None]).ravel()
+        """Of each of the network's stations: the compressors, and then the regulators.
+
+        Each is one that a schedule may hold, though rounding or a correction has put an open regulator's above 1.
+        """
+        ranges = np.array([value_range(SeriesKind(station.kind)) for station in self.mesh.network.stations])
+        return np.clip(for_each(laws_of(self.mesh).ratios, self.vector[None]).ravel(), *ranges.reshape(-1, 2).T)
 
     @property
     def inventories_kg(self) -> dict[str, float]:

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.random_problems import random_problem
 from gasservice import examples
 from gasservice.formats import read_network, read_series
-from gasservice.network import Compressor, Series, SeriesKey, SeriesKind
+from gasservice.network import Compressor, Regulator, Series, SeriesKey, SeriesKind
 from gasservice.physics import simulate
 from gasservice.planning import AlarmKind, LimitKind, Mode, PlanningSettings, Verdict, plan, verify
 from tests.networks import LOW_PA, START, at_hour, daily, delivery, edge, line, network_of, pipe, series_of
@@ -96,3 +96,11 @@ def test_a_random_problem_gets_an_answer_that_its_schedule_replays(seed):
     assert result.verified != any(alarm.kind is AlarmKind.LIMIT_BROKEN for alarm in result.alarms)
     for flows in result.allocations.values():
         assert (abs(flows.desired) - abs(flows.granted)).values.min() > -1e-2
+
+
+def test_a_plan_starts_from_a_state_whose_open_regulator_reads_just_above_one():
+    network = network_of(pipe("s", "a"), edge(Regulator, "a", "b"), pipe("b", "c"), delivery("c", 20))
+    state = simulate(network, series_of(1, regulator_ab=1.0)).final_state
+    state.vector[state.mesh.node_of["b"]] += 50
+    made = plan(network, series_of(), initial=state)
+    assert (made.verified, made.schedule["regulator:ab"].values[0]) == (True, 1)

@@ -12,7 +12,7 @@ import daqp
 import numpy as np
 import piqp
 import scipy.linalg as la
-from scipy.optimize import brentq
+from scipy.optimize import brentq, linprog
 
 from gasservice.network.series import Array
 from gasservice.planning.solvers.deadline import Deadline
@@ -20,7 +20,7 @@ from gasservice.planning.solvers.deadline import Deadline
 _STIFFENINGS = (0.0, 0.1, 1.0, 10.0)  # against a diagonal of ones
 _FLATTEST = 1e-4  # the least eigenvalue left, on the same scale
 _UNBOUNDED = 1e30
-_INFEASIBLE = -1
+_INFEASIBLE, _LP_INFEASIBLE = -1, 2
 # Limits at neighbouring nodes are nearly parallel, which DAQP would take for singular, and then cycle.
 _DAQP = {"iter_limit": 10_000, "cycle_tol": 100, "sing_tol": 1e-14}
 _FEW_CHANGES = 250
@@ -56,9 +56,14 @@ class Quadratic:
         if optimum or status == _INFEASIBLE or (optimum := self._by_interior_point(rows, room)):
             return optimum
         status, optimum = self._by_active_set(rows, room, _DAQP)
-        if optimum or status == _INFEASIBLE:
+        if optimum or status == _INFEASIBLE or self._is_infeasible(rows, room):
             return optimum
         raise RuntimeError(f"DAQP stopped with status {status}")
+
+    def _is_infeasible(self, rows: Array, room: Array) -> bool:
+        """By the simplex method. Limits that only just conflict send both of the others round in circles."""
+        sides = np.column_stack([self.low, self.high])
+        return bool(linprog(np.zeros_like(self.low), rows, room, bounds=sides).status == _LP_INFEASIBLE)
 
     def _by_active_set(self, rows: Array, room: Array, options: dict[str, Any]) -> tuple[int, Optimum | None]:
         upper = np.minimum(np.r_[self.high, room], _UNBOUNDED)
