@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import StrEnum
 
+__all__ = ["InputError", "Problem", "Severity"]
+
 
 class Severity(StrEnum):
     ERROR = "error"

@@ -16,8 +16,6 @@ from gasservice.cli.simulate import simulate
 from gasservice.cli.status import status
 from gasservice.cli.token import token
 
-__all__ = ["main"]
-
 app = typer.Typer(
     help="Plan a gas pipeline's compression and curtailment, check each plan by simulation, and serve it over gRPC.",
     epilog="Exit codes: 0 done, with or without curtailment; 1 no verified plan, or no physical solution; 2 bad input.",

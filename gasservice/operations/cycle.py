@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import structlog
 
 from gasservice import planning
-from gasservice.estimation import EstimationSettings
+from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import Network, SeriesSet
 from gasservice.network.readings import Readings
 from gasservice.network.times import iso

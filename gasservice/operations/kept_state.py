@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasservice.estimation import Estimate, EstimationSettings, track
 from gasservice.estimation.legs import Anchor
+from gasservice.estimation.settings import EstimationSettings
+from gasservice.estimation.tracking import Estimate, track
 from gasservice.network import Delivery, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.components import Point
 from gasservice.network.readings import Readings, Sensor

@@ -20,30 +20,18 @@ Wherever `Text` is taken, strings, times and `Amount`s can be mixed in a tuple. 
 units, so pass datetimes and amounts as they are. No string is ever read as markup, so nothing needs escaping.
 """
 
-from gasservice.pages.blocks import Block, Fact, Facts, Notice, Page, Panels, Paragraph, Picker, Section, Table
-from gasservice.pages.charts import Chart, Curve, Level, Style
-from gasservice.pages.frame import write_report
-from gasservice.pages.text import Amount, Flag, Text, Tone, Unit
-
-__all__ = [
-    "Amount",
-    "Block",
-    "Chart",
-    "Curve",
-    "Fact",
-    "Facts",
-    "Flag",
-    "Level",
-    "Notice",
-    "Page",
-    "Panels",
-    "Paragraph",
-    "Picker",
-    "Section",
-    "Style",
-    "Table",
-    "Text",
-    "Tone",
-    "Unit",
-    "write_report",
-]
+from gasservice.pages.blocks import (
+    Block as Block,
+    Fact as Fact,
+    Facts as Facts,
+    Notice as Notice,
+    Page as Page,
+    Panels as Panels,
+    Paragraph as Paragraph,
+    Picker as Picker,
+    Section as Section,
+    Table as Table,
+)
+from gasservice.pages.charts import Chart as Chart, Curve as Curve, Level as Level, Style as Style
+from gasservice.pages.frame import write_report as write_report
+from gasservice.pages.text import Amount as Amount, Flag as Flag, Text as Text, Tone as Tone, Unit as Unit

@@ -42,7 +42,8 @@ class State:
         Each is one that a schedule may hold, though rounding or a correction has put an open regulator's above 1.
         """
         ranges = np.array([value_range(SeriesKind(station.kind)) for station in self.mesh.network.stations])
-        return np.clip(for_each(laws_of(self.mesh).ratios, self.vector[None]).ravel(), *ranges.reshape(-1, 2).T)
+        ratios: Array = for_each(laws_of(self.mesh).ratios, self.vector[None]).ravel().clip(*ranges.reshape(-1, 2).T)
+        return ratios
 
     @property
     def inventories_kg(self) -> dict[str, float]:

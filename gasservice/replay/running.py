@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 import structlog
 
 from gasservice.errors import InputError
-from gasservice.estimation import EstimationSettings
+from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import Network, SeriesSet
 from gasservice.network.readings import Samples, Sensor
 from gasservice.network.times import iso

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from gasservice.errors import InputError, Problem
-from gasservice.estimation import SensorRecord
+from gasservice.estimation.health import SensorRecord
 from gasservice.network import Network
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Reading, Sensor, sensor_fault, sensors_of
 from gasservice.network.times import iso

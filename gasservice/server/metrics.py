@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from gasservice.estimation import SensorStatus
+from gasservice.estimation.health import SensorStatus
 from gasservice.network.readings import Quantity
 from gasservice.operations.outage_book import is_over
 from gasservice.operations.outcomes import FailureReason, Outcome, PublishedPlan

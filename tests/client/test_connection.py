@@ -9,8 +9,7 @@ import grpc
 import pytest
 
 from gasservice.client import connect
-from gasservice.v1 import gas_service_pb2 as pb
-from gasservice.v1 import gas_service_pb2_grpc as rpc
+from gasservice.v1 import gas_service_pb2 as pb, gas_service_pb2_grpc as rpc
 
 
 def plan(revision):

@@ -9,8 +9,7 @@ import pytest
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from gasservice.client import connect, routing
-from gasservice.v1 import gas_service_pb2 as pb
-from gasservice.v1 import gas_service_pb2_grpc as rpc
+from gasservice.v1 import gas_service_pb2 as pb, gas_service_pb2_grpc as rpc
 from tests.client.live import Service, Site
 
 

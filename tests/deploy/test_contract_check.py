@@ -42,6 +42,6 @@ def test_a_break_fails_and_cannot_be_recorded(make_after, tmp_path, target, old,
 
 
 def test_an_addition_passes_and_is_protected_once_recorded(make_after):
-    empty, extended = "message GetStateRequest {}", "message GetStateRequest { bool brief = 1; }"
+    empty, extended = "message GetNetworkRequest {}", "message GetNetworkRequest { bool brief = 1; }"
     assert make_after("contract", empty, extended).returncode == 0
     assert "was deleted" in make_after("breaking", extended, empty).stdout

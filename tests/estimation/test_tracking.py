@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from gasservice import examples
-from gasservice.estimation import EstimationSettings, SensorStatus, track
+from gasservice.estimation.health import SensorStatus
+from gasservice.estimation.settings import EstimationSettings
+from gasservice.estimation.tracking import track
 from gasservice.formats import read_network, read_series
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.readings import Reading, Readings, Sensor

@@ -2,8 +2,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from gasservice.formats import read_network
 from gasservice.network import Series, SeriesKey, SeriesKind

@@ -8,8 +8,7 @@ from datetime import UTC, datetime, timedelta
 import grpc
 
 from gasservice.client import linear_series, series_points
-from gasservice.v1 import gas_service_pb2 as pb
-from gasservice.v1 import gas_service_pb2_grpc as rpc
+from gasservice.v1 import gas_service_pb2 as pb, gas_service_pb2_grpc as rpc
 
 # ruff: noqa: N802
 

@@ -3,8 +3,7 @@
 from itertools import groupby, pairwise, product
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from powerlink import coordinate, read_coupling
 from powerlink.caps import Caps

@@ -5,8 +5,7 @@ from itertools import pairwise
 import pandapower
 import pandapower.networks
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from powerlink import DispatchError, read_coupling
 from powerlink.caps import Caps

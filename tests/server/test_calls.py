@@ -147,7 +147,10 @@ def test_views_and_delivery_ids_choose_the_parts_of_a_plan(service):
     views = pb.PLAN_VIEW_SUMMARY, pb.PLAN_VIEW_CURTAILMENTS, pb.PLAN_VIEW_FULL
     summary, cuts, full = ({field.name for field, _ in service.plan(view=view).ListFields()} for view in views)
     assert {"mode", "verdict", "verification", "curtailed_kg"} <= summary
-    assert (cuts - summary, full - cuts) == ({"curtailments", "deliveries"}, {"receipts", "compressors", "prediction"})
+    assert (cuts - summary, full - cuts) == (
+        {"curtailments", "deliveries"},
+        {"receipts", "compressors", "prediction", "slack_pressures"},
+    )
     one = service.plan(delivery_ids=[PLANT])
     assert {d.delivery_id for d in one.deliveries} == {span.component_id for span in one.curtailments} == {PLANT}
 

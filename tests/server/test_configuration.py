@@ -12,7 +12,7 @@ import pytest
 from gasservice.cli.reading import Reading
 from gasservice.cli.serve import serve
 from gasservice.errors import InputError
-from gasservice.estimation import EstimationSettings
+from gasservice.estimation.settings import EstimationSettings
 from gasservice.planning import PlanningSettings
 from gasservice.server.assembly import Inputs
 from gasservice.server.configuration import load_settings

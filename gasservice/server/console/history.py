@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from gasservice.estimation import SensorRecord
+from gasservice.estimation.health import SensorRecord
 from gasservice.network.readings import Sensor
 from gasservice.operations.journal import Journal
 from gasservice.operations.lease import StoreError

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from gasservice.estimation import SensorRecord, SensorStatus
+from gasservice.estimation.health import SensorRecord, SensorStatus
 from gasservice.network import Outage
 from gasservice.network.readings import Quantity, Sensor
 from gasservice.operations.kept_state import KeptState
