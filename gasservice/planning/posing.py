@@ -159,7 +159,7 @@ def elements_for(problem: PlanningProblem) -> Elements:
         breakpoints = [series.times for series in (*flows, *pressures)]
         breakpoints += [claim.amount.jumps for claim in problem.claims]
         breakpoints.append(np.array(problem.committed_edges_s))
-        edges = edges_for(start, end, breakpoints, _outage_times(problem.forecast))
+        edges = edges_for(start, end, breakpoints, _outage_times(problem))
     else:
         edges = np.unique(np.r_[start, np.round(np.linspace(start, end, settings.elements + 1)[1:-1]), end])
     return Elements(edges, settings.degree, settings.control_degree, problem.periodic)
@@ -173,7 +173,14 @@ def _is_at_rest(problem: PlanningProblem) -> bool:
     return all(np.ptp(series.values) == 0 for series in forecast.series.values())
 
 
-def _outage_times(forecast: SeriesSet) -> list[float]:
-    """Where a control has to be able to turn: at both ends of each outage, and a run-down later."""
-    ends = sorted(time for outage in forecast.outages for time in outage.span_s)
+def _outage_times(problem: PlanningProblem) -> list[float]:
+    """Where a control has to be able to turn: at both ends of each outage, and a run-down later.
+
+    In a periodic plan, an outage that covers only one end of the span also begins or ends where the span repeats.
+    """
+    first, last = problem.forecast.start.timestamp(), problem.forecast.end.timestamp()
+    spans = [outage.span_s for outage in problem.forecast.outages]
+    ends = sorted(time for span in spans for time in span)
+    if problem.periodic and any((start <= first) != (end >= last) for start, end in spans):
+        ends += [first, last - RUN_DOWN_S]
     return [time + lag for lag in (RUN_DOWN_S, 0) for time in ends if np.isfinite(time)]

@@ -59,6 +59,13 @@ def test_with_its_compressor_out_for_good_a_pipe_carries_what_weymouth_allows():
     assert causes(made) == {(LimitKind.MIN_PRESSURE, "X")}
 
 
+@pytest.mark.parametrize("span", [(2, None), (-2, 8)])
+def test_an_outage_at_one_end_of_a_periodic_day_is_planned_across_midnight(span):
+    made = plan(line(delivery("b", 80, firm=False)), under(outage("compressor", "sa", *span)))
+    assert made.verified
+    assert granted(made, "compressor:sa", [0, 5, 24]) == pytest.approx(1, abs=1e-6)
+
+
 def test_a_cut_is_not_blamed_on_an_outage_that_costs_nothing():
     network = line(delivery("b", 150, firm=False), edge(Valve, "a", "c"), pipe("c", "d"))
     assert causes(from_normal(network, outage("valve", "ac", 2))) == {(LimitKind.MIN_PRESSURE, None)}
