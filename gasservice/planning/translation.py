@@ -44,6 +44,9 @@ def _variable_bounds(program: Transcription, bounds: Array, cut_range: Array) ->
         states[:, mesh.unknowns.pressure] = np.maximum(states[:, mesh.unknowns.pressure], _LEAST_PRESSURE)
         for knots, control in zip(blocks["controls"].T, controls, strict=True):
             knots[:] = control.range_at(program.knots.times)[side]
+            if program.problem.periodic:  # the first knot is the last too
+                lows, highs = control.range_at(program.elements.edges[[0, -1]])
+                knots[0] = highs.min() if side == HIGH else min(lows.max(), highs.min())
             if control.initial is not None:
                 knots[0] = control.initial
         blocks["controls"] /= program.control_units
