@@ -18,8 +18,8 @@ _FEW_REPAIRS = 2
 def cost_under(baseline: Baseline, scenario: Scenario) -> Cost:
     """Raises NoSolutionError if there is no plan.
 
-    After a sudden outage that cuts firm gas, further repairs take minutes and move the cut by under a percent. Such a
-    scenario is left unverified after a few.
+    After a sudden outage that cuts firm gas, further repairs take minutes, and it is among the worst either way. Such
+    a scenario is left unverified after a few.
     """
     base, forecast, settings = baseline.plan, scenario.forecast(baseline), baseline.settings
     initial = None if scenario.lasting else base.initial_state
