@@ -92,7 +92,7 @@ def cost(folder: Path, samples: int, timeout: timedelta) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", type=Path)
-    parser.add_argument("--members", type=int, default=120, help="for the gain and the memory, or 0 to skip those")
+    parser.add_argument("--members", type=int, default=200, help="for the gain and the memory, or 0 to skip those")
     parser.add_argument("--samples", type=int, default=2, help="of each kind of scenario, in each case")
     parser.add_argument("--timeout", type=float, default=60, help="seconds for each of those")
     arguments = parser.parse_args()
