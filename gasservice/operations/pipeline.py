@@ -80,6 +80,12 @@ class Pipeline:
     def next_cycle_time(self) -> datetime:
         return self._timetable.after(self._clock.now())
 
+    def has_departed(self, now: datetime) -> bool:
+        """Whether readings have put the kept state far enough from the plan to call for a cycle."""
+        if self._last_failure is not None and self._last_failure <= now < self._last_failure + _DEPARTURE_RETRY:
+            return False
+        return (self.replanner.departure_pa(self.journal.situation) or 0) > self.replanner.estimation.departure_pa
+
     async def take_charge(self) -> None:
         """Keep the right to write or try to get it, and on getting it, carry on from what is stored."""
         was_writer = self.journal.is_writer
@@ -140,7 +146,7 @@ class Pipeline:
         return await asyncio.shield(self._request(trigger))
 
     async def advance_time(self, to: datetime, *, cycle_on_arrival: bool = True) -> Advance:
-        """Without `cycle_on_arrival`, a cycle that falls due at `to` itself is left to the caller."""
+        """Without `cycle_on_arrival`, a cycle at `to` itself, due or for a departure, is left to the caller."""
         return await asyncio.shield(self._spawned(asyncio.create_task(self._advance_time(to, cycle_on_arrival))))
 
     async def close(self) -> None:
@@ -179,7 +185,7 @@ class Pipeline:
             states.append(await self.replanner.catch_up(to, self.journal.situation))
             await self.journal.keep_state(states[-1], to)
             self._clock.time = to
-            if due > to and self._has_departed(to):
+            if cycle_on_arrival and due > to and self.has_departed(to):
                 revisions.append((await self._cycle(Trigger.DEPARTURE, to)).cycle.revision)
             return Advance(tuple(revisions), _record_of(states))
 
@@ -196,13 +202,8 @@ class Pipeline:
             kept = await self.replanner.catch_up(now, situation)
             if kept is not situation.kept and situation.kept is self.journal.situation.kept:
                 await self.journal.keep_state(kept, now)
-            if self._has_departed(now):
+            if self.has_departed(now):
                 self._request(Trigger.DEPARTURE)
-
-    def _has_departed(self, now: datetime) -> bool:
-        if self._last_failure is not None and self._last_failure <= now < self._last_failure + _DEPARTURE_RETRY:
-            return False
-        return (self.replanner.departure_pa(self.journal.situation) or 0) > self.replanner.estimation.departure_pa
 
     def _request(self, trigger: Trigger) -> "asyncio.Task[Outcome]":
         if trigger is not Trigger.FORECAST:

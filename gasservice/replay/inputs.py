@@ -115,4 +115,5 @@ def batches(
     times = np.concatenate([[], *(one.within(*span).times for one in samples.values())])
     if samples and not len(times):
         raise InputError.at("measurements", f"there are none between {iso(start)} and {iso(end)}.")
-    return (_Readings(instant(count * length_s), samples) for count in np.unique(np.ceil(times / length_s) - 1))
+    ends = np.ceil(times / length_s)  # the clock stops at a batch's end too, to look for a departure
+    return (_Readings(instant(count * length_s), samples) for count in np.union1d(ends - 1, ends))

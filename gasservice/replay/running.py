@@ -140,7 +140,7 @@ async def _run(pipeline: Pipeline, waiting: deque[RecordedInput], end: datetime)
             scheduled = pipeline.next_cycle_time()
             stop = min(scheduled, end, now + _LONGEST_STEP, waiting[0].time.replace(microsecond=0) if waiting else end)
             await pipeline.advance_time(stop, cycle_on_arrival=False)
-            due = Trigger.SCHEDULE if stop == scheduled else None
+            due = Trigger.SCHEDULE if stop == scheduled else Trigger.DEPARTURE if pipeline.has_departed(stop) else None
         return pipeline.journal.situation.kept
     except StoreError as error:
         raise OSError(f"the replay's temporary store failed: {error}") from error

@@ -2,9 +2,12 @@
 
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from gasservice.errors import InputError
+from gasservice.network.components import ComponentKind
+from gasservice.network.readings import Quantity, Samples, Sensor
 from gasservice.operations.outcomes import Trigger
 from gasservice.operations.worker import DeadlineError
 from gasservice.physics import NoSolutionError
@@ -54,6 +57,26 @@ def test_an_update_is_unknown_until_its_time_and_then_starts_a_cycle():
     assert result.verified
     assert result.record.delivered_kg == pytest.approx(3600 * (5 * 50 + 3 * 60 + 4 * 70), rel=1e-4)
     assert result.pressures.end == result.final_state.time == START + 12 * HOUR
+
+
+def overrun_metered_at(*hours):
+    times = START.timestamp() + 3600 * np.array(hours)
+    samples = Samples(times, np.full(len(times), 80.0), np.full(len(times), np.nan))
+    return {Sensor(Quantity.FLOW, ComponentKind.DELIVERY, "b"): samples}
+
+
+@pytest.mark.parametrize(
+    ("hours", "inputs", "later_cycles"),
+    [
+        (1.25, [], [(1, Trigger.DEPARTURE, 1)]),
+        (1.25, [raised_at(1, 60)], [(1, Trigger.DEPARTURE, 2)]),
+        (1, [], []),
+    ],
+    ids=["as soon as it is read", "shared with an update", "not at the end"],
+)
+def test_a_departure_starts_a_cycle(hours, inputs, later_cycles):
+    result = replayed(hours=hours, inputs=inputs, measurements=overrun_metered_at(0.8, 0.9, 1))
+    assert hours_of(result)[1:] == later_cycles
 
 
 def test_a_lasting_shortage_is_one_cut_with_its_limit():
