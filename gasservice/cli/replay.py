@@ -39,11 +39,16 @@ def replay(
     outages: terminal.OutagesFile = None,
     replan_every: Annotated[str | None, _option("DURATION", "Between scheduled cycles.  [default: 15m]")] = None,
     replan_cron: Annotated[
-        list[str] | None, _option("LINE", 'Replan at local times instead, such as "30 14 * * *". May be repeated.')
+        list[str] | None,
+        _option("LINE", 'Replan at times in --time-zone instead, such as "30 14 * * *". May be repeated.'),
     ] = None,
     horizon: Annotated[str | None, _option("DURATION", "How far ahead each plan reaches.  [default: 24h]")] = None,
-    start: Annotated[str | None, _option("TIME", "[default: the initial state's, or the forecast's start]")] = None,
-    end: Annotated[str | None, _option("TIME", "[default: the end of the forecast and its updates]")] = None,
+    start: Annotated[
+        str | None, _option("TIME", "Of the first cycle.  [default: the initial state's, or the forecast's start]")
+    ] = None,
+    end: Annotated[
+        str | None, _option("TIME", "Where the clock stops.  [default: the end of the forecast and its updates]")
+    ] = None,
     initial: Annotated[Path | None, _option("STATE.json", "The first state.  [default: the periodic optimum]")] = None,
     segment_length_m: terminal.SegmentLength = None,
     config: Annotated[Path | None, _option("FILE", "The service's settings. Its store is never touched.")] = None,
@@ -69,10 +74,10 @@ def replay(
         works = read_outages(outages, model, zone=zone, hints=reading.hints()) if outages else None
         state = read_state(initial, model) if initial else None
         forecasts = [series, *(one.forecast for one in updates)]
+        first = first or (state.time if state else series.start)
         last = last or max(one.end for one in forecasts)
-        warnings = tuple(
-            map(str, (warning for one in (model, *forecasts, metered, works) if one for warning in one.warnings))
-        )
+        of_files = [warning for one in (model, *forecasts, metered, works) if one for warning in one.warnings]
+        warnings = tuple(map(str, [*of_files, *(works.idle_between(first, last) if works else ())]))
         terminal.warn(warnings, reading.restate)
         with terminal.solving(out, [forecast, initial], reading.restate) as progress:
             result = replaying.replay(

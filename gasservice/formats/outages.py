@@ -38,8 +38,11 @@ class OutageFile:
     warnings: tuple[Problem, ...]
 
     def idle_in(self, series: SeriesSet) -> Iterator[Problem]:
-        """A warning if no outage touches the series' span, as when a date is mistyped."""
-        start, end = series.start.timestamp(), series.end.timestamp()
+        return self.idle_between(series.start, series.end)
+
+    def idle_between(self, first: datetime, last: datetime) -> Iterator[Problem]:
+        """A warning if no outage touches the span, as when a date is mistyped."""
+        start, end = first.timestamp(), last.timestamp()
         if self.outages and not any(one.span_s[0] < end and one.span_s[1] > start for one in self.outages):
             yield Problem(self.file, f"no outage falls between {iso(start)} and {iso(end)}.", Severity.WARNING)
 

@@ -51,3 +51,12 @@ def test_recorded_outages_and_measurements_start_cycles_and_move_the_state(tmp_p
     assert [row["trigger"] for row in rows(out / "cycles.csv")][:3] == ["STARTUP", "OUTAGE", "DEPARTURE"]
     assert list(summary(out)["set_aside_s"]) == ["pressure:junction:8"]
     assert '"Bad" is taken as a missing reading' in result.stderr
+
+
+def test_outages_that_all_miss_the_replay_are_warned_of(tmp_path):
+    outages, out = tmp_path / "outages.csv", tmp_path / "out"
+    outages.write_text("component,start,end\ncompressor:4,2026-01-15T00:00Z,2026-01-15T02:00Z\n")
+    arguments = ["--outages", outages, "--end", "2027-01-15T00:15Z", "--segment-length-m", "40000", "--out", out]
+    run("replay", examples.NETWORK, "--forecast", examples.NORMAL, *arguments)
+    (warning,) = summary(out)["warnings"]
+    assert warning.endswith("no outage falls between 2027-01-15T00:00:00Z and 2027-01-15T00:15:00Z.")
