@@ -15,7 +15,7 @@ from gasservice.formats.series_wide import unnamed_column
 from gasservice.network import Network
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Samples, Sensor, sensor_fault, sensors_of
-from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, Unit, find_unit
+from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit
 from gasservice.tables import Cell, Table
 from gasservice.tables.text import FilePath, quoted, read_bytes
 
@@ -110,6 +110,8 @@ class _Reader:
     def _unit(self, kind: ComponentKind, text: str) -> tuple[Quantity, Unit | None]:
         if kind in _STATIONS and text.lower() in ("", "-", "1", "ratio"):
             return Quantity.RATIO, None
+        if kind is ComponentKind.COMPRESSOR and find_unit(text, POWER_UNITS):  # MW would pass for a thermal flow
+            raise ValueError("a compressor's power is not a reading. Leave it out, or give its flow in kg/s or Dth/h.")
         text = text or (self._hints.pressure_unit if kind is ComponentKind.JUNCTION else self._hints.flow_unit) or ""
         for quantity, units in _UNITS.items():
             if unit := find_unit(text, units):

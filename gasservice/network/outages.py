@@ -106,4 +106,4 @@ def outage_faults(network: Network, outage: Outage) -> Iterator[tuple[str, str]]
         if name not in ranges:
             yield name, f"a {kind} has no such limit."
         elif not ranges[name][0] <= value <= ranges[name][1]:
-            yield name, f"it must be a number from {ranges[name][0]:g} to {ranges[name][1]:,.0f}, and is {value:g}."
+            yield name, f"it must be a number from {ranges[name][0]:,g} to {ranges[name][1]:,.0f}, and is {value:g}."

@@ -52,6 +52,7 @@ def test_the_unit_tells_the_quantity_and_a_gap_is_a_missing_reading(tmp_path):
         ("kg/h", "bar", "a pressure is measured at a junction"),
         ("±0.05", "±0", "must be positive"),
         ("compressor:2 [kg/s]", "compressor:2 [-]", "has two columns"),
+        ("compressor:2 [kg/s]", "compressor:2 [MW]", "power is not a reading"),
         ("7200", "72oo", "is not a number"),
     ],
 )
