@@ -25,7 +25,6 @@ class Timing:
     cold_s: float
     warm_s: float | None  # the median
     peak_mb: float
-    energy_j: float  # of the cold plan
     unverified: int
     fallbacks: int
 
@@ -45,7 +44,7 @@ def _timed(network: Network, forecast: SeriesSet, settings: PlanningSettings, cy
         unverified, fallbacks = unverified + (not warm.verified), fallbacks + warm.effort.fallbacks
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     warm_s = statistics.median(seconds) if seconds else None
-    return Timing(cold_s, warm_s, peak_mb, cold.compression_energy_j, int(unverified), fallbacks)
+    return Timing(cold_s, warm_s, peak_mb, int(unverified), fallbacks)
 
 
 def replans(first: Plan, forecast: SeriesSet, settings: PlanningSettings, cycles: int) -> Iterator[tuple[Plan, float]]:
