@@ -212,7 +212,7 @@ def demo(out: _Results = Path("out/demo"), report: _Report = True) -> None:
     """Co-simulate a winter day on which the pipeline runs short, and show what coordination is worth.
 
     Starts its own gas service, and runs the IEEE 24-bus system on the 24-pipe network for 24 hours, three ways.
-    It takes two to three minutes.
+    It takes about three minutes.
     """
     with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
         from powerlink.compare.display import show

@@ -47,7 +47,10 @@ def serve(
     clock: Annotated[
         str | None, _option("wall|stepped", "A stepped clock moves by AdvanceTime.  [default: wall]")
     ] = None,
-    start_time: Annotated[str | None, _option("TIME", "Of a stepped clock.  [default: the forecast's start]")] = None,
+    start_time: Annotated[
+        str | None,
+        _option("TIME", "Of a stepped clock.  [default: the initial state's, or the forecast's start, or now]"),
+    ] = None,
 ) -> None:
     """Keep a pipeline's state, replan on a schedule, and serve the plans over gRPC.
 
