@@ -18,7 +18,7 @@ def compare(
     reading: Reading,
     network: terminal.NetworkFile,
     forecast: terminal.ForecastFile,
-    out: terminal.OutFolder = Path("out/compare"),
+    out: terminal.OutFolder = Path("out/study"),
     scale_loads: Annotated[
         bool, typer.Option(help="Find how far the interruptible loads can grow, which takes about thirty plans.")
     ] = True,
