@@ -21,7 +21,7 @@ EXAMPLE = {"port": 0, "http_port": 0, "clock": "stepped", "replan_every": "1h", 
 
 def cycles(service, count):
     """Runs them, and yields each one's number and outcome."""
-    random, watch = np.random.default_rng(1), service.outcomes(after_revision=0)
+    random, watch = np.random.default_rng(1), service.outcomes(after_revision=0, timeout=None)
     first = next(watch)
     start, delivery = first.effective_time.ToDatetime(UTC), first.deliveries[-1]
     usual = np.mean(delivery.desired_kg_per_s.values)

@@ -19,6 +19,7 @@ _NEAR_MISS = 0.5  # once a plan has failed, these are mended with it, or they wo
 _TOO_FAR_TO_TIGHTEN = 6.0  # an error this large is cheaper to remove than to leave room for
 _FLOW_EASE = 0.1  # where nothing is drawn beyond a compressor, its flow rests exactly on its limit of zero
 
+_ROOM_KEPT = 0.9  # from one plan to the next
 _GRADED_START_S = np.array([90.0, 300.0, 900.0])  # edges for a start that breaks with the state, as a new demand may
 
 
@@ -48,14 +49,24 @@ class Comparison:
 
     @property
     def overshoot(self) -> Array:
-        """At each node, how much further out than the plan the simulation went, where that was near a limit."""
+        """At each node, how much further out than the plan the simulation went, where that was near a limit.
+
+        It is at least most of the room that the plan left there. Errors vary with each forecast, and room that is
+        forgotten once it has done its work costs a repair in every other cycle.
+        """
         simulated, planned = self._by_element(self.simulated), self.planned_extremes
         near = (simulated > -1) & (planned <= _NEAR_MISS)
         # A flow that only comes near may be a load's own, on its way to zero, and no plan could leave it more room.
         flow = self.problem.limits.flow
         near[:, :, flow] &= simulated[:, :, flow] > _NEAR_MISS
         overshoot: Array = np.subtract(simulated, planned, out=np.zeros_like(planned), where=near)
-        return overshoot[self.solution.elements.owners]
+        limits = self.problem.timed_limits.values(self.solution.elements.times)
+        room = np.subtract(
+            limits, self.solution.bounds, out=np.zeros_like(limits), where=np.isfinite(self.solution.bounds)
+        )
+        room = self._over_nodes(room * OUTWARD / self.problem.limits.tolerances)
+        remembered: Array = np.maximum(overshoot, _ROOM_KEPT * room)[self.solution.elements.owners]
+        return remembered
 
     @cached_property
     def planned_extremes(self) -> Array:

@@ -62,9 +62,10 @@ class Client:
     def advance(self, to):
         return self.stub.AdvanceTime(pb.AdvanceTimeRequest(time=to))
 
-    def watch(self, **fields):
+    def watch(self, timeout=PATIENCE_S, **fields):
         """Plans, failed cycles and heartbeats."""
-        return (event_in(response, "event") for response in self.stub.WatchPlans(pb.WatchPlansRequest(**fields)))
+        responses = self.stub.WatchPlans(pb.WatchPlansRequest(**fields), timeout=timeout)
+        return (event_in(response, "event") for response in responses)
 
     def outcomes(self, **fields):
         return (event for event in self.watch(**fields) if not isinstance(event, pb.Heartbeat))
