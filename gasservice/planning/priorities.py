@@ -32,6 +32,7 @@ _BROKEN_HEADROOM = 0.1
 _STARTING_SHARES = (1.0, 0.5, 0.25, 0.1)
 _TRICKLE_SHARE = 0.05
 _RATIONED_FROM = 0.1  # of firm gas cut. Beside a lesser cut, the smoothing that comes with rationing would add to it
+_CALM_SHARE = 0.25
 _FARTHEST_START = 4.0  # from the laws, in slack pressures
 _SOFTNESS_PRICE = 5.0  # for a tolerance squared at one node: about what the elastic program charges
 _NEGLIGIBLE_PRICE = 1e-4  # keeps what is not being settled from wandering without bound
@@ -153,10 +154,13 @@ class Prioritiser:
         return Sqp(self.transcription.program, self._staging).distance(start) < _FARTHEST_START
 
     def _run(self, task: Task, start: Iterate, warm: bool) -> Iterate | Stopped:
-        """By the SQP, unless the settings say otherwise, and by IPOPT if that stalls."""
+        """By the SQP, unless the settings say otherwise, and by IPOPT if that stalls from a calm start too."""
         if self.transcription.problem.settings.solver is Solver.SQP:
             outcome = self._by_sqp(task, start, warm=warm)
             if isinstance(outcome, Iterate) or outcome.infeasible:
+                return outcome
+            outcome = self._by_sqp(task, flat_start(self.transcription, _CALM_SHARE), warm=False)
+            if isinstance(outcome, Iterate):
                 return outcome
             self._tally.fallbacks += 1
             self._tally.progress("Solving with IPOPT")
