@@ -15,6 +15,7 @@ from gasservice.physics import NoSolutionError
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server import tiny
 from tests.server.launch import STEPPED, TINY, InProcess
+from tests.server.test_measurements import flow, pressure
 
 STORES = Path(__file__).with_name("stores")
 RETRIED = pb.UpdateForecastRequest(
@@ -30,7 +31,11 @@ def served(service):
     """All that the service tells of its store."""
     state = service.state()
     outcomes = [service.outcome(revision) for revision in range(1, state.latest_revision + 1)]
-    return {"state": MessageToDict(state), "outcomes": list(map(MessageToDict, outcomes))}
+    return {
+        "state": MessageToDict(state),
+        "outcomes": list(map(MessageToDict, outcomes)),
+        "outages": list(map(MessageToDict, service.outages())),
+    }
 
 
 def _fail(plan):
@@ -43,6 +48,8 @@ def main():
     with tempfile.TemporaryDirectory() as state_dir:
         service = InProcess(TINY | STEPPED | {"state_dir": state_dir})
         service.stub.UpdateForecast(RETRIED)
+        service.declare(tiny.outage(30, 33, max_ratio=1.2))
+        service.report(*(flow(tiny.RIVAL, hour, 5) for hour in (0.5, 1.25, 2)), pressure("2", 1.25, 1e5))
         service.replan()
         service.planner.tamper = _fail
         service.update(tiny.demand(140, tiny.TOWN, hours=(2, 48)))
