@@ -25,6 +25,7 @@ services:
     env_file: [secrets/gasservice.env]
     ports:
       - "127.0.0.1:50051:50051"  # for clients on other machines, leave out 127.0.0.1
+      - "127.0.0.1:9464:9464"  # the console
     volumes:
       - ./secrets/gasservice.toml:/etc/gasservice/gasservice.toml:ro
       - ./secrets/ca.pem:/etc/gasservice/ca.pem:ro
