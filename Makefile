@@ -12,7 +12,7 @@ demo: .venv/installed
 	$(BIN)/powerlink demo --out out/demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Further cases are folders: make bench CASES="one another"
 bench: .venv/installed

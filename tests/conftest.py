@@ -19,6 +19,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest file goes first, or one worker would run it alone at the end."""
+    items.sort(key=lambda item: item.path.name != "test_crashes.py")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference cases and public files beside the project."""

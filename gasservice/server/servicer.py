@@ -43,6 +43,7 @@ _log = structlog.get_logger()
 _DEFAULT_PAGE, _LARGEST_PAGE = 20, 100
 _PAGE_BYTES = 3 * 2**20  # inside the 4 MB that clients accept by default
 _REMEMBERED_REPLANS = 1000
+_WATCHER_PAUSE_S = 0.002  # a loop that is never idle would keep the store's thread from the interpreter
 
 _UpdateRequest = pb.UpdateForecastRequest | pb.StreamDemandsRequest | pb.DeclareOutageRequest | pb.CancelOutageRequest
 _ViewRequest = (
@@ -196,7 +197,7 @@ class Servicer:
             if sent < self._journal.situation.revision:
                 sent += 1
                 async with self._sending:  # watchers take turns, and other calls are answered between them
-                    await asyncio.sleep(0)
+                    await asyncio.sleep(_WATCHER_PAUSE_S)
                 yield pb.WatchPlansResponse(**self._event(await self._kept_outcome(sent), view))
             elif patience_s <= 0:
                 heartbeat = pb.Heartbeat(time=timestamp(self._pipeline.now()), revision=sent)
