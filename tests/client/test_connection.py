@@ -26,6 +26,7 @@ class Scripted(rpc.GasServiceServicer):
 
     def WatchPlans(self, request, context):  # noqa: N802
         self.resumed_after.append(request.after_revision if request.HasField("after_revision") else None)
+        context.add_callback(self.hung_up.set)
         for step in self.scripts.pop(0):
             if isinstance(step, grpc.StatusCode):
                 context.abort(step, "scripted")
@@ -33,7 +34,6 @@ class Scripted(rpc.GasServiceServicer):
                 ended = threading.Event()
                 if context.add_callback(ended.set):
                     ended.wait()
-                self.hung_up.set()
             else:
                 yield step
 
