@@ -41,8 +41,9 @@ def test_a_demand_of_several_times_the_capacity_is_cut_and_breaks_no_limit(share
     assert all(cut.cause for cut in result.curtailments)
 
 
-def test_gaslib_582_is_served_in_full_once_its_resistors_let_gas_through(shared, tmp_path):
-    (tmp_path / "drag.toml").write_text('[resistor."*"]\ndrag_factor = 10\n')
+@pytest.mark.parametrize("drag", [10, 20])  # the SQP can lose its way on these, and end at needless cuts
+def test_gaslib_582_is_served_in_full_once_its_resistors_let_gas_through(shared, tmp_path, drag):
+    (tmp_path / "drag.toml").write_text(f'[resistor."*"]\ndrag_factor = {drag}\n')
     result = plan(read_network(shared / "public/matgas/gaslib-582-G.m", settings=tmp_path / "drag.toml"), series_of())
     assert (result.verdict, result.mode) == (Verdict.VERIFIED, Mode.ETC)
 

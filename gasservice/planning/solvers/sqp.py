@@ -154,7 +154,10 @@ class _Run:
             trial = self._trial(about, point.x + share * step.change, step, share)
             if trial and share == 1:
                 trial = self._mended(about, subproblem, trial, weights)
-            if trial and (self._merit(weights, trial.point) <= before or self._has_converged(trial)):
+            if trial and self._merit(weights, trial.point) <= before:
+                return trial
+            # Soft limits always hold, so there a point that is far worse would pass for a solution.
+            if trial and not self._softness_price and self._has_converged(trial):
                 return trial
         return None
 
