@@ -68,6 +68,10 @@ class Elements:
     def lengths(self) -> Array:
         return np.diff(self.edges)
 
+    @property
+    def middles(self) -> Array:
+        return self.edges[:-1] + self.lengths / 2
+
     @cached_property
     def times(self) -> Array:
         return (self.edges[:-1, None] + np.outer(self.lengths, lobatto(self.degree).nodes)).ravel()

@@ -174,7 +174,7 @@ def _is_at_rest(problem: PlanningProblem) -> bool:
 
 
 def _outage_times(problem: PlanningProblem) -> list[float]:
-    """Where a control has to be able to turn: at both ends of each outage, and a run-down later.
+    """Where a control has to be able to turn: at both ends of each outage, a run-down later, and through a blowdown.
 
     In a periodic plan, an outage that covers only one end of the span also begins or ends where the span repeats.
     """
@@ -183,4 +183,5 @@ def _outage_times(problem: PlanningProblem) -> list[float]:
     ends = sorted(time for span in spans for time in span)
     if problem.periodic and any((start <= first) != (end >= last) for start, end in spans):
         ends += [first, last - RUN_DOWN_S]
-    return [time + lag for lag in (RUN_DOWN_S, 0) for time in ends if np.isfinite(time)]
+    turns = [time + lag for lag in (RUN_DOWN_S, 0) for time in ends if np.isfinite(time)]
+    return [*turns, *problem.blowdowns.edges()]

@@ -89,12 +89,12 @@ class Prioritiser:
     def _solved(self, bounds: Array, guess: Solution | None, wider: Array | None = None) -> Solution:
         program = self.transcription
         outcome = self._settled(bounds, self._start(guess), warm=guess is not None)
+        if isinstance(outcome, Stopped) and wider is not None and not np.array_equal(wider, bounds):
+            return self._solved(wider, guess)
         if isinstance(outcome, Stopped) and outcome.infeasible and program.problem.forecast.outages:
             outcome = self._from_a_trickle(bounds)
         if isinstance(outcome, Iterate):
             return _solution(program, outcome, bounds)
-        if wider is not None and not np.array_equal(wider, bounds):
-            return self._solved(wider, guess)
         least = self._least_violation(bounds, guess)
         start = replace(least, shadow_prices=np.zeros_like(least.shadow_prices))
         outcome = Ordering(program, self._run, least.bounds, self._tally.progress).settle(self._start(start), warm=True)
@@ -113,7 +113,7 @@ class Prioritiser:
         """Outages may leave almost no gas. Friction, linearised at a usual flow, then denies that limits can hold.
 
         So this starts again from a point that holds them by cutting nearly everything. Rationing stays only if much
-        firm gas must indeed be cut.
+        firm gas must indeed be cut, or in a blowdown.
         """
         program, tally = self.transcription, self._tally
         task = task_of(program, bounds, cut_range(program), prices_of(program, Rank.LIMIT))
@@ -129,7 +129,7 @@ class Prioritiser:
         cuts = _solution(program, outcome, bounds).cuts if isinstance(outcome, Iterate) else {}
         firm_kg = sum(claim.amount.integral() for claim in program.problem.claims if claim.key.rank is Rank.FIRM)
         cut_kg = sum(cut.integral() for claim, cut in cuts.items() if claim.rank is Rank.FIRM)
-        tally.is_rationing = cut_kg > _RATIONED_FROM * firm_kg
+        tally.is_rationing = cut_kg > _RATIONED_FROM * firm_kg or bool(program.problem.blowdowns)
         if isinstance(outcome, Stopped) or tally.is_rationing:
             return outcome
         return self._settled(bounds, outcome, warm=False)

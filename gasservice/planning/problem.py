@@ -11,6 +11,7 @@ from gasservice.network.series import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.outages import supply_limits
 from gasservice.physics.schedule import followable, friction_inputs
+from gasservice.planning.blowdown import Blowdowns
 from gasservice.planning.claims import Claim, Rank, request_key
 from gasservice.planning.controls import Control, controls_of
 from gasservice.planning.limits import LimitTable, limits_of
@@ -53,6 +54,10 @@ class PlanningProblem:
     @cached_property
     def timed_limits(self) -> TimedLimits:
         return TimedLimits(self.limits, self.forecast)
+
+    @cached_property
+    def blowdowns(self) -> Blowdowns:
+        return Blowdowns(self.limits, self.forecast if self.inherits_state else replace(self.forecast, outages=()))
 
     @property
     def cuttable(self) -> list[Claim]:

@@ -18,6 +18,10 @@ from gasservice.planning.verification import Expectation
 _NEAR_MISS = 0.5  # once a plan has failed, these are mended with it, or they would be the next round's failures
 _TOO_FAR_TO_TIGHTEN = 6.0  # an error this large is cheaper to remove than to leave room for
 _FLOW_EASE = 0.1  # where nothing is drawn beyond a compressor, its flow rests exactly on its limit of zero
+# In a blowdown there is next to no room above a minimum.
+_BARELY_FAILING, _BARELY_PASSING = 0.95, 0.7  # a simulation's excess from which it is mended, and to which
+_LEAST_BLOWDOWN_ROOM = 0.2
+_MOST_BLOWDOWN_FLOW_GAP = 2.5  # there is not the gas to raise a flow by more
 
 _ROOM_KEPT = 0.9  # from one plan to the next
 _GRADED_START_S = np.array([90.0, 300.0, 900.0])  # edges for a start that breaks with the state, as a new demand may
@@ -60,7 +64,7 @@ class Comparison:
         flow = self.problem.limits.flow
         near[:, :, flow] &= simulated[:, :, flow] > _NEAR_MISS
         overshoot: Array = np.subtract(simulated, planned, out=np.zeros_like(planned), where=near)
-        limits = self.problem.timed_limits.values(self.solution.elements.times)
+        limits = _limits_at_nodes(self.problem, self.solution.elements)
         room = np.subtract(
             limits, self.solution.bounds, out=np.zeros_like(limits), where=np.isfinite(self.solution.bounds)
         )
@@ -93,9 +97,11 @@ class Comparison:
     @cached_property
     def _beyond_allowance(self) -> Array:
         relaxation = self.problem.relaxation(self.times)
-        allowed = np.where(relaxation[0] > 1, relaxation, np.minimum(relaxation, _NEAR_MISS))
+        slight = 0.0 if self.problem.blowdowns else _NEAR_MISS  # a blowdown's room has already used that up
+        allowed = np.where(relaxation[0] > 1, relaxation, np.minimum(relaxation, slight))
         foreseen = self._over_nodes(self.planned - self.problem.relaxation(self.solution.elements.times))
-        beyond: Array = self.simulated - allowed - np.where(foreseen > _NEAR_MISS, foreseen, 0)[self._owners]
+        foreseen = np.where((foreseen > _NEAR_MISS) & self.solution.breaks_limits, foreseen, 0)
+        beyond: Array = self.simulated - allowed - foreseen[self._owners]
         return beyond
 
     @cached_property
@@ -126,9 +132,10 @@ def first_bounds(problem: PlanningProblem, elements: Elements, guess: Solution |
     ease[:, HIGH, problem.mesh.unknowns.supply] -= _FLOW_EASE  # a slack gives way at the limit itself
     for node, supply in zip(problem.mesh.slack_nodes, supply_limits(problem.mesh, problem.forecast), strict=True):
         ease[elements.sample(supply) > 0, :, node] = np.inf  # until it is lost, it is given or is bounded as a control
+    ease[:, LOW] = np.maximum(ease[:, LOW], problem.blowdowns.room(elements)[elements.owners])
     if problem.inherits_state:
         ease[0][:, table.held] = np.inf  # the first node stands for the initial state
-    bounds: Array = problem.timed_limits.values(elements.times) + OUTWARD * ease * table.tolerances
+    bounds: Array = _limits_at_nodes(problem, elements) + OUTWARD * ease * table.tolerances
     if problem.steady or guess is None or guess.overshoot is None or guess.mesh != problem.mesh:
         return bounds
     overshoot = guess.resample(guess.overshoot, elements)
@@ -138,6 +145,12 @@ def first_bounds(problem: PlanningProblem, elements: Elements, guess: Solution |
         bounds,
         ease - np.where(overshoot > _NEAR_MISS, np.minimum(overshoot, _TOO_FAR_TO_TIGHTEN), 0),
     )
+
+
+def loosened(problem: PlanningProblem, elements: Elements, bounds: Array) -> Array:
+    """Without the tightening in a blowdown, which often cannot be held."""
+    during = problem.blowdowns.during(elements)[elements.owners, None, None]
+    return np.where(during, first_bounds(problem, elements), bounds) if problem.blowdowns else bounds
 
 
 def mended(
@@ -151,8 +164,9 @@ def mended(
     """
     last, elements = comparisons[-1], comparisons[-1].solution.elements
     at_rest = np.zeros(last.gaps.shape, bool)
-    at_rest[:, LOW, problem.limits.flow] = starved
-    ease = np.where((last.gaps > 0) & ~at_rest, last.planned_extremes - last.gaps, np.inf)
+    too_far = last.gaps[:, LOW, problem.limits.flow] > _MOST_BLOWDOWN_FLOW_GAP
+    at_rest[:, LOW, problem.limits.flow] = too_far if problem.blowdowns else starved
+    ease = np.where(at_rest, np.inf, _tightened(problem, last))
     bounds = _narrowed(problem, elements, last.solution.bounds, ease[elements.owners])
     stubborn = np.zeros(elements.count, bool)
     if len(comparisons) > 1:
@@ -165,7 +179,8 @@ def mended(
     # A transient begins at an element's start, where the inputs bend. The new edge puts its worst at a middle node.
     starts, halves = elements.edges[:-1][coarse], elements.lengths[coarse] / 2
     worst = np.array([last.worst_time(element) for element in np.flatnonzero(coarse).tolist()])
-    edges = starts + np.minimum(2 * (worst - starts), halves)
+    ripples = problem.blowdowns.during(elements)[coarse]  # from end to end, so these are halved
+    edges = starts + np.where(ripples, halves, np.minimum(2 * (worst - starts), halves))
     if coarse[0] and not problem.periodic and elements.lengths[0] > _GRADED_START_S[-1]:
         edges = np.r_[elements.edges[0] + _GRADED_START_S, edges[1:]]
     finer = elements.split(edges)
@@ -177,9 +192,26 @@ def mended(
     return finer, np.where(unchanged[:, None, None], kept, first_bounds(problem, finer))
 
 
+def _tightened(problem: PlanningProblem, last: Comparison) -> Array:
+    """[element, side, quantity]: the ease that would close each gap. In a blowdown, only enough of it to pass."""
+    elements, gaps, extremes = last.solution.elements, last.gaps, last.planned_extremes
+    ease = np.where(gaps > 0, extremes - gaps, np.inf)
+    gentle = np.where(gaps > _BARELY_FAILING, extremes - gaps + _BARELY_PASSING, np.inf)[:, LOW]
+    gentle = np.where(problem.blowdowns.room(elements) > 0, np.maximum(gentle, _LEAST_BLOWDOWN_ROOM), gentle)
+    ease[:, LOW] = np.where(problem.blowdowns.during(elements)[:, None], gentle, ease[:, LOW])
+    return ease
+
+
+def _limits_at_nodes(problem: PlanningProblem, elements: Elements) -> Array:
+    """A limit that an outage waives from an edge still holds at the last node before it. Otherwise a plan would use
+    that node to run a compressor backwards ahead of time."""
+    values = problem.timed_limits.values(elements.times)
+    return np.where(np.isinf(values), problem.timed_limits.values(elements.middles)[elements.owners], values)
+
+
 def _narrowed(problem: PlanningProblem, elements: Elements, bounds: Array, ease: Array) -> Array:
     """Bounds moved in to `ease` tolerances outside the limits, except where there are none or they would cross."""
-    values, room = problem.timed_limits.values(elements.times), np.maximum(ease, -1e9) * problem.limits.tolerances
+    values, room = _limits_at_nodes(problem, elements), np.maximum(ease, -1e9) * problem.limits.tolerances
     narrow = OUTWARD * np.minimum(OUTWARD * bounds, OUTWARD * values + room)
     crossed = narrow[:, LOW] > narrow[:, HIGH]
     return np.where(crossed[:, None, :] | np.isinf(bounds), bounds, narrow)

@@ -13,7 +13,7 @@ from gasservice.planning.claims import request_key
 from gasservice.planning.elements import Elements
 from gasservice.planning.priorities import Prioritiser, Tally
 from gasservice.planning.problem import PlanningProblem
-from gasservice.planning.repair import Comparison, first_bounds, mended
+from gasservice.planning.repair import Comparison, first_bounds, loosened, mended
 from gasservice.planning.solution import Solution
 from gasservice.planning.verification import Verdict, Verification, judge
 
@@ -43,6 +43,7 @@ class Search:
         """The first attempt that does not fail, or else the one that fails least."""
         problem = self._problem
         solver, bounds = Prioritiser(problem, elements, self._tally), first_bounds(problem, elements, guess)
+        self._tally.is_rationing |= bool(problem.blowdowns)
         attempts = [self._attempt(solver, bounds, guess, wider=first_bounds(problem, elements))]
         most_repairs = 0 if problem.steady else problem.settings.max_repairs  # a repair would allow for transients
         while attempts[-1].verification.verdict is Verdict.FAILED and self.repairs < most_repairs:
@@ -51,7 +52,7 @@ class Search:
             finer, bounds = mended(problem, latest, starved=self._tally.is_rationing)
             if finer is not elements:
                 elements, solver = finer, Prioritiser(problem, finer, self._tally)
-            attempt = self._attempt(solver, bounds, attempts[-1].solution)
+            attempt = self._attempt(solver, bounds, attempts[-1].solution, loosened(problem, elements, bounds))
             if attempt.solution.breaks_limits and not attempts[-1].solution.breaks_limits:
                 # It may be only the tightened limits that cannot hold, which says nothing of the real ones.
                 if problem.settings.elements is not None:

@@ -36,7 +36,7 @@ class Solution:
 
     def resample(self, per_node: Array, elements: Elements) -> Array:
         """Values at this solution's nodes, interpolated to those of other elements."""
-        middles = elements.edges[elements.owners] + elements.lengths[elements.owners] / 2
+        middles = elements.middles[elements.owners]
         times = self.within(elements.times + np.sign(middles - elements.times) * 1e-3)  # each in its own element
         position = np.interp(times, self.elements.times, np.arange(len(per_node)))
         before = np.minimum(position.astype(int), len(per_node) - 2)

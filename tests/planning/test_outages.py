@@ -175,3 +175,24 @@ def test_a_bad_outage_is_refused_by_its_field(wrong, place):
     with pytest.raises(InputError) as caught:
         plan(line(delivery("b", 40)), under(wrong))
     assert [problem.place for problem in caught.value.problems] == [f"outage X, {place}"]
+
+
+def test_a_compressor_is_held_to_its_minimum_flow_until_its_outage_begins():
+    made = from_normal(line(delivery("b", 80, firm=False)), outage("compressor", "sa", 6, 9))
+    solution, mesh = made.solution, made.initial_state.mesh
+    least = solution.bounds[:, 0, mesh.unknowns.link_flow.start]
+    before = solution.elements.middles[solution.elements.owners] < at_hour(6)
+    assert np.isfinite(least[before]).all()
+    assert np.isinf(least[~before][0])
+
+
+@pytest.mark.parametrize(("start", "end"), [(0, 3), (8, 8.5)])
+def test_pipes_that_blow_down_to_a_slack_at_their_minimum_pressure_get_a_verified_plan(start, end):
+    network = read_network(examples.NETWORK)
+    forecast = read_series(examples.TIGHT, network)
+    before = plan(network, forecast)
+    tripped = replace(forecast, outages=(outage("compressor", "1", start, end),))
+    made = plan(network, tripped, initial=before.initial_state, previous=before)
+    assert made.verified
+    assert (LimitKind.MIN_PRESSURE, "X") in causes(made)
+    assert {span.component_id for span in made.curtailments} <= {"18", "24"}  # the interruptible ones
