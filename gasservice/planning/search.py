@@ -44,25 +44,24 @@ class Search:
         problem = self._problem
         solver, bounds = Prioritiser(problem, elements, self._tally), first_bounds(problem, elements, guess)
         self._tally.is_rationing |= bool(problem.blowdowns)
-        attempts = [self._attempt(solver, bounds, guess, wider=first_bounds(problem, elements))]
+        last = best = self._attempt(solver, bounds, guess, wider=first_bounds(problem, elements))
+        latest = [last.comparison]  # an attempt on a national network takes over 100 MB, so older ones are let go
         most_repairs = 0 if problem.steady else problem.settings.max_repairs  # a repair would allow for transients
-        while attempts[-1].verification.verdict is Verdict.FAILED and self.repairs < most_repairs:
+        while last.verification.verdict is Verdict.FAILED and self.repairs < most_repairs:
             self.repairs += 1
-            latest = [attempt.comparison for attempt in attempts[-2:]]
             finer, bounds = mended(problem, latest, starved=self._tally.is_rationing)
             if finer is not elements:
                 elements, solver = finer, Prioritiser(problem, finer, self._tally)
-            attempt = self._attempt(solver, bounds, attempts[-1].solution, loosened(problem, elements, bounds))
-            if attempt.solution.breaks_limits and not attempts[-1].solution.breaks_limits:
+            before = last.solution
+            last = self._attempt(solver, bounds, before, loosened(problem, elements, bounds))
+            if last.solution.breaks_limits and not before.breaks_limits:
                 # It may be only the tightened limits that cannot hold, which says nothing of the real ones.
                 if problem.settings.elements is not None:
-                    break
-                bounds = first_bounds(problem, elements)
-                attempt = self._attempt(solver, bounds, attempts[-1].solution)
-            attempts.append(attempt)
-        if attempts[-1].verification.verdict is Verdict.FAILED:
-            return min(attempts, key=lambda attempt: attempt.verification.worst_excess)
-        return attempts[-1]
+                    return best
+                last = self._attempt(solver, first_bounds(problem, elements), before)
+            latest = [latest[-1], last.comparison]
+            best = min(best, last, key=lambda attempt: attempt.verification.worst_excess)
+        return best if last.verification.verdict is Verdict.FAILED else last
 
     def _attempt(
         self, solver: Prioritiser, bounds: Array, guess: Solution | None, wider: Array | None = None
