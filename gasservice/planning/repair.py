@@ -189,7 +189,11 @@ def mended(
     parents = elements.containing(finer.edges[:-1])
     unchanged = np.repeat(finer.lengths == elements.lengths[parents], elements.degree + 1)
     kept = bounds.reshape(elements.count, -1, *bounds.shape[1:])[parents].reshape(-1, *bounds.shape[1:])
-    return finer, np.where(unchanged[:, None, None], kept, first_bounds(problem, finer))
+    keeps = np.broadcast_to(unchanged[:, None, None], kept.shape).copy()
+    # A flow ripples as much in short elements as in long ones, so the little room that was left for that stays.
+    is_slight = (last.errors <= _TOO_FAR_TO_TIGHTEN) & ~problem.blowdowns.during(elements)
+    keeps[is_slight[parents][finer.owners], LOW, problem.limits.flow] = True
+    return finer, np.where(keeps, kept, first_bounds(problem, finer))
 
 
 def _tightened(problem: PlanningProblem, last: Comparison) -> Array:
