@@ -101,6 +101,7 @@ class _Run:
             self._damping = _damping_after(trial, self._damping)
             if self._damping > _HOPELESS_DAMPING:
                 return Stopped("the SQP makes no progress")
+            del about, subproblem  # they are most of the memory, and would otherwise be held while the next are made
         return Stopped("the SQP ran out of iterations")
 
     def _second_look(self, about: Linearisation, subproblem: Subproblem, trial: _Trial) -> tuple[Linearisation, bool]:
