@@ -8,6 +8,9 @@ from hypothesis import HealthCheck, settings
 # Tests run side by side, and their matrices are too small to gain from threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# Starting a program as another user takes a real fork, in which gRPC's handlers crash the child now and then.
+os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
+
 pytest_plugins = ["tests.pages.browser"]
 
 # A shell makes a background job ignore Ctrl-C, which the programs that the tests interrupt would inherit.

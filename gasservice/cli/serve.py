@@ -61,6 +61,8 @@ def serve(
         name: value for name, value in locals().items() if name not in ("reading", "config") and value is not False
     }
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # its core would put a line that is not JSON in the log
+    # Where Python has no vfork, gRPC's fork handlers can crash a new worker before it has run its own program.
+    os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 
     from gasservice.server import service
 

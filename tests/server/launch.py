@@ -97,8 +97,9 @@ def command(settings, program=("gasservice", "serve")):
 
 
 def environment(**variables):
-    """Without the settings of a service that the user may be running."""
-    return {name: value for name, value in os.environ.items() if not name.startswith("GASSERVICE_")} | variables
+    """Without the settings of a service that the user may be running, or those of this process's gRPC."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("GASSERVICE_", "GRPC_"))}
+    return inherited | variables
 
 
 class Process(Client):

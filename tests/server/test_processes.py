@@ -1,5 +1,6 @@
 """Solvers that hang, crash or are killed, and how the service itself ends."""
 
+import os
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +10,7 @@ import psutil
 import pytest
 
 from gasservice.v1 import gas_service_pb2 as pb
-from tests.server.calls import eventually, refusal
+from tests.server.calls import PATIENCE_S, eventually, refusal
 from tests.server.launch import STEPPED, TINY, command, environment, is_gone
 from tests.server.tiny import at, demand
 
@@ -135,3 +136,14 @@ def test_bad_settings_end_the_command_with_code_2_and_leave_no_store(tmp_path, s
     assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (2, "", [])
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_real_fork_beside_open_calls_reaches_its_program(service):
+    """The suite's own set-up: PostgreSQL's programs are started in this way, to run them as another user."""
+    watch = service.watch()
+    next(watch)
+    codes = set()
+    for _ in range(150):
+        service.state()
+        codes.add(subprocess.run(["true"], group=os.getgid(), timeout=PATIENCE_S).returncode)  # `group` rules out vfork
+    assert codes == {0}
