@@ -14,10 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from gasservice.network.series import Array
 from gasservice.network.times import iso
+from gasservice.physics.lu import Factors
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.schedule import InputTable
 from gasservice.physics.state import NoSolutionError, lowest_place
@@ -165,7 +166,7 @@ class _Stepper:
             last_size = math.inf if may_grow else size
         return None
 
-    def _error(self, factors: SuperLU, defect: Array, rates_before: Array, inputs: Array) -> float:
+    def _error(self, factors: Factors, defect: Array, rates_before: Array, inputs: Array) -> float:
         """The gap to an embedded method of order 3, filtered once more if need be, to damp what is stiff."""
         error = factors.solve(rates_before + defect)
         if self._norm(error) > 1:

@@ -5,10 +5,10 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import SuperLU, splu
 
 from gasservice.network.series import Array
 from gasservice.physics.laws import laws_of
+from gasservice.physics.lu import Factoriser, Factors, filled
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.symbolic import Compiled, mapped
 
@@ -34,9 +34,8 @@ class System:
         self._values, self._jacobians = Compiled(mapped(values, points)), Compiled(jacobians)
         pattern = jacobians.sparsity_out(0)
         structure = np.array(pattern.row(), np.intc), np.array(pattern.colind(), np.intc)
-        self._matrices = {
-            kind: sp.csc_matrix((np.zeros(pattern.nnz(), kind), *structure), pattern.shape) for kind in (float, complex)
-        }
+        self._numbered = sp.csc_matrix((np.arange(pattern.nnz()), *structure), pattern.shape)
+        self._factoriser: Factoriser | None = None
 
     def values(self, x: Array, u: Array) -> tuple[Array, Array]:
         """stored(x) and rates(x, u), shaped like x."""
@@ -45,17 +44,11 @@ class System:
 
     def jacobians(self, x: Array, u: Array) -> list[sp.csc_matrix]:
         """∂stored/∂x and ∂rates/∂x at one point."""
-        like = self._matrices[float]
-        return [
-            sp.csc_matrix((data, like.indices, like.indptr), like.shape, copy=True) for data in self._jacobians(x, u)
-        ]
+        return [filled(self._numbered, data) for data in self._jacobians(x, u)]
 
-    def factorise(self, x: Array, u: Array, *shifts: complex) -> list[SuperLU]:
+    def factorise(self, x: Array, u: Array, *shifts: complex) -> list[Factors]:
         """The LU factors of s·∂stored/∂x − ∂rates/∂x at a point, for each shift s. RuntimeError if singular."""
         storage, response = self._jacobians(x, u)
-        factors = []
-        for shift in shifts:
-            matrix = self._matrices[complex if isinstance(shift, complex) else float]
-            matrix.data[:] = shift * storage - response
-            factors.append(splu(matrix, panel_size=1, relax=1))  # a network is too sparse for supernodes to pay
-        return factors
+        matrices = [shift * storage - response for shift in shifts]
+        self._factoriser = self._factoriser or Factoriser(self._numbered, matrices[0])
+        return [self._factoriser(entries) for entries in matrices]

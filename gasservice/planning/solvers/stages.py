@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from gasservice.network.series import Array
+from gasservice.physics.lu import ColumnOrder, Factors
 
 _CYCLE_PRECISION = 1e-6  # relative
 _KEPT_MODES, _MOST_MODES = 8, 120  # a network forgets nearly all of its state in a day, so a handful is usual
@@ -30,8 +30,7 @@ class StageFactors:
         entries = matrix.tocoo()
         own = entries.row // self.size == entries.col // self.size
         within = sp.csc_matrix((entries.data[own], (entries.row[own], entries.col[own])), matrix.shape)
-        # A network is too sparse for supernodes to pay.
-        self.factors = [splu(block, panel_size=1, relax=1) for block in diagonal_blocks(within, stages)]
+        self.factors = _factorised(within, stages)
         self.carried, columns = np.unique(entries.col[~own] % self.size, return_inverse=True)
         rows, width = entries.row[~own], len(self.carried)
         joins = sp.csc_matrix(
@@ -63,7 +62,7 @@ class StageFactors:
         result = right.copy()
         for stage in reversed(range(self.stages)):
             result[stage, self.carried] -= carry
-            result[stage] = self.factors[stage].solve(result[stage], "T")
+            result[stage] = self.factors[stage].solve_transposed(result[stage])
             carry = self._joins_transposed[stage] @ result[stage]
         return result, carry
 
@@ -84,6 +83,15 @@ class StageFactors:
             result, gap = result + amount * response, gap - amount * closure
         del modes[_KEPT_MODES:]
         return result.ravel()
+
+
+def _factorised(matrix: sp.csc_matrix, stages: int) -> list[Factors]:
+    """Each block of a block-diagonal matrix, in the order that suits the fullest."""
+    size = matrix.shape[0] // stages
+    first = size * int(np.diff(matrix.indptr[::size]).argmax())
+    order = ColumnOrder(matrix[first : first + size, first : first + size])
+    ordered = matrix[:, np.add.outer(size * np.arange(stages), order.columns).ravel()]
+    return [Factors(block, order) for block in diagonal_blocks(ordered, stages)]
 
 
 def _new_mode(swept: tuple[Array, Array], carry: Array, modes: list[_Mode]) -> _Mode:
