@@ -13,8 +13,8 @@ from gasservice.estimation.meters import median
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import Quantity, Samples, Sensor
-from gasservice.network.series import Array
 from gasservice.network.times import instant
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 
 # What the mesh itself may be off by, which no number of readings averages away.

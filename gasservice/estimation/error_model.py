@@ -13,11 +13,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from gasservice.estimation.kalman import Belief
-from gasservice.network.series import Array
 from gasservice.network.times import DAY_S, HOUR_S
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.symbolic import Compiled
 from gasservice.physics import Mesh
 from gasservice.physics.laws import laws_of
-from gasservice.physics.symbolic import Compiled
 from gasservice.physics.system import System
 
 _FRICTION_MEMORY_S = 90 * DAY_S  # pipes foul and are cleaned over months

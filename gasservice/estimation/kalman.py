@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 
 Mask: TypeAlias = NDArray[np.bool_]
 

@@ -15,8 +15,8 @@ from gasservice.estimation.meters import Meter, Overrun, input_key, metered
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import SeriesSet
 from gasservice.network.readings import Quantity, Samples, Sensor
-from gasservice.network.series import Array
 from gasservice.network.times import instant
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
 from gasservice.physics.schedule import InputTable, followable
 

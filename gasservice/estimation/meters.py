@@ -14,9 +14,9 @@ from gasservice.estimation.health import SensorRecord, SensorStatus
 from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import Quantity, Samples, Sensor
-from gasservice.network.series import Array
 from gasservice.network.series_set import value_range
 from gasservice.network.times import HOUR_S, instant
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
 from gasservice.physics.schedule import FLOW_RAMP_S
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gasservice.errors import Problem, raise_errors
 from gasservice.network.readings import Quantity, Samples
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 
 _LEAST_FLOW_ACCURACY_KG_PER_S = 0.05  # a share of a flow of nothing would be no error at all
 _RANGES = {

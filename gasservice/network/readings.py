@@ -11,7 +11,7 @@ import numpy as np
 from gasservice.errors import did_you_mean
 from gasservice.network.components import ComponentKind
 from gasservice.network.network import Network
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 
 SLOT_S = 60  # of each sensor, one reading is kept for each of these. A pipeline takes far longer to respond
 GREATEST_VALUE = 1e12  # wild values below this are the estimator's to judge

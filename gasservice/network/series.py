@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gasservice.network.times import DAY_S
-
-Array: TypeAlias = NDArray[np.float64]
+from gasservice.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -12,7 +12,8 @@ from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
 from gasservice.network.components import Component
 from gasservice.network.network import Network
 from gasservice.network.outages import Outage, outage_problems
-from gasservice.network.series import Array, Series
+from gasservice.network.series import Series
+from gasservice.numerics.arrays import Array
 
 
 class SeriesKind(StrEnum):

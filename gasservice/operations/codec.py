@@ -13,7 +13,7 @@ from cattrs import Converter
 from gasservice.formats.states import state_document, state_from
 from gasservice.network import Network, Series, SeriesKey, SeriesKind
 from gasservice.network.readings import Sensor
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics import State
 from gasservice.planning.solution import Solution
 

@@ -16,9 +16,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.network import Gas
-from gasservice.network.series import Array
-from gasservice.physics.mesh import Indices, Mesh
-from gasservice.physics.symbolic import constant, rows
+from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.symbolic import constant, rows
+from gasservice.physics.mesh import Mesh
 
 GRAVITY_M_PER_S2 = 9.80665
 _AIR_CONSTANT_J_PER_KG_K = 287.05

@@ -6,7 +6,7 @@ import numpy as np
 
 from gasservice.network import Network
 from gasservice.network.components import Station
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 
 # As a real unit's head falls with its flow: 5 kPa at 100 kg/s, so twins differ by that flow for 0.001 in ratio.
 STATION_DROOP_PA_S_PER_KG = 50.0

@@ -5,18 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gasservice.errors import InputError
 from gasservice.network import Junction, Network, Pipe, SeriesKey
 from gasservice.network.components import Component, Point
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics.loops import loop_resistances
-
-Indices: TypeAlias = NDArray[np.intp]
 
 DEFAULT_SEGMENT_LENGTH_M = 10e3  # resolves the transients of transmission pipelines
 MAX_SEGMENTS = 200_000  # far above a national network, and far below what would exhaust memory

@@ -16,9 +16,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from gasservice.network.series import Array
 from gasservice.network.times import iso
-from gasservice.physics.lu import Factors
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.lu import Factors
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.schedule import InputTable
 from gasservice.physics.state import NoSolutionError, lowest_place

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasservice.network import Outage, Series, SeriesKey, SeriesKind, SeriesSet
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics.laws import HALF_OPEN_VALVE_PA_S_PER_KG, VALVE_LEAK
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.outages import obeying, supply_limits

@@ -9,8 +9,8 @@ import numpy as np
 
 from gasservice.errors import InputError
 from gasservice.network import Network, SeriesSet
-from gasservice.network.series import Array
 from gasservice.network.times import DAY_S, iso
+from gasservice.numerics.arrays import Array
 from gasservice.physics import radau
 from gasservice.physics.mesh import DEFAULT_SEGMENT_LENGTH_M, Mesh
 from gasservice.physics.schedule import InputTable, followable

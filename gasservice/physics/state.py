@@ -7,11 +7,11 @@ from datetime import datetime
 import numpy as np
 
 from gasservice.errors import InputError
-from gasservice.network.series import Array
 from gasservice.network.series_set import SeriesKind, value_range
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.symbolic import for_each
 from gasservice.physics.laws import laws_of
 from gasservice.physics.mesh import Mesh
-from gasservice.physics.symbolic import for_each
 
 
 class NoSolutionError(Exception):

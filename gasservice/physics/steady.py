@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.state import NoSolutionError, lowest_place
 from gasservice.physics.system import System

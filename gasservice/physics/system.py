@@ -6,11 +6,11 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.lu import Factoriser, Factors, filled
+from gasservice.numerics.symbolic import Compiled, mapped
 from gasservice.physics.laws import laws_of
-from gasservice.physics.lu import Factoriser, Factors, filled
 from gasservice.physics.mesh import Mesh
-from gasservice.physics.symbolic import Compiled, mapped
 
 
 @lru_cache(maxsize=8)

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
-from gasservice.network.series import Array
 from gasservice.network.times import instant
+from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.symbolic import for_each
 from gasservice.physics.laws import laws_of
-from gasservice.physics.mesh import Indices, Mesh
+from gasservice.physics.mesh import Mesh
 from gasservice.physics.state import State
-from gasservice.physics.symbolic import for_each
 
 
 @dataclass(frozen=True, eq=False)

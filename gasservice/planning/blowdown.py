@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 
 from gasservice.network import Compressor, Outage, SeriesKey, SeriesSet
 from gasservice.network.components import ComponentKind
-from gasservice.network.series import Array
 from gasservice.network.topology import connected_parts
-from gasservice.physics.mesh import Indices
+from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics.outages import RUN_DOWN_S
 from gasservice.planning.elements import Elements
 from gasservice.planning.limits import LOW, LimitTable

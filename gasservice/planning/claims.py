@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.network import Delivery, Receipt, Series, SeriesKey, SeriesKind, SeriesSet, Storage, Transfer
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
 from gasservice.physics.outages import obeying
 from gasservice.planning.elements import Elements, Pieces

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from gasservice.network import Compressor, Outage, Receipt, Series, SeriesKey, SeriesSet, Storage
-from gasservice.network.series import Array
 from gasservice.network.series_set import LEAST_REGULATOR_RATIO
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.outages import UNLIMITED_KG_PER_S, obeying, ratio_ceilings, supply_limits
 from gasservice.physics.schedule import followable

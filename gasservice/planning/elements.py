@@ -11,9 +11,8 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
 from gasservice.network import Series
-from gasservice.network.series import Array
 from gasservice.network.times import HOUR_S, MINUTE_S
-from gasservice.physics.mesh import Indices
+from gasservice.numerics.arrays import Array, Indices
 from gasservice.planning.lgl import lobatto
 
 SHORTEST_ELEMENT_S = MINUTE_S

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gasservice.network import SeriesKey
-from gasservice.network.series import Array
 from gasservice.network.topology import connected_parts
+from gasservice.numerics.arrays import Array
 from gasservice.physics.outages import supply_limits
 from gasservice.planning.problem import PlanningProblem
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import eval_legendre, roots_jacobi
 
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,11 @@ import casadi as ca
 import numpy as np
 
 from gasservice.network.components import Component, ComponentKind, Compressor, Junction, Pipe, Station
-from gasservice.network.series import Array
 from gasservice.network.topology import end_limits
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.symbolic import for_each, rows
 from gasservice.physics import Mesh
 from gasservice.physics.laws import laws_of
-from gasservice.physics.symbolic import for_each, rows
 from gasservice.planning.settings import PlanningSettings
 
 LOW, HIGH = 0, 1  # the two sides of a limited quantity

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasservice.network.series import Array
+from gasservice.nlp import Iterate, Stopped, Task
+from gasservice.numerics.arrays import Array
 from gasservice.planning.claims import Rank
 from gasservice.planning.limits import OUTWARD
-from gasservice.planning.solvers import Iterate, Stopped, Task
 from gasservice.planning.transcription import Prices, Transcription
 from gasservice.planning.translation import task_of
 from gasservice.planning.units import LINEAR_CUT_KG_PER_S

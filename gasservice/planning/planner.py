@@ -8,9 +8,10 @@ from datetime import datetime, timedelta
 from gasservice.errors import InputError, raise_errors
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.outages import outage_problems
-from gasservice.network.series import Array
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import instant, iso
+from gasservice.nlp import Deadline, TimeUpError
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, NoSolutionError, State
 from gasservice.planning.claims import Rank
 from gasservice.planning.curtailment import Allocation, curtailments_of
@@ -21,7 +22,6 @@ from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.search import Attempt, Search
 from gasservice.planning.settings import MAX_HORIZON, PlanningSettings, Scheme
 from gasservice.planning.sketch import sketch
-from gasservice.planning.solvers import Deadline, TimeUpError
 
 MIN_HORIZON = timedelta(minutes=1)
 

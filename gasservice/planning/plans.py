@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from gasservice.network import Series, SeriesKey, SeriesSet
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics import State, Trajectory
 from gasservice.planning.curtailment import Allocation, Curtailment
 from gasservice.planning.settings import Mode

@@ -7,12 +7,12 @@ import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.components import ComponentKind
-from gasservice.network.series import Array
 from gasservice.network.times import DAY_S, HOUR_S, iso
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.symbolic import for_each
 from gasservice.physics import Mesh, State
 from gasservice.physics.laws import laws_of
 from gasservice.physics.outages import RUN_DOWN_S, obeying
-from gasservice.physics.symbolic import for_each
 from gasservice.planning.claims import claims_of
 from gasservice.planning.elements import Elements, edges_for
 from gasservice.planning.plans import Plan

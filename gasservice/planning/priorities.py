@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gasservice.network.series import Array
+from gasservice.nlp import Deadline, Ipopt, Iterate, Sqp, Stopped, Task, TimeUpError
+from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError
 from gasservice.planning.claims import Rank
 from gasservice.planning.elements import Elements
@@ -15,7 +16,6 @@ from gasservice.planning.ordering import Ordering, admitting, blended_prices, cu
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.settings import Solver
 from gasservice.planning.solution import Solution
-from gasservice.planning.solvers import Deadline, Ipopt, Iterate, Sqp, Stopped, Task, TimeUpError
 from gasservice.planning.transcription import Transcription
 from gasservice.planning.translation import flat_start, solution_of, staging_of, start_of, task_of
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesSet
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.outages import supply_limits
 from gasservice.physics.schedule import followable, friction_inputs

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics.outages import supply_limits
 from gasservice.planning.elements import Elements
 from gasservice.planning.limits import HIGH, LOW, OUTWARD

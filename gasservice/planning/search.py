@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics import State, Trajectory, simulate
 from gasservice.planning.blame import Blame
 from gasservice.planning.claims import request_key

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasservice.network import Series
-from gasservice.network.series import Array
 from gasservice.network.times import DAY_S
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
 from gasservice.planning.claims import ClaimKey
 from gasservice.planning.elements import Elements

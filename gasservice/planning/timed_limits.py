@@ -9,7 +9,7 @@ import numpy as np
 
 from gasservice.network import Outage, SeriesSet
 from gasservice.network.components import ComponentKind
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Trajectory
 from gasservice.physics.outages import RUN_DOWN_S, UNLIMITED_KG_PER_S, supply_limits
 from gasservice.planning.limits import HIGH, LOW, OUTWARD, Limit, LimitKind, LimitTable

@@ -10,19 +10,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.network import Series
-from gasservice.network.series import Array
 from gasservice.network.times import HOUR_S
+from gasservice.nlp import Affine, Costs, NodeFunction, SeparableProgram
+from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.layout import Layout, picking
+from gasservice.numerics.symbolic import for_each, rows
 from gasservice.physics.laws import laws_of
-from gasservice.physics.mesh import Indices
-from gasservice.physics.symbolic import for_each, rows
 from gasservice.planning.claims import CutShape, Rank
 from gasservice.planning.elements import Elements
 from gasservice.planning.floating import floating_parts
-from gasservice.planning.layout import Layout, picking
 from gasservice.planning.limits import HIGH, LOW, LimitTable
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.settings import Scheme
-from gasservice.planning.solvers import Affine, Costs, NodeFunction, SeparableProgram
 from gasservice.planning.units import VIOLATION_UNIT, Units
 
 _INERTIAL_ELEMENT_S = 900.0

@@ -5,8 +5,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from gasservice.network import Series
-from gasservice.network.series import Array
 from gasservice.network.times import HOUR_S
+from gasservice.nlp import Costs, Iterate, Staging, Task
+from gasservice.numerics.arrays import Array
 from gasservice.physics.laws import laws_of
 from gasservice.physics.state import remeshed
 from gasservice.physics.system import System
@@ -14,7 +15,6 @@ from gasservice.planning.claims import ClaimKey
 from gasservice.planning.floating import LEVEL_TOLERANCE_PA
 from gasservice.planning.limits import HIGH, LOW
 from gasservice.planning.solution import Solution
-from gasservice.planning.solvers import Costs, Iterate, Staging, Task
 from gasservice.planning.transcription import Prices, Transcription
 from gasservice.planning.units import VIOLATION_UNIT
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasservice.network.series import Array
 from gasservice.network.times import HOUR_S
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
 
 _TYPICAL_FLUX_KG_PER_M2_S = 150.0  # about 5 m/s of gas at transmission pressure

@@ -6,8 +6,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from gasservice.network.series import Array
 from gasservice.network.times import instant, iso
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Trajectory
 from gasservice.planning.limits import Limit, LimitTable, limits_of
 from gasservice.planning.settings import PlanningSettings

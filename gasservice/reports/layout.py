@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
 from gasservice.network import Network
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 
 _LENGTH_RANGE = (0.7, 1.8)  # of a pipe, against a typical one: true lengths would heap the short ones together
 _LINK_LENGTH = 1.3  # leaves room for a station's symbol

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from gasservice.network import Network, SeriesKey, SeriesSet
 from gasservice.network.components import Component
-from gasservice.network.series import Array
 from gasservice.network.topology import allowed_pressures
+from gasservice.numerics.arrays import Array
 from gasservice.pages import Curve, Style
 from gasservice.physics import Trajectory
 from gasservice.planning import Plan, Verification

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from gasservice.network import Valve
 from gasservice.network.components import Station
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.pages import Amount, Block, Chart, Level, Panels, Paragraph, Picker, Section, Style, Table, Text
 from gasservice.reports.run import Run
 from gasservice.reports.wording import ENERGY, PERCENT, POWER, RATIO

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gasservice.network import Delivery, SeriesKey, SeriesKind, Transfer
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan, Verdict, plan
 from gasservice.screening.ensemble import hour_edges
 from gasservice.screening.findings import Cost

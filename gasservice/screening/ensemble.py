@@ -7,8 +7,8 @@ from datetime import timedelta
 import numpy as np
 
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
-from gasservice.network.series import Array
 from gasservice.network.times import HOUR_S
+from gasservice.numerics.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)

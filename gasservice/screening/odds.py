@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.screening.findings import Finding
 
 CONFIDENCE = 0.95

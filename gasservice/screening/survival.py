@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from gasservice.network import SeriesKind, SeriesSet
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError, State, Trajectory, simulate
 from gasservice.planning.claims import request_key
 from gasservice.planning.limits import LimitTable, limits_of

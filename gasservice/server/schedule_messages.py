@@ -3,7 +3,7 @@
 import numpy as np
 
 from gasservice.network import SeriesKind
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan
 from gasservice.server.messages import SeriesMessages, component_kind, timestamps
 from gasservice.v1 import gas_service_pb2 as pb

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from gasservice.network import ShortPipe
+from gasservice.nlp import Deadline, TimeUpError
 from gasservice.physics import Mesh, NoSolutionError
 from gasservice.planning import Mode, PlanningSettings, Solver, plan
 from gasservice.planning.limits import LOW
 from gasservice.planning.posing import elements_for, periodic_problem
 from gasservice.planning.priorities import Prioritiser, Tally
 from gasservice.planning.repair import first_bounds
-from gasservice.planning.solvers import Deadline, TimeUpError
 from tests.networks import daily, delivery, edge, line, series_of
 
 NETWORK = line(delivery("b", 65))

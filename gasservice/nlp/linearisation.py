@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network.series import Array
-from gasservice.planning.solvers.program import SeparableProgram
-from gasservice.planning.solvers.stages import StageFactors
-from gasservice.planning.solvers.task import Iterate, Staging, Task
+from gasservice.nlp.program import SeparableProgram
+from gasservice.nlp.stages import StageFactors
+from gasservice.nlp.task import Iterate, Staging, Task
+from gasservice.numerics.arrays import Array
 
 NEAR = 10.0  # tolerances: a point that is further from the laws cannot be compared with another
 _ROUNDING = 1e-9

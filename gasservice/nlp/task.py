@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from gasservice.network.series import Array
-from gasservice.planning.solvers.deadline import Deadline
-from gasservice.planning.solvers.program import Costs
+from gasservice.nlp.deadline import Deadline
+from gasservice.nlp.program import Costs
+from gasservice.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from gasservice.network.series import Array
-from gasservice.physics.mesh import Indices
-from gasservice.planning.solvers.linearisation import NEAR, Linearisation
-from gasservice.planning.solvers.quadratic import Optimum, Quadratic, convexified
-from gasservice.planning.solvers.sensitivity import Sensitivity
+from gasservice.nlp.linearisation import NEAR, Linearisation
+from gasservice.nlp.quadratic import Optimum, Quadratic, convexified
+from gasservice.nlp.sensitivity import Sensitivity
+from gasservice.numerics.arrays import Array, Indices
 
 _BROKEN = 5e-3  # tolerances: a limit that a step passes by more is added
 _LEAST_CURVATURE = 1e-3  # for controls and costs of order one

@@ -3,9 +3,9 @@
 import casadi as ca
 import numpy as np
 
-from gasservice.network.series import Array
-from gasservice.planning.solvers.program import SeparableProgram
-from gasservice.planning.solvers.task import Iterate, Staging, Stopped, Task
+from gasservice.nlp.program import SeparableProgram
+from gasservice.nlp.task import Iterate, Staging, Stopped, Task
+from gasservice.numerics.arrays import Array
 
 _OPTIONS = {
     "print_level": 0,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network.series import Array
-from gasservice.physics.lu import ColumnOrder, Factors
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.lu import ColumnOrder, Factors
 
 _CYCLE_PRECISION = 1e-6  # relative
 _KEPT_MODES, _MOST_MODES = 8, 120  # a network forgets nearly all of its state in a day, so a handful is usual

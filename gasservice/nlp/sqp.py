@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gasservice.network.series import Array
-from gasservice.planning.solvers.linearisation import NEAR, Linearisation, Point, Problem
-from gasservice.planning.solvers.program import SeparableProgram
-from gasservice.planning.solvers.stages import StageFactors
-from gasservice.planning.solvers.subproblem import Step, Subproblem
-from gasservice.planning.solvers.task import Iterate, Staging, Stopped, Task
+from gasservice.nlp.linearisation import NEAR, Linearisation, Point, Problem
+from gasservice.nlp.program import SeparableProgram
+from gasservice.nlp.stages import StageFactors
+from gasservice.nlp.subproblem import Step, Subproblem
+from gasservice.nlp.task import Iterate, Staging, Stopped, Task
+from gasservice.numerics.arrays import Array
 
 # In tolerances.
 _SMALL = 0.05  # an error in a state, or an excess over a limit, that a solution may have

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from gasservice.physics.lu import Factoriser, filled
+from gasservice.numerics.lu import Factoriser, filled
 
 SIZE = 40
 

@@ -7,8 +7,8 @@ through a few patterns only, and each stage's response is a narrow basis times i
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network.series import Array
-from gasservice.planning.solvers.stages import StageFactors, diagonal_blocks
+from gasservice.nlp.stages import StageFactors, diagonal_blocks
+from gasservice.numerics.arrays import Array
 
 _FAINTEST_PATTERN = 1e-3  # in the states, for a unit change in the controls. Gradients are exact whatever this is
 

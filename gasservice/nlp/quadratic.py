@@ -14,8 +14,8 @@ import piqp
 import scipy.linalg as la
 from scipy.optimize import brentq, linprog
 
-from gasservice.network.series import Array
-from gasservice.planning.solvers.deadline import Deadline
+from gasservice.nlp.deadline import Deadline
+from gasservice.numerics.arrays import Array
 
 _STIFFENINGS = (0.0, 0.1, 1.0, 10.0)  # against a diagonal of ones
 _FLATTEST = 1e-4  # the least eigenvalue left, on the same scale

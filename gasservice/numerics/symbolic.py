@@ -6,8 +6,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network.series import Array
-from gasservice.physics.mesh import Indices
+from gasservice.numerics.arrays import Array, Indices
 
 
 def constant(matrix: sp.spmatrix) -> ca.DM:

@@ -11,8 +11,8 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network.series import Array
-from gasservice.physics.symbolic import Compiled, constant, mapped
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.symbolic import Compiled, constant, mapped
 
 
 @dataclass(frozen=True)

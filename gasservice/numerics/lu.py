@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from gasservice.network.series import Array
+from gasservice.numerics.arrays import Array
 
 _NO_SUPERNODES = {"panel_size": 1, "relax": 1}  # a network is too sparse for them to pay
 

@@ -7,8 +7,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network.series import Array
-from gasservice.physics.mesh import Indices
+from gasservice.numerics.arrays import Array, Indices
 
 
 class Layout:

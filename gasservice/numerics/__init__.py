@@ -1,0 +1,1 @@
+"""Arrays, sparse factors and CasADi functions, for the physics and the solvers alike. It knows nothing of gas."""
