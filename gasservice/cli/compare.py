@@ -10,7 +10,7 @@ from gasservice.cli import report, terminal
 from gasservice.cli.reading import Reading, with_reading_options
 
 if TYPE_CHECKING:
-    from gasservice.planning.study import Method, Study
+    from gasservice.analysis.paper_study import Method, Study
 
 
 @with_reading_options
@@ -32,8 +32,8 @@ def compare(
     constant ratios and the least rise in maximum pressure that they need; and static, with constant ratios for the
     mean loads. The exit code is 0 once they are compared, whichever of them hold the limits.
     """
+    from gasservice.analysis.paper_study import study
     from gasservice.formats.studies import write_study
-    from gasservice.planning.study import study
     from gasservice.reports.study import study_report
 
     with terminal.refusing_bad_input(reading.restate):
@@ -62,7 +62,7 @@ def _describe(result: "Study", out: Path, restate: terminal.Restate) -> None:
 
 
 def _figures(result: "Study", method: "Method") -> Iterator[tuple[str, str]]:
-    from gasservice.planning.study import Collapse
+    from gasservice.analysis.paper_study import Collapse
     from gasservice.reports.study import scale_text
 
     outcome = result.outcomes[method]

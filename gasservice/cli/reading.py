@@ -16,7 +16,7 @@ from gasservice.errors import InputError
 if TYPE_CHECKING:
     from gasservice.formats import SeriesHints
     from gasservice.network import Gas, Network, SeriesSet
-    from gasservice.server.settings import ServiceSettings
+    from gasservice.server.configuration.settings import ServiceSettings
 
 
 def option(metavar: str, help_text: str) -> Any:
@@ -55,7 +55,7 @@ class Reading:
 
     def settings(self, config: Path | None, flags: Mapping[str, object]) -> "ServiceSettings":
         """The settings, with these options among the flags. An option that was not given takes its value from them."""
-        from gasservice.server.configuration import load_settings
+        from gasservice.server.configuration.loading import load_settings
 
         own = {name if name == "time_zone" else f"reading.{name}": value for name, value in asdict(self).items()}
         settings = load_settings(config, {**flags, **own})

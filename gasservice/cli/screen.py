@@ -71,7 +71,7 @@ def screen(
     from gasservice.operations.cluster import connected
     from gasservice.planning.planner import end_of
     from gasservice.screening.scenarios import Baseline, Scenarios
-    from gasservice.server.configuration import load_settings
+    from gasservice.server.configuration.loading import load_settings
     from gasservice.tables import parse_duration
 
     flags = {"planning.segment_length_m": segment_length_m, "time_zone": reading.time_zone}

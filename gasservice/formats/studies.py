@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gasservice.analysis.paper_study import Collapse, Method, Study
 from gasservice.formats.results import cleared, write_failure, write_plan, write_simulation, write_summary
-from gasservice.planning.study import Collapse, Method, Study
 from gasservice.tables.text import FilePath
 
 _SHEDDING = "shedding"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from gasservice.analysis.paper_study import MOST_RISE, MOST_SCALE, Collapse, Method, Study
 from gasservice.pages import (
     Amount,
     Block,
@@ -17,7 +18,6 @@ from gasservice.pages import (
     Text,
     Tone,
 )
-from gasservice.planning.study import MOST_RISE, MOST_SCALE, Collapse, Method, Study
 from gasservice.reports.grants import Grants
 from gasservice.reports.pressures import margin_chart
 from gasservice.reports.run import Run

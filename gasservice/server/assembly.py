@@ -22,7 +22,7 @@ from gasservice.operations.store import Store
 from gasservice.operations.worker import Runner
 from gasservice.physics import Mesh, State
 from gasservice.planning import Plan
-from gasservice.server.settings import ServiceSettings
+from gasservice.server.configuration.settings import ServiceSettings
 
 _log = structlog.get_logger()
 

@@ -4,10 +4,10 @@ from aiohttp import hdrs, web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from gasservice.server.access import Access, Caller
+from gasservice.server.access.callers import Access, Caller
+from gasservice.server.access.refusals import RefusalError
+from gasservice.server.configuration.settings import Role
 from gasservice.server.console.routes import Console
-from gasservice.server.refusals import RefusalError
-from gasservice.server.settings import Role
 
 
 def http_application(console: Console, registry: CollectorRegistry, access: Access) -> web.Application:

@@ -8,7 +8,7 @@ import grpc
 from aiohttp import web
 
 from gasservice.errors import InputError
-from gasservice.server.settings import ServiceSettings, Tls
+from gasservice.server.configuration.settings import ServiceSettings, Tls
 
 
 def check_exposure(settings: ServiceSettings) -> None:

@@ -28,18 +28,18 @@ from gasservice.operations.screener import Screener
 from gasservice.operations.worker import Runner, Worker
 from gasservice.planning import Plan
 from gasservice.server import listening
-from gasservice.server.access import Access
+from gasservice.server.access.callers import Access
+from gasservice.server.access.quotas import Quotas
 from gasservice.server.assembly import Inputs, assemble
+from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.console.routes import Console
-from gasservice.server.gate import SERVICE_NAME, Gate
 from gasservice.server.http import http_application
-from gasservice.server.logs import configure_logs, log_cycle
-from gasservice.server.measurement_messages import MeasurementReader
-from gasservice.server.metrics import Gauges, Metrics
-from gasservice.server.quotas import Quotas
-from gasservice.server.requests import RequestReader
-from gasservice.server.servicer import Servicer
-from gasservice.server.settings import ServiceSettings
+from gasservice.server.messages.measurements import MeasurementReader
+from gasservice.server.messages.requests import RequestReader
+from gasservice.server.monitoring.logs import configure_logs, log_cycle
+from gasservice.server.monitoring.metrics import Gauges, Metrics
+from gasservice.server.rpc.interceptor import SERVICE_NAME, Gate
+from gasservice.server.rpc.servicer import Servicer
 from gasservice.v1 import gas_service_pb2_grpc
 
 _log = structlog.get_logger()

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from gasservice.server.configuration import load_settings
+from gasservice.server.configuration.loading import load_settings
 from gasservice.server.listening import check_exposure, tls_context
 from tests.deploy.tools import DEPLOY, ROOT, make_secrets, run
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from gasservice import planning
-from gasservice.server.configuration import load_settings
+from gasservice.server.configuration.loading import load_settings
 from gasservice.server.service import serve
 
 

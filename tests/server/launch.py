@@ -16,7 +16,7 @@ import psutil
 import structlog
 
 from gasservice import planning
-from gasservice.server.configuration import load_settings
+from gasservice.server.configuration.loading import load_settings
 from gasservice.server.service import running
 from tests.server import tiny
 from tests.server.calls import PATIENCE_S, Client

@@ -242,7 +242,7 @@ def test_a_shipper_is_not_told_the_limits_at_anothers_delivery(service, plant, o
 
 
 def test_an_unforeseen_error_reaches_the_client_without_its_text(service, monkeypatch):
-    monkeypatch.setattr("gasservice.server.requests.value_faults", lambda *_: {}["a secret"])
+    monkeypatch.setattr("gasservice.server.messages.requests.value_faults", lambda *_: {}["a secret"])
     with service.demand_stream() as send:
         messages = refusal(service.update, demand(1)).message, send(demand(1)).refusal.message
     assert set(messages) == {"the service failed. Its log has the details."}

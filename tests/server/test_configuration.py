@@ -15,8 +15,15 @@ from gasservice.errors import InputError
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.planning import PlanningSettings
 from gasservice.server.assembly import Inputs
-from gasservice.server.configuration import load_settings
-from gasservice.server.settings import Credential, Limits, ReadingSettings, ScreeningSettings, ServiceSettings, Tls
+from gasservice.server.configuration.loading import load_settings
+from gasservice.server.configuration.settings import (
+    Credential,
+    Limits,
+    ReadingSettings,
+    ScreeningSettings,
+    ServiceSettings,
+    Tls,
+)
 from tests.server.launch import ROOT
 
 HASH = "0" * 64

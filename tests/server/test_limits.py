@@ -7,10 +7,10 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from gasservice.server.access import ANYONE
-from gasservice.server.quotas import Quotas
-from gasservice.server.refusals import RefusalError
-from gasservice.server.settings import Limits
+from gasservice.server.access.callers import ANYONE
+from gasservice.server.access.quotas import Quotas
+from gasservice.server.access.refusals import RefusalError
+from gasservice.server.configuration.settings import Limits
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import eventually, refusal
 from tests.server.test_access import CREDENTIALS, token_of

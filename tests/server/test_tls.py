@@ -8,7 +8,7 @@ import pytest
 import trustme
 
 from gasservice.errors import InputError
-from gasservice.server.configuration import load_settings
+from gasservice.server.configuration.loading import load_settings
 from gasservice.server.listening import check_exposure
 from tests.server.calls import Client, refusal
 from tests.server.launch import STEPPED

@@ -7,7 +7,7 @@ from gasservice.operations.screener import Screening
 from gasservice.pages import Amount, Paragraph, Section
 from gasservice.reports.screening import findings_table, notices
 from gasservice.reports.wording import GasUnits
-from gasservice.server.access import Caller
+from gasservice.server.access.callers import Caller
 
 
 def contingencies_sections(caller: Caller, screening: Screening | None, gas: Gas) -> list[Section]:

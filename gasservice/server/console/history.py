@@ -11,7 +11,7 @@ from gasservice.operations.lease import StoreError
 from gasservice.operations.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
 from gasservice.planning import Curtailment, Plan, Verification
 from gasservice.reports.grants import Grants, key_of
-from gasservice.server.access import Caller
+from gasservice.server.access.callers import Caller
 
 _RECENT_CYCLES = 10  # the journal keeps more than these in memory
 

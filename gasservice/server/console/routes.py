@@ -23,11 +23,11 @@ from gasservice.operations.screener import Screener, Screening
 from gasservice.operations.worker import Runner
 from gasservice.pages import Page, frame
 from gasservice.pages.encoding import to_json
-from gasservice.server.access import Caller
+from gasservice.server.access.callers import Caller
+from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.console.history import History
 from gasservice.server.console.status import Status
 from gasservice.server.console.views import sections_for
-from gasservice.server.settings import ServiceSettings
 
 _log = structlog.get_logger()
 

@@ -17,11 +17,11 @@ from gasservice.reports.verdicts import (
     worst_violation,
 )
 from gasservice.reports.wording import GasUnits, duration_text
-from gasservice.server.access import ANYONE, Caller
+from gasservice.server.access.callers import ANYONE, Caller
+from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.console.history import History, grants_for
 from gasservice.server.console.tracking import estimate_facts, estimate_notices, outage_notices
 from gasservice.server.console.views import failure_text
-from gasservice.server.settings import ServiceSettings
 
 
 @dataclass(frozen=True)

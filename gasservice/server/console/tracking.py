@@ -11,7 +11,7 @@ from gasservice.operations.outage_book import is_over
 from gasservice.pages import Amount, Block, Fact, Flag, Notice, Section, Table, Text, Tone
 from gasservice.physics import State
 from gasservice.reports.wording import MARGIN, PERCENT, PRESSURE, RATIO, GasUnits, duration_text, listed
-from gasservice.server.access import Caller
+from gasservice.server.access.callers import Caller
 
 _SHOWN = 3  # notices of each kind
 _STALE = timedelta(hours=1.25)  # longer than from one hourly reading to the next

@@ -8,7 +8,7 @@ from gasservice.reports.changes import changes_block
 from gasservice.reports.sections import grant_sections, plan_sections
 from gasservice.reports.verdicts import mode_of, verdict_flag
 from gasservice.reports.wording import ENERGY, MARGIN, GasUnits
-from gasservice.server.access import Caller
+from gasservice.server.access.callers import Caller
 from gasservice.server.console.contingencies import contingencies_sections
 from gasservice.server.console.history import History, PlanSummary, cuts_for, grants_for
 from gasservice.server.console.tracking import sensor_section

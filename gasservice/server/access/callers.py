@@ -11,8 +11,8 @@ from gasservice.network import Network, Outage
 from gasservice.network.components import ComponentKind
 from gasservice.network.series_set import MAX_WEIGHT
 from gasservice.planning import Alarm, Limit
-from gasservice.server.refusals import RefusalError
-from gasservice.server.settings import Credential, Role
+from gasservice.server.access.refusals import RefusalError
+from gasservice.server.configuration.settings import Credential, Role
 
 _READS = {
     "GetNetwork",

@@ -6,7 +6,7 @@ from typing import TypeVar
 from google.protobuf.message import Message
 
 from gasservice.network import Delivery, Junction, Network, Transfer
-from gasservice.server.access import Caller
+from gasservice.server.access.callers import Caller
 from gasservice.v1 import gas_service_pb2 as pb
 
 M = TypeVar("M", bound=Message)

@@ -13,10 +13,10 @@ from gasservice.network.outages import MAX_OUTAGES
 from gasservice.network.series_set import default_values, key_fault, value_faults
 from gasservice.operations.forecasts import Change
 from gasservice.operations.questions import Scenario
-from gasservice.server.access import Caller
-from gasservice.server.messages import LAST_SECOND
-from gasservice.server.outage_messages import declaration_from
-from gasservice.server.refusals import RefusalError
+from gasservice.server.access.callers import Caller
+from gasservice.server.access.refusals import RefusalError
+from gasservice.server.messages.outages import declaration_from
+from gasservice.server.messages.values import LAST_SECOND
 from gasservice.v1 import gas_service_pb2 as pb
 
 MAX_REQUEST_ID_LENGTH = 128

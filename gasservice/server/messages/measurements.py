@@ -8,9 +8,9 @@ from gasservice.network import Network
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Reading, Sensor, sensor_fault, sensors_of
 from gasservice.network.times import iso
 from gasservice.operations.cycle import Replanner, Situation
-from gasservice.server.access import Caller
-from gasservice.server.messages import component_kind, component_kind_from, duration, timestamp
-from gasservice.server.refusals import field_violations
+from gasservice.server.access.callers import Caller
+from gasservice.server.access.refusals import field_violations
+from gasservice.server.messages.values import component_kind, component_kind_from, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 _QUANTITIES = {pb.Quantity.Value(f"QUANTITY_{quantity.name}"): quantity for quantity in Quantity}

@@ -14,7 +14,7 @@ from gasservice.operations.outcomes import FailureReason, Outcome, PublishedPlan
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.screener import Screener
 from gasservice.planning import AlarmKind, Mode, Verdict
-from gasservice.server.quotas import Quotas
+from gasservice.server.access.quotas import Quotas
 
 _CYCLE_BUCKETS_S = (0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 60, 120, 300, 600)
 _CALL_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)

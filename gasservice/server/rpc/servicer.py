@@ -24,18 +24,18 @@ from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.questions import NoAnswer, Questions
 from gasservice.operations.screener import Screener
 from gasservice.operations.updates import RequestStamp, Update
-from gasservice.server.gate import CALLER
-from gasservice.server.measurement_messages import MeasurementReader, estimate_message
-from gasservice.server.messages import duration, time_of, timestamp
-from gasservice.server.metrics import Metrics
-from gasservice.server.network_messages import network_message
-from gasservice.server.outage_messages import declaration_from, outage_message
-from gasservice.server.plan_messages import PlanMessages, View, failed_cycle_message, limit_message, no_answer_message
-from gasservice.server.quotas import Quotas
-from gasservice.server.refusals import RefusalError
-from gasservice.server.requests import RequestReader, checked_id
-from gasservice.server.screening_messages import screening_message
-from gasservice.server.state_messages import record_message, state_message
+from gasservice.server.access.quotas import Quotas
+from gasservice.server.access.refusals import RefusalError
+from gasservice.server.messages.measurements import MeasurementReader, estimate_message
+from gasservice.server.messages.network import network_message
+from gasservice.server.messages.outages import declaration_from, outage_message
+from gasservice.server.messages.plans import PlanMessages, View, failed_cycle_message, limit_message, no_answer_message
+from gasservice.server.messages.requests import RequestReader, checked_id
+from gasservice.server.messages.screenings import screening_message
+from gasservice.server.messages.states import record_message, state_message
+from gasservice.server.messages.values import duration, time_of, timestamp
+from gasservice.server.monitoring.metrics import Metrics
+from gasservice.server.rpc.interceptor import CALLER
 from gasservice.v1 import gas_service_pb2 as pb
 
 _log = structlog.get_logger()

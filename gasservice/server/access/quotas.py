@@ -7,9 +7,9 @@ from contextlib import AbstractContextManager, contextmanager
 
 import grpc
 
-from gasservice.server.access import Caller
-from gasservice.server.refusals import RefusalError
-from gasservice.server.settings import Limits
+from gasservice.server.access.callers import Caller
+from gasservice.server.access.refusals import RefusalError
+from gasservice.server.configuration.settings import Limits
 
 
 class Quotas:

@@ -8,9 +8,9 @@ from cachetools import LRUCache
 from gasservice.operations.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
 from gasservice.operations.questions import NoAnswer
 from gasservice.planning import Curtailment, Limit, Mode, Plan, Verification
-from gasservice.server.access import Caller
-from gasservice.server.messages import component_kind, duration, timestamp
-from gasservice.server.schedule_messages import delivery_plans, operation_message
+from gasservice.server.access.callers import Caller
+from gasservice.server.messages.schedules import delivery_plans, operation_message
+from gasservice.server.messages.values import component_kind, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 _CACHED_PLANS = 4

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
+from gasservice.analysis.paper_study import MOST_SCALE, Collapse, Method, study
 from gasservice.planning import PlanningSettings
-from gasservice.planning.study import MOST_SCALE, Collapse, Method, study
 from tests.networks import (
     HIGH_PA,
     LOW_PA,

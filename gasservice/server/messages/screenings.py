@@ -6,7 +6,7 @@ from datetime import timedelta
 from gasservice.network.components import ComponentKind
 from gasservice.operations.screener import Screening
 from gasservice.screening.findings import Cost, Finding, Status
-from gasservice.server.messages import component_kind, duration, timestamp
+from gasservice.server.messages.values import component_kind, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 _REASONS = {

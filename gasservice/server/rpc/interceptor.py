@@ -13,10 +13,10 @@ from google.protobuf.message import DecodeError
 from gasservice.errors import InputError
 from gasservice.operations.journal import Journal
 from gasservice.operations.lease import NotWriterError
-from gasservice.server.access import Access, Caller
-from gasservice.server.metrics import Metrics
-from gasservice.server.quotas import Quotas
-from gasservice.server.refusals import RefusalError
+from gasservice.server.access.callers import Access, Caller
+from gasservice.server.access.quotas import Quotas
+from gasservice.server.access.refusals import RefusalError
+from gasservice.server.monitoring.metrics import Metrics
 from gasservice.v1 import gas_service_pb2 as pb
 
 SERVICE_NAME = pb.DESCRIPTOR.services_by_name["GasService"].full_name

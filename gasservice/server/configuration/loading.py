@@ -13,7 +13,14 @@ from pydantic_core import ErrorDetails
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.planning import PlanningSettings
-from gasservice.server.settings import Credential, Limits, ReadingSettings, ScreeningSettings, ServiceSettings, Tls
+from gasservice.server.configuration.settings import (
+    Credential,
+    Limits,
+    ReadingSettings,
+    ScreeningSettings,
+    ServiceSettings,
+    Tls,
+)
 from gasservice.tables import read_text, read_toml
 
 ENVIRONMENT_PREFIX = "GASSERVICE_"

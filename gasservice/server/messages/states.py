@@ -1,7 +1,7 @@
 """The kept state and what it has been through, as protobuf."""
 
 from gasservice.operations.kept_state import KeptState, OperatingRecord
-from gasservice.server.messages import component_kind, timestamp
+from gasservice.server.messages.values import component_kind, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 

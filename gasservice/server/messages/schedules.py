@@ -5,7 +5,7 @@ import numpy as np
 from gasservice.network import SeriesKind
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan
-from gasservice.server.messages import SeriesMessages, component_kind, timestamps
+from gasservice.server.messages.values import SeriesMessages, component_kind, timestamps
 from gasservice.v1 import gas_service_pb2 as pb
 
 _PREDICTION_EVERY_S = 300.0  # at the most. A sample at every corner of every series would pass clients' 4 MB

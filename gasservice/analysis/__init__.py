@@ -1,0 +1,1 @@
+"""Studies that make many plans to answer one question about a network."""

@@ -1,0 +1,1 @@
+"""The settings of the service, and loading them from a file, the environment and flags."""

@@ -1,0 +1,1 @@
+"""What the service tells its operators about itself: logs and Prometheus metrics."""
