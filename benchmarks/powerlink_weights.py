@@ -12,7 +12,7 @@ from gasservice.client import Credentials, connect
 from powerlink import Coupling, Settlement, coordinate, read_coupling
 from powerlink.compare.service import running_service
 from powerlink.demo.winter_day import COUPLING, ColdFront
-from powerlink.totals import Totals
+from powerlink.outputs.totals import Totals
 
 
 def coordinated_day(coupling: Coupling, factor: float) -> list[Settlement]:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gasservice.tables import InputError
-    from powerlink.coordination import coordinate
-    from powerlink.coupling import Coupling, read_coupling
     from powerlink.errors import DispatchError, ServiceError
-    from powerlink.settlement import Ending, Settlement
+    from powerlink.inputs.coupling import Coupling, read_coupling
+    from powerlink.negotiation.loop import coordinate
+    from powerlink.negotiation.settlement import Ending, Settlement
 
 __all__ = [
     "Coupling",
@@ -28,14 +28,14 @@ __all__ = [
 
 # Loaded on first use, as pandapower takes seconds to import and `powerlink --help` should not.
 _HOMES = {
-    "Coupling": "powerlink.coupling",
+    "Coupling": "powerlink.inputs.coupling",
     "DispatchError": "powerlink.errors",
-    "Ending": "powerlink.settlement",
+    "Ending": "powerlink.negotiation.settlement",
     "InputError": "gasservice.tables",
     "ServiceError": "powerlink.errors",
-    "Settlement": "powerlink.settlement",
-    "coordinate": "powerlink.coordination",
-    "read_coupling": "powerlink.coupling",
+    "Settlement": "powerlink.negotiation.settlement",
+    "coordinate": "powerlink.negotiation.loop",
+    "read_coupling": "powerlink.inputs.coupling",
 }
 
 if not TYPE_CHECKING:

@@ -1,3 +1,3 @@
-from powerlink.cli import main
+from powerlink.cli.commands import main
 
 main()

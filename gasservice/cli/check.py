@@ -95,7 +95,7 @@ def _read(
 
 
 def _settings_file(reading: Reading, network: Path) -> str | None:
-    from gasservice.formats.network_settings import settings_beside
+    from gasservice.formats.networks.settings_file import settings_beside
 
     path = reading.network_settings or settings_beside(network)
     return str(path) if path else None

@@ -33,7 +33,7 @@ def compare(
     mean loads. The exit code is 0 once they are compared, whichever of them hold the limits.
     """
     from gasservice.analysis.paper_study import study
-    from gasservice.formats.studies import write_study
+    from gasservice.formats.results.studies import write_study
     from gasservice.reports.study import study_report
 
     with terminal.refusing_bad_input(reading.restate):

@@ -18,7 +18,7 @@ Wanted = Annotated[bool, typer.Option("--report/--no-report", help="Write report
 
 def write(out: Path, page: "Page", reading: Reading, zone: tzinfo | None) -> None:
     """The page opens in the units and the zone that the command was given."""
-    from gasservice.formats.results import REPORT
+    from gasservice.formats.results.runs import REPORT
     from gasservice.pages import write_report
 
     write_report(out / REPORT, replace(page, zone=getattr(zone, "key", None), us_units=reading.wants_us_units))

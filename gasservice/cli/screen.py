@@ -16,7 +16,7 @@ from gasservice.cli.reading import Reading, option, with_reading_options
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
-    from gasservice.formats.screenings import ScreeningFolder
+    from gasservice.formats.results.screenings import ScreeningFolder
     from gasservice.operations.cluster import Cluster
     from gasservice.screening.findings import Finding, Status
     from gasservice.screening.scenarios import Baseline, Scenarios
@@ -67,7 +67,7 @@ def screen(
     """
     from gasservice import planning
     from gasservice.cli import screen_options
-    from gasservice.formats.screenings import ScreeningFolder, inputs_digest
+    from gasservice.formats.results.screenings import ScreeningFolder, inputs_digest
     from gasservice.operations.cluster import connected
     from gasservice.planning.planner import end_of
     from gasservice.screening.scenarios import Baseline, Scenarios

@@ -65,7 +65,7 @@ def refusing_bad_input(restate: Restate = str) -> Iterator[None]:
 @contextmanager
 def solving(out: Path, inputs: Iterable[Path | None], restate: Restate = str) -> Iterator[Callable[[str], None]]:
     """Show progress. If there turns out to be no solution, say so in `out` too, and exit with code 1."""
-    from gasservice.formats.results import write_failure
+    from gasservice.formats.results.runs import write_failure
     from gasservice.physics import NoSolutionError
 
     nearest = next(folder for folder in (out, *out.parents) if folder.exists())

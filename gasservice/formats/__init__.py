@@ -1,11 +1,11 @@
 """Files in and out."""
 
 from gasservice.formats.measurements import read_measurements
-from gasservice.formats.networks import read_network
+from gasservice.formats.networks.reader import read_network
 from gasservice.formats.outages import read_outages
-from gasservice.formats.results import write_plan, write_simulation
-from gasservice.formats.series import read_series, write_series
-from gasservice.formats.series_hints import SeriesHints
+from gasservice.formats.results.runs import write_plan, write_simulation
+from gasservice.formats.series.files import read_series, write_series
+from gasservice.formats.series.hints import SeriesHints
 from gasservice.formats.states import read_state, write_state
 
 __all__ = [

@@ -7,11 +7,11 @@ from datetime import tzinfo
 import numpy as np
 
 from gasservice.errors import Problem, Severity, raise_errors
-from gasservice.formats.series_columns import ComponentNames
-from gasservice.formats.series_hints import SeriesHints
-from gasservice.formats.series_times import TIME_HEADING, RowTimes, read_times
-from gasservice.formats.series_values import first_few, number_in
-from gasservice.formats.series_wide import unnamed_column
+from gasservice.formats.series.columns import ComponentNames
+from gasservice.formats.series.hints import SeriesHints
+from gasservice.formats.series.times import TIME_HEADING, RowTimes, read_times
+from gasservice.formats.series.values import first_few, number_in
+from gasservice.formats.series.wide_layout import unnamed_column
 from gasservice.network import Network
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Samples, Sensor, sensor_fault, sensors_of

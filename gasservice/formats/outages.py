@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from gasservice.errors import InputError, Problem, Severity, did_you_mean, raise_errors
-from gasservice.formats.series_columns import ComponentNames
-from gasservice.formats.series_hints import SeriesHints
-from gasservice.formats.series_times import times_in
-from gasservice.formats.series_values import number_in
+from gasservice.formats.series.columns import ComponentNames
+from gasservice.formats.series.hints import SeriesHints
+from gasservice.formats.series.times import times_in
+from gasservice.formats.series.values import number_in
 from gasservice.network import Network, Outage, SeriesSet
 from gasservice.network.outages import MAX_OUTAGES, outage_faults
 from gasservice.network.times import instant, iso

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from gasservice.formats import write_series, write_state
-from gasservice.formats.results import cleared, write_curtailments, write_summary
+from gasservice.formats.results.runs import cleared, write_curtailments, write_summary
 from gasservice.network.times import iso
 from gasservice.replay.history import NO_LIMIT, Cycle, Replay
 from gasservice.tables import write_table

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gasservice.pages import Tone, Unit
-from powerlink.compare.days import Day
+from powerlink.compare.runs import Day
 
 TONNES = Unit("t", 1e3, 0)
 KILOPASCALS = Unit("kPa", 1e3, 1)

@@ -6,11 +6,11 @@ from statistics import median
 
 from gasservice import pages
 from gasservice.pages import Amount, Block, Chart, Curve, Notice, Page, Panels, Paragraph, Picker, Section, Style, Tone
-from powerlink.compare.days import Day
 from powerlink.compare.figures import KILOPASCALS, MEANINGS, TONNES, conclusion, figures_for, verdicts
-from powerlink.coupling import Coupling
+from powerlink.compare.runs import Day
 from powerlink.dispatch.results import PeriodDispatch
 from powerlink.grid.units import Unit
+from powerlink.inputs.coupling import Coupling
 
 _MW, _PRICE, _FLOW = pages.Unit("MW", decimals=0), pages.Unit("per MWh", decimals=1), pages.Unit("kg/s", decimals=1)
 # A chart has ten colours, and the other units, shed load and the load take three of them.

@@ -46,7 +46,7 @@ def running_service(options: Sequence[str], log: Path) -> Iterator[str]:
     with (
         log.open("wb") as errors,
         subprocess.Popen(
-            [sys.executable, "-m", "powerlink.compare.tether", *serve],
+            [sys.executable, "-m", "powerlink.compare.watchdog", *serve],
             stdin=subprocess.PIPE,  # closed on the way out, which stops the service
             stdout=subprocess.PIPE,
             stderr=errors,

@@ -7,9 +7,9 @@ import numpy as np
 
 from gasservice.client import Connection, linear_series, series_points
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.compare.display import Study
 from powerlink.compare.service import ServiceFiles
-from powerlink.coupling import read_coupling
+from powerlink.compare.terminal import Study
+from powerlink.inputs.coupling import read_coupling
 from powerlink.periods import DAY, HOUR
 
 COUPLING = Path(__file__).with_name("coupling.toml")

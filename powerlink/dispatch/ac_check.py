@@ -10,10 +10,10 @@ from typing import Literal
 import numpy as np
 import pandapower
 
-from powerlink.coupling import Coupling
 from powerlink.dispatch.results import PeriodDispatch
 from powerlink.grid.model import RATED_TABLES
 from powerlink.grid.units import UnitId
+from powerlink.inputs.coupling import Coupling
 from powerlink.periods import Period
 
 # For a bus whose own limits are not given.

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from cachetools import LRUCache
 
-from powerlink.caps import Caps, Flows
-from powerlink.coupling import Coupling
-from powerlink.dispatch.accounts import accounted
+from powerlink.dispatch.accounting import accounted
+from powerlink.dispatch.caps import Caps, Flows
 from powerlink.dispatch.horizon import HorizonMethod
 from powerlink.dispatch.opf import OpfMethod
+from powerlink.dispatch.request import Task
 from powerlink.dispatch.results import Dispatch, gas_of
-from powerlink.dispatch.task import Task
+from powerlink.inputs.coupling import Coupling
 
 # More than the rounds of one negotiation, and those of the days that are compared with it.
 _CACHED_DISPATCHES = 32

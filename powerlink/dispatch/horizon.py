@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from powerlink.caps import Caps, Flows
-from powerlink.coupling import Coupling
-from powerlink.dispatch.program import ABSENT, Program, Solution, Term
+from powerlink.dispatch.caps import Caps, Flows
+from powerlink.dispatch.milp import ABSENT, Program, Solution, Term
+from powerlink.dispatch.request import Task
 from powerlink.dispatch.results import Operation
-from powerlink.dispatch.task import Task
 from powerlink.dispatch.unit_model import UnitModel
 from powerlink.errors import DispatchError
 from powerlink.grid.dc_model import Indices
 from powerlink.grid.units import NEGLIGIBLE_MW, Array
+from powerlink.inputs.coupling import Coupling
 from powerlink.periods import HOUR, iso
 
 # Reserve is given up before load is shed, and only after every dearer unit has been started.

@@ -6,15 +6,15 @@ from functools import lru_cache
 import numpy as np
 import pandapower
 
-from powerlink.caps import Caps
-from powerlink.coupling import Coupling
+from powerlink.dispatch.caps import Caps
+from powerlink.dispatch.request import Conditions, Task
 from powerlink.dispatch.results import Operation, UnitState
-from powerlink.dispatch.task import Conditions, Task
 from powerlink.errors import DispatchError
 from powerlink.grid.dc_model import without_dc_lines
 from powerlink.grid.files import Net
 from powerlink.grid.tables import UNIT_TABLES
 from powerlink.grid.units import NEGLIGIBLE_MW, Curve, Unit, UnitId
+from powerlink.inputs.coupling import Coupling
 from powerlink.periods import iso
 
 # The solver often fails when prices reach the value of lost load. So all costs are scaled to give lost load one of

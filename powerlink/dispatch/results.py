@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from powerlink.caps import Flows
+from powerlink.dispatch.caps import Flows
 from powerlink.grid.units import Array, UnitId
 from powerlink.periods import Period
 

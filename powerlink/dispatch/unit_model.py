@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powerlink.dispatch.program import Program, Solution, Term, earlier
+from powerlink.dispatch.milp import Program, Solution, Term, earlier
+from powerlink.dispatch.request import Task
 from powerlink.dispatch.results import UnitState
-from powerlink.dispatch.task import Task
 from powerlink.grid.dc_model import Indices
 from powerlink.grid.units import Array, BackupFuel, Unit
 from powerlink.periods import HOUR

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 from gasservice import examples
 from gasservice.formats import read_network, read_series
-from gasservice.formats.screenings import ScreeningFolder
+from gasservice.formats.results.screenings import ScreeningFolder
 from tests.cli.test_plan import rows, run, summary
 from tests.pages import reading
 from tests.server import tiny

@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 
 from gasservice.errors import InputError
 from gasservice.formats import read_network, read_series
+from tests.formats.networks.test_settings_file import SETTINGS
 from tests.formats.samples import DATA, EVERY_KIND, NET, PANDAPIPES, SCN, unzipped, workbook, written, zipped
-from tests.formats.test_network_settings import SETTINGS
 
 pytestmark = pytest.mark.filterwarnings("error")
 # Each example overwrites the files of the last, so they can share a folder.

@@ -17,10 +17,10 @@ import pytest
 from typer.testing import CliRunner
 
 from powerlink import read_coupling
-from powerlink.caps import Caps
-from powerlink.cli import app
+from powerlink.cli.commands import app
+from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
-from powerlink.dispatch.task import Task
+from powerlink.dispatch.request import Task
 from powerlink.periods import Period, periods_covering
 from tests.powerlink.fake_service import HEATING_VALUE, HOUR, START, FakeService
 

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 from gasservice.client import connect
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink import Ending, coordinate, read_coupling
-from powerlink.caps import Grants
-from powerlink.cli import app
+from powerlink.cli.commands import app
+from powerlink.dispatch.caps import Grants
 from tests.client.live import Service, Site, eventually
 from tests.powerlink.conftest import OWN_UNITS, UNITS
 from tests.powerlink.fake_service import HOUR, START

@@ -1,0 +1,1 @@
+"""Readers of network files, with a folder for each format."""

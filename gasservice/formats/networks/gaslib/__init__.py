@@ -1,0 +1,1 @@
+"""The reader of GasLib's XML networks and nominations."""

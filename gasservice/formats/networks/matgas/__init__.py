@@ -1,0 +1,1 @@
+"""The reader of matgas, the network format of GasModels.jl."""

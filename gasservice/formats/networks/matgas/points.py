@@ -1,0 +1,106 @@
+"""The rows of a matgas file at which gas enters or leaves."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from gasservice.formats.networks.matgas.tables import Record
+from gasservice.formats.networks.matgas.units import Scales
+from gasservice.network import Delivery, Receipt, Storage, Transfer
+from gasservice.network.components import Point
+from gasservice.network.validation import MAX_PRIORITY, MIN_PRIORITY
+
+_WELL_COLUMNS = ("well_diameter", "well_depth", "reservoir_p_max", "pressure_nominal", "c_ratio_max")
+_SEASONAL_COLUMNS = ("daily_withdrawal_max", "seasonal_withdrawal_max")
+
+
+def _receipt(record: Record, scales: Scales) -> Receipt:
+    if record.choice("is_firm", 1) == 0:
+        record.notes.append("is_firm = 0 is not modelled for a receipt, which is cut only when firm gas is.")
+    return Receipt(
+        id=record.id,
+        junction=record.values.get("junction_id", ""),
+        nominal_flow_kg_per_s=record.number("injection_nominal") * scales.flow,
+        min_flow_kg_per_s=record.least("injection_min") * scales.flow,
+        max_flow_kg_per_s=record.number("injection_max", math.inf) * scales.flow,
+        dispatchable=record.choice("is_dispatchable", 0) == 1,
+    )
+
+
+def _delivery(record: Record, scales: Scales) -> Delivery:
+    priority = record.number("priority", 1.0)
+    if not MIN_PRIORITY <= priority <= MAX_PRIORITY:
+        record.notes.append(f"its priority is brought into the range of {MIN_PRIORITY:g} to {MAX_PRIORITY:g}.")
+    return Delivery(
+        id=record.id,
+        junction=record.values.get("junction_id", ""),
+        nominal_flow_kg_per_s=_requested(record) * scales.flow,
+        firm=_is_firm(record),
+        priority=min(max(priority, MIN_PRIORITY), MAX_PRIORITY),
+    )
+
+
+def _transfer(record: Record, scales: Scales) -> Transfer:
+    return Transfer(
+        id=record.id,
+        junction=record.values.get("junction_id", ""),
+        nominal_flow_kg_per_s=_requested(record) * scales.flow,
+        firm=_is_firm(record),
+    )
+
+
+def _is_firm(record: Record) -> bool:
+    return record.choice("is_firm", 1 - record.choice("is_dispatchable", 0)) == 1
+
+
+def _requested(record: Record) -> float:
+    """The nominal withdrawal. GasModels would instead choose a dispatchable one within its limits, by its price."""
+    nominal = record.number("withdrawal_nominal")
+    if not _is_firm(record) and record.number("withdrawal_min", 0.0) > 0:
+        record.notes.append("its withdrawal_min is not enforced: it is interruptible, so it may be cut to zero.")
+    if record.choice("is_dispatchable", 0) and nominal == 0 and record.number("withdrawal_max", 0.0) > 0:
+        record.notes.append(
+            "it is dispatchable with a nominal flow of zero. Prices are not modelled, so it takes gas only where a "
+            "forecast asks for it."
+        )
+    return nominal
+
+
+def _storage(record: Record, scales: Scales) -> Storage:
+    base = record.number("base_gas_capacity", 0.0)
+    total = record.number("capacity", base + record.number("working_gas_capacity"))
+    total = record.number("total_field_capacity", total)
+    if not math.isfinite(total) and not record.faulty:
+        record.refuse("it needs a finite total_field_capacity or capacity.")
+    if "initial_field_capacity_percent" in record.values:
+        share = record.number("initial_field_capacity_percent")
+        initial = total * (share if share <= 1 else share / 100)  # in spite of its name, published files give 0.8
+    else:
+        initial = (base + total) / 2
+        record.notes.append("it is taken to start half full. To change that, set its initial_inventory.")
+    _note_storage_omissions(record)
+    return Storage(
+        id=record.id,
+        junction=record.values.get("junction_id", ""),
+        max_injection_kg_per_s=record.number("flow_injection_rate_max") * scales.flow,
+        max_withdrawal_kg_per_s=record.number("flow_withdrawal_rate_max") * scales.flow,
+        min_inventory_kg=base * scales.mass,
+        max_inventory_kg=total * scales.mass,
+        initial_inventory_kg=initial * scales.mass,
+    )
+
+
+def _note_storage_omissions(record: Record) -> None:
+    if any(map(record.optional_number, _WELL_COLUMNS)):
+        record.notes.append("its well and reservoir pressure are not modelled, so only its rates and capacity bind it.")
+    if any(record.number(f"flow_{way}_rate_min", 0.0) > 0 for way in ("injection", "withdrawal")):
+        record.notes.append("its minimum rates are not enforced, so it may stand idle.")
+    if any(map(record.optional_number, _SEASONAL_COLUMNS)):
+        record.notes.append("its daily and seasonal limits on withdrawal are not enforced.")
+
+
+POINT_READERS: Mapping[str, Callable[[Record, Scales], Point]] = {
+    "receipt": _receipt,
+    "delivery": _delivery,
+    "transfer": _transfer,
+    "storage": _storage,
+}

@@ -1,0 +1,1 @@
+"""The reader of the JSON networks that pandapipes saves."""

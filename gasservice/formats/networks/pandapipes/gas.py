@@ -1,0 +1,52 @@
+"""The fluid of a pandapipes network, as a gas."""
+
+import math
+
+import numpy as np
+
+from gasservice.errors import InputError
+from gasservice.formats.networks.pandapipes.decoding import entry, is_number, unwrapped
+from gasservice.network import Gas
+from gasservice.network.times import HOUR_S
+from gasservice.network.units import AIR_NORMAL_DENSITY_KG_PER_M3, ATMOSPHERE_PA, FREEZING_K
+
+BAR_PA = 1e5
+
+
+def read_gas(file: str, fluid: object, temperature_k: float, pressure_pa: float, atmosphere_pa: float) -> Gas:
+    """The gas with the fluid's density at this temperature and pressure: a² = Z·T·p0/(ρ0·T0), at normal p0 and T0."""
+    place = f"{file}, fluid"
+    if entry(fluid, "is_gas") is not True:
+        raise InputError.at(place, "it is not a gas, and only gas networks are planned.")
+    density = _property(fluid, "density", FREEZING_K)
+    compressibility = _property(fluid, "compressibility", pressure_pa / BAR_PA)
+    if not (0.05 <= density <= 3 and 0.1 <= compressibility <= 2 and 150 <= temperature_k <= 500):
+        message = (
+            f"no gas has a normal density of {density:g} kg/m³ and a compressibility of {compressibility:g} at "
+            f"{temperature_k:g} K. Check the fluid's properties, and the junctions' pn_bar and tfluid_k."
+        )
+        raise InputError.at(place, message)
+    heating_value = _property(fluid, "hhv", temperature_k) * 1e3 * HOUR_S  # from kWh/kg
+    return Gas(
+        sound_speed_m_per_s=math.sqrt(compressibility * temperature_k * ATMOSPHERE_PA / (density * FREEZING_K)),
+        specific_gravity=density / AIR_NORMAL_DENSITY_KG_PER_M3,
+        temperature_k=temperature_k,
+        higher_heating_value_j_per_kg=heating_value if heating_value > 0 else None,
+        atmospheric_pressure_pa=atmosphere_pa,
+    )
+
+
+def _property(fluid: object, name: str, at: float) -> float:
+    """A property that is constant, linear or tabulated. NaN if it is none of these."""
+    value, slope, offset, xs, ys = (
+        entry(fluid, "all_properties", name, part) for part in ("value", "slope", "offset", "x", "y")
+    )
+    if is_number(value):
+        return float(value)
+    if is_number(slope) and is_number(offset):
+        return float(offset + slope * at)
+    if isinstance(xs, list) and isinstance(ys, list) and len(xs) == len(ys) > 0:
+        xs, ys = list(map(unwrapped, xs)), list(map(unwrapped, ys))
+        if all(map(is_number, xs + ys)):
+            return float(np.interp(at, list(map(float, xs)), list(map(float, ys))))
+    return math.nan

@@ -1,0 +1,237 @@
+"""Gas networks of pandapipes. A component's id is its index in its table."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from gasservice.errors import InputError, Problem
+from gasservice.formats.networks.draft import Draft, EdgeFields
+from gasservice.formats.networks.pandapipes.decoding import Row, is_number, is_table, parse_net, read_rows
+from gasservice.formats.networks.pandapipes.gas import BAR_PA, read_gas
+from gasservice.network import (
+    Compressor,
+    Delivery,
+    Junction,
+    Pipe,
+    Receipt,
+    Regulator,
+    Resistor,
+    ShortPipe,
+    Transfer,
+    Valve,
+)
+from gasservice.network.components import Component
+from gasservice.network.friction import friction_factor
+
+_JUNCTION_COLUMNS = ("junction", "from_junction", "to_junction")
+_HIGHEST_GROUND_M = 11_000.0  # the barometric formula holds up to here
+_TERMS = {
+    "length_m": "length_km, in m,",
+    "diameter_m": "the diameter",
+    "max_ratio": "pressure_ratio",
+    "slack_pressure_pa": "the pressure of its ext_grid",
+    "drag_factor": "loss_coefficient",
+}
+
+
+def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: float) -> Draft:
+    """Raises InputError if too little can be read to go on. Other problems are in the draft."""
+    net = parse_net(file, text)
+    problems: list[Problem] = []
+    tables = {
+        name: read_rows(file, name, frame, problems)
+        for name, frame in net.items()
+        if is_table(frame) and not name.startswith(("res_", "_"))
+    }
+    junctions = [row for row in tables.get("junction", []) if row.flag("in_service")]
+    temperatures = [row.number("tfluid_k") for row in junctions]
+    pressures = [row.number("pn_bar") * BAR_PA + atmosphere_pa for row in junctions]
+    if not junctions or any(row.faulty for row in junctions):
+        raise InputError(*problems or [Problem(file, "it has no junctions in service.")])
+    temperature, pressure = statistics.fmean(temperatures), statistics.fmean(pressures)
+    gas = read_gas(file, net.get("fluid"), temperature, pressure, atmosphere_pa)
+    name = net.get("name")
+    draft = Draft(
+        file, name if isinstance(name, str) and name not in ("", "net") else default_name, gas, _TERMS, problems
+    )
+    draft.warn(
+        file,
+        f"the gas is taken as isothermal at {temperature:.1f} K, with its compressibility at {pressure:,.0f} Pa, and "
+        "friction as that of fully rough flow, with no term for the Reynolds number.",
+    )
+    draft.warn(
+        file,
+        "pandapipes has no pressure limits, so only the atmosphere bounds a junction. To plan against real ones, set "
+        'min_pressure and max_pressure under [junction."*"] in the network\'s settings file.',
+    )
+    _Builder(draft, tables).build(junctions)
+    return draft
+
+
+class _Builder:
+    def __init__(self, draft: Draft, tables: Mapping[str, Sequence[Row]]) -> None:
+        self._draft = draft
+        self._tables = tables
+        self._junctions: dict[str, Junction] = {}
+        self._pipe_ends: dict[tuple[str, str], str] = {}  # by pipe and junction: the far side of a valve between them
+        self._readers = {  # valves come before the pipes whose ends they move
+            "valve": self._valve,
+            "pipe": self._pipe,
+            "compressor": self._compressor,
+            "press_control": self._pressure_control,
+            "flow_control": self._flow_control,
+            "heat_exchanger": self._heat_exchanger,
+            "sink": self._point,
+            "source": self._point,
+            "mass_storage": self._point,
+        }
+
+    def build(self, junctions: Sequence[Row]) -> None:
+        self._add_junctions(junctions)
+        for table, read in self._readers.items():
+            for row in self._in_service(table):
+                self._draft.add(read(row), row.place, faulty=row.faulty)
+        for table in self._tables:
+            if table in ("junction", "ext_grid", *self._readers) or table.endswith("geodata"):
+                continue
+            rows = self._in_service(table)
+            if rows and any("junction" in str(column) for column in rows[0].values):
+                rows[0].refuse(f"a {table} is not modelled. Replace each by a compressor or a pipe, or remove it.")
+            elif rows:
+                self._draft.warn(self._draft.file, f"the table {table} is not used.")
+
+    def _in_service(self, table: str) -> list[Row]:
+        idle = {row.id for row in self._tables["junction"] if row.values.get("in_service") in (False,)}
+        rows = []
+        for row in self._tables.get(table, []):
+            columns = (*_JUNCTION_COLUMNS, *(["element"] if row.values.get("et") == "ju" else []))
+            if not row.flag("in_service"):
+                continue
+            if ends := idle.intersection(row.reference(column) for column in columns if column in row.values):
+                self._draft.warn(row.place, f"it is left out, as its junction {min(ends)} is out of service.")
+            else:
+                rows.append(row)
+        return rows
+
+    def _add_junctions(self, rows: Sequence[Row]) -> None:
+        known, held = {row.id for row in rows}, defaultdict(list)
+        for grid in self._in_service("ext_grid"):
+            if (junction := grid.reference("junction")) not in known:
+                grid.refuse(f"the network has no junction {junction}.")
+            elif grid.values.get("type") != "t":
+                held[junction].append(grid.number("p_bar") * BAR_PA)
+        points = {
+            row.id: (row.values.get("x"), row.values.get("y")) for row in self._tables.get("junction_geodata", [])
+        }
+        positions = {
+            name: (float(x or 0), float(y or 0)) for name, (x, y) in points.items() if is_number(x) and is_number(y)
+        }
+        for row in rows:
+            height = row.number("height_m", 0.0)
+            atmosphere = self._atmosphere_pa(height)
+            self._junctions[row.id] = Junction(
+                id=row.id,
+                min_pressure_pa=atmosphere,
+                max_pressure_pa=math.inf,
+                slack_pressure_pa=atmosphere + statistics.fmean(held[row.id]) if row.id in held else None,
+                elevation_m=height,
+                position=positions.get(row.id),
+            )
+            self._draft.add(self._junctions[row.id], row.place, faulty=row.faulty)
+
+    def _atmosphere_pa(self, height_m: float) -> float:
+        """pandapipes' pressures are above that of the standard atmosphere at the junction's height."""
+        height = min(max(height_m, -_HIGHEST_GROUND_M), _HIGHEST_GROUND_M)
+        return float(self._draft.gas.atmospheric_pressure_pa * (1 - 0.0065 * height / 288.15) ** 5.255)
+
+    def _edge(self, row: Row, *, prefixed: bool = False, least_flow: float = -math.inf) -> EdgeFields:
+        """`prefixed` is for a row whose kind of component has its ids from another table."""
+        return {
+            "id": f"{row.table}_{row.id}" if prefixed else row.id,
+            "from_junction": row.reference("from_junction"),
+            "to_junction": row.reference("to_junction"),
+            "min_flow_kg_per_s": least_flow,
+            "max_flow_kg_per_s": math.inf,
+        }
+
+    def _pipe(self, row: Row) -> Component:
+        edge = self._edge(row)
+        edge["from_junction"] = self._pipe_ends.get((row.id, edge["from_junction"]), edge["from_junction"])
+        edge["to_junction"] = self._pipe_ends.get((row.id, edge["to_junction"]), edge["to_junction"])
+        length, diameter, loss = row.number("length_km") * 1e3, _diameter_m(row), row.number("loss_coefficient", 0.0)
+        loss *= row.number("sections", 1.0)  # pandapipes applies it to each section
+        if length == 0:
+            return Resistor(**edge, drag_factor=loss, diameter_m=diameter) if loss else ShortPipe(**edge)
+        roughness, friction = row.number("k_mm") / 1e3, math.nan
+        try:
+            friction = friction_factor(diameter, roughness) + loss * diameter / abs(length)
+        except ValueError as error:
+            if not row.faulty:
+                row.refuse(str(error))
+        return Pipe(**edge, length_m=length, diameter_m=diameter, friction_factor=friction)
+
+    def _valve(self, row: Row) -> Component:
+        names = ("junction", "element") if "et" in row.values else ("from_junction", "to_junction")
+        near, far = map(row.reference, names)
+        if row.values.get("et") == "pi" and near in self._junctions:
+            outer = self._pipe_ends.get((far, near), near)
+            inner = replace(self._junctions[near], id=f"valve_{row.id}", slack_pressure_pa=None)
+            self._draft.add(inner, row.place)
+            self._pipe_ends[far, near] = inner.id
+            near, far = outer, inner.id
+        valve = Valve(id=row.id, from_junction=near, to_junction=far, open=row.flag("opened"))
+        return self._without_loss(row, valve)
+
+    def _compressor(self, row: Row) -> Component:
+        compressor = Compressor(**self._edge(row), max_ratio=row.number("pressure_ratio"))
+        message = "its pressure_ratio is taken as its greatest. A plan chooses the ratio, and a schedule gives it."
+        self._draft.note(compressor, message)
+        return compressor
+
+    def _pressure_control(self, row: Row) -> Component:
+        if not row.flag("control_active"):
+            return self._without_loss(row, ShortPipe(**self._edge(row, prefixed=True)))
+        regulator = Regulator(**self._edge(row, least_flow=0.0))
+        outlet = self._junctions.get(regulator.to_junction)
+        if outlet and row.reference("controlled_junction") == outlet.id:
+            held = row.number("controlled_p_bar") * BAR_PA + self._atmosphere_pa(outlet.elevation_m)
+            regulator = replace(regulator, max_outlet_pressure_pa=held)
+            self._draft.note(regulator, "its controlled_p_bar is taken as the greatest pressure at its outlet.")
+        else:
+            self._draft.note(regulator, "its controlled_p_bar is not enforced, as it is not for its own outlet.")
+        return self._without_loss(row, regulator)
+
+    def _flow_control(self, row: Row) -> Component:
+        if not row.flag("control_active"):
+            return ShortPipe(**self._edge(row, prefixed=True))
+        regulator = Regulator(**self._edge(row, prefixed=True, least_flow=0.0))
+        self._draft.note(regulator, "it becomes a regulator, with controlled_mdot_kg_per_s as its greatest flow.")
+        return replace(regulator, max_flow_kg_per_s=row.number("controlled_mdot_kg_per_s"))
+
+    def _heat_exchanger(self, row: Row) -> Component:
+        edge, loss = self._edge(row, prefixed=True), row.number("loss_coefficient", 0.0)
+        link = Resistor(**edge, drag_factor=loss, diameter_m=_diameter_m(row)) if loss else ShortPipe(**edge)
+        self._draft.note(link, "its heat is not modelled.")
+        return link
+
+    def _point(self, row: Row) -> Component:
+        junction, flow = row.reference("junction"), row.number("mdot_kg_per_s", 0.0) * row.number("scaling", 1.0)
+        if row.table != "mass_storage" and flow >= 0:
+            kind = Delivery if row.table == "sink" else Receipt
+            return kind(id=row.id, junction=junction, nominal_flow_kg_per_s=flow)
+        outward = -flow if row.table == "source" else flow
+        transfer = Transfer(id=f"{row.table}_{row.id}", junction=junction, nominal_flow_kg_per_s=outward)
+        unmodelled = " Its inventory is not modelled." if row.table == "mass_storage" else ""
+        self._draft.note(transfer, f"it becomes a transfer, as its flow is given and may have either sign.{unmodelled}")
+        return transfer
+
+    def _without_loss(self, row: Row, component: Component) -> Component:
+        if row.number("loss_coefficient", 0.0):
+            self._draft.note(component, "its loss_coefficient is not modelled.")
+        return component
+
+
+def _diameter_m(row: Row) -> float:
+    return row.number("inner_diameter_mm") / 1e3 if "inner_diameter_mm" in row.values else row.number("diameter_m")

@@ -1,0 +1,1 @@
+"""Writers of the folders that hold plans, simulations, studies and screenings."""

@@ -1,0 +1,128 @@
+"""The folders that a plan and a simulation are written to."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from gasservice.formats.series.files import write_series
+from gasservice.formats.states import write_state
+from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.times import iso
+from gasservice.physics import State, Trajectory
+from gasservice.planning import Curtailment, Plan, Verdict, Verification, verify
+from gasservice.tables import write_table
+from gasservice.tables.text import FilePath
+
+REPORT = "report.html"
+_FILES = ("schedule.csv", "pressure.csv", "curtailment.csv", "cycles.csv", "initial_state.json", "final_state.json")
+_CURTAILMENT_HEADER = ("point", "start", "end", "desired [kg]", "granted [kg]", "curtailed [kg]", "cause")
+
+
+def write_plan(folder: FilePath, plan: Plan) -> None:
+    """Write a plan's files, which docs/results.md describes. Its schedule and its initial state replay it."""
+    network, prediction = plan.initial_state.mesh.network, plan.prediction
+    pressures = {
+        SeriesKey(SeriesKind.JUNCTION, junction.id): Series(prediction.times, column)
+        for junction, column in zip(network.junctions, prediction.junction_pressure_pa.T, strict=True)
+    }
+    out = cleared(folder)
+    _write_run(out, plan.schedule, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
+    write_curtailments(out, plan.curtailments)
+    summary = {
+        "verdict": plan.verdict,
+        "verified": plan.verified,
+        "mode": plan.mode,
+        "compression_energy_j": plan.compression_energy_j,
+        "curtailed_kg": plan.curtailed_kg,
+        "cut_tolerance_kg_per_s": plan.cut_tolerance_kg_per_s,
+        **_run_summary(network, plan.initial_state, plan.final_state, plan.verification),
+        "fuel_kg": plan.fuel_kg,
+        "outages": [outage.id for outage in plan.schedule.outages],
+        "periodic": plan.periodic,
+        "alarms": [{"kind": alarm.kind, "message": alarm.message} for alarm in plan.alarms],
+        "warnings": plan.warnings,
+        "plan_seconds": plan.effort.solve_seconds + plan.effort.verify_seconds,
+        **asdict(plan.effort),
+    }
+    write_summary(out, summary)
+
+
+def write_simulation(
+    folder: FilePath, trajectory: Trajectory, verification: Verification | None = None, *, warnings: Iterable[str] = ()
+) -> None:
+    """Write a simulation's files. Its limits are checked with the default tolerances, unless a check is given."""
+    checked, first, last = verification or verify(trajectory), trajectory.initial_state, trajectory.final_state
+    out = cleared(folder)
+    _write_run(out, trajectory.schedule, trajectory.pressures, first, last)
+    summary = {
+        "verdict": checked.verdict,
+        "verified": checked.verdict is Verdict.VERIFIED,
+        "compression_energy_j": trajectory.compression_energy_j,
+        "slack_supply_kg": trajectory.slack_supply_kg,
+        "fuel_kg": trajectory.fuel_kg,
+        "outages": [outage.id for outage in trajectory.schedule.outages],
+        **_run_summary(trajectory.mesh.network, first, last, checked),
+        "warnings": list(warnings),
+    }
+    write_summary(out, summary)
+
+
+def write_failure(folder: FilePath, message: str, keep: Iterable[Path] = ()) -> None:
+    """Say that there is no result, and remove an earlier one, which could be taken for it. Files in `keep` stay."""
+    out, kept = cleared(folder), {path.resolve() for path in keep}
+    for name in _FILES:
+        if (out / name).resolve() not in kept:
+            (out / name).unlink(missing_ok=True)
+    write_summary(out, {"verdict": Verdict.FAILED, "verified": False, "message": message})
+
+
+def cleared(folder: FilePath) -> Path:
+    """The folder, with no summary or report. Those are written last, so they never vouch for another run's files."""
+    out = Path(folder)
+    out.mkdir(parents=True, exist_ok=True)
+    for name in ("summary.json", REPORT):
+        (out / name).unlink(missing_ok=True)
+    return out
+
+
+def _write_run(out: Path, schedule: SeriesSet, pressures: SeriesSet, first: State, last: State) -> None:
+    write_series(out / "schedule.csv", schedule)
+    write_series(out / "pressure.csv", pressures)
+    write_state(out / "initial_state.json", first)
+    write_state(out / "final_state.json", last)
+
+
+def _run_summary(network: Network, first: State, last: State, verification: Verification) -> dict[str, Any]:
+    return {
+        "worst_violation_pa": verification.worst_violation_pa,
+        "least_margin_pa": verification.least_margin_pa,
+        "pressure_tolerance_pa": verification.pressure_tolerance_pa,
+        "violations": [
+            {"limit": str(v.limit), "time": iso(v.time), "excess": v.excess, "unit": v.limit.kind.unit}
+            for v in verification.violations
+        ],
+        "start": iso(first.time),
+        "end": iso(last.time),
+        "initial_line_pack_kg": first.line_pack_kg,
+        "final_line_pack_kg": last.line_pack_kg,
+        "network": network.name,
+        "network_fingerprint": network.fingerprint,
+        "higher_heating_value_j_per_kg": network.gas.energy_j_per_kg,
+        "heating_value_assumed": network.gas.higher_heating_value_j_per_kg is None,
+    }
+
+
+def write_summary(out: Path, summary: dict[str, Any]) -> None:
+    (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+
+def write_curtailments(out: Path, spans: Iterable[Curtailment], uncaused: str = "accepted by its owner") -> None:
+    write_table(out / "curtailment.csv", _CURTAILMENT_HEADER, (_curtailment_row(span, uncaused) for span in spans))
+
+
+def _curtailment_row(span: Curtailment, uncaused: str) -> list[object]:
+    masses = (round(mass, 3) for mass in (span.desired_kg, span.granted_kg, span.curtailed_kg))
+    cause = str(span.cause) if span.cause else uncaused
+    return [f"{span.component_kind}:{span.component_id}", iso(span.start), iso(span.end), *masses, cause]

@@ -1,0 +1,159 @@
+"""The folder that a screening is written to. Its findings are kept on disk, so a run can resume and can be any size."""
+
+import hashlib
+import json
+import sqlite3
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from gasservice.errors import InputError
+from gasservice.formats.results.runs import cleared, write_summary
+from gasservice.network import Network, Series, SeriesKey, SeriesSet
+from gasservice.network.times import iso
+from gasservice.planning import PlanningSettings, Verdict
+from gasservice.screening.costs import cost_of
+from gasservice.screening.findings import Cost, Finding, Status, Survival
+from gasservice.screening.odds import Odds
+from gasservice.screening.scenarios import Baseline, Scenarios
+from gasservice.tables import write_table
+
+_RECORD, _TABLE, _ODDS = "findings.sqlite", "screen.csv", "cut_probability.csv"
+_HEADER = (
+    *("scenario", "status", "verdict", "curtailed_kg", "firm_curtailed_kg", "worst_violation_pa"),
+    *("survival_s", "first_limit_broken", "message"),
+)
+_ODDS_HEADER = ("delivery", "start", "end", "probability", "standard_error", "low_95", "high_95", "members")
+_RANKS = "answered, violation, firm, total, survival"  # as in Finding.rank
+_SCHEMA = f"""
+    PRAGMA locking_mode = EXCLUSIVE;
+    BEGIN EXCLUSIVE;
+    CREATE TABLE IF NOT EXISTS inputs (digest);
+    CREATE TABLE IF NOT EXISTS findings (scenario PRIMARY KEY, whole, finding, {_RANKS});
+    CREATE INDEX IF NOT EXISTS worst_first ON findings ({_RANKS}, scenario);
+    COMMIT;
+"""
+_WRITING_SHARE = 0.02  # of a run's time, at most, goes to keeping the table up to date
+
+
+def inputs_digest(network: Network, forecast: SeriesSet, settings: PlanningSettings, scenarios: Scenarios) -> str:
+    """Of all that the findings depend on, as it was read, so that moving or saving a file again changes nothing."""
+    digest = hashlib.sha256()
+
+    def add(*values: object, series: Mapping[SeriesKey, Series] = {}) -> None:
+        digest.update(repr(values).encode())
+        for key in sorted(series):
+            digest.update(str(key).encode() + series[key].times.tobytes() + series[key].values.tobytes())
+
+    settings = replace(settings, time_limit=PlanningSettings().time_limit)  # it changes no plan that is found
+    add(version("gasservice"), replace(network, name="", warnings=()), settings, scenarios.members, scenarios.errors)
+    add(iso(forecast.start), iso(forecast.end), forecast.outages, series=forecast.series)
+    for scenario in scenarios.listed:
+        add(scenario.name, scenario.lasting, scenario.outages, series=scenario.changes)
+    return digest.hexdigest()
+
+
+class ScreeningFolder:
+    """Raises InputError if the folder holds findings for other inputs, or another run is using it."""
+
+    def __init__(self, path: Path, digest: str) -> None:
+        path.mkdir(parents=True, exist_ok=True)
+        self._path, self._digest, self._table_due = path, digest, 0.0
+        try:
+            self._record = sqlite3.connect(path / _RECORD, timeout=0)
+            self._record.executescript(_SCHEMA)
+            known = self._record.execute("SELECT digest FROM inputs").fetchone()
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise InputError.at("--out", f"another screening is writing to {path}.") from None
+            raise InputError.at(str(path / _RECORD), f"it cannot be used: {error}. Choose another folder.") from None
+        if known and known[0] != digest:
+            self.close()
+            raise InputError.at(
+                "--out",
+                f"{path} holds a screening with another network, forecast, settings, scenarios or version. "
+                "Choose another folder, or delete this one.",
+            )
+        cleared(path)
+
+    def close(self) -> None:
+        self._record.close()
+
+    def has(self, scenario: str) -> bool:
+        """One that failed or timed out is tried again."""
+        return bool(self._record.execute("SELECT 1 FROM findings WHERE scenario = ? AND whole", [scenario]).fetchone())
+
+    def add(self, finding: Finding) -> None:
+        row = finding.scenario, finding.is_whole, json.dumps(asdict(finding)), *finding.rank
+        try:
+            with self._record:
+                self._record.execute("INSERT OR REPLACE INTO inputs (rowid, digest) VALUES (1, ?)", [self._digest])
+                self._record.execute(f"INSERT OR REPLACE INTO findings VALUES ({', '.join('?' * len(row))})", row)
+        except sqlite3.Error as error:
+            raise InputError.at(str(self._path / _RECORD), f"it cannot be written: {error}.") from None
+        if (began := time.monotonic()) >= self._table_due:
+            self.write_table()
+            self._table_due = began + (time.monotonic() - began) / _WRITING_SHARE
+
+    def findings(self) -> Iterator[Finding]:
+        """Worst first."""
+        for (text,) in self._record.execute(f"SELECT finding FROM findings ORDER BY {_RANKS}, scenario"):
+            fields = json.loads(text)
+            cost, survival = fields.pop("cost"), fields.pop("survival")
+            yield Finding(
+                **fields | {"status": Status(fields["status"])},
+                cost=cost and Cost(**cost | {"verdict": Verdict(cost["verdict"])}),
+                survival=survival and Survival(**survival),
+            )
+
+    def write_table(self) -> None:
+        self._replace(_TABLE, _HEADER, map(_row, self.findings()))
+
+    def finish(self, baseline: Baseline, odds: Odds | None) -> Counter[Status]:
+        """Write the rest, and last the summary, which says that every scenario has its row."""
+        self.write_table()
+        (self._path / _ODDS).unlink(missing_ok=True)
+        if odds is not None:
+            self._replace(_ODDS, _ODDS_HEADER, _odds_rows(odds))
+        counts, base = Counter(finding.status for finding in self.findings()), asdict(cost_of(baseline.plan))
+        summary = {
+            "scenarios": counts.total(),
+            **{status.name.lower(): counts[status] for status in Status},
+            "base": {name: value for name, value in base.items() if name != "cut_hours"},
+            "scenario_seconds": sum(finding.seconds for finding in self.findings()),
+            "start": iso(baseline.plan.start),
+            "end": iso(baseline.plan.end),
+            "network": baseline.network.name,
+            "network_fingerprint": baseline.network.fingerprint,
+        }
+        write_summary(self._path, summary)
+        return counts
+
+    def _replace(self, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+        """Whoever reads the file in mid-run finds a whole one."""
+        write_table(draft := self._path / f".{name}", header, rows)
+        draft.replace(self._path / name)
+
+
+def _row(finding: Finding) -> list[object]:
+    cost, survival = finding.cost, finding.survival
+    planned = (cost.verdict, cost.curtailed_kg, cost.firm_curtailed_kg, cost.worst_violation_pa) if cost else None
+    return [
+        finding.scenario,
+        finding.status,
+        *(planned or (Verdict.FAILED, "", "", "")),
+        *((survival.seconds, survival.limit) if survival else ("", "")),
+        finding.message,
+    ]
+
+
+def _odds_rows(odds: Odds) -> Iterator[list[object]]:
+    figures = np.stack([odds.probability, odds.standard_error, *odds.interval], axis=-1).round(6).tolist()
+    for delivery, hours in zip(odds.deliveries, figures, strict=True):
+        for start, end, hour in zip(odds.edges[:-1], odds.edges[1:], hours, strict=True):
+            yield [f"delivery:{delivery}", iso(start), iso(end), *hour, odds.members]

@@ -1,0 +1,133 @@
+"""The headings of a series file, such as `delivery:18 [Dth/h step]`."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from gasservice.errors import did_you_mean
+from gasservice.formats.series.hints import SeriesHints
+from gasservice.network import Network, SeriesKey, SeriesKind
+from gasservice.network.components import ComponentKind
+from gasservice.network.series_set import default_values
+from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, Unit, find_unit
+from gasservice.tables.text import quoted
+
+# The first unit of each kind is its SI unit. The other kinds are pure numbers.
+UNITS = {
+    SeriesKind.DELIVERY: FLOW_UNITS,
+    SeriesKind.ACCEPTED: FLOW_UNITS,
+    SeriesKind.RECEIPT: FLOW_UNITS,
+    SeriesKind.TRANSFER: FLOW_UNITS,
+    SeriesKind.STORAGE: FLOW_UNITS,
+    SeriesKind.JUNCTION: PRESSURE_UNITS,
+}
+_NO_UNIT = ("", "-", "1", "ratio", "open/closed")
+_BRACKETS = re.compile(r"(?:\[([^\[\]]*)\]|\(([^()]*)\))$")
+_SHAPE = re.compile(r"\b(step|steps|stepped|linear)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Heading:
+    key: SeriesKey
+    unit: Unit | None
+    stepped: bool
+
+
+def si_heading(key: SeriesKey) -> str:
+    """The heading of a linear column in SI."""
+    if key.kind is SeriesKind.VALVE:
+        return f"{key} [linear]"
+    return f"{key} [{UNITS[key.kind][0].name}]" if key.kind in UNITS else str(key)
+
+
+class HeadingParser:
+    """Reads headings against a network, whose ids may differ from those typed in case and spacing."""
+
+    def __init__(self, network: Network, hints: SeriesHints) -> None:
+        self.taken = frozenset(default_values(network))
+        self._hints = hints
+        self._keys = {*self.taken, *map(SeriesKey.of, network.receipts)}
+        self._alike: dict[SeriesKey, list[SeriesKey]] = defaultdict(list)
+        for key in self._keys:
+            self._alike[_loose(key)].append(key)
+
+    def parse(self, text: str) -> Heading:
+        """Raises ValueError, with the remedy. The key may be one that the network lacks."""
+        word, colon, rest = text.partition(":")
+        word = word.strip().lower()
+        if not colon or not rest:
+            raise ValueError("a heading must have the form kind:id [unit], such as delivery:18 [kg/s].")
+        if word not in list(SeriesKind):
+            hint = did_you_mean(word, SeriesKind) or f" The kinds are {', '.join(SeriesKind)}."
+            raise ValueError(f"{quoted(word)} is not a kind of series.{hint}")
+        kind = SeriesKind(word)
+        brackets = _BRACKETS.search(rest)
+        # An id may itself end in brackets.
+        if not brackets or (kind not in UNITS and self._known(kind, rest)):
+            name, notes = rest, ""
+        else:
+            name, notes = rest[: brackets.start()].removesuffix(" "), brackets[1] or brackets[2] or ""
+        key, shapes = self.key(kind, name), _SHAPE.findall(notes)
+        stepped = any(shape.lower() != "linear" for shape in shapes) if shapes else kind is SeriesKind.VALVE
+        unit = _SHAPE.sub("", notes).strip(" ,;")
+        return Heading(key, (not unit and self.hinted_unit(kind)) or _unit(key, unit), stepped)
+
+    def key(self, kind: SeriesKind, name: str) -> SeriesKey:
+        """The network's key that a name stands for, or else the name as it was typed."""
+        whole = name.removesuffix(".0")  # as a column of numbers is written once one of them is missing
+        return self._known(kind, name) or self._known(kind, whole) or SeriesKey(kind, name.strip())
+
+    def hinted_unit(self, kind: SeriesKind) -> Unit | None:
+        name = self._hints.pressure_unit if kind is SeriesKind.JUNCTION else self._hints.flow_unit
+        return find_unit(name, UNITS[kind]) if name and kind in UNITS else None
+
+    def _known(self, kind: SeriesKind, name: str) -> SeriesKey | None:
+        key = SeriesKey(kind, name)
+        if key in self._keys:
+            return key
+        alike = self._alike.get(_loose(key), [])
+        return alike[0] if len(alike) == 1 else None
+
+
+class ComponentNames:
+    """Reads names such as `compressor:2`, whose ids may differ from the network's in case and spacing."""
+
+    def __init__(self, network: Network) -> None:
+        self._alike: dict[tuple[ComponentKind, str], list[str]] = defaultdict(list)
+        for component in (*network.junctions, *network.pipes, *network.links, *network.points):
+            self._alike[component.kind, _folded(component.id)].append(component.id)
+
+    def find(self, text: str) -> tuple[ComponentKind, str]:
+        """Raises ValueError, with the remedy. The id may be one that the network lacks."""
+        word, colon, name = map(str.strip, text.partition(":"))
+        kinds = {str(kind): kind for kind in ComponentKind}
+        if not (colon and name):
+            raise ValueError("it must name a component as kind:id, such as compressor:2.")
+        if (kind := kinds.get(_folded(word.replace("_", " ")))) is None:
+            raise ValueError(f"{quoted(word)} is not a kind of component.{did_you_mean(word.lower(), kinds)}")
+        alike = self._alike.get((kind, _folded(name)), [])
+        return kind, alike[0] if len(alike) == 1 else name
+
+
+def _loose(key: SeriesKey) -> SeriesKey:
+    return SeriesKey(key.kind, _folded(key.id))
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _unit(key: SeriesKey, text: str) -> Unit | None:
+    if key.kind not in UNITS:
+        if text.lower() not in _NO_UNIT:
+            raise ValueError(f"a {key.kind} column is a pure number. Remove the unit {quoted(text)}.")
+        return None
+    if unit := find_unit(text, UNITS[key.kind]):
+        return unit
+    names = ", ".join(unit.name for unit in UNITS[key.kind])
+    if not text:
+        option = "--pressure-unit" if key.kind is SeriesKind.JUNCTION else "--flow-unit"
+        raise ValueError(
+            f"the unit is missing. Write it as in {si_heading(key)}, or give {option}, with one of {names}."
+        )
+    raise ValueError(f"{quoted(text)} is not a unit of this column. Use one of {names}.")

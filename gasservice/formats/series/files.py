@@ -1,0 +1,78 @@
+"""Series files: forecasts and schedules in any layout coming in, and wide CSV in SI going out."""
+
+from dataclasses import replace
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from gasservice.errors import InputError
+from gasservice.formats.series.columns import si_heading
+from gasservice.formats.series.hints import SeriesHints
+from gasservice.formats.series.long_layout import is_long, read_long
+from gasservice.formats.series.times import TIME_HEADING
+from gasservice.formats.series.wide_layout import read_wide
+from gasservice.network import Network, SeriesSet
+from gasservice.network.plausibility import series_doubts
+from gasservice.network.times import iso
+from gasservice.tables import write_table
+from gasservice.tables.bundles import Member, folder_members, is_folder, is_zip, zip_members
+from gasservice.tables.text import FilePath, opening_character
+
+_WRITTEN_DIGITS = 12  # values come back to better than 1e-10 of themselves
+_JUMP_TOLERANCE = 1e-9  # relative, and in the series' unit: anything less is rounding
+
+
+def read_series(
+    path: FilePath, network: Network, *, zone: tzinfo | None = None, hints: SeriesHints | None = None
+) -> SeriesSet:
+    """A forecast or a schedule for a network, in SI units. Raises InputError with every problem found.
+
+    It is a table in CSV or .xlsx, wide or long, or a GasLib nomination, or a folder or zip archive of dated ones.
+    `zone` is that of times with no offset. Without one they are UTC, and a warning says so.
+    """
+    series = _read(Path(path), network, zone, hints or SeriesHints())
+    doubts = [
+        replace(doubt, place=str(path) if doubt.place == "network" else f"{path}, {doubt.place}")
+        for doubt in series_doubts(network, series)
+    ]
+    return replace(series, warnings=(*series.warnings, *doubts))
+
+
+def _read(path: Path, network: Network, zone: tzinfo | None, hints: SeriesHints) -> SeriesSet:
+    if is_folder(path):
+        scenarios = folder_members(path, [".scn"])
+        if not scenarios:
+            raise InputError.at(str(path), "it is a folder with no GasLib nominations (.scn). Name a file in it.")
+    elif is_zip(data := (file := Member.of_file(path)).read()):
+        scenarios = [member for member in zip_members(str(path), data) if member.has_suffix(".scn")]
+    else:
+        scenarios = [replace(file, read=lambda: data)] if opening_character(data) == "<" else []
+    if not scenarios:
+        return _read_table(str(path), data, network, zone, hints)
+    from gasservice.formats.series.nominations import read_nominations  # only XML needs its parser
+
+    return read_nominations(str(path), scenarios, network, zone, hints.day_start)
+
+
+def _read_table(file: str, data: bytes, network: Network, zone: tzinfo | None, hints: SeriesHints) -> SeriesSet:
+    table = hints.table(file, data, TIME_HEADING.fullmatch)
+    return (read_long if is_long(table) else read_wide)(table, network, zone, hints)
+
+
+def write_series(path: FilePath, series_set: SeriesSet) -> None:
+    """Write series in SI units, with a row at every point of any of them. They must have no jumps."""
+    for key, series in series_set.series.items():
+        jumps = series.jumps
+        if not np.allclose(series.before(jumps), series.at(jumps), rtol=_JUMP_TOLERANCE, atol=_JUMP_TOLERANCE):
+            raise ValueError(f"{key} has a jump, which a linear column cannot hold: ramp it first")
+    start, end = series_set.start.timestamp(), series_set.end.timestamp()
+    points = np.concatenate([[start, end], *(series.times for series in series_set.series.values())])
+    # Times are written to the microsecond, and two that are closer than that must not become two rows.
+    stamps = {iso(time): time for time in np.unique(np.clip(points, start, end)).tolist()}
+    columns = [series.at(list(stamps.values())).tolist() for series in series_set.series.values()]
+    rows = (
+        [stamp, *(float(f"{value:.{_WRITTEN_DIGITS}g}") for value in values)]
+        for stamp, *values in zip(stamps, *columns, strict=True)
+    )
+    write_table(path, ["time", *map(si_heading, series_set.series)], rows)

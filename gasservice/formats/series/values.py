@@ -1,0 +1,151 @@
+"""The cells of one series, as a series in SI."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gasservice.errors import Problem, Severity, raise_errors
+from gasservice.formats.series.columns import Heading
+from gasservice.formats.series.hints import SeriesHints
+from gasservice.formats.series.times import RowTimes
+from gasservice.network import Gas, Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series_set import key_fault, value_faults
+from gasservice.network.times import instant, iso
+from gasservice.network.units import ATMOSPHERE_PA, Measure
+from gasservice.tables import Cell, Table
+from gasservice.tables.numbers import DecimalMarkError
+from gasservice.tables.text import quoted
+
+_PROBLEMS_PER_COLUMN = 5  # a mistake that is made in every row is clear after a few
+_MAX_PROBLEMS = 200  # past this it is the wrong file, and reading on only takes time
+_POSITIONS = {
+    **dict.fromkeys(("open", "opened", "on", "true"), 1.0),
+    **dict.fromkeys(("closed", "close", "shut", "off", "false"), 0.0),
+}
+
+
+@dataclass
+class SeriesCollector:
+    """Gathers a table's series and their problems, whichever way the table is laid out."""
+
+    table: Table
+    times: RowTimes
+    network: Network
+    hints: SeriesHints
+    problems: list[Problem] = field(default_factory=list)
+    _points: dict[Heading, dict[float, float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.problems += first_few(self.times.problems)
+        instants = self.times.seconds.values()
+        self._start, self._end = min(instants, default=0.0), max(instants, default=0.0)
+        if self._start == self._end and len(instants) == len(self.table.rows):
+            self.problems.append(
+                Problem(self.table.file, "it needs rows for at least two times: the start and the end.")
+            )
+
+    @property
+    def overwhelmed(self) -> bool:
+        return len(self.problems) > _MAX_PROBLEMS
+
+    def decline(self, place: str, key: SeriesKey) -> None:
+        """Say why the network takes no such series."""
+        if key.kind is SeriesKind.RECEIPT and any(receipt.id == key.id for receipt in self.network.receipts):
+            self.warn(place, f"{key_fault(self.network, key)} These values are not used.")
+        else:
+            self.problems.append(Problem(place, str(key_fault(self.network, key))))
+
+    def warn(self, place: str, message: str) -> None:
+        self.problems.append(Problem(place, message, Severity.WARNING))
+
+    def add(self, heading: Heading, cells: Mapping[int, Cell]) -> None:
+        """Read one series from its cells, which are keyed by the index of their row."""
+        read: dict[float, tuple[Cell, float]] = {}
+        problems, timed = (
+            [],
+            [(self.times.seconds[row], cell) for row, cell in cells.items() if row in self.times.seconds],
+        )
+        for time, cell in timed:
+            if (heading.stepped and time == self._end) or (not cell.text and self.hints.empty_cells == "skip"):
+                continue
+            try:
+                value = self._value(heading, cell)
+                first, first_value = read.setdefault(time, (cell, value))
+                if self.hints.duplicates == "last":
+                    read[time] = cell, value
+                elif value != first_value and self.hints.duplicates is None:
+                    raise ValueError(_two_values(first, time))
+            except ValueError as error:
+                problems.append(Problem(cell.place, str(error)))
+        ordered = list(read.values())
+        faults = value_faults(heading.key.kind, np.array([value for _, value in ordered]))
+        problems += [Problem(ordered[index][0].place, fault) for index, fault in faults]
+        if timed and not read and not problems and self._start < self._end:
+            problems.append(Problem(timed[0][1].place, f"{heading.key} has no value to use. Give one, or remove it."))
+        self.problems += first_few(problems)
+        self._points[heading] = {time: read[time][1] for time in sorted(read)}
+
+    def finished(self) -> SeriesSet:
+        """Raises InputError with every problem found."""
+        found = [*self.problems, *_assumptions(self.table.file, self._points, self.network.gas)]
+        warnings = raise_errors(sorted(found, key=lambda problem: problem.severity is Severity.WARNING))
+        series = {heading.key: self._series(heading, points) for heading, points in self._points.items()}
+        return SeriesSet(instant(self._start), instant(self._end), series, warnings)
+
+    def _value(self, heading: Heading, cell: Cell) -> float:
+        if not cell.text and self.hints.empty_cells is None:
+            raise ValueError("the cell is empty. Give a number, or give --empty-cells skip or zero.")
+        if heading.key.kind is SeriesKind.VALVE and cell.text[:1].isalpha():
+            if cell.text.lower() not in _POSITIONS:
+                raise ValueError(f"{quoted(cell.text)} is not a valve's position. Write open or closed, or 1 or 0.")
+            return _POSITIONS[cell.text.lower()]
+        number = number_in(self.table, cell.text or "0")
+        return heading.unit.to_si(number, self.network.gas) if heading.unit else number
+
+    def _series(self, heading: Heading, points: Mapping[float, float]) -> Series:
+        """Before its first value and after its last, a series holds them."""
+        times, values = list(points), list(points.values())
+        if heading.stepped:
+            return Series.stepped([self._start, *times[1:], self._end], values)
+        whole = {self._start: values[0]} | dict(points) | {self._end: values[-1]}
+        return Series(list(whole), list(whole.values()))
+
+
+def number_in(table: Table, text: str) -> float:
+    """Raises ValueError, with the option that settles an ambiguous number."""
+    try:
+        return table.number_style.parse(text)
+    except DecimalMarkError as error:
+        raise ValueError(f"{error} Or give --decimal-mark point or comma.") from None
+
+
+def _two_values(first: Cell, time: float) -> str:
+    return (
+        f"row {first.row} gives {first.text or 'nothing'} for the same time, {iso(time)}. Keep one row, or give "
+        "--duplicates first or last. For a sudden change, mark the column as step; for the hour when the clocks go "
+        "back, give offsets, or --time-zone with --repeated-hour in-order."
+    )
+
+
+def first_few(problems: Sequence[Problem]) -> list[Problem]:
+    shown, rest = list(problems[:_PROBLEMS_PER_COLUMN]), problems[_PROBLEMS_PER_COLUMN:]
+    if len(rest) <= 1:
+        return [*shown, *rest]
+    return [*shown, Problem(rest[0].place, f"this and {len(rest) - 1:,} more cells of the column have problems too.")]
+
+
+def _assumptions(file: str, headings: Iterable[Heading], gas: Gas) -> Iterator[Problem]:
+    measures = {heading.unit.measure for heading in headings if heading.unit}
+    if Measure.ENERGY in measures and gas.higher_heating_value_j_per_kg is None:
+        message = (
+            f"energy is converted to mass at the default heating value of {gas.energy_j_per_kg / 1e6:g} MJ/kg. "
+            "To use another, set heating_value under [gas] in the network's settings file."
+        )
+        yield Problem(file, message, Severity.WARNING)
+    if Measure.GAUGE in measures and gas.atmospheric_pressure_pa == ATMOSPHERE_PA:
+        message = (
+            f"gauge pressures are taken as above {ATMOSPHERE_PA:,.0f} Pa. "
+            "To use another value, set atmospheric_pressure under [gas] in the network's settings file."
+        )
+        yield Problem(file, message, Severity.WARNING)

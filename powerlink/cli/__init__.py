@@ -1,0 +1,5 @@
+"""The powerlink command."""
+
+from powerlink.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""The coupling file, and the load and availability profiles that it names."""

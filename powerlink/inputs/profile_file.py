@@ -1,0 +1,197 @@
+"""Reading profiles from CSV files and workbooks."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gasservice.errors import InputError, Problem, Severity, did_you_mean, raise_errors
+from gasservice.tables import Cell, Table
+from gasservice.tables.numbers import DecimalMarkError
+from gasservice.tables.reading import parse_table
+from gasservice.tables.text import quoted, read_bytes
+from powerlink.grid.model import Grid, unknown_row
+from powerlink.grid.tables import UNIT_TABLES, rated_mw
+from powerlink.grid.units import UnitId
+from powerlink.inputs.coupling_file import CouplingFile, Reading
+from powerlink.inputs.profile_times import TIME_HEADING, row_times, time_columns
+from powerlink.inputs.profiles import MAX_FACTOR, Profile, Profiles
+from powerlink.periods import DAY, HOUR
+
+_HEADING = re.compile(r"(?P<table>[a-z_]+)\s*(?::\s*(?P<row>\d{1,18}))?\s*(?:[\[(](?P<marks>[^\[\]()]*)[\])])?")
+_TABLES = ("load", *UNIT_TABLES)
+_MW_PER_UNIT = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
+_FACTOR_PER_UNIT = {"": 1.0, "pu": 1.0, "%": 0.01}
+_EXAMPLES = "Write it like load, load [MW], load:3 [MW] or sgen:0 [MW step]."
+
+
+class _Target(NamedTuple):
+    table: str
+    row: int | None  # None stands for all the loads that have no column of their own
+
+
+@dataclass(frozen=True)
+class _Column:
+    target: _Target
+    table: Table
+    index: int
+    times: Sequence[float]
+    unit: str
+    stepped: bool
+
+    @property
+    def place(self) -> str:
+        return self.table.header[self.index].place
+
+
+def read_profiles(file: CouplingFile, folder: Path, grid: Grid) -> tuple[Profiles, tuple[Problem, ...]]:
+    """The profiles that a coupling file names, and warnings. Raises InputError with the first fault of each column."""
+    problems: list[Problem] = []
+    columns: dict[_Target, _Column] = {}
+    for name in file.profiles:
+        for column in _columns(folder / name, file, grid, problems):
+            if columns.setdefault(column.target, column) is not column:
+                problems.append(Problem(column.place, f"it repeats {columns[column.target].place}. Keep one."))
+    positions = {target: grid.net.load.index.get_loc(target.row) for target in columns if _is_one_load(target)}
+    other_loads_mw = float(np.delete(grid.nominal_loads_mw, list(positions.values())).sum())
+    read = {}
+    for target, column in columns.items():
+        try:
+            base_mw = other_loads_mw if target.row is None else rated_mw(grid.net, UnitId(target.table, target.row))
+            read[target] = _profile(column, base_mw, file.reading)
+        except InputError as error:
+            problems += error.problems
+    total = _Target("load", None)
+    if total in columns and file.daily_load_factors:
+        problems.append(Problem(columns[total].place, "daily_load_factors gives the load too. Keep one."))
+    warnings = raise_errors(problems)
+    profiles = Profiles(
+        read.get(total) or Profile.daily(file.daily_load_factors or [1.0], file.time_zone or UTC),
+        {position: read[target] for target, position in positions.items()},
+        {
+            UnitId(table, row): read[_Target(table, row)]
+            for table, row in columns
+            if table != "load" and row is not None
+        },
+    )
+    return profiles, warnings
+
+
+def _is_one_load(target: _Target) -> bool:
+    return target.table == "load" and target.row is not None
+
+
+def _columns(path: Path, file: CouplingFile, grid: Grid, problems: list[Problem]) -> Iterator[_Column]:
+    table = parse_table(str(path), read_bytes(path), TIME_HEADING.fullmatch, file.reading.sheet)
+    table = replace(table, decimal_mark={"point": ".", "comma": ",", None: None}[file.reading.decimal_mark])
+    timed = list(row_times(table, file.time_zone, file.reading))
+    times = [time for time, _ in timed]
+    if len(set(times)) < 2:
+        raise InputError.at(table.file, "it needs rows for at least two times: the start and the end.")
+    problems += (Problem(table.file, doubt, Severity.WARNING) for doubt in _doubts(timed))
+    used = [index for index in range(len(table.header)) if index not in time_columns(table)]
+    for index in list(used):
+        heading = table.header[index]
+        if ":" not in heading.text and _holds_no_values(table, index):
+            problems.append(Problem(heading.place, "the column names no profile, and is not used.", Severity.WARNING))
+            used.remove(index)
+            continue
+        try:
+            target, unit, stepped = _parse_heading(heading.text, grid)
+        except ValueError as error:
+            problems.append(Problem(heading.place, str(error)))
+        else:
+            yield _Column(target, table, index, times, unit, stepped)
+    if not used:
+        raise InputError.at(table.file, f"it has no column of a profile. {_EXAMPLES}")
+
+
+def _doubts(timed: Sequence[tuple[float, bool]]) -> Iterator[str]:
+    if any(zoneless for _, zoneless in timed):
+        yield "times with no offset are read as UTC. If they are local, set time_zone in the coupling file."
+    hours = (max(timed)[0] - min(timed)[0]) / HOUR.total_seconds()
+    if hours < DAY / HOUR:
+        yield f"it covers {hours:g} h, so its last values hold for the rest of the day."
+
+
+def _holds_no_values(table: Table, index: int) -> bool:
+    """True of notes, and of row numbers."""
+    texts = [cell.text for cell in table.column(index) if cell.text]
+    counts_rows = index == 0 and any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
+    of_load = table.header[index].text.lower().startswith("load")
+    return not of_load and (counts_rows or all(text.strip("0123456789+-.,eE ") for text in texts))
+
+
+def _parse_heading(text: str, grid: Grid) -> tuple[_Target, str, bool]:
+    """The target, the unit, and whether it is in steps. Raises ValueError."""
+    if not text:
+        raise ValueError("these values have no heading. Give one, or look for a stray delimiter or a decimal comma.")
+    heading = _HEADING.fullmatch(text.lower())
+    if not heading or heading["table"] not in _TABLES or (heading["row"] is None and heading["table"] != "load"):
+        hint = did_you_mean(heading["table"], _TABLES) if heading and heading["table"] not in _TABLES else ""
+        raise ValueError(f"it names no load and no unit.{hint} {_EXAMPLES}")
+    target = _Target(heading["table"], int(heading["row"]) if heading["row"] else None)
+    if target.row is not None and (fault := unknown_row(grid, target.table, target.row)):
+        raise ValueError(fault)
+    marks = (heading["marks"] or "").replace(",", " ").split()
+    unit = " ".join(mark for mark in marks if mark not in ("step", "linear"))
+    if unit not in _MW_PER_UNIT | _FACTOR_PER_UNIT:
+        raise ValueError(f"{quoted(unit)} is not a unit of a profile. Give kW, MW, GW or %, or none for a factor.")
+    return target, unit, "step" in marks
+
+
+def _profile(column: _Column, base_mw: float, reading: Reading) -> Profile:
+    """In MW, or as a factor if it is of all loads. `base_mw` is what a factor of 1 stands for."""
+    in_mw, of_all_loads = column.unit in _MW_PER_UNIT, column.target.row is None
+    if not base_mw > 0 and (in_mw if of_all_loads else not in_mw):
+        raise InputError.at(column.place, f"the grid gives no MW for it to scale. {_EXAMPLES}")
+    points = _points(column, reading)
+    scale = (_MW_PER_UNIT | _FACTOR_PER_UNIT)[column.unit] / (base_mw if in_mw and of_all_loads else 1)
+    for cell, value in points.values():
+        if value < 0 and not _is_one_load(column.target):
+            raise InputError.at(cell.place, "it cannot be negative.")
+        if value * scale > MAX_FACTOR and (of_all_loads or not in_mw):
+            remedy = "A heading with no unit is of factors, such as 0.85. Check its unit."
+            raise InputError.at(cell.place, f"this is {value * scale:,.0f} times the grid's own value. {remedy}")
+    times = sorted(points)
+    values = np.array([points[time][1] for time in times]) * scale * (1 if in_mw or of_all_loads else base_mw)
+    start = min(column.times)
+    edges = np.unique([start, *times, max(*column.times, start + DAY.total_seconds())])
+    if column.stepped:
+        steps = values[np.maximum(np.searchsorted(times, edges[:-1], side="right") - 1, 0)]
+        return Profile(edges, steps, steps)
+    corners = np.interp(edges, times, values)
+    return Profile(edges, corners[:-1], corners[1:])
+
+
+def _points(column: _Column, reading: Reading) -> dict[float, tuple[Cell, float]]:
+    points: dict[float, tuple[Cell, float]] = {}
+    end = max(column.times)
+    for time, cell in zip(column.times, column.table.column(column.index), strict=True):
+        if not cell.text and (reading.empty_cells == "skip" or (column.stepped and time == end)):
+            continue
+        value = _value(column.table, cell, reading)
+        first, first_value = points.setdefault(time, (cell, value))
+        if reading.duplicates == "last":
+            points[time] = cell, value
+        elif value != first_value and reading.duplicates is None:
+            remedy = 'Keep one row, or set duplicates under [reading] to "first" or "last".'
+            raise InputError.at(cell.place, f"row {first.row} gives {first.text} for the same time. {remedy}")
+    if not points:
+        raise InputError.at(column.place, "the column has no value to use. Give one, or remove it.")
+    return points
+
+
+def _value(table: Table, cell: Cell, reading: Reading) -> float:
+    if not cell.text and reading.empty_cells is None:
+        remedy = 'Give a number, or set empty_cells under [reading] to "skip" or "zero".'
+        raise InputError.at(cell.place, f"the cell is empty. {remedy}")
+    try:
+        return table.number_style.parse(cell.text or "0")
+    except ValueError as error:
+        remedy = ' Or set decimal_mark under [reading] to "point" or "comma".' * isinstance(error, DecimalMarkError)
+        raise InputError.at(cell.place, f"{error}{remedy}") from None

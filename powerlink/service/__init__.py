@@ -1,0 +1,1 @@
+"""The calls that powerlink makes to a gas service."""

@@ -1,0 +1,35 @@
+"""Whether a coupling fits the network that a service plans."""
+
+from collections.abc import Iterator
+
+from gasservice.errors import Problem, Severity, did_you_mean
+from gasservice.v1 import gas_service_pb2 as pb
+from powerlink.grid.model import listed
+from powerlink.inputs.coupling import Coupling
+
+
+def misfits(coupling: Coupling, network: pb.Network, *, has_token: bool) -> Iterator[Problem]:
+    yield from _of_deliveries(coupling, network, " that this token may see" if has_token else "")
+    known = [compressor.id for compressor in network.compressors]
+    as_shipper = not network.receipts and has_token  # whom the service tells neither of receipts nor of power
+    for name, place in coupling.compressors.items():
+        if name not in known:
+            hint = did_you_mean(name, known) or f" It has {listed(known) or 'none'}."
+            yield Problem(f"{place}, id", f"the service's network has no compressor {name}.{hint}")
+        elif as_shipper:
+            yield Problem(place, "a shipper is not told a compressor's power. Use an operator's token, or a profile.")
+        elif network.compressors[known.index(name)].HasField("driver_efficiency"):
+            yield Problem(place, f"the service counts compressor {name} as burning gas too.", Severity.WARNING)
+
+
+def _of_deliveries(coupling: Coupling, network: pb.Network, visible: str) -> Iterator[Problem]:
+    contracts = {delivery.id: delivery.contract for delivery in network.deliveries}
+    interruptible = ", ".join(name for name, contract in contracts.items() if contract == pb.CONTRACT_INTERRUPTIBLE)
+    listing = f" Its interruptible deliveries are {interruptible}." if interruptible else ""
+    for name, place in coupling.deliveries.items():
+        if name not in contracts:
+            hint = did_you_mean(name, contracts) or listing
+            yield Problem(place, f"the service's network has no delivery {name}{visible}.{hint}")
+        elif contracts[name] == pb.CONTRACT_FIRM:
+            message = f"delivery {name} is firm, so it is cut last, and its forecast is replaced by these units' gas."
+            yield Problem(place, message, Severity.WARNING)
