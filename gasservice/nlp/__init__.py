@@ -1,12 +1,17 @@
-"""Two solvers for one kind of nonlinear program. They know nothing of gas."""
+"""Solvers for nonlinear programs that are staged in time, as those of optimal control are.
 
+`Nlp` states a problem, and any `Backend` solves it: `Sqp` is the fast one, and `Ipopt` the general one.
+"""
+
+from gasservice.nlp.backend import Backend as Backend, Failure as Failure, Iterate as Iterate
 from gasservice.nlp.deadline import Deadline as Deadline, TimeUpError as TimeUpError
 from gasservice.nlp.ipopt import Ipopt as Ipopt
+from gasservice.nlp.problem import Nlp as Nlp, StageStructure as StageStructure
 from gasservice.nlp.program import (
     Affine as Affine,
-    Costs as Costs,
     NodeFunction as NodeFunction,
+    Objective as Objective,
     SeparableProgram as SeparableProgram,
 )
-from gasservice.nlp.sqp import Sqp as Sqp
-from gasservice.nlp.task import Iterate as Iterate, Staging as Staging, Stopped as Stopped, Task as Task
+from gasservice.nlp.sqp import Sqp as Sqp, newton_step_size as newton_step_size
+from gasservice.nlp.stages import StageFactors as StageFactors

@@ -3,8 +3,10 @@
 import casadi as ca
 import numpy as np
 
+from gasservice.nlp.backend import Failure, Iterate
+from gasservice.nlp.deadline import Deadline
+from gasservice.nlp.problem import Nlp
 from gasservice.nlp.program import SeparableProgram
-from gasservice.nlp.task import Iterate, Staging, Stopped, Task
 from gasservice.numerics.arrays import Array
 
 _OPTIONS = {
@@ -34,37 +36,38 @@ _INTERRUPTED = ("User_Requested_Stop", "NonIpopt_Exception_Thrown")  # CasADi ca
 
 
 class Ipopt:
-    """Its derivatives are built once for a program, and it is run for each task."""
+    name = "IPOPT"
 
-    def __init__(self, program: SeparableProgram, staging: Staging) -> None:
-        self._nlp, self._derivatives = program.functions()
-        self._states = slice(len(staging.positive))
-
-    def run(self, task: Task, start: Iterate, *, warm: bool) -> Iterate | Stopped:
-        """If `warm`, it starts from the multipliers too, and starts again without them if that fails."""
-        parameters = np.r_[task.costs.node, task.costs.linear, task.costs.quadratic]
-        limit = {"max_wall_time": min(task.deadline.check(), _NO_LIMIT_S)}
-        solver = self._solver(_OPTIONS | (_WARM_OPTIONS if warm else {}) | limit)
-        bounds = dict(zip(("lbx", "ubx", "lbg", "ubg"), (*task.variable_bounds, *task.constraint_bounds), strict=True))
-        bound_prices = self._balanced(start, parameters) if warm else 0
-        result = solver(x0=start.x, lam_x0=bound_prices, lam_g0=start.constraint_prices, p=parameters, **bounds)
+    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | Failure:
+        """Solve the problem, as `Backend.solve` describes. A warm start that fails is followed by a cold one."""
+        parameters = np.r_[nlp.objective.node, nlp.objective.linear, nlp.objective.quadratic]
+        limit = {"max_wall_time": min(deadline.check(), _NO_LIMIT_S)}
+        solver = _solver(nlp.program, _OPTIONS | (_WARM_OPTIONS if warm else {}) | limit)
+        bounds = dict(zip(("lbx", "ubx", "lbg", "ubg"), (*nlp.variable_bounds, *nlp.constraint_bounds), strict=True))
+        on_bounds = _balanced(nlp, guess, parameters) if warm else 0
+        result = solver(x0=guess.x, lam_x0=on_bounds, lam_g0=guess.constraint_multipliers, p=parameters, **bounds)
         if solver.stats()["success"]:
             return Iterate(*(result[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
         if (status := solver.stats()["return_status"]) in _INTERRUPTED:
             raise KeyboardInterrupt
-        task.deadline.check()
+        deadline.check()
         if (infeasible := status == "Infeasible_Problem_Detected") or not warm:
-            return Stopped(f"IPOPT stopped with {status}", infeasible)
-        return self.run(task, start, warm=False)
+            return Failure(f"IPOPT stopped with {status}", infeasible)
+        return self.solve(nlp, guess, warm=False, deadline=deadline)
 
-    def _solver(self, options: dict[str, object]) -> ca.Function:
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-        return ca.nlpsol("plan", "ipopt", self._nlp, {**quiet, **self._derivatives, "ipopt": options})
 
-    def _balanced(self, start: Iterate, parameters: Array) -> Array:
-        """The multipliers of the bounds, with those of the controls set so that the controls are stationary."""
-        gradient = self._derivatives["grad_f"](start.x, parameters)[1]
-        jacobian = self._derivatives["jac_g"](start.x, parameters)[1]
-        prices: Array = -(gradient + jacobian.T @ start.constraint_prices).full().ravel()
-        prices[self._states] = start.bound_prices[self._states]
-        return prices
+def _solver(program: SeparableProgram, options: dict[str, object]) -> ca.Function:
+    function, derivatives = program.casadi_functions
+    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    return ca.nlpsol("nlp", "ipopt", function, {**quiet, **derivatives, "ipopt": options})
+
+
+def _balanced(nlp: Nlp, guess: Iterate, parameters: Array) -> Array:
+    """The multipliers of the bounds, with those of the controls set so that the controls are stationary."""
+    _, derivatives = nlp.program.casadi_functions
+    gradient = derivatives["grad_f"](guess.x, parameters)[1]
+    jacobian = derivatives["jac_g"](guess.x, parameters)[1]
+    multipliers: Array = -(gradient + jacobian.T @ guess.constraint_multipliers).full().ravel()
+    states = slice(nlp.structure.state_count)
+    multipliers[states] = guess.bound_multipliers[states]
+    return multipliers

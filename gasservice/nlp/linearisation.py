@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.nlp.program import SeparableProgram
+from gasservice.nlp.backend import Iterate
+from gasservice.nlp.deadline import Deadline
+from gasservice.nlp.problem import Nlp
 from gasservice.nlp.stages import StageFactors
-from gasservice.nlp.task import Iterate, Staging, Task
 from gasservice.numerics.arrays import Array
 
 NEAR = 10.0  # tolerances: a point that is further from the laws cannot be compared with another
@@ -31,14 +32,15 @@ class Point:
 class Problem:
     """A program with its task."""
 
-    def __init__(self, program: SeparableProgram, staging: Staging, task: Task) -> None:
-        self.program, self.staging, self.task = program, staging, task
-        self.count = len(staging.positive)  # of states
+    def __init__(self, task: Nlp, deadline: Deadline) -> None:
+        self.program, self.staging, self.task = task.program, task.structure, task
+        self.deadline = deadline
+        self.count = task.structure.state_count  # of states
         self.lowest, self.highest = task.variable_bounds[:, self.count :]
         self._limits = np.hstack([task.variable_bounds[:, : self.count], task.constraint_bounds[:, self.count :]])
 
     def at(self, x: Array) -> Point:
-        objective, node_cost, constraints = self.program.values(x, self.task.costs)
+        objective, node_cost, constraints = self.program.values(x, self.task.objective)
         quantities = np.concatenate([x[: self.count], constraints[self.count :]])
         excess = np.array([self._limits[0] - quantities, quantities - self._limits[1]]) / self.staging.tolerances
         return Point(x, objective, node_cost, constraints[: self.count], excess.ravel())
@@ -55,7 +57,7 @@ class Problem:
         )
 
     def limit_prices(self, iterate: Iterate) -> Array:
-        net = np.r_[iterate.bound_prices[: self.count], iterate.constraint_prices[self.count :]]
+        net = np.r_[iterate.bound_multipliers[: self.count], iterate.constraint_multipliers[self.count :]]
         sides = np.maximum([-net, net], 0) * self.staging.tolerances
         return np.where(np.isfinite(self._limits), sides, 0).ravel()
 
@@ -65,7 +67,7 @@ class Linearisation:
 
     def __init__(self, problem: Problem, point: Point, factors: StageFactors | None = None) -> None:
         self.problem, self.point, count = problem, point, problem.count
-        self.gradient, jacobian = problem.program.slopes(point.x, problem.task.costs)
+        self.gradient, jacobian = problem.program.gradient_and_jacobian(point.x, problem.task.objective)
         laws = jacobian[:count]
         self._on_states, self.forcing, self._is_borrowed = laws[:, :count], laws[:, count:], factors is not None
         self.factors = factors or StageFactors(self._on_states, problem.staging.stages)

@@ -44,7 +44,7 @@ class Affine:
 
 
 @dataclass(frozen=True, eq=False)
-class Costs:
+class Objective:
     node: Array
     linear: Array
     quadratic: Array
@@ -55,7 +55,7 @@ class Costs:
 class SeparableProgram:
     """With y the node function's values at `arguments`(x), node after node:
 
-    minimise  node·y + linear·x + Σ quadratic·(squared·x)² + constant,  whose coefficients are the `Costs`,
+    minimise  node·y + linear·x + Σ quadratic·(squared·x)² + constant,  whose coefficients are the `Objective`,
     with bounds on x and on the constraints  combination·y + `direct`(x).
     """
 
@@ -65,7 +65,7 @@ class SeparableProgram:
     direct: Affine
     squared: sp.csr_matrix
 
-    def values(self, x: Array, costs: Costs) -> tuple[float, float, Array]:
+    def values(self, x: Array, costs: Objective) -> tuple[float, float, Array]:
         """The objective, the node function's part of it, and the constraints."""
         (y,) = self._value(self._node_arguments(x))
         at_nodes = float(costs.node @ y)
@@ -79,7 +79,7 @@ class SeparableProgram:
         constraints: Array = self.combination @ y + self.direct.matrix @ x + self.direct.offset
         return constraints
 
-    def slopes(self, x: Array, costs: Costs) -> tuple[Array, sp.csr_matrix]:
+    def gradient_and_jacobian(self, x: Array, costs: Objective) -> tuple[Array, sp.csr_matrix]:
         """The objective's gradient, and the constraints' Jacobian."""
         slopes = self._node_slopes(x)
         gradient = costs.node @ slopes + costs.linear + 2 * (costs.quadratic * (self.squared @ x)) @ self.squared
@@ -88,7 +88,7 @@ class SeparableProgram:
     def jacobian(self, x: Array) -> sp.csr_matrix:
         return self.combination @ self._node_slopes(x) + self.direct.matrix
 
-    def curvature(self, x: Array, costs: Costs, multipliers: Array) -> sp.csr_matrix:
+    def hessian(self, x: Array, costs: Objective, multipliers: Array) -> sp.csr_matrix:
         """The Hessian of the Lagrangian."""
         blocks = self._hessian(self._node_arguments(x), costs.node + multipliers @ self.combination)
         at_nodes = self._arguments_transposed @ (blocks @ self.arguments.matrix)
@@ -121,7 +121,8 @@ class SeparableProgram:
     def _hessian(self) -> "_Blocks":
         return _Blocks(self.node.hessian, self._nodes)
 
-    def functions(self) -> tuple[ca.Function, dict[str, ca.Function]]:
+    @cached_property
+    def casadi_functions(self) -> tuple[ca.Function, dict[str, ca.Function]]:
         """The program and its derivatives, as `casadi.nlpsol` takes them. The parameters are the costs end to end."""
         into, out, direct, squared = map(
             constant, (self.arguments.matrix, self.combination, self.direct.matrix, self.squared)

@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gasservice.nlp.backend import Failure, Iterate
+from gasservice.nlp.deadline import Deadline
 from gasservice.nlp.linearisation import NEAR, Linearisation, Point, Problem
+from gasservice.nlp.problem import Nlp, StageStructure
 from gasservice.nlp.program import SeparableProgram
 from gasservice.nlp.stages import StageFactors
 from gasservice.nlp.subproblem import Step, Subproblem
-from gasservice.nlp.task import Iterate, Staging, Stopped, Task
 from gasservice.numerics.arrays import Array
 
 # In tolerances.
@@ -44,43 +46,43 @@ class _Trial:
     share: float
 
 
+def newton_step_size(program: SeparableProgram, structure: StageStructure, x: Array) -> float:
+    """Return the greatest change that a Newton step on the dynamics makes to a positive state, or inf if singular."""
+    count = structure.state_count
+    residual = program.constraints(x)[:count]
+    try:
+        change = StageFactors(program.jacobian(x)[:count, :count], structure.stages).solve(residual)
+    except RuntimeError:
+        return np.inf
+    return float(np.abs(change[structure.positive]).max())
+
+
 class Sqp:
-    def __init__(self, program: SeparableProgram, staging: Staging) -> None:
-        self._program, self._staging = program, staging
+    name = "SQP"
 
-    def distance(self, start: Iterate) -> float:
-        """The greatest change in a positive state that the linearised laws ask for."""
-        count = len(self._staging.positive)
-        residual = self._program.constraints(start.x)[:count]
-        try:
-            change = StageFactors(self._program.jacobian(start.x)[:count, :count], self._staging.stages).solve(residual)
-        except RuntimeError:
-            return np.inf
-        return float(np.abs(change[self._staging.positive]).max())
-
-    def run(self, task: Task, start: Iterate, *, warm: bool) -> Iterate | Stopped:
-        """If `warm`, it starts from the multipliers too."""
+    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | Failure:
+        """Solve the problem, as `Backend.solve` describes."""
         try:
             with np.errstate(all="ignore"):  # a trial point may be anywhere, and is then refused
-                return _Run(Problem(self._program, self._staging, task), start, warm).finish()
+                return _Run(Problem(nlp, deadline), guess, warm).finish()
         except (RuntimeError, np.linalg.LinAlgError) as error:
-            return Stopped(f"the SQP stopped: {error}")
+            return Failure(f"the SQP stopped: {error}")
 
 
 class _Run:
     def __init__(self, problem: Problem, start: Iterate, warm: bool) -> None:
-        self._problem, self._softness_price = problem, problem.task.softness_price
+        self._problem, self._violation_penalty = problem, problem.task.violation_penalty
         self._point = problem.at(np.r_[start.x[: problem.count], problem.bounded(start.x[problem.count :])])
         self._prices = problem.limit_prices(start) * warm
         self._damping = 0.0
         self._free = problem.highest > problem.lowest
 
-    def finish(self) -> Iterate | Stopped:
+    def finish(self) -> Iterate | Failure:
         for _ in range(_MOST_ITERATIONS):
             about = Linearisation(self._problem, self._point)
             subproblem, step, moving = self._step(about)
             if step is None:
-                return Stopped("the SQP cannot hold the limits", infeasible=True)
+                return Failure("the SQP cannot hold the limits", infeasible=True)
             trial = self._search(about, subproblem, step)
             if trial is None:
                 # With so little to gain, the merit cannot tell a better point from one that rounds differently.
@@ -89,27 +91,27 @@ class _Run:
             else:
                 self._point, prices = trial.point, trial.step.limit_prices
                 self._prices = np.where(prices > 0, self._prices + trial.share * (prices - self._prices), 0)
-                if self._problem.task.seeks_limits_only and max(trial.error, trial.point.excess.max()) < _NEARLY:
+                if self._problem.task.stop_when_feasible and max(trial.error, trial.point.excess.max()) < _NEARLY:
                     return replace(about.priced(self._prices), x=trial.point.x)
                 is_done = self._has_converged(trial)
                 if not is_done and trial.share == 1 and not self._damping:
                     about, is_done = self._second_look(about, subproblem, trial)
             if is_done:
                 priced = about.priced(self._prices)
-                if not np.any(self._free & ~moving & (priced.bound_prices[self._problem.count :] > 0)):
-                    return Iterate(self._point.x, priced.bound_prices, priced.constraint_prices)
+                if not np.any(self._free & ~moving & (priced.bound_multipliers[self._problem.count :] > 0)):
+                    return Iterate(self._point.x, priced.bound_multipliers, priced.constraint_multipliers)
             self._damping = _damping_after(trial, self._damping)
             if self._damping > _HOPELESS_DAMPING:
-                return Stopped("the SQP makes no progress")
+                return Failure("the SQP makes no progress")
             del about, subproblem  # they are most of the memory, and would otherwise be held while the next are made
-        return Stopped("the SQP ran out of iterations")
+        return Failure("the SQP ran out of iterations")
 
     def _second_look(self, about: Linearisation, subproblem: Subproblem, trial: _Trial) -> tuple[Linearisation, bool]:
         """Whether the next step would be too small to matter, which the factors at hand tell for far less work."""
         if not self._holds(trial) or self._problem.size_of(trial.step.change) > _SAME_MATRICES:
             return about, False
         about = Linearisation(self._problem, self._point, about.factors)
-        subproblem.move(about, about.priced(self._prices).bound_prices[self._problem.count :], self._prices)
+        subproblem.move(about, about.priced(self._prices).bound_multipliers[self._problem.count :], self._prices)
         step = subproblem.solve()
         if step is None or not self._has_converged(replace(trial, step=step), _SECOND_LOOK_LENIENCY):
             return about, False
@@ -117,7 +119,7 @@ class _Run:
         return about, True
 
     def _holds(self, trial: _Trial) -> bool:
-        return trial.error < _SMALL and (bool(self._softness_price) or trial.point.excess.max() < _SMALL)
+        return trial.error < _SMALL and (bool(self._violation_penalty) or trial.point.excess.max() < _SMALL)
 
     def _has_converged(self, trial: _Trial, leniency: float = 1.0) -> bool:
         point = trial.point
@@ -129,10 +131,10 @@ class _Run:
         """A step in the controls that are in use or wanted, and failing that, in those of each further tier too."""
         problem, tiers = self._problem, self._problem.staging.tiers
         priced = about.priced(self._prices)
-        hessian = problem.program.curvature(about.point.x, problem.task.costs, priced.constraint_prices)
-        pulls, controls = priced.bound_prices[problem.count :], about.point.x[problem.count :]
-        wanted = pulls > -_WORTH_A_LOOK * problem.task.costs.linear[problem.count :]
-        moving = self._free & ((tiers == 0) | wanted | (controls > problem.lowest) | bool(self._softness_price))
+        hessian = problem.program.hessian(about.point.x, problem.task.objective, priced.constraint_multipliers)
+        pulls, controls = priced.bound_multipliers[problem.count :], about.point.x[problem.count :]
+        wanted = pulls > -_WORTH_A_LOOK * problem.task.objective.linear[problem.count :]
+        moving = self._free & ((tiers == 0) | wanted | (controls > problem.lowest) | bool(self._violation_penalty))
         moving |= self._free & (tiers <= min(tiers[moving].max(initial=0), tiers.max(initial=0) - 1))
         while True:
             subproblem = Subproblem(about, hessian, pulls, self._prices, np.flatnonzero(moving), self._damping)
@@ -158,7 +160,7 @@ class _Run:
             if trial and self._merit(weights, trial.point) <= before:
                 return trial
             # Soft limits always hold, so there a point that is far worse would pass for a solution.
-            if trial and not self._softness_price and self._has_converged(trial):
+            if trial and not self._violation_penalty and self._has_converged(trial):
                 return trial
         return None
 
@@ -178,12 +180,12 @@ class _Run:
         return trial
 
     def _merit(self, weights: Array, point: Point) -> float:
-        if self._softness_price:
+        if self._violation_penalty:
             return self._cost(point)
         return point.objective + float(weights @ np.maximum(point.excess - _SMALL / 5, 0))
 
     def _cost(self, point: Point) -> float:
-        return point.objective + self._softness_price * float(np.sum(np.maximum(point.excess, 0) ** 2))
+        return point.objective + self._violation_penalty * float(np.sum(np.maximum(point.excess, 0) ** 2))
 
     def _trial(self, about: Linearisation, x: Array, step: Step, share: float) -> _Trial | None:
         """The point near x that obeys the laws, or None if the linearisation does not reach that far."""

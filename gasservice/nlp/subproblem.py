@@ -49,7 +49,7 @@ class Subproblem:
         gradient, low, high = self._centred(about, pulls[columns] - drift, prices)
         held = np.sign(pulls[columns]) * np.where(pulls[columns] < 0, low == 0, high == 0)
         lengths = np.maximum(np.linalg.norm(self._rows, axis=1), 1e-6)
-        normals = self._rows / lengths[:, None] * (not problem.task.softness_price)
+        normals = self._rows / lengths[:, None] * (not problem.task.violation_penalty)
         scaled = reduced / np.outer(scale, scale) + np.diag(_LEAST_CURVATURE / scale**2 + damping)
         convex, stiffening = convexified(scaled, normals.T @ normals + np.diag(np.abs(held)))
         gradient += stiffening * (self._excess[self._limits] / lengths @ normals)
@@ -73,12 +73,12 @@ class Subproblem:
     def solve(self, shift: Array | float = 0.0) -> Step | None:
         """None if no step holds the limits, each with `shift` added to its excess."""
         about, base, task = self._about, self._excess + shift, self._about.problem.task
-        softness_price = task.softness_price
+        violation_penalty = task.violation_penalty
         while True:
-            task.deadline.check()
-            if softness_price:
+            about.problem.deadline.check()
+            if violation_penalty:
                 self._optimum = self._quadratic.near(
-                    self._rows, -base[self._limits], softness_price, self._optimum, task.deadline
+                    self._rows, -base[self._limits], violation_penalty, self._optimum, about.problem.deadline
                 )
             elif optimum := self._quadratic.within(self._rows, _BROKEN / 5 - base[self._limits], self._optimum):
                 self._optimum = optimum
@@ -90,7 +90,7 @@ class Subproblem:
             if not self._add_broken(excess):
                 prices = np.zeros_like(excess)
                 prices[self._limits] = self._optimum.row_prices
-                penalised = softness_price * np.sum((np.maximum(excess, 0) - np.maximum(base, 0)) ** 2)
+                penalised = violation_penalty * np.sum((np.maximum(excess, 0) - np.maximum(base, 0)) ** 2)
                 curvature = float(x @ self._quadratic.hessian @ x / 2 + penalised)
                 return Step(change + about.correction, excess, prices, curvature)
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from gasservice.numerics.arrays import Array, Indices
 
 
-class Layout:
+class BlockLayout:
     """A block of several dimensions is stored with its last index running fastest."""
 
     def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from gasservice.network import Outage, Series
 from gasservice.network.components import ComponentKind
 from gasservice.network.times import HOUR_S
-from gasservice.nlp.stages import StageFactors
+from gasservice.nlp import StageFactors
 from gasservice.planning.limits import HIGH, LOW, Limit
 from gasservice.planning.solution import Solution
 from gasservice.planning.transcription import Transcription

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasservice.nlp import Iterate, Stopped, Task
+from gasservice.nlp import Failure, Iterate, Nlp
 from gasservice.numerics.arrays import Array
 from gasservice.planning.claims import Rank
 from gasservice.planning.limits import OUTWARD
@@ -28,16 +28,16 @@ _NEGLIGIBLE_PRICE = 1e-4  # keeps what is not being settled from wandering witho
 @dataclass(frozen=True)
 class Ordering:
     program: Transcription
-    solver: Callable[[Task, Iterate, bool], Iterate | Stopped]
+    solver: Callable[[Nlp, Iterate, bool], Iterate | Failure]
     bounds: Array
     progress: Callable[[str], None]
     rationed: bool = False
 
-    def settle(self, start: Iterate, *, warm: bool) -> Iterate | Stopped:
+    def settle(self, start: Iterate, *, warm: bool) -> Iterate | Failure:
         program, bounds = self.program, self.bounds
         allowed, together = cut_range(program), replace(blended_prices(program), rationed=self.rationed)
         best = self.solver(task_of(program, bounds, allowed, together), start, warm)
-        if isinstance(best, Stopped) or not any(self._cuts(best, rank).any() for rank in _PROTECTED):
+        if isinstance(best, Failure) or not any(self._cuts(best, rank).any() for rank in _PROTECTED):
             return best
         blended = best
         for rank in _PROTECTED:
@@ -45,7 +45,7 @@ class Ordering:
                 self.progress(f"Finding the least {rank.name.lower()} gas that must be cut")
                 prices = replace(prices_of(program, rank), rationed=self.rationed)
                 scale = prices.linear[rank] / together.linear[rank]
-                start = Iterate(best.x, scale * blended.bound_prices, scale * blended.constraint_prices)
+                start = Iterate(best.x, scale * blended.bound_multipliers, scale * blended.constraint_multipliers)
                 least = self.solver(task_of(program, bounds, allowed, prices), start, True)
                 best = least if isinstance(least, Iterate) else best
                 bounds = admitting(program, best, bounds, _SETTLED_HEADROOM)

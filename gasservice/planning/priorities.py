@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from gasservice.nlp import Deadline, Ipopt, Iterate, Sqp, Stopped, Task, TimeUpError
+from gasservice.nlp import Deadline, Failure, Ipopt, Iterate, Nlp, Sqp, TimeUpError, newton_step_size
 from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError
 from gasservice.planning.claims import Rank
@@ -73,8 +72,8 @@ class Prioritiser:
         tally.progress("Checking the cuts with IPOPT")
         deadline = Deadline.after(tally.deadline.check() / 2)
 
-        def by_ipopt(task: Task, start: Iterate, warm: bool) -> Iterate | Stopped:
-            return self._ipopt.run(replace(task, deadline=deadline), start, warm=warm)
+        def by_ipopt(task: Nlp, start: Iterate, warm: bool) -> Iterate | Failure:
+            return Ipopt().solve(task, start, warm=warm, deadline=deadline)
 
         try:
             outcome = Ordering(program, by_ipopt, solution.bounds, tally.progress).settle(
@@ -82,23 +81,23 @@ class Prioritiser:
             )
         except TimeUpError:
             return solution
-        if isinstance(outcome, Stopped):
+        if isinstance(outcome, Failure):
             return solution
         return min(solution, _solution(program, outcome, solution.bounds), key=lambda one: one.objective_j)
 
     def _solved(self, bounds: Array, guess: Solution | None, wider: Array | None = None) -> Solution:
         program = self.transcription
         outcome = self._settled(bounds, self._start(guess), warm=guess is not None)
-        if isinstance(outcome, Stopped) and wider is not None and not np.array_equal(wider, bounds):
+        if isinstance(outcome, Failure) and wider is not None and not np.array_equal(wider, bounds):
             return self._solved(wider, guess)
-        if isinstance(outcome, Stopped) and outcome.infeasible and program.problem.forecast.outages:
+        if isinstance(outcome, Failure) and outcome.infeasible and program.problem.forecast.outages:
             outcome = self._from_a_trickle(bounds)
         if isinstance(outcome, Iterate):
             return _solution(program, outcome, bounds)
         least = self._least_violation(bounds, guess)
         start = replace(least, shadow_prices=np.zeros_like(least.shadow_prices))
         outcome = Ordering(program, self._run, least.bounds, self._tally.progress).settle(self._start(start), warm=True)
-        if isinstance(outcome, Stopped):
+        if isinstance(outcome, Failure):
             return replace(least, bounds=bounds)
         return replace(_solution(program, outcome, bounds), breaks_limits=least.breaks_limits)
 
@@ -109,7 +108,7 @@ class Prioritiser:
         outcome = self._by_sqp(task, self._start(None), warm=False)
         return _solution(program, outcome, bounds) if isinstance(outcome, Iterate) else None
 
-    def _from_a_trickle(self, bounds: Array) -> Iterate | Stopped:
+    def _from_a_trickle(self, bounds: Array) -> Iterate | Failure:
         """Outages may leave almost no gas. Friction, linearised at a usual flow, then denies that limits can hold.
 
         So this starts again from a point that holds them by cutting nearly everything. Rationing stays only if much
@@ -119,9 +118,9 @@ class Prioritiser:
         task = task_of(program, bounds, cut_range(program), prices_of(program, Rank.LIMIT))
         start = flat_start(program, _TRICKLE_SHARE)
         if program.problem.inherits_state:  # the pipes have yet to come to rest
-            soft = replace(task, softness_price=_SOFTNESS_PRICE, seeks_limits_only=True)
+            soft = replace(task, violation_penalty=_SOFTNESS_PRICE, stop_when_feasible=True)
             rested = self._by_sqp(soft, start, warm=False)
-            if isinstance(rested, Stopped):
+            if isinstance(rested, Failure):
                 return rested
             start = rested
         tally.is_rationing = True
@@ -130,11 +129,11 @@ class Prioritiser:
         firm_kg = sum(claim.amount.integral() for claim in program.problem.claims if claim.key.rank is Rank.FIRM)
         cut_kg = sum(cut.integral() for claim, cut in cuts.items() if claim.rank is Rank.FIRM)
         tally.is_rationing = cut_kg > _RATIONED_FROM * firm_kg or bool(program.problem.blowdowns)
-        if isinstance(outcome, Stopped) or tally.is_rationing:
+        if isinstance(outcome, Failure) or tally.is_rationing:
             return outcome
         return self._settled(bounds, outcome, warm=False)
 
-    def _settled(self, bounds: Array, start: Iterate, *, warm: bool) -> Iterate | Stopped:
+    def _settled(self, bounds: Array, start: Iterate, *, warm: bool) -> Iterate | Failure:
         """Under rationing limits are eased a little, as one at a slack's own pressure leaves no room for any flow."""
         program, rationed = self.transcription, self._tally.is_rationing
         bounds = bounds + rationed * OUTWARD * _BROKEN_HEADROOM * program.problem.limits.tolerances
@@ -146,16 +145,16 @@ class Prioritiser:
         program, outcome = self.transcription, None
         if program.problem.settings.solver is Solver.SQP:
             task = task_of(program, bounds, cut_range(program), prices_of(program, Rank.LIMIT))
-            soft = replace(task, softness_price=_SOFTNESS_PRICE)
+            soft = replace(task, violation_penalty=_SOFTNESS_PRICE)
             outcome = self._by_sqp(soft, self._start(guess), warm=False)
-            self._tally.fallbacks += isinstance(outcome, Stopped)
+            self._tally.fallbacks += isinstance(outcome, Failure)
             self._has_restarted = True
         if not isinstance(outcome, Iterate):
             program = Transcription(program.problem, program.elements, elastic=True)
             task = task_of(program, bounds, cut_range(program), prices_of(program, Rank.LIMIT))
             start = start_of(program, guess) if guess else flat_start(program)
-            outcome = Ipopt(program.program, staging_of(program)).run(self._timed(task), start, warm=False)
-        if isinstance(outcome, Stopped):
+            outcome = Ipopt().solve(task, start, warm=False, deadline=self._tally.deadline)
+        if isinstance(outcome, Failure):
             raise NoSolutionError(f"the solver found no plan: {outcome.status}.")
         least = _solution(program, outcome, admitting(program, outcome, bounds, _BROKEN_HEADROOM))
         breaks_limits = not np.array_equal(admitting(program, outcome, bounds, -_BROKEN_HEADROOM), bounds)
@@ -171,9 +170,9 @@ class Prioritiser:
         return next((start for start in starts if self._is_near(start)), None) or flat_start(program, 0.0)
 
     def _is_near(self, start: Iterate) -> bool:
-        return Sqp(self.transcription.program, self._staging).distance(start) < _FARTHEST_START
+        return newton_step_size(self.transcription.program, self._staging, start.x) < _FARTHEST_START
 
-    def _run(self, task: Task, start: Iterate, warm: bool) -> Iterate | Stopped:
+    def _run(self, task: Nlp, start: Iterate, warm: bool) -> Iterate | Failure:
         """By the SQP, unless the settings say otherwise, and by IPOPT if that stalls from a calm start too."""
         if self.transcription.problem.settings.solver is Solver.SQP:
             outcome = self._by_sqp(task, start, warm=warm)
@@ -185,17 +184,10 @@ class Prioritiser:
                 return outcome
             self._tally.fallbacks += 1
             self._tally.progress("Solving with IPOPT")
-        return self._ipopt.run(self._timed(task), start, warm=warm)
+        return Ipopt().solve(task, start, warm=warm, deadline=self._tally.deadline)
 
-    def _by_sqp(self, task: Task, start: Iterate, *, warm: bool) -> Iterate | Stopped:
-        return Sqp(self.transcription.program, self._staging).run(self._timed(task), start, warm=warm)
-
-    def _timed(self, task: Task) -> Task:
-        return replace(task, deadline=self._tally.deadline)
-
-    @cached_property
-    def _ipopt(self) -> Ipopt:
-        return Ipopt(self.transcription.program, self._staging)
+    def _by_sqp(self, task: Nlp, start: Iterate, *, warm: bool) -> Iterate | Failure:
+        return Sqp().solve(task, start, warm=warm, deadline=self._tally.deadline)
 
 
 def _solution(program: Transcription, iterate: Iterate, bounds: Array) -> Solution:

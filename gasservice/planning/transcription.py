@@ -11,9 +11,9 @@ import scipy.sparse as sp
 
 from gasservice.network import Series
 from gasservice.network.times import HOUR_S
-from gasservice.nlp import Affine, Costs, NodeFunction, SeparableProgram
+from gasservice.nlp import Affine, NodeFunction, Objective, SeparableProgram
 from gasservice.numerics.arrays import Array, Indices
-from gasservice.numerics.layout import Layout, picking
+from gasservice.numerics.layout import BlockLayout, picking
 from gasservice.numerics.symbolic import for_each, rows
 from gasservice.physics.laws import laws_of
 from gasservice.planning.claims import CutShape, Rank
@@ -53,21 +53,21 @@ class Transcription:
 
     def __init__(self, problem: PlanningProblem, elements: Elements, *, elastic: bool) -> None:
         self.problem, self.elements, self.elastic = problem, elements, elastic
-        self._costs: dict[Prices, Costs] = {}
+        self._costs: dict[Prices, Objective] = {}
         self.units = Units.of(problem.mesh)
         is_constant = np.full(elements.count, problem.settings.scheme is Scheme.CONSTANT)
         self.knots = elements.knots(broken=np.full(elements.count, problem.steady), held=is_constant)
         self.control_units = self.units.inputs[[control.input for control in problem.controls]]
         tolerance = problem.settings.cut_tolerance_kg_per_s
         self.shapes = [CutShape.of(claim, elements, tolerance, may_jump=problem.steady) for claim in problem.cuttable]
-        self.cut_layout = Layout({str(k): shape.greatest.shape for k, shape in enumerate(self.shapes)})
+        self.cut_layout = BlockLayout({str(k): shape.greatest.shape for k, shape in enumerate(self.shapes)})
         self.cut_ranks = np.repeat([s.claim.key.rank for s in self.shapes], [len(s.greatest) for s in self.shapes])
         self.imposed = _imposed_rows(problem, elastic)
         self.limit_unit = problem.limits.tolerances[self.imposed] * VIOLATION_UNIT
         self._node, self._arguments, self._results = _node_function(problem.limits, tuple(self.imposed))
         self.floating = floating_parts(problem)
         nodes = len(elements.times)
-        self.variables = Layout(
+        self.variables = BlockLayout(
             {
                 "states": (nodes, problem.mesh.size),
                 "controls": (self.knots.count, len(problem.controls)),
@@ -77,7 +77,7 @@ class Transcription:
                 "violations": (nodes, len(self.imposed) if elastic else 0),
             }
         )
-        self.constraints = Layout(
+        self.constraints = BlockLayout(
             {
                 "laws": (nodes, problem.mesh.size),
                 "ends": self.variables.shapes["shortfall"],
@@ -100,13 +100,13 @@ class Transcription:
             squared=sp.vstack(squared, "csr"),
         )
 
-    def costs(self, prices: Prices) -> Costs:
+    def costs(self, prices: Prices) -> Objective:
         """∫ power dt + μ·∫(d control/dt)² dt + the controls' own costs + shortfalls + cuts + violations, in hours."""
         if prices not in self._costs:
             self._costs[prices] = self._new_costs(prices)
         return self._costs[prices]
 
-    def _new_costs(self, prices: Prices) -> Costs:
+    def _new_costs(self, prices: Prices) -> Objective:
         controls, hours = self.problem.controls, self.elements.weights / HOUR_S
         ranks = np.repeat([shape.claim.key.rank for shape in self.shapes], len(hours)).astype(int)
         cut_hours = np.concatenate([[], *(weights * hours for weights in self.weights)])
@@ -128,7 +128,7 @@ class Transcription:
             prices.quadratic[Rank.LIMIT] * violation_hours,
         ]
         energy, constant = self._at_nodes(self._results, "power").T @ hours, float(np.sum(pulls * preferred**2))
-        return Costs(prices.operation * energy, linear, quadratic, prices.operation * constant)
+        return Objective(prices.operation * energy, linear, quadratic, prices.operation * constant)
 
     def _below_firm_peak(self) -> Array:
         """For each shape at each node, peak − claim if it is firm. Twice that, times the cut, turns cut² into grant²,
@@ -170,11 +170,11 @@ class Transcription:
             column[:] = self.elements.project(one) if one else 0
         return values
 
-    def _places(self, layout: Layout, name: str) -> Indices:
+    def _places(self, layout: BlockLayout, name: str) -> Indices:
         """[node, entry]: where one block is in every node's arguments or results, end to end."""
         return np.add.outer(np.arange(len(self.elements.times)) * layout.size, layout.places(name))
 
-    def _at_nodes(self, layout: Layout, name: str, which: Any = ...) -> sp.csr_matrix:
+    def _at_nodes(self, layout: BlockLayout, name: str, which: Any = ...) -> sp.csr_matrix:
         return picking(self._places(layout, name)[which], len(self.elements.times) * layout.size)
 
     def _node_arguments(self) -> Affine:
@@ -276,7 +276,7 @@ def _imposed_rows(problem: PlanningProblem, elastic: bool) -> Indices:
 
 
 @lru_cache(maxsize=8)
-def _node_function(table: LimitTable, imposed_rows: tuple[int, ...]) -> tuple[NodeFunction, Layout, Layout]:
+def _node_function(table: LimitTable, imposed_rows: tuple[int, ...]) -> tuple[NodeFunction, BlockLayout, BlockLayout]:
     """The laws at one node in the solver's units, with the layouts of the arguments and of the results."""
     mesh, units, imposed = table.mesh, Units.of(table.mesh), np.array(imposed_rows, np.intp)
     laws = laws_of(mesh, slacks_give_way=False)
@@ -293,6 +293,6 @@ def _node_function(table: LimitTable, imposed_rows: tuple[int, ...]) -> tuple[No
     }
     return (
         NodeFunction.of(ca.vertcat(x, u), ca.vertcat(*results.values()), mesh.size + len(mesh.input_keys)),
-        Layout({"state": (mesh.size,), "inputs": (u.numel(),)}),
-        Layout({name: (result.numel(),) for name, result in results.items()}),
+        BlockLayout({"state": (mesh.size,), "inputs": (u.numel(),)}),
+        BlockLayout({name: (result.numel(),) for name, result in results.items()}),
     )

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import lsqr
 
 from gasservice.network import Series
 from gasservice.network.times import HOUR_S
-from gasservice.nlp import Costs, Iterate, Staging, Task
+from gasservice.nlp import Iterate, Nlp, Objective, StageStructure
 from gasservice.numerics.arrays import Array
 from gasservice.physics.laws import laws_of
 from gasservice.physics.state import remeshed
@@ -22,7 +22,7 @@ _LEAST_PRESSURE = 1e-3  # of the slack's: keeps the laws defined where a limit i
 _SHORTFALL_TOLERANCE = 0.1  # in hours of the solver's unit of flow
 
 
-def task_of(program: Transcription, bounds: Array, cut_range: Array, prices: Prices) -> Task:
+def task_of(program: Transcription, bounds: Array, cut_range: Array, prices: Prices) -> Nlp:
     """`bounds` are the limits at each node, and `cut_range` the least and the most that each cut may be."""
     rows = np.zeros((2, program.constraints.size))
     low, high = map(program.constraints.split, rows)
@@ -30,7 +30,8 @@ def task_of(program: Transcription, bounds: Array, cut_range: Array, prices: Pri
     low["limits"][:] = -np.inf
     low["limits"][0] = bounds[:, LOW, program.imposed] / program.limit_unit
     high["limits"][-1] = bounds[:, HIGH, program.imposed] / program.limit_unit
-    return Task(program.costs(prices), _variable_bounds(program, bounds, cut_range), rows)
+    variable_bounds = _variable_bounds(program, bounds, cut_range)
+    return Nlp(program.program, staging_of(program), program.costs(prices), variable_bounds, rows)
 
 
 def _variable_bounds(program: Transcription, bounds: Array, cut_range: Array) -> Array:
@@ -53,13 +54,13 @@ def _variable_bounds(program: Transcription, bounds: Array, cut_range: Array) ->
     return sides
 
 
-def staging_of(program: Transcription) -> Staging:
+def staging_of(program: Transcription) -> StageStructure:
     problem = program.problem
     mesh, nodes = problem.mesh, len(program.elements.times)
     tiers = np.zeros(program.variables.size, int)
     tiers[program.variables.slices["cuts"]] = program.cut_ranks + 1
     is_pressure = np.arange(mesh.size) < mesh.unknowns.pressure.stop
-    return Staging(
+    return StageStructure(
         stages=program.elements.count,
         positive=np.tile(is_pressure, nodes),
         tolerances=np.r_[
@@ -110,7 +111,7 @@ def _carry_prices(program: Transcription, guess: Solution, start: Iterate) -> No
     mesh, seconds = program.problem.mesh, program.elements.weights[:, None]
     earlier = guess.resample(guess.shadow_prices / guess.elements.weights[:, None], program.elements) * seconds
     shadow = np.zeros((len(earlier), len(program.problem.limits.tolerances)))
-    on_rows = program.constraints.split(start.constraint_prices)
+    on_rows = program.constraints.split(start.constraint_multipliers)
     if guess.mesh == mesh:
         shadow, on_rows["laws"][:] = earlier, guess.resample(guess.law_prices, program.elements) * seconds
     else:
@@ -119,7 +120,7 @@ def _carry_prices(program: Transcription, guess: Solution, start: Iterate) -> No
     on_rows["ends"][:] = guess.end_prices if guess.end_prices.shape == on_rows["ends"].shape else 0
     if not program.elastic:
         on_rows["limits"][0] = shadow[:, program.imposed] * program.limit_unit
-        program.variables.split(start.bound_prices)["states"][:] = shadow[:, : mesh.size] * program.units.unknowns
+        program.variables.split(start.bound_multipliers)["states"][:] = shadow[:, : mesh.size] * program.units.unknowns
 
 
 def _flat_state(program: Transcription, share: float) -> tuple[Array, Array]:
@@ -147,12 +148,12 @@ def _flat_state(program: Transcription, share: float) -> tuple[Array, Array]:
     return vector, inputs
 
 
-def solution_of(program: Transcription, iterate: Iterate, bounds: Array, costs: Costs) -> Solution:
+def solution_of(program: Transcription, iterate: Iterate, bounds: Array, costs: Objective) -> Solution:
     elements, x = program.elements, program.variables.split(iterate.x)
-    on_rows = program.constraints.split(iterate.constraint_prices)
+    on_rows = program.constraints.split(iterate.constraint_multipliers)
     shadow = np.zeros((len(elements.times), len(program.problem.limits.tolerances)))
     shadow[:, : program.problem.mesh.size] = (
-        program.variables.split(iterate.bound_prices)["states"] / program.units.unknowns
+        program.variables.split(iterate.bound_multipliers)["states"] / program.units.unknowns
     )
     shadow[:, program.imposed] += on_rows["limits"].sum(axis=0) / program.limit_unit
     return Solution(

@@ -1,0 +1,75 @@
+"""The statement of a staged nonlinear program (NLP), which every backend solves alike.
+
+The variables x = (s, u) are the states s and then the controls u. The constraints c(x) = (d, h) are the dynamics d,
+one for each state, and then the inequality constraints h. The problem is
+
+    minimise    f(x)
+    subject to  d(s, u) = 0
+                u_low ≤ u ≤ u_high
+                q_low ≤ q(x) ≤ q_high,  where q = (s, h).
+
+With a violation penalty ρ > 0 the bounds on q are soft. They leave the constraints, and the objective gains
+
+    ρ·Σᵢ (max(q_lowᵢ − qᵢ, 0, qᵢ − q_highᵢ) / toleranceᵢ)².
+
+The dynamics and the bounds on the controls are always hard, and a state marked `positive` always stays above zero.
+"""
+
+from dataclasses import dataclass
+
+from gasservice.nlp.program import Objective, SeparableProgram
+from gasservice.numerics.arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class StageStructure:
+    """How a program's variables and constraints are arranged in time.
+
+    The states come in stages of equal size, and so do the dynamics, whose Jacobian in the states must be invertible.
+    A stage's dynamics involve only its own states, those of the stage before, and controls. In a periodic problem,
+    the stage before the first is the last. Each inequality constraint involves the states of at most one stage, and
+    no second derivative joins the states of two.
+
+    Attributes:
+        stages: The number of stages.
+        positive: For each state, whether it must stay above zero for the dynamics to be defined. The SQP measures
+            its distance from the dynamics in these states alone, so they must determine the others.
+        tolerances: What counts as a small error in each state, and then in each inequality constraint.
+        tiers: For each control, 0 if it always takes part in a step. A control that mostly rests at its lower bound
+            may have a higher tier: the SQP leaves it out until it is needed, and calls on lower tiers first.
+    """
+
+    stages: int
+    positive: Mask
+    tolerances: Array
+    tiers: Indices
+
+    @property
+    def state_count(self) -> int:
+        """The number of states in all stages together, which is also the number of dynamics."""
+        return len(self.positive)
+
+
+@dataclass(frozen=True, eq=False)
+class Nlp:
+    """One problem to solve. Problems that differ only in weights or bounds share a `program` and its derivatives.
+
+    Attributes:
+        program: The functions f and c, but for the weights of f.
+        structure: Which variables are states, and how they fall into stages.
+        objective: The weights of f.
+        variable_bounds: The lower bounds of x in row 0, and the upper in row 1. They may be infinite.
+        constraint_bounds: The bounds of c, in the same two rows. Those of the dynamics must be zero.
+        violation_penalty: ρ, the cost of passing a bound on a state or an inequality constraint by one tolerance,
+            which grows as the square. At 0 those bounds are hard.
+        stop_when_feasible: A hint that the first point that satisfies the constraints will do, optimal or not.
+            A backend may ignore it.
+    """
+
+    program: SeparableProgram
+    structure: StageStructure
+    objective: Objective
+    variable_bounds: Array
+    constraint_bounds: Array
+    violation_penalty: float = 0.0
+    stop_when_feasible: bool = False
