@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +43,11 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
         "alarms": [{"kind": alarm.kind, "message": alarm.message} for alarm in plan.alarms],
         "warnings": plan.warnings,
         "plan_seconds": plan.effort.solve_seconds + plan.effort.verify_seconds,
-        **asdict(plan.effort),
+        "elements": plan.effort.elements,
+        "repairs": plan.effort.repairs,
+        "solve_seconds": plan.effort.solve_seconds,
+        "verify_seconds": plan.effort.verify_seconds,
+        "fallbacks": plan.effort.fallbacks,
     }
     write_summary(out, summary)
 

@@ -6,9 +6,10 @@ import sqlite3
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,13 @@ _SCHEMA = f"""
     CREATE INDEX IF NOT EXISTS worst_first ON findings ({_RANKS}, scenario);
     COMMIT;
 """
+_STATUS_KEYS = {
+    "planned": Status.PLANNED,
+    "unverified": Status.UNVERIFIED,
+    "failed": Status.FAILED,
+    "crashed": Status.CRASHED,
+    "timed_out": Status.TIMED_OUT,
+}
 _WRITING_SHARE = 0.02  # of a run's time, at most, goes to keeping the table up to date
 
 
@@ -89,7 +97,7 @@ class ScreeningFolder:
         return bool(self._record.execute("SELECT 1 FROM findings WHERE scenario = ? AND whole", [scenario]).fetchone())
 
     def add(self, finding: Finding) -> None:
-        row = finding.scenario, finding.is_whole, json.dumps(asdict(finding)), *finding.rank
+        row = finding.scenario, finding.is_whole, json.dumps(_to_document(finding)), *finding.rank
         try:
             with self._record:
                 self._record.execute("INSERT OR REPLACE INTO inputs (rowid, digest) VALUES (1, ?)", [self._digest])
@@ -103,13 +111,7 @@ class ScreeningFolder:
     def findings(self) -> Iterator[Finding]:
         """Worst first."""
         for (text,) in self._record.execute(f"SELECT finding FROM findings ORDER BY {_RANKS}, scenario"):
-            fields = json.loads(text)
-            cost, survival = fields.pop("cost"), fields.pop("survival")
-            yield Finding(
-                **fields | {"status": Status(fields["status"])},
-                cost=cost and Cost(**cost | {"verdict": Verdict(cost["verdict"])}),
-                survival=survival and Survival(**survival),
-            )
+            yield _from_document(json.loads(text))
 
     def write_table(self) -> None:
         self._replace(_TABLE, _HEADER, map(_row, self.findings()))
@@ -120,11 +122,11 @@ class ScreeningFolder:
         (self._path / _ODDS).unlink(missing_ok=True)
         if odds is not None:
             self._replace(_ODDS, _ODDS_HEADER, _odds_rows(odds))
-        counts, base = Counter(finding.status for finding in self.findings()), asdict(cost_of(baseline.plan))
+        counts = Counter(finding.status for finding in self.findings())
         summary = {
             "scenarios": counts.total(),
-            **{status.name.lower(): counts[status] for status in Status},
-            "base": {name: value for name, value in base.items() if name != "cut_hours"},
+            **{key: counts[status] for key, status in _STATUS_KEYS.items()},
+            "base": _cost_totals(cost_of(baseline.plan)),
             "scenario_seconds": sum(finding.seconds for finding in self.findings()),
             "start": iso(baseline.plan.start),
             "end": iso(baseline.plan.end),
@@ -138,6 +140,53 @@ class ScreeningFolder:
         """Whoever reads the file in mid-run finds a whole one."""
         write_table(draft := self._path / f".{name}", header, rows)
         draft.replace(self._path / name)
+
+
+def _cost_totals(cost: Cost) -> dict[str, Any]:
+    return {
+        "verdict": cost.verdict,
+        "curtailed_kg": cost.curtailed_kg,
+        "firm_curtailed_kg": cost.firm_curtailed_kg,
+        "worst_violation_pa": cost.worst_violation_pa,
+    }
+
+
+def _to_document(finding: Finding) -> dict[str, Any]:
+    cost = finding.cost
+    survival = finding.survival
+    return {
+        "scenario": finding.scenario,
+        "status": finding.status,
+        "cost": cost and {**_cost_totals(cost), "cut_hours": cost.cut_hours},
+        "survival": survival and {"seconds": survival.seconds, "limit": survival.limit},
+        "message": finding.message,
+        "is_member": finding.is_member,
+        "seconds": finding.seconds,
+    }
+
+
+def _from_document(document: Mapping[str, Any]) -> Finding:
+    cost = document["cost"]
+    survival = document["survival"]
+    return Finding(
+        scenario=document["scenario"],
+        status=Status(document["status"]),
+        cost=_cost_from_document(cost) if cost else None,
+        survival=Survival(seconds=survival["seconds"], limit=survival["limit"]) if survival else None,
+        message=document["message"],
+        is_member=document["is_member"],
+        seconds=document["seconds"],
+    )
+
+
+def _cost_from_document(document: Mapping[str, Any]) -> Cost:
+    return Cost(
+        verdict=Verdict(document["verdict"]),
+        curtailed_kg=document["curtailed_kg"],
+        firm_curtailed_kg=document["firm_curtailed_kg"],
+        worst_violation_pa=document["worst_violation_pa"],
+        cut_hours=document["cut_hours"],
+    )
 
 
 def _row(finding: Finding) -> list[object]:
