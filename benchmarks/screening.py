@@ -26,8 +26,8 @@ from gasservice import examples
 from gasservice.formats import read_network, read_series
 from gasservice.operations.examination import examine_here
 from gasservice.planning import PlanningSettings, plan
-from gasservice.screening.findings import Finding
-from gasservice.screening.scenarios import Baseline, Scenarios, single_failures
+from gasservice.screening.results import ScenarioResult
+from gasservice.screening.scenarios import BaseCase, ScenarioSet, single_contingencies
 
 ESTIMATED_SCENARIOS = 10_000
 MB = 1e6
@@ -75,12 +75,12 @@ def cost(folder: Path, samples: int, timeout: timedelta) -> None:
     """Of compressor outages spread over the network and of ensemble members, on one worker that has to start first."""
     network = read_network(folder / "network.m")
     forecast, began = read_series(folder / "normal.csv", network), time.perf_counter()
-    baseline = Baseline(forecast, PlanningSettings(), plan(network, forecast))
+    baseline = BaseCase(forecast, PlanningSettings(), plan(network, forecast))
     print(f"{folder.name}: the base plan takes {time.perf_counter() - began:.1f} s")
-    outages = single_failures(network, forecast.start, None, lasting=True)[: len(network.compressors)]
+    outages = single_contingencies(network, forecast.start, None, lasting=True)[: len(network.compressors)]
     chosen = [outages[(2 * k + 1) * len(outages) // (2 * samples)] for k in range(samples) if outages]
-    findings: list[Finding] = []
-    examine_here(baseline, Scenarios(chosen, samples), findings.append, timeout, 1)
+    findings: list[ScenarioResult] = []
+    examine_here(baseline, ScenarioSet(chosen, samples), findings.append, timeout, 1)
     for kind, group in (("outages", findings[: len(chosen)]), ("ensemble members", findings[len(chosen) :])):
         if group:
             print("  " + ", ".join(f"{one.scenario} {one.seconds:.1f} s ({one.status})" for one in group))

@@ -32,22 +32,22 @@ from gasservice.planning.verification import Verdict, Verification, verify
 Limited = TypeVar("Limited", Junction, Pipe)
 AnyStation = TypeVar("AnyStation", Compressor, Regulator)
 
-MOST_RISE = 1.0  # of the maximum pressures: twice what a pipe is rated for
-MOST_SCALE = 16.0  # of the interruptible loads
+MAX_PRESSURE_RISE = 1.0  # of the maximum pressures: twice what a pipe is rated for
+MAX_LOAD_SCALE = 16.0  # of the interruptible loads
 _RISE_STEP = 1 / 512  # 0.2%, which is about the tolerance of a pressure limit
 _SCALE_STEP = 1 / 128
 _NO_ENERGY_J = 3.6e6  # a kWh, which idle compressors stay under
 _LOADS = (SeriesKind.DELIVERY, SeriesKind.RECEIPT, SeriesKind.TRANSFER)
 
 
-class Method(StrEnum):
+class ControlMethod(StrEnum):
     TRANSIENT = "transient"  # ratios that vary, for the real loads
     QUASI_STATIC = "quasi-static"  # constant ratios, for the real loads
     STATIC = "static"  # constant ratios, for the mean loads
 
 
 @dataclass(frozen=True, eq=False)
-class Simulated:
+class SimulatedOutcome:
     trajectory: Trajectory
     verification: Verification
 
@@ -69,28 +69,28 @@ class Simulated:
 
 
 @dataclass(frozen=True)
-class Collapse:
+class NoSolution:
     """There is no plan, or the pipes cannot carry the real loads under it."""
 
     reason: str
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class PaperStudy:
     network: Network
-    outcomes: dict[Method, Simulated | Collapse]
+    outcomes: dict[ControlMethod, SimulatedOutcome | NoSolution]
     # The least share by which all maximum pressures must rise for constant ratios to hold the limits. It is None if
     # MOST_RISE is not enough, and then the quasi-static plan is the one that breaks the real limits least.
     pressure_rise: float | None
     # For each method, the greatest factor on the interruptible loads at which it holds the real limits with no cut, up
     # to MOST_SCALE. It is None if the method fails without those loads. Empty if not sought, or if there are none.
-    load_scales: dict[Method, float | None]
+    load_scales: dict[ControlMethod, float | None]
     shedding: Plan | None  # the transient plan with the least cuts, if every load cannot be served
 
-    def extra_energy(self, method: Method) -> float | None:
+    def extra_energy(self, method: ControlMethod) -> float | None:
         """What another method takes beyond the transient one, as a share of that. None if there is no such share."""
-        base, other = self.outcomes[Method.TRANSIENT], self.outcomes[method]
-        if other is base or isinstance(base, Collapse) or isinstance(other, Collapse):
+        base, other = self.outcomes[ControlMethod.TRANSIENT], self.outcomes[method]
+        if other is base or isinstance(base, NoSolution) or isinstance(other, NoSolution):
             return None
         least_j = base.trajectory.compression_energy_j
         return other.trajectory.compression_energy_j / least_j - 1 if least_j > _NO_ENERGY_J else None
@@ -103,21 +103,27 @@ def study(
     settings: PlanningSettings | None = None,
     scale_loads: bool = True,
     progress: Callable[[str], None] = lambda _: None,
-) -> Study:
+) -> PaperStudy:
     """Compare the methods on a forecast's desired loads. It makes a dozen plans, and thirty more to `scale_loads`."""
     unused = (SeriesKind.ACCEPTED, *PLANNED_KINDS)
     loads = replace(forecast, series={key: one for key, one in forecast.series.items() if key.kind not in unused})
     bench = _Bench(network, loads, replace(settings or PlanningSettings(), mode=None))
     progress("Planning with ratios that vary")
-    transient = bench.planned(Method.TRANSIENT)
+    transient = bench.planned(ControlMethod.TRANSIENT)
     rise, constant = _least_rise(bench, progress)
     progress("Simulating each method under the real loads")
-    plans = {Method.TRANSIENT: transient, Method.QUASI_STATIC: constant, Method.STATIC: bench.planned(Method.STATIC)}
-    return Study(
+    plans = {
+        ControlMethod.TRANSIENT: transient,
+        ControlMethod.QUASI_STATIC: constant,
+        ControlMethod.STATIC: bench.planned(ControlMethod.STATIC),
+    }
+    return PaperStudy(
         network=network,
         outcomes={method: bench.outcome(method, made) for method, made in plans.items()},
         pressure_rise=rise,
-        load_scales={one: _load_scale(bench, one, progress) for one in Method if scale_loads and bench.interruptible},
+        load_scales={
+            one: _load_scale(bench, one, progress) for one in ControlMethod if scale_loads and bench.interruptible
+        },
         shedding=transient if isinstance(transient, Plan) and transient.curtailments else None,
     )
 
@@ -135,25 +141,25 @@ class _Bench:
         points: list[Delivery | Transfer] = [*self.network.deliveries, *self.network.transfers]
         return [SeriesKey.of(point) for point in points if not point.firm]
 
-    def planned(self, method: Method, mode: Mode | None = None) -> Plan | Collapse:
+    def planned(self, method: ControlMethod, mode: Mode | None = None) -> Plan | NoSolution:
         """Unless the mode forbids it, the plan may cut, as that shows a shortage much sooner than a failure does."""
-        scheme = Scheme.TRANSIENT if method is Method.TRANSIENT else Scheme.CONSTANT
-        loads = _mean_loads(self.loads) if method is Method.STATIC else self.loads
+        scheme = Scheme.TRANSIENT if method is ControlMethod.TRANSIENT else Scheme.CONSTANT
+        loads = _mean_loads(self.loads) if method is ControlMethod.STATIC else self.loads
         try:
             return plan(self.network, loads, settings=replace(self.settings, scheme=scheme, mode=mode))
         except NoSolutionError as error:
             if isinstance(error, OutOfTimeError) and mode is None:  # it would pass for the end of the capacity
                 raise
-            return Collapse(str(error))
+            return NoSolution(str(error))
 
-    def outcome(self, method: Method, made: Plan | Collapse) -> Simulated | Collapse:
+    def outcome(self, method: ControlMethod, made: Plan | NoSolution) -> SimulatedOutcome | NoSolution:
         """What a plan comes to when every load is taken in full. One that cuts is first made again without cuts."""
         if isinstance(made, Plan) and made.curtailments:
             made = self.planned(method, Mode.ETC)
-        if isinstance(made, Collapse):
+        if isinstance(made, NoSolution):
             return made
         schedule = made.schedule
-        if method is Method.STATIC:
+        if method is ControlMethod.STATIC:
             controls = (*map(SeriesKey.of, self.network.stations), *made.decided)
             schedule = replace(
                 self.loads, series={**self.loads.series, **{key: schedule.series[key] for key in controls}}
@@ -161,15 +167,15 @@ class _Bench:
         try:
             trajectory = simulate(self.network, schedule, initial=made.initial_state, periodic=True)
         except NoSolutionError as error:
-            return Collapse(str(error))
-        return Simulated(trajectory, verify(trajectory, self.settings))
+            return NoSolution(str(error))
+        return SimulatedOutcome(trajectory, verify(trajectory, self.settings))
 
-    def holds(self, method: Method) -> bool:
+    def holds(self, method: ControlMethod) -> bool:
         made = self.planned(method)
-        if method is not Method.STATIC or not _serves_all(made):
+        if method is not ControlMethod.STATIC or not _serves_all(made):
             return _serves_all(made)
         outcome = self.outcome(method, made)
-        return isinstance(outcome, Simulated) and outcome.holds
+        return isinstance(outcome, SimulatedOutcome) and outcome.holds
 
     def scaled(self, factor: float) -> "_Bench":
         series, nominal = dict(self.loads.series), default_values(self.network)
@@ -181,7 +187,7 @@ class _Bench:
         return replace(self, loads=replace(self.loads, series=series))
 
 
-def _serves_all(made: Plan | Collapse) -> bool:
+def _serves_all(made: Plan | NoSolution) -> bool:
     return isinstance(made, Plan) and made.verified and not made.curtailments
 
 
@@ -193,20 +199,26 @@ def _mean_loads(loads: SeriesSet) -> SeriesSet:
     return replace(loads, series=series)
 
 
-def _least_rise(bench: _Bench, progress: Callable[[str], None]) -> tuple[float | None, Plan | Collapse]:
+def _least_rise(bench: _Bench, progress: Callable[[str], None]) -> tuple[float | None, Plan | NoSolution]:
     """The rise, and the constant ratios that it allows. If no rise will do, those for the real limits."""
-    plans: dict[float, Plan | Collapse] = {}
+    plans: dict[float, Plan | NoSolution] = {}
 
     def is_enough(rise: float) -> bool:
         progress(f"Planning constant ratios, with maximum pressures raised by {rise:.1%}")
-        plans[rise] = replace(bench, network=_uprated(bench.network, 1 + rise)).planned(Method.QUASI_STATIC)
+        plans[rise] = replace(bench, network=_uprated(bench.network, 1 + rise)).planned(ControlMethod.QUASI_STATIC)
         return _serves_all(plans[rise])
 
-    rise = 0.0 if is_enough(0.0) else _bisected(is_enough, MOST_RISE, 0.0, _RISE_STEP) if is_enough(MOST_RISE) else None
+    rise = (
+        0.0
+        if is_enough(0.0)
+        else _bisected(is_enough, MAX_PRESSURE_RISE, 0.0, _RISE_STEP)
+        if is_enough(MAX_PRESSURE_RISE)
+        else None
+    )
     return rise, plans[rise or 0.0]
 
 
-def _load_scale(bench: _Bench, method: Method, progress: Callable[[str], None]) -> float | None:
+def _load_scale(bench: _Bench, method: ControlMethod, progress: Callable[[str], None]) -> float | None:
     def holds(factor: float) -> bool:
         progress(f"Trying the {method} method with {factor:.3g} times the interruptible loads")
         return bench.scaled(factor).holds(method)
@@ -214,9 +226,9 @@ def _load_scale(bench: _Bench, method: Method, progress: Callable[[str], None]) 
     if not holds(1.0):
         return _bisected(holds, 0.0, 1.0, _SCALE_STEP) if holds(0.0) else None
     good = 1.0
-    while good < MOST_SCALE and holds(2 * good):
+    while good < MAX_LOAD_SCALE and holds(2 * good):
         good *= 2
-    return good if good >= MOST_SCALE else _bisected(holds, good, 2 * good, good * _SCALE_STEP)
+    return good if good >= MAX_LOAD_SCALE else _bisected(holds, good, 2 * good, good * _SCALE_STEP)
 
 
 def _bisected(holds: Callable[[float], bool], good: float, bad: float, step: float) -> float:

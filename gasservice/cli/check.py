@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from gasservice.cli import terminal
-from gasservice.cli.reading import Reading, with_reading_options
+from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError, Problem, Severity
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ _ALWAYS_SHOWN = ("junctions", "pipes", "compressors", "receipts", "deliveries")
 
 @with_reading_options
 def check(
-    reading: Reading,
+    reading: ReadingOptions,
     network: terminal.NetworkFile,
     forecast: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A series file to check against the network.", readable=False)
@@ -67,7 +67,7 @@ def check(
 
 
 def _read(
-    reading: Reading, network: Path, forecast: Path | None
+    reading: ReadingOptions, network: Path, forecast: Path | None
 ) -> tuple["Network | None", "SeriesSet | None", list[Problem]]:
     from gasservice.tables import parse_zone
 
@@ -94,7 +94,7 @@ def _read(
     return model, series, problems
 
 
-def _settings_file(reading: Reading, network: Path) -> str | None:
+def _settings_file(reading: ReadingOptions, network: Path) -> str | None:
     from gasservice.formats.networks.settings_file import settings_beside
 
     path = reading.network_settings or settings_beside(network)
@@ -133,7 +133,7 @@ def _print_summary(summary: dict[str, Any], restate: terminal.Restate) -> None:
 
 
 def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    from gasservice.network.display import figure
+    from gasservice.network.display import format_number
     from gasservice.network.listing import listed
 
     details = {
@@ -145,7 +145,7 @@ def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for name in _COUNTED:
         if name in _ALWAYS_SHOWN or (summary[name] and name != "slacks"):
             yield name.replace("_", " "), f"{summary[name]}{details.get(name, '')}"
-    yield "demand", f"{figure(summary['nominal_demand_kg_per_s'])} kg/s, nominal"
+    yield "demand", f"{format_number(summary['nominal_demand_kg_per_s'])} kg/s, nominal"
     law = "real (CNGA)" if summary["real_gas"] else "of constant compressibility"
     assumed = " (assumed)" if summary["heating_value_assumed"] else ""
     yield "gas", f"{law}, with a heating value of {summary['higher_heating_value_j_per_kg'] / 1e6:.1f} MJ/kg{assumed}"

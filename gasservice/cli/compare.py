@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasservice.cli import report, terminal
-from gasservice.cli.reading import Reading, with_reading_options
+from gasservice.cli.reading import ReadingOptions, with_reading_options
 
 if TYPE_CHECKING:
-    from gasservice.analysis.paper_study import Method, Study
+    from gasservice.analysis.paper_study import ControlMethod, PaperStudy
 
 
 @with_reading_options
 def compare(
-    reading: Reading,
+    reading: ReadingOptions,
     network: terminal.NetworkFile,
     forecast: terminal.ForecastFile,
     out: terminal.OutFolder = Path("out/study"),
@@ -49,7 +49,7 @@ def compare(
             report.write(out, study_report(result), reading, settings.time_zone)
 
 
-def _describe(result: "Study", out: Path, restate: terminal.Restate) -> None:
+def _describe(result: "PaperStudy", out: Path, restate: terminal.Restate) -> None:
     from gasservice.reports.study import rise_text
 
     for method in result.outcomes:
@@ -61,12 +61,12 @@ def _describe(result: "Study", out: Path, restate: terminal.Restate) -> None:
     terminal.show([("written to", str(out))])
 
 
-def _figures(result: "Study", method: "Method") -> Iterator[tuple[str, str]]:
-    from gasservice.analysis.paper_study import Collapse
+def _figures(result: "PaperStudy", method: "ControlMethod") -> Iterator[tuple[str, str]]:
+    from gasservice.analysis.paper_study import NoSolution
     from gasservice.reports.study import scale_text
 
     outcome = result.outcomes[method]
-    if isinstance(outcome, Collapse):
+    if isinstance(outcome, NoSolution):
         yield "no solution", outcome.reason
     else:
         extra, broken = result.extra_energy(method), outcome.verification.violations

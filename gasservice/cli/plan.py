@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasservice.cli import report, terminal
-from gasservice.cli.reading import Reading, with_reading_options
+from gasservice.cli.reading import ReadingOptions, with_reading_options
 
 if TYPE_CHECKING:
     from gasservice.planning import Plan
@@ -19,7 +19,7 @@ _ALARMS_SHOWN = 4
 
 @with_reading_options
 def plan(
-    reading: Reading,
+    reading: ReadingOptions,
     network: terminal.NetworkFile,
     forecast: terminal.ForecastFile,
     out: terminal.OutFolder,

@@ -24,7 +24,7 @@ def option(metavar: str, help_text: str) -> Any:
 
 
 @dataclass
-class Reading:
+class ReadingOptions:
     """Each field is an option. A command gets them all from `with_reading_options`."""
 
     network_settings: Annotated[
@@ -100,14 +100,14 @@ class Reading:
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with the options of `Reading` in place of its parameter `reading: Reading`."""
-    options = inspect.signature(Reading).parameters
+    """The command, with the options of `ReadingOptions` in place of its parameter `reading: Reading`."""
+    options = inspect.signature(ReadingOptions).parameters
     own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *options.values())]
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        reading = Reading(**{name: arguments.pop(name) for name in options})
+        reading = ReadingOptions(**{name: arguments.pop(name) for name in options})
         command(**arguments, reading=reading)
 
     run.__dict__["__signature__"] = inspect.Signature(parameters)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gasservice.cli import terminal
-from gasservice.cli.reading import Reading, with_reading_options
+from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def _option(metavar: str, meaning: str) -> Any:
 
 @with_reading_options
 def replay(
-    reading: Reading,
+    reading: ReadingOptions,
     network: terminal.NetworkFile,
     forecast: terminal.ForecastFile,
     out: terminal.OutFolder,
@@ -101,7 +101,7 @@ def replay(
         raise typer.Exit(terminal.NOT_VERIFIED)
 
 
-def _update(text: str, reading: Reading, network: "Network", zone: tzinfo | None) -> "ForecastUpdate":
+def _update(text: str, reading: ReadingOptions, network: "Network", zone: tzinfo | None) -> "ForecastUpdate":
     from gasservice.replay import ForecastUpdate
     from gasservice.tables import parse_time
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasservice.cli import terminal
-from gasservice.cli.reading import Reading
+from gasservice.cli.reading import ReadingOptions
 
 if TYPE_CHECKING:
     from gasservice.pages import Page
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Wanted = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html, with a map and charts.")]
 
 
-def write(out: Path, page: "Page", reading: Reading, zone: tzinfo | None) -> None:
+def write(out: Path, page: "Page", reading: ReadingOptions, zone: tzinfo | None) -> None:
     """The page opens in the units and the zone that the command was given."""
     from gasservice.formats.results.runs import REPORT
     from gasservice.pages import write_report

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasservice.cli import report, terminal
-from gasservice.cli.reading import Reading, option, with_reading_options
+from gasservice.cli.reading import ReadingOptions, option, with_reading_options
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
     from gasservice.formats.results.screenings import ScreeningFolder
     from gasservice.operations.cluster import Cluster
-    from gasservice.screening.findings import Finding, Status
-    from gasservice.screening.scenarios import Baseline, Scenarios
+    from gasservice.screening.results import ScenarioResult, ScenarioStatus
+    from gasservice.screening.scenarios import BaseCase, ScenarioSet
 
 _MAX_WORKERS = 256
 _ROWS_SHOWN = 10
@@ -29,7 +29,7 @@ _RESUME = "What is finished is kept. Run the same command again to resume."
 
 @with_reading_options
 def screen(
-    reading: Reading,
+    reading: ReadingOptions,
     network: terminal.NetworkFile,
     forecast: terminal.ForecastFile,
     out: terminal.OutFolder,
@@ -70,7 +70,7 @@ def screen(
     from gasservice.formats.results.screenings import ScreeningFolder, inputs_digest
     from gasservice.operations.cluster import connected
     from gasservice.planning.planner import end_of
-    from gasservice.screening.scenarios import Baseline, Scenarios
+    from gasservice.screening.scenarios import BaseCase, ScenarioSet
     from gasservice.server.configuration.loading import load_settings
     from gasservice.tables import parse_duration
 
@@ -89,7 +89,7 @@ def screen(
         listed += screen_options.own_scenarios(
             reading, model, base, zone, scenario_outages or (), scenario_forecast or ()
         )
-        if not (scenarios := Scenarios(listed, ensemble, errors)):
+        if not (scenarios := ScenarioSet(listed, ensemble, errors)):
             raise InputError.at("--no-singles", "it leaves nothing to screen. Add a scenario, or an ensemble.")
         elsewhere = stack.enter_context(connected(cluster)) if cluster is not None else None
         with terminal.solving(out, [forecast, outages], reading.restate) as progress:
@@ -97,7 +97,7 @@ def screen(
             folder = stack.enter_context(closing(ScreeningFolder(out, digest)))
             made = planning.plan(model, series, horizon=span, settings=settings.planning, progress=progress)
         terminal.warn(made.warnings, reading.restate)
-        baseline = Baseline(base, replace(settings.planning, time_limit=patience), made)
+        baseline = BaseCase(base, replace(settings.planning, time_limit=patience), made)
         _examine(baseline, scenarios, folder, patience, elsewhere or count)
         is_sound = _conclude(baseline, folder, out, reading, zone, with_report=with_report)
     if not is_sound:
@@ -123,7 +123,11 @@ def _timeout(text: str) -> timedelta:
 
 
 def _examine(
-    baseline: "Baseline", scenarios: "Scenarios", folder: "ScreeningFolder", timeout: timedelta, where: "Cluster | int"
+    baseline: "BaseCase",
+    scenarios: "ScenarioSet",
+    folder: "ScreeningFolder",
+    timeout: timedelta,
+    where: "Cluster | int",
 ) -> None:
     """Those that the folder does not have yet, on a cluster or on so many processes."""
     from gasservice.operations.cluster import ClusterLostError
@@ -137,7 +141,7 @@ def _examine(
             terminal.warn(["the cluster has no workers yet. The run waits for one."])
         with terminal.counting("scenarios", done, len(scenarios)) as advance:
 
-            def record(finding: "Finding") -> None:
+            def record(finding: "ScenarioResult") -> None:
                 folder.add(finding)
                 advance()
 
@@ -153,32 +157,35 @@ def _examine(
 
 
 def _conclude(
-    baseline: "Baseline",
+    baseline: "BaseCase",
     folder: "ScreeningFolder",
     out: Path,
-    reading: Reading,
+    reading: ReadingOptions,
     zone: tzinfo | None,
     *,
     with_report: bool,
 ) -> bool:
     """Whether the base plan is verified, and every scenario planned."""
-    from gasservice.reports.screening import MOST_ROWS, screening_report
+    from gasservice.reports.screening import MAX_ROWS, screening_report
     from gasservice.screening.ensemble import hour_edges
-    from gasservice.screening.findings import Status
-    from gasservice.screening.odds import Odds
+    from gasservice.screening.probabilities import CutProbabilities
+    from gasservice.screening.results import ScenarioStatus
 
     deliveries = [delivery.id for delivery in baseline.network.deliveries]
-    odds = Odds.of(folder.findings(), deliveries, hour_edges(baseline.forecast))
-    counts, worst = folder.finish(baseline, odds), list(islice(folder.findings(), MOST_ROWS))
+    odds = CutProbabilities.of(folder.findings(), deliveries, hour_edges(baseline.forecast))
+    counts, worst = folder.finish(baseline, odds), list(islice(folder.findings(), MAX_ROWS))
     _describe(baseline, worst[:_ROWS_SHOWN], counts, reading.restate)
     terminal.show([("written to", str(out))])
     if with_report:
         report.write(out, screening_report(baseline, worst, counts, odds), reading, zone)
-    return baseline.plan.verified and counts[Status.PLANNED] == counts.total()
+    return baseline.plan.verified and counts[ScenarioStatus.PLANNED] == counts.total()
 
 
 def _describe(
-    baseline: "Baseline", worst: "Sequence[Finding]", counts: "Mapping[Status, int]", restate: terminal.Restate
+    baseline: "BaseCase",
+    worst: "Sequence[ScenarioResult]",
+    counts: "Mapping[ScenarioStatus, int]",
+    restate: terminal.Restate,
 ) -> None:
     typer.echo(restate(f"The base plan is {baseline.plan.verdict}, and cuts {baseline.plan.curtailed_kg:,.0f} kg."))
     tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
@@ -186,7 +193,7 @@ def _describe(
     terminal.show([(f"{finding.scenario} ", _in_words(finding)) for finding in worst], restate)
 
 
-def _in_words(finding: "Finding") -> str:
+def _in_words(finding: "ScenarioResult") -> str:
     from gasservice.reports.screening import survival_text
 
     parts = [f"{finding.status.upper()}. {finding.message}"] if finding.message else []

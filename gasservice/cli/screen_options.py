@@ -7,13 +7,13 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 
 from gasservice.cli import terminal
-from gasservice.cli.reading import Reading
+from gasservice.cli.reading import ReadingOptions
 from gasservice.errors import InputError
 from gasservice.formats import read_outages
 from gasservice.network import Network, SeriesSet
 from gasservice.network.times import iso
-from gasservice.screening.ensemble import ErrorModel
-from gasservice.screening.scenarios import MAX_SCENARIOS, Scenario, single_failures, under_forecast, under_outages
+from gasservice.screening.ensemble import ForecastErrorModel
+from gasservice.screening.scenarios import MAX_SCENARIOS, Scenario, single_contingencies, under_forecast, under_outages
 from gasservice.tables import parse_duration, parse_time
 
 MAX_FILES = 10_000  # each is read before the run starts, and is then kept in memory
@@ -33,7 +33,7 @@ def timed_failures(
     if duration is not None and duration < _SHORTEST_OUTAGE:
         raise InputError.at("--outage-duration", f"it must be at least a minute, not {duration_text}.")
     lasting = start_text is None and duration is None
-    return single_failures(network, start, start + duration if duration else None, lasting=lasting)
+    return single_contingencies(network, start, start + duration if duration else None, lasting=lasting)
 
 
 def _moment(text: str, origin: datetime, zone: tzinfo | None) -> datetime:
@@ -48,7 +48,7 @@ def _moment(text: str, origin: datetime, zone: tzinfo | None) -> datetime:
 
 
 def own_scenarios(
-    reading: Reading,
+    reading: ReadingOptions,
     network: Network,
     base: SeriesSet,
     zone: tzinfo | None,
@@ -94,7 +94,7 @@ def _is_table(path: Path) -> bool:
 
 def error_model(
     members: int, seed: int | None, deviation: str | None, correlation_time: str | None, correlation: str | None
-) -> ErrorModel:
+) -> ForecastErrorModel:
     if not 0 <= members <= MAX_SCENARIOS:
         raise InputError.at("--ensemble", f"it must be from 0 to the limit of {MAX_SCENARIOS:,}, not {members:,}.")
     if seed is not None and seed < 0:
@@ -103,10 +103,10 @@ def error_model(
         raise InputError.at(
             "--ensemble", "the seed and the errors are those of an ensemble. Give its size, such as 100."
         )
-    usual = ErrorModel()
+    usual = ForecastErrorModel()
     size, between = terminal.parsed("--error", _share, deviation), terminal.parsed("--correlation", _share, correlation)
     memory = terminal.parsed("--correlation-time", parse_duration, correlation_time)
-    return ErrorModel(
+    return ForecastErrorModel(
         seed=seed or usual.seed,
         deviation=usual.deviation if size is None else size,
         correlation_time=usual.correlation_time if memory is None else memory,

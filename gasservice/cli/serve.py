@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from gasservice.cli import terminal
-from gasservice.cli.reading import Reading, with_reading_options
+from gasservice.cli.reading import ReadingOptions, with_reading_options
 
 
 def _option(metavar: str, meaning: str) -> Any:
@@ -16,7 +16,7 @@ def _option(metavar: str, meaning: str) -> Any:
 
 @with_reading_options
 def serve(
-    reading: Reading,
+    reading: ReadingOptions,
     config: Annotated[
         Path | None, typer.Argument(metavar="[CONFIG.toml]", help="A file of settings.", readable=False)
     ] = None,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gasservice.cli import report, terminal
-from gasservice.cli.reading import Reading, with_reading_options
+from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ _VIOLATIONS_SHOWN = 5
 
 @with_reading_options
 def simulate(
-    reading: Reading,
+    reading: ReadingOptions,
     network: terminal.NetworkFile,
     schedule: Annotated[
         Path,

@@ -21,7 +21,7 @@ _US_UNITS = {
 }
 
 
-def figure(value: float) -> str:
+def format_number(value: float) -> str:
     """A number to four significant digits, or in full if it has more before the point."""
     if not 1e-4 < abs(value) < 1e12:
         return f"{value:.{_SIGNIFICANT_DIGITS}g}"
@@ -41,6 +41,6 @@ def in_us_units(text: str, gas: Gas | None) -> str:
             return found[0]
         factor, name = units[found["unit"]]
         numbers = [float(number.replace(",", "")) for number in (found["first"], found["last"]) if number]
-        return f"{' to '.join(figure(number * factor) for number in numbers)} {name}"
+        return f"{' to '.join(format_number(number * factor) for number in numbers)} {name}"
 
     return _QUANTITY.sub(restated, text)

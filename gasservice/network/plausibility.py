@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from gasservice.errors import Problem, Severity
 from gasservice.network.capacity import capacity
 from gasservice.network.components import Component
-from gasservice.network.display import figure
+from gasservice.network.display import format_number
 from gasservice.network.listing import listed
 from gasservice.network.network import Network
 from gasservice.network.series_set import SeriesKey, SeriesKind, SeriesSet, default_values
@@ -31,7 +31,7 @@ _ROUNDING = 1e-3  # relative
 _Doubts = Iterable[tuple[Component, str]]
 
 
-def network_doubts(network: Network) -> list[Problem]:
+def network_warnings(network: Network) -> list[Problem]:
     """Warnings, placed at "network" or at a component such as "pipe 3"."""
     values = default_values(network)
     rules = (*_pipe_doubts(network), *_junction_doubts(network), *_link_doubts(network))
@@ -43,8 +43,8 @@ def network_doubts(network: Network) -> list[Problem]:
     return [*_overload(network, values, "the nominal demand"), *_first_of_each(doubts)]
 
 
-def series_doubts(network: Network, series_set: SeriesSet) -> list[Problem]:
-    """Warnings about what the series change in a network, placed as in `network_doubts`."""
+def series_warnings(network: Network, series_set: SeriesSet) -> list[Problem]:
+    """Warnings about what the series change in a network, placed as in `network_warnings`."""
     given, span_s = series_set.series, (series_set.end - series_set.start).total_seconds()
     lows = {key: float(series.values.min()) for key, series in given.items()}
     highs = {key: float(series.values.max()) for key, series in given.items()}
@@ -74,8 +74,9 @@ def _overload(network: Network, values: Mapping[SeriesKey, float], what: str) ->
     demand, most = found.demand_kg_per_s, found.deliverable_kg_per_s
     if found.bottleneck and demand > _OVERLOAD * most > 0:
         message = (
-            f"{what} of {figure(demand)} kg/s is {demand / most:,.1f} times the network's capacity, which is at most "
-            f"{figure(most)} kg/s (limited by {listed(found.bottleneck)})."
+            f"{what} of {format_number(demand)} kg/s is {demand / most:,.1f} times the network's capacity, "
+            "which is at most "
+            f"{format_number(most)} kg/s (limited by {listed(found.bottleneck)})."
         )
         remedy = _unit_mistake(network, demand, most) if demand > _UNIT_MISTAKE * most else "Expect a plan to cut it."
         yield Problem("network", f"{message} {remedy}", Severity.WARNING)
@@ -111,7 +112,7 @@ def _pipe_doubts(network: Network) -> Iterator[_Doubts]:
         if pipe.length_m > _LONGEST_PIPE_M
     )
     yield (
-        (pipe, f"its ends differ in height by more than its length of {figure(pipe.length_m)} m. Check both.")
+        (pipe, f"its ends differ in height by more than its length of {format_number(pipe.length_m)} m. Check both.")
         for pipe in pipes
         if abs(height[pipe.from_junction] - height[pipe.to_junction]) > pipe.length_m * (1 + _ROUNDING)
     )
@@ -126,7 +127,11 @@ def _pipe_doubts(network: Network) -> Iterator[_Doubts]:
 def _junction_doubts(network: Network) -> Iterator[_Doubts]:
     junctions = network.junctions
     yield (
-        (one, f"it allows at most {figure(one.max_pressure_pa)} Pa, below the atmosphere. Check for bar, psi or gauge.")
+        (
+            one,
+            f"it allows at most {format_number(one.max_pressure_pa)} Pa, below the atmosphere. "
+            "Check for bar, psi or gauge.",
+        )
         for one in junctions
         if one.max_pressure_pa < ATMOSPHERE_PA
     )
@@ -199,7 +204,10 @@ def _receipts_outside_limits(
     for receipt in network.scheduled_receipts:
         if (flow := _outside(SeriesKey.of(receipt), lows, highs, 0.0, receipt.max_flow_kg_per_s)) is not None:
             most = receipt.max_flow_kg_per_s
-            yield receipt, f"its flow of {figure(flow)} kg/s is above its limit of {figure(most)} kg/s. Check both."
+            yield (
+                receipt,
+                f"its flow of {format_number(flow)} kg/s is above its limit of {format_number(most)} kg/s. Check both.",
+            )
 
 
 def _outside(

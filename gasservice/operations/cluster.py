@@ -21,8 +21,8 @@ from typing import Any
 from gasservice.errors import InputError
 from gasservice.operations.examination import examined
 from gasservice.operations.worker import Worker
-from gasservice.screening.findings import Finding, Status
-from gasservice.screening.scenarios import Baseline, Scenario
+from gasservice.screening.results import ScenarioResult, ScenarioStatus
+from gasservice.screening.scenarios import BaseCase, Scenario
 
 _CONNECT_S = 10
 _QUEUED_PER_THREAD = 2  # so that no worker waits for the client, and the scheduler never holds every scenario
@@ -65,7 +65,11 @@ class Cluster:
             raise ClusterLostError from None
 
     def examine(
-        self, baseline: Baseline, scenarios: Iterable[Scenario], record: Callable[[Finding], None], timeout: timedelta
+        self,
+        baseline: BaseCase,
+        scenarios: Iterable[Scenario],
+        record: Callable[[ScenarioResult], None],
+        timeout: timedelta,
     ) -> None:
         """Each finding is recorded as soon as it is made. Raises ClusterLostError."""
         from distributed import wait
@@ -90,18 +94,20 @@ class Cluster:
                 raise ClusterLostError from None
 
 
-def _finding_of(future: Any, scenario: Scenario) -> Finding:
+def _finding_of(future: Any, scenario: Scenario) -> ScenarioResult:
     try:
-        finding: Finding = future.result()
+        finding: ScenarioResult = future.result()
     except CancelledError:
         raise
     except Exception as error:  # such as a worker without this package, or a scenario that several workers died with
         message = f"The cluster could not run it: {type(error).__name__}: {error}"
-        return Finding(scenario=scenario.name, status=Status.CRASHED, message=message, is_member=bool(scenario.draw))
+        return ScenarioResult(
+            scenario=scenario.name, status=ScenarioStatus.CRASHED, message=message, is_member=bool(scenario.draw)
+        )
     return finding
 
 
-def _examined_there(baseline: bytes, scenario: bytes, timeout: timedelta, wanted_version: str) -> Finding:
+def _examined_there(baseline: bytes, scenario: bytes, timeout: timedelta, wanted_version: str) -> ScenarioResult:
     if (found := version("gasservice")) != wanted_version:
         raise RuntimeError(f"a worker has gasservice {found}, and the client {wanted_version}.")
     if getattr(_own, "timeout", None) != timeout:

@@ -13,25 +13,25 @@ from gasservice.physics import NoSolutionError
 from gasservice.planning import Verdict
 from gasservice.planning.planner import OutOfTimeError
 from gasservice.screening.costs import cost_under
-from gasservice.screening.findings import Finding, Status
-from gasservice.screening.scenarios import Baseline, Scenario
+from gasservice.screening.results import ScenarioResult, ScenarioStatus
+from gasservice.screening.scenarios import BaseCase, Scenario
 from gasservice.screening.survival import survival_under
 
 T = TypeVar("T")
 
-_STATUSES: dict[type, Status] = {
-    OutOfTimeError: Status.TIMED_OUT,
-    NoSolutionError: Status.FAILED,
-    CrashError: Status.CRASHED,
-    DeadlineError: Status.TIMED_OUT,
+_STATUSES: dict[type, ScenarioStatus] = {
+    OutOfTimeError: ScenarioStatus.TIMED_OUT,
+    NoSolutionError: ScenarioStatus.FAILED,
+    CrashError: ScenarioStatus.CRASHED,
+    DeadlineError: ScenarioStatus.TIMED_OUT,
 }
 
 
-async def examined(runner: Runner, baseline: Baseline, scenario: Scenario) -> Finding:
+async def examined(runner: Runner, baseline: BaseCase, scenario: Scenario) -> ScenarioResult:
     """The plan and the survival time each have the runner's deadline, and either may be had without the other."""
     began, faults = time.perf_counter(), dict[str, Exception]()
 
-    async def attempt(what: str, work: Callable[[Baseline, Scenario], T]) -> T | None:
+    async def attempt(what: str, work: Callable[[BaseCase, Scenario], T]) -> T | None:
         try:
             return await runner.run(work, baseline, scenario)
         except (CrashError, DeadlineError, NoSolutionError) as error:
@@ -39,10 +39,10 @@ async def examined(runner: Runner, baseline: Baseline, scenario: Scenario) -> Fi
             return None
 
     survival, cost = await attempt("survival time", survival_under), await attempt("plan", cost_under)
-    status = Status.UNVERIFIED if cost and cost.verdict is Verdict.FAILED else Status.PLANNED
+    status = ScenarioStatus.UNVERIFIED if cost and cost.verdict is Verdict.FAILED else ScenarioStatus.PLANNED
     for error in faults.values():  # the plan's comes last, and so has the last word
         status = next(one for kind, one in _STATUSES.items() if isinstance(error, kind))
-    return Finding(
+    return ScenarioResult(
         scenario=scenario.name,
         status=status,
         cost=cost,
@@ -59,7 +59,11 @@ def _last_line(error: Exception) -> str:
 
 
 def examine_here(
-    baseline: Baseline, scenarios: Iterable[Scenario], record: Callable[[Finding], None], timeout: timedelta, count: int
+    baseline: BaseCase,
+    scenarios: Iterable[Scenario],
+    record: Callable[[ScenarioResult], None],
+    timeout: timedelta,
+    count: int,
 ) -> None:
     """On `count` processes of this machine. Each finding is recorded as soon as it is made."""
     waiting = iter(scenarios)

@@ -11,8 +11,8 @@ from gasservice.operations.examination import examined
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.timetable import Timetable
 from gasservice.screening.costs import cost_of
-from gasservice.screening.findings import Cost, Finding, Status
-from gasservice.screening.scenarios import Baseline, single_failures
+from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus
+from gasservice.screening.scenarios import BaseCase, single_contingencies
 
 _log = structlog.get_logger()
 
@@ -25,8 +25,8 @@ class Screening:
     time: datetime  # of the state that it starts from, and of each failure
     end: datetime
     forecast_revision: int
-    base: Cost
-    findings: tuple[Finding, ...]  # worst first
+    base: ScenarioCost
+    findings: tuple[ScenarioResult, ...]  # worst first
 
 
 class Screener:
@@ -65,9 +65,9 @@ class Screener:
             return None
         forecast = situation.forecasts.over(now, now + max(replanner.horizon, _DAY))
         base = await replanner.plan(forecast, kept.state, replanner.horizon, situation.plan_before(now))
-        baseline = Baseline(forecast.over(base.start, base.end), replanner.settings, base)
+        baseline = BaseCase(forecast.over(base.start, base.end), replanner.settings, base)
         end = now + self._outage_duration if self._outage_duration else None
-        failures = single_failures(replanner.network, now, end, lasting=False)
+        failures = single_contingencies(replanner.network, now, end, lasting=False)
         findings = [_fit_to_send(await examined(replanner.runner, baseline, failure)) for failure in failures]
         findings.sort(key=lambda finding: (finding.rank, finding.scenario))
         _log.info("screened", scenarios=len(findings), worst=[finding.scenario for finding in findings[:3]])
@@ -75,12 +75,12 @@ class Screener:
         return Screening(now, base.end, situation.forecasts.revision, cost, tuple(findings))
 
 
-def _fit_to_send(finding: Finding) -> Finding:
+def _fit_to_send(finding: ScenarioResult) -> ScenarioResult:
     """The text of an exception is for the log."""
     if finding.is_whole:
         return finding
     _log.warning("scenario not screened", scenario=finding.scenario, reason=finding.message)
-    said = {Status.CRASHED: "The solver crashed.", Status.TIMED_OUT: "The solver ran out of time."}
+    said = {ScenarioStatus.CRASHED: "The solver crashed.", ScenarioStatus.TIMED_OUT: "The solver ran out of time."}
     return replace(
         finding, message=f"{said.get(finding.status, 'There is no plan.')} The service's log has the details."
     )

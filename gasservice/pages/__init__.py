@@ -1,19 +1,19 @@
 """Pages of text, tables and charts, described as plain data and drawn in the browser. It knows nothing of gas.
 
-    power = Unit("MW")
+    power = DisplayUnit("MW")
     dispatch = Chart(
         "Dispatch",
         power,
         [
-            Curve.steps("coal", hours, coal_mw, Style.STACKED),
-            Curve.steps("gas", hours, gas_mw, Style.STACKED),
+            Curve.steps("coal", hours, coal_mw, CurveStyle.STACKED),
+            Curve.steps("gas", hours, gas_mw, CurveStyle.STACKED),
             Curve("load", times, load_mw),
         ],
     )
-    outcome = Section("Outcome", [Notice(Tone.GOOD, "All load was served"), Table(["Unit", "Peak"], rows)])
+    outcome = Section("Outcome", [Notice(Tone.GOOD, "All load was served"), DataTable(["Unit", "Peak"], rows)])
     write_report(out / "report.html", Page("Winter day", [outcome, Section("Days", [Panels([dispatch, other])])]))
 
-A `Page` holds `Section`s, which hold blocks: `Notice`, `Paragraph`, `Facts`, `Table`, `Chart`, `Panels`,
+A `Page` holds `Section`s, which hold blocks: `Notice`, `Paragraph`, `Facts`, `DataTable`, `Chart`, `Panels`,
 `Picker` and `maps.Map`.
 
 Wherever `Text` is taken, strings, times and `Amount`s can be mixed in a tuple. The reader chooses the time zone and the
@@ -22,6 +22,7 @@ units, so pass datetimes and amounts as they are. No string is ever read as mark
 
 from gasservice.pages.blocks import (
     Block as Block,
+    DataTable as DataTable,
     Fact as Fact,
     Facts as Facts,
     Notice as Notice,
@@ -30,8 +31,18 @@ from gasservice.pages.blocks import (
     Paragraph as Paragraph,
     Picker as Picker,
     Section as Section,
-    Table as Table,
 )
-from gasservice.pages.charts import Chart as Chart, Curve as Curve, Level as Level, Style as Style
+from gasservice.pages.charts import (
+    Chart as Chart,
+    Curve as Curve,
+    CurveStyle as CurveStyle,
+    ReferenceLine as ReferenceLine,
+)
 from gasservice.pages.frame import write_report as write_report
-from gasservice.pages.text import Amount as Amount, Flag as Flag, Text as Text, Tone as Tone, Unit as Unit
+from gasservice.pages.text import (
+    Amount as Amount,
+    Badge as Badge,
+    DisplayUnit as DisplayUnit,
+    Text as Text,
+    Tone as Tone,
+)

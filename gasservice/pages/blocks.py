@@ -39,7 +39,7 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """A column of `Amount`s is aligned to the right. Rows past the first `shown` are behind a button."""
 
     columns: Sequence[str]
@@ -67,7 +67,7 @@ class Picker:
     options: "Mapping[str, Block]"
 
 
-Block: TypeAlias = Paragraph | Notice | Facts | Table | Chart | Map | Panels | Picker
+Block: TypeAlias = Paragraph | Notice | Facts | DataTable | Chart | Map | Panels | Picker
 
 
 @dataclass(frozen=True)

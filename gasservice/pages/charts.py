@@ -9,12 +9,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gasservice.pages.text import Text, Unit
+from gasservice.pages.text import DisplayUnit, Text
 
 Times: TypeAlias = Sequence[datetime] | Sequence[float] | NDArray[np.float64]  # aware datetimes, or POSIX seconds
 
 
-class Style(StrEnum):
+class CurveStyle(StrEnum):
     LINE = "line"
     DASHED = "dashed"  # for what was asked for, or what held before
     STACKED = "stacked"  # an area on top of the chart's earlier stacked curves
@@ -31,11 +31,17 @@ class Curve:
     name: str
     times: NDArray[np.float64]
     values: NDArray[np.float64]
-    style: Style
+    style: CurveStyle
     like: str | None
 
     def __init__(
-        self, name: str, times: Times, values: ArrayLike, style: Style = Style.LINE, *, like: str | None = None
+        self,
+        name: str,
+        times: Times,
+        values: ArrayLike,
+        style: CurveStyle = CurveStyle.LINE,
+        *,
+        like: str | None = None,
     ) -> None:
         at, numbers = _seconds(times), np.asarray(values, float)
         if not at.size or at.shape != numbers.shape or np.any(np.diff(at) < 0):
@@ -44,14 +50,14 @@ class Curve:
 
     @classmethod
     def steps(
-        cls, name: str, edges: Times, values: ArrayLike, style: Style = Style.LINE, *, like: str | None = None
+        cls, name: str, edges: Times, values: ArrayLike, style: CurveStyle = CurveStyle.LINE, *, like: str | None = None
     ) -> "Curve":
         """Each value holds from its edge to the next, so there is one more edge than values."""
         return cls(name, np.repeat(_seconds(edges), 2)[1:-1], np.repeat(np.asarray(values, float), 2), style, like=like)
 
 
 @dataclass(frozen=True)
-class Level:
+class ReferenceLine:
     """A dotted line across a chart, such as a limit. One that is not finite is left out."""
 
     name: str
@@ -63,9 +69,9 @@ class Chart:
     """Curves in one unit. Its legend gives their values at the page's chosen time, or under the pointer."""
 
     title: Text
-    unit: Unit
+    unit: DisplayUnit
     curves: Sequence[Curve]
-    levels: Sequence[Level] = ()
+    levels: Sequence[ReferenceLine] = ()
     note: Text = ""
 
 

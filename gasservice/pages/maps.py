@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from gasservice.pages.text import Text, Unit
+from gasservice.pages.text import DisplayUnit, Text
 
 
 class Shape(StrEnum):
@@ -28,7 +28,7 @@ class Shade:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Node:
+class MapNode:
     """Its arrays have one entry for each of the map's times. A click picks its `name` in the section's pickers."""
 
     name: str
@@ -42,7 +42,7 @@ class Node:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Link:
+class MapLink:
     """Each half has the colour of its node. A `shape` stands at its middle, and is filled while it is `active`."""
 
     name: str
@@ -55,9 +55,9 @@ class Link:
 class Map:
     title: Text
     times: NDArray[np.float64]
-    unit: Unit  # of the nodes' values
-    nodes: Sequence[Node]
-    links: Sequence[Link]
+    unit: DisplayUnit  # of the nodes' values
+    nodes: Sequence[MapNode]
+    links: Sequence[MapLink]
     shades: Sequence[Shade]
     key: dict[Shape, str]  # what each shape means
     ring: str = ""  # what a ring means

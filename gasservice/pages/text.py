@@ -16,7 +16,7 @@ class Tone(StrEnum):
 
 
 @dataclass(frozen=True)
-class Unit:
+class DisplayUnit:
     """A value is shown divided by `size`: Unit("bar", 1e5) is for values in Pa, and Unit("%", 0.01) for shares.
 
     Without `decimals`, a value is shown to about four digits. `us` takes this unit's place for a reader who chooses
@@ -26,7 +26,7 @@ class Unit:
     name: str
     size: float = 1.0
     decimals: int | None = None
-    us: "Unit | None" = None
+    us: "DisplayUnit | None" = None
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,12 @@ class Amount:
     """A number with its unit. One that is not finite is shown as a dash. If `signed`, a rise gets a plus sign."""
 
     value: float
-    unit: Unit
+    unit: DisplayUnit
     signed: bool = False
 
 
 @dataclass(frozen=True)
-class Wording:
+class TextByUnits:
     """Words that already hold quantities, and so are given once for each system of units."""
 
     metric: str
@@ -47,7 +47,7 @@ class Wording:
 
 
 @dataclass(frozen=True)
-class Flag:
+class Badge:
     """A few words that stand out, such as a verdict in a table."""
 
     tone: Tone
@@ -55,4 +55,4 @@ class Flag:
 
 
 # The parts of a tuple are joined as they are: ("Short by ", Amount(40, power), " from ", start, ".")
-Text: TypeAlias = "str | datetime | Amount | Wording | Flag | tuple[Text, ...]"
+Text: TypeAlias = "str | datetime | Amount | TextByUnits | Badge | tuple[Text, ...]"

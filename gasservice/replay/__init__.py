@@ -3,6 +3,6 @@
 from gasservice.replay.files import write_replay
 from gasservice.replay.history import Cycle, Replay
 from gasservice.replay.inputs import Announcement, ForecastUpdate
-from gasservice.replay.running import replay
+from gasservice.replay.stepping import replay
 
 __all__ = ["Announcement", "Cycle", "ForecastUpdate", "Replay", "replay", "write_replay"]

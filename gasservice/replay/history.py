@@ -102,7 +102,7 @@ class Replay:
         return dict(sorted(masses.items(), key=lambda item: -item[1]))
 
 
-class History:
+class ReplayRecorder:
     """Listens to a pipeline. It keeps no plan, so that a year of cycles fits in memory."""
 
     def __init__(self, network: Network, settings: PlanningSettings) -> None:

@@ -85,7 +85,7 @@ class Announcement:
 
 
 @dataclass(frozen=True, eq=False)
-class _Readings:
+class _ReadingBatch:
     """Those of the quarter of an hour after `time`. The pipeline uses none before its own time comes."""
 
     time: datetime
@@ -105,7 +105,7 @@ class _Readings:
         )
 
 
-def batches(
+def reading_batches(
     network: Network, samples: Mapping[Sensor, Samples], start: datetime, end: datetime
 ) -> Iterator[RecordedInput]:
     """The readings of a replay's span. Raises InputError for an unknown sensor, or if there are none in it."""
@@ -116,4 +116,4 @@ def batches(
     if samples and not len(times):
         raise InputError.at("measurements", f"there are none between {iso(start)} and {iso(end)}.")
     ends = np.ceil(times / length_s)  # the clock stops at a batch's end too, to look for a departure
-    return (_Readings(instant(count * length_s), samples) for count in np.union1d(ends - 1, ends))
+    return (_ReadingBatch(instant(count * length_s), samples) for count in np.union1d(ends - 1, ends))

@@ -7,8 +7,8 @@ import numpy as np
 
 from gasservice.network import SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.times import instant
-from gasservice.pages import Amount, Block, Paragraph, Table, Text, Unit
-from gasservice.reports.grants import Grants, name_of
+from gasservice.pages import Amount, Block, DataTable, DisplayUnit, Paragraph, Text
+from gasservice.reports.grants import VisibleGrants, name_of
 from gasservice.reports.wording import RATIO
 
 # Two solutions of one problem differ by less than these.
@@ -20,7 +20,7 @@ _LEAST_RATIO = 0.01
 def changes_block(
     names: tuple[str, str],
     span: tuple[datetime, datetime],
-    grants: tuple[Grants, Grants],
+    grants: tuple[VisibleGrants, VisibleGrants],
     schedules: tuple[SeriesSet, SeriesSet] | None,
 ) -> Block:
     """Each pair is the older plan's and then the newer one's. Without schedules, ratios are left out."""
@@ -29,13 +29,13 @@ def changes_block(
     shared = "from ", span[0], " to ", span[1]
     if not rows:
         return Paragraph((f"{names[1]} changes nothing of note in the plan before it, ", shared, "."))
-    return Table(["What", *names, "Change"], rows, ("What changed, ", shared), shown=6)
+    return DataTable(["What", *names, "Change"], rows, ("What changed, ", shared), shown=6)
 
 
-def _gas_rows(old: Grants, new: Grants, start: float, end: float) -> Iterator[list[Text]]:
+def _gas_rows(old: VisibleGrants, new: VisibleGrants, start: float, end: float) -> Iterator[list[Text]]:
     """Cuts first and then requests, each by the size of the change."""
 
-    def masses_kg(grants: Grants, key: SeriesKey) -> tuple[float, float]:
+    def masses_kg(grants: VisibleGrants, key: SeriesKey) -> tuple[float, float]:
         flows = grants.allocations[key]
         desired, granted = (abs(series.over(start, end)).integral() for series in (flows.desired, flows.granted))
         return desired - granted, desired
@@ -62,5 +62,5 @@ def _ratio_rows(old: SeriesSet, new: SeriesSet, start: float, end: float) -> Ite
             yield _row((f"Ratio of {name_of(key)}, most on ", instant(time)), before, after, RATIO)
 
 
-def _row(what: Text, before: float, after: float, unit: Unit) -> list[Text]:
+def _row(what: Text, before: float, after: float, unit: DisplayUnit) -> list[Text]:
     return [what, Amount(before, unit), Amount(after, unit), Amount(after - before, unit, signed=True)]

@@ -9,14 +9,14 @@ import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind
-from gasservice.pages import Amount, Block, Chart, Curve, Panels, Picker, Section, Style, Table, Text
+from gasservice.pages import Amount, Block, Chart, Curve, CurveStyle, DataTable, Panels, Picker, Section, Text
 from gasservice.planning import Curtailment, Limit, Plan
 from gasservice.planning.curtailment import Allocation
 from gasservice.reports.wording import PERCENT, GasUnits
 
 
 @dataclass(frozen=True, eq=False)
-class Grants:
+class VisibleGrants:
     """The part of a plan's allocations and cuts that one reader may see. `withheld` causes are not to be named."""
 
     units: GasUnits
@@ -26,7 +26,7 @@ class Grants:
     withheld: frozenset[Limit] = frozenset()
 
     @classmethod
-    def of(cls, plan: Plan) -> "Grants":
+    def of(cls, plan: Plan) -> "VisibleGrants":
         network = plan.initial_state.mesh.network
         firm = [*(one for one in network.deliveries if one.firm), *(one for one in network.transfers if one.firm)]
         keys = frozenset(map(SeriesKey.of, (*firm, *network.receipts)))
@@ -55,14 +55,14 @@ def name_of(key: SeriesKey) -> str:
     return f"{ComponentKind(key.kind)} {key.id}"
 
 
-def cuts_sections(grants: Grants) -> list[Section]:
+def cuts_sections(grants: VisibleGrants) -> list[Section]:
     """One section, or none if nothing is cut."""
     columns = ["Who", "Contract", "From", "Until", "Cut", "Of request", "Deepest", "Caused by the"]
     rows = [_cut_row(grants, cut) for cut in grants.cuts]
-    return [Section("Cuts", [Table(columns, rows)])] if rows else []
+    return [Section("Cuts", [DataTable(columns, rows)])] if rows else []
 
 
-def deliveries_sections(grants: Grants) -> list[Section]:
+def deliveries_sections(grants: VisibleGrants) -> list[Section]:
     """One section, or none if no gas is taken or given at any point. Those that are cut most come first."""
     if not grants.allocations:
         return []
@@ -80,11 +80,11 @@ def deliveries_sections(grants: Grants) -> list[Section]:
     for key in order:
         masses = desired_kg[key], desired_kg[key] - cut_kg[key], cut_kg[key]
         rows.append([name_of(key), grants.contract_of(key), *(Amount(mass, grants.units.mass) for mass in masses)])
-    table = Table(["Who", "Contract", "Requested", "Granted", "Cut"], rows, shown=5)
+    table = DataTable(["Who", "Contract", "Requested", "Granted", "Cut"], rows, shown=5)
     return [Section("Deliveries", [Panels(panels), table])]
 
 
-def _cut_row(grants: Grants, cut: Curtailment) -> list[Text]:
+def _cut_row(grants: VisibleGrants, cut: Curtailment) -> list[Text]:
     key, units = key_of(cut), grants.units
     flows = grants.allocations[key]
     gap = abs(flows.desired - flows.granted).over(cut.start.timestamp(), cut.end.timestamp())
@@ -100,15 +100,15 @@ def _cut_row(grants: Grants, cut: Curtailment) -> list[Text]:
     ]
 
 
-def _flow_chart(grants: Grants, title: str, allocations: Sequence[Allocation]) -> Chart:
+def _flow_chart(grants: VisibleGrants, title: str, allocations: Sequence[Allocation]) -> Chart:
     """What is granted, with what is cut stacked on it up to what is requested."""
     desired = _total(flows.desired for flows in allocations)
     accepted = _total(flows.accepted for flows in allocations)
     granted = _total(flows.granted for flows in allocations)
-    curves = [_curve("granted", granted, Style.STACKED), _curve("cut", desired - granted, Style.STACKED)]
-    curves.append(_curve("requested", desired, Style.LINE, like="granted"))
+    curves = [_curve("granted", granted, CurveStyle.STACKED), _curve("cut", desired - granted, CurveStyle.STACKED)]
+    curves.append(_curve("requested", desired, CurveStyle.LINE, like="granted"))
     if np.any((desired - accepted).values):
-        curves.append(_curve("accepted", accepted, Style.DASHED))
+        curves.append(_curve("accepted", accepted, CurveStyle.DASHED))
     return Chart(title, grants.units.flow, curves)
 
 
@@ -116,5 +116,5 @@ def _total(series: Iterable[Series]) -> Series:
     return reduce(add, series)
 
 
-def _curve(name: str, series: Series, style: Style, like: str | None = None) -> Curve:
+def _curve(name: str, series: Series, style: CurveStyle, like: str | None = None) -> Curve:
     return Curve(name, series.times, series.values, style, like=like)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gasservice.pages import Block, Chart, Level, Panels, Picker, Section
-from gasservice.reports.run import Run
+from gasservice.pages import Block, Chart, Panels, Picker, ReferenceLine, Section
+from gasservice.reports.run import SimulatedRun
 
 
-def line_pack_section(run: Run) -> Section:
+def line_pack_section(run: SimulatedRun) -> Section:
     held = Chart("Gas in the pipes", run.units.stock, [run.curve("line pack", run.prediction.line_pack_kg)])
     blocks: list[Block] = [Panels([held, _balance_chart(run)])]
     if fields := run.network.storages:
@@ -14,7 +14,7 @@ def line_pack_section(run: Run) -> Section:
     return Section("Line pack", blocks)
 
 
-def _balance_chart(run: Run) -> Chart:
+def _balance_chart(run: SimulatedRun) -> Chart:
     network = run.network
     points = (*network.scheduled_receipts, *network.deliveries, *network.transfers, *network.storages)
     inflows = np.array(
@@ -24,13 +24,13 @@ def _balance_chart(run: Run) -> Chart:
     return Chart("Gas entering and leaving", run.units.flow, [run.curve("in", entering), run.curve("out", leaving)])
 
 
-def _storage(run: Run, index: int) -> Panels:
+def _storage(run: SimulatedRun, index: int) -> Panels:
     field, units = run.network.storages[index], run.units
     inventory = run.curve("inventory", run.prediction.storage_inventory_kg[:, index])
-    room = [Level("minimum", field.min_inventory_kg), Level("maximum", field.max_inventory_kg)]
+    room = [ReferenceLine("minimum", field.min_inventory_kg), ReferenceLine("maximum", field.max_inventory_kg)]
     rates = [
-        Level("most injected", -field.max_injection_kg_per_s),
-        Level("most withdrawn", field.max_withdrawal_kg_per_s),
+        ReferenceLine("most injected", -field.max_injection_kg_per_s),
+        ReferenceLine("most withdrawn", field.max_withdrawal_kg_per_s),
     ]
     return Panels(
         [

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from gasservice.network import Compressor, Regulator, Valve
 from gasservice.network.components import Edge, Point
-from gasservice.pages.maps import Link, Map, Node, Shade, Shape
+from gasservice.pages.maps import Map, MapLink, MapNode, Shade, Shape
 from gasservice.planning import Curtailment
-from gasservice.reports.layout import has_coordinates, positions_of
-from gasservice.reports.run import Run
+from gasservice.reports.map_layout import has_coordinates, positions_of
+from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import is_working
-from gasservice.reports.wording import PRESSURE, listed
+from gasservice.reports.wording import PRESSURE, joined_names
 
 _AT, _NEAR = 0.03, 0.15  # shares of a junction's allowed range
 # Orange against blue, and darker and larger towards a limit, so that no reader has to tell red from green.
@@ -34,7 +34,7 @@ _KEY = {
 }
 
 
-def network_map(run: Run, cuts: Sequence[Curtailment] = ()) -> Map:
+def network_map(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Map:
     nodes, links = list(_nodes(run, cuts)), list(_links(run))
     shapes = {part.shape for part in nodes} | {part.shape for part in links}
     note = f'"At" is within {_AT:.0%} of a junction\'s allowed range, and "near" within {_NEAR:.0%}.'
@@ -51,7 +51,7 @@ def network_map(run: Run, cuts: Sequence[Curtailment] = ()) -> Map:
     )
 
 
-def _nodes(run: Run, cuts: Sequence[Curtailment]) -> Iterator[Node]:
+def _nodes(run: SimulatedRun, cuts: Sequence[Curtailment]) -> Iterator[MapNode]:
     network, times, shades = run.network, run.times[run.drawn], _shades(run)
     points: dict[str, list[Point]] = {junction.id: [] for junction in network.junctions}
     for point in network.points:
@@ -64,10 +64,10 @@ def _nodes(run: Run, cuts: Sequence[Curtailment]) -> Iterator[Node]:
     for i, (junction, (east, north)) in enumerate(zip(network.junctions, positions_of(network), strict=True)):
         here = points[junction.id]
         supplies = junction.slack_pressure_pa is not None or any(point.inward > 0 for point in here)
-        yield Node(
+        yield MapNode(
             name=str(junction),
             label=junction.id,
-            details=listed(list(map(str, here))) if here else "",
+            details=joined_names(list(map(str, here))) if here else "",
             position=(east, north),
             shape=Shape.SQUARE if supplies else Shape.DISC if here else Shape.DOT,
             values=run.prediction.junction_pressure_pa[run.drawn, i],
@@ -76,7 +76,7 @@ def _nodes(run: Run, cuts: Sequence[Curtailment]) -> Iterator[Node]:
         )
 
 
-def _shades(run: Run) -> NDArray[np.intp]:
+def _shades(run: SimulatedRun) -> NDArray[np.intp]:
     """[time, junction]. Without a maximum, a junction's range is taken to end at its highest pressure."""
     (low, high), margins = run.pressure_limits_pa, run.margins_pa[:, run.drawn]
     allowed = np.where(np.isfinite(high), high, run.prediction.junction_pressure_pa.max(axis=0)) - low
@@ -87,16 +87,16 @@ def _shades(run: Run) -> NDArray[np.intp]:
     return shades
 
 
-def _links(run: Run) -> Iterator[Link]:
+def _links(run: SimulatedRun) -> Iterator[MapLink]:
     index = {junction.id: i for i, junction in enumerate(run.network.junctions)}
     for edge in (*run.network.pipes, *run.network.links):
         shape, active = _marker(run, edge)
-        yield Link(
+        yield MapLink(
             name=str(edge), ends=(index[edge.from_junction], index[edge.to_junction]), shape=shape, active=active
         )
 
 
-def _marker(run: Run, edge: Edge) -> tuple[Shape | None, NDArray[np.bool_] | None]:
+def _marker(run: SimulatedRun, edge: Edge) -> tuple[Shape | None, NDArray[np.bool_] | None]:
     if isinstance(edge, Compressor | Regulator | Valve):
         return Shape.ARROW if isinstance(edge, Compressor) else Shape.BOW_TIE, is_working(run, edge)[run.drawn]
     return None, None

@@ -6,17 +6,17 @@ import numpy as np
 
 from gasservice.network.components import ComponentKind
 from gasservice.network.times import instant
-from gasservice.pages import Amount, Block, Chart, Level, Panels, Picker, Section, Table, Text
+from gasservice.pages import Amount, Block, Chart, DataTable, Panels, Picker, ReferenceLine, Section, Text
 from gasservice.planning import Curtailment
 from gasservice.reports.network_map import network_map
-from gasservice.reports.run import Run
+from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import ratio_chart, valve_chart
 from gasservice.reports.wording import MARGIN, PRESSURE
 
 _SIDES = ("minimum", "maximum")
 
 
-def pressures_section(run: Run, cuts: Sequence[Curtailment] = ()) -> Section:
+def pressures_section(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Section:
     network, order = run.network, _tightest_first(run)
     blamed = {(cut.cause.component_kind, cut.cause.component_id) for cut in cuts if cut.cause}
     offered = sorted(order, key=lambda i: (ComponentKind.JUNCTION, network.junctions[i].id) not in blamed)
@@ -25,36 +25,40 @@ def pressures_section(run: Run, cuts: Sequence[Curtailment] = ()) -> Section:
     charts |= {str(valve): valve_chart(run, valve) for valve in network.valves}
     beside: list[Block] = [Picker("Pick here or on the map", charts), margin_chart(run)]
     columns = ["Junction", "Least margin", "To its", "When", "Lowest", "Highest", "Minimum", "Maximum"]
-    tightest = Table(columns, [_junction_row(run, i) for i in order], "Tightest junctions", shown=5)
+    tightest = DataTable(columns, [_junction_row(run, i) for i in order], "Tightest junctions", shown=5)
     return Section("Pressures", [Panels([network_map(run, cuts), beside]), *violation_tables(run), tightest])
 
 
-def margin_chart(run: Run, title: str = "Least margin at any junction") -> Chart:
+def margin_chart(run: SimulatedRun, title: str = "Least margin at any junction") -> Chart:
     to_low, to_high = run.margins_pa[:, :, run.watched].min(axis=2)
     curves = [run.curve("to maximum", to_high, like="pressure"), run.curve("to minimum", to_low)]  # as on the map
-    return Chart(title, MARGIN, curves, [Level("limit", 0.0)])
+    return Chart(title, MARGIN, curves, [ReferenceLine("limit", 0.0)])
 
 
-def violation_tables(run: Run) -> list[Table]:
+def violation_tables(run: SimulatedRun) -> list[DataTable]:
     """One table, or none if every limit holds."""
     rows: list[list[Text]] = [
         [run.units.bound(one.limit), run.units.excess(one.limit, one.excess), one.time]
         for one in run.verification.violations
     ]
-    return [Table(["Limit", "Broken by", "Worst at"], rows, "Broken limits", shown=5)] if rows else []
+    return [DataTable(["Limit", "Broken by", "Worst at"], rows, "Broken limits", shown=5)] if rows else []
 
 
-def _tightest_first(run: Run) -> list[int]:
+def _tightest_first(run: SimulatedRun) -> list[int]:
     return list(map(int, np.lexsort((run.margins_pa.min(axis=(0, 1)), ~run.watched))))
 
 
-def _junction_chart(run: Run, index: int) -> Chart:
-    limits = [Level(side, limit) for side, limit in zip(_SIDES, run.pressure_limits_pa[:, index], strict=True) if limit]
+def _junction_chart(run: SimulatedRun, index: int) -> Chart:
+    limits = [
+        ReferenceLine(side, limit)
+        for side, limit in zip(_SIDES, run.pressure_limits_pa[:, index], strict=True)
+        if limit
+    ]
     curve = run.curve("pressure", run.prediction.junction_pressure_pa[:, index])
     return Chart(f"Pressure at {run.network.junctions[index]}", PRESSURE, [curve], limits)
 
 
-def _junction_row(run: Run, index: int) -> list[Text]:
+def _junction_row(run: SimulatedRun, index: int) -> list[Text]:
     junction, margins = run.network.junctions[index], run.margins_pa[:, :, index]
     side, row = np.unravel_index(margins.argmin(), margins.shape)
     pressures = run.prediction.junction_pressure_pa[:, index]

@@ -10,7 +10,7 @@ from gasservice.network import Network, SeriesKey, SeriesSet
 from gasservice.network.components import Component
 from gasservice.network.topology import allowed_pressures
 from gasservice.numerics.arrays import Array
-from gasservice.pages import Curve, Style
+from gasservice.pages import Curve, CurveStyle
 from gasservice.physics import Trajectory
 from gasservice.planning import Plan, Verification
 from gasservice.planning.plans import Prediction
@@ -20,7 +20,7 @@ _MOST_SPANS = 500  # about the width of a chart in pixels
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SimulatedRun:
     network: Network
     schedule: SeriesSet
     prediction: Prediction
@@ -28,12 +28,12 @@ class Run:
     compression_energy_j: float
 
     @classmethod
-    def of_plan(cls, plan: Plan) -> "Run":
+    def of_plan(cls, plan: Plan) -> "SimulatedRun":
         network = plan.initial_state.mesh.network
         return cls(network, plan.schedule, plan.prediction, plan.verification, plan.compression_energy_j)
 
     @classmethod
-    def of_simulation(cls, trajectory: Trajectory, verification: Verification) -> "Run":
+    def of_simulation(cls, trajectory: Trajectory, verification: Verification) -> "SimulatedRun":
         network, prediction = trajectory.mesh.network, Prediction.of(trajectory)
         return cls(network, trajectory.schedule, prediction, verification, trajectory.compression_energy_j)
 
@@ -79,5 +79,5 @@ class Run:
         kept = [(span[0], *span[least[:, span].argmin(axis=1)]) for span in np.array_split(rows, _MOST_SPANS)]
         return np.unique(np.append(kept, rows[-1]))
 
-    def curve(self, name: str, values: Array, style: Style = Style.LINE, *, like: str | None = None) -> Curve:
+    def curve(self, name: str, values: Array, style: CurveStyle = CurveStyle.LINE, *, like: str | None = None) -> Curve:
         return Curve(name, self.times[self.drawn], values[self.drawn], style, like=like)

@@ -9,30 +9,30 @@ import numpy as np
 from gasservice.network.times import instant
 from gasservice.pages import (
     Amount,
+    Badge,
     Block,
     Chart,
     Curve,
+    CurveStyle,
+    DataTable,
     Fact,
     Facts,
-    Flag,
     Notice,
     Page,
     Paragraph,
     Picker,
     Section,
-    Style,
-    Table,
     Text,
     Tone,
 )
 from gasservice.reports.verdicts import verdict_flag
 from gasservice.reports.wording import MARGIN, PERCENT, GasUnits, duration_text
 from gasservice.screening.costs import cost_of
-from gasservice.screening.findings import Finding, Status, Survival
-from gasservice.screening.odds import CONFIDENCE, Odds
-from gasservice.screening.scenarios import Baseline
+from gasservice.screening.probabilities import CONFIDENCE, CutProbabilities
+from gasservice.screening.results import ScenarioResult, ScenarioStatus, Survival
+from gasservice.screening.scenarios import BaseCase
 
-MOST_ROWS = 200  # the rest are in screen.csv
+MAX_ROWS = 200  # the rest are in screen.csv
 _COLUMNS = ("Scenario", "Plan", "Cut", "Firm gas cut", "Worst violation", "Survival", "First limit to break")
 _MEANING = (
     "Cuts are those of the best plan for each scenario. Survival is the time until a limit breaks if nobody acts."
@@ -40,7 +40,10 @@ _MEANING = (
 
 
 def screening_report(
-    baseline: Baseline, worst: Sequence[Finding], counts: Mapping[Status, int], odds: Odds | None
+    baseline: BaseCase,
+    worst: Sequence[ScenarioResult],
+    counts: Mapping[ScenarioStatus, int],
+    odds: CutProbabilities | None,
 ) -> Page:
     """`worst` are the first findings, and `counts` are of all."""
     units, base, total = GasUnits(baseline.network.gas), cost_of(baseline.plan), sum(counts.values())
@@ -51,18 +54,22 @@ def screening_report(
     ]
     rest = f" These are the worst {len(worst)}, and screen.csv has all." if total > len(worst) else ""
     sections = [
-        Section("Summary", [*notices(worst, counts, units), Facts(facts)]),
-        Section("Scenarios", [Paragraph(_MEANING + rest), findings_table(worst, units, shown=20)]),
+        Section("Summary", [*screening_notices(worst, counts, units), Facts(facts)]),
+        Section("Scenarios", [Paragraph(_MEANING + rest), results_table(worst, units, shown=20)]),
     ]
     if odds is not None:
         sections.append(Section("Probability of a cut", list(_odds_blocks(odds))))
     return Page(baseline.network.name, sections, ("A screening from ", baseline.plan.start, " to ", baseline.plan.end))
 
 
-def notices(worst: Sequence[Finding], counts: Mapping[Status, int], units: GasUnits) -> Iterator[Notice]:
-    if unanswered := sum(counts.get(status, 0) for status in (Status.FAILED, Status.CRASHED, Status.TIMED_OUT)):
+def screening_notices(
+    worst: Sequence[ScenarioResult], counts: Mapping[ScenarioStatus, int], units: GasUnits
+) -> Iterator[Notice]:
+    if unanswered := sum(
+        counts.get(status, 0) for status in (ScenarioStatus.FAILED, ScenarioStatus.CRASHED, ScenarioStatus.TIMED_OUT)
+    ):
         yield Notice(Tone.ALARM, f"Failed or timed out: {unanswered:,}", "Any of them may be the worst.")
-    if unverified := counts.get(Status.UNVERIFIED, 0):
+    if unverified := counts.get(ScenarioStatus.UNVERIFIED, 0):
         doubt = "Simulation contradicts their plans, so their cuts are only a guide."
         yield Notice(Tone.WARNING, f"Not verified: {unverified:,}", doubt)
     name, cost = next(((one.scenario, one.cost) for one in worst if one.cost), ("", None))
@@ -72,18 +79,18 @@ def notices(worst: Sequence[Finding], counts: Mapping[Status, int], units: GasUn
         yield Notice(Tone.WARNING, f"The worst is {name}", ("It cuts ", total, share))
 
 
-def findings_table(findings: Sequence[Finding], units: GasUnits, *, shown: int) -> Table:
-    return Table(_COLUMNS, [_row(finding, units) for finding in findings], "Worst first", shown)
+def results_table(findings: Sequence[ScenarioResult], units: GasUnits, *, shown: int) -> DataTable:
+    return DataTable(_COLUMNS, [_row(finding, units) for finding in findings], "Worst first", shown)
 
 
 def survival_text(survival: Survival) -> str:
     return "holds" if math.isinf(survival.seconds) else duration_text(timedelta(seconds=survival.seconds))
 
 
-def _row(finding: Finding, units: GasUnits) -> list[Text]:
+def _row(finding: ScenarioResult, units: GasUnits) -> list[Text]:
     cost, survival = finding.cost, finding.survival
     figures = (cost.curtailed_kg, cost.firm_curtailed_kg, cost.worst_violation_pa) if cost else (math.nan,) * 3
-    outcome: Text = Flag(Tone.ALARM, finding.status.capitalize()), " ", units.restated(finding.message)
+    outcome: Text = Badge(Tone.ALARM, finding.status.capitalize()), " ", units.restated(finding.message)
     return [
         finding.scenario,
         verdict_flag(cost.verdict) if cost and finding.is_whole else outcome,
@@ -92,7 +99,7 @@ def _row(finding: Finding, units: GasUnits) -> list[Text]:
     ]
 
 
-def _odds_blocks(odds: Odds) -> Iterator[Block]:
+def _odds_blocks(odds: CutProbabilities) -> Iterator[Block]:
     left_out = f" Another {odds.unanswered:,} have no plan, and are left out." if odds.unanswered else ""
     yield Paragraph(f"The share of {odds.members:,} forecasts with errors in which a delivery is cut.{left_out}")
     probability, error, (low, high) = odds.probability, odds.standard_error, odds.interval
@@ -107,8 +114,8 @@ def _odds_blocks(odds: Odds) -> Iterator[Block]:
         name, peak = f"delivery {odds.deliveries[row]}", int(probability[row].argmax())
         curves = [
             Curve.steps("probability", odds.edges, probability[row]),
-            Curve.steps("upper bound", odds.edges, high[row], Style.DASHED),
-            Curve.steps("lower bound", odds.edges, low[row], Style.DASHED, like="upper bound"),
+            Curve.steps("upper bound", odds.edges, high[row], CurveStyle.DASHED),
+            Curve.steps("lower bound", odds.edges, low[row], CurveStyle.DASHED, like="upper bound"),
         ]
         charts[name] = Chart(
             f"A cut at {name}", PERCENT, curves, note=f"The bounds hold with {CONFIDENCE:.0%} confidence."
@@ -117,4 +124,4 @@ def _odds_blocks(odds: Odds) -> Iterator[Block]:
         rows.append([name, instant(odds.edges[peak]), *figures])
     yield Picker("Delivery", charts)
     columns = ["Delivery", "Hour from", "Probability", "Standard error", "Lower bound", "Upper bound"]
-    yield Table(columns, rows, "The likeliest hour of each delivery that is ever cut")
+    yield DataTable(columns, rows, "The likeliest hour of each delivery that is ever cut")

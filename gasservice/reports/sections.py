@@ -2,32 +2,32 @@
 
 from collections.abc import Sequence
 
-from gasservice.pages import Section, Table
+from gasservice.pages import DataTable, Section
 from gasservice.planning import Plan
-from gasservice.reports.grants import Grants, cuts_sections, deliveries_sections
+from gasservice.reports.grants import VisibleGrants, cuts_sections, deliveries_sections
 from gasservice.reports.line_pack import line_pack_section
 from gasservice.reports.pressures import pressures_section
-from gasservice.reports.run import Run
+from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import compressors_sections
 from gasservice.reports.wording import GasUnits
 
 
 def plan_sections(plan: Plan) -> list[Section]:
-    run = Run.of_plan(plan)
+    run = SimulatedRun.of_plan(plan)
     return [
         pressures_section(run, plan.curtailments),
-        *grant_sections(Grants.of(plan)),
+        *grant_sections(VisibleGrants.of(plan)),
         *compressors_sections(run),
         line_pack_section(run),
         *warnings_sections(plan.warnings, run.units),
     ]
 
 
-def grant_sections(grants: Grants) -> list[Section]:
+def grant_sections(grants: VisibleGrants) -> list[Section]:
     return [*cuts_sections(grants), *deliveries_sections(grants)]
 
 
 def warnings_sections(warnings: Sequence[str], units: GasUnits) -> list[Section]:
     """One section, or none if nothing had to be assumed."""
     rows = [[units.restated(warning)] for warning in warnings]
-    return [Section("Warnings", [Table(["What was assumed or left out"], rows)])] if rows else []
+    return [Section("Warnings", [DataTable(["What was assumed or left out"], rows)])] if rows else []

@@ -8,20 +8,32 @@ from numpy.typing import NDArray
 from gasservice.network import Valve
 from gasservice.network.components import Station
 from gasservice.numerics.arrays import Array
-from gasservice.pages import Amount, Block, Chart, Level, Panels, Paragraph, Picker, Section, Style, Table, Text
-from gasservice.reports.run import Run
+from gasservice.pages import (
+    Amount,
+    Block,
+    Chart,
+    CurveStyle,
+    DataTable,
+    Panels,
+    Paragraph,
+    Picker,
+    ReferenceLine,
+    Section,
+    Text,
+)
+from gasservice.reports.run import SimulatedRun
 from gasservice.reports.wording import ENERGY, PERCENT, POWER, RATIO
 
 _IDLE = 1e-3  # a ratio this near 1 does no work worth showing
 _MOST_CURVES = 7
 
 
-def is_working(run: Run, link: Station | Valve) -> NDArray[np.bool_]:
+def is_working(run: SimulatedRun, link: Station | Valve) -> NDArray[np.bool_]:
     """At each time, whether it changes the pressure: by its ratio, or for a valve by not being open."""
     return np.abs(run.input(link) - 1) > _IDLE
 
 
-def compressors_sections(run: Run) -> list[Section]:
+def compressors_sections(run: SimulatedRun) -> list[Section]:
     """One section, or none if the network has no compressor."""
     if not (units := run.network.compressors):
         return []
@@ -31,40 +43,40 @@ def compressors_sections(run: Run) -> list[Section]:
     if running:
         overview = Panels([all_ratios_chart(run, running), _power_chart(run, running)])
     columns = ["Compressor", "Energy", "Highest ratio", "Ratio limit", "Peak power", "Power limit", "Peak flow"]
-    table = Table(columns, [_row(run, i) for i in order], shown=_MOST_CURVES)
+    table = DataTable(columns, [_row(run, i) for i in order], shown=_MOST_CURVES)
     details = Picker("In detail", {str(units[i]): _details(run, i) for i in order})
     return [Section("Compressors", [overview, table, details])]
 
 
-def busiest_first(run: Run) -> list[int]:
+def busiest_first(run: SimulatedRun) -> list[int]:
     return list(map(int, np.argsort(-_energies_j(run), kind="stable")))
 
 
-def all_ratios_chart(run: Run, indices: Sequence[int], title: str = "Ratio") -> Chart:
+def all_ratios_chart(run: SimulatedRun, indices: Sequence[int], title: str = "Ratio") -> Chart:
     """Of the first few of these compressors."""
     units = [run.network.compressors[i] for i in sorted(indices[:_MOST_CURVES])]
     note = f"The {len(units)} busiest of {len(indices)}." if len(indices) > len(units) else ""
     return Chart(title, RATIO, [run.curve(str(unit), run.input(unit)) for unit in units], note=note)
 
 
-def ratio_chart(run: Run, station: Station) -> Chart:
-    limits = list(map(Level, ("minimum", "maximum"), station.ratio_range))
+def ratio_chart(run: SimulatedRun, station: Station) -> Chart:
+    limits = list(map(ReferenceLine, ("minimum", "maximum"), station.ratio_range))
     return Chart(f"Ratio of {station}", RATIO, [run.curve("ratio", run.input(station))], limits)
 
 
-def valve_chart(run: Run, valve: Valve) -> Chart:
-    return Chart(f"Position of {valve}", PERCENT, [run.curve("open", run.input(valve))], [Level("shut", 0.0)])
+def valve_chart(run: SimulatedRun, valve: Valve) -> Chart:
+    return Chart(f"Position of {valve}", PERCENT, [run.curve("open", run.input(valve))], [ReferenceLine("shut", 0.0)])
 
 
-def _power_chart(run: Run, running: Sequence[int]) -> Chart:
+def _power_chart(run: SimulatedRun, running: Sequence[int]) -> Chart:
     units, power = run.network.compressors, run.prediction.compressor_power_w
-    curves = [run.curve(str(units[i]), power[:, i], Style.STACKED) for i in sorted(running[:_MOST_CURVES])]
+    curves = [run.curve(str(units[i]), power[:, i], CurveStyle.STACKED) for i in sorted(running[:_MOST_CURVES])]
     if others := running[_MOST_CURVES:]:
-        curves.append(run.curve("the others", power[:, others].sum(axis=1), Style.STACKED))
+        curves.append(run.curve("the others", power[:, others].sum(axis=1), CurveStyle.STACKED))
     return Chart("Power, stacked", POWER, curves)
 
 
-def _details(run: Run, index: int) -> Panels:
+def _details(run: SimulatedRun, index: int) -> Panels:
     unit, prediction = run.network.compressors[index], run.prediction
     power = run.curve("power", prediction.compressor_power_w[:, index], like="ratio")
     flow = run.curve("flow", prediction.compressor_flow_kg_per_s[:, index], like="ratio")
@@ -77,12 +89,12 @@ def _details(run: Run, index: int) -> Panels:
     )
 
 
-def _within_sight(maximum: float, values: Array) -> list[Level]:
+def _within_sight(maximum: float, values: Array) -> list[ReferenceLine]:
     """A limit that is far above its curve would flatten it."""
-    return [Level("maximum", maximum)] if maximum <= 3 * values.max() else []
+    return [ReferenceLine("maximum", maximum)] if maximum <= 3 * values.max() else []
 
 
-def _row(run: Run, index: int) -> list[Text]:
+def _row(run: SimulatedRun, index: int) -> list[Text]:
     unit, prediction = run.network.compressors[index], run.prediction
     return [
         unit.id,
@@ -95,5 +107,5 @@ def _row(run: Run, index: int) -> list[Text]:
     ]
 
 
-def _energies_j(run: Run) -> Array:
+def _energies_j(run: SimulatedRun) -> Array:
     return np.asarray(np.trapezoid(run.prediction.compressor_power_w, run.times, axis=0))

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from gasservice.pages import Amount, Fact, Flag, Notice, Text, Tone
+from gasservice.pages import Amount, Badge, Fact, Notice, Text, Tone
 from gasservice.planning import Alarm, AlarmKind, Curtailment, Mode, Verdict, Verification
-from gasservice.reports.grants import Grants, key_of, name_of
-from gasservice.reports.run import Run
-from gasservice.reports.wording import ENERGY, MARGIN, PERCENT, GasUnits, listed
+from gasservice.reports.grants import VisibleGrants, key_of, name_of
+from gasservice.reports.run import SimulatedRun
+from gasservice.reports.wording import ENERGY, MARGIN, PERCENT, GasUnits, joined_names
 
 _VERDICTS = {
     Verdict.VERIFIED: (Tone.GOOD, "Verified", "In simulation, every limit holds within its tolerance"),
@@ -25,8 +25,8 @@ _VERDICTS = {
 _ALARMS_SHOWN = 3  # of each kind
 
 
-def verdict_flag(verdict: Verdict) -> Flag:
-    return Flag(*_VERDICTS[verdict][:2])
+def verdict_flag(verdict: Verdict) -> Badge:
+    return Badge(*_VERDICTS[verdict][:2])
 
 
 def verdict_notice(verdict: Verdict, more: Text = ".") -> Notice:
@@ -45,11 +45,11 @@ def worst_violation(verification: Verification, units: GasUnits) -> Text:
     return " The ", units.bound(worst.limit), " is broken by ", excess, " on ", worst.time, count, "."
 
 
-def cut_notices(grants: Grants) -> Iterator[Notice]:
+def cut_notices(grants: VisibleGrants) -> Iterator[Notice]:
     if not grants.cuts:
         return
     cuts = sorted(grants.cuts, key=lambda cut: -cut.curtailed_kg)
-    who = listed(list(dict.fromkeys(name_of(key_of(cut)) for cut in cuts)))
+    who = joined_names(list(dict.fromkeys(name_of(key_of(cut)) for cut in cuts)))
     first, last = min(cut.start for cut in cuts), max(cut.end for cut in cuts)
     amount = Amount(grants.curtailed_kg, grants.units.mass)
     why = "The largest cut is" if cuts[1:] else "It is", " caused by the ", grants.cause_of(cuts[0]), "."
@@ -69,7 +69,7 @@ def mode_of(cuts: Sequence[Curtailment]) -> Mode:
     return Mode.MLS if cuts else Mode.ETC
 
 
-def mode_fact(grants: Grants, *, own: bool = False) -> Fact:
+def mode_fact(grants: VisibleGrants, *, own: bool = False) -> Fact:
     """If `own`, the grants are only the reader's."""
     uncut = "none of your gas is cut" if own else "nothing is cut"
     return Fact("Mode", mode_of(grants.cuts), "minimum load shedding" if grants.cuts else uncut)
@@ -80,7 +80,7 @@ def margin_fact(check: Verification) -> Fact:
     return Fact("Least pressure margin", Amount(check.least_margin_pa, MARGIN), tolerance)
 
 
-def run_facts(run: Run) -> list[Fact]:
+def run_facts(run: SimulatedRun) -> list[Fact]:
     first, last = run.prediction.line_pack_kg[[0, -1]]
     change = (Amount(last / first - 1, PERCENT, signed=True), " by the end") if first else ""
     return [

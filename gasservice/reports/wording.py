@@ -9,16 +9,16 @@ from gasservice.network import Gas
 from gasservice.network.display import in_us_units
 from gasservice.network.times import HOUR_S
 from gasservice.network.units import HORSEPOWER_W, MMSCF, MMSCF_PER_DAY, PSI_PA
-from gasservice.pages import Amount, Text, Unit
-from gasservice.pages.text import Wording
+from gasservice.pages import Amount, DisplayUnit, Text
+from gasservice.pages.text import TextByUnits
 from gasservice.planning import Limit
 
-PRESSURE = Unit("bara", 1e5, 2, us=Unit("psia", PSI_PA, 1))
-MARGIN = Unit("bar", 1e5, 2, us=Unit("psi", PSI_PA, 1))
-POWER = Unit("MW", 1e6, 2, us=Unit("hp", HORSEPOWER_W, 0))
-ENERGY = Unit("MWh", 1e6 * HOUR_S, 1)
-RATIO = Unit("", decimals=3)
-PERCENT = Unit("%", 0.01, 1)
+PRESSURE = DisplayUnit("bara", 1e5, 2, us=DisplayUnit("psia", PSI_PA, 1))
+MARGIN = DisplayUnit("bar", 1e5, 2, us=DisplayUnit("psi", PSI_PA, 1))
+POWER = DisplayUnit("MW", 1e6, 2, us=DisplayUnit("hp", HORSEPOWER_W, 0))
+ENERGY = DisplayUnit("MWh", 1e6 * HOUR_S, 1)
+RATIO = DisplayUnit("", decimals=3)
+PERCENT = DisplayUnit("%", 0.01, 1)
 
 _ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?Z)")
 
@@ -30,17 +30,17 @@ class GasUnits:
     gas: Gas
 
     @property
-    def flow(self) -> Unit:
-        return Unit("kg/s", us=Unit(MMSCF_PER_DAY.name, MMSCF_PER_DAY.to_si(1.0, self.gas)))
+    def flow(self) -> DisplayUnit:
+        return DisplayUnit("kg/s", us=DisplayUnit(MMSCF_PER_DAY.name, MMSCF_PER_DAY.to_si(1.0, self.gas)))
 
     @property
-    def mass(self) -> Unit:
-        return Unit("kg", decimals=0, us=Unit(MMSCF.name, MMSCF.to_si(1.0, self.gas)))
+    def mass(self) -> DisplayUnit:
+        return DisplayUnit("kg", decimals=0, us=DisplayUnit(MMSCF.name, MMSCF.to_si(1.0, self.gas)))
 
     @property
-    def stock(self) -> Unit:
+    def stock(self) -> DisplayUnit:
         """For the gas in a network or a field."""
-        return Unit("t", 1e3, us=self.mass.us)
+        return DisplayUnit("t", 1e3, us=self.mass.us)
 
     def bound(self, limit: Limit) -> Text:
         """Such as: minimum pressure at junction 8 (34.47 bara)."""
@@ -50,13 +50,13 @@ class GasUnits:
     def excess(self, limit: Limit, amount: float) -> Amount:
         return Amount(amount, self._unit_of(limit))
 
-    def _unit_of(self, limit: Limit) -> Unit:
+    def _unit_of(self, limit: Limit) -> DisplayUnit:
         return {"Pa": MARGIN, "": RATIO, "W": POWER, "kg": self.stock, "kg/s": self.flow}[limit.kind.unit]
 
     def restated(self, message: str) -> Text:
         """A message in SI and UTC, as the lower layers write them, made to follow the reader's units and zone."""
         return tuple(
-            _time_or_text(part) if index % 2 else Wording(part, in_us_units(part, self.gas))
+            _time_or_text(part) if index % 2 else TextByUnits(part, in_us_units(part, self.gas))
             for index, part in enumerate(_ISO_TIME.split(message))
         )
 
@@ -75,7 +75,7 @@ def duration_text(duration: timedelta) -> str:
     return " ".join(parts[:2]) if parts and duration > timedelta(0) else "under 1\u00a0min"
 
 
-def listed(names: Sequence[str], most: int = 3) -> str:
+def joined_names(names: Sequence[str], most: int = 3) -> str:
     """Such as "a, b and c", or "a, b, c and 4 more"."""
     *first, last = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
     return f"{', '.join(first)} and {last}" if first else last

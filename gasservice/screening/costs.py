@@ -9,13 +9,13 @@ from gasservice.network import Delivery, SeriesKey, SeriesKind, Transfer
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan, Verdict, plan
 from gasservice.screening.ensemble import hour_edges
-from gasservice.screening.findings import Cost
-from gasservice.screening.scenarios import Baseline, Scenario
+from gasservice.screening.results import ScenarioCost
+from gasservice.screening.scenarios import BaseCase, Scenario
 
 _FEW_REPAIRS = 2
 
 
-def cost_under(baseline: Baseline, scenario: Scenario) -> Cost:
+def cost_under(baseline: BaseCase, scenario: Scenario) -> ScenarioCost:
     """Raises NoSolutionError if there is no plan.
 
     After a sudden outage that cuts firm gas, further repairs take minutes, and it is among the worst either way. Such
@@ -24,7 +24,7 @@ def cost_under(baseline: Baseline, scenario: Scenario) -> Cost:
     base, forecast, settings = baseline.plan, scenario.forecast(baseline), baseline.settings
     initial = None if scenario.lasting else base.initial_state
 
-    def cost_with(repairs: int) -> Cost:
+    def cost_with(repairs: int) -> ScenarioCost:
         chosen = replace(settings, max_repairs=repairs)
         return cost_of(plan(baseline.network, forecast, initial=initial, settings=chosen, previous=base))
 
@@ -35,7 +35,7 @@ def cost_under(baseline: Baseline, scenario: Scenario) -> Cost:
     return cost_with(settings.max_repairs)
 
 
-def cost_of(made: Plan) -> Cost:
+def cost_of(made: Plan) -> ScenarioCost:
     """To the kilogram and the pascal. Receipts are firm."""
     network = made.initial_state.mesh.network
     interruptible = {SeriesKey.of(p) for p in network.points if isinstance(p, Delivery | Transfer) and not p.firm}
@@ -45,7 +45,7 @@ def cost_of(made: Plan) -> Cost:
         firm_kg += span.curtailed_kg * (key not in interruptible)
         if key.kind is SeriesKind.DELIVERY and key.id not in cut_hours:
             cut_hours[key.id] = _hours_cut(made, key, edges)
-    return Cost(
+    return ScenarioCost(
         verdict=made.verdict,
         curtailed_kg=round(made.curtailed_kg),
         firm_curtailed_kg=round(firm_kg),

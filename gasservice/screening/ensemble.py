@@ -12,7 +12,7 @@ from gasservice.numerics.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)
-class ErrorModel:
+class ForecastErrorModel:
     """Each delivery's flow is multiplied by 1 + error, where the errors are Gaussian, one for each hour.
 
     Between two times their correlation is exp(−gap / `correlation_time`). Between two deliveries it is `correlation`

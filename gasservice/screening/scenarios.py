@@ -7,13 +7,13 @@ from datetime import datetime
 from gasservice.network import Network, Outage, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.planning import Plan, PlanningSettings
-from gasservice.screening.ensemble import ErrorModel
+from gasservice.screening.ensemble import ForecastErrorModel
 
 MAX_SCENARIOS = 1_000_000  # months of work for one machine
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class BaseCase:
     """The base plan, with the forecast over its span and the settings that it was made from."""
 
     forecast: SeriesSet
@@ -33,9 +33,9 @@ class Scenario:
     lasting: bool
     outages: tuple[Outage, ...] = ()
     changes: Mapping[SeriesKey, Series] = field(default_factory=dict)  # each over its own span
-    draw: tuple[ErrorModel, int] | None = None  # a member of an ensemble
+    draw: tuple[ForecastErrorModel, int] | None = None  # a member of an ensemble
 
-    def forecast(self, baseline: Baseline) -> SeriesSet:
+    def forecast(self, baseline: BaseCase) -> SeriesSet:
         base, network = baseline.forecast, baseline.network
         changes = self.draw[0].mistaken(self.draw[1], network, base) if self.draw else self.changes
         complete = base.completed(network).series
@@ -52,12 +52,12 @@ class Scenario:
 
 
 @dataclass(frozen=True)
-class Scenarios:
+class ScenarioSet:
     """Those that are listed, and then the members of an ensemble, which are made only as they are wanted."""
 
     listed: Sequence[Scenario]
     members: int = 0
-    errors: ErrorModel = field(default_factory=ErrorModel)
+    errors: ForecastErrorModel = field(default_factory=ForecastErrorModel)
 
     def __len__(self) -> int:
         return len(self.listed) + self.members
@@ -68,7 +68,7 @@ class Scenarios:
             yield Scenario(f"ensemble:{member}", lasting=False, draw=(self.errors, member))
 
 
-def single_failures(network: Network, start: datetime, end: datetime | None, *, lasting: bool) -> list[Scenario]:
+def single_contingencies(network: Network, start: datetime, end: datetime | None, *, lasting: bool) -> list[Scenario]:
     """Each compressor out, and each supply lost. A slack junction is one only if no one receipt stands for it."""
     slacks = [slack for slack in network.slacks if sum(r.junction == slack.id for r in network.receipts) != 1]
     outages = (

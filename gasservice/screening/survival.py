@@ -11,15 +11,15 @@ from gasservice.physics import NoSolutionError, State, Trajectory, simulate
 from gasservice.planning.claims import request_key
 from gasservice.planning.limits import LimitTable, limits_of
 from gasservice.planning.timed_limits import TimedLimits
-from gasservice.screening.findings import Survival
-from gasservice.screening.scenarios import Baseline, Scenario
+from gasservice.screening.results import Survival
+from gasservice.screening.scenarios import BaseCase, Scenario
 
 LONGEST_WATCH = timedelta(days=7)  # of a lasting scenario that neither settles nor breaks a limit
 _SETTLED = 0.05  # of the pressure tolerance, between the ends of one repeat
 _FINEST_SEARCH = timedelta(seconds=2)
 
 
-def survival_under(baseline: Baseline, scenario: Scenario) -> Survival:
+def survival_under(baseline: BaseCase, scenario: Scenario) -> Survival:
     """A lasting scenario is followed as its day repeats, and any other to the base plan's end."""
     schedule, state = _unattended(baseline, scenario), baseline.plan.initial_state
     table, span = limits_of(state.mesh, baseline.settings), schedule.end - schedule.start
@@ -36,7 +36,7 @@ def survival_under(baseline: Baseline, scenario: Scenario) -> Survival:
     return Survival()
 
 
-def _unattended(baseline: Baseline, scenario: Scenario) -> SeriesSet:
+def _unattended(baseline: BaseCase, scenario: Scenario) -> SeriesSet:
     """The base plan's schedule under the scenario's outages, with each change in a request taken in full."""
     base, forecast = baseline.plan, scenario.forecast(baseline)
     before, after = (one.completed(baseline.network).series for one in (baseline.forecast, forecast))

@@ -28,13 +28,13 @@ _log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
-class Inputs:
+class StartupFiles:
     network: Network
     forecast: SeriesSet | None
     initial: State | None
 
     @classmethod
-    def read(cls, settings: ServiceSettings) -> "Inputs":
+    def read(cls, settings: ServiceSettings) -> "StartupFiles":
         """With no network, the embedded example and its normal day."""
         network = read_network(settings.network or examples.NETWORK, settings=settings.reading.network_settings)
         mesh = Mesh(network, settings.planning.segment_length_m)
@@ -49,7 +49,7 @@ class Inputs:
 
 def assemble(
     settings: ServiceSettings,
-    inputs: Inputs,
+    inputs: StartupFiles,
     runner: Runner,
     on_cycle: Callable[[Outcome, float], None],
     clock: Clock | None = None,
@@ -70,7 +70,7 @@ def assemble(
     )
 
 
-def _clock(settings: ServiceSettings, inputs: Inputs) -> Clock:
+def _clock(settings: ServiceSettings, inputs: StartupFiles) -> Clock:
     if settings.clock == "wall":
         if settings.start_time is not None:
             raise InputError.at("start_time", "only a stepped clock can be set. Add --clock stepped.")

@@ -4,13 +4,13 @@ from aiohttp import hdrs, web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
-from gasservice.server.access.callers import Access, Caller
+from gasservice.server.access.callers import Authenticator, Caller
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import Role
 from gasservice.server.console.routes import Console
 
 
-def http_application(console: Console, registry: CollectorRegistry, access: Access) -> web.Application:
+def http_application(console: Console, registry: CollectorRegistry, access: Authenticator) -> web.Application:
     def identify(request: web.Request) -> Caller:
         try:
             caller = access.identify(request.headers.get(hdrs.AUTHORIZATION))

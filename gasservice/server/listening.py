@@ -8,7 +8,7 @@ import grpc
 from aiohttp import web
 
 from gasservice.errors import InputError
-from gasservice.server.configuration.settings import ServiceSettings, Tls
+from gasservice.server.configuration.settings import ServiceSettings, TlsSettings
 
 
 def check_exposure(settings: ServiceSettings) -> None:
@@ -43,7 +43,7 @@ def grpc_options(settings: ServiceSettings) -> list[tuple[str, int]]:
     ]
 
 
-def tls_context(tls: Tls | None) -> ssl.SSLContext | None:
+def tls_context(tls: TlsSettings | None) -> ssl.SSLContext | None:
     """For the HTTP port. Making it also proves the files, of which gRPC would say only that it cannot listen."""
     if tls is None:
         return None

@@ -28,17 +28,17 @@ from gasservice.operations.screener import Screener
 from gasservice.operations.worker import Runner, Worker
 from gasservice.planning import Plan
 from gasservice.server import listening
-from gasservice.server.access.callers import Access
+from gasservice.server.access.callers import Authenticator
 from gasservice.server.access.quotas import Quotas
-from gasservice.server.assembly import Inputs, assemble
+from gasservice.server.assembly import StartupFiles, assemble
 from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.console.routes import Console
 from gasservice.server.http import http_application
 from gasservice.server.messages.measurements import MeasurementReader
 from gasservice.server.messages.requests import RequestReader
 from gasservice.server.monitoring.logs import configure_logs, log_cycle
-from gasservice.server.monitoring.metrics import Gauges, Metrics
-from gasservice.server.rpc.interceptor import SERVICE_NAME, Gate
+from gasservice.server.monitoring.metrics import EventMetrics, GaugeCollector
+from gasservice.server.rpc.interceptor import SERVICE_NAME, CallInterceptor
 from gasservice.server.rpc.servicer import Servicer
 from gasservice.v1 import gas_service_pb2_grpc
 
@@ -51,7 +51,7 @@ _THREAD_TURN_S = 0.001  # the store's thread waits up to this long after each st
 
 
 @dataclass(frozen=True)
-class Running:
+class RunningService:
     address: str
     url: str
     pipeline: Pipeline
@@ -59,7 +59,7 @@ class Running:
 
 
 def serve(
-    settings: ServiceSettings, announce: Callable[[Running], None], planner: Callable[..., Plan] = planning.plan
+    settings: ServiceSettings, announce: Callable[[RunningService], None], planner: Callable[..., Plan] = planning.plan
 ) -> None:
     """Run until SIGTERM or SIGINT. Raises InputError for settings, files or a store that cannot be used."""
 
@@ -98,11 +98,15 @@ async def running(
     runner: Runner | None = None,
     console_runner: Runner | None = None,
     planner: Callable[..., Plan] = planning.plan,
-) -> AsyncIterator[Running]:
+) -> AsyncIterator[RunningService]:
     """The service, listening on both ports. On the way out, each part stops in the reverse order of its start."""
     listening.check_exposure(settings)
-    tls, inputs = listening.tls_context(settings.tls), Inputs.read(settings)
-    access, quotas, metrics = Access(settings.credentials, inputs.network), Quotas(settings.limits), Metrics()
+    tls, inputs = listening.tls_context(settings.tls), StartupFiles.read(settings)
+    access, quotas, metrics = (
+        Authenticator(settings.credentials, inputs.network),
+        Quotas(settings.limits),
+        EventMetrics(),
+    )
 
     def on_cycle(outcome: Outcome, seconds: float) -> None:
         metrics.count_cycle(outcome, seconds)
@@ -121,7 +125,7 @@ async def running(
             settings.screening.timetable,
             settings.screening.outage_duration,
         )
-        metrics.registry.register(Gauges(pipeline, screener, quotas))
+        metrics.registry.register(GaugeCollector(pipeline, screener, quotas))
 
         console = Console(pipeline, screener, settings, console_runner or console_worker)
         stack.push_async_callback(console.close)
@@ -134,7 +138,7 @@ async def running(
         measurements = MeasurementReader(inputs.network, settings.limits.measurements_per_message)
         questions = Questions(replace(pipeline.replanner, runner=runner or question_worker))
         servicer = Servicer(pipeline, questions, screener, reader, measurements, quotas, metrics, settings.heartbeat)
-        server, checks = _grpc_server(settings, servicer, Gate(access, quotas, metrics, pipeline.journal))
+        server, checks = _grpc_server(settings, servicer, CallInterceptor(access, quotas, metrics, pipeline.journal))
         address = listening.open_grpc_port(server, settings)
 
         await pipeline.take_charge()
@@ -148,11 +152,11 @@ async def running(
         _log.info(
             "listening", address=address, url=url, network=inputs.network.name, standby=not pipeline.journal.is_writer
         )
-        yield Running(address, url, pipeline, cast("asyncio.Future[object]", upkeep))
+        yield RunningService(address, url, pipeline, cast("asyncio.Future[object]", upkeep))
 
 
 def _grpc_server(
-    settings: ServiceSettings, servicer: Servicer, gate: Gate
+    settings: ServiceSettings, servicer: Servicer, gate: CallInterceptor
 ) -> tuple[grpc.aio.Server, health.aio.HealthServicer]:
     server, checks = (
         grpc.aio.server(interceptors=[gate], options=listening.grpc_options(settings)),

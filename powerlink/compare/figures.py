@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gasservice.pages import Tone, Unit
+from gasservice.pages import DisplayUnit, Tone
 from powerlink.compare.runs import Day
 
-TONNES = Unit("t", 1e3, 0)
-KILOPASCALS = Unit("kPa", 1e3, 1)
-_MWH = Unit("MWh", decimals=0)
-_NUMBER = Unit("", decimals=0)
+TONNES = DisplayUnit("t", 1e3, 0)
+KILOPASCALS = DisplayUnit("kPa", 1e3, 1)
+_MWH = DisplayUnit("MWh", decimals=0)
+_NUMBER = DisplayUnit("", decimals=0)
 
 MEANINGS = """\
 Uncoordinated, plants take what they were dispatched for, and the pipeline does
@@ -21,7 +21,7 @@ which draw on line pack: the gas that is stored in the pipes."""
 class Figure(NamedTuple):
     label: str
     key: str  # in summary.json
-    unit: Unit
+    unit: DisplayUnit
 
     def of(self, day: Day) -> float:
         return float(day.summary()[self.key] or 0)
@@ -33,7 +33,7 @@ _FIGURES = (
     Figure("Gas delivered", "delivered_kg", TONNES),
     Figure("Gas burned by the plants", "burned_kg", TONNES),
     Figure("Gas cut", "curtailed_kg", TONNES),
-    Figure("Compression energy", "compression_energy_j", Unit("MWh", 3.6e9, 0)),
+    Figure("Compression energy", "compression_energy_j", DisplayUnit("MWh", 3.6e9, 0)),
     Figure("Line pack at the end", "final_line_pack_kg", TONNES),
     Figure("Worst pressure violation", "worst_violation_pa", KILOPASCALS),
     Figure("AC violations", "ac_violations", _NUMBER),
@@ -48,7 +48,7 @@ class Verdict(NamedTuple):
 
 def figures_for(days: Sequence[Day]) -> tuple[Figure, ...]:
     """If a day ended early, its totals must not pass for those of the whole span."""
-    hours = [Figure("Time run", "hours", Unit("h", decimals=1))] * any(day.failure for day in days)
+    hours = [Figure("Time run", "hours", DisplayUnit("h", decimals=1))] * any(day.failure for day in days)
     return (*hours, *_FIGURES)
 
 

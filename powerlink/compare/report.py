@@ -5,14 +5,31 @@ from datetime import UTC
 from statistics import median
 
 from gasservice import pages
-from gasservice.pages import Amount, Block, Chart, Curve, Notice, Page, Panels, Paragraph, Picker, Section, Style, Tone
+from gasservice.pages import (
+    Amount,
+    Block,
+    Chart,
+    Curve,
+    CurveStyle,
+    Notice,
+    Page,
+    Panels,
+    Paragraph,
+    Picker,
+    Section,
+    Tone,
+)
 from powerlink.compare.figures import KILOPASCALS, MEANINGS, TONNES, conclusion, figures_for, verdicts
 from powerlink.compare.runs import Day
 from powerlink.dispatch.results import PeriodDispatch
 from powerlink.grid.units import Unit
 from powerlink.inputs.coupling import Coupling
 
-_MW, _PRICE, _FLOW = pages.Unit("MW", decimals=0), pages.Unit("per MWh", decimals=1), pages.Unit("kg/s", decimals=1)
+_MW, _PRICE, _FLOW = (
+    pages.DisplayUnit("MW", decimals=0),
+    pages.DisplayUnit("per MWh", decimals=1),
+    pages.DisplayUnit("kg/s", decimals=1),
+)
 # A chart has ten colours, and the other units, shed load and the load take three of them.
 _MOST_NAMED = 7
 
@@ -21,7 +38,7 @@ def report_page(title: str, coupling: Coupling, days: Sequence[Day]) -> Page:
     rows: list[list[pages.Text]] = [
         [figure.label, *(Amount(figure.of(day), figure.unit) for day in days)] for figure in figures_for(days)
     ]
-    table = pages.Table(["", *(day.title for day in days)], rows)
+    table = pages.DataTable(["", *(day.title for day in days)], rows)
     outcome: list[Block] = [
         Panels([Notice(*verdict) for verdict in verdicts(days)]),
         Paragraph(conclusion(*days[1:])),
@@ -50,10 +67,10 @@ def report_page(title: str, coupling: Coupling, days: Sequence[Day]) -> Page:
 def _stack(day: Day, units: Sequence[Unit]) -> Chart:
     """The largest gas units by name, on top of all the rest."""
     named = [unit for unit in units if unit.gas][:_MOST_NAMED]
-    curves = [_steps("other units", day, _output_of([unit for unit in units if unit not in named]), Style.STACKED)]
-    curves += (_steps(str(unit.id), day, _output_of([unit]), Style.STACKED) for unit in named)
+    curves = [_steps("other units", day, _output_of([unit for unit in units if unit not in named]), CurveStyle.STACKED)]
+    curves += (_steps(str(unit.id), day, _output_of([unit]), CurveStyle.STACKED) for unit in named)
     if day.totals.amounts.unserved_mwh:
-        curves.append(_steps("load shed", day, lambda each: each.unserved_mw, Style.STACKED))
+        curves.append(_steps("load shed", day, lambda each: each.unserved_mw, CurveStyle.STACKED))
     return Chart(day.title, _MW, [*curves, _steps("load", day, lambda each: each.load_mw)])
 
 
@@ -84,14 +101,16 @@ def _ac_findings(coupling: Coupling, days: Iterable[Day]) -> Block:
     ]
     if not rows:
         return Notice(Tone.GOOD, "An AC power flow of each period holds every voltage and loading limit")
-    return pages.Table(["Day", "Period", "In an AC power flow of the dispatch"], rows)
+    return pages.DataTable(["Day", "Period", "In an AC power flow of the dispatch"], rows)
 
 
-def _across(days: Iterable[Day], title: str, unit: pages.Unit, value: Callable[[PeriodDispatch], float]) -> Chart:
+def _across(
+    days: Iterable[Day], title: str, unit: pages.DisplayUnit, value: Callable[[PeriodDispatch], float]
+) -> Chart:
     return Chart(title, unit, [_steps(day.title, day, value) for day in days])
 
 
-def _steps(name: str, day: Day, value: Callable[[PeriodDispatch], float], style: Style = Style.LINE) -> Curve:
+def _steps(name: str, day: Day, value: Callable[[PeriodDispatch], float], style: CurveStyle = CurveStyle.LINE) -> Curve:
     edges = [day.dispatch[0].period.start, *(each.period.end for each in day.dispatch)]
     return Curve.steps(name, edges, [value(each) for each in day.dispatch], style)
 

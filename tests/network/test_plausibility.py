@@ -5,8 +5,8 @@ import pytest
 
 from gasservice.network import Gas, Receipt, Resistor, Series, SeriesKey, SeriesSet, ShortPipe, Valve
 from gasservice.network.capacity import capacity
-from gasservice.network.display import figure, in_us_units
-from gasservice.network.plausibility import network_doubts, series_doubts
+from gasservice.network.display import format_number, in_us_units
+from gasservice.network.plausibility import network_warnings, series_warnings
 from gasservice.network.series_set import default_values
 from gasservice.network.times import instant
 from tests.network.test_validation import LOAD, NETWORK, PIPE, UNIT, A, B
@@ -37,7 +37,7 @@ def test_capacity(change, most, bottleneck):
 
 
 def test_a_sound_network_raises_no_doubt():
-    assert network_doubts(replace(NETWORK, deliveries=[replace(LOAD, nominal_flow_kg_per_s=300)])) == []
+    assert network_warnings(replace(NETWORK, deliveries=[replace(LOAD, nominal_flow_kg_per_s=300)])) == []
 
 
 @pytest.mark.parametrize(
@@ -65,13 +65,13 @@ def test_a_sound_network_raises_no_doubt():
     ],
 )
 def test_doubts(change, doubt):
-    assert doubt in "\n".join(map(str, network_doubts(replace(NETWORK, **change))))
+    assert doubt in "\n".join(map(str, network_warnings(replace(NETWORK, **change))))
 
 
 @pytest.mark.parametrize(("peak", "doubts"), [(600, 0), (6000, 1)])
 def test_a_forecast_is_judged_by_its_mean_as_line_pack_covers_a_peak(peak, doubts):
     forecast = SeriesSet(instant(0), instant(3600), {SeriesKey.of(LOAD): Series([0, 3600], [0, peak])})
-    assert len(series_doubts(NETWORK, forecast)) == doubts
+    assert len(series_warnings(NETWORK, forecast)) == doubts
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_text_in_us_units(text, restated):
 
 
 def test_figures():
-    assert list(map(figure, [0, 0.012345, 680.65, 1200, 5_940_000.1])) == [
+    assert list(map(format_number, [0, 0.012345, 680.65, 1200, 5_940_000.1])) == [
         "0",
         "0.01235",
         "680.6",

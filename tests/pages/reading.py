@@ -39,7 +39,7 @@ def words(text):
             return f"{rounded:g} {unit['name']}".strip()
         case {"type": "Time", "seconds": seconds}:
             return f"{datetime.fromtimestamp(seconds, UTC):%H:%M}"
-        case {"type": "Wording", "metric": inner} | {"type": "Flag", "text": inner}:
+        case {"type": "TextByUnits", "metric": inner} | {"type": "Badge", "text": inner}:
             return inner
     return text.replace("\N{NO-BREAK SPACE}", " ")
 
@@ -54,5 +54,5 @@ def facts(data):
 
 def rows(data, column):
     """Of the first table that has this column."""
-    table = next(table for table in parts(data, "Table") if column in table["columns"])
+    table = next(table for table in parts(data, "DataTable") if column in table["columns"])
     return [dict(zip(table["columns"], map(words, row), strict=True)) for row in table["rows"]]

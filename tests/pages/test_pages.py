@@ -6,29 +6,29 @@ from playwright.sync_api import expect
 
 from gasservice.pages import (
     Amount,
+    Badge,
     Chart,
     Curve,
+    CurveStyle,
+    DataTable,
+    DisplayUnit,
     Fact,
     Facts,
-    Flag,
-    Level,
     Notice,
     Page,
     Panels,
     Paragraph,
     Picker,
+    ReferenceLine,
     Section,
-    Style,
-    Table,
     Tone,
-    Unit,
     write_report,
 )
 from tests.pages.browser import chart, legend, slide_to
 from tests.pages.reading import embedded_page
 
 MARKUP = '</script><!--<img src=x onerror="document.title=1"><b>%{x}</b>{style}'
-LENGTH = Unit("km", 1e3, us=Unit("mi", 1609.344))
+LENGTH = DisplayUnit("km", 1e3, us=DisplayUnit("mi", 1609.344))
 HOURS = [datetime(2027, 11, 7, 5, tzinfo=UTC) + timedelta(hours=hour) for hour in range(5)]  # Chicago's clocks go back
 
 
@@ -42,12 +42,12 @@ def show(visit, tmp_path):
 
 
 def test_markup_stays_text_wherever_a_string_is_taken(show):
-    figure = Chart(MARKUP, Unit(MARKUP), [Curve(MARKUP, HOURS, range(5))], [Level(MARKUP, 1)], MARKUP)
+    figure = Chart(MARKUP, DisplayUnit(MARKUP), [Curve(MARKUP, HOURS, range(5))], [ReferenceLine(MARKUP, 1)], MARKUP)
     page = show(
-        Paragraph((MARKUP, Flag(Tone.GOOD, MARKUP))),
+        Paragraph((MARKUP, Badge(Tone.GOOD, MARKUP))),
         Notice(Tone.ALARM, MARKUP, MARKUP),
         Facts([Fact(MARKUP, MARKUP, MARKUP)]),
-        Table([MARKUP], [[MARKUP]], MARKUP),
+        DataTable([MARKUP], [[MARKUP]], MARKUP),
         Picker(MARKUP, {MARKUP: figure}),
         title=MARKUP,
     )
@@ -63,7 +63,7 @@ def test_the_legend_follows_the_slider_through_lines_steps_and_gaps(show):
         Curve.steps("steps", HOURS, [1000, 5000, np.nan, 2000]),
         Curve("late", HOURS[3:], [7000, 7000]),
     ]
-    page = show(Chart("Way", LENGTH, curves, [Level("limit", 9000), Level("none", np.inf)]))
+    page = show(Chart("Way", LENGTH, curves, [ReferenceLine("limit", 9000), ReferenceLine("none", np.inf)]))
     slide_to(page, HOURS[1])
     assert legend(chart(page, "Way")) == {"line": 1, "steps": 5, "late": None, "limit": 9}
     slide_to(page, HOURS[2] + timedelta(minutes=30))
@@ -73,8 +73,11 @@ def test_the_legend_follows_the_slider_through_lines_steps_and_gaps(show):
 
 
 def test_areas_stack_across_different_times_and_panels_can_share_a_scale(show):
-    areas = [Curve.steps("a", HOURS[::2], [1, 3], Style.STACKED), Curve("b", HOURS[::4], [0, 8], Style.STACKED)]
-    charts = [Chart("Sum", Unit("t"), areas), Chart("Small", Unit("t"), [Curve("b", HOURS, [1] * 5)])]
+    areas = [
+        Curve.steps("a", HOURS[::2], [1, 3], CurveStyle.STACKED),
+        Curve("b", HOURS[::4], [0, 8], CurveStyle.STACKED),
+    ]
+    charts = [Chart("Sum", DisplayUnit("t"), areas), Chart("Small", DisplayUnit("t"), [Curve("b", HOURS, [1] * 5)])]
     page = show(Panels(charts, same_scale=True))
     expect(page.locator(".scatterlayer .trace")).to_have_count(3)
     (top, first), (_, second) = page.eval_on_selector_all(
@@ -114,7 +117,7 @@ def test_a_click_on_a_chart_chooses_the_time_and_a_drag_zooms(show):
 
 def test_choices_outlast_a_change_of_units(show):
     rows = [[str(i), Amount(1609.344 * i, LENGTH, signed=True)] for i in range(4)]
-    page = show(Table(["n", "way"], rows, shown=1), Picker("Pick", {"2": Paragraph("two"), "1": Paragraph("one")}))
+    page = show(DataTable(["n", "way"], rows, shown=1), Picker("Pick", {"2": Paragraph("two"), "1": Paragraph("one")}))
     expect(page.locator(".picker p")).to_have_text("two")
     page.get_by_role("button", name="Show all 4").click()
     page.get_by_label("Pick").select_option("1")

@@ -117,7 +117,7 @@ def test_a_plan_that_breaks_limits_leads_with_that_and_opens_at_the_worst_time()
     assert list(notices(plain(page))) == ["Not verified: limits broken"]
     assert page.time == plan.verification.violations[0].time
     assert list(rows(plain(page), "What was assumed or left out")[0].values()) == ["From 02:00, 1,000 kg is assumed."]
-    assert "MMscf is assumed" in parts(plain(page), "Wording")[-1]["us"]
+    assert "MMscf is assumed" in parts(plain(page), "TextByUnits")[-1]["us"]
 
 
 def test_the_map_zooms_and_pans_and_a_click_that_is_no_drag_picks_what_it_hits(visit, tmp_path):

@@ -5,14 +5,14 @@ import pytest
 from scipy.stats import binomtest
 
 from gasservice.planning import Verdict
-from gasservice.screening.ensemble import ErrorModel
-from gasservice.screening.findings import Cost, Finding, Status
-from gasservice.screening.odds import Odds
+from gasservice.screening.ensemble import ForecastErrorModel
+from gasservice.screening.probabilities import CutProbabilities
+from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus
 from tests.networks import at_hour, delivery, line, series_of, steps
 
 
 def test_errors_have_the_size_and_the_correlations_that_were_asked_for():
-    model = ErrorModel(seed=3, deviation=0.1, correlation_time=timedelta(hours=4), correlation=0.7)
+    model = ForecastErrorModel(seed=3, deviation=0.1, correlation_time=timedelta(hours=4), correlation=0.7)
     errors = np.array([model.errors(member, 7, 2) for member in range(10_000)])
     assert errors.mean(axis=0) == pytest.approx(np.zeros((7, 2)), abs=0.005)
     assert errors.std(axis=0) == pytest.approx(np.full((7, 2), 0.1), rel=0.04)
@@ -22,14 +22,14 @@ def test_errors_have_the_size_and_the_correlations_that_were_asked_for():
 
 def test_a_member_depends_on_its_seed_and_its_number_alone():
     first, again, other_member, other_seed = (
-        ErrorModel(seed=seed).errors(member, 24, 3) for seed, member in ((1, 2), (1, 2), (1, 3), (2, 2))
+        ForecastErrorModel(seed=seed).errors(member, 24, 3) for seed, member in ((1, 2), (1, 2), (1, 3), (2, 2))
     )
     assert np.array_equal(first, again)
     assert not np.any((first == other_member) | (first == other_seed))
 
 
 def test_hourly_nominations_stay_in_steps_and_no_flow_turns_negative():
-    model, forecast = ErrorModel(deviation=1.0), series_of(delivery_b=steps(10, 30))
+    model, forecast = ForecastErrorModel(deviation=1.0), series_of(delivery_b=steps(10, 30))
     (flow,) = model.mistaken(1, line(delivery("b", 40)), forecast).values()
     hours = at_hour(np.arange(25))
     assert flow.is_held(hours[:-1], hours[1:]).all()
@@ -42,12 +42,12 @@ def test_hourly_nominations_stay_in_steps_and_no_flow_turns_negative():
 def test_odds_count_the_members_with_a_plan_and_have_exact_intervals():
     def member(*hours):
         figures = {"curtailed_kg": 1, "firm_curtailed_kg": 0, "worst_violation_pa": 0}
-        cost = Cost(verdict=Verdict.VERIFIED, cut_hours={"b": list(hours)}, **figures)
-        return Finding(scenario="", status=Status.PLANNED, cost=cost, is_member=True)
+        cost = ScenarioCost(verdict=Verdict.VERIFIED, cut_hours={"b": list(hours)}, **figures)
+        return ScenarioResult(scenario="", status=ScenarioStatus.PLANNED, cost=cost, is_member=True)
 
-    lost = Finding(scenario="", status=Status.TIMED_OUT, is_member=True)
-    outage = Finding(scenario="", status=Status.PLANNED, cost=member(0).cost)
-    odds = Odds.of([*[member(1, 2)] * 3, *[member(2)] * 7, lost, outage], ["b"], at_hour(np.arange(4)))
+    lost = ScenarioResult(scenario="", status=ScenarioStatus.TIMED_OUT, is_member=True)
+    outage = ScenarioResult(scenario="", status=ScenarioStatus.PLANNED, cost=member(0).cost)
+    odds = CutProbabilities.of([*[member(1, 2)] * 3, *[member(2)] * 7, lost, outage], ["b"], at_hour(np.arange(4)))
     assert (odds.members, odds.unanswered, odds.probability.tolist()) == (10, 1, [[0, 0.3, 1]])
     assert odds.standard_error[0, 1] == pytest.approx(np.sqrt(0.3 * 0.7 / 10))
     exact = np.array([binomtest(cuts, 10).proportion_ci() for cuts in (0, 3, 10)])

@@ -5,7 +5,7 @@ import pytest
 
 from gasservice.network import Valve
 from gasservice.planning import PlanningSettings, plan
-from gasservice.screening.scenarios import Baseline, single_failures, under_forecast, under_outages
+from gasservice.screening.scenarios import BaseCase, single_contingencies, under_forecast, under_outages
 from gasservice.screening.survival import survival_under
 from tests.networks import LOW_PA, SLACK_PA, SOUND_SPEED, START, capacity, delivery, edge, network_of, series_of
 from tests.planning.test_outages import PIPE, outage
@@ -13,7 +13,7 @@ from tests.planning.test_outages import PIPE, outage
 
 def baseline_for(flow):
     network = network_of(edge(Valve, "s", "a"), PIPE, delivery("b", flow))
-    return Baseline(series_of(), PlanningSettings(), plan(network, series_of()))
+    return BaseCase(series_of(), PlanningSettings(), plan(network, series_of()))
 
 
 def survival(baseline, *outages):
@@ -47,7 +47,7 @@ def test_a_higher_load_is_taken_in_full_and_holds_up_to_weymouth(share, holds):
 
 def test_a_slack_with_no_receipt_is_a_supply_and_an_outage_of_the_base_may_share_its_name():
     baseline = baseline_for(5)
-    (loss,) = single_failures(baseline.network, START, None, lasting=True)
+    (loss,) = single_contingencies(baseline.network, START, None, lasting=True)
     works = replace(outage("valve", "sa", 2, 3), id=loss.name)
     under_both = loss.forecast(replace(baseline, forecast=replace(baseline.forecast, outages=(works,))))
     assert (loss.name, len(under_both.completed(baseline.network).outages)) == ("junction:s", 2)

@@ -9,20 +9,20 @@ from pathlib import Path
 
 import pytest
 
-from gasservice.cli.reading import Reading
+from gasservice.cli.reading import ReadingOptions
 from gasservice.cli.serve import serve
 from gasservice.errors import InputError
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.planning import PlanningSettings
-from gasservice.server.assembly import Inputs
+from gasservice.server.assembly import StartupFiles
 from gasservice.server.configuration.loading import load_settings
 from gasservice.server.configuration.settings import (
+    CallLimits,
     Credential,
-    Limits,
     ReadingSettings,
     ScreeningSettings,
     ServiceSettings,
-    Tls,
+    TlsSettings,
 )
 from tests.server.launch import ROOT
 
@@ -152,7 +152,7 @@ def test_the_service_reads_its_files_as_its_settings_and_flags_say(tmp_path):
         'forecast = "days.csv"\ntime_zone = "Europe/Berlin"\n[reading]\nnetwork_settings = "extras.toml"\n'
         'day_start = 06:00:00\ndate_order = "month-first"\nflow_unit = "kg/h"\n'
     )
-    inputs = Inputs.read(Reading(date_order="day-first").settings(tmp_path / "gas.toml", {}))
+    inputs = StartupFiles.read(ReadingOptions(date_order="day-first").settings(tmp_path / "gas.toml", {}))
     assert next(one.priority for one in inputs.network.deliveries if one.id == "18") == 7
     assert inputs.forecast.start == datetime(2027, 4, 3, 4, tzinfo=UTC)
     assert inputs.forecast["delivery:18"].values == pytest.approx([1, 2])
@@ -162,14 +162,14 @@ def test_a_reading_option_is_refused_where_it_was_given(load):
     with pytest.raises(InputError, match=r"gas\.toml, reading\.date_order: it must be one of day-first"):
         load('[reading]\ndate_order = "british"')
     with pytest.raises(InputError, match="--day-start: it must be a time of day"):
-        Reading(day_start="dawn").settings(None, {})
+        ReadingOptions(day_start="dawn").settings(None, {})
 
 
 def test_the_manual_lists_every_setting_and_its_example_loads(load):
     manual = (ROOT / "docs" / "configuration.md").read_text()
     names = {
         name
-        for section in (ServiceSettings, ReadingSettings, ScreeningSettings, Limits, Tls, Credential)
+        for section in (ServiceSettings, ReadingSettings, ScreeningSettings, CallLimits, TlsSettings, Credential)
         for name in section.model_fields
     }
     names = names - {"reading", "planning", "estimation", "screening", "limits", "tls", "credentials"} | {

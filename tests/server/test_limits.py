@@ -10,7 +10,7 @@ import numpy as np
 from gasservice.server.access.callers import ANYONE
 from gasservice.server.access.quotas import Quotas
 from gasservice.server.access.refusals import RefusalError
-from gasservice.server.configuration.settings import Limits
+from gasservice.server.configuration.settings import CallLimits
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import eventually, refusal
 from tests.server.test_access import CREDENTIALS, token_of
@@ -57,7 +57,7 @@ def test_the_allowance_of_updates_returns_at_its_rate_and_is_not_saved_up():
         return number
 
     now, counts = 0.0, []
-    quotas = Quotas(Limits(updates_per_second=8), lambda: now)
+    quotas = Quotas(CallLimits(updates_per_second=8), lambda: now)
     for wait_s in (0, 0.25, 60):
         now += wait_s
         counts.append(allowed())

@@ -23,7 +23,7 @@ from gasservice.network import (
 )
 from gasservice.network.components import Component, Edge, Point
 from gasservice.network.listing import listed
-from gasservice.network.plausibility import network_doubts
+from gasservice.network.plausibility import network_warnings
 from gasservice.network.slacks import with_slacks
 from gasservice.network.validation import component_problems
 
@@ -92,7 +92,7 @@ class Draft:
             network = self._network(complete)
         except InputError as error:
             raise InputError(*self._placed(error.problems), *found) from None
-        return replace(network, warnings=(*self._placed([*network_doubts(network), *choices]), *found))
+        return replace(network, warnings=(*self._placed([*network_warnings(network), *choices]), *found))
 
     def _network(self, junctions: Iterable[Junction]) -> Network:
         return Network(

@@ -19,9 +19,9 @@ from gasservice.network import Network, Series, SeriesKey, SeriesSet
 from gasservice.network.times import iso
 from gasservice.planning import PlanningSettings, Verdict
 from gasservice.screening.costs import cost_of
-from gasservice.screening.findings import Cost, Finding, Status, Survival
-from gasservice.screening.odds import Odds
-from gasservice.screening.scenarios import Baseline, Scenarios
+from gasservice.screening.probabilities import CutProbabilities
+from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus, Survival
+from gasservice.screening.scenarios import BaseCase, ScenarioSet
 from gasservice.tables import write_table
 
 _RECORD, _TABLE, _ODDS = "findings.sqlite", "screen.csv", "cut_probability.csv"
@@ -40,16 +40,16 @@ _SCHEMA = f"""
     COMMIT;
 """
 _STATUS_KEYS = {
-    "planned": Status.PLANNED,
-    "unverified": Status.UNVERIFIED,
-    "failed": Status.FAILED,
-    "crashed": Status.CRASHED,
-    "timed_out": Status.TIMED_OUT,
+    "planned": ScenarioStatus.PLANNED,
+    "unverified": ScenarioStatus.UNVERIFIED,
+    "failed": ScenarioStatus.FAILED,
+    "crashed": ScenarioStatus.CRASHED,
+    "timed_out": ScenarioStatus.TIMED_OUT,
 }
 _WRITING_SHARE = 0.02  # of a run's time, at most, goes to keeping the table up to date
 
 
-def inputs_digest(network: Network, forecast: SeriesSet, settings: PlanningSettings, scenarios: Scenarios) -> str:
+def inputs_digest(network: Network, forecast: SeriesSet, settings: PlanningSettings, scenarios: ScenarioSet) -> str:
     """Of all that the findings depend on, as it was read, so that moving or saving a file again changes nothing."""
     digest = hashlib.sha256()
 
@@ -96,7 +96,7 @@ class ScreeningFolder:
         """One that failed or timed out is tried again."""
         return bool(self._record.execute("SELECT 1 FROM findings WHERE scenario = ? AND whole", [scenario]).fetchone())
 
-    def add(self, finding: Finding) -> None:
+    def add(self, finding: ScenarioResult) -> None:
         row = finding.scenario, finding.is_whole, json.dumps(_to_document(finding)), *finding.rank
         try:
             with self._record:
@@ -108,7 +108,7 @@ class ScreeningFolder:
             self.write_table()
             self._table_due = began + (time.monotonic() - began) / _WRITING_SHARE
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self) -> Iterator[ScenarioResult]:
         """Worst first."""
         for (text,) in self._record.execute(f"SELECT finding FROM findings ORDER BY {_RANKS}, scenario"):
             yield _from_document(json.loads(text))
@@ -116,7 +116,7 @@ class ScreeningFolder:
     def write_table(self) -> None:
         self._replace(_TABLE, _HEADER, map(_row, self.findings()))
 
-    def finish(self, baseline: Baseline, odds: Odds | None) -> Counter[Status]:
+    def finish(self, baseline: BaseCase, odds: CutProbabilities | None) -> Counter[ScenarioStatus]:
         """Write the rest, and last the summary, which says that every scenario has its row."""
         self.write_table()
         (self._path / _ODDS).unlink(missing_ok=True)
@@ -142,7 +142,7 @@ class ScreeningFolder:
         draft.replace(self._path / name)
 
 
-def _cost_totals(cost: Cost) -> dict[str, Any]:
+def _cost_totals(cost: ScenarioCost) -> dict[str, Any]:
     return {
         "verdict": cost.verdict,
         "curtailed_kg": cost.curtailed_kg,
@@ -151,7 +151,7 @@ def _cost_totals(cost: Cost) -> dict[str, Any]:
     }
 
 
-def _to_document(finding: Finding) -> dict[str, Any]:
+def _to_document(finding: ScenarioResult) -> dict[str, Any]:
     cost = finding.cost
     survival = finding.survival
     return {
@@ -165,12 +165,12 @@ def _to_document(finding: Finding) -> dict[str, Any]:
     }
 
 
-def _from_document(document: Mapping[str, Any]) -> Finding:
+def _from_document(document: Mapping[str, Any]) -> ScenarioResult:
     cost = document["cost"]
     survival = document["survival"]
-    return Finding(
+    return ScenarioResult(
         scenario=document["scenario"],
-        status=Status(document["status"]),
+        status=ScenarioStatus(document["status"]),
         cost=_cost_from_document(cost) if cost else None,
         survival=Survival(seconds=survival["seconds"], limit=survival["limit"]) if survival else None,
         message=document["message"],
@@ -179,8 +179,8 @@ def _from_document(document: Mapping[str, Any]) -> Finding:
     )
 
 
-def _cost_from_document(document: Mapping[str, Any]) -> Cost:
-    return Cost(
+def _cost_from_document(document: Mapping[str, Any]) -> ScenarioCost:
+    return ScenarioCost(
         verdict=Verdict(document["verdict"]),
         curtailed_kg=document["curtailed_kg"],
         firm_curtailed_kg=document["firm_curtailed_kg"],
@@ -189,7 +189,7 @@ def _cost_from_document(document: Mapping[str, Any]) -> Cost:
     )
 
 
-def _row(finding: Finding) -> list[object]:
+def _row(finding: ScenarioResult) -> list[object]:
     cost, survival = finding.cost, finding.survival
     planned = (cost.verdict, cost.curtailed_kg, cost.firm_curtailed_kg, cost.worst_violation_pa) if cost else None
     return [
@@ -201,7 +201,7 @@ def _row(finding: Finding) -> list[object]:
     ]
 
 
-def _odds_rows(odds: Odds) -> Iterator[list[object]]:
+def _odds_rows(odds: CutProbabilities) -> Iterator[list[object]]:
     figures = np.stack([odds.probability, odds.standard_error, *odds.interval], axis=-1).round(6).tolist()
     for delivery, hours in zip(odds.deliveries, figures, strict=True):
         for start, end, hour in zip(odds.edges[:-1], odds.edges[1:], hours, strict=True):

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gasservice.analysis.paper_study import Collapse, Method, Study
+from gasservice.analysis.paper_study import ControlMethod, NoSolution, PaperStudy
 from gasservice.formats.results.runs import cleared, write_failure, write_plan, write_simulation, write_summary
 from gasservice.tables.text import FilePath
 
 _SHEDDING = "shedding"
 
 
-def write_study(folder: FilePath, study: Study, keep: Sequence[Path] = ()) -> None:
+def write_study(folder: FilePath, study: PaperStudy, keep: Sequence[Path] = ()) -> None:
     """Write each method's simulation to a folder of its own, and a summary, which docs/study.md describes.
 
     Where a method has no result, an earlier one is removed, but for the files in `keep`.
     """
     out = cleared(folder)
     for method, outcome in study.outcomes.items():
-        if isinstance(outcome, Collapse):
+        if isinstance(outcome, NoSolution):
             write_failure(out / method, outcome.reason, keep)
         else:
             write_simulation(out / method, outcome.trajectory, outcome.verification)
@@ -35,10 +35,10 @@ def write_study(folder: FilePath, study: Study, keep: Sequence[Path] = ()) -> No
     write_summary(out, summary)
 
 
-def _figures(study: Study, method: Method) -> dict[str, Any]:
+def _figures(study: PaperStudy, method: ControlMethod) -> dict[str, Any]:
     outcome = study.outcomes[method]
     scale = {"load_scale": study.load_scales[method]} if study.load_scales else {}
-    if isinstance(outcome, Collapse):
+    if isinstance(outcome, NoSolution):
         return {"holds_limits": False, "message": outcome.reason, **scale}
     return {
         "holds_limits": outcome.holds,

@@ -13,7 +13,7 @@ from gasservice.formats.series.long_layout import is_long, read_long
 from gasservice.formats.series.times import TIME_HEADING
 from gasservice.formats.series.wide_layout import read_wide
 from gasservice.network import Network, SeriesSet
-from gasservice.network.plausibility import series_doubts
+from gasservice.network.plausibility import series_warnings
 from gasservice.network.times import iso
 from gasservice.tables import write_table
 from gasservice.tables.bundles import Member, folder_members, is_folder, is_zip, zip_members
@@ -34,7 +34,7 @@ def read_series(
     series = _read(Path(path), network, zone, hints or SeriesHints())
     doubts = [
         replace(doubt, place=str(path) if doubt.place == "network" else f"{path}, {doubt.place}")
-        for doubt in series_doubts(network, series)
+        for doubt in series_warnings(network, series)
     ]
     return replace(series, warnings=(*series.warnings, *doubts))
 

@@ -18,7 +18,7 @@ const DRAWINGS = {
   Paragraph: ({ text }) => element("p", words(text)),
   Notice: drawNotice,
   Facts: ({ facts }) => element("dl.facts", facts.map(drawFact)),
-  Table: drawTable,
+  DataTable: drawTable,
   Chart: drawChart,
   Map: drawMap,
   Panels: drawPanels,

@@ -91,9 +91,9 @@ function words(text) {
       const onclick = () => timeline.choose(text.seconds);
       return [Object.assign(element("time", timeText(text.seconds)), { title: fullTimeText(text.seconds), onclick })];
     }
-    case "Wording":
+    case "TextByUnits":
       return [text[reader.units]];
-    case "Flag":
+    case "Badge":
       return [element(`span.flag.${text.tone}`, symbol(text.tone), text.text)];
     default:
       return [String(text)];

@@ -82,7 +82,7 @@ def token_hash(token: str) -> str:
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
-class Access:
+class Authenticator:
     def __init__(self, credentials: Sequence[Credential], network: Network) -> None:
         raise_errors(_unknown_deliveries(credentials, network))
         self._callers = {

@@ -9,11 +9,11 @@ import grpc
 
 from gasservice.server.access.callers import Caller
 from gasservice.server.access.refusals import RefusalError
-from gasservice.server.configuration.settings import Limits
+from gasservice.server.configuration.settings import CallLimits
 
 
 class Quotas:
-    def __init__(self, limits: Limits, monotonic: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, limits: CallLimits, monotonic: Callable[[], float] = time.monotonic) -> None:
         self._limits, self._monotonic = limits, monotonic
         self._allowances: dict[str, tuple[float, float]] = {}  # updates left, and when that was so
         self._streams: Counter[str] = Counter()

@@ -14,12 +14,12 @@ from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.planning import PlanningSettings
 from gasservice.server.configuration.settings import (
+    CallLimits,
     Credential,
-    Limits,
     ReadingSettings,
     ScreeningSettings,
     ServiceSettings,
-    Tls,
+    TlsSettings,
 )
 from gasservice.tables import read_text, read_toml
 
@@ -33,8 +33,8 @@ _SECTIONS: dict[str, list[str]] = {
     "reading": list(ReadingSettings.model_fields),
     "estimation": [field.name for field in fields(EstimationSettings)],
     "screening": list(ScreeningSettings.model_fields),
-    "limits": list(Limits.model_fields),
-    "tls": list(Tls.model_fields),
+    "limits": list(CallLimits.model_fields),
+    "tls": list(TlsSettings.model_fields),
     "credentials": list(Credential.model_fields),
 }
 

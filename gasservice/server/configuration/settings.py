@@ -66,7 +66,7 @@ class Role(StrEnum):
     TELEMETRY = "telemetry"
 
 
-class Section(BaseModel):
+class SettingsTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 
     @field_validator("*", mode="before")
@@ -75,7 +75,7 @@ class Section(BaseModel):
         return _not_truth(value) if cls.model_fields[info.field_name].annotation in _NUMBERS else value
 
 
-class Credential(Section):
+class Credential(SettingsTable):
     name: str = Field(min_length=1)
     role: Role
     token_sha256: str = Field(pattern="^[0-9a-f]{64}$", repr=False)
@@ -91,13 +91,13 @@ class Credential(Section):
         return self
 
 
-class Tls(Section):
+class TlsSettings(SettingsTable):
     certificate: Path
     key: Path
     client_ca: Path | None = None
 
 
-class Limits(Section):
+class CallLimits(SettingsTable):
     """Far above real use: a day of five-minute data is 289 points, and a busy client sends a few updates a second."""
 
     message_bytes: int = Field(default=4 * 2**20, ge=1024, le=2**30)
@@ -108,7 +108,7 @@ class Limits(Section):
     open_questions: int = Field(default=4, ge=1)
 
 
-class ScreeningSettings(Section):
+class ScreeningSettings(SettingsTable):
     every: Annotated[ClockDuration, Field(ge=_SECOND, le=timedelta(days=366))] | None = None
     outage_duration: Annotated[ClockDuration, Field(ge=timedelta(minutes=1))] | None = None
     deadline: Duration = Field(default=timedelta(minutes=10), ge=_SECOND)
@@ -118,7 +118,7 @@ class ScreeningSettings(Section):
         return Every(self.every) if self.every else None
 
 
-class ReadingSettings(Section):
+class ReadingSettings(SettingsTable):
     """The options with which every command reads a network and a series file."""
 
     network_settings: Path | None = None
@@ -143,7 +143,7 @@ class ReadingSettings(Section):
         return self
 
 
-class ServiceSettings(Section):
+class ServiceSettings(SettingsTable):
     network: Path | None = None
     forecast: Path | None = None
     initial: Path | None = None
@@ -174,8 +174,8 @@ class ServiceSettings(Section):
     planning: PlanningSettings = PlanningSettings()
     estimation: EstimationSettings = EstimationSettings()
     screening: ScreeningSettings = ScreeningSettings()
-    limits: Limits = Limits()
-    tls: Tls | None = None
+    limits: CallLimits = CallLimits()
+    tls: TlsSettings | None = None
     credentials: tuple[Credential, ...] = ()
 
     @field_validator("start_time", mode="before")

@@ -5,7 +5,7 @@ from collections import Counter
 from gasservice.network import Gas
 from gasservice.operations.screener import Screening
 from gasservice.pages import Amount, Paragraph, Section
-from gasservice.reports.screening import findings_table, notices
+from gasservice.reports.screening import results_table, screening_notices
 from gasservice.reports.wording import GasUnits
 from gasservice.server.access.callers import Caller
 
@@ -20,5 +20,5 @@ def contingencies_sections(caller: Caller, screening: Screening | None, gas: Gas
         ("With none, ", Amount(screening.base.curtailed_kg, units.mass), " is cut. "),
         "Survival is the time until a limit breaks if nobody acts.",
     )
-    said = notices(findings, Counter(finding.status for finding in findings), units)
-    return [Section("Contingencies", [*said, Paragraph(meaning), findings_table(findings, units, shown=5)])]
+    said = screening_notices(findings, Counter(finding.status for finding in findings), units)
+    return [Section("Contingencies", [*said, Paragraph(meaning), results_table(findings, units, shown=5)])]

@@ -10,7 +10,7 @@ from gasservice.operations.journal import Journal
 from gasservice.operations.lease import StoreError
 from gasservice.operations.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
 from gasservice.planning import Curtailment, Plan, Verification
-from gasservice.reports.grants import Grants, key_of
+from gasservice.reports.grants import VisibleGrants, key_of
 from gasservice.server.access.callers import Caller
 
 _RECENT_CYCLES = 10  # the journal keeps more than these in memory
@@ -25,7 +25,7 @@ class PlanSummary:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class CycleHistory:
     """It is sent to another process, so it holds no more than is shown."""
 
     in_force: PublishedPlan | None = None
@@ -35,7 +35,7 @@ class History:
     sensors: Mapping[Sensor, SensorRecord] = field(default_factory=dict)
 
     @classmethod
-    async def read(cls, journal: Journal) -> "History":
+    async def read(cls, journal: Journal) -> "CycleHistory":
         """A standby knows nothing that is current. A store that does not answer only shortens the history."""
         if not journal.is_writer:
             return cls()
@@ -73,10 +73,10 @@ def cuts_for(caller: Caller, cuts: Sequence[Curtailment]) -> list[Curtailment]:
     return [cut for cut in cuts if caller.sees_point(*key_of(cut))]
 
 
-def grants_for(caller: Caller, plan: Plan) -> Grants:
+def grants_for(caller: Caller, plan: Plan) -> VisibleGrants:
     cuts = cuts_for(caller, plan.curtailments)
     return replace(
-        Grants.of(plan),
+        VisibleGrants.of(plan),
         allocations={key: flows for key, flows in plan.allocations.items() if caller.sees_point(*key)},
         cuts=cuts,
         withheld=frozenset(cut.cause for cut in cuts if cut.cause and not caller.sees_limit(cut.cause)),

@@ -25,9 +25,9 @@ from gasservice.pages import Page, frame
 from gasservice.pages.encoding import to_json
 from gasservice.server.access.callers import Caller
 from gasservice.server.configuration.settings import ServiceSettings
-from gasservice.server.console.history import History
-from gasservice.server.console.status import Status
-from gasservice.server.console.views import sections_for
+from gasservice.server.console.history import CycleHistory
+from gasservice.server.console.sections import sections_for
+from gasservice.server.console.status import StatusPage
 
 _log = structlog.get_logger()
 
@@ -63,7 +63,7 @@ class _Edition:
     """All that is made for one revision and one screening."""
 
     key: Hashable
-    history: asyncio.Task[History]
+    history: asyncio.Task[CycleHistory]
     name: str = field(default_factory=lambda: secrets.token_hex(8))  # a new store counts revisions from 1 again
     sections: dict[frozenset[str] | None, asyncio.Task[_Body | None]] = field(default_factory=dict)  # by audience
 
@@ -117,7 +117,7 @@ class Console:
     async def _status(self, identify: Callable[[web.Request], Caller], request: web.Request) -> web.Response:
         caller, edition = identify(request), self._current_edition()
         history, now = await asyncio.shield(edition.history), self._pipeline.now()
-        page = Status(self._pipeline, self._settings, history, caller, now).page()
+        page = StatusPage(self._pipeline, self._settings, history, caller, now).page()
         answer = _Poll(page, now.replace(second=0), edition.name, _script_version())
         return web.json_response(text=to_json(answer), headers=_HEADERS | _PRIVATE)
 
@@ -134,7 +134,7 @@ class Console:
         journal = self._pipeline.journal
         key = journal.is_writer, journal.situation.revision, journal.situation.in_force, self._screener.latest
         if self._edition is None or self._edition.key != key:
-            self._edition = _Edition(key, asyncio.create_task(History.read(journal)))
+            self._edition = _Edition(key, asyncio.create_task(CycleHistory.read(journal)))
         return self._edition
 
     async def _made(self, caller: Caller, edition: _Edition) -> _Body | None:
@@ -149,7 +149,7 @@ class Console:
                 return None
 
 
-def _sections_body(caller: Caller, history: History, screening: Screening | None, gas: Gas) -> _Body:
+def _sections_body(caller: Caller, history: CycleHistory, screening: Screening | None, gas: Gas) -> _Body:
     return _Body.of(to_json(sections_for(caller, history, screening, gas)))
 
 

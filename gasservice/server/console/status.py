@@ -19,16 +19,16 @@ from gasservice.reports.verdicts import (
 from gasservice.reports.wording import GasUnits, duration_text
 from gasservice.server.access.callers import ANYONE, Caller
 from gasservice.server.configuration.settings import ServiceSettings
-from gasservice.server.console.history import History, grants_for
+from gasservice.server.console.history import CycleHistory, grants_for
+from gasservice.server.console.sections import failure_text
 from gasservice.server.console.tracking import estimate_facts, estimate_notices, outage_notices
-from gasservice.server.console.views import failure_text
 
 
 @dataclass(frozen=True)
-class Status:
+class StatusPage:
     pipeline: Pipeline
     settings: ServiceSettings
-    history: History
+    history: CycleHistory
     caller: Caller
     now: datetime
 

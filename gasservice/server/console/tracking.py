@@ -8,9 +8,9 @@ from gasservice.network import Outage
 from gasservice.network.readings import Quantity, Sensor
 from gasservice.operations.kept_state import KeptState
 from gasservice.operations.outage_book import is_over
-from gasservice.pages import Amount, Block, Fact, Flag, Notice, Section, Table, Text, Tone
+from gasservice.pages import Amount, Badge, Block, DataTable, Fact, Notice, Section, Text, Tone
 from gasservice.physics import State
-from gasservice.reports.wording import MARGIN, PERCENT, PRESSURE, RATIO, GasUnits, duration_text, listed
+from gasservice.reports.wording import MARGIN, PERCENT, PRESSURE, RATIO, GasUnits, duration_text, joined_names
 from gasservice.server.access.callers import Caller
 
 _SHOWN = 3  # notices of each kind
@@ -35,13 +35,13 @@ def estimate_notices(kept: KeptState | None, caller: Caller, now: datetime, unit
     if overruns:
         worst, others = overruns[0], [f"delivery {one.delivery_id}" for one in overruns[1:]]
         taken, granted = Amount(worst.taken_kg_per_s, units.flow), Amount(worst.granted_kg_per_s, units.flow)
-        more = f" So too at {listed(others)}." if others else ""
+        more = f" So too at {joined_names(others)}." if others else ""
         details = f"Delivery {worst.delivery_id} took ", taken, " against ", granted, " on ", worst.time, f".{more}"
         yield Notice(Tone.WARNING, "More gas is taken than granted", details)
     if caller.is_shipper:
         return
     if aside := [f"the {sensor} ({estimate.sensors[sensor].status})" for sensor in estimate.set_aside]:
-        yield Notice(Tone.WARNING, "Sensors set aside", f"The state is estimated without {listed(aside)}.")
+        yield Notice(Tone.WARNING, "Sensors set aside", f"The state is estimated without {joined_names(aside)}.")
     if estimate.reading_time and now - estimate.reading_time > _STALE:
         yield Notice(Tone.WARNING, "No recent readings", ("The state is simulated since ", estimate.reading_time, "."))
 
@@ -66,11 +66,13 @@ def sensor_section(records: Mapping[Sensor, SensorRecord], state: State, units: 
     rows = []
     for sensor in order:
         record, (unit, difference) = records[sensor], shown_in[sensor.quantity]
-        status = "used" if record.status is SensorStatus.USED else Flag(Tone.WARNING, f"Set aside: {record.status}")
+        status = "used" if record.status is SensorStatus.USED else Badge(Tone.WARNING, f"Set aside: {record.status}")
         value, residual = Amount(record.value, unit), Amount(record.residual, difference, signed=True)
         rows.append(list[Text]([str(sensor).capitalize()[0] + str(sensor)[1:], status, record.time, value, residual]))
-    blocks: list[Block] = [Table(["Sensor", "Status", "Read on", "Reading", "Residual"], rows, "At the newest cycle")]
+    blocks: list[Block] = [
+        DataTable(["Sensor", "Status", "Read on", "Reading", "Residual"], rows, "At the newest cycle")
+    ]
     if learned := sorted(state.friction_corrections.items(), key=lambda item: -abs(item[1] - 1)):
         changes: list[list[Text]] = [[pipe, Amount(factor - 1, PERCENT, signed=True)] for pipe, factor in learned]
-        blocks.append(Table(["Pipe", "Against the network file"], changes, "Learned friction", shown=5))
+        blocks.append(DataTable(["Pipe", "Against the network file"], changes, "Learned friction", shown=5))
     return Section("Sensors", blocks)

@@ -18,7 +18,7 @@ _WITHHELD = "The operator has the details."  # they may tell where other shipper
 
 
 @dataclass(frozen=True)
-class View:
+class PlanFilter:
     caller: Caller
     detail: pb.PlanView.ValueType
     deliveries: frozenset[str] | None  # None for all, which a shipper never has
@@ -30,7 +30,7 @@ class PlanMessages:
     def __init__(self) -> None:
         self._parts: LRUCache[CycleStart, _Details] = LRUCache(_CACHED_PLANS)
 
-    def plan(self, published: PublishedPlan, view: View, now: datetime, outlook: Outlook | None) -> pb.Plan:
+    def plan(self, published: PublishedPlan, view: PlanFilter, now: datetime, outlook: Outlook | None) -> pb.Plan:
         message = _summary(published, view.caller)
         message.age.FromTimedelta(now - published.plan.start)
         message.expired = now > published.plan.end

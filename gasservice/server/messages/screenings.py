@@ -5,14 +5,14 @@ from datetime import timedelta
 
 from gasservice.network.components import ComponentKind
 from gasservice.operations.screener import Screening
-from gasservice.screening.findings import Cost, Finding, Status
+from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus
 from gasservice.server.messages.values import component_kind, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 _REASONS = {
-    Status.FAILED: pb.FAILURE_REASON_NO_PLAN,
-    Status.CRASHED: pb.FAILURE_REASON_CRASH,
-    Status.TIMED_OUT: pb.FAILURE_REASON_DEADLINE,
+    ScenarioStatus.FAILED: pb.FAILURE_REASON_NO_PLAN,
+    ScenarioStatus.CRASHED: pb.FAILURE_REASON_CRASH,
+    ScenarioStatus.TIMED_OUT: pb.FAILURE_REASON_DEADLINE,
 }
 
 
@@ -26,7 +26,7 @@ def screening_message(screening: Screening) -> pb.Screening:
     )
 
 
-def _contingency(finding: Finding) -> pb.Contingency:
+def _contingency(finding: ScenarioResult) -> pb.Contingency:
     kind, _, component_id = finding.scenario.partition(":")
     message = pb.Contingency(
         scenario=finding.scenario,
@@ -44,7 +44,7 @@ def _contingency(finding: Finding) -> pb.Contingency:
     return message
 
 
-def _cost(cost: Cost) -> pb.ScenarioCost:
+def _cost(cost: ScenarioCost) -> pb.ScenarioCost:
     return pb.ScenarioCost(
         verdict=pb.Verdict.Value(f"VERDICT_{cost.verdict}"),
         curtailed_kg=cost.curtailed_kg,

@@ -22,8 +22,8 @@ _NO_MODE = "none"
 _RESIDUAL_UNITS = {Quantity.PRESSURE: "_pascals", Quantity.FLOW: "_kilograms_per_second", Quantity.RATIO: ""}
 
 
-class Metrics:
-    """Counts events as they happen. `Gauges` reads the rest when it is asked."""
+class EventMetrics:
+    """Counts events as they happen. `GaugeCollector` reads the rest when it is asked."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -78,7 +78,7 @@ class Metrics:
         )
 
 
-class Gauges(Collector):
+class GaugeCollector(Collector):
     """A standby reports only that it is one. Ages are on the service's clock."""
 
     def __init__(self, pipeline: Pipeline, screener: Screener, quotas: Quotas) -> None:

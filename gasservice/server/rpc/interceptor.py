@@ -13,20 +13,20 @@ from google.protobuf.message import DecodeError
 from gasservice.errors import InputError
 from gasservice.operations.journal import Journal
 from gasservice.operations.lease import NotWriterError
-from gasservice.server.access.callers import Access, Caller
+from gasservice.server.access.callers import Authenticator, Caller
 from gasservice.server.access.quotas import Quotas
 from gasservice.server.access.refusals import RefusalError
-from gasservice.server.monitoring.metrics import Metrics
+from gasservice.server.monitoring.metrics import EventMetrics
 from gasservice.v1 import gas_service_pb2 as pb
 
 SERVICE_NAME = pb.DESCRIPTOR.services_by_name["GasService"].full_name
 CALLER: ContextVar[Caller] = ContextVar("caller")
 
 
-class Gate(grpc.aio.ServerInterceptor):
+class CallInterceptor(grpc.aio.ServerInterceptor):
     """Health checks and reflection pass freely, as they tell nothing that is not public."""
 
-    def __init__(self, access: Access, quotas: Quotas, metrics: Metrics, journal: Journal) -> None:
+    def __init__(self, access: Authenticator, quotas: Quotas, metrics: EventMetrics, journal: Journal) -> None:
         self._access, self._quotas, self._metrics, self._journal = access, quotas, metrics, journal
 
     async def intercept_service(

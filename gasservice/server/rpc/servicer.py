@@ -29,12 +29,18 @@ from gasservice.server.access.refusals import RefusalError
 from gasservice.server.messages.measurements import MeasurementReader, estimate_message
 from gasservice.server.messages.network import network_message
 from gasservice.server.messages.outages import declaration_from, outage_message
-from gasservice.server.messages.plans import PlanMessages, View, failed_cycle_message, limit_message, no_answer_message
+from gasservice.server.messages.plans import (
+    PlanFilter,
+    PlanMessages,
+    failed_cycle_message,
+    limit_message,
+    no_answer_message,
+)
 from gasservice.server.messages.requests import RequestReader, checked_id
 from gasservice.server.messages.screenings import screening_message
 from gasservice.server.messages.states import record_message, state_message
 from gasservice.server.messages.values import duration, time_of, timestamp
-from gasservice.server.monitoring.metrics import Metrics
+from gasservice.server.monitoring.metrics import EventMetrics
 from gasservice.server.rpc.interceptor import CALLER
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -65,7 +71,7 @@ class Servicer:
         reader: RequestReader,
         measurements: MeasurementReader,
         quotas: Quotas,
-        metrics: Metrics,
+        metrics: EventMetrics,
         heartbeat: timedelta,
     ) -> None:
         self._pipeline, self._journal, self._questions = pipeline, pipeline.journal, questions
@@ -306,17 +312,19 @@ class Servicer:
             message = f"the service has reached only revision {newest}. Has it been given a new store?"
             raise RefusalError.at(grpc.StatusCode.OUT_OF_RANGE, "after_revision", message)
 
-    def _view(self, request: _ViewRequest, default: pb.PlanView.ValueType) -> View:
+    def _view(self, request: _ViewRequest, default: pb.PlanView.ValueType) -> PlanFilter:
         if request.view not in pb.PlanView.values():
             raise InputError.at("view", f"there is no view {request.view}.")
-        return View(CALLER.get(), request.view or default, self._reader.deliveries(CALLER.get(), request.delivery_ids))
+        return PlanFilter(
+            CALLER.get(), request.view or default, self._reader.deliveries(CALLER.get(), request.delivery_ids)
+        )
 
-    def _event(self, outcome: Outcome, view: View) -> dict[str, Any]:
+    def _event(self, outcome: Outcome, view: PlanFilter) -> dict[str, Any]:
         if isinstance(outcome, PublishedPlan):
             return {"plan": self._plan(outcome, view)}
         return {"failed_cycle": failed_cycle_message(outcome, view.caller)}
 
-    def _plan(self, published: PublishedPlan, view: View) -> pb.Plan:
+    def _plan(self, published: PublishedPlan, view: PlanFilter) -> pb.Plan:
         situation = self._journal.situation
         in_force = situation.in_force is not None and situation.in_force.cycle == published.cycle
         outlook = situation.outlook if in_force else None

@@ -29,8 +29,8 @@ from gasservice.operations.timetable import Every, Timetable
 from gasservice.operations.worker import Runner, Worker
 from gasservice.physics import Mesh, NoSolutionError, State
 from gasservice.planning import PlanningSettings
-from gasservice.replay.history import Cycle, History, Replay
-from gasservice.replay.inputs import RecordedInput, batches
+from gasservice.replay.history import Cycle, Replay, ReplayRecorder
+from gasservice.replay.inputs import RecordedInput, reading_batches
 
 _SECOND = timedelta(seconds=1)
 _LONGEST_STEP = timedelta(days=1)  # however rare the cycles, as the service gives up a state that lags by a week
@@ -65,9 +65,9 @@ def replay(
     end = (end or forecast.end).replace(microsecond=0)
     recorded = list(inputs)
     _check(network, forecast, recorded, start, end)
-    recorded = sorted([*recorded, *batches(network, measurements or {}, start, end)], key=lambda one: one.time)
+    recorded = sorted([*recorded, *reading_batches(network, measurements or {}, start, end)], key=lambda one: one.time)
     timetable, mesh = _timetable(every), Mesh(network, settings.segment_length_m)
-    first, history = initial.on(mesh) if initial else None, History(network, settings)
+    first, history = initial.on(mesh) if initial else None, ReplayRecorder(network, settings)
 
     def note_cycle(outcome: Outcome, seconds: float) -> None:
         history.add_cycle(outcome, seconds)

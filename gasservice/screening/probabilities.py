@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import betaincinv
 
 from gasservice.numerics.arrays import Array
-from gasservice.screening.findings import Finding
+from gasservice.screening.results import ScenarioResult
 
 CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Odds:
+class CutProbabilities:
     """Arrays are indexed [delivery, hour]. Members with no plan count in none of them."""
 
     deliveries: Sequence[str]
@@ -23,7 +23,9 @@ class Odds:
     unanswered: int
 
     @classmethod
-    def of(cls, findings: Iterable[Finding], deliveries: Sequence[str], edges: Array) -> "Odds | None":
+    def of(
+        cls, findings: Iterable[ScenarioResult], deliveries: Sequence[str], edges: Array
+    ) -> "CutProbabilities | None":
         """None if no member has a plan."""
         rows = {delivery: row for row, delivery in enumerate(deliveries)}
         cuts, members, unanswered = np.zeros((len(deliveries), len(edges) - 1)), 0, 0

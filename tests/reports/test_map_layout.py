@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from gasservice import examples
 from gasservice.formats import read_network
-from gasservice.reports.layout import positions_of
+from gasservice.reports.map_layout import positions_of
 from tests.networks import SLACK_PA, junction, network_of, pipe
 
 

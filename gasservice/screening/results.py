@@ -8,7 +8,7 @@ from gasservice.planning import Verdict
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cost:
+class ScenarioCost:
     """What the best plan for a scenario still gives up."""
 
     verdict: Verdict
@@ -26,7 +26,7 @@ class Survival:
     limit: str = ""
 
 
-class Status(StrEnum):
+class ScenarioStatus(StrEnum):
     PLANNED = "planned"
     UNVERIFIED = "unverified"  # simulation contradicts the plan, so its figures are only a guide
     FAILED = "failed"  # the solver found no plan
@@ -35,12 +35,12 @@ class Status(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
+class ScenarioResult:
     """A figure that could not be had is None, and `message` says why."""
 
     scenario: str
-    status: Status
-    cost: Cost | None = None
+    status: ScenarioStatus
+    cost: ScenarioCost | None = None
     survival: Survival | None = None
     message: str = ""
     is_member: bool = False  # of the ensemble

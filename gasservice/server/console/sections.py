@@ -3,14 +3,14 @@
 from gasservice.network import Gas
 from gasservice.operations.outcomes import FailedCycle, FailureReason, Trigger
 from gasservice.operations.screener import Screening
-from gasservice.pages import Amount, Block, Flag, Paragraph, Section, Table, Text, Tone
+from gasservice.pages import Amount, Badge, Block, DataTable, Paragraph, Section, Text, Tone
 from gasservice.reports.changes import changes_block
 from gasservice.reports.sections import grant_sections, plan_sections
 from gasservice.reports.verdicts import mode_of, verdict_flag
 from gasservice.reports.wording import ENERGY, MARGIN, GasUnits
 from gasservice.server.access.callers import Caller
 from gasservice.server.console.contingencies import contingencies_sections
-from gasservice.server.console.history import History, PlanSummary, cuts_for, grants_for
+from gasservice.server.console.history import CycleHistory, PlanSummary, cuts_for, grants_for
 from gasservice.server.console.tracking import sensor_section
 
 _TRIGGERS = {Trigger.STARTUP: "start-up", Trigger.FORECAST: "new forecast"}  # the others go by their own names
@@ -22,7 +22,7 @@ _REASONS = {
 }
 
 
-def sections_for(caller: Caller, history: History, screening: Screening | None, gas: Gas) -> list[Section]:
+def sections_for(caller: Caller, history: CycleHistory, screening: Screening | None, gas: Gas) -> list[Section]:
     """A shipper gets its own deliveries alone: pressures and flows would tell it what its neighbours take."""
     sections = []
     if history.in_force is not None:
@@ -41,7 +41,7 @@ def failure_text(failure: FailedCycle, caller: Caller, units: GasUnits) -> Text:
     return _REASONS[failure.reason] if caller.is_shipper else units.restated(failure.message)
 
 
-def _changes(caller: Caller, history: History) -> list[Block]:
+def _changes(caller: Caller, history: CycleHistory) -> list[Block]:
     old, new = history.replaced, history.in_force
     if old is None or new is None:
         return []
@@ -53,19 +53,21 @@ def _changes(caller: Caller, history: History) -> list[Block]:
     return [changes_block(names, span, (grants_for(caller, old.plan), grants_for(caller, new.plan)), schedules)]
 
 
-def _cycles(caller: Caller, history: History, gas: Gas) -> Table:
+def _cycles(caller: Caller, history: CycleHistory, gas: Gas) -> DataTable:
     columns = ["Revision", "Time", "Started by", "Outcome", "Mode", "Cut"]
     if not caller.is_shipper:
         columns += ["Least margin", "Compression"]
     rows = [_cycle_row(caller, outcome, GasUnits(gas)) for outcome in history.recent]
-    return Table(columns, [[*row, *[""] * (len(columns) - len(row))] for row in rows], "Cycles, newest first", shown=5)
+    return DataTable(
+        columns, [[*row, *[""] * (len(columns) - len(row))] for row in rows], "Cycles, newest first", shown=5
+    )
 
 
 def _cycle_row(caller: Caller, outcome: PlanSummary | FailedCycle, units: GasUnits) -> list[Text]:
     cycle = outcome.cycle
     row: list[Text] = [str(cycle.revision), cycle.time, _TRIGGERS.get(cycle.trigger, cycle.trigger.lower())]
     if isinstance(outcome, FailedCycle):
-        return [*row, (Flag(Tone.ALARM, "Cycle failed"), " ", failure_text(outcome, caller, units))]
+        return [*row, (Badge(Tone.ALARM, "Cycle failed"), " ", failure_text(outcome, caller, units))]
     check, cuts = outcome.verification, cuts_for(caller, outcome.curtailments)
     row += [verdict_flag(check.verdict), mode_of(cuts), Amount(sum(cut.curtailed_kg for cut in cuts), units.mass)]
     if not caller.is_shipper:

@@ -9,11 +9,11 @@ from gasservice.network.times import instant
 from gasservice.pages import Block, Facts, Notice, Page, Section, Text, Tone
 from gasservice.physics import Trajectory
 from gasservice.planning import Curtailment, Plan, Verification
-from gasservice.reports.grants import Grants
+from gasservice.reports.grants import VisibleGrants
 from gasservice.reports.line_pack import line_pack_section
 from gasservice.reports.loads import loads_sections
 from gasservice.reports.pressures import pressures_section
-from gasservice.reports.run import Run
+from gasservice.reports.run import SimulatedRun
 from gasservice.reports.sections import plan_sections, warnings_sections
 from gasservice.reports.stations import compressors_sections
 from gasservice.reports.verdicts import (
@@ -28,7 +28,7 @@ from gasservice.reports.verdicts import (
 
 def plan_report(plan: Plan) -> Page:
     """The page of a plan, for `gasservice.pages.write_report`."""
-    run, grants = Run.of_plan(plan), Grants.of(plan)
+    run, grants = SimulatedRun.of_plan(plan), VisibleGrants.of(plan)
     summary: list[Block] = [
         verdict_notice(plan.verdict, (".", worst_violation(plan.verification, run.units))),
         *alarm_notices(plan.alarms, run.units),
@@ -46,7 +46,7 @@ def plan_report(plan: Plan) -> Page:
 
 def simulation_report(trajectory: Trajectory, verification: Verification, *, warnings: Sequence[str] = ()) -> Page:
     """The page of a simulation, for `gasservice.pages.write_report`."""
-    run = Run.of_simulation(trajectory, verification)
+    run = SimulatedRun.of_simulation(trajectory, verification)
     outcome = Notice(Tone.GOOD, "Every limit holds")
     if verification.violations:
         outcome = Notice(Tone.ALARM, "Limits are broken", worst_violation(verification, run.units))
@@ -61,11 +61,11 @@ def simulation_report(trajectory: Trajectory, verification: Verification, *, war
     return Page(run.network.name, sections, _span("A simulation", run), _worst_time(run))
 
 
-def _span(what: str, run: Run) -> Text:
+def _span(what: str, run: SimulatedRun) -> Text:
     return f"{what} from ", run.schedule.start, " to ", run.schedule.end
 
 
-def _worst_time(run: Run, cuts: Sequence[Curtailment] = ()) -> datetime:
+def _worst_time(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> datetime:
     """When a limit is broken most, or else the least margin to a minimum pressure, within a cut if there is one."""
     if run.verification.violations:
         return run.verification.violations[0].time
