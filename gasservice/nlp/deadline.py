@@ -1,4 +1,4 @@
-"""A bound on the time that solvers may take. Their counts of iterations give none, as one can take minutes."""
+"""A limit on a solver's wall-clock time. A limit on its iterations gives none, as one iteration can take minutes."""
 
 import math
 import time
@@ -6,19 +6,27 @@ from dataclasses import dataclass
 
 
 class TimeUpError(Exception):
-    pass
+    """A deadline passed before the work was done. That says nothing about whether a solution exists."""
 
 
 @dataclass(frozen=True)
 class Deadline:
+    """The moment at which to give up.
+
+    Attributes:
+        monotonic_s: That moment on the clock of `time.monotonic`. By default it never comes.
+    """
+
     monotonic_s: float = math.inf
 
     @classmethod
     def after(cls, seconds: float) -> "Deadline":
+        """Return the deadline that is this many seconds away."""
         return cls(time.monotonic() + seconds)
 
     def check(self) -> float:
-        """The seconds that are left. Raises TimeUpError if none are."""
-        if (left := self.monotonic_s - time.monotonic()) <= 0:
+        """Return the seconds that are left, or raise TimeUpError if none are."""
+        seconds_left = self.monotonic_s - time.monotonic()
+        if seconds_left <= 0:
             raise TimeUpError
-        return left
+        return seconds_left

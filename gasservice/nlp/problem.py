@@ -10,12 +10,14 @@ one for each state, and then the inequality constraints h. The problem is
 
 With a violation penalty ρ > 0 the bounds on q are soft. They leave the constraints, and the objective gains
 
-    ρ·Σᵢ (max(q_lowᵢ − qᵢ, 0, qᵢ − q_highᵢ) / toleranceᵢ)².
+    ρ·Σᵢ (max(q_lowᵢ − qᵢ, 0)² + max(qᵢ − q_highᵢ, 0)²) / toleranceᵢ².
 
 The dynamics and the bounds on the controls are always hard, and a state marked `positive` always stays above zero.
 """
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from gasservice.nlp.program import Objective, SeparableProgram
 from gasservice.numerics.arrays import Array, Indices, Mask
@@ -73,3 +75,9 @@ class Nlp:
     constraint_bounds: Array
     violation_penalty: float = 0.0
     stop_when_feasible: bool = False
+
+    @property
+    def quantity_bounds(self) -> Array:
+        """The bounds of q: of the states, and then of the inequality constraints."""
+        count = self.structure.state_count
+        return np.hstack([self.variable_bounds[:, :count], self.constraint_bounds[:, count:]])

@@ -1,11 +1,13 @@
-"""Exact derivatives of a program whose only nonlinear part is one small function, applied at every node.
+"""The functions of a program whose only nonlinear part is one small function, applied at every node.
 
-CasADi differentiates the small function once. The program's Jacobian and Hessian then follow by the chain rule, as
-products of sparse matrices, which is many times quicker to build and to evaluate than differentiating the whole.
+A node is one place at which that function is applied, such as a collocation point. CasADi differentiates the small
+function once. The program's exact Jacobian and Hessian then follow by the chain rule, as products of sparse matrices,
+which is many times quicker to build and to evaluate than differentiating the whole.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -17,7 +19,13 @@ from gasservice.numerics.symbolic import Compiled, constant, mapped
 
 @dataclass(frozen=True)
 class NodeFunction:
-    """y(v), its Jacobian, and the Hessian of m·y(v) for multipliers m."""
+    """A vector function y(v) with its derivatives.
+
+    Attributes:
+        value: v ↦ y.
+        jacobian: v ↦ ∂y/∂v.
+        hessian: (v, m) ↦ the Hessian of m·y in v, for multipliers m.
+    """
 
     value: ca.Function
     jacobian: ca.Function
@@ -25,9 +33,18 @@ class NodeFunction:
 
     @classmethod
     def of(cls, v: ca.SX, y: ca.SX, varying: int) -> "NodeFunction":
-        """Only the first `varying` arguments may depend on the program's variables. The other derivatives are empty."""
-        multipliers, fixed = ca.SX.sym("m", y.numel()), v.numel() - varying
-        jacobian, hessian = ca.jacobian(y, v[:varying]), ca.hessian(ca.dot(multipliers, y), v[:varying])[0]
+        """Differentiate an expression.
+
+        Args:
+            v: The column of symbols that are its arguments.
+            y: The column of its results.
+            varying: How many of the first arguments may depend on the program's variables. The others are
+                parameters, and the derivatives in them are left empty.
+        """
+        multipliers = ca.SX.sym("m", y.numel())
+        fixed = v.numel() - varying
+        jacobian = ca.jacobian(y, v[:varying])
+        hessian, _ = ca.hessian(ca.dot(multipliers, y), v[:varying])
         return cls(
             ca.Function("node", [v], [ca.densify(y)]),
             ca.Function("node_jacobian", [v], [ca.horzcat(jacobian, ca.SX(y.numel(), fixed))]),
@@ -37,7 +54,7 @@ class NodeFunction:
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """x ↦ matrix·x + offset."""
+    """The map x ↦ matrix·x + offset."""
 
     matrix: sp.csr_matrix
     offset: Array
@@ -45,18 +62,56 @@ class Affine:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
+    """The weights of a `SeparableProgram`'s objective.
+
+    Attributes:
+        node: The weight of each result of the node function, node after node.
+        linear: The weight of each variable.
+        quadratic: The weight of the square of each entry of `squared`·x.
+        constant: A term that moves the objective's value, and not its optimum.
+    """
+
     node: Array
     linear: Array
     quadratic: Array
     constant: float = 0.0
 
 
+class ProgramValues(NamedTuple):
+    """A program's functions at one point."""
+
+    objective: float
+    node_objective: float  # the term node·y alone
+    constraints: Array
+
+
+class CasadiFunctions(NamedTuple):
+    """A program and its derivatives, under the names and with the signatures that `casadi.nlpsol` takes.
+
+    The parameters p are the `node`, `linear` and `quadratic` weights of an `Objective`, end to end.
+    """
+
+    nlp: ca.Function  # (x, p) ↦ (f, c)
+    grad_f: ca.Function  # (x, p) ↦ (f, ∇f)
+    jac_g: ca.Function  # (x, p) ↦ (c, ∂c/∂x)
+    hess_lag: ca.Function  # (x, p, σ, λ) ↦ the upper triangle of the Hessian of σ·f + λ·c
+
+
 @dataclass(frozen=True, eq=False)
 class SeparableProgram:
-    """With y the node function's values at `arguments`(x), node after node:
+    """An objective f and constraints c, of which y, the node function's results at all nodes, is the nonlinear part:
 
-    minimise  node·y + linear·x + Σ quadratic·(squared·x)² + constant,  whose coefficients are the `Objective`,
-    with bounds on x and on the constraints  combination·y + `direct`(x).
+        f(x) = node·y + linear·x + Σ quadratic·(squared·x)² + constant,  with the weights of an `Objective`
+        c(x) = combination·y + direct(x)
+
+    A program evaluates in buffers of its own, so do not share one between threads.
+
+    Attributes:
+        node: The function that is applied at every node.
+        arguments: The map from x to that function's arguments, node after node.
+        combination: The constraints' coefficients of y.
+        direct: The constraints' terms that are affine in x.
+        squared: The linear forms of x whose squares the objective weighs.
     """
 
     node: NodeFunction
@@ -65,107 +120,124 @@ class SeparableProgram:
     direct: Affine
     squared: sp.csr_matrix
 
-    def values(self, x: Array, costs: Objective) -> tuple[float, float, Array]:
-        """The objective, the node function's part of it, and the constraints."""
-        (y,) = self._value(self._node_arguments(x))
-        at_nodes = float(costs.node @ y)
-        objective = at_nodes + costs.linear @ x + costs.quadratic @ (self.squared @ x) ** 2 + costs.constant
-        return float(objective), at_nodes, self._constraints(x, y)
+    def values(self, x: Array, objective: Objective) -> ProgramValues:
+        """Return f(x), its term node·y, and c(x)."""
+        y = self._node_results(x)
+        at_nodes = float(objective.node @ y)
+        total = at_nodes + objective.linear @ x + objective.quadratic @ (self.squared @ x) ** 2 + objective.constant
+        return ProgramValues(float(total), at_nodes, self._constraints(x, y))
 
     def constraints(self, x: Array) -> Array:
-        return self._constraints(x, self._value(self._node_arguments(x))[0])
+        """Return c(x)."""
+        return self._constraints(x, self._node_results(x))
+
+    def gradient_and_jacobian(self, x: Array, objective: Objective) -> tuple[Array, sp.csr_matrix]:
+        """Return ∇f and ∂c/∂x, which share most of their work."""
+        node_jacobian = self._node_jacobian(x)
+        of_squares = 2 * (objective.quadratic * (self.squared @ x)) @ self.squared
+        gradient = objective.node @ node_jacobian + objective.linear + of_squares
+        return gradient, self.combination @ node_jacobian + self.direct.matrix
+
+    def jacobian(self, x: Array) -> sp.csr_matrix:
+        """Return ∂c/∂x."""
+        return self.combination @ self._node_jacobian(x) + self.direct.matrix
+
+    def hessian(self, x: Array, objective: Objective, multipliers: Array) -> sp.csr_matrix:
+        """Return the Hessian of the Lagrangian f + multipliers·c, with both of its triangles."""
+        blocks = self._hessian_blocks(self._node_arguments(x), objective.node + multipliers @ self.combination)
+        at_nodes = self._arguments_transposed @ (blocks @ self.arguments.matrix)
+        return at_nodes + self.squared.T.tocsr() @ (sp.diags(2 * objective.quadratic) @ self.squared)
+
+    @cached_property
+    def casadi_functions(self) -> CasadiFunctions:
+        """The same chain rule as CasADi functions, which are slow to build and so are kept with the program."""
+        arguments = constant(self.arguments.matrix)
+        combination = constant(self.combination)
+        direct = constant(self.direct.matrix)
+        squared = constant(self.squared)
+        nodes = self._node_count
+
+        x = ca.MX.sym("x", arguments.shape[1])
+        ends = np.cumsum([0, combination.shape[1], arguments.shape[1], squared.shape[0]]).tolist()
+        p = ca.MX.sym("p", ends[-1])
+        node_weights, linear, quadratic = ca.vertsplit(p, ends)
+        sigma = ca.MX.sym("sigma")
+        multipliers = ca.MX.sym("multipliers", combination.shape[0])
+
+        v = ca.reshape(arguments @ x + self.arguments.offset, self.node.value.numel_in(0), nodes)
+        y = ca.vec(self.node.value.map(nodes)(v))
+        node_jacobian = _block_diagonal(self.node.jacobian, nodes, v)
+        node_multipliers = ca.reshape(sigma * node_weights + combination.T @ multipliers, -1, nodes)
+        node_hessian = _block_diagonal(self.node.hessian, nodes, v, node_multipliers)
+
+        f = ca.dot(node_weights, y) + ca.dot(linear, x) + ca.dot(quadratic, (squared @ x) ** 2)
+        c = ca.densify(combination @ y + direct @ x + self.direct.offset)
+        gradient = arguments.T @ (node_jacobian.T @ node_weights) + linear + 2 * squared.T @ (quadratic * (squared @ x))
+        jacobian = combination @ (node_jacobian @ arguments) + direct
+        hessian = arguments.T @ (node_hessian @ arguments) + 2 * sigma * squared.T @ (ca.diag(quadratic) @ squared)
+        return CasadiFunctions(
+            nlp=ca.Function("nlp", [x, p], [f, c], ["x", "p"], ["f", "g"]),
+            grad_f=ca.Function("grad_f", [x, p], [f, ca.densify(gradient)]),
+            jac_g=ca.Function("jac_g", [x, p], [c, jacobian]),
+            hess_lag=ca.Function("hess_lag", [x, p, sigma, multipliers], [ca.triu(hessian)]),
+        )
 
     def _constraints(self, x: Array, y: Array) -> Array:
         constraints: Array = self.combination @ y + self.direct.matrix @ x + self.direct.offset
         return constraints
 
-    def gradient_and_jacobian(self, x: Array, costs: Objective) -> tuple[Array, sp.csr_matrix]:
-        """The objective's gradient, and the constraints' Jacobian."""
-        slopes = self._node_slopes(x)
-        gradient = costs.node @ slopes + costs.linear + 2 * (costs.quadratic * (self.squared @ x)) @ self.squared
-        return gradient, self.combination @ slopes + self.direct.matrix
-
-    def jacobian(self, x: Array) -> sp.csr_matrix:
-        return self.combination @ self._node_slopes(x) + self.direct.matrix
-
-    def hessian(self, x: Array, costs: Objective, multipliers: Array) -> sp.csr_matrix:
-        """The Hessian of the Lagrangian."""
-        blocks = self._hessian(self._node_arguments(x), costs.node + multipliers @ self.combination)
-        at_nodes = self._arguments_transposed @ (blocks @ self.arguments.matrix)
-        return at_nodes + self.squared.T.tocsr() @ (sp.diags(2 * costs.quadratic) @ self.squared)
-
-    def _node_slopes(self, x: Array) -> sp.csr_matrix:
-        return self._jacobian(self._node_arguments(x)) @ self.arguments.matrix
-
     def _node_arguments(self, x: Array) -> Array:
         arguments: Array = self.arguments.matrix @ x + self.arguments.offset
         return arguments
+
+    def _node_results(self, x: Array) -> Array:
+        (y,) = self._value_at_nodes(self._node_arguments(x))
+        return y
+
+    def _node_jacobian(self, x: Array) -> sp.csr_matrix:
+        """Return ∂y/∂x."""
+        return self._jacobian_blocks(self._node_arguments(x)) @ self.arguments.matrix
+
+    @property
+    def _node_count(self) -> int:
+        return int(self.arguments.matrix.shape[0] // self.node.value.numel_in(0))
 
     @cached_property
     def _arguments_transposed(self) -> sp.csr_matrix:
         return self.arguments.matrix.T.tocsr()
 
-    @property
-    def _nodes(self) -> int:
-        return int(self.arguments.matrix.shape[0] // self.node.value.numel_in(0))
+    @cached_property
+    def _value_at_nodes(self) -> Compiled:
+        return Compiled(mapped(self.node.value, self._node_count))
 
     @cached_property
-    def _value(self) -> Compiled:
-        return Compiled(mapped(self.node.value, self._nodes))
+    def _jacobian_blocks(self) -> "_BlockDiagonalFunction":
+        return _BlockDiagonalFunction(self.node.jacobian, self._node_count)
 
     @cached_property
-    def _jacobian(self) -> "_Blocks":
-        return _Blocks(self.node.jacobian, self._nodes)
-
-    @cached_property
-    def _hessian(self) -> "_Blocks":
-        return _Blocks(self.node.hessian, self._nodes)
-
-    @cached_property
-    def casadi_functions(self) -> tuple[ca.Function, dict[str, ca.Function]]:
-        """The program and its derivatives, as `casadi.nlpsol` takes them. The parameters are the costs end to end."""
-        into, out, direct, squared = map(
-            constant, (self.arguments.matrix, self.combination, self.direct.matrix, self.squared)
-        )
-        width, nodes = self.node.value.numel_in(0), self._nodes
-        x, scale, multipliers = ca.MX.sym("x", into.shape[1]), ca.MX.sym("s"), ca.MX.sym("m", out.shape[0])
-        sizes = out.shape[1], into.shape[1], squared.shape[0]
-        p = ca.MX.sym("p", sum(sizes))
-        node_costs, linear, quadratic = ca.vertsplit(p, [0, sizes[0], sum(sizes[:2]), sum(sizes)])
-
-        v = ca.reshape(into @ x + self.arguments.offset, width, nodes)
-        y = ca.vec(self.node.value.map(nodes)(v))
-        slopes = _block_diagonal(self.node.jacobian, nodes, v)
-        on_y = ca.reshape(scale * node_costs + out.T @ multipliers, -1, nodes)
-        curvature = _block_diagonal(self.node.hessian, nodes, v, on_y)
-
-        f = ca.dot(node_costs, y) + ca.dot(linear, x) + ca.dot(quadratic, (squared @ x) ** 2)
-        g = ca.densify(out @ y + direct @ x + self.direct.offset)
-        gradient = into.T @ (slopes.T @ node_costs) + linear + 2 * squared.T @ (quadratic * (squared @ x))
-        hessian = into.T @ (curvature @ into) + 2 * scale * squared.T @ (ca.diag(quadratic) @ squared)
-        return ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"]), {
-            "grad_f": ca.Function("grad_f", [x, p], [f, ca.densify(gradient)]),
-            "jac_g": ca.Function("jac_g", [x, p], [g, out @ (slopes @ into) + direct]),
-            "hess_lag": ca.Function("hess_lag", [x, p, scale, multipliers], [ca.triu(hessian)]),
-        }
+    def _hessian_blocks(self) -> "_BlockDiagonalFunction":
+        return _BlockDiagonalFunction(self.node.hessian, self._node_count)
 
 
 def _block_diagonal(function: ca.Function, nodes: int, *arguments: ca.MX) -> ca.MX:
+    """Return the expression whose diagonal blocks are a matrix-valued function's results at each node."""
     side_by_side = function.map(nodes)(*arguments)
     return ca.sparsity_cast(side_by_side, ca.diagcat(*[function.sparsity_out(0)] * nodes))
 
 
-class _Blocks:
-    """A function with a sparse matrix for its result, at many nodes."""
+class _BlockDiagonalFunction:
+    """The numerical counterpart of `_block_diagonal`, with the sparsity pattern worked out once."""
 
     def __init__(self, function: ca.Function, nodes: int) -> None:
         self._compiled = Compiled(mapped(function, nodes))
-        pattern, each = function.sparsity_out(0), np.arange(nodes)[:, None]
-        rows, starts = np.array(pattern.row(), int), np.array(pattern.colind()[:-1], int)
-        self._indices = (rows + each * pattern.size1()).ravel().astype(np.intc)
-        self._pointers = np.append(starts + each * len(rows), nodes * len(rows)).astype(np.intc)
-        self._shape = nodes * pattern.size1(), nodes * pattern.size2()
+        pattern = function.sparsity_out(0)
+        rows = np.array(pattern.row(), int)
+        column_starts = np.array(pattern.colind()[:-1], int)
+        node = np.arange(nodes)[:, None]
+        self._indices = (rows + node * pattern.size1()).ravel().astype(np.intc)
+        self._pointers = np.append(column_starts + node * len(rows), nodes * len(rows)).astype(np.intc)
+        self._shape = (nodes * pattern.size1(), nodes * pattern.size2())
 
     def __call__(self, *arguments: Array) -> sp.csr_matrix:
-        """The results along the diagonal."""
-        return sp.csc_matrix((self._compiled(*arguments)[0], self._indices, self._pointers), self._shape).tocsr()
+        (entries,) = self._compiled(*arguments)
+        return sp.csc_matrix((entries, self._indices, self._pointers), self._shape).tocsr()
