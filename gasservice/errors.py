@@ -1,4 +1,4 @@
-"""How bad input is reported: where it is, what is wrong, and what to do."""
+"""The types that report bad input: where it is, what is wrong, and what to do."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,13 +9,26 @@ __all__ = ["InputError", "Problem", "Severity"]
 
 
 class Severity(StrEnum):
+    """How serious a problem is.
+
+    Attributes:
+        ERROR: The input cannot be used.
+        WARNING: The input is used, but something in it is assumed, left out or implausible.
+    """
+
     ERROR = "error"
     WARNING = "warning"
 
 
 @dataclass(frozen=True)
 class Problem:
-    """One thing that is wrong or doubtful. `place` is a file's line or cell, a component, or a request's field."""
+    """One thing that is wrong or doubtful in some input.
+
+    Attributes:
+        place: Where it is: a file's line or cell, a component, an option or a request's field.
+        message: What is wrong, and what to do about it.
+        severity: Whether it is an error or a warning.
+    """
 
     place: str
     message: str
@@ -26,7 +39,14 @@ class Problem:
 
 
 class InputError(ValueError):
-    """Input that cannot be used, with every problem found in it."""
+    """An error for input that cannot be used, with every problem found in it.
+
+    Args:
+        *problems: The errors, and any warnings that were found with them.
+
+    Attributes:
+        problems: Those problems, as a tuple.
+    """
 
     def __init__(self, *problems: Problem) -> None:
         super().__init__(*problems)
@@ -34,6 +54,12 @@ class InputError(ValueError):
 
     @classmethod
     def at(cls, place: str, message: str) -> "InputError":
+        """Return an error that has one problem.
+
+        Args:
+            place: Where the problem is, such as a file's line or cell.
+            message: What is wrong, and what to do about it.
+        """
         return cls(Problem(place, message))
 
     def __str__(self) -> str:
@@ -49,7 +75,7 @@ def raise_errors(problems: Iterable[Problem]) -> tuple[Problem, ...]:
 
 
 def did_you_mean(word: str, known: Iterable[str], prefix: str = "") -> str:
-    """A sentence that suggests the closest known word, with a leading space, or nothing if none is close."""
+    """Return a sentence that suggests the closest known word, with a leading space, or "" if none is close."""
     words = list(known)
     transposed = [other for other in words if sorted(other.lower()) == sorted(word.lower())]
     closest = transposed or get_close_matches(word, words, n=1)

@@ -79,7 +79,8 @@ class ReadingOptions:
         if outages is None:
             return series
         file = read_outages(outages, network, zone=zone, hints=self.hints())
-        return replace(series, outages=file.outages, warnings=(*series.warnings, *file.warnings, *file.idle_in(series)))
+        warnings = (*series.warnings, *file.warnings, *file.span_warnings(series.start, series.end))
+        return replace(series, outages=file.outages, warnings=warnings)
 
     def hints(self) -> "SeriesHints":
         from gasservice.formats import SeriesHints

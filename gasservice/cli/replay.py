@@ -77,7 +77,7 @@ def replay(
         first = first or (state.time if state else series.start)
         last = last or max(one.end for one in forecasts)
         of_files = [warning for one in (model, *forecasts, metered, works) if one for warning in one.warnings]
-        warnings = tuple(map(str, [*of_files, *(works.idle_between(first, last) if works else ())]))
+        warnings = tuple(map(str, [*of_files, *(works.span_warnings(first, last) if works else ())]))
         terminal.warn(warnings, reading.restate)
         with terminal.solving(out, [forecast, initial], reading.restate) as progress:
             result = replaying.replay(

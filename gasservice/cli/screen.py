@@ -172,8 +172,8 @@ def _conclude(
     from gasservice.screening.results import ScenarioStatus
 
     deliveries = [delivery.id for delivery in baseline.network.deliveries]
-    odds = CutProbabilities.of(folder.findings(), deliveries, hour_edges(baseline.forecast))
-    counts, worst = folder.finish(baseline, odds), list(islice(folder.findings(), MAX_ROWS))
+    odds = CutProbabilities.of(folder.results(), deliveries, hour_edges(baseline.forecast))
+    counts, worst = folder.finish(baseline, odds), list(islice(folder.results(), MAX_ROWS))
     _describe(baseline, worst[:_ROWS_SHOWN], counts, reading.restate)
     terminal.show([("written to", str(out))])
     if with_report:

@@ -62,7 +62,7 @@ def own_scenarios(
     )
     for path in outage_files:
         file = read_outages(path, network, zone=zone, hints=reading.hints())
-        terminal.warn((*file.warnings, *file.idle_in(base)), reading.restate)
+        terminal.warn((*file.warnings, *file.span_warnings(base.start, base.end)), reading.restate)
         yield under_outages(f"outages:{path.stem}", file.outages, base)
     for path in forecast_files:
         other = reading.series(path, network, zone)

@@ -1,4 +1,4 @@
-"""Talking to a running service.
+"""The Python client of a running service.
 
 with connect("127.0.0.1:50051") as connection:
     for event in connection.watch():

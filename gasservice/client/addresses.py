@@ -1,4 +1,4 @@
-"""Where a service listens: HOST:PORT, or several of them for a writer and its standbys."""
+"""Service addresses: one HOST:PORT, or several for a writer and its standbys."""
 
 import re
 from ipaddress import ip_address
@@ -12,6 +12,7 @@ _HIGHEST_PORT = 65_535
 
 
 def split_addresses(text: str, place: str = "address") -> list[str]:
+    """Return the distinct addresses in a comma-separated list. Raise InputError, at `place`, for a bad one."""
     addresses = [part.strip() for part in text.split(",")]
     for address in addresses:
         match = _ADDRESS.fullmatch(address)

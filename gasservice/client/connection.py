@@ -1,4 +1,4 @@
-"""Channels to one service, with settings that suit it."""
+"""A connection to one service, over gRPC channels whose options suit it."""
 
 import threading
 from collections.abc import Generator, Iterable, Sequence
@@ -29,7 +29,17 @@ _CHANNEL_OPTIONS = (
 
 
 class Connection:
-    """Made by `connect`. `stub` has every call of the contract."""
+    """A connection to a service, as `connect` returns it. It is a context manager that closes it.
+
+    Args:
+        address: The address, or comma-separated addresses, of the service.
+        channels: A gRPC channel for each distinct address.
+        token: The bearer token to send with each call, if any.
+
+    Attributes:
+        address: The address as it was given.
+        stub: A gRPC stub with every call of the contract. Each goes to the instance that is the writer.
+    """
 
     def __init__(self, address: str, channels: Sequence[grpc.Channel], token: str | None) -> None:
         self.address = address
@@ -45,16 +55,24 @@ class Connection:
         timeout: float | None = None,
         reconnect: bool = True,
     ) -> Generator[pb.WatchPlansResponse, None, None]:
-        """Plans, failed cycles and heartbeats, in order, for `timeout` seconds or until the generator is closed.
+        """Yield plans, failed cycles and heartbeats in order, until the time is up or the generator is closed.
 
-        A lost connection is made again with back-off, and the watch resumes with no gap or repeat. With
-        `reconnect=False` it raises ConnectionError instead. Any other failure raises grpc.RpcError, such as
-        OUT_OF_RANGE when the service no longer has the revision to resume from.
+        Args:
+            after_revision: The last revision that the caller has seen. None begins with the plan in force.
+            view: How much of each plan to send.
+            delivery_ids: The deliveries to keep in each plan. With none, all that the caller may see are kept.
+            timeout: How long to watch, in seconds. None sets no limit.
+            reconnect: Whether to make a lost connection again, with back-off, and resume with no gap or repeat.
+
+        Raises:
+            ConnectionError: The connection was lost, and `reconnect` is false.
+            grpc.RpcError: The call failed in another way, such as OUT_OF_RANGE for a revision that is too old.
         """
         request = pb.WatchPlansRequest(after_revision=after_revision, view=view, delivery_ids=delivery_ids)
         return watch_plans(self.stub, request, timeout, reconnect)
 
     def close(self) -> None:
+        """Close the channels, which cancels any call that is under way."""
         for channel in self._channels:
             channel.close()
 
@@ -69,10 +87,14 @@ class Connection:
 
 
 def connect(address: str = DEFAULT_ADDRESS, credentials: Credentials | None = None) -> Connection:
-    """A connection to the service at HOST:PORT. With several, between commas, each call goes to the writer.
+    """Return a connection to a service. Nothing is sent until the first call.
 
-    With no `credentials`, those of the environment are used. Nothing is sent until the first call, so this fails only
-    for an address or credentials that cannot be right, with InputError.
+    Args:
+        address: HOST:PORT. With several, between commas, each call goes to the one that is the writer.
+        credentials: The token and TLS files. None takes them from the environment.
+
+    Raises:
+        InputError: The address or the credentials are malformed.
     """
     credentials = credentials or Credentials.from_environment()
     return Connection(address, [_channel(each, credentials) for each in split_addresses(address)], credentials.token)

@@ -1,4 +1,4 @@
-"""Who a client is, and which service it trusts."""
+"""A client's token and certificates, and the choice between TLS and clear text."""
 
 import os
 import re
@@ -19,15 +19,25 @@ _TOKEN = re.compile(r"[!-~]+")  # what a header can carry
 
 @dataclass(frozen=True, kw_only=True)
 class Credentials:
-    """A bearer token and PEM files, each optional. Raises InputError for any that cannot be used.
+    """A bearer token and PEM files, each optional.
 
     TLS is used if a file is given. It is also used, with the public authorities, if the token would otherwise leave
     this machine in clear text, unless `insecure` allows that.
+
+    Attributes:
+        token: The bearer token itself.
+        ca_file: The certificate of the authority that signed the service's certificate.
+        certificate_file: The client's own certificate, for mutual TLS.
+        key_file: The private key of that certificate, with no passphrase.
+        insecure: Whether the token may go to another machine without TLS.
+
+    Raises:
+        InputError: The token is malformed, or a file cannot be used.
     """
 
     token: str | None = field(default=None, repr=False)
-    ca_file: _File | None = None  # the authority that signed the service's certificate
-    certificate_file: _File | None = None  # the client's own, for mutual TLS
+    ca_file: _File | None = None
+    certificate_file: _File | None = None
     key_file: _File | None = None
     insecure: bool = False
 
@@ -50,7 +60,15 @@ class Credentials:
         key_file: _File | None = None,
         insecure: bool = False,
     ) -> Self:
-        """What is not given here is taken from GASSERVICE_TOKEN, _CA_FILE, _CERTIFICATE_FILE and _KEY_FILE."""
+        """Return credentials in which environment variables supply whatever is not given.
+
+        Args:
+            token: The bearer token, in place of GASSERVICE_TOKEN.
+            ca_file: The authority's certificate, in place of GASSERVICE_CA_FILE.
+            certificate_file: The client's certificate, in place of GASSERVICE_CERTIFICATE_FILE.
+            key_file: The client's private key, in place of GASSERVICE_KEY_FILE.
+            insecure: Whether the token may go to another machine without TLS.
+        """
         return cls(
             token=_variable("TOKEN") if token is None else token,
             ca_file=ca_file or _variable("CA_FILE"),
@@ -60,7 +78,7 @@ class Credentials:
         )
 
     def _check_pem(self) -> None:
-        """gRPC would say of a wrong file only that it cannot connect."""
+        """Refuse a file that is not valid PEM, for which gRPC would say only that it cannot connect."""
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         try:
             if self.ca_file is not None:
@@ -76,7 +94,7 @@ class Credentials:
 
 
 def tls_for(address: str, credentials: Credentials) -> grpc.ChannelCredentials | None:
-    """None for clear text."""
+    """Return the TLS credentials for a channel to `address`, or None if it is to be in clear text."""
     files = credentials.ca_file, credentials.key_file, credentials.certificate_file
     exposed = credentials.token is not None and not is_loopback(address) and not credentials.insecure
     return grpc.ssl_channel_credentials(*map(_contents, files)) if exposed or any(files) else None

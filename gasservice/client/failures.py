@@ -16,6 +16,7 @@ _CONNECTION_FAULTS = (
 
 
 def cause_of(error: grpc.RpcError) -> str:
+    """Return a clause that says why a call failed and, where that is known, what to do."""
     details = str(error.details())
     if error.code() is grpc.StatusCode.UNAUTHENTICATED:
         return "it needs a valid token. Give one in GASSERVICE_TOKEN or with --token-file"

@@ -30,7 +30,9 @@ Address = Annotated[
 ]
 TokenFile = Annotated[Path | None, _file("Holds the bearer token.", "GASSERVICE_TOKEN, which is the token itself")]
 CaFile = Annotated[Path | None, _file("Use TLS, and trust this authority.", "GASSERVICE_CA_FILE")]
-CertificateFile = Annotated[Path | None, _file("This client's, for mutual TLS.", "GASSERVICE_CERTIFICATE_FILE")]
+CertificateFile = Annotated[
+    Path | None, _file("This client's certificate, for mutual TLS.", "GASSERVICE_CERTIFICATE_FILE")
+]
 KeyFile = Annotated[Path | None, _file("That certificate's key.", "GASSERVICE_KEY_FILE")]
 Insecure = Annotated[bool, typer.Option("--insecure", help="Let the token leave this machine without TLS.")]
 
@@ -38,7 +40,10 @@ Insecure = Annotated[bool, typer.Option("--insecure", help="Let the token leave 
 def credentials_from(
     token_file: Path | None, ca_file: Path | None, certificate_file: Path | None, key_file: Path | None, insecure: bool
 ) -> Credentials:
-    """Flags override variables. No flag takes the token itself, as any user of a machine can read a command line."""
+    """Return the credentials that the flags give, with environment variables for the rest.
+
+    No flag takes the token itself, as any user of a machine can read a command line.
+    """
     return Credentials.from_environment(
         token=read_text(token_file).strip() if token_file else None,
         ca_file=ca_file,

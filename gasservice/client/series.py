@@ -1,4 +1,4 @@
-"""Between Python's times and numbers and the Series message."""
+"""Conversions between Python's times and numbers and the contract's Series message."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -7,7 +7,15 @@ from gasservice.v1 import gas_service_pb2 as pb
 
 
 def linear_series(times: Iterable[datetime], values: Iterable[float]) -> pb.Series:
-    """A series that runs straight from each value to the next. It takes one value for each time."""
+    """Return a Series message that runs straight from each value to the next.
+
+    Args:
+        times: The times, in order, each with a time zone.
+        values: One value for each time, in the unit of the field that the series is for.
+
+    Raises:
+        ValueError: A time has no zone, or the counts do not match.
+    """
     series = _series(pb.INTERPOLATION_LINEAR, times, values)
     if len(series.values) != len(series.times):
         raise ValueError(f"a linear series takes one value for each time, not {_counts(series)}")
@@ -15,7 +23,15 @@ def linear_series(times: Iterable[datetime], values: Iterable[float]) -> pb.Seri
 
 
 def step_series(times: Iterable[datetime], values: Iterable[float]) -> pb.Series:
-    """A series that holds each value until the next time. The last time only ends the span, and has no value."""
+    """Return a Series message that holds each value until the next time.
+
+    Args:
+        times: The edges of the steps, in order, each with a time zone. The last one only ends the span.
+        values: One value for each step, in the unit of the field that the series is for.
+
+    Raises:
+        ValueError: A time has no zone, or the counts do not match.
+    """
     series = _series(pb.INTERPOLATION_STEP, times, values)
     if len(series.values) != len(series.times) - 1:
         raise ValueError(f"a stepped series takes one value fewer than times, not {_counts(series)}")
@@ -23,7 +39,14 @@ def step_series(times: Iterable[datetime], values: Iterable[float]) -> pb.Series
 
 
 def series_points(series: pb.Series) -> list[tuple[datetime, float]]:
-    """The corners of a series, in UTC, to be joined by straight lines. A time that stands twice marks a jump."""
+    """Return a series as (time in UTC, value) points to be joined by straight lines. A repeated time marks a jump.
+
+    Args:
+        series: A linear or a stepped Series message.
+
+    Raises:
+        ValueError: The message has another interpolation.
+    """
     times = [time.ToDatetime(UTC) for time in series.times]
     if series.interpolation == pb.INTERPOLATION_LINEAR:
         return list(zip(times, series.values, strict=True))

@@ -1,4 +1,4 @@
-"""A watch that outlives its connection."""
+"""A stream of plans that resumes after a lost connection."""
 
 import logging
 import math
@@ -23,7 +23,7 @@ _Events = Generator[pb.WatchPlansResponse, None, None]
 
 
 def watch_plans(stub: GasServiceStub, request: pb.WatchPlansRequest, timeout: float | None, reconnect: bool) -> _Events:
-    """See Connection.watch. `request` is kept at the revision to resume from."""
+    """Yield the events of `Connection.watch`, and keep `request` at the revision to resume from."""
     deadline = math.inf if timeout is None else time.monotonic() + timeout
     if not reconnect:
         yield from _one_stream(stub, request, deadline)
@@ -48,6 +48,7 @@ def watch_plans(stub: GasServiceStub, request: pb.WatchPlansRequest, timeout: fl
 def _open(
     stub: GasServiceStub, request: pb.WatchPlansRequest, deadline: float
 ) -> tuple[list[pb.WatchPlansResponse], _Events]:
+    """Open a stream, and return its first event, as a list of at most one, and a generator of the rest."""
     events = _one_stream(stub, request, deadline)
     first = next(events, None)
     return [] if first is None else [first], events

@@ -1,4 +1,4 @@
-"""Files in and out."""
+"""Readers and writers of networks, series, outages, measurements, states and results."""
 
 from gasservice.formats.measurements import read_measurements
 from gasservice.formats.networks.reader import read_network

@@ -8,16 +8,16 @@ import numpy as np
 
 from gasservice.errors import Problem, Severity, raise_errors
 from gasservice.formats.series.columns import ComponentNames
-from gasservice.formats.series.hints import SeriesHints
-from gasservice.formats.series.times import TIME_HEADING, RowTimes, read_times
-from gasservice.formats.series.values import first_few, number_in
-from gasservice.formats.series.wide_layout import unnamed_column
+from gasservice.formats.series.hints import SeriesHints, time_reader
+from gasservice.formats.series.values import abridged, number_in
+from gasservice.formats.series.wide_layout import unnamed_column_problem
 from gasservice.network import Network
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Samples, Sensor, sensor_fault, sensors_of
 from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit
 from gasservice.tables import Cell, Table
 from gasservice.tables.text import FilePath, quoted, read_bytes
+from gasservice.tables.time_columns import TIME_HEADING, RowTimes
 
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>[^±+]*?)\s*(?:(?:±|\+/?-)(?P<accuracy>.*))?[\])])?", re.DOTALL)
 _UNITS = {Quantity.PRESSURE: PRESSURE_UNITS, Quantity.FLOW: FLOW_UNITS}
@@ -26,13 +26,21 @@ _STATIONS = (ComponentKind.COMPRESSOR, ComponentKind.REGULATOR)
 
 @dataclass(frozen=True, eq=False)
 class MeasurementFile:
+    """The readings of a measurement file.
+
+    Attributes:
+        file: The file's name, for messages.
+        samples: Each sensor's times, values and accuracies, in SI.
+        warnings: What was assumed or left out.
+    """
+
     file: str
     samples: dict[Sensor, Samples]
     warnings: tuple[Problem, ...] = ()
 
 
 @dataclass(frozen=True)
-class _Heading:
+class _SensorHeading:
     sensor: Sensor
     unit: Unit | None
     accuracy: float  # in SI, or NaN
@@ -41,15 +49,30 @@ class _Heading:
 def read_measurements(
     path: FilePath, network: Network, *, zone: tzinfo | None = None, hints: SeriesHints | None = None
 ) -> MeasurementFile:
-    """The readings in a CSV or .xlsx file, which docs/measurements.md describes. Raises InputError."""
+    """Read recorded telemetry. docs/measurements.md describes the layout.
+
+    Args:
+        path: A CSV or .xlsx file, with a row for each time and a column for each sensor.
+        network: The network whose components the headings name, and whose gas converts their units.
+        zone: The zone of times with no offset. With None they are UTC, and a warning says so.
+        hints: Choices that settle an ambiguous table.
+
+    Returns:
+        The `samples` of each sensor in SI, and `warnings` of what was assumed or left out.
+
+    Raises:
+        InputError: The file cannot be used. The error has every problem found.
+    """
     hints = hints or SeriesHints()
     table = hints.table(str(path), read_bytes(path), TIME_HEADING.fullmatch)
-    times, reader = read_times(table, zone, hints), _Reader(table, network, hints)
-    problems, samples = first_few(times.problems), dict[Sensor, Samples]()
+    times = time_reader(zone, hints).read_rows(table)
+    reader = _ColumnReader(table, network, hints)
+    problems = abridged(times.problems)
+    samples = dict[Sensor, Samples]()
     for index, cell in enumerate(table.header):
         if index in times.columns:
             continue
-        if ":" not in cell.text and (problem := unnamed_column(table, index)):
+        if ":" not in cell.text and (problem := unnamed_column_problem(table, index)):
             problems.append(problem)
             continue
         try:
@@ -66,13 +89,16 @@ def read_measurements(
     return MeasurementFile(table.file, samples, raise_errors(problems))
 
 
-class _Reader:
+class _ColumnReader:
     def __init__(self, table: Table, network: Network, hints: SeriesHints) -> None:
-        self._table, self._network, self._hints = table, network, hints
-        self._names, self._known = ComponentNames(network), sensors_of(network)
+        self._table = table
+        self._network = network
+        self._hints = hints
+        self._names = ComponentNames(network)
+        self._known = sensors_of(network)
 
-    def heading(self, text: str) -> _Heading:
-        """The unit tells the quantity. Raises ValueError, with the remedy."""
+    def heading(self, text: str) -> _SensorHeading:
+        """Return what a heading says, in which the unit tells the quantity. Raise ValueError, with the remedy."""
         match = _HEADING.fullmatch(text)
         assert match is not None
         kind, name = self._names.find(match["name"])
@@ -80,18 +106,24 @@ class _Reader:
         if (sensor := Sensor(quantity, kind, name)) not in self._known:
             raise ValueError(sensor_fault(self._network, sensor))
         if match["accuracy"] is None:
-            return _Heading(sensor, unit, np.nan)
+            return _SensorHeading(sensor, unit, np.nan)
         accuracy = self._si(unit, number_in(self._table, match["accuracy"].strip())) - self._si(unit, 0.0)
         if not 0 < accuracy <= GREATEST_VALUE:
             raise ValueError("an accuracy must be positive.")
-        return _Heading(sensor, unit, accuracy)
+        return _SensorHeading(sensor, unit, accuracy)
 
-    def samples(self, heading: _Heading, cells: list[Cell], times: RowTimes) -> tuple[Samples, list[Problem]]:
-        """A historian writes a word such as Bad where it has no value. Of two values for a time, the last holds."""
-        values, problems, wordy = dict[float, float](), [], []
+    def samples(self, heading: _SensorHeading, cells: list[Cell], times: RowTimes) -> tuple[Samples, list[Problem]]:
+        """Return a column's samples, and its problems.
+
+        A word such as Bad, which a historian writes where it has no value, is a missing reading. Of two values for one
+        time the last holds, unless the hints choose the first.
+        """
+        values: dict[float, float] = {}
+        problems = []
+        text_cells = []
         for row, cell in enumerate(cells):
             if cell.text and not re.match(r"\W*\d", cell.text):
-                wordy.append(cell)
+                text_cells.append(cell)
             elif cell.text and row in times.seconds:
                 try:
                     value = self._si(heading.unit, number_in(self._table, cell.text))
@@ -100,12 +132,12 @@ class _Reader:
                     continue
                 if self._hints.duplicates != "first" or times.seconds[row] not in values:
                     values[times.seconds[row]] = min(max(value, -GREATEST_VALUE), GREATEST_VALUE)
-        if wordy:
-            others = f", and so are {len(wordy) - 1:,} more cells of the column" if wordy[1:] else ""
-            message = f"{quoted(wordy[0].text)} is taken as a missing reading{others}."
-            problems.insert(0, Problem(wordy[0].place, message, Severity.WARNING))
+        if text_cells:
+            others = f", and so are {len(text_cells) - 1:,} more cells of the column" if text_cells[1:] else ""
+            message = f"{quoted(text_cells[0].text)} is taken as a missing reading{others}."
+            problems.insert(0, Problem(text_cells[0].place, message, Severity.WARNING))
         ordered = np.array(sorted(values.items())).reshape(-1, 2)
-        return Samples(ordered[:, 0], ordered[:, 1], np.full(len(ordered), heading.accuracy)), first_few(problems)
+        return Samples(ordered[:, 0], ordered[:, 1], np.full(len(ordered), heading.accuracy)), abridged(problems)
 
     def _unit(self, kind: ComponentKind, text: str) -> tuple[Quantity, Unit | None]:
         if kind in _STATIONS and text.lower() in ("", "-", "1", "ratio"):

@@ -7,10 +7,9 @@ from datetime import datetime, tzinfo
 
 from gasservice.errors import InputError, Problem, Severity, did_you_mean, raise_errors
 from gasservice.formats.series.columns import ComponentNames
-from gasservice.formats.series.hints import SeriesHints
-from gasservice.formats.series.times import times_in
+from gasservice.formats.series.hints import SeriesHints, time_reader
 from gasservice.formats.series.values import number_in
-from gasservice.network import Network, Outage, SeriesSet
+from gasservice.network import Network, Outage
 from gasservice.network.outages import MAX_OUTAGES, outage_faults
 from gasservice.network.times import instant, iso
 from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit
@@ -27,22 +26,29 @@ _LIMITS: dict[str, tuple[str, tuple[Unit, ...]]] = {  # by column: the field, an
 _COLUMNS = ("id", "component", *_TIMES, *_LIMITS)
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "reason", "description")
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>.*)[\])])?", re.DOTALL)
-_ALWAYS = instant(0)
+_DISTANT_PAST = instant(0)
 
 
 @dataclass(frozen=True)
 class OutageFile:
+    """The outages of an outage file.
+
+    Attributes:
+        file: The file's name, for messages.
+        outages: The outages, in the order of the rows.
+        announced: The time at which each outage became known, by its id, where the file gives one.
+        warnings: What was assumed or left out.
+    """
+
     file: str
     outages: tuple[Outage, ...]
-    announced: dict[str, datetime]  # by id: when each became known, where the file says
+    announced: dict[str, datetime]
     warnings: tuple[Problem, ...]
 
-    def idle_in(self, series: SeriesSet) -> Iterator[Problem]:
-        return self.idle_between(series.start, series.end)
-
-    def idle_between(self, first: datetime, last: datetime) -> Iterator[Problem]:
-        """A warning if no outage touches the span, as when a date is mistyped."""
-        start, end = first.timestamp(), last.timestamp()
+    def span_warnings(self, first: datetime, last: datetime) -> Iterator[Problem]:
+        """Yield a warning if no outage touches the span from `first` to `last`, as when a date is mistyped."""
+        start = first.timestamp()
+        end = last.timestamp()
         if self.outages and not any(one.span_s[0] < end and one.span_s[1] > start for one in self.outages):
             yield Problem(self.file, f"no outage falls between {iso(start)} and {iso(end)}.", Severity.WARNING)
 
@@ -50,12 +56,25 @@ class OutageFile:
 def read_outages(
     path: FilePath, network: Network, *, zone: tzinfo | None = None, hints: SeriesHints | None = None
 ) -> OutageFile:
-    """The outages in a CSV or .xlsx file, which docs/outages.md describes. Raises InputError with every problem."""
+    """Read a table of outages and deratings. docs/outages.md describes the layout.
+
+    Args:
+        path: A CSV or .xlsx file, with a row for each outage.
+        network: The network whose components the rows name, and whose gas converts their units.
+        zone: The zone of times with no offset. With None they are UTC, and a warning says so.
+        hints: Choices that settle an ambiguous table.
+
+    Returns:
+        The `outages` in SI, the times at which they were `announced`, and `warnings` of what was assumed.
+
+    Raises:
+        InputError: The file cannot be used. The error has every problem found.
+    """
     hints = hints or SeriesHints()
-    table = hints.table(str(path), read_bytes(path), lambda text: _name_of(text) == "component")
+    table = hints.table(str(path), read_bytes(path), lambda text: _column_name(text) == "component")
     if len(table.rows) > MAX_OUTAGES:
         raise InputError.at(table.file, f"{len(table.rows):,} outages are past the limit of {MAX_OUTAGES:,}.")
-    reader = _Reader(table, network, zone, hints)
+    reader = _RowReader(table, network, zone, hints)
     for row in range(len(table.rows)):
         try:
             reader.read(row)
@@ -64,19 +83,22 @@ def read_outages(
     return OutageFile(table.file, tuple(reader.outages.values()), reader.announced, raise_errors(reader.problems))
 
 
-def _name_of(heading: str) -> str:
+def _column_name(heading: str) -> str:
     match = _HEADING.fullmatch(heading)
     return re.sub(r"[\s-]+", "_", match["name"].lower()) if match else ""
 
 
-class _Reader:
+class _RowReader:
     def __init__(self, table: Table, network: Network, zone: tzinfo | None, hints: SeriesHints) -> None:
-        self._table, self._network, self._hints, self._names = table, network, hints, ComponentNames(network)
+        self._table = table
+        self._network = network
+        self._hints = hints
+        self._names = ComponentNames(network)
         self._columns: dict[str, list[Cell]] = {}
         self._units: dict[str, Unit | None] = {}
         self.problems = list(raise_errors(self._read_header()))
         cells = [cell for name in _TIMES for cell in self._columns.get(name, ()) if cell.text]
-        seconds, problems = times_in(table.file, cells, zone, hints)
+        seconds, problems = time_reader(zone, hints).read_cells(table.file, cells)
         self._times = {cells[index]: instant(time) for index, time in seconds.items()}
         self.problems += problems
         self.outages: dict[str, Outage] = {}
@@ -93,29 +115,25 @@ class _Reader:
             return  # its times have been refused
         times = {name: self._times[given[name]] for name in given.keys() & _TIMES}
         outage = Outage(
-            id=given["id"].text if "id" in given else self._free_id(f"{kind}:{component_id}"),
+            id=given["id"].text if "id" in given else self._unused_id(f"{kind}:{component_id}"),
             component_kind=kind,
             component_id=component_id,
-            start=times.get("start", _ALWAYS),
+            start=times.get("start", _DISTANT_PAST),
             end=times.get("end"),
             **{_LIMITS[name][0]: self._limit(name, given[name]) for name in _LIMITS if name in given},
         )
         places = cells | {field: cells[name] for name, (field, _) in _LIMITS.items() if name in cells}
-        faults = [
-            *outage_faults(self._network, outage),
-            *[("id", "an earlier row has this id.")] * self._has(outage.id),
-        ]
+        faults = list(outage_faults(self._network, outage))
+        if outage.id in self.outages:
+            faults.append(("id", "an earlier row has this id."))
         raise_errors(Problem(places.get(field, cells["component"]).place, fault) for field, fault in faults)
         self.outages[outage.id] = outage
         if "announced" in times:
             self.announced[outage.id] = times["announced"]
 
-    def _has(self, outage_id: str) -> bool:
-        return outage_id in self.outages
-
-    def _free_id(self, name: str) -> str:
+    def _unused_id(self, name: str) -> str:
         names = (name if count == 1 else f"{name} ({count})" for count in range(1, MAX_OUTAGES + 1))
-        return next(one for one in names if not self._has(one))
+        return next(one for one in names if one not in self.outages)
 
     def _limit(self, name: str, cell: Cell) -> float:
         try:
@@ -126,7 +144,8 @@ class _Reader:
 
     def _read_header(self) -> Iterator[Problem]:
         for index, cell in enumerate(self._table.header):
-            name, column = _name_of(cell.text), self._table.column(index)
+            name = _column_name(cell.text)
+            column = self._table.column(index)
             if name in self._columns:
                 yield Problem(cell.place, f"there are two {name} columns. Keep one.")
             elif name in _COLUMNS:
@@ -144,7 +163,8 @@ class _Reader:
             yield Problem(place, 'the header has no "component" column. It should read like: component,start,end')
 
     def _read_unit(self, name: str, heading: Cell) -> Iterator[Problem]:
-        match, units = _HEADING.fullmatch(heading.text), _LIMITS[name][1] if name in _LIMITS else ()
+        match = _HEADING.fullmatch(heading.text)
+        units = _LIMITS[name][1] if name in _LIMITS else ()
         written = (match and match["unit"]) or ""
         hinted = {"max_pressure": self._hints.pressure_unit, "max_flow": self._hints.flow_unit}.get(name)
         self._units[name] = find_unit(written or hinted or "", units)
@@ -152,5 +172,5 @@ class _Reader:
             names = ", ".join(unit.name for unit in units)
             yield Problem(heading.place, f"it needs a unit, as in {name} [{units[0].name}]. Use one of {names}.")
         elif written and not units:
-            remedy = " Give a zone with --time-zone, or an offset with each time." * (name in _TIMES)
+            remedy = " Give a zone with --time-zone, or an offset with each time." if name in _TIMES else ""
             yield Problem(heading.place, f"this column takes no unit.{remedy}")

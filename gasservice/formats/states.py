@@ -19,26 +19,26 @@ _Pressure = Annotated[float, Field(ge=1e3, le=1e8)]
 _Flow = Annotated[float, Field(ge=-1e5, le=1e5)]
 
 
-class _Entry(BaseModel):
+class _StrictModel(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class _Pipe(_Entry):
+class _PipeEntry(_StrictModel):
     inner_pressure_pa: list[_Pressure]
     flow_kg_per_s: list[_Flow]
 
 
-class _Mesh(_Entry):
+class _MeshEntry(_StrictModel):
     segment_length_m: Annotated[float, Field(gt=0)]
 
 
-class _StateFile(_Entry):
+class _StateFile(_StrictModel):
     format_version: int
     time: AwareDatetime
     network_fingerprint: str
-    mesh: _Mesh
+    mesh: _MeshEntry
     junction_pressure_pa: dict[str, _Pressure]
-    pipes: dict[str, _Pipe]
+    pipes: dict[str, _PipeEntry]
     compressor_flow_kg_per_s: dict[str, _Flow]
     link_flow_kg_per_s: dict[str, _Flow] = {}  # of the other links, by names such as "valve 3"
     slack_supply_kg_per_s: dict[str, _Flow]
@@ -47,11 +47,25 @@ class _StateFile(_Entry):
 
 
 def write_state(path: FilePath, state: State) -> None:
+    """Write a state as JSON, in the layout of docs/results.md.
+
+    Args:
+        path: The file to write, which is replaced if it exists.
+        state: The gas in a network at one time.
+    """
     Path(path).write_text(state_json(state), encoding="utf-8")
 
 
 def read_state(path: FilePath, network: Network) -> State:
-    """Raises InputError if the file is not a state of this network."""
+    """Read a state file, such as the final_state.json of a plan or a simulation.
+
+    Args:
+        path: The JSON file.
+        network: The network that the state is of.
+
+    Raises:
+        InputError: The file is not a state of this network.
+    """
     return state_from_json(read_text(path), network, str(path))
 
 
@@ -70,7 +84,9 @@ def state_from_json(text: str, network: Network, place: str) -> State:
 
 
 def state_document(state: State) -> dict[str, Any]:
-    mesh, network = state.mesh, state.mesh.network
+    """Return a state as the plain data of a state file."""
+    mesh = state.mesh
+    network = state.mesh.network
     _, flows, link_flows, supplies, _ = (state.vector[part].tolist() for part in mesh.unknowns)
     links = list(zip(network.links, link_flows, strict=True))
     return {
@@ -92,7 +108,8 @@ def state_document(state: State) -> dict[str, Any]:
 
 
 def state_from(document: object, network: Network, place: str) -> State:
-    file = _checked(document, place)
+    """Return the state in the plain data of a state file. Raise InputError, at `place`, if it does not fit."""
+    file = _validated(document, place)
     if file.network_fingerprint != network.fingerprint:
         raise InputError.at(
             f"{place}, network_fingerprint",
@@ -123,7 +140,7 @@ def state_from(document: object, network: Network, place: str) -> State:
     return State(mesh, file.time, vector, file.friction_corrections)
 
 
-def _checked(document: object, place: str) -> _StateFile:
+def _validated(document: object, place: str) -> _StateFile:
     version = document.get("format_version") if isinstance(document, dict) else None
     if not isinstance(version, int):
         raise InputError.at(place, "this is not a state file, such as the final_state.json of a plan or a simulation.")

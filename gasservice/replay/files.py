@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from gasservice.formats import write_series, write_state
-from gasservice.formats.results.runs import cleared, write_curtailments, write_summary
+from gasservice.formats.results.runs import prepare_folder, write_curtailments, write_summary
 from gasservice.network.times import iso
 from gasservice.replay.history import NO_LIMIT, Cycle, Replay
 from gasservice.tables import write_table
@@ -28,9 +28,9 @@ _CYCLE_HEADER = (
 
 def write_replay(folder: FilePath, replay: Replay) -> None:
     """Write a replay's files, which docs/replay.md describes."""
-    out = cleared(folder)
+    out = prepare_folder(folder)
     write_table(out / "cycles.csv", _CYCLE_HEADER, map(_cycle_row, replay.cycles))
-    write_curtailments(out, replay.curtailments, uncaused=NO_LIMIT)
+    write_curtailments(out, replay.curtailments, default_cause=NO_LIMIT)
     write_series(out / "pressure.csv", replay.pressures)
     write_state(out / "final_state.json", replay.final_state)
     write_summary(out, _summary(replay))

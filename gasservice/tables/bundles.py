@@ -19,12 +19,12 @@ MAX_UNPACKED_BYTES = 200_000_000  # of all the members that are read
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 # Python unpacks the other methods in one piece, whatever size they turn out to have.
 _BOUNDED_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
 @dataclass(frozen=True)
 class Member:
-    """A file that is read only when it is needed. `place` names it in messages."""
+    """A file in a folder or an archive, which is read only when it is needed. `place` names it in messages."""
 
     place: str
     path: PurePosixPath
@@ -51,15 +51,15 @@ def is_folder(path: Path) -> bool:
 
 
 def folder_members(folder: Path, suffixes: Container[str], *, nested: bool = True) -> list[Member]:
-    """The files with these suffixes in a folder and, if `nested`, in those under it. Hidden ones are passed over."""
+    """Return the visible files with these suffixes in a folder and, if `nested`, in those under it."""
     paths = sorted(islice((path for path in _walk(folder, nested) if path.suffix.lower() in suffixes), MAX_MEMBERS + 1))
     _check_count(str(folder), len(paths))
     return list(map(Member.of_file, paths))
 
 
 def zip_members(file: str, data: bytes) -> list[Member]:
-    """The files in an archive, less hidden ones and the copies that macOS adds."""
-    with _unpacking(file):
+    """Return the files in an archive, without hidden ones and the copies that macOS adds."""
+    with _refusing_damage(file):
         archive = zipfile.ZipFile(io.BytesIO(data))
     _check_count(file, len(archive.infolist()))
     members = []
@@ -67,7 +67,7 @@ def zip_members(file: str, data: bytes) -> list[Member]:
         path = PurePosixPath(entry.filename.replace("\\", "/"))
         if path.parts and not entry.is_dir() and not any(map(_is_hidden, path.parts)):
             place = f"{file}/{path}"
-            members.append(Member(place, path, entry.file_size, partial(_unpacked, place, archive, entry)))
+            members.append(Member(place, path, entry.file_size, partial(_read_member, place, archive, entry)))
     return sorted(members, key=lambda member: member.path)
 
 
@@ -91,18 +91,18 @@ def _check_count(file: str, count: int) -> None:
         raise InputError.at(file, f"it holds more than the limit of {MAX_MEMBERS:,} files.")
 
 
-def _unpacked(place: str, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+def _read_member(place: str, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
     if entry.file_size > MAX_FILE_BYTES:
         raise InputError.at(place, f"unpacked, it is larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
     if entry.flag_bits & 1 or entry.compress_type not in _BOUNDED_METHODS:
         raise InputError.at(place, "it is encrypted, or packed by a method other than deflate. Unpack it first.")
-    with _unpacking(place), archive.open(entry) as stream:
+    with _refusing_damage(place), archive.open(entry) as stream:
         return stream.read(entry.file_size + 1)  # the stated size may be a lie
 
 
 @contextmanager
-def _unpacking(place: str) -> Iterator[None]:
+def _refusing_damage(place: str) -> Iterator[None]:
     try:
         yield
-    except _ZIP_FAULTS as error:
+    except _ZIP_ERRORS as error:
         raise InputError.at(place, f"it cannot be unpacked, as the archive is damaged ({error}).") from error

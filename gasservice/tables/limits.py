@@ -1,4 +1,4 @@
-"""How large a table may be."""
+"""Limits on a table's size, which bound the memory and time that reading it takes."""
 
 from gasservice.errors import InputError
 

@@ -19,7 +19,7 @@ class DecimalMarkError(ValueError):
 
 
 def unambiguous(number: float) -> str:
-    """A number as text that has one meaning in every style."""
+    """Return a number as text that has the same meaning in every style."""
     text = repr(number)
     return str(int(number)) if text.endswith(".0") else f"{text}0" if _GROUPED.fullmatch(text) else text
 
@@ -36,11 +36,13 @@ class NumberStyle:
         return cls(frozenset(mark), frozenset(".,") - {mark})
 
     @classmethod
-    def shown_by(cls, texts: Iterable[str], delimiter: str) -> "NumberStyle":
-        """The style of those texts that can be read only one way, or else the one usual with the delimiter."""
-        decimals, groups = set(), set()
+    def inferred_from(cls, texts: Iterable[str], delimiter: str) -> "NumberStyle":
+        """Return the style of the texts that can be read only one way, or else the delimiter's usual one."""
+        decimals = set()
+        groups = set()
         for text in texts:
-            plain, grouped = _PLAIN.fullmatch(text), _GROUPED.fullmatch(text)
+            plain = _PLAIN.fullmatch(text)
+            grouped = _GROUPED.fullmatch(text)
             if plain and not grouped:
                 decimals.add(plain["decimal"] or plain["bare"])
             elif grouped and not plain:
@@ -53,14 +55,15 @@ class NumberStyle:
         return cls(frozenset(decimals or {usual} - groups), frozenset(groups - decimals))
 
     def parse(self, text: str) -> float:
-        """A finite number. Raises ValueError, with the remedy, for anything else."""
+        """Return the finite number in a text. Raise ValueError, with the remedy, for anything else."""
         spelled = text.replace("−", "-")
-        plain, grouped = _PLAIN.fullmatch(spelled), _GROUPED.fullmatch(spelled)
+        plain = _PLAIN.fullmatch(spelled)
+        grouped = _GROUPED.fullmatch(spelled)
         if grouped and (not plain or grouped["group"] in self.group_marks):
             spelled = spelled.replace(grouped["group"], "")
         elif grouped and self.decimal_marks != {grouped["group"]}:
-            whole = spelled.replace(grouped["group"], "")
-            message = f"{quoted(text)} could have a decimal mark or a thousands mark. Write {text}0 or {whole}."
+            without_mark = spelled.replace(grouped["group"], "")
+            message = f"{quoted(text)} could have a decimal mark or a thousands mark. Write {text}0 or {without_mark}."
             raise DecimalMarkError(message)
         elif not plain:
             raise ValueError(f"{quoted(text)} is not a number." if text else "the cell is empty. Give a number.")

@@ -28,7 +28,7 @@ class SheetChoiceError(InputError):
 
 
 def read_table(path: FilePath, *, is_heading: HeadingTest = lambda _: False) -> Table:
-    """The table in a CSV file or an .xlsx workbook. Raises InputError if there is none.
+    """Return the table in a CSV file or an .xlsx workbook. Raise InputError if there is none.
 
     Rows above the header are titles, and are passed over. The header is the first row with a cell that satisfies
     `is_heading`, or failing that, the first that is as full as most rows.
@@ -37,22 +37,23 @@ def read_table(path: FilePath, *, is_heading: HeadingTest = lambda _: False) -> 
 
 
 def parse_table(file: str, data: bytes, is_heading: HeadingTest, sheet: str | None = None) -> Table:
-    """As `read_table`, from a file's bytes. Without `sheet`, a workbook must have one sheet that has a heading."""
+    """Return the table in a file's bytes. Without `sheet`, a workbook must have one sheet that has a heading."""
     if is_zip(data):
-        (file, every_row), delimiter = _sheet(file, data, is_heading, sheet), "\t"  # a tab says nothing of numbers
+        file, every_row = _read_sheet(file, data, is_heading, sheet)
+        delimiter = "\t"  # a tab says nothing of how numbers are written
     else:
-        every_row, delimiter = _delimited(file, as_text(file, data), is_heading)
+        every_row, delimiter = _read_delimited(file, as_text(file, data), is_heading)
     rows = [row for row in every_row if not _is_comment(row)]
     if not rows:
         raise InputError.at(file, "it is empty.")
     header, *body = rows[_header_index(rows[:SAMPLE_ROWS], is_heading) :]
     body = [row for row in body if row.texts != header.texts]  # joined exports repeat their header
     titles = tuple(" ".join(row.texts) for row in every_row if row.number < header.number)
-    return replace(_rectangle(file, header, body, delimiter), titles=titles)
+    return replace(_aligned_table(file, header, body, delimiter), titles=titles)
 
 
-def _sheet(file: str, data: bytes, is_heading: HeadingTest, wanted: str | None) -> tuple[str, list[Row]]:
-    """The place of the table's sheet, and its rows."""
+def _read_sheet(file: str, data: bytes, is_heading: HeadingTest, wanted: str | None) -> tuple[str, list[Row]]:
+    """Return the place of the table's sheet, for messages, and its rows."""
     from gasservice.tables.workbooks import read_sheets  # openpyxl is slow to import
 
     sheets = read_sheets(file, data)
@@ -67,15 +68,16 @@ def _sheet(file: str, data: bytes, is_heading: HeadingTest, wanted: str | None) 
     return (f"{file}, sheet {quoted(names[0])}", sheets[names[0]]) if names else (file, [])
 
 
-def _delimited(file: str, text: str, is_heading: HeadingTest) -> tuple[list[Row], str]:
-    """The rows, and the delimiter that splits them."""
+def _read_delimited(file: str, text: str, is_heading: HeadingTest) -> tuple[list[Row], str]:
+    """Return the rows of a CSV text, and the delimiter that splits them."""
     check_row_count(file, text.count("\n"))
     if declared := _DECLARED_DELIMITER.match(text):
-        delimiter, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
+        delimiter = declared[1]
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
-        delimiter = max(_DELIMITERS, key=lambda mark: (_fit(file, text, mark, is_heading), mark in text))
+        delimiter = max(_DELIMITERS, key=lambda mark: (_delimiter_score(file, text, mark, is_heading), mark in text))
     check_cell_count(file, text.count(delimiter))
-    return list(_rows(file, text, delimiter)), delimiter
+    return list(_csv_rows(file, text, delimiter)), delimiter
 
 
 def _is_comment(row: Row) -> bool:
@@ -87,8 +89,8 @@ def _has_heading(rows: Sequence[Row], is_heading: HeadingTest) -> bool:
     return any(any(map(is_heading, row.texts)) for row in rows)
 
 
-def _rows(file: str, text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that are not empty."""
+def _csv_rows(file: str, text: str, delimiter: str) -> Iterator[Row]:
+    """Yield the rows that are not empty."""
     number = 0
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -102,11 +104,11 @@ def _rows(file: str, text: str, delimiter: str) -> Iterator[Row]:
         raise InputError.at(f"{file}, row {number + 1}", message) from error
 
 
-def _fit(file: str, text: str, delimiter: str, is_heading: HeadingTest) -> tuple[bool, int]:
-    """How well a delimiter suits the text: whether it sets a heading apart, and how many rows it splits alike."""
+def _delimiter_score(file: str, text: str, delimiter: str, is_heading: HeadingTest) -> tuple[bool, int]:
+    """Return whether a delimiter sets a heading apart, and how many rows it splits into equal widths."""
     sample: list[Row] = []
     with suppress(InputError):
-        sample.extend(islice(filterfalse(_is_comment, _rows(file, text, delimiter)), SAMPLE_ROWS))
+        sample.extend(islice(filterfalse(_is_comment, _csv_rows(file, text, delimiter)), SAMPLE_ROWS))
     widths = Counter(len(row.texts) for row in sample if len(row.texts) > 1)
     return _has_heading(sample, is_heading), max(widths.values(), default=0)
 
@@ -120,7 +122,8 @@ def _header_index(sample: Sequence[Row], is_heading: HeadingTest) -> int:
     return ([index for index in headed if index in full] or headed or full)[0]
 
 
-def _rectangle(file: str, header: Row, body: Sequence[Row], delimiter: str) -> Table:
+def _aligned_table(file: str, header: Row, body: Sequence[Row], delimiter: str) -> Table:
+    """Return a table whose rows are padded to one width, without the columns that are wholly empty."""
     rows = [header, *body]
     used = sorted({index for row in rows for index, text in enumerate(row.texts) if text})
     check_cell_count(file, len(used) * len(rows))

@@ -26,12 +26,14 @@ class Cell(NamedTuple):
 
 
 class Row(NamedTuple):
+    """The texts of one row, and its number, which counts from 1 at the top of the file."""
+
     number: int
     texts: Sequence[str]
 
 
 def trimmed_row(number: int, cells: Iterable[str]) -> Row | None:
-    """The row without blanks around its cells or empty cells at its end, or None if that leaves nothing."""
+    """Return a row without blanks around its cells or empty cells at its end, or None if nothing is left."""
     texts = [cell.strip(_BLANKS) for cell in cells]
     while texts and not texts[-1]:
         texts.pop()
@@ -53,12 +55,12 @@ class Table:
     decimal_mark: str | None = None
 
     def column(self, index: int) -> list[Cell]:
-        """The cells under one cell of the header."""
+        """Return the cells under one cell of the header."""
         name = self.header[index].column
         return [Cell(row.texts[index], self.file, row.number, name) for row in self.rows]
 
     def number(self, cell: Cell) -> float:
-        """A cell's finite number, by this file's decimal mark. Raises InputError, placed at the cell."""
+        """Return a cell's finite number, by this file's decimal mark. Raise InputError, placed at the cell."""
         try:
             return self.number_style.parse(cell.text)
         except ValueError as error:
@@ -68,9 +70,9 @@ class Table:
     def number_style(self) -> NumberStyle:
         if self.decimal_mark:
             return NumberStyle.with_decimal_mark(self.decimal_mark)
-        return NumberStyle.shown_by({text for row in self.rows for text in row.texts}, self.delimiter)
+        return NumberStyle.inferred_from({text for row in self.rows for text in row.texts}, self.delimiter)
 
 
 def column_label(name: str, index: int) -> str:
-    """How messages name a column: by its heading, or else by its position."""
+    """Return the name of a column in messages: its heading, or else its position."""
     return quoted(name) if name else str(index + 1)

@@ -32,12 +32,12 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
 def read_text(path: FilePath) -> str:
-    """A file's text, with "\\n" line ends. It may be in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """Return a file's text, with "\\n" line ends. It may be in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     return as_text(str(path), read_bytes(path))
 
 
 def as_text(file: str, data: bytes, legacy_encoding: str = "cp1252") -> str:
-    """The text in a file's bytes. `legacy_encoding` applies if they are not Unicode."""
+    """Return the text in a file's bytes. `legacy_encoding` applies if they are not Unicode."""
     for signatures, message in _SIGNATURES.items():
         if data.startswith(signatures):
             raise InputError.at(file, message)
@@ -52,7 +52,7 @@ def as_text(file: str, data: bytes, legacy_encoding: str = "cp1252") -> str:
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
-    """A TOML file's contents. A syntax error is an InputError that names the line."""
+    """Return a TOML file's contents. Raise InputError, which names the line, for a syntax error."""
     text = read_text(path)
     try:
         with suppress(tomllib.TOMLDecodeError):
@@ -66,13 +66,13 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 
 
 def quoted(text: str) -> str:
-    """A user's text for a message: in quotes, on one line and not too long."""
+    """Return a user's text for a message: in quotes, on one line and not too long."""
     line = " ".join(text.split())
     return f'"{line}"' if len(line) <= _QUOTED_CHARACTERS else f'"{line[:_QUOTED_CHARACTERS]}..."'
 
 
 def read_bytes(file_path: FilePath) -> bytes:
-    """A file's contents. Raises InputError if it cannot be read or is too large."""
+    """Return a file's contents. Raise InputError if it cannot be read or is too large."""
     path = Path(file_path)
     try:
         if path.is_dir():
@@ -102,7 +102,8 @@ def _decoded(data: bytes, legacy_encoding: str) -> str:
         if data.startswith(marks):
             return data.decode(encoding, errors="replace")
     # UTF-16 with no mark shows itself by a zero in every other byte of Latin text.
-    even, odd = data[0:200:2], data[1:200:2]
+    even = data[0:200:2]
+    odd = data[1:200:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > len(high) / 2 > low.count(0):
             return data.decode(encoding, errors="replace")
@@ -116,13 +117,13 @@ def _decoded(data: bytes, legacy_encoding: str) -> str:
 
 
 def _mostly_utf8(data: bytes) -> str | None:
-    """The text of a UTF-8 file into which an old editor has put a few bytes, or None if it is not one."""
+    """Return the text of a UTF-8 file into which an old editor has put a few bytes, or None for any other file."""
     text = data.decode("utf-8", errors="surrogateescape")
-    strays = len(text) - len(text.encode("utf-8", errors="ignore").decode())
-    sound = len(text) - len(text.encode("ascii", errors="ignore")) - strays
-    return text.translate(_STRAY_BYTES) if sound >= strays else None
+    invalid_bytes = len(text) - len(text.encode("utf-8", errors="ignore").decode())
+    valid_non_ascii = len(text) - len(text.encode("ascii", errors="ignore")) - invalid_bytes
+    return text.translate(_STRAY_BYTES) if valid_non_ascii >= invalid_bytes else None
 
 
 def opening_character(data: bytes) -> str:
-    """The first character of a file that is not blank, which tells XML and JSON from other text."""
+    """Return a file's first character that is not blank, which tells XML and JSON from other text."""
     return _decoded(data[:_OPENING_BYTES], "cp1252").lstrip()[:1]

@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from gasservice.errors import did_you_mean
 from gasservice.tables.text import quoted
 
-FIRST_YEAR, LAST_YEAR = 1970, 2199  # outside these, a date is a slip of the keyboard
+FIRST_YEAR = 1970  # outside these, a date is a slip of the keyboard
+LAST_YEAR = 2199
 _MAX_DURATION_DAYS = 36_500  # so that adding one to any accepted time cannot overflow
 _MAX_CHARACTERS = 80  # longer than any spelling, and keeps the patterns' backtracking short
 _EXAMPLE = "2027-01-15T06:00:00Z"
@@ -32,7 +33,9 @@ _CLOCK = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_DAY, _MONTH, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<month>[a-z]{3,9})\.?", r"(?P<year>\d{4}|\d\d)"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_MONTH = r"(?P<month>[a-z]{3,9})\.?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
 _NAMED_MONTH = (
     re.compile(rf"{_DAY}[-/ ]?{_MONTH},?[-/ ]?{_YEAR}"),
     re.compile(rf"{_MONTH}[-/ ]{_DAY}(?:, ?|[-/ ]){_YEAR}"),
@@ -41,7 +44,7 @@ _NAMED_MONTH = (
 
 
 class DateOrderError(ValueError):
-    """A date such as 03/04/2027."""
+    """A date such as 03/04/2027, whose day could come first or second."""
 
 
 class RepeatedHourError(ValueError):
@@ -49,7 +52,7 @@ class RepeatedHourError(ValueError):
 
 
 def parse_duration(text: str) -> timedelta:
-    """A duration such as "24h", "15 min" or "1h30m". Raises ValueError for anything else."""
+    """Return the duration in a text such as "24h", "15 min" or "1h30m". Raise ValueError for anything else."""
     spelled = text.strip().lower()
     parts = _DURATION_PART.findall(spelled[:_MAX_CHARACTERS])
     well_formed = parts and len(spelled) <= _MAX_CHARACTERS and not _DURATION_PART.sub("", spelled)
@@ -62,7 +65,7 @@ def parse_duration(text: str) -> timedelta:
 
 
 def parse_zone(text: str) -> tzinfo:
-    """A time zone by its name, such as "America/Chicago", or its offset, such as "+01:00". Raises ValueError."""
+    """Return the zone of a name such as "America/Chicago" or an offset such as "+01:00", or raise ValueError."""
     spelled = text.strip().lower()
     if offset := re.fullmatch(_OFFSET, spelled):
         return _fixed_zone(offset)
@@ -75,12 +78,12 @@ def parse_zone(text: str) -> tzinfo:
 
 
 def parse_time(text: str, zone: tzinfo = UTC) -> datetime:
-    """An instant, in UTC. `zone` applies if the text has no offset. Raises ValueError if it is unclear."""
+    """Return the instant in a text, in UTC. `zone` applies if it has no offset. Raise ValueError if it is unclear."""
     return in_utc(parse_written_time(text), zone)
 
 
 def parse_written_time(text: str, *, day_first: bool | None = None) -> datetime:
-    """A time as it is written: naive if it has no offset. `day_first` settles a date such as 03/04/2027."""
+    """Return a time as it is written: naive if it has no offset. `day_first` settles a date such as 03/04/2027."""
     spelled = _WEEKDAY.sub("", " ".join(text.lower().replace("−", "-").split()))
     try:
         if len(spelled) > _MAX_CHARACTERS:
@@ -95,7 +98,7 @@ def parse_written_time(text: str, *, day_first: bool | None = None) -> datetime:
 
 
 def in_utc(time: datetime, zone: tzinfo, *, fold: int | None = None) -> datetime:
-    """The instant that a written time stands for. Raises ValueError in the hour when `zone` changes its clocks.
+    """Return the instant that a written time stands for. Raise ValueError in the hour when `zone` changes its clocks.
 
     A `fold` of 0 or 1 chooses the first or the second of a time that comes twice.
     """
@@ -114,7 +117,7 @@ def in_utc(time: datetime, zone: tzinfo, *, fold: int | None = None) -> datetime
 
 
 def shows_day_first(texts: Iterable[str]) -> bool | None:
-    """Whether these dates put the day before the month, if some can be read only one way and none disagree."""
+    """Return whether these dates put the day before the month, or None if none shows that or some disagree."""
     dates = [found for text in texts if (found := _YEAR_LAST.match(text))]
     orders = {int(found[1]) > 12 for found in dates if (int(found[1]) > 12) != (int(found[3]) > 12)}
     return orders.pop() if len(orders) == 1 else None
@@ -135,7 +138,8 @@ def _spelled_time(spelled: str, day_first: bool | None) -> datetime:
     midnight = datetime.combine(_date(clock["date"] if clock else spelled, day_first), datetime.min.time())
     if not clock:
         return midnight
-    hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
+    hour = int(clock["hour"])
+    minute = int(clock["minute"] or 0)
     second = float((clock["second"] or "0").replace(",", "."))
     if minute > 59 or second >= 60 or (hour, minute, second) > (24, 0, 0) or (clock["half"] and hour > 12):
         raise ValueError("no clock shows that")
@@ -146,7 +150,8 @@ def _spelled_time(spelled: str, day_first: bool | None) -> datetime:
 
 
 def _fixed_zone(offset: re.Match[str]) -> tzinfo:
-    hours, minutes = int(offset["hours"] or 0), int(offset["minutes"] or 0)
+    hours = int(offset["hours"] or 0)
+    minutes = int(offset["minutes"] or 0)
     if hours > 23:
         raise ValueError("an offset must be under 24 hours")
     return timezone((-1 if offset["sign"] == "-" else 1) * timedelta(hours=hours, minutes=minutes))
@@ -170,7 +175,10 @@ def _date(spelled: str, day_first: bool | None) -> date:
 
 
 def _date_with_year_last(found: re.Match[str], day_first: bool | None) -> date:
-    first, mark, second, year = int(found[1]), found[2], int(found[3]), found[4]
+    first = int(found[1])
+    mark = found[2]
+    second = int(found[3])
+    year = found[4]
     if mark == "-" and len(year) == 2:
         raise ValueError("its year could be first or last")
     if day_first is None and max(first, second) > 12:

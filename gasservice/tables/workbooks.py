@@ -19,7 +19,10 @@ _LAST_ROW = 1_048_576  # of a spreadsheet
 
 
 def read_sheets(file: str, data: bytes) -> dict[str, list[Row]]:
-    """The rows of each visible sheet that has any. A formula gives the value that was saved with it, and is not run."""
+    """Return the rows of each visible sheet that has any, by its title.
+
+    A formula gives the value that was saved with it, and is not run.
+    """
     members = zip_members(file, data)
     if not any(member.path.name == "workbook.xml" for member in members):
         raise InputError.at(file, "it is an archive, but not an .xlsx workbook. Save it as .xlsx or CSV, or unpack it.")

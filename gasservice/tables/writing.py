@@ -13,11 +13,11 @@ def write_table(path: FilePath, header: Iterable[str], rows: Iterable[Iterable[o
     """Write CSV in UTF-8. Numbers keep every digit, and text that could run as a formula gets a leading apostrophe."""
     with Path(path).open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_inert, header))
-        writer.writerows(map(_inert, row) for row in rows)
+        writer.writerow(map(_escape_formula, header))
+        writer.writerows(map(_escape_formula, row) for row in rows)
 
 
-def _inert(value: object) -> object:
+def _escape_formula(value: object) -> object:
     if not isinstance(value, str):
         return value
     text = value.replace("\r", "\n")  # the writer quotes only its own line end, and a bare return would start a row

@@ -14,11 +14,11 @@ from gasservice.tables import Cell, Table
 from gasservice.tables.numbers import DecimalMarkError
 from gasservice.tables.reading import parse_table
 from gasservice.tables.text import quoted, read_bytes
+from gasservice.tables.time_columns import TIME_HEADING, RowTimes, TimeReader, TimeRemedies
 from powerlink.grid.model import Grid, unknown_row
 from powerlink.grid.tables import UNIT_TABLES, rated_mw
 from powerlink.grid.units import UnitId
 from powerlink.inputs.coupling_file import CouplingFile, Reading
-from powerlink.inputs.profile_times import TIME_HEADING, row_times, time_columns
 from powerlink.inputs.profiles import MAX_FACTOR, Profile, Profiles
 from powerlink.periods import DAY, HOUR
 
@@ -27,6 +27,12 @@ _TABLES = ("load", *UNIT_TABLES)
 _MW_PER_UNIT = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
 _FACTOR_PER_UNIT = {"": 1.0, "pu": 1.0, "%": 0.01}
 _EXAMPLES = "Write it like load, load [MW], load:3 [MW] or sgen:0 [MW step]."
+_TIME_REMEDIES = TimeRemedies(
+    example_heading="load [MW]",
+    zone="set time_zone in the coupling file",
+    date_order='set date_order under [reading] to "day-first" or "month-first"',
+    repeated_hour='set repeated_hour under [reading] to "first", "second" or "in-order"',
+)
 
 
 class _Target(NamedTuple):
@@ -88,12 +94,13 @@ def _is_one_load(target: _Target) -> bool:
 def _columns(path: Path, file: CouplingFile, grid: Grid, problems: list[Problem]) -> Iterator[_Column]:
     table = parse_table(str(path), read_bytes(path), TIME_HEADING.fullmatch, file.reading.sheet)
     table = replace(table, decimal_mark={"point": ".", "comma": ",", None: None}[file.reading.decimal_mark])
-    timed = list(row_times(table, file.time_zone, file.reading))
-    times = [time for time, _ in timed]
-    if len(set(times)) < 2:
-        raise InputError.at(table.file, "it needs rows for at least two times: the start and the end.")
-    problems += (Problem(table.file, doubt, Severity.WARNING) for doubt in _doubts(timed))
-    used = [index for index in range(len(table.header)) if index not in time_columns(table)]
+    row_times = _read_times(table, file)
+    times = list(row_times.seconds.values())
+    problems += row_times.problems
+    if (hours := (max(times) - min(times)) / HOUR.total_seconds()) < DAY / HOUR:
+        message = f"it covers {hours:g} h, so its last values hold for the rest of the day."
+        problems.append(Problem(table.file, message, Severity.WARNING))
+    used = [index for index in range(len(table.header)) if index not in row_times.columns]
     for index in list(used):
         heading = table.header[index]
         if ":" not in heading.text and _holds_no_values(table, index):
@@ -110,12 +117,20 @@ def _columns(path: Path, file: CouplingFile, grid: Grid, problems: list[Problem]
         raise InputError.at(table.file, f"it has no column of a profile. {_EXAMPLES}")
 
 
-def _doubts(timed: Sequence[tuple[float, bool]]) -> Iterator[str]:
-    if any(zoneless for _, zoneless in timed):
-        yield "times with no offset are read as UTC. If they are local, set time_zone in the coupling file."
-    hours = (max(timed)[0] - min(timed)[0]) / HOUR.total_seconds()
-    if hours < DAY / HOUR:
-        yield f"it covers {hours:g} h, so its last values hold for the rest of the day."
+def _read_times(table: Table, file: CouplingFile) -> RowTimes:
+    """Return a time for every row. Raise InputError at the first that has none, or if they span no time."""
+    reader = TimeReader(
+        remedies=_TIME_REMEDIES,
+        zone=file.time_zone,
+        date_order=file.reading.date_order,
+        repeated_hour=file.reading.repeated_hour,
+    )
+    row_times = reader.read_rows(table)
+    if errors := [problem for problem in row_times.problems if problem.severity is Severity.ERROR]:
+        raise InputError(errors[0])
+    if len(set(row_times.seconds.values())) < 2:
+        raise InputError.at(table.file, "it needs rows for at least two times: the start and the end.")
+    return row_times
 
 
 def _holds_no_values(table: Table, index: int) -> bool:

@@ -34,7 +34,7 @@ C = TypeVar("C", bound=Component)
 
 
 class EdgeFields(TypedDict):
-    """What every kind of edge is made with."""
+    """The constructor arguments that every kind of edge shares."""
 
     id: str
     from_junction: str
@@ -44,22 +44,32 @@ class EdgeFields(TypedDict):
 
 
 @dataclass
-class Draft:
-    """`terms` gives the file's word for each field of a component, so that messages speak the file's language."""
+class NetworkDraft:
+    """The components that a reader has found, with their places in the file and the problems so far.
+
+    Attributes:
+        file: The file's name, for messages.
+        name: The network's name.
+        gas: The network's gas.
+        file_terms: The file format's word for each field of a component, for messages to use.
+        problems: The errors and warnings found so far.
+        components: The components found so far.
+        slack_choices: By junction id, true if the settings make it a slack and false if they forbid that.
+    """
 
     file: str
     name: str
     gas: Gas
-    terms: Mapping[str, str] = field(default_factory=dict)
+    file_terms: Mapping[str, str] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     components: list[Component] = field(default_factory=list)
     slack_choices: dict[str, bool] = field(default_factory=dict)  # by junction: must be a slack, or must not
     _places: dict[str, str] = field(default_factory=dict)
     _faulty: set[str] = field(default_factory=set)
-    _omissions: dict[str, list[Component]] = field(default_factory=dict)
+    _shared_warnings: dict[str, list[Component]] = field(default_factory=dict)
 
     def add(self, component: Component, place: str, *, faulty: bool = False) -> None:
-        """A `faulty` one has had its problems reported, and holds stand-ins for what could not be read."""
+        """Add a component. A `faulty` one has had its problems reported, and holds placeholders for bad values."""
         self.components.append(component)
         self._places[str(component)] = place
         if faulty:
@@ -71,19 +81,21 @@ class Draft:
     def warn(self, place: str, message: str) -> None:
         self.problems.append(Problem(place, message, Severity.WARNING))
 
-    def note(self, component: Component, message: str) -> None:
+    def warn_about(self, component: Component, message: str) -> None:
         """Warn of something that is assumed or not modelled. Components with the same message share one warning."""
-        self._omissions.setdefault(message, []).append(component)
+        self._shared_warnings.setdefault(message, []).append(component)
 
-    def finished(self) -> Network:
-        """The network, with a slack wherever one is needed. Raises InputError with every problem, at its place."""
-        junctions, edges, points = self.of_type(Junction), self.of_type(Edge), self.of_type(Point)
+    def build(self) -> Network:
+        """Return the network, with a slack wherever one is needed. Raise InputError with every problem."""
+        junctions = self.of_type(Junction)
+        edges = self.of_type(Edge)
+        points = self.of_type(Point)
         self._check_size(junctions)
-        found = [*self.problems, *self._notes()]
-        if any(problem.severity is Severity.ERROR for problem in found):
+        problems_found = [*self.problems, *self._grouped_warnings()]
+        if any(problem.severity is Severity.ERROR for problem in problems_found):
             # With parts of the network unread, what could be said of its shape might be false.
-            found += self._placed(component_problems(self.gas, junctions, edges, points))
-            raise InputError(*sorted(found, key=lambda problem: problem.severity is Severity.WARNING))
+            problems_found += self._located(component_problems(self.gas, junctions, edges, points))
+            raise InputError(*sorted(problems_found, key=lambda problem: problem.severity is Severity.WARNING))
         wanted = {junction for junction, is_slack in self.slack_choices.items() if is_slack}
         complete, choices = with_slacks(
             junctions, edges, points, wanted=wanted, barred=set(self.slack_choices) - wanted
@@ -91,8 +103,8 @@ class Draft:
         try:
             network = self._network(complete)
         except InputError as error:
-            raise InputError(*self._placed(error.problems), *found) from None
-        return replace(network, warnings=(*self._placed([*network_warnings(network), *choices]), *found))
+            raise InputError(*self._located(error.problems), *problems_found) from None
+        return replace(network, warnings=(*self._located([*network_warnings(network), *choices]), *problems_found))
 
     def _network(self, junctions: Iterable[Junction]) -> Network:
         return Network(
@@ -123,18 +135,21 @@ class Draft:
             )
             self.problems.append(Problem(self._places[str(longest)], message))
 
-    def _notes(self) -> Iterator[Problem]:
-        for message, components in self._omissions.items():
+    def _grouped_warnings(self) -> Iterator[Problem]:
+        for message, components in self._shared_warnings.items():
             first, *others = components
             also = f" The same goes for {listed(others)}." if others else ""
             yield Problem(self._places.get(str(first), self.file), message + also, Severity.WARNING)
 
-    def _placed(self, problems: Iterable[Problem]) -> Iterator[Problem]:
-        """Problems moved from components to their places. A faulty one's would only repeat what is said of it."""
+    def _located(self, problems: Iterable[Problem]) -> Iterator[Problem]:
+        """Yield validation problems at their places in the file, and in the format's own terms.
+
+        Those of a faulty component are dropped, as they would only repeat what its reader has said.
+        """
         for problem in problems:
             if problem.place not in self._faulty:
                 kind = problem.place.partition(" ")[0]
                 word = re.split(r"\W", problem.message, maxsplit=1)[0]
-                term = self.terms.get(f"{kind}.{word}") or self.terms.get(word, word)
+                term = self.file_terms.get(f"{kind}.{word}") or self.file_terms.get(word, word)
                 message = term + problem.message.removeprefix(word)
                 yield replace(problem, place=self._places.get(problem.place, self.file), message=message)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from gasservice.errors import InputError
-from gasservice.formats.networks.draft import Draft
+from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.formats.networks.matgas.reader import read_matgas
 from gasservice.formats.networks.pandapipes.reader import read_pandapipes
 from gasservice.formats.networks.settings_file import SUFFIX, NetworkSettings, settings_beside
@@ -18,32 +18,39 @@ _GASLIB_SUFFIXES = (".net", ".scn", ".cdf")
 
 
 def read_network(path: FilePath, *, settings: FilePath | None = None) -> Network:
-    """The network in a matgas, GasLib or pandapipes file, or in a folder or a zip archive that holds one.
+    """Read a gas network. Its content tells the format, and docs/networks.md describes each.
 
-    `settings` is its settings file. By default that is NAME.settings.toml beside it, if there is one.
-    Raises InputError with every problem found, each at its place.
+    Args:
+        path: A matgas, GasLib or pandapipes file, or a folder or a zip archive that holds one.
+        settings: The network's settings file. By default it is NAME.settings.toml beside it, if there is one.
+
+    Returns:
+        The network in SI units, with `warnings` of what was assumed, left out or is implausible.
+
+    Raises:
+        InputError: The files cannot be used. The error has every problem found, each at its place.
     """
-    extras = NetworkSettings.read(Path(settings) if settings is not None else settings_beside(Path(path)))
+    settings_file = NetworkSettings.read(Path(settings) if settings is not None else settings_beside(Path(path)))
     try:
-        draft = _draft(Path(path), extras.atmosphere_pa)
+        draft = _read_draft(Path(path), settings_file.atmosphere_pa)
     except InputError as error:
-        raise InputError(*error.problems, *extras.unreadable) from None
-    extras.apply(draft)
-    return draft.finished()
+        raise InputError(*error.problems, *settings_file.unreadable) from None
+    settings_file.apply(draft)
+    return draft.build()
 
 
-def _draft(path: Path, atmosphere_pa: float) -> Draft:
+def _read_draft(path: Path, atmosphere_pa: float) -> NetworkDraft:
     if is_folder(path):
         members = folder_members(path, (*_SUFFIXES, *_GASLIB_SUFFIXES))
     elif is_zip(data := (file := Member.of_file(path)).read()):
         members = zip_members(str(path), data)
     else:
-        return _by_content(
+        return _read_by_content(
             file, data, lambda: folder_members(path.parent, _GASLIB_SUFFIXES, nested=False), atmosphere_pa
         )
     file = _only_network(str(path), members)
     beside = [member for member in members if member.path.parent == file.path.parent]
-    draft = _by_content(file, file.read(), lambda: beside, atmosphere_pa)
+    draft = _read_by_content(file, file.read(), lambda: beside, atmosphere_pa)
     for member in members:
         if member.path.name.endswith(SUFFIX):
             draft.warn(
@@ -62,7 +69,9 @@ def _only_network(place: str, members: Sequence[Member]) -> Member:
     raise InputError.at(place, f"it holds no network: no file's name ends in {', '.join(_SUFFIXES)}.")
 
 
-def _by_content(file: Member, data: bytes, beside: Callable[[], Sequence[Member]], atmosphere_pa: float) -> Draft:
+def _read_by_content(
+    file: Member, data: bytes, beside: Callable[[], Sequence[Member]], atmosphere_pa: float
+) -> NetworkDraft:
     match opening_character(data):
         case "<":
             from gasservice.formats.networks.gaslib.reader import read_gaslib  # only XML needs its parser

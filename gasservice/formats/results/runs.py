@@ -20,13 +20,19 @@ _CURTAILMENT_HEADER = ("point", "start", "end", "desired [kg]", "granted [kg]", 
 
 
 def write_plan(folder: FilePath, plan: Plan) -> None:
-    """Write a plan's files, which docs/results.md describes. Its schedule and its initial state replay it."""
-    network, prediction = plan.initial_state.mesh.network, plan.prediction
+    """Write a plan's files, which docs/results.md describes. The schedule and the initial state replay the plan.
+
+    Args:
+        folder: The folder to write to, which is made if need be. An earlier run's files are replaced.
+        plan: The plan.
+    """
+    network = plan.initial_state.mesh.network
+    prediction = plan.prediction
     pressures = {
         SeriesKey(SeriesKind.JUNCTION, junction.id): Series(prediction.times, column)
         for junction, column in zip(network.junctions, prediction.junction_pressure_pa.T, strict=True)
     }
-    out = cleared(folder)
+    out = prepare_folder(folder)
     _write_run(out, plan.schedule, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
     write_curtailments(out, plan.curtailments)
     summary = {
@@ -55,9 +61,18 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
 def write_simulation(
     folder: FilePath, trajectory: Trajectory, verification: Verification | None = None, *, warnings: Iterable[str] = ()
 ) -> None:
-    """Write a simulation's files. Its limits are checked with the default tolerances, unless a check is given."""
-    checked, first, last = verification or verify(trajectory), trajectory.initial_state, trajectory.final_state
-    out = cleared(folder)
+    """Write a simulation's files, which docs/results.md describes.
+
+    Args:
+        folder: The folder to write to, which is made if need be. An earlier run's files are replaced.
+        trajectory: The result of `simulate`.
+        verification: The result of `verify` for it. With None, it is verified with the default tolerances.
+        warnings: Sentences to keep under `warnings` in summary.json.
+    """
+    checked = verification or verify(trajectory)
+    first = trajectory.initial_state
+    last = trajectory.final_state
+    out = prepare_folder(folder)
     _write_run(out, trajectory.schedule, trajectory.pressures, first, last)
     summary = {
         "verdict": checked.verdict,
@@ -74,15 +89,19 @@ def write_simulation(
 
 def write_failure(folder: FilePath, message: str, keep: Iterable[Path] = ()) -> None:
     """Say that there is no result, and remove an earlier one, which could be taken for it. Files in `keep` stay."""
-    out, kept = cleared(folder), {path.resolve() for path in keep}
+    out = prepare_folder(folder)
+    kept = {path.resolve() for path in keep}
     for name in _FILES:
         if (out / name).resolve() not in kept:
             (out / name).unlink(missing_ok=True)
     write_summary(out, {"verdict": Verdict.FAILED, "verified": False, "message": message})
 
 
-def cleared(folder: FilePath) -> Path:
-    """The folder, with no summary or report. Those are written last, so they never vouch for another run's files."""
+def prepare_folder(folder: FilePath) -> Path:
+    """Make a folder, remove its summary and report, and return its path.
+
+    Those two files are written last, so they never vouch for another run's files.
+    """
     out = Path(folder)
     out.mkdir(parents=True, exist_ok=True)
     for name in ("summary.json", REPORT):
@@ -103,8 +122,13 @@ def _run_summary(network: Network, first: State, last: State, verification: Veri
         "least_margin_pa": verification.least_margin_pa,
         "pressure_tolerance_pa": verification.pressure_tolerance_pa,
         "violations": [
-            {"limit": str(v.limit), "time": iso(v.time), "excess": v.excess, "unit": v.limit.kind.unit}
-            for v in verification.violations
+            {
+                "limit": str(violation.limit),
+                "time": iso(violation.time),
+                "excess": violation.excess,
+                "unit": violation.limit.kind.unit,
+            }
+            for violation in verification.violations
         ],
         "start": iso(first.time),
         "end": iso(last.time),
@@ -121,11 +145,12 @@ def write_summary(out: Path, summary: dict[str, Any]) -> None:
     (out / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
 
-def write_curtailments(out: Path, spans: Iterable[Curtailment], uncaused: str = "accepted by its owner") -> None:
-    write_table(out / "curtailment.csv", _CURTAILMENT_HEADER, (_curtailment_row(span, uncaused) for span in spans))
+def write_curtailments(out: Path, spans: Iterable[Curtailment], default_cause: str = "accepted by its owner") -> None:
+    """Write curtailment.csv. `default_cause` is given for a cut that no limit caused."""
+    write_table(out / "curtailment.csv", _CURTAILMENT_HEADER, (_curtailment_row(span, default_cause) for span in spans))
 
 
-def _curtailment_row(span: Curtailment, uncaused: str) -> list[object]:
+def _curtailment_row(span: Curtailment, default_cause: str) -> list[object]:
     masses = (round(mass, 3) for mass in (span.desired_kg, span.granted_kg, span.curtailed_kg))
-    cause = str(span.cause) if span.cause else uncaused
+    cause = str(span.cause) if span.cause else default_cause
     return [f"{span.component_kind}:{span.component_id}", iso(span.start), iso(span.end), *masses, cause]

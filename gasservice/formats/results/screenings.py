@@ -1,4 +1,4 @@
-"""The folder that a screening is written to. Its findings are kept on disk, so a run can resume and can be any size."""
+"""The folder that a screening is written to. Results are kept on disk, so a run can resume and can be any size."""
 
 import hashlib
 import json
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from gasservice.errors import InputError
-from gasservice.formats.results.runs import cleared, write_summary
+from gasservice.formats.results.runs import prepare_folder, write_summary
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
 from gasservice.network.times import iso
 from gasservice.planning import PlanningSettings, Verdict
@@ -24,7 +24,9 @@ from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioS
 from gasservice.screening.scenarios import BaseCase, ScenarioSet
 from gasservice.tables import write_table
 
-_RECORD, _TABLE, _ODDS = "findings.sqlite", "screen.csv", "cut_probability.csv"
+_DATABASE = "findings.sqlite"
+_TABLE = "screen.csv"
+_ODDS = "cut_probability.csv"
 _HEADER = (
     *("scenario", "status", "verdict", "curtailed_kg", "firm_curtailed_kg", "worst_violation_pa"),
     *("survival_s", "first_limit_broken", "message"),
@@ -50,7 +52,7 @@ _WRITING_SHARE = 0.02  # of a run's time, at most, goes to keeping the table up 
 
 
 def inputs_digest(network: Network, forecast: SeriesSet, settings: PlanningSettings, scenarios: ScenarioSet) -> str:
-    """Of all that the findings depend on, as it was read, so that moving or saving a file again changes nothing."""
+    """Return a hash of the parsed inputs of a screening, which moving or saving a file again does not change."""
     digest = hashlib.sha256()
 
     def add(*values: object, series: Mapping[SeriesKey, Series] = {}) -> None:
@@ -67,19 +69,24 @@ def inputs_digest(network: Network, forecast: SeriesSet, settings: PlanningSetti
 
 
 class ScreeningFolder:
-    """Raises InputError if the folder holds findings for other inputs, or another run is using it."""
+    """The output folder of one screening, with a database of its results from which it can resume.
+
+    Opening it raises InputError if it holds results for other inputs, or another run is using it.
+    """
 
     def __init__(self, path: Path, digest: str) -> None:
         path.mkdir(parents=True, exist_ok=True)
-        self._path, self._digest, self._table_due = path, digest, 0.0
+        self._path = path
+        self._digest = digest
+        self._table_due = 0.0
         try:
-            self._record = sqlite3.connect(path / _RECORD, timeout=0)
-            self._record.executescript(_SCHEMA)
-            known = self._record.execute("SELECT digest FROM inputs").fetchone()
+            self._database = sqlite3.connect(path / _DATABASE, timeout=0)
+            self._database.executescript(_SCHEMA)
+            known = self._database.execute("SELECT digest FROM inputs").fetchone()
         except sqlite3.Error as error:
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise InputError.at("--out", f"another screening is writing to {path}.") from None
-            raise InputError.at(str(path / _RECORD), f"it cannot be used: {error}. Choose another folder.") from None
+            raise InputError.at(str(path / _DATABASE), f"it cannot be used: {error}. Choose another folder.") from None
         if known and known[0] != digest:
             self.close()
             raise InputError.at(
@@ -87,47 +94,49 @@ class ScreeningFolder:
                 f"{path} holds a screening with another network, forecast, settings, scenarios or version. "
                 "Choose another folder, or delete this one.",
             )
-        cleared(path)
+        prepare_folder(path)
 
     def close(self) -> None:
-        self._record.close()
+        self._database.close()
 
     def has(self, scenario: str) -> bool:
-        """One that failed or timed out is tried again."""
-        return bool(self._record.execute("SELECT 1 FROM findings WHERE scenario = ? AND whole", [scenario]).fetchone())
+        """Return whether a scenario has a complete result. One that failed or timed out has none."""
+        return bool(
+            self._database.execute("SELECT 1 FROM findings WHERE scenario = ? AND whole", [scenario]).fetchone()
+        )
 
-    def add(self, finding: ScenarioResult) -> None:
-        row = finding.scenario, finding.is_whole, json.dumps(_to_document(finding)), *finding.rank
+    def add(self, result: ScenarioResult) -> None:
+        row = result.scenario, result.is_whole, json.dumps(_to_document(result)), *result.rank
         try:
-            with self._record:
-                self._record.execute("INSERT OR REPLACE INTO inputs (rowid, digest) VALUES (1, ?)", [self._digest])
-                self._record.execute(f"INSERT OR REPLACE INTO findings VALUES ({', '.join('?' * len(row))})", row)
+            with self._database:
+                self._database.execute("INSERT OR REPLACE INTO inputs (rowid, digest) VALUES (1, ?)", [self._digest])
+                self._database.execute(f"INSERT OR REPLACE INTO findings VALUES ({', '.join('?' * len(row))})", row)
         except sqlite3.Error as error:
-            raise InputError.at(str(self._path / _RECORD), f"it cannot be written: {error}.") from None
+            raise InputError.at(str(self._path / _DATABASE), f"it cannot be written: {error}.") from None
         if (began := time.monotonic()) >= self._table_due:
             self.write_table()
             self._table_due = began + (time.monotonic() - began) / _WRITING_SHARE
 
-    def findings(self) -> Iterator[ScenarioResult]:
-        """Worst first."""
-        for (text,) in self._record.execute(f"SELECT finding FROM findings ORDER BY {_RANKS}, scenario"):
+    def results(self) -> Iterator[ScenarioResult]:
+        """Yield the stored results, worst first."""
+        for (text,) in self._database.execute(f"SELECT finding FROM findings ORDER BY {_RANKS}, scenario"):
             yield _from_document(json.loads(text))
 
     def write_table(self) -> None:
-        self._replace(_TABLE, _HEADER, map(_row, self.findings()))
+        self._write_atomically(_TABLE, _HEADER, map(_row, self.results()))
 
     def finish(self, baseline: BaseCase, odds: CutProbabilities | None) -> Counter[ScenarioStatus]:
-        """Write the rest, and last the summary, which says that every scenario has its row."""
+        """Write the remaining files, and return the count of each status. The summary is last, and marks the end."""
         self.write_table()
         (self._path / _ODDS).unlink(missing_ok=True)
         if odds is not None:
-            self._replace(_ODDS, _ODDS_HEADER, _odds_rows(odds))
-        counts = Counter(finding.status for finding in self.findings())
+            self._write_atomically(_ODDS, _ODDS_HEADER, _odds_rows(odds))
+        counts = Counter(result.status for result in self.results())
         summary = {
             "scenarios": counts.total(),
             **{key: counts[status] for key, status in _STATUS_KEYS.items()},
             "base": _cost_totals(cost_of(baseline.plan)),
-            "scenario_seconds": sum(finding.seconds for finding in self.findings()),
+            "scenario_seconds": sum(result.seconds for result in self.results()),
             "start": iso(baseline.plan.start),
             "end": iso(baseline.plan.end),
             "network": baseline.network.name,
@@ -136,10 +145,10 @@ class ScreeningFolder:
         write_summary(self._path, summary)
         return counts
 
-    def _replace(self, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-        """Whoever reads the file in mid-run finds a whole one."""
-        write_table(draft := self._path / f".{name}", header, rows)
-        draft.replace(self._path / name)
+    def _write_atomically(self, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+        """Replace a table in one step, so that a reader never finds half of it."""
+        write_table(temporary := self._path / f".{name}", header, rows)
+        temporary.replace(self._path / name)
 
 
 def _cost_totals(cost: ScenarioCost) -> dict[str, Any]:
@@ -151,17 +160,17 @@ def _cost_totals(cost: ScenarioCost) -> dict[str, Any]:
     }
 
 
-def _to_document(finding: ScenarioResult) -> dict[str, Any]:
-    cost = finding.cost
-    survival = finding.survival
+def _to_document(result: ScenarioResult) -> dict[str, Any]:
+    cost = result.cost
+    survival = result.survival
     return {
-        "scenario": finding.scenario,
-        "status": finding.status,
+        "scenario": result.scenario,
+        "status": result.status,
         "cost": cost and {**_cost_totals(cost), "cut_hours": cost.cut_hours},
         "survival": survival and {"seconds": survival.seconds, "limit": survival.limit},
-        "message": finding.message,
-        "is_member": finding.is_member,
-        "seconds": finding.seconds,
+        "message": result.message,
+        "is_member": result.is_member,
+        "seconds": result.seconds,
     }
 
 
@@ -189,15 +198,16 @@ def _cost_from_document(document: Mapping[str, Any]) -> ScenarioCost:
     )
 
 
-def _row(finding: ScenarioResult) -> list[object]:
-    cost, survival = finding.cost, finding.survival
+def _row(result: ScenarioResult) -> list[object]:
+    cost = result.cost
+    survival = result.survival
     planned = (cost.verdict, cost.curtailed_kg, cost.firm_curtailed_kg, cost.worst_violation_pa) if cost else None
     return [
-        finding.scenario,
-        finding.status,
+        result.scenario,
+        result.status,
         *(planned or (Verdict.FAILED, "", "", "")),
         *((survival.seconds, survival.limit) if survival else ("", "")),
-        finding.message,
+        result.message,
     ]
 
 

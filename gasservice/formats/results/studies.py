@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gasservice.analysis.paper_study import ControlMethod, NoSolution, PaperStudy
-from gasservice.formats.results.runs import cleared, write_failure, write_plan, write_simulation, write_summary
+from gasservice.formats.results.runs import prepare_folder, write_failure, write_plan, write_simulation, write_summary
 from gasservice.tables.text import FilePath
 
 _SHEDDING = "shedding"
@@ -16,7 +16,7 @@ def write_study(folder: FilePath, study: PaperStudy, keep: Sequence[Path] = ()) 
 
     Where a method has no result, an earlier one is removed, but for the files in `keep`.
     """
-    out = cleared(folder)
+    out = prepare_folder(folder)
     for method, outcome in study.outcomes.items():
         if isinstance(outcome, NoSolution):
             write_failure(out / method, outcome.reason, keep)
@@ -28,14 +28,14 @@ def write_study(folder: FilePath, study: PaperStudy, keep: Sequence[Path] = ()) 
         write_failure(out / _SHEDDING, "The newest study has no plan that cuts.", keep)
     summary = {
         "network": study.network.name,
-        "methods": {method: _figures(study, method) for method in study.outcomes},
+        "methods": {method: _method_summary(study, method) for method in study.outcomes},
         "max_pressure_rise": study.pressure_rise,
         "curtailed_kg": study.shedding.curtailed_kg if study.shedding else 0.0,
     }
     write_summary(out, summary)
 
 
-def _figures(study: PaperStudy, method: ControlMethod) -> dict[str, Any]:
+def _method_summary(study: PaperStudy, method: ControlMethod) -> dict[str, Any]:
     outcome = study.outcomes[method]
     scale = {"load_scale": study.load_scales[method]} if study.load_scales else {}
     if isinstance(outcome, NoSolution):

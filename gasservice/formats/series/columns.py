@@ -27,32 +27,34 @@ _SHAPE = re.compile(r"\b(step|steps|stepped|linear)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Heading:
+class SeriesHeading:
+    """What a heading says: the series, its unit if it is not a pure number, and whether it is in steps."""
+
     key: SeriesKey
     unit: Unit | None
     stepped: bool
 
 
 def si_heading(key: SeriesKey) -> str:
-    """The heading of a linear column in SI."""
+    """Return the heading of a linear column in SI."""
     if key.kind is SeriesKind.VALVE:
         return f"{key} [linear]"
     return f"{key} [{UNITS[key.kind][0].name}]" if key.kind in UNITS else str(key)
 
 
 class HeadingParser:
-    """Reads headings against a network, whose ids may differ from those typed in case and spacing."""
+    """A parser of headings for one network, whose ids may differ from those typed in case and spacing."""
 
     def __init__(self, network: Network, hints: SeriesHints) -> None:
-        self.taken = frozenset(default_values(network))
+        self.accepted_keys = frozenset(default_values(network))
         self._hints = hints
-        self._keys = {*self.taken, *map(SeriesKey.of, network.receipts)}
-        self._alike: dict[SeriesKey, list[SeriesKey]] = defaultdict(list)
+        self._keys = {*self.accepted_keys, *map(SeriesKey.of, network.receipts)}
+        self._by_folded_name: dict[SeriesKey, list[SeriesKey]] = defaultdict(list)
         for key in self._keys:
-            self._alike[_loose(key)].append(key)
+            self._by_folded_name[_folded_key(key)].append(key)
 
-    def parse(self, text: str) -> Heading:
-        """Raises ValueError, with the remedy. The key may be one that the network lacks."""
+    def parse(self, text: str) -> SeriesHeading:
+        """Return what a heading says, or raise ValueError with the remedy. The network may lack its key."""
         word, colon, rest = text.partition(":")
         word = word.strip().lower()
         if not colon or not rest:
@@ -63,53 +65,57 @@ class HeadingParser:
         kind = SeriesKind(word)
         brackets = _BRACKETS.search(rest)
         # An id may itself end in brackets.
-        if not brackets or (kind not in UNITS and self._known(kind, rest)):
-            name, notes = rest, ""
+        if not brackets or (kind not in UNITS and self._find_key(kind, rest)):
+            name = rest
+            notes = ""
         else:
-            name, notes = rest[: brackets.start()].removesuffix(" "), brackets[1] or brackets[2] or ""
-        key, shapes = self.key(kind, name), _SHAPE.findall(notes)
+            name = rest[: brackets.start()].removesuffix(" ")
+            notes = brackets[1] or brackets[2] or ""
+        key = self.key(kind, name)
+        shapes = _SHAPE.findall(notes)
         stepped = any(shape.lower() != "linear" for shape in shapes) if shapes else kind is SeriesKind.VALVE
         unit = _SHAPE.sub("", notes).strip(" ,;")
-        return Heading(key, (not unit and self.hinted_unit(kind)) or _unit(key, unit), stepped)
+        hinted = None if unit else self.hinted_unit(kind)
+        return SeriesHeading(key, hinted or _unit(key, unit), stepped)
 
     def key(self, kind: SeriesKind, name: str) -> SeriesKey:
-        """The network's key that a name stands for, or else the name as it was typed."""
-        whole = name.removesuffix(".0")  # as a column of numbers is written once one of them is missing
-        return self._known(kind, name) or self._known(kind, whole) or SeriesKey(kind, name.strip())
+        """Return the network's key that a name stands for, or else a key with the name as it was typed."""
+        without_decimals = name.removesuffix(".0")  # as a column of numbers is written once one of them is missing
+        return self._find_key(kind, name) or self._find_key(kind, without_decimals) or SeriesKey(kind, name.strip())
 
     def hinted_unit(self, kind: SeriesKind) -> Unit | None:
         name = self._hints.pressure_unit if kind is SeriesKind.JUNCTION else self._hints.flow_unit
         return find_unit(name, UNITS[kind]) if name and kind in UNITS else None
 
-    def _known(self, kind: SeriesKind, name: str) -> SeriesKey | None:
+    def _find_key(self, kind: SeriesKind, name: str) -> SeriesKey | None:
         key = SeriesKey(kind, name)
         if key in self._keys:
             return key
-        alike = self._alike.get(_loose(key), [])
+        alike = self._by_folded_name.get(_folded_key(key), [])
         return alike[0] if len(alike) == 1 else None
 
 
 class ComponentNames:
-    """Reads names such as `compressor:2`, whose ids may differ from the network's in case and spacing."""
+    """A parser of names such as `compressor:2`, whose ids may differ from the network's in case and spacing."""
 
     def __init__(self, network: Network) -> None:
-        self._alike: dict[tuple[ComponentKind, str], list[str]] = defaultdict(list)
+        self._by_folded_name: dict[tuple[ComponentKind, str], list[str]] = defaultdict(list)
         for component in (*network.junctions, *network.pipes, *network.links, *network.points):
-            self._alike[component.kind, _folded(component.id)].append(component.id)
+            self._by_folded_name[component.kind, _folded(component.id)].append(component.id)
 
     def find(self, text: str) -> tuple[ComponentKind, str]:
-        """Raises ValueError, with the remedy. The id may be one that the network lacks."""
+        """Return the kind and id in a name, or raise ValueError with the remedy. The network may lack that id."""
         word, colon, name = map(str.strip, text.partition(":"))
         kinds = {str(kind): kind for kind in ComponentKind}
         if not (colon and name):
             raise ValueError("it must name a component as kind:id, such as compressor:2.")
         if (kind := kinds.get(_folded(word.replace("_", " ")))) is None:
             raise ValueError(f"{quoted(word)} is not a kind of component.{did_you_mean(word.lower(), kinds)}")
-        alike = self._alike.get((kind, _folded(name)), [])
+        alike = self._by_folded_name.get((kind, _folded(name)), [])
         return kind, alike[0] if len(alike) == 1 else name
 
 
-def _loose(key: SeriesKey) -> SeriesKey:
+def _folded_key(key: SeriesKey) -> SeriesKey:
     return SeriesKey(key.kind, _folded(key.id))
 
 

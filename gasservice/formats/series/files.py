@@ -10,7 +10,6 @@ from gasservice.errors import InputError
 from gasservice.formats.series.columns import si_heading
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.formats.series.long_layout import is_long, read_long
-from gasservice.formats.series.times import TIME_HEADING
 from gasservice.formats.series.wide_layout import read_wide
 from gasservice.network import Network, SeriesSet
 from gasservice.network.plausibility import series_warnings
@@ -18,6 +17,7 @@ from gasservice.network.times import iso
 from gasservice.tables import write_table
 from gasservice.tables.bundles import Member, folder_members, is_folder, is_zip, zip_members
 from gasservice.tables.text import FilePath, opening_character
+from gasservice.tables.time_columns import TIME_HEADING
 
 _WRITTEN_DIGITS = 12  # values come back to better than 1e-10 of themselves
 _JUMP_TOLERANCE = 1e-9  # relative, and in the series' unit: anything less is rounding
@@ -26,10 +26,19 @@ _JUMP_TOLERANCE = 1e-9  # relative, and in the series' unit: anything less is ro
 def read_series(
     path: FilePath, network: Network, *, zone: tzinfo | None = None, hints: SeriesHints | None = None
 ) -> SeriesSet:
-    """A forecast or a schedule for a network, in SI units. Raises InputError with every problem found.
+    """Read a forecast or a schedule for a network. docs/series.md describes the layouts.
 
-    It is a table in CSV or .xlsx, wide or long, or a GasLib nomination, or a folder or zip archive of dated ones.
-    `zone` is that of times with no offset. Without one they are UTC, and a warning says so.
+    Args:
+        path: A wide or long table in CSV or .xlsx, a GasLib nomination, or a folder or zip archive of dated ones.
+        network: The network whose components the file names, and whose gas converts its units.
+        zone: The zone of times with no offset. With None they are UTC, and a warning says so.
+        hints: Choices that settle an ambiguous table.
+
+    Returns:
+        The series in SI units, with `warnings` of what was assumed or is implausible.
+
+    Raises:
+        InputError: The file cannot be used. The error has every problem found.
     """
     series = _read(Path(path), network, zone, hints or SeriesHints())
     doubts = [
@@ -61,12 +70,21 @@ def _read_table(file: str, data: bytes, network: Network, zone: tzinfo | None, h
 
 
 def write_series(path: FilePath, series_set: SeriesSet) -> None:
-    """Write series in SI units, with a row at every point of any of them. They must have no jumps."""
+    """Write series as a wide CSV table in SI units, with a row at every point of any of them.
+
+    Args:
+        path: The file to write, which is replaced if it exists.
+        series_set: The series, such as a plan's schedule.
+
+    Raises:
+        ValueError: A series has a jump, which a linear column cannot hold.
+    """
     for key, series in series_set.series.items():
         jumps = series.jumps
         if not np.allclose(series.before(jumps), series.at(jumps), rtol=_JUMP_TOLERANCE, atol=_JUMP_TOLERANCE):
             raise ValueError(f"{key} has a jump, which a linear column cannot hold: ramp it first")
-    start, end = series_set.start.timestamp(), series_set.end.timestamp()
+    start = series_set.start.timestamp()
+    end = series_set.end.timestamp()
     points = np.concatenate([[start, end], *(series.times for series in series_set.series.values())])
     # Times are written to the microsecond, and two that are closer than that must not become two rows.
     stamps = {iso(time): time for time in np.unique(np.clip(points, start, end)).tolist()}

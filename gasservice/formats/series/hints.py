@@ -1,20 +1,19 @@
-"""What a series file may leave open, and a user can settle."""
+"""The options by which a user settles what a table leaves ambiguous."""
 
 import re
 from dataclasses import dataclass, fields, replace
-from datetime import time
+from datetime import time, tzinfo
 from typing import Literal, TypeAlias, get_args
 
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit
 from gasservice.tables import Table
 from gasservice.tables.reading import HeadingTest, SheetChoiceError, parse_table
+from gasservice.tables.time_columns import DateOrder, RepeatedHour, TimeReader, TimeRemedies
 
-DateOrder: TypeAlias = Literal["day-first", "month-first"]
 DecimalMark: TypeAlias = Literal["point", "comma"]
 EmptyCells: TypeAlias = Literal["skip", "zero"]
 Duplicates: TypeAlias = Literal["first", "last"]
-RepeatedHour: TypeAlias = Literal["first", "second", "in-order"]
 
 _CHOICES = {
     "date_order": get_args(DateOrder),
@@ -25,15 +24,34 @@ _CHOICES = {
 }
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(?::([0-5]\d)(?::00)?)?")
 _DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
+_TIME_REMEDIES = TimeRemedies(
+    example_heading="delivery:18 [kg/s]",
+    zone="give their zone with --time-zone",
+    date_order="give --date-order day-first or month-first",
+    repeated_hour="give --repeated-hour first, second or in-order",
+)
 _UNITS = {"flow_unit": FLOW_UNITS, "pressure_unit": PRESSURE_UNITS}
 
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesHints:
-    """Each is the command-line option of the same name. Where a file is ambiguous and its hint is None, it is refused.
+    """Choices that settle what a table leaves ambiguous. Each is the command-line option of the same name.
 
-    `flow_unit` and `pressure_unit` apply where a file states none. `day_start` is the local time at which a date
-    with no time of day begins, and is midnight if None.
+    Where a file is ambiguous and its hint is None, the file is refused.
+
+    Attributes:
+        date_order: "day-first" or "month-first", for a date such as 03/04/2027.
+        decimal_mark: "point" or "comma", for a number such as 1,234.
+        flow_unit: The unit of flows for which the file states none, such as "Dth/h".
+        pressure_unit: The unit of pressures for which the file states none, such as "psig".
+        empty_cells: "skip" to bridge an empty cell from the rows around it, or "zero".
+        duplicates: "first" or "last": which of two values for one time to keep.
+        repeated_hour: "first", "second" or "in-order", for a local time in the hour that comes twice.
+        day_start: The local time at which a date with no time of day begins. None means midnight.
+        sheet: The name of the workbook's sheet that holds the table.
+
+    Raises:
+        InputError: A hint is not one of its choices.
     """
 
     date_order: DateOrder | None = None
@@ -48,7 +66,14 @@ class SeriesHints:
 
     @classmethod
     def of(cls, options: object) -> "SeriesHints":
-        """From attributes of the same names, which hold text as it was typed, or None."""
+        """Return the hints that a command's options give.
+
+        Args:
+            options: An object with an attribute for each hint, which holds text as it was typed, or None.
+
+        Raises:
+            InputError: An option is not one of its choices.
+        """
         given = {field.name: getattr(options, field.name) for field in fields(cls)}
         if (text := given["day_start"]) is not None:
             if not (found := _TIME_OF_DAY.fullmatch(text.strip())):
@@ -57,7 +82,16 @@ class SeriesHints:
         return cls(**given)
 
     def table(self, file: str, data: bytes, is_heading: HeadingTest) -> Table:
-        """The table in a file's bytes, from the sheet and with the decimal mark that are hinted."""
+        """Return the table in a CSV file or a workbook, from the hinted sheet and with the hinted decimal mark.
+
+        Args:
+            file: The file's name, for messages.
+            data: The file's contents.
+            is_heading: A test of a cell's text, which is true of some cell of the header row.
+
+        Raises:
+            InputError: The file holds no table, or several sheets could hold it.
+        """
         try:
             table = parse_table(file, data, is_heading, self.sheet)
         except SheetChoiceError as error:
@@ -74,3 +108,14 @@ class SeriesHints:
             Problem(f"--{name.replace('_', '-')}", f"it must be one of {', '.join(words)}, not {given[name]}.")
             for name, words in wrong.items()
         )
+
+
+def time_reader(zone: tzinfo | None, hints: SeriesHints) -> TimeReader:
+    """Return a reader of times that follows the hints, and whose messages name the command-line options."""
+    return TimeReader(
+        remedies=_TIME_REMEDIES,
+        zone=zone,
+        date_order=hints.date_order,
+        repeated_hour=hints.repeated_hour,
+        day_start=hints.day_start,
+    )

@@ -2,31 +2,31 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from datetime import tzinfo
 from typing import NamedTuple
 
 from gasservice.errors import InputError, Problem, did_you_mean
-from gasservice.formats.networks.matgas.tables import LAYOUTS
+from gasservice.formats.networks.matgas.tables import SCHEMAS
 from gasservice.formats.networks.matgas.units import US_NAMES
-from gasservice.formats.series.columns import UNITS, Heading, HeadingParser
-from gasservice.formats.series.hints import SeriesHints
-from gasservice.formats.series.times import read_times
+from gasservice.formats.series.columns import UNITS, HeadingParser, SeriesHeading
+from gasservice.formats.series.hints import SeriesHints, time_reader
 from gasservice.formats.series.values import SeriesCollector
-from gasservice.network import Network, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network import Delivery, Network, SeriesKey, SeriesKind, SeriesSet, Transfer
 from gasservice.network.listing import listed
 from gasservice.network.units import FLOW_UNITS, MMSCF_PER_DAY, PSIA, Unit
 from gasservice.tables import Cell, Table
 from gasservice.tables.text import quoted
 
 _COLUMNS = ("component_type", "component_id", "parameter", "value")
-_NOMINAL, _CEILING = "withdrawal_nominal", "withdrawal_max"
+_NOMINAL = "withdrawal_nominal"
+_MAXIMUM = "withdrawal_max"
 _KINDS = {
     ("delivery", _NOMINAL): SeriesKind.DELIVERY,
-    ("delivery", _CEILING): SeriesKind.DELIVERY,
+    ("delivery", _MAXIMUM): SeriesKind.DELIVERY,
     ("delivery", "priority"): SeriesKind.WEIGHT,
     ("transfer", _NOMINAL): SeriesKind.TRANSFER,
-    ("transfer", _CEILING): SeriesKind.TRANSFER,
+    ("transfer", _MAXIMUM): SeriesKind.TRANSFER,
     ("receipt", "injection_nominal"): SeriesKind.RECEIPT,
     ("junction", "p_nominal"): SeriesKind.JUNCTION,
     ("compressor", "c_ratio"): SeriesKind.COMPRESSOR,
@@ -35,7 +35,7 @@ _KINDS = {
 }
 
 
-class _Name(NamedTuple):
+class _SeriesName(NamedTuple):
     component_type: str
     id: str
     parameter: str
@@ -45,50 +45,66 @@ class _Name(NamedTuple):
 
 
 def is_long(table: Table) -> bool:
-    return len(set(_COLUMNS).intersection(map(_word, table.header))) >= len(_COLUMNS) - 1
+    """Return whether a table has the long layout's columns, but for at most one, which may be misspelt."""
+    return len(set(_COLUMNS).intersection(map(_normalised, table.header))) >= len(_COLUMNS) - 1
 
 
 def read_long(table: Table, network: Network, zone: tzinfo | None, hints: SeriesHints) -> SeriesSet:
     types, ids, parameters, values = _columns(table)
-    names = [_Name(_word(t), i.text, _word(p)) for t, i, p in zip(types, ids, parameters, strict=True)]
-    collector = SeriesCollector(table, read_times(table, zone, hints, names), network, hints)
-    rows: dict[_Name, dict[int, Cell]] = defaultdict(dict)
+    names = [
+        _SeriesName(_normalised(t), i.text, _normalised(p)) for t, i, p in zip(types, ids, parameters, strict=True)
+    ]
+    collector = SeriesCollector(table, time_reader(zone, hints).read_rows(table, names), network, hints)
+    rows: dict[_SeriesName, dict[int, Cell]] = defaultdict(dict)
     for index, name in enumerate(names):
         rows[name][index] = values[index]
-    parser, system = HeadingParser(network, hints), _unit_system(collector)
-    firm = {SeriesKey.of(point) for point in (*network.deliveries, *network.transfers) if vars(point)["firm"]}
-    unused, requests, read = [], [], set()
+    _collect(collector, rows)
+    return collector.finish()
+
+
+def _collect(collector: SeriesCollector, rows: Mapping[_SeriesName, Mapping[int, Cell]]) -> None:
+    """Add each series to the collector, from its cells by row, and warn of those that are not used."""
+    table = collector.table
+    network = collector.network
+    parser = HeadingParser(network, collector.hints)
+    system = _unit_system(collector)
+    withdrawals: tuple[Delivery | Transfer, ...] = (*network.deliveries, *network.transfers)
+    firm = {SeriesKey.of(point) for point in withdrawals if point.firm}
+    unused = []
+    requests = []
+    read = set()
     for name, cells in rows.items():
         place = f"{table.file}, row {min(cell.row for cell in cells.values())}"
         kind = _KINDS.get((name.component_type, name.parameter))
         key = parser.key(kind, name.id) if kind else None
-        if collector.overwhelmed:
+        if collector.has_too_many_problems:
             break
         if fault := _misspelling(name):
             collector.problems.append(Problem(place, fault))
-        elif key is None or (name.parameter == _CEILING and (key in firm or _has_nominal(name, rows))):
+        elif key is None or (name.parameter == _MAXIMUM and (key in firm or _has_nominal(name, rows))):
             unused.append(name)
-        elif key not in parser.taken:
-            collector.decline(place, key)
+        elif key not in parser.accepted_keys:
+            collector.report_unknown_key(place, key)
         elif key in read:
             collector.problems.append(Problem(place, f"{key} is also given with another spelling of its id. Use one."))
         else:
-            collector.add(Heading(key, _unit(key.kind, system, parser), key.kind is SeriesKind.VALVE), cells)
-            requests += [key] * (name.parameter == _CEILING)
+            collector.add(SeriesHeading(key, _unit(key.kind, system, parser), key.kind is SeriesKind.VALVE), cells)
+            if name.parameter == _MAXIMUM:
+                requests.append(key)
             read.add(key)
     if requests:
         collector.warn(table.file, f"withdrawal_max is taken as the flow that is asked for, at {listed(requests)}.")
     if unused:
         collector.warn(table.file, f"prices and limits cannot change in time, so these are not used: {listed(unused)}.")
-    return collector.finished()
 
 
-def _word(cell: Cell) -> str:
+def _normalised(cell: Cell) -> str:
     return re.sub(r"[\s-]+", "_", cell.text.lower())
 
 
 def _columns(table: Table) -> list[list[Cell]]:
-    headings = list(map(_word, table.header))
+    """Return the cells of the four columns of `_COLUMNS`, in that order."""
+    headings = list(map(_normalised, table.header))
     for name in _COLUMNS:
         if headings.count(name) != 1:
             message = f"the header needs one column named {name}. It should read: timestamp,{','.join(_COLUMNS)}"
@@ -103,7 +119,7 @@ def _columns(table: Table) -> list[list[Cell]]:
 
 
 def _unit_system(collector: SeriesCollector) -> str | None:
-    """The system that a line such as #english above the header names: "us", "si" or None."""
+    """Return the system of units that a line such as #english above the header names: "us", "si" or None."""
     words = {title.strip("# ").lower() for title in collector.table.titles}
     if words.intersection(US_NAMES):
         return "us"
@@ -118,21 +134,23 @@ def _unit(kind: SeriesKind, system: str | None, parser: HeadingParser) -> Unit |
         return None
     if system == "us":
         return MMSCF_PER_DAY if UNITS[kind] is FLOW_UNITS else PSIA
-    return (system is None and parser.hinted_unit(kind)) or UNITS[kind][0]
+    hinted = parser.hinted_unit(kind) if system is None else None
+    return hinted or UNITS[kind][0]
 
 
-def _has_nominal(name: _Name, names: Container[_Name]) -> bool:
+def _has_nominal(name: _SeriesName, names: Container[_SeriesName]) -> bool:
     return name._replace(parameter=_NOMINAL) in names
 
 
-def _misspelling(name: _Name) -> str | None:
+def _misspelling(name: _SeriesName) -> str | None:
+    """Return a message if matgas has no such component type or parameter, or else None."""
     kind, _, parameter = name
-    if kind not in LAYOUTS:
+    if kind not in SCHEMAS:
         return (
-            f"{quoted(kind)} is not a type of component.{did_you_mean(kind, LAYOUTS) or ' Use one such as delivery.'}"
+            f"{quoted(kind)} is not a type of component.{did_you_mean(kind, SCHEMAS) or ' Use one such as delivery.'}"
         )
     used = [word for of, word in _KINDS if of == kind]
-    if parameter not in (*LAYOUTS[kind].known, *used):
+    if parameter not in (*SCHEMAS[kind].known, *used):
         hint = did_you_mean(parameter, used) or f" Those that are used: {', '.join(used) or 'none'}."
         return f"{quoted(parameter)} is not a parameter of a {kind}.{hint}"
     return None

@@ -26,7 +26,7 @@ _PRESSURE_ROUNDING_PA = 1.0
 def read_nominations(
     file: str, members: Sequence[Member], network: Network, zone: tzinfo | None, day_start: time | None
 ) -> SeriesSet:
-    """One stepped forecast from the scenarios in `members`. Raises InputError with every problem found."""
+    """Return one stepped forecast from the scenarios in `members`. Raise InputError with every problem found."""
     check_unpacked_size(file, members)
     problems: list[Problem] = []
     by_day = _by_day(file, members, problems)
@@ -36,7 +36,7 @@ def read_nominations(
             break
         try:
             days.append(read_scenario(member.place, member.read(), network.gas, problems))
-            problems += _misfits(days[-1], network)
+            problems += _node_problems(days[-1], network)
         except InputError as error:
             problems += error.problems
     raise_errors(problems)
@@ -44,18 +44,20 @@ def read_nominations(
     edges = [datetime.combine(day, day_start or time(), zone or UTC).timestamp() for day in bounds]
     series = {}
     for point in (*network.scheduled_receipts, *network.deliveries):
-        if any(_flow(point, day) is not None for day in days):
-            flows = [point.nominal_flow_kg_per_s if (flow := _flow(point, day)) is None else flow for day in days]
+        if any(_nominated_flow(point, day) is not None for day in days):
+            flows = [
+                point.nominal_flow_kg_per_s if (flow := _nominated_flow(point, day)) is None else flow for day in days
+            ]
             series[SeriesKey.of(point)] = Series.stepped(edges, flows)
             faults = value_faults(SeriesKey.of(point).kind, np.array(flows))
             problems += [Problem(days[index][point.id].place, fault) for index, fault in faults[:1]]
-    notes = list(_assumptions(days, bounds, network))
+    notes = list(_assumption_notes(days, bounds, network))
     if zone is None or day_start is None:
         notes.append(
             f"a nomination has no time of day, so its day is taken to start at {day_start or time():%H:%M} "
             f"{zone or 'UTC'}, the first at {iso(edges[0])}. To change that, give --day-start and --time-zone."
         )
-    problems = [*_once_each(problems), *(Problem(file, note, Severity.WARNING) for note in notes)]
+    problems = [*_without_repeated_warnings(problems), *(Problem(file, note, Severity.WARNING) for note in notes)]
     return SeriesSet(instant(edges[0]), instant(edges[-1]), series, raise_errors(problems))
 
 
@@ -84,30 +86,34 @@ def _day_of(member: Member) -> date | None:
     return day if day and FIRST_YEAR <= day.year <= LAST_YEAR else None
 
 
-def _flow(point: Point, day: Mapping[str, Nomination]) -> float | None:
+def _nominated_flow(point: Point, day: Mapping[str, Nomination]) -> float | None:
+    """Return a point's flow on one day in kg/s, or None if that day nominates none in its direction."""
     nomination = day.get(point.id)
     if nomination is None or nomination.flow is None or nomination.is_entry == (point.inward < 0):
         return None
     return nomination.flow_kg_per_s
 
 
-def _misfits(day: Mapping[str, Nomination], network: Network) -> Iterator[Problem]:
-    sources, sinks = {one.id for one in network.receipts}, {one.id for one in network.deliveries}
+def _node_problems(day: Mapping[str, Nomination], network: Network) -> Iterator[Problem]:
+    sources = {one.id for one in network.receipts}
+    sinks = {one.id for one in network.deliveries}
     known = {*sources, *sinks, *(junction.id for junction in network.junctions)}
     for node in [node for node in day if node not in known][:_MAX_PROBLEMS]:
         yield Problem(day[node].place, f"the network has no such node.{did_you_mean(node, sorted(known))}")
     for node, nomination in day.items():
-        if node in known and (fault := nomination.role_fault(is_source=node in sources, is_sink=node in sinks)):
+        if node in known and (fault := nomination.role_mismatch(is_source=node in sources, is_sink=node in sinks)):
             yield Problem(nomination.place, fault)
 
 
-def _assumptions(days: Sequence[Mapping[str, Nomination]], bounds: Sequence[date], network: Network) -> Iterator[str]:
+def _assumption_notes(
+    days: Sequence[Mapping[str, Nomination]], bounds: Sequence[date], network: Network
+) -> Iterator[str]:
     scheduled = {receipt.id for receipt in network.scheduled_receipts}
     for receipt in network.receipts:
-        if receipt.id not in scheduled and any(_flow(receipt, day) for day in days):
+        if receipt.id not in scheduled and any(_nominated_flow(receipt, day) for day in days):
             yield f"{key_fault(network, SeriesKey.of(receipt))} Its nomination is not used."
     points = (*network.scheduled_receipts, *network.deliveries)
-    if absent := [point for point in points if any(_flow(point, day) is None for day in days)]:
+    if absent := [point for point in points if any(_nominated_flow(point, day) is None for day in days)]:
         yield f"where these have no nomination, they keep their nominal flows: {listed(absent)}."
     if ranged := sorted({node for day in days for node, one in day.items() if one.flow and one.flow[0] < one.flow[1]}):
         yield f"a range of flows is taken at its middle, or at its lower end if it has no other: {listed(ranged)}."
@@ -130,8 +136,8 @@ def _assumptions(days: Sequence[Mapping[str, Nomination]], bounds: Sequence[date
         )
 
 
-def _once_each(problems: Sequence[Problem]) -> list[Problem]:
-    """A warning that every day's file earns is given for the first."""
+def _without_repeated_warnings(problems: Sequence[Problem]) -> list[Problem]:
+    """Return the problems, with a warning that several days' files share given only for the first."""
     first: dict[object, Problem] = {}
     for problem in problems:
         first.setdefault(problem.message if problem.severity is Severity.WARNING else problem, problem)

@@ -1,4 +1,4 @@
-"""The cells of one series, as a series in SI."""
+"""Turning a table's cells into series in SI, for both the wide and the long layout."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gasservice.errors import Problem, Severity, raise_errors
-from gasservice.formats.series.columns import Heading
+from gasservice.formats.series.columns import SeriesHeading
 from gasservice.formats.series.hints import SeriesHints
-from gasservice.formats.series.times import RowTimes
 from gasservice.network import Gas, Network, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.series_set import key_fault, value_faults
 from gasservice.network.times import instant, iso
@@ -16,6 +15,7 @@ from gasservice.network.units import ATMOSPHERE_PA, Measure
 from gasservice.tables import Cell, Table
 from gasservice.tables.numbers import DecimalMarkError
 from gasservice.tables.text import quoted
+from gasservice.tables.time_columns import RowTimes
 
 _PROBLEMS_PER_COLUMN = 5  # a mistake that is made in every row is clear after a few
 _MAX_PROBLEMS = 200  # past this it is the wrong file, and reading on only takes time
@@ -27,30 +27,31 @@ _POSITIONS = {
 
 @dataclass
 class SeriesCollector:
-    """Gathers a table's series and their problems, whichever way the table is laid out."""
+    """A collection of a table's series and their problems, which a layout's reader fills one series at a time."""
 
     table: Table
     times: RowTimes
     network: Network
     hints: SeriesHints
     problems: list[Problem] = field(default_factory=list)
-    _points: dict[Heading, dict[float, float]] = field(default_factory=dict)
+    _points: dict[SeriesHeading, dict[float, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.problems += first_few(self.times.problems)
+        self.problems += abridged(self.times.problems)
         instants = self.times.seconds.values()
-        self._start, self._end = min(instants, default=0.0), max(instants, default=0.0)
+        self._start = min(instants, default=0.0)
+        self._end = max(instants, default=0.0)
         if self._start == self._end and len(instants) == len(self.table.rows):
             self.problems.append(
                 Problem(self.table.file, "it needs rows for at least two times: the start and the end.")
             )
 
     @property
-    def overwhelmed(self) -> bool:
+    def has_too_many_problems(self) -> bool:
         return len(self.problems) > _MAX_PROBLEMS
 
-    def decline(self, place: str, key: SeriesKey) -> None:
-        """Say why the network takes no such series."""
+    def report_unknown_key(self, place: str, key: SeriesKey) -> None:
+        """Record why the network takes no such series: as a warning for a slack's receipt, or else an error."""
         if key.kind is SeriesKind.RECEIPT and any(receipt.id == key.id for receipt in self.network.receipts):
             self.warn(place, f"{key_fault(self.network, key)} These values are not used.")
         else:
@@ -59,13 +60,11 @@ class SeriesCollector:
     def warn(self, place: str, message: str) -> None:
         self.problems.append(Problem(place, message, Severity.WARNING))
 
-    def add(self, heading: Heading, cells: Mapping[int, Cell]) -> None:
+    def add(self, heading: SeriesHeading, cells: Mapping[int, Cell]) -> None:
         """Read one series from its cells, which are keyed by the index of their row."""
         read: dict[float, tuple[Cell, float]] = {}
-        problems, timed = (
-            [],
-            [(self.times.seconds[row], cell) for row, cell in cells.items() if row in self.times.seconds],
-        )
+        problems = []
+        timed = [(self.times.seconds[row], cell) for row, cell in cells.items() if row in self.times.seconds]
         for time, cell in timed:
             if (heading.stepped and time == self._end) or (not cell.text and self.hints.empty_cells == "skip"):
                 continue
@@ -75,7 +74,7 @@ class SeriesCollector:
                 if self.hints.duplicates == "last":
                     read[time] = cell, value
                 elif value != first_value and self.hints.duplicates is None:
-                    raise ValueError(_two_values(first, time))
+                    raise ValueError(_duplicate_message(first, time))
             except ValueError as error:
                 problems.append(Problem(cell.place, str(error)))
         ordered = list(read.values())
@@ -83,17 +82,17 @@ class SeriesCollector:
         problems += [Problem(ordered[index][0].place, fault) for index, fault in faults]
         if timed and not read and not problems and self._start < self._end:
             problems.append(Problem(timed[0][1].place, f"{heading.key} has no value to use. Give one, or remove it."))
-        self.problems += first_few(problems)
+        self.problems += abridged(problems)
         self._points[heading] = {time: read[time][1] for time in sorted(read)}
 
-    def finished(self) -> SeriesSet:
-        """Raises InputError with every problem found."""
-        found = [*self.problems, *_assumptions(self.table.file, self._points, self.network.gas)]
+    def finish(self) -> SeriesSet:
+        """Return the series that were added. Raise InputError with every problem, if any is an error."""
+        found = [*self.problems, *_conversion_warnings(self.table.file, self._points, self.network.gas)]
         warnings = raise_errors(sorted(found, key=lambda problem: problem.severity is Severity.WARNING))
         series = {heading.key: self._series(heading, points) for heading, points in self._points.items()}
         return SeriesSet(instant(self._start), instant(self._end), series, warnings)
 
-    def _value(self, heading: Heading, cell: Cell) -> float:
+    def _value(self, heading: SeriesHeading, cell: Cell) -> float:
         if not cell.text and self.hints.empty_cells is None:
             raise ValueError("the cell is empty. Give a number, or give --empty-cells skip or zero.")
         if heading.key.kind is SeriesKind.VALVE and cell.text[:1].isalpha():
@@ -103,24 +102,25 @@ class SeriesCollector:
         number = number_in(self.table, cell.text or "0")
         return heading.unit.to_si(number, self.network.gas) if heading.unit else number
 
-    def _series(self, heading: Heading, points: Mapping[float, float]) -> Series:
-        """Before its first value and after its last, a series holds them."""
-        times, values = list(points), list(points.values())
+    def _series(self, heading: SeriesHeading, points: Mapping[float, float]) -> Series:
+        """Return a series over the table's whole span, to whose ends its first and last values are held."""
+        times = list(points)
+        values = list(points.values())
         if heading.stepped:
             return Series.stepped([self._start, *times[1:], self._end], values)
-        whole = {self._start: values[0]} | dict(points) | {self._end: values[-1]}
-        return Series(list(whole), list(whole.values()))
+        extended = {self._start: values[0]} | dict(points) | {self._end: values[-1]}
+        return Series(list(extended), list(extended.values()))
 
 
 def number_in(table: Table, text: str) -> float:
-    """Raises ValueError, with the option that settles an ambiguous number."""
+    """Return the number in a cell's text. Raise ValueError, with the option that settles an ambiguous one."""
     try:
         return table.number_style.parse(text)
     except DecimalMarkError as error:
         raise ValueError(f"{error} Or give --decimal-mark point or comma.") from None
 
 
-def _two_values(first: Cell, time: float) -> str:
+def _duplicate_message(first: Cell, time: float) -> str:
     return (
         f"row {first.row} gives {first.text or 'nothing'} for the same time, {iso(time)}. Keep one row, or give "
         "--duplicates first or last. For a sudden change, mark the column as step; for the hour when the clocks go "
@@ -128,14 +128,16 @@ def _two_values(first: Cell, time: float) -> str:
     )
 
 
-def first_few(problems: Sequence[Problem]) -> list[Problem]:
-    shown, rest = list(problems[:_PROBLEMS_PER_COLUMN]), problems[_PROBLEMS_PER_COLUMN:]
+def abridged(problems: Sequence[Problem]) -> list[Problem]:
+    """Return a column's first few problems, and one more that counts the rest."""
+    shown = list(problems[:_PROBLEMS_PER_COLUMN])
+    rest = problems[_PROBLEMS_PER_COLUMN:]
     if len(rest) <= 1:
         return [*shown, *rest]
     return [*shown, Problem(rest[0].place, f"this and {len(rest) - 1:,} more cells of the column have problems too.")]
 
 
-def _assumptions(file: str, headings: Iterable[Heading], gas: Gas) -> Iterator[Problem]:
+def _conversion_warnings(file: str, headings: Iterable[SeriesHeading], gas: Gas) -> Iterator[Problem]:
     measures = {heading.unit.measure for heading in headings if heading.unit}
     if Measure.ENERGY in measures and gas.higher_heating_value_j_per_kg is None:
         message = (

@@ -97,8 +97,8 @@ def test_single_loads_and_units_have_columns_of_their_own(read):
         (table("sgen:9 [MW]", (0, 1), (24, 1)), "sgen table has no index 9. Its indices run from 0 to 1"),
         (table("load,load [MW]", (0, "1,1"), (24, "1,1")), "it repeats"),
         (table("note", (0, "a"), (24, "b")), "no column of a profile"),
-        ("load\n1\n1", 'exactly one "time" column'),
-        ("time,load\n,MW\n2027-01-15,100\n2027-01-16,100", "row 2.*A unit belongs in the heading"),
+        ("load\n1\n1", 'has no "time" column'),
+        ("time,load\n,MW\n2027-01-15,100\n2027-01-16,100", "row 2.*Units belong in the headings"),
         ("time,load\n01/02/2027,1\n02/03/2027,1", "date_order"),
     ],
 )

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Mapping
 
 from gasservice.errors import did_you_mean
-from gasservice.formats.networks.draft import Draft, EdgeFields
+from gasservice.formats.networks.draft import EdgeFields, NetworkDraft
 from gasservice.formats.networks.gaslib.values import (
     LENGTH,
     NUMBER,
     PRESSURE_DIFFERENCE,
-    Entry,
+    GaslibEntry,
     flow_scales,
     pressure_scales,
 )
@@ -26,14 +26,14 @@ class _StationFields(EdgeFields):
 
 
 class ConnectionReader:
-    """Reads connections against a draft that has its gas and its junctions."""
+    """A reader of connections, for a draft that already has its gas and its junctions."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: NetworkDraft) -> None:
         self._draft = draft
         self._flow = flow_scales(draft.gas)
         self._pressure = pressure_scales(draft.gas.atmospheric_pressure_pa)
         self._ranges = {one.id: (one.min_pressure_pa, one.max_pressure_pa) for one in draft.of_type(Junction)}
-        self._readers: Mapping[str, Callable[[Entry], Edge]] = {
+        self._readers: Mapping[str, Callable[[GaslibEntry], Edge]] = {
             "pipe": self._pipe,
             "shortPipe": lambda entry: ShortPipe(**self._edge(entry)),
             "resistor": self._resistor,
@@ -42,7 +42,7 @@ class ConnectionReader:
             "compressorStation": self._compressor,
         }
 
-    def read(self, entry: Entry) -> Edge | None:
+    def read(self, entry: GaslibEntry) -> Edge | None:
         tag = entry.element.tag
         if tag not in self._readers:
             hint = did_you_mean(tag, self._readers) or f" The kinds are {', '.join(self._readers)}."
@@ -50,7 +50,7 @@ class ConnectionReader:
             return None
         return self._readers[tag](entry)
 
-    def _edge(self, entry: Entry) -> EdgeFields:
+    def _edge(self, entry: GaslibEntry) -> EdgeFields:
         return {
             "id": entry.attribute("id"),
             "from_junction": entry.attribute("from"),
@@ -59,8 +59,9 @@ class ConnectionReader:
             "max_flow_kg_per_s": entry.value("flowMax", self._flow, math.inf),
         }
 
-    def _pipe(self, entry: Entry) -> Pipe:
-        diameter, roughness = entry.value("diameter", LENGTH), entry.value("roughness", LENGTH)
+    def _pipe(self, entry: GaslibEntry) -> Pipe:
+        diameter = entry.value("diameter", LENGTH)
+        roughness = entry.value("roughness", LENGTH)
         friction = SMOOTH_FRICTION_FACTOR
         try:
             if roughness != 0 and not entry.faulty:
@@ -75,12 +76,12 @@ class ConnectionReader:
             max_pressure_pa=entry.value("pressureMax", self._pressure, math.inf),
         )
         if roughness == 0:
-            self._draft.note(
+            self._draft.warn_about(
                 pipe, f"its roughness is zero, so it has the friction factor of a smooth pipe, {friction}."
             )
         return pipe
 
-    def _resistor(self, entry: Entry) -> Resistor:
+    def _resistor(self, entry: GaslibEntry) -> Resistor:
         has_loss = bool(entry.children("pressureLoss"))
         drag = entry.value("dragFactor", NUMBER, 0.0 if has_loss else None)
         return Resistor(
@@ -90,15 +91,17 @@ class ConnectionReader:
             pressure_loss_pa=entry.value("pressureLoss", PRESSURE_DIFFERENCE, 0.0),
         )
 
-    def _valve(self, entry: Entry) -> Valve:
+    def _valve(self, entry: GaslibEntry) -> Valve:
         valve = Valve(**self._edge(entry))
-        (from_low, from_high), (to_low, to_high) = self._end_ranges(valve.from_junction, valve.to_junction)
+        (from_low, from_high), (to_low, to_high) = self._pressure_ranges(valve.from_junction, valve.to_junction)
         greatest = max(from_high - to_low, to_high - from_low)
         if entry.value("pressureDifferentialMax", PRESSURE_DIFFERENCE, math.inf) < greatest:
-            self._draft.note(valve, "its pressureDifferentialMax, which applies when it is closed, is not enforced.")
+            self._draft.warn_about(
+                valve, "its pressureDifferentialMax, which applies when it is closed, is not enforced."
+            )
         return valve
 
-    def _station(self, entry: Entry) -> _StationFields:
+    def _station(self, entry: GaslibEntry) -> _StationFields:
         edge = self._edge(entry)
         if entry.element.attributes.get("internalBypassRequired", "1").strip() in ("0", "false"):
             edge["min_flow_kg_per_s"] = max(edge["min_flow_kg_per_s"], 0.0)  # gas goes backwards only by the bypass
@@ -108,32 +111,33 @@ class ConnectionReader:
             "max_outlet_pressure_pa": entry.value("pressureOutMax", self._pressure, math.inf),
         }
 
-    def _regulator(self, entry: Entry) -> Regulator:
+    def _regulator(self, entry: GaslibEntry) -> Regulator:
         regulator = Regulator(**self._station(entry))
-        (from_low, from_high), (to_low, to_high) = self._end_ranges(regulator.from_junction, regulator.to_junction)
+        (from_low, from_high), (to_low, to_high) = self._pressure_ranges(regulator.from_junction, regulator.to_junction)
         least = entry.value("pressureDifferentialMin", PRESSURE_DIFFERENCE, 0.0)
         greatest = entry.value("pressureDifferentialMax", PRESSURE_DIFFERENCE, math.inf)
         if least > max(from_low - to_high, 0.0) or greatest < from_high - to_low:
             message = "its limits on the pressure difference are not enforced. To limit its ratio, use a settings file."
-            self._draft.note(regulator, message)
-        self._note_losses(entry, regulator)
+            self._draft.warn_about(regulator, message)
+        self._warn_of_losses(entry, regulator)
         return regulator
 
-    def _compressor(self, entry: Entry) -> Compressor:
+    def _compressor(self, entry: GaslibEntry) -> Compressor:
         fields = self._station(entry)
-        (from_low, _), (_, to_high) = self._end_ranges(fields["from_junction"], fields["to_junction"])
-        inlet, outlet = max(from_low, fields["min_inlet_pressure_pa"]), min(to_high, fields["max_outlet_pressure_pa"])
+        (from_low, _), (_, to_high) = self._pressure_ranges(fields["from_junction"], fields["to_junction"])
+        inlet = max(from_low, fields["min_inlet_pressure_pa"])
+        outlet = min(to_high, fields["max_outlet_pressure_pa"])
         ratio = outlet / inlet if inlet > 0 and outlet < _RATIO_CEILING * inlet else _RATIO_CEILING
         compressor = Compressor(**fields, max_ratio=max(ratio, 1.0))
         message = (
             "its machines and drives (the .cs file) are not modelled. Only its flow and pressure limits bind it, and "
             "it burns no gas, unless a settings file gives its max_ratio, max_power, efficiency or driver_efficiency."
         )
-        self._draft.note(compressor, message)
-        self._note_losses(entry, compressor)
+        self._draft.warn_about(compressor, message)
+        self._warn_of_losses(entry, compressor)
         return compressor
 
-    def _note_losses(self, entry: Entry, station: Station) -> None:
+    def _warn_of_losses(self, entry: GaslibEntry, station: Station) -> None:
         losses = []
         for side in ("In", "Out"):
             entry.children(f"diameter{side}")  # it matters only to the drag
@@ -141,7 +145,7 @@ class ConnectionReader:
             losses.append(entry.value(f"dragFactor{side}", NUMBER, 0.0))
         if any(losses):
             message = "the pressure losses at its inlet and outlet are not modelled. To keep them, add resistors."
-            self._draft.note(station, message)
+            self._draft.warn_about(station, message)
 
-    def _end_ranges(self, *junctions: str) -> list[tuple[float, float]]:
+    def _pressure_ranges(self, *junctions: str) -> list[tuple[float, float]]:
         return [self._ranges.get(junction, (0.0, math.inf)) for junction in junctions]

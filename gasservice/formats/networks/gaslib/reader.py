@@ -5,11 +5,11 @@ import statistics
 from collections.abc import Mapping, Sequence
 
 from gasservice.errors import InputError, Problem, did_you_mean
-from gasservice.formats.networks.draft import Draft
+from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.formats.networks.gaslib.connections import ConnectionReader
 from gasservice.formats.networks.gaslib.gas import read_gas
 from gasservice.formats.networks.gaslib.scenario import Nomination, read_scenario
-from gasservice.formats.networks.gaslib.values import LENGTH, Entry, flow_scales, number_in, pressure_scales
+from gasservice.formats.networks.gaslib.values import LENGTH, GaslibEntry, float_or_nan, flow_scales, pressure_scales
 from gasservice.formats.networks.gaslib.xml_tree import Element, parse_xml
 from gasservice.network import Delivery, Junction, Receipt
 from gasservice.network.components import Component
@@ -32,22 +32,26 @@ _TERMS = {
     "nominal_flow_kg_per_s": "the nominal flow",
 }
 # The warning that the gas is isothermal covers the first four, and the last is the course of a pipe on a map.
-_OF_NO_EFFECT = {"heatTransferCoefficient", *(f"coefficient-{term}-heatCapacity" for term in "ABC"), "path"}
+_IGNORED_TAGS = {"heatTransferCoefficient", *(f"coefficient-{term}-heatCapacity" for term in "ABC"), "path"}
 _MAX_HINTS = 20  # each searches every id
 
 
-def read_gaslib(net: Member, data: bytes, beside: Sequence[Member], atmosphere_pa: float) -> Draft:
-    """`data` is the content of `net`, and `beside` holds the other files of its folder."""
+def read_gaslib(net: Member, data: bytes, beside: Sequence[Member], atmosphere_pa: float) -> NetworkDraft:
+    """Return the draft of a GasLib network. `data` is the content of `net`, and `beside` its folder's other files."""
     root = parse_xml(net.place, data)
-    if not root.under("nodes"):
-        what = "a nomination. Give it as the forecast" if root.all("scenario") else "without nodes. Give a .net file"
+    if not root.children_of("nodes"):
+        what = (
+            "a nomination. Give it as the forecast"
+            if root.children_named("scenario")
+            else "without nodes. Give a .net file"
+        )
         raise InputError.at(net.place, f"it is not a GasLib network: it is XML, but {what}.")
     problems: list[Problem] = []
-    nodes = [Entry(net.place, element, problems) for element in root.under("nodes")]
+    nodes = [GaslibEntry(net.place, element, problems) for element in root.children_of("nodes")]
     ranges = [_pressure_range(node, atmosphere_pa) for node in nodes]
-    usual_pa = statistics.median([(low + high) / 2 for low, high in ranges if 0 <= low <= high < math.inf] or [0.0])
-    gas, notes = read_gas([node for node in nodes if node.element.tag == "source"], usual_pa, atmosphere_pa)
-    draft = Draft(net.place, _title(root) or net.path.stem, gas, _TERMS, problems)
+    median_pa = statistics.median([(low + high) / 2 for low, high in ranges if 0 <= low <= high < math.inf] or [0.0])
+    gas, notes = read_gas([node for node in nodes if node.element.tag == "source"], median_pa, atmosphere_pa)
+    draft = NetworkDraft(net.place, _title(root) or net.path.stem, gas, _TERMS, problems)
     for note in notes:
         draft.warn(net.place, note)
     for member in beside:
@@ -57,29 +61,31 @@ def read_gaslib(net: Member, data: bytes, beside: Sequence[Member], atmosphere_p
     for node, limits in zip(nodes, ranges, strict=True):
         _add_node(draft, node, limits, nominations.get(node.id))
     connections = ConnectionReader(draft)
-    for element in root.under("connections"):
-        entry = Entry(net.place, element, problems)
+    for element in root.children_of("connections"):
+        entry = GaslibEntry(net.place, element, problems)
         if edge := connections.read(entry):
             _add(draft, entry, [edge])
     return draft
 
 
 def _title(root: Element) -> str:
-    return next((element.text for element in root.under("information") if element.tag == "title"), "")
+    return next((element.text for element in root.children_of("information") if element.tag == "title"), "")
 
 
-def _pressure_range(node: Entry, atmosphere_pa: float) -> tuple[float, float]:
+def _pressure_range(node: GaslibEntry, atmosphere_pa: float) -> tuple[float, float]:
     scales = pressure_scales(atmosphere_pa)
     return node.value("pressureMin", scales), node.value("pressureMax", scales)
 
 
-def _nominations(draft: Draft, net: Member, beside: Sequence[Member], tags: Mapping[str, str]) -> dict[str, Nomination]:
-    """Those of the scenario that has the network's name, or else of the only one beside the only network."""
+def _nominations(
+    draft: NetworkDraft, net: Member, beside: Sequence[Member], tags: Mapping[str, str]
+) -> dict[str, Nomination]:
+    """Return the nominations of the scenario with the network's name, or else of the only one beside it."""
     scenarios = [member for member in beside if member.has_suffix(".scn")]
     alone = not any(member.has_suffix(".net") and member.path.name != net.path.name for member in beside)
-    chosen = [one for one in scenarios if one.path.stem.lower() == net.path.stem.lower()] or (
-        scenarios if alone else []
-    )
+    chosen = [one for one in scenarios if one.path.stem.lower() == net.path.stem.lower()]
+    if not chosen and alone:
+        chosen = scenarios
     if len(chosen) != 1:
         message = (
             f"there is no {net.path.stem}.scn beside it, so each nominal flow is the node's flowMin. "
@@ -96,12 +102,14 @@ def _nominations(draft: Draft, net: Member, beside: Sequence[Member], tags: Mapp
         if node not in tags:
             hint = did_you_mean(node, tags) if len(draft.problems) < _MAX_HINTS else ""
             draft.problems.append(Problem(nomination.place, f"the network has no such node.{hint}"))
-        elif fault := nomination.role_fault(is_source=tags[node] == "source", is_sink=tags[node] == "sink"):
+        elif fault := nomination.role_mismatch(is_source=tags[node] == "source", is_sink=tags[node] == "sink"):
             draft.problems.append(Problem(nomination.place, fault))
     return nominations
 
 
-def _add_node(draft: Draft, node: Entry, limits: tuple[float, float], nomination: Nomination | None) -> None:
+def _add_node(
+    draft: NetworkDraft, node: GaslibEntry, limits: tuple[float, float], nomination: Nomination | None
+) -> None:
     if node.element.tag not in _NODES:
         node.refuse(f"this kind of node is not known. The kinds are {', '.join(_NODES)}.")
     low, high = overlap([limits, nomination.pressure]) if nomination else limits
@@ -120,13 +128,13 @@ def _add_node(draft: Draft, node: Entry, limits: tuple[float, float], nomination
 
 def _position(element: Element) -> tuple[float, float] | None:
     for names in (("x", "y"), ("geoWGS84Long", "geoWGS84Lat")):
-        east, north = (number_in(element.attributes.get(name, "")) for name in names)
+        east, north = (float_or_nan(element.attributes.get(name, "")) for name in names)
         if math.isfinite(east) and math.isfinite(north):
             return east, north
     return None
 
 
-def _point(draft: Draft, node: Entry, nomination: Nomination | None) -> Component:
+def _point(draft: NetworkDraft, node: GaslibEntry, nomination: Nomination | None) -> Component:
     scales = flow_scales(draft.gas)
     least = node.value("flowMin", scales, 0.0)
     greatest = math.nan if node.faulty else node.value("flowMax", scales, math.inf)
@@ -137,24 +145,24 @@ def _point(draft: Draft, node: Entry, nomination: Nomination | None) -> Componen
         point = Delivery(id=node.id, junction=node.id, nominal_flow_kg_per_s=nominal)
     else:
         # A nominated range leaves the choice to the operator. One nominated flow says nothing of the source's limits.
-        free = nominated if nominated and nominated[0] < nominated[1] else None
-        low, high = overlap([(max(least, 0.0), greatest), free or (0.0, math.inf)])
+        flow_range = nominated if nominated and nominated[0] < nominated[1] else None
+        low, high = overlap([(max(least, 0.0), greatest), flow_range or (0.0, math.inf)])
         point = Receipt(
             id=node.id,
             junction=node.id,
             nominal_flow_kg_per_s=nominal,
             min_flow_kg_per_s=low,
             max_flow_kg_per_s=high,
-            dispatchable=free is not None,
+            dispatchable=flow_range is not None,
         )
     if least < 0:
-        draft.note(point, "its flowMin is negative, but gas passes only one way at a source or a sink.")
+        draft.warn_about(point, "its flowMin is negative, but gas passes only one way at a source or a sink.")
     return point
 
 
-def _add(draft: Draft, entry: Entry, components: Sequence[Component]) -> None:
+def _add(draft: NetworkDraft, entry: GaslibEntry, components: Sequence[Component]) -> None:
     for component in components:
         draft.add(component, entry.place, faulty=entry.faulty)
-    for tag in entry.unread():
-        if tag not in _OF_NO_EFFECT and not entry.faulty:
-            draft.note(components[0], f"its {tag} element is not used.")
+    for tag in entry.unread_tags():
+        if tag not in _IGNORED_TAGS and not entry.faulty:
+            draft.warn_about(components[0], f"its {tag} element is not used.")

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from gasservice.errors import InputError, Problem, Severity
-from gasservice.formats.networks.gaslib.values import Entry, Scales, flow_scales, power_scales, pressure_scales
+from gasservice.formats.networks.gaslib.values import GaslibEntry, UnitTable, flow_scales, power_scales, pressure_scales
 from gasservice.formats.networks.gaslib.xml_tree import parse_xml
 from gasservice.network import Gas
 from gasservice.network.listing import listed
@@ -16,7 +16,14 @@ _ROUNDING_KG_PER_S = 1e-6  # nominations that a program has balanced can be this
 
 @dataclass(frozen=True)
 class Nomination:
-    """What is nominated at one node. `flow` is its range in kg/s, if any, and `pressure` its range in Pa."""
+    """The flow and the pressures that a scenario nominates at one node.
+
+    Attributes:
+        place: Where it stands in the file.
+        is_entry: True for an entry, false for an exit, and None if the file does not say.
+        flow: The least and the greatest flow in kg/s, if any flow is nominated.
+        pressure: The least and the greatest pressure in Pa.
+    """
 
     place: str
     is_entry: bool | None
@@ -25,12 +32,12 @@ class Nomination:
 
     @property
     def flow_kg_per_s(self) -> float:
-        """The middle of the range, or its lower end if it has no upper one."""
+        """The middle of the range of flows, or its lower end if it has no upper one."""
         low, high = self.flow or (0.0, 0.0)
         return (low + high) / 2 if high < math.inf else low
 
-    def role_fault(self, *, is_source: bool, is_sink: bool) -> str | None:
-        """Why the nominated flow does not fit its node in the network, or None if it does."""
+    def role_mismatch(self, *, is_source: bool, is_sink: bool) -> str | None:
+        """Return why the nominated flow does not fit its node in the network, or None if it does."""
         fits = {True: is_source, False: is_sink, None: is_source or is_sink}[self.is_entry]
         if fits or self.flow_kg_per_s == 0:
             return None
@@ -39,8 +46,8 @@ class Nomination:
 
 
 def read_scenario(file: str, data: bytes, gas: Gas, problems: list[Problem]) -> dict[str, Nomination]:
-    """The nominations by node. Raises InputError if the file is not a scenario, and adds the rest to `problems`."""
-    scenarios = parse_xml(file, data).all("scenario")
+    """Return the nominations by node. Raise InputError if it is not a scenario, and add other errors to `problems`."""
+    scenarios = parse_xml(file, data).children_named("scenario")
     if len(scenarios) != 1:
         what = f"{len(scenarios)} scenarios. Put each in a file of its own" if scenarios else "no <scenario> element"
         raise InputError.at(file, f"it is not one GasLib nomination: it has {what}.")
@@ -48,9 +55,9 @@ def read_scenario(file: str, data: bytes, gas: Gas, problems: list[Problem]) -> 
     unread = {child.tag for child in scenarios[0].children} - {*_NODES, "meta", "scenarioProbability"}
     for element in scenarios[0].children:
         if element.tag in _NODES:
-            entry = Entry(file, element, problems)
+            entry = GaslibEntry(file, element, problems)
             nomination = _nomination(entry, gas)
-            unread.update(entry.unread())
+            unread.update(entry.unread_tags())
             if entry.attribute("id") in nominations:
                 entry.refuse("this node is nominated twice. Keep one.")
             if not entry.faulty:
@@ -61,7 +68,7 @@ def read_scenario(file: str, data: bytes, gas: Gas, problems: list[Problem]) -> 
     return nominations
 
 
-def _nomination(entry: Entry, gas: Gas) -> Nomination:
+def _nomination(entry: GaslibEntry, gas: Gas) -> Nomination:
     pressures = pressure_scales(gas.atmospheric_pressure_pa)
     low, high = _bounds(entry, "pressure", pressures) or (0.0, math.inf)
     low = max(low, entry.value("contractPressureMin", pressures, 0.0))
@@ -73,16 +80,18 @@ def _nomination(entry: Entry, gas: Gas) -> Nomination:
     return Nomination(entry.place, is_entry, flow and (max(flow[0], 0.0), max(flow[1], 0.0)), (low, high))
 
 
-def _bounds(entry: Entry, tag: str, scales: Scales) -> tuple[float, float] | None:
+def _bounds(entry: GaslibEntry, tag: str, scales: UnitTable) -> tuple[float, float] | None:
     sides: dict[str, float] = {}
     for child in entry.children(tag):
-        bound, value = child.attributes.get("bound", "both").strip().lower(), entry.quantity(child, scales)
+        bound = child.attributes.get("bound", "both").strip().lower()
+        value = entry.quantity(child, scales)
         if bound not in ("lower", "upper", "both"):
             entry.refuse(f"{tag} has the bound {quoted(bound)}. Use lower, upper or both.", child)
         for side in ("lower", "upper"):
             if bound in (side, "both") and sides.setdefault(side, value) != value and not entry.faulty:
                 entry.refuse(f"{tag} has two {side} bounds. Keep one.", child)
-    low, high = sides.get("lower", 0.0), sides.get("upper", math.inf)
+    low = sides.get("lower", 0.0)
+    high = sides.get("upper", math.inf)
     if len(sides) == 2 and low > high:
         entry.refuse(f"the lower bound of its {tag} is above the upper one. Correct one of them.")
     return (low, high) if sides else None

@@ -20,7 +20,7 @@ _CODE_PAGES = ("iso8859", "cp", "gb", "big5", "shift_jis", "euc", "koi8")  # as 
 
 @dataclass(slots=True)
 class Element:
-    """`tag` has no namespace prefix."""
+    """An XML element, and the line on which it starts. `tag` has no namespace prefix."""
 
     tag: str
     attributes: dict[str, str]
@@ -28,16 +28,16 @@ class Element:
     text: str = ""
     children: list["Element"] = field(default_factory=list)
 
-    def all(self, tag: str) -> list["Element"]:
+    def children_named(self, tag: str) -> list["Element"]:
         return [child for child in self.children if child.tag == tag]
 
-    def under(self, tag: str) -> list["Element"]:
-        """The children of the children with this tag."""
-        return [grandchild for child in self.all(tag) for grandchild in child.children]
+    def children_of(self, tag: str) -> list["Element"]:
+        """Return the children of all the children that have this tag."""
+        return [grandchild for child in self.children_named(tag) for grandchild in child.children]
 
 
 def parse_xml(file: str, data: bytes) -> Element:
-    """The root element. Raises InputError if the file is not XML, or declares entities."""
+    """Return the root element. Raise InputError if the file is not XML, or declares entities."""
     text = _DECLARATION.sub(r"\1", as_text(file, data, _code_page(data)))
     builder = _TreeBuilder(file)
     try:
@@ -52,7 +52,10 @@ def parse_xml(file: str, data: bytes) -> Element:
 
 
 def _code_page(data: bytes) -> str:
-    """The encoding to use if the bytes are not Unicode. Editors save as Unicode and leave the declaration as it was."""
+    """Return the encoding to use if the bytes are not Unicode.
+
+    The declaration is only a fallback, as editors save as Unicode and leave it as it was.
+    """
     declared = _DECLARED_ENCODING.match(data)
     try:
         name = codecs.lookup(declared[1].decode()).name if declared else ""

@@ -4,17 +4,20 @@ import math
 from collections.abc import Callable, Mapping
 
 from gasservice.formats.networks.draft import EdgeFields
-from gasservice.formats.networks.matgas.tables import Record
-from gasservice.formats.networks.matgas.units import Scales
+from gasservice.formats.networks.matgas.tables import MatgasRecord
+from gasservice.formats.networks.matgas.units import UnitScales
 from gasservice.network import Compressor, Pipe, Regulator, Resistor, ShortPipe, Valve
 from gasservice.network.components import Edge
 from gasservice.network.friction import friction_factor
 from gasservice.network.validation import MAX_RATIO
 
-_BOTH_WAYS, _ONE_WAY, _BYPASSED = 0, 1, 2  # directionality
+# The values of the directionality column.
+_BOTH_WAYS = 0
+_ONE_WAY = 1
+_BYPASSED = 2
 
 
-def _edge(record: Record, scales: Scales, least_flow: float = -math.inf) -> EdgeFields:
+def _edge(record: MatgasRecord, scales: UnitScales, least_flow: float = -math.inf) -> EdgeFields:
     least = record.number("flow_min", least_flow) * scales.flow
     greatest = record.number("flow_max", math.inf) * scales.flow
     direction = record.choice("flow_direction", 0, (-1, 0, 1))
@@ -28,23 +31,23 @@ def _edge(record: Record, scales: Scales, least_flow: float = -math.inf) -> Edge
     }
 
 
-def _directionality(record: Record) -> int:
+def _directionality(record: MatgasRecord) -> int:
     return record.choice("directionality", _BOTH_WAYS, (_BOTH_WAYS, _ONE_WAY, _BYPASSED))
 
 
-def _pipe(record: Record, scales: Scales) -> Pipe:
+def _pipe(record: MatgasRecord, scales: UnitScales) -> Pipe:
     diameter = record.number("diameter") * scales.diameter
     return Pipe(
         **_edge(record, scales),
         length_m=record.number("length") * scales.length,
         diameter_m=diameter,
         friction_factor=_friction(record, diameter, scales),
-        min_pressure_pa=record.least("p_min") * scales.pressure,
+        min_pressure_pa=record.lower_limit("p_min") * scales.pressure,
         max_pressure_pa=record.number("p_max", math.inf) * scales.pressure,
     )
 
 
-def _friction(record: Record, diameter_m: float, scales: Scales) -> float:
+def _friction(record: MatgasRecord, diameter_m: float, scales: UnitScales) -> float:
     if "roughness" not in record.values or record.number("friction_factor", 0.0) != 0:
         return record.number("friction_factor")
     roughness_m = record.number("roughness") * scales.diameter
@@ -56,8 +59,9 @@ def _friction(record: Record, diameter_m: float, scales: Scales) -> float:
         return math.nan
 
 
-def _compressor(record: Record, scales: Scales) -> Compressor:
-    edge, greatest = _edge(record, scales, 0.0), record.number("c_ratio_max")
+def _compressor(record: MatgasRecord, scales: UnitScales) -> Compressor:
+    edge = _edge(record, scales, 0.0)
+    greatest = record.number("c_ratio_max")
     if greatest > MAX_RATIO:
         record.notes.append(f"its c_ratio_max is taken as {MAX_RATIO:g}, the greatest that is modelled.")
     if any(record.optional_number(name) for name in ("design_fuel_required", "design_electric_power_required")):
@@ -69,14 +73,14 @@ def _compressor(record: Record, scales: Scales) -> Compressor:
         max_power_w=record.number("power_max", math.inf) * scales.power,
         efficiency=record.number("efficiency", 1.0),
         reversible=_directionality(record) == _BOTH_WAYS and edge["min_flow_kg_per_s"] < 0,
-        min_inlet_pressure_pa=record.least("inlet_p_min") * scales.pressure,
+        min_inlet_pressure_pa=record.lower_limit("inlet_p_min") * scales.pressure,
         max_inlet_pressure_pa=record.number("inlet_p_max", math.inf) * scales.pressure,
-        min_outlet_pressure_pa=record.least("outlet_p_min") * scales.pressure,
+        min_outlet_pressure_pa=record.lower_limit("outlet_p_min") * scales.pressure,
         max_outlet_pressure_pa=record.number("outlet_p_max", math.inf) * scales.pressure,
     )
 
 
-def _regulator(record: Record, scales: Scales) -> Regulator:
+def _regulator(record: MatgasRecord, scales: UnitScales) -> Regulator:
     if record.optional_number("discharge_coefficient"):
         record.notes.append("its discharge_coefficient is not modelled, so only flow_max limits its flow.")
     return Regulator(
@@ -86,24 +90,24 @@ def _regulator(record: Record, scales: Scales) -> Regulator:
     )
 
 
-def _valve(record: Record, scales: Scales) -> Valve:
+def _valve(record: MatgasRecord, scales: UnitScales) -> Valve:
     if record.optional_number("flow_coefficient"):
         record.notes.append("its flow_coefficient is not modelled, so it loses no pressure when it is open.")
     return Valve(**_edge(record, scales))
 
 
-def _resistor(record: Record, scales: Scales) -> Resistor:
+def _resistor(record: MatgasRecord, scales: UnitScales) -> Resistor:
     if "diameter" not in record.values:
         record.notes.append(f"it has no diameter, so its drag is taken to be for one of {Resistor.diameter_m:g} m.")
     diameter = record.number("diameter", Resistor.diameter_m / scales.diameter) * scales.diameter
     return Resistor(**_edge(record, scales), drag_factor=record.number("drag"), diameter_m=diameter)
 
 
-def _loss_resistor(record: Record, scales: Scales) -> Resistor:
+def _loss_resistor(record: MatgasRecord, scales: UnitScales) -> Resistor:
     return Resistor(**_edge(record, scales), pressure_loss_pa=record.number("p_loss") * scales.pressure)
 
 
-EDGE_READERS: Mapping[str, Callable[[Record, Scales], Edge]] = {
+EDGE_READERS: Mapping[str, Callable[[MatgasRecord, UnitScales], Edge]] = {
     "pipe": _pipe,
     "compressor": _compressor,
     "regulator": _regulator,

@@ -21,11 +21,11 @@ _RANGES = {
     "r": (8.0, 9.0, " J/(mol K)"),
     **dict.fromkeys(_HEATING_VALUES, (1e6, 2e8, " J/kg")),
 }
-_OF_NO_EFFECT = ("name", "year", "version", "economic_weighting", "multinetwork")
+_IGNORED_SETTINGS = ("name", "year", "version", "economic_weighting", "multinetwork")
 
 
 def read_gas(source: MatgasFile) -> Gas:
-    """The gas. Where no sound speed is given, a² = Z·R·T/M, for compressibility Z and molar mass M."""
+    """Return the file's gas. Where no sound speed is given, a² = Z·R·T/M, for compressibility Z and molar mass M."""
     given = _gas_values(source)
     molar_mass = given.get("gas_molar_mass")
     gravity = given.get(
@@ -33,8 +33,10 @@ def read_gas(source: MatgasFile) -> Gas:
     )
     temperature = given.get("temperature", Gas.temperature_k)
     compressibility = given.get("compressibility_factor", 1.0)
-    per_kg = given.get("r", GAS_CONSTANT_J_PER_MOL_K) / (molar_mass or gravity * AIR_MOLAR_MASS_KG_PER_MOL)
-    sound_speed = given.get("sound_speed", math.sqrt(compressibility * per_kg * temperature))
+    specific_gas_constant = given.get("r", GAS_CONSTANT_J_PER_MOL_K) / (
+        molar_mass or gravity * AIR_MOLAR_MASS_KG_PER_MOL
+    )
+    sound_speed = given.get("sound_speed", math.sqrt(compressibility * specific_gas_constant * temperature))
     used = {"temperature": temperature, "compressibility_factor": compressibility}
     used |= {} if molar_mass else {"gas_specific_gravity": gravity}
     assumed = [f"{name} = {value:g}" for name, value in used.items() if name not in source.scalars]
@@ -62,6 +64,6 @@ def _gas_values(source: MatgasFile) -> dict[str, float]:
                 given[name] = value
             except ValueError as error:
                 source.refuse(line, f"mgc.{name} is {error}.")
-        elif name not in (*UNIT_SETTINGS, *_OF_NO_EFFECT) and not name.startswith("base"):
+        elif name not in (*UNIT_SETTINGS, *_IGNORED_SETTINGS) and not name.startswith("base"):
             source.warn(line, f"mgc.{name} is not used.{did_you_mean(name, [*_RANGES, 'units'], 'mgc.')}")
     return given

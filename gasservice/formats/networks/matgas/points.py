@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 
-from gasservice.formats.networks.matgas.tables import Record
-from gasservice.formats.networks.matgas.units import Scales
+from gasservice.formats.networks.matgas.tables import MatgasRecord
+from gasservice.formats.networks.matgas.units import UnitScales
 from gasservice.network import Delivery, Receipt, Storage, Transfer
 from gasservice.network.components import Point
 from gasservice.network.validation import MAX_PRIORITY, MIN_PRIORITY
@@ -13,47 +13,48 @@ _WELL_COLUMNS = ("well_diameter", "well_depth", "reservoir_p_max", "pressure_nom
 _SEASONAL_COLUMNS = ("daily_withdrawal_max", "seasonal_withdrawal_max")
 
 
-def _receipt(record: Record, scales: Scales) -> Receipt:
+def _receipt(record: MatgasRecord, scales: UnitScales) -> Receipt:
     if record.choice("is_firm", 1) == 0:
         record.notes.append("is_firm = 0 is not modelled for a receipt, which is cut only when firm gas is.")
     return Receipt(
         id=record.id,
         junction=record.values.get("junction_id", ""),
         nominal_flow_kg_per_s=record.number("injection_nominal") * scales.flow,
-        min_flow_kg_per_s=record.least("injection_min") * scales.flow,
+        min_flow_kg_per_s=record.lower_limit("injection_min") * scales.flow,
         max_flow_kg_per_s=record.number("injection_max", math.inf) * scales.flow,
         dispatchable=record.choice("is_dispatchable", 0) == 1,
     )
 
 
-def _delivery(record: Record, scales: Scales) -> Delivery:
+def _delivery(record: MatgasRecord, scales: UnitScales) -> Delivery:
     priority = record.number("priority", 1.0)
     if not MIN_PRIORITY <= priority <= MAX_PRIORITY:
         record.notes.append(f"its priority is brought into the range of {MIN_PRIORITY:g} to {MAX_PRIORITY:g}.")
     return Delivery(
         id=record.id,
         junction=record.values.get("junction_id", ""),
-        nominal_flow_kg_per_s=_requested(record) * scales.flow,
+        nominal_flow_kg_per_s=_nominal_withdrawal(record) * scales.flow,
         firm=_is_firm(record),
         priority=min(max(priority, MIN_PRIORITY), MAX_PRIORITY),
     )
 
 
-def _transfer(record: Record, scales: Scales) -> Transfer:
+def _transfer(record: MatgasRecord, scales: UnitScales) -> Transfer:
     return Transfer(
         id=record.id,
         junction=record.values.get("junction_id", ""),
-        nominal_flow_kg_per_s=_requested(record) * scales.flow,
+        nominal_flow_kg_per_s=_nominal_withdrawal(record) * scales.flow,
         firm=_is_firm(record),
     )
 
 
-def _is_firm(record: Record) -> bool:
-    return record.choice("is_firm", 1 - record.choice("is_dispatchable", 0)) == 1
+def _is_firm(record: MatgasRecord) -> bool:
+    default = 0 if record.choice("is_dispatchable", 0) else 1
+    return record.choice("is_firm", default) == 1
 
 
-def _requested(record: Record) -> float:
-    """The nominal withdrawal. GasModels would instead choose a dispatchable one within its limits, by its price."""
+def _nominal_withdrawal(record: MatgasRecord) -> float:
+    """Return the nominal withdrawal, also for a dispatchable point, whose flow GasModels would choose by price."""
     nominal = record.number("withdrawal_nominal")
     if not _is_firm(record) and record.number("withdrawal_min", 0.0) > 0:
         record.notes.append("its withdrawal_min is not enforced: it is interruptible, so it may be cut to zero.")
@@ -65,7 +66,7 @@ def _requested(record: Record) -> float:
     return nominal
 
 
-def _storage(record: Record, scales: Scales) -> Storage:
+def _storage(record: MatgasRecord, scales: UnitScales) -> Storage:
     base = record.number("base_gas_capacity", 0.0)
     total = record.number("capacity", base + record.number("working_gas_capacity"))
     total = record.number("total_field_capacity", total)
@@ -89,7 +90,7 @@ def _storage(record: Record, scales: Scales) -> Storage:
     )
 
 
-def _note_storage_omissions(record: Record) -> None:
+def _note_storage_omissions(record: MatgasRecord) -> None:
     if any(map(record.optional_number, _WELL_COLUMNS)):
         record.notes.append("its well and reservoir pressure are not modelled, so only its rates and capacity bind it.")
     if any(record.number(f"flow_{way}_rate_min", 0.0) > 0 for way in ("injection", "withdrawal")):
@@ -98,7 +99,7 @@ def _note_storage_omissions(record: Record) -> None:
         record.notes.append("its daily and seasonal limits on withdrawal are not enforced.")
 
 
-POINT_READERS: Mapping[str, Callable[[Record, Scales], Point]] = {
+POINT_READERS: Mapping[str, Callable[[MatgasRecord, UnitScales], Point]] = {
     "receipt": _receipt,
     "delivery": _delivery,
     "transfer": _transfer,

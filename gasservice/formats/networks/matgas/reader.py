@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from gasservice.errors import InputError, did_you_mean
-from gasservice.formats.networks.draft import Draft
+from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.formats.networks.matgas.edges import EDGE_READERS
 from gasservice.formats.networks.matgas.gas import read_gas
 from gasservice.formats.networks.matgas.points import POINT_READERS
 from gasservice.formats.networks.matgas.syntax import MatgasFile, parse_matgas
-from gasservice.formats.networks.matgas.tables import LAYOUTS, Record, read_records, unknown_columns
-from gasservice.formats.networks.matgas.units import Scales, is_in_us_units, is_per_unit, read_scales
+from gasservice.formats.networks.matgas.tables import SCHEMAS, MatgasRecord, read_records, unknown_columns
+from gasservice.formats.networks.matgas.units import UnitScales, is_in_us_units, is_per_unit, read_scales
 from gasservice.network import Junction, SeriesKind
 from gasservice.network.components import Component
 from gasservice.network.series_set import value_faults
@@ -50,14 +50,14 @@ _TERMS = {
 }
 
 
-def read_matgas(file: str, text: str, default_name: str) -> Draft:
-    """Raises InputError if too little can be read to go on. Other problems are in the draft."""
+def read_matgas(file: str, text: str, default_name: str) -> NetworkDraft:
+    """Return the draft of a matgas network, with its problems. Raise InputError if too little can be read."""
     source = parse_matgas(file, text)
     gas = read_gas(source)
     scales = read_scales(source, gas)
     tables = _tables_in_service(source)
     name = " ".join(source.scalars["name"].texts) if "name" in source.scalars else source.name or default_name
-    draft = Draft(file, name, gas, _TERMS, source.problems)
+    draft = NetworkDraft(file, name, gas, _TERMS, source.problems)
     elevation_scale = _elevation_scale(source, tables["junction"], scales)
     for record in tables["junction"]:
         _add(draft, record, _junction(record, scales, elevation_scale))
@@ -73,14 +73,14 @@ def read_matgas(file: str, text: str, default_name: str) -> Draft:
     return draft
 
 
-def _add(draft: Draft, record: Record, component: Component) -> None:
+def _add(draft: NetworkDraft, record: MatgasRecord, component: Component) -> None:
     draft.add(component, record.place, faulty=record.faulty)
     for note in record.notes:
-        draft.note(component, note)
+        draft.warn_about(component, note)
 
 
-def _tables_in_service(source: MatgasFile) -> dict[str, list[Record]]:
-    read = {kind: read_records(source, kind) for kind in LAYOUTS}
+def _tables_in_service(source: MatgasFile) -> dict[str, list[MatgasRecord]]:
+    read = {kind: read_records(source, kind) for kind in SCHEMAS}
     junctions = read["junction"]
     if junctions is not None and not any(record.active for record in junctions):
         source.refuse(None, "the table mgc.junction has no rows in service.")
@@ -89,7 +89,7 @@ def _tables_in_service(source: MatgasFile) -> dict[str, list[Record]]:
         raise InputError(*source.problems)
     out_of_service = {record.id for record in junctions if not record.active}
     out_of_service -= {record.id for record in junctions if record.active}
-    tables: dict[str, list[Record]] = {kind: [] for kind in read}
+    tables: dict[str, list[MatgasRecord]] = {kind: [] for kind in read}
     for kind, records in read.items():
         for record in filter(lambda record: record.active, records or []):
             ends = out_of_service.intersection(record.values.get(column) for column in _JUNCTION_COLUMNS)
@@ -100,8 +100,11 @@ def _tables_in_service(source: MatgasFile) -> dict[str, list[Record]]:
     return tables
 
 
-def _elevation_scale(source: MatgasFile, junctions: Sequence[Record], scales: Scales) -> float:
-    """The format has no unit for elevation. GasModels scales it as a length, but no one types a height in miles."""
+def _elevation_scale(source: MatgasFile, junctions: Sequence[MatgasRecord], scales: UnitScales) -> float:
+    """Return the metres in one unit of the file's elevations.
+
+    The format has no unit for them. GasModels scales them as lengths, but no one types a height in miles.
+    """
     highest = max(abs(record.number("elevation", 0.0)) for record in junctions)
     if not highest or not is_in_us_units(source) or is_per_unit(source):
         return scales.length
@@ -111,7 +114,7 @@ def _elevation_scale(source: MatgasFile, junctions: Sequence[Record], scales: Sc
     return FOOT_M if in_feet else scales.length
 
 
-def _junction(record: Record, scales: Scales, elevation_scale: float) -> Junction:
+def _junction(record: MatgasRecord, scales: UnitScales, elevation_scale: float) -> Junction:
     is_slack = record.choice("junction_type", 0) == 1
     if is_slack and "p_nominal" not in record.values:
         record.refuse("a slack junction needs a p_nominal, which is the pressure that it holds.")
@@ -119,10 +122,11 @@ def _junction(record: Record, scales: Scales, elevation_scale: float) -> Junctio
     if slack_pressure is not None and not record.faulty:
         for _, fault in value_faults(SeriesKind.JUNCTION, np.array([slack_pressure])):
             record.refuse(f"p_nominal: {fault} Check mgc.units.")
-    east, north = record.optional_number("lon"), record.optional_number("lat")
+    east = record.optional_number("lon")
+    north = record.optional_number("lat")
     return Junction(
         id=record.id,
-        min_pressure_pa=record.least("p_min") * scales.pressure,
+        min_pressure_pa=record.lower_limit("p_min") * scales.pressure,
         max_pressure_pa=record.number("p_max") * scales.pressure,
         slack_pressure_pa=slack_pressure,
         elevation_m=record.number("elevation", 0.0) * elevation_scale,
@@ -130,14 +134,14 @@ def _junction(record: Record, scales: Scales, elevation_scale: float) -> Junctio
     )
 
 
-def _report_unused(source: MatgasFile, tables: Mapping[str, Sequence[Record]]) -> None:
+def _report_unused(source: MatgasFile, tables: Mapping[str, Sequence[MatgasRecord]]) -> None:
     for kind, records in tables.items():
         for column in unknown_columns(kind, records):
-            hint = did_you_mean(column, LAYOUTS[kind].known)
+            hint = did_you_mean(column, SCHEMAS[kind].known)
             source.warn(source.matrices[kind].line, f"the column {column} of mgc.{kind} is not used.{hint}")
     for name, matrix in source.matrices.items():
-        if matrix.rows and name != "sources" and name.removesuffix("_data") not in LAYOUTS:
+        if matrix.rows and name != "sources" and name.removesuffix("_data") not in SCHEMAS:
             hint = (
-                " Its rows are plans for expansion." if name.startswith("ne_") else did_you_mean(name, LAYOUTS, "mgc.")
+                " Its rows are plans for expansion." if name.startswith("ne_") else did_you_mean(name, SCHEMAS, "mgc.")
             )
             source.warn(matrix.line, f"the table mgc.{name} is not used.{hint}")

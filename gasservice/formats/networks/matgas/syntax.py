@@ -22,6 +22,8 @@ _CLOSING_WORDS = ("end", "endfunction", "return")
 
 
 class Token(NamedTuple):
+    """A word, a quoted text, a punctuation mark or a line's end."""
+
     kind: str  # the name of a group in _TOKEN, or "newline"
     text: str
     line: int
@@ -30,8 +32,8 @@ class Token(NamedTuple):
         return self.kind == "mark" and self.text in marks
 
 
-class Values(NamedTuple):
-    """A matrix's row, or the right side of an assignment."""
+class TextRow(NamedTuple):
+    """The unparsed values of a matrix's row, or of the right side of an assignment."""
 
     line: int
     texts: list[str]
@@ -39,11 +41,11 @@ class Values(NamedTuple):
 
 @dataclass
 class Matrix:
-    """`comments` are those just above the first row. One of them may name the columns."""
+    """One table's rows, and the comments just above the first, of which one may name the columns."""
 
     line: int
     comments: list[str]
-    rows: list[Values] = field(default_factory=list)
+    rows: list[TextRow] = field(default_factory=list)
 
 
 @dataclass
@@ -52,7 +54,7 @@ class MatgasFile:
 
     file: str
     name: str = ""
-    scalars: dict[str, Values] = field(default_factory=dict)
+    scalars: dict[str, TextRow] = field(default_factory=dict)
     matrices: dict[str, Matrix] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
 
@@ -67,7 +69,7 @@ class MatgasFile:
 
 
 def parse_matgas(file: str, text: str) -> MatgasFile:
-    """Raises InputError if the text is too large or is not matgas. Other problems are in the result."""
+    """Return a file's assignments and their problems. Raise InputError if it is too large or is not matgas."""
     if not re.search(r"\.junction\s*=", text, re.IGNORECASE):
         message = "it is not a network: it is not XML or JSON, and has no matgas table that starts mgc.junction = ["
         raise InputError.at(file, message)
@@ -88,10 +90,10 @@ class _Parser:
         statement: list[Token] = []
         for token in self._tokens:
             if token.kind == "newline" or token.is_mark(";"):
-                self._statement(statement)
+                self._parse_statement(statement)
                 statement = []
             elif token.is_mark("[{") and len(statement) == 2 and statement[1].is_mark("="):
-                statement = self._matrix(statement[0])
+                statement = self._parse_matrix(statement[0])
             else:
                 statement.append(token)
             if len(self._result.problems) > _MAX_PROBLEMS:
@@ -99,7 +101,7 @@ class _Parser:
         return self._result
 
     def _scan(self, text: str) -> Iterator[Token]:
-        """Tokens, less comments, which are set aside for the next matrix."""
+        """Yield the tokens. Comments are set aside for the next matrix."""
         comment_depth = 0
         for number, line in enumerate(text.replace("−", "-").split("\n"), start=1):
             if len(line) > MAX_LINE_CHARACTERS:
@@ -116,7 +118,8 @@ class _Parser:
 
     def _scan_line(self, line: str, number: int) -> Iterator[Token]:
         for found in _TOKEN.finditer(line):
-            kind, text = str(found.lastgroup), found[0]
+            kind = str(found.lastgroup)
+            text = found[0]
             if kind == "continued":
                 return
             if kind == "comment":
@@ -129,14 +132,15 @@ class _Parser:
                 yield Token(kind, text, number)
         yield Token("newline", "", number)
 
-    def _statement(self, tokens: list[Token]) -> None:
+    def _parse_statement(self, tokens: list[Token]) -> None:
         if not tokens or (len(tokens) == 1 and tokens[0].text.lower() in _CLOSING_WORDS):
             return
-        first, shown = tokens[0], quoted(" ".join(token.text for token in tokens))
+        first = tokens[0]
+        shown = quoted(" ".join(token.text for token in tokens))
         name = self._field_name(first)
         assigns = len(tokens) > 1 and tokens[1].is_mark("=")
         if name and assigns:
-            values = Values(first.line, [token.text for token in tokens[2:]])
+            values = TextRow(first.line, [token.text for token in tokens[2:]])
             earlier = self._result.scalars.setdefault(name, values)
             if earlier.texts != values.texts:
                 self._result.refuse(first.line, f"{first.text} has another value on line {earlier.line}. Keep one.")
@@ -153,10 +157,10 @@ class _Parser:
         variable, _, name = token.text.lower().partition(".")
         return name if variable in self._variables and name.isidentifier() else None
 
-    def _matrix(self, target: Token) -> list[Token]:
+    def _parse_matrix(self, target: Token) -> list[Token]:
         """Read up to the closing bracket. If the next assignment comes first, return its start."""
         matrix = Matrix(target.line, self._comments)
-        self._keep(target, matrix)
+        self._register_matrix(target, matrix)
         row: list[Token] = []
         for token in self._tokens:
             if token.is_mark("="):
@@ -173,7 +177,7 @@ class _Parser:
         self._result.refuse(target.line, f"the table {target.text} is not closed. End it with ];")
         return [*row[-1:], token] if row else []
 
-    def _keep(self, target: Token, matrix: Matrix) -> None:
+    def _register_matrix(self, target: Token, matrix: Matrix) -> None:
         name = self._field_name(target)
         if name is None:
             self._result.refuse(target.line, f"{quoted(target.text)} is not a table's name, such as mgc.pipe.")
@@ -192,4 +196,4 @@ class _Parser:
         self._row_count += 1
         if self._row_count > MAX_ROWS:
             raise InputError.at(self._result.file, f"it has more than the limit of {MAX_ROWS:,} rows.")
-        matrix.rows.append(Values(tokens[0].line, texts))
+        matrix.rows.append(TextRow(tokens[0].line, texts))

@@ -10,18 +10,24 @@ from gasservice.errors import Problem, did_you_mean
 from gasservice.formats.networks.matgas.syntax import MatgasFile, Matrix
 from gasservice.tables.text import quoted
 
-_NO_LIMIT = 1e20  # files write 1e30 or 1e100 for no limit, and no real quantity in SI comes near this
+_INFINITE_FROM = 1e20  # files write 1e30 or 1e100 for no limit, and no real quantity in SI comes near this
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|inf)", re.IGNORECASE)
 _DECLARED_COLUMNS = "%column_names%"
 _HEADER_WORDS = 3  # a comment with fewer column names than this is prose
 
 
 @dataclass(frozen=True)
-class Layout:
-    """A table's columns in their standard order. A row may stop after `status`. `needed` have no default."""
+class TableSchema:
+    """The columns of one matgas table, each field as names between spaces.
+
+    Attributes:
+        standard: The columns in their standard order. A row may stop after `status`.
+        required: The columns that have no default.
+        extensions: Further columns that are read where a comment names them.
+    """
 
     standard: str
-    needed: str
+    required: str
     extensions: str = ""
 
     @property
@@ -39,23 +45,23 @@ _WITHDRAWAL = "id junction_id withdrawal_min withdrawal_max withdrawal_nominal i
 _POINT_NOTES = "name company_name daily_scheduled_flow design_capacity operating_capacity is_firm edi_id"
 _STORAGE_RATES = "flow_injection_rate_min flow_injection_rate_max flow_withdrawal_rate_min flow_withdrawal_rate_max"
 _STORAGE_NOTES = "name owner_name storage_type daily_withdrawal_max seasonal_withdrawal_max"
-_REGULATOR = Layout(
+_REGULATOR = TableSchema(
     f"{_EDGE} reduction_factor_min reduction_factor_max flow_min flow_max status directionality discharge_coefficient "
     "design_flow_rate design_inlet_pressure design_outlet_pressure pipeline_name",
     _EDGE,
     _FLOW_LIMITS,
 )
-LAYOUTS = {
-    "junction": Layout(
+SCHEMAS = {
+    "junction": TableSchema(
         "id p_min p_max p_nominal junction_type status pipeline_name edi_id lat lon", "id p_min p_max", "elevation"
     ),
-    "pipe": Layout(
+    "pipe": TableSchema(
         f"{_EDGE} diameter length friction_factor p_min p_max status is_bidirectional pipeline_name "
         "num_spatial_discretization_points",
         f"{_EDGE} diameter length friction_factor",
         f"{_FLOW_LIMITS} roughness",
     ),
-    "compressor": Layout(
+    "compressor": TableSchema(
         f"{_EDGE} c_ratio_min c_ratio_max power_max flow_min flow_max inlet_p_min inlet_p_max outlet_p_min "
         "outlet_p_max status operating_cost directionality compressor_station_name pipeline_name "
         "total_installed_power num_compressor_units compressor_type design_suction_pressure "
@@ -66,23 +72,27 @@ LAYOUTS = {
     ),
     "regulator": _REGULATOR,
     "control_valve": _REGULATOR,
-    "valve": Layout(f"{_EDGE} status flow_coefficient pipeline_name", _EDGE, _FLOW_LIMITS),
-    "short_pipe": Layout(f"{_EDGE} status is_bidirectional pipeline_name", _EDGE, _FLOW_LIMITS),
-    "resistor": Layout(f"{_EDGE} drag diameter status is_bidirectional pipeline_name", f"{_EDGE} drag", _FLOW_LIMITS),
-    "loss_resistor": Layout(f"{_EDGE} p_loss status is_bidirectional pipeline_name", f"{_EDGE} p_loss", _FLOW_LIMITS),
-    "receipt": Layout(
+    "valve": TableSchema(f"{_EDGE} status flow_coefficient pipeline_name", _EDGE, _FLOW_LIMITS),
+    "short_pipe": TableSchema(f"{_EDGE} status is_bidirectional pipeline_name", _EDGE, _FLOW_LIMITS),
+    "resistor": TableSchema(
+        f"{_EDGE} drag diameter status is_bidirectional pipeline_name", f"{_EDGE} drag", _FLOW_LIMITS
+    ),
+    "loss_resistor": TableSchema(
+        f"{_EDGE} p_loss status is_bidirectional pipeline_name", f"{_EDGE} p_loss", _FLOW_LIMITS
+    ),
+    "receipt": TableSchema(
         "id junction_id injection_min injection_max injection_nominal is_dispatchable status offer_price "
         + _POINT_NOTES,
         "id junction_id injection_nominal",
     ),
-    "delivery": Layout(f"{_WITHDRAWAL} {_POINT_NOTES}", "id junction_id withdrawal_nominal", "priority"),
-    "transfer": Layout(
+    "delivery": TableSchema(f"{_WITHDRAWAL} {_POINT_NOTES}", "id junction_id withdrawal_nominal", "priority"),
+    "transfer": TableSchema(
         f"{_WITHDRAWAL} offer_price exchange_point_name pipeline_name other_pipeline_name design_pressure "
         "meter_capacity daily_scheduled_flow",
         "id junction_id withdrawal_nominal",
         "is_firm",
     ),
-    "storage": Layout(
+    "storage": TableSchema(
         "id junction_id well_diameter well_depth well_friction_factor reservoir_p_max base_gas_capacity "
         "total_field_capacity initial_field_capacity_percent reduction_factor_max c_ratio_max status "
         f"{_STORAGE_RATES} {_STORAGE_NOTES} edi_id",
@@ -104,18 +114,18 @@ _SPELLINGS = {  # as published files have them
 
 
 def parse_number(text: str) -> float:
-    """A number, infinite if it is the kind that stands for no limit. Raises ValueError for anything else."""
+    """Return the number in a text, as infinite if it stands for no limit. Raise ValueError for anything else."""
     if not _NUMBER.fullmatch(text.strip()):
         raise ValueError(f"{quoted(text)}, and must be a number")
     value = float(text)
-    return math.copysign(math.inf, value) if abs(value) >= _NO_LIMIT else value
+    return math.copysign(math.inf, value) if abs(value) >= _INFINITE_FROM else value
 
 
 @dataclass
-class Record:
+class MatgasRecord:
     """One component's values by column. A value that cannot be read is reported, and marks the record as faulty.
 
-    `notes` says what of it is assumed or not modelled.
+    `notes` holds a sentence for each thing about the component that is assumed or not modelled.
     """
 
     source: MatgasFile
@@ -145,13 +155,13 @@ class Record:
             del self.values[column]  # so that it is reported once
             return default
 
-    def least(self, column: str) -> float:
-        """A lower limit on what cannot be negative, so that no limit is zero."""
+    def lower_limit(self, column: str) -> float:
+        """Return the lower limit of a quantity that cannot be negative. A missing or infinite limit is zero."""
         value = self.number(column, 0.0)
         return 0.0 if value == -math.inf else value
 
     def optional_number(self, column: str) -> float | None:
-        """A finite number from a column that may as well hold a placeholder."""
+        """Return a column's finite number, or None if it is missing or holds a placeholder."""
         text = self.values.get(column, "").strip()
         return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
 
@@ -167,42 +177,43 @@ class Record:
         return self.choice("status", 1) == 1
 
 
-def read_records(source: MatgasFile, kind: str) -> list[Record] | None:
-    """The rows of one table, joined with those of its extension. None if its columns cannot be told."""
-    matrix, layout = source.matrices.get(kind), LAYOUTS[kind]
+def read_records(source: MatgasFile, kind: str) -> list[MatgasRecord] | None:
+    """Return the rows of one table, joined with its `_data` extension, or None if its columns cannot be told."""
+    matrix = source.matrices.get(kind)
+    schema = SCHEMAS[kind]
     if matrix is None or not matrix.rows:
         return []
-    columns = _named_columns(matrix, layout.known) or _standard_columns(kind, matrix)
+    columns = _named_columns(matrix, schema.known) or _standard_columns(kind, matrix)
     if not _check_columns(source, kind, matrix, columns):
         return None
-    standard = columns if kind == "storage" and "status" in columns else layout.columns
-    compulsory = {*standard[: standard.index("status") + 1], *layout.needed.split()}
+    standard = columns if kind == "storage" and "status" in columns else schema.columns
+    compulsory = {*standard[: standard.index("status") + 1], *schema.required.split()}
     compulsory |= set() if "friction_factor" in columns else {"roughness"}
     records = []
     for row in matrix.rows:
-        record = Record(source, kind, row.line, dict(zip(columns, row.texts, strict=False)))
+        record = MatgasRecord(source, kind, row.line, dict(zip(columns, row.texts, strict=False)))
         if missing := [name for name in columns[len(row.texts) :] if name in compulsory]:
             record.refuse(f"the row has only {len(row.texts)} values, which leaves none for {', '.join(missing)}.")
         elif not record.id.strip():
             record.refuse("its id is empty.")
         records.append(record)
-    _extend(source, kind, records)
+    _join_extension(source, kind, records)
     return records
 
 
-def unknown_columns(kind: str, records: Sequence[Record]) -> list[str]:
-    """The columns that hold values and that the format does not define."""
-    return sorted({name for record in records for name in record.values}.difference(LAYOUTS[kind].known))
+def unknown_columns(kind: str, records: Sequence[MatgasRecord]) -> list[str]:
+    """Return the columns that hold values and that the format does not define."""
+    return sorted({name for record in records for name in record.values}.difference(SCHEMAS[kind].known))
 
 
 def _standard_columns(kind: str, matrix: Matrix) -> list[str]:
     if kind == "storage" and not _NUMBER.fullmatch("".join(matrix.rows[0].texts[9:10])):
         return _STORAGE_AS_IN_THE_MANUAL.split()
-    return LAYOUTS[kind].columns
+    return SCHEMAS[kind].columns
 
 
 def _named_columns(matrix: Matrix, known: Sequence[str]) -> list[str]:
-    """The columns that a comment above the rows names: one marked as doing so, or the one most like a header."""
+    """Return the columns named by a comment above the rows: one marked as a header, or else the most like one."""
     best: list[str] = []
     best_count = _HEADER_WORDS
     for comment in map(str.lower, matrix.comments):
@@ -215,21 +226,23 @@ def _named_columns(matrix: Matrix, known: Sequence[str]) -> list[str]:
             words = words[1:]
         count = len(set(words).intersection(known))
         if count >= best_count and (2 * count > len(words) or words[0] == "id"):
-            best, best_count = words, count
+            best = words
+            best_count = count
     return best
 
 
 def _check_columns(source: MatgasFile, kind: str, matrix: Matrix, columns: Sequence[str]) -> bool:
-    layout = LAYOUTS[kind]
-    strange = [name for name in columns if name not in layout.known]
+    """Report missing, repeated and surplus columns, and return whether the table can be read."""
+    schema = SCHEMAS[kind]
+    unknown = [name for name in columns if name not in schema.known]
     extension = source.matrices.get(f"{kind}_data")
-    given = {*columns, *(_named_columns(extension, layout.known) if extension and extension.rows else ())}
+    given = {*columns, *(_named_columns(extension, schema.known) if extension and extension.rows else ())}
     given |= {"friction_factor"} if "roughness" in given else set()
-    missing = [name for name in layout.needed.split() if name not in given]
-    repeated = [name for name, count in Counter(columns).items() if count > 1 and name in layout.known]
+    missing = [name for name in schema.required.split() if name not in given]
+    repeated = [name for name, count in Counter(columns).items() if count > 1 and name in schema.known]
     for name in missing:
-        slips = [other for other in strange if did_you_mean(other, [name])]
-        hint = f" Is {quoted(slips[0])} meant to be that?" if slips else ""
+        misspelt = [other for other in unknown if did_you_mean(other, [name])]
+        hint = f" Is {quoted(misspelt[0])} meant to be that?" if misspelt else ""
         source.refuse(matrix.line, f"the comment that names the columns of mgc.{kind} has no {name}.{hint}")
     for name in repeated:
         source.refuse(matrix.line, f"the comment that names the columns of mgc.{kind} has {name} twice.")
@@ -240,11 +253,11 @@ def _check_columns(source: MatgasFile, kind: str, matrix: Matrix, columns: Seque
     return not missing and not repeated
 
 
-def _extend(source: MatgasFile, kind: str, records: Sequence[Record]) -> None:
+def _join_extension(source: MatgasFile, kind: str, records: Sequence[MatgasRecord]) -> None:
     extension = source.matrices.get(f"{kind}_data")
     if extension is None or not extension.rows:
         return
-    columns = _named_columns(extension, LAYOUTS[kind].known)
+    columns = _named_columns(extension, SCHEMAS[kind].known)
     if not columns:
         source.refuse(extension.line, f"mgc.{kind}_data needs a line above it such as {_DECLARED_COLUMNS} elevation")
     elif len(extension.rows) != len(records):

@@ -15,8 +15,8 @@ _US_FLAGS = ("is_english_units", "english_units")
 UNIT_SETTINGS = ("units", "is_si_units", "si_units", *_PER_UNIT_FLAGS, *_US_FLAGS)
 
 
-class Scales(NamedTuple):
-    """One of the file's units, in SI."""
+class UnitScales(NamedTuple):
+    """The factors that take the file's values to SI, for each kind of quantity."""
 
     pressure: float = 1.0
     length: float = 1.0
@@ -26,12 +26,13 @@ class Scales(NamedTuple):
     power: float = 1.0
 
 
-def read_scales(source: MatgasFile, gas: Gas) -> Scales:
-    """Problems are added to the file's."""
-    scales = Scales()
+def read_scales(source: MatgasFile, gas: Gas) -> UnitScales:
+    """Return the factors for the file's system of units, and add what is wrong with it to the file's problems."""
+    scales = UnitScales()
     if is_in_us_units(source):
-        flow, mass = MMSCF_PER_DAY.to_si(1.0, gas), MMSCF.to_si(1.0, gas)
-        scales = Scales(pressure=PSI_PA, length=MILE_M, diameter=INCH_M, flow=flow, mass=mass, power=HORSEPOWER_W)
+        flow = MMSCF_PER_DAY.to_si(1.0, gas)
+        mass = MMSCF.to_si(1.0, gas)
+        scales = UnitScales(pressure=PSI_PA, length=MILE_M, diameter=INCH_M, flow=flow, mass=mass, power=HORSEPOWER_W)
     elif units := source.scalars.get("units"):
         if (name := " ".join(units.texts).strip()).lower() != "si":
             source.refuse(units.line, f"mgc.units is {quoted(name)}, and must be 'si' or 'usc'.")
@@ -54,12 +55,15 @@ def is_per_unit(source: MatgasFile) -> bool:
 
 
 def _flag(source: MatgasFile, name: str) -> bool | None:
+    """Return a setting that is true or false, as false if it is missing and None if it is neither."""
     text = "".join(source.scalars[name].texts).lower() if name in source.scalars else "0"
-    return True if text in ("1", "1.0", "true") else False if text in ("0", "0.0", "false") else None
+    if text in ("1", "1.0", "true"):
+        return True
+    return False if text in ("0", "0.0", "false") else None
 
 
-def _per_unit(source: MatgasFile, scales: Scales, gas: Gas) -> Scales:
-    """As GasModels has it: diameters stay in metres, and power shares the base of flow."""
+def _per_unit(source: MatgasFile, scales: UnitScales, gas: Gas) -> UnitScales:
+    """Return the factors of a per-unit file. As in GasModels, diameters stay in metres, and power has flow's base."""
     pressure = _base(source, "base_pressure") * scales.pressure
     length = _base(source, "base_length") * scales.length
     if "base_flow" in source.scalars:
@@ -69,7 +73,9 @@ def _per_unit(source: MatgasFile, scales: Scales, gas: Gas) -> Scales:
         source.warn(
             None, f"mgc.base_flow is not given. It is taken as base_pressure over the sound speed: {flow:g} kg/s."
         )
-    return Scales(pressure=pressure, length=length, flow=flow, mass=flow * length / gas.sound_speed_m_per_s, power=flow)
+    return UnitScales(
+        pressure=pressure, length=length, flow=flow, mass=flow * length / gas.sound_speed_m_per_s, power=flow
+    )
 
 
 def _base(source: MatgasFile, name: str) -> float:

@@ -17,8 +17,8 @@ _MAX_NUMBER = 1e100  # products of a few such still fit in a float
 
 
 @dataclass
-class Row:
-    """One component. A value that cannot be read is reported, and marks the row as faulty."""
+class FrameRow:
+    """One component's row of a data frame. A value that cannot be read is reported, and marks it as faulty."""
 
     file: str
     table: str
@@ -36,7 +36,7 @@ class Row:
         self.faulty = True
 
     def number(self, column: str, default: float | None = None) -> float:
-        """With no default, there must be a value."""
+        """Return a column's number. With no default, a missing value is an error."""
         value = self.values.get(column)
         if is_number(value):
             return float(self.values[column])
@@ -52,14 +52,14 @@ class Row:
         return bool(value)
 
     def reference(self, column: str) -> str:
-        """The id of a row of another table."""
+        """Return the id of the row of another table to which a column refers."""
         if self.values.get(column) is None:
             self.refuse(f"{column} is missing. Give an index.")
         return _id(self.values.get(column))
 
 
 def parse_net(file: str, text: str) -> dict[str, Any]:
-    """The net's entries by name, still wrapped. Raises InputError if the text is not a pandapipes net."""
+    """Return the net's entries by name, still wrapped. Raise InputError if the text is not a pandapipes net."""
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -74,7 +74,7 @@ def parse_net(file: str, text: str) -> dict[str, Any]:
 
 
 def unwrapped(value: object) -> Any:
-    """The data in an object that is written with its class. Any other value is returned as it is."""
+    """Return the data in an object that is written with its class, and any other value as it is."""
     if not isinstance(value, dict) or "_object" not in value:
         return value
     try:
@@ -83,8 +83,8 @@ def unwrapped(value: object) -> Any:
         return None
 
 
-def entry(value: object, *names: str) -> Any:
-    """What lies under a path of names, unwrapped, or None if nothing does."""
+def lookup(value: object, *names: str) -> Any:
+    """Return the unwrapped value under a path of names, or None if there is none."""
     found = unwrapped(value)
     for name in names:
         found = unwrapped(found.get(name)) if isinstance(found, dict) else None
@@ -99,15 +99,15 @@ def is_table(value: object) -> bool:
     return isinstance(value, dict) and value.get("_class") == "DataFrame"
 
 
-def read_rows(file: str, table: str, frame: object, problems: list[Problem]) -> list[Row]:
-    """The rows of a data frame. If it is damaged there are none, and `problems` says so."""
+def read_rows(file: str, table: str, frame: object, problems: list[Problem]) -> list[FrameRow]:
+    """Return the rows of a data frame. If it is damaged there are none, and `problems` says so."""
     content = unwrapped(frame)
     try:
         columns, index, data = (list(content[part]) for part in ("columns", "index", "data"))
         if len(data) > MAX_ROWS:
             raise InputError.at(f"{file}, {table}", f"it has more than the limit of {MAX_ROWS:,} rows.")
         values = [dict(zip(columns, row, strict=True)) for row in data]
-        return [Row(file, table, _id(name), row, problems) for name, row in zip(index, values, strict=True)]
+        return [FrameRow(file, table, _id(name), row, problems) for name, row in zip(index, values, strict=True)]
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
@@ -116,5 +116,5 @@ def read_rows(file: str, table: str, frame: object, problems: list[Problem]) -> 
 
 
 def _id(index: object) -> str:
-    """pandas turns a column of indices into floats as soon as one is missing."""
+    """Return an index as an id. pandas turns a column of indices into floats as soon as one is missing."""
     return str(int(index)) if isinstance(index, float) and index.is_integer() else str(index)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gasservice.errors import InputError
-from gasservice.formats.networks.pandapipes.decoding import entry, is_number, unwrapped
+from gasservice.formats.networks.pandapipes.decoding import is_number, lookup, unwrapped
 from gasservice.network import Gas
 from gasservice.network.times import HOUR_S
 from gasservice.network.units import AIR_NORMAL_DENSITY_KG_PER_M3, ATMOSPHERE_PA, FREEZING_K
@@ -14,9 +14,9 @@ BAR_PA = 1e5
 
 
 def read_gas(file: str, fluid: object, temperature_k: float, pressure_pa: float, atmosphere_pa: float) -> Gas:
-    """The gas with the fluid's density at this temperature and pressure: a² = Z·T·p0/(ρ0·T0), at normal p0 and T0."""
+    """Return a gas with the fluid's density at this temperature and pressure: a² = Z·T·p0/(ρ0·T0), at normal p0, T0."""
     place = f"{file}, fluid"
-    if entry(fluid, "is_gas") is not True:
+    if lookup(fluid, "is_gas") is not True:
         raise InputError.at(place, "it is not a gas, and only gas networks are planned.")
     density = _property(fluid, "density", FREEZING_K)
     compressibility = _property(fluid, "compressibility", pressure_pa / BAR_PA)
@@ -37,16 +37,17 @@ def read_gas(file: str, fluid: object, temperature_k: float, pressure_pa: float,
 
 
 def _property(fluid: object, name: str, at: float) -> float:
-    """A property that is constant, linear or tabulated. NaN if it is none of these."""
+    """Return a constant, linear or tabulated property of the fluid at one point, or NaN if it is none of these."""
     value, slope, offset, xs, ys = (
-        entry(fluid, "all_properties", name, part) for part in ("value", "slope", "offset", "x", "y")
+        lookup(fluid, "all_properties", name, part) for part in ("value", "slope", "offset", "x", "y")
     )
     if is_number(value):
         return float(value)
     if is_number(slope) and is_number(offset):
         return float(offset + slope * at)
     if isinstance(xs, list) and isinstance(ys, list) and len(xs) == len(ys) > 0:
-        xs, ys = list(map(unwrapped, xs)), list(map(unwrapped, ys))
+        xs = list(map(unwrapped, xs))
+        ys = list(map(unwrapped, ys))
         if all(map(is_number, xs + ys)):
             return float(np.interp(at, list(map(float, xs)), list(map(float, ys))))
     return math.nan

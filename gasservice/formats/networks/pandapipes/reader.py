@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gasservice.errors import InputError, Problem
-from gasservice.formats.networks.draft import Draft, EdgeFields
-from gasservice.formats.networks.pandapipes.decoding import Row, is_number, is_table, parse_net, read_rows
+from gasservice.formats.networks.draft import EdgeFields, NetworkDraft
+from gasservice.formats.networks.pandapipes.decoding import FrameRow, is_number, is_table, parse_net, read_rows
 from gasservice.formats.networks.pandapipes.gas import BAR_PA, read_gas
 from gasservice.network import (
     Compressor,
@@ -36,8 +36,8 @@ _TERMS = {
 }
 
 
-def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: float) -> Draft:
-    """Raises InputError if too little can be read to go on. Other problems are in the draft."""
+def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: float) -> NetworkDraft:
+    """Return the draft of a pandapipes network, with its problems. Raise InputError if too little can be read."""
     net = parse_net(file, text)
     problems: list[Problem] = []
     tables = {
@@ -50,10 +50,11 @@ def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: floa
     pressures = [row.number("pn_bar") * BAR_PA + atmosphere_pa for row in junctions]
     if not junctions or any(row.faulty for row in junctions):
         raise InputError(*problems or [Problem(file, "it has no junctions in service.")])
-    temperature, pressure = statistics.fmean(temperatures), statistics.fmean(pressures)
+    temperature = statistics.fmean(temperatures)
+    pressure = statistics.fmean(pressures)
     gas = read_gas(file, net.get("fluid"), temperature, pressure, atmosphere_pa)
     name = net.get("name")
-    draft = Draft(
+    draft = NetworkDraft(
         file, name if isinstance(name, str) and name not in ("", "net") else default_name, gas, _TERMS, problems
     )
     draft.warn(
@@ -66,12 +67,12 @@ def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: floa
         "pandapipes has no pressure limits, so only the atmosphere bounds a junction. To plan against real ones, set "
         'min_pressure and max_pressure under [junction."*"] in the network\'s settings file.',
     )
-    _Builder(draft, tables).build(junctions)
+    _ComponentReader(draft, tables).read_all(junctions)
     return draft
 
 
-class _Builder:
-    def __init__(self, draft: Draft, tables: Mapping[str, Sequence[Row]]) -> None:
+class _ComponentReader:
+    def __init__(self, draft: NetworkDraft, tables: Mapping[str, Sequence[FrameRow]]) -> None:
         self._draft = draft
         self._tables = tables
         self._junctions: dict[str, Junction] = {}
@@ -88,7 +89,7 @@ class _Builder:
             "mass_storage": self._point,
         }
 
-    def build(self, junctions: Sequence[Row]) -> None:
+    def read_all(self, junctions: Sequence[FrameRow]) -> None:
         self._add_junctions(junctions)
         for table, read in self._readers.items():
             for row in self._in_service(table):
@@ -102,26 +103,27 @@ class _Builder:
             elif rows:
                 self._draft.warn(self._draft.file, f"the table {table} is not used.")
 
-    def _in_service(self, table: str) -> list[Row]:
-        idle = {row.id for row in self._tables["junction"] if row.values.get("in_service") in (False,)}
+    def _in_service(self, table: str) -> list[FrameRow]:
+        out_of_service = {row.id for row in self._tables["junction"] if row.values.get("in_service") in (False,)}
         rows = []
         for row in self._tables.get(table, []):
             columns = (*_JUNCTION_COLUMNS, *(["element"] if row.values.get("et") == "ju" else []))
             if not row.flag("in_service"):
                 continue
-            if ends := idle.intersection(row.reference(column) for column in columns if column in row.values):
+            if ends := out_of_service.intersection(row.reference(column) for column in columns if column in row.values):
                 self._draft.warn(row.place, f"it is left out, as its junction {min(ends)} is out of service.")
             else:
                 rows.append(row)
         return rows
 
-    def _add_junctions(self, rows: Sequence[Row]) -> None:
-        known, held = {row.id for row in rows}, defaultdict(list)
+    def _add_junctions(self, rows: Sequence[FrameRow]) -> None:
+        known = {row.id for row in rows}
+        set_pressure = defaultdict(list)
         for grid in self._in_service("ext_grid"):
             if (junction := grid.reference("junction")) not in known:
                 grid.refuse(f"the network has no junction {junction}.")
             elif grid.values.get("type") != "t":
-                held[junction].append(grid.number("p_bar") * BAR_PA)
+                set_pressure[junction].append(grid.number("p_bar") * BAR_PA)
         points = {
             row.id: (row.values.get("x"), row.values.get("y")) for row in self._tables.get("junction_geodata", [])
         }
@@ -135,19 +137,21 @@ class _Builder:
                 id=row.id,
                 min_pressure_pa=atmosphere,
                 max_pressure_pa=math.inf,
-                slack_pressure_pa=atmosphere + statistics.fmean(held[row.id]) if row.id in held else None,
+                slack_pressure_pa=atmosphere + statistics.fmean(set_pressure[row.id])
+                if row.id in set_pressure
+                else None,
                 elevation_m=height,
                 position=positions.get(row.id),
             )
             self._draft.add(self._junctions[row.id], row.place, faulty=row.faulty)
 
     def _atmosphere_pa(self, height_m: float) -> float:
-        """pandapipes' pressures are above that of the standard atmosphere at the junction's height."""
+        """Return the standard atmosphere's pressure at a height, above which pandapipes counts its pressures."""
         height = min(max(height_m, -_HIGHEST_GROUND_M), _HIGHEST_GROUND_M)
         return float(self._draft.gas.atmospheric_pressure_pa * (1 - 0.0065 * height / 288.15) ** 5.255)
 
-    def _edge(self, row: Row, *, prefixed: bool = False, least_flow: float = -math.inf) -> EdgeFields:
-        """`prefixed` is for a row whose kind of component has its ids from another table."""
+    def _edge(self, row: FrameRow, *, prefixed: bool = False, least_flow: float = -math.inf) -> EdgeFields:
+        """Return a row's edge fields. `prefixed` puts the table's name before an id that another table may share."""
         return {
             "id": f"{row.table}_{row.id}" if prefixed else row.id,
             "from_junction": row.reference("from_junction"),
@@ -156,15 +160,18 @@ class _Builder:
             "max_flow_kg_per_s": math.inf,
         }
 
-    def _pipe(self, row: Row) -> Component:
+    def _pipe(self, row: FrameRow) -> Component:
         edge = self._edge(row)
         edge["from_junction"] = self._pipe_ends.get((row.id, edge["from_junction"]), edge["from_junction"])
         edge["to_junction"] = self._pipe_ends.get((row.id, edge["to_junction"]), edge["to_junction"])
-        length, diameter, loss = row.number("length_km") * 1e3, _diameter_m(row), row.number("loss_coefficient", 0.0)
+        length = row.number("length_km") * 1e3
+        diameter = _diameter_m(row)
+        loss = row.number("loss_coefficient", 0.0)
         loss *= row.number("sections", 1.0)  # pandapipes applies it to each section
         if length == 0:
             return Resistor(**edge, drag_factor=loss, diameter_m=diameter) if loss else ShortPipe(**edge)
-        roughness, friction = row.number("k_mm") / 1e3, math.nan
+        roughness = row.number("k_mm") / 1e3
+        friction = math.nan
         try:
             friction = friction_factor(diameter, roughness) + loss * diameter / abs(length)
         except ValueError as error:
@@ -172,7 +179,7 @@ class _Builder:
                 row.refuse(str(error))
         return Pipe(**edge, length_m=length, diameter_m=diameter, friction_factor=friction)
 
-    def _valve(self, row: Row) -> Component:
+    def _valve(self, row: FrameRow) -> Component:
         names = ("junction", "element") if "et" in row.values else ("from_junction", "to_junction")
         near, far = map(row.reference, names)
         if row.values.get("et") == "pi" and near in self._junctions:
@@ -180,58 +187,63 @@ class _Builder:
             inner = replace(self._junctions[near], id=f"valve_{row.id}", slack_pressure_pa=None)
             self._draft.add(inner, row.place)
             self._pipe_ends[far, near] = inner.id
-            near, far = outer, inner.id
+            near = outer
+            far = inner.id
         valve = Valve(id=row.id, from_junction=near, to_junction=far, open=row.flag("opened"))
-        return self._without_loss(row, valve)
+        return self._warn_of_loss(row, valve)
 
-    def _compressor(self, row: Row) -> Component:
+    def _compressor(self, row: FrameRow) -> Component:
         compressor = Compressor(**self._edge(row), max_ratio=row.number("pressure_ratio"))
         message = "its pressure_ratio is taken as its greatest. A plan chooses the ratio, and a schedule gives it."
-        self._draft.note(compressor, message)
+        self._draft.warn_about(compressor, message)
         return compressor
 
-    def _pressure_control(self, row: Row) -> Component:
+    def _pressure_control(self, row: FrameRow) -> Component:
         if not row.flag("control_active"):
-            return self._without_loss(row, ShortPipe(**self._edge(row, prefixed=True)))
+            return self._warn_of_loss(row, ShortPipe(**self._edge(row, prefixed=True)))
         regulator = Regulator(**self._edge(row, least_flow=0.0))
         outlet = self._junctions.get(regulator.to_junction)
         if outlet and row.reference("controlled_junction") == outlet.id:
-            held = row.number("controlled_p_bar") * BAR_PA + self._atmosphere_pa(outlet.elevation_m)
-            regulator = replace(regulator, max_outlet_pressure_pa=held)
-            self._draft.note(regulator, "its controlled_p_bar is taken as the greatest pressure at its outlet.")
+            set_pressure = row.number("controlled_p_bar") * BAR_PA + self._atmosphere_pa(outlet.elevation_m)
+            regulator = replace(regulator, max_outlet_pressure_pa=set_pressure)
+            self._draft.warn_about(regulator, "its controlled_p_bar is taken as the greatest pressure at its outlet.")
         else:
-            self._draft.note(regulator, "its controlled_p_bar is not enforced, as it is not for its own outlet.")
-        return self._without_loss(row, regulator)
+            self._draft.warn_about(regulator, "its controlled_p_bar is not enforced, as it is not for its own outlet.")
+        return self._warn_of_loss(row, regulator)
 
-    def _flow_control(self, row: Row) -> Component:
+    def _flow_control(self, row: FrameRow) -> Component:
         if not row.flag("control_active"):
             return ShortPipe(**self._edge(row, prefixed=True))
         regulator = Regulator(**self._edge(row, prefixed=True, least_flow=0.0))
-        self._draft.note(regulator, "it becomes a regulator, with controlled_mdot_kg_per_s as its greatest flow.")
+        self._draft.warn_about(regulator, "it becomes a regulator, with controlled_mdot_kg_per_s as its greatest flow.")
         return replace(regulator, max_flow_kg_per_s=row.number("controlled_mdot_kg_per_s"))
 
-    def _heat_exchanger(self, row: Row) -> Component:
-        edge, loss = self._edge(row, prefixed=True), row.number("loss_coefficient", 0.0)
+    def _heat_exchanger(self, row: FrameRow) -> Component:
+        edge = self._edge(row, prefixed=True)
+        loss = row.number("loss_coefficient", 0.0)
         link = Resistor(**edge, drag_factor=loss, diameter_m=_diameter_m(row)) if loss else ShortPipe(**edge)
-        self._draft.note(link, "its heat is not modelled.")
+        self._draft.warn_about(link, "its heat is not modelled.")
         return link
 
-    def _point(self, row: Row) -> Component:
-        junction, flow = row.reference("junction"), row.number("mdot_kg_per_s", 0.0) * row.number("scaling", 1.0)
+    def _point(self, row: FrameRow) -> Component:
+        junction = row.reference("junction")
+        flow = row.number("mdot_kg_per_s", 0.0) * row.number("scaling", 1.0)
         if row.table != "mass_storage" and flow >= 0:
             kind = Delivery if row.table == "sink" else Receipt
             return kind(id=row.id, junction=junction, nominal_flow_kg_per_s=flow)
         outward = -flow if row.table == "source" else flow
         transfer = Transfer(id=f"{row.table}_{row.id}", junction=junction, nominal_flow_kg_per_s=outward)
         unmodelled = " Its inventory is not modelled." if row.table == "mass_storage" else ""
-        self._draft.note(transfer, f"it becomes a transfer, as its flow is given and may have either sign.{unmodelled}")
+        self._draft.warn_about(
+            transfer, f"it becomes a transfer, as its flow is given and may have either sign.{unmodelled}"
+        )
         return transfer
 
-    def _without_loss(self, row: Row, component: Component) -> Component:
+    def _warn_of_loss(self, row: FrameRow, component: Component) -> Component:
         if row.number("loss_coefficient", 0.0):
-            self._draft.note(component, "its loss_coefficient is not modelled.")
+            self._draft.warn_about(component, "its loss_coefficient is not modelled.")
         return component
 
 
-def _diameter_m(row: Row) -> float:
+def _diameter_m(row: FrameRow) -> float:
     return row.number("inner_diameter_mm") / 1e3 if "inner_diameter_mm" in row.values else row.number("diameter_m")
