@@ -15,9 +15,8 @@ from gasservice.network.readings import Reading
 from gasservice.operations.cycle import Situation
 from gasservice.operations.forecasts import Forecasts
 from gasservice.operations.kept_state import KeptState
-from gasservice.operations.lease import NotWriterError, StoreError
 from gasservice.operations.outcomes import Outcome, PublishedPlan
-from gasservice.operations.store import Store
+from gasservice.operations.persistence import NotWriterError, Store, StoreError
 from gasservice.operations.updates import Batch, Update, applied_in_turn
 
 T = TypeVar("T")
@@ -58,7 +57,7 @@ class Journal:
         """Renew the right to write, or try to get it. True if the situation has just been read from the store."""
         try:
             if self.is_writer:
-                await self._write(self._store.lease.renew, even_in_trouble=True)
+                await self._write(self._store.renew_lease, even_in_trouble=True)
             elif not await self._call(self._store.try_acquire, patience_s=None):
                 return False
             if self.is_writable:

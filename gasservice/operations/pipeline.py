@@ -20,8 +20,8 @@ from gasservice.operations.forecasts import MAX_LEAD
 from gasservice.operations.intake import Intake
 from gasservice.operations.journal import Journal
 from gasservice.operations.kept_state import KeptState, OperatingRecord
-from gasservice.operations.lease import StoreError
 from gasservice.operations.outcomes import CycleStart, Outcome, PublishedPlan, Trigger
+from gasservice.operations.persistence import StoreError
 from gasservice.operations.timetable import Timetable
 from gasservice.operations.updates import Batch, Update
 

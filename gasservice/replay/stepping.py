@@ -17,20 +17,20 @@ from gasservice.network.readings import Samples, Sensor
 from gasservice.network.times import iso
 from gasservice.operations.clock import SteppedClock
 from gasservice.operations.cycle import Replanner
-from gasservice.operations.database import Sqlite
 from gasservice.operations.forecasts import Forecasts
 from gasservice.operations.journal import Journal
 from gasservice.operations.kept_state import KeptState
-from gasservice.operations.lease import StoreError
 from gasservice.operations.outcomes import Outcome, Trigger
+from gasservice.operations.persistence import StoreError
 from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.store import Store
 from gasservice.operations.timetable import Every, Timetable
 from gasservice.operations.worker import Runner, Worker
 from gasservice.physics import Mesh, NoSolutionError, State
 from gasservice.planning import PlanningSettings
 from gasservice.replay.history import Cycle, Replay, ReplayRecorder
 from gasservice.replay.inputs import RecordedInput, reading_batches
+from gasservice.storage.database import Sqlite
+from gasservice.storage.store import SqlStore
 
 _SECOND = timedelta(seconds=1)
 _LONGEST_STEP = timedelta(days=1)  # however rare the cycles, as the service gives up a state that lags by a week
@@ -75,7 +75,7 @@ def replay(
 
     with _only_errors_logged(), closing(Worker(deadline)) as worker:
         pipeline = Pipeline(
-            Journal(Store(Sqlite(None), network, retention=timedelta(0)), network, Forecasts.first(forecast, start)),
+            Journal(SqlStore(Sqlite(None), network, retention=timedelta(0)), network, Forecasts.first(forecast, start)),
             Replanner(
                 network,
                 settings,

@@ -13,16 +13,16 @@ from gasservice.network import Network, SeriesSet
 from gasservice.network.display import in_us_units
 from gasservice.operations.clock import Clock, SteppedClock, WallClock
 from gasservice.operations.cycle import Replanner
-from gasservice.operations.database import Database, Postgres, Sqlite
 from gasservice.operations.forecasts import Forecasts
 from gasservice.operations.journal import Journal
 from gasservice.operations.outcomes import Outcome
 from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.store import Store
 from gasservice.operations.worker import Runner
 from gasservice.physics import Mesh, State
 from gasservice.planning import Plan
 from gasservice.server.configuration.settings import ServiceSettings
+from gasservice.storage.database import Database, Postgres, Sqlite
+from gasservice.storage.store import SqlStore
 
 _log = structlog.get_logger()
 
@@ -56,7 +56,7 @@ def assemble(
     planner: Callable[..., Plan] = planning.plan,
 ) -> Pipeline:
     clock = clock or _clock(settings, inputs)
-    store = Store(_database(settings), inputs.network, settings.retention, adopt_network=settings.adopt_network)
+    store = SqlStore(_database(settings), inputs.network, settings.retention, adopt_network=settings.adopt_network)
     return Pipeline(
         Journal(store, inputs.network, Forecasts.first(inputs.forecast, clock.now())),
         Replanner(

@@ -10,9 +10,9 @@ import sqlalchemy as sa
 from gasservice.errors import InputError
 from gasservice.formats import read_network, write_state
 from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
-from gasservice.operations.database import SQLITE_FILE, Postgres, Sqlite
-from gasservice.operations.schema import service as service_table
 from gasservice.physics import simulate
+from gasservice.storage.database import SQLITE_FILE, Postgres, Sqlite
+from gasservice.storage.schema import service as service_table
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import lasting, refusal
 from tests.server.tiny import (

@@ -10,7 +10,7 @@ from grpc_status import rpc_status
 
 from gasservice.errors import InputError, Problem
 from gasservice.operations.intake import BacklogError
-from gasservice.operations.lease import StoreError
+from gasservice.operations.persistence import StoreError
 from gasservice.operations.questions import NoStateError
 from gasservice.v1 import gas_service_pb2 as pb
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from gasservice.estimation.health import SensorRecord
 from gasservice.network.readings import Sensor
 from gasservice.operations.journal import Journal
-from gasservice.operations.lease import StoreError
 from gasservice.operations.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
+from gasservice.operations.persistence import StoreError
 from gasservice.planning import Curtailment, Plan, Verification
 from gasservice.reports.grants import VisibleGrants, key_of
 from gasservice.server.access.callers import Caller

@@ -12,7 +12,7 @@ from google.protobuf.message import DecodeError
 
 from gasservice.errors import InputError
 from gasservice.operations.journal import Journal
-from gasservice.operations.lease import NotWriterError
+from gasservice.operations.persistence import NotWriterError
 from gasservice.server.access.callers import Authenticator, Caller
 from gasservice.server.access.quotas import Quotas
 from gasservice.server.access.refusals import RefusalError

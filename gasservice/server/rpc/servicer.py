@@ -17,9 +17,9 @@ from gasservice.errors import InputError
 from gasservice.formats.states import state_json
 from gasservice.network.times import iso
 from gasservice.operations.forecasts import Change
-from gasservice.operations.lease import NotWriterError
 from gasservice.operations.outage_book import Cancellation, OutageEdit, is_over
 from gasservice.operations.outcomes import Outcome, PublishedPlan
+from gasservice.operations.persistence import NotWriterError
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.questions import NoAnswer, Questions
 from gasservice.operations.screener import Screener

@@ -7,13 +7,14 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from gasservice.formats import read_network
-from gasservice.operations import schema
-from gasservice.operations.database import SQLITE_FILE, Sqlite
 from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.lease import SILENCE_S, Lease, NotWriterError, StoreError
 from gasservice.operations.outcomes import CycleStart, FailedCycle, FailureReason, Trigger
-from gasservice.operations.store import Store
+from gasservice.operations.persistence import NotWriterError, StoreError
 from gasservice.operations.updates import Batch
+from gasservice.storage import schema
+from gasservice.storage.database import SQLITE_FILE, Sqlite
+from gasservice.storage.lease import SILENCE_S, Lease
+from gasservice.storage.store import SqlStore
 from tests.server.tiny import NETWORK, START
 
 FIRST = Forecasts.first(None, START)
@@ -22,7 +23,7 @@ CYCLE = CycleStart(revision=1, forecast_revision=1, trigger=Trigger.STARTUP, tim
 
 @pytest.fixture
 def store(tmp_path):
-    with closing(Store(Sqlite(tmp_path), read_network(NETWORK), timedelta(days=1))) as store:
+    with closing(SqlStore(Sqlite(tmp_path), read_network(NETWORK), timedelta(days=1))) as store:
         assert store.try_acquire()
         store.load(FIRST)
         yield store

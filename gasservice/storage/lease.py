@@ -15,20 +15,12 @@ from alembic import command
 from alembic.config import Config
 
 from gasservice.errors import InputError
-from gasservice.operations.database import Database
-from gasservice.operations.schema import FORMAT_VERSION, service
+from gasservice.operations.persistence import NotWriterError, StoreError
+from gasservice.storage.database import Database
+from gasservice.storage.schema import FORMAT_VERSION, service
 
 SILENCE_S = 6.0  # long enough for a busy writer, and leaves time to take over within 10 s
 _FENCE = sa.update(service).where(service.c.term == sa.bindparam("own")).values(pulse=service.c.pulse + 1)
-
-
-class StoreError(Exception):
-    """The store cannot be used just now. The message is fit for clients, and the cause is for the log."""
-
-
-class NotWriterError(StoreError):
-    def __init__(self) -> None:
-        super().__init__("this instance is not serving: it is a standby, or has yet to reach its store")
 
 
 class Lease:

@@ -14,16 +14,16 @@ from gasservice.network.outages import outage_faults
 from gasservice.network.readings import SLOT_S, Reading, Readings, Sensor, sensors_of
 from gasservice.network.series_set import default_values
 from gasservice.network.times import instant
-from gasservice.operations import schema
-from gasservice.operations.codec import Codec, key_from
 from gasservice.operations.cycle import Situation
-from gasservice.operations.database import Database
 from gasservice.operations.forecasts import Forecast, Forecasts
 from gasservice.operations.kept_state import KeptState
-from gasservice.operations.lease import Lease
 from gasservice.operations.outcomes import FailedCycle, Outcome, PublishedPlan
-from gasservice.operations.schema import outcomes, requests, service
 from gasservice.operations.updates import Batch, RequestStamp
+from gasservice.storage import schema
+from gasservice.storage.codec import Codec, key_from
+from gasservice.storage.database import Database
+from gasservice.storage.lease import Lease
+from gasservice.storage.schema import outcomes, requests, service
 
 REMEMBERED_UPDATES = 100_000  # whose request ids are kept: eight minutes' worth at 200 a second
 
@@ -41,7 +41,7 @@ class _Rows(NamedTuple):
     changed_outage_ids: set[str]
 
 
-class Store:
+class SqlStore:
     """Not for use by two threads at once. Every method may raise StoreError.
 
     Encoding is done outside the transactions, as PostgreSQL ends one that stands idle.
@@ -66,6 +66,9 @@ class Store:
                 if sa.inspect(connection).has_table(schema.networks.name):
                     self._network_checked = bool(self._checked_networks(connection))
         return acquired
+
+    def renew_lease(self) -> None:
+        self.lease.renew()
 
     def load(self, first: Forecasts) -> tuple[Situation, datetime | None]:
         """All that was stored, and the service's time then. A new store begins with the `first` forecasts."""
@@ -133,7 +136,7 @@ class Store:
             connection.execute(sa.update(service).values(state))
 
     def save_outcome(self, outcome: Outcome, kept: KeptState | None) -> None:
-        """Store an outcome with the state that it started from, and prune what is past its retention."""
+        """SqlStore an outcome with the state that it started from, and prune what is past its retention."""
         cycle, is_plan, body = outcome.cycle, isinstance(outcome, PublishedPlan), self._codec.encode(outcome)
         row = {"revision": cycle.revision, "time": int(cycle.time.timestamp()), "is_plan": is_plan, "body": body}
         state = self._state_columns(kept, cycle.time)
