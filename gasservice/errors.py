@@ -35,7 +35,7 @@ class Problem:
     severity: Severity = Severity.ERROR
 
     def __str__(self) -> str:
-        return f"{self.place}: {self.message}"
+        return f"{self.place}: " + self.message  # an f-string would drop the amounts of a display.Message
 
 
 class InputError(ValueError):

@@ -26,7 +26,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (check, simulate, plan, compare, screen, replay, serve, status, token):
-    app.command(short_help=str(_command.__doc__).partition("\n")[0])(_command)  # or it is cut short
+    # Left to itself, typer would cut the summary line short.
+    app.command(short_help=str(_command.__doc__).partition("\n")[0])(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -45,5 +46,6 @@ def _options(
 
 
 def main() -> None:
+    """Run the command that the process's arguments name."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the dense blocks are too small for threads to pay
     app(prog_name="gasservice")

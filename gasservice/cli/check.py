@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from gasservice.cli import terminal
+from gasservice.cli import options, terminal
+from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError, Problem, Severity
 
@@ -37,18 +38,16 @@ _ALWAYS_SHOWN = ("junctions", "pipes", "compressors", "receipts", "deliveries")
 @with_reading_options
 def check(
     reading: ReadingOptions,
-    network: terminal.NetworkFile,
-    forecast: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A series file to check against the network.", readable=False)
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    network: options.NetworkFile,
+    forecast: Annotated[Path | None, option("FILE", "A series file to check against the network.")] = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Summarise a network and a forecast, and list every problem in them.
 
     Errors make the input unusable, and the exit code 2. Warnings say what is assumed, left out or implausible.
     """
     model, series, found = _read(reading, network, forecast)
-    problems = [replace(problem, message=reading.restate(problem.message)) for problem in found]
+    problems = [replace(problem, message=reading.in_units(problem.message)) for problem in found]
     ok = all(problem.severity is Severity.WARNING for problem in problems)
     summary = {
         **_network_summary(model),
@@ -56,19 +55,24 @@ def check(
         "forecast": _forecast_summary(series) if series else None,
     }
     if as_json:
-        typer.echo(json.dumps({"ok": ok, **summary, "problems": list(map(asdict, problems))}, indent=2))
+        typer.echo(json.dumps({"ok": ok, **summary, "problems": list(map(_problem_json, problems))}, indent=2))
     else:
-        _print_summary(summary, reading.restate)
+        _print_summary(summary, reading.in_units)
         for problem in sorted(problems, key=lambda problem: problem.severity):
             typer.echo(f"{problem.severity}: {problem}", err=not ok)
-        typer.echo(_verdict(problems), err=not ok)
+        typer.echo(_problem_count_text(problems), err=not ok)
     if not ok:
         raise typer.Exit(terminal.BAD_INPUT)
+
+
+def _problem_json(problem: Problem) -> dict[str, str]:
+    return {"place": problem.place, "message": problem.message, "severity": problem.severity}
 
 
 def _read(
     reading: ReadingOptions, network: Path, forecast: Path | None
 ) -> tuple["Network | None", "SeriesSet | None", list[Problem]]:
+    """Return the network and the forecast, each None if it cannot be read, and all the problems found in them."""
     from gasservice.tables import parse_zone
 
     problems: list[Problem] = []
@@ -80,9 +84,10 @@ def _read(
             problems.extend(error.problems)
             return None
 
-    zone = attempt(lambda: terminal.parsed("--time-zone", parse_zone, reading.time_zone))
+    zone = attempt(lambda: options.parsed("--time-zone", parse_zone, reading.time_zone))
     hints = attempt(reading.hints)
-    model, series = attempt(lambda: reading.network(network)), None
+    model = attempt(lambda: reading.network(network))
+    series = None
     problems += model.warnings if model else ()
     if forecast and model and hints:
         series = attempt(lambda: reading.series(forecast, model, zone))
@@ -108,8 +113,8 @@ def _network_summary(network: "Network | None") -> dict[str, Any]:
         "name": network.name,
         **{name: len(getattr(network, name)) for name in _COUNTED},
         "slack_junctions": [junction.id for junction in network.slacks],
-        "closed_valves": sum(not valve.open for valve in network.valves),
-        "interruptible_deliveries": sum(not delivery.firm for delivery in network.deliveries),
+        "closed_valves": len([valve for valve in network.valves if not valve.open]),
+        "interruptible_deliveries": len([delivery for delivery in network.deliveries if not delivery.firm]),
         "pipe_length_m": sum(pipe.length_m for pipe in network.pipes),
         "nominal_demand_kg_per_s": sum(delivery.nominal_flow_kg_per_s for delivery in network.deliveries),
         "real_gas": network.gas.real_gas,
@@ -124,28 +129,28 @@ def _forecast_summary(series: "SeriesSet") -> dict[str, Any]:
     return {"start": iso(series.start), "end": iso(series.end), "series": list(map(str, series.series))}
 
 
-def _print_summary(summary: dict[str, Any], restate: terminal.Restate) -> None:
+def _print_summary(summary: dict[str, Any], in_units: terminal.UnitConversion) -> None:
     if summary["name"] is not None:
         typer.echo(f"Network {summary['name']}")
-        terminal.show(_network_rows(summary), restate)
+        terminal.print_rows(_network_rows(summary), in_units)
     if forecast := summary["forecast"]:
         typer.echo(f"Forecast of {len(forecast['series'])} series, from {forecast['start']} to {forecast['end']}")
 
 
 def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    from gasservice.network.display import format_number
+    from gasservice.network.display import Message, SiAmount
     from gasservice.network.listing import listed
 
     details = {
         "junctions": f" (slack: {listed(summary['slack_junctions'])})",
-        "pipes": f" ({summary['pipe_length_m'] / 1000:,.1f} km)",
+        "pipes": Message(" (", SiAmount(summary["pipe_length_m"] / 1000, "km", ",.1f"), ")"),
         "valves": f" ({summary['closed_valves']} closed)",
         "deliveries": f" ({summary['interruptible_deliveries']} interruptible)",
     }
     for name in _COUNTED:
         if name in _ALWAYS_SHOWN or (summary[name] and name != "slacks"):
-            yield name.replace("_", " "), f"{summary[name]}{details.get(name, '')}"
-    yield "demand", f"{format_number(summary['nominal_demand_kg_per_s'])} kg/s, nominal"
+            yield name.replace("_", " "), Message(summary[name], details.get(name, ""))
+    yield "demand", Message(SiAmount(summary["nominal_demand_kg_per_s"], "kg/s"), ", nominal")
     law = "real (CNGA)" if summary["real_gas"] else "of constant compressibility"
     assumed = " (assumed)" if summary["heating_value_assumed"] else ""
     yield "gas", f"{law}, with a heating value of {summary['higher_heating_value_j_per_kg'] / 1e6:.1f} MJ/kg{assumed}"
@@ -153,7 +158,8 @@ def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "settings", summary["settings_file"]
 
 
-def _verdict(problems: Sequence[Problem]) -> str:
-    counts = {severity: sum(problem.severity is severity for problem in problems) for severity in Severity}
-    found = [f"{count} {severity}{'s' * (count > 1)}" for severity, count in counts.items() if count]
+def _problem_count_text(problems: Sequence[Problem]) -> str:
+    severities = [problem.severity for problem in problems]
+    counts = {severity: severities.count(severity) for severity in Severity}
+    found = [f"{count} {severity}{'s' if count > 1 else ''}" for severity, count in counts.items() if count]
     return f"Found {' and '.join(found)}." if found else "No problems found."

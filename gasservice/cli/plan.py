@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasservice.cli import report, terminal
+from gasservice.cli import options, report, terminal
+from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions, with_reading_options
 
 if TYPE_CHECKING:
@@ -20,42 +21,31 @@ _ALARMS_SHOWN = 4
 @with_reading_options
 def plan(
     reading: ReadingOptions,
-    network: terminal.NetworkFile,
-    forecast: terminal.ForecastFile,
-    out: terminal.OutFolder,
-    outages: terminal.OutagesFile = None,
+    network: options.NetworkFile,
+    forecast: options.ForecastFile,
+    out: options.OutFolder,
+    outages: options.OutagesFile = None,
     initial: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="STATE.json",
-            help="Start from this state, at its time. Otherwise the plan is periodic.",
-            readable=False,
-        ),
+        Path | None, option("STATE.json", "Start from this state, at its time. Otherwise the plan is periodic.")
     ] = None,
-    horizon: Annotated[
-        str | None, typer.Option(metavar="DURATION", help="Such as 24h.  [default: to the forecast's end]")
-    ] = None,
+    horizon: options.PlanHorizon = None,
     mode: Annotated[
         str | None,
-        typer.Option(
-            metavar="ETC|MLS", help="ETC cuts nothing, and MLS only interruptible gas.  [default: whatever is needed]"
-        ),
+        option("ETC|MLS", "ETC cuts nothing, and MLS only interruptible gas.  [default: whatever is needed]"),
     ] = None,
     elements: Annotated[
-        int | None, typer.Option(metavar="N", help="Equal elements of time.  [default: on the forecast's breakpoints]")
+        int | None, option("N", "The number of equal time elements.  [default: on the forecast's breakpoints]")
     ] = None,
     degree: Annotated[
-        int | None, typer.Option(metavar="N", help="Of the states in each element.  [default: 2]")
+        int | None, option("N", "The polynomial degree of the states in each element.  [default: 2]")
     ] = None,
     control_degree: Annotated[
-        int | None, typer.Option(metavar="N", help="Of the ratios and cuts in each element.  [default: 1]")
+        int | None, option("N", "The polynomial degree of the ratios and cuts in each element.  [default: 1]")
     ] = None,
-    time_limit: Annotated[
-        str | None, typer.Option(metavar="DURATION", help="After which the search is given up.  [default: 5m]")
-    ] = None,
-    segment_length_m: terminal.SegmentLength = None,
-    config: terminal.ConfigFile = None,
-    with_report: report.Wanted = True,
+    time_limit: Annotated[str | None, option("DURATION", "The longest that planning may take.  [default: 5m]")] = None,
+    segment_length_m: options.SegmentLength = None,
+    config: options.ConfigFile = None,
+    with_report: options.WithReport = True,
 ) -> None:
     """Plan compression, and the least curtailment if gas is short.
 
@@ -67,60 +57,67 @@ def plan(
     from gasservice.reports import plan_report
     from gasservice.tables import parse_duration
 
-    choices: dict[str, object] = {"mode": mode and mode.upper(), "elements": elements, "degree": degree}
-    choices |= {"control_degree": control_degree, "time_limit": time_limit, "segment_length_m": segment_length_m}
-    flags = {f"planning.{name}": value for name, value in choices.items()}
-    with terminal.refusing_bad_input(reading.restate):
+    flags = {
+        "planning.mode": mode and mode.upper(),
+        "planning.elements": elements,
+        "planning.degree": degree,
+        "planning.control_degree": control_degree,
+        "planning.time_limit": time_limit,
+        "planning.segment_length_m": segment_length_m,
+    }
+    with terminal.exit_on_bad_input(reading.in_units):
         settings = reading.settings(config, flags)
-        span = terminal.parsed("--horizon", parse_duration, horizon)
+        span = options.parsed("--horizon", parse_duration, horizon)
         model = reading.network(network)
         series = reading.series(forecast, model, settings.time_zone, outages)
         state = read_state(initial, model) if initial else None
         read_warnings = tuple(map(str, (*model.warnings, *series.warnings)))
-        terminal.warn(read_warnings, reading.restate)
-        with terminal.solving(out, [forecast, initial], reading.restate) as progress:
+        terminal.warn(read_warnings, reading.in_units)
+        with terminal.solving(out, [forecast, initial], reading.in_units) as progress:
             result = planning.plan(
                 model, series, initial=state, horizon=span, settings=settings.planning, progress=progress
             )
-        terminal.warn(result.warnings, reading.restate)
+        terminal.warn(result.warnings, reading.in_units)
         result = replace(result, warnings=read_warnings + result.warnings)
         write_plan(out, result)
-        _describe(result, out, reading.restate)
+        _print_result(result, out, reading.in_units)
         if with_report:
             report.write(out, plan_report(result), reading, settings.time_zone)
     if not result.verified:
         raise typer.Exit(terminal.NOT_VERIFIED)
 
 
-def _describe(result: "Plan", out: Path, restate: terminal.Restate) -> None:
+def _print_result(result: "Plan", out: Path, in_units: terminal.UnitConversion) -> None:
     from gasservice.network.times import iso
 
-    check, effort = result.verification, result.effort
-    cuts = sorted(result.curtailments, key=lambda span: -span.curtailed_kg)
+    verification = result.verification
     typer.echo(f"{result.verdict}: an {result.mode} plan from {iso(result.start)} to {iso(result.end)}")
-    terminal.show(
-        [
-            ("compression", f"{result.compression_energy_j / 3.6e9:,.1f} MWh"),
-            ("pressures", terminal.margin_text(check.least_margin_pa, check.pressure_tolerance_pa)),
-            ("curtailed", f"{result.curtailed_kg:,.0f} kg" if cuts else "nothing"),
-            *(
-                (
-                    f"  {span.component_kind} {span.component_id} ",
-                    f"{span.curtailed_kg:,.0f} kg from {iso(span.start)}, for the {span.cause or 'accepted flow'}",
-                )
-                for span in cuts[:_CUTS_SHOWN]
-            ),
-            *([("", f"and {len(cuts) - _CUTS_SHOWN} smaller cuts")] if len(cuts) > _CUTS_SHOWN else []),
-            *(("ALARM", message) for message in _alarm_messages(result)),
-            ("took", f"{effort.solve_seconds + effort.verify_seconds:.1f} s"),
-            ("written to", str(out)),
-        ],
-        restate,
-    )
+    rows = [
+        ("compression", terminal.energy_text(result.compression_energy_j)),
+        ("pressures", terminal.margin_text(verification.least_margin_pa, verification.pressure_tolerance_pa)),
+        *_curtailment_rows(result),
+        *(("ALARM", message) for message in _alarm_messages(result)),
+        ("took", f"{result.effort.solve_seconds + result.effort.verify_seconds:.1f} s"),
+        ("written to", str(out)),
+    ]
+    terminal.print_rows(rows, in_units)
+
+
+def _curtailment_rows(result: "Plan") -> Iterator[tuple[str, str]]:
+    """Yield the total that is cut, and then the largest cuts."""
+    from gasservice.network.times import iso
+
+    cuts = sorted(result.curtailments, key=lambda cut: -cut.curtailed_kg)
+    yield "curtailed", terminal.mass_text(result.curtailed_kg) if cuts else "nothing"
+    for cut in cuts[:_CUTS_SHOWN]:
+        details = f" from {iso(cut.start)}, for the {cut.cause or 'accepted flow'}"
+        yield f"  {cut.component_kind} {cut.component_id} ", terminal.mass_text(cut.curtailed_kg) + details
+    if len(cuts) > _CUTS_SHOWN:
+        yield "", f"and {len(cuts) - _CUTS_SHOWN} smaller cuts"
 
 
 def _alarm_messages(result: "Plan") -> Iterator[str]:
-    """The first few of each kind, or a hundred cuts would push the verdict off the screen."""
+    """Yield only the first few alarms of each kind, as a hundred cuts would push the verdict off the screen."""
     for kind in dict.fromkeys(alarm.kind for alarm in result.alarms):
         messages = [alarm.message for alarm in result.alarms if alarm.kind is kind]
         yield from messages[:_ALARMS_SHOWN]

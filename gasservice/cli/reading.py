@@ -8,9 +8,8 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from gasservice.cli import terminal
+from gasservice.cli import options
+from gasservice.cli.options import option
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,18 +18,14 @@ if TYPE_CHECKING:
     from gasservice.server.configuration.settings import ServiceSettings
 
 
-def option(metavar: str, help_text: str) -> Any:
-    return typer.Option(metavar=metavar, help=help_text, readable=False)
-
-
 @dataclass
 class ReadingOptions:
-    """Each field is an option. A command gets them all from `with_reading_options`."""
+    """The options that say how files are read, one in each field. `with_reading_options` gives them to a command."""
 
     network_settings: Annotated[
         Path | None, option("FILE", "What the network's format lacks.  [default: NAME.settings.toml beside it]")
     ] = None
-    time_zone: terminal.TimeZone = None
+    time_zone: options.TimeZone = None
     day_start: Annotated[
         str | None, option("HH:MM", "When a date with no time of day begins, as a gas day does.  [default: 00:00]")
     ] = None
@@ -39,22 +34,24 @@ class ReadingOptions:
         str | None, option("first|second|in-order", "Which hour a local time means when the clocks go back.")
     ] = None
     decimal_mark: Annotated[str | None, option("point|comma", "How to read 1,234 and 1.234.")] = None
-    flow_unit: Annotated[str | None, option("UNIT", "Of flows that have none, such as kg/s or Dth/h.")] = None
-    pressure_unit: Annotated[str | None, option("UNIT", "Of pressures that have none, such as bar or psig.")] = None
+    flow_unit: Annotated[str | None, option("UNIT", "The unit of flows that have none, such as kg/s or Dth/h.")] = None
+    pressure_unit: Annotated[
+        str | None, option("UNIT", "The unit of pressures that have none, such as bar or psig.")
+    ] = None
     empty_cells: Annotated[
         str | None, option("skip|zero", "Bridge an empty cell from the rows around it, or read it as 0.")
     ] = None
     duplicates: Annotated[str | None, option("first|last", "Which of two values for one time to keep.")] = None
     sheet: Annotated[str | None, option("NAME", "The sheet of a workbook that has several.")] = None
     units: Annotated[
-        str | None, option("metric|us", "Of results and messages. Files stay in SI.  [default: metric]")
+        str | None, option("metric|us", "The units of results and messages. Files stay in SI.  [default: metric]")
     ] = None
 
     def __post_init__(self) -> None:
         self._gas: Gas | None = None
 
     def settings(self, config: Path | None, flags: Mapping[str, object]) -> "ServiceSettings":
-        """The settings, with these options among the flags. An option that was not given takes its value from them."""
+        """Return the settings, with these options among the flags. Options that were not given take their values."""
         from gasservice.server.configuration.loading import load_settings
 
         own = {name if name == "time_zone" else f"reading.{name}": value for name, value in asdict(self).items()}
@@ -63,6 +60,7 @@ class ReadingOptions:
         return settings
 
     def network(self, path: Path) -> "Network":
+        """Read a network, and remember its gas for `in_units`."""
         from gasservice.formats import read_network
 
         if (self.units or "metric").lower() not in ("metric", "us"):
@@ -72,7 +70,7 @@ class ReadingOptions:
         return network
 
     def series(self, path: Path, network: "Network", zone: tzinfo | None, outages: Path | None = None) -> "SeriesSet":
-        """`zone` is `time_zone` once parsed, as a command's other settings may give it too."""
+        """Read a series file and any outages. `zone` is the parsed time zone, which the settings may also give."""
         from gasservice.formats import read_outages, read_series
 
         series = read_series(path, network, zone=zone, hints=self.hints())
@@ -83,6 +81,7 @@ class ReadingOptions:
         return replace(series, outages=file.outages, warnings=warnings)
 
     def hints(self) -> "SeriesHints":
+        """Return the options that settle what is ambiguous in a table."""
         from gasservice.formats import SeriesHints
 
         return SeriesHints.of(self)
@@ -91,8 +90,8 @@ class ReadingOptions:
     def wants_us_units(self) -> bool:
         return (self.units or "").lower() == "us"
 
-    def restate(self, text: str) -> str:
-        """Text in the units that were asked for. Amounts of gas are converted once the network is read."""
+    def in_units(self, text: str) -> str:
+        """Return a message in the units that were asked for. Masses and flows stay in SI until the network is read."""
         if not self.wants_us_units:
             return text
         from gasservice.network.display import in_us_units
@@ -101,14 +100,14 @@ class ReadingOptions:
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, with the options of `ReadingOptions` in place of its parameter `reading: Reading`."""
-    options = inspect.signature(ReadingOptions).parameters
+    """Return the command with every option of `ReadingOptions` in place of its parameter `reading`."""
+    added = inspect.signature(ReadingOptions).parameters
     own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *options.values())]
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *added.values())]
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        reading = ReadingOptions(**{name: arguments.pop(name) for name in options})
+        reading = ReadingOptions(**{name: arguments.pop(name) for name in added})
         command(**arguments, reading=reading)
 
     run.__dict__["__signature__"] = inspect.Signature(parameters)

@@ -6,11 +6,12 @@ from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasservice.cli import terminal
+from gasservice.cli import options, terminal
+from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError
 
@@ -22,36 +23,30 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 8
 
 
-def _option(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning, readable=False)
-
-
 @with_reading_options
 def replay(
     reading: ReadingOptions,
-    network: terminal.NetworkFile,
-    forecast: terminal.ForecastFile,
-    out: terminal.OutFolder,
+    network: options.NetworkFile,
+    forecast: options.ForecastFile,
+    out: options.OutFolder,
     update: Annotated[
-        list[str] | None, _option("TIME=FILE", "A forecast that became known at that time. May be repeated.")
+        list[str] | None, option("TIME=FILE", "A forecast that became known at that time. May be repeated.")
     ] = None,
-    measurements: Annotated[Path | None, _option("FILE", "Recorded pressures, flows and ratios: CSV or .xlsx.")] = None,
-    outages: terminal.OutagesFile = None,
-    replan_every: Annotated[str | None, _option("DURATION", "Between scheduled cycles.  [default: 15m]")] = None,
-    replan_cron: Annotated[
-        list[str] | None,
-        _option("LINE", 'Replan at times in --time-zone instead, such as "30 14 * * *". May be repeated.'),
-    ] = None,
-    horizon: Annotated[str | None, _option("DURATION", "How far ahead each plan reaches.  [default: 24h]")] = None,
+    measurements: Annotated[Path | None, option("FILE", "Recorded pressures, flows and ratios: CSV or .xlsx.")] = None,
+    outages: options.OutagesFile = None,
+    replan_every: options.ReplanEvery = None,
+    replan_cron: options.ReplanCron = None,
+    horizon: options.CycleHorizon = None,
     start: Annotated[
-        str | None, _option("TIME", "Of the first cycle.  [default: the initial state's, or the forecast's start]")
+        str | None,
+        option("TIME", "When the first cycle runs.  [default: the initial state's, or the forecast's start]"),
     ] = None,
     end: Annotated[
-        str | None, _option("TIME", "Where the clock stops.  [default: the end of the forecast and its updates]")
+        str | None, option("TIME", "When the replay ends.  [default: the end of the forecast and its updates]")
     ] = None,
-    initial: Annotated[Path | None, _option("STATE.json", "The first state.  [default: the periodic optimum]")] = None,
-    segment_length_m: terminal.SegmentLength = None,
-    config: Annotated[Path | None, _option("FILE", "The service's settings. Its store is never touched.")] = None,
+    initial: options.FirstState = None,
+    segment_length_m: options.SegmentLength = None,
+    config: Annotated[Path | None, option("FILE", "The service's settings. Its store is never touched.")] = None,
 ) -> None:
     """Replan through recorded forecasts, outages and measurements as the service would have, on a stepped clock.
 
@@ -62,66 +57,74 @@ def replay(
     from gasservice.tables import parse_time
 
     flags = {"replan_every": replan_every, "replan_cron": replan_cron, "horizon": horizon}
-    with terminal.refusing_bad_input(reading.restate):
+    with terminal.exit_on_bad_input(reading.in_units):
         settings = reading.settings(config, {**flags, "planning.segment_length_m": segment_length_m})
         zone = settings.time_zone
         as_time = partial(parse_time, zone=zone or UTC)
-        first, last = terminal.parsed("--start", as_time, start), terminal.parsed("--end", as_time, end)
+        start_time = options.parsed("--start", as_time, start)
+        end_time = options.parsed("--end", as_time, end)
         model = reading.network(network)
         series = reading.series(forecast, model, zone)
-        updates = [_update(text, reading, model, zone) for text in update or ()]
-        metered = read_measurements(measurements, model, zone=zone, hints=reading.hints()) if measurements else None
-        works = read_outages(outages, model, zone=zone, hints=reading.hints()) if outages else None
+        updates = [_read_update(text, reading, model, zone) for text in update or ()]
+        measurement_file = (
+            read_measurements(measurements, model, zone=zone, hints=reading.hints()) if measurements else None
+        )
+        outage_file = read_outages(outages, model, zone=zone, hints=reading.hints()) if outages else None
         state = read_state(initial, model) if initial else None
         forecasts = [series, *(one.forecast for one in updates)]
-        first = first or (state.time if state else series.start)
-        last = last or max(one.end for one in forecasts)
-        of_files = [warning for one in (model, *forecasts, metered, works) if one for warning in one.warnings]
-        warnings = tuple(map(str, [*of_files, *(works.span_warnings(first, last) if works else ())]))
-        terminal.warn(warnings, reading.restate)
-        with terminal.solving(out, [forecast, initial], reading.restate) as progress:
+        start_time = start_time or (state.time if state else series.start)
+        end_time = end_time or max(one.end for one in forecasts)
+        file_warnings = [
+            warning for one in (model, *forecasts, measurement_file, outage_file) if one for warning in one.warnings
+        ]
+        warnings = tuple(
+            map(str, [*file_warnings, *(outage_file.span_warnings(start_time, end_time) if outage_file else ())])
+        )
+        terminal.warn(warnings, reading.in_units)
+        with terminal.solving(out, [forecast, initial], reading.in_units) as progress:
             result = replaying.replay(
                 model,
                 series,
-                inputs=[*updates, *_announcements(works)],
-                measurements=metered.samples if metered else None,
+                inputs=[*updates, *_announcements(outage_file)],
+                measurements=measurement_file.samples if measurement_file else None,
                 every=settings.timetable,
                 horizon=settings.horizon,
-                start=first,
-                end=last,
+                start=start_time,
+                end=end_time,
                 initial=state,
                 settings=settings.planning,
                 estimation=settings.estimation,
                 deadline=settings.solver_deadline,
-                on_cycle=partial(_report, progress, last),
+                on_cycle=partial(_show_cycle, progress, end_time),
             )
         replaying.write_replay(out, replace(result, warnings=warnings + result.warnings))
-        _describe(result, out, reading.restate)
+        _print_result(result, out, reading.in_units)
     if not result.verified:
         raise typer.Exit(terminal.NOT_VERIFIED)
 
 
-def _update(text: str, reading: ReadingOptions, network: "Network", zone: tzinfo | None) -> "ForecastUpdate":
+def _read_update(text: str, reading: ReadingOptions, network: "Network", zone: tzinfo | None) -> "ForecastUpdate":
+    """Read the forecast that one --update TIME=FILE names."""
     from gasservice.replay import ForecastUpdate
     from gasservice.tables import parse_time
 
     time, _, file = text.partition("=")
     if not file:
         raise InputError.at("--update", f"it must be a time and a file, as in 2027-01-15T13:00Z=late.csv, not {text}.")
-    known = terminal.parsed("--update", partial(parse_time, zone=zone or UTC), time)
+    known = options.parsed("--update", partial(parse_time, zone=zone or UTC), time)
     assert known is not None
     return ForecastUpdate(known, reading.series(Path(file), network, zone), file)
 
 
 def _announcements(file: "OutageFile | None") -> Iterator["Announcement"]:
-    """An outage that the file gives no notice of is a surprise."""
+    """Yield each outage at the time when it was announced, or else at its start, as a forced outage."""
     from gasservice.replay import Announcement
 
     if file is not None:
         yield from (Announcement(file.announced.get(one.id, one.start), one) for one in file.outages)
 
 
-def _report(progress: Callable[[str], None], end: datetime, cycle: "Cycle") -> None:
+def _show_cycle(progress: Callable[[str], None], end: datetime, cycle: "Cycle") -> None:
     from gasservice.network.times import iso
 
     progress(f"Cycle {cycle.revision} at {iso(cycle.time)}, on the way to {iso(end)}: {cycle.verdict}")
@@ -134,30 +137,37 @@ def _estimate_rows(result: "Replay") -> Iterator[tuple[str, str]]:
         yield "set aside", f"{name}, for {seconds / 3600:,.1f} h"
 
 
-def _describe(result: "Replay", out: Path, restate: terminal.Restate) -> None:
+def _print_result(result: "Replay", out: Path, in_units: terminal.UnitConversion) -> None:
     from gasservice.network.times import iso
 
-    cycles, record = result.cycles, result.record
-    verdicts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(c.verdict for c in cycles).items())
-    causes = list(result.curtailed_kg_by_cause.items())
-    troubled = [cycle for cycle in cycles if not cycle.verified]
+    record = result.record
     pressures = terminal.margin_text(-record.worst_violation_pa, result.pressure_tolerance_pa)
-    lost_h = ((result.end - result.start).total_seconds() - result.simulated_s) / 3600
+    causes = list(result.curtailed_kg_by_cause.items())
     typer.echo(f"{result.verdict}: a replay from {iso(result.start)} to {iso(result.end)}")
-    terminal.show(
-        [
-            ("cycles", verdicts),
-            *((f"  cycle {c.revision}", f"{iso(c.time)}, {c.verdict}: {c.message}") for c in troubled[:_ROWS_SHOWN]),
-            *([("not simulated", f"{lost_h:,.1f} h, for want of a state")] if lost_h > 0 else []),
-            ("compression", f"{record.compression_energy_j / 3.6e9:,.1f} MWh"),
-            ("pressures", pressures if record.worst_violation_pa else "inside their limits"),
-            ("delivered", f"{record.delivered_kg:,.0f} kg"),
-            ("curtailed", f"{result.curtailed_kg:,.0f} kg" if causes else "nothing"),
-            *(("", f"{mass:,.0f} kg: {cause}") for cause, mass in causes[:_ROWS_SHOWN]),
-            *_estimate_rows(result),
-            ("alarms", f"in {sum(bool(cycle.alarms) for cycle in cycles)} cycles"),
-            ("took", f"{sum(cycle.seconds for cycle in cycles):.1f} s in cycles"),
-            ("written to", str(out)),
-        ],
-        restate,
-    )
+    rows = [
+        *_cycle_rows(result),
+        ("compression", terminal.energy_text(record.compression_energy_j)),
+        ("pressures", pressures if record.worst_violation_pa else "inside their limits"),
+        ("delivered", terminal.mass_text(record.delivered_kg)),
+        ("curtailed", terminal.mass_text(result.curtailed_kg) if causes else "nothing"),
+        *(("", terminal.mass_text(mass) + f": {cause}") for cause, mass in causes[:_ROWS_SHOWN]),
+        *_estimate_rows(result),
+        ("alarms", f"in {len([cycle for cycle in result.cycles if cycle.alarms])} cycles"),
+        ("took", f"{sum(cycle.seconds for cycle in result.cycles):.1f} s in cycles"),
+        ("written to", str(out)),
+    ]
+    terminal.print_rows(rows, in_units)
+
+
+def _cycle_rows(result: "Replay") -> Iterator[tuple[str, str]]:
+    """Yield the count of each verdict, the first cycles that are not verified, and any time that was not simulated."""
+    from gasservice.network.times import iso
+
+    verdicts = Counter(cycle.verdict for cycle in result.cycles)
+    yield "cycles", ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
+    unverified = [cycle for cycle in result.cycles if not cycle.verified]
+    for cycle in unverified[:_ROWS_SHOWN]:
+        yield f"  cycle {cycle.revision}", f"{iso(cycle.time)}, {cycle.verdict}: " + cycle.message
+    lost_h = ((result.end - result.start).total_seconds() - result.simulated_s) / 3600
+    if lost_h > 0:
+        yield "not simulated", f"{lost_h:,.1f} h, for want of a state"

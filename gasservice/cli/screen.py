@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasservice.cli import report, terminal
-from gasservice.cli.reading import ReadingOptions, option, with_reading_options
+from gasservice.cli import options, report, terminal
+from gasservice.cli.options import option
+from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,21 +24,21 @@ if TYPE_CHECKING:
 
 _MAX_WORKERS = 256
 _ROWS_SHOWN = 10
-_INTERRUPTED = 130
+_EXIT_INTERRUPTED = 130
 _RESUME = "What is finished is kept. Run the same command again to resume."
 
 
 @with_reading_options
 def screen(
     reading: ReadingOptions,
-    network: terminal.NetworkFile,
-    forecast: terminal.ForecastFile,
-    out: terminal.OutFolder,
-    outages: terminal.OutagesFile = None,
-    horizon: Annotated[str | None, option("DURATION", "Such as 24h.  [default: to the forecast's end]")] = None,
+    network: options.NetworkFile,
+    forecast: options.ForecastFile,
+    out: options.OutFolder,
+    outages: options.OutagesFile = None,
+    horizon: options.PlanHorizon = None,
     singles: Annotated[bool, typer.Option(help="Screen each compressor's outage and each supply's loss.")] = True,
     outage_start: Annotated[
-        str | None, option("TIME", "When those begin: a time, or how long after the plan's start, such as 6h.")
+        str | None, option("TIME", "When those outages begin: a time, or how long after the plan's start, such as 6h.")
     ] = None,
     outage_duration: Annotated[str | None, option("DURATION", "How long they last.  [default: for ever]")] = None,
     scenario_outages: Annotated[
@@ -48,16 +49,18 @@ def screen(
         list[Path] | None, option("PATH", "A forecast that makes one scenario, or a folder of them. Repeatable.")
     ] = None,
     ensemble: Annotated[int, option("N", "Add this many forecasts with random errors in the deliveries.")] = 0,
-    seed: Annotated[int | None, option("N", "Of those errors.  [default: 0]")] = None,
-    error: Annotated[str | None, option("SHARE", "Their standard deviation.  [default: 5%]")] = None,
+    seed: Annotated[int | None, option("N", "The seed of the random errors.  [default: 0]")] = None,
+    error: Annotated[str | None, option("SHARE", "The errors' standard deviation.  [default: 5%]")] = None,
     correlation_time: Annotated[str | None, option("DURATION", "How long an error persists.  [default: 6h]")] = None,
-    correlation: Annotated[str | None, option("SHARE", "Between two deliveries' errors.  [default: 0.5]")] = None,
+    correlation: Annotated[
+        str | None, option("SHARE", "The correlation between two deliveries' errors.  [default: 0.5]")
+    ] = None,
     workers: Annotated[int | None, option("N", "Processes on this machine.  [default: one for each core]")] = None,
     cluster: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler, such as tcp://host:8786.")] = None,
     timeout: Annotated[str, option("DURATION", "The longest that one scenario's plan may take.")] = "10m",
-    segment_length_m: terminal.SegmentLength = None,
-    config: terminal.ConfigFile = None,
-    with_report: report.Wanted = True,
+    segment_length_m: options.SegmentLength = None,
+    config: options.ConfigFile = None,
+    with_report: options.WithReport = True,
 ) -> None:
     """Plan for many scenarios, and rank them from the worst.
 
@@ -75,32 +78,35 @@ def screen(
     from gasservice.tables import parse_duration
 
     flags = {"planning.segment_length_m": segment_length_m, "time_zone": reading.time_zone}
-    with terminal.refusing_bad_input(reading.restate), ExitStack() as stack:
-        settings, count, patience = load_settings(config, flags), _worker_count(workers, cluster), _timeout(timeout)
+    with terminal.exit_on_bad_input(reading.in_units), ExitStack() as stack:
+        settings = load_settings(config, flags)
+        count = _worker_count(workers, cluster)
+        time_limit = _timeout(timeout)
         errors = screen_options.error_model(ensemble, seed, error, correlation_time, correlation)
-        model, zone = reading.network(network), settings.time_zone
+        model = reading.network(network)
+        zone = settings.time_zone
         series = reading.series(forecast, model, zone, outages)
-        terminal.warn((*model.warnings, *series.warnings), reading.restate)
-        span = terminal.parsed("--horizon", parse_duration, horizon)
+        terminal.warn((*model.warnings, *series.warnings), reading.in_units)
+        span = options.parsed("--horizon", parse_duration, horizon)
         base = series.over(series.start, end_of(series.start, series.end - series.start if span is None else span))
         if not singles and (outage_start or outage_duration):
             raise InputError.at("--no-singles", "it leaves no outage for --outage-start or --outage-duration to time.")
-        listed = screen_options.timed_failures(model, base, outage_start, outage_duration, zone) if singles else []
-        listed += screen_options.own_scenarios(
+        listed = screen_options.contingencies(model, base, outage_start, outage_duration, zone) if singles else []
+        listed += screen_options.scenarios_from_files(
             reading, model, base, zone, scenario_outages or (), scenario_forecast or ()
         )
         if not (scenarios := ScenarioSet(listed, ensemble, errors)):
             raise InputError.at("--no-singles", "it leaves nothing to screen. Add a scenario, or an ensemble.")
-        elsewhere = stack.enter_context(connected(cluster)) if cluster is not None else None
-        with terminal.solving(out, [forecast, outages], reading.restate) as progress:
+        dask_cluster = stack.enter_context(connected(cluster)) if cluster is not None else None
+        with terminal.solving(out, [forecast, outages], reading.in_units) as progress:
             digest = inputs_digest(model, base, settings.planning, scenarios)
             folder = stack.enter_context(closing(ScreeningFolder(out, digest)))
-            made = planning.plan(model, series, horizon=span, settings=settings.planning, progress=progress)
-        terminal.warn(made.warnings, reading.restate)
-        baseline = BaseCase(base, replace(settings.planning, time_limit=patience), made)
-        _examine(baseline, scenarios, folder, patience, elsewhere or count)
-        is_sound = _conclude(baseline, folder, out, reading, zone, with_report=with_report)
-    if not is_sound:
+            base_plan = planning.plan(model, series, horizon=span, settings=settings.planning, progress=progress)
+        terminal.warn(base_plan.warnings, reading.in_units)
+        base_case = BaseCase(base, replace(settings.planning, time_limit=time_limit), base_plan)
+        _evaluate_remaining(base_case, scenarios, folder, time_limit, dask_cluster or count)
+        is_complete = _write_results(base_case, folder, out, reading, zone, with_report=with_report)
+    if not is_complete:
         raise typer.Exit(terminal.NOT_VERIFIED)
 
 
@@ -117,47 +123,47 @@ def _worker_count(workers: int | None, cluster: str | None) -> int:
 def _timeout(text: str) -> timedelta:
     from gasservice.tables import parse_duration
 
-    if timeout := terminal.parsed("--timeout", parse_duration, text):
+    if timeout := options.parsed("--timeout", parse_duration, text):
         return timeout
     raise InputError.at("--timeout", "it must be longer than nothing, such as 10m.")
 
 
-def _examine(
-    baseline: "BaseCase",
+def _evaluate_remaining(
+    base_case: "BaseCase",
     scenarios: "ScenarioSet",
     folder: "ScreeningFolder",
     timeout: timedelta,
     where: "Cluster | int",
 ) -> None:
-    """Those that the folder does not have yet, on a cluster or on so many processes."""
+    """Evaluate the scenarios that the folder does not have yet. `where` is a cluster, or a number of processes."""
     from gasservice.operations.cluster import ClusterLostError
     from gasservice.operations.examination import examine_here
 
-    if done := sum(folder.has(scenario.name) for scenario in scenarios):
+    if done := sum(1 for scenario in scenarios if folder.has(scenario.name)):
         typer.echo(f"Resuming: {done:,} of {len(scenarios):,} scenarios are already done.", err=True)
     waiting = (scenario for scenario in scenarios if not folder.has(scenario.name))
     try:
         if not isinstance(where, int) and not where.threads:
             terminal.warn(["the cluster has no workers yet. The run waits for one."])
-        with terminal.counting("scenarios", done, len(scenarios)) as advance:
+        with terminal.progress_bar("scenarios", done, len(scenarios)) as advance:
 
-            def record(finding: "ScenarioResult") -> None:
-                folder.add(finding)
+            def record(result: "ScenarioResult") -> None:
+                folder.add(result)
                 advance()
 
             if isinstance(where, int):
-                examine_here(baseline, waiting, record, timeout, where)
+                examine_here(base_case, waiting, record, timeout, where)
             else:
-                where.examine(baseline, waiting, record, timeout)
+                where.examine(base_case, waiting, record, timeout)
     except (KeyboardInterrupt, ClusterLostError) as stop:
         folder.write_table()
         is_lost = isinstance(stop, ClusterLostError)
         typer.echo(f"{'FAILED: the Dask scheduler was lost' if is_lost else 'Interrupted'}. {_RESUME}", err=True)
-        raise typer.Exit(terminal.NOT_VERIFIED if is_lost else _INTERRUPTED) from None
+        raise typer.Exit(terminal.NOT_VERIFIED if is_lost else _EXIT_INTERRUPTED) from None
 
 
-def _conclude(
-    baseline: "BaseCase",
+def _write_results(
+    base_case: "BaseCase",
     folder: "ScreeningFolder",
     out: Path,
     reading: ReadingOptions,
@@ -165,43 +171,45 @@ def _conclude(
     *,
     with_report: bool,
 ) -> bool:
-    """Whether the base plan is verified, and every scenario planned."""
+    """Write and print the results. Return True if the base plan is verified and every scenario was planned."""
     from gasservice.reports.screening import MAX_ROWS, screening_report
     from gasservice.screening.ensemble import hour_edges
     from gasservice.screening.probabilities import CutProbabilities
     from gasservice.screening.results import ScenarioStatus
 
-    deliveries = [delivery.id for delivery in baseline.network.deliveries]
-    odds = CutProbabilities.of(folder.results(), deliveries, hour_edges(baseline.forecast))
-    counts, worst = folder.finish(baseline, odds), list(islice(folder.results(), MAX_ROWS))
-    _describe(baseline, worst[:_ROWS_SHOWN], counts, reading.restate)
-    terminal.show([("written to", str(out))])
+    deliveries = [delivery.id for delivery in base_case.network.deliveries]
+    probabilities = CutProbabilities.of(folder.results(), deliveries, hour_edges(base_case.forecast))
+    counts = folder.finish(base_case, probabilities)
+    worst = list(islice(folder.results(), MAX_ROWS))
+    _print_result(base_case, worst[:_ROWS_SHOWN], counts, reading.in_units)
+    terminal.print_rows([("written to", str(out))])
     if with_report:
-        report.write(out, screening_report(baseline, worst, counts, odds), reading, zone)
-    return baseline.plan.verified and counts[ScenarioStatus.PLANNED] == counts.total()
+        report.write(out, screening_report(base_case, worst, counts, probabilities), reading, zone)
+    return base_case.plan.verified and counts[ScenarioStatus.PLANNED] == counts.total()
 
 
-def _describe(
-    baseline: "BaseCase",
+def _print_result(
+    base_case: "BaseCase",
     worst: "Sequence[ScenarioResult]",
     counts: "Mapping[ScenarioStatus, int]",
-    restate: terminal.Restate,
+    in_units: terminal.UnitConversion,
 ) -> None:
-    typer.echo(restate(f"The base plan is {baseline.plan.verdict}, and cuts {baseline.plan.curtailed_kg:,.0f} kg."))
-    tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    typer.echo(f"Scenarios: {tally}. Worst first:")
-    terminal.show([(f"{finding.scenario} ", _in_words(finding)) for finding in worst], restate)
+    base_cut = terminal.mass_text(base_case.plan.curtailed_kg)
+    typer.echo(in_units(f"The base plan is {base_case.plan.verdict}, and cuts " + base_cut + "."))
+    by_status = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    typer.echo(f"Scenarios: {by_status}. Worst first:")
+    terminal.print_rows([(f"{result.scenario} ", _result_text(result)) for result in worst], in_units)
 
 
-def _in_words(finding: "ScenarioResult") -> str:
+def _result_text(result: "ScenarioResult") -> str:
+    from gasservice.network.display import Message, joined, kilograms
     from gasservice.reports.screening import survival_text
 
-    parts = [f"{finding.status.upper()}. {finding.message}"] if finding.message else []
-    if cost := finding.cost:
-        firm = f" ({cost.firm_curtailed_kg:,.0f} kg firm)" if cost.firm_curtailed_kg else ""
-        parts.append(
-            f"{cost.verdict}, cuts " + (f"{cost.curtailed_kg:,.0f} kg{firm}." if cost.curtailed_kg else "nothing.")
-        )
-    if survival := finding.survival:
-        parts.append(f"Survives {survival_text(survival)}." if survival.limit else "Holds if nobody acts.")
-    return " ".join(parts)
+    sentences = [f"{result.status.upper()}. {result.message}"] if result.message else []
+    if cost := result.cost:
+        firm = Message(" (", kilograms(cost.firm_curtailed_kg), " firm)") if cost.firm_curtailed_kg else ""
+        cut = Message(kilograms(cost.curtailed_kg), firm) if cost.curtailed_kg else "nothing"
+        sentences.append(Message(f"{cost.verdict}, cuts ", cut, "."))
+    if survival := result.survival:
+        sentences.append(f"Survives {survival_text(survival)}." if survival.limit else "Holds if nobody acts.")
+    return joined(sentences)

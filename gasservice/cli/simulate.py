@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasservice.cli import report, terminal
+from gasservice.cli import options, report, terminal
+from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError
 
@@ -19,24 +20,17 @@ _VIOLATIONS_SHOWN = 5
 @with_reading_options
 def simulate(
     reading: ReadingOptions,
-    network: terminal.NetworkFile,
-    schedule: Annotated[
-        Path,
-        typer.Option(
-            metavar="FILE", help="Flows, ratios, slack pressures and valve positions: CSV or .xlsx.", readable=False
-        ),
-    ],
-    out: terminal.OutFolder,
-    outages: terminal.OutagesFile = None,
-    initial: Annotated[
-        Path | None, typer.Option(metavar="STATE.json", help="Start from this state, at its time.", readable=False)
-    ] = None,
+    network: options.NetworkFile,
+    schedule: Annotated[Path, option("FILE", "Flows, ratios, slack pressures and valve positions: CSV or .xlsx.")],
+    out: options.OutFolder,
+    outages: options.OutagesFile = None,
+    initial: Annotated[Path | None, option("STATE.json", "Start from this state, at its time.")] = None,
     periodic: Annotated[
         bool, typer.Option("--periodic", help="Repeat the schedule until the network settles.")
     ] = False,
-    segment_length_m: terminal.SegmentLength = None,
-    config: terminal.ConfigFile = None,
-    with_report: report.Wanted = True,
+    segment_length_m: options.SegmentLength = None,
+    config: options.ConfigFile = None,
+    with_report: options.WithReport = True,
 ) -> None:
     """Simulate a schedule, and report the limits that it breaks.
 
@@ -49,7 +43,7 @@ def simulate(
     from gasservice.planning import verify
     from gasservice.reports import simulation_report
 
-    with terminal.refusing_bad_input(reading.restate):
+    with terminal.exit_on_bad_input(reading.in_units):
         if initial and periodic:
             raise InputError.at("--periodic", "a repeating schedule settles to its own state. Leave out --initial.")
         settings = reading.settings(config, {"planning.segment_length_m": segment_length_m})
@@ -59,34 +53,41 @@ def simulate(
         warnings = list(map(str, (*model.warnings, *series.warnings)))
         if state and state.time < series.start:
             warnings.append(f"The state is from {iso(state.time)}, so the schedule's beginning is repeated from then.")
-        terminal.warn(warnings, reading.restate)
+        terminal.warn(warnings, reading.in_units)
+        # A state keeps its own segment length, unless the flag asks for another.
         length_m = segment_length_m if state else settings.planning.segment_length_m
-        with terminal.solving(out, [schedule, initial], reading.restate) as progress:
-            run = physics.simulate(
+        with terminal.solving(out, [schedule, initial], reading.in_units) as progress:
+            trajectory = physics.simulate(
                 model, series, initial=state, periodic=periodic, segment_length_m=length_m, progress=progress
             )
-        check = verify(run, settings.planning)
-        write_simulation(out, run, check, warnings=warnings)
-        _describe(run, check, out, reading.restate)
+        verification = verify(trajectory, settings.planning)
+        write_simulation(out, trajectory, verification, warnings=warnings)
+        _print_result(trajectory, verification, out, reading.in_units)
         if with_report:
-            report.write(out, simulation_report(run, check, warnings=warnings), reading, settings.time_zone)
+            report.write(
+                out, simulation_report(trajectory, verification, warnings=warnings), reading, settings.time_zone
+            )
 
 
-def _describe(run: "Trajectory", check: "Verification", out: Path, restate: terminal.Restate) -> None:
+def _print_result(
+    trajectory: "Trajectory", verification: "Verification", out: Path, in_units: terminal.UnitConversion
+) -> None:
+    from gasservice.network.display import Message, SiAmount, kilograms
     from gasservice.network.times import iso
 
-    broken = check.violations
-    typer.echo(f"Simulated {iso(run.schedule.start)} to {iso(run.schedule.end)}: ", nl=False)
+    broken = verification.violations
+    first_line_pack = SiAmount(trajectory.line_pack_kg[0], "kg", ",.0f", show_unit=False)
+    typer.echo(f"Simulated {iso(trajectory.schedule.start)} to {iso(trajectory.schedule.end)}: ", nl=False)
     typer.echo(
         f"{len(broken)} of the limits {'is' if len(broken) == 1 else 'are'} broken" if broken else "every limit holds"
     )
-    terminal.show(
+    terminal.print_rows(
         [
-            ("compression", f"{run.compression_energy_j / 3.6e9:,.1f} MWh"),
-            ("pressures", terminal.margin_text(check.least_margin_pa, check.pressure_tolerance_pa)),
-            ("line pack", f"from {run.line_pack_kg[0]:,.0f} to {run.line_pack_kg[-1]:,.0f} kg"),
-            *(("broken", f"the {violation}") for violation in broken[:_VIOLATIONS_SHOWN]),
+            ("compression", terminal.energy_text(trajectory.compression_energy_j)),
+            ("pressures", terminal.margin_text(verification.least_margin_pa, verification.pressure_tolerance_pa)),
+            ("line pack", Message("from ", first_line_pack, " to ", kilograms(trajectory.line_pack_kg[-1]))),
+            *(("broken", Message("the ", violation)) for violation in broken[:_VIOLATIONS_SHOWN]),
             ("written to", str(out)),
         ],
-        restate,
+        in_units,
     )

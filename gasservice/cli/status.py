@@ -12,7 +12,7 @@ from gasservice.client import DEFAULT_ADDRESS, Connection, connect, options
 from gasservice.client.failures import cause_of
 from gasservice.v1 import gas_service_pb2 as pb
 
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 
 
 def status(
@@ -28,11 +28,11 @@ def status(
 
     The exit code is 0 only if that plan is verified and has not expired.
     """
-    with terminal.refusing_bad_input():
+    with terminal.exit_on_bad_input():
         credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
     try:
         with connect(address, credentials) as connection:
-            report = _report(connection)
+            summary = _fetch_status(connection)
     except grpc.RpcError as error:
         cause = cause_of(error)
         if as_json:
@@ -40,20 +40,21 @@ def status(
         typer.echo(f"error: {address}: {cause}", err=True)
         raise typer.Exit(terminal.NOT_VERIFIED) from None
     if as_json:
-        typer.echo(json.dumps(report, indent=2))
+        typer.echo(json.dumps(summary, indent=2))
     else:
-        typer.echo(f"{report['network']} at {address}: {_headline(report)}")
-        terminal.show(_rows(report))
-    if not report["verified"]:
+        typer.echo(f"{summary['network']} at {address}: {_headline(summary)}")
+        terminal.print_rows(_rows(summary))
+    if not summary["verified"]:
         raise typer.Exit(terminal.NOT_VERIFIED)
 
 
-def _report(connection: Connection) -> dict[str, Any]:
+def _fetch_status(connection: Connection) -> dict[str, Any]:
+    """Ask the service how it stands, and return the object that --json prints."""
     stub = connection.stub
-    state = stub.GetState(pb.GetStateRequest(), timeout=_PATIENCE_S)
-    report = {
+    state = stub.GetState(pb.GetStateRequest(), timeout=_TIMEOUT_S)
+    summary = {
         "address": connection.address,
-        "network": stub.GetNetwork(pb.GetNetworkRequest(), timeout=_PATIENCE_S).network.name,
+        "network": stub.GetNetwork(pb.GetNetworkRequest(), timeout=_TIMEOUT_S).network.name,
         "time": state.time.ToJsonString(),
         "clock": pb.Clock.Name(state.clock).removeprefix("CLOCK_").lower(),
         "next_cycle_time": state.next_cycle_time.ToJsonString(),
@@ -64,20 +65,20 @@ def _report(connection: Connection) -> dict[str, Any]:
         "verified": False,
     }
     if state.plan_revision:
-        report |= _plan_report(stub.GetPlan(pb.GetPlanRequest(view=pb.PLAN_VIEW_SUMMARY), timeout=_PATIENCE_S).plan)
-    return report
+        summary |= _plan_status(stub.GetPlan(pb.GetPlanRequest(view=pb.PLAN_VIEW_SUMMARY), timeout=_TIMEOUT_S).plan)
+    return summary
 
 
-def _plan_report(plan: pb.Plan) -> dict[str, Any]:
-    verdict, outlook = (pb.Verdict.Name(one).removeprefix("VERDICT_") for one in (plan.verdict, plan.outlook.verdict))
+def _plan_status(plan: pb.Plan) -> dict[str, Any]:
+    """Return the keys about the plan in force. Its pressures are from its newest simulation."""
     newest = plan.outlook if plan.HasField("outlook") else plan
     checked = newest.HasField("verification")
     return {
         "plan_revision": plan.revision,
         "plan_forecast_revision": plan.forecast_revision,
         "verified": plan.verdict == newest.verdict == pb.VERDICT_VERIFIED and not plan.expired,
-        "verdict": verdict,
-        "outlook_verdict": outlook if plan.HasField("outlook") else None,
+        "verdict": _verdict_name(plan.verdict),
+        "outlook_verdict": _verdict_name(plan.outlook.verdict) if plan.HasField("outlook") else None,
         "mode": pb.Mode.Name(plan.mode).removeprefix("MODE_"),
         "plan_age_seconds": plan.age.ToSeconds(),
         "expired": plan.expired,
@@ -89,26 +90,30 @@ def _plan_report(plan: pb.Plan) -> dict[str, Any]:
     }
 
 
-def _headline(report: dict[str, Any]) -> str:
-    if not report["plan_revision"]:
+def _verdict_name(verdict: pb.Verdict.ValueType) -> str:
+    return pb.Verdict.Name(verdict).removeprefix("VERDICT_")
+
+
+def _headline(summary: dict[str, Any]) -> str:
+    if not summary["plan_revision"]:
         return "there is no plan yet"
-    if report["expired"]:
-        return f"plan {report['plan_revision']} has EXPIRED"
-    verdicts = [one for one in (report["outlook_verdict"], report["verdict"]) if one not in (None, "VERIFIED")]
-    return f"plan {report['plan_revision']} is {verdicts[0] if verdicts else 'VERIFIED'}, {report['mode']}"
+    if summary["expired"]:
+        return f"plan {summary['plan_revision']} has EXPIRED"
+    verdicts = [one for one in (summary["outlook_verdict"], summary["verdict"]) if one not in (None, "VERIFIED")]
+    return f"plan {summary['plan_revision']} is {verdicts[0] if verdicts else 'VERIFIED'}, {summary['mode']}"
 
 
-def _rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "time", f"{report['time']}, on the {report['clock']} clock"
-    yield "next cycle", report["next_cycle_time"]
-    yield "forecast revision", str(report["forecast_revision"])
-    if report["failed_cycles_since_plan"]:
-        yield "FAILED CYCLES", f"the last {report['failed_cycles_since_plan']}"
-    if report["line_pack_kg"] is not None:
-        yield "line pack", f"{report['line_pack_kg']:,.0f} kg"
-    if report["plan_revision"]:
-        yield "plan's age", f"{report['plan_age_seconds']:,} s"
-        yield "curtailed", f"{report['curtailed_kg']:,.0f} kg" if report["curtailed_kg"] else "nothing"
-        if report["least_margin_pa"] is not None:
-            yield "pressures", terminal.margin_text(report["least_margin_pa"], report["pressure_tolerance_pa"])
-        yield from (("ALARM", alarm) for alarm in report["alarms"])
+def _rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "time", f"{summary['time']}, on the {summary['clock']} clock"
+    yield "next cycle", summary["next_cycle_time"]
+    yield "forecast revision", str(summary["forecast_revision"])
+    if summary["failed_cycles_since_plan"]:
+        yield "FAILED CYCLES", f"the last {summary['failed_cycles_since_plan']}"
+    if summary["line_pack_kg"] is not None:
+        yield "line pack", f"{summary['line_pack_kg']:,.0f} kg"
+    if summary["plan_revision"]:
+        yield "plan's age", f"{summary['plan_age_seconds']:,} s"
+        yield "curtailed", f"{summary['curtailed_kg']:,.0f} kg" if summary["curtailed_kg"] else "nothing"
+        if summary["least_margin_pa"] is not None:
+            yield "pressures", terminal.margin_text(summary["least_margin_pa"], summary["pressure_tolerance_pa"])
+        yield from (("ALARM", alarm) for alarm in summary["alarms"])

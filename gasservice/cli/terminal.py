@@ -1,4 +1,4 @@
-"""What every command does alike: common options, progress, warnings and exit codes."""
+"""What the commands print: progress, warnings, rows of results, and errors with their exit codes."""
 
 import sys
 import time
@@ -6,56 +6,29 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Annotated, TypeVar
 
 import typer
 
 from gasservice.errors import InputError
 
-T = TypeVar("T")
-Restate = Callable[[str], str]  # puts the quantities in a text into the units that the user asked for
+UnitConversion = Callable[[str], str]  # puts the amounts of a message into the units that the user asked for
 
+# Exit codes
 NOT_VERIFIED = 1
 BAD_INPUT = 2
-_QUIET_S = 5.0  # between lines of progress where there is no terminal, as in a log
 
-NetworkFile = Annotated[
-    Path,
-    typer.Argument(
-        help="The network: matgas, GasLib (a .net file, a zip or a folder) or pandapipes JSON.", readable=False
-    ),
-]
-OutagesFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Compressors out, valves shut and limits lowered: CSV or .xlsx.", readable=False),
-]
-ForecastFile = Annotated[
-    Path,
-    typer.Option(
-        metavar="FILE", help="Demands, supplies and valve positions: CSV, .xlsx or GasLib nominations.", readable=False
-    ),
-]
-OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the results to.", readable=False)]
-TimeZone = Annotated[
-    str | None, typer.Option(metavar="ZONE", help="The zone of times that have no offset, such as America/Chicago.")
-]
-SegmentLength = Annotated[
-    float | None, typer.Option(metavar="METRES", help="The longest segment that pipes are cut into.  [default: 10000]")
-]
-ConfigFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="A TOML file of settings, whose [planning] and [reading] apply.", readable=False),
-]
+_MWH_J = 3.6e9
+_LOG_INTERVAL_S = 5.0  # between lines of progress where there is no terminal, as in a log
 
 
 @contextmanager
-def refusing_bad_input(restate: Restate = str) -> Iterator[None]:
+def exit_on_bad_input(in_units: UnitConversion = str) -> Iterator[None]:
     """Turn bad input, and files that cannot be written, into a message and exit code 2."""
     try:
         yield
     except InputError as error:
         for problem in error.problems:
-            typer.echo(f"{problem.severity}: {problem.place}: {restate(problem.message)}", err=True)
+            typer.echo(f"{problem.severity}: {problem.place}: {in_units(problem.message)}", err=True)
         raise typer.Exit(BAD_INPUT) from None
     except OSError as error:
         typer.echo(f"error: {error.filename or 'writing'}: {error.strerror or error}.", err=True)
@@ -63,8 +36,13 @@ def refusing_bad_input(restate: Restate = str) -> Iterator[None]:
 
 
 @contextmanager
-def solving(out: Path, inputs: Iterable[Path | None], restate: Restate = str) -> Iterator[Callable[[str], None]]:
-    """Show progress. If there turns out to be no solution, say so in `out` too, and exit with code 1."""
+def solving(
+    out: Path, inputs: Iterable[Path | None], in_units: UnitConversion = str
+) -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows progress. If no solution is found, write that to `out` and exit with code 1.
+
+    Earlier results in `out` are then removed, except for any files that are among the `inputs`.
+    """
     from gasservice.formats.results.runs import write_failure
     from gasservice.physics import NoSolutionError
 
@@ -72,16 +50,17 @@ def solving(out: Path, inputs: Iterable[Path | None], restate: Restate = str) ->
     if not nearest.is_dir():
         raise InputError.at("--out", f"{nearest} is a file, so the results cannot go in {out}.")
     try:
-        with _progress() as report:
+        with _spinner() as report:
             yield report
     except NoSolutionError as error:
         write_failure(out, str(error), keep=filter(None, inputs))
-        typer.echo(f"FAILED: {restate(str(error))}", err=True)
+        typer.echo(f"FAILED: {in_units(str(error))}", err=True)
         raise typer.Exit(NOT_VERIFIED) from None
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[str], None]]:
+def _spinner() -> Iterator[Callable[[str], None]]:
+    """Yield a function that shows the current step: by a spinner on a terminal, or else by a line now and then."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -91,11 +70,11 @@ def _progress() -> Iterator[Callable[[str], None]]:
             task = display.add_task("Starting")
             yield lambda step: display.update(task, description=step)
         return
-    last = time.monotonic() - _QUIET_S
+    last = time.monotonic() - _LOG_INTERVAL_S
 
     def report(step: str) -> None:
         nonlocal last
-        if time.monotonic() - last >= _QUIET_S:
+        if time.monotonic() - last >= _LOG_INTERVAL_S:
             last = time.monotonic()
             typer.echo(step, err=True)
 
@@ -103,8 +82,8 @@ def _progress() -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def counting(what: str, done: int, total: int) -> Iterator[Callable[[], None]]:
-    """A progress bar, or where there is no terminal a line now and then. Call what it gives as each thing is done."""
+def progress_bar(what: str, done: int, total: int) -> Iterator[Callable[[], None]]:
+    """Yield a function to call as each item is done, which moves a bar, or prints a line where there is no terminal."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
@@ -115,28 +94,41 @@ def counting(what: str, done: int, total: int) -> Iterator[Callable[[], None]]:
             yield lambda: display.advance(task)
     else:
         numbers = count(done + 1)
-        with _progress() as report:
+        with _spinner() as report:
             yield lambda: report(f"{next(numbers):,} of {total:,} {what}")
 
 
-def parsed(flag: str, parse: Callable[[str], T], text: str | None) -> T | None:
-    try:
-        return None if text is None else parse(text)
-    except ValueError as error:
-        raise InputError.at(flag, str(error)) from None
-
-
-def warn(warnings: Iterable[object], restate: Restate = str) -> None:
+def warn(warnings: Iterable[object], in_units: UnitConversion = str) -> None:
+    """Print each warning to standard error."""
     for warning in warnings:
-        typer.echo(f"warning: {restate(str(warning))}", err=True)
+        typer.echo(f"warning: {in_units(str(warning))}", err=True)
 
 
-def show(rows: Iterable[tuple[str, str]], restate: Restate = str) -> None:
+def print_rows(rows: Iterable[tuple[str, str]], in_units: UnitConversion = str) -> None:
+    """Print labels and their values in two indented columns."""
     for label, value in rows:
-        typer.echo(f"  {label:<19}{restate(value)}")
+        typer.echo(f"  {label:<19}{in_units(value)}")
 
 
 def margin_text(least_margin_pa: float, tolerance_pa: float) -> str:
+    """Return a phrase that says how far the pressures stay inside their limits, or go past them."""
+    from gasservice.network.display import Message, SiAmount
+
+    margin = SiAmount(abs(least_margin_pa) / 1e3, "kPa", ",.1f")
     if least_margin_pa >= 0:
-        return f"at least {least_margin_pa / 1e3:,.1f} kPa inside their limits"
-    return f"at most {-least_margin_pa / 1e3:,.1f} kPa past a limit (the tolerance is {tolerance_pa / 1e3:g} kPa)"
+        return Message("at least ", margin, " inside their limits")
+    return Message(
+        "at most ", margin, " past a limit (the tolerance is ", SiAmount(tolerance_pa / 1e3, "kPa", "g"), ")"
+    )
+
+
+def mass_text(mass_kg: float) -> str:
+    """Return a mass to the kilogram, as a message that can be shown in US units."""
+    from gasservice.network.display import Message, kilograms
+
+    return Message(kilograms(mass_kg))
+
+
+def energy_text(energy_j: float) -> str:
+    """Return an energy in MWh, which both systems of units use."""
+    return f"{energy_j / _MWH_J:,.1f} MWh"

@@ -10,6 +10,7 @@ import numpy as np
 
 from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
 from gasservice.network.components import Component
+from gasservice.network.display import Message, SiAmount
 from gasservice.network.network import Network
 from gasservice.network.outages import Outage, outage_problems
 from gasservice.network.series import Series
@@ -48,18 +49,18 @@ class SeriesKey(NamedTuple):
 # Weights span four decades, which a solver can still tell apart. The other ceilings are far above any real pipeline.
 MIN_WEIGHT, MAX_WEIGHT = 0.01, 100.0
 LEAST_REGULATOR_RATIO = 0.005  # from a transmission line to the open air is about 0.01
-_FLOW_RANGE = ("a flow", 0.0, 1e5, " kg/s")
+_FLOW_RANGE = ("a flow", 0.0, 1e5, "kg/s")
 _RANGES = {
     SeriesKind.DELIVERY: _FLOW_RANGE,
     SeriesKind.ACCEPTED: _FLOW_RANGE,
     SeriesKind.RECEIPT: _FLOW_RANGE,
     SeriesKind.WEIGHT: ("a weight", MIN_WEIGHT, MAX_WEIGHT, ""),
-    SeriesKind.JUNCTION: ("an absolute pressure", 1e4, 1e8, " Pa"),
+    SeriesKind.JUNCTION: ("an absolute pressure", 1e4, 1e8, "Pa"),
     SeriesKind.COMPRESSOR: ("a ratio", 0.1, 10.0, ""),
     SeriesKind.REGULATOR: ("a regulator's ratio", LEAST_REGULATOR_RATIO, 1.0, ""),
     SeriesKind.VALVE: ("a valve's position", 0.0, 1.0, ""),
-    SeriesKind.TRANSFER: ("a flow", -1e5, 1e5, " kg/s"),
-    SeriesKind.STORAGE: ("a flow", -1e5, 1e5, " kg/s"),
+    SeriesKind.TRANSFER: ("a flow", -1e5, 1e5, "kg/s"),
+    SeriesKind.STORAGE: ("a flow", -1e5, 1e5, "kg/s"),
 }
 
 
@@ -147,7 +148,11 @@ def value_range(kind: SeriesKind) -> tuple[float, float]:
 def value_faults(kind: SeriesKind, values: Array) -> list[tuple[int, str]]:
     """The index of each value that a series of this kind cannot have, and why."""
     name, low, high, unit = _RANGES[kind]
+    allowed = SiAmount(low, unit, "g", show_unit=False), " to ", SiAmount(high, unit, ",.0f")
     return [
-        (int(i), f"{name} must be a number from {low:g} to {high:,.0f}{unit}, and this is {values[i]:g}{unit}.")
+        (
+            int(i),
+            Message(f"{name} must be a number from ", *allowed, ", and this is ", SiAmount(values[i], unit, "g"), "."),
+        )
         for i in np.flatnonzero(~((values >= low) & (values <= high)))
     ]

@@ -26,7 +26,7 @@ AIR_NORMAL_DENSITY_KG_PER_M3 = _NORMAL_CUBIC_METRE_MOL * AIR_MOLAR_MASS_KG_PER_M
 
 
 class Measure(Enum):
-    """What a unit counts, and so what its conversion has to assume."""
+    """What a unit measures, which decides the property of the gas that its conversion needs."""
 
     PLAIN = auto()  # the quantity itself, in SI
     ENERGY = auto()  # J of gas, by the higher heating value
@@ -37,7 +37,7 @@ class Measure(Enum):
 
 @dataclass(frozen=True)
 class Unit:
-    """`size` is one of this unit in the SI unit of its measure."""
+    """A unit that a file may use. `size` is one of it in the SI unit of its measure."""
 
     name: str
     measure: Measure
@@ -45,7 +45,7 @@ class Unit:
     other_names: tuple[str, ...] = ()
 
     def to_si(self, value: float, gas: Gas) -> float:
-        """In SI, with gas counted in kg and pressure absolute."""
+        """Return a value in SI, with gas counted in kg and pressure absolute."""
         amount = value * self.size
         match self.measure:
             case Measure.ENERGY:
@@ -64,7 +64,7 @@ MMSCF_PER_DAY = Unit("MMscf/d", Measure.VOLUME, 1e6 * _STANDARD_CUBIC_FOOT_MOL /
 MMSCF = Unit("MMscf", Measure.VOLUME, 1e6 * _STANDARD_CUBIC_FOOT_MOL, ("MMcf",))
 PSIA = Unit("psia", Measure.PLAIN, PSI_PA, ("psi(a)",))
 
-# The first of each is the SI unit.
+# The first unit of each tuple is the SI one.
 FLOW_UNITS = (
     Unit("kg/s", Measure.PLAIN, 1.0, ("kg/sec",)),
     Unit("kg/h", Measure.PLAIN, 1 / HOUR_S),
@@ -103,11 +103,12 @@ HEATING_VALUE_UNITS = (
 
 
 def find_unit(text: str, units: tuple[Unit, ...]) -> Unit | None:
-    """The unit that the text names, in any letter case and spacing."""
-    wanted = _plain(text)
-    return next((unit for unit in units if wanted in map(_plain, (unit.name, *unit.other_names))), None)
+    """Return the unit that the text names, in any letter case and spacing, or None."""
+    wanted = _normalised(text)
+    return next((unit for unit in units if wanted in map(_normalised, (unit.name, *unit.other_names))), None)
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
+    """Return a unit's name in lower case, without spaces or superscripts, and with "/hour" and "/day" abbreviated."""
     squeezed = re.sub(r"[\s^]", "", name.lower()).replace("³", "3")
     return re.sub(r"/(?:(h)r|(h)our|(d)ay)$", r"/\1\2\3", squeezed)

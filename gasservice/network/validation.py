@@ -17,12 +17,12 @@ from gasservice.network.components import (
     Storage,
     Transfer,
 )
+from gasservice.network.display import Message, SiAmount, kilograms
 from gasservice.network.topology import connected_parts, end_limits
 
-__all__ = ["MAX_PRIORITY", "MAX_RATIO", "MIN_PRIORITY", "component_problems", "end_limits", "network_problems"]
-
 MAX_RATIO = 10.0  # several stages in series stay below this
-MIN_PRIORITY, MAX_PRIORITY = 0.01, 100.0
+MIN_PRIORITY = 0.01
+MAX_PRIORITY = 100.0
 _POSITIVE = (
     "sound_speed_m_per_s",
     "specific_gravity",
@@ -55,7 +55,7 @@ _MAX_HINTS = 20  # each searches every id, which would take minutes if a large f
 def network_problems(
     gas: Gas, junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]
 ) -> list[Problem]:
-    """Every problem, placed at "gas", "network" or a component such as "pipe 3"."""
+    """Return every error in a network, each placed at "gas", "network" or a component such as "pipe 3"."""
     problems = _value_problems(gas, [*junctions, *edges, *points])
     naming = _naming_problems(junctions, edges, points)
     if naming:  # the shape of the network cannot be judged until its names are right
@@ -69,7 +69,7 @@ def network_problems(
 def component_problems(
     gas: Gas, junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]
 ) -> list[Problem]:
-    """The problems that do not depend on the network's shape, for a reader that could read only part of it."""
+    """Return the errors that do not depend on the topology, for a reader that could read only part of a network."""
     return _value_problems(gas, [*junctions, *edges, *points]) + _naming_problems(junctions, edges, points)
 
 
@@ -90,18 +90,15 @@ def _value_faults(part: Gas | Component) -> list[str]:
 
 
 def _number_faults(part: Gas | Component) -> Iterator[str]:
+    """Yield what is wrong with each numeric field. The rule for a field follows from its name."""
     numbers = {name: value for name, value in vars(part).items() if isinstance(value, int | float)}
     for name, value in numbers.items():
-        is_maximum = name.startswith("max_")
-        no_limit = value == math.inf if is_maximum else value == -math.inf and name == "min_flow_kg_per_s"
-        minimum = numbers.get(name.replace("max_", "min_"), 0.0) if is_maximum else -math.inf
-        if not math.isfinite(value) and not no_limit:
+        minimum = numbers.get(name.replace("max_", "min_"), 0.0) if name.startswith("max_") else -math.inf
+        if not math.isfinite(value) and not _means_no_limit(name, value):
             yield f"{name} is {value}, and must be a finite number."
-        elif (
-            name in _POSITIVE and value <= 0 and not (isinstance(part, Regulator) and (name, value) == ("min_ratio", 0))
-        ):
+        elif name in _POSITIVE and value <= 0 and not _is_exempt_from_sign(part, name, value):
             yield f"{name} is {value:g}, and must be positive."
-        elif name in _NOT_NEGATIVE and value < 0 and not (name.startswith("nominal") and _flows_both_ways(part)):
+        elif name in _NOT_NEGATIVE and value < 0 and not _is_exempt_from_sign(part, name, value):
             yield f"{name} is {value:g}, and must not be negative."
         elif value > _CEILINGS.get(name, math.inf):
             yield f"{name} is {value:g}, and must be at most {_CEILINGS[name]:g}."
@@ -109,8 +106,17 @@ def _number_faults(part: Gas | Component) -> Iterator[str]:
             yield f"{name} is {value:g}, which is below the minimum of {minimum:g}. Correct one of them."
 
 
-def _flows_both_ways(part: Gas | Component) -> bool:
-    return isinstance(part, Transfer | Storage)
+def _means_no_limit(name: str, value: float) -> bool:
+    if name.startswith("max_"):
+        return value == math.inf
+    return name == "min_flow_kg_per_s" and value == -math.inf
+
+
+def _is_exempt_from_sign(part: Gas | Component, name: str, value: float) -> bool:
+    """Return True for a regulator's minimum ratio of 0, and for the nominal flow of a point that flows both ways."""
+    if isinstance(part, Regulator):
+        return name == "min_ratio" and value == 0
+    return isinstance(part, Transfer | Storage) and name == "nominal_flow_kg_per_s"
 
 
 def _faults_of_its_kind(part: Gas | Component) -> Iterator[str]:
@@ -124,12 +130,17 @@ def _faults_of_its_kind(part: Gas | Component) -> Iterator[str]:
         yield f"max_ratio is {part.max_ratio:g}, and must be at most 1. To raise the pressure, use a compressor."
     if isinstance(part, Receipt) and part.max_flow_kg_per_s < 0:
         yield f"max_flow_kg_per_s is {part.max_flow_kg_per_s:g}, and must not be negative."
-    if getattr(part, "priority", MIN_PRIORITY) < MIN_PRIORITY:
-        yield f"priority is {vars(part)['priority']:g}, and must be at least {MIN_PRIORITY:g}."
+    if (priority := getattr(part, "priority", MIN_PRIORITY)) < MIN_PRIORITY:
+        yield f"priority is {priority:g}, and must be at least {MIN_PRIORITY:g}."
     if isinstance(part, Storage) and not part.min_inventory_kg <= part.initial_inventory_kg <= part.max_inventory_kg:
-        yield (
-            f"its initial inventory is {part.initial_inventory_kg:,.0f} kg, and must be from "
-            f"{part.min_inventory_kg:,.0f} to {part.max_inventory_kg:,.0f} kg."
+        yield Message(
+            "its initial inventory is ",
+            kilograms(part.initial_inventory_kg),
+            ", and must be from ",
+            SiAmount(part.min_inventory_kg, "kg", ",.0f", show_unit=False),
+            " to ",
+            kilograms(part.max_inventory_kg),
+            ".",
         )
 
 
@@ -152,20 +163,29 @@ def _unknown_junctions(
 
 
 def _limits_with_no_overlap(junctions: Sequence[Junction], components: Sequence[Component]) -> Iterator[Problem]:
+    """Yield a problem for each component whose pressure limits at a junction contradict the others there."""
     allowed = {junction.id: (junction.min_pressure_pa, junction.max_pressure_pa) for junction in junctions}
     for edge, junction, low, high in end_limits(components):
         least, greatest = allowed.get(junction, (0.0, math.inf))
         if low > greatest or high < least:
-            yield Problem(
-                str(edge),
-                f"it allows {low:.0f} to {high:.0f} Pa at junction {junction}, where the other limits allow "
-                f"{least:.0f} to {greatest:.0f} Pa. No pressure meets both, so widen one.",
+            message = Message(
+                "it allows ",
+                _pressure_range(low, high),
+                f" at junction {junction}, where the other limits allow ",
+                _pressure_range(least, greatest),
+                ". No pressure meets both, so widen one.",
             )
+            yield Problem(str(edge), message)
         else:
             allowed[junction] = (max(low, least), min(high, greatest))
 
 
+def _pressure_range(low_pa: float, high_pa: float) -> Message:
+    return Message(SiAmount(low_pa, "Pa", ".0f", show_unit=False), " to ", SiAmount(high_pa, "Pa", ".0f"))
+
+
 def _unsupplied(junctions: Sequence[Junction], edges: Sequence[Edge], points: Sequence[Point]) -> Iterator[Problem]:
+    """Yield a problem for each load or island that has no path to a slack junction."""
     parts = connected_parts(junctions, edges)
     cut_off = [part for part in parts if all(junction.slack_pressure_pa is None for junction in part)]
     if len(cut_off) == len(parts):

@@ -10,6 +10,7 @@ import structlog
 from gasservice import planning
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import Network, SeriesSet
+from gasservice.network.display import Message
 from gasservice.network.readings import Readings
 from gasservice.network.times import iso
 from gasservice.operations.forecasts import Forecasts
@@ -80,10 +81,10 @@ class Replanner:
         if outlook and outlook.verification and plan.verdict is Verdict.RECOVERING:
             plan = await self._hastened(plan, outlook.verification, forecast, previous)
         if plan.verdict is Verdict.FAILED:
-            message = f"Simulation contradicts the new plan: the {plan.verification.violations[0]}."
+            message = Message("Simulation contradicts the new plan: the ", plan.verification.violations[0], ".")
             return _failure(cycle, situation, FailureReason.NO_PLAN, message, outlook), kept
         if outlook and outlook.verification and _is_worse(plan.verification, outlook.verification):
-            message = f"The new plan is worse than the one in force: the {plan.verification.violations[0]}."
+            message = Message("The new plan is worse than the one in force: the ", plan.verification.violations[0], ".")
             return _failure(cycle, situation, FailureReason.WORSE_THAN_PLAN_IN_FORCE, message, outlook), kept
         if kept.doubt and abs(cycle.time - kept.doubt.time) < _DAY:
             plan = replace(plan, alarms=(*plan.alarms, Alarm(AlarmKind.STATE_UNCERTAIN, kept.doubt.reason)))

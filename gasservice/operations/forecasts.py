@@ -8,6 +8,7 @@ import numpy as np
 
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.network import Network, Outage, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.display import Message, SiAmount
 from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.network.times import DAY_S, instant, iso
 from gasservice.operations.outage_book import OutageEdit, edited
@@ -122,8 +123,11 @@ def _check_within(change: Change, accepted: Series, desired: Series) -> None:
     if surplus.values[worst] > _ROUNDING_KG_PER_S:
         raise InputError.at(
             change.place,
-            f"at {iso(surplus.times[worst])} it is {surplus.values[worst]:.4g} kg/s above the desired flow. "
-            "To take more, raise the desired flow with it.",
+            Message(
+                f"at {iso(surplus.times[worst])} it is ",
+                SiAmount(surplus.values[worst], "kg/s", ".4g"),
+                " above the desired flow. To take more, raise the desired flow with it.",
+            ),
         )
 
 

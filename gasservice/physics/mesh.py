@@ -12,6 +12,7 @@ import numpy as np
 from gasservice.errors import InputError
 from gasservice.network import Junction, Network, Pipe, SeriesKey
 from gasservice.network.components import Component, Point
+from gasservice.network.display import Message, SiAmount
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics.loops import loop_resistances
 
@@ -63,12 +64,13 @@ class Mesh:
     segment_length_m: float = DEFAULT_SEGMENT_LENGTH_M
 
     def __post_init__(self) -> None:
+        length = SiAmount(self.segment_length_m, "m", "g")
         if not 0 < self.segment_length_m < math.inf:
-            raise InputError.at("segment length", f"it is {self.segment_length_m:g} m, and must be positive.")
+            raise InputError.at("segment length", Message("it is ", length, ", and must be positive."))
         if sum(self.segment_counts) > MAX_SEGMENTS:
             raise InputError.at(
                 "segment length",
-                f"{self.segment_length_m:g} m cuts the pipes into more than the limit of {MAX_SEGMENTS:,} segments.",
+                Message(length, f" cuts the pipes into more than the limit of {MAX_SEGMENTS:,} segments."),
             )
 
     @cached_property

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 from gasservice.errors import InputError, raise_errors
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.display import Message, kilograms
 from gasservice.network.outages import outage_problems
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import instant, iso
@@ -146,14 +147,14 @@ def _commitment_end(problem: PlanningProblem, edges: Array, previous: Plan | Non
 def _alarms(problem: PlanningProblem, attempt: Attempt) -> Iterator[Alarm]:
     for (point, rank, _), cut in attempt.solution.cuts.items():
         where = problem.mesh.points[point]
-        amount = f"{cut.integral():,.0f} kg at {where}"
+        amount = Message(kilograms(cut.integral()), f" at {where}.")
         if rank is Rank.COMMITTED:
-            yield Alarm(AlarmKind.COMMITMENT_WITHDRAWN, f"Committed gas is withdrawn: {amount}.", SeriesKey.of(where))
+            yield Alarm(AlarmKind.COMMITMENT_WITHDRAWN, "Committed gas is withdrawn: " + amount, SeriesKey.of(where))
         elif rank is Rank.FIRM:
-            yield Alarm(AlarmKind.FIRM_CUT, f"Firm gas is cut: {amount}.", SeriesKey.of(where))
+            yield Alarm(AlarmKind.FIRM_CUT, "Firm gas is cut: " + amount, SeriesKey.of(where))
     if violations := attempt.verification.violations:
         others = f", and {len(violations) - 1} more limits are broken" if len(violations) > 1 else ""
-        yield Alarm(AlarmKind.LIMIT_BROKEN, f"The {violations[0]}{others}.")
+        yield Alarm(AlarmKind.LIMIT_BROKEN, Message("The ", violations[0], others, "."))
 
 
 def _forecast_warnings(forecast: SeriesSet, start: datetime, end: datetime) -> Iterator[str]:

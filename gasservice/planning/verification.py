@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from gasservice.network.display import Message, SiAmount
 from gasservice.network.times import instant, iso
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Trajectory
@@ -33,8 +34,8 @@ class Violation:
     excess: float
 
     def __str__(self) -> str:
-        amount = f"{self.excess:,.0f}" if self.excess >= 100 else f"{self.excess:.3g}"
-        return f"{self.limit} is broken by {amount} {self.limit.kind.unit}".rstrip() + f" at {iso(self.time)}"
+        amount = SiAmount(self.excess, self.limit.kind.unit, ",.0f" if self.excess >= 100 else ".3g")
+        return Message(self.limit, " is broken by ", amount, f" at {iso(self.time)}")
 
 
 @dataclass(frozen=True, kw_only=True)

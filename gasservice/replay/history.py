@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
+from gasservice.network.display import joined
 from gasservice.operations.kept_state import KeptState, OperatingRecord, Passage
 from gasservice.operations.outcomes import Outcome, PublishedPlan, Trigger
 from gasservice.physics import State
@@ -53,7 +54,7 @@ class Cycle:
 
     @property
     def message(self) -> str:
-        return self.failure or " ".join(alarm.message for alarm in self.alarms)
+        return self.failure or joined(alarm.message for alarm in self.alarms)
 
     @property
     def verified(self) -> bool:

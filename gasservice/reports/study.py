@@ -78,7 +78,15 @@ def _notices(study: PaperStudy) -> Iterator[Notice]:
             f" {rise_text(study.pressure_rise)}" if method is ControlMethod.QUASI_STATIC else "",
         )
         if isinstance(outcome, NoSolution):
-            yield Notice(Tone.ALARM, method.capitalize(), (meaning, " It fails: ", units.restated(outcome.reason)))
+            yield Notice(
+                Tone.ALARM,
+                method.capitalize(),
+                (
+                    meaning,
+                    " It ran out of time: " if outcome.timed_out else " It fails: ",
+                    units.restated(outcome.reason),
+                ),
+            )
         elif outcome.holds:
             yield Notice(Tone.GOOD, method.capitalize(), (meaning, " Every limit holds."))
         else:
@@ -89,20 +97,26 @@ def _notices(study: PaperStudy) -> Iterator[Notice]:
 
 def _figures(study: PaperStudy) -> DataTable:
     columns = ["Method", "Limits", "Compression", "Against transient", "Below minimum by", "Above maximum by"]
-    rows = []
-    for method, outcome in study.outcomes.items():
-        row: list[Text] = [method, Badge(Tone.ALARM, "No solution"), "", "", "", ""]
-        if not isinstance(outcome, NoSolution):
-            extra = study.extra_energy(method)
-            row[1:] = [
-                Badge(Tone.GOOD, "Hold") if outcome.holds else Badge(Tone.ALARM, "Broken"),
-                Amount(outcome.trajectory.compression_energy_j, ENERGY),
-                "" if extra is None else Amount(extra, PERCENT, signed=True),
-                Amount(outcome.below_minimum_pa, MARGIN),
-                Amount(outcome.above_maximum_pa, MARGIN),
-            ]
-        rows.append([*row, scale_text(study.load_scales[method])] if study.load_scales else row)
-    return DataTable([*columns, "Most interruptible load"] if study.load_scales else columns, rows)
+    rows = [[method, *_outcome_cells(study, method)] for method in study.outcomes]
+    if study.load_scales:
+        columns.append("Most interruptible load")
+        for method, row in zip(study.outcomes, rows, strict=True):
+            row.append(scale_text(study.load_scales[method]))
+    return DataTable(columns, rows)
+
+
+def _outcome_cells(study: PaperStudy, method: ControlMethod) -> list[Text]:
+    outcome = study.outcomes[method]
+    if isinstance(outcome, NoSolution):
+        return [Badge(Tone.ALARM, "Out of time" if outcome.timed_out else "No solution"), "", "", "", ""]
+    extra = study.extra_energy(method)
+    return [
+        Badge(Tone.GOOD, "Hold") if outcome.holds else Badge(Tone.ALARM, "Broken"),
+        Amount(outcome.trajectory.compression_energy_j, ENERGY),
+        "" if extra is None else Amount(extra, PERCENT, signed=True),
+        Amount(outcome.below_minimum_pa, MARGIN),
+        Amount(outcome.above_maximum_pa, MARGIN),
+    ]
 
 
 def _views(runs: dict[ControlMethod, SimulatedRun]) -> Iterator[tuple[str, Callable[[SimulatedRun, str], Chart]]]:
@@ -127,7 +141,7 @@ def _side_by_side(runs: dict[ControlMethod, SimulatedRun], chart: Callable[[Simu
     panels: list[Block] = [
         chart(runs[method], method.capitalize())
         if method in runs
-        else Paragraph(f"The {method} method has no solution.")
+        else Paragraph(f"No solution was found for the {method} method.")
         for method in ControlMethod
     ]
     return Panels(panels, same_scale=True)

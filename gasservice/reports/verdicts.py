@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from gasservice.network.display import joined
 from gasservice.pages import Amount, Badge, Fact, Notice, Text, Tone
 from gasservice.planning import Alarm, AlarmKind, Curtailment, Mode, Verdict, Verification
 from gasservice.reports.grants import VisibleGrants, key_of, name_of
@@ -62,7 +63,7 @@ def alarm_notices(alarms: Sequence[Alarm], units: GasUnits) -> Iterator[Notice]:
         messages = [alarm.message for alarm in alarms if alarm.kind is kind]
         more = f" There are {len(messages) - _ALARMS_SHOWN} more." if messages[_ALARMS_SHOWN:] else ""
         headline = f"Alarm: {kind.replace('_', ' ').lower()}"
-        yield Notice(Tone.ALARM, headline, units.restated(" ".join(messages[:_ALARMS_SHOWN]) + more))
+        yield Notice(Tone.ALARM, headline, units.restated(joined(messages[:_ALARMS_SHOWN]) + more))
 
 
 def mode_of(cuts: Sequence[Curtailment]) -> Mode:

@@ -54,10 +54,12 @@ class GasUnits:
         return {"Pa": MARGIN, "": RATIO, "W": POWER, "kg": self.stock, "kg/s": self.flow}[limit.kind.unit]
 
     def restated(self, message: str) -> Text:
-        """A message in SI and UTC, as the lower layers write them, made to follow the reader's units and zone."""
+        """Return a message of the lower layers, which write SI and UTC, as text in the reader's units and zone."""
+        metric_pieces = _ISO_TIME.split(message)  # words and times by turns
+        us_pieces = _ISO_TIME.split(in_us_units(message, self.gas))
         return tuple(
-            _time_or_text(part) if index % 2 else TextByUnits(part, in_us_units(part, self.gas))
-            for index, part in enumerate(_ISO_TIME.split(message))
+            _time_or_text(metric) if _ISO_TIME.fullmatch(metric) else TextByUnits(metric, us)
+            for metric, us in zip(metric_pieces, us_pieces, strict=True)
         )
 
 

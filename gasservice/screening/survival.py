@@ -1,5 +1,6 @@
-"""How long the limits hold in a scenario if nobody acts: compressors keep to the base plan, and nobody more is cut."""
+"""Survival time: how long the limits hold in a scenario if compressors keep to the base plan and no more is cut."""
 
+import math
 from dataclasses import replace
 from datetime import timedelta
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gasservice.network import SeriesKind, SeriesSet
 from gasservice.numerics.arrays import Array
+from gasservice.numerics.bisection import Bracket
 from gasservice.physics import NoSolutionError, State, Trajectory, simulate
 from gasservice.planning.claims import request_key
 from gasservice.planning.limits import LimitTable, limits_of
@@ -14,33 +16,38 @@ from gasservice.planning.timed_limits import TimedLimits
 from gasservice.screening.results import Survival
 from gasservice.screening.scenarios import BaseCase, Scenario
 
-LONGEST_WATCH = timedelta(days=7)  # of a lasting scenario that neither settles nor breaks a limit
-_SETTLED = 0.05  # of the pressure tolerance, between the ends of one repeat
-_FINEST_SEARCH = timedelta(seconds=2)
+MAX_SIMULATED = timedelta(days=7)  # of a lasting scenario that neither settles nor breaks a limit
+_SETTLED = 0.05  # of the pressure tolerance: a day whose two ends differ by less will repeat for ever
+_COLLAPSE_TOLERANCE_S = 2.0  # how finely the time of a collapse is found
 
 
-def survival_under(baseline: BaseCase, scenario: Scenario) -> Survival:
-    """A lasting scenario is followed as its day repeats, and any other to the base plan's end."""
-    schedule, state = _unattended(baseline, scenario), baseline.plan.initial_state
-    table, span = limits_of(state.mesh, baseline.settings), schedule.end - schedule.start
-    start_s, allowed = schedule.start.timestamp(), _allowed_excess(table, baseline.forecast, state)
-    for repeat in range(max(1, LONGEST_WATCH // span) if scenario.lasting else 1):
-        outcome = _followed(state, schedule, table, allowed)
+def survival_under(base_case: BaseCase, scenario: Scenario) -> Survival:
+    """Return a scenario's survival time. A lasting one is followed as its day repeats, any other to the plan's end."""
+    schedule = _schedule_without_action(base_case, scenario)
+    state = base_case.plan.initial_state
+    table = limits_of(state.mesh, base_case.settings)
+    allowed = _allowed_excess(table, base_case.forecast, state)
+    span = schedule.end - schedule.start
+    until_onset_s = max(scenario.onset_s - schedule.start.timestamp(), 0)
+    for repeat in range(max(1, MAX_SIMULATED // span) if scenario.lasting else 1):
+        outcome = _simulate_until_violation(state, schedule, table, allowed)
         if isinstance(outcome, Survival):
-            seconds = repeat * span.total_seconds() + outcome.seconds - max(scenario.onset_s - start_s, 0)
+            seconds = repeat * span.total_seconds() + outcome.seconds - until_onset_s
             return Survival(round(max(seconds, 0.0), 1), outcome.limit)
         drift_pa = np.abs(outcome.vector - state.vector)[table.pressure].max()
-        if drift_pa < _SETTLED * baseline.settings.pressure_tolerance_pa:
+        if drift_pa < _SETTLED * base_case.settings.pressure_tolerance_pa:
             break
         state = replace(outcome, time=schedule.start)
     return Survival()
 
 
-def _unattended(baseline: BaseCase, scenario: Scenario) -> SeriesSet:
-    """The base plan's schedule under the scenario's outages, with each change in a request taken in full."""
-    base, forecast = baseline.plan, scenario.forecast(baseline)
-    before, after = (one.completed(baseline.network).series for one in (baseline.forecast, forecast))
-    changed = {key for key, one in forecast.series.items() if one is not baseline.forecast.series.get(key)}
+def _schedule_without_action(base_case: BaseCase, scenario: Scenario) -> SeriesSet:
+    """Return the base plan's schedule under the scenario's outages, with each change in a request taken in full."""
+    base = base_case.plan
+    forecast = scenario.forecast(base_case)
+    before = base_case.forecast.completed(base_case.network).series
+    after = forecast.completed(base_case.network).series
+    changed = {key for key, one in forecast.series.items() if one is not base_case.forecast.series.get(key)}
     series = dict(base.schedule.series)
     for key in (key for key in base.schedule.series if changed & {key, request_key(key)}):
         series[key] = after[key]
@@ -51,29 +58,43 @@ def _unattended(baseline: BaseCase, scenario: Scenario) -> SeriesSet:
 
 
 def _allowed_excess(table: LimitTable, forecast: SeriesSet, state: State) -> Array:
-    """[side, quantity], in tolerances. A limit that the state already breaks counts once it gets worse."""
+    """Return how far past each limit counts as a violation, in tolerances, indexed [side, quantity].
+
+    A limit that the state already breaks counts only once it gets worse.
+    """
     present = TimedLimits(table, forecast).excess(np.array([state.time.timestamp()]), state.vector[None])[0]
     return np.where(present > 1, present + 1, 1.0)
 
 
-def _followed(state: State, schedule: SeriesSet, table: LimitTable, allowed: Array) -> State | Survival:
-    """The state at the schedule's end, or the first break. A collapse leaves no trajectory, so less is tried then."""
-    holds_until, collapses_by, end = schedule.start, schedule.end, schedule.end
-    while collapses_by - holds_until >= _FINEST_SEARCH:
+def _simulate_until_violation(state: State, schedule: SeriesSet, table: LimitTable, allowed: Array) -> State | Survival:
+    """Return the first violation, or the state at the schedule's end if there is none.
+
+    A simulation in which a pressure collapses leaves no trajectory. The span is then bisected, to find a violation
+    before the collapse, or else the time of the collapse.
+    """
+    span_s = (schedule.end - schedule.start).total_seconds()
+    bracket = Bracket(feasible=0.0, infeasible=span_s)
+    trial_s = span_s
+    while bracket.width >= _COLLAPSE_TOLERANCE_S:
+        shortened = schedule.over(schedule.start, schedule.start + timedelta(seconds=trial_s))
         try:
-            trajectory = simulate(state.mesh.network, schedule.over(schedule.start, end), initial=state)
-        except NoSolutionError:
-            collapses_by = end
+            trajectory = simulate(state.mesh.network, shortened, initial=state)
+        except NoSolutionError:  # the simulator has no time limit, so this is a collapse
+            bracket = bracket.narrowed(trial_s, is_feasible=False)
         else:
-            if (broken := _first_break(trajectory, table, allowed)) or end == schedule.end:
-                return broken or trajectory.final_state
-            holds_until = end
-        end = holds_until + timedelta(seconds=(collapses_by - holds_until).total_seconds() // 2)
-    return Survival((collapses_by - schedule.start).total_seconds(), "a pressure collapses")
+            if violation := _first_violation(trajectory, table, allowed):
+                return violation
+            if trial_s == span_s:
+                return trajectory.final_state
+            bracket = bracket.narrowed(trial_s, is_feasible=True)
+        trial_s = math.floor(bracket.midpoint)
+    return Survival(bracket.infeasible, "a pressure collapses")
 
 
-def _first_break(trajectory: Trajectory, table: LimitTable, allowed: Array) -> Survival | None:
-    limits, times = TimedLimits(table, trajectory.schedule), trajectory.times
+def _first_violation(trajectory: Trajectory, table: LimitTable, allowed: Array) -> Survival | None:
+    """Return the time from the trajectory's start to its first violation, interpolated between steps, or None."""
+    limits = TimedLimits(table, trajectory.schedule)
+    times = trajectory.times
     beyond = limits.excess_along(trajectory) - allowed
     worst = beyond.max(axis=(1, 2))
     if not (worst > 0).any():

@@ -5,7 +5,9 @@ import math
 import pytest
 
 from gasservice.analysis.paper_study import MAX_LOAD_SCALE, ControlMethod, NoSolution, study
-from gasservice.planning import PlanningSettings
+from gasservice.planning import Mode, PlanningSettings, plan
+from gasservice.planning.planner import OutOfTimeError
+from gasservice.reports.study import study_report
 from tests.networks import (
     HIGH_PA,
     LOW_PA,
@@ -20,6 +22,7 @@ from tests.networks import (
     series_of,
     squared_drop_per_flow,
 )
+from tests.pages.reading import plain, rows
 
 COARSE = PlanningSettings(segment_length_m=40e3, elements=2)
 PIPE = line().pipes[0]
@@ -67,3 +70,25 @@ def test_a_load_that_no_ratio_can_carry_is_an_outcome_and_not_an_error():
 def test_without_compressors_no_energy_is_compared_and_scaling_has_an_end():
     found = study(network_of(pipe("s", "b"), delivery("b", 1, firm=False)), series_of(2), settings=COARSE)
     assert (found.extra_energy(ControlMethod.STATIC), set(found.load_scales.values())) == (None, {MAX_LOAD_SCALE})
+
+
+def test_a_time_out_in_a_search_is_an_error_and_not_the_end_of_the_capacity():
+    def slow_with_more_load(network, loads, **options):
+        if loads.series and loads["delivery:b"].values.max() > 25:
+            raise OutOfTimeError("no plan was found in time.")
+        return plan(network, loads, **options)
+
+    with pytest.raises(OutOfTimeError):
+        study(line(delivery("b", 25, firm=False)), series_of(2), settings=COARSE, planner=slow_with_more_load)
+
+
+def test_a_plan_without_cuts_that_runs_out_of_time_is_not_reported_as_having_no_solution():
+    def slow_without_cuts(network, loads, settings):
+        if settings.mode is Mode.ETC:
+            raise OutOfTimeError("no plan was found in time.")
+        return plan(network, loads, settings=settings)
+
+    network = line(delivery("b", 130, firm=False), max_ratio=2)
+    found = study(network, series_of(2), settings=COARSE, scale_loads=False, planner=slow_without_cuts)
+    assert found.outcomes[ControlMethod.TRANSIENT] == NoSolution("no plan was found in time.", timed_out=True)
+    assert "Out of time" in rows(plain(study_report(found)), "Method")[0]["Limits"]

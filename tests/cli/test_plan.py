@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import pytest
 from typer.testing import CliRunner
@@ -128,3 +129,15 @@ def test_a_plan_and_its_simulation_obey_a_file_of_outages(tmp_path):
         run("simulate", examples.NETWORK, *replay, "--outages", outages, "--out", tmp_path / "run")
         assert summary(tmp_path / "run")["verified"] is verified
     assert "under outage dent" in summary(tmp_path / "run")["violations"][0]["limit"]
+
+
+def test_in_us_units_no_cut_alarm_or_violation_is_left_in_si(tmp_path):
+    (heavy := tmp_path / "heavy.csv").write_text(
+        "time,delivery:6 [kg/s]\n2027-01-15T00:00Z,150\n2027-01-15T02:00Z,150\n"
+    )
+    (idle := tmp_path / "idle.csv").write_text("time,compressor:1\n2027-01-15T00:00Z,1.3\n2027-01-15T01:00Z,1.3\n")
+    common = [NETWORK, "--out", tmp_path / "out", "--units", "us", "--no-report"]
+    output = run("plan", *common, "--forecast", heavy).output + run("simulate", *common, "--schedule", idle).output
+    assert re.search(r"Firm gas is cut: [\d.]+ MMscf", output)
+    assert re.search(r"is broken by [\d.]+ psi", output)
+    assert not re.search(r"\d (k?Pa|kg)", output)

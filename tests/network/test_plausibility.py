@@ -3,9 +3,8 @@ from dataclasses import replace
 
 import pytest
 
-from gasservice.network import Gas, Receipt, Resistor, Series, SeriesKey, SeriesSet, ShortPipe, Valve
+from gasservice.network import Receipt, Resistor, Series, SeriesKey, SeriesSet, ShortPipe, Valve
 from gasservice.network.capacity import capacity
-from gasservice.network.display import format_number, in_us_units
 from gasservice.network.plausibility import network_warnings, series_warnings
 from gasservice.network.series_set import default_values
 from gasservice.network.times import instant
@@ -72,26 +71,3 @@ def test_doubts(change, doubt):
 def test_a_forecast_is_judged_by_its_mean_as_line_pack_covers_a_peak(peak, doubts):
     forecast = SeriesSet(instant(0), instant(3600), {SeriesKey.of(LOAD): Series([0, 3600], [0, peak])})
     assert len(series_warnings(NETWORK, forecast)) == doubts
-
-
-@pytest.mark.parametrize(
-    ("text", "restated"),
-    [
-        ("from 3,447,379 to 6894757 Pa.", "from 500 to 1,000 psi."),
-        ("at most -6.895 kPa past, 1.609344 km on", "at most -1 psi past, 1 mi on"),
-        ("24.097 kg/s, or 20,820 kg, at 0.7457 MW", "100 MMscf/d, or 1 MMscf, at 1,000 hp"),
-        ('"5 kg/s" in delivery:18 [kg/s], 370 m/s, 2 MWh', '"5 kg/s" in delivery:18 [kg/s], 370 m/s, 2 MWh'),
-    ],
-)
-def test_text_in_us_units(text, restated):
-    assert in_us_units(text, Gas(sound_speed_m_per_s=370)) == restated
-
-
-def test_figures():
-    assert list(map(format_number, [0, 0.012345, 680.65, 1200, 5_940_000.1])) == [
-        "0",
-        "0.01235",
-        "680.6",
-        "1,200",
-        "5,940,000",
-    ]

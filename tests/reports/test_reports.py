@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from gasservice import physics, planning
 from gasservice.formats import read_network
 from gasservice.network import Compressor
+from gasservice.network.display import Message, kilograms
 from gasservice.pages import write_report
 from gasservice.planning import Mode, PlanningSettings
 from gasservice.reports import plan_report, simulation_report
@@ -113,7 +114,9 @@ def test_a_long_run_is_thinned_and_keeps_its_lowest_pressure():
 def test_a_plan_that_breaks_limits_leads_with_that_and_opens_at_the_worst_time():
     network = line(delivery("b", 100, firm=False), max_ratio=1.05)
     plan = planning.plan(network, series_of(4), settings=PlanningSettings(mode=Mode.ETC))
-    page = plan_report(replace(plan, warnings=("From 2027-01-15T02:00:00Z, 1,000 kg is assumed.",)))
+    page = plan_report(
+        replace(plan, warnings=(Message("From 2027-01-15T02:00:00Z, ", kilograms(1000), " is assumed."),))
+    )
     assert list(notices(plain(page))) == ["Not verified: limits broken"]
     assert page.time == plan.verification.violations[0].time
     assert list(rows(plain(page), "What was assumed or left out")[0].values()) == ["From 02:00, 1,000 kg is assumed."]

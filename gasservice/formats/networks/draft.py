@@ -22,6 +22,7 @@ from gasservice.network import (
     Valve,
 )
 from gasservice.network.components import Component, Edge, Point
+from gasservice.network.display import Message, SiAmount
 from gasservice.network.listing import listed
 from gasservice.network.plausibility import network_warnings
 from gasservice.network.slacks import with_slacks
@@ -129,9 +130,12 @@ class NetworkDraft:
         pipes = [pipe for pipe in self.of_type(Pipe) if pipe.length_m > 0]
         if sum(pipe.length_m for pipe in pipes) > MAX_PIPE_LENGTH_M:
             longest = max(pipes, key=lambda pipe: pipe.length_m)
-            message = (
-                f"the pipes are longer in all than the limit of {MAX_PIPE_LENGTH_M / 1e3:,.0f} km, and this one is "
-                f"the longest, at {longest.length_m / 1e3:g} km. Check the unit of length."
+            message = Message(
+                "the pipes are longer in all than the limit of ",
+                SiAmount(MAX_PIPE_LENGTH_M / 1e3, "km", ",.0f"),
+                ", and this one is the longest, at ",
+                SiAmount(longest.length_m / 1e3, "km", "g"),
+                ". Check the unit of length.",
             )
             self.problems.append(Problem(self._places[str(longest)], message))
 

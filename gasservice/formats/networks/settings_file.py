@@ -12,6 +12,7 @@ from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.network import Gas, Junction
 from gasservice.network.components import Component
+from gasservice.network.display import Message, SiAmount
 from gasservice.network.units import (
     ATMOSPHERE_PA,
     FLOW_UNITS,
@@ -213,8 +214,9 @@ def _parse_setting(key: _SettingSpec, given: object, gas: Gas) -> float | bool:
     else:
         raise ValueError(f"it is {quoted(str(given))}, and must be a number, with no quotes.")
     if not low <= value <= high:
-        unit = f" {key.units[0].name}" if key.units else ""
-        raise ValueError(f"it is {quoted(str(given))}, and must be from {low:g} to {high:g}{unit}.")
+        unit = key.units[0].name if key.units else ""
+        allowed = Message(SiAmount(low, unit, "g", show_unit=False), " to ", SiAmount(high, unit, "g"))
+        raise ValueError(Message(f"it is {quoted(str(given))}, and must be from ", allowed, "."))
     return float(value)
 
 

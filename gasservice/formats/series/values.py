@@ -9,6 +9,7 @@ from gasservice.errors import Problem, Severity, raise_errors
 from gasservice.formats.series.columns import SeriesHeading
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Gas, Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.display import Message, pascals
 from gasservice.network.series_set import key_fault, value_faults
 from gasservice.network.times import instant, iso
 from gasservice.network.units import ATMOSPHERE_PA, Measure
@@ -146,8 +147,9 @@ def _conversion_warnings(file: str, headings: Iterable[SeriesHeading], gas: Gas)
         )
         yield Problem(file, message, Severity.WARNING)
     if Measure.GAUGE in measures and gas.atmospheric_pressure_pa == ATMOSPHERE_PA:
-        message = (
-            f"gauge pressures are taken as above {ATMOSPHERE_PA:,.0f} Pa. "
-            "To use another value, set atmospheric_pressure under [gas] in the network's settings file."
+        message = Message(
+            "gauge pressures are taken as above ",
+            pascals(ATMOSPHERE_PA),
+            ". To use another value, set atmospheric_pressure under [gas] in the network's settings file.",
         )
         yield Problem(file, message, Severity.WARNING)

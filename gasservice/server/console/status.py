@@ -84,7 +84,7 @@ class StatusPage:
             return verdict_notice(plan.verdict, (", until ", plan.end, ".") if plan.verified else (".", broken))
         found: Text = ""
         if not self.caller.is_shipper:
-            check, message = outlook.verification, self._units.restated(f" {outlook.message}")
+            check, message = outlook.verification, self._units.restated(" " + outlook.message)
             found = worst_violation(check, self._units) if check else message
         doubt = "Simulated again from ", outlook.time, ", the plan cannot be shown to hold its limits.", found
         return Notice(Tone.ALARM, "Not verified", (doubt, " The charts show it as it was made."))

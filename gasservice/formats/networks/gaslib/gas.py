@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from gasservice.formats.networks.gaslib.values import NORMAL_FLOW, TEMPERATURE, GaslibEntry, UnitTable, pressure_scales
 from gasservice.network import Gas
+from gasservice.network.display import Message, SiAmount, pascals
 from gasservice.network.units import (
     AIR_MOLAR_MASS_KG_PER_MOL,
     AIR_NORMAL_DENSITY_KG_PER_M3,
@@ -54,7 +55,13 @@ def _properties(source: GaslibEntry) -> Iterator[tuple[str, float]]:
         if low <= value <= high:
             yield name, value
         elif not math.isnan(value):
-            source.refuse(f"{name} comes to {value:g} {unit}, and must be from {low:g} to {high:g}. Check its unit.")
+            source.refuse(
+                Message(
+                    f"{name} comes to ",
+                    SiAmount(value, unit, "g"),
+                    f", and must be from {low:g} to {high:g}. Check its unit.",
+                )
+            )
 
 
 def _gas_from_properties(mean: dict[str, float], pressure_pa: float, atmosphere_pa: float) -> tuple[Gas, list[str]]:
@@ -74,9 +81,13 @@ def _gas_from_properties(mean: dict[str, float], pressure_pa: float, atmosphere_
         higher_heating_value_j_per_kg=mean["calorificValue"] / density if "calorificValue" in mean else None,
         atmospheric_pressure_pa=atmosphere_pa,
     )
-    notes = [
-        f"the gas is taken as isothermal at {temperature:.1f} K, with a norm density of {density:.4g} kg/m³. Unless "
-        f"real_gas is set, its compressibility is {compressibility:.3f} throughout, as at {pressure_pa:,.0f} Pa."
+    notes: list[str] = [
+        Message(
+            f"the gas is taken as isothermal at {temperature:.1f} K, with a norm density of {density:.4g} kg/m³. "
+            f"Unless real_gas is set, its compressibility is {compressibility:.3f} throughout, as at ",
+            pascals(pressure_pa),
+            ".",
+        )
     ]
     if missing := [name for name in _PROPERTIES if name not in mean]:
         notes.append(f"no source gives {', '.join(missing)}, so the values of a usual natural gas stand in.")

@@ -8,6 +8,7 @@ from gasservice.formats.networks.matgas.tables import MatgasRecord
 from gasservice.formats.networks.matgas.units import UnitScales
 from gasservice.network import Compressor, Pipe, Regulator, Resistor, ShortPipe, Valve
 from gasservice.network.components import Edge
+from gasservice.network.display import Message, SiAmount
 from gasservice.network.friction import friction_factor
 from gasservice.network.validation import MAX_RATIO
 
@@ -98,7 +99,13 @@ def _valve(record: MatgasRecord, scales: UnitScales) -> Valve:
 
 def _resistor(record: MatgasRecord, scales: UnitScales) -> Resistor:
     if "diameter" not in record.values:
-        record.notes.append(f"it has no diameter, so its drag is taken to be for one of {Resistor.diameter_m:g} m.")
+        record.notes.append(
+            Message(
+                "it has no diameter, so its drag is taken to be for one of ",
+                SiAmount(Resistor.diameter_m, "m", "g"),
+                ".",
+            )
+        )
     diameter = record.number("diameter", Resistor.diameter_m / scales.diameter) * scales.diameter
     return Resistor(**_edge(record, scales), drag_factor=record.number("drag"), diameter_m=diameter)
 

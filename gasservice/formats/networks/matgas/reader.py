@@ -121,7 +121,7 @@ def _junction(record: MatgasRecord, scales: UnitScales, elevation_scale: float) 
     slack_pressure = record.number("p_nominal") * scales.pressure if is_slack else None
     if slack_pressure is not None and not record.faulty:
         for _, fault in value_faults(SeriesKind.JUNCTION, np.array([slack_pressure])):
-            record.refuse(f"p_nominal: {fault} Check mgc.units.")
+            record.refuse("p_nominal: " + fault + " Check mgc.units.")
     east = record.optional_number("lon")
     north = record.optional_number("lat")
     return Junction(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from gasservice.formats.networks.matgas.syntax import MatgasFile
 from gasservice.formats.networks.matgas.tables import parse_number
 from gasservice.network import Gas
+from gasservice.network.display import Message, SiAmount
 from gasservice.network.units import HORSEPOWER_W, INCH_M, MILE_M, MMSCF, MMSCF_PER_DAY, PSI_PA
 from gasservice.tables.text import quoted
 
@@ -71,7 +72,12 @@ def _per_unit(source: MatgasFile, scales: UnitScales, gas: Gas) -> UnitScales:
     else:
         flow = pressure / gas.sound_speed_m_per_s
         source.warn(
-            None, f"mgc.base_flow is not given. It is taken as base_pressure over the sound speed: {flow:g} kg/s."
+            None,
+            Message(
+                "mgc.base_flow is not given. It is taken as base_pressure over the sound speed: ",
+                SiAmount(flow, "kg/s", "g"),
+                ".",
+            ),
         )
     return UnitScales(
         pressure=pressure, length=length, flow=flow, mass=flow * length / gas.sound_speed_m_per_s, power=flow

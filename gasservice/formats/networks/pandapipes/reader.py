@@ -23,6 +23,7 @@ from gasservice.network import (
     Valve,
 )
 from gasservice.network.components import Component
+from gasservice.network.display import Message, pascals
 from gasservice.network.friction import friction_factor
 
 _JUNCTION_COLUMNS = ("junction", "from_junction", "to_junction")
@@ -59,8 +60,11 @@ def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: floa
     )
     draft.warn(
         file,
-        f"the gas is taken as isothermal at {temperature:.1f} K, with its compressibility at {pressure:,.0f} Pa, and "
-        "friction as that of fully rough flow, with no term for the Reynolds number.",
+        Message(
+            f"the gas is taken as isothermal at {temperature:.1f} K, with its compressibility at ",
+            pascals(pressure),
+            ", and friction as that of fully rough flow, with no term for the Reynolds number.",
+        ),
     )
     draft.warn(
         file,
