@@ -24,11 +24,11 @@ from gasservice.network import (
 from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.numerics.bisection import Bracket, bisect
 from gasservice.physics import NoSolutionError, Trajectory, simulate
-from gasservice.planning.limits import LimitKind
+from gasservice.physics.limits import LimitKind
 from gasservice.planning.planner import OutOfTimeError, plan
 from gasservice.planning.plans import Plan
 from gasservice.planning.settings import Mode, PlanningSettings, Scheme
-from gasservice.planning.verification import Verdict, Verification, verify
+from gasservice.verification import Verdict, Verification, verify
 
 PressureLimited = TypeVar("PressureLimited", Junction, Pipe)
 AnyStation = TypeVar("AnyStation", Compressor, Regulator)

@@ -17,8 +17,8 @@ from gasservice.network.times import DAY_S, HOUR_S
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import Compiled
 from gasservice.physics import Mesh
-from gasservice.physics.laws import laws_of
-from gasservice.physics.system import System
+from gasservice.physics.evaluator import RnfEvaluator
+from gasservice.physics.rnf import rnf_of
 
 _FRICTION_MEMORY_S = 90 * DAY_S  # pipes foul and are cleaned over months
 _LOAD_MEMORY_S = 12 * HOUR_S
@@ -33,8 +33,8 @@ _TYPICAL_PA, _TYPICAL_KG_PER_S, _TYPICAL_FRICTION = 1e4, 10.0, 0.02
 
 @lru_cache(maxsize=8)
 def _input_jacobian(mesh: Mesh) -> ca.Function:
-    x, u = laws_of(mesh).rates.sx_in()
-    return ca.Function("input_jacobian", [x, u], [ca.jacobian(laws_of(mesh).rates(x, u), u)])
+    x, u = rnf_of(mesh).rates.sx_in()
+    return ca.Function("input_jacobian", [x, u], [ca.jacobian(rnf_of(mesh).rates(x, u), u)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Moment:
 class ErrorModel:
     def __init__(self, mesh: Mesh, friction_deviation: float) -> None:
         self._mesh, self._friction_deviation = mesh, friction_deviation
-        self._system, self._drive = System(mesh), Compiled(_input_jacobian(mesh))
+        self._system, self._drive = RnfEvaluator(mesh), Compiled(_input_jacobian(mesh))
         self.unknowns = slice(mesh.size)
         self.friction = slice(mesh.size, mesh.size + len(mesh.pipe_nodes))
         self.loads = slice(self.friction.stop, self.friction.stop + len(mesh.points))

@@ -18,7 +18,7 @@ from gasservice.network.readings import Quantity, Samples, Sensor
 from gasservice.network.times import instant
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
-from gasservice.physics.schedule import InputTable, followable
+from gasservice.physics.schedule import InputTable, ramped_schedule
 
 STEP_S = 900.0  # of the filter. The simulator reports at every multiple of it
 _SNAPSHOT = timedelta(minutes=5)  # readings this recent are taken to be of the state that tracking starts from
@@ -60,7 +60,7 @@ class Follower:
     ) -> None:
         self._mesh, self._settings, self._model = mesh, settings, ErrorModel(mesh, settings.friction_uncertainty_share)
         self._scheduled = schedule.series
-        self._schedule = followable(mesh, schedule)  # before it is cut into legs, which would cut its steps in two
+        self._schedule = ramped_schedule(mesh, schedule)  # before it is cut into legs, which would cut its steps in two
         self._meters: dict[Sensor, Meter] = {}
         self._gauges: list[Gauge] = []
         for sensor in sorted(samples.keys() | records.keys()):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import ClassVar
+from typing import ClassVar, NamedTuple, Protocol
 
 DEFAULT_HEATING_VALUE_J_PER_KG = 52.2e6  # typical of pipeline-quality natural gas
 
@@ -20,6 +20,29 @@ class ComponentKind(StrEnum):
     DELIVERY = "delivery"
     TRANSFER = "transfer"
     STORAGE = "storage"
+
+
+class _AboutComponent(Protocol):
+    @property
+    def component_kind(self) -> ComponentKind: ...
+
+    @property
+    def component_id(self) -> str: ...
+
+
+class ComponentRef(NamedTuple):
+    """The identity of a component. An id alone is not one, as a pipe and a compressor may share it."""
+
+    kind: ComponentKind
+    id: str
+
+    @classmethod
+    def of(cls, record: _AboutComponent) -> "ComponentRef":
+        """Return the component that an outage, a limit, a curtailment or a sensor is about."""
+        return cls(record.component_kind, record.component_id)
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.id}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +71,13 @@ class Component:
     kind: ClassVar[ComponentKind]
     id: str
 
+    @property
+    def ref(self) -> ComponentRef:
+        """The component's identity: its kind and its id."""
+        return ComponentRef(self.kind, self.id)
+
     def __str__(self) -> str:
-        return f"{self.kind} {self.id}"
+        return str(self.ref)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from gasservice.errors import Problem, raise_errors
 from gasservice.network.components import (
+    Component,
     Compressor,
     Delivery,
     Edge,
@@ -52,6 +53,11 @@ class Network:
         for name in {one.name for one in fields(self)} - {"name", "gas"}:
             object.__setattr__(self, name, tuple(getattr(self, name)))
         raise_errors(network_problems(self.gas, self.junctions, (*self.pipes, *self.links), self.points))
+
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        """All the components: the junctions, the pipes, the links and the points."""
+        return (*self.junctions, *self.pipes, *self.links, *self.points)
 
     @cached_property
     def stations(self) -> tuple[Station, ...]:

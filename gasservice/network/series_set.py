@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
-from gasservice.network.components import Component
+from gasservice.network.components import Component, ComponentRef
 from gasservice.network.display import Message, SiAmount
 from gasservice.network.network import Network
 from gasservice.network.outages import Outage, outage_problems
@@ -38,7 +38,7 @@ class SeriesKey(NamedTuple):
     id: str
 
     @classmethod
-    def of(cls, component: Component) -> "SeriesKey":
+    def of(cls, component: Component | ComponentRef) -> "SeriesKey":
         """The key of a component's own series: a point's flow, a station's ratio, and so on."""
         return cls(SeriesKind(component.kind), component.id)
 

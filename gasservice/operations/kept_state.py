@@ -20,8 +20,7 @@ from gasservice.physics.schedule import FLOW_RAMP_S
 from gasservice.planning import Plan, PlanningSettings, verify
 from gasservice.planning.claims import request_key
 from gasservice.planning.curtailment import Allocation, spans_above
-from gasservice.planning.limits import limits_of
-from gasservice.planning.verification import judge
+from gasservice.verification import Check
 
 
 @dataclass(frozen=True)
@@ -209,7 +208,7 @@ def outlook_of(plan: Plan, state: State, forecast: SeriesSet, settings: Planning
         trajectory = _follow(state, _schedule_in_force(state, plan, forecast.completed(state.mesh.network)))
     except NoSolutionError as error:
         return Outlook(state.time, None, f"From the state at {iso(state.time)}, {error}")
-    return Outlook(state.time, judge(trajectory, limits_of(state.mesh, settings), plan.expectation))
+    return Outlook(state.time, Check.of(trajectory, settings).verification(plan.expectation))
 
 
 def _follow(state: State, schedule: SeriesSet) -> Trajectory:

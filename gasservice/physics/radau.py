@@ -19,10 +19,10 @@ from scipy.sparse.linalg import splu
 from gasservice.network.times import iso
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.lu import Factors
+from gasservice.physics.evaluator import RnfEvaluator
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.schedule import InputTable
 from gasservice.physics.state import NoSolutionError, lowest_place
-from gasservice.physics.system import System
 
 _ROOT_6 = np.sqrt(6)
 NODES = np.array([4 - _ROOT_6, 4 + _ROOT_6, 10]) / 10
@@ -73,7 +73,7 @@ def integrate(mesh: Mesh, x: Array, inputs: InputTable, tolerance_pa: float) -> 
 class _Stepper:
     def __init__(self, mesh: Mesh, x: Array, tolerance_pa: float) -> None:
         self._mesh, self._x = mesh, x
-        self._point, self._stages = System(mesh), System(mesh, len(NODES))
+        self._point, self._stages = RnfEvaluator(mesh), RnfEvaluator(mesh, len(NODES))
         self._pressure = mesh.unknowns.pressure
         self._step_s = _FIRST_STEP_S
         self._finest_s = float(mesh.length_m.max(initial=0)) / mesh.network.gas.sound_speed_m_per_s

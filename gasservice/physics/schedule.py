@@ -1,49 +1,55 @@
 """Turning series into what a network can follow: continuous inputs that begin where its state is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from gasservice.network import Outage, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.numerics.arrays import Array
-from gasservice.physics.laws import HALF_OPEN_VALVE_PA_S_PER_KG, VALVE_LEAK
+from gasservice.physics.availability import availability_of
+from gasservice.physics.components import models_of
+from gasservice.physics.indexing import SCHEDULED_INPUTS, Input
 from gasservice.physics.mesh import Mesh
-from gasservice.physics.outages import obeying, supply_limits
 from gasservice.physics.state import State
 
 FLOW_RAMP_S = 60.0  # about the time that a large valve takes to travel
 PRESSURE_RAMP_S = 600.0  # a jump in a ratio or a slack pressure would need an impulse of flow
-_NO_DROP_PA = 10.0
+_SETS_PRESSURE = (Input.RATIO, Input.SLACK_PRESSURE)
 _ROUNDING = 1e-7  # a relative difference this small is noise from a file or a solver, and needs no ramp
 
 
-def followable(mesh: Mesh, series: SeriesSet, initial: State | None = None, *, periodic: bool = False) -> SeriesSet:
-    """One series for each input, as outages leave it, with every jump made a short ramp.
+def ramped_schedule(
+    mesh: Mesh, schedule: SeriesSet, initial: State | None = None, *, periodic: bool = False
+) -> SeriesSet:
+    """Return one series for each input, as the schedule's outages leave it, with every jump made a short ramp.
 
-    All but the flows leave from `initial`.
+    Args:
+        mesh: The network, cut into segments.
+        schedule: The series that are given. The rest take their defaults.
+        initial: The state from whose ratios, slack pressures and valve positions the inputs leave.
+        periodic: Whether the schedule's end is followed by its start.
     """
-    complete = series.completed(mesh.network).series
-    ramped = {key: _obeying_ramped(series.outages, key, complete[key], periodic) for key in mesh.input_keys}
+    complete = schedule.completed(mesh.network).series
+    availability = availability_of(mesh, schedule.outages)
+    present: dict[SeriesKey, float] = {}
     if initial is not None:
-        present = np.r_[initial.ratios, initial.vector[mesh.slack_nodes], _valve_positions(initial)]
-        for key, value in zip(mesh.input_keys[mesh.inputs.ratio.start :], present, strict=True):
-            ramped[key] = _leaving_from(value, ramped[key], _ramp_s(key))
-    return SeriesSet(series.start, series.end, ramped, outages=series.outages)
-
-
-def _obeying_ramped(outages: Sequence[Outage], key: SeriesKey, series: Series, periodic: bool) -> Series:
-    if key.kind is SeriesKind.COMPRESSOR:  # its outages bring their own ramps, which start from a level with no jump
-        series = series.ramped(PRESSURE_RAMP_S, periodic=periodic)
-    return obeying(outages, key, series).ramped(_ramp_s(key), periodic=periodic)
-
-
-def _ramp_s(key: SeriesKey) -> float:
-    sets_pressure = key.kind in (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR, SeriesKind.JUNCTION)
-    return PRESSURE_RAMP_S if sets_pressure else FLOW_RAMP_S
+        for model in models_of(mesh):
+            present.update(model.inputs_in(initial))
+    ramped = {}
+    for quantity in SCHEDULED_INPUTS:
+        ramp_s = PRESSURE_RAMP_S if quantity in _SETS_PRESSURE else FLOW_RAMP_S
+        for key in mesh.input_keys[mesh.index.block(quantity)]:
+            series = complete[key]
+            if quantity in _SETS_PRESSURE:  # outages bring their own ramps, which must start from a level with no jump
+                series = series.ramped(ramp_s, periodic=periodic)
+            series = availability.restricted(key, series, present.get(key)).ramped(ramp_s, periodic=periodic)
+            ramped[key] = _leaving_from(present[key], series, ramp_s) if key in present else series
+    return SeriesSet(schedule.start, schedule.end, ramped, outages=schedule.outages)
 
 
 def _leaving_from(value: float, series: Series, ramp_s: float) -> Series:
+    """Return the series with its start moved to `value`, and that difference faded out over a ramp."""
     gap = value - series.values[0]
     if np.isnan(gap):
         return series
@@ -53,43 +59,41 @@ def _leaving_from(value: float, series: Series, ramp_s: float) -> Series:
     return Series(led.times, np.clip(led.values, min(value, series.values.min()), max(value, series.values.max())))
 
 
-def _valve_positions(state: State) -> Array:
-    """What each valve's law says of its position, or NaN where it holds back no pressure and so may be anywhere."""
-    mesh, valves = state.mesh, state.mesh.links.valves
-    flow = state.vector[mesh.unknowns.link_flow][valves]
-    drop = state.vector[mesh.inlets[valves]] - state.vector[mesh.outlets[valves]] - flow * mesh.link_resistances[valves]
-    held_back = np.where(np.abs(drop) > _NO_DROP_PA, drop, np.nan)
-    odds = np.sqrt(np.maximum(HALF_OPEN_VALVE_PA_S_PER_KG * flow / held_back - VALVE_LEAK, 0))
-    positions: Array = np.round(odds / (1 + odds), 2)
-    return positions
-
-
-def friction_inputs(mesh: Mesh, corrections: Mapping[str, float]) -> Array:
-    return np.array([corrections.get(pipe.id, 1.0) for pipe in mesh.network.pipes])
+def unscheduled_inputs(
+    mesh: Mesh, supply_limits: list[Series], friction_corrections: Mapping[str, float], start: float, end: float
+) -> list[Series]:
+    """Return the inputs that follow those of a schedule, in their order: the supply limits, and friction factors."""
+    friction = [Series.constant(friction_corrections.get(pipe.id, 1.0), start, end) for pipe in mesh.network.pipes]
+    by_quantity = {Input.SUPPLY_LIMIT: supply_limits, Input.FRICTION: friction}
+    return [series for quantity in Input if quantity not in SCHEDULED_INPUTS for series in by_quantity[quantity]]
 
 
 @dataclass(frozen=True, eq=False)
 class InputTable:
-    """Input vectors, one to a row, that are linear between `times`."""
+    """Vectors of inputs, one to a row of `values`, that are linear between `times`."""
 
     times: Array
     values: Array
 
     @classmethod
     def of(cls, mesh: Mesh, schedule: SeriesSet, friction_corrections: Mapping[str, float] = {}) -> "InputTable":
-        """A followable schedule at each of its times."""
+        """Sample a ramped schedule at every time at which any of its series bends."""
+        start, end = schedule.start.timestamp(), schedule.end.timestamp()
+        steps = availability_of(mesh, schedule.outages).supply_limits(start, end)
+        supply_limits = [limit.ramped(FLOW_RAMP_S) for limit in steps]
         series = [schedule.series[key] for key in mesh.input_keys]
-        series += [limit.ramped(FLOW_RAMP_S) for limit in supply_limits(mesh, schedule)]
+        series += unscheduled_inputs(mesh, supply_limits, friction_corrections, start, end)
         times = np.unique(np.concatenate([one.times for one in series]))
-        friction = np.tile(friction_inputs(mesh, friction_corrections), (len(times), 1))
-        return cls(times, np.column_stack([*(np.interp(times, one.times, one.values) for one in series), friction]))
+        return cls(times, np.column_stack([np.interp(times, one.times, one.values) for one in series]))
 
     def at(self, time_s: float) -> Array:
+        """Return the inputs at one time."""
         row = int(self.times[1:-1].searchsorted(time_s))
         share = (time_s - self.times[row]) / (self.times[row + 1] - self.times[row])
         values: Array = self.values[row] + share * (self.values[row + 1] - self.values[row])
         return values
 
     def mean(self) -> Array:
+        """Return each input's mean over time."""
         mean: Array = np.trapezoid(self.values, self.times, axis=0) / (self.times[-1] - self.times[0])
         return mean

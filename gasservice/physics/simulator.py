@@ -13,7 +13,7 @@ from gasservice.network.times import DAY_S, iso
 from gasservice.numerics.arrays import Array
 from gasservice.physics import radau
 from gasservice.physics.mesh import DEFAULT_SEGMENT_LENGTH_M, Mesh
-from gasservice.physics.schedule import InputTable, followable
+from gasservice.physics.schedule import InputTable, ramped_schedule
 from gasservice.physics.state import NoSolutionError, State
 from gasservice.physics.steady import steady_state
 from gasservice.physics.trajectory import Trajectory
@@ -58,12 +58,12 @@ def simulate(
             "schedule", f"from {iso(schedule.start)} to {iso(schedule.end)} is more than the limit of 366 days."
         )
     if initial is None:
-        inputs = InputTable.of(mesh, followable(mesh, schedule))
+        inputs = InputTable.of(mesh, ramped_schedule(mesh, schedule))
         initial = State(mesh, schedule.start, steady_state(mesh, inputs.mean() if periodic else inputs.values[0]))
 
     def run(vector: Array) -> Trajectory:
         state = replace(initial, vector=vector)
-        return _follow(state, followable(mesh, schedule, state, periodic=periodic), tolerance_pa, progress)
+        return _follow(state, ramped_schedule(mesh, schedule, state, periodic=periodic), tolerance_pa, progress)
 
     return _settled(run, initial.vector) if periodic else run(initial.vector)
 

@@ -7,11 +7,13 @@ from datetime import datetime
 import numpy as np
 
 from gasservice.errors import InputError
+from gasservice.network.components import ComponentRef, Pipe
 from gasservice.network.series_set import SeriesKind, value_range
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
-from gasservice.physics.laws import laws_of
+from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import Mesh
+from gasservice.physics.rnf import rnf_of
 
 
 class NoSolutionError(Exception):
@@ -42,7 +44,7 @@ class State:
         Each is one that a schedule may hold, though rounding or a correction has put an open regulator's above 1.
         """
         ranges = np.array([value_range(SeriesKind(station.kind)) for station in self.mesh.network.stations])
-        ratios: Array = for_each(laws_of(self.mesh).ratios, self.vector[None]).ravel().clip(*ranges.reshape(-1, 2).T)
+        ratios: Array = for_each(rnf_of(self.mesh).ratios, self.vector[None]).ravel().clip(*ranges.reshape(-1, 2).T)
         return ratios
 
     @property
@@ -53,7 +55,7 @@ class State:
 
     @property
     def line_pack_kg(self) -> float:
-        return float(laws_of(self.mesh).line_pack(self.vector))
+        return float(rnf_of(self.mesh).line_pack(self.vector))
 
     def on(self, mesh: Mesh) -> "State":
         """The same gas on another mesh of the same network, whose components may come in another order."""
@@ -65,8 +67,8 @@ def remeshed(vectors: Array, old: Mesh, new: Mesh) -> Array:
     if new.network.fingerprint != old.network.fingerprint:
         raise InputError.at("state", "it belongs to another network: the junctions, pipes or other components differ.")
     moved = np.zeros((*vectors.shape[:-1], new.size))
-    places = _places(old)
-    for name, place in _places(new).items():
+    places = _lumped_places(old)
+    for name, place in _lumped_places(new).items():
         if name in places:  # a junction may have become a slack
             moved[..., place] = vectors[..., places[name]]
     pipes = {pipe.id: k for k, pipe in enumerate(old.network.pipes)}
@@ -79,12 +81,14 @@ def remeshed(vectors: Array, old: Mesh, new: Mesh) -> Array:
     return moved
 
 
-def _places(mesh: Mesh) -> dict[str, int]:
-    """The unknowns that do not depend on the segments, by name."""
-    network = mesh.network
-    names = [*map(str, network.links), *(f"slack {j.id}" for j in network.slacks), *map(str, network.storages)]
-    junctions = {str(junction): node for node, junction in enumerate(network.junctions)}
-    return junctions | {name: place for place, name in enumerate(names, mesh.unknowns.link_flow.start)}
+def _lumped_places(mesh: Mesh) -> dict[tuple[Unknown, ComponentRef], int]:
+    """Return the places of the unknowns that do not depend on how the pipes are cut."""
+    return {
+        (unknown, owner.ref): mesh.index.place(unknown, owner.ref)
+        for unknown in Unknown
+        for owner in mesh.index.owners(unknown)
+        if not isinstance(owner, Pipe)
+    }
 
 
 def _interpolation(before: Array, after: Array) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gasservice.numerics.arrays import Array
+from gasservice.physics.evaluator import RnfEvaluator
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.state import NoSolutionError, lowest_place
-from gasservice.physics.system import System
 
 _FIRST_STEP_S = 1e3
 _SHORTEST_STEP_S = 1.0  # below this, a pressure has reached zero
@@ -23,7 +23,7 @@ def steady_state(mesh: Mesh, inputs: Array) -> Array:
 
     Raises NoSolutionError if there are none.
     """
-    system = System(mesh)
+    system = RnfEvaluator(mesh)
     x = np.zeros(mesh.size)
     x[mesh.unknowns.pressure] = inputs[mesh.inputs.slack_pressure].max()
     x[mesh.unknowns.inventory] = [storage.initial_inventory_kg for storage in mesh.network.storages]
@@ -44,7 +44,7 @@ def steady_state(mesh: Mesh, inputs: Array) -> Array:
     )
 
 
-def _euler_step(mesh: Mesh, system: System, start: Array, inputs: Array, step_s: float) -> Array | None:
+def _euler_step(mesh: Mesh, system: RnfEvaluator, start: Array, inputs: Array, step_s: float) -> Array | None:
     pressure = mesh.unknowns.pressure
     precision = np.full(mesh.size, _FLOW_PRECISION_KG_PER_S)
     precision[pressure] = _PRESSURE_PRECISION_PA

@@ -10,8 +10,8 @@ from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.times import instant
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.symbolic import for_each
-from gasservice.physics.laws import laws_of
 from gasservice.physics.mesh import Mesh
+from gasservice.physics.rnf import rnf_of
 from gasservice.physics.state import State
 
 
@@ -60,12 +60,12 @@ class Trajectory:
     @cached_property
     def power_w(self) -> Array:
         """At each time, for each compressor."""
-        return for_each(laws_of(self.mesh).power, self.vectors)
+        return for_each(rnf_of(self.mesh).power, self.vectors)
 
     @cached_property
     def line_pack_kg(self) -> Array:
         """At each time."""
-        return for_each(laws_of(self.mesh).line_pack, self.vectors)[:, 0]
+        return for_each(rnf_of(self.mesh).line_pack, self.vectors)[:, 0]
 
     @property
     def compression_energy_j(self) -> float:
@@ -74,7 +74,7 @@ class Trajectory:
     @property
     def fuel_kg(self) -> float:
         """Burned by the compressors."""
-        return max(0.0, float(np.sum(self.weights_s @ for_each(laws_of(self.mesh).fuel, self.vectors))))
+        return max(0.0, float(np.sum(self.weights_s @ for_each(rnf_of(self.mesh).fuel, self.vectors))))
 
     @property
     def slack_supply_kg(self) -> float:

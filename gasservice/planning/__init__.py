@@ -1,11 +1,11 @@
 """Planning compression and curtailment by LGL collocation, and verifying each plan by simulation."""
 
+from gasservice.physics.limits import Limit, LimitKind
 from gasservice.planning.curtailment import Curtailment
-from gasservice.planning.limits import Limit, LimitKind
 from gasservice.planning.planner import plan
 from gasservice.planning.plans import Alarm, AlarmKind, Plan
 from gasservice.planning.settings import Mode, PlanningSettings, Scheme, Solver
-from gasservice.planning.verification import Verdict, Verification, Violation, verify
+from gasservice.verification import Verdict, Verification, Violation, verify
 
 __all__ = [
     "Alarm",

@@ -9,7 +9,7 @@ from gasservice.network import Outage, Series
 from gasservice.network.components import ComponentKind
 from gasservice.network.times import HOUR_S
 from gasservice.nlp import StageFactors
-from gasservice.planning.limits import HIGH, LOW, Limit
+from gasservice.physics.limits import HIGH, LOW, Limit
 from gasservice.planning.solution import Solution
 from gasservice.planning.transcription import Transcription
 from gasservice.planning.translation import start_of

@@ -17,9 +17,10 @@ from gasservice.network import Compressor, Outage, SeriesKey, SeriesSet
 from gasservice.network.components import ComponentKind
 from gasservice.network.topology import connected_parts
 from gasservice.numerics.arrays import Array, Indices
-from gasservice.physics.outages import RUN_DOWN_S
+from gasservice.physics.limits import LOW
+from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.planning.elements import Elements
-from gasservice.planning.limits import LOW, LimitTable
+from gasservice.verification.limit_table import LimitTable
 
 _FALLING_ELEMENTS, _RISING_ELEMENTS = 9, 4  # each as long as a run-down, from the outage's start and from its end
 _SWINGING_ROOM, _RESTING_ROOM = 0.8, 0.4  # tolerances, in those short elements and between them
@@ -63,9 +64,15 @@ class Blowdowns:
         bypasses = (
             outage
             for outage in self.forecast.outages
-            if outage.component_kind is ComponentKind.COMPRESSOR and outage.ratio_ceiling == 1
+            if outage.component_kind is ComponentKind.COMPRESSOR
+            and outage.ratio_ceiling == 1
+            and outage.span_s[1] > self.forecast.start.timestamp()
         )
-        return [_Blowdown(*outage.span_s, nodes) for outage in bypasses if len(nodes := self._squeezed(outage))]
+        return [
+            _Blowdown(max(outage.start, self.forecast.start).timestamp(), outage.span_s[1], nodes)
+            for outage in bypasses
+            if len(nodes := self._squeezed(outage))
+        ]
 
     def _squeezed(self, outage: Outage) -> Indices:
         table, mesh, network = self.table, self.table.mesh, self.table.mesh.network

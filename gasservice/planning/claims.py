@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from gasservice.network import Delivery, Receipt, Series, SeriesKey, SeriesKind, SeriesSet, Storage, Transfer
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
-from gasservice.physics.outages import obeying
+from gasservice.physics.availability import availability_of
 from gasservice.planning.elements import Elements, Pieces
 
 
@@ -60,7 +60,9 @@ def claims_of(mesh: Mesh, forecast: SeriesSet, commitments: Mapping[SeriesKey, S
             yield Claim(ClaimKey(index, rank), request.positive_part(), request, weight)
             yield Claim(ClaimKey(index, rank, -1), (-request).positive_part(), request, weight)
         elif isinstance(point, Receipt) and point.dispatchable:
-            least = obeying(forecast.outages, key, Series.constant(point.min_flow_kg_per_s, start, end))
+            least = availability_of(mesh, forecast.outages).restricted(
+                key, Series.constant(point.min_flow_kg_per_s, start, end)
+            )
             yield Claim(ClaimKey(index, rank), least, least, weight)
         elif rank is Rank.INTERRUPTIBLE and key in commitments:
             committed = Series.constant(0.0, start, end).spliced(commitments[key].minimum(request))

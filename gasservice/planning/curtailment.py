@@ -9,8 +9,8 @@ import numpy as np
 from gasservice.network import Series, SeriesKey
 from gasservice.network.components import ComponentKind, Point
 from gasservice.network.times import instant
+from gasservice.physics.limits import Limit
 from gasservice.planning.blame import Blame
-from gasservice.planning.limits import Limit
 from gasservice.planning.problem import PlanningProblem
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from gasservice.network import SeriesKey
 from gasservice.network.topology import connected_parts
 from gasservice.numerics.arrays import Array
-from gasservice.physics.outages import supply_limits
 from gasservice.planning.problem import PlanningProblem
 
 LEVEL_TOLERANCE_PA = 500.0  # an error in a level is a drift of as much in each period, which simulation must not see
@@ -28,7 +27,7 @@ def floating_parts(problem: PlanningProblem) -> list[FloatingPart]:
     if problem.inherits_state or not forecast.outages:
         return []
     shut = [valve for valve in network.valves if not forecast.series[SeriesKey.of(valve)].values.any()]
-    supplies = zip(network.slacks, supply_limits(mesh, forecast), strict=True)
+    supplies = zip(network.slacks, problem.supply_limits, strict=True)
     supplied = {slack.id for slack, limit in supplies if limit.values.any()}
     halves = mesh.area_m2 * mesh.length_m / 2 / network.gas.sound_speed_m_per_s**2
     parts = []

@@ -13,10 +13,10 @@ import numpy as np
 from gasservice.nlp import Failure, Iterate, Nlp
 from gasservice.numerics.arrays import Array
 from gasservice.planning.claims import Rank
-from gasservice.planning.limits import OUTWARD
 from gasservice.planning.transcription import Prices, Transcription
 from gasservice.planning.translation import task_of
 from gasservice.planning.units import LINEAR_CUT_KG_PER_S
+from gasservice.verification.limit_table import OUTWARD
 
 _RANK_MARKUP = 2.0  # over the dearest kilogram of an interruptible cut, for each rank above it
 _PROTECTED = (Rank.FIRM, Rank.COMMITTED)

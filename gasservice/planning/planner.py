@@ -14,6 +14,7 @@ from gasservice.network.times import instant, iso
 from gasservice.nlp import Deadline, TimeUpError
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, NoSolutionError, State
+from gasservice.physics.availability import outages_during
 from gasservice.planning.claims import Rank
 from gasservice.planning.curtailment import Allocation, curtailments_of
 from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
@@ -23,6 +24,7 @@ from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.search import Attempt, Search
 from gasservice.planning.settings import MAX_HORIZON, PlanningSettings, Scheme
 from gasservice.planning.sketch import sketch
+from gasservice.verification import Verifier
 
 MIN_HORIZON = timedelta(minutes=1)
 
@@ -74,6 +76,7 @@ def _planned(
     end = end_of(start, horizon or forecast.end - start)
     raise_errors(outage_problems(network, forecast.outages))
     given = replace(forecast, series={k: s for k, s in forecast.series.items() if k.kind not in PLANNED_KINDS})
+    given = replace(given, outages=outages_during(mesh, given.outages, start.timestamp(), end.timestamp()))
     if previous is not None and previous.initial_state.mesh != mesh:
         previous = replace(previous, solution=None)
     guess, reference = previous.solution if previous else None, None
@@ -85,7 +88,7 @@ def _planned(
             guess = guess or periodic_solution
         problem = continuing_problem(settings, given.over(start, end), initial.on(mesh), previous, reference)
         warnings = []
-    search = Search(problem, tally)
+    search = Search(problem, Verifier(mesh, given.over(start, end), problem.initial, settings), tally)
     elements = elements_for(problem)
     attempt = search.run(elements, guess or (sketch(problem, elements, tally) if problem.periodic else None))
     trajectory = attempt.trajectory

@@ -10,7 +10,7 @@ from gasservice.physics import State, Trajectory
 from gasservice.planning.curtailment import Allocation, Curtailment
 from gasservice.planning.settings import Mode
 from gasservice.planning.solution import Solution
-from gasservice.planning.verification import Expectation, Verdict, Verification
+from gasservice.verification import Expectation, Verdict, Verification
 
 
 class AlarmKind(StrEnum):

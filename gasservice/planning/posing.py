@@ -6,13 +6,13 @@ from datetime import timedelta
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
-from gasservice.network.components import ComponentKind
 from gasservice.network.times import DAY_S, HOUR_S, iso
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics import Mesh, State
-from gasservice.physics.laws import laws_of
-from gasservice.physics.outages import RUN_DOWN_S, obeying
+from gasservice.physics.availability import availability_of
+from gasservice.physics.restrictions import RUN_DOWN_S
+from gasservice.physics.rnf import rnf_of
 from gasservice.planning.claims import claims_of
 from gasservice.planning.elements import Elements, edges_for
 from gasservice.planning.plans import Plan
@@ -30,7 +30,6 @@ _EQUAL_ENDS = 1e-6  # relative
 
 def periodic_problem(mesh: Mesh, settings: PlanningSettings, forecast: SeriesSet) -> tuple[PlanningProblem, list[str]]:
     """The problem of repeating the forecast's span for ever, and a warning if its ends had to be joined."""
-    forecast = _with_outage_starts(forecast, periodic=True)
     complete = _completed(mesh, forecast)
     last_edge = elements_for(PlanningProblem(mesh, settings, complete, ())).edges[-2]
     joined = {
@@ -52,27 +51,11 @@ def _completed(mesh: Mesh, forecast: SeriesSet) -> SeriesSet:
     """With every series, and with the valves and the receipts as outages leave them."""
     complete = forecast.completed(mesh.network)
     forced = {
-        key: obeying(forecast.outages, key, series)
+        key: availability_of(mesh, forecast.outages).restricted(key, series)
         for key, series in complete.series.items()
         if key.kind in (SeriesKind.VALVE, SeriesKind.RECEIPT)
     }
     return replace(complete, series={**complete.series, **forced})
-
-
-def _with_outage_starts(forecast: SeriesSet, *, periodic: bool) -> SeriesSet:
-    """With only the outages that touch the span.
-
-    From a state, a compressor's that has begun begins again, which gives the ratio time to run down if it has yet to.
-    In a periodic plan it has always been in force.
-    """
-    outages = []
-    for outage in forecast.outages:
-        if outage.start < forecast.end and (outage.end is None or outage.end > forecast.start):
-            has_begun = outage.component_kind is ComponentKind.COMPRESSOR and outage.start <= forecast.start
-            outages.append(
-                replace(outage, start=forecast.start - periodic * timedelta(days=1)) if has_begun else outage
-            )
-    return replace(forecast, outages=tuple(outages))
 
 
 def _has_unequal_ends(series: Series) -> bool:
@@ -92,7 +75,7 @@ def continuing_problem(
 ) -> PlanningProblem:
     """The problem of going on from a state, over the forecast's span, honouring what `previous` committed."""
     mesh, start, end = initial.mesh, forecast.start.timestamp(), forecast.end.timestamp()
-    complete = _completed(mesh, _with_outage_starts(forecast, periodic=False))
+    complete = _completed(mesh, forecast)
     commitments: dict[SeriesKey, Series] = {}
     committed_edges: tuple[float, ...] = ()
     recovery_end = start + settings.recovery_time.total_seconds()
@@ -144,7 +127,7 @@ def line_pack_reference(
     elements = elements_for(problem)
     guess = (previous.solution if previous else None) or sketch(problem, elements, tally)
     solution = Prioritiser(problem, elements, tally).solve(first_bounds(problem, elements), guess)
-    ends = for_each(laws_of(mesh).line_pack, solution.states[elements.degree :: elements.degree + 1])[:, 0]
+    ends = for_each(rnf_of(mesh).line_pack, solution.states[elements.degree :: elements.degree + 1])[:, 0]
     return Series(elements.edges, np.r_[ends[-1], ends]), solution
 
 
@@ -179,8 +162,12 @@ def _outage_times(problem: PlanningProblem) -> list[float]:
     In a periodic plan, an outage that covers only one end of the span also begins or ends where the span repeats.
     """
     first, last = problem.forecast.start.timestamp(), problem.forecast.end.timestamp()
-    spans = [outage.span_s for outage in problem.forecast.outages]
+    spans = [(one.downtime.start, one.downtime.end) for one in problem.availability.footprints]
     ends = sorted(time for span in spans for time in span)
+    if not problem.periodic and any(
+        one.ramp_s and one.downtime.start < first for one in problem.availability.footprints
+    ):
+        ends.append(first)
     if problem.periodic and any((start <= first) != (end >= last) for start, end in spans):
         ends += [first, last - RUN_DOWN_S]
     turns = [time + lag for lag in (RUN_DOWN_S, 0) for time in ends if np.isfinite(time)]

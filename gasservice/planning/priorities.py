@@ -10,13 +10,13 @@ from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError
 from gasservice.planning.claims import Rank
 from gasservice.planning.elements import Elements
-from gasservice.planning.limits import OUTWARD
 from gasservice.planning.ordering import Ordering, admitting, blended_prices, cut_range, prices_of
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.settings import Solver
 from gasservice.planning.solution import Solution
 from gasservice.planning.transcription import Transcription
 from gasservice.planning.translation import flat_start, solution_of, staging_of, start_of, task_of
+from gasservice.verification.limit_table import OUTWARD
 
 _BROKEN_HEADROOM = 0.1  # tolerances by which broken limits are eased further, or they would leave a single point
 _STARTING_SHARES = (1.0, 0.5, 0.25, 0.1)

@@ -9,14 +9,14 @@ import numpy as np
 from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
-from gasservice.physics.outages import supply_limits
-from gasservice.physics.schedule import followable, friction_inputs
+from gasservice.physics.availability import Availability, availability_of
+from gasservice.physics.schedule import ramped_schedule, unscheduled_inputs
 from gasservice.planning.blowdown import Blowdowns
 from gasservice.planning.claims import Claim, Rank, request_key
 from gasservice.planning.controls import Control, controls_of
-from gasservice.planning.limits import LimitTable, limits_of
 from gasservice.planning.settings import Mode, PlanningSettings, Scheme
-from gasservice.planning.timed_limits import TimedLimits
+from gasservice.verification.limit_table import LimitTable, limit_table_of
+from gasservice.verification.limits_in_force import LimitsInForce
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +49,20 @@ class PlanningProblem:
 
     @cached_property
     def limits(self) -> LimitTable:
-        return limits_of(self.mesh, self.settings)
+        return limit_table_of(self.mesh, self.settings)
 
     @cached_property
-    def timed_limits(self) -> TimedLimits:
-        return TimedLimits(self.limits, self.forecast)
+    def availability(self) -> Availability:
+        settled_by = self.forecast.start.timestamp() if self.periodic else -np.inf
+        return availability_of(self.mesh, self.forecast.outages, settled_by)
+
+    @cached_property
+    def supply_limits(self) -> list[Series]:
+        return self.availability.supply_limits(self.forecast.start.timestamp(), self.forecast.end.timestamp())
+
+    @cached_property
+    def timed_limits(self) -> LimitsInForce:
+        return LimitsInForce(self.limits, self.availability)
 
     @cached_property
     def blowdowns(self) -> Blowdowns:
@@ -66,7 +75,7 @@ class PlanningProblem:
 
     @cached_property
     def controls(self) -> list[Control]:
-        controls = controls_of(self.limits, self.forecast, self.given, self.initial)
+        controls = controls_of(self.limits, self.availability, self.forecast, self.given, self.initial)
         is_transient = self.settings.scheme is Scheme.TRANSIENT  # the others reach their first values by a ramp
         return [control if is_transient else replace(control, initial=None) for control in controls]
 
@@ -75,13 +84,12 @@ class PlanningProblem:
         """Each input of the mesh before controls and cuts, or None where a control alone makes it."""
         mesh, slacks = self.mesh, self.mesh.inputs.slack_pressure
         inputs: list[Series | None] = [self.forecast.series[request_key(key)] for key in mesh.input_keys]
-        ramped = followable(mesh, self.forecast, self.initial, periodic=self.periodic).series
+        ramped = ramped_schedule(mesh, self.forecast, self.initial, periodic=self.periodic).series
         inputs[slacks] = [ramped[key] for key in mesh.input_keys[slacks]]
         for control in self.controls:
             inputs[control.input] = control.base
         span = self.forecast.start.timestamp(), self.forecast.end.timestamp()
-        friction = (Series.constant(factor, *span) for factor in friction_inputs(mesh, self.friction_corrections))
-        return [*inputs, *supply_limits(mesh, self.forecast), *friction]
+        return [*inputs, *unscheduled_inputs(mesh, self.supply_limits, self.friction_corrections, *span)]
 
     @property
     def initial_inventories_kg(self) -> Array:

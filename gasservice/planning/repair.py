@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from gasservice.numerics.arrays import Array
-from gasservice.physics.outages import supply_limits
+from gasservice.physics.indexing import Output
+from gasservice.physics.limits import HIGH, LOW
 from gasservice.planning.elements import Elements
-from gasservice.planning.limits import HIGH, LOW, OUTWARD
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.solution import Solution
-from gasservice.planning.verification import Expectation
+from gasservice.verification import Expectation
+from gasservice.verification.limit_table import OUTWARD
 
 # All in tolerances.
 _NEAR_MISS = 0.5  # once a plan has failed, these are mended with it, or they would be the next round's failures
@@ -40,7 +41,7 @@ class Comparison:
     def planned(self) -> Array:
         excess = self.problem.timed_limits.excess(self.solution.elements.times, self.solution.states)
         if self.problem.inherits_state:
-            excess[0][:, self.problem.limits.held] = -np.inf  # these are not held to their limits at the first node
+            excess[0][:, self.problem.limits.continuous] = -np.inf
         return excess
 
     @cached_property
@@ -61,7 +62,7 @@ class Comparison:
         simulated, planned = self._by_element(self.simulated), self.planned_extremes
         near = (simulated > -1) & (planned <= _NEAR_MISS)
         # A flow that only comes near may be a load's own, on its way to zero, and no plan could leave it more room.
-        flow = self.problem.limits.flow
+        flow = self.problem.limits.flows
         near[:, :, flow] &= simulated[:, :, flow] > _NEAR_MISS
         overshoot: Array = np.subtract(simulated, planned, out=np.zeros_like(planned), where=near)
         limits = _limits_at_nodes(self.problem, self.solution.elements)
@@ -127,14 +128,14 @@ def first_bounds(problem: PlanningProblem, elements: Elements, guess: Solution |
     A steady plan leaves none, as it makes no allowance for transients.
     """
     table, ease = problem.limits, problem.relaxation(elements.times)
-    ease[:, :, table.flow] += _FLOW_EASE
-    ease[:, :, table.direction] += _FLOW_EASE
+    ease[:, :, table.flows] += _FLOW_EASE
+    ease[:, :, table.mesh.index.block(Output.DIRECTION)] += _FLOW_EASE
     ease[:, HIGH, problem.mesh.unknowns.supply] -= _FLOW_EASE  # a slack gives way at the limit itself
-    for node, supply in zip(problem.mesh.slack_nodes, supply_limits(problem.mesh, problem.forecast), strict=True):
+    for node, supply in zip(problem.mesh.slack_nodes, problem.supply_limits, strict=True):
         ease[elements.sample(supply) > 0, :, node] = np.inf  # until it is lost, it is given or is bounded as a control
     ease[:, LOW] = np.maximum(ease[:, LOW], problem.blowdowns.room(elements)[elements.owners])
     if problem.inherits_state:
-        ease[0][:, table.held] = np.inf  # the first node stands for the initial state
+        ease[0][:, table.continuous] = np.inf  # the first node stands for the initial state
     bounds: Array = _limits_at_nodes(problem, elements) + OUTWARD * ease * table.tolerances
     if problem.steady or guess is None or guess.overshoot is None or guess.mesh != problem.mesh:
         return bounds
@@ -164,8 +165,8 @@ def mended(
     """
     last, elements = comparisons[-1], comparisons[-1].solution.elements
     at_rest = np.zeros(last.gaps.shape, bool)
-    too_far = last.gaps[:, LOW, problem.limits.flow] > _MOST_BLOWDOWN_FLOW_GAP
-    at_rest[:, LOW, problem.limits.flow] = too_far if problem.blowdowns else starved
+    too_far = last.gaps[:, LOW, problem.limits.flows] > _MOST_BLOWDOWN_FLOW_GAP
+    at_rest[:, LOW, problem.limits.flows] = too_far if problem.blowdowns else starved
     ease = np.where(at_rest, np.inf, _tightened(problem, last))
     bounds = _narrowed(problem, elements, last.solution.bounds, ease[elements.owners])
     stubborn = np.zeros(elements.count, bool)
@@ -192,7 +193,7 @@ def mended(
     keeps = np.broadcast_to(unchanged[:, None, None], kept.shape).copy()
     # A flow ripples as much in short elements as in long ones, so the little room that was left for that stays.
     is_slight = (last.errors <= _TOO_FAR_TO_TIGHTEN) & ~problem.blowdowns.during(elements)
-    keeps[is_slight[parents][finer.owners], LOW, problem.limits.flow] = True
+    keeps[np.ix_(is_slight[parents][finer.owners], np.array([LOW]), problem.limits.flows)] = True
     return finer, np.where(keeps, kept, first_bounds(problem, finer))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.numerics.arrays import Array
-from gasservice.physics import State, Trajectory, simulate
+from gasservice.physics import State, Trajectory
 from gasservice.planning.blame import Blame
 from gasservice.planning.claims import request_key
 from gasservice.planning.elements import Elements
@@ -15,7 +15,7 @@ from gasservice.planning.priorities import Prioritiser, Tally
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.repair import Comparison, first_bounds, loosened, mended
 from gasservice.planning.solution import Solution
-from gasservice.planning.verification import Verdict, Verification, judge
+from gasservice.verification import Verdict, Verification, Verifier
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,8 @@ class Attempt:
 class Search:
     """The search for a plan that its simulation bears out. It keeps count of its effort."""
 
-    def __init__(self, problem: PlanningProblem, tally: Tally) -> None:
+    def __init__(self, problem: PlanningProblem, verifier: Verifier, tally: Tally) -> None:
+        self._verifier = verifier
         self._problem, self._tally, self._progress = problem, tally, tally.progress
         self.repairs = 0
         self.verify_seconds = 0.0
@@ -72,9 +73,10 @@ class Search:
         solved = time.perf_counter()
         self._progress("Verifying by simulation")
         asked, granted = self._inputs(solution)
-        trajectory = self._replay(solution, granted)
-        comparison = Comparison(problem, solution, trajectory.times, problem.timed_limits.excess_along(trajectory))
-        verification = judge(trajectory, problem.limits, comparison.expectation, comparison.simulated)
+        check = self._verifier.check(granted, self._last_state(solution), self._check_time)
+        trajectory = check.trajectory
+        comparison = Comparison(problem, solution, trajectory.times, check.excess)
+        verification = check.verification(comparison.expectation)
         solution = replace(solution, overshoot=comparison.overshoot)
         self.verify_seconds += time.perf_counter() - solved
         return Attempt(
@@ -95,13 +97,11 @@ class Search:
             granted[key] = left if key.kind is SeriesKind.TRANSFER else Series(left.times, np.maximum(left.values, 0))
         return asked, granted
 
-    def _replay(self, solution: Solution, inputs: dict[SeriesKey, Series]) -> Trajectory:
+    def _last_state(self, solution: Solution) -> State:
         problem, mesh = self._problem, self._problem.mesh
-        schedule = replace(problem.forecast, series=inputs)
         last = solution.states[-1].copy()
         last[mesh.unknowns.inventory] = problem.initial_inventories_kg
-        initial = problem.initial or State(mesh, schedule.start, last)
-        return simulate(mesh.network, schedule, initial=initial, periodic=problem.periodic, progress=self._check_time)
+        return State(mesh, problem.forecast.start, last)
 
     def _check_time(self, _: str) -> None:
         self._tally.deadline.check()

@@ -8,6 +8,7 @@ from enum import StrEnum
 
 from gasservice.errors import Problem, raise_errors
 from gasservice.physics.mesh import DEFAULT_SEGMENT_LENGTH_M
+from gasservice.verification import Tolerances
 
 MAX_HORIZON = timedelta(days=7)
 MAX_ELEMENTS = 1000
@@ -33,7 +34,7 @@ class Solver(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanningSettings:
+class PlanningSettings(Tolerances):
     """docs/configuration.md describes each setting."""
 
     mode: Mode | None = None
@@ -46,10 +47,6 @@ class PlanningSettings:
     smoothing: float = 0.1
     max_repairs: int = 8
     time_limit: timedelta = timedelta(minutes=5)
-    pressure_tolerance_pa: float = 7e3  # 1 psi
-    flow_tolerance_kg_per_s: float = 1.0
-    power_tolerance_w: float = 50e3
-    ratio_tolerance: float = 1e-3
     cut_tolerance_kg_per_s: float = 0.01
     recovery_time: timedelta = timedelta(hours=4)
     notice_period: timedelta = timedelta(hours=2)

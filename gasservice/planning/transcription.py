@@ -15,14 +15,15 @@ from gasservice.nlp import Affine, NodeFunction, Objective, SeparableProgram
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.layout import BlockLayout, picking
 from gasservice.numerics.symbolic import for_each, rows
-from gasservice.physics.laws import laws_of
+from gasservice.physics.indexing import Output
+from gasservice.physics.rnf import rnf_of
 from gasservice.planning.claims import CutShape, Rank
 from gasservice.planning.elements import Elements
 from gasservice.planning.floating import floating_parts
-from gasservice.planning.limits import HIGH, LOW, LimitTable
 from gasservice.planning.problem import PlanningProblem
 from gasservice.planning.settings import Scheme
 from gasservice.planning.units import VIOLATION_UNIT, Units
+from gasservice.verification.limit_table import LimitTable
 
 _INERTIAL_ELEMENT_S = 900.0
 _RATIONED_SMOOTHING = 1e6  # beside the price of so deep a cut, the usual smoothing would leave the ratios to chance
@@ -207,7 +208,7 @@ class Transcription:
         problem, elements, mesh = self.problem, self.elements, self.problem.mesh
         before = np.zeros(mesh.size)
         if problem.initial is not None:
-            before = for_each(laws_of(mesh).stored, problem.initial.vector[None])[0]
+            before = for_each(rnf_of(mesh).stored, problem.initial.vector[None])[0]
         before[mesh.unknowns.inventory] = problem.initial_inventories_kg
         matrix, inherited = -self._at_nodes(self._results, "rates"), np.zeros(self.constraints.shapes["laws"])
         everywhere, is_short = np.ones(len(elements.times)), (elements.lengths < _INERTIAL_ELEMENT_S)[elements.owners]
@@ -267,9 +268,8 @@ class Transcription:
 
 def _imposed_rows(problem: PlanningProblem, elastic: bool) -> Indices:
     table = problem.limits
-    imposed = np.isfinite(table.values[LOW]) | np.isfinite(table.values[HIGH])
-    imposed[list(problem.timed_limits.changed_quantities)] = True
-    imposed[table.ratio] = imposed[table.mesh.slack_nodes] = False  # controls are bounded, or given
+    imposed = np.isin(np.arange(len(table.tolerances)), problem.timed_limits.ever_limited)
+    imposed[table.mesh.index.block(Output.RATIO)] = imposed[table.mesh.slack_nodes] = False
     if not elastic:
         imposed[: table.mesh.size] = False
     return np.flatnonzero(imposed)
@@ -279,7 +279,7 @@ def _imposed_rows(problem: PlanningProblem, elastic: bool) -> Indices:
 def _node_function(table: LimitTable, imposed_rows: tuple[int, ...]) -> tuple[NodeFunction, BlockLayout, BlockLayout]:
     """The laws at one node in the solver's units, with the layouts of the arguments and of the results."""
     mesh, units, imposed = table.mesh, Units.of(table.mesh), np.array(imposed_rows, np.intp)
-    laws = laws_of(mesh, slacks_give_way=False)
+    laws = rnf_of(mesh, slacks_give_way=False)
     x, u = laws.rates.sx_in()
     si = x * units.unknowns
     stored = laws.stored(si) / units.equations
@@ -289,7 +289,7 @@ def _node_function(table: LimitTable, imposed_rows: tuple[int, ...]) -> tuple[No
         "inventory": rows(stored, mesh.unknowns.inventory),
         "rates": laws.rates(si, u * units.inputs) / units.equations,
         "power": ca.sum1(ca.vertcat(0, laws.power(si))) / units.power_w,
-        "limited": rows(table.function(si), imposed) / (table.tolerances[imposed] * VIOLATION_UNIT),
+        "limited": rows(rnf_of(mesh).limited(si), imposed) / (table.tolerances[imposed] * VIOLATION_UNIT),
     }
     return (
         NodeFunction.of(ca.vertcat(x, u), ca.vertcat(*results.values()), mesh.size + len(mesh.input_keys)),

@@ -8,12 +8,12 @@ from gasservice.network import Series
 from gasservice.network.times import HOUR_S
 from gasservice.nlp import Iterate, Nlp, Objective, StageStructure
 from gasservice.numerics.arrays import Array
-from gasservice.physics.laws import laws_of
+from gasservice.physics.evaluator import RnfEvaluator
+from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.rnf import rnf_of
 from gasservice.physics.state import remeshed
-from gasservice.physics.system import System
 from gasservice.planning.claims import ClaimKey
 from gasservice.planning.floating import LEVEL_TOLERANCE_PA
-from gasservice.planning.limits import HIGH, LOW
 from gasservice.planning.solution import Solution
 from gasservice.planning.transcription import Prices, Transcription
 from gasservice.planning.units import VIOLATION_UNIT
@@ -134,17 +134,17 @@ def _flat_state(program: Transcription, share: float) -> tuple[Array, Array]:
     if problem.initial is not None:
         inputs[mesh.inputs.ratio] = problem.initial.ratios
         return problem.initial.vector, inputs
-    pressure, flows = mesh.unknowns.pressure, problem.limits.flow
+    pressure, flows = mesh.unknowns.pressure, problem.limits.flows
     low, high = problem.limits.values[:, pressure]
     room = np.minimum(high, 2 * np.maximum(low, level)) - low
     vector = np.zeros(mesh.size)
     vector[pressure] = np.clip(level, low + 0.5 * room, low + 0.8 * room)
     vector[mesh.slack_nodes] = inputs[mesh.inputs.slack_pressure]
     vector[mesh.unknowns.inventory] = problem.initial_inventories_kg
-    system = System(mesh)
-    slopes = sp.csr_matrix(system.jacobians(vector, inputs)[1])[pressure, flows]
+    system = RnfEvaluator(mesh)
+    slopes = sp.csr_matrix(system.jacobians(vector, inputs)[1])[pressure][:, flows]
     vector[flows] = lsqr(slopes, -system.values(vector, inputs)[1][pressure])[0]
-    inputs[mesh.inputs.ratio] = laws_of(mesh).ratios(vector).full().ravel()
+    inputs[mesh.inputs.ratio] = rnf_of(mesh).ratios(vector).full().ravel()
     return vector, inputs
 
 

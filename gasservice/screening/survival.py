@@ -11,10 +11,9 @@ from gasservice.numerics.arrays import Array
 from gasservice.numerics.bisection import Bracket
 from gasservice.physics import NoSolutionError, State, Trajectory, simulate
 from gasservice.planning.claims import request_key
-from gasservice.planning.limits import LimitTable, limits_of
-from gasservice.planning.timed_limits import TimedLimits
 from gasservice.screening.results import Survival
 from gasservice.screening.scenarios import BaseCase, Scenario
+from gasservice.verification.limits_in_force import LimitsInForce
 
 MAX_SIMULATED = timedelta(days=7)  # of a lasting scenario that neither settles nor breaks a limit
 _SETTLED = 0.05  # of the pressure tolerance: a day whose two ends differ by less will repeat for ever
@@ -25,16 +24,16 @@ def survival_under(base_case: BaseCase, scenario: Scenario) -> Survival:
     """Return a scenario's survival time. A lasting one is followed as its day repeats, any other to the plan's end."""
     schedule = _schedule_without_action(base_case, scenario)
     state = base_case.plan.initial_state
-    table = limits_of(state.mesh, base_case.settings)
-    allowed = _allowed_excess(table, base_case.forecast, state)
+    limits = LimitsInForce.of(state.mesh, schedule.outages, base_case.settings)
+    allowed = _allowed_excess(LimitsInForce.of(state.mesh, base_case.forecast.outages, base_case.settings), state)
     span = schedule.end - schedule.start
     until_onset_s = max(scenario.onset_s - schedule.start.timestamp(), 0)
     for repeat in range(max(1, MAX_SIMULATED // span) if scenario.lasting else 1):
-        outcome = _simulate_until_violation(state, schedule, table, allowed)
+        outcome = _simulate_until_violation(state, schedule, limits, allowed)
         if isinstance(outcome, Survival):
             seconds = repeat * span.total_seconds() + outcome.seconds - until_onset_s
             return Survival(round(max(seconds, 0.0), 1), outcome.limit)
-        drift_pa = np.abs(outcome.vector - state.vector)[table.pressure].max()
+        drift_pa = np.abs(outcome.vector - state.vector)[state.mesh.unknowns.pressure].max()
         if drift_pa < _SETTLED * base_case.settings.pressure_tolerance_pa:
             break
         state = replace(outcome, time=schedule.start)
@@ -57,16 +56,18 @@ def _schedule_without_action(base_case: BaseCase, scenario: Scenario) -> SeriesS
     return replace(base.schedule, series=series, outages=forecast.outages)
 
 
-def _allowed_excess(table: LimitTable, forecast: SeriesSet, state: State) -> Array:
+def _allowed_excess(limits: LimitsInForce, state: State) -> Array:
     """Return how far past each limit counts as a violation, in tolerances, indexed [side, quantity].
 
     A limit that the state already breaks counts only once it gets worse.
     """
-    present = TimedLimits(table, forecast).excess(np.array([state.time.timestamp()]), state.vector[None])[0]
+    present = limits.excess(np.array([state.time.timestamp()]), state.vector[None])[0]
     return np.where(present > 1, present + 1, 1.0)
 
 
-def _simulate_until_violation(state: State, schedule: SeriesSet, table: LimitTable, allowed: Array) -> State | Survival:
+def _simulate_until_violation(
+    state: State, schedule: SeriesSet, limits: LimitsInForce, allowed: Array
+) -> State | Survival:
     """Return the first violation, or the state at the schedule's end if there is none.
 
     A simulation in which a pressure collapses leaves no trajectory. The span is then bisected, to find a violation
@@ -82,7 +83,7 @@ def _simulate_until_violation(state: State, schedule: SeriesSet, table: LimitTab
         except NoSolutionError:  # the simulator has no time limit, so this is a collapse
             bracket = bracket.narrowed(trial_s, is_feasible=False)
         else:
-            if violation := _first_violation(trajectory, table, allowed):
+            if violation := _first_violation(trajectory, limits, allowed):
                 return violation
             if trial_s == span_s:
                 return trajectory.final_state
@@ -91,9 +92,8 @@ def _simulate_until_violation(state: State, schedule: SeriesSet, table: LimitTab
     return Survival(bracket.infeasible, "a pressure collapses")
 
 
-def _first_violation(trajectory: Trajectory, table: LimitTable, allowed: Array) -> Survival | None:
+def _first_violation(trajectory: Trajectory, limits: LimitsInForce, allowed: Array) -> Survival | None:
     """Return the time from the trajectory's start to its first violation, interpolated between steps, or None."""
-    limits = TimedLimits(table, trajectory.schedule)
     times = trajectory.times
     beyond = limits.excess_along(trajectory) - allowed
     worst = beyond.max(axis=(1, 2))

@@ -15,7 +15,7 @@ from gasservice.formats import read_network, read_series
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.readings import Reading, Readings, Sensor
 from gasservice.physics import simulate
-from gasservice.physics.schedule import followable
+from gasservice.physics.schedule import ramped_schedule
 from gasservice.planning import plan
 from tests.networks import START, at_hour, delivery, network_of, pipe, series_of
 
@@ -54,7 +54,7 @@ def tracked(readings, hours=12, first=None, schedule=None, known_at=lambda readi
     for hour in range(hours):
         now = state.time + HOUR
         known = Readings().adding(one for one in readings if known_at(one) <= now.timestamp() or hour == hours - 1)
-        part = followable(state.mesh, schedule).over(state.time, now)
+        part = ramped_schedule(state.mesh, schedule).over(state.time, now)
         result = track(state, estimate, part, now, known, EstimationSettings(**settings))
         state, estimate = result.state, result.estimate
     return result

@@ -9,8 +9,8 @@ import pytest
 from gasservice.network import ShortPipe
 from gasservice.nlp import Deadline, TimeUpError
 from gasservice.physics import Mesh, NoSolutionError
+from gasservice.physics.limits import LOW
 from gasservice.planning import Mode, PlanningSettings, Solver, plan
-from gasservice.planning.limits import LOW
 from gasservice.planning.posing import elements_for, periodic_problem
 from gasservice.planning.priorities import Prioritiser, Tally
 from gasservice.planning.repair import first_bounds

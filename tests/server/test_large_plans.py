@@ -10,7 +10,7 @@ from gasservice import planning
 from gasservice.formats import read_network, read_series
 from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.physics import Mesh, State
-from gasservice.physics.schedule import InputTable, followable
+from gasservice.physics.schedule import InputTable, ramped_schedule
 from gasservice.planning.plans import Allocation, Prediction
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server import tiny
@@ -29,7 +29,7 @@ def plan_of_the_size_for(network, forecast):
     mesh, span = Mesh(network), (forecast.start.timestamp(), forecast.end.timestamp())
     ratio = Series(span[0] + FIVE_MINUTES, np.full(len(FIVE_MINUTES), 1.1))
     ratios = {SeriesKey(SeriesKind.COMPRESSOR, unit.id): ratio for unit in network.compressors}
-    schedule = followable(mesh, replace(forecast, series={**forecast.series, **ratios}))
+    schedule = ramped_schedule(mesh, replace(forecast, series={**forecast.series, **ratios}))
     complete, times = (
         forecast.completed(network).series,
         np.union1d(InputTable.of(mesh, schedule).times, span[0] + FIVE_MINUTES[::3]),

@@ -9,13 +9,13 @@ import scipy.sparse as sp
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.lu import Factoriser, Factors, filled
 from gasservice.numerics.symbolic import Compiled, mapped
-from gasservice.physics.laws import laws_of
 from gasservice.physics.mesh import Mesh
+from gasservice.physics.rnf import rnf_of
 
 
 @lru_cache(maxsize=8)
 def _functions(mesh: Mesh) -> tuple[ca.Function, ca.Function]:
-    laws = laws_of(mesh)
+    laws = rnf_of(mesh)
     x, u = laws.rates.sx_in()
     stored, rates = laws.stored(x), laws.rates(x, u)
     storage, response = ca.jacobian(stored, x), ca.jacobian(rates, x)
@@ -26,7 +26,7 @@ def _functions(mesh: Mesh) -> tuple[ca.Function, ca.Function]:
     )
 
 
-class System:
+class RnfEvaluator:
     """Evaluates the laws at `points` points at once, one to a row."""
 
     def __init__(self, mesh: Mesh, points: int = 1) -> None:

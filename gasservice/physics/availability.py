@@ -1,0 +1,124 @@
+"""Outages, compiled once into what they leave of the inputs and the limits, in absolute time.
+
+The planner, the simulator and the verifier only read the result. What an outage does to a component is in that
+component's file under `components`.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from gasservice.network import Outage, Series, SeriesKey
+from gasservice.numerics.arrays import Array
+from gasservice.physics.components import models_of
+from gasservice.physics.mesh import Mesh
+from gasservice.physics.restrictions import (
+    UNLIMITED_KG_PER_S,
+    Downtime,
+    Footprint,
+    InputCeiling,
+    LimitChange,
+    RatioCeiling,
+    Restriction,
+    SupplyCeiling,
+)
+
+
+class Availability:
+    """What a set of outages leaves of a network. Where they overlap, the tightest applies.
+
+    Attributes:
+        mesh: The mesh to whose vectors all places refer.
+        limit_changes: The limits that are lowered or waived for a time.
+        footprints: Where and when each outage acts.
+    """
+
+    def __init__(self, mesh: Mesh, restrictions: Iterable[Restriction]) -> None:
+        self.mesh = mesh
+        self.limit_changes: list[LimitChange] = []
+        self.footprints: list[Footprint] = []
+        self._input_ceilings: dict[SeriesKey, list[InputCeiling | RatioCeiling]] = defaultdict(list)
+        self._supply_ceilings: list[SupplyCeiling] = []
+        for restriction in restrictions:
+            match restriction:
+                case InputCeiling() | RatioCeiling():
+                    self._input_ceilings[restriction.key].append(restriction)
+                case SupplyCeiling():
+                    self._supply_ceilings.append(restriction)
+                case LimitChange():
+                    self.limit_changes.append(restriction)
+                case Footprint():
+                    self.footprints.append(restriction)
+
+    def __bool__(self) -> bool:
+        """Tell whether there is any outage."""
+        return bool(self.footprints)
+
+    def restricted(self, key: SeriesKey, series: Series, initial: float | None = None) -> Series:
+        """Return an input as the outages leave it. `initial` is its real value at the series' start, if known."""
+        for ceiling in self._input_ceilings.get(key, ()):
+            series = ceiling.apply(series, initial)
+        return series
+
+    def input_range(
+        self, key: SeriesKey, times: Array, since: float, initial: float | None = None
+    ) -> tuple[Array, Array]:
+        """Return the least and the greatest value that the outages allow an input, or infinities where they allow any.
+
+        Args:
+            key: The input.
+            times: Times within a span.
+            since: That span's start.
+            initial: The input's real value then, if known.
+        """
+        low = np.full(len(times), -np.inf)
+        high = np.full(len(times), np.inf)
+        for ceiling in self._input_ceilings.get(key, ()):
+            least, greatest = ceiling.range_at(times, since, initial)
+            low = np.maximum(low, least)
+            high = np.minimum(high, greatest)
+        return low, high
+
+    def supply_limits(self, start: float, end: float) -> list[Series]:
+        """Return the most that each slack can supply over a span, in finite steps."""
+        limits = []
+        for slack, usual in zip(self.mesh.network.slacks, self.mesh.supply_limits_kg_per_s, strict=True):
+            ceilings = [ceiling for ceiling in self._supply_ceilings if ceiling.slack == slack.ref]
+            times = [time for ceiling in ceilings for time in (ceiling.start, ceiling.end)]
+            edges = np.unique(np.clip([start, end, *times], start, end))
+            values = np.full(len(edges) - 1, min(usual, UNLIMITED_KG_PER_S))
+            for ceiling in ceilings:
+                values[(edges[:-1] >= ceiling.start) & (edges[:-1] < ceiling.end)] = ceiling.value
+            limits.append(Series.stepped(edges, values))
+        return limits
+
+
+@lru_cache(maxsize=8)
+def availability_of(mesh: Mesh, outages: tuple[Outage, ...], settled_by: float = -math.inf) -> Availability:
+    """Compile outages, which must be valid for the mesh's network.
+
+    Args:
+        mesh: The network, cut into segments.
+        outages: The outages as they were declared.
+        settled_by: Outages that begin by this time count as having always been in force, with no run-down. That suits
+            the start of a day that repeats for ever.
+    """
+    downtimes = []
+    for outage in outages:
+        start, end = outage.span_s
+        downtimes.append(Downtime(outage, -math.inf if start <= settled_by else start, end))
+    models = models_of(mesh) if outages else []
+    return Availability(mesh, (restriction for model in models for restriction in model.restrictions(downtimes)))
+
+
+def outages_during(mesh: Mesh, outages: Sequence[Outage], start: float, end: float) -> tuple[Outage, ...]:
+    """Return those of the outages that act within a span, as one does whose compressor is still running up."""
+    acting = {
+        footprint.downtime.outage
+        for footprint in availability_of(mesh, tuple(outages)).footprints
+        if footprint.downtime.start < end and footprint.downtime.end + footprint.ramp_s > start
+    }
+    return tuple(outage for outage in outages if outage in acting)

@@ -1,0 +1,93 @@
+"""Compressors: stations that raise the pressure, at a cost in power and fuel."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import casadi as ca
+import numpy as np
+
+from gasservice.network import Compressor, SeriesKey
+from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
+from gasservice.physics.components.station import StationModel
+from gasservice.physics.dae import Dae, smooth_abs
+from gasservice.physics.indexing import Output, Unknown
+from gasservice.physics.limits import AVERAGING_WINDOW_S, LimitKind, PlacedLimit
+from gasservice.physics.restrictions import RUN_DOWN_S, Downtime, Footprint, LimitChange, RatioCeiling, Restriction
+
+_IDLE_HEAD = 2e-3  # in units of p/ρ: the kink in a reversible unit's power at α = 1 is rounded off over this
+
+
+class CompressorModel(StationModel[Compressor]):
+    """A compressor is a station with a power, whose driver may burn gas from the inlet."""
+
+    quantities = (*StationModel.quantities, Output.POWER, Output.FUEL)
+    working_direction = 1.0
+
+    @property
+    def components(self) -> Sequence[Compressor]:
+        return self.mesh.network.compressors
+
+    def add_equations(self, dae: Dae) -> None:
+        super().add_equations(dae)
+        power = self._power(dae)
+        fuel = self._fuel(power)
+        dae.set_output(Output.POWER, self.components, power)
+        dae.set_output(Output.FUEL, self.components, fuel)
+        dae.add_inflow(self.inlets, -fuel)
+
+    def _power(self, dae: Dae) -> ca.SX:
+        """Return |f|·head/η for an efficiency η, which is equation (3) in watts.
+
+        The head is (p/ρ at suction)·γ/(γ−1)·(r^((γ−1)/γ) − 1), with r the greater of α and 1/α.
+        """
+        exponent = 1 - 1 / self.mesh.network.gas.heat_capacity_ratio
+        ratio = self.ratio(dae)
+        forward = dae.pressure(self.inlets) / dae.density(self.inlets) * (ratio**exponent - 1) / exponent
+        backward = dae.pressure(self.outlets) / dae.density(self.outlets) * ((1 / ratio) ** exponent - 1) / exponent
+        lift = ca.log(ratio)
+        two_way = ca.if_else(lift > 0, forward, -backward) * lift / smooth_abs(lift, _IDLE_HEAD)
+        # One-way units are spared the kink at α = 1, where they often rest.
+        heads = [two_way[k] if unit.ratio_range[0] < 1 else forward[k] for k, unit in enumerate(self.components)]
+        efficiency = np.array([unit.efficiency for unit in self.components])
+        return smooth_abs(self.flow(dae), CREEPING_LINK_FLOW_KG_PER_S) * ca.vertcat(*heads) / efficiency
+
+    def _fuel(self, power: ca.SX) -> ca.SX:
+        """Return the power over the driver's efficiency and the heating value. An electric driver burns nothing."""
+        drivers = np.array([unit.driver_efficiency or np.inf for unit in self.components])
+        return power * (1 / drivers / self.mesh.network.gas.energy_j_per_kg)
+
+    def limits(self, component: Compressor) -> Iterator[PlacedLimit]:
+        yield from super().limits(component)
+        power = self.places(Output.POWER, component)
+        yield PlacedLimit.of(LimitKind.MAX_POWER, component, component.max_power_w, power)
+
+    def under_outage(self, component: Compressor, downtime: Downtime) -> Iterator[Restriction]:
+        """Derate the unit's power or its ratio. At a ratio of 1 it is bypassed."""
+        outage, start, end = downtime
+        ceiling = outage.ratio_ceiling
+        own_equation = self.mesh.index.place(Unknown.LINK_FLOW, component.ref)
+        yield Footprint(downtime, component, {own_equation: 1.0}, ramp_s=RUN_DOWN_S, is_bypass=ceiling == 1)
+        if outage.max_power_w:
+            power = self.places(Output.POWER, component)
+            derated = PlacedLimit.of(LimitKind.MAX_POWER, component, outage.max_power_w, power, outage.id)
+            # It binds every moving mean that lies wholly between the run-down and the outage's end.
+            yield LimitChange(derated, start + RUN_DOWN_S + AVERAGING_WINDOW_S / 2, end - AVERAGING_WINDOW_S / 2)
+        if math.isfinite(ceiling):
+            yield RatioCeiling(SeriesKey.of(component), ceiling, start, end)
+            yield from self._waivers(component, downtime)
+        if ceiling < component.min_ratio:
+            ratio = self.places(Output.RATIO, component)
+            lowered = PlacedLimit.of(LimitKind.MIN_RATIO, component, ceiling, ratio, outage.id)
+            yield LimitChange(lowered, start, end + RUN_DOWN_S)
+
+    def _waivers(self, unit: Compressor, downtime: Downtime) -> Iterator[LimitChange]:
+        """Let gas pass in whichever way the pressures drive it, while the unit runs down and while it is bypassed."""
+        outage, start, end = downtime
+        unsteady_until = end if outage.ratio_ceiling == 1 else min(end, start + RUN_DOWN_S)
+        for kind, quantity, no_limit in (
+            (LimitKind.MIN_FLOW, Unknown.LINK_FLOW, -math.inf),
+            (LimitKind.DIRECTION, Output.DIRECTION, -math.inf),
+            (LimitKind.MAX_POWER, Output.POWER, math.inf),
+        ):
+            waived = PlacedLimit.of(kind, unit, no_limit, self.places(quantity, unit))
+            yield LimitChange(waived, start - AVERAGING_WINDOW_S / 2, unsteady_until + RUN_DOWN_S)

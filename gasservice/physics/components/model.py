@@ -1,0 +1,75 @@
+"""What the physics of one kind of component consists of."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+
+from gasservice.network import SeriesKey
+from gasservice.network.components import Component, ComponentRef
+from gasservice.numerics.arrays import Indices
+from gasservice.physics.dae import Dae
+from gasservice.physics.indexing import Entries, ModelQuantity
+from gasservice.physics.limits import PlacedLimit
+from gasservice.physics.restrictions import Downtime, Restriction
+
+if TYPE_CHECKING:
+    from gasservice.physics.mesh import Mesh
+    from gasservice.physics.state import State
+
+C = TypeVar("C", bound=Component)
+
+
+class ComponentModel(ABC, Generic[C]):
+    """The physics of all the components of one kind on one mesh. A kind overrides the parts that it has.
+
+    Attributes:
+        quantities: The unknowns, inputs and outputs that each component of this kind has.
+        mesh: The network, cut into segments.
+    """
+
+    quantities: ClassVar[tuple[ModelQuantity, ...]]
+
+    def __init__(self, mesh: "Mesh") -> None:
+        self.mesh = mesh
+
+    @property
+    @abstractmethod
+    def components(self) -> Sequence[C]:
+        """The network's components of this kind."""
+
+    @abstractmethod
+    def add_equations(self, dae: Dae) -> None:
+        """Add to the mass balances, and set the equation of each unknown and the value of each output."""
+
+    def entries(self) -> Iterator[Entries]:
+        """Yield the room that the components need in the model's vectors: by default, one place for each quantity."""
+        for component in self.components:
+            for quantity in self.quantities:
+                yield Entries(quantity, component, 1)
+
+    def limits(self, component: C) -> Iterable[PlacedLimit]:
+        """Return the limits that the network sets on one component."""
+        return ()
+
+    def under_outage(self, component: C, downtime: Downtime) -> Iterable[Restriction]:
+        """Return what one outage does to one component, with the outage's `Footprint`."""
+        return ()
+
+    def restrictions(self, downtimes: Sequence[Downtime]) -> Iterator[Restriction]:
+        """Yield what all of a network's outages do to the components of this kind."""
+        own = {component.ref: component for component in self.components}
+        for downtime in downtimes:
+            if component := own.get(ComponentRef.of(downtime.outage)):
+                yield from self.under_outage(component, downtime)
+
+    def inputs_in(self, state: "State") -> Mapping[SeriesKey, float]:
+        """Return the values that a state implies for those inputs that cannot jump. NaN means that it implies none."""
+        return {}
+
+    def places(self, quantity: ModelQuantity, component: Component) -> Indices:
+        """Return the places of one quantity of one component."""
+        return self.mesh.index.places(quantity, [component])
+
+    def nodes(self, junction_ids: Iterable[str]) -> Indices:
+        """Return the nodes of these junctions, which are also the places of their pressures."""
+        return self.mesh.index.junction_nodes(junction_ids)

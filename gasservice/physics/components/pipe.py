@@ -1,0 +1,89 @@
+"""Pipes: the only components that hold gas."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gasservice.network import Pipe
+from gasservice.numerics.arrays import Indices
+from gasservice.numerics.symbolic import rows
+from gasservice.physics.components.model import ComponentModel
+from gasservice.physics.dae import Dae, smooth_abs
+from gasservice.physics.indexing import Entries, Input, Unknown
+from gasservice.physics.limits import LimitKind, PlacedLimit
+from gasservice.physics.restrictions import Downtime, Footprint, LimitChange, Restriction
+
+GRAVITY_M_PER_S2 = 9.80665
+# |q| is rounded off below this mass flux, a few mm/s of gas, so that friction has derivatives at zero flow.
+CREEPING_FLUX_KG_PER_M2_S = 0.1
+
+
+class PipeModel(ComponentModel[Pipe]):
+    """A pipe is a chain of segments, with a flow in each and a pressure at each node between them.
+
+    A segment runs from node i to node j. It has length L, diameter D, area A, friction factor λ, rise h and flow q.
+    """
+
+    quantities = (Unknown.PRESSURE, Unknown.PIPE_FLOW, Input.FRICTION)
+
+    @property
+    def components(self) -> Sequence[Pipe]:
+        return self.mesh.network.pipes
+
+    def entries(self) -> Iterator[Entries]:
+        for pipe, segments in zip(self.components, self.mesh.segment_counts, strict=True):
+            yield Entries(Unknown.PRESSURE, pipe, segments - 1)
+            yield Entries(Unknown.PIPE_FLOW, pipe, segments)
+            yield Entries(Input.FRICTION, pipe, 1)
+
+    def add_equations(self, dae: Dae) -> None:
+        self._add_mass(dae)
+        self._add_momentum(dae)
+
+    def _add_mass(self, dae: Dae) -> None:
+        """Equation (25): each end of a segment holds half of its gas, (A·L/4)·(ρi + ρj), and q flows from i to j."""
+        mesh = self.mesh
+        half = (dae.density(mesh.tails) + dae.density(mesh.heads)) * (mesh.area_m2 * mesh.length_m / 4)
+        dae.add_mass(mesh.tails, half)
+        dae.add_mass(mesh.heads, half)
+        flow = dae.value(Unknown.PIPE_FLOW, self.components)
+        dae.add_inflow(mesh.heads, flow)
+        dae.add_inflow(mesh.tails, -flow)
+
+    def _add_momentum(self, dae: Dae) -> None:
+        """Equation (26), with gravity: (L/A)·dq/dt = pi − pj − λ·L·q·|q| / (D·A²·(ρi + ρj)) − g·h·(ρi + ρj)/2."""
+        mesh = self.mesh
+        flow = dae.value(Unknown.PIPE_FLOW, self.components)
+        density_sum = dae.density(mesh.tails) + dae.density(mesh.heads)
+        pipe_of_segment = np.repeat(np.arange(len(self.components)), mesh.segment_counts)
+        correction = rows(dae.value(Input.FRICTION, self.components), pipe_of_segment)
+        per_metre = mesh.per_segment([pipe.friction_factor / pipe.diameter_m for pipe in self.components])
+        resistance = correction * (per_metre * mesh.length_m / mesh.area_m2**2)
+        friction = flow * smooth_abs(flow, CREEPING_FLUX_KG_PER_M2_S * mesh.area_m2) / density_sum * resistance
+        weight = density_sum * (GRAVITY_M_PER_S2 * mesh.rise_m / 2)
+        dae.set_equation(
+            Unknown.PIPE_FLOW,
+            self.components,
+            rate=dae.pressure(mesh.tails) - dae.pressure(mesh.heads) - friction - weight,
+            stored=flow * (mesh.length_m / mesh.area_m2),
+        )
+
+    def limits(self, component: Pipe) -> Iterator[PlacedLimit]:
+        nodes = self._nodes_of(component)
+        yield PlacedLimit.of(LimitKind.MIN_PRESSURE, component, component.min_pressure_pa, nodes)
+        yield PlacedLimit.of(LimitKind.MAX_PRESSURE, component, component.max_pressure_pa, nodes)
+        flows = self.places(Unknown.PIPE_FLOW, component)
+        yield PlacedLimit.of(LimitKind.MIN_FLOW, component, component.min_flow_kg_per_s, flows)
+        yield PlacedLimit.of(LimitKind.MAX_FLOW, component, component.max_flow_kg_per_s, flows)
+
+    def under_outage(self, component: Pipe, downtime: Downtime) -> Iterator[Restriction]:
+        """Lower the pipe's maximum pressure, from one end of it to the other."""
+        outage = downtime.outage
+        nodes = self._nodes_of(component)
+        yield Footprint(downtime, component, upper_limits=nodes)
+        if outage.max_pressure_pa is not None:
+            lowered = PlacedLimit.of(LimitKind.MAX_PRESSURE, component, outage.max_pressure_pa, nodes, outage.id)
+            yield LimitChange(lowered, downtime.start, downtime.end)
+
+    def _nodes_of(self, pipe: Pipe) -> Indices:
+        return self.mesh.index.pipe_nodes(pipe)

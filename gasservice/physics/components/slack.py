@@ -1,0 +1,107 @@
+"""Slacks: junctions that hold a given pressure, and supply whatever that takes, up to a limit."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import casadi as ca
+
+from gasservice.network import Junction, Outage, Receipt, SeriesKey
+from gasservice.network.components import ComponentRef
+from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
+from gasservice.physics.components.model import ComponentModel
+from gasservice.physics.components.valve import VALVE_LEAK
+from gasservice.physics.dae import Dae
+from gasservice.physics.indexing import Input, Unknown
+from gasservice.physics.limits import AVERAGING_WINDOW_S, LimitKind, PlacedLimit
+from gasservice.physics.restrictions import (
+    UNLIMITED_KG_PER_S,
+    Downtime,
+    Footprint,
+    LimitChange,
+    Restriction,
+    SupplyCeiling,
+)
+
+if TYPE_CHECKING:
+    from gasservice.physics.state import State
+
+_SUPPLY_STIFFNESS_PA_S_PER_KG = 1e4  # it only scales the slack's two conditions alike
+
+
+class SlackModel(ComponentModel[Junction]):
+    """A slack holds its pressure, which is equation (29), or else gives its supply limit at a lower pressure.
+
+    The receipts at a slack have no flows of their own. They only set its limits.
+    """
+
+    quantities = (Unknown.SUPPLY, Input.SLACK_PRESSURE, Input.SUPPLY_LIMIT)
+
+    @property
+    def components(self) -> Sequence[Junction]:
+        return self.mesh.network.slacks
+
+    def add_equations(self, dae: Dae) -> None:
+        """With a supply limit of zero the slack is lost: no gas passes either way, but for a leak like a valve's."""
+        nodes = self.nodes(slack.id for slack in self.components)
+        supply = dae.value(Unknown.SUPPLY, self.components)
+        limit = dae.value(Input.SUPPLY_LIMIT, self.components)
+        below_set_point = dae.value(Input.SLACK_PRESSURE, self.components) - dae.pressure(nodes)
+        spare = (limit - supply) * _SUPPLY_STIFFNESS_PA_S_PER_KG
+        holding = ca.fmin(below_set_point, spare) if dae.slacks_give_way else below_set_point
+        lost = spare + VALVE_LEAK * below_set_point
+        presence = ca.fmin(limit / CREEPING_LINK_FLOW_KG_PER_S, 1)
+        dae.add_inflow(nodes, supply)
+        dae.set_equation(Unknown.SUPPLY, self.components, presence * holding + (1 - presence) * lost)
+
+    def inputs_in(self, state: "State") -> Mapping[SeriesKey, float]:
+        return {SeriesKey.of(slack): float(state.vector[self.mesh.node_of[slack.id]]) for slack in self.components}
+
+    def supply_limit(self, slack: Junction, outages: Sequence[Outage] = ()) -> float:
+        """Return the sum of a slack's receipts' maximums under these outages. With no receipt, it has no maximum."""
+
+        def allowed(component: ComponentRef) -> float:
+            own = (outage for outage in outages if ComponentRef.of(outage) == component)
+            return min((outage.max_flow_kg_per_s or 0.0 for outage in own), default=math.inf)
+
+        maximums = [min(receipt.max_flow_kg_per_s, allowed(receipt.ref)) for receipt in self._receipts(slack)]
+        return min(allowed(slack.ref), sum(maximums) if maximums else math.inf)
+
+    def limits(self, component: Junction) -> Iterator[PlacedLimit]:
+        """A slack that holds a given pressure takes gas back if need be. One that the planner adjusts does not."""
+        receipts = self._receipts(component)
+        owner = receipts[0] if len(receipts) == 1 else component
+        has_minimum = component.slack_adjustable and receipts
+        least = sum(receipt.min_flow_kg_per_s for receipt in receipts) if has_minimum else -math.inf
+        supply = self.places(Unknown.SUPPLY, component)
+        yield PlacedLimit.of(LimitKind.MIN_SUPPLY, owner, least, supply)
+        yield PlacedLimit.of(LimitKind.MAX_SUPPLY, owner, self.supply_limit(component), supply)
+
+    def restrictions(self, downtimes: Sequence[Downtime]) -> Iterator[Restriction]:
+        """Combine the outages of each slack and of its receipts, into one supply limit at each time."""
+        for slack in self.components:
+            members = {member.ref: member for member in (slack, *self._receipts(slack))}
+            own = [downtime for downtime in downtimes if ComponentRef.of(downtime.outage) in members]
+            for downtime in own:
+                yield Footprint(downtime, members[ComponentRef.of(downtime.outage)], {self.mesh.node_of[slack.id]: 1.0})
+            edges = sorted({time for downtime in own for time in (downtime.start, downtime.end)})
+            for start, end in pairwise(edges):
+                if in_force := [downtime.outage for downtime in own if downtime.start <= start < downtime.end]:
+                    value = min(self.supply_limit(slack, in_force), UNLIMITED_KG_PER_S)
+                    yield from self._limited_to(slack, value, start, end)
+
+    def _limited_to(self, slack: Junction, value: float, start: float, end: float) -> Iterator[Restriction]:
+        """A slack gives way by itself, so its changed limits only tell the planner. They allow for the moving mean."""
+        yield SupplyCeiling(slack.ref, value, start, end)
+        minimum, maximum = self.limits(slack)
+        if value < minimum.limit.value:
+            lowered = PlacedLimit(replace(minimum.limit, value=value), minimum.places)
+            yield LimitChange(lowered, start - AVERAGING_WINDOW_S, end + AVERAGING_WINDOW_S)
+        if 0 < value < min(maximum.limit.value, UNLIMITED_KG_PER_S):
+            lowered = PlacedLimit(replace(maximum.limit, value=value), maximum.places)
+            yield LimitChange(lowered, start + AVERAGING_WINDOW_S, end - AVERAGING_WINDOW_S)
+
+    def _receipts(self, slack: Junction) -> list[Receipt]:
+        return [receipt for receipt in self.mesh.network.receipts if receipt.junction == slack.id]

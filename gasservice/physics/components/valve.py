@@ -1,0 +1,50 @@
+"""Valves: links that are open, shut, or on their way from one to the other."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import casadi as ca
+import numpy as np
+
+from gasservice.network import SeriesKey, Valve
+from gasservice.physics.components.link import LinkModel
+from gasservice.physics.dae import Dae
+from gasservice.physics.indexing import Input, Unknown
+from gasservice.physics.restrictions import Downtime, Footprint, InputCeiling, Restriction
+
+if TYPE_CHECKING:
+    from gasservice.physics.state import State
+
+HALF_OPEN_VALVE_PA_S_PER_KG = 1e4  # it passes 100 kg/s for 1 MPa
+VALVE_LEAK = 1e-6  # of that, or 0.1 g/s for 1 MPa, which gives a pressure to a junction that valves have shut in
+_NO_DROP_PA = 10.0  # a valve that holds back less than this may be in any position
+
+
+class ValveModel(LinkModel[Valve]):
+    """A valve at the position v, from 0 to 1, obeys (v² + leak)·Δp = (1 − v)²·K·f. K is its resistance half open."""
+
+    quantities = (Unknown.LINK_FLOW, Input.VALVE_POSITION)
+
+    @property
+    def components(self) -> Sequence[Valve]:
+        return self.mesh.network.valves
+
+    def law(self, dae: Dae) -> ca.SX:
+        position = dae.value(Input.VALVE_POSITION, self.components)
+        throttling = (1 - position) ** 2 * HALF_OPEN_VALVE_PA_S_PER_KG * self.flow(dae)
+        return (position**2 + VALVE_LEAK) * self.pressure_drop(dae) - throttling
+
+    def inputs_in(self, state: "State") -> Mapping[SeriesKey, float]:
+        """Solve each valve's law for its position."""
+        flow = state.vector[self.mesh.index.places(Unknown.LINK_FLOW, self.components)]
+        drop = state.vector[self.inlets] - state.vector[self.outlets] - flow * self.loop_resistances
+        held_back = np.where(np.abs(drop) > _NO_DROP_PA, drop, np.nan)
+        odds = np.sqrt(np.maximum(HALF_OPEN_VALVE_PA_S_PER_KG * flow / held_back - VALVE_LEAK, 0))
+        positions = np.round(odds / (1 + odds), 2)
+        return dict(zip(map(SeriesKey.of, self.components), positions.tolist(), strict=True))
+
+    def under_outage(self, component: Valve, downtime: Downtime) -> Iterator[Restriction]:
+        """Shut the valve, which withholds the gas that would have crossed it."""
+        inlet, outlet = self.nodes([component.from_junction, component.to_junction]).tolist()
+        yield Footprint(downtime, component, {inlet: 1.0, outlet: -1.0})
+        yield InputCeiling(SeriesKey.of(component), 0.0, downtime.start, downtime.end)

@@ -1,0 +1,141 @@
+"""The terms in which each kind of component says what an outage does to it. Times are POSIX seconds.
+
+`availability` gathers these restrictions, so that nothing else has to interpret an outage.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from gasservice.network import Outage, Series, SeriesKey
+from gasservice.network.components import Component, ComponentRef
+from gasservice.numerics.arrays import Array, Indices
+from gasservice.physics.limits import PlacedLimit
+
+RUN_DOWN_S = 600.0  # a compressor's outage takes hold over this long from its start, and lets go over as long
+UNLIMITED_KG_PER_S = 1e5  # stands for no limit on a flow where an input has to be finite
+
+
+class Downtime(NamedTuple):
+    """An outage with its span in seconds. Either end may be infinite."""
+
+    outage: Outage
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class InputCeiling:
+    """From `start` until `end`, an input such as a valve's position or a receipt's flow is at most `value`."""
+
+    key: SeriesKey
+    value: float
+    start: float
+    end: float
+
+    def apply(self, series: Series, initial: float | None) -> Series:
+        """Return the input under this ceiling. It steps down at once, whatever its `initial` value."""
+        if self.start >= series.end or self.end <= series.start:
+            return series
+        part = series.over(max(self.start, series.start), min(self.end, series.end))
+        return series.spliced(part.minimum(Series.constant(self.value, part.start, part.end)))
+
+    def range_at(self, times: Array, since: float, initial: float | None) -> tuple[Array, Array]:
+        """Return the least and the greatest value that the input may have at each time."""
+        in_force = (times >= self.start) & (times <= self.end)
+        return np.full(len(times), -np.inf), np.where(in_force, self.value, np.inf)
+
+
+@dataclass(frozen=True)
+class RatioCeiling:
+    """A compressor runs down from `start`, holds a ratio from 1/`value` to `value` until `end`, and then runs up.
+
+    A ratio cannot jump. So if the outage began before a span, and the `initial` ratio at the span's start is still
+    outside that range, it is led inside over one run-down.
+    """
+
+    key: SeriesKey
+    value: float
+    start: float
+    end: float
+
+    def apply(self, series: Series, initial: float | None) -> Series:
+        """Return a continuous ratio under this ceiling, with straight lines for the run-down and the run-up."""
+        if self.start >= series.end or self.end + RUN_DOWN_S <= series.start:
+            return series
+        first = max(self.start, series.start)
+        last = min(self.end + RUN_DOWN_S, series.end)
+        corners = [first, self.end, last]
+        if self.start >= series.start or self._overhang(initial):
+            corners.append(min(first + RUN_DOWN_S, self.end))
+        times = np.unique(np.clip(corners, first, last))
+        low, high = self.range_at(times, series.start, initial)
+        wanted = series.at(times)
+        high = np.where(np.isfinite(high), high, np.maximum(wanted, self.value))
+        low = np.where(np.isfinite(low), low, np.minimum(wanted, 1 / self.value))
+        capped = series.over(first, last).minimum(Series(times, high))
+        return series.spliced(-(-capped).minimum(Series(times, -low)))
+
+    def range_at(self, times: Array, since: float, initial: float | None) -> tuple[Array, Array]:
+        """Return the least and the greatest ratio at each time of a span that starts at `since`.
+
+        Both are infinite outside the outage, and during a run-down that starts within the span.
+        """
+        if self.start >= since:
+            in_force = (times >= min(self.start + RUN_DOWN_S, self.end)) & (times <= self.end)
+            overhang = np.zeros(len(times))
+        else:
+            in_force = times <= self.end
+            overhang = self._overhang(initial) * np.interp(times, [since, since + RUN_DOWN_S], [1, 0])
+        low = 1 / self.value + np.minimum(overhang, 0)
+        high = self.value + np.maximum(overhang, 0)
+        return np.where(in_force, low, -np.inf), np.where(in_force, high, np.inf)
+
+    def _overhang(self, ratio: float | None) -> float:
+        """Return how far a ratio is above the range, or as a negative number, below it."""
+        return 0.0 if ratio is None else ratio - min(max(ratio, 1 / self.value), self.value)
+
+
+@dataclass(frozen=True)
+class SupplyCeiling:
+    """From `start` until `end`, a slack supplies at most `value` kg/s, and lets its pressure fall instead."""
+
+    slack: ComponentRef
+    value: float
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class LimitChange:
+    """From `start` to `end` inclusive, a limit's value is lowered to this one, or waived if this one is infinite."""
+
+    placed: PlacedLimit
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """Where and when one outage acts on the model, by which a planner can tell what it costs.
+
+    Attributes:
+        downtime: The outage, with its span.
+        component: The component that it is of.
+        equations: The places of the equations in which the outage withholds something, each with a sign.
+        upper_limits: The places of the quantities whose upper limits it lowers.
+        ramp_s: How long it takes to come into force, and to let go after its end.
+        is_bypass: Whether it lets gas pass its component freely in both directions.
+    """
+
+    downtime: Downtime
+    component: Component
+    equations: Mapping[int, float] = field(default_factory=dict)
+    upper_limits: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    ramp_s: float = 0.0
+    is_bypass: bool = False
+
+
+Restriction: TypeAlias = InputCeiling | RatioCeiling | SupplyCeiling | LimitChange | Footprint

@@ -1,0 +1,69 @@
+"""The reduced network flow (RNF) model, assembled from its components' equations.
+
+With unknowns x and inputs u, laid out as `indexing` says, it is the differential-algebraic system
+
+    d/dt stored(x) = rates(x, u)
+
+The planner, the steady state, the simulator and the estimator all take their values and derivatives from it. Equation
+numbers are those of Zlotnik, Chertkov and Backhaus (2015), who reduce these to their (35) and (36):
+
+    mass in each segment       (25)   components/pipe.py
+    momentum in each segment   (26)   components/pipe.py
+    a station's ratio          (27)   components/station.py
+    flow balance at a node     (28)   every component that lets gas in or out
+    a slack's pressure         (29)   components/slack.py
+
+Links and slacks store nothing, which makes the system one of index 2.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import casadi as ca
+
+from gasservice.numerics.symbolic import rows
+from gasservice.physics.components import models_of
+from gasservice.physics.dae import Dae
+from gasservice.physics.indexing import Output, Unknown
+from gasservice.physics.mesh import Mesh
+
+
+@dataclass(frozen=True)
+class Rnf:
+    """The model of one mesh, as CasADi functions. `rates` takes x and u, and the others take x."""
+
+    stored: ca.Function
+    rates: ca.Function
+    limited: ca.Function  # all that can have a limit: the unknowns, and then the outputs
+    ratios: ca.Function  # of each station
+    power: ca.Function  # of each compressor, in W
+    fuel: ca.Function  # of each compressor, in kg/s
+    line_pack: ca.Function  # in kg
+
+
+@lru_cache(maxsize=8)
+def rnf_of(mesh: Mesh, *, slacks_give_way: bool = True) -> Rnf:
+    """Assemble a mesh's model.
+
+    Args:
+        mesh: The network, cut into segments.
+        slacks_give_way: Whether a slack at its supply limit lets its pressure fall. A planner keeps each slack within
+            its limit by its own decisions, so it needs none to.
+    """
+    index = mesh.index
+    dae = Dae(index, mesh.network.gas, slacks_give_way=slacks_give_way)
+    for model in models_of(mesh):
+        model.add_equations(dae)
+
+    def of_unknowns(name: str, expression: ca.SX) -> ca.Function:
+        return ca.Function(name, [dae.x], [ca.densify(expression)])
+
+    return Rnf(
+        stored=of_unknowns("stored", dae.stored),
+        rates=ca.Function("rates", [dae.x, dae.u], [ca.densify(dae.rates)]),
+        limited=of_unknowns("limited", ca.vertcat(dae.x, rows(dae.outputs, slice(index.unknown_count, None)))),
+        ratios=of_unknowns("ratios", rows(dae.outputs, index.block(Output.RATIO))),
+        power=of_unknowns("power", rows(dae.outputs, index.block(Output.POWER))),
+        fuel=of_unknowns("fuel", rows(dae.outputs, index.block(Output.FUEL))),
+        line_pack=of_unknowns("line_pack", ca.sum1(rows(dae.stored, index.block(Unknown.PRESSURE)))),
+    )

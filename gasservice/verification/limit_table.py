@@ -1,0 +1,79 @@
+"""Every limit of a network in one table, which the planner imposes and the verifier checks."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.symbolic import for_each
+from gasservice.physics import Mesh
+from gasservice.physics.components import models_of
+from gasservice.physics.indexing import Output, Unknown
+from gasservice.physics.limits import Limit
+from gasservice.physics.rnf import rnf_of
+from gasservice.verification.tolerances import Tolerances, tolerance_of
+
+OUTWARD = np.array([-1.0, 1.0])[:, None]  # for the LOW side and the HIGH, the direction in which a limit is broken
+
+
+@dataclass(frozen=True)
+class LimitTable:
+    """The limits that a network sets with no outage. The limited quantities are the mesh's unknowns and outputs.
+
+    Arrays about limits are indexed [side, quantity], or [time, side, quantity].
+    """
+
+    mesh: Mesh
+    settings: Tolerances
+
+    @cached_property
+    def limits(self) -> dict[tuple[int, int], Limit]:
+        """The limit on each side and quantity that has one. Where several components set one, it is the tightest."""
+        tightest: dict[tuple[int, int], Limit] = {}
+        for model in models_of(self.mesh):
+            for placed in (placed for component in model.components for placed in model.limits(component)):
+                side = placed.side
+                outward = float(OUTWARD[side, 0])
+                for place in placed.places.tolist():
+                    other = tightest.get((side, place))
+                    if other is None or outward * placed.limit.value < outward * other.value:
+                        tightest[side, place] = placed.limit
+        return tightest
+
+    @cached_property
+    def values(self) -> Array:
+        """Each limit's value, which is infinite where there is none."""
+        values: Array = OUTWARD * np.full(self.mesh.index.limited_count, np.inf)
+        for place, limit in self.limits.items():
+            values[place] = limit.value
+        return values
+
+    @cached_property
+    def tolerances(self) -> Array:
+        """Each quantity's tolerance."""
+        index = self.mesh.index
+        tolerances = np.empty(index.limited_count)
+        for quantity in (*Unknown, *Output):
+            tolerances[index.block(quantity)] = tolerance_of(quantity, self.settings)
+        return tolerances
+
+    @cached_property
+    def flows(self) -> Indices:
+        """The places of the flows in pipes, in links and from slacks."""
+        return self.mesh.index.blocks(Unknown.PIPE_FLOW, Unknown.LINK_FLOW, Unknown.SUPPLY)
+
+    @cached_property
+    def continuous(self) -> Indices:
+        """The places of the quantities that cannot jump. The rest follow the flows, and are judged by moving means."""
+        return self.mesh.index.blocks(Unknown.PRESSURE, Unknown.INVENTORY, Output.RATIO)
+
+    def quantities(self, vectors: Array) -> Array:
+        """Return the limited quantities for each row of unknowns."""
+        return for_each(rnf_of(self.mesh).limited, vectors)
+
+
+@lru_cache(maxsize=8)
+def limit_table_of(mesh: Mesh, tolerances: Tolerances) -> LimitTable:
+    """Return a mesh's table. Every cycle of a service gets the same one, as it takes longer to make than to use."""
+    return LimitTable(mesh, tolerances)
