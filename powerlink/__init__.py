@@ -27,7 +27,7 @@ __all__ = [
 ]
 
 # Loaded on first use, as pandapower takes seconds to import and `powerlink --help` should not.
-_HOMES = {
+_MODULE_OF = {
     "Coupling": "powerlink.inputs.coupling",
     "DispatchError": "powerlink.errors",
     "Ending": "powerlink.negotiation.settlement",
@@ -41,9 +41,9 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name):
-        if name not in _HOMES:
+        if name not in _MODULE_OF:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        return getattr(import_module(_MODULE_OF[name]), name)
 
     def __dir__():
         return sorted({*globals(), *__all__})

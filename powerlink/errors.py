@@ -2,12 +2,12 @@
 
 
 class DispatchError(RuntimeError):
-    """There is no dispatch for some period."""
+    """An error raised when some period has no feasible dispatch, or the solver finds none."""
 
 
 class ServiceError(RuntimeError):
-    """The gas service cannot be used."""
+    """An error raised when the gas service refuses a call, or does not answer."""
 
 
 class UnreachableError(ServiceError):
-    """The gas service does not answer, but may do so later."""
+    """An error raised when the gas service does not answer, but may do so later."""

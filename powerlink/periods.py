@@ -19,6 +19,7 @@ class Period:
 
     @classmethod
     def around(cls, time: datetime, length: timedelta) -> "Period":
+        """Return the period of this length that contains a time."""
         start = _EPOCH + (time - _EPOCH) // length * length
         return cls(start, start + length)
 

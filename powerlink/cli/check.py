@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -12,21 +12,24 @@ from gasservice.errors import InputError, Problem, Severity
 from powerlink.dispatch.ac_check import AcCheck
 from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
-from powerlink.dispatch.request import Task
+from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import Dispatch
 from powerlink.errors import DispatchError, ServiceError
 from powerlink.inputs.coupling import Coupling, read_coupling
+from powerlink.outputs.text import counted
 from powerlink.periods import DAY, HOUR, Period, iso, periods_covering
-from powerlink.service.client import Link
-from powerlink.service.compatibility import misfits
+from powerlink.service.client import ServiceClient
+from powerlink.service.compatibility import compatibility_problems
 
-_SERVICE = "--address"  # the place of a problem with the service itself
+_SERVICE_PLACE = "--address"  # the place of a problem with the service itself
 # In J/kg. It stands in for the network's own when there is no service. With no caps, no dispatch depends on it.
-_ANY_HEATING_VALUE = 50e6
+_PLACEHOLDER_HEATING_VALUE = 50e6
 
 
 @dataclass(frozen=True)
-class Findings:
+class CheckResult:
+    """The problems that a check found, and a summary of the inputs under the keys of `--json`."""
+
     problems: Sequence[Problem]
     summary: dict[str, Any] = field(default_factory=dict)
 
@@ -36,53 +39,57 @@ class Findings:
 
     @property
     def only_the_service_failed(self) -> bool:
-        return all(problem.place == _SERVICE for problem in self._errors)
+        return all(problem.place == _SERVICE_PLACE for problem in self._errors)
 
     @property
     def _errors(self) -> list[Problem]:
         return [problem for problem in self.problems if problem.severity is Severity.ERROR]
 
     def as_json(self) -> str:
-        return json.dumps({"ok": self.ok, **self.summary, "problems": list(map(asdict, self.problems))}, indent=2)
+        problems = [{"place": each.place, "message": each.message, "severity": each.severity} for each in self.problems]
+        return json.dumps({"ok": self.ok, **self.summary, "problems": problems}, indent=2)
 
     def as_text(self, *, list_units: bool) -> str:
         lines = list(_summary_lines(self.summary, list_units)) if self.summary else []
         lines += (f"{each.severity}: {each}" for each in sorted(self.problems, key=lambda each: each.severity))
         counts = {"error": len(self._errors), "warning": len(self.problems) - len(self._errors)}
-        found = " and ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items() if count)
+        found = " and ".join(counted(count, kind) for kind, count in counts.items() if count)
         return "\n".join([*lines, f"Found {found}." if found else "No problems found."])
 
 
-def examine(path: Path, address: str | None, credentials: Credentials) -> Findings:
-    """With no `address`, the dispatch that is tried is of today, and nothing is checked against a network."""
+def check_inputs(path: Path, address: str | None, credentials: Credentials) -> CheckResult:
+    """Read the inputs, check them against the service at `address`, and try a dispatch with no caps.
+
+    With no address, the dispatch is of today, and nothing is checked against a gas network.
+    """
     try:
         coupling = read_coupling(path)
     except InputError as error:
-        return Findings(error.problems)
-    problems, summary = list(coupling.warnings), _summary(coupling)
-    span, heating_value = Period.around(datetime.now(UTC), DAY), _ANY_HEATING_VALUE
+        return CheckResult(error.problems)
+    problems = list(coupling.warnings)
+    summary = _summary(coupling)
+    span = Period.around(datetime.now(UTC), DAY)
+    heating_value = _PLACEHOLDER_HEATING_VALUE
     try:
         if address:
             with connect(address, credentials) as connection:
-                link = Link(connection, coupling, patience=timedelta(0))
-            problems += misfits(coupling, link.network, has_token=credentials.token is not None)
-            span, heating_value = (
-                Period(link.now(), link.now() + link.horizon),
-                link.network.gas.higher_heating_value_j_per_kg,
-            )
-            summary["gas_network"] = link.network.name
+                client = ServiceClient(connection, coupling, patience=timedelta(0))
+            problems += compatibility_problems(coupling, client.network, has_token=credentials.token is not None)
+            span = Period(client.now(), client.now() + client.horizon)
+            heating_value = client.network.gas.higher_heating_value_j_per_kg
+            summary["gas_network"] = client.network.name
     except ServiceError as error:
-        problems.append(Problem(_SERVICE, f"{str(error).rstrip('.')} To check the files alone, give --offline."))
+        problems.append(Problem(_SERVICE_PLACE, f"{str(error).rstrip('.')} To check the files alone, give --offline."))
     try:
-        task = Task.over(coupling, periods_covering(span, coupling.settings.period), {})
+        task = DispatchRequest.over(coupling, periods_covering(span, coupling.settings.period), {})
         dispatch = Dispatcher(coupling, heating_value).dispatch(task, Caps())
     except DispatchError as error:
-        return Findings([*problems, Problem(str(path), str(error))], summary)
-    problems += (Problem(str(path), doubt, Severity.WARNING) for doubt in _doubts(coupling, dispatch))
-    return Findings(problems, summary | {"trial": _trial(dispatch, with_gas="gas_network" in summary)})
+        return CheckResult([*problems, Problem(str(path), str(error))], summary)
+    problems += (Problem(str(path), warning, Severity.WARNING) for warning in _dispatch_warnings(coupling, dispatch))
+    return CheckResult(problems, summary | {"trial": _trial_summary(dispatch, with_gas="gas_network" in summary)})
 
 
-def _doubts(coupling: Coupling, dispatch: Dispatch) -> Iterator[str]:
+def _dispatch_warnings(coupling: Coupling, dispatch: Dispatch) -> Iterator[str]:
     if (worst := max(dispatch, key=lambda each: each.unserved_mw)).unserved_mw:
         yield f"even with no gas limits, the grid sheds {worst.unserved_mw:,.1f} MW at {iso(worst.period.start)}."
     if (worst := max(dispatch, key=lambda each: each.reserve_shortfall_mw)).reserve_shortfall_mw:
@@ -115,8 +122,9 @@ def _summary(coupling: Coupling) -> dict[str, Any]:
     }
 
 
-def _trial(dispatch: Dispatch, *, with_gas: bool) -> dict[str, Any]:
-    hours, names = dispatch[0].period.length / HOUR, dispatch[0].gas_kg_per_s if with_gas else ()
+def _trial_summary(dispatch: Dispatch, *, with_gas: bool) -> dict[str, Any]:
+    hours = dispatch[0].period.length / HOUR
+    names = dispatch[0].gas_kg_per_s if with_gas else ()
     return {
         "start": iso(dispatch[0].period.start),
         "end": iso(dispatch[-1].period.end),
@@ -128,10 +136,12 @@ def _trial(dispatch: Dispatch, *, with_gas: bool) -> dict[str, Any]:
 
 
 def _summary_lines(summary: dict[str, Any], list_units: bool) -> Iterator[str]:
-    units, trial = summary["units"], summary.get("trial")
+    units = summary["units"]
+    trial = summary.get("trial")
     yield f"Grid of {summary['buses']:,} buses, {summary['branches']:,} branches and {len(units):,} units"
     for unit in units if list_units else ():
-        name, span = f"{unit['table']}:{unit['index']}", f"{unit['min_mw']:,.6g} to {unit['max_mw']:,.6g} MW"
+        name = f"{unit['table']}:{unit['index']}"
+        span = f"{unit['min_mw']:,.6g} to {unit['max_mw']:,.6g} MW"
         gas = "" if unit["delivery"] is None else f"delivery {unit['delivery']}"
         yield f"  {name:<14}bus {unit['bus']:<8}{span:<22}{gas:<16}{unit['name']}".rstrip()
     yield f"Gas from {summary['gas_network']}" if "gas_network" in summary else "Gas"
@@ -139,7 +149,7 @@ def _summary_lines(summary: dict[str, Any], list_units: bool) -> Iterator[str]:
         behind = [unit["max_mw"] for unit in units if unit["delivery"] == name]
         peak = trial and trial["peak_gas_kg_per_s"].get(name)
         draw = "" if peak is None else f", drawing up to {peak:,.1f} kg/s"
-        yield f"  delivery {name:<10} {sum(behind):,.0f} MW in {len(behind)} unit{'s' * (len(behind) != 1)}{draw}"
+        yield f"  delivery {name:<10} {sum(behind):,.0f} MW in {counted(len(behind), 'unit')}{draw}"
     if trial:
         yield f"Dispatch with no gas limits, from {trial['start']} to {trial['end']}"
         yield f"  load                {trial['load_mwh']:,.0f} MWh, with a peak of {trial['peak_load_mw']:,.0f} MW"

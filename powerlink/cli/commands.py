@@ -100,22 +100,25 @@ def run(
 
         from powerlink.negotiation.loop import coordinate
         from powerlink.outputs.files import OutputFolder, summary_of
-        from powerlink.outputs.metrics import Metrics, serving
+        from powerlink.outputs.metrics import RunMetrics, serving
         from powerlink.outputs.text import describe, describe_totals
         from powerlink.outputs.totals import Totals
 
         coupling = _read(coupling_file)
         folder = OutputFolder(out) if out else None
-        totals, metrics = Totals(), Metrics()
+        totals = Totals()
+        metrics = RunMetrics()
         if metrics_port is not None:
             typer.echo(f"Metrics are at {stack.enter_context(serving(metrics, metrics_host, metrics_port))}")
-        run = coordinate(coupling, address, credentials=credentials, cycles=cycles, patience=retry_for, follow=follow)
-        for settlement in stack.enter_context(closing(run)):
+        settlements = coordinate(
+            coupling, address, credentials=credentials, cycles=cycles, patience=retry_for, follow=follow
+        )
+        for settlement in stack.enter_context(closing(settlements)):
             totals = totals.after(settlement)
             metrics.record(totals)
             if folder:
                 folder.record(settlement)
-                folder.summarise({"coordinated": summary_of(totals)})
+                folder.write_summary({"coordinated": summary_of(totals)})
             typer.echo(describe(settlement))
         typer.echo(describe_totals(totals))
 
@@ -140,12 +143,12 @@ def check(
     with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
         credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
 
-        from powerlink.cli.check import examine
+        from powerlink.cli.check import check_inputs
 
-        findings = examine(coupling_file, None if offline else address, credentials)
-    typer.echo(findings.as_json() if as_json else findings.as_text(list_units=units))
-    if not findings.ok:
-        raise typer.Exit(_EXIT_FAILED if findings.only_the_service_failed else _EXIT_BAD_INPUT)
+        result = check_inputs(coupling_file, None if offline else address, credentials)
+    typer.echo(result.as_json() if as_json else result.as_text(list_units=units))
+    if not result.ok:
+        raise typer.Exit(_EXIT_FAILED if result.only_the_service_failed else _EXIT_BAD_INPUT)
 
 
 @app.command(short_help="Ask how many MW more each delivery could fuel.")
@@ -175,11 +178,13 @@ def headroom(
     with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
         credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
 
-        from powerlink.cli import headroom as view
+        from powerlink.cli import headroom as headroom_command
 
-        begin = view.start_from(start)
-        found = view.rooms(_read(coupling_file), address, credentials, delivery or (), begin, length)
-    typer.echo(view.as_json(found) if as_json else "\n".join(view.as_lines(found)))
+        begin = headroom_command.parse_start(start)
+        answers = headroom_command.query_headroom(
+            _read(coupling_file), address, credentials, delivery or (), begin, length
+        )
+    typer.echo(headroom_command.as_json(answers) if as_json else "\n".join(headroom_command.as_lines(answers)))
 
 
 @app.command(short_help="Run a day of your own files with and without coordination.")
@@ -201,10 +206,12 @@ def compare(
         raise typer.BadParameter("it must be more than zero.", param_hint="--duration")
     with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
         from powerlink.compare.service import ServiceFiles
-        from powerlink.compare.terminal import Study, show
+        from powerlink.compare.terminal import ComparisonCase, run_comparison
 
         files = ServiceFiles(network, forecast, config)
-        show(Study(f"{coupling_file.name}, three ways", _read(coupling_file), files, span), out, report=report)
+        run_comparison(
+            ComparisonCase(f"{coupling_file.name}, three ways", _read(coupling_file), files, span), out, report=report
+        )
 
 
 @app.command(short_help="Show what coordination is worth on a winter day.")
@@ -215,10 +222,10 @@ def demo(out: _Results = Path("out/demo"), report: _Report = True) -> None:
     It takes about three minutes.
     """
     with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
-        from powerlink.compare.terminal import show
+        from powerlink.compare.terminal import run_comparison
         from powerlink.demo.winter_day import winter_day
 
-        show(winter_day(), out, report=report)
+        run_comparison(winter_day(), out, report=report)
 
 
 def _duration(flag: str, text: str) -> timedelta:

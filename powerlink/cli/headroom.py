@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from gasservice.client import Credentials, connect
@@ -11,18 +11,29 @@ from gasservice.errors import InputError, did_you_mean, raise_errors
 from gasservice.tables import parse_duration, parse_time
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.errors import ServiceError
+from powerlink.grid.units import W_PER_MW
 from powerlink.inputs.coupling import Coupling
 from powerlink.periods import Period, iso
-from powerlink.service.client import Link
-from powerlink.service.compatibility import misfits
+from powerlink.service.client import ServiceClient
+from powerlink.service.compatibility import compatibility_problems
 
-_W_PER_MW = 1e6
-_SHORTEST = timedelta(minutes=1)  # of a window that the service takes
+_SHORTEST_WINDOW = timedelta(minutes=1)  # that the service accepts
 
 
 @dataclass(frozen=True)
-class Room:
-    """`electric_mw` is at the full-load heat rate of the delivery's least efficient unit, whatever their capacity."""
+class DeliveryHeadroom:
+    """The extra gas that one delivery could take through a window, with nobody else cut.
+
+    Attributes:
+        delivery_id: The delivery.
+        start: The window's start, in ISO 8601.
+        end: The window's end, in ISO 8601.
+        extra_kg_per_s: The extra flow.
+        thermal_mw: That flow's thermal power.
+        electric_mw: Its output at the full-load heat rate of the delivery's least efficient unit, whatever its size.
+        installed_mw: The capacity of the delivery's units.
+        limit: The limit that more gas would break, in words.
+    """
 
     delivery_id: str
     start: str
@@ -34,7 +45,7 @@ class Room:
     limit: str
 
 
-def start_from(text: str) -> datetime | timedelta:
+def parse_start(text: str) -> datetime | timedelta:
     with suppress(ValueError):
         return parse_duration(text)
     try:
@@ -43,63 +54,81 @@ def start_from(text: str) -> datetime | timedelta:
         raise InputError.at("--start", f"{error} Or give how long from now, such as 2h.") from None
 
 
-def rooms(
+def query_headroom(
     coupling: Coupling,
     address: str,
     credentials: Credentials,
     delivery_ids: Sequence[str],
     start: datetime | timedelta,
     length: timedelta,
-) -> list[Room]:
-    """Of these deliveries, or of all that feed a unit. A duration as `start` counts from the service's time."""
+) -> list[DeliveryHeadroom]:
+    """Ask the service for the headroom of these deliveries, or with none, of all that feed a unit.
+
+    A duration as `start` counts from the service's time.
+    """
     for name in delivery_ids:
         if name not in coupling.deliveries:
             hint = did_you_mean(name, coupling.deliveries)
             raise InputError.at("--delivery", f"no unit in the coupling file burns gas from delivery {name}.{hint}")
     with connect(address, credentials) as connection:
-        link = Link(connection, coupling, patience=timedelta(0))
-        raise_errors(misfits(coupling, link.network, has_token=credentials.token is not None))
-        now = link.now().replace(microsecond=0)
+        client = ServiceClient(connection, coupling, patience=timedelta(0))
+        raise_errors(compatibility_problems(coupling, client.network, has_token=credentials.token is not None))
+        now = client.now().replace(microsecond=0)
         begin = now + start if isinstance(start, timedelta) else start
-        if not now - length + _SHORTEST <= begin <= now + link.horizon - length:
-            span = f"{iso(now)} to {iso(now + link.horizon)}"
+        if not now - length + _SHORTEST_WINDOW <= begin <= now + client.horizon - length:
+            span = f"{iso(now)} to {iso(now + client.horizon)}"
             raise InputError.at("--start and --duration", f"the window must be within the service's horizon, {span}.")
-        window, heating_value = Period(begin, begin + length), link.network.gas.higher_heating_value_j_per_kg
+        window = Period(begin, begin + length)
+        heating_value = client.network.gas.higher_heating_value_j_per_kg
         return [
-            _room(coupling, name, link.headroom(name, window), heating_value)
+            _in_megawatts(coupling, name, client.headroom(name, window), heating_value)
             for name in delivery_ids or coupling.deliveries
         ]
 
 
-def _room(
+def _in_megawatts(
     coupling: Coupling, delivery_id: str, response: pb.GetHeadroomResponse, heating_value_j_per_kg: float
-) -> Room:
+) -> DeliveryHeadroom:
     if not response.HasField("headroom"):
         raise ServiceError(f"The gas service has no answer for delivery {delivery_id}. {response.no_answer.message}")
-    found, units = response.headroom, [u for u in coupling.units if u.gas and u.gas.delivery_id == delivery_id]
-    thermal_w = found.extra_kg_per_s * heating_value_j_per_kg
-    return Room(
+    headroom = response.headroom
+    units = [unit for unit in coupling.units if unit.burns_gas_from(delivery_id)]
+    thermal_w = headroom.extra_kg_per_s * heating_value_j_per_kg
+    return DeliveryHeadroom(
         delivery_id=delivery_id,
-        start=iso(found.start_time.ToDatetime(UTC)),
-        end=iso(found.end_time.ToDatetime(UTC)),
-        extra_kg_per_s=found.extra_kg_per_s,
-        thermal_mw=thermal_w / _W_PER_MW,
+        start=iso(headroom.start_time.ToDatetime(UTC)),
+        end=iso(headroom.end_time.ToDatetime(UTC)),
+        extra_kg_per_s=headroom.extra_kg_per_s,
+        thermal_mw=thermal_w / W_PER_MW,
         electric_mw=min((thermal_w * unit.max_mw / unit.gas_w(unit.max_mw) for unit in units), default=0.0),
         installed_mw=sum(unit.max_mw for unit in units),
-        limit=found.limit.description,
+        limit=headroom.limit.description,
     )
 
 
-def as_json(found: Sequence[Room]) -> str:
-    return json.dumps({"deliveries": list(map(asdict, found))}, indent=2)
+def as_json(answers: Sequence[DeliveryHeadroom]) -> str:
+    deliveries = [
+        {
+            "delivery_id": each.delivery_id,
+            "start": each.start,
+            "end": each.end,
+            "extra_kg_per_s": each.extra_kg_per_s,
+            "thermal_mw": each.thermal_mw,
+            "electric_mw": each.electric_mw,
+            "installed_mw": each.installed_mw,
+            "limit": each.limit,
+        }
+        for each in answers
+    ]
+    return json.dumps({"deliveries": deliveries}, indent=2)
 
 
-def as_lines(found: Sequence[Room]) -> Iterator[str]:
-    yield f"Extra gas from {found[0].start} to {found[0].end}, with nobody else cut"
-    for room in found:
-        gas = f"{room.extra_kg_per_s:,.1f} kg/s, {room.thermal_mw:,.0f} MW of fuel"
-        limit = f" More would break the {room.limit}." if room.limit else ""
-        power = f"{room.electric_mw:,.0f} MW ({gas}), with {room.installed_mw:,.0f} MW installed"
-        yield f"  delivery {room.delivery_id:<10} {power}.{limit}"
-    if len(found) > 1:
+def as_lines(answers: Sequence[DeliveryHeadroom]) -> Iterator[str]:
+    yield f"Extra gas from {answers[0].start} to {answers[0].end}, with nobody else cut"
+    for headroom in answers:
+        gas = f"{headroom.extra_kg_per_s:,.1f} kg/s, {headroom.thermal_mw:,.0f} MW of fuel"
+        limit = f" More would break the {headroom.limit}." if headroom.limit else ""
+        power = f"{headroom.electric_mw:,.0f} MW ({gas}), with {headroom.installed_mw:,.0f} MW installed"
+        yield f"  delivery {headroom.delivery_id:<10} {power}.{limit}"
+    if len(answers) > 1:
         yield "Each is for that delivery alone. They share pipes, so they do not add up."

@@ -1,1 +1,1 @@
-"""One day run three ways, to show what coordination is worth."""
+"""One span run under three strategies, to show what coordination is worth."""

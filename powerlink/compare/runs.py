@@ -1,4 +1,4 @@
-"""The three days, run in lockstep against one stepped service, so that at each time all know the same forecasts."""
+"""The three runs of a comparison, in lockstep on one stepped service, so that all know the same forecasts."""
 
 import math
 import time
@@ -10,7 +10,7 @@ from statistics import median
 from gasservice.client import Connection
 from gasservice.errors import raise_errors
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.compare.baselines import CollapseError, SteadyCaps, Unasked
+from powerlink.compare.baselines import CollapseError, SteadyCapsBaseline, UncoordinatedBaseline
 from powerlink.dispatch.ac_check import AcCheck, AcViolation
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.results import Dispatch
@@ -22,8 +22,8 @@ from powerlink.negotiation.settlement import Settlement
 from powerlink.outputs.files import summary_of
 from powerlink.outputs.totals import Totals
 from powerlink.periods import HOUR, iso
-from powerlink.service.client import Link
-from powerlink.service.compatibility import misfits
+from powerlink.service.client import ServiceClient
+from powerlink.service.compatibility import compatibility_problems
 
 _TITLES = {"uncoordinated": "Uncoordinated", "steady_caps": "Steady caps", "coordinated": "Coordinated"}
 # In seconds, between looks for the service's first plan.
@@ -31,8 +31,8 @@ _POLL_INTERVAL = 0.1
 
 
 @dataclass
-class Day:
-    """What happened, so far. Gas figures come from simulation, and not from what plans or the grid expected."""
+class StrategyRun:
+    """What has happened so far under one strategy. Gas figures come from simulation, and not from plans."""
 
     key: str
     title: str
@@ -45,9 +45,10 @@ class Day:
     failure: str = ""  # why it ended early
 
     def add(self, settlement: Settlement, record: pb.OperatingRecord, line_pack_kg: float) -> None:
-        run = tuple(each for each in settlement.dispatch if each.period.start < settlement.until)
+        """Add one interval: its settlement, the pipeline's record of it, and the line pack at its end."""
+        realised = tuple(each for each in settlement.dispatch if each.period.start < settlement.until)
         self.totals = self.totals.after(settlement)
-        self.dispatch = (*(each for each in self.dispatch if each.period < run[0].period), *run)
+        self.dispatch = (*(each for each in self.dispatch if each.period < realised[0].period), *realised)
         self.ac_violations += settlement.ac_violations
         self.rounds.append(settlement.rounds)
         self.records.append(record)
@@ -68,44 +69,69 @@ class Day:
         }
 
 
-class Comparison:
-    """The service must be new, on a stepped clock, and plan only when it is asked."""
+@dataclass(frozen=True)
+class _Baseline:
+    """A baseline's run, with the pipeline and the negotiator that carry it on."""
+
+    run: StrategyRun
+    pipeline: UncoordinatedBaseline
+    negotiator: Negotiator
+
+    def advance(self) -> None:
+        """Negotiate and run one interval, or record why the pipeline cannot."""
+        settlement = self.negotiator.negotiate(self.run.totals.newest)
+        try:
+            record = self.pipeline.run(settlement)
+        except CollapseError as error:
+            self.run.failure = f"At {iso(settlement.time)} the pipeline had no way to carry these flows: {error}"
+        else:
+            self.run.add(settlement, record, self.pipeline.line_pack_kg)
+
+
+class ThreeWayComparison:
+    """The same span run uncoordinated, under steady-state caps and coordinated. `runs` are in that order.
+
+    The service must be new, on a stepped clock, and plan only when it is asked.
+    """
 
     def __init__(self, coupling: Coupling, connection: Connection) -> None:
         self._stub = connection.stub
-        self._link = link = Link(connection, coupling, DEFAULT_PATIENCE)
-        self.warnings = raise_errors(misfits(coupling, link.network, has_token=False))
+        self._client = client = ServiceClient(connection, coupling, DEFAULT_PATIENCE)
+        self.warnings = raise_errors(compatibility_problems(coupling, client.network, has_token=False))
         start = self._first_state()
-        self.start = link.now()
-        self.days = tuple(Day(key, title, [start.state.line_pack_kg]) for key, title in _TITLES.items())
+        self.start = client.now()
+        self.runs = tuple(StrategyRun(key, title, [start.state.line_pack_kg]) for key, title in _TITLES.items())
         if coupling.settings.ac_check == "horizon":  # only what is run is compared
             coupling = coupling.with_settings(ac_check="interval")
-        # Shared, as the days have the same dispatch until the first cut.
-        tools = Dispatcher(coupling, link.network.gas.higher_heating_value_j_per_kg), AcCheck(coupling)
         self._interval = coupling.interval
-        others = [each for each in link.network.deliveries if each.id not in coupling.deliveries]
-        self._stand_ins = Unasked(connection, start), SteadyCaps(connection, start, others)
-        self._negotiators = (
-            Negotiator(coupling.with_settings(weights="equal"), *tools, self._stand_ins[0]),  # nothing is cut there
-            Negotiator(coupling, *tools, self._stand_ins[1]),
-            Negotiator(coupling, *tools, link),
+        # These two are shared, as the runs have the same dispatch until the first cut.
+        dispatcher = Dispatcher(coupling, client.network.gas.higher_heating_value_j_per_kg)
+        ac_check = AcCheck(coupling)
+        other_deliveries = [each for each in client.network.deliveries if each.id not in coupling.deliveries]
+        uncoordinated = UncoordinatedBaseline(connection, start)
+        steady_caps = SteadyCapsBaseline(connection, start, other_deliveries)
+        unweighted = coupling.with_settings(weights="equal")  # with no cuts, weights would only cost time
+        self._baselines = (
+            _Baseline(self.runs[0], uncoordinated, Negotiator(unweighted, dispatcher, ac_check, uncoordinated)),
+            _Baseline(self.runs[1], steady_caps, Negotiator(coupling, dispatcher, ac_check, steady_caps)),
         )
+        self._negotiator = Negotiator(coupling, dispatcher, ac_check, client)
 
     def cycles_in(self, span: timedelta) -> int:
         return math.ceil(span / self._interval)
 
     def run(self, span: timedelta) -> Iterator[Settlement]:
-        """Yields each coordinated settlement once all three days have run it out, with the clock at its end."""
-        *others, coordinated = self.days
+        """Yield each coordinated settlement once all three runs have finished its interval."""
+        coordinated = self.runs[-1]
         for _ in range(self.cycles_in(span)):
-            for day, stand_in, negotiator in zip(others, self._stand_ins, self._negotiators, strict=False):
-                if not day.failure:
-                    _step(day, stand_in, negotiator)
-            settlement = self._negotiators[-1].negotiate(coordinated.totals.newest)
+            for baseline in self._baselines:
+                if not baseline.run.failure:
+                    baseline.advance()
+            settlement = self._negotiator.negotiate(coordinated.totals.newest)
             request = pb.AdvanceTimeRequest()
             request.time.FromDatetime(settlement.until)
             record = self._stub.AdvanceTime(request).record
-            coordinated.add(settlement, record, self._link.read_state().state.line_pack_kg)
+            coordinated.add(settlement, record, self._client.read_state().state.line_pack_kg)
             yield settlement
 
     def _first_state(self) -> pb.GetStateResponse:
@@ -114,11 +140,3 @@ class Comparison:
         if not state.state_json:
             raise ServiceError("The gas service found no first state for this network and forecast.")
         return state
-
-
-def _step(day: Day, stand_in: Unasked, negotiator: Negotiator) -> None:
-    settlement = negotiator.negotiate(day.totals.newest)
-    try:
-        day.add(settlement, stand_in.run(settlement), stand_in.line_pack_kg)
-    except CollapseError as error:
-        day.failure = f"At {iso(settlement.time)} the pipeline had no way to carry these flows: {error}"

@@ -21,14 +21,14 @@ _KEYS_OF_A_REAL_SERVICE = ("state_dir", "database_url", "tls", "credentials")
 
 @dataclass(frozen=True)
 class ServiceFiles:
-    """With none, the service runs its own example."""
+    """The files that a comparison's gas service starts from. With none, it runs its own example."""
 
     network: Path | None = None
     forecast: Path | None = None
     config: Path | None = None
 
     def options(self) -> list[str]:
-        """For `gasservice serve`. Raises InputError for settings that belong to a real service."""
+        """Return the arguments for `gasservice serve`. Raise InputError for settings that belong to a real service."""
         settings = read_toml(self.config) if self.config else {}
         if keys := [key for key in _KEYS_OF_A_REAL_SERVICE if key in settings]:
             message = "a comparison runs a service of its own, which keeps nothing. Give it a copy without this key."

@@ -13,9 +13,9 @@ from rich.table import Table
 
 from gasservice.client import Connection, Credentials, connect
 from gasservice.pages import write_report
-from powerlink.compare.figures import MEANINGS, conclusion, figures_for, verdicts
+from powerlink.compare.figures import STRATEGY_DESCRIPTIONS, assessments, conclusion, figures_for
 from powerlink.compare.report import report_page
-from powerlink.compare.runs import Comparison, Day
+from powerlink.compare.runs import StrategyRun, ThreeWayComparison
 from powerlink.compare.service import ServiceFiles, running_service
 from powerlink.errors import ServiceError
 from powerlink.inputs.coupling import Coupling
@@ -27,75 +27,90 @@ _SERVICE_OPTIONS = ("--clock=stepped", "--replan-every=7d")
 # Those in the environment are for the user's real service, and would make the client ask this one for TLS.
 _NO_CREDENTIALS = Credentials()
 
-# Called with the start and the time now, between negotiations. It may change forecasts, and then says how.
-News = Callable[[Connection, datetime, datetime], str]
+# Called with the start and the time now, between negotiations. It returns a note of any forecast it changed.
+ForecastUpdater = Callable[[Connection, datetime, datetime], str]
 
 
 @dataclass(frozen=True)
-class Study:
+class ComparisonCase:
+    """The inputs of a comparison.
+
+    Attributes:
+        title: The report's title.
+        coupling: The grid and its ties to the pipeline.
+        files: The gas service's network, forecast and settings.
+        span: How long to run.
+        introduction: Text to print before the first negotiation.
+        update_forecast: A hook that may change the service's forecasts between negotiations.
+    """
+
     title: str
     coupling: Coupling
     files: ServiceFiles
     span: timedelta
-    opening: str = ""
-    news: News = lambda connection, start, now: ""
+    introduction: str = ""
+    update_forecast: ForecastUpdater = lambda connection, start, now: ""
 
 
-def show(study: Study, out: Path, *, report: bool) -> None:
+def run_comparison(case: ComparisonCase, out: Path, *, report: bool) -> None:
+    """Start a gas service, run a case three ways, print the outcome and write its files to `out`."""
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-    options, folder = [*_SERVICE_OPTIONS, *study.files.options()], OutputFolder(out)
-    if study.opening:
-        console.print(study.opening)
+    options = [*_SERVICE_OPTIONS, *case.files.options()]
+    folder = OutputFolder(out)
+    if case.introduction:
+        console.print(case.introduction)
     log = folder.path_for("service.log")
     with running_service(options, log) as address, connect(address, _NO_CREDENTIALS) as connection:
         try:
-            days = _follow(study, connection, folder, console)
+            runs = _run_with_progress(case, connection, folder, console)
         except (grpc.RpcError, ServiceError) as error:
             cause = error.details() if isinstance(error, grpc.RpcError) else error
             raise ServiceError(f"{cause}\nThe service's log is in {log}.") from error
-    _write(days, folder)
-    console.print(f"\n{MEANINGS}")
-    console.print(_closing_table(days))
-    for verdict in verdicts(days):
-        console.print(verdict.on_gas, verdict.on_power)
-    console.print(f"{conclusion(*days[1:])}\n")
+    _write(runs, folder)
+    console.print(f"\n{STRATEGY_DESCRIPTIONS}")
+    console.print(_closing_table(runs))
+    for assessment in assessments(runs):
+        console.print(assessment.on_gas, assessment.on_power)
+    console.print(f"{conclusion(*runs[1:])}\n")
     console.print(f"The figures are in {out / 'summary.json'}")
     (out / "report.html").unlink(missing_ok=True)  # an earlier one would pass for this run's
     if report:
-        write_report(folder.path_for("report.html"), report_page(study.title, study.coupling, days))
+        write_report(folder.path_for("report.html"), report_page(case.title, case.coupling, runs))
         console.print(f"The report is {(out / 'report.html').absolute()}")
 
 
-def _follow(study: Study, connection: Connection, folder: OutputFolder, console: Console) -> Sequence[Day]:
-    comparison = Comparison(study.coupling, connection)
+def _run_with_progress(
+    case: ComparisonCase, connection: Connection, folder: OutputFolder, console: Console
+) -> Sequence[StrategyRun]:
+    comparison = ThreeWayComparison(case.coupling, connection)
     for warning in comparison.warnings:
         console.print(f"warning: {warning}")
     console.print('These are the coordinated negotiations. "Ahead" is over the whole horizon.\n')
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        for settlement in progress.track(comparison.run(study.span), total=comparison.cycles_in(study.span)):
+        for settlement in progress.track(comparison.run(case.span), total=comparison.cycles_in(case.span)):
             folder.record(settlement)
             console.print(describe(settlement, time_format="%a %H:%M"))
-            if news := study.news(connection, comparison.start, settlement.until):
+            if news := case.update_forecast(connection, comparison.start, settlement.until):
                 console.print(f"\n{news}\n")
-    return comparison.days
+    return comparison.runs
 
 
-def _write(days: Sequence[Day], folder: OutputFolder) -> None:
-    for day in days:
-        if day.dispatch:
-            folder.tabulate(f"{day.key}_dispatch.csv", *dispatch_table(day.dispatch))
-            folder.tabulate(f"{day.key}_prices.csv", *price_table(day.dispatch))
-            folder.tabulate(f"{day.key}_ac_violations.csv", *violation_table(day.ac_violations))
-    folder.summarise({day.key: day.summary() for day in days})
+def _write(runs: Sequence[StrategyRun], folder: OutputFolder) -> None:
+    for run in runs:
+        if run.dispatch:
+            folder.write_csv(f"{run.key}_dispatch.csv", *dispatch_table(run.dispatch))
+            folder.write_csv(f"{run.key}_prices.csv", *price_table(run.dispatch))
+            folder.write_csv(f"{run.key}_ac_violations.csv", *violation_table(run.ac_violations))
+    folder.write_summary({run.key: run.summary() for run in runs})
 
 
-def _closing_table(days: Sequence[Day]) -> Table:
+def _closing_table(runs: Sequence[StrategyRun]) -> Table:
     table = Table("", box=box.SIMPLE_HEAD)
-    for day in days:
-        table.add_column(day.title, justify="right")
-    for figure in figures_for(days):
+    for run in runs:
+        table.add_column(run.title, justify="right")
+    for figure in figures_for(runs):
         unit = figure.unit
         label = f"{figure.label} ({unit.name})" if unit.name else figure.label
-        table.add_row(label, *(f"{figure.of(day) / unit.size:,.{unit.decimals}f}" for day in days))
+        table.add_row(label, *(f"{figure.of(run) / unit.size:,.{unit.decimals}f}" for run in runs))
     return table

@@ -1,4 +1,4 @@
-"""Runs a command only for as long as standard input stays open.
+"""A parent watchdog, which runs a command only for as long as its own standard input stays open.
 
 The system closes a pipe however its writer dies, so the command ends even if that process is killed outright.
 """

@@ -1,4 +1,4 @@
-"""The day itself: hourly negotiations, and a cold front that nobody had forecast at midnight."""
+"""The demo's case: hourly negotiations, and a cold front that nobody had forecast at midnight."""
 
 from datetime import datetime
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 from gasservice.client import Connection, linear_series, series_points
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.compare.service import ServiceFiles
-from powerlink.compare.terminal import Study
+from powerlink.compare.terminal import ComparisonCase
 from powerlink.inputs.coupling import read_coupling
 from powerlink.periods import DAY, HOUR
 
@@ -16,11 +16,11 @@ COUPLING = Path(__file__).with_name("coupling.toml")
 
 # Past what the pipeline can carry beside the power plants, but not so far that the grid must shed load.
 _COLD_FACTOR = 2.1
-_NEWS_HOUR = 10
-# In hours after the news: when firm demand starts to rise, and when it has risen.
+_ANNOUNCEMENT_HOUR = 10
+# In hours after the announcement: when firm demand starts to rise, and when it has risen.
 _RISE = np.array([1, 4])
 
-_OPENING = """\
+_INTRODUCTION = """\
 A winter day: a 24-bus power grid whose gas plants draw from a 24-pipe network.
 Each hour the grid asks for a day's gas, and the pipeline answers with a plan.
   ETC       all the gas flows, for the least compression energy
@@ -29,21 +29,28 @@ Each hour the grid asks for a day's gas, and the pipeline answers with a plan.
 The same day is run beside it with no coordination, and under steady-state caps."""
 
 
-def winter_day() -> Study:
-    return Study("A winter day, three ways", read_coupling(COUPLING), ServiceFiles(), DAY, _OPENING, ColdFront())
+def winter_day() -> ComparisonCase:
+    return ComparisonCase(
+        "A winter day, three ways", read_coupling(COUPLING), ServiceFiles(), DAY, _INTRODUCTION, ColdFront()
+    )
 
 
 class ColdFront:
-    """Works out the new forecast in the first hour, when the plan in force still shows the whole of a normal day."""
+    """A forecast update that raises firm demand by `factor`, and is sent at `announcement_hour`.
 
-    def __init__(self, factor: float = _COLD_FACTOR, news_hour: int = _NEWS_HOUR) -> None:
-        self._factor, self._news_hour, self._update = factor, news_hour, pb.UpdateForecastRequest()
+    It is worked out in the first hour, when the plan in force still shows the whole of a normal day.
+    """
+
+    def __init__(self, factor: float = _COLD_FACTOR, announcement_hour: int = _ANNOUNCEMENT_HOUR) -> None:
+        self._factor = factor
+        self._announcement_hour = announcement_hour
+        self._update = pb.UpdateForecastRequest()
 
     def __call__(self, connection: Connection, start: datetime, now: datetime) -> str:
-        rise_start, rise_end = self._news_hour + _RISE
+        rise_start, rise_end = self._announcement_hour + _RISE
         if now == start + HOUR:
             self._update = _raised_demands(connection, start, self._factor, (rise_start, rise_end))
-        if now != start + self._news_hour * HOUR:
+        if now != start + self._announcement_hour * HOUR:
             return ""
         connection.stub.UpdateForecast(self._update)
         return (
@@ -55,7 +62,7 @@ class ColdFront:
 def _raised_demands(
     connection: Connection, midnight: datetime, factor: float, rise_hours: tuple[int, int]
 ) -> pb.UpdateForecastRequest:
-    """Today's firm demands, raised, through to the end of the day's last horizon."""
+    """Return an update with today's firm demands raised, through to the end of the day's last horizon."""
     network = connection.stub.GetNetwork(pb.GetNetworkRequest()).network
     firm = [delivery.id for delivery in network.deliveries if delivery.contract == pb.CONTRACT_FIRM]
     today = connection.stub.GetPlan(pb.GetPlanRequest(view=pb.PLAN_VIEW_CURTAILMENTS, delivery_ids=firm)).plan

@@ -1,66 +1,72 @@
-"""Committing and dispatching all periods at once, as one mixed-integer program on the DC model."""
+"""Unit commitment and dispatch of all periods at once, as one mixed-integer program on the DC model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from powerlink.dispatch.caps import Caps, Flows
-from powerlink.dispatch.milp import ABSENT, Program, Solution, Term
-from powerlink.dispatch.request import Task
-from powerlink.dispatch.results import Operation
+from powerlink.dispatch.linear import Expression, Variables, total
+from powerlink.dispatch.milp import Milp, MilpSolution
+from powerlink.dispatch.request import DispatchRequest
+from powerlink.dispatch.results import PeriodDecision
 from powerlink.dispatch.unit_model import UnitModel
 from powerlink.errors import DispatchError
 from powerlink.grid.dc_model import Indices
-from powerlink.grid.units import NEGLIGIBLE_MW, Array
+from powerlink.grid.units import NEGLIGIBLE_MW, W_PER_MW, Array
 from powerlink.inputs.coupling import Coupling
 from powerlink.periods import HOUR, iso
 
 # Reserve is given up before load is shed, and only after every dearer unit has been started.
 _RESERVE_SHARE_OF_LOST_LOAD = 0.1
-_W_PER_MW = 1e6
 
 
 class HorizonMethod:
+    """The dispatch method that links periods by ramps, start-up costs and minimum up and down times."""
+
     def __init__(self, coupling: Coupling, heating_value_j_per_kg: float) -> None:
-        self._coupling, self._heating_value = coupling, heating_value_j_per_kg
+        self._coupling = coupling
+        self._heating_value = heating_value_j_per_kg
         # Few branches ever bind. A limit joins the program once a solution has broken it, and then stays.
-        self._watched: set[int] = set()
+        self._monitored_branches: set[int] = set()
 
-    def solve(self, task: Task, caps: Caps) -> list[Operation]:
-        """A held commitment is given up if it leaves the grid short, or a unit would have to be forced."""
-        gap = self._coupling.settings.commitment_gap
-        problem, solution = self._within_limits(task, caps, lambda each: each.program.solved(gap, each.held()))
-        if task.held and (not solution or solution.penalty):
-            return self.solve(replace(task, held=()), caps)
+    def solve(self, request: DispatchRequest, caps: Caps) -> list[PeriodDecision]:
+        """Return each period's decision. A fixed commitment is dropped if it leaves a shortfall or forces a unit."""
+        model, solution = self._solve_with_branch_limits(request, caps, relaxed=False)
+        if request.fixed_commitment and (not solution or solution.penalty):
+            return self.solve(replace(request, fixed_commitment=()), caps)
         if not solution:
-            raise DispatchError(self._why_not(task, caps))
-        return problem.operations(solution)
+            raise DispatchError(self._explain_infeasibility(request, caps))
+        return model.decisions(solution)
 
-    def gas_values(self, task: Task, caps: Caps) -> Flows:
-        """What one more kg would save at each cap. Commitment is relaxed, so that it counts the units spared too."""
-        problem, solution = self._within_limits(task, caps, lambda each: each.program.relaxed())
-        return problem.gas_values(solution) if solution else {}
+    def gas_values(self, request: DispatchRequest, caps: Caps) -> Flows:
+        """Return each cap's shadow price per kg. Commitment is relaxed, so that it counts the starts saved too."""
+        model, solution = self._solve_with_branch_limits(request, caps, relaxed=True)
+        return model.gas_values(solution) if solution else {}
 
-    def _within_limits(
-        self, task: Task, caps: Caps, solve: Callable[["_Problem"], Solution | None]
-    ) -> tuple["_Problem", Solution | None]:
-        problem = _Problem(self._coupling, task, caps, self._heating_value)
-        broken = sorted(self._watched)
+    def _solve_with_branch_limits(
+        self, request: DispatchRequest, caps: Caps, *, relaxed: bool
+    ) -> tuple["_CommitmentModel", MilpSolution | None]:
+        """Solve, add the limits of overloaded branches as lazy constraints, and repeat until there are none."""
+        model = _CommitmentModel(self._coupling, request, caps, self._heating_value)
+        new_branches = sorted(self._monitored_branches)
         while True:
-            problem.limit_branches(broken)
-            solution = solve(problem)
-            if not solution or not (broken := sorted(problem.overloaded(solution) - self._watched)):
-                return problem, solution
-            self._watched.update(broken)
+            model.limit_branches(new_branches)
+            solution = model.solve(relaxed=relaxed)
+            new_branches = sorted(model.overloaded_branches(solution) - self._monitored_branches) if solution else []
+            if not new_branches:
+                return model, solution
+            self._monitored_branches.update(new_branches)
 
-    def _why_not(self, task: Task, caps: Caps) -> str:
-        """Load can always be shed, so there is power that has nowhere to go. The first period with any is named."""
-        for count in range(1, len(task.conditions) + 1):
-            start = replace(task, conditions=task.conditions[:count])
-            if not self._within_limits(start, caps, lambda each: each.program.relaxed())[1]:
+    def _explain_infeasibility(self, request: DispatchRequest, caps: Caps) -> str:
+        """Return a message that names the first infeasible period. Load can be shed, so the cause is surplus power."""
+        for count in range(1, len(request.conditions) + 1):
+            first_periods = replace(request, conditions=request.conditions[:count])
+            _, solution = self._solve_with_branch_limits(first_periods, caps, relaxed=True)
+            if not solution:
                 break
-        last = task.conditions[count - 1]
+        last = request.conditions[count - 1]
         return (
             f"No dispatch for the period from {iso(last.period.start)}: the units that must run, or cannot come down "
             f"in time, make more than its load of {sum(last.loads_mw):,.0f} MW or than the branches carry. Check the "
@@ -68,94 +74,122 @@ class HorizonMethod:
         )
 
 
-class _Problem:
-    """Least cost, with lost load and missing reserve at their prices, subject to the laws that `__init__` lists."""
+class _Injection(NamedTuple):
+    """Power that enters at a node: a unit's output, or load that is shed there."""
 
-    def __init__(self, coupling: Coupling, task: Task, caps: Caps, heating_value_j_per_kg: float) -> None:
-        self.program, self._coupling, self._task, self._dc = Program(), coupling, task, coupling.grid.dc
-        self._count, self._hours = len(task.periods), task.periods[0].length / HOUR
-        self._lost_load = coupling.settings.value_of_lost_load_per_mwh * self._hours
+    node: int
+    mw: Variables
+
+
+class _PriceComponent(NamedTuple):
+    """Rows whose duals are part of the nodal prices, and how far their bounds move with each node's load."""
+
+    rows: Indices
+    factors_by_node: Array
+
+
+class _CommitmentModel:
+    """The least cost of the units, lost load and missing reserve, under the constraints that `__init__` lists."""
+
+    def __init__(self, coupling: Coupling, request: DispatchRequest, caps: Caps, heating_value_j_per_kg: float) -> None:
+        self._settings = coupling.settings
+        self._dc = coupling.grid.dc
+        self._request = request
         self._heating_value = heating_value_j_per_kg
-        self._loads_mw, sheddable_mw = coupling.grid.by_node([each.loads_mw for each in task.conditions])
+        self._hours = request.periods[0].length / HOUR
+        self._lost_load_per_mw = self._settings.value_of_lost_load_per_mwh * self._hours
+        self._loads_mw, sheddable_mw = coupling.grid.loads_by_node([each.loads_mw for each in request.conditions])
         capped = {delivery for delivery, _ in caps.flows}
-        forcing = self._lost_load * (self._count + 1)  # dearer than shedding that MW all through the horizon
-        self._units = [
-            UnitModel(
-                self.program, unit, task, number, forcing if unit.gas and unit.gas.delivery_id in capped else None
-            )
-            for number, unit in enumerate(coupling.units)
-        ]
-        self._shed = {
-            int(node): self.program.variables(self._count, upper=sheddable_mw[node], penalty=self._lost_load)
+
+        self._milp = Milp(len(request.periods))
+        self._units = self._add_units(coupling, capped)
+        self._shedding = [
+            _Injection(int(node), self._milp.add_variables(upper=sheddable_mw[node], penalty=self._lost_load_per_mw))
             for node in np.flatnonzero(sheddable_mw.any(axis=1))
-        }
-        self._sources = [(self._dc.nodes[each.unit.bus], each.output) for each in self._units] + [*self._shed.items()]
-        self._priced: list[tuple[Array, Indices]] = []  # rows whose bounds move with each node's load, and how much
+        ]
+        self._injections = [_Injection(self._dc.nodes[each.unit.bus], each.output) for each in self._units]
+        self._injections += self._shedding
+        self._price_components: list[_PriceComponent] = []
 
         self._balance_each_island()
-        self._shortfall = self._hold_reserve()
-        self._caps = {delivery: self._cap_gas(delivery, caps) for delivery in sorted(capped)}
-
-    def _balance_each_island(self) -> None:
-        for island in np.unique(self._dc.islands):
-            members = (self._dc.islands == island).astype(float)
-            demand = members @ (self._loads_mw - self._dc.fixed_mw[:, None])
-            self._priced.append((members, self.program.require(self._injected(members), demand, demand)))
+        self._reserve_shortfall = self._require_reserve()
+        self._cap_rows = {delivery: self._cap_gas(delivery, caps) for delivery in sorted(capped)}
 
     def limit_branches(self, branches: Sequence[int]) -> None:
-        """|flow| ≤ rating, where flow = Σ shift factor·injection."""
-        of_loads = self._dc.flows_mw(-self._loads_mw)
+        """Require |flow| ≤ rating, where flow = Σ shift factor·injection."""
+        flows_of_loads = self._dc.flows_mw(-self._loads_mw)
         for branch in branches:
-            factors, rating = self._dc.shift_factors(branch), self._dc.ratings_mw[branch]
-            rows = self.program.require(self._injected(factors), -rating - of_loads[branch], rating - of_loads[branch])
-            self._priced.append((factors, rows))
+            factors = self._dc.shift_factors(branch)
+            rating = self._dc.ratings_mw[branch]
+            rows = self._milp.add_constraints(
+                self._weighted_injections(factors), -rating - flows_of_loads[branch], rating - flows_of_loads[branch]
+            )
+            self._price_components.append(_PriceComponent(rows, factors))
 
-    def _hold_reserve(self) -> Indices:
-        """The spare capacity of running units ≥ the reserve. Output that is merely curtailed does not count."""
-        settings = self._coupling.settings
-        needed = settings.reserve_mw + settings.reserve_share_of_load * self._loads_mw.sum(axis=0)
-        shortfall = self.program.variables(self._count, penalty=_RESERVE_SHARE_OF_LOST_LOAD * self._lost_load)
-        if needed.any():
-            offers = [(1.0, each.offer_reserve()) for each in self._units if each.unit.holds_reserve]
-            self.program.require([(1, shortfall), *offers], lower=needed)
-        return shortfall
+    def solve(self, *, relaxed: bool) -> MilpSolution | None:
+        if relaxed:
+            return self._milp.solve_relaxation()
+        fixed = {column: value for each in self._units for column, value in each.fixed_commitment(self._request)}
+        return self._milp.solve(self._settings.commitment_gap, fixed)
 
-    def _cap_gas(self, delivery: str, caps: Caps) -> Indices:
-        """The gas of all the units behind a delivery ≤ its cap, both in thermal MW."""
-        behind = (each for each in self._units if each.unit.gas and each.unit.gas.delivery_id == delivery)
-        burned = [(factor / _W_PER_MW, variables) for each in behind for factor, variables in each.gas_w()]
-        flows = np.array([caps.flows.get((delivery, period), np.inf) for period in self._task.periods])
-        return self.program.require(burned or self._nothing(), upper=flows * self._heating_value / _W_PER_MW)
-
-    def _injected(self, factors: Array) -> list[Term]:
-        return [(factors[node], variables) for node, variables in self._sources if factors[node]] or self._nothing()
-
-    def _nothing(self) -> list[Term]:
-        return [(0, np.full(self._count, ABSENT))]
-
-    def held(self) -> dict[int, float]:
-        return {variable: value for each in self._units for variable, value in each.held(self._task)}
-
-    def overloaded(self, solution: Solution) -> set[int]:
+    def overloaded_branches(self, solution: MilpSolution) -> set[int]:
         injections = -self._loads_mw
-        for node, variables in self._sources:
-            injections[node] += solution.values[variables]
+        for injection in self._injections:
+            injections[injection.node] += solution.value_of(injection.mw)
         excess = abs(self._dc.flows_mw(injections)).max(axis=1) - self._dc.ratings_mw
         return set(np.flatnonzero(excess > NEGLIGIBLE_MW).tolist())
 
-    def operations(self, solution: Solution) -> list[Operation]:
+    def decisions(self, solution: MilpSolution) -> list[PeriodDecision]:
         shed = np.zeros_like(self._loads_mw)
-        for node, variables in self._shed.items():
-            shed[node] = solution.values[variables]
-        prices = np.sum([np.outer(factors, solution.duals[rows]) for factors, rows in self._priced], axis=0)
-        prices = np.minimum(prices, self._lost_load) / self._hours  # one more MW could itself be shed
+        for injection in self._shedding:
+            shed[injection.node] = solution.value_of(injection.mw)
+        components = [np.outer(each.factors_by_node, solution.duals[each.rows]) for each in self._price_components]
+        # One more MW of load could itself be shed, so no price is above the value of lost load.
+        prices = np.minimum(np.sum(components, axis=0), self._lost_load_per_mw) / self._hours
         states = zip(*(each.states(solution) for each in self._units), strict=True)
-        return list(map(Operation, states, shed.T, prices.T, solution.values[self._shortfall].tolist()))
+        return list(map(PeriodDecision, states, shed.T, prices.T, solution.value_of(self._reserve_shortfall).tolist()))
 
-    def gas_values(self, solution: Solution) -> Flows:
-        per_kg = self._heating_value / _W_PER_MW / self._task.periods[0].length.total_seconds()
+    def gas_values(self, solution: MilpSolution) -> Flows:
+        periods = self._request.periods
+        mw_per_kg = self._heating_value / W_PER_MW / periods[0].length.total_seconds()
         return {
-            (delivery, period): -float(dual) * per_kg
-            for delivery, rows in self._caps.items()
-            for period, dual in zip(self._task.periods, solution.duals[rows], strict=True)
+            (delivery, period): -float(dual) * mw_per_kg
+            for delivery, rows in self._cap_rows.items()
+            for period, dual in zip(periods, solution.duals[rows], strict=True)
         }
+
+    def _add_units(self, coupling: Coupling, capped_deliveries: set[str]) -> list[UnitModel]:
+        # Forcing a unit down costs more than shedding that MW all through the horizon.
+        forcing_penalty = self._lost_load_per_mw * (len(self._request.periods) + 1)
+        models = []
+        for index, unit in enumerate(coupling.units):
+            is_capped = unit.gas is not None and unit.gas.delivery_id in capped_deliveries
+            models.append(UnitModel(self._milp, unit, self._request, index, forcing_penalty if is_capped else None))
+        return models
+
+    def _balance_each_island(self) -> None:
+        """Require the injections in each island = its load."""
+        for island in np.unique(self._dc.islands):
+            factors = np.where(self._dc.islands == island, 1.0, 0.0)
+            demand = factors @ (self._loads_mw - self._dc.fixed_mw[:, None])
+            rows = self._milp.add_constraints(self._weighted_injections(factors), demand, demand)
+            self._price_components.append(_PriceComponent(rows, factors))
+
+    def _require_reserve(self) -> Variables:
+        """Require the units' spinning reserve + a shortfall ≥ the reserve that is needed, and return the shortfall."""
+        needed = self._settings.reserve_mw + self._settings.reserve_share_of_load * self._loads_mw.sum(axis=0)
+        shortfall = self._milp.add_variables(penalty=_RESERVE_SHARE_OF_LOST_LOAD * self._lost_load_per_mw)
+        if needed.any():
+            reserve = total(each.add_reserve() for each in self._units if each.unit.holds_reserve)
+            self._milp.add_constraints(reserve + shortfall, lower=needed)
+        return shortfall
+
+    def _cap_gas(self, delivery: str, caps: Caps) -> Indices:
+        """Require the gas of all the units behind a delivery ≤ its cap, in thermal MW, and return those rows."""
+        burned_w = total(each.gas_w() for each in self._units if each.unit.burns_gas_from(delivery))
+        flows = np.array([caps.flows.get((delivery, period), np.inf) for period in self._request.periods])
+        return self._milp.add_constraints(burned_w / W_PER_MW, upper=flows * self._heating_value / W_PER_MW)
+
+    def _weighted_injections(self, factors_by_node: Array) -> Expression:
+        factors = factors_by_node.tolist()
+        return total(factors[each.node] * each.mw for each in self._injections if factors[each.node])

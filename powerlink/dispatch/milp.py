@@ -1,203 +1,248 @@
-"""A mixed-integer linear program, written a vector at a time and solved by HiGHS."""
+"""A mixed-integer linear program over a horizon of periods, solved by a diving heuristic and by HiGHS.
 
-from collections.abc import Iterable, Mapping
+Every round of a negotiation builds one or more of these. So the matrix is assembled here, from whole arrays: highspy's
+own expressions and linopy both take many times as long to build it, and the dive needs HiGHS's basis between solves.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from powerlink.dispatch.linear import Expression, Numbers, Variables
 from powerlink.errors import DispatchError
 from powerlink.grid.dc_model import Indices
 from powerlink.grid.units import Array
 
-Numbers = float | Array
-Term = tuple[Numbers, Indices]  # in row n: the nth coefficient times the nth variable
-
-ABSENT = -1  # in place of a variable, which leaves it out of that row
-
-_TOLERANCE = 1e-6  # within this of zero or of a whole number, a value is one
-# The search ends with its best commitment after this many nodes. Unlike a time limit, that can be repeated exactly.
-_MOST_NODES = 200
-# In seconds. A search that has found a commitment by then ends with it.
+_TOLERANCE = 1e-6  # a value this close to zero or to an integer counts as that
+# Branch and bound ends with its incumbent after this many nodes. Unlike a time limit, that can be repeated exactly.
+_MAX_NODES = 200
+# In seconds. Branch and bound that has an incumbent by then ends with it.
 _SEARCH_TIME_LIMIT = 60.0
-# Fractions this close to the greatest are rounded with it, but only in its own vector: twin units would both start.
+# Fractions this close to the greatest are rounded with it, but only in its own block: twin units would both start.
 _BATCH_WIDTH = 0.1
-# A search among this many is quick, so it is taken to this gap whatever was asked.
-_FEW_WHOLE_VARIABLES, _SMALL_GAP = 100, 1e-4
+# A search among this many binaries is quick, so it is taken to the small gap whatever was asked.
+_FEW_BINARIES = 100
+_SMALL_GAP = 1e-4
 _OPTIONS: dict[str, bool | int | float] = {
     "output_flag": False,
     "mip_rel_gap": 0.0,
-    "mip_max_nodes": _MOST_NODES,
+    "mip_max_nodes": _MAX_NODES,
     "simplex_dual_edge_weight_strategy": 1,  # Devex, which costs least to start again after a small change
 }
 
 
-def earlier(variables: Indices, periods: int = 1) -> Indices:
-    """For each period, the variable of so many periods before."""
-    return np.concatenate([np.full(periods, ABSENT), variables])[: len(variables)]
-
-
 @dataclass(frozen=True, eq=False)
-class Solution:
+class MilpSolution:
+    """A solution of a program or of its relaxation.
+
+    Attributes:
+        objective: The sum of costs and penalties.
+        penalty: The part of the objective that is penalties.
+        values: The value of each column.
+        duals: The rise in the objective for a unit rise in each row's bound.
+    """
+
     objective: float
-    penalty: float  # the part of it that nobody pays
+    penalty: float
     values: Array
-    duals: Array  # the rise in the objective for a rise in each row's bound
+    duals: Array
+
+    def value_of(self, variables: Variables) -> Array:
+        return self.values[variables.columns]
 
 
-class Program:
-    def __init__(self) -> None:
-        self._columns: list[Array] = []  # blocks of lower bound, upper bound, cost, penalty, and whether whole
-        self._bounds: list[Array] = []
-        self._entries: list[tuple[Array, Indices, Indices]] = []
-        self._width = self._height = 0
+class _ColumnBlock(NamedTuple):
+    lower: Numbers
+    upper: Numbers
+    cost: Numbers
+    penalty: float
+    binary: bool
 
-    def variables(
+
+class _RowBlock(NamedTuple):
+    expression: Expression
+    lower: Numbers
+    upper: Numbers
+
+
+class Milp:
+    """A minimisation whose variables and constraints come in blocks, with one of each for every period."""
+
+    def __init__(self, period_count: int) -> None:
+        self._period_count = period_count
+        self._columns: list[_ColumnBlock] = []
+        self._rows: list[_RowBlock] = []
+
+    def add_variables(
         self,
-        count: int,
         lower: Numbers = 0.0,
         upper: Numbers = np.inf,
         *,
         cost: Numbers = 0.0,
         penalty: float = 0.0,
-        whole: bool = False,
-    ) -> Indices:
-        """A `whole` one is 0 or 1. A `penalty` is a cost that nobody pays, and has no part in the gap's scale."""
-        self._columns.append(_block(count, lower, upper, cost, penalty, whole))
-        self._width += count
-        return np.arange(self._width - count, self._width)
+        binary: bool = False,
+    ) -> Variables:
+        """Add a variable for each period. A `penalty` is a cost that nobody pays, and does not scale the gap."""
+        self._columns.append(_ColumnBlock(lower, upper, cost, penalty, binary))
+        return Variables(self._indices_of_block(len(self._columns) - 1))
 
-    def require(self, terms: Iterable[Term], lower: Numbers = -np.inf, upper: Numbers = np.inf) -> Indices:
-        """Rows that hold the sum of the terms between two bounds."""
-        terms = list(terms)
-        count = len(terms[0][1])
-        rows = np.arange(self._height, self._height + count)
-        self._entries += ((np.full(count, factor, dtype=float), rows, variables) for factor, variables in terms)
-        self._bounds.append(_block(count, lower, upper))
-        self._height += count
-        return rows
+    def add_constraints(self, expression: Expression, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> Indices:
+        """Hold an expression between two bounds in each period, and return the indices of those rows."""
+        self._rows.append(_RowBlock(expression, lower, upper))
+        return self._indices_of_block(len(self._rows) - 1)
 
-    def relaxed(self) -> Solution | None:
-        """With whole variables free to take any value in their range. None if there is no solution."""
-        return _Solver(self).solve()
+    def solve_relaxation(self) -> MilpSolution | None:
+        """Return the optimum with binaries free to be fractions, or None if that is infeasible."""
+        return self._load().solve()
 
-    def solved(self, gap: float, fixed: Mapping[int, float]) -> Solution | None:
-        """Within a share `gap` of the least cost, with the duals that hold once the whole variables are chosen.
+    def solve(self, gap: float, fixed: Mapping[int, float]) -> MilpSolution | None:
+        """Return a solution within a relative `gap` of the optimum, or None if there is none.
 
-        Rounding the relaxation step by step is a hundred times quicker than HiGHS's search, and the relaxation's bound
-        tells when that is good enough. If it is not, the search starts from it.
+        `fixed` gives values for some binaries, by column. The duals are those of the linear program that is left once
+        all binaries are fixed. Diving is a hundred times quicker than branch and bound, and the relaxation's bound
+        tells when its result is good enough. If it is not, branch and bound starts from it.
         """
-        solver = _Solver(self)
-        solver.fix(np.array(list(fixed), dtype=np.intp), np.array(list(fixed.values())))
-        model, bound = solver.snapshot(), solver.solve()
+        relaxation = self._load()
+        relaxation.fix(np.array(list(fixed), dtype=np.intp), np.array(list(fixed.values())))
+        root_model = relaxation.snapshot()
+        bound = relaxation.solve()
         if not bound:
             return None
-        small = len(solver.whole) - len(fixed) <= _FEW_WHOLE_VARIABLES
-        allowed = min(gap, _SMALL_GAP if small else gap) * abs(bound.objective - bound.penalty)
-        best = solver.rounded(bound)
-        if not best or best.objective > bound.objective + allowed:
-            best = solver.search(model, allowed, start=best)
-        if not best:
+        if len(relaxation.binaries) - len(fixed) <= _FEW_BINARIES:
+            gap = min(gap, _SMALL_GAP)
+        absolute_gap = gap * abs(bound.objective - bound.penalty)
+        incumbent = relaxation.dive(bound)
+        if not incumbent or incumbent.objective > bound.objective + absolute_gap:
+            incumbent = relaxation.branch_and_bound(root_model, absolute_gap, start=incumbent)
+        if not incumbent:
             return None
-        solver.fix(solver.whole, best.values[solver.whole].round())
-        return solver.solve()
+        relaxation.fix(relaxation.binaries, incumbent.values[relaxation.binaries].round())
+        return relaxation.solve()
 
+    def _indices_of_block(self, block: int) -> Indices:
+        return np.arange(block * self._period_count, (block + 1) * self._period_count)
 
-class _Solver:
-    """A program's relaxation in HiGHS, which solves it again from the last basis after each change."""
+    def _by_period(self, blocks: list[Numbers]) -> Array:
+        values = np.empty((len(blocks), self._period_count))
+        for index, numbers in enumerate(blocks):
+            values[index] = numbers
+        return values
 
-    def __init__(self, program: Program) -> None:
-        lower, upper, costs, self._penalties, whole = np.hstack(program._columns)
-        self.whole = np.flatnonzero(whole)
-        sizes = [block.shape[1] for block in program._columns]
-        self._vectors = np.repeat(np.arange(len(sizes)), sizes)[self.whole]  # that each whole variable was made in
-        factors, rows, columns = map(np.concatenate, zip(*program._entries, strict=True))
-        used = (columns != ABSENT) & (factors != 0)
-        matrix = sp.csc_matrix((factors[used], (rows[used], columns[used])), (program._height, program._width))
+    def _matrix(self) -> sp.csc_matrix:
+        count = self._period_count
+        terms = [(block, term) for block, rows in enumerate(self._rows) for term in rows.expression.terms]
+        coefficients = self._by_period([term.coefficients for _, term in terms])
+        periods = np.arange(count)
+        rows = np.array([block for block, _ in terms])[:, None] * count + periods
+        lagged_periods = periods - np.array([term.lag for _, term in terms])[:, None]
+        columns = np.take_along_axis(np.array([term.columns for _, term in terms]), lagged_periods.clip(0), axis=1)
+        used = (lagged_periods >= 0) & (coefficients != 0)
+        shape = len(self._rows) * count, len(self._columns) * count
+        return sp.csc_matrix((coefficients[used], (rows[used], columns[used])), shape)
+
+    def _load(self) -> "_Relaxation":
+        matrix = self._matrix()
+        penalties = self._by_period([block.penalty for block in self._columns]).ravel()
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_, model.col_lower_, model.col_upper_ = costs + self._penalties, lower, upper
-        model.row_lower_, model.row_upper_ = np.hstack(program._bounds)
-        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+        model.col_cost_ = self._by_period([block.cost for block in self._columns]).ravel() + penalties
+        model.col_lower_ = self._by_period([block.lower for block in self._columns]).ravel()
+        model.col_upper_ = self._by_period([block.upper for block in self._columns]).ravel()
+        model.row_lower_ = self._by_period([block.lower for block in self._rows]).ravel()
+        model.row_upper_ = self._by_period([block.upper for block in self._rows]).ravel()
+        model.a_matrix_.start_ = matrix.indptr
+        model.a_matrix_.index_ = matrix.indices
         model.a_matrix_.value_ = matrix.data
-        self._highs = _loaded(model)
+        binaries = np.flatnonzero(np.repeat([block.binary for block in self._columns], self._period_count))
+        return _Relaxation(model, penalties, binaries, binaries // self._period_count)
+
+
+class _Relaxation:
+    """A program's linear relaxation in HiGHS, which solves it again from the last basis after each change."""
+
+    def __init__(self, model: highspy.HighsLp, penalties: Array, binaries: Indices, block_of_binary: Indices) -> None:
+        self.binaries = binaries
+        self._block_of_binary = block_of_binary
+        self._penalties = penalties
+        self._highs = _highs_with(model)
 
     def snapshot(self) -> highspy.HighsLp:
         return self._highs.getLp()
 
-    def fix(self, variables: Indices, values: Numbers) -> None:
-        self._bound(variables, values, values)
+    def fix(self, columns: Indices, values: Numbers) -> None:
+        self._set_bounds(columns, values, values)
 
-    def solve(self) -> Solution | None:
+    def solve(self) -> MilpSolution | None:
         try:
-            return self._run(self._highs, searching=False)
+            return self._run(self._highs, accept_incumbent=False)
         except DispatchError:  # the last basis can be too ill-conditioned to go on from
             self._highs.clearSolver()
-            return self._run(self._highs, searching=False)
+            return self._run(self._highs, accept_incumbent=False)
 
-    def rounded(self, solution: Solution | None) -> Solution | None:
-        """Round up the fractions that are nearest to 1, and solve again, until none is left. None at a dead end."""
+    def dive(self, solution: MilpSolution | None) -> MilpSolution | None:
+        """Round up the fractions nearest to 1 and solve again, until none is left. Return None at a dead end."""
         while solution:
-            values = solution.values[self.whole]
+            values = solution.values[self.binaries]
             fractions = np.where(abs(values - values.round()) > _TOLERANCE, values, 0)
             if not fractions.any():
                 break
             greatest = fractions.argmax()
             near = (fractions > 0) & (fractions >= fractions[greatest] - _BATCH_WIDTH)
-            batch = self.whole[near & (self._vectors == self._vectors[greatest])]
+            batch = self.binaries[near & (self._block_of_binary == self._block_of_binary[greatest])]
             self.fix(batch, 1.0)
             raised = self.solve()
             if not raised or raised.penalty > solution.penalty + _TOLERANCE:
-                self._bound(batch, 0.0, 1.0)
-                raised = self._better_way(self.whole[[greatest]])
+                self._set_bounds(batch, 0.0, 1.0)
+                raised = self._fix_at_cheaper_value(self.binaries[[greatest]])
             solution = raised
         return solution
 
-    def search(self, model: highspy.HighsLp, gap: float, start: Solution | None) -> Solution | None:
-        highs = _loaded(model)
-        highs.changeColsIntegrality(len(self.whole), self.whole.astype(np.int32), np.ones(len(self.whole), np.uint8))
-        highs.setOptionValue("mip_abs_gap", gap)
+    def branch_and_bound(
+        self, model: highspy.HighsLp, absolute_gap: float, start: MilpSolution | None
+    ) -> MilpSolution | None:
+        highs = _highs_with(model)
+        count = len(self.binaries)
+        highs.changeColsIntegrality(count, self.binaries.astype(np.int32), np.ones(count, np.uint8))
+        highs.setOptionValue("mip_abs_gap", absolute_gap)
         highs.setOptionValue("time_limit", _SEARCH_TIME_LIMIT)
         if start:
             highs.setSolution(len(start.values), np.arange(len(start.values), dtype=np.int32), start.values)
-        return self._run(highs, searching=True)
+        return self._run(highs, accept_incumbent=True)
 
-    def _better_way(self, variable: Indices) -> Solution | None:
-        self.fix(variable, 1.0)
+    def _fix_at_cheaper_value(self, column: Indices) -> MilpSolution | None:
+        self.fix(column, 1.0)
         raised = self.solve()
-        self.fix(variable, 0.0)
+        self.fix(column, 0.0)
         lowered = self.solve()
         if raised and (not lowered or raised.objective < lowered.objective):
-            self.fix(variable, 1.0)
+            self.fix(column, 1.0)
             return raised
         return lowered
 
-    def _bound(self, variables: Indices, lower: Numbers, upper: Numbers) -> None:
-        self._highs.changeColsBounds(len(variables), variables.astype(np.int32), *_block(len(variables), lower, upper))
+    def _set_bounds(self, columns: Indices, lower: Numbers, upper: Numbers) -> None:
+        count = len(columns)
+        self._highs.changeColsBounds(count, columns.astype(np.int32), np.full(count, lower), np.full(count, upper))
 
-    def _run(self, highs: highspy.Highs, *, searching: bool) -> Solution | None:
+    def _run(self, highs: highspy.Highs, *, accept_incumbent: bool) -> MilpSolution | None:
         highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
+        status = highs.getModelStatus()
+        info = highs.getInfo()
         if status in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
             return None
-        found = searching and info.primal_solution_status == highspy.kSolutionStatusFeasible
-        if status != highspy.HighsModelStatus.kOptimal and not found:
+        has_incumbent = accept_incumbent and info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if status != highspy.HighsModelStatus.kOptimal and not has_incumbent:
             raise DispatchError(f"HiGHS stopped with no solution: {highs.modelStatusToString(status).lower()}.")
         solution = highs.getSolution()
         values = np.array(solution.col_value)
         penalty = float(self._penalties @ np.where(values > _TOLERANCE, values, 0))
-        return Solution(info.objective_function_value, penalty, values, np.array(solution.row_dual))
+        return MilpSolution(info.objective_function_value, penalty, values, np.array(solution.row_dual))
 
 
-def _block(count: int, *lines: Numbers) -> Array:
-    block = np.empty((len(lines), count))
-    for line, numbers in enumerate(lines):
-        block[line] = numbers
-    return block
-
-
-def _loaded(model: highspy.HighsLp) -> highspy.Highs:
+def _highs_with(model: highspy.HighsLp) -> highspy.Highs:
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)

@@ -1,4 +1,4 @@
-"""A dispatch: how every unit runs in every period, and what that comes to."""
+"""The result of a dispatch: how every unit runs in every period, and what that costs and burns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,16 +11,25 @@ from powerlink.periods import Period
 
 
 class UnitState(NamedTuple):
+    """How one unit runs in one period.
+
+    Attributes:
+        on: Whether it runs.
+        output_mw: Its output.
+        on_backup: Whether it burns its backup fuel, in place of gas.
+        since: When it last started or stopped, if that is known.
+    """
+
     on: bool
     output_mw: float
-    on_backup: bool = False  # burning its other fuel
-    since: datetime | None = None  # when it last started or stopped, if that is known
+    on_backup: bool = False
+    since: datetime | None = None
 
 
 States = tuple[UnitState, ...]  # in the order of a coupling's units
 
 
-class Operation(NamedTuple):
+class PeriodDecision(NamedTuple):
     """What a method decides for one period."""
 
     states: States
@@ -31,41 +40,62 @@ class Operation(NamedTuple):
 
 @dataclass(frozen=True)
 class PeriodDispatch:
-    """How the grid runs in one period. Costs are in the currency of the grid's cost tables."""
+    """How the grid runs in one period. Costs are in the currency of the grid's cost tables.
+
+    Attributes:
+        period: The span of time.
+        units: The state of every unit that can run, by (table, index).
+        before: The units' states in the period before, if there was one.
+        loads_mw: The loads, in the order of the grid's load table.
+        unserved_by_bus_mw: The load that is shed, at each bus that sheds any.
+        reserve_shortfall_mw: How far the spinning reserve is short of what is needed.
+        prices_per_mwh: The locational marginal price at each bus.
+        cost_per_h: The cost of running, without the value of unserved load.
+        startup_cost: The cost of the starts and switches of fuel as the period begins.
+        gas_kg_per_s: The gas that is burned, by delivery id.
+        gas_fired_mw: The output from gas, by delivery id.
+        backup_fired_mw: The output from backup fuel, for each delivery that has dual-fuel units.
+        forced_units: The units that a gas cap takes down faster or sooner than they allow.
+    """
 
     period: Period
-    units: Mapping[UnitId, UnitState]  # all that can run, by (table, index)
-    before: States | None  # of the period before, if there was one
-    loads_mw: tuple[float, ...]  # in the order of the grid's load table
-    unserved_by_bus_mw: Mapping[int, float]  # only where there is any
+    units: Mapping[UnitId, UnitState]
+    before: States | None
+    loads_mw: tuple[float, ...]
+    unserved_by_bus_mw: Mapping[int, float]
     reserve_shortfall_mw: float
-    prices_per_mwh: Mapping[int, float]  # by bus
-    cost_per_h: float  # of running, without the value of unserved load
-    startup_cost: float  # of the starts and changes of fuel as the period begins
-    gas_kg_per_s: Mapping[str, float]  # by delivery id
-    gas_fired_mw: Mapping[str, float]  # likewise
-    backup_fired_mw: Mapping[str, float]  # likewise, where there are dual-fuel units
-    forced_units: tuple[UnitId, ...]  # those that a gas cap takes down faster or sooner than they allow
+    prices_per_mwh: Mapping[int, float]
+    cost_per_h: float
+    startup_cost: float
+    gas_kg_per_s: Mapping[str, float]
+    gas_fired_mw: Mapping[str, float]
+    backup_fired_mw: Mapping[str, float]
+    forced_units: tuple[UnitId, ...]
 
     @property
     def load_mw(self) -> float:
+        """The total load, served or not."""
         return sum(self.loads_mw)
 
     @property
     def unserved_mw(self) -> float:
+        """The total load that is shed."""
         return sum(self.unserved_by_bus_mw.values())
 
     @property
     def outputs_mw(self) -> dict[UnitId, float]:
+        """Each unit's output, by (table, index)."""
         return {unit: state.output_mw for unit, state in self.units.items()}
 
     @property
     def states(self) -> States:
+        """The units' states, in the order of the coupling's units."""
         return tuple(self.units.values())
 
 
 Dispatch = tuple[PeriodDispatch, ...]
 
 
-def gas_of(dispatch: Dispatch) -> Flows:
+def gas_burned(dispatch: Dispatch) -> Flows:
+    """Return the gas that a dispatch burns in kg/s, by delivery id and period."""
     return {(delivery, each.period): flow for each in dispatch for delivery, flow in each.gas_kg_per_s.items()}

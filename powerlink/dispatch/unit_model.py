@@ -1,6 +1,7 @@
-"""One unit over the horizon: its variables, and the laws that bind them.
+"""The unit-commitment variables and constraints of one generating unit.
 
-In the formulas, for period t: p is output, u is 1 while the unit runs, v is 1 as it starts and w as it stops.
+In the formulas, for period t: p is output, r is reserve, u is 1 while the unit runs, v is 1 as it starts and w is 1 as
+it stops. A term from before the first period is a constant, and so moves into that period's bounds.
 """
 
 import math
@@ -9,13 +10,16 @@ from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from powerlink.dispatch.milp import Program, Solution, Term, earlier
-from powerlink.dispatch.request import Task
+from powerlink.dispatch.linear import Expression, Variables, total
+from powerlink.dispatch.milp import Milp, MilpSolution
+from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import UnitState
-from powerlink.grid.dc_model import Indices
-from powerlink.grid.units import Array, BackupFuel, Unit
+from powerlink.grid.units import Array, BackupFuel, GeneratingUnit
 from powerlink.periods import HOUR
+
+_Mask = NDArray[np.bool_]
 
 # Spinning reserve is what a running unit can add in this time.
 _RESERVE_RESPONSE = timedelta(minutes=10)
@@ -23,172 +27,224 @@ _RESERVE_RESPONSE = timedelta(minutes=10)
 _SLOPE_ROUNDING = 1e-9
 
 
-class _Firing(NamedTuple):
-    """Running on one fuel. Output is the minimum, plus how far each straight piece above it is filled."""
+class _FuelMode(NamedTuple):
+    """The variables of running on one fuel: whether it does, and the MW in each cost segment above its minimum."""
 
-    on: Indices
-    pieces: list[Indices]
+    on: Variables
+    segments: list[Variables]
 
 
 class UnitModel:
-    """Adds itself to `program`. `number` is the unit's place in the task's tuples.
+    """One unit's part of a unit-commitment program, which it adds to `milp` as it is made.
 
     Gas is a physical limit, so the unit's own limits on coming down give way to a cap that cannot otherwise be met.
-    `forcing_penalty` is the price of that for each MW, or None if the unit has no cap.
+
+    Args:
+        milp: The program to add to.
+        unit: The unit.
+        request: The periods to dispatch, and the units' states before them.
+        index: The unit's position in the request's tuples.
+        forcing_penalty: The penalty for each MW by which a cap forces the unit down, or None if it has no cap.
     """
 
-    def __init__(self, program: Program, unit: Unit, task: Task, number: int, forcing_penalty: float | None) -> None:
-        self.unit, self._program, self._periods, self._number = unit, program, task.periods, number
-        self._count, self._hours = len(self._periods), self._periods[0].length / HOUR
-        self._before = task.before[number] if task.before else None
+    def __init__(
+        self, milp: Milp, unit: GeneratingUnit, request: DispatchRequest, index: int, forcing_penalty: float | None
+    ) -> None:
+        self.unit = unit
+        self._milp = milp
+        self._index = index
         self._forcing_penalty = forcing_penalty
-        self._available_mw = np.array([each.available_mw[number] for each in task.conditions])
-        self.output = program.variables(self._count, min(unit.min_mw, 0), self._available_mw)
+        self._periods = request.periods
+        self._hours = self._periods[0].length / HOUR
+        self._previous = request.previous_states[index] if request.previous_states else None
+        self._available_mw = np.array([each.available_mw[index] for each in request.conditions])
         self._backup = unit.gas.backup if unit.gas else None
-        self._firings = [self._firing(0.0), *([self._firing(self._backup.extra_cost_per_mwh)] if self._backup else [])]
-        self._output_is_the_sum_of_its_pieces()
-        self._starts: list[Term] = []
-        self._stops: list[Term] = []
-        if unit.switchable:
-            self._count_starts_and_stops()
-            self._keep_minimum_times(task.under_way[number] if task.under_way else None)
+
+        self.output = milp.add_variables(min(unit.min_mw, 0), self._available_mw)
+        self._modes = [self._add_fuel_mode(0.0)]
         if self._backup:
-            self._count_changes_of_fuel(self._backup)
+            self._modes.append(self._add_fuel_mode(self._backup.extra_cost_per_mwh))
+        self._running = total(mode.on for mode in self._modes)
+        self._starts = Expression()
+        self._stops = Expression()
+        self._reserve: Variables | None = None
+
+        self._define_output()
+        if unit.switchable:
+            self._on = self._add_commitment()
+            starts, stops = self._add_starts_and_stops()
+            self._starts = starts
+            self._stops = stops
+            self._keep_minimum_times(starts, stops, request.current_states[index] if request.current_states else None)
+        if self._backup:
+            self._add_fuel_switches(self._backup)
         if unit.ramp_mw_per_h * self._hours < unit.max_mw - min(unit.min_mw, 0):
             self._limit_ramps()
-        self._reserve: Indices | None = None
 
-    def offer_reserve(self) -> Indices:
-        """r ≤ max·u − p, and no more than the unit can ramp in time."""
-        in_time_mw = min(self.unit.ramp_mw_per_h * (_RESERVE_RESPONSE / HOUR), self.unit.max_mw - self.unit.min_mw)
-        self._reserve = self._program.variables(self._count, upper=in_time_mw)
-        self._program.require([(1, self._reserve), (1, self.output), *self._running(-self._available_mw)], upper=0)
-        if self.unit.switchable and in_time_mw < self.unit.max_mw - self.unit.min_mw:
-            self._program.require([(1, self._reserve), *self._running(-in_time_mw)], upper=0)
+    def add_reserve(self) -> Variables:
+        """Add and return its spinning reserve: r ≤ available·u − p, and no more than it can ramp in time."""
+        range_mw = self.unit.max_mw - self.unit.min_mw
+        reachable_mw = min(self.unit.ramp_mw_per_h * (_RESERVE_RESPONSE / HOUR), range_mw)
+        self._reserve = self._milp.add_variables(upper=reachable_mw)
+        self._milp.add_constraints(self._reserve + self.output - self._available_mw * self._running, upper=0)
+        if self.unit.switchable and reachable_mw < range_mw:
+            self._milp.add_constraints(self._reserve - reachable_mw * self._running, upper=0)
         return self._reserve
 
-    def gas_w(self) -> list[Term]:
-        """What it burns, and what its reserve would: reserve with no gas behind it is none."""
-        corners, firing = self.unit.corners_mw, self._firings[0]
-        fuels = np.array([self.unit.gas_w(corner) for corner in corners])
-        slopes = np.diff(fuels) / np.diff(corners)
+    def gas_w(self) -> Expression:
+        """Return the gas that it burns plus what its reserve would burn, as reserve with no gas behind it is none."""
+        mode = self._modes[0]
+        fuels_w = np.array([self.unit.gas_w(output) for output in self.unit.breakpoints_mw])
+        slopes = np.diff(fuels_w) / np.diff(self.unit.breakpoints_mw)
         if (np.diff(slopes) < -_SLOPE_ROUNDING * slopes[1:]).any():
-            self._fill_in_order(firing)
-        terms: list[Term] = [(fuels[0], firing.on), *zip(slopes, firing.pieces, strict=True)]
+            self._fill_segments_in_order(mode)
+        burned = float(fuels_w[0]) * mode.on
+        burned += total(slope * segment for slope, segment in zip(slopes.tolist(), mode.segments, strict=True))
         if self._reserve is not None and not self._backup:
-            terms.append((slopes.max(initial=0), self._reserve))
-        return terms
+            burned += float(slopes.max(initial=0)) * self._reserve
+        return burned
 
-    def held(self, task: Task) -> Iterator[tuple[int, float]]:
-        """The values of its variables that keep the task's commitment. The choice of fuel stays open."""
-        for period, states in enumerate(task.held if self.unit.switchable else ()):
-            yield int(self._on[period]), float(states[self._number].on)
+    def fixed_commitment(self, request: DispatchRequest) -> Iterator[tuple[int, float]]:
+        """Yield the (column, value) pairs that keep the request's commitment. The choice of fuel stays open."""
+        if self.unit.switchable:
+            for period, states in enumerate(request.fixed_commitment):
+                yield int(self._on.columns[period]), _indicator(states[self._index].on)
 
-    def states(self, solution: Solution) -> list[UnitState]:
-        running = [solution.values[firing.on] > 0.5 for firing in self._firings]
-        outputs = np.clip(solution.values[self.output], self.unit.min_mw, self._available_mw)
+    def states(self, solution: MilpSolution) -> list[UnitState]:
+        """Return its state in each period of a solution."""
+        on_by_mode = [solution.value_of(mode.on) > 0.5 for mode in self._modes]
+        outputs = np.clip(solution.value_of(self.output), self.unit.min_mw, self._available_mw)
         return [
             UnitState(any(on), float(output) if any(on) else 0.0, on_backup=any(on[1:]))
-            for output, *on in zip(outputs, *running, strict=True)
+            for output, *on in zip(outputs, *on_by_mode, strict=True)
         ]
 
-    def _firing(self, extra_cost_per_mwh: float) -> _Firing:
-        """Each piece ≤ its width·u. Prices do not fall from one to the next, so they are filled in order."""
-        program, corners, switchable = self._program, self.unit.corners_mw, self.unit.switchable
-        costs = self._hours * np.array([self.unit.cost.per_h(mw) + extra_cost_per_mwh * mw for mw in corners])
-        on = program.variables(self._count, float(not switchable), 1, cost=costs[0], whole=switchable)
-        pieces = []
-        for width, rise in zip(np.diff(corners), np.diff(costs), strict=True):
-            pieces.append(program.variables(self._count, upper=width, cost=rise / width))
+    def _add_fuel_mode(self, extra_cost_per_mwh: float) -> _FuelMode:
+        """Add one fuel's variables, with each segment ≤ its width·u. The cost is convex, so they fill in order."""
+        breakpoints = self.unit.breakpoints_mw
+        switchable = self.unit.switchable
+        costs = self._hours * np.array([self.unit.cost.per_h(mw) + extra_cost_per_mwh * mw for mw in breakpoints])
+        on = self._milp.add_variables(0.0 if switchable else 1.0, 1.0, cost=costs[0], binary=switchable)
+        segments = []
+        for width, rise in zip(np.diff(breakpoints).tolist(), np.diff(costs).tolist(), strict=True):
+            segment = self._milp.add_variables(upper=width, cost=rise / width)
+            segments.append(segment)
             if switchable:
-                program.require([(1, pieces[-1]), (-width, on)], upper=0)
-        return _Firing(on, pieces)
+                self._milp.add_constraints(segment - width * on, upper=0)
+        return _FuelMode(on, segments)
 
-    def _fill_in_order(self, firing: _Firing) -> None:
-        """Where the heat rate improves with output, a cap would otherwise be met by skipping the thirstier pieces."""
-        widths = np.diff(self.unit.corners_mw)
-        for piece in range(1, len(widths)):
-            reached = self._program.variables(self._count, upper=1, whole=True)
-            self._program.require([(1, firing.pieces[piece - 1]), (-widths[piece - 1], reached)], lower=0)
-            self._program.require([(1, firing.pieces[piece]), (-widths[piece], reached)], upper=0)
+    def _fill_segments_in_order(self, mode: _FuelMode) -> None:
+        """Let a segment be used only once the one below is full.
 
-    def _output_is_the_sum_of_its_pieces(self) -> None:
-        pieces = [(1.0, piece) for firing in self._firings for piece in firing.pieces]
-        self._program.require([(-1, self.output), *self._running(self.unit.min_mw), *pieces], 0, 0)
+        Where the heat rate improves with output, a cap would otherwise be met by skipping the less efficient segments.
+        """
+        widths = np.diff(self.unit.breakpoints_mw).tolist()
+        for index in range(1, len(widths)):
+            reached = self._milp.add_variables(upper=1, binary=True)
+            self._milp.add_constraints(mode.segments[index - 1] - widths[index - 1] * reached, lower=0)
+            self._milp.add_constraints(mode.segments[index] - widths[index] * reached, upper=0)
 
-    def _count_starts_and_stops(self) -> None:
-        """u[t] − u[t−1] = v[t] − w[t]"""
-        program, self._on = self._program, self._firings[0].on
-        if self._backup:
-            self._on = program.variables(self._count, upper=1, whole=True)
-            program.require([(-1, self._on), *self._running(1)], 0, 0)
-        most = self._from_second(1.0, first=float(self._before is not None))
-        starts = program.variables(self._count, upper=most, cost=self.unit.startup_cost)
-        stops = program.variables(self._count, upper=most)
-        self._starts, self._stops = [(1, starts)], [(1, stops)]
-        lower, upper = (float(self._before.on),) * 2 if self._before else (0.0, 1.0)
-        change = [(1.0, self._on), (-1.0, earlier(self._on)), (-1.0, starts), (1.0, stops)]
-        program.require(change, self._from_second(0, lower), self._from_second(0, upper))
+    def _define_output(self) -> None:
+        """Require p = minimum·u + the sum of the segments."""
+        segments = total(segment for mode in self._modes for segment in mode.segments)
+        self._milp.add_constraints(self.unit.min_mw * self._running + segments - self.output, 0, 0)
 
-    def _keep_minimum_times(self, under_way: UnitState | None) -> None:
-        """The starts within the minimum up time ≤ u[t], and the stops within the minimum down time ≤ 1 − u[t]."""
-        unit, before = self.unit, self._before
-        stay_on, stay_off = np.zeros(self._count), np.zeros(self._count)
-        if before and before.since:
-            until = before.since + (unit.min_up if before.on else unit.min_down)
-            (stay_on if before.on else stay_off)[:] = [period.start < until for period in self._periods]
-        if under_way and under_way.on:
-            stay_on[0] = 1
-        elif under_way and before and before.on and unit.min_down:
-            stay_off[0] = 1
+    def _add_commitment(self) -> Variables:
+        """Return u. For a dual-fuel unit it is a new variable, which keeps the unit to one fuel at a time."""
+        if not self._backup:
+            return self._modes[0].on
+        on = self._milp.add_variables(upper=1, binary=True)
+        self._milp.add_constraints(self._running - on, 0, 0)
+        return on
+
+    def _add_starts_and_stops(self) -> tuple[Variables, Variables]:
+        """Add and return v and w, with u[t] − u[t−1] = v[t] − w[t]. With no previous state, u[0] is free of both."""
+        previous = self._previous
+        most = self._per_period(first=1.0 if previous else 0.0, rest=1.0)
+        starts = self._milp.add_variables(upper=most, cost=self.unit.startup_cost)
+        stops = self._milp.add_variables(upper=most)
+        self._milp.add_constraints(
+            self._on - self._on.lagged() - starts + stops,
+            lower=self._per_period(first=_indicator(previous.on) if previous else 0.0, rest=0.0),
+            upper=self._per_period(first=_indicator(previous.on) if previous else 1.0, rest=0.0),
+        )
+        return starts, stops
+
+    def _keep_minimum_times(self, starts: Variables, stops: Variables, current: UnitState | None) -> None:
+        """Require the starts within the minimum up time ≤ u[t], and the stops within the down time ≤ 1 − u[t]."""
+        unit = self.unit
+        stay_on, stay_off = self._carried_over_commitment(current)
         can_run = self._available_mw >= unit.min_mw
-        needed = [(1.0, self._on), *self._forcing(unit.max_mw)]
-        starts, stops = self._within(self._starts, unit.min_up, -1), self._within(self._stops, unit.min_down, 1)
-        self._program.require([*needed, *starts], lower=stay_on * np.cumprod(can_run))
-        self._program.require([(1, self._on), *stops], upper=1 - stay_off)
+        on_or_forced = self._on + self._forcing_slack_mw() / unit.max_mw if self._is_capped else self._on
+        must_be_on = stay_on & np.logical_and.accumulate(can_run)
+        self._milp.add_constraints(on_or_forced - self._within(starts, unit.min_up), lower=np.where(must_be_on, 1.0, 0))
+        self._milp.add_constraints(self._on + self._within(stops, unit.min_down), upper=np.where(stay_off, 0, 1.0))
         if unit.must_run:
-            self._program.require(needed, lower=can_run * (1 - stay_off))
+            self._milp.add_constraints(on_or_forced, lower=np.where(can_run & ~stay_off, 1.0, 0))
 
-    def _count_changes_of_fuel(self, backup: BackupFuel) -> None:
-        """A fuel that comes on with no start is a change. A unit may start on either."""
-        changes = self._program.variables(self._count, cost=backup.switch_cost)
-        for firing, is_backup in zip(self._firings, (False, True), strict=True):
-            was_on = self._before is None or (self._before.on and self._before.on_backup == is_backup)
-            terms = [(1.0, changes), *self._starts, (-1.0, firing.on), (1.0, earlier(firing.on))]
-            self._program.require(terms, lower=self._from_second(0, -float(was_on)))
+    def _carried_over_commitment(self, current: UnitState | None) -> tuple[_Mask, _Mask]:
+        """Return the periods in which the past keeps the unit on, and those in which it keeps it off."""
+        previous = self._previous
+        stay_on = np.zeros(len(self._periods), dtype=bool)
+        stay_off = np.zeros(len(self._periods), dtype=bool)
+        if previous and previous.since:
+            if previous.on:
+                stay_on[:] = [period.start < previous.since + self.unit.min_up for period in self._periods]
+            else:
+                stay_off[:] = [period.start < previous.since + self.unit.min_down for period in self._periods]
+        if current and current.on:
+            stay_on[0] = True
+        elif current and previous and previous.on and self.unit.min_down:
+            stay_off[0] = True
+        return stay_on, stay_off
+
+    def _add_fuel_switches(self, backup: BackupFuel) -> None:
+        """Charge for a switch whenever a fuel comes on with no start. A unit may start on either fuel."""
+        previous = self._previous
+        switches = self._milp.add_variables(cost=backup.switch_cost)
+        for mode, is_backup in zip(self._modes, (False, True), strict=True):
+            was_on = previous is None or (previous.on and previous.on_backup == is_backup)
+            lower = self._per_period(first=-_indicator(was_on), rest=0.0)
+            self._milp.add_constraints(switches + self._starts - mode.on + mode.on.lagged(), lower=lower)
 
     def _limit_ramps(self) -> None:
-        """p[t] − p[t−1] ≤ ramp·u[t] + (first − ramp)·v[t], and likewise downwards.
+        """Require p[t] − p[t−1] ≤ ramp·u[t] + excess·v[t], and the same of a fall.
 
-        `first` is the most in the period of a start, and in the one before a stop: a ramp, or else the minimum output.
+        `excess` is how far the minimum output is above one period's ramp, so that the unit can still start and stop.
         """
         ramp = self.unit.ramp_mw_per_h * self._hours
-        beyond = max(self.unit.min_mw - ramp, 0)
-        rise: list[Term] = [(1, self.output), (-1, earlier(self.output))]
-        was_mw = self._before.output_mw if self._before else None
-        up = [*rise, *self._running(-ramp), *_scaled(self._starts, -beyond)]
-        self._program.require(up, upper=self._from_second(0, np.inf if was_mw is None else was_mw))
-        down = [*rise, *self._running(ramp), *_scaled(self._starts, -ramp), *_scaled(self._stops, ramp + beyond)]
-        lower = self._from_second(0, -np.inf if was_mw is None else was_mw)
-        lower[np.diff(self._available_mw, prepend=max(was_mw or 0, self._available_mw[0])) < 0] = -np.inf  # an outage
-        self._program.require([*down, *self._forcing(1.0)], lower=lower)
+        excess = max(self.unit.min_mw - ramp, 0)
+        previous_mw = self._previous.output_mw if self._previous else None
+        rise = self.output - self.output.lagged()
 
-    def _forcing(self, megawatts: float) -> list[Term]:
-        """Slack in MW, for rows in which 1 stands for so many `megawatts`."""
-        if self._forcing_penalty is None:
-            return []
-        return [(1 / megawatts, self._program.variables(self._count, penalty=self._forcing_penalty))]
+        upper = self._per_period(first=np.inf if previous_mw is None else previous_mw, rest=0.0)
+        self._milp.add_constraints(rise - ramp * self._running - excess * self._starts, upper=upper)
 
-    def _running(self, factor: float | Array) -> list[Term]:
-        return [(factor, firing.on) for firing in self._firings]
+        lower = self._per_period(first=-np.inf if previous_mw is None else previous_mw, rest=0.0)
+        is_derated = np.diff(self._available_mw, prepend=max(previous_mw or 0, self._available_mw[0])) < 0
+        lower[is_derated] = -np.inf  # an outage takes output away faster than any ramp
+        allowed_fall = ramp * (self._running - self._starts) + (ramp + excess) * self._stops
+        if self._is_capped:
+            allowed_fall += self._forcing_slack_mw()
+        self._milp.add_constraints(rise + allowed_fall, lower=lower)
 
-    def _within(self, events: list[Term], span: timedelta, factor: float) -> list[Term]:
-        periods = min(max(math.ceil(span / self._periods[0].length), 1), self._count)
-        return [(factor, earlier(variables, back)) for _, variables in events for back in range(periods)]
+    @property
+    def _is_capped(self) -> bool:
+        return self._forcing_penalty is not None
 
-    def _from_second(self, value: float, first: float) -> Array:
-        return np.concatenate([[first], np.full(self._count - 1, float(value))])
+    def _forcing_slack_mw(self) -> Variables:
+        """Add and return the slack by which a gas cap may force the unit down."""
+        return self._milp.add_variables(penalty=self._forcing_penalty or 0.0)
+
+    def _within(self, events: Variables, span: timedelta) -> Expression:
+        """Return the sum of the events in each period and in those before it within a span."""
+        count = min(max(math.ceil(span / self._periods[0].length), 1), len(self._periods))
+        return total(events.lagged(lag) for lag in range(count))
+
+    def _per_period(self, *, first: float, rest: float) -> Array:
+        return np.concatenate([[first], np.full(len(self._periods) - 1, rest)])
 
 
-def _scaled(terms: list[Term], by: float) -> list[Term]:
-    return [(factor * by, variables) for factor, variables in terms]
+def _indicator(is_on: bool) -> float:
+    """Return the value of a binary variable."""
+    return 1.0 if is_on else 0.0

@@ -17,7 +17,7 @@ Net = Any  # pandapower's network is a dictionary of untyped tables
 
 
 def load_net(name: str, folder: Path, place: str) -> Net:
-    """A test system by its name, or a file relative to `folder`. `place` is where the name was given."""
+    """Return a test system by its name, or a file relative to `folder`. `place` is where the name was given."""
     built_in = _test_systems()
     readers: dict[str, Callable[[Path], Net]] = {
         ".json": _read_json,
@@ -40,17 +40,17 @@ def _test_systems() -> dict[str, Callable[[], Net]]:
 
 def _read_json(path: Path) -> Net:
     text = read_text(path)
-    return _decoded(path, lambda: pandapower.from_json_string(text, convert=True), "to_json")
+    return _decode(path, lambda: pandapower.from_json_string(text, convert=True), "to_json")
 
 
 def _read_excel(path: Path) -> Net:
     if "bus" not in read_sheets(str(path), read_bytes(path)):  # which also refuses a damaged or oversized workbook
         raise InputError.at(str(path), 'the workbook has no sheet "bus". Save it with pandapower\'s to_excel.')
-    return _decoded(path, lambda: pandapower.from_excel(str(path)), "to_excel")
+    return _decode(path, lambda: pandapower.from_excel(str(path)), "to_excel")
 
 
-def _decoded(path: Path, decode: Callable[[], Net], saver: str) -> Net:
-    remedy = f"Save it with pandapower's {saver}."
+def _decode(path: Path, decode: Callable[[], Net], writer_name: str) -> Net:
+    remedy = f"Save it with pandapower's {writer_name}."
     try:
         net = decode()
     except Exception as error:  # pandapower raises whatever its decoders do

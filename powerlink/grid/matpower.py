@@ -47,13 +47,15 @@ def read_m_case(path: Path) -> Any:
     for found in _ASSIGNMENT.finditer(text):
         rows: list[list[float]] = []
         for row in _ROW.finditer(text, *found.span(str(found.lastgroup))):
+            expected = len(rows[0]) if rows and found[1] != "gencost" else None  # cost rows may differ in length
             try:
-                rows += filter(None, [_numbers(row[0], len(rows[0]) if rows and found[1] != "gencost" else None)])
+                if numbers := _numbers(row[0], expected):
+                    rows.append(numbers)
             except ValueError as error:
                 raise InputError.at(place(row.start()), f"in mpc.{found[1]}, {error}") from None
         width = max(map(len, rows), default=0)
         case[found[1]] = np.array([row + [0.0] * (width - len(row)) for row in rows], ndmin=2)
-    return _converted(str(path), case)
+    return _to_pandapower(str(path), case)
 
 
 def read_mat_case(path: Path) -> Any:
@@ -64,7 +66,7 @@ def read_mat_case(path: Path) -> Any:
     except Exception as error:  # SciPy raises whatever a damaged file leads to
         message = "it holds no MATPOWER case named mpc. Save it with savecase, in a MAT-file of version 7 or older."
         raise InputError.at(str(path), message) from error
-    return _converted(str(path), case)
+    return _to_pandapower(str(path), case)
 
 
 def _numbers(row: str, expected: int | None) -> list[float]:
@@ -79,10 +81,12 @@ def _numbers(row: str, expected: int | None) -> list[float]:
     return numbers
 
 
-def _converted(file: str, case: Mapping[str, Array]) -> Any:
-    """Buses keep their numbers, and each unit is named for its row of mpc.gen."""
+def _to_pandapower(file: str, case: Mapping[str, Array]) -> Any:
+    """Return a case as a pandapower network. Buses keep their numbers, and units are named for rows of mpc.gen."""
     _check(file, case)
-    bus, gen, branch = case["bus"], case["gen"], case["branch"]
+    bus = case["bus"]
+    gen = case["gen"]
+    branch = case["branch"]
     bus[bus[:, BASE_KV] <= 0, BASE_KV] = _ASSUMED_BASE_KV
     branch[branch[:, TAP] == 0, TAP] = 1
     names = np.array([f"mpc.gen row {row + 1}" for row in range(len(gen))], dtype=object)
@@ -123,7 +127,8 @@ def _add_cost(net: Any, table: str, index: int, row: Array, place: str) -> None:
         pandapower.create_poly_cost(net, index, table, linear, cp0_eur=constant, cp2_eur_per_mw2=quadratic)
     elif len(points) > 1 and (np.diff(points[:, 0]) > 0).all():
         pieces = [
-            [low, high, (dear - cheap) / (high - low)] for (low, cheap), (high, dear) in pairwise(points.tolist())
+            [low, high, (high_cost - low_cost) / (high - low)]
+            for (low, low_cost), (high, high_cost) in pairwise(points.tolist())
         ]
         pandapower.create_pwl_cost(net, index, table, pieces)
         net[table].loc[index, "fixed_cost_per_h"] = points[0, 1] - points[0, 0] * pieces[0][2]

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandapower
@@ -16,26 +17,41 @@ from powerlink.grid.tables import UNIT_TABLES
 from powerlink.grid.units import Array, UnitId
 
 RATED_TABLES = ("line", "trafo", "trafo3w")
-_LISTED = 5  # names in one message
+_MAX_LISTED = 5  # names in one message
+
+
+class NodeLoads(NamedTuple):
+    """The load by node and period, and the part of it that may be shed."""
+
+    total_mw: Array
+    sheddable_mw: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Loads are in the order of `net.load`, which ends with one for each electric compressor."""
+    """A checked pandapower network, with its DC model.
 
-    net: Net  # whoever solves it works on a copy
+    Attributes:
+        net: The network, whose load table ends with a row for each electric compressor. Solvers work on copies.
+        dc: Its DC power flow.
+        nominal_loads_mw: Its own loads, in the order of the load table.
+        compressor_loads: The position of each electric compressor in the load table, by its id.
+        warnings: What was assumed or left out.
+    """
+
+    net: Net
     dc: DcModel
     nominal_loads_mw: Array
-    compressor_loads: Mapping[str, int]  # the position of each compressor's load, by its id
+    compressor_loads: Mapping[str, int]
     warnings: tuple[Problem, ...]
 
     @classmethod
     def of(cls, original: Net, source: str, compressor_buses: Mapping[str, int]) -> "Grid":
-        """Raises InputError, placed at `source`, if pandapower cannot solve the network."""
+        """Return the grid of a copy of a network. Raise InputError, at `source`, if pandapower cannot solve it."""
         try:
             net = copy.deepcopy(original)
             _check(net, source)
-            warnings = (*_hold_at_set_points(net), *_find_islands(net))
+            warnings = (*_hold_at_set_points(net), *_disable_unsupplied_buses(net))
             for table in RATED_TABLES:
                 given = net[table].get("max_loading_percent")
                 net[table]["max_loading_percent"] = 100.0 if given is None else given.astype(float).fillna(100.0)
@@ -56,30 +72,32 @@ class Grid:
 
     @property
     def customer_loads(self) -> int:
-        """How many loads come before those of the compressors."""
+        """The number of loads that come before those of the compressors."""
         return len(self.load_buses) - len(self.compressor_loads)
 
-    def by_node(self, loads_mw: Sequence[Sequence[float]]) -> tuple[Array, Array]:
-        """The load at each node in each period, and the part that may be shed. A compressor's may not."""
-        total, sheddable = np.zeros((2, len(self.dc.islands), len(loads_mw)))
+    def loads_by_node(self, loads_mw: Sequence[Sequence[float]]) -> NodeLoads:
+        """Sum each period's row of loads by node. A compressor's load may not be shed."""
+        total = np.zeros((self.dc.node_count, len(loads_mw)))
+        sheddable = np.zeros_like(total)
         for position, (bus, load) in enumerate(zip(self.load_buses, np.transpose(loads_mw), strict=True)):
             if bus in self.dc.nodes:
                 total[self.dc.nodes[bus]] += load
-                sheddable[self.dc.nodes[bus]] += load.clip(min=0) * (position < self.customer_loads)
-        return total, sheddable
+                if position < self.customer_loads:
+                    sheddable[self.dc.nodes[bus]] += load.clip(min=0)
+        return NodeLoads(total, sheddable)
 
     def can_run(self, unit: UnitId) -> bool:
         row = self.net[unit.table].loc[unit.row]
         return bool(row.in_service) and row.bus in self.dc.nodes
 
     def unit_ids(self) -> list[UnitId]:
-        """Of those that can run."""
+        """Return the ids of the units that are in service at a live bus."""
         every = (UnitId(table, int(row)) for table in UNIT_TABLES for row in self.net[table].index)
         return list(filter(self.can_run, every))
 
 
-def unknown_row(grid: Grid, table: str, row: int) -> str:
-    """What to say if the user's table has no such index, or else nothing."""
+def unknown_row_message(grid: Grid, table: str, row: int) -> str:
+    """Return a message if one of the user's tables has no such index, or else ""."""
     rows = grid.net[table].index[: grid.customer_loads if table == "load" else None]
     if row in rows:
         return ""
@@ -88,8 +106,9 @@ def unknown_row(grid: Grid, table: str, row: int) -> str:
 
 
 def listed(names: Sequence[object]) -> str:
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(map(str, names[:_LISTED])) + more
+    """Return the first few names for a message, with a count of the rest."""
+    more = f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else ""
+    return ", ".join(map(str, names[:_MAX_LISTED])) + more
 
 
 def _check(net: Net, source: str) -> None:
@@ -107,7 +126,7 @@ def _check(net: Net, source: str) -> None:
 
 
 def _hold_at_set_points(net: Net) -> Iterator[str]:
-    """Only generating units are dispatched."""
+    """Make loads and storage uncontrollable, as only generating units are dispatched, and yield a warning of that."""
     held: list[object] = [f"dcline:{row}" for row in net.dcline.index[net.dcline.in_service]]
     for table in ("load", "storage"):
         if "controllable" in net[table]:
@@ -117,7 +136,8 @@ def _hold_at_set_points(net: Net) -> Iterator[str]:
         yield f"these are not dispatched, and keep to their p_mw: {listed(held)}."
 
 
-def _find_islands(net: Net) -> Iterator[str]:
+def _disable_unsupplied_buses(net: Net) -> Iterator[str]:
+    """Take the buses that no reference bus reaches out of service, and yield a warning of that."""
     if dead := sorted(unsupplied_buses(net)):
         net.bus.loc[dead, "in_service"] = False
         yield f"no reference bus reaches bus {listed(dead)}. Load there counts as shed, and units there are off."

@@ -7,7 +7,7 @@ import numpy as np
 
 from gasservice.tables import InputError
 from powerlink.grid.files import Net
-from powerlink.grid.units import NEGLIGIBLE_MW, Cost, Curve, Unit, UnitId
+from powerlink.grid.units import NEGLIGIBLE_MW, CostFunction, GeneratingUnit, OutputCurve, UnitId
 
 UNIT_TABLES = ("ext_grid", "gen", "sgen")
 
@@ -18,7 +18,7 @@ _PRICE_ROUNDING = 1e-4
 
 
 def is_controllable(net: Net, unit: UnitId) -> bool:
-    """As pandapower's optimal power flow sees it."""
+    """Return whether pandapower's optimal power flow would dispatch a unit."""
     row = net[unit.table].loc[unit.row]
     return unit.table == "ext_grid" or bool(_number(row, "controllable", unit.table == "gen"))
 
@@ -28,69 +28,76 @@ def has_cost(net: Net, unit: UnitId) -> bool:
 
 
 def rated_mw(net: Net, element: UnitId) -> float:
-    """What a factor of 1 stands for in the profile of a unit or of a load."""
+    """Return the MW that a factor of 1 stands for in the profile of a unit or of a load."""
     row = net[element.table].loc[element.row]
     set_point_mw = _number(row, "p_mw") * _number(row, "scaling", 1.0)
     return _number(row, "max_p_mw", set_point_mw) if is_controllable(net, element) else set_point_mw
 
 
-def read_unit(net: Net, unit: UnitId, source: str, peak_mw: float | None = None) -> Unit:
-    """`peak_mw` is the most that a profile makes available, if the unit has one. It can then be curtailed."""
-    row, place = net[unit.table].loc[unit.row], f"{source}, {unit}"
+def read_unit(net: Net, unit: UnitId, source: str, peak_mw: float | None = None) -> GeneratingUnit:
+    """Return a unit as the grid describes it. One with a profile, which peaks at `peak_mw`, can be curtailed."""
+    row = net[unit.table].loc[unit.row]
+    place = f"{source}, {unit}"
     controllable = is_controllable(net, unit)
     if controllable:
-        unlimited = unit.table == "ext_grid"
-        least = _number(row, "min_p_mw", -_UNLIMITED_MW if unlimited else 0.0)
-        most = _number(row, "max_p_mw", _UNLIMITED_MW if unlimited else math.nan if peak_mw is None else peak_mw)
+        if unit.table == "ext_grid":
+            least = _number(row, "min_p_mw", -_UNLIMITED_MW)
+            most = _number(row, "max_p_mw", _UNLIMITED_MW)
+        else:
+            least = _number(row, "min_p_mw", 0.0)
+            most = _number(row, "max_p_mw", math.nan if peak_mw is None else peak_mw)
         least, most = np.clip((least, most), -_UNLIMITED_MW, _UNLIMITED_MW).tolist()
     elif peak_mw is not None:
-        least, most = 0.0, peak_mw
+        least = 0.0
+        most = peak_mw
     else:
         least = most = _number(row, "p_mw") * _number(row, "scaling", 1.0)
     if not least <= most:
         needs = f"min_p_mw <= max_p_mw, but has {least:g} and {most:g}" if controllable else "a number for p_mw"
         raise InputError.at(place, f"it needs {needs}.")
     name = row["name"] if isinstance(row.get("name"), str) else ""
-    return Unit(
-        unit,
-        name,
-        int(row.bus),
-        least,
-        most,
-        _cost(net, unit, (least, most), place),
+    return GeneratingUnit(
+        id=unit,
+        name=name,
+        bus=int(row.bus),
+        min_mw=least,
+        max_mw=most,
+        cost=_cost(net, unit, (least, most), place),
         must_run=not controllable,
         holds_reserve=controllable and peak_mw is None,
         startup_cost=max(0.0, _number(row, "startup_cost", 0.0)),
     )
 
 
-def _cost(net: Net, unit: UnitId, ends_mw: tuple[float, float], place: str) -> Cost:
+def _cost(net: Net, unit: UnitId, ends_mw: tuple[float, float], place: str) -> CostFunction:
     fixed = _number(net[unit.table].loc[unit.row], "fixed_cost_per_h", 0.0)
     for pieces in _rows_of(net.pwl_cost, unit).points:
         try:
-            return Cost(_piecewise(np.array(pieces, dtype=float, ndmin=2), ends_mw, fixed))
+            return CostFunction(_piecewise(np.array(pieces, dtype=float, ndmin=2), ends_mw, fixed))
         except (ValueError, TypeError) as error:
             message = "its pwl_cost must be [from, to, price] pieces that join, at prices that do not fall."
             raise InputError.at(place, message) from error
-    constant, linear, quadratic = 0.0, 0.0, 0.0
+    constant = 0.0
+    linear = 0.0
+    quadratic = 0.0
     for _, row in _rows_of(net.poly_cost, unit).iterrows():
         constant, linear, quadratic = (
             _number(row, key, 0.0) for key in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
         )
     if quadratic < 0 or not math.isfinite(constant + linear + quadratic):
         raise InputError.at(place, "its poly_cost must be finite, and cp2_eur_per_mw2 may not be negative.")
-    return Cost(Curve(ends_mw, tuple(fixed + constant + linear * end for end in ends_mw)), quadratic)
+    return CostFunction(OutputCurve(ends_mw, tuple(fixed + constant + linear * end for end in ends_mw)), quadratic)
 
 
-def _piecewise(pieces: Any, ends_mw: tuple[float, float], fixed: float) -> Curve:
-    """As in pandapower, the first piece's price holds from zero, and the last one's past its end."""
+def _piecewise(pieces: Any, ends_mw: tuple[float, float], fixed: float) -> OutputCurve:
+    """Return the curve of a pwl_cost. As in pandapower, the first price holds from zero, and the last past its end."""
     lows, highs, prices = pieces.T
     joined = (highs > lows).all() and np.allclose(lows[1:], highs[:-1], atol=NEGLIGIBLE_MW)
     if not (joined and np.isfinite(pieces).all()) or (np.diff(prices) < -_PRICE_ROUNDING * abs(prices[1:])).any():
         raise ValueError
     outputs = np.r_[min(lows[0], ends_mw[0]), lows[1:], max(highs[-1], ends_mw[1])]
     costs = fixed + outputs[0] * prices[0] + np.r_[0, np.cumsum(np.diff(outputs) * prices)]
-    return Curve(tuple(outputs.tolist()), tuple(costs.tolist()))
+    return OutputCurve(tuple(outputs.tolist()), tuple(costs.tolist()))
 
 
 def _rows_of(costs: Any, unit: UnitId) -> Any:
@@ -99,7 +106,7 @@ def _rows_of(costs: Any, unit: UnitId) -> Any:
 
 
 def _number(row: Any, column: str, default: float = math.nan) -> float:
-    """`default` stands for a missing column and for a cell with no number."""
+    """Return a column's number, or `default` for a missing column or a cell with no number."""
     try:
         value = float(row.get(column))
     except (TypeError, ValueError):

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+W_PER_MW = 1e6
 # Solvers stop just short of a bound. Less than this is zero.
 NEGLIGIBLE_MW = 1e-3
-# A quadratic cost is cut into straight pieces that stay this close to it, as a share of the cost at full output.
+# A quadratic cost is cut into straight segments that stay this close to it, as a share of the cost at full output.
 _COST_ERROR = 1e-3
-# More pieces than this slow the commitment for no gain that a meter would show.
-_MOST_PIECES = 10
+# More segments than this slow the commitment for no gain that a meter would show.
+_MAX_SEGMENTS = 10
 
 
 class UnitId(NamedTuple):
@@ -30,7 +31,7 @@ class UnitId(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Curve:
+class OutputCurve:
     """A quantity against output, linear between its points."""
 
     outputs_mw: tuple[float, ...]
@@ -41,10 +42,10 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Cost:
-    """Of an hour's running: `linear` plus `quadratic` times the square of the output."""
+class CostFunction:
+    """The cost of an hour's running: the curve `linear`, plus `quadratic` times the square of the output."""
 
-    linear: Curve
+    linear: OutputCurve
     quadratic: float = 0.0
 
     def per_h(self, output_mw: float) -> float:
@@ -53,7 +54,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class BackupFuel:
-    """What a dual-fuel unit burns in place of gas."""
+    """The costs of the fuel that a dual-fuel unit burns in place of gas: for each MWh, and for each switch."""
 
     extra_cost_per_mwh: float
     switch_cost: float
@@ -61,19 +62,39 @@ class BackupFuel:
 
 @dataclass(frozen=True)
 class GasSupply:
+    """The delivery that feeds a gas-fired unit, the unit's fuel curve, and its backup fuel if it has one."""
+
     delivery_id: str
-    fuel_w: Curve  # thermal, by higher heating value. It rises with output
+    fuel_w: OutputCurve  # thermal, by higher heating value. It rises with output
     backup: BackupFuel | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Unit:
+class GeneratingUnit:
+    """A gen, sgen or ext_grid of the grid, with what the coupling file adds to it.
+
+    Attributes:
+        id: Its table and index.
+        name: Its name in the grid, or "".
+        bus: The index of its bus.
+        min_mw: Its least output while it runs.
+        max_mw: Its greatest output.
+        cost: Its cost of running.
+        must_run: Whether it has to be on whenever it can be.
+        holds_reserve: Whether its spare capacity counts as spinning reserve. Curtailed wind or sun does not.
+        ramp_mw_per_h: How fast its output may rise or fall.
+        startup_cost: The cost of each start.
+        min_up: How long it stays on after a start.
+        min_down: How long it stays off after a stop.
+        gas: Its supply of gas, or None if it burns none.
+    """
+
     id: UnitId
     name: str
     bus: int
-    min_mw: float  # while it runs
+    min_mw: float
     max_mw: float
-    cost: Cost
+    cost: CostFunction
     must_run: bool = False
     holds_reserve: bool = True
     ramp_mw_per_h: float = math.inf
@@ -83,12 +104,15 @@ class Unit:
     gas: GasSupply | None = None
 
     def gas_w(self, output_mw: float) -> float:
-        """While it runs on gas."""
+        """Return the thermal power of the gas that it burns at an output, while it runs on gas."""
         return self.gas.fuel_w.at(output_mw) if self.gas else 0.0
+
+    def burns_gas_from(self, delivery_id: str) -> bool:
+        return self.gas is not None and self.gas.delivery_id == delivery_id
 
     @cached_property
     def switchable(self) -> bool:
-        """Whether being off differs from running at no output, so that there is a commitment to decide."""
+        """True if being off differs from running at no output, so that there is a commitment to decide."""
         if self.min_mw < 0:
             return False
         burns_when_idle = self.gas is not None and (self.gas.backup is not None or self.gas_w(0) > 0)
@@ -96,15 +120,16 @@ class Unit:
         return bool(self.min_mw > 0 or burns_when_idle or costs_when_idle or self.min_up or self.min_down)
 
     @cached_property
-    def corners_mw(self) -> Array:
+    def breakpoints_mw(self) -> Array:
         """The outputs, from least to most, between which cost and fuel are taken as straight.
 
-        Over a piece of width w, the chord of c·p² is at most c·w²/4 above it.
+        Over a segment of width w, the chord of c·p² is at most c·w²/4 above it.
         """
-        span, allowed = self.max_mw - self.min_mw, _COST_ERROR * abs(self.cost.per_h(self.max_mw))
+        span = self.max_mw - self.min_mw
+        allowed = _COST_ERROR * abs(self.cost.per_h(self.max_mw))
         needed = span * math.sqrt(self.cost.quadratic / (4 * allowed)) if allowed else 1
-        even = np.linspace(self.min_mw, self.max_mw, min(max(math.ceil(needed), 1), _MOST_PIECES) + 1)
+        even = np.linspace(self.min_mw, self.max_mw, min(max(math.ceil(needed), 1), _MAX_SEGMENTS) + 1)
         given = (*self.cost.linear.outputs_mw, *(self.gas.fuel_w.outputs_mw if self.gas else ()))
-        corners = np.unique(np.clip(np.r_[even, given], self.min_mw, self.max_mw))
-        distinct: Array = corners[np.diff(corners, prepend=-np.inf) > NEGLIGIBLE_MW]
+        breakpoints = np.unique(np.clip(np.r_[even, given], self.min_mw, self.max_mw))
+        distinct: Array = breakpoints[np.diff(breakpoints, prepend=-np.inf) > NEGLIGIBLE_MW]
         return distinct

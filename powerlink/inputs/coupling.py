@@ -8,10 +8,10 @@ from pathlib import Path
 
 from gasservice.errors import InputError, Problem, Severity, raise_errors
 from powerlink.grid.files import Net, load_net
-from powerlink.grid.model import Grid, listed, unknown_row
+from powerlink.grid.model import Grid, listed, unknown_row_message
 from powerlink.grid.tables import has_cost, is_controllable, read_unit
-from powerlink.grid.units import BackupFuel, GasSupply, Unit, UnitId
-from powerlink.inputs.coupling_file import CouplingFile, Settings, UnitEntry, read_coupling_file
+from powerlink.grid.units import BackupFuel, GasSupply, GeneratingUnit, UnitId
+from powerlink.inputs.coupling_file import CouplingFile, DispatchSettings, UnitEntry, read_coupling_file
 from powerlink.inputs.profile_file import read_profiles
 from powerlink.inputs.profiles import Profiles
 
@@ -21,35 +21,56 @@ _HORIZON_UNIT_KEYS = {"ramp_mw_per_h", "startup_cost", "min_up_time", "min_down_
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """Made by `read_coupling`, which checks it."""
+    """A grid and its ties to a pipeline, as `read_coupling` returns them, checked.
 
-    settings: Settings
+    Attributes:
+        settings: The coupling file's keys, such as `method` and `period`.
+        grid: The pandapower network, with its DC model.
+        units: Every generating unit that can run, on gas or not.
+        profiles: The loads and the units' available outputs over time.
+        deliveries: The ids of the deliveries that feed units, each with the place in the file that first names it.
+        compressors: The ids of the electric compressors, each with its place in the file.
+        warnings: What was assumed or left out.
+    """
+
+    settings: DispatchSettings
     grid: Grid = field(repr=False)
-    units: tuple[Unit, ...] = field(repr=False)  # all that can run, on gas or not
+    units: tuple[GeneratingUnit, ...] = field(repr=False)
     profiles: Profiles = field(repr=False)
-    deliveries: Mapping[str, str]  # the place in the file that first names each, by its id
-    compressors: Mapping[str, str]  # likewise
+    deliveries: Mapping[str, str]
+    compressors: Mapping[str, str]
     warnings: tuple[Problem, ...]
 
     @property
     def interval(self) -> timedelta:
-        """Between negotiations."""
+        """The time between negotiations."""
         return self.settings.interval or self.settings.period
 
     def with_settings(self, **changes: object) -> "Coupling":
-        """The changes are not checked."""
+        """Return a copy with other settings, which are not checked.
+
+        Args:
+            **changes: Keys of the coupling file and their new values, with durations as `timedelta`.
+        """
         return replace(self, settings=self.settings.model_copy(update=changes))
 
 
 def read_coupling(path: str | PathLike[str]) -> Coupling:
-    """Read a coupling file and the files that it names. Raises InputError, with the place and the cause."""
+    """Read a coupling file, and the grid and profiles that it names. docs/powerlink-files.md describes them.
+
+    Args:
+        path: The TOML file. The files that it names are relative to its folder.
+
+    Raises:
+        InputError: A file cannot be used. The error gives each problem's place and cause.
+    """
     path = Path(path)
     file = read_coupling_file(path)
     net = load_net(file.grid, path.parent, f"{path}, grid")
     source = str(path.parent / file.grid) if Path(file.grid).suffix else f"{path}, grid"
-    compressors = _compressors(file, net, path)
+    compressors = _compressor_places(file, net, path)
     grid = Grid.of(net, source, {entry.id: entry.bus for entry in file.compressor})
-    problems = [*grid.warnings, *_doubts(file, grid, path, source)]
+    problems = [*grid.warnings, *_warnings(file, grid, path, source)]
     for entry in file.compressor:
         if entry.bus not in grid.dc.nodes:
             problems.append(Problem(f"{compressors[entry.id]}, bus", f"no power reaches bus {entry.bus}."))
@@ -58,7 +79,7 @@ def read_coupling(path: str | PathLike[str]) -> Coupling:
     except InputError as error:
         raise InputError(*problems, *error.problems) from None
     units = _grid_units(grid, profiles, source, problems)
-    units |= _described_units(file, grid, units, path, problems)
+    units |= _units_in_file(file, grid, units, path, problems)
     deliveries: dict[str, str] = {}
     for number, unit in enumerate(file.unit, start=1):
         if unit.delivery is not None:
@@ -69,7 +90,7 @@ def read_coupling(path: str | PathLike[str]) -> Coupling:
     return Coupling(file, grid, tuple(units.values()), profiles, deliveries, compressors, found)
 
 
-def _compressors(file: CouplingFile, net: Net, path: Path) -> dict[str, str]:
+def _compressor_places(file: CouplingFile, net: Net, path: Path) -> dict[str, str]:
     places: dict[str, str] = {}
     for number, entry in enumerate(file.compressor, start=1):
         place = f"{path}, compressor {number}"
@@ -80,7 +101,7 @@ def _compressors(file: CouplingFile, net: Net, path: Path) -> dict[str, str]:
     return places
 
 
-def _doubts(file: CouplingFile, grid: Grid, path: Path, source: str) -> Iterator[Problem]:
+def _warnings(file: CouplingFile, grid: Grid, path: Path, source: str) -> Iterator[Problem]:
     net = grid.net
     if free := [unit for unit in grid.unit_ids() if is_controllable(net, unit) and not has_cost(net, unit)]:
         yield Problem(source, f"these have no cost, and so run for free: {listed(free)}.", Severity.WARNING)
@@ -89,7 +110,7 @@ def _doubts(file: CouplingFile, grid: Grid, path: Path, source: str) -> Iterator
         yield Problem(f"{path}, method", f'"opf" has no use for {", ".join(unused)}.', Severity.WARNING)
 
 
-def _grid_units(grid: Grid, profiles: Profiles, source: str, problems: list[Problem]) -> dict[UnitId, Unit]:
+def _grid_units(grid: Grid, profiles: Profiles, source: str, problems: list[Problem]) -> dict[UnitId, GeneratingUnit]:
     units = {}
     for unit in grid.unit_ids():
         profile = profiles.available_mw.get(unit)
@@ -100,16 +121,16 @@ def _grid_units(grid: Grid, profiles: Profiles, source: str, problems: list[Prob
     return units
 
 
-def _described_units(
-    file: CouplingFile, grid: Grid, units: Mapping[UnitId, Unit], path: Path, problems: list[Problem]
-) -> dict[UnitId, Unit]:
-    described: dict[UnitId, Unit] = {}
+def _units_in_file(
+    file: CouplingFile, grid: Grid, units: Mapping[UnitId, GeneratingUnit], path: Path, problems: list[Problem]
+) -> dict[UnitId, GeneratingUnit]:
+    units_read: dict[UnitId, GeneratingUnit] = {}
     for number, entry in enumerate(file.unit, start=1):
         place = f"{path}, unit {number}"
         for unit in (UnitId(entry.table, row) for row in entry.index):
-            if fault := unknown_row(grid, *unit):
+            if fault := unknown_row_message(grid, *unit):
                 problems.append(Problem(place, fault))
-            elif unit in described:
+            elif unit in units_read:
                 problems.append(Problem(place, f"{unit} is listed twice. Put all its keys in one table."))
             elif not grid.can_run(unit):
                 problems.append(
@@ -119,14 +140,14 @@ def _described_units(
                 problems.append(Problem(place, f"{unit} cannot be dispatched. Set its controllable to True."))
             elif unit in units:
                 try:
-                    described[unit] = _described(units[unit], entry, file.hhv_to_lhv_ratio, place)
+                    units_read[unit] = _with_entry(units[unit], entry, file.hhv_to_lhv_ratio, place)
                 except InputError as error:
                     problems += error.problems
-    return described
+    return units_read
 
 
-def _described(unit: Unit, entry: UnitEntry, hhv_to_lhv_ratio: float, place: str) -> Unit:
-    """The grid's unit, with what the coupling file adds."""
+def _with_entry(unit: GeneratingUnit, entry: UnitEntry, hhv_to_lhv_ratio: float, place: str) -> GeneratingUnit:
+    """Return the grid's unit with what its [[unit]] table adds."""
     min_mw = unit.min_mw if entry.min_output_mw is None else entry.min_output_mw
     if not unit.min_mw <= min_mw <= unit.max_mw:
         message = f"it must be within the range of {unit.id}, from {unit.min_mw:g} to {unit.max_mw:g} MW."

@@ -15,10 +15,10 @@ from gasservice.tables.numbers import DecimalMarkError
 from gasservice.tables.reading import parse_table
 from gasservice.tables.text import quoted, read_bytes
 from gasservice.tables.time_columns import TIME_HEADING, RowTimes, TimeReader, TimeRemedies
-from powerlink.grid.model import Grid, unknown_row
+from powerlink.grid.model import Grid, unknown_row_message
 from powerlink.grid.tables import UNIT_TABLES, rated_mw
-from powerlink.grid.units import UnitId
-from powerlink.inputs.coupling_file import CouplingFile, Reading
+from powerlink.grid.units import Array, UnitId
+from powerlink.inputs.coupling_file import CouplingFile, ProfileHints
 from powerlink.inputs.profiles import MAX_FACTOR, Profile, Profiles
 from powerlink.periods import DAY, HOUR
 
@@ -35,14 +35,16 @@ _TIME_REMEDIES = TimeRemedies(
 )
 
 
-class _Target(NamedTuple):
+class _ProfileTarget(NamedTuple):
+    """The load or unit that a column's heading names."""
+
     table: str
     row: int | None  # None stands for all the loads that have no column of their own
 
 
 @dataclass(frozen=True)
-class _Column:
-    target: _Target
+class _ProfileColumn:
+    target: _ProfileTarget
     table: Table
     index: int
     times: Sequence[float]
@@ -55,9 +57,9 @@ class _Column:
 
 
 def read_profiles(file: CouplingFile, folder: Path, grid: Grid) -> tuple[Profiles, tuple[Problem, ...]]:
-    """The profiles that a coupling file names, and warnings. Raises InputError with the first fault of each column."""
+    """Return the profiles that a coupling file names, and warnings. Raise InputError with each column's first error."""
     problems: list[Problem] = []
-    columns: dict[_Target, _Column] = {}
+    columns: dict[_ProfileTarget, _ProfileColumn] = {}
     for name in file.profiles:
         for column in _columns(folder / name, file, grid, problems):
             if columns.setdefault(column.target, column) is not column:
@@ -71,7 +73,7 @@ def read_profiles(file: CouplingFile, folder: Path, grid: Grid) -> tuple[Profile
             read[target] = _profile(column, base_mw, file.reading)
         except InputError as error:
             problems += error.problems
-    total = _Target("load", None)
+    total = _ProfileTarget("load", None)
     if total in columns and file.daily_load_factors:
         problems.append(Problem(columns[total].place, "daily_load_factors gives the load too. Keep one."))
     warnings = raise_errors(problems)
@@ -79,7 +81,7 @@ def read_profiles(file: CouplingFile, folder: Path, grid: Grid) -> tuple[Profile
         read.get(total) or Profile.daily(file.daily_load_factors or [1.0], file.time_zone or UTC),
         {position: read[target] for target, position in positions.items()},
         {
-            UnitId(table, row): read[_Target(table, row)]
+            UnitId(table, row): read[_ProfileTarget(table, row)]
             for table, row in columns
             if table != "load" and row is not None
         },
@@ -87,11 +89,11 @@ def read_profiles(file: CouplingFile, folder: Path, grid: Grid) -> tuple[Profile
     return profiles, warnings
 
 
-def _is_one_load(target: _Target) -> bool:
+def _is_one_load(target: _ProfileTarget) -> bool:
     return target.table == "load" and target.row is not None
 
 
-def _columns(path: Path, file: CouplingFile, grid: Grid, problems: list[Problem]) -> Iterator[_Column]:
+def _columns(path: Path, file: CouplingFile, grid: Grid, problems: list[Problem]) -> Iterator[_ProfileColumn]:
     table = parse_table(str(path), read_bytes(path), TIME_HEADING.fullmatch, file.reading.sheet)
     table = replace(table, decimal_mark={"point": ".", "comma": ",", None: None}[file.reading.decimal_mark])
     row_times = _read_times(table, file)
@@ -112,7 +114,7 @@ def _columns(path: Path, file: CouplingFile, grid: Grid, problems: list[Problem]
         except ValueError as error:
             problems.append(Problem(heading.place, str(error)))
         else:
-            yield _Column(target, table, index, times, unit, stepped)
+            yield _ProfileColumn(target, table, index, times, unit, stepped)
     if not used:
         raise InputError.at(table.file, f"it has no column of a profile. {_EXAMPLES}")
 
@@ -134,23 +136,23 @@ def _read_times(table: Table, file: CouplingFile) -> RowTimes:
 
 
 def _holds_no_values(table: Table, index: int) -> bool:
-    """True of notes, and of row numbers."""
+    """Return whether a column holds only notes or row numbers."""
     texts = [cell.text for cell in table.column(index) if cell.text]
-    counts_rows = index == 0 and any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
+    is_row_number = index == 0 and any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
     of_load = table.header[index].text.lower().startswith("load")
-    return not of_load and (counts_rows or all(text.strip("0123456789+-.,eE ") for text in texts))
+    return not of_load and (is_row_number or all(text.strip("0123456789+-.,eE ") for text in texts))
 
 
-def _parse_heading(text: str, grid: Grid) -> tuple[_Target, str, bool]:
-    """The target, the unit, and whether it is in steps. Raises ValueError."""
+def _parse_heading(text: str, grid: Grid) -> tuple[_ProfileTarget, str, bool]:
+    """Return a heading's target, its unit and whether it is in steps. Raise ValueError, with the remedy."""
     if not text:
         raise ValueError("these values have no heading. Give one, or look for a stray delimiter or a decimal comma.")
     heading = _HEADING.fullmatch(text.lower())
     if not heading or heading["table"] not in _TABLES or (heading["row"] is None and heading["table"] != "load"):
         hint = did_you_mean(heading["table"], _TABLES) if heading and heading["table"] not in _TABLES else ""
         raise ValueError(f"it names no load and no unit.{hint} {_EXAMPLES}")
-    target = _Target(heading["table"], int(heading["row"]) if heading["row"] else None)
-    if target.row is not None and (fault := unknown_row(grid, target.table, target.row)):
+    target = _ProfileTarget(heading["table"], int(heading["row"]) if heading["row"] else None)
+    if target.row is not None and (fault := unknown_row_message(grid, target.table, target.row)):
         raise ValueError(fault)
     marks = (heading["marks"] or "").replace(",", " ").split()
     unit = " ".join(mark for mark in marks if mark not in ("step", "linear"))
@@ -159,12 +161,13 @@ def _parse_heading(text: str, grid: Grid) -> tuple[_Target, str, bool]:
     return target, unit, "step" in marks
 
 
-def _profile(column: _Column, base_mw: float, reading: Reading) -> Profile:
-    """In MW, or as a factor if it is of all loads. `base_mw` is what a factor of 1 stands for."""
-    in_mw, of_all_loads = column.unit in _MW_PER_UNIT, column.target.row is None
+def _profile(column: _ProfileColumn, base_mw: float, hints: ProfileHints) -> Profile:
+    """Return a column's profile, in MW, or as a factor if it is of all loads. A factor of 1 stands for `base_mw`."""
+    in_mw = column.unit in _MW_PER_UNIT
+    of_all_loads = column.target.row is None
     if not base_mw > 0 and (in_mw if of_all_loads else not in_mw):
         raise InputError.at(column.place, f"the grid gives no MW for it to scale. {_EXAMPLES}")
-    points = _points(column, reading)
+    points = _points(column, hints)
     scale = (_MW_PER_UNIT | _FACTOR_PER_UNIT)[column.unit] / (base_mw if in_mw and of_all_loads else 1)
     for cell, value in points.values():
         if value < 0 and not _is_one_load(column.target):
@@ -174,6 +177,11 @@ def _profile(column: _Column, base_mw: float, reading: Reading) -> Profile:
             raise InputError.at(cell.place, f"this is {value * scale:,.0f} times the grid's own value. {remedy}")
     times = sorted(points)
     values = np.array([points[time][1] for time in times]) * scale * (1 if in_mw or of_all_loads else base_mw)
+    return _interpolated(column, times, values)
+
+
+def _interpolated(column: _ProfileColumn, times: Sequence[float], values: Array) -> Profile:
+    """Return a stepped or linear profile through the points, over the table's span or a day, whichever is longer."""
     start = min(column.times)
     edges = np.unique([start, *times, max(*column.times, start + DAY.total_seconds())])
     if column.stepped:
@@ -183,17 +191,17 @@ def _profile(column: _Column, base_mw: float, reading: Reading) -> Profile:
     return Profile(edges, corners[:-1], corners[1:])
 
 
-def _points(column: _Column, reading: Reading) -> dict[float, tuple[Cell, float]]:
+def _points(column: _ProfileColumn, hints: ProfileHints) -> dict[float, tuple[Cell, float]]:
     points: dict[float, tuple[Cell, float]] = {}
     end = max(column.times)
     for time, cell in zip(column.times, column.table.column(column.index), strict=True):
-        if not cell.text and (reading.empty_cells == "skip" or (column.stepped and time == end)):
+        if not cell.text and (hints.empty_cells == "skip" or (column.stepped and time == end)):
             continue
-        value = _value(column.table, cell, reading)
+        value = _value(column.table, cell, hints)
         first, first_value = points.setdefault(time, (cell, value))
-        if reading.duplicates == "last":
+        if hints.duplicates == "last":
             points[time] = cell, value
-        elif value != first_value and reading.duplicates is None:
+        elif value != first_value and hints.duplicates is None:
             remedy = 'Keep one row, or set duplicates under [reading] to "first" or "last".'
             raise InputError.at(cell.place, f"row {first.row} gives {first.text} for the same time. {remedy}")
     if not points:
@@ -201,12 +209,12 @@ def _points(column: _Column, reading: Reading) -> dict[float, tuple[Cell, float]
     return points
 
 
-def _value(table: Table, cell: Cell, reading: Reading) -> float:
-    if not cell.text and reading.empty_cells is None:
+def _value(table: Table, cell: Cell, hints: ProfileHints) -> float:
+    if not cell.text and hints.empty_cells is None:
         remedy = 'Give a number, or set empty_cells under [reading] to "skip" or "zero".'
         raise InputError.at(cell.place, f"the cell is empty. {remedy}")
     try:
         return table.number_style.parse(cell.text or "0")
     except ValueError as error:
-        remedy = ' Or set decimal_mark under [reading] to "point" or "comma".' * isinstance(error, DecimalMarkError)
-        raise InputError.at(cell.place, f"{error}{remedy}") from None
+        remedy = ' Or set decimal_mark under [reading] to "point" or "comma".'
+        raise InputError.at(cell.place, f"{error}{remedy if isinstance(error, DecimalMarkError) else ''}") from None

@@ -13,8 +13,8 @@ from powerlink.errors import UnreachableError
 from powerlink.inputs.coupling import Coupling
 from powerlink.negotiation.negotiator import Negotiator
 from powerlink.negotiation.settlement import Ending, Settlement
-from powerlink.service.client import Link
-from powerlink.service.compatibility import misfits
+from powerlink.service.client import ServiceClient
+from powerlink.service.compatibility import compatibility_problems
 
 _log = logging.getLogger(__name__)
 
@@ -31,40 +31,51 @@ def coordinate(
     patience: timedelta = DEFAULT_PATIENCE,
     follow: bool = False,
 ) -> Generator[Settlement, None, None]:
-    """Negotiate with the service at `address`, and yield each settlement, for `cycles` negotiations or for ever.
+    """Negotiate gas with a service once in each dispatch interval, and yield each settlement.
 
-    `address` and `credentials` are those of `gasservice.client.connect`. A wall clock is followed. A stepped clock is
-    driven, to the end of the last interval, unless `follow` leaves that to another client, as a shipper must.
+    A wall clock is followed. A stepped clock is driven, to the end of the last interval. If a new plan cuts the grid's
+    gas between negotiations, the reaction to it is yielded too.
 
-    A service that is silent for longer than `patience` raises ServiceError at the start and on a stepped clock.
-    Otherwise the last caps hold until it is back. A period with no dispatch raises DispatchError, and a delivery that
-    the service does not have raises InputError.
+    Args:
+        coupling: The grid and its ties to the pipeline, from `read_coupling`.
+        address: The service's HOST:PORT, or several of them between commas.
+        credentials: The token and TLS files. None takes them from the environment.
+        cycles: How many negotiations to run, not counting reactions. None runs for ever.
+        patience: How long to retry a silent service. On the wall clock, the last caps then hold until it is back.
+        follow: Whether to leave a stepped clock for another client to drive, as a shipper must.
+
+    Raises:
+        InputError: The coupling names a delivery or a compressor that the service does not have.
+        DispatchError: Some period has no dispatch.
+        ServiceError: The service refuses, or is silent for longer than `patience` at the start or on a stepped clock.
     """
     credentials = credentials or Credentials.from_environment()
     with connect(address, credentials) as connection:
-        link = Link(connection, coupling, patience, follow=follow)
-        for warning in raise_errors(misfits(coupling, link.network, has_token=credentials.token is not None)):
+        client = ServiceClient(connection, coupling, patience, follow=follow)
+        for warning in raise_errors(
+            compatibility_problems(coupling, client.network, has_token=credentials.token is not None)
+        ):
             _log.warning("warning: %s", warning)
-        dispatcher = Dispatcher(coupling, link.network.gas.higher_heating_value_j_per_kg)
-        negotiator = Negotiator(coupling, dispatcher, AcCheck(coupling), link)
+        dispatcher = Dispatcher(coupling, client.network.gas.higher_heating_value_j_per_kg)
+        negotiator = Negotiator(coupling, dispatcher, AcCheck(coupling), client)
         last = None
         for cycle in count(1) if cycles is None else range(1, cycles + 1):
             last = negotiator.negotiate(last)
             yield last
-            if cycle == cycles and not link.drives:
+            if cycle == cycles and not client.drives_clock:
                 return
-            for reaction in _until_next_negotiation(negotiator, link, last):
+            for reaction in _until_next_negotiation(negotiator, client, last):
                 last = reaction
                 yield last
 
 
-def _until_next_negotiation(negotiator: Negotiator, link: Link, last: Settlement) -> Iterator[Settlement]:
-    """Let the interval pass, and react to cuts. A lost service ends it early, to be told the demands again."""
+def _until_next_negotiation(negotiator: Negotiator, client: ServiceClient, last: Settlement) -> Iterator[Settlement]:
+    """Let the interval pass, and yield reactions to cuts. A lost service ends it early, to resend the demands."""
     while last.ending is not Ending.UNREACHABLE:
         try:
-            plan = link.next_plan(before=last.until)
+            plan = client.next_plan(before=last.until)
         except UnreachableError as error:
-            if link.stepped:
+            if client.stepped:
                 raise
             _log.warning("%s. The last caps hold.", str(error).rstrip("."))
             break
@@ -73,6 +84,6 @@ def _until_next_negotiation(negotiator: Negotiator, link: Link, last: Settlement
         if reaction := negotiator.react(last, plan):
             last = reaction
             yield last
-    if link.stepped:  # only the service can move this clock
+    if client.stepped:  # only the service can move this clock
         raise UnreachableError(last.message)
-    link.wait_until_reachable(before=last.until)
+    client.wait_until_reachable(before=last.until)

@@ -7,20 +7,21 @@ from typing import Protocol
 
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.dispatch.ac_check import AcCheck
-from powerlink.dispatch.caps import Caps, Grants
+from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
-from powerlink.dispatch.request import Task
-from powerlink.dispatch.results import gas_of
+from powerlink.dispatch.request import DispatchRequest
+from powerlink.dispatch.results import gas_burned
 from powerlink.errors import UnreachableError
 from powerlink.inputs.coupling import Coupling
 from powerlink.negotiation.compressor_loads import loads_differ, planned_loads
+from powerlink.negotiation.grants import PeriodGrants
 from powerlink.negotiation.settlement import Ending, Settlement
 from powerlink.periods import Period, periods_covering
 from powerlink.service.demands import Demands, weights_for
 
 
-class Pipeline(Protocol):
-    """The other side of a negotiation."""
+class GasOperator(Protocol):
+    """The gas side of a negotiation: a running service, or a baseline that a comparison puts in its place."""
 
     @property
     def horizon(self) -> timedelta: ...
@@ -37,34 +38,38 @@ class Pipeline(Protocol):
 
 
 class Negotiator:
-    """Keeps nothing between calls. The settlement in force is passed in, and says where the units stand."""
+    """The grid's side of a negotiation. It has no state: the settlement in force is passed in to each call."""
 
-    def __init__(self, coupling: Coupling, dispatcher: Dispatcher, ac_check: AcCheck, pipeline: Pipeline) -> None:
-        self._coupling, self._settings = coupling, coupling.settings
-        self._dispatcher, self._ac_check, self._pipeline = dispatcher, ac_check, pipeline
+    def __init__(self, coupling: Coupling, dispatcher: Dispatcher, ac_check: AcCheck, operator: GasOperator) -> None:
+        self._coupling = coupling
+        self._settings = coupling.settings
+        self._dispatcher = dispatcher
+        self._ac_check = ac_check
+        self._operator = operator
 
     def negotiate(self, last: Settlement | None) -> Settlement:
-        """Start from a dispatch with no gas limits. The caps of `last` serve only if no plan answers."""
-        now = self._pipeline.now()
-        periods = periods_covering(Period(now, now + self._pipeline.horizon), self._settings.period)
-        every = self._settings.commitment_interval
-        hold = bool(last and every and Period.around(now, every) == Period.around(last.time, every))
-        task, draft = self._opening(now, periods, last, last.plan if last else None, hold_commitment=hold)
-        return self._checked(self._bargain(task, draft, last.caps.carried(last.periods, periods) if last else Caps()))
+        """Negotiate afresh, from a dispatch with no caps. The caps of `last` serve only if no plan answers."""
+        now = self._operator.now()
+        periods = periods_covering(Period(now, now + self._operator.horizon), self._settings.period)
+        interval = self._settings.commitment_interval
+        hold = bool(last and interval and Period.around(now, interval) == Period.around(last.time, interval))
+        request, draft = self._uncapped_draft(now, periods, last, last.plan if last else None, hold_commitment=hold)
+        last_caps = last.caps.rolled_forward(last.periods, periods) if last else Caps()
+        return self._with_ac_check(self._iterate(request, draft, last_caps))
 
     def react(self, last: Settlement, plan: pb.Plan) -> Settlement | None:
-        """Carry on from the last caps if `plan` cuts accepted gas. Otherwise there is nothing to do."""
-        now = self._pipeline.now()
+        """Negotiate on from the last caps if a new plan cuts accepted gas, or else return None."""
+        now = self._operator.now()
         periods = [period for period in last.periods if period.end > now]
-        cuts = Grants.of(plan, periods).cuts(last.accepted_kg_per_s)
+        cuts = PeriodGrants.of(plan, periods).cuts(last.accepted_kg_per_s)
         if not cuts:
             return None
-        task, draft = self._opening(now, periods, last, plan, hold_commitment=False)
+        request, draft = self._uncapped_draft(now, periods, last, plan, hold_commitment=False)
         caps = last.caps.tightened(cuts, self._settings.cap_margin)
-        draft = self._redispatched(task, replace(draft, reaction=True, until=last.until), caps)
-        return self._checked(self._bargain(task, draft, caps))
+        draft = self._redispatch(request, replace(draft, reaction=True, until=last.until), caps)
+        return self._with_ac_check(self._iterate(request, draft, caps))
 
-    def _opening(
+    def _uncapped_draft(
         self,
         now: datetime,
         periods: Sequence[Period],
@@ -72,15 +77,18 @@ class Negotiator:
         plan: pb.Plan | None,
         *,
         hold_commitment: bool,
-    ) -> tuple[Task, Settlement]:
-        task = Task.over(self._coupling, periods, planned_loads(plan, self._coupling.compressors, periods))
+    ) -> tuple[DispatchRequest, Settlement]:
+        """Return the request for these periods, and a draft settlement of its dispatch with no caps."""
+        request = DispatchRequest.over(
+            self._coupling, periods, planned_loads(plan, self._coupling.compressors, periods)
+        )
         if last:
-            task = task.following(last.dispatch, hold_commitment=hold_commitment)
-        dispatch = self._dispatcher.dispatch(task, Caps())
+            request = request.following(last.dispatch, hold_commitment=hold_commitment)
+        dispatch = self._dispatcher.dispatch(request, Caps())
         weights = None
         if self._settings.weights == "value":
-            weights = weights_for(gas_of(dispatch), self._dispatcher.gas_values(task), self._settings.max_weight)
-        return task, Settlement(
+            weights = weights_for(gas_burned(dispatch), self._dispatcher.gas_values(request), self._settings.max_weight)
+        return request, Settlement(
             time=now,
             until=Period.around(now, self._coupling.interval).end,
             ending=Ending.GRANTED,
@@ -92,77 +100,84 @@ class Negotiator:
             plan=plan,
         )
 
-    def _bargain(self, task: Task, draft: Settlement, last_caps: Caps) -> Settlement:
+    def _iterate(self, request: DispatchRequest, draft: Settlement, last_caps: Caps) -> Settlement:
+        """Send demands, cap what is cut and dispatch again, until nothing is cut or the rounds run out.
+
+        `last_caps` hold if no plan answers.
+        """
         while True:
             try:
-                answer = self._pipeline.exchange(draft.demands)
+                answer = self._operator.exchange(draft.demands)
                 if isinstance(answer, pb.FailedCycle) and answer.plan_revision:
-                    draft = replace(draft, plan=self._pipeline.plan_in_force())  # its grants still bind
+                    draft = replace(draft, plan=self._operator.plan_in_force())  # its grants still bind
             except UnreachableError as error:
-                return self._held(task, draft, last_caps, Ending.UNREACHABLE, str(error))
+                return self._hold_last_caps(request, draft, last_caps, Ending.UNREACHABLE, str(error))
             draft = replace(draft, rounds=draft.rounds + 1)
             if isinstance(answer, pb.FailedCycle):
-                why = f"The gas service made no plan: {answer.message}"
-                return self._announced(self._held(task, draft, last_caps, Ending.CYCLE_FAILED, why))
-            draft, asked_for = replace(draft, plan=answer), task
-            task = self._with_compressors_of(answer, task)
-            grants = Grants.of(answer, draft.periods)
+                reason = f"The gas service made no plan: {answer.message}"
+                return self._announce(self._hold_last_caps(request, draft, last_caps, Ending.CYCLE_FAILED, reason))
+            draft = replace(draft, plan=answer)
+            answered_request = request
+            request = self._with_compressor_loads(answer, request)
+            grants = PeriodGrants.of(answer, draft.periods)
             cuts = grants.cuts(draft.accepted_kg_per_s)
-            if not cuts and task is asked_for:
+            if not cuts and request is answered_request:
                 return draft
             if draft.rounds >= self._settings.max_rounds:
-                why = f"Round {draft.rounds} did not settle it, so every delivery is capped at its last grant."
-                draft = self._within_grants(task, draft, grants)
-                return self._announced(replace(draft, ending=Ending.ROUND_LIMIT, message=why))
+                reason = f"Round {draft.rounds} did not settle it, so every delivery is capped at its last grant."
+                draft = self._cap_at_grants(request, draft, grants)
+                return self._announce(replace(draft, ending=Ending.ROUND_LIMIT, message=reason))
             last_caps = draft.caps.tightened(cuts, self._settings.cap_margin)
             if not cuts:  # only the compressors' load has moved, which is no reason to commit other units
-                task = replace(task, held=tuple(each.states for each in draft.dispatch))
-            draft = self._redispatched(task, draft, last_caps)
+                request = replace(request, fixed_commitment=tuple(each.states for each in draft.dispatch))
+            draft = self._redispatch(request, draft, last_caps)
 
-    def _with_compressors_of(self, plan: pb.Plan, task: Task) -> Task:
-        """The same task, unless the plan moves an electric compressor's load noticeably."""
-        planned = planned_loads(plan, self._coupling.compressors, task.periods)
+    def _with_compressor_loads(self, plan: pb.Plan, request: DispatchRequest) -> DispatchRequest:
+        """Return the request with a plan's compressor loads, or the very same request if they hardly differ."""
+        planned = planned_loads(plan, self._coupling.compressors, request.periods)
         if not planned:
-            return task
-        moved = replace(task, conditions=Task.over(self._coupling, task.periods, planned).conditions)
-        return moved if loads_differ(moved, task) else task
+            return request
+        moved = replace(request, conditions=DispatchRequest.over(self._coupling, request.periods, planned).conditions)
+        return moved if loads_differ(moved, request) else request
 
-    def _held(self, task: Task, draft: Settlement, last_caps: Caps, ending: Ending, why: str) -> Settlement:
-        draft = self._redispatched(task, draft, last_caps)
-        if draft.plan and (grants := Grants.of(draft.plan, draft.periods)).cuts(draft.accepted_kg_per_s):
-            draft = self._within_grants(task, draft, grants)
-        return replace(draft, ending=ending, message=f"{why.rstrip('.')}. The last caps hold.")
+    def _hold_last_caps(
+        self, request: DispatchRequest, draft: Settlement, last_caps: Caps, ending: Ending, reason: str
+    ) -> Settlement:
+        """Return the settlement when no plan answers: within the last caps, and the grants of the plan in force."""
+        draft = self._redispatch(request, draft, last_caps)
+        if draft.plan and (grants := PeriodGrants.of(draft.plan, draft.periods)).cuts(draft.accepted_kg_per_s):
+            draft = self._cap_at_grants(request, draft, grants)
+        return replace(draft, ending=ending, message=f"{reason.rstrip('.')}. The last caps hold.")
 
-    def _within_grants(self, task: Task, draft: Settlement, grants: Grants) -> Settlement:
-        """Burn no more than is granted, so that no further answer is needed.
+    def _cap_at_grants(self, request: DispatchRequest, draft: Settlement, grants: PeriodGrants) -> Settlement:
+        """Dispatch to burn no more than is granted, so that no further answer is needed.
 
         Every delivery is capped, cut or not, as redispatch would otherwise raise the demand at another.
         """
         asked = draft.accepted_kg_per_s
         cuts = grants.cuts(asked)
         # A shortfall within the plan's tolerance is no cut, and must not switch off a unit at its minimum.
-        whole = {key: max(flow, asked[key]) for key, flow in grants.least.items() if key not in cuts}
-        return self._redispatched(task, draft, draft.caps.tightened(whole).tightened(cuts, self._settings.cap_margin))
+        uncut = {key: max(flow, asked[key]) for key, flow in grants.least.items() if key not in cuts}
+        return self._redispatch(request, draft, draft.caps.tightened(uncut).tightened(cuts, self._settings.cap_margin))
 
-    def _redispatched(self, task: Task, draft: Settlement, caps: Caps) -> Settlement:
-        dispatch = self._dispatcher.dispatch(task, caps)
+    def _redispatch(self, request: DispatchRequest, draft: Settlement, caps: Caps) -> Settlement:
+        dispatch = self._dispatcher.dispatch(request, caps)
         return replace(draft, dispatch=dispatch, caps=caps, unlimited=draft.unlimited if caps.flows else dispatch)
 
-    def _announced(self, settlement: Settlement) -> Settlement:
+    def _announce(self, settlement: Settlement) -> Settlement:
         """Tell the service what will be drawn, so that its state follows the real draw."""
         try:
-            self._pipeline.send(settlement.demands)
+            self._operator.send(settlement.demands)
         except UnreachableError as error:
             return replace(settlement, ending=Ending.UNREACHABLE, message=f"{settlement.message} {error}")
         return settlement
 
-    def _checked(self, settlement: Settlement) -> Settlement:
-        reach = {
+    def _with_ac_check(self, settlement: Settlement) -> Settlement:
+        checked_until = {
             "horizon": settlement.periods[-1].end,
             "interval": settlement.until,
             "off": settlement.periods[0].start,
         }
-        checked = (each for each in settlement.dispatch if each.period.start < reach[self._settings.ac_check])
-        return replace(
-            settlement, ac_violations=tuple(found for each in checked for found in self._ac_check.violations(each))
-        )
+        checked = (each for each in settlement.dispatch if each.period.start < checked_until[self._settings.ac_check])
+        violations = tuple(found for each in checked for found in self._ac_check.violations(each))
+        return replace(settlement, ac_violations=violations)

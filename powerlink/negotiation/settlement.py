@@ -1,4 +1,4 @@
-"""What a negotiation ends in."""
+"""The result of one negotiation: a dispatch, the gas behind it, and how the negotiation ended."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,7 +8,7 @@ from functools import cached_property
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.dispatch.ac_check import AcViolation
 from powerlink.dispatch.caps import Caps, Flows
-from powerlink.dispatch.results import Dispatch, gas_of
+from powerlink.dispatch.results import Dispatch, gas_burned
 from powerlink.periods import Period
 from powerlink.service.demands import Demands
 
@@ -17,56 +17,83 @@ _VERDICTS = {number: name.removeprefix("VERDICT_") for name, number in pb.Verdic
 
 
 class Ending(StrEnum):
-    GRANTED = "granted"  # a plan grants all the gas that the dispatch burns
-    ROUND_LIMIT = "round_limit"  # the rounds ran out, and every delivery is capped at its last grant
-    CYCLE_FAILED = "cycle_failed"  # the service made no plan, and the last caps hold
-    UNREACHABLE = "unreachable"  # the service does not answer, and the last caps hold
+    """How a negotiation ended.
+
+    Attributes:
+        GRANTED: A plan grants all the gas that the dispatch burns.
+        ROUND_LIMIT: The rounds ran out, and every delivery is capped at its last grant.
+        CYCLE_FAILED: The service made no plan, and the last caps hold.
+        UNREACHABLE: The service does not answer, and the last caps hold.
+    """
+
+    GRANTED = "granted"
+    ROUND_LIMIT = "round_limit"
+    CYCLE_FAILED = "cycle_failed"
+    UNREACHABLE = "unreachable"
 
 
 @dataclass(frozen=True)
 class Settlement:
-    """The dispatch to run from `time` on, and the gas behind it. Flows are by (delivery id, period)."""
+    """The dispatch to run from `time` on, and the gas behind it. Flows are by (delivery id, period).
+
+    Attributes:
+        time: The service's time when the negotiation began.
+        until: When the next negotiation is due.
+        ending: How the negotiation ended.
+        rounds: How many answers from the service it waited for.
+        dispatch: How the grid runs in each period of the horizon.
+        unlimited: The dispatch that the grid would run with no gas caps.
+        weights: The relative costs of cuts that were sent, or None if none were.
+        caps: The limits on gas that the dispatch keeps to, with their `flows` in kg/s.
+        plan: The newest plan that was seen, as the contract's message, or None if there was none.
+        reaction: Whether a cut between negotiations led to this settlement.
+        message: Why it did not end in GRANTED, for people to read.
+        ac_violations: The limits that an AC power flow breaks, in the periods that were checked.
+    """
 
     time: datetime
-    until: datetime  # when the next negotiation is due
+    until: datetime
     ending: Ending
-    rounds: int  # answers waited for
+    rounds: int
     dispatch: Dispatch
-    unlimited: Dispatch  # what the grid would do with all the gas it wants
-    weights: Flows | None  # the prices of cuts, if any were sent
+    unlimited: Dispatch
+    weights: Flows | None
     caps: Caps
-    plan: pb.Plan | None  # the newest that was seen, if any
-    reaction: bool = False  # true if a cut between negotiations led to it
-    message: str = ""  # for people: why it did not end in GRANTED
-    ac_violations: tuple[AcViolation, ...] = ()  # in the periods that were checked
+    plan: pb.Plan | None
+    reaction: bool = False
+    message: str = ""
+    ac_violations: tuple[AcViolation, ...] = ()
 
     @property
     def periods(self) -> tuple[Period, ...]:
+        """The periods of the horizon, in order."""
         return tuple(each.period for each in self.dispatch)
 
     @property
     def accepted_kg_per_s(self) -> Flows:
-        return gas_of(self.dispatch)
+        """The gas that the dispatch burns."""
+        return gas_burned(self.dispatch)
 
     @cached_property
     def desired_kg_per_s(self) -> Flows:
-        """Redispatch can raise the demand at another delivery, and accepted gas may not exceed desired gas."""
-        unlimited = gas_of(self.unlimited)
+        """The gas that the grid would burn with no caps, or the accepted gas where redispatch has made that greater."""
+        unlimited = gas_burned(self.unlimited)
         return {key: max(flow, unlimited[key]) for key, flow in self.accepted_kg_per_s.items()}
 
     @property
     def demands(self) -> Demands:
+        """The demands that tell the service of this settlement."""
         accepted = self.accepted_kg_per_s if self.caps.flows else None
         return Demands(self.periods, self.desired_kg_per_s, accepted, self.weights)
 
     @property
     def mode(self) -> str:
-        """The plan's ETC or MLS, or nothing if there is no plan."""
+        """The plan's mode, "ETC" or "MLS", or "" if there is no plan."""
         return "" if self.plan is None else _MODES.get(self.plan.mode, "UNKNOWN")
 
     @property
     def verdict(self) -> str:
-        """The plan's verdict, such as VERIFIED. Only a plan that answered this dispatch's gas can speak for it."""
+        """The plan's verdict, such as "VERIFIED", or "" unless that plan granted this dispatch's gas."""
         if self.plan is None or self.ending is not Ending.GRANTED:
             return ""
         return _VERDICTS.get(self.plan.verdict, "UNKNOWN")

@@ -11,7 +11,7 @@ from gasservice.tables import InputError, write_table
 from powerlink.dispatch.ac_check import AcViolation
 from powerlink.dispatch.results import Dispatch, PeriodDispatch
 from powerlink.negotiation.settlement import Settlement
-from powerlink.outputs.totals import Amounts, Totals
+from powerlink.outputs.totals import DispatchAmounts, Totals
 from powerlink.periods import iso
 
 _LOG_HEADER = (
@@ -29,13 +29,15 @@ _LOG_HEADER = (
 # Finer than any meter, and coarser than the noise of a solver.
 _DIGITS = 4
 
-_Row = Mapping[str, float | None]
+_Columns = Mapping[str, float | None]
 _Table = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 
 class OutputFolder:
+    """The folder that a run or a comparison writes to."""
+
     def __init__(self, folder: Path) -> None:
-        """Raises InputError if the folder could not be written. Nothing is touched until there is a result."""
+        """Raise InputError if the folder could not be written. Nothing is touched until there is a result."""
         self._folder = folder
         self._log_started = False
         existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
@@ -48,9 +50,10 @@ class OutputFolder:
         return self._folder / name
 
     def record(self, settlement: Settlement) -> None:
-        self.tabulate("dispatch.csv", *dispatch_table(settlement.dispatch, _gas_columns(settlement)))
-        self.tabulate("prices.csv", *price_table(settlement.dispatch))
-        self.tabulate("ac_violations.csv", *violation_table(settlement.ac_violations))
+        """Replace the dispatch, prices and violations with a settlement's, and add its row to the log."""
+        self.write_csv("dispatch.csv", *dispatch_table(settlement.dispatch, _gas_columns(settlement)))
+        self.write_csv("prices.csv", *price_table(settlement.dispatch))
+        self.write_csv("ac_violations.csv", *violation_table(settlement.ac_violations))
         log = self._folder / "negotiations.csv"
         if not self._log_started:
             (self._folder / "summary.json").unlink(missing_ok=True)  # it would pass for this run's
@@ -59,17 +62,17 @@ class OutputFolder:
         with log.open("a", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerow(_log_row(settlement))
 
-    def tabulate(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    def write_csv(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         with self._replacing(name) as path:
             write_table(path, header, rows)
 
-    def summarise(self, days: Mapping[str, Mapping[str, object]]) -> None:
+    def write_summary(self, days: Mapping[str, Mapping[str, object]]) -> None:
         with self._replacing("summary.json") as path:
             path.write_text(json.dumps(days, indent=2) + "\n", encoding="utf-8")
 
     @contextmanager
     def _replacing(self, name: str) -> Iterator[Path]:
-        """So that another program never reads half a file."""
+        """Give a temporary path that then replaces a file in one step, so that no reader finds half of it."""
         part = self.path_for(f".{name}.part")
         try:
             yield part
@@ -96,7 +99,7 @@ def summary_of(totals: Totals) -> dict[str, float]:
 
 
 def _log_row(settlement: Settlement) -> list[object]:
-    ahead = Amounts.ahead(settlement)
+    ahead = DispatchAmounts.over_horizon(settlement)
     return [
         iso(settlement.time),
         str(settlement.reaction).lower(),
@@ -111,8 +114,8 @@ def _log_row(settlement: Settlement) -> list[object]:
     ]
 
 
-def dispatch_table(dispatch: Dispatch, extra: Callable[[PeriodDispatch], _Row] = lambda _: {}) -> _Table:
-    def row(each: PeriodDispatch) -> _Row:
+def dispatch_table(dispatch: Dispatch, extra: Callable[[PeriodDispatch], _Columns] = lambda _: {}) -> _Table:
+    def row(each: PeriodDispatch) -> _Columns:
         return {
             "load [MW step]": each.load_mw,
             "unserved [MW step]": each.unserved_mw,
@@ -125,11 +128,13 @@ def dispatch_table(dispatch: Dispatch, extra: Callable[[PeriodDispatch], _Row] =
             **{f"{unit} [MW step]": output for unit, output in each.outputs_mw.items()},
         }
 
-    return _steps(dispatch, row)
+    return _step_table(dispatch, row)
 
 
 def price_table(dispatch: Dispatch) -> _Table:
-    return _steps(dispatch, lambda each: {f"bus:{bus} [1/MWh step]": at for bus, at in each.prices_per_mwh.items()})
+    return _step_table(
+        dispatch, lambda each: {f"bus:{bus} [1/MWh step]": at for bus, at in each.prices_per_mwh.items()}
+    )
 
 
 def violation_table(violations: Sequence[AcViolation]) -> _Table:
@@ -139,7 +144,7 @@ def violation_table(violations: Sequence[AcViolation]) -> _Table:
     return ["time", "kind", "element", "value", "limit"], rows
 
 
-def _gas_columns(settlement: Settlement) -> Callable[[PeriodDispatch], _Row]:
+def _gas_columns(settlement: Settlement) -> Callable[[PeriodDispatch], _Columns]:
     series = {
         "desired:{} [kg/s step]": settlement.desired_kg_per_s,
         "cap:{} [kg/s step]": settlement.caps.flows,
@@ -152,12 +157,12 @@ def _gas_columns(settlement: Settlement) -> Callable[[PeriodDispatch], _Row]:
     }
 
 
-def _steps(dispatch: Dispatch, row: Callable[[PeriodDispatch], _Row]) -> _Table:
-    """In the layout of a forecast: steps, and a last row that only ends the span."""
+def _step_table(dispatch: Dispatch, row: Callable[[PeriodDispatch], _Columns]) -> _Table:
+    """Return a table in the layout of a forecast: a row for each step, and a last row that only ends the span."""
     header = ["time", *row(dispatch[0])]
     body = [[iso(each.period.start), *map(_cell, row(each).values())] for each in dispatch]
     return header, [*body, [iso(dispatch[-1].period.end), *[""] * (len(header) - 1)]]
 
 
 def _cell(value: float | None) -> float | str:
-    return "" if value is None else round(value, _DIGITS) + 0.0
+    return "" if value is None else round(value, _DIGITS) + 0.0  # adding zero turns -0.0 into 0.0

@@ -10,11 +10,11 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, star
 
 from gasservice.tables import InputError
 from powerlink.negotiation.settlement import Ending
-from powerlink.outputs.totals import Amounts, Totals
+from powerlink.outputs.totals import DispatchAmounts, Totals
 
 _ROUND_BUCKETS = (1, 2, 3, 4, 5, 10)
-# By the field of Amounts.
-_SUMS = {
+# The metric's name and its help, by the field of DispatchAmounts.
+_AMOUNT_METRICS = {
     "power_cost": ("cost", "The cost of running and of starts"),
     "load_mwh": ("load_mwh", "Electric load"),
     "unserved_mwh": ("unserved_mwh", "Load that is shed"),
@@ -22,49 +22,54 @@ _SUMS = {
 }
 
 
-class Metrics:
-    """A dispatch joins the totals when the next one replaces it, as only then is it known how long it ran."""
+class RunMetrics:
+    """The Prometheus metrics of a run.
+
+    A dispatch joins the counters when the next one replaces it, as only then is it known how long it ran.
+    """
 
     def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
         self.registry = registry = CollectorRegistry()
-        self._monotonic, self._counted, self._caps_made = monotonic, Amounts(), -math.inf
+        self._monotonic = monotonic
+        self._counted = DispatchAmounts()
+        self._caps_made_at = -math.inf
         self._endings = Counter("powerlink_negotiations", "By how they ended.", ["ending"], registry=registry)
         self._rounds = Histogram(
             "powerlink_negotiation_rounds", "Plans waited for.", buckets=_ROUND_BUCKETS, registry=registry
         )
-        self._sums = {
+        self._amounts = {
             field: (
                 Counter(f"powerlink_{name}", f"{meaning}, in dispatches that have been run.", registry=registry),
                 Gauge(f"powerlink_ahead_{name}", f"{meaning}, over the horizon.", registry=registry),
             )
-            for field, (name, meaning) in _SUMS.items()
+            for field, (name, meaning) in _AMOUNT_METRICS.items()
         }
         self._violations = Gauge("powerlink_ac_violations", "In the dispatch in force.", registry=registry)
         age = Gauge("powerlink_caps_age_seconds", "Of the plan behind the caps in force.", registry=registry)
-        age.set_function(lambda: self._monotonic() - self._caps_made)
+        age.set_function(lambda: self._monotonic() - self._caps_made_at)
         for ending in Ending:  # a series that appears only with its first event would hide that event from rate()
             self._endings.labels(ending)
 
     def record(self, totals: Totals) -> None:
-        """Call it once for each settlement."""
+        """Update the metrics from the totals. Call it exactly once after each settlement."""
         settlement = totals.newest
         assert settlement is not None
         self._endings.labels(settlement.ending).inc()
         self._rounds.observe(settlement.rounds)
         self._violations.set(len(settlement.ac_violations))
-        ahead = Amounts.ahead(settlement)
-        for field, (counter, gauge) in self._sums.items():
+        ahead = DispatchAmounts.over_horizon(settlement)
+        for field, (counter, gauge) in self._amounts.items():
             counter.inc(max(0.0, getattr(totals.past, field) - getattr(self._counted, field)))
             gauge.set(getattr(ahead, field))
         self._counted = totals.past
         if settlement.plan:
             age = settlement.time - settlement.plan.effective_time.ToDatetime(UTC)
-            self._caps_made = self._monotonic() - max(0.0, age.total_seconds())
+            self._caps_made_at = self._monotonic() - max(0.0, age.total_seconds())
 
 
 @contextmanager
-def serving(metrics: Metrics, host: str, port: int) -> Iterator[str]:
-    """Yields the URL."""
+def serving(metrics: RunMetrics, host: str, port: int) -> Iterator[str]:
+    """Serve the metrics over HTTP for the length of a `with` block, and give their URL."""
     try:
         server, thread = start_http_server(port, host, metrics.registry)
     except (OSError, UnicodeError) as error:

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 
 from powerlink.negotiation.settlement import Ending, Settlement
-from powerlink.outputs.totals import Amounts, Totals
+from powerlink.outputs.totals import DispatchAmounts, Totals
 from powerlink.periods import ISO_FORMAT
 
 _KG_PER_TONNE = 1000.0
 
 
 def describe(settlement: Settlement, time_format: str = ISO_FORMAT) -> str:
-    """One line, and one more for each thing that an operator must know."""
-    ahead = Amounts.ahead(settlement)
-    rounds = f"{settlement.rounds} round{'' if settlement.rounds == 1 else 's'}"
+    """Return a line about a settlement, and one more for each thing that an operator must know."""
+    ahead = DispatchAmounts.over_horizon(settlement)
+    rounds = counted(settlement.rounds, "round")
     result = f"{settlement.mode} {settlement.verdict}" if settlement.ending is Ending.GRANTED else "NOT SETTLED"
     cause = " after a new cut" if settlement.reaction else ""
     lines = [f"{settlement.time:{time_format}}  {result}  {rounds}{cause}; ahead: {_losses(ahead)}"]
@@ -24,7 +24,7 @@ def describe(settlement: Settlement, time_format: str = ISO_FORMAT) -> str:
 
 
 def _grid_warnings(settlement: Settlement, time_format: str) -> Iterator[str]:
-    """The first case of each kind."""
+    """Yield a line for the first forced unit, the first reserve shortfall and the first AC violation."""
     if forced := next((each for each in settlement.dispatch if each.forced_units), None):
         units = ", ".join(map(str, forced.forced_units))
         yield f"Gas forces {units} down at {forced.period.start:{time_format}}, against a ramp or a time to stay on."
@@ -36,11 +36,16 @@ def _grid_warnings(settlement: Settlement, time_format: str) -> Iterator[str]:
 
 
 def describe_totals(totals: Totals) -> str:
-    cycles = f"{totals.cycles} cycle{'' if totals.cycles == 1 else 's'}"
+    cycles = counted(totals.cycles, "cycle")
     return f"{cycles}: power cost {totals.amounts.power_cost:,.0f}, {_losses(totals.amounts)}"
 
 
-def _losses(amounts: Amounts) -> str:
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 round" or "2 rounds"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _losses(amounts: DispatchAmounts) -> str:
     cut = f"{amounts.curtailed_kg / _KG_PER_TONNE:,.1f} t of" if round(amounts.curtailed_kg) else "no"
     shed = f"{amounts.unserved_mwh:,.1f} MWh of" if amounts.unserved_mwh else "no"
     return f"{cut} gas cut, {shed} load shed"

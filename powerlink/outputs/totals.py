@@ -1,4 +1,4 @@
-"""Adding up a run, in constant memory."""
+"""The running totals of a run, kept in constant memory."""
 
 from dataclasses import dataclass, field
 
@@ -7,8 +7,8 @@ from powerlink.periods import HOUR, Period
 
 
 @dataclass(frozen=True)
-class Amounts:
-    """What a settlement's dispatch comes to over some span."""
+class DispatchAmounts:
+    """The energy, cost and gas of a settlement's dispatch over some span."""
 
     load_mwh: float = 0.0
     unserved_mwh: float = 0.0
@@ -18,64 +18,69 @@ class Amounts:
     burned_kg: float = 0.0
 
     @classmethod
-    def of(cls, settlement: Settlement, span: Period) -> "Amounts":
-        """A period's starts are spread over it, so they count once however many settlements share it."""
+    def of(cls, settlement: Settlement, span: Period) -> "DispatchAmounts":
+        """Return a settlement's amounts over a span.
+
+        A period's start-up costs are spread over it, so they count once however many settlements share it.
+        """
         total = cls()
-        for each, free in zip(settlement.dispatch, settlement.unlimited, strict=True):
-            held = each.period.overlap(span)
+        for each, uncapped in zip(settlement.dispatch, settlement.unlimited, strict=True):
+            overlap = each.period.overlap(span)
             desired = sum(settlement.desired_kg_per_s[delivery, each.period] for delivery in each.gas_kg_per_s)
-            moved_mw = sum(max(0.0, free.gas_fired_mw[name] - output) for name, output in each.gas_fired_mw.items())
+            moved_mw = sum(max(0.0, uncapped.gas_fired_mw[name] - output) for name, output in each.gas_fired_mw.items())
             total += cls(
-                load_mwh=each.load_mw * (held / HOUR),
-                unserved_mwh=each.unserved_mw * (held / HOUR),
-                power_cost=each.cost_per_h * (held / HOUR) + each.startup_cost * (held / each.period.length),
-                redispatched_mwh=moved_mw * (held / HOUR),
-                desired_kg=desired * held.total_seconds(),
-                burned_kg=sum(each.gas_kg_per_s.values()) * held.total_seconds(),
+                load_mwh=each.load_mw * (overlap / HOUR),
+                unserved_mwh=each.unserved_mw * (overlap / HOUR),
+                power_cost=each.cost_per_h * (overlap / HOUR) + each.startup_cost * (overlap / each.period.length),
+                redispatched_mwh=moved_mw * (overlap / HOUR),
+                desired_kg=desired * overlap.total_seconds(),
+                burned_kg=sum(each.gas_kg_per_s.values()) * overlap.total_seconds(),
             )
         return total
 
     @classmethod
-    def ahead(cls, settlement: Settlement) -> "Amounts":
-        """Over all that is left of the horizon."""
+    def over_horizon(cls, settlement: Settlement) -> "DispatchAmounts":
+        """Return a settlement's amounts over all that is left of its horizon."""
         return cls.of(settlement, Period(settlement.time, settlement.periods[-1].end))
 
     @property
     def curtailed_kg(self) -> float:
         return self.desired_kg - self.burned_kg
 
-    def __add__(self, other: "Amounts") -> "Amounts":
-        return Amounts(**{name: amount + getattr(other, name) for name, amount in vars(self).items()})
+    def __add__(self, other: "DispatchAmounts") -> "DispatchAmounts":
+        return DispatchAmounts(**{name: amount + getattr(other, name) for name, amount in vars(self).items()})
 
 
 @dataclass(frozen=True)
 class Totals:
-    """Each settlement counts until the next one. The newest counts until its next negotiation is due."""
+    """A run's totals. Each settlement counts until the next, and the newest until its next negotiation is due."""
 
     cycles: int = 0
     reactions: int = 0
     rounds: int = 0
     unsettled: int = 0  # settlements that did not end in GRANTED
     ac_violations: int = 0  # in the periods that were run
-    past: Amounts = field(default_factory=Amounts)  # up to the newest settlement
+    past: DispatchAmounts = field(default_factory=DispatchAmounts)  # up to the newest settlement
     newest: Settlement | None = None
 
     def after(self, settlement: Settlement) -> "Totals":
+        """Return the totals with one more settlement."""
         past = self.past
         if self.newest is not None:
-            past += Amounts.of(self.newest, Period(self.newest.time, settlement.time))
+            past += DispatchAmounts.of(self.newest, Period(self.newest.time, settlement.time))
+        violations = [each for each in settlement.ac_violations if each.period.start < settlement.until]
         return Totals(
-            self.cycles + (not settlement.reaction),
-            self.reactions + settlement.reaction,
-            self.rounds + settlement.rounds,
-            self.unsettled + (settlement.ending is not Ending.GRANTED),
-            self.ac_violations + sum(each.period.start < settlement.until for each in settlement.ac_violations),
-            past,
-            settlement,
+            cycles=self.cycles if settlement.reaction else self.cycles + 1,
+            reactions=self.reactions + 1 if settlement.reaction else self.reactions,
+            rounds=self.rounds + settlement.rounds,
+            unsettled=self.unsettled if settlement.ending is Ending.GRANTED else self.unsettled + 1,
+            ac_violations=self.ac_violations + len(violations),
+            past=past,
+            newest=settlement,
         )
 
     @property
-    def amounts(self) -> Amounts:
+    def amounts(self) -> DispatchAmounts:
         if self.newest is None:
             return self.past
-        return self.past + Amounts.of(self.newest, Period(self.newest.time, self.newest.until))
+        return self.past + DispatchAmounts.of(self.newest, Period(self.newest.time, self.newest.until))

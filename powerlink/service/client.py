@@ -1,4 +1,4 @@
-"""The calls that a negotiation makes, on either clock and through lost connections."""
+"""powerlink's calls to a gas service, on either clock and through lost connections."""
 
 import logging
 import time
@@ -25,7 +25,7 @@ _Result = TypeVar("_Result")
 # In seconds. Calls that plan nothing are answered in milliseconds.
 _CALL_TIMEOUT = 30.0
 # In seconds. The wait for one instance to come back, before the others are asked again whether they have taken over.
-_KNOCK_TIMEOUT = 5.0
+_RECONNECT_TIMEOUT = 5.0
 # In seconds. Far past any solver's deadline: it only ends a wait on a service that is alive but stuck.
 _CYCLE_TIMEOUT = 3600.0
 # In seconds. Nothing is published when another client moves a stepped clock, so it must be asked for.
@@ -34,7 +34,7 @@ _POLL_INTERVAL = 0.1
 _BACK_OFF = wait_random_exponential(multiplier=0.25, max=10)
 
 # Failures that starting the exchange again can cure. OUT_OF_RANGE is a watch on history that the service has lost.
-_PASSING = (
+_TRANSIENT_CODES = (
     grpc.StatusCode.UNAVAILABLE,
     grpc.StatusCode.CANCELLED,
     grpc.StatusCode.DEADLINE_EXCEEDED,
@@ -44,17 +44,22 @@ _PASSING = (
 )
 
 
-class Link:
-    """One grid's side of the conversation with a service.
+class ServiceClient:
+    """One grid's client of a gas service.
 
     A call that loses the service starts again from its beginning, with back-off, as a restarted service may have
-    forgotten both demands and revisions. After `patience` it raises UnreachableError.
+    forgotten both demands and revisions.
+
+    Args:
+        connection: The connection to the service.
+        coupling: The grid, whose deliveries and compressors say which parts of a plan are needed.
+        patience: How long to retry before raising UnreachableError.
+        follow: Whether to leave a stepped clock for another client to drive.
     """
 
     def __init__(
         self, connection: Connection, coupling: Coupling, patience: timedelta, *, follow: bool = False
     ) -> None:
-        """With `follow`, a stepped clock is left for another client to drive."""
         self._connection = connection
         self._stub = connection.stub
         self._delivery_ids = list(coupling.deliveries)
@@ -62,23 +67,24 @@ class Link:
         self._patience = patience
         self._seen_revision = 0
         self._stepped_to: datetime | None = None
-        self.network = self._retried(lambda: self._stub.GetNetwork(pb.GetNetworkRequest(), _CALL_TIMEOUT).network)
-        state = self._retried(self.read_state)
+        self.network = self._with_retries(lambda: self._stub.GetNetwork(pb.GetNetworkRequest(), _CALL_TIMEOUT).network)
+        state = self._with_retries(self.read_state)
         self.stepped = state.clock == pb.CLOCK_STEPPED
-        self.drives = self.stepped and not follow
+        self.drives_clock = self.stepped and not follow
         self.horizon: timedelta = state.horizon.ToTimedelta()
 
     def now(self) -> datetime:
-        """The service's time. It is reckoned from the last reading, so it is known while the service is away."""
-        read, at = self._clock_reading
-        return read if self.stepped else read + timedelta(seconds=time.monotonic() - at)
+        """Return the service's time, reckoned from the last reading, so that it is known while the service is away."""
+        if self.stepped:
+            return self._service_time
+        return self._service_time + timedelta(seconds=time.monotonic() - self._read_at_monotonic)
 
     def exchange(self, demands: Demands) -> pb.Plan | pb.FailedCycle:
         """Send demands, and return the first outcome that answers them."""
 
         def attempt() -> pb.Plan | pb.FailedCycle:
             self._seen_revision = self._catch_up().latest_revision
-            forecast_revision = self._stream(demands)
+            forecast_revision = self._send_demands(demands)
             if self.stepped:
                 self._stub.Replan(pb.ReplanRequest(view=pb.PLAN_VIEW_SUMMARY), _CYCLE_TIMEOUT)
             with closing(self._outcomes(_CYCLE_TIMEOUT)) as outcomes:
@@ -87,20 +93,20 @@ class Link:
                         return outcome
             raise ConnectionError(f"no cycle answered forecast revision {forecast_revision}")
 
-        return self._retried(attempt)
+        return self._with_retries(attempt)
 
     def send(self, demands: Demands) -> None:
         """Send demands, and wait only until they are acknowledged."""
-        self._retried(lambda: self._stream(demands))
+        self._with_retries(lambda: self._send_demands(demands))
 
     def plan_in_force(self) -> pb.Plan:
-        return self._retried(self._get_plan)
+        return self._with_retries(self._get_plan)
 
     def headroom(self, delivery_id: str, window: Period) -> pb.GetHeadroomResponse:
         request = pb.GetHeadroomRequest(delivery_id=delivery_id)
         request.start_time.FromDatetime(window.start)
         request.end_time.FromDatetime(window.end)
-        return self._retried(lambda: self._stub.GetHeadroom(request, _CYCLE_TIMEOUT))
+        return self._with_retries(lambda: self._stub.GetHeadroom(request, _CYCLE_TIMEOUT))
 
     def next_plan(self, before: datetime) -> pb.Plan | None:
         """Let time pass until a plan is published, or else until `before`.
@@ -108,8 +114,8 @@ class Link:
         On the wall clock a lost connection raises UnreachableError at once, as the demands must be sent again.
         """
         if self.stepped:
-            return self._retried(lambda: self._step_to_next_plan(before))
-        return self._translated(lambda: self._watch_for_next_plan(before))
+            return self._with_retries(lambda: self._step_to_next_plan(before))
+        return self._translating_errors(lambda: self._watch_for_next_plan(before))
 
     def wait_until_reachable(self, before: datetime) -> None:
         """Return when the service answers, or else at `before`."""
@@ -118,14 +124,15 @@ class Link:
             time.sleep(pause)
             try:
                 # The channel itself backs off between its attempts to connect.
-                self._stub.GetState(pb.GetStateRequest(), min(left - pause, _KNOCK_TIMEOUT), wait_for_ready=True)
+                self._stub.GetState(pb.GetStateRequest(), min(left - pause, _RECONNECT_TIMEOUT), wait_for_ready=True)
             except grpc.RpcError:
                 continue
             return
 
     def read_state(self) -> pb.GetStateResponse:
         state = self._stub.GetState(pb.GetStateRequest(), _CALL_TIMEOUT)
-        self._clock_reading: tuple[datetime, float] = state.time.ToDatetime(UTC), time.monotonic()
+        self._service_time: datetime = state.time.ToDatetime(UTC)
+        self._read_at_monotonic: float = time.monotonic()
         return state
 
     def _get_plan(self) -> pb.Plan:
@@ -133,7 +140,7 @@ class Link:
         return self._stub.GetPlan(request, _CALL_TIMEOUT).plan
 
     def _catch_up(self) -> pb.GetStateResponse:
-        """The state, once a stepped service that restarted at an earlier time is back where it was driven to."""
+        """Return the state, after driving a stepped service that restarted at an earlier time back to where it was."""
         state = self.read_state()
         if self._stepped_to is not None and self.now() < self._stepped_to:
             return self._advance(self._stepped_to)
@@ -155,14 +162,14 @@ class Link:
         return self.read_state()
 
     def _step_to_next_plan(self, before: datetime) -> pb.Plan | None:
-        """Stops at each scheduled cycle, so that the grid can react when a grid on the wall clock would."""
+        """Step the clock from cycle to cycle, so that the grid reacts to a new plan when it would on the wall clock."""
         state = self._catch_up()
         while self.now() < before:
             if state.plan_revision > self._seen_revision:
                 plan = self._get_plan()
                 self._seen_revision = plan.revision
                 return plan
-            if self.drives:
+            if self.drives_clock:
                 due = state.next_cycle_time.ToDatetime(UTC)
                 state = self._advance(due if self.now() < due < before else before)
             else:
@@ -194,37 +201,38 @@ class Link:
                     self._seen_revision = outcome.revision
                     yield outcome
 
-    def _stream(self, demands: Demands) -> int:
+    def _send_demands(self, demands: Demands) -> int:
+        """Send demands, and return the forecast revision that includes them."""
         request = pb.StreamDemandsRequest(request_id=str(uuid.uuid4()), demands=demands.messages())
         for response in list(self._stub.StreamDemands(iter([request]), _CALL_TIMEOUT)):
             if response.HasField("refusal"):
-                raise self._refused(response.refusal)
+                raise self._refusal_error(response.refusal)
             return response.forecast_revision
         raise ConnectionError("the stream ended with no answer")
 
-    def _refused(self, refusal: pb.Refusal) -> Exception:
-        if any(refusal.code == code.value[0] for code in _PASSING):
+    def _refusal_error(self, refusal: pb.Refusal) -> Exception:
+        if any(refusal.code == code.value[0] for code in _TRANSIENT_CODES):
             return ConnectionError(refusal.message)
         return ServiceError(f"The gas service at {self._connection.address} refused the demands: {refusal.message}")
 
-    def _translated(self, call: Callable[[], _Result]) -> _Result:
+    def _translating_errors(self, call: Callable[[], _Result]) -> _Result:
         service = f"The gas service at {self._connection.address}"
         try:
             return call()
         except ConnectionError as error:
             raise UnreachableError(f"{service} does not answer: {error}") from error
         except grpc.RpcError as error:
-            if error.code() in _PASSING:
+            if error.code() in _TRANSIENT_CODES:
                 raise UnreachableError(f"{service} does not answer: {cause_of(error)}") from error
             raise ServiceError(f"{service} failed with {error.code().name}: {cause_of(error)}") from error
 
-    def _retried(self, call: Callable[[], _Result]) -> _Result:
-        failures: list[float] = []
+    def _with_retries(self, call: Callable[[], _Result]) -> _Result:
+        failure_times: list[float] = []
 
         def out_of_patience(_: RetryCallState) -> bool:
             # Counted from the first failure, as the call may have waited minutes for a plan before that.
-            failures.append(time.monotonic())
-            return failures[-1] - failures[0] >= self._patience.total_seconds()
+            failure_times.append(time.monotonic())
+            return failure_times[-1] - failure_times[0] >= self._patience.total_seconds()
 
         def warn(state: RetryCallState) -> None:
             if state.attempt_number == 1:
@@ -237,4 +245,4 @@ class Link:
             before_sleep=warn,
             reraise=True,
         )
-        return retrying(lambda: self._translated(call))
+        return retrying(lambda: self._translating_errors(call))

@@ -1,4 +1,4 @@
-"""Whether a coupling fits the network that a service plans."""
+"""Checking that a coupling's deliveries and compressors are in the network that a service plans."""
 
 from collections.abc import Iterator
 
@@ -8,10 +8,10 @@ from powerlink.grid.model import listed
 from powerlink.inputs.coupling import Coupling
 
 
-def misfits(coupling: Coupling, network: pb.Network, *, has_token: bool) -> Iterator[Problem]:
-    yield from _of_deliveries(coupling, network, " that this token may see" if has_token else "")
+def compatibility_problems(coupling: Coupling, network: pb.Network, *, has_token: bool) -> Iterator[Problem]:
+    yield from _delivery_problems(coupling, network, " that this token may see" if has_token else "")
     known = [compressor.id for compressor in network.compressors]
-    as_shipper = not network.receipts and has_token  # whom the service tells neither of receipts nor of power
+    as_shipper = not network.receipts and has_token  # a shipper is shown neither receipts nor power
     for name, place in coupling.compressors.items():
         if name not in known:
             hint = did_you_mean(name, known) or f" It has {listed(known) or 'none'}."
@@ -22,7 +22,7 @@ def misfits(coupling: Coupling, network: pb.Network, *, has_token: bool) -> Iter
             yield Problem(place, f"the service counts compressor {name} as burning gas too.", Severity.WARNING)
 
 
-def _of_deliveries(coupling: Coupling, network: pb.Network, visible: str) -> Iterator[Problem]:
+def _delivery_problems(coupling: Coupling, network: pb.Network, visible: str) -> Iterator[Problem]:
     contracts = {delivery.id: delivery.contract for delivery in network.deliveries}
     interruptible = ", ".join(name for name, contract in contracts.items() if contract == pb.CONTRACT_INTERRUPTIBLE)
     listing = f" Its interruptible deliveries are {interruptible}." if interruptible else ""

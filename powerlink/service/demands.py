@@ -1,4 +1,4 @@
-"""What the grid tells the pipeline: the gas that it wants, what it has settled for, and where a cut hurts most."""
+"""The grid's demands: the gas that it wants, what it has settled for, and what a cut costs it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,14 @@ from powerlink.periods import Period
 
 @dataclass(frozen=True)
 class Demands:
-    """Holds all that the service needs to know, so that any one can be sent again by itself."""
+    """All that the service needs to know of the grid, so that any one message can be sent again by itself.
+
+    Attributes:
+        periods: The periods of the horizon.
+        desired: The gas that the grid would burn with no caps, in kg/s by delivery id and period.
+        accepted: The gas that it has settled for, in kg/s, or None if it has no caps.
+        weights: The relative costs of cuts, or None to leave them equal.
+    """
 
     periods: Sequence[Period]
     desired: Flows
@@ -38,9 +45,9 @@ class Demands:
 
 
 def weights_for(desired: Flows, values: Flows, greatest: float) -> Flows:
-    """In proportion to the value of gas, up to `greatest`. Gas with no known value counts as average."""
-    top = max(values.values(), default=0.0)
-    if top <= 0:
+    """Return weights in proportion to the value of gas, up to `greatest`. Gas of unknown value counts as average."""
+    highest = max(values.values(), default=0.0)
+    if highest <= 0:
         return dict.fromkeys(desired, greatest)
-    usual = fmean(values.values())
-    return {key: max(LEAST_WEIGHT, greatest * (values.get(key, usual) / top)) for key in desired}
+    mean = fmean(values.values())
+    return {key: max(LEAST_WEIGHT, greatest * (values.get(key, mean) / highest)) for key in desired}

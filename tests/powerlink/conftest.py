@@ -20,7 +20,7 @@ from powerlink import read_coupling
 from powerlink.cli.commands import app
 from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
-from powerlink.dispatch.request import Task
+from powerlink.dispatch.request import DispatchRequest
 from powerlink.periods import Period, periods_covering
 from tests.powerlink.fake_service import HEATING_VALUE, HOUR, START, FakeService
 
@@ -40,12 +40,12 @@ def hours(count, start=0):
 def dispatched(coupling, *, after=None, start=0, **caps):
     """For as many hours as a delivery has caps, or else for one. None is no cap."""
     periods = hours(max(map(len, caps.values()), default=1), start)
-    task = Task.over(coupling, periods, {})
+    request = DispatchRequest.over(coupling, periods, {})
     flows = {
         (name, when): cap for name in caps for when, cap in zip(periods, caps[name], strict=True) if cap is not None
     }
-    task = task.following(after, hold_commitment=False) if after else task
-    return Dispatcher(coupling, HEATING_VALUE).dispatch(task, Caps(flows))
+    request = request.following(after, hold_commitment=False) if after else request
+    return Dispatcher(coupling, HEATING_VALUE).dispatch(request, Caps(flows))
 
 
 def outputs(dispatch):

@@ -13,7 +13,7 @@ from gasservice.client import connect
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink import Ending, coordinate, read_coupling
 from powerlink.cli.commands import app
-from powerlink.dispatch.caps import Grants
+from powerlink.negotiation.grants import PeriodGrants
 from tests.client.live import Service, Site, eventually
 from tests.powerlink.conftest import OWN_UNITS, UNITS
 from tests.powerlink.fake_service import HOUR, START
@@ -58,7 +58,7 @@ def test_a_negotiation_outlives_a_service_that_is_killed_before_it_answers(site,
     assert settlement.rounds >= 2
     assert [each.delivery_id for each in settlement.plan.deliveries] == ["7", "8"]
     assert plan.forecast_revision > 3  # counted on from the store's 2, and not from the start
-    assert not Grants.of(plan, settlement.periods).cuts(settlement.accepted_kg_per_s)
+    assert not PeriodGrants.of(plan, settlement.periods).cuts(settlement.accepted_kg_per_s)
     assert min(sum(each.gas_kg_per_s.values()) for each in settlement.dispatch) < 8
 
 
@@ -104,7 +104,7 @@ def test_two_grids_settle_at_once_and_neither_loses_committed_gas_to_the_other(s
             plan, now = operator.stub.GetPlan(pb.GetPlanRequest()).plan, service.state().time.ToDatetime(UTC)
             newest = [each[-1] for each in settled.values() if each and each[-1].time == now]
             return len(newest) == 2 and not any(
-                Grants.of(plan, one.periods).cuts(one.accepted_kg_per_s) for one in newest
+                PeriodGrants.of(plan, one.periods).cuts(one.accepted_kg_per_s) for one in newest
             )
 
         runs = [threads.submit(negotiate, name) for name in couplings]

@@ -24,7 +24,9 @@ DAYS = ["uncoordinated", "steady_caps", "coordinated"]
 
 def test_in_the_demo_coordination_holds_the_pressures_that_break_without_it_and_sheds_no_load(tmp_path, monkeypatch):
     # The whole day takes minutes, so the front comes at once, and is colder to make up for the night's light load.
-    first_hours = replace(winter_day.winter_day(), span=2 * HOUR, news=winter_day.ColdFront(2.4, news_hour=1))
+    first_hours = replace(
+        winter_day.winter_day(), span=2 * HOUR, update_forecast=winter_day.ColdFront(2.4, announcement_hour=1)
+    )
     monkeypatch.setattr(winter_day, "winter_day", lambda: first_hours)
     result = powerlink("demo", "--out", tmp_path)
     assert result.exit_code == 0, result.output

@@ -10,7 +10,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from powerlink import coordinate, read_coupling
-from powerlink.outputs.metrics import Metrics, serving
+from powerlink.outputs.metrics import RunMetrics, serving
 from powerlink.outputs.totals import Totals
 from tests.powerlink.conftest import UNITS, powerlink, rows
 from tests.powerlink.fake_service import HOUR, START, at_most
@@ -138,7 +138,7 @@ def test_an_ac_power_flow_with_no_solution_is_reported_and_not_taken_from_the_pe
 
 
 def test_metrics_count_what_was_run_and_the_age_of_caps_that_hold(coupling, serve):
-    service, totals, metrics = serve(at_most(north=0)), Totals(), Metrics(monotonic=lambda: 0.0)
+    service, totals, metrics = serve(at_most(north=0)), Totals(), RunMetrics(monotonic=lambda: 0.0)
     for settlement in coordinate(coupling, service.address, cycles=3):
         metrics.record(totals := totals.after(settlement))
         service.fails = lambda: service.time > START + HOUR
@@ -158,6 +158,6 @@ def test_metrics_count_what_was_run_and_the_age_of_caps_that_hold(coupling, serv
 
 
 def test_a_metrics_port_that_is_taken_exits_with_2(coupling_file, serve):
-    with serving(Metrics(), "127.0.0.1", 0) as url:
+    with serving(RunMetrics(), "127.0.0.1", 0) as url:
         result = powerlink("run", coupling_file(), "--address", serve().address, "--metrics-port", urlsplit(url).port)
     assert (result.exit_code, "--metrics-port: cannot listen" in result.output) == (2, True)

@@ -11,8 +11,8 @@ from powerlink import DispatchError, read_coupling
 from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.opf import share_cap
-from powerlink.dispatch.request import Task
-from powerlink.grid.units import Cost, Curve, GasSupply, Unit, UnitId
+from powerlink.dispatch.request import DispatchRequest
+from powerlink.grid.units import CostFunction, GasSupply, GeneratingUnit, OutputCurve, UnitId
 from tests.powerlink.conftest import UNITS, dispatched, hours, outputs
 from tests.powerlink.fake_service import HEATING_VALUE
 
@@ -143,17 +143,17 @@ def test_a_failed_dispatch_raises_every_time_and_never_returns_the_one_before(co
     settings = f'method = "{method}"\ndaily_load_factors = {[1, 0.1] * 12}'
     coupling = read_coupling(coupling_file(settings, UNITS.replace("basis", "must_run = true\nbasis")))
     dispatcher = Dispatcher(coupling, HEATING_VALUE)
-    dispatcher.dispatch(Task.over(coupling, hours(1), {}), Caps())
+    dispatcher.dispatch(DispatchRequest.over(coupling, hours(1), {}), Caps())
     for _ in range(2):
         with pytest.raises(DispatchError, match=r"T01:00:00Z: .* more than (its|the) load of 20 MW"):
-            dispatcher.dispatch(Task.over(coupling, hours(3), {}), Caps())
+            dispatcher.dispatch(DispatchRequest.over(coupling, hours(3), {}), Caps())
 
 
 def test_a_dispatch_is_reused_until_its_inputs_change(coupling):
     dispatcher = Dispatcher(coupling, HEATING_VALUE)
 
     def dispatch(cap):
-        return dispatcher.dispatch(Task.over(coupling, hours(2), {}), Caps({("north", hours(1)[0]): cap}))
+        return dispatcher.dispatch(DispatchRequest.over(coupling, hours(2), {}), Caps({("north", hours(1)[0]): cap}))
 
     assert dispatch(6) is dispatch(6)
     assert dispatch(5) != dispatch(6)
@@ -200,8 +200,10 @@ def test_with_the_same_costs_and_no_links_both_methods_agree_with_pandapower_alo
 def test_shared_limits_burn_no_more_than_the_cap_and_respect_each_units_range(shapes, fraction):
     wanted_w = {}
     for index, (least, most, no_load, use) in enumerate(shapes):
-        curve = Curve((0, most), (no_load * most * 1e6, (no_load + 2) * most * 1e6))
-        unit = Unit(UnitId("gen", index), "", 0, least * most, most, Cost(curve), gas=GasSupply("north", curve))
+        curve = OutputCurve((0, most), (no_load * most * 1e6, (no_load + 2) * most * 1e6))
+        unit = GeneratingUnit(
+            UnitId("gen", index), "", 0, least * most, most, CostFunction(curve), gas=GasSupply("north", curve)
+        )
         wanted_w[unit] = curve.at(most * (least + use * (1 - least)))
     cap = fraction * sum(unit.gas_w(unit.max_mw) for unit in wanted_w)
     limits = share_cap(list(wanted_w), wanted_w, cap)

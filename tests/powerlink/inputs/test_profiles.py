@@ -5,7 +5,7 @@ import pandapower
 import pytest
 
 from powerlink import InputError, read_coupling
-from powerlink.dispatch.request import Conditions
+from powerlink.dispatch.request import PeriodConditions
 from powerlink.inputs.profiles import Profile
 from powerlink.periods import Period
 from tests.powerlink.conftest import UNITS
@@ -30,7 +30,7 @@ def read(coupling_file, tmp_path):
 
 
 def loads_mw(coupling, *hours):
-    return pytest.approx([sum(Conditions.of(coupling, span(hour), {}).loads_mw) for hour in hours])
+    return pytest.approx([sum(PeriodConditions.of(coupling, span(hour), {}).loads_mw) for hour in hours])
 
 
 def test_a_list_is_equal_steps_of_the_local_day():
@@ -78,7 +78,7 @@ def test_one_day_is_read_alike_in_every_spelling(read, text, settings, reading):
 
 def test_single_loads_and_units_have_columns_of_their_own(read):
     text = table("load [MW],load:1 [MW],gen:0", (0, "100,7,0.6"), (24, "100,7,0.6"))
-    conditions = Conditions.of(read(text, edit=lambda grid: pandapower.create_load(grid, 0, 50)), span(3), {})
+    conditions = PeriodConditions.of(read(text, edit=lambda grid: pandapower.create_load(grid, 0, 50)), span(3), {})
     assert (conditions.loads_mw, conditions.available_mw) == ((100, 7), (80, 60, 60, 100))
 
 

@@ -1,6 +1,7 @@
 from gasservice.client import linear_series
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.dispatch.caps import Caps, Grants
+from powerlink.dispatch.caps import Caps
+from powerlink.negotiation.grants import PeriodGrants
 from powerlink.periods import DAY, Period, periods_covering
 from tests.powerlink.fake_service import HOUR, START
 
@@ -10,7 +11,7 @@ HOURS = periods_covering(Period(START, START + DAY), HOUR)
 def least_grants(*points):
     granted = linear_series([START + hour * HOUR for hour, _ in points], [flow for _, flow in points])
     plan = pb.Plan(deliveries=[pb.DeliveryPlan(delivery_id="a", granted_kg_per_s=granted)])
-    return {HOURS.index(period): flow for (_, period), flow in Grants.of(plan, HOURS).least.items()}
+    return {HOURS.index(period): flow for (_, period), flow in PeriodGrants.of(plan, HOURS).least.items()}
 
 
 def test_a_dip_inside_a_period_sets_its_grant():
@@ -33,7 +34,7 @@ def test_a_cap_never_rises():
 
 def test_held_caps_repeat_their_last_day():
     later = [period.shifted(2 * DAY + 12 * HOUR) for period in HOURS]
-    assert Caps({("a", HOURS[3]): 5}).carried(HOURS, later).flows == {("a", HOURS[3].shifted(3 * DAY)): 5}
+    assert Caps({("a", HOURS[3]): 5}).rolled_forward(HOURS, later).flows == {("a", HOURS[3].shifted(3 * DAY)): 5}
 
 
 def test_periods_keep_their_edges_when_the_clock_is_between_them():
