@@ -85,7 +85,7 @@ def cost(folder: Path, samples: int, timeout: timedelta) -> None:
         if group:
             print("  " + ", ".join(f"{one.scenario} {one.seconds:.1f} s ({one.status})" for one in group))
             hours = statistics.mean(one.seconds for one in group) * ESTIMATED_SCENARIOS / 3600
-            bound = "about" if all(one.is_whole for one in group) else "more than"
+            bound = "about" if all(one.is_complete for one in group) else "more than"
             print(f"    estimate for {ESTIMATED_SCENARIOS:,} {kind}: {bound} {hours:,.0f} core-hours")
 
 

@@ -119,7 +119,9 @@ async def closed_loop(network: Network, forecast: SeriesSet, options: argparse.N
     for hour in range(options.hours):
         now = forecast.start + hour * HOUR
         if measured:
-            situation = replace(situation, readings=situation.readings.adding(plant.readings(meters=options.meters)))
+            situation = replace(
+                situation, readings=situation.readings.with_readings(plant.readings(meters=options.meters))
+            )
         cycle = CycleStart(revision=hour + 1, forecast_revision=1, trigger=Trigger.SCHEDULE, time=now)
         outcome, kept = await replanner.run_cycle(cycle, situation)
         situation = situation.keeping(kept)

@@ -1,4 +1,4 @@
-"""Telemetry: what can be measured in a network, and what was."""
+"""Telemetry: the sensors that a network can have, and their readings."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -13,33 +13,39 @@ from gasservice.network.components import ComponentKind
 from gasservice.network.network import Network
 from gasservice.numerics.arrays import Array
 
-SLOT_S = 60  # of each sensor, one reading is kept for each of these. A pipeline takes far longer to respond
-GREATEST_VALUE = 1e12  # wild values below this are the estimator's to judge
+SLOT_S = 60  # each sensor keeps one reading in a slot of this length. A pipeline takes far longer to respond
+GREATEST_VALUE = 1e12  # in size. Whether a smaller value is bad data is for the estimator to judge
 
 
 class Quantity(StrEnum):
+    """What a sensor measures."""
+
     PRESSURE = "pressure"
     FLOW = "flow"
     RATIO = "ratio"
 
     @property
     def unit(self) -> str:
+        """The symbol of the quantity's SI unit, which is empty for a ratio."""
         return {"pressure": "Pa", "flow": "kg/s", "ratio": ""}[self]
 
 
 class Sensor(NamedTuple):
+    """One quantity that is measured at one component."""
+
     quantity: Quantity
     component_kind: ComponentKind
     component_id: str
 
     @classmethod
     def named(cls, name: str) -> "Sensor":
+        """Return the sensor that has this `name`."""
         quantity, kind, component_id = name.split(":", 2)
         return cls(Quantity(quantity), ComponentKind(kind), component_id)
 
     @property
     def name(self) -> str:
-        """Such as pressure:junction:18."""
+        """The sensor's name in files and metrics, such as pressure:junction:18."""
         return ":".join(self)
 
     def __str__(self) -> str:
@@ -47,7 +53,7 @@ class Sensor(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """In SI. `accuracy` is one standard deviation, if it is known."""
+    """One value from one sensor, in SI. `accuracy` is one standard deviation of its error, if that is known."""
 
     sensor: Sensor
     time_s: float
@@ -56,6 +62,7 @@ class Reading(NamedTuple):
 
     @property
     def slot(self) -> int:
+        """The number of the time slot that the reading falls in. A slot includes its end."""
         return math.ceil(self.time_s / SLOT_S)
 
 
@@ -67,56 +74,64 @@ class Samples(NamedTuple):
     accuracies: Array
 
     def within(self, start_s: float, end_s: float) -> "Samples":
-        """After the start, and up to the end."""
+        """Return the samples that are after the start, and no later than the end."""
         rows = slice(*self.times.searchsorted([start_s, end_s], "right"))
         return Samples(self.times[rows], self.values[rows], self.accuracies[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """A value that never changes, and that is the same in whatever order readings of different times were added."""
+    """An immutable set of readings, by sensor and time slot. The order in which they were added makes no difference."""
 
     by_sensor: Mapping[Sensor, Mapping[int, Reading]] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.by_sensor)
 
-    def news_in(self, readings: Iterable[Reading]) -> list[Reading]:
-        """Those that would change anything: the latest in each slot, where a repeat with a new value corrects it."""
-        news: dict[tuple[Sensor, int], Reading] = {}
+    def new_or_corrected(self, readings: Iterable[Reading]) -> list[Reading]:
+        """Return the readings that would change the set: the latest in each slot, or a new value for the same time."""
+        accepted: dict[tuple[Sensor, int], Reading] = {}
         for reading in readings:
             place = reading.sensor, reading.slot
-            known = news.get(place) or self.by_sensor.get(reading.sensor, {}).get(reading.slot)
+            known = accepted.get(place) or self.by_sensor.get(reading.sensor, {}).get(reading.slot)
             if known is None or (reading.time_s >= known.time_s and reading != known):
-                news[place] = reading
-        return list(news.values())
+                accepted[place] = reading
+        return list(accepted.values())
 
-    def adding(self, readings: Iterable[Reading]) -> "Readings":
-        news = self.news_in(readings)
-        changed = {sensor: dict(self.by_sensor.get(sensor, {})) for sensor in {reading.sensor for reading in news}}
-        for reading in news:
+    def with_readings(self, readings: Iterable[Reading]) -> "Readings":
+        """Return the set with these readings added."""
+        accepted = self.new_or_corrected(readings)
+        changed = {sensor: dict(self.by_sensor.get(sensor, {})) for sensor in {reading.sensor for reading in accepted}}
+        for reading in accepted:
             changed[reading.sensor][reading.slot] = reading
         return Readings({**self.by_sensor, **changed})
 
     def after(self, time_s: float) -> "Readings":
+        """Return the set without the readings up to this time."""
         left = {
-            sensor: {k: r for k, r in slots.items() if r.time_s > time_s} for sensor, slots in self.by_sensor.items()
+            sensor: {slot: reading for slot, reading in slots.items() if reading.time_s > time_s}
+            for sensor, slots in self.by_sensor.items()
         }
         return Readings({sensor: slots for sensor, slots in left.items() if slots})
 
     def samples(self, start_s: float, end_s: float) -> dict[Sensor, Samples]:
-        """Of each sensor that has readings after the start and up to the end."""
-        rows = {
-            sensor: sorted(reading[1:] for reading in slots.values() if start_s < reading.time_s <= end_s)
-            for sensor, slots in sorted(self.by_sensor.items())
-        }
-        return {sensor: Samples(*np.array(found, float).T) for sensor, found in rows.items() if found}
+        """Return the samples of each sensor that has readings after the start, and no later than the end."""
+        samples = {}
+        for sensor, slots in sorted(self.by_sensor.items()):
+            within = [reading for reading in slots.values() if start_s < reading.time_s <= end_s]
+            if rows := sorted((reading.time_s, reading.value, reading.accuracy) for reading in within):
+                samples[sensor] = Samples(*np.array(rows, float).T)
+        return samples
 
 
 def sensors_of(network: Network) -> frozenset[Sensor]:
-    """All that can be measured. A receipt at a slack is metered as that slack, so only if it is alone there."""
+    """Return every sensor that a network can have. A receipt at a slack has a flow only if it is the only one there."""
     supplied = [receipt.junction for receipt in network.receipts if receipt not in network.scheduled_receipts]
-    points = [p for p in network.points if p.kind is not ComponentKind.RECEIPT or supplied.count(p.junction) < 2]
+    points = [
+        point
+        for point in network.points
+        if point.kind is not ComponentKind.RECEIPT or supplied.count(point.junction) < 2
+    ]
     owners = {
         Quantity.PRESSURE: network.junctions,
         Quantity.FLOW: (*points, *network.slacks, *network.pipes, *network.links),
@@ -126,7 +141,7 @@ def sensors_of(network: Network) -> frozenset[Sensor]:
 
 
 def sensor_fault(network: Network, sensor: Sensor) -> str:
-    """Why a sensor is not one of the network's."""
+    """Return a message that says why a sensor is not one of `sensors_of(network)`."""
     quantity, kind, name = sensor
     components = (*network.junctions, *network.pipes, *network.links, *network.points)
     if name not in (known := [one.id for one in components if one.kind is kind]):

@@ -102,7 +102,7 @@ def _finding_of(future: Any, scenario: Scenario) -> ScenarioResult:
     except Exception as error:  # such as a worker without this package, or a scenario that several workers died with
         message = f"The cluster could not run it: {type(error).__name__}: {error}"
         return ScenarioResult(
-            scenario=scenario.name, status=ScenarioStatus.CRASHED, message=message, is_member=bool(scenario.draw)
+            scenario=scenario.name, status=ScenarioStatus.CRASHED, message=message, is_member=bool(scenario.member)
         )
     return finding
 

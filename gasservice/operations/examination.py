@@ -48,7 +48,7 @@ async def examined(runner: Runner, baseline: BaseCase, scenario: Scenario) -> Sc
         cost=cost,
         survival=survival,
         message=" ".join(f"No {what}: {_last_line(error)}." for what, error in faults.items()),
-        is_member=scenario.draw is not None,
+        is_member=scenario.member is not None,
         seconds=time.perf_counter() - began,
     )
 

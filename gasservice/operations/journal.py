@@ -97,9 +97,9 @@ class Journal:
         """Store those that say something new, and tell whether there were any. Raises StoreError."""
         async with self._writing:
             self.check_writable()
-            if news := self.situation.readings.news_in(readings):
+            if news := self.situation.readings.new_or_corrected(readings):
                 await self._write(lambda: self._store.save_readings(news))
-                self.situation = replace(self.situation, readings=self.situation.readings.adding(news))
+                self.situation = replace(self.situation, readings=self.situation.readings.with_readings(news))
             return bool(news)
 
     async def publish(self, outcome: Outcome, kept: KeptState | None) -> None:

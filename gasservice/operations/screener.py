@@ -69,7 +69,7 @@ class Screener:
         end = now + self._outage_duration if self._outage_duration else None
         failures = single_contingencies(replanner.network, now, end, lasting=False)
         findings = [_fit_to_send(await examined(replanner.runner, baseline, failure)) for failure in failures]
-        findings.sort(key=lambda finding: (finding.rank, finding.scenario))
+        findings.sort(key=lambda finding: (finding.sort_key, finding.scenario))
         _log.info("screened", scenarios=len(findings), worst=[finding.scenario for finding in findings[:3]])
         cost = await replanner.runner.run(cost_of, base)
         return Screening(now, base.end, situation.forecasts.revision, cost, tuple(findings))
@@ -77,7 +77,7 @@ class Screener:
 
 def _fit_to_send(finding: ScenarioResult) -> ScenarioResult:
     """The text of an exception is for the log."""
-    if finding.is_whole:
+    if finding.is_complete:
         return finding
     _log.warning("scenario not screened", scenario=finding.scenario, reason=finding.message)
     said = {ScenarioStatus.CRASHED: "The solver crashed.", ScenarioStatus.TIMED_OUT: "The solver ran out of time."}

@@ -27,7 +27,15 @@ _CYCLE_HEADER = (
 
 
 def write_replay(folder: FilePath, replay: Replay) -> None:
-    """Write a replay's files, which docs/replay.md describes."""
+    """Write a replay's files, which docs/replay.md describes.
+
+    Args:
+        folder: The folder to write to. It is made if need be, and an earlier run's results are replaced.
+        replay: The result of `replay`.
+
+    Raises:
+        OSError: A file cannot be written.
+    """
     out = prepare_folder(folder)
     write_table(out / "cycles.csv", _CYCLE_HEADER, map(_cycle_row, replay.cycles))
     write_curtailments(out, replay.curtailments, default_cause=NO_LIMIT)
@@ -51,7 +59,9 @@ def _cycle_row(cycle: Cycle) -> list[object]:
 
 
 def _summary(replay: Replay) -> dict[str, Any]:
-    network, cycles = replay.final_state.mesh.network, replay.cycles
+    network = replay.final_state.mesh.network
+    cycles = replay.cycles
+    line_packs_kg = (cycle.line_pack_kg for cycle in cycles if cycle.line_pack_kg is not None)
     return {
         "verdict": replay.verdict,
         "verified": replay.verified,
@@ -67,7 +77,7 @@ def _summary(replay: Replay) -> dict[str, Any]:
         "curtailed_kg_by_cause": replay.curtailed_kg_by_cause,
         "worst_violation_pa": replay.record.worst_violation_pa,
         "pressure_tolerance_pa": replay.pressure_tolerance_pa,
-        "initial_line_pack_kg": next((c.line_pack_kg for c in cycles if c.line_pack_kg is not None), None),
+        "initial_line_pack_kg": next(line_packs_kg, None),
         "final_line_pack_kg": replay.final_state.line_pack_kg,
         "set_aside_s": replay.set_aside_s,
         "network": network.name,

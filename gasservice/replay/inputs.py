@@ -1,4 +1,4 @@
-"""What a replay hands to the pipeline, each at the time when it became known."""
+"""The recorded inputs of a replay, each of which is handed over at the time when it became known."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -19,26 +19,31 @@ from gasservice.operations.outcomes import Trigger
 from gasservice.operations.pipeline import Pipeline
 from gasservice.operations.updates import Update
 
-_BATCH = timedelta(minutes=15)  # and so how often a departure from the plan is looked for
+_BATCH = timedelta(minutes=15)  # the length of a batch of readings, and so the time between checks for a departure
 
 
 class RecordedInput(Protocol):
+    """Something that became known at one time in a replay."""
+
     @property
     def time(self) -> datetime:
-        """When it became known. What was known before the replay's start is handed over at the start."""
+        """When the input became known. What was known before the replay's start is handed over at the start."""
 
     def check(self, network: Network, start: datetime, end: datetime) -> None:
-        """Raises InputError for what a replay over this span would refuse, so that it is found before any cycle."""
+        """Raise InputError for what a replay over this span would refuse, so that it is found before any cycle."""
 
     async def hand_to(self, pipeline: Pipeline) -> Trigger | None:
-        """Returns the trigger of the cycle that a service on the wall clock would now run, if it would run one."""
+        """Submit the input. Return the trigger of the cycle that it would start on the wall clock, if any."""
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastUpdate:
-    """Series that became known at `time`. They replace the forecast over their span, from then on.
+    """A new forecast that became known during a replay.
 
-    `place` names the update in messages.
+    Attributes:
+        time: When it became known.
+        forecast: Its series. They replace the earlier ones over their own span, from `time` on.
+        place: Its name in error messages, such as the name of its file.
     """
 
     time: datetime
@@ -46,8 +51,19 @@ class ForecastUpdate:
     place: str = "update"
 
     def check(self, network: Network, start: datetime, end: datetime) -> None:
+        """Check that the update suits the network, and would change something in the replay.
+
+        Args:
+            network: The network of the replay.
+            start: When the replay starts.
+            end: When the replay ends.
+
+        Raises:
+            InputError: It names an unknown component, comes too late, reaches too far ahead or changes nothing.
+        """
         self.forecast.completed(network)
-        known, last = max(self.time, start), self.forecast.end
+        known = max(self.time, start)
+        last = self.forecast.end
         if self.time >= end:
             raise InputError.at(self.place, f"it comes at {iso(self.time)}, and the replay ends at {iso(end)}.")
         if last <= known:
@@ -59,6 +75,14 @@ class ForecastUpdate:
             raise InputError.at(self.place, "it has only series that a plan decides, so it would change nothing.")
 
     async def hand_to(self, pipeline: Pipeline) -> Trigger:
+        """Submit the update, as `replay` does when its time comes.
+
+        Args:
+            pipeline: The scheduler that runs the replay's cycles.
+
+        Returns:
+            The trigger of the cycle that must follow.
+        """
         await pipeline.update(Update(self._changes(), by="replay"))
         return Trigger.FORECAST
 
@@ -69,15 +93,38 @@ class ForecastUpdate:
 
 @dataclass(frozen=True)
 class Announcement:
-    """An outage that became known at `time`."""
+    """An outage that became known during a replay.
+
+    Attributes:
+        time: When it became known. For a forced outage, that is its start.
+        outage: The outage.
+    """
 
     time: datetime
     outage: Outage
 
     def check(self, network: Network, start: datetime, end: datetime) -> None:
+        """Check that the outage suits the network.
+
+        Args:
+            network: The network of the replay.
+            start: When the replay starts.
+            end: When the replay ends.
+
+        Raises:
+            InputError: The outage names an unknown component, or has an impossible time or limit.
+        """
         raise_errors(outage_problems(network, [self.outage]))
 
     async def hand_to(self, pipeline: Pipeline) -> Trigger | None:
+        """Declare the outage, as `replay` does when its time comes.
+
+        Args:
+            pipeline: The scheduler that runs the replay's cycles.
+
+        Returns:
+            The trigger of the cycle that must follow, or None if the outage is already over.
+        """
         if is_over(self.outage, pipeline.now()):
             return None
         await pipeline.update(Update([], by="replay", outage_edits=[Declaration(self.outage)]))
@@ -86,13 +133,13 @@ class Announcement:
 
 @dataclass(frozen=True, eq=False)
 class _ReadingBatch:
-    """Those of the quarter of an hour after `time`. The pipeline uses none before its own time comes."""
+    """The readings of the quarter of an hour after `time`. None of them is used before its own time comes."""
 
     time: datetime
     samples: Mapping[Sensor, Samples]
 
     def check(self, network: Network, start: datetime, end: datetime) -> None:
-        """They were checked as a whole."""
+        """Do nothing, as `reading_batches` has checked the readings as a whole."""
 
     async def hand_to(self, pipeline: Pipeline) -> None:
         span = max(self.time.timestamp(), pipeline.reading_span_s[0]), (self.time + _BATCH).timestamp()
@@ -108,10 +155,11 @@ class _ReadingBatch:
 def reading_batches(
     network: Network, samples: Mapping[Sensor, Samples], start: datetime, end: datetime
 ) -> Iterator[RecordedInput]:
-    """The readings of a replay's span. Raises InputError for an unknown sensor, or if there are none in it."""
+    """Return a replay's readings in batches. Raises InputError for an unknown sensor, or if none is in the span."""
     for sensor in samples.keys() - sensors_of(network):
         raise InputError.at(f"measurements, {sensor.name}", sensor_fault(network, sensor))
-    length_s, span = _BATCH.total_seconds(), ((start - _BATCH).timestamp(), end.timestamp())
+    length_s = _BATCH.total_seconds()
+    span = (start - _BATCH).timestamp(), end.timestamp()
     times = np.concatenate([[], *(one.within(*span).times for one in samples.values())])
     if samples and not len(times):
         raise InputError.at("measurements", f"there are none between {iso(start)} and {iso(end)}.")

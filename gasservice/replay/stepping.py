@@ -1,4 +1,4 @@
-"""Stepping a pipeline's clock through a span, and handing it each recorded input when its time comes."""
+"""Stepping the service's clock through a span, and submitting each recorded input when its time comes."""
 
 import asyncio
 import logging
@@ -27,6 +27,7 @@ from gasservice.operations.timetable import Every, Timetable
 from gasservice.operations.worker import Runner, Worker
 from gasservice.physics import Mesh, NoSolutionError, State
 from gasservice.planning import PlanningSettings
+from gasservice.planning.planner import OutOfTimeError
 from gasservice.replay.history import Cycle, Replay, ReplayRecorder
 from gasservice.replay.inputs import RecordedInput, reading_batches
 from gasservice.storage.database import Sqlite
@@ -53,12 +54,33 @@ def replay(
     runner: Runner | None = None,
     on_cycle: Callable[[Cycle], None] = lambda _: None,
 ) -> Replay:
-    """Replan as the service would have, from `start` to `end`, which default to the span of the forecast.
+    """Replan through a recorded span as the service would have, and return what happened.
 
-    The forecast is known from the start, and `inputs` and `measurements` become known on the way. An `initial` state is
-    the first one, and its time is the default start. Solving is done by `runner`, or else in a spawned process that
-    has `deadline` for each piece of work, so a script needs an `if __name__ == "__main__":` guard.
-    Raises InputError, or NoSolutionError if no cycle found a state to start from.
+    Unless `runner` is given, solving is done in a spawned process, so a script needs an `if __name__ == "__main__":`
+    guard.
+
+    Args:
+        network: The network to plan for.
+        forecast: The forecast that is known from the start.
+        inputs: The `ForecastUpdate`s and `Announcement`s that become known on the way.
+        measurements: Recorded readings by sensor: the `samples` of what `read_measurements` returns.
+        every: The time between scheduled cycles, in whole seconds, or a timetable of them.
+        horizon: How far ahead each plan reaches.
+        start: When the first cycle runs. The default is the time of `initial`, or else the forecast's start.
+        end: When the replay ends. The default is the forecast's end.
+        initial: The first state of the gas. The default is that of the best periodic plan.
+        settings: The planner's settings.
+        estimation: How the measurements are weighed against the model.
+        deadline: How long the spawned process may take over each piece of work before it is ended.
+        runner: What runs the solving in place of that process. `deadline` does not apply to it.
+        on_cycle: A function that is called with each cycle as it ends.
+
+    Returns:
+        The cycles, and the pressures and cuts that took place under them.
+
+    Raises:
+        InputError: An input does not suit the network or the span.
+        NoSolutionError: No cycle found a state to start from, or none did so in time.
     """
     settings = settings or PlanningSettings()
     start = (start or (initial.time if initial else forecast.start)).replace(microsecond=0)
@@ -66,12 +88,14 @@ def replay(
     recorded = list(inputs)
     _check(network, forecast, recorded, start, end)
     recorded = sorted([*recorded, *reading_batches(network, measurements or {}, start, end)], key=lambda one: one.time)
-    timetable, mesh = _timetable(every), Mesh(network, settings.segment_length_m)
-    first, history = initial.on(mesh) if initial else None, ReplayRecorder(network, settings)
+    timetable = _timetable(every)
+    mesh = Mesh(network, settings.segment_length_m)
+    first_state = initial.on(mesh) if initial else None
+    recorder = ReplayRecorder(network, settings)
 
     def note_cycle(outcome: Outcome, seconds: float) -> None:
-        history.add_cycle(outcome, seconds)
-        on_cycle(history.cycles[-1])
+        recorder.add_cycle(outcome, seconds)
+        on_cycle(recorder.cycles[-1])
 
     with _only_errors_logged(), closing(Worker(deadline)) as worker:
         pipeline = Pipeline(
@@ -81,9 +105,9 @@ def replay(
                 settings,
                 horizon,
                 runner or worker,
-                first,
+                first_state,
                 estimation=estimation or EstimationSettings(),
-                on_advance=history.add_passage,
+                on_advance=recorder.add_passage,
             ),
             SteppedClock(start),
             timetable,
@@ -92,8 +116,9 @@ def replay(
         )
         kept = asyncio.run(_run(pipeline, deque(recorded), end))
     if kept is None:
-        raise NoSolutionError(f"no cycle found a state to start from. {history.cycles[0].failure}")
-    return history.finished(start, end, kept)
+        error = OutOfTimeError if recorder.has_timed_out else NoSolutionError
+        raise error(f"no cycle found a state to start from. {recorder.cycles[0].failure}")
+    return recorder.finished(start, end, kept)
 
 
 def _check(network: Network, forecast: SeriesSet, inputs: list[RecordedInput], start: datetime, end: datetime) -> None:
@@ -114,7 +139,7 @@ def _timetable(every: timedelta | Timetable) -> Timetable:
 
 @contextmanager
 def _only_errors_logged() -> Iterator[None]:
-    """Unless the caller has set up a log, the pipeline's would go to standard output, event by event."""
+    """Log only errors, unless the caller has set up a log. By default every event would go to standard output."""
     if structlog.is_configured():
         yield
         return
@@ -127,7 +152,7 @@ def _only_errors_logged() -> Iterator[None]:
 
 
 async def _run(pipeline: Pipeline, waiting: deque[RecordedInput], end: datetime) -> KeptState | None:
-    """At each stop the inputs come first, so that one cycle serves them and the timetable."""
+    """Step the clock to the end, and return the last state. Inputs come first at each stop, so one cycle serves all."""
     try:
         await pipeline.journal.keep_lease()
         due: Trigger | None = Trigger.STARTUP
@@ -140,7 +165,12 @@ async def _run(pipeline: Pipeline, waiting: deque[RecordedInput], end: datetime)
             scheduled = pipeline.next_cycle_time()
             stop = min(scheduled, end, now + _LONGEST_STEP, waiting[0].time.replace(microsecond=0) if waiting else end)
             await pipeline.advance_time(stop, cycle_on_arrival=False)
-            due = Trigger.SCHEDULE if stop == scheduled else Trigger.DEPARTURE if pipeline.has_departed(stop) else None
+            if stop == scheduled:
+                due = Trigger.SCHEDULE
+            elif pipeline.has_departed(stop):
+                due = Trigger.DEPARTURE
+            else:
+                due = None
         return pipeline.journal.situation.kept
     except StoreError as error:
         raise OSError(f"the replay's temporary store failed: {error}") from error

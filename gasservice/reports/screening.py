@@ -93,7 +93,7 @@ def _row(finding: ScenarioResult, units: GasUnits) -> list[Text]:
     outcome: Text = Badge(Tone.ALARM, finding.status.capitalize()), " ", units.restated(finding.message)
     return [
         finding.scenario,
-        verdict_flag(cost.verdict) if cost and finding.is_whole else outcome,
+        verdict_flag(cost.verdict) if cost and finding.is_complete else outcome,
         *map(Amount, figures, (units.mass, units.mass, MARGIN)),
         *((survival_text(survival), survival.limit) if survival else ("unknown", "")),
     ]

@@ -1,4 +1,4 @@
-"""Planning for a scenario, from the base plan, and reading off what it costs."""
+"""Planning for a scenario, with the base plan as the warm start, and summing up what it costs."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -12,37 +12,44 @@ from gasservice.screening.ensemble import hour_edges
 from gasservice.screening.results import ScenarioCost
 from gasservice.screening.scenarios import BaseCase, Scenario
 
-_FEW_REPAIRS = 2
+_QUICK_REPAIRS = 2
 
 
-def cost_under(baseline: BaseCase, scenario: Scenario) -> ScenarioCost:
-    """Raises NoSolutionError if there is no plan.
+def cost_under(base_case: BaseCase, scenario: Scenario) -> ScenarioCost:
+    """Return the cost of the best plan for a scenario. Raises NoSolutionError if there is no plan, or none in time.
 
-    After a sudden outage that cuts firm gas, further repairs take minutes, and it is among the worst either way. Such
-    a scenario is left unverified after a few.
+    After a sudden outage that cuts firm gas, further repairs take minutes, and the scenario is among the worst either
+    way. So it is left unverified after a few.
     """
-    base, forecast, settings = baseline.plan, scenario.forecast(baseline), baseline.settings
+    base = base_case.plan
+    settings = base_case.settings
+    forecast = scenario.forecast(base_case)
     initial = None if scenario.lasting else base.initial_state
 
     def cost_with(repairs: int) -> ScenarioCost:
         chosen = replace(settings, max_repairs=repairs)
-        return cost_of(plan(baseline.network, forecast, initial=initial, settings=chosen, previous=base))
+        return cost_of(plan(base_case.network, forecast, initial=initial, settings=chosen, previous=base))
 
-    if scenario.outages and not scenario.lasting and settings.max_repairs > _FEW_REPAIRS:
-        cost = cost_with(_FEW_REPAIRS)
+    if scenario.outages and not scenario.lasting and settings.max_repairs > _QUICK_REPAIRS:
+        cost = cost_with(_QUICK_REPAIRS)
         if cost.verdict is not Verdict.FAILED or cost.firm_curtailed_kg:
             return cost
     return cost_with(settings.max_repairs)
 
 
 def cost_of(made: Plan) -> ScenarioCost:
-    """To the kilogram and the pascal. Receipts are firm."""
+    """Return what a plan gives up, rounded to the kilogram and the pascal. A cut at a receipt counts as firm."""
     network = made.initial_state.mesh.network
-    interruptible = {SeriesKey.of(p) for p in network.points if isinstance(p, Delivery | Transfer) and not p.firm}
-    edges, firm_kg, cut_hours = hour_edges(made.schedule), 0.0, dict[str, list[int]]()
+    interruptible = {
+        SeriesKey.of(point) for point in network.points if isinstance(point, Delivery | Transfer) and not point.firm
+    }
+    edges = hour_edges(made.schedule)
+    firm_kg = 0.0
+    cut_hours: dict[str, list[int]] = {}
     for span in made.curtailments:
         key = SeriesKey(SeriesKind(span.component_kind), span.component_id)
-        firm_kg += span.curtailed_kg * (key not in interruptible)
+        if key not in interruptible:
+            firm_kg += span.curtailed_kg
         if key.kind is SeriesKind.DELIVERY and key.id not in cut_hours:
             cut_hours[key.id] = _hours_cut(made, key, edges)
     return ScenarioCost(
@@ -55,7 +62,7 @@ def cost_of(made: Plan) -> ScenarioCost:
 
 
 def _hours_cut(made: Plan, key: SeriesKey, edges: Array) -> list[int]:
-    """Those in which the mean cut reaches the plan's tolerance."""
+    """Return the indices of the hours in which a delivery's mean cut reaches the plan's tolerance."""
     cut = made.allocations[key].desired - made.allocations[key].granted
     masses = np.array([cut.over(start, end).integral() for start, end in pairwise(edges)])
     return np.flatnonzero(masses >= made.cut_tolerance_kg_per_s * np.diff(edges)).tolist()

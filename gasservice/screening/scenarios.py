@@ -1,5 +1,6 @@
 """What is screened: a base plan, and the scenarios that depart from its forecast."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -25,19 +26,38 @@ class BaseCase:
         return self.plan.initial_state.mesh.network
 
 
+@dataclass(frozen=True)
+class EnsembleMember:
+    """One random draw from a model of forecast errors. Members are numbered from 1."""
+
+    errors: ForecastErrorModel
+    number: int
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """One that is `lasting` is planned as a periodic day. Any other starts from the base plan's initial state."""
+    """A departure from the base case.
+
+    Attributes:
+        name: The name in results, such as "compressor:2" or "ensemble:17".
+        lasting: True if it goes on for ever, and so is planned as a periodic day. Otherwise its plan starts from the
+            base plan's initial state.
+        outages: The outages that it adds to those of the base case.
+        changes: The series that it replaces, each over its own span.
+        member: The random errors that it adds to the deliveries, in place of `changes`.
+    """
 
     name: str
     lasting: bool
     outages: tuple[Outage, ...] = ()
-    changes: Mapping[SeriesKey, Series] = field(default_factory=dict)  # each over its own span
-    draw: tuple[ForecastErrorModel, int] | None = None  # a member of an ensemble
+    changes: Mapping[SeriesKey, Series] = field(default_factory=dict)
+    member: EnsembleMember | None = None
 
-    def forecast(self, baseline: BaseCase) -> SeriesSet:
-        base, network = baseline.forecast, baseline.network
-        changes = self.draw[0].mistaken(self.draw[1], network, base) if self.draw else self.changes
+    def forecast(self, base_case: BaseCase) -> SeriesSet:
+        """Return the base case's forecast with this scenario's changes and outages."""
+        base = base_case.forecast
+        network = base_case.network
+        changes = self.member.errors.perturbed_flows(self.member.number, network, base) if self.member else self.changes
         complete = base.completed(network).series
         series = {**base.series, **{key: complete[key].spliced(one) for key, one in changes.items()}}
         # Numbered, so that a scenario's outage and one of the base may have the same id.
@@ -46,14 +66,14 @@ class Scenario:
 
     @property
     def onset_s(self) -> float:
-        """When it first departs from the base, which may be before the base's start."""
+        """The POSIX time at which the scenario first departs from the base case, which may be before that starts."""
         starts = [*(one.span_s[0] for one in self.outages), *(one.start for one in self.changes.values())]
         return min(starts, default=0.0)
 
 
 @dataclass(frozen=True)
 class ScenarioSet:
-    """Those that are listed, and then the members of an ensemble, which are made only as they are wanted."""
+    """The `listed` scenarios, followed by the `members` of an ensemble, which are made only as they are needed."""
 
     listed: Sequence[Scenario]
     members: int = 0
@@ -64,13 +84,17 @@ class ScenarioSet:
 
     def __iter__(self) -> Iterator[Scenario]:
         yield from self.listed
-        for member in range(1, self.members + 1):
-            yield Scenario(f"ensemble:{member}", lasting=False, draw=(self.errors, member))
+        for number in range(1, self.members + 1):
+            yield Scenario(f"ensemble:{number}", lasting=False, member=EnsembleMember(self.errors, number))
 
 
 def single_contingencies(network: Network, start: datetime, end: datetime | None, *, lasting: bool) -> list[Scenario]:
-    """Each compressor out, and each supply lost. A slack junction is one only if no one receipt stands for it."""
-    slacks = [slack for slack in network.slacks if sum(r.junction == slack.id for r in network.receipts) != 1]
+    """Return the N-1 scenarios: each compressor out, and each supply lost.
+
+    A slack junction counts as a supply, unless it has exactly one receipt, which then stands for it.
+    """
+    receipt_counts = Counter(receipt.junction for receipt in network.receipts)
+    slacks = [slack for slack in network.slacks if receipt_counts[slack.id] != 1]
     outages = (
         Outage(id=str(SeriesKey.of(part)), component_kind=part.kind, component_id=part.id, start=start, end=end)
         for part in (*network.compressors, *network.receipts, *slacks)
@@ -79,16 +103,21 @@ def single_contingencies(network: Network, start: datetime, end: datetime | None
 
 
 def under_outages(name: str, outages: Sequence[Outage], base: SeriesSet) -> Scenario:
-    """It lasts if every outage has begun by the base's start, and none has an end."""
-    return Scenario(name, all(one.start <= base.start and one.end is None for one in outages), tuple(outages))
+    """Return a scenario of outages. It is lasting if all have begun by the base's start, and none has an end."""
+    lasting = all(outage.start <= base.start and outage.end is None for outage in outages)
+    return Scenario(name, lasting, tuple(outages))
 
 
 def under_forecast(name: str, other: SeriesSet, base: SeriesSet) -> Scenario:
-    """It lasts unless it covers only part of the base's span. One for other days is moved as in `Series.over`."""
+    """Return a scenario of another forecast. It is lasting unless it covers only part of the base's span.
+
+    A forecast for other days is moved onto the base's, as `Series.over` does.
+    """
     start, end = max(other.start, base.start), min(other.end, base.end)
-    start, end = (start, end) if start < end else (base.start, base.end)
+    if start >= end:
+        start, end = base.start, base.end
     changes = {key: one for key, one in other.over(start, end).series.items() if key.kind not in PLANNED_KINDS}
     for key, one in list(changes.items()):  # as in an update, a new request undoes what was accepted of the old
         if key.kind is SeriesKind.DELIVERY and (accepted := SeriesKey(SeriesKind.ACCEPTED, key.id)) in base.series:
             changes.setdefault(accepted, one)
-    return Scenario(name, (start, end) == (base.start, base.end), changes=changes)
+    return Scenario(name, lasting=(start, end) == (base.start, base.end), changes=changes)

@@ -94,7 +94,7 @@ class SqlStore:
             in_force=in_force if isinstance(in_force, PublishedPlan) else None,
             outlook=latest.outlook if isinstance(latest, FailedCycle) else None,
             revision=row.revision,
-            readings=Readings().adding(one for one in readings if one.sensor in sensors),
+            readings=Readings().with_readings(one for one in readings if one.sensor in sensors),
         )
         return situation, None if row.time is None else instant(row.time)
 

@@ -53,7 +53,9 @@ def tracked(readings, hours=12, first=None, schedule=None, known_at=lambda readi
     state, estimate, schedule = first or day().initial_state, None, schedule or day().schedule
     for hour in range(hours):
         now = state.time + HOUR
-        known = Readings().adding(one for one in readings if known_at(one) <= now.timestamp() or hour == hours - 1)
+        known = Readings().with_readings(
+            one for one in readings if known_at(one) <= now.timestamp() or hour == hours - 1
+        )
         part = ramped_schedule(state.mesh, schedule).over(state.time, now)
         result = track(state, estimate, part, now, known, EstimationSettings(**settings))
         state, estimate = result.state, result.estimate

@@ -12,6 +12,7 @@ from gasservice.operations.outcomes import Trigger
 from gasservice.operations.worker import DeadlineError
 from gasservice.physics import NoSolutionError
 from gasservice.planning import PlanningSettings, Verdict, plan
+from gasservice.planning.planner import OutOfTimeError
 from gasservice.replay import ForecastUpdate, replay
 from tests.networks import LOW_PA, SLACK_PA, START, capacity, delivery, line, series_of
 
@@ -104,9 +105,16 @@ def test_a_cut_keeps_its_limit_after_its_plan_has_expired():
     assert list(result.curtailed_kg_by_cause) == ["minimum pressure at junction b"]
 
 
-def test_with_no_state_at_all_there_is_no_result():
-    with pytest.raises(NoSolutionError, match=r"no cycle found a state to start from\. The solver was stopped"):
+def test_with_no_state_at_all_there_is_no_result_and_a_time_out_is_told_from_no_solution():
+    class Unsolvable:
+        async def run(self, work, /, *args, **kwargs):
+            raise NoSolutionError("the pipes cannot carry the loads.")
+
+    with pytest.raises(OutOfTimeError, match=r"no cycle found a state to start from\. The solver was stopped"):
         replayed(runner=Inline(lambda time: True))
+    with pytest.raises(NoSolutionError, match="cannot carry") as raised:
+        replayed(runner=Unsolvable())
+    assert not isinstance(raised.value, OutOfTimeError)
 
 
 @pytest.mark.parametrize(

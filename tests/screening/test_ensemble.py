@@ -30,7 +30,7 @@ def test_a_member_depends_on_its_seed_and_its_number_alone():
 
 def test_hourly_nominations_stay_in_steps_and_no_flow_turns_negative():
     model, forecast = ForecastErrorModel(deviation=1.0), series_of(delivery_b=steps(10, 30))
-    (flow,) = model.mistaken(1, line(delivery("b", 40)), forecast).values()
+    (flow,) = model.perturbed_flows(1, line(delivery("b", 40)), forecast).values()
     hours = at_hour(np.arange(25))
     assert flow.is_held(hours[:-1], hours[1:]).all()
     assert flow.at(hours[:-1]) == pytest.approx(

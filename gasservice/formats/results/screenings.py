@@ -32,7 +32,7 @@ _HEADER = (
     *("survival_s", "first_limit_broken", "message"),
 )
 _ODDS_HEADER = ("delivery", "start", "end", "probability", "standard_error", "low_95", "high_95", "members")
-_RANKS = "answered, violation, firm, total, survival"  # as in Finding.rank
+_RANKS = "answered, violation, firm, total, survival"  # as in ScenarioResult.sort_key
 _SCHEMA = f"""
     PRAGMA locking_mode = EXCLUSIVE;
     BEGIN EXCLUSIVE;
@@ -106,7 +106,7 @@ class ScreeningFolder:
         )
 
     def add(self, result: ScenarioResult) -> None:
-        row = result.scenario, result.is_whole, json.dumps(_to_document(result)), *result.rank
+        row = result.scenario, result.is_complete, json.dumps(_to_document(result)), *result.sort_key
         try:
             with self._database:
                 self._database.execute("INSERT OR REPLACE INTO inputs (rowid, digest) VALUES (1, ?)", [self._digest])

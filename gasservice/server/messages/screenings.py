@@ -39,7 +39,7 @@ def _contingency(finding: ScenarioResult) -> pb.Contingency:
         if math.isfinite(survival.seconds):
             message.survival.duration.CopyFrom(duration(timedelta(seconds=survival.seconds)))
             message.survival.limit_description = survival.limit
-    if not finding.is_whole:
+    if not finding.is_complete:
         message.no_answer.CopyFrom(pb.NoAnswer(reason=_REASONS[finding.status], message=finding.message))
     return message
 
