@@ -13,5 +13,6 @@ from gasservice.nlp.program import (
     Objective as Objective,
     SeparableProgram as SeparableProgram,
 )
-from gasservice.nlp.sqp import Sqp as Sqp, newton_step_size as newton_step_size
-from gasservice.nlp.stages import StageFactors as StageFactors
+from gasservice.nlp.sqp.iteration import Sqp as Sqp
+from gasservice.nlp.sqp.linearisation import newton_step_size as newton_step_size
+from gasservice.nlp.sqp.stage_lu import StageFactors as StageFactors

@@ -1,1 +1,1 @@
-"""Arrays, sparse factors and CasADi functions, for the physics and the solvers alike. It knows nothing of gas."""
+"""General numerical tools: array types, block layouts, sparse LU factors, CasADi functions and bisection."""

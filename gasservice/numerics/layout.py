@@ -11,7 +11,15 @@ from gasservice.numerics.arrays import Array, Indices
 
 
 class BlockLayout:
-    """A block of several dimensions is stored with its last index running fastest."""
+    """The arrangement of named blocks, end to end, in a vector.
+
+    Args:
+        shapes: The shape of each block, in order. A block is stored with its last index running fastest.
+
+    Attributes:
+        slices: The part of the vector that each block takes.
+        size: The vector's length.
+    """
 
     def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
         self.shapes = dict(shapes)
@@ -20,18 +28,18 @@ class BlockLayout:
         self.size = edges[-1]
 
     def split(self, vector: Array) -> dict[str, Array]:
-        """Views of the blocks, so writing to one writes to the vector."""
+        """Return views of the blocks, so that writing to one writes to the vector."""
         return {name: vector[part].reshape(self.shapes[name]) for name, part in self.slices.items()}
 
     def places(self, name: str) -> Indices:
-        """Where each entry of a block is in the vector."""
+        """Return the index in the vector of each entry of a block, in the block's shape."""
         return np.arange(self.slices[name].start, self.slices[name].stop).reshape(self.shapes[name])
 
     def pick(self, name: str) -> sp.csr_matrix:
-        """The matrix that takes one block out of the vector."""
+        """Return the selection matrix that takes one block out of the vector."""
         return picking(self.places(name), self.size)
 
 
 def picking(places: Indices, size: int) -> sp.csr_matrix:
-    """The matrix that takes these entries out of a vector of this size."""
+    """Return the selection matrix that takes the entries at these indices out of a vector of this size."""
     return sp.csr_matrix((np.ones(places.size), places.ravel(), np.arange(places.size + 1)), (places.size, size))

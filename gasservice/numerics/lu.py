@@ -6,46 +6,73 @@ from scipy.sparse.linalg import splu
 
 from gasservice.numerics.arrays import Array
 
-_NO_SUPERNODES = {"panel_size": 1, "relax": 1}  # a network is too sparse for them to pay
+_NO_SUPERNODES = {"panel_size": 1, "relax": 1}  # with a few entries to a column, supernodes cost more than they save
 
 
 class ColumnOrder:
-    """One that keeps the factors of `example` sparse. Raises RuntimeError if that is singular."""
+    """A fill-reducing permutation of the columns of `example`, which suits any matrix of a like pattern.
+
+    Attributes:
+        places: The position that each column is moved to.
+        columns: The column that each position holds.
+
+    Raises:
+        RuntimeError: The example is singular.
+    """
 
     def __init__(self, example: sp.csc_matrix) -> None:
-        self.places = splu(example, **_NO_SUPERNODES).perm_c.astype(np.intp)  # where each column goes
-        self.columns = np.argsort(self.places)  # what each place holds
+        self.places = splu(example, **_NO_SUPERNODES).perm_c.astype(np.intp)
+        self.columns = np.argsort(self.places)
 
 
 class Factors:
-    """Of a matrix that is given with its columns in `order`. Raises RuntimeError if it is singular."""
+    """The LU factors of a matrix A.
+
+    Args:
+        ordered: A, with its columns already permuted.
+        order: That permutation, which the solves undo.
+
+    Raises:
+        RuntimeError: A is singular.
+    """
 
     def __init__(self, ordered: sp.csc_matrix, order: ColumnOrder) -> None:
-        self._lu, self._order = splu(ordered, permc_spec="NATURAL", **_NO_SUPERNODES), order
+        self._lu = splu(ordered, permc_spec="NATURAL", **_NO_SUPERNODES)
+        self._order = order
 
-    def solve(self, right: Array) -> Array:
-        solution: Array = self._lu.solve(right)[self._order.places]
+    def solve(self, right_side: Array) -> Array:
+        """Return A⁻¹·right_side, for a vector or a matrix."""
+        solution: Array = self._lu.solve(right_side)[self._order.places]
         return solution
 
-    def solve_transposed(self, right: Array) -> Array:
-        solution: Array = self._lu.solve(right[self._order.columns], "T")
+    def solve_transposed(self, right_side: Array) -> Array:
+        """Return A⁻ᵀ·right_side, for a vector or a matrix."""
+        solution: Array = self._lu.solve(right_side[self._order.columns], "T")
         return solution
 
 
 class Factoriser:
-    """For matrices of one pattern, each given by its entries. `numbered` holds where in the pattern each one goes."""
+    """Factorises real or complex matrices that share one sparsity pattern, each given by its nonzero entries.
+
+    Args:
+        numbered: The pattern, with 0, 1, 2, … for its stored entries.
+        example: The entries of one such matrix that is not singular, from which the columns are ordered.
+    """
 
     def __init__(self, numbered: sp.csc_matrix, example: Array) -> None:
         self._order = ColumnOrder(filled(numbered, example))
         ordered = numbered[:, self._order.columns]
         self._sources = ordered.data
-        self._matrices = {is_complex: ordered.astype(complex if is_complex else float) for is_complex in (False, True)}
+        self._real = ordered.astype(float)
+        self._complex = ordered.astype(complex)
 
     def __call__(self, entries: Array) -> Factors:
-        matrix = self._matrices[np.iscomplexobj(entries)]
+        """Return the factors of the matrix with these entries, or raise RuntimeError if it is singular."""
+        matrix = self._complex if np.iscomplexobj(entries) else self._real
         matrix.data[:] = entries[self._sources]
         return Factors(matrix, self._order)
 
 
 def filled(pattern: sp.csc_matrix, entries: Array) -> sp.csc_matrix:
+    """Return a new matrix with the sparsity of `pattern`, and these for its stored entries."""
     return sp.csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape, copy=True)

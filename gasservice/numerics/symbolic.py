@@ -10,6 +10,7 @@ from gasservice.numerics.arrays import Array, Indices
 
 
 def constant(matrix: sp.spmatrix) -> ca.DM:
+    """Return a SciPy matrix as a sparse CasADi one."""
     ordered = sp.csc_matrix(matrix, copy=True)
     ordered.sum_duplicates()  # also sorts the indices, without which CasADi aborts the process
     ordered.eliminate_zeros()  # CasADi would carry them into every derivative
@@ -17,7 +18,7 @@ def constant(matrix: sp.spmatrix) -> ca.DM:
 
 
 def rows(matrix: ca.SX, which: slice | Indices) -> ca.SX:
-    """Rows of an expression. Unlike CasADi's own indexing, it keeps its shape for one row or none."""
+    """Return some rows of an expression. Unlike CasADi's own indexing, it keeps its shape for one row or none."""
     chosen = np.arange(matrix.shape[0])[which].tolist()
     return matrix[chosen, :] if chosen else type(matrix)(0, matrix.shape[1])
 
@@ -46,11 +47,11 @@ class Compiled:
 
 @lru_cache(maxsize=64)
 def mapped(function: ca.Function, count: int) -> ca.Function:
-    """The function for this many arguments side by side. Making it takes longer than calling it."""
+    """Return the function of this many arguments side by side. It is cached, as making it costs more than a call."""
     return function.map(count)
 
 
 def for_each(function: ca.Function, samples: Array) -> Array:
-    """A function of one vector, applied to each row."""
+    """Apply a function of one vector to each row of `samples`, and return the results as rows."""
     (result,) = Compiled(mapped(function, len(samples)))(samples)
     return result.reshape(len(samples), function.nnz_out(0))

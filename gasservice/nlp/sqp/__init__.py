@@ -1,0 +1,12 @@
+"""Reduced-space sequential quadratic programming (SQP), for problems with many states and few controls.
+
+Each iteration (`iteration`) does this:
+
+1. It linearises the dynamics (`linearisation`), and factorises them stage by stage (`stage_lu`).
+2. It eliminates the states from the quadratic model (`condensing`). That leaves a small dense quadratic program in
+   the controls (`subproblem`), whose solution (`qp`) is the step.
+3. It finds a step length that lowers a merit function (`line_search`). The same factors project each trial point
+   onto the dynamics, and second-order corrections bring it back within the path constraints.
+
+The path constraints, and the units in which errors are measured, are defined in `scaled_nlp`.
+"""

@@ -1,0 +1,203 @@
+"""The SQP's main loop: which controls move, how much the Hessian is regularised, and when to stop."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gasservice.nlp.backend import Failure, Iterate
+from gasservice.nlp.deadline import Deadline
+from gasservice.nlp.problem import Nlp
+from gasservice.nlp.sqp.line_search import LineSearch, TrialPoint
+from gasservice.nlp.sqp.linearisation import NlpLinearisation
+from gasservice.nlp.sqp.scaled_nlp import FEASIBILITY_TOLERANCE, ScaledNlp
+from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
+from gasservice.numerics.arrays import Array, Mask
+
+_MOST_ITERATIONS = 80
+
+# A solution's last step predicts a decrease below the sum of these. The node function's part of the objective has
+# the looser share. The other terms can be far greater, and at that share they would hide it.
+_OBJECTIVE_TOLERANCE = 1e-4  # relative
+_NODE_OBJECTIVE_TOLERANCE = 2e-3  # relative
+_ABSOLUTE_TOLERANCE = 1e-5
+# Multiples of that sum.
+_STALLED_FACTOR = 5.0  # once no step lowers the merit, which by then cannot tell a better point from rounding
+_CHORD_FACTOR = 0.25  # for the step of the chord check, as that step is not taken
+
+# In tolerances.
+_NEARLY_FEASIBLE = 0.5  # from here, feasibility is within one step's reach
+_CHORD_REACH = 100.0  # a longer step changes the factors and the Hessian too much for them to be used again
+
+# Against a Hessian that is scaled to a diagonal of ones.
+_LIGHT_REGULARISATION = 0.01
+_MOST_REGULARISATION = 100.0
+
+_PRICING_THRESHOLD = 0.5  # a resting control moves once its reduced gradient is below this share of its linear weight
+
+
+class Sqp:
+    """Reduced-space SQP with exact Hessians, which is quick where the controls are few and the dynamics are damped.
+
+    A solution satisfies the dynamics and any hard bounds to a twentieth of a tolerance. Its objective is within about
+    0.2% of a local optimum. A `Failure` is `infeasible` if the linearised constraints were, which from a poor guess
+    can happen to a feasible problem.
+    """
+
+    name = "SQP"
+
+    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | Failure:
+        """Solve the problem, as `Backend.solve` describes."""
+        try:
+            with np.errstate(all="ignore"):  # a trial point may be anywhere, and is then refused
+                return _SqpRun(ScaledNlp(nlp), guess, warm, deadline).finish()
+        except (RuntimeError, np.linalg.LinAlgError) as error:
+            return Failure(f"the SQP stopped: {error}")
+
+
+class _Direction(NamedTuple):
+    """A step, with the subproblem that gave it and the controls that were in that."""
+
+    step: SqpStep
+    subproblem: Subproblem
+    moving: Mask
+
+
+class _SqpRun:
+    """The state of one solve: the point, the path constraints' multipliers, and the regularisation."""
+
+    def __init__(self, problem: ScaledNlp, guess: Iterate, warm: bool, deadline: Deadline) -> None:
+        self._problem = problem
+        self._deadline = deadline
+        self._is_free: Mask = problem.control_high > problem.control_low
+        self._point = problem.evaluate(problem.with_controls_clipped(guess.x))
+        self._multipliers = problem.path_multipliers(guess) if warm else np.zeros_like(self._point.excess)
+        self._regularisation = 0.0
+
+    def finish(self) -> Iterate | Failure:
+        """Iterate until there is an outcome."""
+        for _ in range(_MOST_ITERATIONS):
+            if outcome := self._iterate():
+                return outcome
+        return Failure("the SQP ran out of iterations")
+
+    def _iterate(self) -> Iterate | Failure | None:
+        """Take one step, and return the outcome if it is the last. Its matrices are freed before the next are made."""
+        problem = self._problem
+        linearisation = NlpLinearisation(problem, self._point)
+        direction = self._direction(linearisation)
+        if direction is None:
+            return Failure("the SQP cannot hold the limits", infeasible=True)
+        trial = LineSearch(linearisation, direction.subproblem, direction.step, self._deadline).run(self._has_converged)
+
+        if trial is None:
+            unmoved = TrialPoint(self._point, problem.state_norm(linearisation.newton_step), direction.step, 0.0)
+            has_converged = self._has_converged(unmoved, _STALLED_FACTOR)
+        else:
+            self._accept(trial)
+            infeasibility = max(trial.dynamics_error, trial.point.excess.max())
+            if problem.nlp.stop_when_feasible and infeasibility < _NEARLY_FEASIBLE:
+                return self._solution(linearisation)
+            has_converged = self._has_converged(trial)
+            if not has_converged and self._allows_chord_check(trial):
+                linearisation = NlpLinearisation(problem, self._point, linearisation.factors)
+                has_converged = self._passes_chord_check(linearisation, direction.subproblem, trial)
+
+        if has_converged:
+            solution = self._solution(linearisation)
+            would_rise = self._reduced_gradient(solution) < 0
+            if not np.any(would_rise & self._is_free & ~direction.moving):
+                return solution
+        self._regularisation = _next_regularisation(self._regularisation, trial)
+        if self._regularisation > _MOST_REGULARISATION:
+            return Failure("the SQP makes no progress")
+        return None
+
+    def _direction(self, linearisation: NlpLinearisation) -> _Direction | None:
+        """Return a step in the controls that pricing chooses, and in each further tier that feasibility needs."""
+        nlp = self._problem.nlp
+        estimate = linearisation.with_multipliers(self._multipliers)
+        hessian = nlp.program.hessian(self._point.x, nlp.objective, estimate.constraint_multipliers)
+        gradient = self._reduced_gradient(estimate)
+        moving = self._priced_controls(gradient)
+        while True:
+            controls = np.flatnonzero(moving)
+            subproblem = Subproblem(linearisation, hessian, self._multipliers, gradient, controls, self._regularisation)
+            if step := subproblem.solve(self._deadline):
+                return _Direction(step, subproblem, moving)
+            waiting_tiers = nlp.structure.tiers[self._is_free & ~moving]
+            if not len(waiting_tiers):
+                return None
+            moving = moving | (self._is_free & (nlp.structure.tiers == waiting_tiers.min()))
+
+    def _priced_controls(self, reduced_gradient: Array) -> Mask:
+        """Mark the controls that move in a step, by partial pricing.
+
+        They are those of tier 0, those off their lower bounds, and those that are nearly worth raising. With any one
+        of them come its whole tier and all lower tiers, except that the last tier never comes whole.
+        """
+        problem = self._problem
+        if problem.is_soft:  # the QP is then always feasible, so no further tier would ever be called on
+            return self._is_free
+        tiers = problem.nlp.structure.tiers
+        is_in_use = self._point.x[problem.controls] > problem.control_low
+        is_promising = reduced_gradient < _PRICING_THRESHOLD * problem.nlp.objective.linear[problem.controls]
+        chosen = self._is_free & ((tiers == 0) | is_in_use | is_promising)
+        last_whole_tier = min(tiers[chosen].max(initial=0), tiers.max(initial=0) - 1)
+        moving: Mask = chosen | (self._is_free & (tiers <= last_whole_tier))
+        return moving
+
+    def _accept(self, trial: TrialPoint) -> None:
+        """Move to a trial point, and move the active constraints' multipliers as far towards those of its step."""
+        self._point = trial.point
+        target = trial.step.path_multipliers
+        moved = self._multipliers + trial.step_length * (target - self._multipliers)
+        self._multipliers = np.where(target > 0, moved, 0)
+
+    def _solution(self, linearisation: NlpLinearisation) -> Iterate:
+        return replace(linearisation.with_multipliers(self._multipliers), x=self._point.x)
+
+    def _reduced_gradient(self, iterate: Iterate) -> Array:
+        return -iterate.bound_multipliers[self._problem.controls]
+
+    def _is_feasible(self, trial: TrialPoint) -> bool:
+        holds_path_constraints = self._problem.is_soft or trial.point.excess.max() < FEASIBILITY_TOLERANCE
+        return trial.dynamics_error < FEASIBILITY_TOLERANCE and holds_path_constraints
+
+    def _has_converged(self, trial: TrialPoint, tolerance_factor: float = 1.0) -> bool:
+        """Tell whether a trial point is feasible, and its step predicted too small a decrease to matter."""
+        tolerance = (
+            _NODE_OBJECTIVE_TOLERANCE * abs(trial.point.node_objective)
+            + _OBJECTIVE_TOLERANCE * abs(self._problem.penalised_objective(trial.point))
+            + _ABSOLUTE_TOLERANCE
+        )
+        # A regularised step understates what there is to gain.
+        decrease = trial.step.predicted_decrease * (1 + self._regularisation / _LIGHT_REGULARISATION)
+        return self._is_feasible(trial) and decrease < tolerance_factor * tolerance
+
+    def _allows_chord_check(self, trial: TrialPoint) -> bool:
+        is_plain_full_step = trial.step_length == 1 and self._regularisation == 0
+        is_short = self._problem.state_norm(trial.step.change) <= _CHORD_REACH
+        return is_plain_full_step and is_short and self._is_feasible(trial)
+
+    def _passes_chord_check(self, linearisation: NlpLinearisation, subproblem: Subproblem, trial: TrialPoint) -> bool:
+        """Tell whether the next step would be too small to matter, and if so take its multipliers.
+
+        That step is found with the last one's factors and Hessian, for far less work than an iteration.
+        """
+        gradient = self._reduced_gradient(linearisation.with_multipliers(self._multipliers))
+        subproblem.move_to(linearisation, self._multipliers, gradient)
+        step = subproblem.solve(self._deadline)
+        if step is None or not self._has_converged(replace(trial, step=step), _CHORD_FACTOR):
+            return False
+        self._multipliers = step.path_multipliers
+        return True
+
+
+def _next_regularisation(regularisation: float, trial: TrialPoint | None) -> float:
+    """Return it raised sharply after a failed search, raised after a shortened step, and lowered after a full one."""
+    if trial is None:
+        return max(30 * regularisation, 10 * _LIGHT_REGULARISATION)
+    if trial.step_length < 1:
+        return max(3 * regularisation, _LIGHT_REGULARISATION)
+    return regularisation / 10 if regularisation >= _LIGHT_REGULARISATION else 0.0

@@ -1,0 +1,129 @@
+"""The choice of a step length, by backtracking on a merit function.
+
+Each trial point is first projected onto the dynamics, so the merit function needs no term for those. It is the exact
+ℓ₁ penalty function  f + Σ wⱼ·max(gⱼ, 0)  of the path constraints g, with each weight above its constraint's multiplier.
+Where the path constraints are soft, it is the penalised objective itself.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gasservice.nlp.deadline import Deadline
+from gasservice.nlp.sqp.linearisation import NlpLinearisation
+from gasservice.nlp.sqp.scaled_nlp import FEASIBILITY_TOLERANCE, NEAR_DYNAMICS, EvaluatedPoint
+from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
+from gasservice.numerics.arrays import Array
+
+_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1)  # tried in turn
+_MOST_CHORD_STEPS = 3
+_MOST_SECOND_ORDER_CORRECTIONS = 3
+
+# In tolerances.
+_NEGLIGIBLE = FEASIBILITY_TOLERANCE / 5  # an error at which projection ends, and an excess that the merit ignores
+_CORRECTED_ABOVE = FEASIBILITY_TOLERANCE / 2  # a violation that the step did not predict
+_CORRECTED_WITHIN = 1.0  # of the dynamics. Further from them, the violations are too uncertain to correct
+
+# The merit function's weights. A constraint with no multiplier still needs one, or a step could violate it freely.
+_WEIGHT_PER_MULTIPLIER = 1.5
+_LEAST_WEIGHT_SHARE = 0.1  # of the greatest multiplier
+_LEAST_WEIGHT = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class TrialPoint:
+    """The point that a step leads to, once it is projected onto the dynamics."""
+
+    point: EvaluatedPoint
+    dynamics_error: float  # how far it still is from them, in tolerances
+    step: SqpStep
+    step_length: float
+
+
+class LineSearch:
+    """The search along one step, which `subproblem` gave at `linearisation`."""
+
+    def __init__(
+        self, linearisation: NlpLinearisation, subproblem: Subproblem, step: SqpStep, deadline: Deadline
+    ) -> None:
+        self._problem = linearisation.problem
+        self._linearisation = linearisation
+        self._subproblem = subproblem
+        self._step = step
+        self._deadline = deadline
+        least_weight = _LEAST_WEIGHT_SHARE * step.path_multipliers.max() + _LEAST_WEIGHT
+        self._weights = np.maximum(_WEIGHT_PER_MULTIPLIER * step.path_multipliers, least_weight)
+
+    def run(self, has_converged: Callable[[TrialPoint], bool]) -> TrialPoint | None:
+        """Return the longest step's point that does not raise the merit, or that has converged. None if none does."""
+        merit_before = self._merit_before()
+        for length in _STEP_LENGTHS:
+            trial = self._projected(self._linearisation.point.x + length * self._step.change, self._step, length)
+            if trial is None:
+                continue
+            if length == 1:
+                trial = self._with_second_order_corrections(trial)
+            if self._merit(trial.point) <= merit_before:
+                return trial
+            # Every point is feasible for soft constraints, so there one that is far worse would pass for a solution.
+            if not self._problem.is_soft and has_converged(trial):
+                return trial
+        return None
+
+    def _merit(self, point: EvaluatedPoint) -> float:
+        if self._problem.is_soft:
+            return self._problem.penalised_objective(point)
+        return point.objective + float(self._weights @ np.maximum(point.excess - _NEGLIGIBLE, 0))
+
+    def _merit_before(self) -> float:
+        """Return the merit of the present point's projection, to first order. It is infinite far from the dynamics."""
+        linearisation = self._linearisation
+        if not self._problem.state_norm(linearisation.newton_step) < NEAR_DYNAMICS:
+            return np.inf
+        objective = linearisation.point.objective + float(linearisation.gradient @ linearisation.newton_step)
+        excess = linearisation.excess_after_newton_step()
+        return self._merit(replace(linearisation.point, objective=objective, excess=excess))
+
+    def _with_second_order_corrections(self, trial: TrialPoint) -> TrialPoint:
+        """Solve for the step again, with each path constraint shifted by its linearisation's error at the trial."""
+        shift = np.zeros_like(self._weights)
+        for _ in range(_MOST_SECOND_ORDER_CORRECTIONS):
+            unpredicted = np.maximum(trial.point.excess, 0) - np.maximum(trial.step.excess, 0)
+            if trial.dynamics_error > _CORRECTED_WITHIN or unpredicted.max() < _CORRECTED_ABOVE:
+                break
+            shift += np.nan_to_num(trial.point.excess - trial.step.excess)  # NaN where there is no bound
+            step = self._subproblem.solve(self._deadline, shift)
+            if step is None:
+                break
+            corrected = self._projected(trial.point.x + step.change - trial.step.change, step, 1.0)
+            if corrected is None or self._merit(corrected.point) > self._merit(trial.point):
+                break
+            trial = corrected
+        return trial
+
+    def _projected(self, x: Array, step: SqpStep, length: float) -> TrialPoint | None:
+        """Move x towards the dynamics by chord steps, for as long as they contract and keep the states positive.
+
+        It returns None if x itself has a state that is not positive, or is too far from the dynamics for a step of
+        its size, as the linearisation then does not reach it.
+        """
+        problem = self._problem
+        x = problem.with_controls_clipped(x)
+        reach = max(problem.state_norm(step.change), problem.state_norm(self._linearisation.newton_step))
+        allowed_error = max((1 - length / 2) * reach, FEASIBILITY_TOLERANCE)
+        trial = None
+        for _ in range(1 + _MOST_CHORD_STEPS):
+            if not np.all(x[problem.states][problem.nlp.structure.positive] > 0):
+                break
+            point = problem.evaluate(x)
+            chord_step = self._linearisation.chord_step(point)
+            error = problem.state_norm(chord_step)
+            if not error <= allowed_error:  # NaN fails this too
+                break
+            trial = TrialPoint(point, error, step, length)
+            if error < _NEGLIGIBLE:
+                break
+            x = x + chord_step
+            allowed_error = error
+        return trial

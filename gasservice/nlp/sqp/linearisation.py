@@ -1,0 +1,101 @@
+"""The first derivatives at one point, with the linearised dynamics factorised.
+
+With A and B the Jacobians of the dynamics d in the states and in the controls, a step (Δs, Δu) must satisfy
+
+    A·Δs + B·Δu = −d.
+
+The Newton step, or normal step, is its solution with Δu = 0.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasservice.nlp.backend import Iterate
+from gasservice.nlp.problem import StageStructure
+from gasservice.nlp.program import SeparableProgram
+from gasservice.nlp.sqp.scaled_nlp import EvaluatedPoint, ScaledNlp
+from gasservice.nlp.sqp.stage_lu import StageFactors
+from gasservice.numerics.arrays import Array, Indices
+
+_ADJOINT_REFINEMENTS = 2  # rounds of iterative refinement, where the factors are those of another point
+
+
+def newton_step_size(program: SeparableProgram, structure: StageStructure, x: Array) -> float:
+    """Return the greatest change that the Newton step at x makes to a positive state, in that state's own units.
+
+    It tells how far x is from satisfying the dynamics, and is infinite where they do not determine the states.
+    """
+    states = slice(structure.state_count)
+    residual = program.constraints(x)[states]
+    try:
+        change = StageFactors(program.jacobian(x)[states, states], structure.stages).solve(residual)
+    except RuntimeError:
+        return np.inf
+    return float(np.abs(change[structure.positive]).max())
+
+
+class NlpLinearisation:
+    """A problem linearised at one point.
+
+    Args:
+        problem: The problem.
+        point: The point.
+        factors: The factors of A at a point nearby, to use in place of new ones.
+
+    Attributes:
+        gradient: The objective's gradient.
+        control_jacobian: B.
+        newton_step: The Newton step from `point`, in all the variables.
+
+    Raises:
+        RuntimeError: The dynamics do not determine the states.
+    """
+
+    def __init__(self, problem: ScaledNlp, point: EvaluatedPoint, factors: StageFactors | None = None) -> None:
+        self.problem = problem
+        self.point = point
+        self.gradient, jacobian = problem.nlp.program.gradient_and_jacobian(point.x, problem.nlp.objective)
+        dynamics = jacobian[problem.states]
+        self._state_jacobian = dynamics[:, problem.states]
+        self.control_jacobian = dynamics[:, problem.controls]
+        self._refinements = _ADJOINT_REFINEMENTS if factors else 0
+        self.factors = factors or StageFactors(self._state_jacobian, problem.nlp.structure.stages)
+        of_states = sp.eye(problem.state_count, len(point.x), format="csr")
+        self._quantity_jacobian = sp.vstack([of_states, jacobian[problem.state_count :]], "csr")
+        self.newton_step = self.chord_step(point)
+
+    def chord_step(self, point: EvaluatedPoint) -> Array:
+        """Return the Newton step from a point nearby, by this linearisation's factors in place of its own."""
+        return np.concatenate([-self.factors.solve(point.residual), np.zeros(self.control_jacobian.shape[1])])
+
+    def change_in_excess(self, change: Array) -> Array:
+        """Return the change in each path constraint, to first order, for this change in the variables."""
+        rise = self._quantity_jacobian @ change / self.problem.tolerances
+        return np.concatenate([-rise, rise])
+
+    def excess_after_newton_step(self) -> Array:
+        """Return the path constraints' values, to first order, once the states satisfy the dynamics."""
+        return self.point.excess + self.change_in_excess(self.newton_step)
+
+    def path_jacobian(self, constraints: Indices) -> sp.csr_matrix:
+        """Return the gradients of these path constraints, one to a row."""
+        side, quantity = np.divmod(constraints, self._quantity_jacobian.shape[0])
+        sign = 2 * side - 1
+        return sp.diags(sign / self.problem.tolerances[quantity]) @ self._quantity_jacobian[quantity]
+
+    def with_multipliers(self, path_multipliers: Array) -> Iterate:
+        """Return the point with all the multipliers that follow from those of the path constraints, μ.
+
+        With L = f + μ·g, the dynamics' multipliers λ solve the adjoint equation Aᵀλ = −∂L/∂s. The reduced gradient
+        is then ∂L/∂u + Bᵀλ, and the multipliers of the controls' bounds are its negative.
+        """
+        problem = self.problem
+        at_low, at_high = path_multipliers.reshape(2, -1)
+        signed = (at_high - at_low) / problem.tolerances
+        gradient = self.gradient + signed @ self._quantity_jacobian
+        adjoint = -self.factors.solve_transposed(gradient[problem.states])
+        for _ in range(self._refinements):
+            adjoint -= self.factors.solve_transposed(gradient[problem.states] + adjoint @ self._state_jacobian)
+        reduced_gradient = gradient[problem.controls] + adjoint @ self.control_jacobian
+        on_states, on_inequalities = np.split(signed, [problem.state_count])
+        return Iterate(self.point.x, np.r_[on_states, -reduced_gradient], np.r_[adjoint, on_inequalities])

@@ -1,0 +1,79 @@
+"""An `Nlp` as the SQP sees it: dynamics, bounds on the controls, and path constraints g(x) ≤ 0.
+
+A path constraint is one side of the bounds on a quantity q, which is a state or an inequality constraint, counted in
+that quantity's tolerance:
+
+    g = ((q_low − q) / tolerance, (q − q_high) / tolerance).
+
+So there are twice as many as there are quantities, the lower sides first. The value of one is called its excess. That
+is positive where it is violated, and −∞ where there is no bound.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasservice.nlp.backend import Iterate
+from gasservice.nlp.problem import Nlp
+from gasservice.numerics.arrays import Array
+
+FEASIBILITY_TOLERANCE = 0.05  # tolerances: the error in a state, or the excess, that a solution may have
+NEAR_DYNAMICS = 10.0  # tolerances: further from the dynamics, a point's objective and excesses mean little
+_ROUNDING = 1e-9  # for controls of order one
+
+
+@dataclass(frozen=True, eq=False)
+class EvaluatedPoint:
+    """A point with the values of the problem's functions there."""
+
+    x: Array
+    objective: float  # without any violation penalty
+    node_objective: float  # the node function's part of it
+    residual: Array  # of the dynamics
+    excess: Array  # of each path constraint
+
+
+class ScaledNlp:
+    """Evaluates an `Nlp`, with its path constraints and its errors counted in tolerances."""
+
+    def __init__(self, nlp: Nlp) -> None:
+        self.nlp = nlp
+        self.is_soft = nlp.violation_penalty > 0
+        self.state_count = nlp.structure.state_count
+        self.states = slice(self.state_count)  # among the variables, and the dynamics among the constraints
+        self.controls = slice(self.state_count, None)
+        self.tolerances = nlp.structure.tolerances
+        self.control_low, self.control_high = nlp.variable_bounds[:, self.controls]
+        self._quantity_bounds = nlp.quantity_bounds
+
+    def evaluate(self, x: Array) -> EvaluatedPoint:
+        """Return the objective, the dynamics' residual and the excesses at x."""
+        objective, node_objective, constraints = self.nlp.program.values(x, self.nlp.objective)
+        residual, inequalities = np.split(constraints, [self.state_count])
+        quantities = np.concatenate([x[self.states], inequalities])
+        low, high = self._quantity_bounds
+        excess = np.array([low - quantities, quantities - high]) / self.tolerances
+        return EvaluatedPoint(x, objective, node_objective, residual, excess.ravel())
+
+    def penalised_objective(self, point: EvaluatedPoint) -> float:
+        """Return the objective with the penalty for violating soft bounds."""
+        return point.objective + self.nlp.violation_penalty * float(np.sum(np.maximum(point.excess, 0) ** 2))
+
+    def with_controls_clipped(self, x: Array) -> Array:
+        """Return x with each control within its bounds, and exactly on a bound that it misses only by rounding."""
+        controls = x[self.controls]
+        at_low = controls < self.control_low + _ROUNDING
+        at_high = controls > self.control_high - _ROUNDING
+        clipped = np.where(at_low, self.control_low, np.where(at_high, self.control_high, controls))
+        return np.concatenate([x[self.states], clipped])
+
+    def state_norm(self, change: Array) -> float:
+        """Return the greatest change in a positive state, in tolerances. The other states follow from those."""
+        sizes = np.abs(change[self.states]) * self.nlp.structure.positive  # a product, so that NaN in any state shows
+        return float(np.max(sizes / self.tolerances[self.states]))
+
+    def path_multipliers(self, iterate: Iterate) -> Array:
+        """Return the multipliers of the path constraints, none of which is negative, from an iterate's signed ones."""
+        signed = np.r_[iterate.bound_multipliers[self.states], iterate.constraint_multipliers[self.state_count :]]
+        by_side = np.maximum([-signed, signed], 0) * self.tolerances
+        return np.where(np.isfinite(self._quantity_bounds), by_side, 0).ravel()
