@@ -12,6 +12,8 @@ from gasservice.pages.text import Text, Tone
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A paragraph of running text."""
+
     text: Text
 
 
@@ -26,6 +28,8 @@ class Notice:
 
 @dataclass(frozen=True)
 class Fact:
+    """One headline figure, with its label above it and a note below."""
+
     label: str
     value: Text
     note: Text = ""
@@ -40,7 +44,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class DataTable:
-    """A column of `Amount`s is aligned to the right. Rows past the first `shown` are behind a button."""
+    """Rows of text under column headings. Amounts align to the right. Rows past the first `shown` are folded away."""
 
     columns: Sequence[str]
     rows: Sequence[Sequence[Text]]
@@ -72,7 +76,7 @@ Block: TypeAlias = Paragraph | Notice | Facts | DataTable | Chart | Map | Panels
 
 @dataclass(frozen=True)
 class Section:
-    """Its title, which must be the only one of its kind on the page, is also a link at the top."""
+    """A titled part of a page. The title must be unique on the page, and is also a link at the top."""
 
     title: str
     blocks: Sequence[Block]
@@ -80,10 +84,16 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """A page that has charts has a time slider too, which starts at `time`, or else at their beginning.
+    """A whole page. One that has charts or a map also has a slider that chooses the time shown.
 
-    Times are shown in the reader's zone, or in `zone` if that is given, such as "America/Chicago". The reader can
-    switch between those and UTC. With `us_units`, the page opens in US units.
+    Attributes:
+        title: The page's heading.
+        sections: Its sections, from the top.
+        subtitle: The line under the heading.
+        time: Where the slider starts. The default is the beginning of the charts.
+        zone: The zone that times are shown in, such as "America/Chicago". The default is the reader's own. The reader
+            can switch between those two and UTC.
+        us_units: True to open the page in US units.
     """
 
     title: str

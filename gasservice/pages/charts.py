@@ -15,6 +15,8 @@ Times: TypeAlias = Sequence[datetime] | Sequence[float] | NDArray[np.float64]  #
 
 
 class CurveStyle(StrEnum):
+    """How a curve is drawn."""
+
     LINE = "line"
     DASHED = "dashed"  # for what was asked for, or what held before
     STACKED = "stacked"  # an area on top of the chart's earlier stacked curves
@@ -22,9 +24,9 @@ class CurveStyle(StrEnum):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Curve:
-    """Values that are linear between their times. A time that stands twice is a jump, and NaN is a gap.
+    """Values that are linear between their times. A time that is given twice is a jump, and NaN is a gap.
 
-    Within a section, curves of one name have one colour. `like` names another curve whose colour this one takes.
+    Within a section, curves of one name have one colour. `colour_of` names another curve whose colour this one takes.
     There are ten colours, so sum or leave out the lesser curves of a chart that would have more.
     """
 
@@ -32,7 +34,7 @@ class Curve:
     times: NDArray[np.float64]
     values: NDArray[np.float64]
     style: CurveStyle
-    like: str | None
+    colour_of: str | None
 
     def __init__(
         self,
@@ -41,19 +43,32 @@ class Curve:
         values: ArrayLike,
         style: CurveStyle = CurveStyle.LINE,
         *,
-        like: str | None = None,
+        colour_of: str | None = None,
     ) -> None:
-        at, numbers = _seconds(times), np.asarray(values, float)
-        if not at.size or at.shape != numbers.shape or np.any(np.diff(at) < 0):
+        seconds = _seconds(times)
+        numbers = np.asarray(values, float)
+        if not seconds.size or seconds.shape != numbers.shape or np.any(np.diff(seconds) < 0):
             raise ValueError(f'the curve "{name}" needs times in order, and one value for each')
-        vars(self).update(name=name, times=at, values=numbers, style=style, like=like)
+        vars(self).update(name=name, times=seconds, values=numbers, style=style, colour_of=colour_of)
 
     @classmethod
     def steps(
-        cls, name: str, edges: Times, values: ArrayLike, style: CurveStyle = CurveStyle.LINE, *, like: str | None = None
+        cls,
+        name: str,
+        edges: Times,
+        values: ArrayLike,
+        style: CurveStyle = CurveStyle.LINE,
+        *,
+        colour_of: str | None = None,
     ) -> "Curve":
-        """Each value holds from its edge to the next, so there is one more edge than values."""
-        return cls(name, np.repeat(_seconds(edges), 2)[1:-1], np.repeat(np.asarray(values, float), 2), style, like=like)
+        """Return a curve of steps. Each value holds from its edge to the next, so `edges` is one longer."""
+        return cls(
+            name,
+            np.repeat(_seconds(edges), 2)[1:-1],
+            np.repeat(np.asarray(values, float), 2),
+            style,
+            colour_of=colour_of,
+        )
 
 
 @dataclass(frozen=True)
@@ -66,7 +81,7 @@ class ReferenceLine:
 
 @dataclass(frozen=True)
 class Chart:
-    """Curves in one unit. Its legend gives their values at the page's chosen time, or under the pointer."""
+    """Curves in one unit. The legend gives their values at the page's chosen time, or under the pointer."""
 
     title: Text
     unit: DisplayUnit

@@ -12,24 +12,25 @@ from numpy.typing import NDArray
 from gasservice.pages.blocks import Section
 
 _DIGITS = 6  # of an array's largest value: finer than any chart or legend shows it
-_MOST_DECIMALS = 12
+_MAX_DECIMALS = 12
 
 
 def to_json(part: object) -> str:
-    """Of a page or its parts. It holds no "<", so it cannot end the script element that it is put in."""
-    return json.dumps(_Encoder().plain(part), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    """Return a page, or a part of one, as JSON. It holds no "<", so it cannot end the script element around it."""
+    return json.dumps(_Encoder().encoded(part), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 class _Encoder:
-    """A dataclass becomes an object that names its `type`.
+    """Turns a page into values that JSON can hold. A dataclass becomes an object whose `type` is the class's name.
 
-    Most curves of a section share their times, so an array becomes an index into its section's `arrays`.
+    The scripts in static/ go by those names and by the fields' names, so rename both together. Most curves of a
+    section share their times, so an array becomes an index into its section's `arrays`.
     """
 
     def __init__(self) -> None:
         self._arrays: dict[tuple[float | None, ...], int] = {}
 
-    def plain(self, value: object) -> object:
+    def encoded(self, value: object) -> object:
         match value:
             case str() | int() | None:
                 return value
@@ -40,9 +41,9 @@ class _Encoder:
             case np.ndarray():
                 return self._arrays.setdefault(_rounded(value.astype(float)), len(self._arrays))
             case list() | tuple():
-                return [self.plain(item) for item in value]
+                return [self.encoded(item) for item in value]
             case Mapping():  # as pairs, since JavaScript would put names that look like numbers first
-                return [[name, self.plain(item)] for name, item in value.items()]
+                return [[name, self.encoded(item)] for name, item in value.items()]
             case Section():
                 own = _Encoder()
                 return {**own._fields(value), "arrays": list(own._arrays)}
@@ -51,14 +52,14 @@ class _Encoder:
         raise TypeError(f"a page cannot hold a {type(value).__name__}")
 
     def _fields(self, value: object) -> dict[str, object]:
-        return {"type": type(value).__name__, **{name: self.plain(item) for name, item in vars(value).items()}}
+        return {"type": type(value).__name__, **{name: self.encoded(item) for name, item in vars(value).items()}}
 
 
 def _rounded(values: NDArray[np.float64]) -> tuple[float | None, ...]:
-    """Never to less than whole numbers, which keeps times to the second."""
+    """Return an array to six digits, with None for gaps. Whole numbers stay exact, so times keep their seconds."""
     finite = np.isfinite(values)
     largest = float(np.abs(values[finite]).max(initial=0))
-    decimals = min(max(_DIGITS - math.ceil(math.log10(largest)), 0), _MOST_DECIMALS) if largest else 0
+    decimals = min(max(_DIGITS - math.ceil(math.log10(largest)), 0), _MAX_DECIMALS) if largest else 0
     known = np.round(np.where(finite, values, 0), decimals)
     are_whole = largest < 2**53 and not np.any(known % 1)
     numbers: list[float | None] = (known.astype(np.int64) if are_whole else known).tolist()

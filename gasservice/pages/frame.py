@@ -17,8 +17,17 @@ POLICY = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:
 
 
 def write_report(path: str | PathLike[str], page: Page) -> None:
-    """Write the page as one HTML file of about 5 MB, which needs no network. Raises OSError."""
-    plotting, drawing = plotting_script(), drawing_script(_static("report.js"))
+    """Write a page as one HTML file of about 5 MB, which a browser can open with no network.
+
+    Args:
+        path: The file to write. Its folder must exist.
+        page: The page, such as one from `plan_report` or `simulation_report`.
+
+    Raises:
+        OSError: The file cannot be written.
+    """
+    plotting = plotting_script()
+    drawing = drawing_script(_static("report.js"))
     policy = f"{POLICY}; script-src {_hash(plotting)} {_hash(drawing)}"
     text = document(
         page.title,
@@ -36,11 +45,12 @@ def write_report(path: str | PathLike[str], page: Page) -> None:
 
 
 def document(title: str, *, head: str = "", scripts: str) -> str:
-    """An empty page. `head` and `scripts` are markup."""
+    """Return the HTML of an empty page, for its scripts to fill. `head` and `scripts` are markup."""
     return _static("page.html").format(title=escape(title), head=head, style=_static("page.css"), scripts=scripts)
 
 
 def plotting_script() -> str:
+    """Return the source of Plotly's JavaScript library."""
     from plotly.offline import get_plotlyjs
 
     script: str = get_plotlyjs()
@@ -48,7 +58,7 @@ def plotting_script() -> str:
 
 
 def drawing_script(main: str) -> str:
-    """A JavaScript module that ends with `main`, which draws a page by calling `showPage`."""
+    """Return the JavaScript module that draws pages. It ends with `main`, which must call `showPage`."""
     return "\n".join([*map(_static, _SCRIPTS), main])
 
 
@@ -57,4 +67,5 @@ def _static(name: str) -> str:
 
 
 def _hash(script: str) -> str:
+    """Return a script's hash in the form that a Content-Security-Policy takes."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

@@ -11,6 +11,8 @@ from gasservice.pages.text import DisplayUnit, Text
 
 
 class Shape(StrEnum):
+    """The symbols that a node or a link can have."""
+
     DOT = "dot"
     DISC = "disc"
     SQUARE = "square"
@@ -29,7 +31,10 @@ class Shade:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MapNode:
-    """Its arrays have one entry for each of the map's times. A click picks its `name` in the section's pickers."""
+    """A place on a map. Its arrays have one entry for each of the map's times.
+
+    A click on it chooses the option called `name` in each picker of its section.
+    """
 
     name: str
     label: str
@@ -37,13 +42,13 @@ class MapNode:
     position: tuple[float, float]  # right and up, in any one unit
     shape: Shape
     values: NDArray[np.float64]
-    shades: NDArray[np.intp]  # indices into the map's
-    ringed: NDArray[np.bool_]
+    shades: NDArray[np.intp]  # indices into the map's shades
+    ringed: NDArray[np.bool_]  # True while a ring is drawn around it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MapLink:
-    """Each half has the colour of its node. A `shape` stands at its middle, and is filled while it is `active`."""
+    """A line between two nodes, each half in its node's colour. A `shape` at its middle is filled while `active`."""
 
     name: str
     ends: tuple[int, int]  # indices into the map's nodes
@@ -53,6 +58,8 @@ class MapLink:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Map:
+    """Nodes and links whose colours and symbols follow the page's chosen time."""
+
     title: Text
     times: NDArray[np.float64]
     unit: DisplayUnit  # of the nodes' values

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 
 class Tone(StrEnum):
-    """Each has its own symbol, so that none rests on colour."""
+    """How good or bad a notice or a badge is. Each tone has its own symbol, so that none relies on colour alone."""
 
     GOOD = "good"
     NOTE = "note"
@@ -17,10 +17,14 @@ class Tone(StrEnum):
 
 @dataclass(frozen=True)
 class DisplayUnit:
-    """A value is shown divided by `size`: Unit("bar", 1e5) is for values in Pa, and Unit("%", 0.01) for shares.
+    """A unit that values are shown in. DisplayUnit("bar", 1e5) is for values in Pa.
 
-    Without `decimals`, a value is shown to about four digits. `us` takes this unit's place for a reader who chooses
-    US units. A page offers that choice only if one of its units has it.
+    Attributes:
+        name: The unit's symbol.
+        size: What a value is divided by to show it, such as 0.01 for a share in "%".
+        decimals: How many decimals are shown. The default is about four significant digits.
+        us: The unit that takes this one's place for a reader who chooses US units. A page offers that choice only if
+            one of its units has it.
     """
 
     name: str
@@ -40,7 +44,7 @@ class Amount:
 
 @dataclass(frozen=True)
 class TextByUnits:
-    """Words that already hold quantities, and so are given once for each system of units."""
+    """Words that already hold amounts, and so are given once for each system of units."""
 
     metric: str
     us: str

@@ -17,7 +17,15 @@ from gasservice.reports.wording import PERCENT, GasUnits
 
 @dataclass(frozen=True, eq=False)
 class VisibleGrants:
-    """The part of a plan's allocations and cuts that one reader may see. `withheld` causes are not to be named."""
+    """The part of a plan's allocations and cuts that one reader may see.
+
+    Attributes:
+        units: The units for the network's gas.
+        allocations: The desired, accepted and granted flows at each point.
+        cuts: The curtailments at those points.
+        firm: The points that have firm contracts. Receipts count as firm.
+        withheld: Causes of cuts that must not be named, as they are limits at another party's point.
+    """
 
     units: GasUnits
     allocations: Mapping[SeriesKey, Allocation]
@@ -27,6 +35,7 @@ class VisibleGrants:
 
     @classmethod
     def of(cls, plan: Plan) -> "VisibleGrants":
+        """Return all of a plan's allocations and cuts."""
         network = plan.initial_state.mesh.network
         firm = [*(one for one in network.deliveries if one.firm), *(one for one in network.transfers if one.firm)]
         keys = frozenset(map(SeriesKey.of, (*firm, *network.receipts)))
@@ -37,33 +46,39 @@ class VisibleGrants:
         return sum(cut.curtailed_kg for cut in self.cuts)
 
     def cause_of(self, cut: Curtailment) -> Text:
+        """Return the cause of a cut, as a phrase that follows "the"."""
         if cut.cause is None:
             return "lower flow that its owner accepted"
-        return (
-            f"{cut.cause.kind} at another party's point" if cut.cause in self.withheld else self.units.bound(cut.cause)
-        )
+        if cut.cause in self.withheld:
+            return f"{cut.cause.kind} at another party's point"
+        return self.units.limit_text(cut.cause)
 
     def contract_of(self, key: SeriesKey) -> str:
-        return "firm" if key in self.firm else "as planned" if key.kind is SeriesKind.STORAGE else "interruptible"
+        """Return the word for a point's contract in a table."""
+        if key in self.firm:
+            return "firm"
+        return "as planned" if key.kind is SeriesKind.STORAGE else "interruptible"
 
 
 def key_of(cut: Curtailment) -> SeriesKey:
+    """Return the key of the point that is cut."""
     return SeriesKey(SeriesKind(cut.component_kind), cut.component_id)
 
 
 def name_of(key: SeriesKey) -> str:
+    """Return a component's name for people, such as "delivery 18"."""
     return f"{ComponentKind(key.kind)} {key.id}"
 
 
 def cuts_sections(grants: VisibleGrants) -> list[Section]:
-    """One section, or none if nothing is cut."""
+    """Return the section that lists the cuts, or no section if nothing is cut."""
     columns = ["Who", "Contract", "From", "Until", "Cut", "Of request", "Deepest", "Caused by the"]
     rows = [_cut_row(grants, cut) for cut in grants.cuts]
     return [Section("Cuts", [DataTable(columns, rows)])] if rows else []
 
 
 def deliveries_sections(grants: VisibleGrants) -> list[Section]:
-    """One section, or none if no gas is taken or given at any point. Those that are cut most come first."""
+    """Return the section on each point's flows, the most cut first, or no section if there are no points."""
     if not grants.allocations:
         return []
     cut_kg = dict.fromkeys(grants.allocations, 0.0)
@@ -85,7 +100,8 @@ def deliveries_sections(grants: VisibleGrants) -> list[Section]:
 
 
 def _cut_row(grants: VisibleGrants, cut: Curtailment) -> list[Text]:
-    key, units = key_of(cut), grants.units
+    key = key_of(cut)
+    units = grants.units
     flows = grants.allocations[key]
     gap = abs(flows.desired - flows.granted).over(cut.start.timestamp(), cut.end.timestamp())
     return [
@@ -101,12 +117,12 @@ def _cut_row(grants: VisibleGrants, cut: Curtailment) -> list[Text]:
 
 
 def _flow_chart(grants: VisibleGrants, title: str, allocations: Sequence[Allocation]) -> Chart:
-    """What is granted, with what is cut stacked on it up to what is requested."""
+    """Return a chart of the granted flow, with the cut stacked on it up to the request."""
     desired = _total(flows.desired for flows in allocations)
     accepted = _total(flows.accepted for flows in allocations)
     granted = _total(flows.granted for flows in allocations)
     curves = [_curve("granted", granted, CurveStyle.STACKED), _curve("cut", desired - granted, CurveStyle.STACKED)]
-    curves.append(_curve("requested", desired, CurveStyle.LINE, like="granted"))
+    curves.append(_curve("requested", desired, CurveStyle.LINE, colour_of="granted"))
     if np.any((desired - accepted).values):
         curves.append(_curve("accepted", accepted, CurveStyle.DASHED))
     return Chart(title, grants.units.flow, curves)
@@ -116,5 +132,5 @@ def _total(series: Iterable[Series]) -> Series:
     return reduce(add, series)
 
 
-def _curve(name: str, series: Series, style: CurveStyle, like: str | None = None) -> Curve:
-    return Curve(name, series.times, series.values, style, like=like)
+def _curve(name: str, series: Series, style: CurveStyle, colour_of: str | None = None) -> Curve:
+    return Curve(name, series.times, series.values, style, colour_of=colour_of)

@@ -7,10 +7,11 @@ from gasservice.reports.run import SimulatedRun
 
 
 def line_pack_section(run: SimulatedRun) -> Section:
-    held = Chart("Gas in the pipes", run.units.stock, [run.curve("line pack", run.prediction.line_pack_kg)])
+    """Return the section on line pack, the balance of flows, and each storage field."""
+    held = Chart("Gas in the pipes", run.units.inventory, [run.curve("line pack", run.prediction.line_pack_kg)])
     blocks: list[Block] = [Panels([held, _balance_chart(run)])]
     if fields := run.network.storages:
-        blocks.append(Picker("Storage", {str(field): _storage(run, i) for i, field in enumerate(fields)}))
+        blocks.append(Picker("Storage", {str(field): _storage_panels(run, i) for i, field in enumerate(fields)}))
     return Section("Line pack", blocks)
 
 
@@ -20,21 +21,26 @@ def _balance_chart(run: SimulatedRun) -> Chart:
     inflows = np.array(
         [*run.prediction.slack_supply_kg_per_s.T, *(point.inward * run.input(point) for point in points)]
     )
-    entering, leaving = (np.maximum(sign * inflows, 0).sum(axis=0) for sign in (1, -1))
+    entering = np.maximum(inflows, 0).sum(axis=0)
+    leaving = np.maximum(-inflows, 0).sum(axis=0)
     return Chart("Gas entering and leaving", run.units.flow, [run.curve("in", entering), run.curve("out", leaving)])
 
 
-def _storage(run: SimulatedRun, index: int) -> Panels:
-    field, units = run.network.storages[index], run.units
+def _storage_panels(run: SimulatedRun, index: int) -> Panels:
+    field = run.network.storages[index]
+    units = run.units
     inventory = run.curve("inventory", run.prediction.storage_inventory_kg[:, index])
-    room = [ReferenceLine("minimum", field.min_inventory_kg), ReferenceLine("maximum", field.max_inventory_kg)]
-    rates = [
+    inventory_limits = [
+        ReferenceLine("minimum", field.min_inventory_kg),
+        ReferenceLine("maximum", field.max_inventory_kg),
+    ]
+    rate_limits = [
         ReferenceLine("most injected", -field.max_injection_kg_per_s),
         ReferenceLine("most withdrawn", field.max_withdrawal_kg_per_s),
     ]
     return Panels(
         [
-            Chart(f"Gas in {field}", units.stock, [inventory], room),
-            Chart(f"Flow from {field}", units.flow, [run.curve("withdrawn", run.input(field))], rates),
+            Chart(f"Gas in {field}", units.inventory, [inventory], inventory_limits),
+            Chart(f"Flow from {field}", units.flow, [run.curve("withdrawn", run.input(field))], rate_limits),
         ]
     )

@@ -5,7 +5,7 @@ from gasservice.reports.run import SimulatedRun
 
 
 def loads_sections(run: SimulatedRun) -> list[Section]:
-    """One section, or none if no gas is taken or given at any point."""
+    """Return the section on each point's flow, or no section if the network has no such point."""
     network = run.network
     charts = {
         str(point): Chart(f"Gas at {point}", run.units.flow, [run.curve("flow", run.input(point), CurveStyle.STACKED)])

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gasservice.network import Compressor, Regulator, Valve
+from gasservice.network import Compressor, Junction, Regulator, Valve
 from gasservice.network.components import Edge, Point
 from gasservice.pages.maps import Map, MapLink, MapNode, Shade, Shape
 from gasservice.planning import Curtailment
@@ -14,7 +14,9 @@ from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import is_working
 from gasservice.reports.wording import PRESSURE, joined_names
 
-_AT, _NEAR = 0.03, 0.15  # shares of a junction's allowed range
+# Margins, as shares of a junction's allowed range, within which it is shown as at a limit or near one.
+_AT = 0.03
+_NEAR = 0.15
 # Orange against blue, and darker and larger towards a limit, so that no reader has to tell red from green.
 _SHADES = (
     Shade("below min", "#7a1f00", 3),
@@ -25,7 +27,7 @@ _SHADES = (
     Shade("at max", "#2b7fd0", 2),
     Shade("above max", "#14206b", 3),
 )
-_CLEAR = 3
+_CLEAR = 3  # the index of "clear". The shades before and after it are as many steps away as their urgency
 _KEY = {
     Shape.SQUARE: "supply",
     Shape.DISC: "delivery",
@@ -35,12 +37,14 @@ _KEY = {
 
 
 def network_map(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Map:
-    nodes, links = list(_nodes(run, cuts)), list(_links(run))
+    """Return the map of a run. A junction is ringed while a point at it has one of the `cuts`."""
+    nodes = list(_nodes(run, cuts))
+    links = list(_links(run))
     shapes = {part.shape for part in nodes} | {part.shape for part in links}
     note = f'"At" is within {_AT:.0%} of a junction\'s allowed range, and "near" within {_NEAR:.0%}.'
     return Map(
         title="Pressure margin",
-        times=run.times[run.drawn],
+        times=run.times[run.drawn_rows],
         unit=PRESSURE,
         nodes=nodes,
         links=links,
@@ -52,7 +56,9 @@ def network_map(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Map:
 
 
 def _nodes(run: SimulatedRun, cuts: Sequence[Curtailment]) -> Iterator[MapNode]:
-    network, times, shades = run.network, run.times[run.drawn], _shades(run)
+    network = run.network
+    times = run.times[run.drawn_rows]
+    shades = _shades(run)
     points: dict[str, list[Point]] = {junction.id: [] for junction in network.junctions}
     for point in network.points:
         points[point.junction].append(point)
@@ -63,27 +69,33 @@ def _nodes(run: SimulatedRun, cuts: Sequence[Curtailment]) -> Iterator[MapNode]:
         )
     for i, (junction, (east, north)) in enumerate(zip(network.junctions, positions_of(network), strict=True)):
         here = points[junction.id]
-        supplies = junction.slack_pressure_pa is not None or any(point.inward > 0 for point in here)
         yield MapNode(
             name=str(junction),
             label=junction.id,
             details=joined_names(list(map(str, here))) if here else "",
             position=(east, north),
-            shape=Shape.SQUARE if supplies else Shape.DISC if here else Shape.DOT,
-            values=run.prediction.junction_pressure_pa[run.drawn, i],
+            shape=_node_shape(junction, here),
+            values=run.prediction.junction_pressure_pa[run.drawn_rows, i],
             shades=shades[:, i],
             ringed=np.any([np.zeros(len(times), bool), *(is_cut[str(point)] for point in here)], axis=0),
         )
 
 
+def _node_shape(junction: Junction, points: Sequence[Point]) -> Shape:
+    if junction.slack_pressure_pa is not None or any(point.inward > 0 for point in points):
+        return Shape.SQUARE
+    return Shape.DISC if points else Shape.DOT
+
+
 def _shades(run: SimulatedRun) -> NDArray[np.intp]:
-    """[time, junction]. Without a maximum, a junction's range is taken to end at its highest pressure."""
-    (low, high), margins = run.pressure_limits_pa, run.margins_pa[:, run.drawn]
+    """Return indices into `_SHADES`, by [time, junction]. With no maximum, a range ends at its highest pressure."""
+    low, high = run.pressure_limits_pa
+    to_minimum, to_maximum = run.margins_pa[:, run.drawn_rows]
     allowed = np.where(np.isfinite(high), high, run.prediction.junction_pressure_pa.max(axis=0)) - low
-    least = margins.min(axis=0)
+    least = np.minimum(to_minimum, to_maximum)
     is_broken = least < -run.verification.pressure_tolerance_pa
-    urgency = np.select([is_broken, ~run.watched, least <= _AT * allowed, least <= _NEAR * allowed], [3, 0, 2, 1])
-    shades: NDArray[np.intp] = _CLEAR + np.where(margins[0] <= margins[1], -urgency, urgency)
+    urgency = np.select([is_broken, ~run.is_monitored, least <= _AT * allowed, least <= _NEAR * allowed], [3, 0, 2, 1])
+    shades: NDArray[np.intp] = _CLEAR + np.where(to_minimum <= to_maximum, -urgency, urgency)
     return shades
 
 
@@ -97,6 +109,7 @@ def _links(run: SimulatedRun) -> Iterator[MapLink]:
 
 
 def _marker(run: SimulatedRun, edge: Edge) -> tuple[Shape | None, NDArray[np.bool_] | None]:
+    """Return an edge's symbol and the times at which it is filled. Both are None for an edge with no control."""
     if isinstance(edge, Compressor | Regulator | Valve):
-        return Shape.ARROW if isinstance(edge, Compressor) else Shape.BOW_TIE, is_working(run, edge)[run.drawn]
+        return Shape.ARROW if isinstance(edge, Compressor) else Shape.BOW_TIE, is_working(run, edge)[run.drawn_rows]
     return None, None

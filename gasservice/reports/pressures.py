@@ -17,9 +17,11 @@ _SIDES = ("minimum", "maximum")
 
 
 def pressures_section(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Section:
-    network, order = run.network, _tightest_first(run)
-    blamed = {(cut.cause.component_kind, cut.cause.component_id) for cut in cuts if cut.cause}
-    offered = sorted(order, key=lambda i: (ComponentKind.JUNCTION, network.junctions[i].id) not in blamed)
+    """Return the section on pressures. Its picker offers first the junctions whose limits cause the `cuts`."""
+    network = run.network
+    order = _tightest_first(run)
+    causes = {(cut.cause.component_kind, cut.cause.component_id) for cut in cuts if cut.cause}
+    offered = sorted(order, key=lambda i: (ComponentKind.JUNCTION, network.junctions[i].id) not in causes)
     charts = {str(network.junctions[i]): _junction_chart(run, i) for i in offered}
     charts |= {str(station): ratio_chart(run, station) for station in network.stations}
     charts |= {str(valve): valve_chart(run, valve) for valve in network.valves}
@@ -30,22 +32,24 @@ def pressures_section(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Se
 
 
 def margin_chart(run: SimulatedRun, title: str = "Least margin at any junction") -> Chart:
-    to_low, to_high = run.margins_pa[:, :, run.watched].min(axis=2)
-    curves = [run.curve("to maximum", to_high, like="pressure"), run.curve("to minimum", to_low)]  # as on the map
+    """Return a chart of the least margin to a minimum pressure, and to a maximum, over the monitored junctions."""
+    to_low, to_high = run.margins_pa[:, :, run.is_monitored].min(axis=2)
+    curves = [run.curve("to maximum", to_high, colour_of="pressure"), run.curve("to minimum", to_low)]  # as on the map
     return Chart(title, MARGIN, curves, [ReferenceLine("limit", 0.0)])
 
 
 def violation_tables(run: SimulatedRun) -> list[DataTable]:
-    """One table, or none if every limit holds."""
+    """Return the table of broken limits, or no table if every limit holds."""
     rows: list[list[Text]] = [
-        [run.units.bound(one.limit), run.units.excess(one.limit, one.excess), one.time]
+        [run.units.limit_text(one.limit), run.units.excess(one.limit, one.excess), one.time]
         for one in run.verification.violations
     ]
     return [DataTable(["Limit", "Broken by", "Worst at"], rows, "Broken limits", shown=5)] if rows else []
 
 
 def _tightest_first(run: SimulatedRun) -> list[int]:
-    return list(map(int, np.lexsort((run.margins_pa.min(axis=(0, 1)), ~run.watched))))
+    """Return the junctions' indices by their least margin, with those that are not monitored last."""
+    return list(map(int, np.lexsort((run.margins_pa.min(axis=(0, 1)), ~run.is_monitored))))
 
 
 def _junction_chart(run: SimulatedRun, index: int) -> Chart:
@@ -59,7 +63,8 @@ def _junction_chart(run: SimulatedRun, index: int) -> Chart:
 
 
 def _junction_row(run: SimulatedRun, index: int) -> list[Text]:
-    junction, margins = run.network.junctions[index], run.margins_pa[:, :, index]
+    junction = run.network.junctions[index]
+    margins = run.margins_pa[:, :, index]
     side, row = np.unravel_index(margins.argmin(), margins.shape)
     pressures = run.prediction.junction_pressure_pa[:, index]
     extremes = pressures.min(), pressures.max(), *run.pressure_limits_pa[:, index]

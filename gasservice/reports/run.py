@@ -16,11 +16,13 @@ from gasservice.planning import Plan, Verification
 from gasservice.planning.plans import Prediction
 from gasservice.reports.wording import GasUnits
 
-_MOST_SPANS = 500  # about the width of a chart in pixels
+_MAX_SPANS = 500  # about the width of a chart in pixels
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedRun:
+    """A schedule, what the gas does under it in simulation, and how that stands against the limits."""
+
     network: Network
     schedule: SeriesSet
     prediction: Prediction
@@ -29,12 +31,15 @@ class SimulatedRun:
 
     @classmethod
     def of_plan(cls, plan: Plan) -> "SimulatedRun":
+        """Return the simulation that verified a plan."""
         network = plan.initial_state.mesh.network
         return cls(network, plan.schedule, plan.prediction, plan.verification, plan.compression_energy_j)
 
     @classmethod
     def of_simulation(cls, trajectory: Trajectory, verification: Verification) -> "SimulatedRun":
-        network, prediction = trajectory.mesh.network, Prediction.of(trajectory)
+        """Return the run of a simulation that has been checked."""
+        network = trajectory.mesh.network
+        prediction = Prediction.of(trajectory)
         return cls(network, trajectory.schedule, prediction, verification, trajectory.compression_energy_j)
 
     @property
@@ -46,38 +51,42 @@ class SimulatedRun:
         return self.prediction.times
 
     def input(self, component: Component) -> Array:
-        """A point's flow, a station's ratio or a valve's position, at each time."""
+        """Return a point's flow, a station's ratio or a valve's position at each of the run's times."""
         return self.schedule.series[SeriesKey.of(component)].at(self.times)
 
     @cached_property
     def pressure_limits_pa(self) -> Array:
-        """[minimum or maximum, junction]: the tightest of a junction's own and those of what meets it."""
+        """The limits, by [minimum or maximum, junction]: the tightest of a junction's own and of all that meets it."""
         network = self.network
         allowed = allowed_pressures(network.junctions, (*network.pipes, *network.links, *network.points))
         return np.array(list(allowed.values())).T
 
     @cached_property
     def margins_pa(self) -> Array:
-        """[to the minimum or to the maximum, time, junction]. Negative past a limit."""
-        (low, high), pressures = self.pressure_limits_pa, self.prediction.junction_pressure_pa
+        """The margins, by [to the minimum or to the maximum, time, junction]. They are negative past a limit."""
+        low, high = self.pressure_limits_pa
+        pressures = self.prediction.junction_pressure_pa
         return np.array([pressures - low, high - pressures])
 
     @cached_property
-    def watched(self) -> NDArray[np.bool_]:
-        """The junctions whose margin matters. A slack is held at a given pressure, which is often its very limit."""
+    def is_monitored(self) -> NDArray[np.bool_]:
+        """True for each junction whose margin matters. A slack often sits on its limit, so it counts only past it."""
         free = np.array([junction.slack_pressure_pa is None for junction in self.network.junctions])
         broken = self.margins_pa.min(axis=(0, 1)) < -self.verification.pressure_tolerance_pa
         return free | broken if free.any() else ~free
 
     @cached_property
-    def drawn(self) -> NDArray[np.intp]:
-        """The rows that charts show. A long run keeps, from each short span, its first row and its tightest ones."""
+    def drawn_rows(self) -> NDArray[np.intp]:
+        """The indices of the times that charts show. A long run keeps the first and the tightest of each short span."""
         rows = np.arange(len(self.times))
-        if len(rows) <= 3 * _MOST_SPANS:
+        if len(rows) <= 3 * _MAX_SPANS:
             return rows
-        least = self.margins_pa[:, :, self.watched].min(axis=2)
-        kept = [(span[0], *span[least[:, span].argmin(axis=1)]) for span in np.array_split(rows, _MOST_SPANS)]
+        least = self.margins_pa[:, :, self.is_monitored].min(axis=2)
+        kept = [(span[0], *span[least[:, span].argmin(axis=1)]) for span in np.array_split(rows, _MAX_SPANS)]
         return np.unique(np.append(kept, rows[-1]))
 
-    def curve(self, name: str, values: Array, style: CurveStyle = CurveStyle.LINE, *, like: str | None = None) -> Curve:
-        return Curve(name, self.times[self.drawn], values[self.drawn], style, like=like)
+    def curve(
+        self, name: str, values: Array, style: CurveStyle = CurveStyle.LINE, *, colour_of: str | None = None
+    ) -> Curve:
+        """Return a curve of values that are given at each of the run's times."""
+        return Curve(name, self.times[self.drawn_rows], values[self.drawn_rows], style, colour_of=colour_of)

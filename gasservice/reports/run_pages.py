@@ -27,8 +27,16 @@ from gasservice.reports.verdicts import (
 
 
 def plan_report(plan: Plan) -> Page:
-    """The page of a plan, for `gasservice.pages.write_report`."""
-    run, grants = SimulatedRun.of_plan(plan), VisibleGrants.of(plan)
+    """Return the report of a plan: its verdict, pressures, cuts, deliveries, compressors and line pack.
+
+    Args:
+        plan: The plan, which need not be verified.
+
+    Returns:
+        A page for `write_report`. It opens at the time of the worst violation, or else of the least margin.
+    """
+    run = SimulatedRun.of_plan(plan)
+    grants = VisibleGrants.of(plan)
     summary: list[Block] = [
         verdict_notice(plan.verdict, (".", worst_violation(plan.verification, run.units))),
         *alarm_notices(plan.alarms, run.units),
@@ -45,7 +53,16 @@ def plan_report(plan: Plan) -> Page:
 
 
 def simulation_report(trajectory: Trajectory, verification: Verification, *, warnings: Sequence[str] = ()) -> Page:
-    """The page of a simulation, for `gasservice.pages.write_report`."""
+    """Return the report of a simulation: its broken limits, pressures, loads, compressors and line pack.
+
+    Args:
+        trajectory: The result of `simulate`.
+        verification: The result of `verify` for that trajectory.
+        warnings: Sentences to list at the end of the report, such as those from reading the files.
+
+    Returns:
+        A page for `write_report`. It opens at the time of the worst violation, or else of the least margin.
+    """
     run = SimulatedRun.of_simulation(trajectory, verification)
     outcome = Notice(Tone.GOOD, "Every limit holds")
     if verification.violations:
@@ -66,10 +83,13 @@ def _span(what: str, run: SimulatedRun) -> Text:
 
 
 def _worst_time(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> datetime:
-    """When a limit is broken most, or else the least margin to a minimum pressure, within a cut if there is one."""
+    """Return the time of the worst violation, or else of the least margin to a minimum, within a cut if any."""
     if run.verification.violations:
         return run.verification.violations[0].time
     in_cut = np.zeros(len(run.times), bool)
     for cut in cuts:
         in_cut |= (cut.start.timestamp() < run.times) & (run.times < cut.end.timestamp())
-    return instant(run.times[np.lexsort((run.margins_pa[0][:, run.watched].min(axis=1), ~in_cut))[0]])
+    to_minimum_pa, _ = run.margins_pa
+    least_margin_pa = to_minimum_pa[:, run.is_monitored].min(axis=1)
+    worst_first = np.lexsort((least_margin_pa, ~in_cut))
+    return instant(run.times[worst_first[0]])

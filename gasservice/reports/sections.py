@@ -13,6 +13,7 @@ from gasservice.reports.wording import GasUnits
 
 
 def plan_sections(plan: Plan) -> list[Section]:
+    """Return every section of a plan that comes under its summary."""
     run = SimulatedRun.of_plan(plan)
     return [
         pressures_section(run, plan.curtailments),
@@ -24,10 +25,11 @@ def plan_sections(plan: Plan) -> list[Section]:
 
 
 def grant_sections(grants: VisibleGrants) -> list[Section]:
+    """Return the sections on cuts and deliveries, which are all that a shipper sees."""
     return [*cuts_sections(grants), *deliveries_sections(grants)]
 
 
 def warnings_sections(warnings: Sequence[str], units: GasUnits) -> list[Section]:
-    """One section, or none if nothing had to be assumed."""
-    rows = [[units.restated(warning)] for warning in warnings]
+    """Return the section that lists the warnings, or no section if there are none."""
+    rows = [[units.message_text(warning)] for warning in warnings]
     return [Section("Warnings", [DataTable(["What was assumed or left out"], rows)])] if rows else []

@@ -34,40 +34,35 @@ _MEANINGS = {
 
 
 def study_report(study: PaperStudy) -> Page:
+    """Return the report of a study, with each kind of chart drawn for the three methods on one scale."""
     runs = {
         method: SimulatedRun.of_simulation(outcome.trajectory, outcome.verification)
         for method, outcome in study.outcomes.items()
         if not isinstance(outcome, NoSolution)
     }
-    sections = [Section("Summary", [*_notices(study), _figures(study)])]
+    sections = [Section("Summary", [*_notices(study), _summary_table(study)])]
     if runs:
-        sections += [Section(title, [_side_by_side(runs, chart)]) for title, chart in _views(runs)]
+        sections += [Section(title, [_side_by_side(runs, chart)]) for title, chart in _chart_makers(runs)]
     if study.shedding is not None:
         sections += grant_sections(VisibleGrants.of(study.shedding))
     return Page(study.network.name, sections, "Three ways to run the compressors, each simulated under the real loads")
 
 
 def rise_text(rise: float | None) -> str:
+    """Return a sentence on the rise in maximum pressures that constant ratios need."""
     if rise is None:
-        return (
-            "No constant ratios were found that hold the limits, "
-            f"even with maximum pressures {MAX_PRESSURE_RISE:.0%} higher."
-        )
-    return (
-        f"Constant ratios need maximum pressures {rise:.1%} higher."
-        if rise
-        else "Constant ratios need no higher pressures."
-    )
+        highest = f"{MAX_PRESSURE_RISE:.0%} higher"
+        return f"No constant ratios were found that hold the limits, even with maximum pressures {highest}."
+    if rise == 0:
+        return "Constant ratios need no higher pressures."
+    return f"Constant ratios need maximum pressures {rise:.1%} higher."
 
 
 def scale_text(scale: float | None) -> str:
-    return (
-        "fails even at 0 ×"
-        if scale is None
-        else f"{scale:g} × or more"
-        if scale >= MAX_LOAD_SCALE
-        else f"{scale:.2f} ×"
-    )
+    """Return a method's greatest factor on the interruptible loads, in words."""
+    if scale is None:
+        return "fails even at 0 ×"
+    return f"{scale:g} × or more" if scale >= MAX_LOAD_SCALE else f"{scale:.2f} ×"
 
 
 def _notices(study: PaperStudy) -> Iterator[Notice]:
@@ -84,7 +79,7 @@ def _notices(study: PaperStudy) -> Iterator[Notice]:
                 (
                     meaning,
                     " It ran out of time: " if outcome.timed_out else " It fails: ",
-                    units.restated(outcome.reason),
+                    units.message_text(outcome.reason),
                 ),
             )
         elif outcome.holds:
@@ -95,7 +90,7 @@ def _notices(study: PaperStudy) -> Iterator[Notice]:
         yield Notice(notice.tone, "With load shedding", ("The transient plan cuts ", notice.details))
 
 
-def _figures(study: PaperStudy) -> DataTable:
+def _summary_table(study: PaperStudy) -> DataTable:
     columns = ["Method", "Limits", "Compression", "Against transient", "Below minimum by", "Above maximum by"]
     rows = [[method, *_outcome_cells(study, method)] for method in study.outcomes]
     if study.load_scales:
@@ -119,7 +114,10 @@ def _outcome_cells(study: PaperStudy, method: ControlMethod) -> list[Text]:
     ]
 
 
-def _views(runs: dict[ControlMethod, SimulatedRun]) -> Iterator[tuple[str, Callable[[SimulatedRun, str], Chart]]]:
+def _chart_makers(
+    runs: dict[ControlMethod, SimulatedRun],
+) -> Iterator[tuple[str, Callable[[SimulatedRun, str], Chart]]]:
+    """Yield each section's title, with the function that makes its chart from a run and a chart title."""
     yield "Least pressure margin", margin_chart
     if order := busiest_first(next(iter(runs.values()))):
         yield "Compressor ratios", lambda run, title: all_ratios_chart(run, order, title)
@@ -134,7 +132,7 @@ def _power_chart(run: SimulatedRun, title: str) -> Chart:
 
 
 def _line_pack_chart(run: SimulatedRun, title: str) -> Chart:
-    return Chart(title, run.units.stock, [run.curve("line pack", run.prediction.line_pack_kg)])
+    return Chart(title, run.units.inventory, [run.curve("line pack", run.prediction.line_pack_kg)])
 
 
 def _side_by_side(runs: dict[ControlMethod, SimulatedRun], chart: Callable[[SimulatedRun, str], Chart]) -> Panels:

@@ -13,6 +13,7 @@ from gasservice.pages import Amount, DisplayUnit, Text
 from gasservice.pages.text import TextByUnits
 from gasservice.planning import Limit
 
+# PRESSURE is for absolute pressures, and MARGIN for differences between them.
 PRESSURE = DisplayUnit("bara", 1e5, 2, us=DisplayUnit("psia", PSI_PA, 1))
 MARGIN = DisplayUnit("bar", 1e5, 2, us=DisplayUnit("psi", PSI_PA, 1))
 POWER = DisplayUnit("MW", 1e6, 2, us=DisplayUnit("hp", HORSEPOWER_W, 0))
@@ -31,29 +32,32 @@ class GasUnits:
 
     @property
     def flow(self) -> DisplayUnit:
+        """The unit of a mass flow."""
         return DisplayUnit("kg/s", us=DisplayUnit(MMSCF_PER_DAY.name, MMSCF_PER_DAY.to_si(1.0, self.gas)))
 
     @property
     def mass(self) -> DisplayUnit:
+        """The unit of gas that is delivered or cut."""
         return DisplayUnit("kg", decimals=0, us=DisplayUnit(MMSCF.name, MMSCF.to_si(1.0, self.gas)))
 
     @property
-    def stock(self) -> DisplayUnit:
-        """For the gas in a network or a field."""
+    def inventory(self) -> DisplayUnit:
+        """The unit of the gas that a network or a storage field holds."""
         return DisplayUnit("t", 1e3, us=self.mass.us)
 
-    def bound(self, limit: Limit) -> Text:
-        """Such as: minimum pressure at junction 8 (34.47 bara)."""
+    def limit_text(self, limit: Limit) -> Text:
+        """Return a limit with its value, such as: minimum pressure at junction 8 (34.47 bara)."""
         unit = PRESSURE if limit.kind.unit == "Pa" else self._unit_of(limit)
         return str(limit), " (", Amount(limit.value, unit), ")"
 
     def excess(self, limit: Limit, amount: float) -> Amount:
+        """Return the amount by which a limit is broken, in the unit that suits the limit."""
         return Amount(amount, self._unit_of(limit))
 
     def _unit_of(self, limit: Limit) -> DisplayUnit:
-        return {"Pa": MARGIN, "": RATIO, "W": POWER, "kg": self.stock, "kg/s": self.flow}[limit.kind.unit]
+        return {"Pa": MARGIN, "": RATIO, "W": POWER, "kg": self.inventory, "kg/s": self.flow}[limit.kind.unit]
 
-    def restated(self, message: str) -> Text:
+    def message_text(self, message: str) -> Text:
         """Return a message of the lower layers, which write SI and UTC, as text in the reader's units and zone."""
         metric_pieces = _ISO_TIME.split(message)  # words and times by turns
         us_pieces = _ISO_TIME.split(in_us_units(message, self.gas))
@@ -71,13 +75,13 @@ def _time_or_text(text: str) -> Text:
 
 
 def duration_text(duration: timedelta) -> str:
-    """To the minute, such as "1 h 15 min"."""
+    """Return a duration in its two largest units, and no finer than minutes, such as "1 h 15 min"."""
     hours, minutes = divmod(duration.seconds // 60, 60)
     parts = [f"{count}\u00a0{name}" for count, name in ((duration.days, "d"), (hours, "h"), (minutes, "min")) if count]
     return " ".join(parts[:2]) if parts and duration > timedelta(0) else "under 1\u00a0min"
 
 
-def joined_names(names: Sequence[str], most: int = 3) -> str:
-    """Such as "a, b and c", or "a, b, c and 4 more"."""
-    *first, last = names if len(names) <= most + 1 else [*names[:most], f"{len(names) - most} more"]
+def joined_names(names: Sequence[str], shown: int = 3) -> str:
+    """Return names as a phrase, such as "a, b and c", or "a, b, c and 4 more"."""
+    *first, last = names if len(names) <= shown + 1 else [*names[:shown], f"{len(names) - shown} more"]
     return f"{', '.join(first)} and {last}" if first else last

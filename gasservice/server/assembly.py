@@ -29,38 +29,41 @@ _log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class StartupFiles:
+    """The network, the first forecast and the first state, as read from the files that the settings name."""
+
     network: Network
     forecast: SeriesSet | None
     initial: State | None
 
     @classmethod
     def read(cls, settings: ServiceSettings) -> "StartupFiles":
-        """With no network, the embedded example and its normal day."""
+        """Read the files, and log their warnings. With no network given, read the example and its normal day."""
         network = read_network(settings.network or examples.NETWORK, settings=settings.reading.network_settings)
         mesh = Mesh(network, settings.planning.segment_length_m)
         forecast_file = settings.forecast or (None if settings.network else examples.NORMAL)
         hints = SeriesHints.of(settings.reading)
         forecast = read_series(forecast_file, network, zone=settings.time_zone, hints=hints) if forecast_file else None
-        restated = partial(in_us_units, gas=network.gas) if settings.reading.units == "us" else str
+        in_units = partial(in_us_units, gas=network.gas) if settings.reading.units == "us" else str
         for warning in (*network.warnings, *(forecast.warnings if forecast else ())):
-            _log.warning("doubtful input", place=warning.place, message=restated(warning.message))
+            _log.warning("doubtful input", place=warning.place, message=in_units(warning.message))
         return cls(network, forecast, read_state(settings.initial, network).on(mesh) if settings.initial else None)
 
 
 def assemble(
     settings: ServiceSettings,
-    inputs: StartupFiles,
+    files: StartupFiles,
     runner: Runner,
     on_cycle: Callable[[Outcome, float], None],
     clock: Clock | None = None,
     planner: Callable[..., Plan] = planning.plan,
 ) -> Pipeline:
-    clock = clock or _clock(settings, inputs)
-    store = SqlStore(_database(settings), inputs.network, settings.retention, adopt_network=settings.adopt_network)
+    """Open the store, and return the scheduler of cycles that the settings describe."""
+    clock = clock or _clock(settings, files)
+    store = SqlStore(_database(settings), files.network, settings.retention, adopt_network=settings.adopt_network)
     return Pipeline(
-        Journal(store, inputs.network, Forecasts.first(inputs.forecast, clock.now())),
+        Journal(store, files.network, Forecasts.first(files.forecast, clock.now())),
         Replanner(
-            inputs.network, settings.planning, settings.horizon, runner, inputs.initial, planner, settings.estimation
+            files.network, settings.planning, settings.horizon, runner, files.initial, planner, settings.estimation
         ),
         clock,
         settings.timetable,
@@ -70,13 +73,15 @@ def assemble(
     )
 
 
-def _clock(settings: ServiceSettings, inputs: StartupFiles) -> Clock:
+def _clock(settings: ServiceSettings, files: StartupFiles) -> Clock:
     if settings.clock == "wall":
         if settings.start_time is not None:
             raise InputError.at("start_time", "only a stepped clock can be set. Add --clock stepped.")
         return WallClock()
-    given = inputs.initial.time if inputs.initial else inputs.forecast.start if inputs.forecast else None
-    return SteppedClock((settings.start_time or given or WallClock().now()).replace(microsecond=0))
+    state_time = files.initial.time if files.initial else None
+    forecast_start = files.forecast.start if files.forecast else None
+    start = settings.start_time or state_time or forecast_start or WallClock().now()
+    return SteppedClock(start.replace(microsecond=0))
 
 
 def _database(settings: ServiceSettings) -> Database:

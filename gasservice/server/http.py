@@ -10,10 +10,12 @@ from gasservice.server.configuration.settings import Role
 from gasservice.server.console.routes import Console
 
 
-def http_application(console: Console, registry: CollectorRegistry, access: Authenticator) -> web.Application:
+def http_application(console: Console, registry: CollectorRegistry, authenticator: Authenticator) -> web.Application:
+    """Return the application that serves /metrics and the console, each to the callers who may see it."""
+
     def identify(request: web.Request) -> Caller:
         try:
-            caller = access.identify(request.headers.get(hdrs.AUTHORIZATION))
+            caller = authenticator.identify(request.headers.get(hdrs.AUTHORIZATION))
         except RefusalError as refusal:
             raise web.HTTPUnauthorized(text=refusal.message, headers={hdrs.WWW_AUTHENTICATE: "Bearer"}) from None
         if caller.role is Role.TELEMETRY:

@@ -32,6 +32,7 @@ def _is_loopback(host: str) -> bool:
 
 
 def grpc_options(settings: ServiceSettings) -> list[tuple[str, int]]:
+    """Return the gRPC server's options for its port, the size of messages and keepalive pings."""
     return [
         ("grpc.so_reuseport", 0),  # or a second service would silently share the port
         ("grpc.max_receive_message_length", settings.limits.message_bytes),
@@ -44,7 +45,7 @@ def grpc_options(settings: ServiceSettings) -> list[tuple[str, int]]:
 
 
 def tls_context(tls: TlsSettings | None) -> ssl.SSLContext | None:
-    """For the HTTP port. Making it also proves the files, of which gRPC would say only that it cannot listen."""
+    """Return the HTTP port's TLS context. Making it also checks the files, for which gRPC gives no useful error."""
     if tls is None:
         return None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -63,8 +64,9 @@ def tls_context(tls: TlsSettings | None) -> ssl.SSLContext | None:
 
 
 def open_grpc_port(server: grpc.aio.Server, settings: ServiceSettings) -> str:
-    """Returns the address, with the port that was chosen if the setting is 0."""
-    address, tls = _address(settings.host, settings.port), settings.tls
+    """Bind the gRPC port, and return its address, with the port that was chosen if the setting is 0."""
+    address = _address(settings.host, settings.port)
+    tls = settings.tls
     _check_free(settings.host, settings.port, "port")
     try:
         if tls is None:
@@ -78,13 +80,14 @@ def open_grpc_port(server: grpc.aio.Server, settings: ServiceSettings) -> str:
 
 
 async def open_http_port(runner: web.AppRunner, settings: ServiceSettings, context: ssl.SSLContext | None) -> str:
-    """Returns the URL of the root."""
+    """Start listening on the HTTP port, and return the URL of its root."""
     _check_free(settings.host, settings.http_port, "http_port")
     await web.TCPSite(runner, settings.host.strip("[]"), settings.http_port, ssl_context=context).start()
     return f"{'https' if context else 'http'}://{_address(settings.host, runner.addresses[0][1])}"
 
 
 def _check_free(host: str, port: int, setting: str) -> None:
+    """Raise InputError, with the cause and the flag to change, if a port cannot be bound."""
     try:
         socket.create_server(
             (host.strip("[]"), port), family=socket.AF_INET6 if ":" in host else socket.AF_INET

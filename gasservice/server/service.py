@@ -101,12 +101,11 @@ async def running(
 ) -> AsyncIterator[RunningService]:
     """The service, listening on both ports. On the way out, each part stops in the reverse order of its start."""
     listening.check_exposure(settings)
-    tls, inputs = listening.tls_context(settings.tls), StartupFiles.read(settings)
-    access, quotas, metrics = (
-        Authenticator(settings.credentials, inputs.network),
-        Quotas(settings.limits),
-        EventMetrics(),
-    )
+    tls = listening.tls_context(settings.tls)
+    inputs = StartupFiles.read(settings)
+    access = Authenticator(settings.credentials, inputs.network)
+    quotas = Quotas(settings.limits)
+    metrics = EventMetrics()
 
     def on_cycle(outcome: Outcome, seconds: float) -> None:
         metrics.count_cycle(outcome, seconds)
@@ -158,10 +157,8 @@ async def running(
 def _grpc_server(
     settings: ServiceSettings, servicer: Servicer, gate: CallInterceptor
 ) -> tuple[grpc.aio.Server, health.aio.HealthServicer]:
-    server, checks = (
-        grpc.aio.server(interceptors=[gate], options=listening.grpc_options(settings)),
-        health.aio.HealthServicer(),
-    )
+    server = grpc.aio.server(interceptors=[gate], options=listening.grpc_options(settings))
+    checks = health.aio.HealthServicer()
     gas_service_pb2_grpc.add_GasServiceServicer_to_server(
         cast(gas_service_pb2_grpc.GasServiceServicer, servicer), server
     )

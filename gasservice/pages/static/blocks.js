@@ -1,21 +1,21 @@
 // One function for each kind of block. `scope` holds its section's title, arrays and colours.
 
 /** What the reader has picked, unfolded or zoomed, by section and name. It outlasts the redrawing of a section. */
-const remembered = new Map();
+const viewState = new Map();
 
 /** An element of the class "sized" is drawn by its `draw` when it first has a size, and again when that changes. */
-const sizes = new ResizeObserver((entries) => {
+const resizeObserver = new ResizeObserver((entries) => {
   for (const { target } of entries) if (target.isConnected && target.clientWidth) target.draw();
 });
 
-/** Let go of the drawings in an element that is leaving the page. */
+/** Release the observers and plots of an element that is leaving the page. */
 function discard(part) {
-  for (const drawing of part.querySelectorAll(".sized")) sizes.unobserve(drawing);
+  for (const drawing of part.querySelectorAll(".sized")) resizeObserver.unobserve(drawing);
   for (const plot of part.querySelectorAll(".plot")) Plotly.purge(plot);
 }
 
-const DRAWINGS = {
-  Paragraph: ({ text }) => element("p", words(text)),
+const DRAW_BY_TYPE = {
+  Paragraph: ({ text }) => element("p", textNodes(text)),
   Notice: drawNotice,
   Facts: ({ facts }) => element("dl.facts", facts.map(drawFact)),
   DataTable: drawTable,
@@ -26,45 +26,46 @@ const DRAWINGS = {
 };
 
 function drawBlock(block, scope) {
-  return DRAWINGS[block.type](block, scope);
+  return DRAW_BY_TYPE[block.type](block, scope);
 }
 
 function drawNotice({ tone, headline, details }) {
-  const text = element("div", element("strong", words(headline)), " ", optional("span", details));
+  const text = element("div", element("strong", textNodes(headline)), " ", optionalElement("span", details));
   return element(`div.notice.${tone}`, symbol(tone), text);
 }
 
 function drawFact({ label, value, note }) {
-  return element("div", element("dt", label), element("dd", words(value)), optional("dd.remark", note));
+  return element("div", element("dt", label), element("dd", textNodes(value)), optionalElement("dd.remark", note));
 }
 
 function drawTable({ columns, rows, title, shown }, scope) {
   const key = JSON.stringify([scope.title, columns]);
-  const kinds = columns.map((_, i) => (rows.some((row) => row[i]?.type === "Amount") ? ".number" : ""));
+  const cellClasses = columns.map((_, i) => (rows.some((row) => row[i]?.type === "Amount") ? ".number" : ""));
   const head = element(
     "tr",
-    columns.map((name, i) => element(`th${kinds[i]}`, name)),
+    columns.map((name, i) => element(`th${cellClasses[i]}`, name)),
   );
   const body = element("tbody");
   const more = button("", () => {
-    remembered.set(key, !remembered.get(key));
+    viewState.set(key, !viewState.get(key));
     fill();
   });
   function drawCell(text, i) {
-    const cell = element(`td${kinds[i]}`, words(text));
+    const cell = element(`td${cellClasses[i]}`, textNodes(text));
     cell.dataset.column = columns[i];
     return cell;
   }
   function fill() {
-    const visible = remembered.get(key) ? rows : rows.slice(0, shown);
+    const visible = viewState.get(key) ? rows : rows.slice(0, shown);
     body.replaceChildren(...visible.map((row) => element("tr", row.map(drawCell))));
-    more.textContent = remembered.get(key) ? "Show fewer" : `Show all ${rows.length}`;
+    more.textContent = viewState.get(key) ? "Show fewer" : `Show all ${rows.length}`;
   }
   fill();
   const table = element("div.scrolling", element("table", element("thead", head), body));
-  return element("div.table", optional("h3", title), table, rows.length > shown ? more : []);
+  return element("div.table", optionalElement("h3", title), table, rows.length > shown ? more : []);
 }
 
+/** Draw blocks side by side. With `same_scale`, charts in one unit share the range of their axis. */
 function drawPanels({ panels, same_scale }, scope) {
   const ranges = new Map();
   for (const chart of same_scale ? panels.flat().filter(({ type }) => type === "Chart") : []) {
@@ -79,6 +80,7 @@ function drawPanels({ panels, same_scale }, scope) {
   return element("div.panels", panels.map(column));
 }
 
+/** Draw a list and the block that is chosen in it. The element's `pick(name)` chooses one, as a map does. */
 function drawPicker({ label, options }, scope) {
   const key = JSON.stringify([scope.title, label]);
   const blocks = new Map(options);
@@ -95,10 +97,10 @@ function drawPicker({ label, options }, scope) {
   }
   picker.pick = (name) => {
     if (!blocks.has(name)) return;
-    remembered.set(key, name);
+    viewState.set(key, name);
     show(name);
   };
   list.onchange = () => picker.pick(list.value);
-  if (options.length) show(blocks.has(remembered.get(key)) ? remembered.get(key) : options[0][0]);
+  if (options.length) show(blocks.has(viewState.get(key)) ? viewState.get(key) : options[0][0]);
   return picker;
 }

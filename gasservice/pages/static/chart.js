@@ -7,7 +7,7 @@ const LEVEL_COLOUR = "#1c2530";
 const MARGIN = { l: 52, r: 22, t: 6, b: 40 };
 const PLOTLY_CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
 const TICK_STEPS_MIN = [1, 5, 15, 30, 60, 120, 180, 360, 720, 1440];
-const TICK_ROOM_PX = 64;
+const TICK_SPACING_PX = 64;
 
 function drawChart(chart, scope) {
   const curves = curvesOf(chart, scope);
@@ -17,12 +17,13 @@ function drawChart(chart, scope) {
   const range = scope.ranges?.get(chart.unit.name) ?? valueRange(chart, scope);
   const plot = new Plot({ curves, levels, range, unit: chart.unit }, (time) => figure.showTime(time));
   const moment = element("span.moment");
+  const heading = element("h3", textNodes(chart.title), optionalElement("span.unit", shownUnit(chart.unit).name));
   const figure = element(
     "figure.timed",
-    element("figcaption", element("h3", words(chart.title), optional("span.unit", shownUnit(chart.unit).name)), moment),
+    element("figcaption", heading, moment),
     curves.length ? plot.frame : [],
     element("ul.legend", rows, levelRows),
-    optional("p.remark", chart.note),
+    optionalElement("p.remark", chart.note),
   );
   figure.showTime = (time) => {
     plot.moveCursor(time);
@@ -33,25 +34,25 @@ function drawChart(chart, scope) {
   return figure;
 }
 
-/** The drawn part of a chart. A click chooses the page's time, a drag zooms, and `point` is told what to show. */
+/** The drawn part of a chart. A click chooses the page's time, a drag zooms, and `showTime` follows the pointer. */
 class Plot {
   area = element("div.plot.sized");
   cursor = element("div.cursor");
   zoomOut = Object.assign(
-    button("Zoom out", () => this.zoom(this.whole)),
+    button("Zoom out", () => this.zoom(this.fullSpan)),
     { hidden: true },
   );
   frame = element("div.frame", this.area, this.cursor, this.zoomOut);
 
-  constructor(content, point) {
+  constructor(content, showTime) {
     const ends = content.curves.flatMap(({ times }) => [times[0], times.at(-1)]);
-    this.whole = [Math.min(...ends), Math.max(...ends)];
-    Object.assign(this, { content, point, span: this.whole });
+    this.fullSpan = [Math.min(...ends), Math.max(...ends)];
+    Object.assign(this, { content, showTime, span: this.fullSpan });
     this.area.draw = () => this.draw();
-    this.area.onpointermove = (event) => point(this.timeUnder(event));
-    this.area.onpointerleave = () => point(timeline.time);
+    this.area.onpointermove = (event) => showTime(this.timeUnder(event));
+    this.area.onpointerleave = () => showTime(timeline.time);
     this.area.onclick = (event) => timeline.choose(this.timeUnder(event));
-    sizes.observe(this.area);
+    resizeObserver.observe(this.area);
   }
 
   get widthPx() {
@@ -63,12 +64,12 @@ class Plot {
     const isNew = !area.data;
     Plotly.react(area, tracesOf(content), layoutOf(content, timeAxis(this.span, this.widthPx), area), PLOTLY_CONFIG);
     if (isNew) area.on("plotly_relayout", (change) => this.zoom([change["xaxis.range[0]"], change["xaxis.range[1]"]]));
-    this.point(timeline.time);
+    this.showTime(timeline.time);
   }
 
   zoom(span) {
     if (span[1] - span[0] >= MINUTE_S) this.span = span;
-    this.zoomOut.hidden = this.span === this.whole;
+    this.zoomOut.hidden = this.span === this.fullSpan;
     this.draw();
   }
 
@@ -91,15 +92,15 @@ function legendRow(name, style, colour, value = "") {
   return element("li", swatch, element("span.name", name), element("b", value));
 }
 
-/** The chart's curves with their arrays and colours, and for stacked ones the `outline` of the stack up to them. */
+/** Return a chart's curves with their arrays and colours. A stacked one gets the `outline` of the stack up to it. */
 function curvesOf(chart, { arrays, colours }) {
   const curves = chart.curves.map((curve) => {
-    const key = curve.like ?? curve.name;
+    const key = curve.colour_of ?? curve.name;
     if (!colours.has(key)) colours.set(key, COLOURS[colours.size % COLOURS.length]);
     return { ...curve, times: arrays[curve.times], values: arrays[curve.values], colour: colours.get(key) };
   });
   const stack = curves.filter(({ style }) => style === "stacked");
-  // Each time stands twice, for the values on either side of a jump.
+  // Each time is given twice, for the values on either side of a jump.
   const times = [...new Set(stack.flatMap((curve) => curve.times))].sort((a, b) => a - b).flatMap((t) => [t, t]);
   let values = times.map(() => 0);
   for (const curve of stack) {
@@ -109,7 +110,7 @@ function curvesOf(chart, { arrays, colours }) {
   return curves;
 }
 
-/** The least and the greatest value that a chart must show. */
+/** Return the least and the greatest value that a chart must show. */
 function valueRange(chart, scope) {
   const curves = curvesOf(chart, scope);
   const drawn = curves.flatMap(({ outline, values }) => (outline ? [0, ...outline.values] : values));
@@ -117,6 +118,7 @@ function valueRange(chart, scope) {
   return known.length ? [known.reduce((a, b) => Math.min(a, b)), known.reduce((a, b) => Math.max(a, b))] : [0, 0];
 }
 
+/** Return Plotly's traces, with the areas first so that lines are drawn over them. */
 function tracesOf({ curves, unit }) {
   const { size } = shownUnit(unit);
   const areasFirst = [...curves.filter(({ outline }) => outline), ...curves.filter(({ outline }) => !outline)];
@@ -129,11 +131,12 @@ function tracesOf({ curves, unit }) {
   });
 }
 
+/** Return Plotly's layout, which holds the axes and the reference lines. */
 function layoutOf({ unit, levels, range }, xaxis, plot) {
   const { size, decimals } = shownUnit(unit);
   const [low, high] = range.map((value) => value / size);
   // A curve that is all but level must look level, and not have its rounding errors magnified.
-  const room = Math.max((high - low) * 0.06, Math.abs(high) * 0.002, 10 ** -(decimals ?? MOST_DECIMALS));
+  const padding = Math.max((high - low) * 0.06, Math.abs(high) * 0.002, 10 ** -(decimals ?? MAX_DECIMALS));
   const grid = { gridcolor: "#e6e9ed", zeroline: false };
   const across = { type: "line", xref: "paper", x0: 0, x1: 1 };
   const line = { color: LEVEL_COLOUR, width: 1.5, dash: "2px,3px" };
@@ -148,7 +151,7 @@ function layoutOf({ unit, levels, range }, xaxis, plot) {
     xaxis: { ...grid, ...xaxis },
     yaxis: {
       ...grid,
-      range: [low === 0 && !levels.length ? 0 : low - room, high + room],
+      range: [low === 0 && !levels.length ? 0 : low - padding, high + padding],
       fixedrange: true,
       separatethousands: true,
       ticklabelstandoff: 4,
@@ -157,20 +160,20 @@ function layoutOf({ unit, levels, range }, xaxis, plot) {
   };
 }
 
-/** Ticks at round times of the reader's clock, with the date under the first of each day. */
+/** Return Plotly's x axis: ticks at round times of the reader's clock, with the date under the first of each day. */
 function timeAxis([start, end], widthPx) {
-  const wantedMin = ((end - start) / MINUTE_S) * (TICK_ROOM_PX / widthPx);
+  const wantedMin = ((end - start) / MINUTE_S) * (TICK_SPACING_PX / widthPx);
   const stepMin = TICK_STEPS_MIN.find((step) => step >= wantedMin) ?? TICK_STEPS_MIN.at(-1);
-  const apartS = Math.ceil(wantedMin / stepMin) * stepMin * MINUTE_S;
+  const spacingS = Math.ceil(wantedMin / stepMin) * stepMin * MINUTE_S;
   const probeS = Math.min(stepMin, 15) * MINUTE_S; // every zone is a whole number of quarter hours from UTC
   const ticks = [];
   for (let time = Math.ceil(start / probeS) * probeS; time <= end; time += probeS) {
-    const face = clockFace(time);
-    if ((face.hour * 60 + Number(face.minute)) % stepMin) continue;
-    ticks.push({ time, ...face });
-    time += Math.max(apartS - 2 * HOUR_S, 0); // short of the next tick, even if the clocks go forward
+    const local = localTimeParts(time);
+    if ((local.hour * 60 + Number(local.minute)) % stepMin) continue;
+    ticks.push({ time, ...local });
+    time += Math.max(spacingS - 2 * HOUR_S, 0); // short of the next tick, even if the clocks go forward
   }
-  const date = (tick, i) => (tick.day === ticks[i - 1]?.day && apartS < DAY_S ? "" : `<br>${tick.day} ${tick.month}`);
+  const date = (tick, i) => (tick.day === ticks[i - 1]?.day && spacingS < DAY_S ? "" : `<br>${tick.day} ${tick.month}`);
   return {
     type: "linear",
     range: [start, end],

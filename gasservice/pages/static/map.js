@@ -44,10 +44,10 @@ function drawMap(map, scope) {
   const moment = element("span.moment");
   const figure = element(
     "figure.map.timed",
-    element("figcaption", element("h3", words(map.title)), element("span.zoom", view.buttons()), moment),
+    element("figcaption", element("h3", textNodes(map.title)), element("span.zoom", view.buttons()), moment),
     element("div.frame", svg),
     mapKey(map),
-    optional("p.remark", map.note),
+    optionalElement("p.remark", map.note),
   );
   svg.onclick = ({ target }) => {
     const name = !view.wasDragged && target.closest("[data-name]")?.dataset.name;
@@ -63,17 +63,20 @@ function drawMap(map, scope) {
     for (const node of nodes) showNode(node, map, row, project(node.position), scale);
     for (const link of links) showLink(link, row, scale);
     // Where nodes overlap, the most urgent is on top.
-    const groups = [...nodes].sort((a, b) => rankOf(a) - rankOf(b)).map(({ group }) => group);
+    const groups = [...nodes].sort((a, b) => drawingPriority(a) - drawingPriority(b)).map(({ group }) => group);
     if (groups.some((group, i) => group !== nodeLayer.children[i])) nodeLayer.replaceChildren(...groups);
     placeLabels(nodes, links, svg);
     moment.textContent = timeText(times[row]);
   };
-  sizes.observe(svg);
+  resizeObserver.observe(svg);
   return figure;
 }
 
+/** Return a node with its arrays and the SVG elements that show it. */
 function nodeOf(node, arrays) {
-  const [ring, mark, tip] = [svgElement("circle.ring", { r: 10.5 }), markOf(node.shape), svgElement("title")];
+  const ring = svgElement("circle.ring", { r: 10.5 });
+  const mark = markOf(node.shape);
+  const tip = svgElement("title");
   const group = svgElement(
     "g.node",
     { "data-name": node.name },
@@ -91,6 +94,7 @@ function markOf(shape) {
   return svgElement("path.mark", { d: OUTLINES[shape] });
 }
 
+/** Return a link with its two nodes and the SVG elements that show it. */
 function linkOf(link, nodes, arrays) {
   const tip = () => svgElement("title", {}, link.name);
   return {
@@ -108,13 +112,14 @@ function bendParallel(links) {
     const pair = JSON.stringify(link.ends.map(({ name }) => name).sort());
     groups.set(pair, [...(groups.get(pair) ?? []), link]);
   }
-  for (const twins of groups.values()) {
-    twins.forEach(
-      (link, i) => (link.bend = (i - (twins.length - 1) / 2) * (link.ends[0] === twins[0].ends[0] ? 1 : -1)),
+  for (const parallel of groups.values()) {
+    parallel.forEach(
+      (link, i) => (link.bend = (i - (parallel.length - 1) / 2) * (link.ends[0] === parallel[0].ends[0] ? 1 : -1)),
     );
   }
 }
 
+/** Place and colour a node for one of the map's times, whose index is `row`. */
 function showNode(node, map, row, [x, y], scale) {
   const shade = map.shades[node.shades[row]];
   const size = scale * (1 + 0.15 * shade.urgency);
@@ -125,11 +130,12 @@ function showNode(node, map, row, [x, y], scale) {
   node.ring.style.display = isRinged ? "" : "none";
   const lines = [
     `${node.name}: ${amountText(node.values[row], map.unit)}, ${shade.meaning}`,
-    words(node.details).join(""),
+    textNodes(node.details).join(""),
   ];
   node.tip.textContent = [...lines, isRinged && map.ring].filter(Boolean).join("\n");
 }
 
+/** Place and colour a link, once `showNode` has placed its ends. */
 function showLink(link, row, scale) {
   const [from, to] = link.ends;
   const angle = Math.atan2(to.y - from.y, to.x - from.x);
@@ -152,13 +158,15 @@ function showLink(link, row, scale) {
   link.marker?.classList.toggle("active", Boolean(link.active?.[row]));
 }
 
-function rankOf({ isRinged, shade, shape }) {
-  return 8 * isRinged + 2 * shade.urgency + (shape !== "dot");
+/** Return a number that is greatest for ringed nodes, then for urgent ones, and then for those that are not dots. */
+function drawingPriority({ isRinged, shade, shape }) {
+  return (isRinged ? 8 : 0) + 2 * shade.urgency + (shape === "dot" ? 0 : 1);
 }
 
 /** Label the most urgent nodes first, each on a side where it covers nothing. A label with no room is left out. */
 function placeLabels(nodes, links, svg) {
   const [width, height] = [svg.clientWidth, svg.clientHeight];
+  // A box has its centre at x and y, and reaches w to each side and h up and down.
   const isInside = ({ x, y, w, h }) => x >= w && y >= h && x <= width - w && y <= height - h;
   const taken = [...nodes, ...links.filter(({ marker }) => marker)].map(({ x, y, radius }) => ({
     x,
@@ -169,8 +177,9 @@ function placeLabels(nodes, links, svg) {
   const isFree = (a) => !taken.some((b) => Math.abs(a.x - b.x) < a.w + b.w && Math.abs(a.y - b.y) < a.h + b.h);
   const neighbours = new Map(nodes.map((node) => [node, []]));
   for (const { ends } of links) ends.forEach((end, i) => neighbours.get(end).push(ends[1 - i]));
-  for (const node of [...nodes].sort((a, b) => rankOf(b) - rankOf(a))) {
-    const [w, h] = [(node.label.length * LABEL_PX.letter) / 2 + 1, LABEL_PX.height / 2];
+  for (const node of [...nodes].sort((a, b) => drawingPriority(b) - drawingPriority(a))) {
+    const w = (node.label.length * LABEL_PX.letter) / 2 + 1;
+    const h = LABEL_PX.height / 2;
     const boxes = sidesOf(node, neighbours.get(node)).map(([dx, dy]) => {
       return { x: node.x + dx * (node.radius + w + 1), y: node.y + dy * (node.radius + h + 1), w, h };
     });
@@ -183,7 +192,7 @@ function placeLabels(nodes, links, svg) {
   }
 }
 
-/** The eight sides of a node, beginning with those that are furthest from its links. */
+/** Return the eight sides of a node, beginning with those that are furthest from its links. */
 function sidesOf(node, neighbours) {
   const bearings = neighbours.map(({ x, y }) => Math.atan2(y - node.y, x - node.x));
   const crowding = ([dx, dy]) => Math.max(-1, ...bearings.map((bearing) => Math.cos(bearing - Math.atan2(dy, dx))));

@@ -15,7 +15,7 @@ function showPage(page) {
   const earlier = new Map(drawnSections);
   drawnSections.clear();
   for (const section of page.sections) {
-    const source = JSON.stringify([reader, section]);
+    const source = JSON.stringify([preferences, section]);
     const kept = earlier.get(section.title)?.source === source && earlier.get(section.title);
     drawnSections.set(section.title, kept || { source, part: drawSection(section) });
     if (kept) earlier.delete(section.title);
@@ -26,13 +26,16 @@ function showPage(page) {
     discard(part);
     part.remove();
   }
-  drawn.forEach(({ part }, i) => main.children[i] === part || main.insertBefore(part, main.children[i] ?? null));
+  for (const [i, { part }] of drawn.entries()) {
+    if (main.children[i] !== part) main.insertBefore(part, main.children[i] ?? null);
+  }
   const links = drawn.slice(1).map(({ part }) => Object.assign(element("a", part.ariaLabel), { href: `#${part.id}` }));
   document.querySelector("nav").replaceChildren(...links);
   document.querySelector("h1").textContent = document.title = page.title;
-  document.getElementById("subtitle").replaceChildren(...words(page.subtitle));
+  document.getElementById("subtitle").replaceChildren(...textNodes(page.subtitle));
+  // The choice of units is offered only if some unit or text on the page has a US form.
   unitsList.hidden = !drawn.some(({ source }) => /"us":[{"]/.test(source));
-  timeline.cover(page.sections.flatMap(({ blocks, arrays }) => endsOf(blocks, arrays)));
+  timeline.cover(page.sections.flatMap(({ blocks, arrays }) => timeExtents(blocks, arrays)));
 }
 
 function drawSection({ title, blocks, arrays }) {
@@ -45,25 +48,27 @@ function drawSection({ title, blocks, arrays }) {
   return Object.assign(part, { id: `section-${title.toLowerCase().replace(/\W+/g, "-")}`, ariaLabel: title });
 }
 
-/** The first and last time of everything in a block that has times. */
-function endsOf(part, arrays) {
+/** Return the first and last time of everything in a block that has times. */
+function timeExtents(part, arrays) {
   if (part === null || typeof part !== "object") return [];
   if ("times" in part) return [arrays[part.times][0], arrays[part.times].at(-1)];
-  return Object.values(part).flatMap((inner) => endsOf(inner, arrays));
+  return Object.values(part).flatMap((inner) => timeExtents(inner, arrays));
 }
 
-/** The page's own choices come first, then those that the reader last made, then the browser's. */
+/** Fill the lists of units and zones, and select in each from the page's settings and the reader's last choice. */
 function offerChoices(page) {
   const local = Intl.DateTimeFormat().resolvedOptions().timeZone;
   const zones = [...new Set([page.zone, local, "UTC"])].filter(isZone);
   zoneList.replaceChildren(...zones.map((zone) => new Option(zone.replaceAll("_", " "), zone)));
   zoneList.hidden = false;
-  zoneList.value = reader.zone = zones.includes(stored("zone")) ? stored("zone") : zones[0];
-  unitsList.value = reader.units = page.us_units || stored("units") === "us" ? "us" : "metric";
+  preferences.zone = zones.includes(loadChoice("zone")) ? loadChoice("zone") : zones[0];
+  preferences.units = page.us_units || loadChoice("units") === "us" ? "us" : "metric";
+  zoneList.value = preferences.zone;
+  unitsList.value = preferences.units;
   for (const list of [unitsList, zoneList]) {
     list.onchange = () => {
-      reader[list.id] = list.value;
-      stored(list.id, list.value);
+      preferences[list.id] = list.value;
+      saveChoice(list.id, list.value);
       showPage(shownPage);
     };
   }
@@ -77,12 +82,19 @@ function isZone(name) {
   }
 }
 
-/** Read a choice that the browser keeps, or store one. A browser may forbid both. */
-function stored(name, value) {
+/** Return the reader's last choice, or null if there is none or the browser forbids storage. */
+function loadChoice(name) {
   try {
-    if (value) localStorage.setItem(`gasservice.${name}`, value);
     return localStorage.getItem(`gasservice.${name}`);
   } catch {
     return null;
+  }
+}
+
+function saveChoice(name, value) {
+  try {
+    localStorage.setItem(`gasservice.${name}`, value);
+  } catch {
+    // The browser forbids storage, so the choice lasts only as long as the page.
   }
 }

@@ -1,15 +1,15 @@
 // Elements, numbers and times. Strings become text nodes, and nothing here or elsewhere parses markup.
 
-/** What the reader has chosen. */
-const reader = { units: "metric", zone: "UTC" };
+/** The units and the time zone that the reader has chosen. */
+const preferences = { units: "metric", zone: "UTC" };
 
 const SYMBOLS = { good: "✓", note: "i", warning: "!", alarm: "✕" };
-const MOST_DECIMALS = 3; // of a unit that does not fix them
+const MAX_DECIMALS = 3; // for a unit that does not give its own
 const MINUTE_S = 60;
 const HOUR_S = 3600;
 const DAY_S = 86400;
 
-/** An element, such as element("td.number", "12"). */
+/** Return a new element, such as element("td.number", "12"). */
 function element(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
   const made = document.createElement(tag);
@@ -31,7 +31,7 @@ function symbol(tone) {
 }
 
 function shownUnit(unit) {
-  return (reader.units === "us" && unit.us) || unit;
+  return (preferences.units === "us" && unit.us) || unit;
 }
 
 const numberFormats = new Map();
@@ -40,7 +40,7 @@ function numberText(value, unit, signed = false) {
   if (value === null || !Number.isFinite(value)) return "–";
   const { size, decimals } = shownUnit(unit);
   const shown = value / size;
-  const digits = decimals ?? clamped(3 - Math.floor(Math.log10(Math.abs(shown))), 0, MOST_DECIMALS);
+  const digits = decimals ?? clamped(3 - Math.floor(Math.log10(Math.abs(shown))), 0, MAX_DECIMALS);
   const options = {
     minimumFractionDigits: decimals ?? 0,
     maximumFractionDigits: digits,
@@ -52,38 +52,40 @@ function numberText(value, unit, signed = false) {
 }
 
 function amountText(value, unit, signed = false) {
-  const [number, { name }] = [numberText(value, unit, signed), shownUnit(unit)];
+  const number = numberText(value, unit, signed);
+  const { name } = shownUnit(unit);
   if (number === "–" || !name) return number;
   return name === "%" ? `${number}%` : `${number}\u00a0${name}`;
 }
 
 const clockFormats = new Map();
 
-/** What a clock and a calendar in the reader's zone show: year, month, day, weekday, hour, minute, timeZoneName. */
-function clockFace(seconds) {
-  if (!clockFormats.has(reader.zone)) {
+/** Return the parts of a time in the reader's zone: year, month, day, weekday, hour, minute, timeZoneName. */
+function localTimeParts(seconds) {
+  if (!clockFormats.has(preferences.zone)) {
     const date = { year: "numeric", month: "short", day: "numeric", weekday: "short" };
     const time = { hour: "2-digit", minute: "2-digit", hourCycle: "h23", timeZoneName: "short" };
-    clockFormats.set(reader.zone, new Intl.DateTimeFormat("en-US", { ...date, ...time, timeZone: reader.zone }));
+    const format = new Intl.DateTimeFormat("en-US", { ...date, ...time, timeZone: preferences.zone });
+    clockFormats.set(preferences.zone, format);
   }
-  const parts = clockFormats.get(reader.zone).formatToParts(Math.round(seconds) * 1000);
+  const parts = clockFormats.get(preferences.zone).formatToParts(Math.round(seconds) * 1000);
   return Object.fromEntries(parts.map(({ type, value }) => [type, value]));
 }
 
 function timeText(seconds) {
-  const face = clockFace(seconds);
-  return `${face.weekday}\u00a0${face.day}\u00a0${face.month} ${face.hour}:${face.minute}`;
+  const local = localTimeParts(seconds);
+  return `${local.weekday}\u00a0${local.day}\u00a0${local.month} ${local.hour}:${local.minute}`;
 }
 
-/** With the year and the zone, which tells the two hours apart when the clocks go back. */
+/** Return a time with its year and its zone, which tells the two hours apart when the clocks go back. */
 function fullTimeText(seconds) {
-  const face = clockFace(seconds);
-  return `${face.weekday} ${face.day} ${face.month} ${face.year}, ${face.hour}:${face.minute} ${face.timeZoneName}`;
+  const { weekday, day, month, year, hour, minute, timeZoneName } = localTimeParts(seconds);
+  return `${weekday} ${day} ${month} ${year}, ${hour}:${minute} ${timeZoneName}`;
 }
 
-/** The nodes of a `Text`. */
-function words(text) {
-  if (Array.isArray(text)) return text.flatMap(words);
+/** Return the strings and elements that show a `Text` of pages/text.py. */
+function textNodes(text) {
+  if (Array.isArray(text)) return text.flatMap(textNodes);
   switch (text.type) {
     case "Amount":
       return [amountText(text.value, text.unit, text.signed)];
@@ -92,7 +94,7 @@ function words(text) {
       return [Object.assign(element("time", timeText(text.seconds)), { title: fullTimeText(text.seconds), onclick })];
     }
     case "TextByUnits":
-      return [text[reader.units]];
+      return [text[preferences.units]];
     case "Badge":
       return [element(`span.flag.${text.tone}`, symbol(text.tone), text.text)];
     default:
@@ -100,7 +102,7 @@ function words(text) {
   }
 }
 
-/** An element around a `Text`, or nothing if that is empty. */
-function optional(selector, text) {
-  return text === "" ? [] : element(selector, words(text));
+/** Return an element around a `Text`, or nothing if the text is empty. */
+function optionalElement(selector, text) {
+  return text === "" ? [] : element(selector, textNodes(text));
 }

@@ -40,7 +40,7 @@ const timeline = {
 slider.oninput = () => timeline.choose(Number(slider.value));
 document.getElementById("to-now").onclick = () => timeline.choose(null);
 
-/** The index of the last of the times that is not after `time`, or with `before`, the last that is before it. */
+/** Return the index of the last entry that is not after `time`, or with `before`, of the last that is before it. */
 function indexAt(times, time, before = false) {
   let [low, high] = [0, times.length];
   while (low < high) {
@@ -51,7 +51,7 @@ function indexAt(times, time, before = false) {
   return low - 1;
 }
 
-/** A curve's value from a time on, or just `before` it. It is null in a gap, and outside the curve's span. */
+/** Return a curve's value at a time, or just `before` a jump there. It is null in a gap, and outside the curve. */
 function valueAt({ times, values }, time, before = false) {
   if (time < times[0] || time > times.at(-1)) return null;
   const i = Math.max(indexAt(times, time, before), 0);

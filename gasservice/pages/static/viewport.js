@@ -12,8 +12,8 @@ class Viewport {
     this.svg = svg;
     this.spans = extents.map((along) => Math.max(...along) - Math.min(...along));
     this.middle = extents.map((along) => (Math.max(...along) + Math.min(...along)) / 2);
-    if (!remembered.has(key)) remembered.set(key, { zoom: 1, shift: [0, 0] }); // in shares of the unzoomed size
-    this.state = remembered.get(key);
+    if (!viewState.has(key)) viewState.set(key, { zoom: 1, shift: [0, 0] }); // a shift is a share of the unzoomed size
+    this.state = viewState.get(key);
     svg.style.aspectRatio = clamped(this.spans[0] / this.spans[1] || 4, 1, 4);
     svg.onpointerdown = (event) => this.drag(event);
     svg.ondblclick = ({ clientX, clientY }) => {
@@ -35,7 +35,7 @@ class Viewport {
     return [zoomBy("+", "Zoom the map in", 2), zoomBy("−", "Zoom the map out", 0.5)];
   }
 
-  /** From positions to pixels, and how many pixels the whole map covers at this zoom. */
+  /** Return the function from positions to pixels, and the area that the whole map covers at this zoom. */
   projection() {
     const { zoom, shift } = this.state;
     const size = [this.svg.clientWidth, this.svg.clientHeight];
@@ -61,8 +61,12 @@ class Viewport {
     this.wasDragged = false;
     svg.onpointermove = ({ clientX, clientY, buttons }) => {
       const moved = [clientX - start.clientX, clientY - start.clientY];
-      if (!buttons) svg.onpointermove = null;
-      else if ((this.wasDragged ||= Math.hypot(...moved) >= DRAG_PX)) {
+      if (!buttons) {
+        svg.onpointermove = null;
+        return;
+      }
+      if (Math.hypot(...moved) >= DRAG_PX) this.wasDragged = true;
+      if (this.wasDragged) {
         this.change(
           zoom,
           [svg.clientWidth, svg.clientHeight].map((px, i) => shift[i] + moved[i] / px / zoom),

@@ -14,7 +14,7 @@ from gasservice.planning import Alarm, Limit
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import Credential, Role
 
-_READS = {
+_READ_METHODS = {
     "GetNetwork",
     "GetState",
     "GetPlan",
@@ -25,19 +25,28 @@ _READS = {
     "GetHeadroom",
 }
 # An operator may call anything. A method that is added later is closed to the others until it is listed here.
-_ALLOWED = {
-    Role.VIEWER: _READS | {"GetScreening"},
-    Role.SHIPPER: _READS | {"UpdateForecast", "StreamDemands", "Replan"},
+_METHODS_BY_ROLE = {
+    Role.VIEWER: _READ_METHODS | {"GetScreening"},
+    Role.SHIPPER: _READ_METHODS | {"UpdateForecast", "StreamDemands", "Replan"},
     Role.TELEMETRY: {"ReportMeasurements"},
 }
-_POINTS = (ComponentKind.DELIVERY, ComponentKind.RECEIPT, ComponentKind.TRANSFER, ComponentKind.STORAGE)
+_POINT_KINDS = (ComponentKind.DELIVERY, ComponentKind.RECEIPT, ComponentKind.TRANSFER, ComponentKind.STORAGE)
 
 
 @dataclass(frozen=True)
 class Caller:
+    """An authenticated client, and what it may see and do.
+
+    Attributes:
+        name: The name of its credential, for logs and quotas.
+        role: Its role, which decides the methods that it may call.
+        deliveries: The ids of the deliveries that it owns, if it is a shipper.
+        max_weight: The greatest weight that it may give a demand.
+    """
+
     name: str
     role: Role
-    deliveries: frozenset[str] = frozenset()  # a shipper's own
+    deliveries: frozenset[str] = frozenset()
     max_weight: float = MAX_WEIGHT
 
     @property
@@ -45,28 +54,32 @@ class Caller:
         return self.role is Role.SHIPPER
 
     def sees(self, delivery_id: str) -> bool:
+        """Return True if the caller may see a delivery. A shipper sees only its own."""
         return not self.is_shipper or delivery_id in self.deliveries
 
     def sees_point(self, kind: str, point_id: str) -> bool:
+        """Return True if the caller may see a point of any kind. A shipper sees only its own deliveries."""
         return not self.is_shipper or (kind == ComponentKind.DELIVERY and point_id in self.deliveries)
 
     def sees_alarm(self, alarm: Alarm) -> bool:
+        """Return True if the caller may see an alarm. A shipper sees only those at its own deliveries."""
         return self.sees_point(*alarm.point) if alarm.point else not self.is_shipper
 
     def sees_limit(self, limit: Limit) -> bool:
-        """A limit at a point where gas enters or leaves is a term of somebody's contract."""
-        return limit.component_kind not in _POINTS or self.sees_point(limit.component_kind, limit.component_id)
+        """Return True if the caller may see a limit. One at a point is a term of that point's contract."""
+        return limit.component_kind not in _POINT_KINDS or self.sees_point(limit.component_kind, limit.component_id)
 
     def sees_outage(self, outage: Outage) -> bool:
-        """What a supply may give is its owner's business. The pipeline's own works concern everybody."""
+        """Return True if the caller may see an outage. A shipper sees the pipeline's, but none of a supply."""
         return not self.is_shipper or outage.component_kind not in (ComponentKind.RECEIPT, ComponentKind.JUNCTION)
 
     def check_may_call(self, method: str) -> None:
-        if self.role is not Role.OPERATOR and method not in _ALLOWED[self.role]:
+        """Raise RefusalError unless the caller's role may call this method."""
+        if self.role is not Role.OPERATOR and method not in _METHODS_BY_ROLE[self.role]:
             raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, f"a {self.role} may not call {method}.")
 
     def check_owns(self, delivery_id: str, field: str) -> None:
-        """The answer is the same for another's delivery as for one that does not exist."""
+        """Raise RefusalError unless the caller sees a delivery. A shipper cannot tell another's from an unknown one."""
         if not self.sees(delivery_id):
             own = ", ".join(sorted(self.deliveries))
             raise RefusalError.at(
@@ -78,20 +91,19 @@ ANYONE = Caller("anonymous", Role.OPERATOR)  # where there are no credentials
 
 
 def token_hash(token: str) -> str:
-    """Tokens are long and random, so a plain hash is as safe as a slow one."""
+    """Return a token's SHA-256 in hexadecimal. Tokens are long and random, so a slow hash would be no safer."""
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
 class Authenticator:
+    """Finds the caller that a bearer token belongs to. With no credentials in the settings, anyone is an operator."""
+
     def __init__(self, credentials: Sequence[Credential], network: Network) -> None:
         raise_errors(_unknown_deliveries(credentials, network))
-        self._callers = {
-            c.token_sha256: Caller(c.name, c.role, c.deliveries, c.max_weight if c.role is Role.SHIPPER else MAX_WEIGHT)
-            for c in credentials
-        }
+        self._callers = {credential.token_sha256: _caller_of(credential) for credential in credentials}
 
     def identify(self, authorization: str | None) -> Caller:
-        """The caller behind an `authorization` header."""
+        """Return the caller behind an `authorization` header. Raises RefusalError if its token is not known."""
         if not self._callers:
             return ANYONE
         scheme, _, token = (authorization or "").partition(" ")
@@ -99,6 +111,11 @@ class Authenticator:
         if caller is None:
             raise RefusalError(grpc.StatusCode.UNAUTHENTICATED, 'send a valid token, as "authorization: Bearer TOKEN".')
         return caller
+
+
+def _caller_of(credential: Credential) -> Caller:
+    max_weight = credential.max_weight if credential.role is Role.SHIPPER else MAX_WEIGHT
+    return Caller(credential.name, credential.role, credential.deliveries, max_weight)
 
 
 def _unknown_deliveries(credentials: Sequence[Credential], network: Network) -> Iterable[Problem]:

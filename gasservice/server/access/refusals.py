@@ -18,22 +18,28 @@ _log = structlog.get_logger()
 
 # A status travels in HTTP/2 trailers, which clients cap at 8 kB.
 _MAX_PROBLEMS = 5
-_MAX_CHARACTERS = 250
+_MAX_BYTES = 250
 
 
 class RefusalError(Exception):
+    """A call that is refused: a gRPC status code, a message for the client, and the fields that are at fault."""
+
     def __init__(self, code: grpc.StatusCode, message: str, problems: Sequence[Problem] = ()) -> None:
         super().__init__(message)
-        self.code, self.message = code, _shortened(message, 2 * _MAX_CHARACTERS)
-        self.problems = [Problem(p.place, _shortened(p.message, _MAX_CHARACTERS)) for p in problems[:_MAX_PROBLEMS]]
+        self.code = code
+        self.message = _shortened(message, 2 * _MAX_BYTES)
+        self.problems = [
+            Problem(problem.place, _shortened(problem.message, _MAX_BYTES)) for problem in problems[:_MAX_PROBLEMS]
+        ]
 
     @classmethod
     def at(cls, code: grpc.StatusCode, field: str, message: str) -> "RefusalError":
+        """Return a refusal that blames one field of the request."""
         return cls(code, f"{field}: {message}", [Problem(field, message)])
 
     @classmethod
     def of(cls, error: Exception) -> "RefusalError":
-        """The text of an unforeseen error goes to the log, and never to the client."""
+        """Return the refusal for any error. An unforeseen one's text goes to the log, and never to the client."""
         if isinstance(error, RefusalError):
             return error
         if isinstance(error, InputError):
@@ -49,6 +55,7 @@ class RefusalError(Exception):
         return cls(grpc.StatusCode.INTERNAL, "the service failed. Its log has the details.")
 
     def status(self) -> grpc.Status:
+        """Return the status that ends a call, with the fields in a `BadRequest` detail."""
         status = status_pb2.Status(code=self.code.value[0], message=self.message)
         if self.problems:
             detail = Any()
@@ -58,6 +65,7 @@ class RefusalError(Exception):
         return converted
 
     def in_stream(self) -> pb.Refusal:
+        """Return the message that refuses one request of a stream, and leaves the stream open."""
         violations = field_violations(self.problems)
         return pb.Refusal(code=self.code.value[0], message=self.message, field_violations=violations)
 
@@ -66,9 +74,13 @@ class RefusalError(Exception):
 
 
 def field_violations(problems: Sequence[Problem]) -> list[pb.FieldViolation]:
-    return [pb.FieldViolation(field=p.place, description=_shortened(p.message, _MAX_CHARACTERS)) for p in problems]
+    """Return problems as protobuf, with each one's place as its field."""
+    return [
+        pb.FieldViolation(field=problem.place, description=_shortened(problem.message, _MAX_BYTES))
+        for problem in problems
+    ]
 
 
-def _shortened(text: str, most: int) -> str:
+def _shortened(text: str, max_bytes: int) -> str:
     encoded = text.encode()
-    return text if len(encoded) <= most else encoded[:most].decode(errors="ignore") + "…"
+    return text if len(encoded) <= max_bytes else encoded[:max_bytes].decode(errors="ignore") + "…"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -39,38 +39,55 @@ _SECTIONS: dict[str, list[str]] = {
 }
 
 
+class _Override(NamedTuple):
+    """One setting from the environment or the command line."""
+
+    key: str  # such as "port" or "planning.degree"
+    value: object
+    origin: str  # the variable or the flag, for messages
+
+
 def load_settings(
     file: Path | None, flags: Mapping[str, object], environment: Mapping[str, str] = os.environ
 ) -> ServiceSettings:
-    """Flags are keyed by setting, such as "port" or "planning.degree", and None where not given.
+    """Return the settings. Flags are keyed by setting, such as "port" or "planning.degree", and None if not given.
 
     Raises InputError, with each problem placed at the key, the variable or the flag that it came from.
     """
-    document = _with_paths_from(file.parent, read_toml(file)) if file else {}
-    if file and not document and not read_text(file).strip():  # or it would serve the example, to anyone
-        raise InputError.at(str(file), "it is empty. Put the settings back, or name no file to use the defaults.")
-    origins: dict[str, str] = {}
-    given = [(key, value, f"--{key.rpartition('.')[2].replace('_', '-')}") for key, value in flags.items()]
-    _check_one_timetable(document, f"{file}, replan_cron")
-    for layer in (list(_variables(environment)), [one for one in given if one[1] is not None]):
-        places = {key: origin for key, _, origin in layer}
-        _check_one_timetable(places, places.get("replan_cron", ""))
-        if "replan_every" in places:
-            document.pop("replan_cron", None)
-        origins |= places
-        for key, value, _ in layer:
-            section, _, name = key.rpartition(".")
-            if section and section not in _SECTIONS:
-                origins[section] = places[key]
-            target = document.setdefault(section, {}) if section else document
-            if isinstance(target, dict):
-                target[name] = value
+    document = _read_file(file) if file else {}
+    origins = _override(document, list(_from_environment(environment)))
+    origins |= _override(document, list(_from_flags(flags)))
     try:
         return ServiceSettings.model_validate(document)
     except ValidationError as invalid:
+        prefix = f"{file}, " if file else ""
         found = [problem for error in invalid.errors() for problem in _problems(error)]
-        placed = [Problem(origins.get(p.place, f"{file}, {p.place}" if file else p.place), p.message) for p in found]
+        placed = [Problem(origins.get(problem.place, prefix + problem.place), problem.message) for problem in found]
         raise InputError(*placed) from None
+
+
+def _read_file(file: Path) -> dict[str, Any]:
+    document = _with_paths_from(file.parent, read_toml(file))
+    if not document and not read_text(file).strip():  # or it would serve the example, to anyone
+        raise InputError.at(str(file), "it is empty. Put the settings back, or name no file to use the defaults.")
+    _check_one_timetable(document, f"{file}, replan_cron")
+    return document
+
+
+def _override(document: dict[str, Any], overrides: list[_Override]) -> dict[str, str]:
+    """Write one source's settings into the document, and return the origin of each key that it sets."""
+    origins = {override.key: override.origin for override in overrides}
+    _check_one_timetable(origins, origins.get("replan_cron", ""))
+    if "replan_every" in origins:
+        document.pop("replan_cron", None)
+    for key, value, origin in overrides:
+        section, _, name = key.rpartition(".")
+        if section and section not in _SECTIONS:
+            origins[section] = origin
+        table = document.setdefault(section, {}) if section else document
+        if isinstance(table, dict):
+            table[name] = value
+    return origins
 
 
 def _check_one_timetable(keys: Mapping[str, object], place: str) -> None:
@@ -79,33 +96,39 @@ def _check_one_timetable(keys: Mapping[str, object], place: str) -> None:
 
 
 def _with_paths_from(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
-    """Paths in a file are relative to the file."""
-    return {
-        key: _with_paths_from(folder, value)
-        if isinstance(value, dict)
-        else folder / value
-        if key in _PATHS and isinstance(value, str)
-        else value
-        for key, value in table.items()
-    }
+    """Return a file's settings with each path taken as relative to the file's folder."""
+    resolved = dict(table)
+    for key, value in table.items():
+        if isinstance(value, dict):
+            resolved[key] = _with_paths_from(folder, value)
+        elif key in _PATHS and isinstance(value, str):
+            resolved[key] = folder / value
+    return resolved
 
 
-def _variables(environment: Mapping[str, str]) -> Iterator[tuple[str, object, str]]:
+def _from_environment(environment: Mapping[str, str]) -> Iterator[_Override]:
     for variable, value in environment.items():
         key = variable.removeprefix(ENVIRONMENT_PREFIX).lower().replace("__", ".")
         if variable.startswith(ENVIRONMENT_PREFIX) and value and key not in _CLIENT_VARIABLES:
-            yield key, value, variable
+            yield _Override(key, value, variable)
+
+
+def _from_flags(flags: Mapping[str, object]) -> Iterator[_Override]:
+    for key, value in flags.items():
+        if value is not None:
+            _, _, name = key.rpartition(".")
+            yield _Override(key, value, "--" + name.replace("_", "-"))
 
 
 def _problems(error: ErrorDetails) -> Iterator[Problem]:
-    """Placed at keys such as "limits.open_streams" or "credentials[2].role", where items count from 1."""
+    """Yield pydantic's error in plain words, at a key such as "credentials[2].role", where items count from 1."""
     location = error["loc"]
     key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in location).removeprefix(".")
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         yield from (Problem(f"{key}.{problem.place}", problem.message) for problem in cause.problems)
     elif error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-        yield Problem(key, _unknown(str(location[-1]), str(location[0]) if len(location) > 1 else ""))
+        yield Problem(key, _unknown_key_message(str(location[-1]), str(location[0]) if len(location) > 1 else ""))
     elif error["type"] == "missing":
         yield Problem(key, "this key is required.")
     elif error["type"] == "string_too_short":
@@ -129,7 +152,7 @@ def _heading(section: str) -> str:
     return f"[[{section}]]" if section == "credentials" else f"[{section}]"
 
 
-def _unknown(name: str, section: str) -> str:
+def _unknown_key_message(name: str, section: str) -> str:
     homes = [other for other, names in _SECTIONS.items() if name in names]
     if homes:
         return f"this key belongs {f'under {_heading(homes[0])}' if homes[0] else 'above the first table'}."

@@ -33,16 +33,19 @@ def _duration(value: object) -> timedelta:
     return value if isinstance(value, timedelta) else parse_duration(str(value))
 
 
-def _not_truth(value: object) -> object:
+def _not_boolean(value: object) -> object:
     if isinstance(value, bool):  # which would otherwise pass for 0 or 1
         raise ValueError(f"it must be a number, not {str(value).lower()}.")
     return value
 
 
 def _table_value(name: str, value: object) -> object:
+    """Return a value of [planning] or [estimation], parsed as the other tables' values are."""
     kind = {field.name: field.type for field in (*fields(PlanningSettings), *fields(EstimationSettings))}.get(name)
     try:
-        return _duration(value) if kind is timedelta else _not_truth(value) if kind in _NUMBERS else value
+        if kind is timedelta:
+            return _duration(value)
+        return _not_boolean(value) if kind in _NUMBERS else value
     except ValueError as error:
         raise InputError.at(name, str(error)) from None
 
@@ -60,6 +63,8 @@ _SECOND = timedelta(seconds=1)
 
 
 class Role(StrEnum):
+    """What a credential may do. `access/callers.py` lists the methods of each role."""
+
     OPERATOR = "operator"
     VIEWER = "viewer"
     SHIPPER = "shipper"
@@ -67,15 +72,19 @@ class Role(StrEnum):
 
 
 class SettingsTable(BaseModel):
+    """A table of the settings file. It is frozen, and an unknown key is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 
     @field_validator("*", mode="before")
     @classmethod
-    def _no_truth_for_a_number(cls, value: object, info: Any) -> object:
-        return _not_truth(value) if cls.model_fields[info.field_name].annotation in _NUMBERS else value
+    def _refuse_boolean_for_number(cls, value: object, info: Any) -> object:
+        return _not_boolean(value) if cls.model_fields[info.field_name].annotation in _NUMBERS else value
 
 
 class Credential(SettingsTable):
+    """One [[credentials]] table: a caller's name, its role and the hash of its token."""
+
     name: str = Field(min_length=1)
     role: Role
     token_sha256: str = Field(pattern="^[0-9a-f]{64}$", repr=False)
@@ -83,7 +92,7 @@ class Credential(SettingsTable):
     max_weight: float = Field(default=1.0, ge=MIN_WEIGHT, le=MAX_WEIGHT)
 
     @model_validator(mode="after")
-    def _only_shippers_own(self) -> Self:
+    def _check_shipper_fields(self) -> Self:
         if bool(self.deliveries) != (self.role is Role.SHIPPER):
             raise ValueError("a shipper must list its deliveries, and no other role may.")
         if "max_weight" in self.model_fields_set and self.role is not Role.SHIPPER:
@@ -92,13 +101,15 @@ class Credential(SettingsTable):
 
 
 class TlsSettings(SettingsTable):
+    """The [tls] table: PEM files for both ports. With `client_ca`, clients must show a certificate too."""
+
     certificate: Path
     key: Path
     client_ca: Path | None = None
 
 
 class CallLimits(SettingsTable):
-    """Far above real use: a day of five-minute data is 289 points, and a busy client sends a few updates a second."""
+    """The [limits] table. The defaults are far above real use: a day of five-minute data is 289 points."""
 
     message_bytes: int = Field(default=4 * 2**20, ge=1024, le=2**30)
     points_per_series: int = Field(default=10_000, ge=2)
@@ -109,17 +120,20 @@ class CallLimits(SettingsTable):
 
 
 class ScreeningSettings(SettingsTable):
+    """The [screening] table: how often the service screens single contingencies, and how long they last."""
+
     every: Annotated[ClockDuration, Field(ge=_SECOND, le=timedelta(days=366))] | None = None
     outage_duration: Annotated[ClockDuration, Field(ge=timedelta(minutes=1))] | None = None
     deadline: Duration = Field(default=timedelta(minutes=10), ge=_SECOND)
 
     @property
     def timetable(self) -> Timetable | None:
+        """When screenings run, or None if they do not."""
         return Every(self.every) if self.every else None
 
 
 class ReadingSettings(SettingsTable):
-    """The options with which every command reads a network and a series file."""
+    """The [reading] table: the options with which every command reads a network and a series file."""
 
     network_settings: Path | None = None
     day_start: Annotated[str | None, BeforeValidator(str)] = None  # TOML has a type for a time of day
@@ -134,16 +148,18 @@ class ReadingSettings(SettingsTable):
     units: Annotated[Literal["metric", "us"], BeforeValidator(lambda units: str(units).lower())] = "metric"
 
     @model_validator(mode="after")
-    def _are_hints(self) -> Self:
+    def _check_hints(self) -> Self:
         try:
             SeriesHints.of(self)
-        except InputError as error:  # which names options
+        except InputError as error:  # it names flags, and here they are keys
             keyed = (Problem(one.place.removeprefix("--").replace("-", "_"), one.message) for one in error.problems)
             raise InputError(*keyed) from None
         return self
 
 
 class ServiceSettings(SettingsTable):
+    """The whole settings file."""
+
     network: Path | None = None
     forecast: Path | None = None
     initial: Path | None = None
@@ -198,11 +214,14 @@ class ServiceSettings(SettingsTable):
 
     @field_validator("credentials")
     @classmethod
-    def _distinct(cls, credentials: tuple[Credential, ...]) -> tuple[Credential, ...]:
-        if not len(credentials) == len({c.name for c in credentials}) == len({c.token_sha256 for c in credentials}):
+    def _check_distinct(cls, credentials: tuple[Credential, ...]) -> tuple[Credential, ...]:
+        names = {credential.name for credential in credentials}
+        hashes = {credential.token_sha256 for credential in credentials}
+        if not len(credentials) == len(names) == len(hashes):
             raise ValueError("each credential needs a name and a token of its own.")
         return credentials
 
     @property
     def timetable(self) -> Timetable:
+        """When scheduled cycles run. `replan_cron` takes precedence over `replan_every`."""
         return Cron(self.replan_cron, self.time_zone or UTC) if self.replan_cron else Every(self.replan_every)

@@ -1,1 +1,1 @@
-"""The read-only console on the HTTP port: routes.py serves it, and status.py and views.py say what it shows."""
+"""The read-only console on the HTTP port: routes.py serves it, and status.py and sections.py say what it shows."""

@@ -1,52 +1,53 @@
 // Keeping the console current. It follows the scripts of gasservice/pages/static, and draws with them.
 
 const POLL_MS = 1000;
-const PATIENCE_MS = { status: 8000, sections: 60000 };
-// In the tab's own storage, and not in a cookie, which would go to every other port of the host too.
+const TIMEOUT_MS = { status: 8000, sections: 60000 };
+// The token is kept in the tab's own storage, and not in a cookie, which would go to the host's other ports too.
 const TOKEN_KEY = "gasservice.token";
 
 const banner = document.getElementById("banner");
 const signOutButton = Object.assign(button("Sign out", signOut), { hidden: true });
 let status = null; // the newest that the service gave, with the text that it came as
-let lastHeard = null;
+let lastHeard = null; // when the service last answered, and whether the connection has been lost since
 let sections = { edition: null, list: [] };
 let isFetchingSections = false;
 
-class Refused extends Error {}
+class UnauthorizedError extends Error {}
 
-async function fetched(name) {
+async function fetchText(name) {
   const token = sessionStorage.getItem(TOKEN_KEY);
   const response = await fetch(`console/${name}`, {
     headers: token ? { authorization: `Bearer ${token}` } : {},
-    signal: AbortSignal.timeout(PATIENCE_MS[name]),
+    signal: AbortSignal.timeout(TIMEOUT_MS[name]),
   });
-  if (response.status === 401) throw new Refused();
+  if (response.status === 401) throw new UnauthorizedError();
   if (!response.ok) throw new Error(`${response.status} ${response.statusText}`);
   return response.text();
 }
 
 async function poll() {
   try {
-    const text = await fetched("status");
-    const [earlier, isNew] = [status, text !== status?.text];
+    const text = await fetchText("status");
+    const earlier = status;
+    const isNew = text !== status?.text;
     status = { ...JSON.parse(text), text };
     if (earlier && earlier.script !== status.script) return location.reload();
     if (isNew || lastHeard.isLost) show();
     lastHeard = { seconds: Date.now() / 1000, isLost: false };
     if (sections.edition !== status.edition && !isFetchingSections) fetchSections();
   } catch (error) {
-    if (error instanceof Refused) return askForToken();
-    showLoss();
+    if (error instanceof UnauthorizedError) return askForToken();
+    showConnectionLost();
   }
   setTimeout(poll, POLL_MS);
 }
 
-/** The polls go on meanwhile, so that a large plan never holds back an alarm. The next one retries a failure. */
+/** Fetch and show the sections. Polling goes on, so a large plan never delays an alarm, and a failure is retried. */
 async function fetchSections() {
   const { edition } = status;
   isFetchingSections = true;
   try {
-    sections = { edition, list: JSON.parse(await fetched("sections")) };
+    sections = { edition, list: JSON.parse(await fetchText("sections")) };
   } catch (error) {
     const notice = {
       type: "Notice",
@@ -68,7 +69,7 @@ function show() {
   showPage({ ...status.page, sections: [...status.page.sections, ...sections.list] });
 }
 
-function showLoss() {
+function showConnectionLost() {
   if (lastHeard?.isLost) return;
   const since = lastHeard ? `This is how things stood on ${fullTimeText(lastHeard.seconds)}.` : "";
   lastHeard = { ...lastHeard, isLost: true };
@@ -77,7 +78,7 @@ function showLoss() {
   document.title = `Connection lost · ${document.title}`;
 }
 
-/** A page that has shown anything is loaded anew, so that nothing of one caller's is left for the next. */
+/** Show the sign-in form. A page that has shown data is reloaded first, so that none is left for the next caller. */
 function askForToken() {
   if (status) return location.reload();
   const wasRefused = sessionStorage.getItem(TOKEN_KEY) !== null;

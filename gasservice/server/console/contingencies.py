@@ -11,14 +11,15 @@ from gasservice.server.access.callers import Caller
 
 
 def contingencies_sections(caller: Caller, screening: Screening | None, gas: Gas) -> list[Section]:
-    """None for a shipper, as what a failure cuts tells what others take."""
+    """Return the section on a screening. A shipper gets none, as what a failure cuts tells what others take."""
     if screening is None or caller.is_shipper:
         return []
-    units, findings = GasUnits(gas), screening.findings
+    units = GasUnits(gas)
+    findings = screening.findings
     meaning = (
         ("What each single failure on ", screening.time, " would cost until ", screening.end, ". "),
         ("With none, ", Amount(screening.base.curtailed_kg, units.mass), " is cut. "),
         "Survival is the time until a limit breaks if nobody acts.",
     )
-    said = screening_notices(findings, Counter(finding.status for finding in findings), units)
-    return [Section("Contingencies", [*said, Paragraph(meaning), results_table(findings, units, shown=5)])]
+    notices = screening_notices(findings, Counter(result.status for result in findings), units)
+    return [Section("Contingencies", [*notices, Paragraph(meaning), results_table(findings, units, shown=5)])]

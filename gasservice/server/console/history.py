@@ -18,6 +18,8 @@ _RECENT_CYCLES = 10  # the journal keeps more than these in memory
 
 @dataclass(frozen=True)
 class PlanSummary:
+    """The figures of an earlier plan that the table of recent cycles shows."""
+
     cycle: CycleStart
     verification: Verification
     curtailments: tuple[Curtailment, ...]
@@ -26,7 +28,7 @@ class PlanSummary:
 
 @dataclass(frozen=True, eq=False)
 class CycleHistory:
-    """It is sent to another process, so it holds no more than is shown."""
+    """The plan in force and the recent cycles. It is sent to another process, so it holds only what is shown."""
 
     in_force: PublishedPlan | None = None
     outlook: Outlook | None = None
@@ -36,10 +38,11 @@ class CycleHistory:
 
     @classmethod
     async def read(cls, journal: Journal) -> "CycleHistory":
-        """A standby knows nothing that is current. A store that does not answer only shortens the history."""
+        """Read the history. It is empty on a standby, and only shorter if the store does not answer."""
         if not journal.is_writer:
             return cls()
-        situation, recent = journal.situation, []
+        situation = journal.situation
+        recent = []
         with suppress(StoreError):
             for revision in range(situation.revision, 0, -1)[:_RECENT_CYCLES]:
                 if outcome := await journal.outcome(revision):
@@ -70,10 +73,12 @@ def _summary(outcome: Outcome) -> PlanSummary | FailedCycle:
 
 
 def cuts_for(caller: Caller, cuts: Sequence[Curtailment]) -> list[Curtailment]:
+    """Return the cuts that a caller may see."""
     return [cut for cut in cuts if caller.sees_point(*key_of(cut))]
 
 
 def grants_for(caller: Caller, plan: Plan) -> VisibleGrants:
+    """Return the allocations and cuts of a plan that a caller may see."""
     cuts = cuts_for(caller, plan.curtailments)
     return replace(
         VisibleGrants.of(plan),

@@ -39,38 +39,38 @@ _SCRIPTS = '<script defer src="console/plotly.js"></script>\n<script type="modul
 
 
 @dataclass(frozen=True)
-class _Body:
+class _CachedBody:
     """Text that is compressed once, however often it is sent."""
 
     plain: bytes
-    zipped: bytes
+    gzipped: bytes
     tag: str
 
     @classmethod
-    def of(cls, text: str) -> "_Body":
+    def of(cls, text: str) -> "_CachedBody":
         plain = text.encode()
         return cls(plain, gzip.compress(plain, compresslevel=4), _digest(plain))
 
     def response(self, request: web.Request, content_type: str, headers: dict[str, str]) -> web.Response:
-        zipped = "gzip" in request.headers.get(hdrs.ACCEPT_ENCODING, "")
-        headers = _HEADERS | headers | ({"Content-Encoding": "gzip"} if zipped else {})
-        body = self.zipped if zipped else self.plain
+        gzipped = "gzip" in request.headers.get(hdrs.ACCEPT_ENCODING, "")
+        headers = _HEADERS | headers | ({"Content-Encoding": "gzip"} if gzipped else {})
+        body = self.gzipped if gzipped else self.plain
         return web.Response(body=body, content_type=content_type, charset="utf-8", headers=headers)
 
 
 @dataclass(frozen=True)
 class _Edition:
-    """All that is made for one revision and one screening."""
+    """The history and the sections that are made once for each revision and screening. Browsers know it by `name`."""
 
     key: Hashable
     history: asyncio.Task[CycleHistory]
     name: str = field(default_factory=lambda: secrets.token_hex(8))  # a new store counts revisions from 1 again
-    sections: dict[frozenset[str] | None, asyncio.Task[_Body | None]] = field(default_factory=dict)  # by audience
+    sections: dict[frozenset[str] | None, asyncio.Task[_CachedBody | None]] = field(default_factory=dict)  # by audience
 
 
 @dataclass(frozen=True)
-class _Poll:
-    """What a poll is answered with. Its time is to the minute, so that the browser seldom has anything to redraw."""
+class _StatusResponse:
+    """The answer to a poll. Its time is to the minute, so that the browser seldom has anything to redraw."""
 
     page: Page
     now: datetime
@@ -79,16 +79,19 @@ class _Poll:
 
 
 class Console:
-    """Nothing is made, and the runner's process is not started, until somebody opens the page."""
+    """Serves the console. Nothing is made, and the worker process is not started, until somebody opens the page."""
 
     def __init__(self, pipeline: Pipeline, screener: Screener, settings: ServiceSettings, runner: Runner) -> None:
-        self._pipeline, self._settings, self._runner = pipeline, settings, runner
-        self._screener, self._turn = screener, asyncio.Lock()
-        self._files: dict[str, asyncio.Task[_Body]] = {}
+        self._pipeline = pipeline
+        self._settings = settings
+        self._runner = runner
+        self._screener = screener
+        self._worker_turn = asyncio.Lock()
+        self._files: dict[str, asyncio.Task[_CachedBody]] = {}
         self._edition: _Edition | None = None
 
     def routes(self, identify: Callable[[web.Request], Caller]) -> list[web.RouteDef]:
-        """`identify` gives a request's caller, or raises the refusal."""
+        """Return the console's routes. `identify` must return a request's caller, or raise the HTTP error."""
         page = partial(frame.document, "gasservice", scripts=_SCRIPTS)
         return [
             web.get("/", partial(self._file, "text/html", page)),
@@ -99,6 +102,7 @@ class Console:
         ]
 
     async def close(self) -> None:
+        """Cancel any sections that are still being made."""
         tasks = list(self._edition.sections.values()) if self._edition else []
         self._edition = None
         for task in tasks:
@@ -107,7 +111,7 @@ class Console:
 
     async def _file(self, content_type: str, make: Callable[[], str], request: web.Request) -> web.Response:
         if request.path not in self._files:
-            self._files[request.path] = asyncio.create_task(asyncio.to_thread(lambda: _Body.of(make())))
+            self._files[request.path] = asyncio.create_task(asyncio.to_thread(lambda: _CachedBody.of(make())))
         body = await asyncio.shield(self._files[request.path])
         headers = {"ETag": f'W/"{body.tag}"', "Cache-Control": "no-cache"}
         if any(tag.value == body.tag for tag in request.if_none_match or ()):
@@ -115,17 +119,20 @@ class Console:
         return body.response(request, content_type, headers)
 
     async def _status(self, identify: Callable[[web.Request], Caller], request: web.Request) -> web.Response:
-        caller, edition = identify(request), self._current_edition()
-        history, now = await asyncio.shield(edition.history), self._pipeline.now()
+        caller = identify(request)
+        edition = self._current_edition()
+        history = await asyncio.shield(edition.history)
+        now = self._pipeline.now()
         page = StatusPage(self._pipeline, self._settings, history, caller, now).page()
-        answer = _Poll(page, now.replace(second=0), edition.name, _script_version())
+        answer = _StatusResponse(page, now.replace(second=0), edition.name, _script_version())
         return web.json_response(text=to_json(answer), headers=_HEADERS | _PRIVATE)
 
     async def _sections(self, identify: Callable[[web.Request], Caller], request: web.Request) -> web.Response:
-        caller, edition = identify(request), self._current_edition()
+        caller = identify(request)
+        edition = self._current_edition()
         audience = caller.deliveries if caller.is_shipper else None
         if audience not in edition.sections:
-            edition.sections[audience] = asyncio.create_task(self._made(caller, edition))
+            edition.sections[audience] = asyncio.create_task(self._make_sections(caller, edition))
         if (body := await asyncio.shield(edition.sections[audience])) is None:
             raise web.HTTPInternalServerError(text="the sections could not be made. The service's log has the details.")
         return body.response(request, "application/json", _PRIVATE)
@@ -137,10 +144,10 @@ class Console:
             self._edition = _Edition(key, asyncio.create_task(CycleHistory.read(journal)))
         return self._edition
 
-    async def _made(self, caller: Caller, edition: _Edition) -> _Body | None:
-        """None if it fails, which is then logged once and not for every poll."""
+    async def _make_sections(self, caller: Caller, edition: _Edition) -> _CachedBody | None:
+        """Return a caller's sections, or None if making them fails, which is then logged once and not for each poll."""
         history = await asyncio.shield(edition.history)
-        async with self._turn:
+        async with self._worker_turn:
             try:
                 gas = self._pipeline.replanner.network.gas
                 return await self._runner.run(_sections_body, caller, history, self._screener.latest, gas)
@@ -149,8 +156,8 @@ class Console:
                 return None
 
 
-def _sections_body(caller: Caller, history: CycleHistory, screening: Screening | None, gas: Gas) -> _Body:
-    return _Body.of(to_json(sections_for(caller, history, screening, gas)))
+def _sections_body(caller: Caller, history: CycleHistory, screening: Screening | None, gas: Gas) -> _CachedBody:
+    return _CachedBody.of(to_json(sections_for(caller, history, screening, gas)))
 
 
 @cache
@@ -160,7 +167,7 @@ def _script() -> str:
 
 @cache
 def _script_version() -> str:
-    """A page that has been open since before an upgrade reloads when this changes."""
+    """Return the script's digest. A page that has been open since before an upgrade reloads when it changes."""
     return _digest(_script().encode())
 
 

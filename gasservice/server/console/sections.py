@@ -1,12 +1,12 @@
 """The sections under the status. They are made once for each revision and audience, in a worker process."""
 
 from gasservice.network import Gas
-from gasservice.operations.outcomes import FailedCycle, FailureReason, Trigger
+from gasservice.operations.outcomes import FailedCycle, FailureReason, PublishedPlan, Trigger
 from gasservice.operations.screener import Screening
 from gasservice.pages import Amount, Badge, Block, DataTable, Paragraph, Section, Text, Tone
-from gasservice.reports.changes import changes_block
+from gasservice.reports.changes import ComparedPlan, changes_block
 from gasservice.reports.sections import grant_sections, plan_sections
-from gasservice.reports.verdicts import mode_of, verdict_flag
+from gasservice.reports.verdicts import mode_of, verdict_badge
 from gasservice.reports.wording import ENERGY, MARGIN, GasUnits
 from gasservice.server.access.callers import Caller
 from gasservice.server.console.contingencies import contingencies_sections
@@ -23,7 +23,7 @@ _REASONS = {
 
 
 def sections_for(caller: Caller, history: CycleHistory, screening: Screening | None, gas: Gas) -> list[Section]:
-    """A shipper gets its own deliveries alone: pressures and flows would tell it what its neighbours take."""
+    """Return a caller's sections. A shipper gets only its deliveries, as pressures would tell what others take."""
     sections = []
     if history.in_force is not None:
         plan = history.in_force.plan
@@ -37,20 +37,25 @@ def sections_for(caller: Caller, history: CycleHistory, screening: Screening | N
 
 
 def failure_text(failure: FailedCycle, caller: Caller, units: GasUnits) -> Text:
-    """Its own message may tell a shipper where others draw gas."""
-    return _REASONS[failure.reason] if caller.is_shipper else units.restated(failure.message)
+    """Return why a cycle failed. A shipper gets only the reason, as the message may tell where others draw gas."""
+    return _REASONS[failure.reason] if caller.is_shipper else units.message_text(failure.message)
 
 
 def _changes(caller: Caller, history: CycleHistory) -> list[Block]:
+    """Return the block that compares the plan in force with the one before it, if there are two."""
     old, new = history.replaced, history.in_force
     if old is None or new is None:
         return []
-    names = f"Plan {old.cycle.revision}", f"Plan {new.cycle.revision}"
-    span = max(old.plan.start, new.plan.start), min(old.plan.end, new.plan.end)
-    if span[0] >= span[1]:
-        return [Paragraph(f"{names[1]} shares no time with the plan before it.")]
-    schedules = None if caller.is_shipper else (old.plan.schedule, new.plan.schedule)
-    return [changes_block(names, span, (grants_for(caller, old.plan), grants_for(caller, new.plan)), schedules)]
+    start = max(old.plan.start, new.plan.start)
+    end = min(old.plan.end, new.plan.end)
+    if start >= end:
+        return [Paragraph(f"Plan {new.cycle.revision} shares no time with the plan before it.")]
+    return [changes_block(_compared(caller, old), _compared(caller, new), start, end)]
+
+
+def _compared(caller: Caller, published: PublishedPlan) -> ComparedPlan:
+    schedule = None if caller.is_shipper else published.plan.schedule
+    return ComparedPlan(f"Plan {published.cycle.revision}", grants_for(caller, published.plan), schedule)
 
 
 def _cycles(caller: Caller, history: CycleHistory, gas: Gas) -> DataTable:
@@ -68,8 +73,13 @@ def _cycle_row(caller: Caller, outcome: PlanSummary | FailedCycle, units: GasUni
     row: list[Text] = [str(cycle.revision), cycle.time, _TRIGGERS.get(cycle.trigger, cycle.trigger.lower())]
     if isinstance(outcome, FailedCycle):
         return [*row, (Badge(Tone.ALARM, "Cycle failed"), " ", failure_text(outcome, caller, units))]
-    check, cuts = outcome.verification, cuts_for(caller, outcome.curtailments)
-    row += [verdict_flag(check.verdict), mode_of(cuts), Amount(sum(cut.curtailed_kg for cut in cuts), units.mass)]
+    verification = outcome.verification
+    cuts = cuts_for(caller, outcome.curtailments)
+    row += [
+        verdict_badge(verification.verdict),
+        mode_of(cuts),
+        Amount(sum(cut.curtailed_kg for cut in cuts), units.mass),
+    ]
     if not caller.is_shipper:
-        row += [Amount(check.least_margin_pa, MARGIN), Amount(outcome.compression_energy_j, ENERGY)]
+        row += [Amount(verification.least_margin_pa, MARGIN), Amount(outcome.compression_energy_j, ENERGY)]
     return row

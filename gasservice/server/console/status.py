@@ -26,6 +26,8 @@ from gasservice.server.console.tracking import estimate_facts, estimate_notices,
 
 @dataclass(frozen=True)
 class StatusPage:
+    """The status that one caller sees at one time."""
+
     pipeline: Pipeline
     settings: ServiceSettings
     history: CycleHistory
@@ -33,6 +35,7 @@ class StatusPage:
     now: datetime
 
     def page(self) -> Page:
+        """Return a page with the status as its only section. The browser adds the other sections to it."""
         clock = "Stepped clock at " if self.pipeline.is_stepped else "Now "
         who = "" if self.caller is ANYONE else f" · {self.caller.name} ({self.caller.role})"
         return Page(
@@ -48,7 +51,9 @@ class StatusPage:
         return GasUnits(self.pipeline.replanner.network.gas)
 
     def _blocks(self) -> Iterator[Notice | Facts]:
-        journal, in_force, failure = self.pipeline.journal, self.history.in_force, self.history.failure
+        journal = self.pipeline.journal
+        in_force = self.history.in_force
+        failure = self.history.failure
         if not journal.is_writer:
             yield Notice(Tone.WARNING, "Standby", "This instance does not hold the store. Open the one that does.")
             return
@@ -72,10 +77,10 @@ class StatusPage:
     def _no_plan(self, failure: FailedCycle | None) -> Notice:
         if failure is None:
             return Notice(Tone.NOTE, "No plan yet", "The first cycle is running. Its plan will appear here.")
-        return Notice(Tone.ALARM, "No plan yet", self._failed(failure))
+        return Notice(Tone.ALARM, "No plan yet", self._failure_text(failure))
 
     def _verdict(self, in_force: PublishedPlan, outlook: Outlook | None) -> Notice:
-        """As in the metrics, a plan counts as verified only if every simulation of it has held every limit."""
+        """Return the verdict's notice. As in the metrics, a plan is verified only if every simulation of it held."""
         plan = in_force.plan
         if self.now > plan.end:
             return Notice(Tone.ALARM, "Expired", ("The plan ended on ", plan.end, ", and its last day is repeating."))
@@ -84,25 +89,28 @@ class StatusPage:
             return verdict_notice(plan.verdict, (", until ", plan.end, ".") if plan.verified else (".", broken))
         found: Text = ""
         if not self.caller.is_shipper:
-            check, message = outlook.verification, self._units.restated(" " + outlook.message)
-            found = worst_violation(check, self._units) if check else message
-        doubt = "Simulated again from ", outlook.time, ", the plan cannot be shown to hold its limits.", found
-        return Notice(Tone.ALARM, "Not verified", (doubt, " The charts show it as it was made."))
+            verification = outlook.verification
+            message = self._units.message_text(" " + outlook.message)
+            found = worst_violation(verification, self._units) if verification else message
+        caveat = "Simulated again from ", outlook.time, ", the plan cannot be shown to hold its limits.", found
+        return Notice(Tone.ALARM, "Not verified", (caveat, " The charts show it as it was made."))
 
     def _staleness(self, in_force: PublishedPlan, failure: FailedCycle | None) -> Iterator[Notice]:
+        """Yield a notice if the newest cycle failed, or if one is overdue."""
         due = self.settings.timetable.after(in_force.plan.start)
         if failure is not None:
-            yield Notice(Tone.WARNING, "The plan is stale", self._failed(failure))
+            yield Notice(Tone.WARNING, "The plan is stale", self._failure_text(failure))
         elif self.now > due + self.settings.solver_deadline:
             yield Notice(Tone.WARNING, "The plan is stale", ("A cycle was due on ", due, ", and none has ended since."))
 
-    def _failed(self, failure: FailedCycle) -> Text:
+    def _failure_text(self, failure: FailedCycle) -> Text:
         return "The cycle of ", failure.cycle.time, " failed. ", failure_text(failure, self.caller, self._units)
 
     def _plan_facts(self, in_force: PublishedPlan) -> Iterator[Fact]:
-        plan, outlook = in_force.plan, self.history.outlook
-        unanswered = self.pipeline.journal.situation.forecasts.revision > in_force.cycle.forecast_revision
-        forecasts = "forecasts have changed since" if unanswered else "on the newest forecasts"
+        plan = in_force.plan
+        outlook = self.history.outlook
+        is_outdated = self.pipeline.journal.situation.forecasts.revision > in_force.cycle.forecast_revision
+        forecasts = "forecasts have changed since" if is_outdated else "on the newest forecasts"
         yield Fact("In force", f"Plan {in_force.cycle.revision}", forecasts)
         yield Fact("Age", duration_text(self.now - plan.start), ("since ", plan.start))
         yield self._next_cycle()

@@ -18,23 +18,26 @@ _STALE = timedelta(hours=1.25)  # longer than from one hourly reading to the nex
 
 
 def outage_notices(outages: Sequence[Outage], caller: Caller, now: datetime, until: datetime) -> Iterator[Notice]:
-    """Of those in force, and those that begin before `until`."""
+    """Yield a notice for each of the first few outages that are in force, or begin before `until`."""
     due = [one for one in outages if one.start < until and not is_over(one, now) and caller.sees_outage(one)]
-    for outage in due[:_SHOWN]:
+    for number, outage in enumerate(due[:_SHOWN], start=1):
         end: Text = (" until ", outage.end) if outage.end else " until further notice"
-        more = f" There are {len(due) - _SHOWN} more." if outage is due[:_SHOWN][-1] and due[_SHOWN:] else ""
+        more = f" There are {len(due) - _SHOWN} more." if number == _SHOWN < len(due) else ""
         headline = "Outage" if outage.start <= now else "Outage ahead"
         yield Notice(Tone.NOTE, headline, (f"{outage.id}: {outage.effect}, from ", outage.start, end, f".{more}"))
 
 
 def estimate_notices(kept: KeptState | None, caller: Caller, now: datetime, units: GasUnits) -> Iterator[Notice]:
+    """Yield notices of overruns and, except to a shipper, of sensors that are set aside or silent."""
     if kept is None or (estimate := kept.estimate) is None:
         return
     overruns = [one for one in estimate.overruns if caller.sees(one.delivery_id)]
     overruns.sort(key=lambda one: one.granted_kg_per_s - one.taken_kg_per_s)
     if overruns:
-        worst, others = overruns[0], [f"delivery {one.delivery_id}" for one in overruns[1:]]
-        taken, granted = Amount(worst.taken_kg_per_s, units.flow), Amount(worst.granted_kg_per_s, units.flow)
+        worst = overruns[0]
+        others = [f"delivery {one.delivery_id}" for one in overruns[1:]]
+        taken = Amount(worst.taken_kg_per_s, units.flow)
+        granted = Amount(worst.granted_kg_per_s, units.flow)
         more = f" So too at {joined_names(others)}." if others else ""
         details = f"Delivery {worst.delivery_id} took ", taken, " against ", granted, " on ", worst.time, f".{more}"
         yield Notice(Tone.WARNING, "More gas is taken than granted", details)
@@ -47,28 +50,32 @@ def estimate_notices(kept: KeptState | None, caller: Caller, now: datetime, unit
 
 
 def estimate_facts(kept: KeptState | None, departure_pa: float | None, now: datetime) -> Iterator[Fact]:
+    """Yield the age of the state estimate and its departure from the plan, if any reading has been used."""
     if kept and kept.estimate and (used := kept.estimate.reading_time):
         note: Text = "" if departure_pa is None else ("up to ", Amount(departure_pa, MARGIN), " from the plan")
         yield Fact("Estimate's age", duration_text(now - used), note)
 
 
 def sensor_section(records: Mapping[Sensor, SensorRecord], state: State, units: GasUnits) -> Section:
-    """As of the newest cycle."""
-    shown_in = {Quantity.PRESSURE: (PRESSURE, MARGIN), Quantity.FLOW: (units.flow,) * 2, Quantity.RATIO: (RATIO,) * 2}
+    """Return the section on sensors and learned friction, as they stood at the newest cycle."""
+    value_units = {Quantity.PRESSURE: PRESSURE, Quantity.FLOW: units.flow, Quantity.RATIO: RATIO}
+    residual_units = value_units | {Quantity.PRESSURE: MARGIN}
     order = sorted(
         records,
-        key=lambda s: (
-            records[s].status is SensorStatus.USED,
-            list(Quantity).index(s.quantity),
-            -abs(records[s].residual),
+        key=lambda sensor: (
+            records[sensor].status is SensorStatus.USED,
+            list(Quantity).index(sensor.quantity),
+            -abs(records[sensor].residual),
         ),
     )
     rows = []
     for sensor in order:
-        record, (unit, difference) = records[sensor], shown_in[sensor.quantity]
+        record = records[sensor]
+        name = str(sensor)
         status = "used" if record.status is SensorStatus.USED else Badge(Tone.WARNING, f"Set aside: {record.status}")
-        value, residual = Amount(record.value, unit), Amount(record.residual, difference, signed=True)
-        rows.append(list[Text]([str(sensor).capitalize()[0] + str(sensor)[1:], status, record.time, value, residual]))
+        value = Amount(record.value, value_units[sensor.quantity])
+        residual = Amount(record.residual, residual_units[sensor.quantity], signed=True)
+        rows.append(list[Text]([name[0].upper() + name[1:], status, record.time, value, residual]))
     blocks: list[Block] = [
         DataTable(["Sensor", "Status", "Read on", "Reading", "Residual"], rows, "At the newest cycle")
     ]

@@ -1,4 +1,4 @@
-"""Measurements from protobuf, and the estimate that comes of them, to it."""
+"""Reading measurements from protobuf, and writing the state estimate that comes of them."""
 
 from datetime import datetime
 
@@ -14,31 +14,39 @@ from gasservice.server.messages.values import component_kind, component_kind_fro
 from gasservice.v1 import gas_service_pb2 as pb
 
 _QUANTITIES = {pb.Quantity.Value(f"QUANTITY_{quantity.name}"): quantity for quantity in Quantity}
-_EXPLAINED = 5  # of a message's invalid measurements
+_MAX_EXPLAINED = 5  # of a message's invalid measurements
 
 
 class MeasurementReader:
-    def __init__(self, network: Network, most: int) -> None:
-        self._network, self._most = network, most
+    """Checks reported measurements against the network's sensors."""
+
+    def __init__(self, network: Network, max_count: int) -> None:
+        self._network = network
+        self._max_count = max_count
         self._sensors = {_identity(_sensor_message(sensor)): sensor for sensor in sensors_of(network)}
 
     def read(
         self, request: pb.ReportMeasurementsRequest, first_s: float, last_s: float
     ) -> tuple[list[Reading], pb.MeasurementTally]:
-        """The valid readings from after the first time. Raises InputError if the message has too many."""
-        if (count := len(request.measurements)) > self._most:
-            limit = f"{self._most:,} (limits.measurements_per_message)"
+        """Return the valid readings, and the counts for the reply. Raises InputError if the request has too many.
+
+        A reading at or before `first_s` is late, and one after `last_s` is invalid.
+        """
+        if (count := len(request.measurements)) > self._max_count:
+            limit = f"{self._max_count:,} (limits.measurements_per_message)"
             raise InputError.at("measurements", f"{count:,} are past the limit of {limit}.")
-        valid, invalid = [], []
+        valid: list[Reading] = []
+        invalid: list[int] = []  # indices into the request
         for index, message in enumerate(request.measurements):
-            sensor, time_s = self._sensors.get(_identity(message.sensor)), float(message.time.seconds)
+            sensor = self._sensors.get(_identity(message.sensor))
+            time_s = float(message.time.seconds)
             accuracy = message.accuracy if message.HasField("accuracy") else None
-            if sensor is None or _fault(message, last_s):
+            if sensor is None or _field_fault(message, last_s):
                 invalid.append(index)
             else:
                 valid.append(Reading(sensor, time_s, message.value, accuracy))
         readings = [reading for reading in valid if reading.time_s > first_s]
-        problems = [self._problem(request.measurements[index], index, last_s) for index in invalid[:_EXPLAINED]]
+        problems = [self._problem(request.measurements[index], index, last_s) for index in invalid[:_MAX_EXPLAINED]]
         return readings, pb.MeasurementTally(
             stored_count=len(readings),
             late_count=len(valid) - len(readings),
@@ -47,12 +55,14 @@ class MeasurementReader:
         )
 
     def _problem(self, message: pb.Measurement, index: int, last_s: float) -> Problem:
-        quantity, kind = _QUANTITIES.get(message.sensor.quantity), component_kind_from(message.sensor.component_kind)
+        quantity = _QUANTITIES.get(message.sensor.quantity)
+        kind = component_kind_from(message.sensor.component_kind)
         if quantity is None or kind is None:
-            field, fault = f"sensor.{'component_kind' if quantity else 'quantity'}", "it is required."
+            field = "sensor.component_kind" if quantity else "sensor.quantity"
+            fault = "it is required."
         else:
             sensor = Sensor(quantity, kind, message.sensor.component_id)
-            field, fault = _fault(message, last_s) or ("sensor", sensor_fault(self._network, sensor))
+            field, fault = _field_fault(message, last_s) or ("sensor", sensor_fault(self._network, sensor))
         return Problem(f"measurements[{index}].{field}", fault)
 
 
@@ -60,18 +70,19 @@ def _identity(sensor: pb.Sensor) -> tuple[int, int, str]:
     return sensor.quantity, sensor.component_kind, sensor.component_id
 
 
-def _fault(message: pb.Measurement, last_s: float) -> tuple[str, str] | None:
-    """The field that is wrong, the sensor aside, and why."""
+def _field_fault(message: pb.Measurement, last_s: float) -> tuple[str, str] | None:
+    """Return the field that is wrong and why, or None. The sensor is not checked here."""
     if not 0 < message.time.seconds <= last_s:
         return "time", f"it is required, and may be no later than {iso(last_s)}. Is the sender's clock right?"
     if not abs(message.value) <= GREATEST_VALUE:
-        return "value", f"it must be a number of at most {GREATEST_VALUE:g} in size."
+        return "value", f"it must be a number of at max_count {GREATEST_VALUE:g} in size."
     if message.HasField("accuracy") and not 0 < message.accuracy <= GREATEST_VALUE:
         return "accuracy", "it must be positive and finite, or be left out."
     return None
 
 
 def estimate_message(situation: Situation, replanner: Replanner, now: datetime, caller: Caller) -> pb.Estimate | None:
+    """Return the state estimate, or None if there is none. A shipper gets only its own deliveries' overruns."""
     if situation.kept is None or (estimate := situation.kept.estimate) is None:
         return None
     overruns = [

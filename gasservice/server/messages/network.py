@@ -1,56 +1,204 @@
-"""The network as protobuf. A message's fields have the names of the component's own, so they are copied by name."""
+"""The network as protobuf."""
 
 import math
-from typing import TypeVar
 
-from google.protobuf.message import Message
-
-from gasservice.network import Delivery, Junction, Network, Transfer
+from gasservice.network import (
+    Compressor,
+    Delivery,
+    Gas,
+    Junction,
+    Network,
+    Pipe,
+    Receipt,
+    Regulator,
+    Resistor,
+    ShortPipe,
+    Storage,
+    Transfer,
+    Valve,
+)
 from gasservice.server.access.callers import Caller
 from gasservice.v1 import gas_service_pb2 as pb
 
-M = TypeVar("M", bound=Message)
-
 
 def network_message(network: Network, caller: Caller) -> pb.Network:
-    """A shipper sees the pipes, and of the places where gas enters and leaves, only its own."""
-    gas = network.gas
+    """Return the network as a caller may see it. Of the points where gas enters and leaves, a shipper sees its own."""
     message = pb.Network(
         name=network.name,
         fingerprint=network.fingerprint,
-        gas=_copied(
-            pb.Gas,
-            gas,
-            higher_heating_value_j_per_kg=gas.energy_j_per_kg,
-            heating_value_assumed=gas.higher_heating_value_j_per_kg is None,
-        ),
+        gas=_gas(network.gas),
         junctions=map(_junction, network.junctions),
-        pipes=[_copied(pb.Pipe, pipe) for pipe in network.pipes],
-        compressors=[_copied(pb.Compressor, unit) for unit in network.compressors],
-        regulators=[_copied(pb.Regulator, unit) for unit in network.regulators],
-        valves=[_copied(pb.Valve, valve) for valve in network.valves],
-        short_pipes=[_copied(pb.ShortPipe, link) for link in network.short_pipes],
-        resistors=[_copied(pb.Resistor, link) for link in network.resistors],
-        deliveries=[_contracted(pb.Delivery, point) for point in network.deliveries if caller.sees(point.id)],
+        pipes=map(_pipe, network.pipes),
+        compressors=map(_compressor, network.compressors),
+        regulators=map(_regulator, network.regulators),
+        valves=map(_valve, network.valves),
+        short_pipes=map(_short_pipe, network.short_pipes),
+        resistors=map(_resistor, network.resistors),
+        deliveries=[_delivery(delivery) for delivery in network.deliveries if caller.sees(delivery.id)],
     )
     if not caller.is_shipper:
-        message.receipts.extend(_copied(pb.Receipt, point) for point in network.receipts)
-        message.transfers.extend(_contracted(pb.Transfer, point) for point in network.transfers)
-        message.storages.extend(_copied(pb.Storage, point) for point in network.storages)
+        message.receipts.extend(map(_receipt, network.receipts))
+        message.transfers.extend(map(_transfer, network.transfers))
+        message.storages.extend(map(_storage, network.storages))
     return message
 
 
+def _limit(value: float) -> float | None:
+    """Return a limit, or None if it is infinite, which leaves its field absent."""
+    return None if math.isinf(value) else value
+
+
+def _contract(point: Delivery | Transfer) -> pb.Contract.ValueType:
+    return pb.CONTRACT_FIRM if point.firm else pb.CONTRACT_INTERRUPTIBLE
+
+
+def _gas(gas: Gas) -> pb.Gas:
+    return pb.Gas(
+        sound_speed_m_per_s=gas.sound_speed_m_per_s,
+        heat_capacity_ratio=gas.heat_capacity_ratio,
+        specific_gravity=gas.specific_gravity,
+        temperature_k=gas.temperature_k,
+        higher_heating_value_j_per_kg=gas.energy_j_per_kg,
+        heating_value_assumed=gas.higher_heating_value_j_per_kg is None,
+        real_gas=gas.real_gas,
+        atmospheric_pressure_pa=gas.atmospheric_pressure_pa,
+    )
+
+
 def _junction(junction: Junction) -> pb.Junction:
-    position = pb.Position(east=junction.position[0], north=junction.position[1]) if junction.position else None
-    return _copied(pb.Junction, junction, position=position)
+    return pb.Junction(
+        id=junction.id,
+        min_pressure_pa=junction.min_pressure_pa,
+        max_pressure_pa=_limit(junction.max_pressure_pa),
+        slack_pressure_pa=junction.slack_pressure_pa,
+        slack_adjustable=junction.slack_adjustable,
+        elevation_m=junction.elevation_m,
+        position=pb.Position(east=junction.position[0], north=junction.position[1]) if junction.position else None,
+    )
 
 
-def _contracted(kind: type[M], point: Delivery | Transfer) -> M:
-    return _copied(kind, point, contract=pb.CONTRACT_FIRM if point.firm else pb.CONTRACT_INTERRUPTIBLE)
+def _pipe(pipe: Pipe) -> pb.Pipe:
+    return pb.Pipe(
+        id=pipe.id,
+        from_junction_id=pipe.from_junction,
+        to_junction_id=pipe.to_junction,
+        length_m=pipe.length_m,
+        diameter_m=pipe.diameter_m,
+        friction_factor=pipe.friction_factor,
+        min_pressure_pa=pipe.min_pressure_pa,
+        max_pressure_pa=_limit(pipe.max_pressure_pa),
+        min_flow_kg_per_s=_limit(pipe.min_flow_kg_per_s),
+        max_flow_kg_per_s=_limit(pipe.max_flow_kg_per_s),
+    )
 
 
-def _copied(kind: type[M], source: object, **given: object) -> M:
-    """Every field of the message that is not `given`. An infinite limit is left absent."""
-    names = (field.name for field in kind.DESCRIPTOR.fields if field.name not in given)
-    values = {name: getattr(source, name.removesuffix("_id")) for name in names}
-    return kind(**{name: value for name, value in values.items() if value not in (math.inf, -math.inf)}, **given)
+def _compressor(compressor: Compressor) -> pb.Compressor:
+    return pb.Compressor(
+        id=compressor.id,
+        from_junction_id=compressor.from_junction,
+        to_junction_id=compressor.to_junction,
+        min_ratio=compressor.min_ratio,
+        max_ratio=compressor.max_ratio,
+        min_flow_kg_per_s=_limit(compressor.min_flow_kg_per_s),
+        max_flow_kg_per_s=_limit(compressor.max_flow_kg_per_s),
+        max_power_w=_limit(compressor.max_power_w),
+        min_inlet_pressure_pa=compressor.min_inlet_pressure_pa,
+        max_inlet_pressure_pa=_limit(compressor.max_inlet_pressure_pa),
+        min_outlet_pressure_pa=compressor.min_outlet_pressure_pa,
+        max_outlet_pressure_pa=_limit(compressor.max_outlet_pressure_pa),
+        efficiency=compressor.efficiency,
+        driver_efficiency=compressor.driver_efficiency,
+        reversible=compressor.reversible,
+    )
+
+
+def _regulator(regulator: Regulator) -> pb.Regulator:
+    return pb.Regulator(
+        id=regulator.id,
+        from_junction_id=regulator.from_junction,
+        to_junction_id=regulator.to_junction,
+        min_ratio=regulator.min_ratio,
+        max_ratio=regulator.max_ratio,
+        min_flow_kg_per_s=_limit(regulator.min_flow_kg_per_s),
+        max_flow_kg_per_s=_limit(regulator.max_flow_kg_per_s),
+        min_inlet_pressure_pa=regulator.min_inlet_pressure_pa,
+        max_inlet_pressure_pa=_limit(regulator.max_inlet_pressure_pa),
+        min_outlet_pressure_pa=regulator.min_outlet_pressure_pa,
+        max_outlet_pressure_pa=_limit(regulator.max_outlet_pressure_pa),
+    )
+
+
+def _valve(valve: Valve) -> pb.Valve:
+    return pb.Valve(
+        id=valve.id,
+        from_junction_id=valve.from_junction,
+        to_junction_id=valve.to_junction,
+        min_flow_kg_per_s=_limit(valve.min_flow_kg_per_s),
+        max_flow_kg_per_s=_limit(valve.max_flow_kg_per_s),
+        open=valve.open,
+    )
+
+
+def _short_pipe(short_pipe: ShortPipe) -> pb.ShortPipe:
+    return pb.ShortPipe(
+        id=short_pipe.id,
+        from_junction_id=short_pipe.from_junction,
+        to_junction_id=short_pipe.to_junction,
+        min_flow_kg_per_s=_limit(short_pipe.min_flow_kg_per_s),
+        max_flow_kg_per_s=_limit(short_pipe.max_flow_kg_per_s),
+    )
+
+
+def _resistor(resistor: Resistor) -> pb.Resistor:
+    return pb.Resistor(
+        id=resistor.id,
+        from_junction_id=resistor.from_junction,
+        to_junction_id=resistor.to_junction,
+        min_flow_kg_per_s=_limit(resistor.min_flow_kg_per_s),
+        max_flow_kg_per_s=_limit(resistor.max_flow_kg_per_s),
+        drag_factor=resistor.drag_factor,
+        diameter_m=resistor.diameter_m,
+        pressure_loss_pa=resistor.pressure_loss_pa,
+    )
+
+
+def _receipt(receipt: Receipt) -> pb.Receipt:
+    return pb.Receipt(
+        id=receipt.id,
+        junction_id=receipt.junction,
+        nominal_flow_kg_per_s=receipt.nominal_flow_kg_per_s,
+        min_flow_kg_per_s=_limit(receipt.min_flow_kg_per_s) or 0.0,  # this field cannot be absent
+        max_flow_kg_per_s=_limit(receipt.max_flow_kg_per_s),
+        dispatchable=receipt.dispatchable,
+    )
+
+
+def _delivery(delivery: Delivery) -> pb.Delivery:
+    return pb.Delivery(
+        id=delivery.id,
+        junction_id=delivery.junction,
+        nominal_flow_kg_per_s=delivery.nominal_flow_kg_per_s,
+        contract=_contract(delivery),
+        priority=delivery.priority,
+        min_pressure_pa=delivery.min_pressure_pa,
+    )
+
+
+def _transfer(transfer: Transfer) -> pb.Transfer:
+    return pb.Transfer(
+        id=transfer.id,
+        junction_id=transfer.junction,
+        nominal_flow_kg_per_s=transfer.nominal_flow_kg_per_s,
+        contract=_contract(transfer),
+    )
+
+
+def _storage(storage: Storage) -> pb.Storage:
+    return pb.Storage(
+        id=storage.id,
+        junction_id=storage.junction,
+        max_injection_kg_per_s=_limit(storage.max_injection_kg_per_s),
+        max_withdrawal_kg_per_s=_limit(storage.max_withdrawal_kg_per_s),
+        min_inventory_kg=storage.min_inventory_kg,
+        max_inventory_kg=_limit(storage.max_inventory_kg),
+    )

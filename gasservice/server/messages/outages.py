@@ -9,7 +9,7 @@ from gasservice.v1 import gas_service_pb2 as pb
 
 
 def declaration_from(message: pb.Outage, place: str) -> Declaration:
-    """Raises InputError. Whether the outage suits the network is checked when it is declared."""
+    """Return the declaration in a message, or raise InputError. It is checked against the network later."""
     kind = component_kind_from(message.component_kind)
     if kind is None:
         raise InputError.at(f"{place}.component_kind", "it is required.")
@@ -20,12 +20,16 @@ def declaration_from(message: pb.Outage, place: str) -> Declaration:
         component_id=message.component_id,
         start=time_of(message.start_time, f"{place}.start_time") if has_start else instant(0),
         end=time_of(message.end_time, f"{place}.end_time") if message.HasField("end_time") else None,
-        **{field.name: value for field, value in message.ListFields() if field.name.startswith("max_")},
+        max_ratio=message.max_ratio if message.HasField("max_ratio") else None,
+        max_power_w=message.max_power_w if message.HasField("max_power_w") else None,
+        max_pressure_pa=message.max_pressure_pa if message.HasField("max_pressure_pa") else None,
+        max_flow_kg_per_s=message.max_flow_kg_per_s if message.HasField("max_flow_kg_per_s") else None,
     )
     return Declaration(outage, place, starts_at_once=not has_start)
 
 
 def outage_message(outage: Outage) -> pb.Outage:
+    """Return an outage as protobuf."""
     return pb.Outage(
         id=outage.id,
         component_kind=component_kind(outage.component_kind),

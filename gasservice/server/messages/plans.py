@@ -19,18 +19,27 @@ _WITHHELD = "The operator has the details."  # they may tell where other shipper
 
 @dataclass(frozen=True)
 class PlanFilter:
+    """The part of a plan that one request gets.
+
+    Attributes:
+        caller: Who is asking, which decides what must be withheld.
+        detail: The view that was asked for.
+        deliveries: The deliveries to include, or None for all of them, which a shipper never gets.
+    """
+
     caller: Caller
     detail: pb.PlanView.ValueType
-    deliveries: frozenset[str] | None  # None for all, which a shipper never has
+    deliveries: frozenset[str] | None
 
 
 class PlanMessages:
-    """Each plan is converted once, however many watchers then get their part of it."""
+    """Converts plans to protobuf. Each is converted once, however many watchers then get their part of it."""
 
     def __init__(self) -> None:
-        self._parts: LRUCache[CycleStart, _Details] = LRUCache(_CACHED_PLANS)
+        self._cache: LRUCache[CycleStart, _PlanDetails] = LRUCache(_CACHED_PLANS)
 
     def plan(self, published: PublishedPlan, view: PlanFilter, now: datetime, outlook: Outlook | None) -> pb.Plan:
+        """Return the part of a plan that a request gets, with its age at `now` and any newer simulation of it."""
         message = _summary(published, view.caller)
         message.age.FromTimedelta(now - published.plan.start)
         message.expired = now > published.plan.end
@@ -38,26 +47,28 @@ class PlanMessages:
             message.outlook.CopyFrom(_outlook(outlook, view.caller))
         if view.detail == pb.PLAN_VIEW_SUMMARY:
             return message
-        parts, chosen = self._details(published), view.deliveries
-        message.deliveries.extend(one for one in parts.deliveries if chosen is None or one.delivery_id in chosen)
+        details = self._details(published)
+        chosen = view.deliveries
+        message.deliveries.extend(one for one in details.deliveries if chosen is None or one.delivery_id in chosen)
         message.curtailments.extend(
             sent if span.cause is None or view.caller.sees_limit(span.cause) else _with_cause_withheld(sent)
-            for span, sent in zip(published.plan.curtailments, parts.curtailments, strict=True)
+            for span, sent in zip(published.plan.curtailments, details.curtailments, strict=True)
             if chosen is None or (sent.component_kind == pb.COMPONENT_KIND_DELIVERY and sent.component_id in chosen)
         )
         # Pressures and compressor flows would let a shipper work out what its neighbours take.
         if view.detail == pb.PLAN_VIEW_FULL and not view.caller.is_shipper:
-            message.MergeFrom(parts.operation)
+            message.MergeFrom(details.operation)
         return message
 
-    def _details(self, published: PublishedPlan) -> "_Details":
-        details = self._parts.get(published.cycle) or _Details.of(published.plan)
-        if published.cycle.revision:  # a scenario has none, and is sent once
-            self._parts[published.cycle] = details
+    def _details(self, published: PublishedPlan) -> "_PlanDetails":
+        details = self._cache.get(published.cycle) or _PlanDetails.of(published.plan)
+        if published.cycle.revision:  # a what-if plan has no revision, and is sent only once
+            self._cache[published.cycle] = details
         return details
 
 
 def failed_cycle_message(failure: FailedCycle, caller: Caller) -> pb.FailedCycle:
+    """Return a failed cycle as protobuf. A shipper gets its reason, but not its message."""
     return pb.FailedCycle(
         revision=failure.cycle.revision,
         forecast_revision=failure.cycle.forecast_revision,
@@ -71,13 +82,15 @@ def failed_cycle_message(failure: FailedCycle, caller: Caller) -> pb.FailedCycle
 
 
 def no_answer_message(answer: NoAnswer, caller: Caller) -> pb.NoAnswer:
+    """Return why a what-if query has no answer. A shipper gets the reason, but not the message."""
     reason = pb.FailureReason.Value(f"FAILURE_REASON_{answer.reason}")
     return pb.NoAnswer(reason=reason, message=_WITHHELD if caller.is_shipper else answer.message)
 
 
 def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
-    """For a shipper, the mode, the total cut and the alarms are those of its own deliveries."""
-    plan, cycle = published.plan, published.cycle
+    """Return a plan's summary view. For a shipper, the mode, the cut and the alarms are of its own deliveries."""
+    plan = published.plan
+    cycle = published.cycle
     spans = [span for span in plan.curtailments if caller.sees_point(span.component_kind, span.component_id)]
     message = pb.Plan(
         revision=cycle.revision,
@@ -99,7 +112,8 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
     if not caller.is_shipper:
         message.verification.CopyFrom(_verification(plan.verification))
         message.warnings.extend(plan.warnings)
-        message.compression_energy_j, message.fuel_kg = plan.compression_energy_j, plan.fuel_kg
+        message.compression_energy_j = plan.compression_energy_j
+        message.fuel_kg = plan.fuel_kg
         message.solve_duration.CopyFrom(duration(timedelta(seconds=plan.effort.solve_seconds)))
         message.verification_duration.CopyFrom(duration(timedelta(seconds=plan.effort.verify_seconds)))
         if published.extrapolation_start is not None:
@@ -115,13 +129,15 @@ def _with_cause_withheld(span: pb.Curtailment) -> pb.Curtailment:
 
 
 @dataclass(frozen=True)
-class _Details:
+class _PlanDetails:
+    """The parts of a plan that are slow to convert, before anything is withheld."""
+
     curtailments: list[pb.Curtailment]
     deliveries: list[pb.DeliveryPlan]
     operation: pb.Plan  # the fields of the full view
 
     @classmethod
-    def of(cls, plan: Plan) -> "_Details":
+    def of(cls, plan: Plan) -> "_PlanDetails":
         return cls(list(map(_curtailment, plan.curtailments)), delivery_plans(plan), operation_message(plan))
 
 
@@ -138,6 +154,7 @@ def _curtailment(span: Curtailment) -> pb.Curtailment:
 
 
 def limit_message(limit: Limit) -> pb.Limit:
+    """Return a limit as protobuf."""
     return pb.Limit(
         kind=pb.LimitKind.Value(f"LIMIT_KIND_{limit.kind.name}"),
         component_kind=component_kind(limit.component_kind),

@@ -1,7 +1,10 @@
-"""From a request's messages to checked changes, with each problem placed at its field."""
+"""Reading requests into checked changes of the forecast, with each problem placed at its field."""
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import grpc
 import numpy as np
@@ -20,34 +23,37 @@ from gasservice.server.messages.values import LAST_SECOND
 from gasservice.v1 import gas_service_pb2 as pb
 
 MAX_REQUEST_ID_LENGTH = 128
-_MOST_PROBLEMS = 20
-_DEMAND_FIELDS = {
-    "desired_kg_per_s": SeriesKind.DELIVERY,
-    "accepted_kg_per_s": SeriesKind.ACCEPTED,
-    "weight": SeriesKind.WEIGHT,
-}
-_OTHER_CHANGES = {  # by the request's field: the kind of series, and the field that holds it
-    "supplies": (SeriesKind.RECEIPT, "flow_kg_per_s"),
-    "slack_pressures": (SeriesKind.JUNCTION, "pressure_pa"),
-    "transfer_flows": (SeriesKind.TRANSFER, "flow_kg_per_s"),
-    "valve_positions": (SeriesKind.VALVE, "position"),
-}
+_MAX_PROBLEMS = 20
 _NOT_FOR_SHIPPERS = ("initial_state_json", "no_cuts", "run_duration", "outages")
 
 ChangeRequest = pb.UpdateForecastRequest | pb.StreamDemandsRequest | pb.EvaluateScenarioRequest
 
 
+class _SentSeries(NamedTuple):
+    """One series of a request, with the paths of its fields for error messages."""
+
+    key: SeriesKey
+    message: pb.Series
+    id_place: str  # such as "demands[0].delivery_id"
+    place: str  # such as "demands[0].desired_kg_per_s"
+
+
 class RequestReader:
+    """Reads requests. It raises RefusalError for what the caller may not do, and InputError for what nobody may."""
+
     def __init__(self, network: Network, points_per_series: int) -> None:
-        self._network, self._known, self._points_per_series = network, default_values(network), points_per_series
+        self._network = network
+        self._known = default_values(network)
+        self._points_per_series = points_per_series
 
     def update(self, caller: Caller, request: ChangeRequest) -> list[Change]:
-        """Raises RefusalError for what the caller may not change, and InputError for what nobody may."""
+        """Return the changes that a request makes to the forecast, of which there must be at least one."""
         if changes := self._changes(caller, request):
             return changes
         raise InputError.at("demands", "the request changes nothing. Give at least one series.")
 
     def scenario(self, caller: Caller, request: pb.EvaluateScenarioRequest) -> Scenario:
+        """Return the what-if query that a request describes."""
         for field, _ in request.ListFields():
             if caller.is_shipper and field.name in _NOT_FOR_SHIPPERS:
                 raise RefusalError.at(grpc.StatusCode.PERMISSION_DENIED, field.name, "a shipper may not set this.")
@@ -67,38 +73,40 @@ class RequestReader:
         )
 
     def _changes(self, caller: Caller, request: ChangeRequest) -> list[Change]:
-        if caller.is_shipper and any(getattr(request, name, None) for name in _OTHER_CHANGES):
+        if caller.is_shipper and any(_operator_series(request)):
             raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, "a shipper may change only its own demands.")
         for index, demand in enumerate(request.demands):
             caller.check_owns(demand.delivery_id, f"demands[{index}].delivery_id")
         changes: list[Change] = []
         problems: list[Problem] = []
-        for place, id_field, key, field, message in _parts(request):
+        for sent in chain(_demand_series(request), _operator_series(request)):
             try:
-                if key not in self._known:
-                    raise InputError.at(f"{place}.{id_field}", str(key_fault(self._network, key)))
-                changes.append(Change(key, self._series(message, key.kind, f"{place}.{field}"), f"{place}.{field}"))
+                if sent.key not in self._known:
+                    raise InputError.at(sent.id_place, str(key_fault(self._network, sent.key)))
+                changes.append(Change(sent.key, self._series(sent.message, sent.key.kind, sent.place), sent.place))
             except InputError as error:
                 problems += error.problems
-                if len(problems) >= _MOST_PROBLEMS:
+                if len(problems) >= _MAX_PROBLEMS:
                     break
         raise_errors(dict.fromkeys(problems))
         _check_weights(caller, changes)
         return changes
 
     def deliveries(self, caller: Caller, ids: Sequence[str]) -> frozenset[str] | None:
-        """The deliveries that a response is limited to, or None for all."""
+        """Return the deliveries that a response is limited to, or None for all."""
         for index, delivery in enumerate(ids):
             self.check_delivery(caller, delivery, f"delivery_ids[{index}]")
         return frozenset(ids) or caller.deliveries or None
 
     def check_delivery(self, caller: Caller, delivery_id: str, field: str) -> None:
+        """Check that a delivery exists, and that the caller may see it."""
         caller.check_owns(delivery_id, field)
         if (key := SeriesKey(SeriesKind.DELIVERY, delivery_id)) not in self._known:
             raise InputError.at(field, str(key_fault(self._network, key)))
 
     def _series(self, message: pb.Series, kind: SeriesKind, place: str) -> Series:
-        stepped, count = message.interpolation == pb.INTERPOLATION_STEP, len(message.times)
+        stepped = message.interpolation == pb.INTERPOLATION_STEP
+        count = len(message.times)
         if count > self._points_per_series:
             limit = f"{self._points_per_series:,} points (limits.points_per_series)"
             raise InputError.at(f"{place}.times", f"{count:,} times are past the limit of {limit}.")
@@ -106,31 +114,58 @@ class RequestReader:
             raise InputError.at(f"{place}.times", "a series needs at least two times, which give its span.")
         if not stepped and message.interpolation != pb.INTERPOLATION_LINEAR:
             raise InputError.at(f"{place}.interpolation", "choose INTERPOLATION_LINEAR or INTERPOLATION_STEP.")
-        if len(message.values) != count - stepped:
+        value_count = count - 1 if stepped else count
+        if len(message.values) != value_count:
             shape = "in steps, as the last time only ends the span" if stepped else "of a linear series"
             raise InputError.at(
-                f"{place}.values", f"there are {len(message.values)}, and {count} times take {count - stepped} {shape}."
+                f"{place}.values", f"there are {len(message.values)}, and {count} times take {value_count} {shape}."
             )
-        times, values = np.array([time.seconds for time in message.times], float), np.array(message.values)
+        times = np.array([time.seconds for time in message.times], float)
+        values = np.array(message.values)
         problems = [Problem(f"{place}.values[{index}]", fault) for index, fault in value_faults(kind, values)[:3]]
         raise_errors([*_time_problems(times, stepped, f"{place}.times"), *problems])
         return Series.stepped(times, values) if stepped else Series(times, values)
 
 
-def _parts(request: ChangeRequest) -> Iterator[tuple[str, str, SeriesKey, str, pb.Series]]:
-    """Each series, with the place of its message, the field of its id, its key and its own field."""
+def _demand_series(request: ChangeRequest) -> Iterator[_SentSeries]:
+    """Yield the desired flows, accepted flows and weights of a request."""
     for index, demand in enumerate(request.demands):
-        given = [field.name for field, _ in demand.ListFields() if field.name in _DEMAND_FIELDS]
-        for field in given or ["desired_kg_per_s"]:  # with none, the empty series is then refused
-            key = SeriesKey(_DEMAND_FIELDS[field], demand.delivery_id)
-            yield f"demands[{index}]", "delivery_id", key, field, getattr(demand, field)
-    for name, (kind, field) in _OTHER_CHANGES.items():
-        for index, change in enumerate(getattr(request, name, ())):
-            key = SeriesKey(kind, getattr(change, f"{kind}_id"))
-            yield f"{name}[{index}]", f"{kind}_id", key, field, getattr(change, field)
+        sent = partial(_sent_series, f"demands[{index}]", "delivery_id", demand.delivery_id)
+        has_others = demand.HasField("accepted_kg_per_s") or demand.HasField("weight")
+        if demand.HasField("desired_kg_per_s") or not has_others:  # a demand with no series is refused as empty
+            yield sent(SeriesKind.DELIVERY, "desired_kg_per_s", demand.desired_kg_per_s)
+        if demand.HasField("accepted_kg_per_s"):
+            yield sent(SeriesKind.ACCEPTED, "accepted_kg_per_s", demand.accepted_kg_per_s)
+        if demand.HasField("weight"):
+            yield sent(SeriesKind.WEIGHT, "weight", demand.weight)
+
+
+def _operator_series(request: ChangeRequest) -> Iterator[_SentSeries]:
+    """Yield the series of a request that a shipper may not change."""
+    if isinstance(request, pb.StreamDemandsRequest):
+        return
+    for index, supply in enumerate(request.supplies):
+        sent = partial(_sent_series, f"supplies[{index}]", "receipt_id", supply.receipt_id)
+        yield sent(SeriesKind.RECEIPT, "flow_kg_per_s", supply.flow_kg_per_s)
+    for index, slack in enumerate(request.slack_pressures):
+        sent = partial(_sent_series, f"slack_pressures[{index}]", "junction_id", slack.junction_id)
+        yield sent(SeriesKind.JUNCTION, "pressure_pa", slack.pressure_pa)
+    for index, transfer in enumerate(request.transfer_flows):
+        sent = partial(_sent_series, f"transfer_flows[{index}]", "transfer_id", transfer.transfer_id)
+        yield sent(SeriesKind.TRANSFER, "flow_kg_per_s", transfer.flow_kg_per_s)
+    for index, valve in enumerate(request.valve_positions):
+        sent = partial(_sent_series, f"valve_positions[{index}]", "valve_id", valve.valve_id)
+        yield sent(SeriesKind.VALVE, "position", valve.position)
+
+
+def _sent_series(
+    parent: str, id_field: str, component_id: str, kind: SeriesKind, field: str, message: pb.Series
+) -> _SentSeries:
+    return _SentSeries(SeriesKey(kind, component_id), message, f"{parent}.{id_field}", f"{parent}.{field}")
 
 
 def _time_problems(times: np.ndarray, stepped: bool, place: str) -> Iterator[Problem]:
+    """Yield the first time that is out of range, and the first out of order. An inner time may repeat, as a jump."""
     gaps = np.diff(times)
     may_jump = np.r_[False, gaps[:-1] > 0] & np.r_[gaps[1:] > 0, False] & (not stepped)
     for index in np.flatnonzero((times < 0) | (times > LAST_SECOND))[:1]:
@@ -147,6 +182,7 @@ def _check_weights(caller: Caller, changes: Sequence[Change]) -> None:
 
 
 def checked_id(request_id: str) -> str:
+    """Return a request's id, or raise InputError if it is too long or not printable."""
     if len(request_id) > MAX_REQUEST_ID_LENGTH or not request_id.isprintable():
         raise InputError.at("request_id", f"it must be at most {MAX_REQUEST_ID_LENGTH} printable characters.")
     return request_id

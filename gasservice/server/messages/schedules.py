@@ -8,10 +8,11 @@ from gasservice.planning import Plan
 from gasservice.server.messages.values import SeriesMessages, component_kind, timestamps
 from gasservice.v1 import gas_service_pb2 as pb
 
-_PREDICTION_EVERY_S = 300.0  # at the most. A sample at every corner of every series would pass clients' 4 MB
+_PREDICTION_EVERY_S = 300.0  # the closest that samples come. One at every breakpoint would pass clients' 4 MB
 
 
 def delivery_plans(plan: Plan) -> list[pb.DeliveryPlan]:
+    """Return each delivery's desired, accepted and granted flows."""
     series = SeriesMessages()
     return [
         pb.DeliveryPlan(
@@ -26,8 +27,9 @@ def delivery_plans(plan: Plan) -> list[pb.DeliveryPlan]:
 
 
 def operation_message(plan: Plan) -> pb.Plan:
-    """The fields that only the full view has."""
-    message, series = pb.Plan(prediction=_prediction(plan)), SeriesMessages()
+    """Return a plan message with only the fields of the full view: set points, other points, and the prediction."""
+    message = pb.Plan(prediction=_prediction(plan))
+    series = SeriesMessages()
     for key, flows in plan.allocations.items():
         if key.kind is SeriesKind.STORAGE:
             message.storages.add(storage_id=key.id, flow_kg_per_s=series(flows.granted))

@@ -17,6 +17,7 @@ _REASONS = {
 
 
 def screening_message(screening: Screening) -> pb.Screening:
+    """Return a screening, with its contingencies from the worst to the best."""
     return pb.Screening(
         time=timestamp(screening.time),
         end_time=timestamp(screening.end),
@@ -26,21 +27,21 @@ def screening_message(screening: Screening) -> pb.Screening:
     )
 
 
-def _contingency(finding: ScenarioResult) -> pb.Contingency:
-    kind, _, component_id = finding.scenario.partition(":")
+def _contingency(result: ScenarioResult) -> pb.Contingency:
+    kind, _, component_id = result.scenario.partition(":")
     message = pb.Contingency(
-        scenario=finding.scenario,
+        scenario=result.scenario,
         component_kind=component_kind(ComponentKind(kind)),
         component_id=component_id,
-        cost=_cost(finding.cost) if finding.cost else None,
+        cost=_cost(result.cost) if result.cost else None,
     )
-    if survival := finding.survival:
+    if survival := result.survival:
         message.survival.SetInParent()
         if math.isfinite(survival.seconds):
             message.survival.duration.CopyFrom(duration(timedelta(seconds=survival.seconds)))
             message.survival.limit_description = survival.limit
-    if not finding.is_complete:
-        message.no_answer.CopyFrom(pb.NoAnswer(reason=_REASONS[finding.status], message=finding.message))
+    if not result.is_complete:
+        message.no_answer.CopyFrom(pb.NoAnswer(reason=_REASONS[result.status], message=result.message))
     return message
 
 

@@ -1,4 +1,4 @@
-"""The kept state and what it has been through, as protobuf."""
+"""The state of the gas and the operating record, as protobuf."""
 
 from gasservice.operations.kept_state import KeptState, OperatingRecord
 from gasservice.server.messages.values import component_kind, timestamp
@@ -6,6 +6,7 @@ from gasservice.v1 import gas_service_pb2 as pb
 
 
 def state_message(kept: KeptState) -> pb.GasState:
+    """Return the pressures, flows, ratios and inventories of a state."""
     state, mesh, network = kept.state, kept.state.mesh, kept.state.mesh.network
     supplies = dict(zip((slack.id for slack in network.slacks), state.vector[mesh.unknowns.supply], strict=True))
     links = list(zip(network.links, state.vector[mesh.unknowns.link_flow], strict=True))
@@ -38,6 +39,7 @@ def state_message(kept: KeptState) -> pb.GasState:
 
 
 def record_message(record: OperatingRecord) -> pb.OperatingRecord:
+    """Return the totals of an operating record."""
     return pb.OperatingRecord(
         start_time=timestamp(record.start),
         end_time=timestamp(record.end),

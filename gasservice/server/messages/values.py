@@ -1,4 +1,4 @@
-"""The plain values inside every message, as protobuf."""
+"""Times, durations, series and kinds of component, to protobuf and from it."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -17,12 +17,14 @@ _COMPONENT_KINDS = {pb.ComponentKind.Value(f"COMPONENT_KIND_{kind.name}"): kind 
 
 
 def time_of(stamp: Timestamp, field: str) -> datetime:
+    """Return a timestamp to the second. Raises InputError, placed at `field`, if it is unset or out of range."""
     if not 0 < stamp.seconds <= LAST_SECOND:
         raise InputError.at(field, "it is required, and must be in the years 1970 to 9998.")
     return instant(stamp.seconds)
 
 
 def timestamp(time: datetime | float) -> Timestamp:
+    """Return a time, or POSIX seconds, as a timestamp to the microsecond."""
     seconds, micros = divmod(round(1e6 * (time.timestamp() if isinstance(time, datetime) else time)), 10**6)
     return Timestamp(seconds=seconds, nanos=1000 * micros)
 
@@ -38,18 +40,18 @@ def duration(length: timedelta) -> Duration:
 
 
 class SeriesMessages:
-    """Most series of a plan have the same times, which are slow to convert, so each set of them is converted once."""
+    """Converts series when called. Times are slow to convert and often shared, so each set is converted once."""
 
     def __init__(self) -> None:
-        self._blanks: dict[bytes, pb.Series] = {}
+        self._times_only: dict[bytes, pb.Series] = {}
 
     def __call__(self, series: Series) -> pb.Series:
         key = series.times.tobytes()
-        if key not in self._blanks:
+        if key not in self._times_only:
             times = timestamps(series.times.tolist())
-            self._blanks[key] = pb.Series(interpolation=pb.INTERPOLATION_LINEAR, times=times)
+            self._times_only[key] = pb.Series(interpolation=pb.INTERPOLATION_LINEAR, times=times)
         message = pb.Series(values=series.values.tolist())
-        message.MergeFrom(self._blanks[key])
+        message.MergeFrom(self._times_only[key])
         return message
 
 
@@ -58,4 +60,5 @@ def component_kind(kind: ComponentKind) -> pb.ComponentKind.ValueType:
 
 
 def component_kind_from(number: pb.ComponentKind.ValueType) -> ComponentKind | None:
+    """Return the kind of component that an enum value names, or None if it is unspecified or unknown."""
     return _COMPONENT_KINDS.get(number)

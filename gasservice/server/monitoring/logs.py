@@ -13,7 +13,7 @@ _log = structlog.get_logger()
 
 
 class _Stderr:
-    """Drops what cannot be written. A full disk, or a reader that has gone, must not stop the service."""
+    """Standard error, which drops what cannot be written. A full disk or a closed pipe must not stop the service."""
 
     def write(self, text: str) -> None:
         with suppress(OSError):
@@ -25,6 +25,7 @@ class _Stderr:
 
 
 def configure_logs(log_format: str) -> None:
+    """Send the service's and its libraries' logs to standard error. `log_format` is "json", "text" or "auto"."""
     as_text = log_format == "text" or (log_format == "auto" and sys.stderr.isatty())
     stamps: list[structlog.typing.Processor] = [
         structlog.processors.add_log_level,
@@ -43,6 +44,7 @@ def configure_logs(log_format: str) -> None:
 
 
 def log_cycle(outcome: Outcome, seconds: float) -> None:
+    """Log a cycle's outcome, and each alarm of its plan."""
     cycle = outcome.cycle
     log = _log.bind(
         revision=cycle.revision,

@@ -1,6 +1,6 @@
-"""What Prometheus sees. docs/operations.md lists the metrics, whose names are kept for good."""
+"""The Prometheus metrics. docs/operations.md lists them, and their names and labels never change."""
 
-from collections import Counter as Tally
+import collections
 from collections.abc import Iterator, Mapping
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
@@ -23,7 +23,7 @@ _RESIDUAL_UNITS = {Quantity.PRESSURE: "_pascals", Quantity.FLOW: "_kilograms_per
 
 
 class EventMetrics:
-    """Counts events as they happen. `GaugeCollector` reads the rest when it is asked."""
+    """The counters and histograms, which are updated as events happen. `GaugeCollector` gives the other metrics."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -35,10 +35,10 @@ class EventMetrics:
         self._refusals = self._counter("stream_refusals", "Messages in a stream that were refused.", "code")
         self._measurements = self._counter("measurements", "Measurements that were reported.", "result")
         self._fallbacks = self._counter("solver_fallbacks", "Programs of published plans that were left to IPOPT.")
-        self._cycle = self._histogram("cycle", "A whole cycle.", _CYCLE_BUCKETS_S)
+        self._cycle = self._histogram("cycle", "The duration of a whole cycle.", _CYCLE_BUCKETS_S)
         self._solve = self._histogram("solve", "A published plan's time in the solver.", _CYCLE_BUCKETS_S)
         self._verify = self._histogram("verification", "A published plan's time in verification.", _CYCLE_BUCKETS_S)
-        self._call = self._histogram("rpc", "A call, or the life of a stream.", _CALL_BUCKETS_S, "method")
+        self._call = self._histogram("rpc", "The duration of a call or a stream.", _CALL_BUCKETS_S, "method")
         # A series that appears only with its first event would hide that event from rate() and increase().
         for verdict in Verdict:
             for mode in [_NO_MODE] if verdict is Verdict.FAILED else Mode:
@@ -69,20 +69,25 @@ class EventMetrics:
         for result, count in {"stored": stored, "late": late, "invalid": invalid}.items():
             self._measurements.labels(result).inc(count)
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
-        return Counter(f"gasservice_{name}", meaning, labels, registry=self.registry)
+    def _counter(self, name: str, help_text: str, *labels: str) -> Counter:
+        return Counter(f"gasservice_{name}", help_text, labels, registry=self.registry)
 
-    def _histogram(self, name: str, meaning: str, buckets: tuple[float, ...], *labels: str) -> Histogram:
+    def _histogram(self, name: str, help_text: str, buckets: tuple[float, ...], *labels: str) -> Histogram:
         return Histogram(
-            f"gasservice_{name}_duration_seconds", meaning, labels, buckets=buckets, registry=self.registry
+            f"gasservice_{name}_duration_seconds", help_text, labels, buckets=buckets, registry=self.registry
         )
 
 
 class GaugeCollector(Collector):
-    """A standby reports only that it is one. Ages are on the service's clock."""
+    """Reads the gauges from the service at each scrape. A standby reports only that it is one.
+
+    Ages are measured on the service's clock.
+    """
 
     def __init__(self, pipeline: Pipeline, screener: Screener, quotas: Quotas) -> None:
-        self._pipeline, self._screener, self._quotas = pipeline, screener, quotas
+        self._pipeline = pipeline
+        self._screener = screener
+        self._quotas = quotas
 
     def collect(self) -> Iterator[Metric]:
         journal = self._pipeline.journal
@@ -97,29 +102,35 @@ class GaugeCollector(Collector):
             yield from self._screening()
 
     def _forecasts(self) -> Iterator[Metric]:
-        forecasts, now = self._pipeline.journal.situation.forecasts, self._pipeline.now()
+        forecasts = self._pipeline.journal.situation.forecasts
+        now = self._pipeline.now()
         ages = {str(key): (now - one.updated).total_seconds() for key, one in forecasts.by_key.items()}
         yield _gauge("forecast_revision", "The newest forecast revision.", forecasts.revision)
-        yield _gauges("forecast_age_seconds", "Since each series was last changed.", "series", ages)
+        yield _gauges("forecast_age_seconds", "The time since each series was last changed.", "series", ages)
         in_force = [one for one in forecasts.outages if one.start <= now and not is_over(one, now)]
         yield _gauge("outages_in_force", "Declared outages that have begun and not ended.", len(in_force))
 
     def _state(self) -> Iterator[Metric]:
         if kept := self._pipeline.journal.situation.kept:
             yield _gauge("line_pack_kilograms", "The gas in the pipes, in the kept state.", kept.line_pack_kg)
-            meaning = "Desired gas that was not delivered, since the first state."
-            yield CounterMetricFamily("gasservice_curtailed_kilograms", meaning, kept.record.curtailed_kg)
+            help_text = "Desired gas that was not delivered, since the first state."
+            yield CounterMetricFamily("gasservice_curtailed_kilograms", help_text, kept.record.curtailed_kg)
 
     def _estimate(self) -> Iterator[Metric]:
-        situation, now = self._pipeline.journal.situation, self._pipeline.now()
+        situation = self._pipeline.journal.situation
+        now = self._pipeline.now()
         if situation.kept is None or (estimate := situation.kept.estimate) is None:
             return
         if used := estimate.reading_time:
             yield _gauge(
-                "estimate_age_seconds", "Since the newest reading that was used.", (now - used).total_seconds()
+                "estimate_age_seconds", "The time since the newest reading that was used.", (now - used).total_seconds()
             )
         if (departure := self._pipeline.replanner.departure_pa(situation)) is not None:
-            yield _gauge("plan_departure_pascals", "Of the worst junction from the plan in force.", departure)
+            yield _gauge(
+                "plan_departure_pascals",
+                "The largest difference between an estimated pressure and the plan's.",
+                departure,
+            )
         for quantity, unit in _RESIDUAL_UNITS.items():
             residuals = {key.name: one.residual for key, one in estimate.sensors.items() if key.quantity is quantity}
             yield _gauges(f"{quantity}_residual{unit}", "The newest reading less the model.", "sensor", residuals)
@@ -133,11 +144,15 @@ class GaugeCollector(Collector):
         yield _gauges("friction_correction_ratio", "Learned friction over the network file's.", "pipe", corrections)
 
     def _plan(self) -> Iterator[Metric]:
-        situation, now = self._pipeline.journal.situation, self._pipeline.now()
-        in_force, outlook = situation.in_force, situation.outlook
+        situation = self._pipeline.journal.situation
+        now = self._pipeline.now()
+        in_force = situation.in_force
+        outlook = situation.outlook
         verdict = in_force and (outlook or in_force.plan).verdict
         holds = in_force is not None and in_force.plan.verified and verdict is Verdict.VERIFIED
-        yield _gauge("plan_revision", "Of the plan in force, or 0.", in_force.cycle.revision if in_force else 0)
+        yield _gauge(
+            "plan_revision", "The revision of the plan in force, or 0.", in_force.cycle.revision if in_force else 0
+        )
         yield _gauge("plan_verified", "1 if a plan is in force, and every simulation of it held every limit.", holds)
         if in_force is None:
             return
@@ -146,47 +161,51 @@ class GaugeCollector(Collector):
         cuts = dict.fromkeys(map(str, plan.allocations), 0.0)
         for span in plan.curtailments:
             cuts[f"{span.component_kind}:{span.component_id}"] += span.curtailed_kg
-        alarms = Tally(alarm.kind for alarm in plan.alarms)
-        yield _gauge("plan_age_seconds", "Since the plan in force took effect.", (now - plan.start).total_seconds())
+        alarms = collections.Counter(alarm.kind for alarm in plan.alarms)
+        yield _gauge(
+            "plan_age_seconds", "The time since the plan in force took effect.", (now - plan.start).total_seconds()
+        )
         yield _gauge("plan_expired", "1 if the plan in force is past its end.", now > plan.end)
-        yield _gauge("least_pressure_margin_pascals", "Over the horizon, in the plan's newest simulation.", margin)
-        yield _gauges("plan_curtailed_kilograms", "Desired less granted, over the horizon.", "point", cuts)
+        yield _gauge(
+            "least_pressure_margin_pascals",
+            "The least margin to a pressure limit, in the plan's newest simulation.",
+            margin,
+        )
+        yield _gauges("plan_curtailed_kilograms", "Desired less granted gas, over the horizon.", "point", cuts)
         yield _gauges(
-            "plan_alarms", "Of the plan in force.", "kind", {kind.lower(): alarms[kind] for kind in AlarmKind}
+            "plan_alarms",
+            "The number of alarms of the plan in force.",
+            "kind",
+            {kind.lower(): alarms[kind] for kind in AlarmKind},
         )
 
     def _screening(self) -> Iterator[Metric]:
-        """A figure that could not be had has no sample, as a zero would say that all is well."""
+        """Yield the contingencies' gauges. A missing figure has no sample, as a zero would say that all is well."""
         latest = self._screener.latest
-        findings = latest.findings if latest else ()
-        age = GaugeMetricFamily("gasservice_screening_age_seconds", "Since the state of the newest screening.")
+        results = latest.findings if latest else ()
+        age = GaugeMetricFamily("gasservice_screening_age_seconds", "The time since the state of the newest screening.")
         if latest:
             age.add_metric([], (self._pipeline.now() - latest.time).total_seconds())
         yield age
-        costs = {one.scenario: one.cost for one in findings if one.cost}
-        for name, meaning, values in (
-            ("curtailed_kilograms", "Gas that each failure would cut.", {k: c.curtailed_kg for k, c in costs.items()}),
-            ("firm_curtailed_kilograms", "The firm part of it.", {k: c.firm_curtailed_kg for k, c in costs.items()}),
-            (
-                "survival_seconds",
-                "Until a limit breaks if nobody acts.",
-                {one.scenario: one.survival.seconds for one in findings if one.survival},
-            ),
-            (
-                "verified",
-                "1 if a plan for the failure holds every limit.",
-                {one.scenario: bool(one.cost and one.cost.verdict is Verdict.VERIFIED) for one in findings},
-            ),
-        ):
-            yield _gauges(f"contingency_{name}", meaning, "scenario", values)
+        costs = {one.scenario: one.cost for one in results if one.cost}
+        curtailed = {name: cost.curtailed_kg for name, cost in costs.items()}
+        firm = {name: cost.firm_curtailed_kg for name, cost in costs.items()}
+        survival = {one.scenario: one.survival.seconds for one in results if one.survival}
+        verified = {one.scenario: bool(one.cost and one.cost.verdict is Verdict.VERIFIED) for one in results}
+        yield _gauges("contingency_curtailed_kilograms", "Gas that each failure would cut.", "scenario", curtailed)
+        yield _gauges("contingency_firm_curtailed_kilograms", "Firm gas that each failure would cut.", "scenario", firm)
+        yield _gauges(
+            "contingency_survival_seconds", "The time until a limit breaks if nobody acts.", "scenario", survival
+        )
+        yield _gauges("contingency_verified", "1 if a plan for the failure holds every limit.", "scenario", verified)
 
 
-def _gauge(name: str, meaning: str, value: float) -> Metric:
-    return GaugeMetricFamily(f"gasservice_{name}", meaning, float(value))
+def _gauge(name: str, help_text: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"gasservice_{name}", help_text, float(value))
 
 
-def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
-    family = GaugeMetricFamily(f"gasservice_{name}", meaning, labels=[label])
+def _gauges(name: str, help_text: str, label: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"gasservice_{name}", help_text, labels=[label])
     for key, value in values.items():
         family.add_metric([key], value)
     return family

@@ -1,4 +1,4 @@
-"""What every call passes through: identification, permission, quotas, metrics, and errors made statuses."""
+"""What every call passes through: authentication, authorisation, quotas, metrics, and turning errors into statuses."""
 
 import asyncio
 import time
@@ -20,14 +20,17 @@ from gasservice.server.monitoring.metrics import EventMetrics
 from gasservice.v1 import gas_service_pb2 as pb
 
 SERVICE_NAME = pb.DESCRIPTOR.services_by_name["GasService"].full_name
-CALLER: ContextVar[Caller] = ContextVar("caller")
+CALLER: ContextVar[Caller] = ContextVar("caller")  # who made the call that is being handled
 
 
 class CallInterceptor(grpc.aio.ServerInterceptor):
-    """Health checks and reflection pass freely, as they tell nothing that is not public."""
+    """Wraps each handler of the contract. Health checks and reflection pass freely, as they tell nothing private."""
 
-    def __init__(self, access: Authenticator, quotas: Quotas, metrics: EventMetrics, journal: Journal) -> None:
-        self._access, self._quotas, self._metrics, self._journal = access, quotas, metrics, journal
+    def __init__(self, authenticator: Authenticator, quotas: Quotas, metrics: EventMetrics, journal: Journal) -> None:
+        self._authenticator = authenticator
+        self._quotas = quotas
+        self._metrics = metrics
+        self._journal = journal
 
     async def intercept_service(
         self, continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]], handler_call_details: Any
@@ -63,9 +66,11 @@ class CallInterceptor(grpc.aio.ServerInterceptor):
 
     @asynccontextmanager
     async def _admitted(self, method: str, context: Any) -> AsyncIterator[Caller]:
-        code, began = grpc.StatusCode.OK, time.perf_counter()
+        """Yield the caller if it may make this call. End the call with a status on any error, and count it."""
+        code = grpc.StatusCode.OK
+        began = time.perf_counter()
         try:
-            caller = self._access.identify(dict(context.invocation_metadata() or ()).get("authorization"))
+            caller = self._authenticator.identify(dict(context.invocation_metadata() or ()).get("authorization"))
             caller.check_may_call(method)
             if not self._journal.is_writer:
                 raise NotWriterError

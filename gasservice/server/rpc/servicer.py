@@ -1,4 +1,7 @@
-"""The calls of the contract. `Gate` has identified the caller, and turns what these raise into statuses."""
+"""The handlers of the contract's calls, which the proto file documents.
+
+`CallInterceptor` has identified the caller before each one runs, and turns what it raises into a status.
+"""
 
 import asyncio
 import hashlib
@@ -46,7 +49,9 @@ from gasservice.v1 import gas_service_pb2 as pb
 
 _log = structlog.get_logger()
 
-_DEFAULT_PAGE, _LARGEST_PAGE = 20, 100
+_DEFAULT_PAGE_SIZE = 20
+_MAX_PAGE_SIZE = 100
+_MAX_TOKEN_DIGITS = 18  # a page token is a revision, which must fit in 64 bits
 _PAGE_BYTES = 3 * 2**20  # inside the 4 MB that clients accept by default
 _REMEMBERED_REPLANS = 1000
 _WATCHER_PAUSE_S = 0.002  # a loop that is never idle would keep the store's thread from the interpreter
@@ -63,6 +68,8 @@ _ViewRequest = (
 
 
 class Servicer:
+    """Implements GasService. Each method that is named after a call handles that call."""
+
     def __init__(
         self,
         pipeline: Pipeline,
@@ -74,14 +81,22 @@ class Servicer:
         metrics: EventMetrics,
         heartbeat: timedelta,
     ) -> None:
-        self._pipeline, self._journal, self._questions = pipeline, pipeline.journal, questions
-        self._reader, self._quotas, self._metrics, self._heartbeat = reader, quotas, metrics, heartbeat
-        self._messages, self._measurements = PlanMessages(), measurements
+        self._pipeline = pipeline
+        self._journal = pipeline.journal
+        self._questions = questions
+        self._reader = reader
+        self._quotas = quotas
+        self._metrics = metrics
+        self._heartbeat = heartbeat
+        self._messages = PlanMessages()
+        self._measurements = measurements
         self._replans: LRUCache[tuple[str, str], asyncio.Task[int]] = LRUCache(_REMEMBERED_REPLANS)
-        self._screener, self._sending = screener, asyncio.Lock()
+        self._screener = screener
+        self._watcher_turn = asyncio.Lock()
         self._stopping = False
 
     def end_watches(self) -> None:
+        """End every watch with UNAVAILABLE, so that clients resume elsewhere while the service stops."""
         self._stopping = True
         self._journal.wake_watchers()
 
@@ -89,7 +104,8 @@ class Servicer:
         return pb.GetNetworkResponse(network=network_message(self._pipeline.replanner.network, CALLER.get()))
 
     async def GetState(self, request: pb.GetStateRequest, context: Any) -> pb.GetStateResponse:
-        pipeline, situation = self._pipeline, self._journal.situation
+        pipeline = self._pipeline
+        situation = self._journal.situation
         kept = None if CALLER.get().is_shipper else situation.kept
         return pb.GetStateResponse(
             time=timestamp(pipeline.now()),
@@ -116,7 +132,7 @@ class Servicer:
     ) -> AsyncIterator[pb.StreamDemandsResponse]:
         async for request in requests:
             response = pb.StreamDemandsResponse(request_id=request.request_id)
-            with self._refusing_in(response.refusal):
+            with self._errors_as_refusal(response.refusal):
                 self._quotas.count_update(CALLER.get())
                 changes = self._reader.update(CALLER.get(), request)
                 response.forecast_revision = await self._update(request, changes)
@@ -128,7 +144,7 @@ class Servicer:
         _log.info("measurements reported", by=CALLER.get().name)  # once for a stream, as they never stop coming
         async for request in requests:
             response = pb.ReportMeasurementsResponse(request_id=request.request_id)
-            with self._refusing_in(response.refusal):
+            with self._errors_as_refusal(response.refusal):
                 self._quotas.count_update(CALLER.get())
                 readings, tally = self._measurements.read(request, *self._pipeline.reading_span_s)
                 await self._pipeline.report(readings)
@@ -147,12 +163,14 @@ class Servicer:
         return pb.CancelOutageResponse(forecast_revision=revision)
 
     async def ListOutages(self, request: pb.ListOutagesRequest, context: Any) -> pb.ListOutagesResponse:
-        forecasts, now = self._journal.situation.forecasts, self._pipeline.now()
+        forecasts = self._journal.situation.forecasts
+        now = self._pipeline.now()
         standing = [one for one in forecasts.outages if not is_over(one, now) and CALLER.get().sees_outage(one)]
         return pb.ListOutagesResponse(outages=map(outage_message, standing), forecast_revision=forecasts.revision)
 
     async def Replan(self, request: pb.ReplanRequest, context: Any) -> pb.ReplanResponse:
-        caller, view = CALLER.get(), self._view(request, pb.PLAN_VIEW_FULL)
+        caller = CALLER.get()
+        view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
         self._quotas.count_update(caller)
         key = caller.name, checked_id(request.request_id)
         cycle = self._replans.get(key)
@@ -161,10 +179,11 @@ class Servicer:
             cycle = asyncio.create_task(self._replanned_revision())
             if request.request_id:
                 self._replans[key] = cycle
-        return pb.ReplanResponse(**self._event(await self._kept_outcome(await asyncio.shield(cycle)), view))
+        return pb.ReplanResponse(**self._outcome_fields(await self._stored_outcome(await asyncio.shield(cycle)), view))
 
     async def GetPlan(self, request: pb.GetPlanRequest, context: Any) -> pb.GetPlanResponse:
-        view, given = self._view(request, pb.PLAN_VIEW_FULL), request.HasField("revision")
+        view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
+        given = request.HasField("revision")
         outcome = await self._journal.outcome(request.revision) if given else self._journal.situation.in_force
         if not isinstance(outcome, PublishedPlan):
             message = f"no kept plan has revision {request.revision}." if given else "there is no plan yet."
@@ -172,14 +191,16 @@ class Servicer:
         return pb.GetPlanResponse(plan=self._plan(outcome, view))
 
     async def ListPlans(self, request: pb.ListPlansRequest, context: Any) -> pb.ListPlansResponse:
-        view, token = self._view(request, pb.PLAN_VIEW_SUMMARY), request.page_token
+        view = self._plan_filter(request, pb.PLAN_VIEW_SUMMARY)
+        token = request.page_token
         if request.page_size < 0:
             raise InputError.at("page_size", "it must not be negative.")
-        if token and not (token.isascii() and token.isdecimal() and len(token) < 19):
+        if token and not (token.isascii() and token.isdecimal() and len(token) <= _MAX_TOKEN_DIGITS):
             raise InputError.at("page_token", "it must be the next_page_token of an earlier response.")
-        size = min(request.page_size or _DEFAULT_PAGE, _LARGEST_PAGE)
+        size = min(request.page_size or _DEFAULT_PAGE_SIZE, _MAX_PAGE_SIZE)
         revisions = await self._journal.plan_revisions(int(token or self._journal.situation.revision + 1), size + 1)
-        page, total = pb.ListPlansResponse(), 0
+        page = pb.ListPlansResponse()
+        total = 0
         for index, revision in enumerate(revisions):
             outcome = await self._journal.outcome(revision)
             if not isinstance(outcome, PublishedPlan):  # pruned just now, with all that is older
@@ -193,24 +214,25 @@ class Servicer:
         return page
 
     async def WatchPlans(self, request: pb.WatchPlansRequest, context: Any) -> AsyncIterator[pb.WatchPlansResponse]:
-        """A watcher holds only its place in the history, and reads on from there at its own pace."""
-        view, sent = self._view(request, pb.PLAN_VIEW_FULL), self._watch_start(request)
+        """Stream each cycle's outcome. A watcher holds only its revision, and reads on from there at its own pace."""
+        view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
+        sent = self._watch_start(request)
         await context.send_initial_metadata(())
         last_sent = time.monotonic()
         while self._journal.is_writer and not self._stopping:
             self._check_reached(sent)
-            patience_s = last_sent + self._heartbeat.total_seconds() - time.monotonic()
+            until_heartbeat_s = last_sent + self._heartbeat.total_seconds() - time.monotonic()
             if sent < self._journal.situation.revision:
                 sent += 1
-                async with self._sending:  # watchers take turns, and other calls are answered between them
+                async with self._watcher_turn:  # watchers take turns, and other calls are answered between them
                     await asyncio.sleep(_WATCHER_PAUSE_S)
-                yield pb.WatchPlansResponse(**self._event(await self._kept_outcome(sent), view))
-            elif patience_s <= 0:
+                yield pb.WatchPlansResponse(**self._outcome_fields(await self._stored_outcome(sent), view))
+            elif until_heartbeat_s <= 0:
                 heartbeat = pb.Heartbeat(time=timestamp(self._pipeline.now()), revision=sent)
                 yield pb.WatchPlansResponse(heartbeat=heartbeat)
             else:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(patience_s):
+                    async with asyncio.timeout(until_heartbeat_s):
                         await self._journal.changed()
                 continue
             last_sent = time.monotonic()
@@ -227,13 +249,16 @@ class Servicer:
         return pb.AdvanceTimeResponse(time=timestamp(to), revisions=advance.revisions, record=record)
 
     async def EvaluateScenario(self, request: pb.EvaluateScenarioRequest, context: Any) -> pb.EvaluateScenarioResponse:
-        caller, now = CALLER.get(), self._pipeline.now()
+        caller = CALLER.get()
+        now = self._pipeline.now()
         with self._quotas.question(caller):
-            view, scenario = self._view(request, pb.PLAN_VIEW_FULL), self._reader.scenario(caller, request)
+            view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
+            scenario = self._reader.scenario(caller, request)
             answer = await self._questions.evaluate(scenario, self._journal.situation, now)
         if isinstance(answer, NoAnswer):
             return pb.EvaluateScenarioResponse(no_answer=no_answer_message(answer, caller))
-        published, after = answer.published, answer.after_run
+        published = answer.published
+        after = answer.after_run
         return pb.EvaluateScenarioResponse(
             plan=self._messages.plan(published, view, published.cycle.time, None),
             record=record_message(after.latest) if after else None,
@@ -241,8 +266,8 @@ class Servicer:
         )
 
     @contextmanager
-    def _refusing_in(self, field: pb.Refusal) -> Iterator[None]:
-        """Answers one message of a stream with its error, and leaves the stream open."""
+    def _errors_as_refusal(self, field: pb.Refusal) -> Iterator[None]:
+        """Put any error into the `refusal` field of one response, so that the stream stays open."""
         try:
             yield
         except NotWriterError:
@@ -253,10 +278,11 @@ class Servicer:
             self._metrics.count_stream_refusal(refusal.code.name)
 
     async def GetHeadroom(self, request: pb.GetHeadroomRequest, context: Any) -> pb.GetHeadroomResponse:
-        caller, now = CALLER.get(), self._pipeline.now()
+        caller = CALLER.get()
+        now = self._pipeline.now()
         with self._quotas.question(caller):
             self._reader.check_delivery(caller, request.delivery_id, "delivery_id")
-            view = self._view(request, pb.PLAN_VIEW_SUMMARY)
+            view = self._plan_filter(request, pb.PLAN_VIEW_SUMMARY)
             start = time_of(request.start_time, "start_time") if request.HasField("start_time") else None
             end = time_of(request.end_time, "end_time") if request.HasField("end_time") else None
             answer = await self._questions.headroom(request.delivery_id, start, end, self._journal.situation, now)
@@ -283,7 +309,9 @@ class Servicer:
     async def _update(
         self, request: _UpdateRequest, changes: Sequence[Change], outage_edits: Sequence[OutageEdit] = ()
     ) -> int:
-        caller, stamp = CALLER.get(), None
+        """Store an update, and return its forecast revision. With a request id, a retry is applied only once."""
+        caller = CALLER.get()
+        stamp = None
         if checked_id(request.request_id):
             digest = hashlib.sha256(request.SerializeToString(deterministic=True)).hexdigest()
             stamp = RequestStamp(json.dumps([caller.name, request.request_id]), digest)
@@ -292,7 +320,7 @@ class Servicer:
     async def _replanned_revision(self) -> int:
         return (await self._pipeline.replan()).cycle.revision
 
-    async def _kept_outcome(self, revision: int) -> Outcome:
+    async def _stored_outcome(self, revision: int) -> Outcome:
         outcome = await self._journal.outcome(revision)
         if outcome is None:
             message = f"revision {revision} is no longer kept. Start again from the plan in force."
@@ -300,6 +328,7 @@ class Servicer:
         return outcome
 
     def _watch_start(self, request: pb.WatchPlansRequest) -> int:
+        """Return the revision after which a watch begins. By default it begins with the plan in force."""
         situation = self._journal.situation
         if not request.HasField("after_revision"):
             return situation.in_force.cycle.revision - 1 if situation.in_force else max(situation.revision - 1, 0)
@@ -312,14 +341,15 @@ class Servicer:
             message = f"the service has reached only revision {newest}. Has it been given a new store?"
             raise RefusalError.at(grpc.StatusCode.OUT_OF_RANGE, "after_revision", message)
 
-    def _view(self, request: _ViewRequest, default: pb.PlanView.ValueType) -> PlanFilter:
+    def _plan_filter(self, request: _ViewRequest, default: pb.PlanView.ValueType) -> PlanFilter:
         if request.view not in pb.PlanView.values():
             raise InputError.at("view", f"there is no view {request.view}.")
         return PlanFilter(
             CALLER.get(), request.view or default, self._reader.deliveries(CALLER.get(), request.delivery_ids)
         )
 
-    def _event(self, outcome: Outcome, view: PlanFilter) -> dict[str, Any]:
+    def _outcome_fields(self, outcome: Outcome, view: PlanFilter) -> dict[str, Any]:
+        """Return the field of a response that holds a cycle's outcome: `plan` or `failed_cycle`."""
         if isinstance(outcome, PublishedPlan):
             return {"plan": self._plan(outcome, view)}
         return {"failed_cycle": failed_cycle_message(outcome, view.caller)}
