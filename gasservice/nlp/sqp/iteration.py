@@ -39,9 +39,11 @@ _PRICING_THRESHOLD = 0.5  # a resting control moves once its reduced gradient is
 class Sqp:
     """Reduced-space SQP with exact Hessians, which is quick where the controls are few and the dynamics are damped.
 
-    A solution satisfies the dynamics and any hard bounds to a twentieth of a tolerance. Its objective is within about
-    0.2% of a local optimum. A `Failure` is `infeasible` if the linearised constraints were, which from a poor guess
-    can happen to a feasible problem.
+    A solution satisfies the dynamics and any hard bounds to a twentieth of a tolerance. The iteration stops once a
+    step predicts a decrease below 0.2% of the objective's term node·y plus 0.01% of the whole. The multipliers are
+    those of that step's linearisation, so they may be off by about 1%. A warm solve from the solution refines them.
+
+    A `Failure` is `infeasible` if the linearised constraints were. From a poor guess, a feasible problem's can be.
     """
 
     name = "SQP"

@@ -1,0 +1,47 @@
+"""The Newton step and the adjoint against dense algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose
+
+from gasservice.nlp import newton_step_size
+from gasservice.nlp.sqp.linearisation import NlpLinearisation
+from gasservice.nlp.sqp.scaled_nlp import ScaledNlp
+from tests.nlp.problems import STAGES, STATES, differentiated_whole, flat_guess, heated_rod, integrator
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_the_size_of_the_newton_step_counts_only_positive_states(periodic):
+    nlp = heated_rod(periodic=periodic)
+    x = flat_guess(nlp).x
+    whole = differentiated_whole(nlp.program, nlp.objective, x, np.zeros(STATES + STAGES))
+    step = np.abs(np.linalg.solve(whole.jacobian[:STATES, :STATES], whole.constraints[:STATES]))
+    positive = step < np.median(step)
+
+    size = newton_step_size(nlp.program, replace(nlp.structure, positive=positive), x)
+    assert size == pytest.approx(step[positive].max(), rel=1e-5)
+
+
+def test_the_newton_step_is_infinite_where_the_dynamics_do_not_determine_the_states():
+    nlp = integrator([1.0, 1.0], target=2.0)
+    no_states = replace(nlp.program.direct, matrix=sp.csr_matrix([[0.0, 0, 1, 0], [0, 0, 0, 1]]))
+    assert newton_step_size(replace(nlp.program, direct=no_states), nlp.structure, np.ones(4)) == np.inf
+
+
+@pytest.mark.parametrize("distance", [0.0, 0.01], ids=["its own factors", "those of a point nearby"])
+def test_the_adjoint_makes_the_lagrangian_stationary(distance):
+    rng = np.random.default_rng(0)
+    nlp = heated_rod(periodic=True)
+    problem = ScaledNlp(nlp)
+    x = rng.uniform(0.5, 1.5, STATES + 2 * STAGES)
+    factors = NlpLinearisation(problem, problem.evaluate(x + distance)).factors if distance else None
+    path_multipliers = 1e-3 * rng.random(2 * (STATES + STAGES))
+
+    iterate = NlpLinearisation(problem, problem.evaluate(x), factors).with_multipliers(path_multipliers)
+
+    whole = differentiated_whole(nlp.program, nlp.objective, x, iterate.constraint_multipliers)
+    residual = whole.gradient + iterate.constraint_multipliers @ whole.jacobian + iterate.bound_multipliers
+    assert_allclose(residual, 0, atol=1e-5)
