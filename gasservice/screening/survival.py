@@ -101,7 +101,8 @@ def _first_violation(trajectory: Trajectory, limits: LimitsInForce, allowed: Arr
         return None
     row = int(np.argmax(worst > 0))
     side, quantity = np.unravel_index(beyond[row].argmax(), allowed.shape)
-    before, after = beyond[[max(row - 1, 0), row], side, quantity]
-    share = before / (before - after) if row and np.isfinite(before) else 1.0
-    time = times[row] - (1 - share) * (times[row] - times[max(row - 1, 0)])
+    time = times[row]
+    if row > 0 and np.isfinite(before := beyond[row - 1, side, quantity]):
+        after = beyond[row, side, quantity]
+        time -= after / (after - before) * (times[row] - times[row - 1])
     return Survival(float(time - times[0]), str(replace(limits.limit(times[row], side, quantity), outage_id=None)))

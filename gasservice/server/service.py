@@ -4,12 +4,14 @@ import asyncio
 import gc
 import os
 import signal
+import ssl
 import sys
 import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 from typing import cast
 
 import grpc
@@ -34,8 +36,6 @@ from gasservice.server.assembly import StartupFiles, assemble
 from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.console.routes import Console
 from gasservice.server.http import http_application
-from gasservice.server.messages.measurements import MeasurementReader
-from gasservice.server.messages.requests import RequestReader
 from gasservice.server.monitoring.logs import configure_logs, log_cycle
 from gasservice.server.monitoring.metrics import EventMetrics, GaugeCollector
 from gasservice.server.rpc.interceptor import SERVICE_NAME, CallInterceptor
@@ -46,16 +46,25 @@ _log = structlog.get_logger()
 
 _CONSOLE_DEADLINE = timedelta(minutes=1)  # for drawing a plan, which takes under a second
 _DRAIN_S = 1.5  # for calls in progress. A cycle is not waited for: it has published nothing, so nothing is lost
-_EXIT_BY_S = 4.5  # whatever hangs, such as a database that does not answer
-_THREAD_TURN_S = 0.001  # the store's thread waits up to this long after each statement, while calls keep the loop busy
+_EXIT_BY_S = 4.5  # after a signal, the process exits by then whatever hangs, such as a silent database
+_SWITCH_INTERVAL_S = 0.001  # while calls keep the loop busy, the store's thread waits this long for each turn
 
 
 @dataclass(frozen=True)
 class RunningService:
+    """A service that is listening.
+
+    Attributes:
+        address: The host and port of gRPC.
+        url: The root of the HTTP port.
+        pipeline: The scheduler of its cycles.
+        background: Its cycles, screenings and health reports. This ends only with an error that must stop the service.
+    """
+
     address: str
     url: str
     pipeline: Pipeline
-    upkeep: "asyncio.Future[object]"  # ends only with the error that should stop the service
+    background: "asyncio.Future[object]"
 
 
 def serve(
@@ -71,10 +80,10 @@ def serve(
         async with running(settings, planner=planner) as service:
             gc.freeze()  # or each full collection would stop all calls for 0.1 s, to walk through the libraries
             announce(service)
-            await asyncio.shield(service.upkeep)
+            await asyncio.shield(service.background)
 
     configure_logs(settings.log_format)
-    sys.setswitchinterval(_THREAD_TURN_S)
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     try:
         asyncio.run(main())
     except asyncio.CancelledError:
@@ -82,6 +91,7 @@ def serve(
 
 
 def _stop(task: "asyncio.Task[object]") -> None:
+    """Cancel the main task at the first signal, and end the process if that takes too long."""
     if not task.cancelling():
         _log.info("stopping")
         task.cancel()
@@ -99,85 +109,118 @@ async def running(
     console_runner: Runner | None = None,
     planner: Callable[..., Plan] = planning.plan,
 ) -> AsyncIterator[RunningService]:
-    """The service, listening on both ports. On the way out, each part stops in the reverse order of its start."""
+    """Start the service on both ports, and stop its parts in the reverse order on the way out.
+
+    A `runner` takes the place of the worker processes that solve, and a `console_runner` of the one that draws.
+    """
     listening.check_exposure(settings)
     tls = listening.tls_context(settings.tls)
-    inputs = StartupFiles.read(settings)
-    access = Authenticator(settings.credentials, inputs.network)
+    files = StartupFiles.read(settings)
+    authenticator = Authenticator(settings.credentials, files.network)
     quotas = Quotas(settings.limits)
     metrics = EventMetrics()
 
-    def on_cycle(outcome: Outcome, seconds: float) -> None:
-        metrics.count_cycle(outcome, seconds)
-        log_cycle(outcome, seconds)
-
     async with AsyncExitStack() as stack:
-        worker = stack.enter_context(closing(Worker(settings.solver_deadline)))
-        question_worker = stack.enter_context(closing(Worker(settings.solver_deadline, low_priority=True)))
-        screening_worker = stack.enter_context(closing(Worker(settings.screening.deadline, low_priority=True)))
-        console_worker = stack.enter_context(closing(Worker(_CONSOLE_DEADLINE)))
-        pipeline = assemble(settings, inputs, runner or worker, on_cycle, clock, planner)
+        runners = _start_workers(stack, settings, runner, console_runner)
+        pipeline = assemble(settings, files, runners.cycles, partial(_record_cycle, metrics), clock, planner)
         stack.push_async_callback(pipeline.close)
         screener = Screener(
             pipeline,
-            replace(pipeline.replanner, runner=runner or screening_worker),
+            replace(pipeline.replanner, runner=runners.screenings),
             settings.screening.timetable,
             settings.screening.outage_duration,
         )
         metrics.registry.register(GaugeCollector(pipeline, screener, quotas))
 
-        console = Console(pipeline, screener, settings, console_runner or console_worker)
+        console = Console(pipeline, screener, settings, runners.console)
         stack.push_async_callback(console.close)
-        http = web.AppRunner(http_application(console, metrics.registry, access), access_log=None, shutdown_timeout=0.5)
-        await http.setup()
-        stack.push_async_callback(http.cleanup)
-        url = await listening.open_http_port(http, settings, tls)
+        url = await _start_http(stack, http_application(console, metrics.registry, authenticator), settings, tls)
 
-        reader = RequestReader(inputs.network, settings.limits.points_per_series)
-        measurements = MeasurementReader(inputs.network, settings.limits.measurements_per_message)
-        questions = Questions(replace(pipeline.replanner, runner=runner or question_worker))
-        servicer = Servicer(pipeline, questions, screener, reader, measurements, quotas, metrics, settings.heartbeat)
-        server, checks = _grpc_server(settings, servicer, CallInterceptor(access, quotas, metrics, pipeline.journal))
+        questions = Questions(replace(pipeline.replanner, runner=runners.questions))
+        servicer = Servicer(pipeline, questions, screener, quotas, metrics, settings)
+        interceptor = CallInterceptor(authenticator, quotas, metrics, pipeline.journal)
+        server, health_service = _grpc_server(settings, servicer, interceptor)
         address = listening.open_grpc_port(server, settings)
 
         await pipeline.take_charge()
-        await _report_health(checks, pipeline.journal)
+        await _report_health(health_service, pipeline.journal)
         await server.start()
         stack.push_async_callback(server.stop, _DRAIN_S)
         stack.callback(servicer.end_watches)
-        stack.push_async_callback(checks.enter_graceful_shutdown)
-        upkeep = asyncio.gather(pipeline.run(), screener.run(), _follow_health(checks, pipeline.journal))
-        stack.push_async_callback(_cancel, upkeep)
-        _log.info(
-            "listening", address=address, url=url, network=inputs.network.name, standby=not pipeline.journal.is_writer
-        )
-        yield RunningService(address, url, pipeline, cast("asyncio.Future[object]", upkeep))
+        stack.push_async_callback(health_service.enter_graceful_shutdown)
+        background = asyncio.gather(pipeline.run(), screener.run(), _follow_health(health_service, pipeline.journal))
+        stack.push_async_callback(_cancel, background)
+        is_standby = not pipeline.journal.is_writer
+        _log.info("listening", address=address, url=url, network=files.network.name, standby=is_standby)
+        yield RunningService(address, url, pipeline, cast("asyncio.Future[object]", background))
+
+
+@dataclass(frozen=True)
+class _Runners:
+    """Where each kind of numerical work runs, so that none waits for another."""
+
+    cycles: Runner
+    questions: Runner
+    screenings: Runner
+    console: Runner
+
+
+def _start_workers(
+    stack: AsyncExitStack, settings: ServiceSettings, runner: Runner | None, console_runner: Runner | None
+) -> _Runners:
+    """Return a worker process for each kind of work that has not been given a runner."""
+
+    def worker(deadline: timedelta, *, low_priority: bool = False) -> Worker:
+        return stack.enter_context(closing(Worker(deadline, low_priority=low_priority)))
+
+    return _Runners(
+        cycles=runner or worker(settings.solver_deadline),
+        questions=runner or worker(settings.solver_deadline, low_priority=True),
+        screenings=runner or worker(settings.screening.deadline, low_priority=True),
+        console=console_runner or worker(_CONSOLE_DEADLINE),
+    )
+
+
+def _record_cycle(metrics: EventMetrics, outcome: Outcome, seconds: float) -> None:
+    metrics.count_cycle(outcome, seconds)
+    log_cycle(outcome, seconds)
+
+
+async def _start_http(
+    stack: AsyncExitStack, application: web.Application, settings: ServiceSettings, tls: ssl.SSLContext | None
+) -> str:
+    """Serve an application on the HTTP port until the stack closes, and return its URL."""
+    http = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
+    await http.setup()
+    stack.push_async_callback(http.cleanup)
+    return await listening.open_http_port(http, settings, tls)
 
 
 def _grpc_server(
-    settings: ServiceSettings, servicer: Servicer, gate: CallInterceptor
+    settings: ServiceSettings, servicer: Servicer, interceptor: CallInterceptor
 ) -> tuple[grpc.aio.Server, health.aio.HealthServicer]:
-    server = grpc.aio.server(interceptors=[gate], options=listening.grpc_options(settings))
-    checks = health.aio.HealthServicer()
+    server = grpc.aio.server(interceptors=[interceptor], options=listening.grpc_options(settings))
+    health_service = health.aio.HealthServicer()
     gas_service_pb2_grpc.add_GasServiceServicer_to_server(
         cast(gas_service_pb2_grpc.GasServiceServicer, servicer), server
     )
-    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
     reflection.enable_server_reflection((SERVICE_NAME, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
-    return server, checks
+    return server, health_service
 
 
-async def _report_health(checks: health.aio.HealthServicer, journal: Journal) -> None:
-    """A writer that has lost its database still serves the plan in force, so it is still healthy."""
+async def _report_health(health_service: health.aio.HealthServicer, journal: Journal) -> None:
+    """Report SERVING on the writer and NOT_SERVING on a standby. A writer without its database still serves."""
     statuses = health_pb2.HealthCheckResponse
     for name in ("", SERVICE_NAME):
-        await checks.set(name, statuses.SERVING if journal.is_writer else statuses.NOT_SERVING)
+        await health_service.set(name, statuses.SERVING if journal.is_writer else statuses.NOT_SERVING)
 
 
-async def _follow_health(checks: health.aio.HealthServicer, journal: Journal) -> None:
+async def _follow_health(health_service: health.aio.HealthServicer, journal: Journal) -> None:
+    """Report the health again each time that this instance gains or loses the store."""
     while True:
         reported = journal.is_writer
-        await _report_health(checks, journal)
+        await _report_health(health_service, journal)
         while journal.is_writer == reported:
             await journal.changed()
 

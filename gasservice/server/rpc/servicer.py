@@ -9,7 +9,6 @@ import json
 import time
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import timedelta
 from typing import Any
 
 import grpc
@@ -29,6 +28,7 @@ from gasservice.operations.screener import Screener
 from gasservice.operations.updates import RequestStamp, Update
 from gasservice.server.access.quotas import Quotas
 from gasservice.server.access.refusals import RefusalError
+from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.messages.measurements import MeasurementReader, estimate_message
 from gasservice.server.messages.network import network_message
 from gasservice.server.messages.outages import declaration_from, outage_message
@@ -75,21 +75,19 @@ class Servicer:
         pipeline: Pipeline,
         questions: Questions,
         screener: Screener,
-        reader: RequestReader,
-        measurements: MeasurementReader,
         quotas: Quotas,
         metrics: EventMetrics,
-        heartbeat: timedelta,
+        settings: ServiceSettings,
     ) -> None:
         self._pipeline = pipeline
         self._journal = pipeline.journal
         self._questions = questions
-        self._reader = reader
+        self._reader = RequestReader(pipeline.replanner.network, settings.limits.points_per_series)
         self._quotas = quotas
         self._metrics = metrics
-        self._heartbeat = heartbeat
+        self._heartbeat = settings.heartbeat
         self._messages = PlanMessages()
-        self._measurements = measurements
+        self._measurements = MeasurementReader(pipeline.replanner.network, settings.limits.measurements_per_message)
         self._replans: LRUCache[tuple[str, str], asyncio.Task[int]] = LRUCache(_REMEMBERED_REPLANS)
         self._screener = screener
         self._watcher_turn = asyncio.Lock()
@@ -265,18 +263,6 @@ class Servicer:
             final_state_json=state_json(after.state) if after else "",
         )
 
-    @contextmanager
-    def _errors_as_refusal(self, field: pb.Refusal) -> Iterator[None]:
-        """Put any error into the `refusal` field of one response, so that the stream stays open."""
-        try:
-            yield
-        except NotWriterError:
-            raise  # ends the stream, so that the client looks for the writer
-        except Exception as error:
-            refusal = RefusalError.of(error)
-            field.CopyFrom(refusal.in_stream())
-            self._metrics.count_stream_refusal(refusal.code.name)
-
     async def GetHeadroom(self, request: pb.GetHeadroomRequest, context: Any) -> pb.GetHeadroomResponse:
         caller = CALLER.get()
         now = self._pipeline.now()
@@ -305,6 +291,18 @@ class Servicer:
         if self._screener.latest is None:
             raise RefusalError(grpc.StatusCode.NOT_FOUND, "no screening has finished yet.")
         return pb.GetScreeningResponse(screening=screening_message(self._screener.latest))
+
+    @contextmanager
+    def _errors_as_refusal(self, field: pb.Refusal) -> Iterator[None]:
+        """Put any error into the `refusal` field of one response, so that the stream stays open."""
+        try:
+            yield
+        except NotWriterError:
+            raise  # ends the stream, so that the client looks for the writer
+        except Exception as error:
+            refusal = RefusalError.of(error)
+            field.CopyFrom(refusal.in_stream())
+            self._metrics.count_stream_refusal(refusal.code.name)
 
     async def _update(
         self, request: _UpdateRequest, changes: Sequence[Change], outage_edits: Sequence[OutageEdit] = ()
