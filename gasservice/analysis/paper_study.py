@@ -58,14 +58,17 @@ class SimulatedOutcome:
 
     @property
     def holds(self) -> bool:
+        """True if every limit holds."""
         return self.verification.verdict is Verdict.VERIFIED
 
     @property
     def below_minimum_pa(self) -> float:
+        """The furthest that a pressure falls below its minimum, or 0 if that is within the tolerance."""
         return self._worst_violation(LimitKind.MIN_PRESSURE)
 
     @property
     def above_maximum_pa(self) -> float:
+        """The furthest that a pressure rises above its maximum, or 0 if that is within the tolerance."""
         return self._worst_violation(LimitKind.MAX_PRESSURE)
 
     def _worst_violation(self, kind: LimitKind) -> float:

@@ -1,8 +1,8 @@
 """`gasservice replay`: recorded forecasts through the service's own cycle, from files to files."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
 from functools import partial
 from pathlib import Path
@@ -16,8 +16,9 @@ from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError
 
 if TYPE_CHECKING:
+    from gasservice.formats.measurements import MeasurementFile
     from gasservice.formats.outages import OutageFile
-    from gasservice.network import Network
+    from gasservice.network import Network, SeriesSet
     from gasservice.replay import Announcement, Cycle, ForecastUpdate, Replay
 
 _ROWS_SHOWN = 8
@@ -53,40 +54,27 @@ def replay(
     The exit code is 0 only if every cycle ends in a verified plan, and the pressures then keep their limits.
     """
     from gasservice import replay as replaying
-    from gasservice.formats import read_measurements, read_outages, read_state
+    from gasservice.formats import read_state
     from gasservice.tables import parse_time
 
     flags = {"replan_every": replan_every, "replan_cron": replan_cron, "horizon": horizon}
     with terminal.exit_on_bad_input(reading.in_units):
         settings = reading.settings(config, {**flags, "planning.segment_length_m": segment_length_m})
-        zone = settings.time_zone
-        as_time = partial(parse_time, zone=zone or UTC)
+        as_time = partial(parse_time, zone=settings.time_zone or UTC)
         start_time = options.parsed("--start", as_time, start)
         end_time = options.parsed("--end", as_time, end)
-        model = reading.network(network)
-        series = reading.series(forecast, model, zone)
-        updates = [_read_update(text, reading, model, zone) for text in update or ()]
-        measurement_file = (
-            read_measurements(measurements, model, zone=zone, hints=reading.hints()) if measurements else None
-        )
-        outage_file = read_outages(outages, model, zone=zone, hints=reading.hints()) if outages else None
-        state = read_state(initial, model) if initial else None
-        forecasts = [series, *(one.forecast for one in updates)]
-        start_time = start_time or (state.time if state else series.start)
-        end_time = end_time or max(one.end for one in forecasts)
-        file_warnings = [
-            warning for one in (model, *forecasts, measurement_file, outage_file) if one for warning in one.warnings
-        ]
-        warnings = tuple(
-            map(str, [*file_warnings, *(outage_file.span_warnings(start_time, end_time) if outage_file else ())])
-        )
+        files = _ReplayFiles.read(reading, settings.time_zone, network, forecast, update or (), measurements, outages)
+        state = read_state(initial, files.network) if initial else None
+        start_time = start_time or (state.time if state else files.forecast.start)
+        end_time = end_time or max(series.end for series in files.forecasts)
+        warnings = files.warnings(start_time, end_time)
         terminal.warn(warnings, reading.in_units)
         with terminal.solving(out, [forecast, initial], reading.in_units) as progress:
             result = replaying.replay(
-                model,
-                series,
-                inputs=[*updates, *_announcements(outage_file)],
-                measurements=measurement_file.samples if measurement_file else None,
+                files.network,
+                files.forecast,
+                inputs=[*files.updates, *_announcements(files.outages)],
+                measurements=files.measurements.samples if files.measurements else None,
                 every=settings.timetable,
                 horizon=settings.horizon,
                 start=start_time,
@@ -101,6 +89,53 @@ def replay(
         _print_result(result, out, reading.in_units)
     if not result.verified:
         raise typer.Exit(terminal.NOT_VERIFIED)
+
+
+@dataclass(frozen=True)
+class _ReplayFiles:
+    """The contents of the files that a replay is given."""
+
+    network: "Network"
+    forecast: "SeriesSet"
+    updates: "list[ForecastUpdate]"
+    measurements: "MeasurementFile | None"
+    outages: "OutageFile | None"
+
+    @classmethod
+    def read(
+        cls,
+        reading: ReadingOptions,
+        zone: tzinfo | None,
+        network: Path,
+        forecast: Path,
+        updates: Sequence[str],
+        measurements: Path | None,
+        outages: Path | None,
+    ) -> "_ReplayFiles":
+        from gasservice.formats import read_measurements, read_outages
+
+        model = reading.network(network)
+        hints = reading.hints()
+        return cls(
+            network=model,
+            forecast=reading.series(forecast, model, zone),
+            updates=[_read_update(text, reading, model, zone) for text in updates],
+            measurements=read_measurements(measurements, model, zone=zone, hints=hints) if measurements else None,
+            outages=read_outages(outages, model, zone=zone, hints=hints) if outages else None,
+        )
+
+    @property
+    def forecasts(self) -> "list[SeriesSet]":
+        """The first forecast, and then that of each update."""
+        return [self.forecast, *(update.forecast for update in self.updates)]
+
+    def warnings(self, start: datetime, end: datetime) -> tuple[str, ...]:
+        """Return the warnings of every file, and one if no outage falls within the replay."""
+        files = (self.network, *self.forecasts, self.measurements, self.outages)
+        problems = [warning for file in files if file for warning in file.warnings]
+        if self.outages:
+            problems += self.outages.span_warnings(start, end)
+        return tuple(map(str, problems))
 
 
 def _read_update(text: str, reading: ReadingOptions, network: "Network", zone: tzinfo | None) -> "ForecastUpdate":

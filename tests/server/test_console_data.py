@@ -183,3 +183,13 @@ def test_outages_overruns_and_sensors_are_shown_each_to_those_who_may_see_them(g
         "plant": {"Outage ahead", "More gas is taken than granted"},
         "rival": {"Outage ahead"},
     }
+
+
+def test_the_amount_in_an_alarm_is_sent_in_both_systems_of_units(start):
+    service = start()
+    service.outcome(1)
+    service.update(demand(TOO_MUCH_KG_PER_S, TOWN))
+    service.replan()
+    (alarm,) = (text for text in parts(seen(service), "TextByUnits") if "withdrawn" in text["metric"])
+    assert re.search(r"Committed gas is withdrawn: [\d,]+ kg at", alarm["metric"])
+    assert re.search(r"Committed gas is withdrawn: [\d.]+ MMscf at", alarm["us"])

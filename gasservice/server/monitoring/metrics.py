@@ -48,6 +48,7 @@ class EventMetrics:
         self.count_measurements(0, 0, 0)
 
     def count_cycle(self, outcome: Outcome, seconds: float) -> None:
+        """Count a cycle by its outcome, and record how long it and its solver took."""
         self._cycle.observe(seconds)
         if isinstance(outcome, PublishedPlan):
             self._plans.labels(outcome.plan.verdict.lower(), outcome.plan.mode).inc()
@@ -59,13 +60,16 @@ class EventMetrics:
             self._failures.labels(outcome.reason.lower()).inc()
 
     def count_call(self, method: str, code: str, seconds: float) -> None:
+        """Count a call that has ended, by its method and the name of its status code."""
         self._calls.labels(method, code).inc()
         self._call.labels(method).observe(seconds)
 
     def count_stream_refusal(self, code: str) -> None:
+        """Count a message of a stream that was refused."""
         self._refusals.labels(code).inc()
 
     def count_measurements(self, stored: int, late: int, invalid: int) -> None:
+        """Count the measurements of one message."""
         for result, count in {"stored": stored, "late": late, "invalid": invalid}.items():
             self._measurements.labels(result).inc(count)
 
