@@ -12,12 +12,13 @@ from gasservice.errors import InputError
 
 SQLITE_FILE = "gasservice.sqlite"
 _WAIT_S = 3  # for a connection or a lock. A standby must take over within 10 s, so nothing may wait long
+_IDLE_LOG_BYTES = 64 * 2**20  # what SQLite's write-ahead log shrinks to, after an upgrade has made it the store's size
 _SQLITE_HEADER = b"SQLite format 3\0"
 _ADVISORY_LOCK = 0x6761_7373_6572_7669  # any fixed number will do
 
 
 class Database(Protocol):
-    """`engine` has a single connection, which one thread at a time may use."""
+    """A database whose `engine` has a single connection, which one thread at a time may use."""
 
     engine: sa.Engine
     name: str  # with no password
@@ -25,7 +26,8 @@ class Database(Protocol):
     def try_lock(self, connection: sa.Connection) -> bool:
         """Take, or confirm, a lock that is released the moment this process dies."""
 
-    def unlock(self) -> None: ...
+    def unlock(self) -> None:
+        """Release the lock, if this process has it."""
 
 
 class Sqlite:
@@ -56,6 +58,7 @@ class Sqlite:
         if self._file:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")  # a commit then survives a power cut too
+            connection.execute(f"PRAGMA journal_size_limit = {_IDLE_LOG_BYTES}")
             self._opened = self._file.stat()
         return connection
 
@@ -68,7 +71,7 @@ class Sqlite:
 
 
 def _usable_file(folder: Path) -> Path:
-    """Waiting cures none of these faults, so they stop the service."""
+    """Return the database's file in a folder. Raises InputError for the faults that waiting would not cure."""
     file = folder / SQLITE_FILE
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -83,6 +86,8 @@ def _usable_file(folder: Path) -> Path:
 
 
 class Postgres:
+    """A PostgreSQL database, whose lock is an advisory lock of the session."""
+
     def __init__(self, url: str) -> None:
         try:
             parsed = sa.make_url(url)

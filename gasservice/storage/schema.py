@@ -1,19 +1,20 @@
-"""The store's tables, as the newest migration leaves them. Each `body` is written by the codec."""
+"""The store's tables, as the newest migration leaves them. Each `body` holds one of the records."""
 
 import sqlalchemy as sa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 metadata = sa.MetaData()
 
 # One row. Every write first updates it on condition that `term` is the writer's own, which fences out a former writer.
+# The first five columns keep their names in every format: by them an older release learns that it has been replaced.
 service = sa.Table(
     "service",
     metadata,
     sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
     sa.Column("format_version", sa.Integer, nullable=False),
     sa.Column("term", sa.BigInteger, nullable=False),  # raised by each instance that becomes the writer
-    sa.Column("pulse", sa.BigInteger, nullable=False),  # raised by each write, to show that the writer lives
+    sa.Column("pulse", sa.BigInteger, nullable=False, key="heartbeat"),  # raised by each write
     sa.Column("holds_lock", sa.Boolean, nullable=False),  # whether the writer has the lock that its death releases
     sa.Column("network_id", sa.Integer, nullable=False),
     sa.Column("forecast_revision", sa.BigInteger, nullable=False),
@@ -33,7 +34,7 @@ networks = sa.Table(
 forecasts = sa.Table(
     "forecasts",
     metadata,
-    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("key", sa.Text, primary_key=True),  # a SeriesName
     sa.Column("body", sa.LargeBinary, nullable=False),
 )
 
@@ -44,7 +45,7 @@ outages = sa.Table(
     sa.Column("body", sa.LargeBinary, nullable=False),
 )
 
-# Those that the kept state may yet need. `sensor` is a name such as pressure:junction:18, and times are POSIX seconds.
+# The readings that the kept state may yet need. `sensor` is a SensorName, and times are POSIX seconds.
 readings = sa.Table(
     "readings",
     metadata,

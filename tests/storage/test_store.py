@@ -6,60 +6,96 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from gasservice.errors import InputError
 from gasservice.formats import read_network
+from gasservice.network import Network, Outage, Series, SeriesSet
 from gasservice.operations.forecasts import Forecasts
 from gasservice.operations.outcomes import CycleStart, FailedCycle, FailureReason, Trigger
 from gasservice.operations.persistence import NotWriterError, StoreError
 from gasservice.operations.updates import Batch
+from gasservice.physics import Mesh, State
 from gasservice.storage import schema
 from gasservice.storage.database import SQLITE_FILE, Sqlite
-from gasservice.storage.lease import SILENCE_S, Lease
+from gasservice.storage.lease import HEARTBEAT_TIMEOUT_S, Lease
 from gasservice.storage.store import SqlStore
 from tests.server.tiny import NETWORK, START
+from tests.storage.stores import NEWEST, change_body, fill_with_format_1, new_store, opened, with_keys
 
 FIRST = Forecasts.first(None, START)
 CYCLE = CycleStart(revision=1, forecast_revision=1, trigger=Trigger.STARTUP, time=START)
 
 
 @pytest.fixture
-def store(tmp_path):
-    with closing(SqlStore(Sqlite(tmp_path), read_network(NETWORK), timedelta(days=1))) as store:
-        assert store.try_acquire()
-        store.load(FIRST)
-        yield store
+def writer(tmp_path):
+    with closing(SqlStore(Sqlite(tmp_path), read_network(NETWORK), timedelta(days=1))) as writer:
+        assert writer.try_acquire()
+        writer.load(FIRST)
+        yield writer
 
 
-def test_the_migrations_make_the_tables_that_the_code_expects(store):
-    with store.lease.reading() as connection:
+def test_the_migrations_make_the_tables_that_the_code_expects(writer):
+    with writer.lease.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
 
 
-def test_a_writer_keeps_its_lease_while_it_renews_and_once_replaced_can_write_nothing(store, tmp_path):
+def test_a_writer_keeps_its_lease_while_it_renews_and_once_replaced_can_write_nothing(writer, tmp_path):
     now = 0.0
     successor = Lease(Sqlite(tmp_path), lambda: now)
     for _ in range(3):
-        store.lease.renew()
-        now += SILENCE_S
-        assert not successor.try_acquire()
-    now += SILENCE_S
-    assert successor.try_acquire()
+        writer.lease.renew()
+        now += HEARTBEAT_TIMEOUT_S
+        assert not successor.try_acquire(lambda connection: None)
+    now += HEARTBEAT_TIMEOUT_S
+    assert successor.try_acquire(lambda connection: None)
 
     with closing(sqlite3.connect(tmp_path / SQLITE_FILE)) as reader:
         before = list(reader.iterdump())
         for write in (
-            lambda: store.save_batch(FIRST, Batch(Forecasts(2, {}), [], {})),
-            lambda: store.save_outcome(FailedCycle(CYCLE, FailureReason.CRASH, "", 0, None), None),
-            lambda: store.save_state(None, START),
-            lambda: store.load(FIRST),
-            store.lease.renew,
+            lambda: writer.save_batch(FIRST, Batch(Forecasts(2, {}), [], {})),
+            lambda: writer.save_outcome(FailedCycle(CYCLE, FailureReason.CRASH, "", 0, None), None),
+            lambda: writer.save_state(None, START),
+            lambda: writer.load(FIRST),
+            writer.lease.renew,
         ):
             with pytest.raises(NotWriterError):
                 write()
         assert list(reader.iterdump()) == before
 
 
-def test_nothing_is_committed_to_a_file_that_has_been_replaced(store, tmp_path):
+def test_nothing_is_committed_to_a_file_that_has_been_replaced(writer, tmp_path):
     (tmp_path / "backup").write_bytes((tmp_path / SQLITE_FILE).read_bytes())
     (tmp_path / "backup").replace(tmp_path / SQLITE_FILE)
     with pytest.raises(StoreError):
-        store.save_state(None, START)
+        writer.save_state(None, START)
+
+
+def test_a_stricter_rule_does_not_stop_a_store_from_opening(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise InputError.at("rule", "nothing is good enough.")
+
+    settings = {"state_dir": tmp_path}
+    fill_with_format_1(settings)
+    with closing(new_store(Sqlite(tmp_path))) as writer:
+        for checked in (Network, Series, SeriesSet, Outage, Mesh, State):
+            monkeypatch.setattr(checked, "__init__", refuse)
+        assert writer.try_acquire()
+        loaded, _ = writer.load(FIRST)
+        assert len(loaded.forecasts.outages) == 7
+        assert [writer.outcome(revision).cycle.revision for revision in (1, NEWEST)] == [1, NEWEST]
+
+
+def test_an_outage_that_todays_rules_would_refuse_is_not_dropped(tmp_path):
+    settings = {"state_dir": tmp_path}
+    fill_with_format_1(settings)
+    change_body(settings, "outages", "derated", with_keys(max_ratio=11.0))
+    with opened(settings) as (_, loaded):
+        assert {outage.id: outage.max_ratio for outage in loaded.forecasts.outages}["derated"] == 11
+
+
+def test_a_row_that_is_damaged_in_the_newest_format_stops_the_service_with_its_name(start, store):
+    service = start(**store)
+    service.outcome(1)
+    service.stop()
+    change_body(store, "outcomes", 1, with_keys(colour="red"))
+    with pytest.raises(InputError, match=r'revision 1 cannot be read: it has the unknown key "colour"\. Restore'):
+        start(**store)

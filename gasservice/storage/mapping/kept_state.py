@@ -1,0 +1,116 @@
+"""The kept state and its estimate, to and from their records."""
+
+from collections.abc import Mapping
+
+from gasservice.estimation.health import SensorRecord
+from gasservice.estimation.kalman import Belief
+from gasservice.estimation.legs import Anchor
+from gasservice.estimation.meters import Overrun
+from gasservice.estimation.tracking import Estimate
+from gasservice.network import Network
+from gasservice.network.readings import Sensor
+from gasservice.operations.kept_state import Doubt, KeptState, OperatingRecord
+from gasservice.storage.mapping.codes import SENSOR_STATUSES, sensor_from, sensor_name, series_key_from, series_name
+from gasservice.storage.mapping.fields import from_record, to_record
+from gasservice.storage.mapping.messages import message_from, message_record
+from gasservice.storage.mapping.series import array_from, array_record, series_set_from, series_set_record
+from gasservice.storage.mapping.states import state_from, state_record
+from gasservice.storage.records import states as records
+
+
+def kept_state_record(kept: KeptState) -> records.KeptStateRecord:
+    return to_record(
+        records.KeptStateRecord,
+        kept,
+        record_version=2,
+        state=state_record(kept.state),
+        totals=to_record(records.OperatingTotalsRecord, kept.record),
+        latest_totals=to_record(records.OperatingTotalsRecord, kept.latest),
+        quality_flag=_quality_flag_record(kept.doubt) if kept.doubt else None,
+        flows={series_name(key): flow for key, flow in kept.flows.items()},
+        estimate=_estimate_record(kept.estimate) if kept.estimate else None,
+    )
+
+
+def kept_state_from(record: records.KeptStateRecord, network: Network) -> KeptState:
+    return from_record(
+        KeptState,
+        record,
+        state=state_from(record.state, network),
+        record=from_record(OperatingRecord, record.totals),
+        latest=from_record(OperatingRecord, record.latest_totals),
+        doubt=_quality_flag_from(record.quality_flag) if record.quality_flag else None,
+        flows={series_key_from(name): flow for name, flow in record.flows.items()},
+        estimate=_estimate_from(record.estimate, network) if record.estimate else None,
+    )
+
+
+def _quality_flag_record(flag: Doubt) -> records.QualityFlagRecord:
+    return to_record(records.QualityFlagRecord, flag, reason=message_record(flag.reason))
+
+
+def _quality_flag_from(record: records.QualityFlagRecord) -> Doubt:
+    return from_record(Doubt, record, reason=message_from(record.reason))
+
+
+def _estimate_record(estimate: Estimate) -> records.EstimateRecord:
+    return to_record(
+        records.EstimateRecord,
+        estimate,
+        sensors=_sensor_records(estimate.sensors),
+        overruns=[to_record(records.OverrunRecord, overrun) for overrun in estimate.overruns],
+        checkpoint=_checkpoint_record(estimate.anchor),
+        schedule=series_set_record(estimate.schedule) if estimate.schedule else None,
+    )
+
+
+def _estimate_from(record: records.EstimateRecord, network: Network) -> Estimate:
+    return from_record(
+        Estimate,
+        record,
+        sensors=_sensors_from(record.sensors),
+        overruns=tuple(from_record(Overrun, overrun) for overrun in record.overruns),
+        anchor=_checkpoint_from(record.checkpoint, network),
+        schedule=series_set_from(record.schedule) if record.schedule else None,
+    )
+
+
+def _checkpoint_record(checkpoint: Anchor) -> records.FilterCheckpointRecord:
+    return records.FilterCheckpointRecord(
+        state=state_record(checkpoint.state),
+        error_estimate=_gaussian_record(checkpoint.belief) if checkpoint.belief else None,
+        sensors=_sensor_records(checkpoint.sensors),
+    )
+
+
+def _checkpoint_from(record: records.FilterCheckpointRecord, network: Network) -> Anchor:
+    return from_record(
+        Anchor,
+        record,
+        state=state_from(record.state, network),
+        belief=_gaussian_from(record.error_estimate) if record.error_estimate else None,
+        sensors=_sensors_from(record.sensors),
+    )
+
+
+def _gaussian_record(gaussian: Belief) -> records.GaussianEstimateRecord:
+    return records.GaussianEstimateRecord(mean=array_record(gaussian.mean), covariance_root=array_record(gaussian.root))
+
+
+def _gaussian_from(record: records.GaussianEstimateRecord) -> Belief:
+    return from_record(Belief, record, mean=array_from(record.mean), root=array_from(record.covariance_root))
+
+
+def _sensor_records(sensors: Mapping[Sensor, SensorRecord]) -> dict[str, records.SensorHealthRecord]:
+    by_name = {}
+    for sensor, health in sensors.items():
+        status = SENSOR_STATUSES.code_of[health.status]
+        by_name[sensor_name(sensor)] = to_record(records.SensorHealthRecord, health, status=status)
+    return by_name
+
+
+def _sensors_from(sensors: Mapping[str, records.SensorHealthRecord]) -> dict[Sensor, SensorRecord]:
+    return {
+        sensor_from(name): from_record(SensorRecord, health, status=SENSOR_STATUSES.member(health.status))
+        for name, health in sensors.items()
+    }

@@ -1,0 +1,129 @@
+"""Reading the store's rows back into the values that the service works with."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import sqlalchemy as sa
+
+from gasservice.network import Network, Outage, SeriesKey
+from gasservice.network.readings import Reading, Readings, sensors_of
+from gasservice.network.series_set import default_values
+from gasservice.operations.cycle import Situation
+from gasservice.operations.forecasts import Forecast, Forecasts
+from gasservice.operations.kept_state import KeptState
+from gasservice.operations.outcomes import FailedCycle, Outcome, PublishedPlan
+from gasservice.storage import schema
+from gasservice.storage.mapping.codes import sensor_from, series_key_from
+from gasservice.storage.mapping.kept_state import kept_state_from
+from gasservice.storage.mapping.network import network_from
+from gasservice.storage.mapping.outcomes import outcome_from
+from gasservice.storage.mapping.series import declared_outage_from, forecast_from
+from gasservice.storage.records.base import UnreadableRecordError
+from gasservice.storage.records.network import NetworkRecord
+from gasservice.storage.records.outcomes import FailedCycleRecord, PublishedPlanRecord
+from gasservice.storage.records.series import DeclaredOutageRecord, ForecastRecord
+from gasservice.storage.records.states import KeptStateRecord
+
+Row: TypeAlias = sa.Row[Any]
+
+
+def read_networks(connection: sa.Connection) -> dict[int, Network]:
+    """Return each version of the network by its id. Raises UnreadableRecordError."""
+    networks = {}
+    for row in connection.execute(sa.select(schema.networks)).all():
+        with _naming(f"version {row.id} of the network"):
+            networks[row.id] = network_from(NetworkRecord.decode(row.body))
+    return networks
+
+
+def decode_outcome(row: Row, networks: Mapping[int, Network]) -> Outcome:
+    """Return the outcome in a row of the table `outcomes`. Raises UnreadableRecordError."""
+    with _naming(f"the outcome of revision {row.revision}"):
+        record = PublishedPlanRecord.decode(row.body) if row.is_plan else FailedCycleRecord.decode(row.body)
+        return outcome_from(record, networks[row.network_id])
+
+
+@dataclass(frozen=True)
+class CurrentRows:
+    """The rows that a service needs to carry on. They are fetched in a transaction, and can be decoded after it."""
+
+    service: Row
+    forecasts: Sequence[Row]
+    outages: Sequence[Row]
+    readings: Sequence[Row]
+    outcomes: Sequence[Row]  # of the plan in force, and of the newest cycle
+
+    @classmethod
+    def fetch(cls, connection: sa.Connection) -> "CurrentRows":
+        """Return the rows as the connection's transaction sees them."""
+        service = connection.execute(sa.select(schema.service)).one()
+        is_current = schema.outcomes.c.revision.in_([service.plan_revision, service.revision])
+        return cls(
+            service=service,
+            forecasts=connection.execute(sa.select(schema.forecasts)).all(),
+            outages=connection.execute(sa.select(schema.outages)).all(),
+            readings=connection.execute(sa.select(schema.readings)).all(),
+            outcomes=connection.execute(sa.select(schema.outcomes).where(is_current)).all(),
+        )
+
+    def decode(self, networks: Mapping[int, Network]) -> Situation:
+        """Return all that the service knew. Raises UnreadableRecordError.
+
+        Forecasts, outages and readings of components that an edit has taken out of the network are left out.
+        """
+        network = networks[self.service.network_id]
+        outcomes = {row.revision: decode_outcome(row, networks) for row in self.outcomes}
+        in_force = outcomes.get(self.service.plan_revision)
+        newest = outcomes.get(self.service.revision)
+        return Situation(
+            forecasts=Forecasts(self.service.forecast_revision, self._forecasts(network), self._outages(network)),
+            kept=self._kept_state(network),
+            in_force=in_force if isinstance(in_force, PublishedPlan) else None,
+            outlook=newest.outlook if isinstance(newest, FailedCycle) else None,
+            revision=self.service.revision,
+            readings=self._readings(network),
+        )
+
+    def _forecasts(self, network: Network) -> dict[SeriesKey, Forecast]:
+        known = default_values(network)
+        forecasts = {}
+        for row in self.forecasts:
+            with _naming(f"the forecast {row.key}"):
+                key = series_key_from(row.key)
+                if key in known:
+                    forecasts[key] = forecast_from(ForecastRecord.decode(row.body))
+        return forecasts
+
+    def _outages(self, network: Network) -> tuple[Outage, ...]:
+        components = (*network.pipes, *network.links, *network.points, *network.slacks)
+        known = {(component.kind, component.id) for component in components}
+        outages = []
+        for row in self.outages:
+            with _naming(f"the outage {row.id}"):
+                outage = declared_outage_from(DeclaredOutageRecord.decode(row.body))
+            if (outage.component_kind, outage.component_id) in known:
+                outages.append(outage)
+        return tuple(sorted(outages, key=lambda outage: (outage.start, outage.id)))
+
+    def _kept_state(self, network: Network) -> KeptState | None:
+        if self.service.state is None:
+            return None
+        with _naming("the kept state"):
+            return kept_state_from(KeptStateRecord.decode(self.service.state), network)
+
+    def _readings(self, network: Network) -> Readings:
+        with _naming("a measurement"):
+            readings = [Reading(sensor_from(row.sensor), row.time, row.value, row.accuracy) for row in self.readings]
+        known = sensors_of(network)
+        return Readings().with_readings(reading for reading in readings if reading.sensor in known)
+
+
+@contextmanager
+def _naming(row: str) -> Iterator[None]:
+    """Say which row it is, if one turns out to be unreadable."""
+    try:
+        yield
+    except UnreadableRecordError as error:
+        raise UnreadableRecordError(f"{row} cannot be read: {error}") from error

@@ -1,0 +1,141 @@
+"""The records of published plans and failed cycles."""
+
+from pydantic import AwareDatetime
+
+from gasservice.storage.records.base import Record, RowRecord
+from gasservice.storage.records.codes import (
+    AlarmCode,
+    ComponentCode,
+    FailureCode,
+    LimitCode,
+    SeriesName,
+    TriggerCode,
+    VerdictCode,
+)
+from gasservice.storage.records.messages import MessageRecord
+from gasservice.storage.records.series import ArrayRecord, SeriesRecord, SeriesSetRecord
+from gasservice.storage.records.states import StateRecord
+
+
+class LimitRecord(Record):
+    kind: LimitCode
+    component_kind: ComponentCode
+    component_id: str
+    value: float
+    outage_id: str | None
+
+
+class ViolationRecord(Record):
+    limit: LimitRecord
+    time: AwareDatetime
+    excess: float
+
+
+class VerificationRecord(Record):
+    verdict: VerdictCode
+    worst_violation_pa: float
+    least_margin_pa: float
+    pressure_tolerance_pa: float
+    violations: list[ViolationRecord]
+    worst_excess: float
+    lasting_excess_s: float
+
+
+class AllocationRecord(Record):
+    desired: SeriesRecord
+    accepted: SeriesRecord
+    granted: SeriesRecord
+
+
+class CurtailmentRecord(Record):
+    component_kind: ComponentCode
+    component_id: str
+    start: AwareDatetime
+    end: AwareDatetime
+    desired_kg: float
+    granted_kg: float
+    cause: LimitRecord | None
+
+
+class PredictionRecord(Record):
+    """Arrays with a row for each time, and a column for each component in the order of the plan's network."""
+
+    times: ArrayRecord
+    line_pack_kg: ArrayRecord
+    junction_pressure_pa: ArrayRecord
+    compressor_flow_kg_per_s: ArrayRecord
+    compressor_power_w: ArrayRecord
+    other_link_flow_kg_per_s: ArrayRecord  # regulators, valves, short pipes and resistors, in that order
+    slack_supply_kg_per_s: ArrayRecord
+    storage_inventory_kg: ArrayRecord
+
+
+class AlarmRecord(Record):
+    kind: AlarmCode
+    message: MessageRecord
+    point: SeriesName | None
+
+
+class EffortRecord(Record):
+    elements: int
+    repairs: int
+    solve_seconds: float
+    verify_seconds: float
+    fallbacks: int
+
+
+class ExpectationRecord(Record):
+    worst_excess: float
+    inside_from_s: float
+
+
+class PlanRecord(Record):
+    schedule: SeriesSetRecord
+    allocations: dict[SeriesName, AllocationRecord]
+    curtailments: list[CurtailmentRecord]
+    cut_tolerance_kg_per_s: float
+    commitment_end: AwareDatetime
+    periodic: bool
+    initial_state: StateRecord
+    final_state: StateRecord
+    prediction: PredictionRecord
+    compression_energy_j: float
+    verification: VerificationRecord
+    alarms: list[AlarmRecord]
+    warnings: list[MessageRecord]
+    effort: EffortRecord
+    fuel_kg: float
+    decided: list[SeriesName]
+    expectation: ExpectationRecord
+    line_pack_reference: SeriesRecord
+
+
+class CycleStartRecord(Record):
+    revision: int
+    forecast_revision: int
+    trigger: TriggerCode
+    time: AwareDatetime
+
+
+class PublishedPlanRecord(RowRecord):
+    """A row of the table `outcomes` whose `is_plan` is true."""
+
+    cycle: CycleStartRecord
+    plan: PlanRecord
+    extrapolation_start: AwareDatetime | None
+
+
+class OutlookRecord(Record):
+    time: AwareDatetime
+    verification: VerificationRecord | None
+    message: MessageRecord
+
+
+class FailedCycleRecord(RowRecord):
+    """A row of the table `outcomes` whose `is_plan` is false."""
+
+    cycle: CycleStartRecord
+    reason: FailureCode
+    message: MessageRecord
+    plan_revision: int
+    outlook: OutlookRecord | None
