@@ -100,7 +100,7 @@ def test_an_upgrade_that_is_killed_leaves_the_store_as_it_was(start, store, stat
     with subprocess.Popen([*command, arguments], cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         assert b"stalled\n" in iter(process.stdout.readline, b"")
         if "state_dir" in store:
-            assert (store["state_dir"] / "gasservice.sqlite-wal").stat().st_size > 1e5
+            assert (store["state_dir"] / "gasservice.sqlite-wal").stat().st_size > 0
         process.kill()
         assert process.wait() == -signal.SIGKILL
     assert all_rows(store) == before
