@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
-from gasservice.operations.kept_state import advanced, first_state
+from gasservice.operations.state.kept_state import advance_state, first_state
 from gasservice.planning import Plan, PlanningSettings, plan
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)
@@ -65,6 +65,6 @@ def replans(first: Plan, forecast: SeriesSet, settings: PlanningSettings, cycles
         }
         newest = replace(newest, series={**newest.series, **changed})
         began = time.perf_counter()
-        kept = advanced(kept, last, past, settings)
+        kept = advance_state(kept, last, past, settings)
         last = plan(network, newest, initial=kept.state, settings=settings, previous=last)
         yield last, time.perf_counter() - began

@@ -24,7 +24,7 @@ import psutil
 
 from gasservice import examples
 from gasservice.formats import read_network, read_series
-from gasservice.operations.examination import examine_here
+from gasservice.operations.contingencies.evaluation import evaluate_locally
 from gasservice.planning import PlanningSettings, plan
 from gasservice.screening.results import ScenarioResult
 from gasservice.screening.scenarios import BaseCase, ScenarioSet, single_contingencies
@@ -80,7 +80,7 @@ def cost(folder: Path, samples: int, timeout: timedelta) -> None:
     outages = single_contingencies(network, forecast.start, None, lasting=True)[: len(network.compressors)]
     chosen = [outages[(2 * k + 1) * len(outages) // (2 * samples)] for k in range(samples) if outages]
     findings: list[ScenarioResult] = []
-    examine_here(baseline, ScenarioSet(chosen, samples), findings.append, timeout, 1)
+    evaluate_locally(baseline, ScenarioSet(chosen, samples), findings.append, timeout, 1)
     for kind, group in (("outages", findings[: len(chosen)]), ("ensemble members", findings[len(chosen) :])):
         if group:
             print("  " + ", ".join(f"{one.scenario} {one.seconds:.1f} s ({one.status})" for one in group))

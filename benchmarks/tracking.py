@@ -24,10 +24,11 @@ from gasservice.formats import read_network, read_series
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import Quantity, Reading, Sensor
-from gasservice.operations.cycle import Replanner, Situation
-from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.kept_state import advanced_with_passage
-from gasservice.operations.outcomes import CycleStart, PublishedPlan, Trigger
+from gasservice.operations.cycles.outcomes import CycleStart, PublishedPlan, Trigger
+from gasservice.operations.cycles.replanner import Replanner
+from gasservice.operations.inputs.forecasts import Forecasts
+from gasservice.operations.snapshot import Snapshot
+from gasservice.operations.state.kept_state import advance_state_in_detail
 from gasservice.physics import State, Trajectory, simulate
 from gasservice.planning import Plan, PlanningSettings, plan, verify
 
@@ -114,23 +115,23 @@ class Result:
 async def closed_loop(network: Network, forecast: SeriesSet, options: argparse.Namespace, measured: bool) -> Result:
     first, watch = plan(network, forecast.over(forecast.start, forecast.start + DAY)), Stopwatch()
     replanner = Replanner(network, PlanningSettings(), DAY, watch, first.initial_state)
-    plant, situation = Plant(first, options.seed), Situation(Forecasts.first(forecast, forecast.start))
+    plant, snapshot = Plant(first, options.seed), Snapshot(Forecasts.first(forecast, forecast.start))
     errors, violations, failures, aside = [], [], 0, set()
     for hour in range(options.hours):
         now = forecast.start + hour * HOUR
         if measured:
-            situation = replace(
-                situation, readings=situation.readings.with_readings(plant.readings(meters=options.meters))
+            snapshot = replace(
+                snapshot, readings=snapshot.readings.with_readings(plant.readings(meters=options.meters))
             )
         cycle = CycleStart(revision=hour + 1, forecast_revision=1, trigger=Trigger.SCHEDULE, time=now)
-        outcome, kept = await replanner.run_cycle(cycle, situation)
-        situation = situation.keeping(kept)
+        outcome, kept = await replanner.run_cycle(cycle, snapshot)
+        snapshot = snapshot.with_kept_state(kept)
         if isinstance(outcome, PublishedPlan):
-            situation = replace(situation, in_force=outcome)
+            snapshot = replace(snapshot, in_force=outcome)
         else:
             failures += 1
         aside |= set(kept.estimate.set_aside if kept.estimate else ())
-        in_force = situation.in_force.plan
+        in_force = snapshot.in_force.plan
         run = plant.follow(in_force.schedule.over(now, now + HOUR))
         predicted = [
             np.interp(run.times[-1], in_force.prediction.times, p) for p in in_force.prediction.junction_pressure_pa.T
@@ -138,7 +139,7 @@ async def closed_loop(network: Network, forecast: SeriesSet, options: argparse.N
         errors.append(np.array(predicted) - list(plant.state.pressures_pa.values()))
         violations.append(verify(run).worst_violation_pa)
     error = float(np.sqrt(np.mean(np.square(errors))))
-    times = watch.median_s(advanced_with_passage), watch.median_s(plan)
+    times = watch.median_s(advance_state_in_detail), watch.median_s(plan)
     return Result(error, max(violations), max(violations[24:], default=0.0), failures, len(aside), *times)
 
 

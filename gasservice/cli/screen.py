@@ -18,7 +18,7 @@ from gasservice.errors import InputError
 
 if TYPE_CHECKING:
     from gasservice.formats.results.screenings import ScreeningFolder
-    from gasservice.operations.cluster import Cluster
+    from gasservice.operations.contingencies.cluster import Cluster
     from gasservice.screening.results import ScenarioResult, ScenarioStatus
     from gasservice.screening.scenarios import BaseCase, ScenarioSet
 
@@ -71,7 +71,7 @@ def screen(
     from gasservice import planning
     from gasservice.cli import screen_options
     from gasservice.formats.results.screenings import ScreeningFolder, inputs_digest
-    from gasservice.operations.cluster import connected
+    from gasservice.operations.contingencies.cluster import connected
     from gasservice.planning.planner import end_of
     from gasservice.screening.scenarios import BaseCase, ScenarioSet
     from gasservice.server.configuration.loading import load_settings
@@ -136,8 +136,8 @@ def _evaluate_remaining(
     where: "Cluster | int",
 ) -> None:
     """Evaluate the scenarios that the folder does not have yet. `where` is a cluster, or a number of processes."""
-    from gasservice.operations.cluster import ClusterLostError
-    from gasservice.operations.examination import examine_here
+    from gasservice.operations.contingencies.cluster import ClusterLostError
+    from gasservice.operations.contingencies.evaluation import evaluate_locally
 
     if done := sum(1 for scenario in scenarios if folder.has(scenario.name)):
         typer.echo(f"Resuming: {done:,} of {len(scenarios):,} scenarios are already done.", err=True)
@@ -152,9 +152,9 @@ def _evaluate_remaining(
                 advance()
 
             if isinstance(where, int):
-                examine_here(base_case, waiting, record, timeout, where)
+                evaluate_locally(base_case, waiting, record, timeout, where)
             else:
-                where.examine(base_case, waiting, record, timeout)
+                where.evaluate(base_case, waiting, record, timeout)
     except (KeyboardInterrupt, ClusterLostError) as stop:
         folder.write_table()
         is_lost = isinstance(stop, ClusterLostError)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasservice.estimation import health
-from gasservice.estimation.error_model import ErrorModel, Moment
-from gasservice.estimation.health import SensorRecord, SensorStatus
-from gasservice.estimation.kalman import Belief, Mask, Observations
+from gasservice.estimation.error_model import ErrorDynamics, ErrorModel
+from gasservice.estimation.health import SensorHealth, SensorStatus
+from gasservice.estimation.kalman import GaussianEstimate, Mask, Observations
 from gasservice.estimation.meters import median
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.network.components import ComponentKind
@@ -49,27 +49,36 @@ class Gauge:
     samples: Samples
 
 
-class Correction:
+class FilterPass:
     """The filter's run along one simulation. `misfit` is the readings' χ², less what noise alone would bring."""
 
     def __init__(
-        self, model: ErrorModel, belief: Belief, records: Mapping[Sensor, SensorRecord], gauges: list[Gauge]
+        self,
+        model: ErrorModel,
+        error_estimate: GaussianEstimate,
+        records: Mapping[Sensor, SensorHealth],
+        gauges: list[Gauge],
     ) -> None:
         self._model, self._gauges = model, gauges
-        self.belief, self.records = belief, dict(records)
+        self.error_estimate, self.records = error_estimate, dict(records)
         self.misfit = 0.0
 
-    def step(self, moment: Moment, start_s: float, end_s: float, simulated: Callable[[int, Array], Array]) -> None:
+    def step(
+        self, moment: ErrorDynamics, start_s: float, end_s: float, simulated: Callable[[int, Array], Array]
+    ) -> None:
         """`simulated` gives an unknown at some times."""
-        before, self.belief = self.belief.mean, self._model.step(self.belief, moment, end_s - start_s)
+        before, self.error_estimate = (
+            self.error_estimate.mean,
+            self._model.step(self.error_estimate, moment, end_s - start_s),
+        )
         ends = np.array([start_s, end_s])
-        change = self.belief.mean - before
+        change = self.error_estimate.mean - before
         moves = {g.sensor: np.diff(simulated(g.unknown, ends))[0] + change[g.unknown] for g in self._gauges}
         self.observe(moment, start_s, end_s, simulated, moves)
 
     def observe(
         self,
-        moment: Moment,
+        moment: ErrorDynamics,
         start_s: float,
         end_s: float,
         simulated: Callable[[int, Array], Array],
@@ -84,28 +93,32 @@ class Correction:
                 np.array([_deviation(gauge) for gauge in gauges]),
             )
             self._take_in(moment, gauges, seen, moves)
-        self.belief = self._model.reduced(self.belief)
+        self.error_estimate = self._model.reduced(self.error_estimate)
 
-    def _take_in(self, moment: Moment, gauges: list[Gauge], seen: Observations, moves: Mapping[Sensor, float]) -> None:
+    def _take_in(
+        self, moment: ErrorDynamics, gauges: list[Gauge], seen: Observations, moves: Mapping[Sensor, float]
+    ) -> None:
         records = [self.records.get(gauge.sensor) for gauge in gauges]
         drifts, stuck = _stuck(gauges, records, moves)
         was_used = np.array([record is None or record.status is SensorStatus.USED for record in records]) & ~stuck
-        trusted = health.screened(self.belief, seen, was_used)
-        scores = self.belief.scores(seen, trusted)
+        trusted = health.screened(self.error_estimate, seen, was_used)
+        scores = self.error_estimate.scores(seen, trusted)
         steps = health.good_steps(records, scores)
         trusted |= health.may_return(steps) & ~stuck
-        self.misfit += self.belief.misfit(seen.only(trusted)) - trusted.sum()
+        self.misfit += self.error_estimate.misfit(seen.only(trusted)) - trusted.sum()
         self.misfit += np.minimum(scores[~trusted & ~stuck] ** 2, _MOST_MISFIT).sum()
-        if np.sum(~trusted & ~stuck & (scores > health.GATE)) >= 2:
+        if np.sum(~trusted & ~stuck & (scores > health.OUTLIER_GATE)) >= 2:
             trusted = self._rethink(moment, seen, ~stuck, trusted)
-        self.belief = self.belief.given(seen.only(trusted))
-        for index, (gauge, residual) in enumerate(zip(gauges, seen.values - self.belief.mean[seen.rows], strict=True)):
-            self.records[gauge.sensor] = SensorRecord(
+        self.error_estimate = self.error_estimate.given(seen.only(trusted))
+        for index, (gauge, residual) in enumerate(
+            zip(gauges, seen.values - self.error_estimate.mean[seen.rows], strict=True)
+        ):
+            self.records[gauge.sensor] = SensorHealth(
                 status=SensorStatus.USED
                 if trusted[index]
                 else SensorStatus.STUCK
                 if stuck[index]
-                else SensorStatus.WILD,
+                else SensorStatus.BAD_DATA,
                 time=instant(gauge.samples.times[-1]),
                 value=float(gauge.samples.values[-1]),
                 residual=float(residual),
@@ -113,36 +126,40 @@ class Correction:
                 drift=float(drifts[index]),
             )
 
-    def _rethink(self, moment: Moment, seen: Observations, candidates: Mask, trusted: Mask) -> Mask:
+    def _rethink(self, moment: ErrorDynamics, seen: Observations, candidates: Mask, trusted: Mask) -> Mask:
         """Sensors fail one at a time, so when several disagree with the model, it may be the network that has moved.
 
         The belief is widened if one load's jump explains two of them, or else if they are many.
         """
-        agreeing, jumps = health.screened(self.belief, seen, candidates).sum(), self._model.jumps(moment)
-        likeliest = np.argsort(-self.belief.explanations(seen.only(candidates), jumps))[:_JUMPS_TRIED]
+        agreeing, jumps = health.screened(self.error_estimate, seen, candidates).sum(), self._model.jumps(moment)
+        likeliest = np.argsort(-self.error_estimate.explanations(seen.only(candidates), jumps))[:_JUMPS_TRIED]
         errors = [jumps[:, [column]] for column in likeliest]
         if agreeing < (1 - _MANY) * candidates.sum():
             errors.append(self._model.upset(moment))
-        for wider in map(self.belief.widened, errors):
+        for wider in map(self.error_estimate.widened, errors):
             if (more := health.screened(wider, seen, candidates)).sum() >= agreeing + 2:
-                self.belief = wider
+                self.error_estimate = wider
                 return more
         return trusted
 
-    def applied_to(self, state: State, settings: EstimationSettings) -> tuple[State, Belief]:
+    def applied_to(self, state: State, settings: EstimationSettings) -> tuple[State, GaussianEstimate]:
         """The simulation's last state corrected, and the belief about what is then left of its error."""
-        model, belief, pipes = self._model, self.belief, state.mesh.network.pipes
+        model, error_estimate, pipes = self._model, self.error_estimate, state.mesh.network.pipes
         known = np.log([state.friction_corrections.get(pipe.id, 1.0) for pipe in pipes])
         bound = np.log(settings.max_friction_correction)
-        allowed = np.clip(known + belief.mean[model.friction], -bound, bound) - known
-        rows = np.flatnonzero(np.abs(allowed - belief.mean[model.friction]) > _EXACT)
-        mean = belief.given(Observations(model.friction.start + rows, allowed[rows], np.full(len(rows), _EXACT))).mean
+        allowed = np.clip(known + error_estimate.mean[model.friction], -bound, bound) - known
+        rows = np.flatnonzero(np.abs(allowed - error_estimate.mean[model.friction]) > _EXACT)
+        mean = error_estimate.given(
+            Observations(model.friction.start + rows, allowed[rows], np.full(len(rows), _EXACT))
+        ).mean
         vector, pressure = state.vector + mean[model.unknowns], state.mesh.unknowns.pressure
         vector[pressure] = np.maximum(vector[pressure], _LEAST_PRESSURE_SHARE * state.vector[pressure])
         factors = np.exp(np.clip(known + mean[model.friction], -bound, bound)).tolist()
         corrections = {pipe.id: factor for pipe, factor in zip(pipes, factors, strict=True) if factor != 1}
         left = np.r_[np.zeros(model.loads.start), mean[model.loads]]
-        return replace(state, vector=vector, friction_corrections=corrections), Belief(left, belief.root)
+        return replace(state, vector=vector, friction_corrections=corrections), GaussianEstimate(
+            left, error_estimate.root
+        )
 
 
 def _deviation(gauge: Gauge) -> float:
@@ -151,7 +168,7 @@ def _deviation(gauge: Gauge) -> float:
 
 
 def _stuck(
-    gauges: list[Gauge], records: list[SensorRecord | None], moves: Mapping[Sensor, float]
+    gauges: list[Gauge], records: list[SensorHealth | None], moves: Mapping[Sensor, float]
 ) -> tuple[Array, Mask]:
     """How far the model has moved under each reading that has not, and which are stuck for that.
 
@@ -162,6 +179,6 @@ def _stuck(
     for index, (gauge, record) in enumerate(zip(gauges, records, strict=True)):
         if record and np.all(gauge.samples.values == record.value):
             is_flat[index], drifts[index] = True, record.drift + moves.get(gauge.sensor, 0.0)
-            has_left = abs(drifts[index]) > health.GATE * max(gauge.samples.accuracies[-1], _deviation(gauge))
+            has_left = abs(drifts[index]) > health.OUTLIER_GATE * max(gauge.samples.accuracies[-1], _deviation(gauge))
             stuck[index] = has_left or record.status is SensorStatus.STUCK
     return (drifts, stuck) if is_flat.mean() <= 0.5 else (np.zeros_like(drifts), np.zeros_like(stuck))

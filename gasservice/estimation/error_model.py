@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from gasservice.estimation.kalman import Belief
+from gasservice.estimation.kalman import GaussianEstimate
 from gasservice.network.times import DAY_S, HOUR_S
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import Compiled
@@ -38,7 +38,7 @@ def _input_jacobian(mesh: Mesh) -> ca.Function:
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
+class ErrorDynamics:
     """The laws about one point of a simulation: storage·de/dt = response·e + drive·(errors in the inputs)."""
 
     storage: sp.csc_matrix
@@ -64,21 +64,21 @@ class ErrorModel:
         self.friction = slice(mesh.size, mesh.size + len(mesh.pipe_nodes))
         self.loads = slice(self.friction.stop, self.friction.stop + len(mesh.points))
 
-    def at(self, vector: Array, inputs: Array, load_deviations: Array) -> Moment:
+    def at(self, vector: Array, inputs: Array, load_deviations: Array) -> ErrorDynamics:
         pattern = _input_jacobian(self._mesh).sparsity_out(0)
         drive = sp.csc_matrix(
             (self._drive(vector, inputs)[0], pattern.row(), pattern.colind()), pattern.shape, copy=True
         )
         storage, response = self._system.jacobians(vector, inputs)
-        return Moment(storage, response, drive, inputs, load_deviations)
+        return ErrorDynamics(storage, response, drive, inputs, load_deviations)
 
-    def first_belief(self, moment: Moment) -> Belief:
+    def first_belief(self, moment: ErrorDynamics) -> GaussianEstimate:
         """Of a state that no reading has yet corrected."""
         root = self._parameter_root(1.0, 1.0)
         root[self.unknowns] = moment.after(_UNKNOWN_FOR_S, root[self.unknowns], self._forcing(moment, root))
-        return Belief(np.zeros(len(root)), root).widened(self.upset(moment))
+        return GaussianEstimate(np.zeros(len(root)), root).widened(self.upset(moment))
 
-    def upset(self, moment: Moment) -> Array:
+    def upset(self, moment: ErrorDynamics) -> Array:
         """The root of the error that an unknown past leaves: gas that is somewhere else than it was thought to be."""
         inputs = self._mesh.inputs
         flows = np.abs(moment.inputs[inputs.point_flow])
@@ -92,30 +92,30 @@ class ErrorModel:
         root[self.unknowns] = moment.after(_SETTLING_S, errors, np.zeros_like(forcing))  # with the ratios as they are
         return root
 
-    def jumps(self, moment: Moment) -> Array:
+    def jumps(self, moment: ErrorDynamics) -> Array:
         """A column for each way in which one load may have jumped, as when a plant starts unannounced."""
         root = _JUMP * self._parameter_root(0.0, 1.0)[:, len(self._mesh.pipe_nodes) :]
         unknowns, rest, forcing = root[self.unknowns], root[self.friction.start :], self._forcing(moment, root)
         return np.hstack([np.vstack([moment.after(ago_s, unknowns, forcing), rest]) for ago_s in _JUMPS_AGO_S])
 
-    def step(self, belief: Belief, moment: Moment, length_s: float) -> Belief:
+    def step(self, error_estimate: GaussianEstimate, moment: ErrorDynamics, length_s: float) -> GaussianEstimate:
         friction, load = np.exp(-length_s / np.array([_FRICTION_MEMORY_S, _LOAD_MEMORY_S]))
-        old = np.column_stack([belief.mean, belief.root])
+        old = np.column_stack([error_estimate.mean, error_estimate.root])
         old[self.friction] *= friction
         old[self.loads] *= load
         both = np.hstack([old, self._parameter_root(np.sqrt(1 - friction**2), np.sqrt(1 - load**2))])
         both[self.unknowns] = moment.after(length_s, both[self.unknowns], self._forcing(moment, both))
-        return Belief(both[:, 0], both[:, 1:])
+        return GaussianEstimate(both[:, 0], both[:, 1:])
 
-    def reduced(self, belief: Belief) -> Belief:
-        return belief.reduced(self.loads.stop - self.friction.start + _EXTRA_RANK, self._scales)
+    def reduced(self, error_estimate: GaussianEstimate) -> GaussianEstimate:
+        return error_estimate.reduced(self.loads.stop - self.friction.start + _EXTRA_RANK, self._scales)
 
     def _parameter_root(self, friction_share: float, load_share: float) -> Array:
         deviations = np.full(self.loads.stop - self.friction.start, load_share)
         deviations[: len(self._mesh.pipe_nodes)] = friction_share * self._friction_deviation
         return np.vstack([np.zeros((self._mesh.size, len(deviations))), np.diag(deviations)])
 
-    def _forcing(self, moment: Moment, errors: Array) -> Array:
+    def _forcing(self, moment: ErrorDynamics, errors: Array) -> Array:
         inputs, changes = self._mesh.inputs, np.zeros((self._mesh.input_count, errors.shape[1]))
         changes[inputs.friction] = moment.inputs[inputs.friction, None] * errors[self.friction]
         changes[inputs.point_flow] = moment.load_deviations[:, None] * errors[self.loads]

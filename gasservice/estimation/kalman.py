@@ -24,24 +24,24 @@ class Observations(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class GaussianEstimate:
     """A Gaussian whose covariance is root·rootᵀ, which rounding cannot make indefinite."""
 
     mean: Array
     root: Array
 
-    def widened(self, root: Array) -> "Belief":
+    def widened(self, root: Array) -> "GaussianEstimate":
         """With an independent error added."""
-        return Belief(self.mean, np.hstack([self.root, root]))
+        return GaussianEstimate(self.mean, np.hstack([self.root, root]))
 
-    def given(self, seen: Observations) -> "Belief":
+    def given(self, seen: Observations) -> "GaussianEstimate":
         """Andrews' update, with Y the observed rows of the root, R the errors' covariance, and L·Lᵀ = Y·Yᵀ + R."""
         if not len(seen.rows):
             return self
         y, surprise, factor = self._compared(seen)
         gain = self.root @ solve_triangular(factor, y, lower=True).T
         mean = self.mean + gain @ solve_triangular(factor, surprise, lower=True)
-        return Belief(mean, self.root - gain @ solve_triangular(factor + np.eye(len(y)), y, lower=True))
+        return GaussianEstimate(mean, self.root - gain @ solve_triangular(factor + np.eye(len(y)), y, lower=True))
 
     def misfit(self, seen: Observations) -> float:
         """χ² of the observations, with as many degrees of freedom as there are of them."""
@@ -68,12 +68,12 @@ class Belief:
         gains: Array = (solve_triangular(factor, surprise, lower=True) @ signs) ** 2 / (1 + np.sum(signs**2, axis=0))
         return gains
 
-    def reduced(self, rank: int, scales: Array) -> "Belief":
+    def reduced(self, rank: int, scales: Array) -> "GaussianEstimate":
         """With only the largest directions of the covariance, where each variable counts in its scale."""
         if self.root.shape[1] <= rank:
             return self
         scaled = self.root / scales[:, None]
-        return Belief(self.mean, self.root @ np.linalg.eigh(scaled.T @ scaled)[1][:, -rank:])
+        return GaussianEstimate(self.mean, self.root @ np.linalg.eigh(scaled.T @ scaled)[1][:, -rank:])
 
     def _compared(self, seen: Observations) -> tuple[Array, Array, Array]:
         """Y, the innovations and L, in the observations' deviations, so that R is the identity."""

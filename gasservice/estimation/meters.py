@@ -10,7 +10,7 @@ from datetime import datetime
 
 import numpy as np
 
-from gasservice.estimation.health import SensorRecord, SensorStatus
+from gasservice.estimation.health import SensorHealth, SensorStatus
 from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import Quantity, Samples, Sensor
@@ -56,7 +56,7 @@ class Meter:
 
     @classmethod
     def of(
-        cls, sensor: Sensor, key: SeriesKey, samples: Samples, scheduled: Series, last: SensorRecord | None
+        cls, sensor: Sensor, key: SeriesKey, samples: Samples, scheduled: Series, last: SensorHealth | None
     ) -> "Meter":
         """`last` is its record from before these readings."""
         times, values, accuracies = samples
@@ -82,13 +82,13 @@ class Meter:
         grid = _KNOT_S * np.arange(start_s // _KNOT_S, end_s // _KNOT_S + 2)
         return Series(grid, np.interp(grid, self.knots, self.gaps) * self.covers(grid)).over(start_s, end_s)
 
-    def record(self, start_s: float, end_s: float) -> SensorRecord | None:
+    def record(self, start_s: float, end_s: float) -> SensorHealth | None:
         """As of its last reading in a span."""
         times, values, _ = self.samples.within(start_s, end_s)
         if not len(times):
             return None
         gap = float(self.gaps[np.abs(self.knots - times[-1]).argmin()])
-        return SensorRecord(status=SensorStatus.USED, time=instant(times[-1]), value=float(values[-1]), residual=gap)
+        return SensorHealth(status=SensorStatus.USED, time=instant(times[-1]), value=float(values[-1]), residual=gap)
 
     def overrun(self, scheduled: Series) -> Overrun | None:
         if self.sensor.component_kind is not ComponentKind.DELIVERY or not len(self.samples.times):

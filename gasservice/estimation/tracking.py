@@ -11,10 +11,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from gasservice.estimation.health import SensorRecord, SensorStatus
-from gasservice.estimation.legs import STEP_S, Anchor, Follower
+from gasservice.estimation.health import SensorHealth, SensorStatus
 from gasservice.estimation.meters import Overrun
 from gasservice.estimation.settings import EstimationSettings
+from gasservice.estimation.windows import STEP_S, FilterCheckpoint, WindowFilter
 from gasservice.network import Series, SeriesSet
 from gasservice.network.readings import Readings, Sensor
 from gasservice.network.times import HOUR_S
@@ -30,9 +30,9 @@ _LEG_S = HOUR_S  # the settled filter is linear about one simulation for no long
 class Estimate:
     """What the readings say at one time, and all that is needed to go on from there."""
 
-    sensors: Mapping[Sensor, SensorRecord]
+    sensors: Mapping[Sensor, SensorHealth]
     overruns: tuple[Overrun, ...]
-    anchor: Anchor
+    checkpoint: FilterCheckpoint
     schedule: SeriesSet | None  # as it was in force from the anchor on, if any time has passed since
     layout: str  # of the belief's variables
 
@@ -47,10 +47,10 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Tracked:
+class TrackingResult:
     state: State
     estimate: Estimate
-    legs: list[Trajectory]  # the simulations from the old anchor on, each as it was before its correction
+    trajectories: list[Trajectory]  # the simulations from the old anchor on, each as it was before its correction
 
 
 def track(
@@ -60,34 +60,34 @@ def track(
     now: datetime,
     readings: Readings,
     settings: EstimationSettings,
-) -> Tracked | None:
+) -> TrackingResult | None:
     """The state `now`, by a schedule of every input from the given state's time. `earlier` came with that state.
 
     The result is None if no sensor has been heard from for a day. Raises NoSolutionError if the pressure collapses
     whether or not the meters are believed.
     """
-    anchor, doubted = Anchor(state), earlier.set_aside if earlier else []
+    checkpoint, doubted = FilterCheckpoint(state), earlier.set_aside if earlier else []
     if earlier and earlier.layout == _layout(state.mesh):
-        anchor = replace(earlier.anchor, sensors=_recent(earlier.anchor.sensors, now))
+        checkpoint = replace(earlier.checkpoint, sensors=_recent(earlier.checkpoint.sensors, now))
         schedule = _joined(earlier.schedule, schedule) if earlier.schedule else schedule
-    samples = readings.samples(anchor.needs_readings_after.timestamp(), now.timestamp())
-    if not (samples or anchor.sensors):
+    samples = readings.samples(checkpoint.needs_readings_after.timestamp(), now.timestamp())
+    if not (samples or checkpoint.sensors):
         return None
-    follower = Follower(state.mesh, schedule, samples, anchor.sensors, settings)
+    follower = WindowFilter(state.mesh, schedule, samples, checkpoint.sensors, settings)
     settled_s = (now - LATENESS).timestamp() // STEP_S * STEP_S
-    latest, legs = follower.started(anchor), list[Trajectory]()
-    for end_s in _leg_ends(anchor.state.time.timestamp(), settled_s, now.timestamp()):
+    latest, trajectories = follower.started(checkpoint), list[Trajectory]()
+    for end_s in _leg_ends(checkpoint.state.time.timestamp(), settled_s, now.timestamp()):
         leg = follower.leg(latest, end_s, doubted)
-        latest, legs = leg.end, [*legs, leg.trajectory]
-        anchor = latest if end_s == settled_s else anchor
+        latest, trajectories = leg.end, [*trajectories, leg.trajectory]
+        checkpoint = latest if end_s == settled_s else checkpoint
     estimate = Estimate(
         sensors=dict(sorted(latest.sensors.items())),
         overruns=tuple(one for one in follower.overruns(latest) if one.time > now - _OVERRUN_LIFE),
-        anchor=anchor,
-        schedule=schedule.over(anchor.state.time, now) if legs else None,
+        checkpoint=checkpoint,
+        schedule=schedule.over(checkpoint.state.time, now) if trajectories else None,
         layout=_layout(state.mesh),
     )
-    return Tracked(latest.state, estimate, legs)
+    return TrackingResult(latest.state, estimate, trajectories)
 
 
 def _layout(mesh: Mesh) -> str:
@@ -96,7 +96,7 @@ def _layout(mesh: Mesh) -> str:
     return hashlib.sha256(repr([mesh.segment_counts, *map(str, components)]).encode()).hexdigest()[:16]
 
 
-def _recent(records: Mapping[Sensor, SensorRecord], now: datetime) -> dict[Sensor, SensorRecord]:
+def _recent(records: Mapping[Sensor, SensorHealth], now: datetime) -> dict[Sensor, SensorHealth]:
     return {sensor: record for sensor, record in records.items() if record.time > now - _SILENCE}
 
 

@@ -12,12 +12,12 @@ from cachetools import LRUCache
 
 from gasservice.network import Network
 from gasservice.network.readings import Reading
-from gasservice.operations.cycle import Situation
-from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.kept_state import KeptState
-from gasservice.operations.outcomes import Outcome, PublishedPlan
+from gasservice.operations.cycles.outcomes import Outcome, PublishedPlan
+from gasservice.operations.inputs.forecasts import Forecasts
+from gasservice.operations.inputs.updates import Batch, Update, apply_updates
 from gasservice.operations.persistence import NotWriterError, Store, StoreError
-from gasservice.operations.updates import Batch, Update, applied_in_turn
+from gasservice.operations.snapshot import Snapshot
+from gasservice.operations.state.kept_state import KeptState
 
 T = TypeVar("T")
 
@@ -38,7 +38,7 @@ class Journal:
         self._changed = asyncio.Event()
         self._trouble: StoreError | None = NotWriterError()
         self._waiting_for = ""  # the cause that was last logged for not reaching the store
-        self.situation = Situation(first)
+        self.snapshot = Snapshot(first)
         self.stored_time: datetime | None = None
 
     @property
@@ -53,7 +53,7 @@ class Journal:
         if self._trouble is not None:
             raise StoreError(*self._trouble.args) if self.is_writer else NotWriterError
 
-    async def keep_lease(self) -> bool:
+    async def maintain_lease(self) -> bool:
         """Renew the right to write, or try to get it. True if the situation has just been read from the store."""
         try:
             if self.is_writer:
@@ -63,7 +63,7 @@ class Journal:
             if self.is_writable:
                 return False
             async with self._writing:
-                self.situation, self.stored_time = await self._call(lambda: self._store.load(self._first), None)
+                self.snapshot, self.stored_time = await self._call(lambda: self._store.load(self._first), None)
                 self._recent.clear()  # it may be another store by now, as after a restore
                 self._set_trouble(None)
             return True
@@ -79,10 +79,10 @@ class Journal:
             self.check_writable()
             ids = [update.stamp.id for update in updates if update.stamp]
             earlier = await self._write(lambda: self._store.answers_to(ids)) if ids else {}
-            old, kept, time = self.situation.forecasts, self.situation.kept, now()
+            old, kept, time = self.snapshot.forecasts, self.snapshot.kept, now()
             state_time = kept.state.time if kept else None
             # Not on the store's thread, where each of NumPy's many small steps would queue for the interpreter.
-            batch = applied_in_turn(
+            batch = apply_updates(
                 updates,
                 old,
                 earlier,
@@ -90,48 +90,48 @@ class Journal:
             )
             if batch.applied:
                 await self._write(lambda: self._store.save_batch(old, batch))
-            self.situation = replace(self.situation, forecasts=batch.forecasts)
+            self.snapshot = replace(self.snapshot, forecasts=batch.forecasts)
             return batch
 
     async def add_readings(self, readings: Sequence[Reading]) -> bool:
         """Store those that say something new, and tell whether there were any. Raises StoreError."""
         async with self._writing:
             self.check_writable()
-            if news := self.situation.readings.new_or_corrected(readings):
+            if news := self.snapshot.readings.new_or_corrected(readings):
                 await self._write(lambda: self._store.save_readings(news))
-                self.situation = replace(self.situation, readings=self.situation.readings.with_readings(news))
+                self.snapshot = replace(self.snapshot, readings=self.snapshot.readings.with_readings(news))
             return bool(news)
 
     async def publish(self, outcome: Outcome, kept: KeptState | None) -> None:
         async with self._writing:
-            if outcome.cycle.revision != self.situation.revision + 1:
+            if outcome.cycle.revision != self.snapshot.revision + 1:
                 raise StoreError("the store changed while the cycle ran")
             await self._write(lambda: self._store.save_outcome(outcome, kept))
-            situation = replace(self.situation.keeping(kept), revision=outcome.cycle.revision)
+            snapshot = replace(self.snapshot.with_kept_state(kept), revision=outcome.cycle.revision)
             if isinstance(outcome, PublishedPlan):
-                self.situation = replace(situation, in_force=outcome, outlook=None)
+                self.snapshot = replace(snapshot, in_force=outcome, outlook=None)
                 outcome = replace(outcome, plan=replace(outcome.plan, solution=None))  # only the newest is a warm start
             else:
-                self.situation = replace(situation, outlook=outcome.outlook)
+                self.snapshot = replace(snapshot, outlook=outcome.outlook)
             self._recent[outcome.cycle.revision] = outcome
             self.wake_watchers()
 
-    async def keep_state(self, kept: KeptState | None, time: datetime) -> None:
+    async def save_state(self, kept: KeptState | None, time: datetime) -> None:
         async with self._writing:
             await self._write(lambda: self._store.save_state(kept, time))
-            self.situation = self.situation.keeping(kept)
+            self.snapshot = self.snapshot.with_kept_state(kept)
 
     async def outcome(self, revision: int) -> Outcome | None:
         """None if there is no such outcome, or if it has been pruned."""
-        in_force = self.situation.in_force
+        in_force = self.snapshot.in_force
         if in_force is not None and in_force.cycle.revision == revision:
             return in_force
-        if not 0 < revision <= self.situation.revision:
+        if not 0 < revision <= self.snapshot.revision:
             return None
         return self._recent.get(revision) or await self._call(lambda: self._store.outcome(revision))
 
     async def plan_revisions(self, before: int, count: int) -> list[int]:
-        published = min(before, self.situation.revision + 1)
+        published = min(before, self.snapshot.revision + 1)
         return await self._call(lambda: self._store.plan_revisions(published, count))
 
     async def changed(self) -> None:
@@ -161,7 +161,7 @@ class Journal:
 
     def _set_trouble(self, trouble: StoreError | None, *, quietly: bool = False) -> None:
         if trouble is None:
-            _log.info("writing to the store", store=self._store.name, revision=self.situation.revision)
+            _log.info("writing to the store", store=self._store.name, revision=self.snapshot.revision)
         elif type(trouble) is not type(self._trouble) and not quietly:
             _log.error("cannot write to the store", store=self._store.name, cause=_cause(trouble))
         self._trouble = trouble

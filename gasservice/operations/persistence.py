@@ -5,11 +5,11 @@ from datetime import datetime
 from typing import Protocol
 
 from gasservice.network.readings import Reading
-from gasservice.operations.cycle import Situation
-from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.kept_state import KeptState
-from gasservice.operations.outcomes import Outcome
-from gasservice.operations.updates import Batch, RequestStamp
+from gasservice.operations.cycles.outcomes import Outcome
+from gasservice.operations.inputs.forecasts import Forecasts
+from gasservice.operations.inputs.updates import Batch, RequestStamp
+from gasservice.operations.snapshot import Snapshot
+from gasservice.operations.state.kept_state import KeptState
 
 
 class StoreError(Exception):
@@ -37,7 +37,7 @@ class Store(Protocol):
     def renew_lease(self) -> None:
         """Show the other instances that the writer is alive."""
 
-    def load(self, first: Forecasts) -> tuple[Situation, datetime | None]:
+    def load(self, first: Forecasts) -> tuple[Snapshot, datetime | None]:
         """Return all that was stored, and the service's time then. A new store begins with the `first` forecasts."""
 
     def save_batch(self, old: Forecasts, batch: Batch) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
 from gasservice.network.display import joined
-from gasservice.operations.kept_state import KeptState, OperatingRecord, Passage
-from gasservice.operations.outcomes import FailureReason, Outcome, PublishedPlan, Trigger
+from gasservice.operations.cycles.outcomes import FailureReason, Outcome, PublishedPlan, Trigger
+from gasservice.operations.state.kept_state import KeptState, OperatingRecord, SimulatedInterval
 from gasservice.physics import State
 from gasservice.planning import Alarm, Curtailment, Mode, PlanningSettings, Verdict
 from gasservice.planning.curtailment import cuts_at, inherited_cause
@@ -173,14 +173,14 @@ class ReplayRecorder:
         elif outcome.reason is FailureReason.DEADLINE:
             self.has_timed_out = True
 
-    def add_passage(self, passage: Passage) -> None:
+    def add_interval(self, interval: SimulatedInterval) -> None:
         """Record the pressures and cuts of an interval that has been simulated under the plan in force."""
-        self._pressures += passage.pressures
-        for sensor in passage.set_aside:
+        self._pressures += interval.pressures
+        for sensor in interval.set_aside:
             self._set_aside_s[sensor.name] += round(
-                (passage.pressures[-1].end - passage.pressures[0].start).total_seconds()
+                (interval.pressures[-1].end - interval.pressures[0].start).total_seconds()
             )
-        for key, flows in passage.flows.items():
+        for key, flows in interval.flows.items():
             for cut in cuts_at(self._points[key], flows, self._settings.cut_tolerance_kg_per_s):
                 _append_or_extend(self._cuts.setdefault(key, []), self._with_cause(cut))
 

@@ -13,11 +13,11 @@ from gasservice.network.outages import outage_problems
 from gasservice.network.readings import Reading, Samples, Sensor, sensor_fault, sensors_of
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import instant, iso
-from gasservice.operations.forecasts import MAX_LEAD, Change
-from gasservice.operations.outage_book import Declaration, is_over
-from gasservice.operations.outcomes import Trigger
-from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.updates import Update
+from gasservice.operations.cycles.outcomes import Trigger
+from gasservice.operations.inputs.forecasts import MAX_LEAD, SeriesChange
+from gasservice.operations.inputs.outage_registry import Declaration, is_over
+from gasservice.operations.inputs.updates import Update
+from gasservice.operations.scheduler import CycleScheduler
 
 _BATCH = timedelta(minutes=15)  # the length of a batch of readings, and so the time between checks for a departure
 
@@ -32,7 +32,7 @@ class RecordedInput(Protocol):
     def check(self, network: Network, start: datetime, end: datetime) -> None:
         """Raise InputError for what a replay over this span would refuse, so that it is found before any cycle."""
 
-    async def hand_to(self, pipeline: Pipeline) -> Trigger | None:
+    async def hand_to(self, scheduler: CycleScheduler) -> Trigger | None:
         """Submit the input. Return the trigger of the cycle that it would start on the wall clock, if any."""
 
 
@@ -74,21 +74,23 @@ class ForecastUpdate:
         if not self._changes():
             raise InputError.at(self.place, "it has only series that a plan decides, so it would change nothing.")
 
-    async def hand_to(self, pipeline: Pipeline) -> Trigger:
+    async def hand_to(self, scheduler: CycleScheduler) -> Trigger:
         """Submit the update, as `replay` does when its time comes.
 
         Args:
-            pipeline: The scheduler that runs the replay's cycles.
+            scheduler: The scheduler that runs the replay's cycles.
 
         Returns:
             The trigger of the cycle that must follow.
         """
-        await pipeline.update(Update(self._changes(), by="replay"))
+        await scheduler.update(Update(self._changes(), by="replay"))
         return Trigger.FORECAST
 
-    def _changes(self) -> list[Change]:
+    def _changes(self) -> list[SeriesChange]:
         given = self.forecast.series.items()
-        return [Change(key, series, f"{self.place}, {key}") for key, series in given if key.kind not in PLANNED_KINDS]
+        return [
+            SeriesChange(key, series, f"{self.place}, {key}") for key, series in given if key.kind not in PLANNED_KINDS
+        ]
 
 
 @dataclass(frozen=True)
@@ -116,18 +118,18 @@ class Announcement:
         """
         raise_errors(outage_problems(network, [self.outage]))
 
-    async def hand_to(self, pipeline: Pipeline) -> Trigger | None:
+    async def hand_to(self, scheduler: CycleScheduler) -> Trigger | None:
         """Declare the outage, as `replay` does when its time comes.
 
         Args:
-            pipeline: The scheduler that runs the replay's cycles.
+            scheduler: The scheduler that runs the replay's cycles.
 
         Returns:
             The trigger of the cycle that must follow, or None if the outage is already over.
         """
-        if is_over(self.outage, pipeline.now()):
+        if is_over(self.outage, scheduler.now()):
             return None
-        await pipeline.update(Update([], by="replay", outage_edits=[Declaration(self.outage)]))
+        await scheduler.update(Update([], by="replay", outage_edits=[Declaration(self.outage)]))
         return Trigger.OUTAGE
 
 
@@ -141,9 +143,9 @@ class _ReadingBatch:
     def check(self, network: Network, start: datetime, end: datetime) -> None:
         """Do nothing, as `reading_batches` has checked the readings as a whole."""
 
-    async def hand_to(self, pipeline: Pipeline) -> None:
-        span = max(self.time.timestamp(), pipeline.reading_span_s[0]), (self.time + _BATCH).timestamp()
-        await pipeline.report(
+    async def hand_to(self, scheduler: CycleScheduler) -> None:
+        span = max(self.time.timestamp(), scheduler.reading_span_s[0]), (self.time + _BATCH).timestamp()
+        await scheduler.report(
             [
                 Reading(sensor, time_s, value, None if np.isnan(accuracy) else accuracy)
                 for sensor, samples in self.samples.items()

@@ -15,15 +15,15 @@ from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import Network, SeriesSet
 from gasservice.network.readings import Samples, Sensor
 from gasservice.network.times import iso
-from gasservice.operations.clock import SteppedClock
-from gasservice.operations.cycle import Replanner
-from gasservice.operations.forecasts import Forecasts
+from gasservice.operations.cycles.outcomes import Outcome, Trigger
+from gasservice.operations.cycles.replanner import Replanner
+from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.journal import Journal
-from gasservice.operations.kept_state import KeptState
-from gasservice.operations.outcomes import Outcome, Trigger
 from gasservice.operations.persistence import StoreError
-from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.timetable import Every, Timetable
+from gasservice.operations.scheduler import CycleScheduler
+from gasservice.operations.state.kept_state import KeptState
+from gasservice.operations.timing.clock import SteppedClock
+from gasservice.operations.timing.timetable import Every, Timetable
 from gasservice.operations.worker import Runner, Worker
 from gasservice.physics import Mesh, NoSolutionError, State
 from gasservice.planning import PlanningSettings
@@ -98,7 +98,7 @@ def replay(
         on_cycle(recorder.cycles[-1])
 
     with _only_errors_logged(), closing(Worker(deadline)) as worker:
-        pipeline = Pipeline(
+        scheduler = CycleScheduler(
             Journal(SqlStore(Sqlite(None), network, retention=timedelta(0)), network, Forecasts.first(forecast, start)),
             Replanner(
                 network,
@@ -107,14 +107,14 @@ def replay(
                 runner or worker,
                 first_state,
                 estimation=estimation or EstimationSettings(),
-                on_advance=recorder.add_passage,
+                on_advance=recorder.add_interval,
             ),
             SteppedClock(start),
             timetable,
             replan_delay=timedelta(0),
             on_cycle=note_cycle,
         )
-        kept = asyncio.run(_run(pipeline, deque(recorded), end))
+        kept = asyncio.run(_run(scheduler, deque(recorded), end))
     if kept is None:
         error = OutOfTimeError if recorder.has_timed_out else NoSolutionError
         raise error(f"no cycle found a state to start from. {recorder.cycles[0].failure}")
@@ -151,28 +151,28 @@ def _only_errors_logged() -> Iterator[None]:
         structlog.reset_defaults()
 
 
-async def _run(pipeline: Pipeline, waiting: deque[RecordedInput], end: datetime) -> KeptState | None:
+async def _run(scheduler: CycleScheduler, waiting: deque[RecordedInput], end: datetime) -> KeptState | None:
     """Step the clock to the end, and return the last state. Inputs come first at each stop, so one cycle serves all."""
     try:
-        await pipeline.journal.keep_lease()
+        await scheduler.journal.maintain_lease()
         due: Trigger | None = Trigger.STARTUP
-        while (now := pipeline.now()) < end:
+        while (now := scheduler.now()) < end:
             while waiting and waiting[0].time < now + _SECOND:
-                caused = await waiting.popleft().hand_to(pipeline)
+                caused = await waiting.popleft().hand_to(scheduler)
                 due = due or caused
             if due:
-                await pipeline.replan(due)
-            scheduled = pipeline.next_cycle_time()
+                await scheduler.replan(due)
+            scheduled = scheduler.next_cycle_time()
             stop = min(scheduled, end, now + _LONGEST_STEP, waiting[0].time.replace(microsecond=0) if waiting else end)
-            await pipeline.advance_time(stop, cycle_on_arrival=False)
+            await scheduler.advance_time(stop, cycle_on_arrival=False)
             if stop == scheduled:
                 due = Trigger.SCHEDULE
-            elif pipeline.has_departed(stop):
+            elif scheduler.has_departed(stop):
                 due = Trigger.DEPARTURE
             else:
                 due = None
-        return pipeline.journal.situation.kept
+        return scheduler.journal.snapshot.kept
     except StoreError as error:
         raise OSError(f"the replay's temporary store failed: {error}") from error
     finally:
-        await pipeline.close()
+        await scheduler.close()

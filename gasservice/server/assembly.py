@@ -11,12 +11,12 @@ from gasservice.errors import InputError
 from gasservice.formats import SeriesHints, read_network, read_series, read_state
 from gasservice.network import Network, SeriesSet
 from gasservice.network.display import in_us_units
-from gasservice.operations.clock import Clock, SteppedClock, WallClock
-from gasservice.operations.cycle import Replanner
-from gasservice.operations.forecasts import Forecasts
+from gasservice.operations.cycles.outcomes import Outcome
+from gasservice.operations.cycles.replanner import Replanner
+from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.journal import Journal
-from gasservice.operations.outcomes import Outcome
-from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.scheduler import CycleScheduler
+from gasservice.operations.timing.clock import Clock, SteppedClock, WallClock
 from gasservice.operations.worker import Runner
 from gasservice.physics import Mesh, State
 from gasservice.planning import Plan
@@ -56,11 +56,11 @@ def assemble(
     on_cycle: Callable[[Outcome, float], None],
     clock: Clock | None = None,
     planner: Callable[..., Plan] = planning.plan,
-) -> Pipeline:
+) -> CycleScheduler:
     """Open the store, and return the scheduler of cycles that the settings describe."""
     clock = clock or _clock(settings, files)
     store = SqlStore(_database(settings), files.network, settings.retention, adopt_network=settings.adopt_network)
-    return Pipeline(
+    return CycleScheduler(
         Journal(store, files.network, Forecasts.first(files.forecast, clock.now())),
         Replanner(
             files.network, settings.planning, settings.horizon, runner, files.initial, planner, settings.estimation

@@ -21,12 +21,12 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from gasservice import planning
-from gasservice.operations.clock import Clock
+from gasservice.operations.contingencies.screener import Screener
+from gasservice.operations.cycles.outcomes import Outcome
 from gasservice.operations.journal import Journal
-from gasservice.operations.outcomes import Outcome
-from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.questions import Questions
-from gasservice.operations.screener import Screener
+from gasservice.operations.scheduler import CycleScheduler
+from gasservice.operations.timing.clock import Clock
+from gasservice.operations.what_if.queries import WhatIfQueries
 from gasservice.operations.worker import Runner, Worker
 from gasservice.planning import Plan
 from gasservice.server import listening
@@ -57,13 +57,13 @@ class RunningService:
     Attributes:
         address: The host and port of gRPC.
         url: The root of the HTTP port.
-        pipeline: The scheduler of its cycles.
+        scheduler: The scheduler of its cycles.
         background: Its cycles, screenings and health reports. This ends only with an error that must stop the service.
     """
 
     address: str
     url: str
-    pipeline: Pipeline
+    scheduler: CycleScheduler
     background: "asyncio.Future[object]"
 
 
@@ -122,37 +122,37 @@ async def running(
 
     async with AsyncExitStack() as stack:
         runners = _start_workers(stack, settings, runner, console_runner)
-        pipeline = assemble(settings, files, runners.cycles, partial(_record_cycle, metrics), clock, planner)
-        stack.push_async_callback(pipeline.close)
+        scheduler = assemble(settings, files, runners.cycles, partial(_record_cycle, metrics), clock, planner)
+        stack.push_async_callback(scheduler.close)
         screener = Screener(
-            pipeline,
-            replace(pipeline.replanner, runner=runners.screenings),
+            scheduler,
+            replace(scheduler.replanner, runner=runners.screenings),
             settings.screening.timetable,
             settings.screening.outage_duration,
         )
-        metrics.registry.register(GaugeCollector(pipeline, screener, quotas))
+        metrics.registry.register(GaugeCollector(scheduler, screener, quotas))
 
-        console = Console(pipeline, screener, settings, runners.console)
+        console = Console(scheduler, screener, settings, runners.console)
         stack.push_async_callback(console.close)
         url = await _start_http(stack, http_application(console, metrics.registry, authenticator), settings, tls)
 
-        questions = Questions(replace(pipeline.replanner, runner=runners.questions))
-        servicer = Servicer(pipeline, questions, screener, quotas, metrics, settings)
-        interceptor = CallInterceptor(authenticator, quotas, metrics, pipeline.journal)
+        queries = WhatIfQueries(replace(scheduler.replanner, runner=runners.queries))
+        servicer = Servicer(scheduler, queries, screener, quotas, metrics, settings)
+        interceptor = CallInterceptor(authenticator, quotas, metrics, scheduler.journal)
         server, health_service = _grpc_server(settings, servicer, interceptor)
         address = listening.open_grpc_port(server, settings)
 
-        await pipeline.take_charge()
-        await _report_health(health_service, pipeline.journal)
+        await scheduler.maintain_lease()
+        await _report_health(health_service, scheduler.journal)
         await server.start()
         stack.push_async_callback(server.stop, _DRAIN_S)
         stack.callback(servicer.end_watches)
         stack.push_async_callback(health_service.enter_graceful_shutdown)
-        background = asyncio.gather(pipeline.run(), screener.run(), _follow_health(health_service, pipeline.journal))
+        background = asyncio.gather(scheduler.run(), screener.run(), _follow_health(health_service, scheduler.journal))
         stack.push_async_callback(_cancel, background)
-        is_standby = not pipeline.journal.is_writer
+        is_standby = not scheduler.journal.is_writer
         _log.info("listening", address=address, url=url, network=files.network.name, standby=is_standby)
-        yield RunningService(address, url, pipeline, cast("asyncio.Future[object]", background))
+        yield RunningService(address, url, scheduler, cast("asyncio.Future[object]", background))
 
 
 @dataclass(frozen=True)
@@ -160,7 +160,7 @@ class _Runners:
     """Where each kind of numerical work runs, so that none waits for another."""
 
     cycles: Runner
-    questions: Runner
+    queries: Runner
     screenings: Runner
     console: Runner
 
@@ -175,7 +175,7 @@ def _start_workers(
 
     return _Runners(
         cycles=runner or worker(settings.solver_deadline),
-        questions=runner or worker(settings.solver_deadline, low_priority=True),
+        queries=runner or worker(settings.solver_deadline, low_priority=True),
         screenings=runner or worker(settings.screening.deadline, low_priority=True),
         console=console_runner or worker(_CONSOLE_DEADLINE),
     )

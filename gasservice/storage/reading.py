@@ -10,10 +10,10 @@ import sqlalchemy as sa
 from gasservice.network import Network, Outage, SeriesKey
 from gasservice.network.readings import Reading, Readings, sensors_of
 from gasservice.network.series_set import default_values
-from gasservice.operations.cycle import Situation
-from gasservice.operations.forecasts import Forecast, Forecasts
-from gasservice.operations.kept_state import KeptState
-from gasservice.operations.outcomes import FailedCycle, Outcome, PublishedPlan
+from gasservice.operations.cycles.outcomes import FailedCycle, Outcome, PublishedPlan
+from gasservice.operations.inputs.forecasts import Forecast, Forecasts
+from gasservice.operations.snapshot import Snapshot
+from gasservice.operations.state.kept_state import KeptState
 from gasservice.storage import schema
 from gasservice.storage.mapping.codes import sensor_from, series_key_from
 from gasservice.storage.mapping.kept_state import kept_state_from
@@ -68,7 +68,7 @@ class CurrentRows:
             outcomes=connection.execute(sa.select(schema.outcomes).where(is_current)).all(),
         )
 
-    def decode(self, networks: Mapping[int, Network]) -> Situation:
+    def decode(self, networks: Mapping[int, Network]) -> Snapshot:
         """Return all that the service knew. Raises UnreadableRecordError.
 
         Forecasts, outages and readings of components that an edit has taken out of the network are left out.
@@ -77,7 +77,7 @@ class CurrentRows:
         outcomes = {row.revision: decode_outcome(row, networks) for row in self.outcomes}
         in_force = outcomes.get(self.service.plan_revision)
         newest = outcomes.get(self.service.revision)
-        return Situation(
+        return Snapshot(
             forecasts=Forecasts(self.service.forecast_revision, self._forecasts(network), self._outages(network)),
             kept=self._kept_state(network),
             in_force=in_force if isinstance(in_force, PublishedPlan) else None,

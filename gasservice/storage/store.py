@@ -12,11 +12,11 @@ from gasservice.errors import InputError
 from gasservice.network import Network
 from gasservice.network.readings import SLOT_S, Reading
 from gasservice.network.times import instant
-from gasservice.operations.cycle import Situation
-from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.kept_state import KeptState
-from gasservice.operations.outcomes import Outcome, PublishedPlan
-from gasservice.operations.updates import Batch, RequestStamp
+from gasservice.operations.cycles.outcomes import Outcome, PublishedPlan
+from gasservice.operations.inputs.forecasts import Forecasts
+from gasservice.operations.inputs.updates import Batch, RequestStamp
+from gasservice.operations.snapshot import Snapshot
+from gasservice.operations.state.kept_state import KeptState
 from gasservice.storage import schema
 from gasservice.storage.database import Database
 from gasservice.storage.lease import Lease
@@ -83,7 +83,7 @@ class SqlStore:
     def renew_lease(self) -> None:
         self.lease.renew()
 
-    def load(self, first: Forecasts) -> tuple[Situation, datetime | None]:
+    def load(self, first: Forecasts) -> tuple[Snapshot, datetime | None]:
         first_rows = _changed_rows(Forecasts(0, {}), first)
         with self._refusing_unreadable_rows():
             with self.lease.writing() as connection:

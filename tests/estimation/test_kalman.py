@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from gasservice.estimation.kalman import Belief, Observations
+from gasservice.estimation.kalman import GaussianEstimate, Observations
 
 RNG = np.random.default_rng(0)
-BELIEF = Belief(RNG.normal(size=6), RNG.normal(size=(6, 9)))
+BELIEF = GaussianEstimate(RNG.normal(size=6), RNG.normal(size=(6, 9)))
 SEEN = Observations(np.array([0, 2, 5]), RNG.normal(size=3), np.array([0.5, 1.0, 2.0]))
 
 
-def covariance(belief):
-    return belief.root @ belief.root.T
+def covariance(error_estimate):
+    return error_estimate.root @ error_estimate.root.T
 
 
 def test_an_update_is_bayes_rule_in_information_form():

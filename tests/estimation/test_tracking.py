@@ -102,7 +102,7 @@ def test_late_repeated_and_disordered_readings_give_the_same_state():
 def test_a_wild_sensor_is_named_and_leaves_the_state_alone(value_of):
     result = tracked(spoiled(readings_of(real_day()), "18", value_of, 3), 6)
     assert {sensor: result.estimate.sensors[sensor].status for sensor in result.estimate.set_aside} == {
-        gauge("18"): SensorStatus.WILD
+        gauge("18"): SensorStatus.BAD_DATA
     }
     assert error_pa(result.state, real_day()) < 15e3
 

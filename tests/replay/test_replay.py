@@ -8,7 +8,7 @@ import pytest
 from gasservice.errors import InputError
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import Quantity, Samples, Sensor
-from gasservice.operations.outcomes import Trigger
+from gasservice.operations.cycles.outcomes import Trigger
 from gasservice.operations.worker import DeadlineError
 from gasservice.physics import NoSolutionError
 from gasservice.planning import PlanningSettings, Verdict, plan

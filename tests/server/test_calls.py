@@ -8,7 +8,7 @@ from google.protobuf.descriptor_pb2 import FileDescriptorProto
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
 from gasservice.network.components import ComponentKind
-from gasservice.operations.outcomes import FailureReason, Trigger
+from gasservice.operations.cycles.outcomes import FailureReason, Trigger
 from gasservice.planning import AlarmKind, LimitKind, Mode, Verdict
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import lasting, refusal

@@ -4,7 +4,7 @@ from datetime import UTC
 
 import pytest
 
-from gasservice.operations import examination
+from gasservice.operations.contingencies import evaluation
 from gasservice.operations.worker import CrashError
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.pages.reading import rows
@@ -45,7 +45,7 @@ def test_it_follows_the_clock_and_a_crash_is_a_contingency_with_no_figures(start
     def crash(baseline, scenario):
         raise CrashError("Traceback: a secret")
 
-    monkeypatch.setattr(examination, "cost_under", crash)
+    monkeypatch.setattr(evaluation, "cost_under", crash)
     service = start(**HOURLY)
     assert eventually(lambda: screening(service)).time.ToDatetime(UTC) == at(0)
     service.advance(at(1))

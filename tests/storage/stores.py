@@ -9,7 +9,7 @@ from datetime import timedelta
 import sqlalchemy as sa
 
 from gasservice.formats import read_network
-from gasservice.operations.forecasts import Forecasts
+from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.storage.database import Postgres, Sqlite
 from gasservice.storage.store import SqlStore
 from gasservice.storage.upgrade import run_migrations

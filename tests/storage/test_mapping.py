@@ -15,9 +15,9 @@ from gasservice.formats import read_network
 from gasservice.network import Network, Outage
 from gasservice.network.display import Message, SiAmount
 from gasservice.numerics.arrays import Array
-from gasservice.operations.forecasts import Forecast
-from gasservice.operations.kept_state import KeptState
-from gasservice.operations.outcomes import FailedCycle, PublishedPlan
+from gasservice.operations.cycles.outcomes import FailedCycle, PublishedPlan
+from gasservice.operations.inputs.forecasts import Forecast
+from gasservice.operations.state.kept_state import KeptState
 from gasservice.physics import Mesh, State
 from gasservice.planning import Plan
 from gasservice.storage.mapping.fields import from_record, unchecked

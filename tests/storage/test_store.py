@@ -9,10 +9,10 @@ from alembic.migration import MigrationContext
 from gasservice.errors import InputError
 from gasservice.formats import read_network
 from gasservice.network import Network, Outage, Series, SeriesSet
-from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.outcomes import CycleStart, FailedCycle, FailureReason, Trigger
+from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, FailureReason, Trigger
+from gasservice.operations.inputs.forecasts import Forecasts
+from gasservice.operations.inputs.updates import Batch
 from gasservice.operations.persistence import NotWriterError, StoreError
-from gasservice.operations.updates import Batch
 from gasservice.physics import Mesh, State
 from gasservice.storage import schema
 from gasservice.storage.database import SQLITE_FILE, Sqlite

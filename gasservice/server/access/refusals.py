@@ -9,9 +9,9 @@ from google.rpc import error_details_pb2, status_pb2
 from grpc_status import rpc_status
 
 from gasservice.errors import InputError, Problem
-from gasservice.operations.intake import BacklogError
+from gasservice.operations.inputs.update_queue import BacklogError
 from gasservice.operations.persistence import StoreError
-from gasservice.operations.questions import NoStateError
+from gasservice.operations.what_if.queries import NoStateError
 from gasservice.v1 import gas_service_pb2 as pb
 
 _log = structlog.get_logger()

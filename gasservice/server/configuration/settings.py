@@ -21,7 +21,7 @@ from gasservice.errors import InputError, Problem
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.formats import SeriesHints
 from gasservice.network.series_set import MAX_WEIGHT, MIN_WEIGHT
-from gasservice.operations.timetable import Cron, Every, Timetable
+from gasservice.operations.timing.timetable import Cron, Every, Timetable
 from gasservice.planning import PlanningSettings
 from gasservice.planning.settings import MAX_HORIZON
 from gasservice.tables import parse_duration, parse_time, parse_zone

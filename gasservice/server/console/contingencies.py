@@ -3,7 +3,7 @@
 from collections import Counter
 
 from gasservice.network import Gas
-from gasservice.operations.screener import Screening
+from gasservice.operations.contingencies.screener import Screening
 from gasservice.pages import Amount, Paragraph, Section
 from gasservice.reports.screening import results_table, screening_notices
 from gasservice.reports.wording import GasUnits

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from gasservice.estimation.health import SensorRecord
+from gasservice.estimation.health import SensorHealth
 from gasservice.network.readings import Sensor
+from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
 from gasservice.operations.journal import Journal
-from gasservice.operations.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
 from gasservice.operations.persistence import StoreError
 from gasservice.planning import Curtailment, Plan, Verification
 from gasservice.reports.grants import VisibleGrants, key_of
@@ -34,25 +34,25 @@ class CycleHistory:
     outlook: Outlook | None = None
     replaced: PublishedPlan | None = None  # the plan before the one in force, if it is recent
     recent: Sequence[PlanSummary | FailedCycle] = ()  # newest first
-    sensors: Mapping[Sensor, SensorRecord] = field(default_factory=dict)
+    sensors: Mapping[Sensor, SensorHealth] = field(default_factory=dict)
 
     @classmethod
     async def read(cls, journal: Journal) -> "CycleHistory":
         """Read the history. It is empty on a standby, and only shorter if the store does not answer."""
         if not journal.is_writer:
             return cls()
-        situation = journal.situation
+        snapshot = journal.snapshot
         recent = []
         with suppress(StoreError):
-            for revision in range(situation.revision, 0, -1)[:_RECENT_CYCLES]:
+            for revision in range(snapshot.revision, 0, -1)[:_RECENT_CYCLES]:
                 if outcome := await journal.outcome(revision):
                     recent.append(outcome)
         plans = [one for one in recent if isinstance(one, PublishedPlan)]  # the first is the one in force
         replaced = _without_solution(plans[1]) if plans[1:] else None
-        estimate = situation.kept and situation.kept.estimate
-        in_force = situation.in_force and _without_solution(situation.in_force)
+        estimate = snapshot.kept and snapshot.kept.estimate
+        in_force = snapshot.in_force and _without_solution(snapshot.in_force)
         return cls(
-            in_force, situation.outlook, replaced, list(map(_summary, recent)), estimate.sensors if estimate else {}
+            in_force, snapshot.outlook, replaced, list(map(_summary, recent)), estimate.sensors if estimate else {}
         )
 
     @property

@@ -18,8 +18,8 @@ import structlog
 from aiohttp import hdrs, web
 
 from gasservice.network import Gas
-from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.screener import Screener, Screening
+from gasservice.operations.contingencies.screener import Screener, Screening
+from gasservice.operations.scheduler import CycleScheduler
 from gasservice.operations.worker import Runner
 from gasservice.pages import Page, frame
 from gasservice.pages.encoding import to_json
@@ -81,8 +81,10 @@ class _StatusResponse:
 class Console:
     """Serves the console. Nothing is made, and the worker process is not started, until somebody opens the page."""
 
-    def __init__(self, pipeline: Pipeline, screener: Screener, settings: ServiceSettings, runner: Runner) -> None:
-        self._pipeline = pipeline
+    def __init__(
+        self, scheduler: CycleScheduler, screener: Screener, settings: ServiceSettings, runner: Runner
+    ) -> None:
+        self._scheduler = scheduler
         self._settings = settings
         self._runner = runner
         self._screener = screener
@@ -122,8 +124,8 @@ class Console:
         caller = identify(request)
         edition = self._current_edition()
         history = await asyncio.shield(edition.history)
-        now = self._pipeline.now()
-        page = StatusPage(self._pipeline, self._settings, history, caller, now).page()
+        now = self._scheduler.now()
+        page = StatusPage(self._scheduler, self._settings, history, caller, now).page()
         answer = _StatusResponse(page, now.replace(second=0), edition.name, _script_version())
         return web.json_response(text=to_json(answer), headers=_HEADERS | _PRIVATE)
 
@@ -138,8 +140,8 @@ class Console:
         return body.response(request, "application/json", _PRIVATE)
 
     def _current_edition(self) -> _Edition:
-        journal = self._pipeline.journal
-        key = journal.is_writer, journal.situation.revision, journal.situation.in_force, self._screener.latest
+        journal = self._scheduler.journal
+        key = journal.is_writer, journal.snapshot.revision, journal.snapshot.in_force, self._screener.latest
         if self._edition is None or self._edition.key != key:
             self._edition = _Edition(key, asyncio.create_task(CycleHistory.read(journal)))
         return self._edition
@@ -149,7 +151,7 @@ class Console:
         history = await asyncio.shield(edition.history)
         async with self._worker_turn:
             try:
-                gas = self._pipeline.replanner.network.gas
+                gas = self._scheduler.replanner.network.gas
                 return await self._runner.run(_sections_body, caller, history, self._screener.latest, gas)
             except Exception:
                 _log.exception("the console's sections could not be made")

@@ -1,8 +1,8 @@
 """The sections under the status. They are made once for each revision and audience, in a worker process."""
 
 from gasservice.network import Gas
-from gasservice.operations.outcomes import FailedCycle, FailureReason, PublishedPlan, Trigger
-from gasservice.operations.screener import Screening
+from gasservice.operations.contingencies.screener import Screening
+from gasservice.operations.cycles.outcomes import FailedCycle, FailureReason, PublishedPlan, Trigger
 from gasservice.pages import Amount, Badge, Block, DataTable, Paragraph, Section, Text, Tone
 from gasservice.reports.changes import ComparedPlan, changes_block
 from gasservice.reports.sections import grant_sections, plan_sections

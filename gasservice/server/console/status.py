@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from gasservice.operations.outcomes import FailedCycle, Outlook, PublishedPlan
-from gasservice.operations.pipeline import Pipeline
+from gasservice.operations.cycles.outcomes import FailedCycle, Outlook, PublishedPlan
+from gasservice.operations.scheduler import CycleScheduler
 from gasservice.pages import Fact, Facts, Notice, Page, Section, Text, Tone
 from gasservice.planning import Verdict
 from gasservice.reports.verdicts import (
@@ -28,7 +28,7 @@ from gasservice.server.console.tracking import estimate_facts, estimate_notices,
 class StatusPage:
     """The status that one caller sees at one time."""
 
-    pipeline: Pipeline
+    scheduler: CycleScheduler
     settings: ServiceSettings
     history: CycleHistory
     caller: Caller
@@ -36,10 +36,10 @@ class StatusPage:
 
     def page(self) -> Page:
         """Return a page with the status as its only section. The browser adds the other sections to it."""
-        clock = "Stepped clock at " if self.pipeline.is_stepped else "Now "
+        clock = "Stepped clock at " if self.scheduler.is_stepped else "Now "
         who = "" if self.caller is ANYONE else f" · {self.caller.name} ({self.caller.role})"
         return Page(
-            self.pipeline.replanner.network.name,
+            self.scheduler.replanner.network.name,
             [Section("Status", list(self._blocks()))],
             subtitle=(clock, self.now.replace(second=0), who),
             zone=getattr(self.settings.time_zone, "key", None),
@@ -48,10 +48,10 @@ class StatusPage:
 
     @property
     def _units(self) -> GasUnits:
-        return GasUnits(self.pipeline.replanner.network.gas)
+        return GasUnits(self.scheduler.replanner.network.gas)
 
     def _blocks(self) -> Iterator[Notice | Facts]:
-        journal = self.pipeline.journal
+        journal = self.scheduler.journal
         in_force = self.history.in_force
         failure = self.history.failure
         if not journal.is_writer:
@@ -70,8 +70,8 @@ class StatusPage:
         grants = grants_for(self.caller, in_force.plan)
         yield from alarm_notices(list(filter(self.caller.sees_alarm, in_force.plan.alarms)), self._units)
         yield from cut_notices(grants)
-        yield from outage_notices(journal.situation.forecasts.outages, self.caller, self.now, in_force.plan.end)
-        yield from estimate_notices(journal.situation.kept, self.caller, self.now, self._units)
+        yield from outage_notices(journal.snapshot.forecasts.outages, self.caller, self.now, in_force.plan.end)
+        yield from estimate_notices(journal.snapshot.kept, self.caller, self.now, self._units)
         yield Facts([mode_fact(grants, own=self.caller.is_shipper), *self._plan_facts(in_force)])
 
     def _no_plan(self, failure: FailedCycle | None) -> Notice:
@@ -109,7 +109,7 @@ class StatusPage:
     def _plan_facts(self, in_force: PublishedPlan) -> Iterator[Fact]:
         plan = in_force.plan
         outlook = self.history.outlook
-        is_outdated = self.pipeline.journal.situation.forecasts.revision > in_force.cycle.forecast_revision
+        is_outdated = self.scheduler.journal.snapshot.forecasts.revision > in_force.cycle.forecast_revision
         forecasts = "forecasts have changed since" if is_outdated else "on the newest forecasts"
         yield Fact("In force", f"Plan {in_force.cycle.revision}", forecasts)
         yield Fact("Age", duration_text(self.now - plan.start), ("since ", plan.start))
@@ -117,9 +117,9 @@ class StatusPage:
         yield Fact("Committed until", plan.commitment_end, "later grants are indicative")
         if not self.caller.is_shipper:
             yield margin_fact((outlook and outlook.verification) or plan.verification)
-            situation = self.pipeline.journal.situation
-            yield from estimate_facts(situation.kept, self.pipeline.replanner.departure_pa(situation), self.now)
+            snapshot = self.scheduler.journal.snapshot
+            yield from estimate_facts(snapshot.kept, self.scheduler.replanner.departure_pa(snapshot), self.now)
 
     def _next_cycle(self) -> Fact:
-        due = self.pipeline.next_cycle_time()
+        due = self.scheduler.next_cycle_time()
         return Fact("Next cycle", f"in {duration_text(due - self.now)}", due)

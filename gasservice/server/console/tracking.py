@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from gasservice.estimation.health import SensorRecord, SensorStatus
+from gasservice.estimation.health import SensorHealth, SensorStatus
 from gasservice.network import Outage
 from gasservice.network.readings import Quantity, Sensor
-from gasservice.operations.kept_state import KeptState
-from gasservice.operations.outage_book import is_over
+from gasservice.operations.inputs.outage_registry import is_over
+from gasservice.operations.state.kept_state import KeptState
 from gasservice.pages import Amount, Badge, Block, DataTable, Fact, Notice, Section, Text, Tone
 from gasservice.physics import State
 from gasservice.reports.wording import MARGIN, PERCENT, PRESSURE, RATIO, GasUnits, duration_text, joined_names
@@ -56,7 +56,7 @@ def estimate_facts(kept: KeptState | None, departure_pa: float | None, now: date
         yield Fact("Estimate's age", duration_text(now - used), note)
 
 
-def sensor_section(records: Mapping[Sensor, SensorRecord], state: State, units: GasUnits) -> Section:
+def sensor_section(records: Mapping[Sensor, SensorHealth], state: State, units: GasUnits) -> Section:
     """Return the section on sensors and learned friction, as they stood at the newest cycle."""
     value_units = {Quantity.PRESSURE: PRESSURE, Quantity.FLOW: units.flow, Quantity.RATIO: RATIO}
     residual_units = value_units | {Quantity.PRESSURE: MARGIN}

@@ -3,17 +3,23 @@
 from datetime import datetime
 
 from gasservice.errors import InputError, Problem
-from gasservice.estimation.health import SensorRecord
+from gasservice.estimation.health import SensorHealth, SensorStatus
 from gasservice.network import Network
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Reading, Sensor, sensor_fault, sensors_of
 from gasservice.network.times import iso
-from gasservice.operations.cycle import Replanner, Situation
+from gasservice.operations.cycles.replanner import Replanner
+from gasservice.operations.snapshot import Snapshot
 from gasservice.server.access.callers import Caller
 from gasservice.server.access.refusals import field_violations
 from gasservice.server.messages.values import component_kind, component_kind_from, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 _QUANTITIES = {pb.Quantity.Value(f"QUANTITY_{quantity.name}"): quantity for quantity in Quantity}
+_STATUSES = {
+    SensorStatus.USED: pb.SENSOR_STATUS_USED,
+    SensorStatus.BAD_DATA: pb.SENSOR_STATUS_WILD,
+    SensorStatus.STUCK: pb.SENSOR_STATUS_STUCK,
+}
 _MAX_EXPLAINED = 5  # of a message's invalid measurements
 
 
@@ -81,9 +87,9 @@ def _field_fault(message: pb.Measurement, last_s: float) -> tuple[str, str] | No
     return None
 
 
-def estimate_message(situation: Situation, replanner: Replanner, now: datetime, caller: Caller) -> pb.Estimate | None:
+def estimate_message(snapshot: Snapshot, replanner: Replanner, now: datetime, caller: Caller) -> pb.Estimate | None:
     """Return the state estimate, or None if there is none. A shipper gets only its own deliveries' overruns."""
-    if situation.kept is None or (estimate := situation.kept.estimate) is None:
+    if snapshot.kept is None or (estimate := snapshot.kept.estimate) is None:
         return None
     overruns = [
         pb.Overrun(
@@ -101,16 +107,16 @@ def estimate_message(situation: Situation, replanner: Replanner, now: datetime, 
     return pb.Estimate(
         reading_time=timestamp(used) if used else None,
         age=duration(now - used) if used else None,
-        departure_pa=replanner.departure_pa(situation),
+        departure_pa=replanner.departure_pa(snapshot),
         sensors=[_report_message(sensor, record) for sensor, record in estimate.sensors.items()],
         overruns=overruns,
     )
 
 
-def _report_message(sensor: Sensor, record: SensorRecord) -> pb.SensorReport:
+def _report_message(sensor: Sensor, record: SensorHealth) -> pb.SensorReport:
     return pb.SensorReport(
         sensor=_sensor_message(sensor),
-        status=pb.SensorStatus.Value(f"SENSOR_STATUS_{record.status.name}"),
+        status=_STATUSES[record.status],
         time=timestamp(record.time),
         value=record.value,
         residual=record.residual,

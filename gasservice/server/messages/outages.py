@@ -3,7 +3,7 @@
 from gasservice.errors import InputError
 from gasservice.network import Outage
 from gasservice.network.times import instant
-from gasservice.operations.outage_book import Declaration
+from gasservice.operations.inputs.outage_registry import Declaration
 from gasservice.server.messages.values import component_kind, component_kind_from, time_of, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 

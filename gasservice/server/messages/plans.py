@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 from cachetools import LRUCache
 
-from gasservice.operations.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
-from gasservice.operations.questions import NoAnswer
+from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
+from gasservice.operations.what_if.queries import NoAnswer
 from gasservice.planning import Curtailment, Limit, Mode, Plan, Verification
 from gasservice.server.access.callers import Caller
 from gasservice.server.messages.schedules import delivery_plans, operation_message

@@ -14,8 +14,8 @@ from gasservice.formats.states import state_from_json
 from gasservice.network import Network, Series, SeriesKey, SeriesKind
 from gasservice.network.outages import MAX_OUTAGES
 from gasservice.network.series_set import default_values, key_fault, value_faults
-from gasservice.operations.forecasts import Change
-from gasservice.operations.questions import Scenario
+from gasservice.operations.inputs.forecasts import SeriesChange
+from gasservice.operations.what_if.queries import WhatIfScenario
 from gasservice.server.access.callers import Caller
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.messages.outages import declaration_from
@@ -46,13 +46,13 @@ class RequestReader:
         self._known = default_values(network)
         self._points_per_series = points_per_series
 
-    def update(self, caller: Caller, request: ChangeRequest) -> list[Change]:
+    def update(self, caller: Caller, request: ChangeRequest) -> list[SeriesChange]:
         """Return the changes that a request makes to the forecast, of which there must be at least one."""
         if changes := self._changes(caller, request):
             return changes
         raise InputError.at("demands", "the request changes nothing. Give at least one series.")
 
-    def scenario(self, caller: Caller, request: pb.EvaluateScenarioRequest) -> Scenario:
+    def scenario(self, caller: Caller, request: pb.EvaluateScenarioRequest) -> WhatIfScenario:
         """Return the what-if query that a request describes."""
         for field, _ in request.ListFields():
             if caller.is_shipper and field.name in _NOT_FOR_SHIPPERS:
@@ -63,7 +63,7 @@ class RequestReader:
         initial = state_from_json(text, self._network, "initial_state_json") if text else None
         if initial and not 0 < initial.time.timestamp() <= LAST_SECOND:
             raise InputError.at("initial_state_json, time", "it must be in the years 1970 to 9998.")
-        return Scenario(
+        return WhatIfScenario(
             changes=self._changes(caller, request),
             outages=[declaration_from(one, f"outages[{index}]") for index, one in enumerate(request.outages)],
             initial=initial,
@@ -72,18 +72,20 @@ class RequestReader:
             run_for=timedelta(seconds=max(-1, min(request.run_duration.seconds, LAST_SECOND))),
         )
 
-    def _changes(self, caller: Caller, request: ChangeRequest) -> list[Change]:
+    def _changes(self, caller: Caller, request: ChangeRequest) -> list[SeriesChange]:
         if caller.is_shipper and any(_operator_series(request)):
             raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, "a shipper may change only its own demands.")
         for index, demand in enumerate(request.demands):
             caller.check_owns(demand.delivery_id, f"demands[{index}].delivery_id")
-        changes: list[Change] = []
+        changes: list[SeriesChange] = []
         problems: list[Problem] = []
         for sent in chain(_demand_series(request), _operator_series(request)):
             try:
                 if sent.key not in self._known:
                     raise InputError.at(sent.id_place, str(key_fault(self._network, sent.key)))
-                changes.append(Change(sent.key, self._series(sent.message, sent.key.kind, sent.place), sent.place))
+                changes.append(
+                    SeriesChange(sent.key, self._series(sent.message, sent.key.kind, sent.place), sent.place)
+                )
             except InputError as error:
                 problems += error.problems
                 if len(problems) >= _MAX_PROBLEMS:
@@ -174,7 +176,7 @@ def _time_problems(times: np.ndarray, stepped: bool, place: str) -> Iterator[Pro
         yield Problem(f"{place}[{index + 1}]", "it must be at least a second after the time before it.")
 
 
-def _check_weights(caller: Caller, changes: Sequence[Change]) -> None:
+def _check_weights(caller: Caller, changes: Sequence[SeriesChange]) -> None:
     for change in changes:
         if change.key.kind is SeriesKind.WEIGHT and change.series.values.max() > caller.max_weight:
             message = f"the operator allows you weights up to {caller.max_weight:g}."

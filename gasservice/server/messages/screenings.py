@@ -4,7 +4,7 @@ import math
 from datetime import timedelta
 
 from gasservice.network.components import ComponentKind
-from gasservice.operations.screener import Screening
+from gasservice.operations.contingencies.screener import Screening
 from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus
 from gasservice.server.messages.values import component_kind, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb

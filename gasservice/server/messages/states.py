@@ -1,6 +1,6 @@
 """The state of the gas and the operating record, as protobuf."""
 
-from gasservice.operations.kept_state import KeptState, OperatingRecord
+from gasservice.operations.state.kept_state import KeptState, OperatingRecord
 from gasservice.server.messages.values import component_kind, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 

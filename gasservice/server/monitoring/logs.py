@@ -7,7 +7,7 @@ from typing import TextIO, cast
 
 import structlog
 
-from gasservice.operations.outcomes import Outcome, PublishedPlan
+from gasservice.operations.cycles.outcomes import Outcome, PublishedPlan
 
 _log = structlog.get_logger()
 

@@ -9,10 +9,10 @@ from prometheus_client.registry import Collector
 
 from gasservice.estimation.health import SensorStatus
 from gasservice.network.readings import Quantity
-from gasservice.operations.outage_book import is_over
-from gasservice.operations.outcomes import FailureReason, Outcome, PublishedPlan
-from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.screener import Screener
+from gasservice.operations.contingencies.screener import Screener
+from gasservice.operations.cycles.outcomes import FailureReason, Outcome, PublishedPlan
+from gasservice.operations.inputs.outage_registry import is_over
+from gasservice.operations.scheduler import CycleScheduler
 from gasservice.planning import AlarmKind, Mode, Verdict
 from gasservice.server.access.quotas import Quotas
 
@@ -88,13 +88,13 @@ class GaugeCollector(Collector):
     Ages are measured on the service's clock.
     """
 
-    def __init__(self, pipeline: Pipeline, screener: Screener, quotas: Quotas) -> None:
-        self._pipeline = pipeline
+    def __init__(self, scheduler: CycleScheduler, screener: Screener, quotas: Quotas) -> None:
+        self._scheduler = scheduler
         self._screener = screener
         self._quotas = quotas
 
     def collect(self) -> Iterator[Metric]:
-        journal = self._pipeline.journal
+        journal = self._scheduler.journal
         yield _gauge("serving", "1 on the instance that holds the store, and 0 on a standby.", journal.is_writer)
         if journal.is_writer:
             yield _gauge("store_writable", "0 while changes are refused for want of the store.", journal.is_writable)
@@ -106,8 +106,8 @@ class GaugeCollector(Collector):
             yield from self._screening()
 
     def _forecasts(self) -> Iterator[Metric]:
-        forecasts = self._pipeline.journal.situation.forecasts
-        now = self._pipeline.now()
+        forecasts = self._scheduler.journal.snapshot.forecasts
+        now = self._scheduler.now()
         ages = {str(key): (now - one.updated).total_seconds() for key, one in forecasts.by_key.items()}
         yield _gauge("forecast_revision", "The newest forecast revision.", forecasts.revision)
         yield _gauges("forecast_age_seconds", "The time since each series was last changed.", "series", ages)
@@ -115,21 +115,21 @@ class GaugeCollector(Collector):
         yield _gauge("outages_in_force", "Declared outages that have begun and not ended.", len(in_force))
 
     def _state(self) -> Iterator[Metric]:
-        if kept := self._pipeline.journal.situation.kept:
+        if kept := self._scheduler.journal.snapshot.kept:
             yield _gauge("line_pack_kilograms", "The gas in the pipes, in the kept state.", kept.line_pack_kg)
             help_text = "Desired gas that was not delivered, since the first state."
             yield CounterMetricFamily("gasservice_curtailed_kilograms", help_text, kept.record.curtailed_kg)
 
     def _estimate(self) -> Iterator[Metric]:
-        situation = self._pipeline.journal.situation
-        now = self._pipeline.now()
-        if situation.kept is None or (estimate := situation.kept.estimate) is None:
+        snapshot = self._scheduler.journal.snapshot
+        now = self._scheduler.now()
+        if snapshot.kept is None or (estimate := snapshot.kept.estimate) is None:
             return
         if used := estimate.reading_time:
             yield _gauge(
                 "estimate_age_seconds", "The time since the newest reading that was used.", (now - used).total_seconds()
             )
-        if (departure := self._pipeline.replanner.departure_pa(situation)) is not None:
+        if (departure := self._scheduler.replanner.departure_pa(snapshot)) is not None:
             yield _gauge(
                 "plan_departure_pascals",
                 "The largest difference between an estimated pressure and the plan's.",
@@ -140,18 +140,18 @@ class GaugeCollector(Collector):
             yield _gauges(f"{quantity}_residual{unit}", "The newest reading less the model.", "sensor", residuals)
         aside = {key.name: one.status is not SensorStatus.USED for key, one in estimate.sensors.items()}
         yield _gauges("sensor_set_aside", "1 while a sensor is wild or stuck.", "sensor", aside)
-        excess = dict.fromkeys((delivery.id for delivery in self._pipeline.replanner.network.deliveries), 0.0)
+        excess = dict.fromkeys((delivery.id for delivery in self._scheduler.replanner.network.deliveries), 0.0)
         excess |= {one.delivery_id: one.taken_kg_per_s - one.granted_kg_per_s for one in estimate.overruns}
         yield _gauges("overrun_kilograms_per_second", "What a delivery takes beyond its grant.", "delivery", excess)
-        corrections = {pipe.id: 1.0 for pipe in self._pipeline.replanner.network.pipes}
-        corrections |= situation.kept.state.friction_corrections
+        corrections = {pipe.id: 1.0 for pipe in self._scheduler.replanner.network.pipes}
+        corrections |= snapshot.kept.state.friction_corrections
         yield _gauges("friction_correction_ratio", "Learned friction over the network file's.", "pipe", corrections)
 
     def _plan(self) -> Iterator[Metric]:
-        situation = self._pipeline.journal.situation
-        now = self._pipeline.now()
-        in_force = situation.in_force
-        outlook = situation.outlook
+        snapshot = self._scheduler.journal.snapshot
+        now = self._scheduler.now()
+        in_force = snapshot.in_force
+        outlook = snapshot.outlook
         verdict = in_force and (outlook or in_force.plan).verdict
         holds = in_force is not None and in_force.plan.verified and verdict is Verdict.VERIFIED
         yield _gauge(
@@ -189,7 +189,7 @@ class GaugeCollector(Collector):
         results = latest.findings if latest else ()
         age = GaugeMetricFamily("gasservice_screening_age_seconds", "The time since the state of the newest screening.")
         if latest:
-            age.add_metric([], (self._pipeline.now() - latest.time).total_seconds())
+            age.add_metric([], (self._scheduler.now() - latest.time).total_seconds())
         yield age
         costs = {one.scenario: one.cost for one in results if one.cost}
         curtailed = {name: cost.curtailed_kg for name, cost in costs.items()}

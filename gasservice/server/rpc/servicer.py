@@ -18,14 +18,14 @@ from cachetools import LRUCache
 from gasservice.errors import InputError
 from gasservice.formats.states import state_json
 from gasservice.network.times import iso
-from gasservice.operations.forecasts import Change
-from gasservice.operations.outage_book import Cancellation, OutageEdit, is_over
-from gasservice.operations.outcomes import Outcome, PublishedPlan
+from gasservice.operations.contingencies.screener import Screener
+from gasservice.operations.cycles.outcomes import Outcome, PublishedPlan
+from gasservice.operations.inputs.forecasts import SeriesChange
+from gasservice.operations.inputs.outage_registry import Cancellation, OutageEdit, is_over
+from gasservice.operations.inputs.updates import RequestStamp, Update
 from gasservice.operations.persistence import NotWriterError
-from gasservice.operations.pipeline import Pipeline
-from gasservice.operations.questions import NoAnswer, Questions
-from gasservice.operations.screener import Screener
-from gasservice.operations.updates import RequestStamp, Update
+from gasservice.operations.scheduler import CycleScheduler
+from gasservice.operations.what_if.queries import NoAnswer, WhatIfQueries
 from gasservice.server.access.quotas import Quotas
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import ServiceSettings
@@ -72,22 +72,22 @@ class Servicer:
 
     def __init__(
         self,
-        pipeline: Pipeline,
-        questions: Questions,
+        scheduler: CycleScheduler,
+        queries: WhatIfQueries,
         screener: Screener,
         quotas: Quotas,
         metrics: EventMetrics,
         settings: ServiceSettings,
     ) -> None:
-        self._pipeline = pipeline
-        self._journal = pipeline.journal
-        self._questions = questions
-        self._reader = RequestReader(pipeline.replanner.network, settings.limits.points_per_series)
+        self._scheduler = scheduler
+        self._journal = scheduler.journal
+        self._queries = queries
+        self._reader = RequestReader(scheduler.replanner.network, settings.limits.points_per_series)
         self._quotas = quotas
         self._metrics = metrics
         self._heartbeat = settings.heartbeat
         self._messages = PlanMessages()
-        self._measurements = MeasurementReader(pipeline.replanner.network, settings.limits.measurements_per_message)
+        self._measurements = MeasurementReader(scheduler.replanner.network, settings.limits.measurements_per_message)
         self._replans: LRUCache[tuple[str, str], asyncio.Task[int]] = LRUCache(_REMEMBERED_REPLANS)
         self._screener = screener
         self._watcher_turn = asyncio.Lock()
@@ -99,25 +99,25 @@ class Servicer:
         self._journal.wake_watchers()
 
     async def GetNetwork(self, request: pb.GetNetworkRequest, context: Any) -> pb.GetNetworkResponse:
-        return pb.GetNetworkResponse(network=network_message(self._pipeline.replanner.network, CALLER.get()))
+        return pb.GetNetworkResponse(network=network_message(self._scheduler.replanner.network, CALLER.get()))
 
     async def GetState(self, request: pb.GetStateRequest, context: Any) -> pb.GetStateResponse:
-        pipeline = self._pipeline
-        situation = self._journal.situation
-        kept = None if CALLER.get().is_shipper else situation.kept
+        scheduler = self._scheduler
+        snapshot = self._journal.snapshot
+        kept = None if CALLER.get().is_shipper else snapshot.kept
         return pb.GetStateResponse(
-            time=timestamp(pipeline.now()),
-            clock=pb.CLOCK_STEPPED if pipeline.is_stepped else pb.CLOCK_WALL,
-            horizon=duration(pipeline.replanner.horizon),
-            notice_period=duration(pipeline.replanner.settings.notice_period),
-            next_cycle_time=timestamp(pipeline.next_cycle_time()),
-            forecast_revision=situation.forecasts.revision,
-            plan_revision=situation.in_force.cycle.revision if situation.in_force else 0,
-            latest_revision=situation.revision,
+            time=timestamp(scheduler.now()),
+            clock=pb.CLOCK_STEPPED if scheduler.is_stepped else pb.CLOCK_WALL,
+            horizon=duration(scheduler.replanner.horizon),
+            notice_period=duration(scheduler.replanner.settings.notice_period),
+            next_cycle_time=timestamp(scheduler.next_cycle_time()),
+            forecast_revision=snapshot.forecasts.revision,
+            plan_revision=snapshot.in_force.cycle.revision if snapshot.in_force else 0,
+            latest_revision=snapshot.revision,
             state=state_message(kept) if kept else None,
             record=record_message(kept.record) if kept else None,
             state_json=state_json(kept.state) if kept and request.include_state_json else "",
-            estimate=estimate_message(situation, pipeline.replanner, pipeline.now(), CALLER.get()),
+            estimate=estimate_message(snapshot, scheduler.replanner, scheduler.now(), CALLER.get()),
         )
 
     async def UpdateForecast(self, request: pb.UpdateForecastRequest, context: Any) -> pb.UpdateForecastResponse:
@@ -144,8 +144,8 @@ class Servicer:
             response = pb.ReportMeasurementsResponse(request_id=request.request_id)
             with self._errors_as_refusal(response.refusal):
                 self._quotas.count_update(CALLER.get())
-                readings, tally = self._measurements.read(request, *self._pipeline.reading_span_s)
-                await self._pipeline.report(readings)
+                readings, tally = self._measurements.read(request, *self._scheduler.reading_span_s)
+                await self._scheduler.report(readings)
                 response.tally.CopyFrom(tally)
                 self._metrics.count_measurements(tally.stored_count, tally.late_count, tally.invalid_count)
             yield response
@@ -161,8 +161,8 @@ class Servicer:
         return pb.CancelOutageResponse(forecast_revision=revision)
 
     async def ListOutages(self, request: pb.ListOutagesRequest, context: Any) -> pb.ListOutagesResponse:
-        forecasts = self._journal.situation.forecasts
-        now = self._pipeline.now()
+        forecasts = self._journal.snapshot.forecasts
+        now = self._scheduler.now()
         standing = [one for one in forecasts.outages if not is_over(one, now) and CALLER.get().sees_outage(one)]
         return pb.ListOutagesResponse(outages=map(outage_message, standing), forecast_revision=forecasts.revision)
 
@@ -182,7 +182,7 @@ class Servicer:
     async def GetPlan(self, request: pb.GetPlanRequest, context: Any) -> pb.GetPlanResponse:
         view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
         given = request.HasField("revision")
-        outcome = await self._journal.outcome(request.revision) if given else self._journal.situation.in_force
+        outcome = await self._journal.outcome(request.revision) if given else self._journal.snapshot.in_force
         if not isinstance(outcome, PublishedPlan):
             message = f"no kept plan has revision {request.revision}." if given else "there is no plan yet."
             raise RefusalError(grpc.StatusCode.NOT_FOUND, message)
@@ -196,7 +196,7 @@ class Servicer:
         if token and not (token.isascii() and token.isdecimal() and len(token) <= _MAX_TOKEN_DIGITS):
             raise InputError.at("page_token", "it must be the next_page_token of an earlier response.")
         size = min(request.page_size or _DEFAULT_PAGE_SIZE, _MAX_PAGE_SIZE)
-        revisions = await self._journal.plan_revisions(int(token or self._journal.situation.revision + 1), size + 1)
+        revisions = await self._journal.plan_revisions(int(token or self._journal.snapshot.revision + 1), size + 1)
         page = pb.ListPlansResponse()
         total = 0
         for index, revision in enumerate(revisions):
@@ -220,13 +220,13 @@ class Servicer:
         while self._journal.is_writer and not self._stopping:
             self._check_reached(sent)
             until_heartbeat_s = last_sent + self._heartbeat.total_seconds() - time.monotonic()
-            if sent < self._journal.situation.revision:
+            if sent < self._journal.snapshot.revision:
                 sent += 1
                 async with self._watcher_turn:  # watchers take turns, and other calls are answered between them
                     await asyncio.sleep(_WATCHER_PAUSE_S)
                 yield pb.WatchPlansResponse(**self._outcome_fields(await self._stored_outcome(sent), view))
             elif until_heartbeat_s <= 0:
-                heartbeat = pb.Heartbeat(time=timestamp(self._pipeline.now()), revision=sent)
+                heartbeat = pb.Heartbeat(time=timestamp(self._scheduler.now()), revision=sent)
                 yield pb.WatchPlansResponse(heartbeat=heartbeat)
             else:
                 with suppress(TimeoutError):
@@ -237,22 +237,22 @@ class Servicer:
         raise RefusalError(grpc.StatusCode.UNAVAILABLE, "this instance has stopped serving. Resume the watch.")
 
     async def AdvanceTime(self, request: pb.AdvanceTimeRequest, context: Any) -> pb.AdvanceTimeResponse:
-        if not self._pipeline.is_stepped:
+        if not self._scheduler.is_stepped:
             message = "the service runs on the wall clock. Start it with --clock stepped to move its time."
             raise RefusalError(grpc.StatusCode.FAILED_PRECONDITION, message)
         to = time_of(request.time, "time")
-        advance = await self._pipeline.advance_time(to)
+        advance = await self._scheduler.advance_time(to)
         _log.info("time advanced", by=CALLER.get().name, to=iso(to))
         record = record_message(advance.record) if advance.record else None
         return pb.AdvanceTimeResponse(time=timestamp(to), revisions=advance.revisions, record=record)
 
     async def EvaluateScenario(self, request: pb.EvaluateScenarioRequest, context: Any) -> pb.EvaluateScenarioResponse:
         caller = CALLER.get()
-        now = self._pipeline.now()
+        now = self._scheduler.now()
         with self._quotas.question(caller):
             view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
             scenario = self._reader.scenario(caller, request)
-            answer = await self._questions.evaluate(scenario, self._journal.situation, now)
+            answer = await self._queries.evaluate(scenario, self._journal.snapshot, now)
         if isinstance(answer, NoAnswer):
             return pb.EvaluateScenarioResponse(no_answer=no_answer_message(answer, caller))
         published = answer.published
@@ -265,13 +265,13 @@ class Servicer:
 
     async def GetHeadroom(self, request: pb.GetHeadroomRequest, context: Any) -> pb.GetHeadroomResponse:
         caller = CALLER.get()
-        now = self._pipeline.now()
+        now = self._scheduler.now()
         with self._quotas.question(caller):
             self._reader.check_delivery(caller, request.delivery_id, "delivery_id")
             view = self._plan_filter(request, pb.PLAN_VIEW_SUMMARY)
             start = time_of(request.start_time, "start_time") if request.HasField("start_time") else None
             end = time_of(request.end_time, "end_time") if request.HasField("end_time") else None
-            answer = await self._questions.headroom(request.delivery_id, start, end, self._journal.situation, now)
+            answer = await self._queries.headroom(request.delivery_id, start, end, self._journal.snapshot, now)
         if isinstance(answer, NoAnswer):
             return pb.GetHeadroomResponse(no_answer=no_answer_message(answer, caller))
         limit = None if caller.is_shipper else answer.headroom.limit  # it may tell where another would be cut
@@ -305,7 +305,7 @@ class Servicer:
             self._metrics.count_stream_refusal(refusal.code.name)
 
     async def _update(
-        self, request: _UpdateRequest, changes: Sequence[Change], outage_edits: Sequence[OutageEdit] = ()
+        self, request: _UpdateRequest, changes: Sequence[SeriesChange], outage_edits: Sequence[OutageEdit] = ()
     ) -> int:
         """Store an update, and return its forecast revision. With a request id, a retry is applied only once."""
         caller = CALLER.get()
@@ -313,10 +313,10 @@ class Servicer:
         if checked_id(request.request_id):
             digest = hashlib.sha256(request.SerializeToString(deterministic=True)).hexdigest()
             stamp = RequestStamp(json.dumps([caller.name, request.request_id]), digest)
-        return await self._pipeline.update(Update(changes, caller.name, stamp, outage_edits))
+        return await self._scheduler.update(Update(changes, caller.name, stamp, outage_edits))
 
     async def _replanned_revision(self) -> int:
-        return (await self._pipeline.replan()).cycle.revision
+        return (await self._scheduler.replan()).cycle.revision
 
     async def _stored_outcome(self, revision: int) -> Outcome:
         outcome = await self._journal.outcome(revision)
@@ -327,15 +327,15 @@ class Servicer:
 
     def _watch_start(self, request: pb.WatchPlansRequest) -> int:
         """Return the revision after which a watch begins. By default it begins with the plan in force."""
-        situation = self._journal.situation
+        snapshot = self._journal.snapshot
         if not request.HasField("after_revision"):
-            return situation.in_force.cycle.revision - 1 if situation.in_force else max(situation.revision - 1, 0)
+            return snapshot.in_force.cycle.revision - 1 if snapshot.in_force else max(snapshot.revision - 1, 0)
         if request.after_revision < 0:
             raise InputError.at("after_revision", "it must not be negative.")
         return request.after_revision
 
     def _check_reached(self, revision: int) -> None:
-        if revision > (newest := self._journal.situation.revision):
+        if revision > (newest := self._journal.snapshot.revision):
             message = f"the service has reached only revision {newest}. Has it been given a new store?"
             raise RefusalError.at(grpc.StatusCode.OUT_OF_RANGE, "after_revision", message)
 
@@ -353,7 +353,7 @@ class Servicer:
         return {"failed_cycle": failed_cycle_message(outcome, view.caller)}
 
     def _plan(self, published: PublishedPlan, view: PlanFilter) -> pb.Plan:
-        situation = self._journal.situation
-        in_force = situation.in_force is not None and situation.in_force.cycle == published.cycle
-        outlook = situation.outlook if in_force else None
-        return self._messages.plan(published, view, self._pipeline.now(), outlook)
+        snapshot = self._journal.snapshot
+        in_force = snapshot.in_force is not None and snapshot.in_force.cycle == published.cycle
+        outlook = snapshot.outlook if in_force else None
+        return self._messages.plan(published, view, self._scheduler.now(), outlook)

@@ -9,7 +9,7 @@ from gasservice.estimation.health import SensorStatus
 from gasservice.network import SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind
 from gasservice.network.readings import Quantity, Sensor
-from gasservice.operations.outcomes import FailureReason, Trigger
+from gasservice.operations.cycles.outcomes import FailureReason, Trigger
 from gasservice.planning import AlarmKind, LimitKind, Verdict
 from gasservice.storage.records import codes
 from gasservice.storage.records.base import UnreadableRecordError
@@ -81,7 +81,7 @@ QUANTITIES = CodeTable[Quantity, codes.QuantityCode](
     {Quantity.PRESSURE: "pressure", Quantity.FLOW: "flow", Quantity.RATIO: "ratio"}
 )
 SENSOR_STATUSES = CodeTable[SensorStatus, codes.SensorStatusCode](
-    {SensorStatus.USED: "used", SensorStatus.WILD: "bad_data", SensorStatus.STUCK: "stuck"}
+    {SensorStatus.USED: "used", SensorStatus.BAD_DATA: "bad_data", SensorStatus.STUCK: "stuck"}
 )
 SEVERITIES = CodeTable[Severity, codes.SeverityCode]({Severity.ERROR: "error", Severity.WARNING: "warning"})
 VERDICTS = CodeTable[Verdict, codes.VerdictCode](

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from gasservice.estimation.health import SensorRecord
-from gasservice.estimation.kalman import Belief
-from gasservice.estimation.legs import Anchor
+from gasservice.estimation.health import SensorHealth
+from gasservice.estimation.kalman import GaussianEstimate
 from gasservice.estimation.meters import Overrun
 from gasservice.estimation.tracking import Estimate
+from gasservice.estimation.windows import FilterCheckpoint
 from gasservice.network import Network
 from gasservice.network.readings import Sensor
-from gasservice.operations.kept_state import Doubt, KeptState, OperatingRecord
+from gasservice.operations.state.kept_state import KeptState, OperatingRecord, QualityFlag
 from gasservice.storage.mapping.codes import SENSOR_STATUSES, sensor_from, sensor_name, series_key_from, series_name
 from gasservice.storage.mapping.fields import from_record, to_record
 from gasservice.storage.mapping.messages import message_from, message_record
@@ -26,7 +26,7 @@ def kept_state_record(kept: KeptState) -> records.KeptStateRecord:
         state=state_record(kept.state),
         totals=to_record(records.OperatingTotalsRecord, kept.record),
         latest_totals=to_record(records.OperatingTotalsRecord, kept.latest),
-        quality_flag=_quality_flag_record(kept.doubt) if kept.doubt else None,
+        quality_flag=_quality_flag_record(kept.quality_flag) if kept.quality_flag else None,
         flows={series_name(key): flow for key, flow in kept.flows.items()},
         estimate=_estimate_record(kept.estimate) if kept.estimate else None,
     )
@@ -39,18 +39,18 @@ def kept_state_from(record: records.KeptStateRecord, network: Network) -> KeptSt
         state=state_from(record.state, network),
         record=from_record(OperatingRecord, record.totals),
         latest=from_record(OperatingRecord, record.latest_totals),
-        doubt=_quality_flag_from(record.quality_flag) if record.quality_flag else None,
+        quality_flag=_quality_flag_from(record.quality_flag) if record.quality_flag else None,
         flows={series_key_from(name): flow for name, flow in record.flows.items()},
         estimate=_estimate_from(record.estimate, network) if record.estimate else None,
     )
 
 
-def _quality_flag_record(flag: Doubt) -> records.QualityFlagRecord:
+def _quality_flag_record(flag: QualityFlag) -> records.QualityFlagRecord:
     return to_record(records.QualityFlagRecord, flag, reason=message_record(flag.reason))
 
 
-def _quality_flag_from(record: records.QualityFlagRecord) -> Doubt:
-    return from_record(Doubt, record, reason=message_from(record.reason))
+def _quality_flag_from(record: records.QualityFlagRecord) -> QualityFlag:
+    return from_record(QualityFlag, record, reason=message_from(record.reason))
 
 
 def _estimate_record(estimate: Estimate) -> records.EstimateRecord:
@@ -59,7 +59,7 @@ def _estimate_record(estimate: Estimate) -> records.EstimateRecord:
         estimate,
         sensors=_sensor_records(estimate.sensors),
         overruns=[to_record(records.OverrunRecord, overrun) for overrun in estimate.overruns],
-        checkpoint=_checkpoint_record(estimate.anchor),
+        checkpoint=_checkpoint_record(estimate.checkpoint),
         schedule=series_set_record(estimate.schedule) if estimate.schedule else None,
     )
 
@@ -70,38 +70,38 @@ def _estimate_from(record: records.EstimateRecord, network: Network) -> Estimate
         record,
         sensors=_sensors_from(record.sensors),
         overruns=tuple(from_record(Overrun, overrun) for overrun in record.overruns),
-        anchor=_checkpoint_from(record.checkpoint, network),
+        checkpoint=_checkpoint_from(record.checkpoint, network),
         schedule=series_set_from(record.schedule) if record.schedule else None,
     )
 
 
-def _checkpoint_record(checkpoint: Anchor) -> records.FilterCheckpointRecord:
+def _checkpoint_record(checkpoint: FilterCheckpoint) -> records.FilterCheckpointRecord:
     return records.FilterCheckpointRecord(
         state=state_record(checkpoint.state),
-        error_estimate=_gaussian_record(checkpoint.belief) if checkpoint.belief else None,
+        error_estimate=_gaussian_record(checkpoint.error_estimate) if checkpoint.error_estimate else None,
         sensors=_sensor_records(checkpoint.sensors),
     )
 
 
-def _checkpoint_from(record: records.FilterCheckpointRecord, network: Network) -> Anchor:
+def _checkpoint_from(record: records.FilterCheckpointRecord, network: Network) -> FilterCheckpoint:
     return from_record(
-        Anchor,
+        FilterCheckpoint,
         record,
         state=state_from(record.state, network),
-        belief=_gaussian_from(record.error_estimate) if record.error_estimate else None,
+        error_estimate=_gaussian_from(record.error_estimate) if record.error_estimate else None,
         sensors=_sensors_from(record.sensors),
     )
 
 
-def _gaussian_record(gaussian: Belief) -> records.GaussianEstimateRecord:
+def _gaussian_record(gaussian: GaussianEstimate) -> records.GaussianEstimateRecord:
     return records.GaussianEstimateRecord(mean=array_record(gaussian.mean), covariance_root=array_record(gaussian.root))
 
 
-def _gaussian_from(record: records.GaussianEstimateRecord) -> Belief:
-    return from_record(Belief, record, mean=array_from(record.mean), root=array_from(record.covariance_root))
+def _gaussian_from(record: records.GaussianEstimateRecord) -> GaussianEstimate:
+    return from_record(GaussianEstimate, record, mean=array_from(record.mean), root=array_from(record.covariance_root))
 
 
-def _sensor_records(sensors: Mapping[Sensor, SensorRecord]) -> dict[str, records.SensorHealthRecord]:
+def _sensor_records(sensors: Mapping[Sensor, SensorHealth]) -> dict[str, records.SensorHealthRecord]:
     by_name = {}
     for sensor, health in sensors.items():
         status = SENSOR_STATUSES.code_of[health.status]
@@ -109,8 +109,8 @@ def _sensor_records(sensors: Mapping[Sensor, SensorRecord]) -> dict[str, records
     return by_name
 
 
-def _sensors_from(sensors: Mapping[str, records.SensorHealthRecord]) -> dict[Sensor, SensorRecord]:
+def _sensors_from(sensors: Mapping[str, records.SensorHealthRecord]) -> dict[Sensor, SensorHealth]:
     return {
-        sensor_from(name): from_record(SensorRecord, health, status=SENSOR_STATUSES.member(health.status))
+        sensor_from(name): from_record(SensorHealth, health, status=SENSOR_STATUSES.member(health.status))
         for name, health in sensors.items()
     }

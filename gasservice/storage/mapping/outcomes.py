@@ -1,7 +1,7 @@
 """The outcomes of cycles, to and from their records."""
 
 from gasservice.network import Network
-from gasservice.operations.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
+from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
 from gasservice.storage.mapping.codes import FAILURE_REASONS, TRIGGERS
 from gasservice.storage.mapping.fields import from_record, to_record
 from gasservice.storage.mapping.messages import message_from, message_record

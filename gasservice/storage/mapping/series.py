@@ -8,7 +8,7 @@ import numpy as np
 from gasservice.errors import Problem
 from gasservice.network import Outage, Series, SeriesSet
 from gasservice.numerics.arrays import Array
-from gasservice.operations.forecasts import Forecast
+from gasservice.operations.inputs.forecasts import Forecast
 from gasservice.storage.mapping.codes import COMPONENT_KINDS, SEVERITIES, series_key_from, series_name
 from gasservice.storage.mapping.fields import from_record, to_record
 from gasservice.storage.mapping.messages import message_from, message_record

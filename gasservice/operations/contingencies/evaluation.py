@@ -27,7 +27,7 @@ _STATUSES: dict[type, ScenarioStatus] = {
 }
 
 
-async def examined(runner: Runner, baseline: BaseCase, scenario: Scenario) -> ScenarioResult:
+async def evaluate_contingency(runner: Runner, baseline: BaseCase, scenario: Scenario) -> ScenarioResult:
     """The plan and the survival time each have the runner's deadline, and either may be had without the other."""
     began, faults = time.perf_counter(), dict[str, Exception]()
 
@@ -58,7 +58,7 @@ def _last_line(error: Exception) -> str:
     return str(error).strip().rpartition("\n")[2].rstrip(".")
 
 
-def examine_here(
+def evaluate_locally(
     baseline: BaseCase,
     scenarios: Iterable[Scenario],
     record: Callable[[ScenarioResult], None],
@@ -71,7 +71,7 @@ def examine_here(
     async def work() -> None:
         with closing(Worker(timeout)) as worker:
             for scenario in waiting:
-                record(await examined(worker, baseline, scenario))
+                record(await evaluate_contingency(worker, baseline, scenario))
 
     async def main() -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(count))  # one waits on each process

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 
-from gasservice.operations.updates import Batch, Update
+from gasservice.operations.inputs.updates import Batch, Update
 
 # Work is counted in points, and each series is as much trouble as this many.
 _POINTS_PER_SERIES = 500
@@ -25,7 +25,7 @@ class _Waiting:
     answer: "asyncio.Future[int | Exception]"
 
 
-class Intake:
+class UpdateQueue:
     def __init__(self, commit: Callable[[Sequence[Update]], Awaitable[Batch]]) -> None:
         self._commit = commit
         self._waiting: deque[_Waiting] = deque()

@@ -5,13 +5,15 @@ import pytest
 
 from gasservice.errors import InputError
 from gasservice.network import Series, SeriesKey, SeriesKind
-from gasservice.operations.forecasts import Change, Forecasts
-from gasservice.operations.intake import MAX_BACKLOG_POINTS, BacklogError, Intake
-from gasservice.operations.updates import Update, applied_in_turn
+from gasservice.operations.inputs.forecasts import Forecasts, SeriesChange
+from gasservice.operations.inputs.update_queue import MAX_BACKLOG_POINTS, BacklogError, UpdateQueue
+from gasservice.operations.inputs.updates import Update, apply_updates
 
 
 def update(points=2, place=""):
-    return Update([Change(SeriesKey(SeriesKind.DELIVERY, "1"), Series(np.arange(points), np.ones(points)), place)], "")
+    return Update(
+        [SeriesChange(SeriesKey(SeriesKind.DELIVERY, "1"), Series(np.arange(points), np.ones(points)), place)], ""
+    )
 
 
 class SlowStore:
@@ -26,22 +28,22 @@ class SlowStore:
 
         self.batch_sizes.append(len(updates))
         await self.may_commit.wait()
-        batch = applied_in_turn(updates, self.forecasts, {}, apply)
+        batch = apply_updates(updates, self.forecasts, {}, apply)
         self.forecasts = batch.forecasts
         return batch
 
 
-async def submitted(intake, updates):
-    calls = [asyncio.create_task(intake.submit(one)) for one in updates]
+async def submitted(queue, updates):
+    calls = [asyncio.create_task(queue.submit(one)) for one in updates]
     await asyncio.sleep(0.01)
     return calls
 
 
 async def test_updates_that_wait_share_a_commit_and_neither_a_bad_nor_an_abandoned_one_harms_the_rest():
     store = SlowStore()
-    intake = Intake(store.commit)
-    calls = await submitted(intake, [update()])
-    calls += await submitted(intake, [update(), update(place="bad"), update(), update()])
+    queue = UpdateQueue(store.commit)
+    calls = await submitted(queue, [update()])
+    calls += await submitted(queue, [update(), update(place="bad"), update(), update()])
     calls[3].cancel()
     assert not calls[0].done()
     store.may_commit.set()
@@ -58,10 +60,10 @@ async def test_updates_that_wait_share_a_commit_and_neither_a_bad_nor_an_abandon
 
 async def test_a_backlog_is_bounded_and_is_worked_off_in_small_commits():
     store = SlowStore()
-    intake, large = Intake(store.commit), update(points=MAX_BACKLOG_POINTS // 20)
-    calls = await submitted(intake, [large] * 20)
+    queue, large = UpdateQueue(store.commit), update(points=MAX_BACKLOG_POINTS // 20)
+    calls = await submitted(queue, [large] * 20)
     with pytest.raises(BacklogError, match="limit of 2,000,000 points"):
-        await intake.submit(update())
+        await queue.submit(update())
     store.may_commit.set()
     await asyncio.gather(*calls)
-    assert (await intake.submit(update()), store.batch_sizes) == (22, [1] * 21)
+    assert (await queue.submit(update()), store.batch_sizes) == (22, [1] * 21)

@@ -11,7 +11,7 @@ from gasservice.network import Network, Outage, Series, SeriesKey, SeriesKind, S
 from gasservice.network.display import Message, SiAmount
 from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.network.times import DAY_S, instant, iso
-from gasservice.operations.outage_book import OutageEdit, edited
+from gasservice.operations.inputs.outage_registry import OutageEdit, apply_edits
 
 MAX_LEAD = timedelta(days=31)
 MAX_KEPT_POINTS = 100_000  # in one series: a month of steps a minute long
@@ -23,7 +23,7 @@ _AVERAGED_OVER_S = 300.0
 
 
 @dataclass(frozen=True, eq=False)
-class Change:
+class SeriesChange:
     """A new series over its own span. `place` names it in messages."""
 
     key: SeriesKey
@@ -69,7 +69,7 @@ class Forecasts:
     def updated(
         self,
         network: Network,
-        changes: Sequence[Change],
+        changes: Sequence[SeriesChange],
         now: datetime,
         state_time: datetime | None = None,
         outage_edits: Sequence[OutageEdit] = (),
@@ -98,11 +98,13 @@ class Forecasts:
                 # Both flows of a delivery or neither, as a difference between them would read as curtailment.
                 for target in by_key.keys() & ({desired, accepted} if key in (desired, accepted) else {key}):
                     by_key[target] = replace(by_key[target], series=_averaged(by_key[target].series, needed_from))
-        outages = edited(self.outages, network, outage_edits, now, instant(oldest)) if outage_edits else self.outages
+        outages = (
+            apply_edits(self.outages, network, outage_edits, now, instant(oldest)) if outage_edits else self.outages
+        )
         return Forecasts(self.revision + 1, by_key, outages)
 
 
-def _timing_problems(changes: Sequence[Change], now: datetime) -> Iterator[Problem]:
+def _timing_problems(changes: Sequence[SeriesChange], now: datetime) -> Iterator[Problem]:
     seen: set[SeriesKey] = set()
     for change in changes:
         end = change.series.end
@@ -117,7 +119,7 @@ def _timing_problems(changes: Sequence[Change], now: datetime) -> Iterator[Probl
         seen.add(change.key)
 
 
-def _check_within(change: Change, accepted: Series, desired: Series) -> None:
+def _check_within(change: SeriesChange, accepted: Series, desired: Series) -> None:
     surplus = accepted - desired.over(accepted.start, accepted.end)
     worst = int(np.argmax(surplus.values))
     if surplus.values[worst] > _ROUNDING_KG_PER_S:

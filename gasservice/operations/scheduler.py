@@ -14,16 +14,16 @@ from gasservice.errors import InputError
 from gasservice.estimation.tracking import LATENESS
 from gasservice.network.readings import Reading
 from gasservice.network.times import iso
-from gasservice.operations.clock import Clock, SteppedClock
-from gasservice.operations.cycle import MAX_CATCH_UP, Replanner
-from gasservice.operations.forecasts import MAX_LEAD
-from gasservice.operations.intake import Intake
+from gasservice.operations.cycles.outcomes import CycleStart, Outcome, PublishedPlan, Trigger
+from gasservice.operations.cycles.replanner import MAX_CATCH_UP, Replanner
+from gasservice.operations.inputs.forecasts import MAX_LEAD
+from gasservice.operations.inputs.update_queue import UpdateQueue
+from gasservice.operations.inputs.updates import Batch, Update
 from gasservice.operations.journal import Journal
-from gasservice.operations.kept_state import KeptState, OperatingRecord
-from gasservice.operations.outcomes import CycleStart, Outcome, PublishedPlan, Trigger
 from gasservice.operations.persistence import StoreError
-from gasservice.operations.timetable import Timetable
-from gasservice.operations.updates import Batch, Update
+from gasservice.operations.state.kept_state import KeptState, OperatingRecord
+from gasservice.operations.timing.clock import Clock, SteppedClock
+from gasservice.operations.timing.timetable import Timetable
 
 T = TypeVar("T")
 
@@ -36,14 +36,14 @@ _DEPARTURE_RETRY = timedelta(minutes=5)  # after a cycle that failed, and so lef
 
 
 @dataclass(frozen=True)
-class Advance:
+class ClockAdvance:
     """What happened while a stepped clock moved."""
 
     revisions: tuple[int, ...]
     record: OperatingRecord | None
 
 
-class Pipeline:
+class CycleScheduler:
     """Cycles run one at a time. All the causes that arise while one runs are folded into the next."""
 
     def __init__(
@@ -59,7 +59,7 @@ class Pipeline:
     ) -> None:
         self.journal, self.replanner = journal, replanner
         self._clock, self._timetable, self._replan_delay, self._on_cycle = clock, timetable, replan_delay, on_cycle
-        self._intake = Intake(self._commit)
+        self._update_queue = UpdateQueue(self._commit)
         self._turn = asyncio.Lock()
         self._urgent = asyncio.Event()  # the next cycle has a cause that does not wait for more updates
         self._next: asyncio.Task[Outcome] | None = None
@@ -74,7 +74,7 @@ class Pipeline:
         return isinstance(self._clock, SteppedClock)
 
     def now(self) -> datetime:
-        now, kept = self._clock.now(), self.journal.situation.kept
+        now, kept = self._clock.now(), self.journal.snapshot.kept
         return kept.state.time if kept and now < kept.state.time <= now + _LONGEST_HOLD else now
 
     def next_cycle_time(self) -> datetime:
@@ -84,19 +84,19 @@ class Pipeline:
         """Whether readings have put the kept state far enough from the plan to call for a cycle."""
         if self._last_failure is not None and self._last_failure <= now < self._last_failure + _DEPARTURE_RETRY:
             return False
-        return (self.replanner.departure_pa(self.journal.situation) or 0) > self.replanner.estimation.departure_pa
+        return (self.replanner.departure_pa(self.journal.snapshot) or 0) > self.replanner.estimation.departure_pa
 
-    async def take_charge(self) -> None:
+    async def maintain_lease(self) -> None:
         """Keep the right to write or try to get it, and on getting it, carry on from what is stored."""
         was_writer = self.journal.is_writer
-        if not await self.journal.keep_lease():
+        if not await self.journal.maintain_lease():
             return
         if isinstance(self._clock, SteppedClock) and self.journal.stored_time is not None:
             self._clock.time = self.journal.stored_time
         # A stepped clock has not moved while the service was away, so its plan is as good as it was.
-        if self.journal.situation.revision == 0 or not (self.is_stepped or was_writer) or self._is_network_edited():
+        if self.journal.snapshot.revision == 0 or not (self.is_stepped or was_writer) or self._is_network_edited():
             self._request(Trigger.STARTUP)
-        elif not self.is_stepped and self.journal.situation.forecasts.revision > self._answered_revision():
+        elif not self.is_stepped and self.journal.snapshot.forecasts.revision > self._answered_revision():
             self._request(Trigger.FORECAST)
         elif self._owed and not self.is_stepped:
             self._request(self._owed)
@@ -108,7 +108,7 @@ class Pipeline:
         last, due = self._clock.now(), self.next_cycle_time()
         while True:
             await asyncio.sleep(_TICK_S)
-            await self.take_charge()
+            await self.maintain_lease()
             now = self._clock.now()
             if now >= due and self.journal.is_writer and not self.is_stepped:
                 self._request(Trigger.SCHEDULE)
@@ -124,7 +124,7 @@ class Pipeline:
         Only with StoreError may the update have been stored nonetheless.
         """
         self.journal.check_writable()
-        return await self._intake.submit(update)
+        return await self._update_queue.submit(update)
 
     @property
     def reading_span_s(self) -> tuple[float, float]:
@@ -132,7 +132,7 @@ class Pipeline:
 
         A stepped clock takes them ahead of time, as its cycles leave no room to send them as they arise.
         """
-        now, kept = self.now(), self.journal.situation.kept
+        now, kept = self.now(), self.journal.snapshot.kept
         first = max(kept.needs_readings_after, now - MAX_CATCH_UP) if kept else now - LATENESS
         return first.timestamp(), (now + (MAX_CATCH_UP if self.is_stepped else _CLOCK_SKEW)).timestamp()
 
@@ -145,12 +145,12 @@ class Pipeline:
         self.journal.check_writable()
         return await asyncio.shield(self._request(trigger))
 
-    async def advance_time(self, to: datetime, *, cycle_on_arrival: bool = True) -> Advance:
+    async def advance_time(self, to: datetime, *, cycle_on_arrival: bool = True) -> ClockAdvance:
         """Without `cycle_on_arrival`, a cycle at `to` itself, due or for a departure, is left to the caller."""
         return await asyncio.shield(self._spawned(asyncio.create_task(self._advance_time(to, cycle_on_arrival))))
 
     async def close(self) -> None:
-        self._intake.close()
+        self._update_queue.close()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
@@ -168,7 +168,7 @@ class Pipeline:
                 self._request(Trigger.OUTAGE if update.outage_edits else Trigger.FORECAST)
         return batch
 
-    async def _advance_time(self, to: datetime, cycle_on_arrival: bool) -> Advance:
+    async def _advance_time(self, to: datetime, cycle_on_arrival: bool) -> ClockAdvance:
         assert isinstance(self._clock, SteppedClock)
         async with self._turn:
             if not self._clock.time <= to <= self._clock.time + MAX_LEAD:
@@ -176,21 +176,21 @@ class Pipeline:
                     "time",
                     f"it must be from the service's time, {iso(self.now())}, to {MAX_LEAD.days} days after that.",
                 )
-            first = self.journal.situation.kept
+            first = self.journal.snapshot.kept
             revisions, states = [], [first]
             while (due := self.next_cycle_time()) < to or (due == to and cycle_on_arrival):
                 revisions.append((await self._cycle(Trigger.SCHEDULE, due)).cycle.revision)
                 self._clock.time = due
-                states.append(self.journal.situation.kept)
-            states.append(await self.replanner.catch_up(to, self.journal.situation))
-            await self.journal.keep_state(states[-1], to)
+                states.append(self.journal.snapshot.kept)
+            states.append(await self.replanner.catch_up(to, self.journal.snapshot))
+            await self.journal.save_state(states[-1], to)
             self._clock.time = to
             if cycle_on_arrival and due > to and self.has_departed(to):
                 revisions.append((await self._cycle(Trigger.DEPARTURE, to)).cycle.revision)
-            return Advance(tuple(revisions), _record_of(states))
+            return ClockAdvance(tuple(revisions), _record_of(states))
 
     def _is_estimate_due(self, now: datetime) -> bool:
-        kept, is_idle = self.journal.situation.kept, self._estimating is None or self._estimating.done()
+        kept, is_idle = self.journal.snapshot.kept, self._estimating is None or self._estimating.done()
         is_due = kept is not None and now - kept.state.time >= self._estimate_every
         return self._has_news and is_due and is_idle and self.journal.is_writable and not self.is_stepped
 
@@ -198,10 +198,10 @@ class Pipeline:
         """Between cycles, so that a departure from the plan need not wait for the next."""
         async with self._turn:
             self._has_news, now = False, self.now()
-            situation = self.journal.situation
-            kept = await self.replanner.catch_up(now, situation)
-            if kept is not situation.kept and situation.kept is self.journal.situation.kept:
-                await self.journal.keep_state(kept, now)
+            snapshot = self.journal.snapshot
+            kept = await self.replanner.catch_up(now, snapshot)
+            if kept is not snapshot.kept and snapshot.kept is self.journal.snapshot.kept:
+                await self.journal.save_state(kept, now)
             if self.has_departed(now):
                 self._request(Trigger.DEPARTURE)
 
@@ -224,24 +224,24 @@ class Pipeline:
             return await self._cycle(trigger, self.now())
 
     async def _cycle(self, trigger: Trigger, now: datetime) -> Outcome:
-        situation, began = self.journal.situation, time.perf_counter()
+        snapshot, began = self.journal.snapshot, time.perf_counter()
         cycle = CycleStart(
-            revision=situation.revision + 1, forecast_revision=situation.forecasts.revision, trigger=trigger, time=now
+            revision=snapshot.revision + 1, forecast_revision=snapshot.forecasts.revision, trigger=trigger, time=now
         )
         self._owed = trigger
         self.journal.check_writable()
-        outcome, kept = await self.replanner.run_cycle(cycle, situation)
+        outcome, kept = await self.replanner.run_cycle(cycle, snapshot)
         await self.journal.publish(outcome, kept)
         self._owed, self._last_failure = None, None if isinstance(outcome, PublishedPlan) else now
         self._on_cycle(outcome, time.perf_counter() - began)
         return outcome
 
     def _answered_revision(self) -> int:
-        in_force = self.journal.situation.in_force
+        in_force = self.journal.snapshot.in_force
         return in_force.cycle.forecast_revision if in_force else 0
 
     def _is_network_edited(self) -> bool:
-        in_force = self.journal.situation.in_force
+        in_force = self.journal.snapshot.in_force
         return (
             isinstance(in_force, PublishedPlan) and in_force.plan.initial_state.mesh.network != self.replanner.network
         )
@@ -265,5 +265,5 @@ def _record_of(states: Sequence[KeptState | None]) -> OperatingRecord | None:
         return None
     record = OperatingRecord(known[0].state.time, known[0].state.time)
     for kept in known[1:]:
-        record = record.then(kept.latest)
+        record = record.followed_by(kept.latest)
     return record

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasservice.estimation.legs import Anchor
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.estimation.tracking import Estimate, track
+from gasservice.estimation.windows import FilterCheckpoint
 from gasservice.network import Delivery, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.components import Point
 from gasservice.network.readings import Readings, Sensor
 from gasservice.network.times import iso
-from gasservice.operations.outcomes import Outlook
+from gasservice.operations.cycles.outcomes import Outlook
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
 from gasservice.physics.schedule import FLOW_RAMP_S
 from gasservice.planning import Plan, PlanningSettings, verify
@@ -34,7 +34,7 @@ class OperatingRecord:
     curtailed_kg: float = 0.0
     worst_violation_pa: float = 0.0
 
-    def then(self, later: "OperatingRecord") -> "OperatingRecord":
+    def followed_by(self, later: "OperatingRecord") -> "OperatingRecord":
         return OperatingRecord(
             self.start,
             later.end,
@@ -46,7 +46,7 @@ class OperatingRecord:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class QualityFlag:
     """Why the kept state may be far from the real one, since `time`."""
 
     time: datetime
@@ -59,13 +59,13 @@ class KeptState:
     line_pack_kg: float
     record: OperatingRecord  # since the first state
     latest: OperatingRecord  # of the advance that led here
-    doubt: Doubt | None = None
+    quality_flag: QualityFlag | None = None
     flows: dict[SeriesKey, float] = field(default_factory=dict)  # at each point, as the schedule left them
     estimate: Estimate | None = None  # if readings have had a part in the state
 
     @property
     def needs_readings_after(self) -> datetime:
-        return (self.estimate.anchor if self.estimate else Anchor(self.state)).needs_readings_after
+        return (self.estimate.checkpoint if self.estimate else FilterCheckpoint(self.state)).needs_readings_after
 
     def departure_pa(self, plan: Plan) -> float:
         """How far the worst junction's pressure is from what the plan predicts."""
@@ -84,7 +84,7 @@ class Telemetry(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class SimulatedInterval:
     """One advance in detail, which is not stored. A point's granted flow is here what it was to take."""
 
     pressures: list[SeriesSet]  # one part after another, with a correction between each two
@@ -95,13 +95,17 @@ class Passage:
 _NO_TELEMETRY = Telemetry()
 
 
-def first_state(state: State, earlier: OperatingRecord | None = None, doubt: Doubt | None = None) -> KeptState:
+def first_state(
+    state: State, earlier: OperatingRecord | None = None, quality_flag: QualityFlag | None = None
+) -> KeptState:
     """A state that no simulation led to. The `earlier` record of one that it replaces carries on."""
     nothing = OperatingRecord(state.time, state.time)
-    return KeptState(state, state.line_pack_kg, earlier.then(nothing) if earlier else nothing, nothing, doubt)
+    return KeptState(
+        state, state.line_pack_kg, earlier.followed_by(nothing) if earlier else nothing, nothing, quality_flag
+    )
 
 
-def advanced(
+def advance_state(
     kept: KeptState,
     plan: Plan | None,
     forecast: SeriesSet,
@@ -109,44 +113,48 @@ def advanced(
     telemetry: Telemetry = _NO_TELEMETRY,
 ) -> KeptState:
     """The state at the end of the forecast's span. Raises NoSolutionError if even the plan's own flows collapse it."""
-    return advanced_with_passage(kept, plan, forecast, settings, telemetry)[0]
+    return advance_state_in_detail(kept, plan, forecast, settings, telemetry)[0]
 
 
-def advanced_with_passage(
+def advance_state_in_detail(
     kept: KeptState, plan: Plan | None, forecast: SeriesSet, settings: PlanningSettings, telemetry: Telemetry
-) -> tuple[KeptState, Passage]:
-    mesh, doubt = Mesh(kept.state.mesh.network, settings.segment_length_m), kept.doubt
+) -> tuple[KeptState, SimulatedInterval]:
+    mesh, quality_flag = Mesh(kept.state.mesh.network, settings.segment_length_m), kept.quality_flag
     state = kept.state.on(mesh)  # the setting may have changed since it was stored
     complete = forecast.completed(mesh.network)
     schedule, span = _schedule_in_force(state, plan, complete), (forecast.start, forecast.end)
     flows = kept.flows or (_first_flows(plan.schedule.over(*span), mesh) if plan else {})
     try:
-        last, estimate, legs = _tracked(state, kept.estimate, _eased(schedule, flows), telemetry)
+        last, estimate, trajectories = _tracked(state, kept.estimate, _eased(schedule, flows), telemetry)
     except NoSolutionError as error:
         if plan is None:
             raise
-        doubt = Doubt(forecast.end, f"Under the newest requests {error} The plan's own flows were used instead.")
+        quality_flag = QualityFlag(
+            forecast.end, f"Under the newest requests {error} The plan's own flows were used instead."
+        )
         schedule = _schedule_in_force(state, plan, complete, granted_only=True)
-        last, estimate, legs = _tracked(state, kept.estimate, _eased(schedule, flows), telemetry)
+        last, estimate, trajectories = _tracked(state, kept.estimate, _eased(schedule, flows), telemetry)
     deliveries = [SeriesKey.of(delivery) for delivery in mesh.network.deliveries]
     scheduled, desired = (sum(one.series[key].integral() for key in deliveries) for one in (schedule, complete))
-    metered = sum(leg.schedule.series[key].integral() for leg in legs for key in deliveries)
+    metered = sum(leg.schedule.series[key].integral() for leg in trajectories for key in deliveries)
     step = OperatingRecord(
         forecast.start,
         forecast.end,
-        compression_energy_j=sum(leg.compression_energy_j for leg in legs),
+        compression_energy_j=sum(leg.compression_energy_j for leg in trajectories),
         delivered_kg=metered if estimate else scheduled,
         curtailed_kg=max(0.0, round(desired - scheduled, 3)),
-        worst_violation_pa=max(verify(leg, settings).worst_violation_pa for leg in legs),
+        worst_violation_pa=max(verify(leg, settings).worst_violation_pa for leg in trajectories),
     )
     left = _eased(schedule, flows).over(*span).series
     flows = {key: float(left[key].values[-1]) for key in map(SeriesKey.of, mesh.points)}
-    passage = Passage(
-        [leg.pressures for leg in legs],
+    interval = SimulatedInterval(
+        [leg.pressures for leg in trajectories],
         _flows_taken(mesh, plan, complete, schedule),
         estimate.set_aside if estimate else [],
     )
-    return KeptState(last, last.line_pack_kg, kept.record.then(step), step, doubt, flows, estimate), passage
+    return KeptState(
+        last, last.line_pack_kg, kept.record.followed_by(step), step, quality_flag, flows, estimate
+    ), interval
 
 
 def _flows_taken(mesh: Mesh, plan: Plan | None, complete: SeriesSet, taken: SeriesSet) -> dict[SeriesKey, Allocation]:
@@ -159,7 +167,7 @@ def _flows_taken(mesh: Mesh, plan: Plan | None, complete: SeriesSet, taken: Seri
     return flows
 
 
-def corrected(kept: KeptState, plan: Plan | None, forecast: SeriesSet, telemetry: Telemetry) -> KeptState:
+def correct_state(kept: KeptState, plan: Plan | None, forecast: SeriesSet, telemetry: Telemetry) -> KeptState:
     """The state at its own time, by the readings that have come since. The forecast is of the moments after it."""
     schedule = _schedule_in_force(kept.state, plan, forecast.completed(kept.state.mesh.network))
     if tracked := track(kept.state, kept.estimate, schedule, kept.state.time, *telemetry):
@@ -175,7 +183,11 @@ def _tracked(
     """The state at the schedule's end, its estimate if there are readings, and the simulations that led there."""
     if tracked := track(state, earlier, schedule, schedule.end, *telemetry):
         start_s = state.time.timestamp()
-        return tracked.state, tracked.estimate, [leg.since(start_s) for leg in tracked.legs if leg.times[-1] > start_s]
+        return (
+            tracked.state,
+            tracked.estimate,
+            [leg.since(start_s) for leg in tracked.trajectories if leg.times[-1] > start_s],
+        )
     trajectory = _follow(state, schedule)
     return trajectory.final_state, None, [trajectory]
 
@@ -202,7 +214,7 @@ def _eased(schedule: SeriesSet, flows: Mapping[SeriesKey, float]) -> SeriesSet:
     return replace(schedule, series=eased)
 
 
-def outlook_of(plan: Plan, state: State, forecast: SeriesSet, settings: PlanningSettings) -> Outlook:
+def simulate_outlook(plan: Plan, state: State, forecast: SeriesSet, settings: PlanningSettings) -> Outlook:
     """What the plan will do from this state, with these requests."""
     try:
         trajectory = _follow(state, _schedule_in_force(state, plan, forecast.completed(state.mesh.network)))

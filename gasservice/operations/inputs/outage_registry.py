@@ -38,7 +38,7 @@ def is_over(outage: Outage, time: datetime) -> bool:
     return outage.end is not None and outage.end <= time
 
 
-def edited(
+def apply_edits(
     outages: Sequence[Outage], network: Network, edits: Sequence[OutageEdit], now: datetime, oldest: datetime
 ) -> tuple[Outage, ...]:
     """In order of their starts, without those that were over by `oldest`. Raises InputError."""

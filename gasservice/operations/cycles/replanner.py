@@ -11,20 +11,26 @@ from gasservice import planning
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import Network, SeriesSet
 from gasservice.network.display import Message
-from gasservice.network.readings import Readings
 from gasservice.network.times import iso
-from gasservice.operations.forecasts import Forecasts
-from gasservice.operations.kept_state import (
-    Doubt,
-    KeptState,
-    Passage,
-    Telemetry,
-    advanced_with_passage,
-    corrected,
-    first_state,
-    outlook_of,
+from gasservice.operations.cycles.outcomes import (
+    CycleStart,
+    FailedCycle,
+    FailureReason,
+    Outcome,
+    Outlook,
+    PublishedPlan,
 )
-from gasservice.operations.outcomes import CycleStart, FailedCycle, FailureReason, Outcome, Outlook, PublishedPlan
+from gasservice.operations.snapshot import Snapshot
+from gasservice.operations.state.kept_state import (
+    KeptState,
+    QualityFlag,
+    SimulatedInterval,
+    Telemetry,
+    advance_state_in_detail,
+    correct_state,
+    first_state,
+    simulate_outlook,
+)
 from gasservice.operations.worker import DeadlineError, Runner
 from gasservice.physics import NoSolutionError, State
 from gasservice.planning import Alarm, AlarmKind, Plan, PlanningSettings, Verdict, Verification
@@ -37,26 +43,6 @@ _HASTE, _SHORTEST_RECOVERY_S = 0.9, 300.0
 _SAME_VIOLATION = 0.01  # relative: two simulations of one trajectory differ by less
 
 
-@dataclass(frozen=True, eq=False)
-class Situation:
-    """All that the service knows. It is replaced whole, and only after the change is stored."""
-
-    forecasts: Forecasts
-    kept: KeptState | None = None
-    in_force: PublishedPlan | None = None
-    outlook: Outlook | None = None  # of the plan in force, if a cycle has failed since
-    revision: int = 0  # of the newest outcome
-    readings: Readings = field(default_factory=Readings)  # those that the kept state may yet need
-
-    def keeping(self, kept: KeptState | None) -> "Situation":
-        readings = self.readings.after(kept.needs_readings_after.timestamp()) if kept else self.readings
-        return replace(self, kept=kept, readings=readings)
-
-    def plan_before(self, time: datetime) -> Plan | None:
-        """After the clock has gone back, carrying on from a plan in the future would commit the whole horizon."""
-        return self.in_force.plan if self.in_force and self.in_force.plan.start <= time else None
-
-
 @dataclass(frozen=True)
 class Replanner:
     network: Network
@@ -66,84 +52,84 @@ class Replanner:
     initial: State | None = None  # taken as the first state, whatever its own time
     planner: Callable[..., Plan] = planning.plan
     estimation: EstimationSettings = field(default_factory=EstimationSettings)
-    on_advance: Callable[[Passage], None] | None = None
+    on_advance: Callable[[SimulatedInterval], None] | None = None
 
-    async def run_cycle(self, cycle: CycleStart, situation: Situation) -> tuple[Outcome, KeptState | None]:
+    async def run_cycle(self, cycle: CycleStart, snapshot: Snapshot) -> tuple[Outcome, KeptState | None]:
         """The outcome, and the state at the cycle's time if it could be had."""
-        kept, previous = situation.kept, situation.plan_before(cycle.time)
+        kept, previous = snapshot.kept, snapshot.plan_before(cycle.time)
         try:
-            forecast = situation.forecasts.over(cycle.time, cycle.time + max(self.horizon, _DAY))
-            kept, periodic = await self._state_at(cycle.time, situation, forecast)
+            forecast = snapshot.forecasts.over(cycle.time, cycle.time + max(self.horizon, _DAY))
+            kept, periodic = await self._state_at(cycle.time, snapshot, forecast)
             plan = await self.plan(forecast, kept.state, self.horizon, previous or periodic)
         except Exception as error:  # whatever goes wrong, clients are waiting for an outcome
-            return _failure(cycle, situation, *explained(error), await self._outlook(cycle, situation, kept)), kept
-        outlook = None if plan.verified else await self._outlook(cycle, situation, kept)
+            return _failure(cycle, snapshot, *explain_failure(error), await self._outlook(cycle, snapshot, kept)), kept
+        outlook = None if plan.verified else await self._outlook(cycle, snapshot, kept)
         if outlook and outlook.verification and plan.verdict is Verdict.RECOVERING:
             plan = await self._hastened(plan, outlook.verification, forecast, previous)
         if plan.verdict is Verdict.FAILED:
             message = Message("Simulation contradicts the new plan: the ", plan.verification.violations[0], ".")
-            return _failure(cycle, situation, FailureReason.NO_PLAN, message, outlook), kept
+            return _failure(cycle, snapshot, FailureReason.NO_PLAN, message, outlook), kept
         if outlook and outlook.verification and _is_worse(plan.verification, outlook.verification):
             message = Message("The new plan is worse than the one in force: the ", plan.verification.violations[0], ".")
-            return _failure(cycle, situation, FailureReason.WORSE_THAN_PLAN_IN_FORCE, message, outlook), kept
-        if kept.doubt and abs(cycle.time - kept.doubt.time) < _DAY:
-            plan = replace(plan, alarms=(*plan.alarms, Alarm(AlarmKind.STATE_UNCERTAIN, kept.doubt.reason)))
-        return PublishedPlan(cycle, plan, situation.forecasts.extrapolation_start(plan.start, plan.end)), kept
+            return _failure(cycle, snapshot, FailureReason.WORSE_THAN_PLAN_IN_FORCE, message, outlook), kept
+        if kept.quality_flag and abs(cycle.time - kept.quality_flag.time) < _DAY:
+            plan = replace(plan, alarms=(*plan.alarms, Alarm(AlarmKind.STATE_UNCERTAIN, kept.quality_flag.reason)))
+        return PublishedPlan(cycle, plan, snapshot.forecasts.extrapolation_start(plan.start, plan.end)), kept
 
-    async def catch_up(self, now: datetime, situation: Situation) -> KeptState | None:
+    async def catch_up(self, now: datetime, snapshot: Snapshot) -> KeptState | None:
         """The state at a later time, or else the one that there is, which the next cycle then deals with."""
-        if situation.kept is None or _break_in(situation.kept, now):
-            return situation.kept
+        if snapshot.kept is None or _break_in(snapshot.kept, now):
+            return snapshot.kept
         try:
-            return await self._advanced(situation.kept, now, situation)
+            return await self._advanced(snapshot.kept, now, snapshot)
         except Exception as error:
-            _log.warning("state not advanced", reason=explained(error)[1])
-            return situation.kept
+            _log.warning("state not advanced", reason=explain_failure(error)[1])
+            return snapshot.kept
 
-    def departure_pa(self, situation: Situation) -> float | None:
+    def departure_pa(self, snapshot: Snapshot) -> float | None:
         """How far readings have put the kept state from the plan in force, if there are both."""
-        kept, plan = situation.kept, self._followable(situation)
+        kept, plan = snapshot.kept, self._followable(snapshot)
         if kept is None or kept.estimate is None or plan is None or not plan.start <= kept.state.time <= plan.end:
             return None
         return kept.departure_pa(plan)
 
-    async def _state_at(
-        self, now: datetime, situation: Situation, forecast: SeriesSet
-    ) -> tuple[KeptState, Plan | None]:
+    async def _state_at(self, now: datetime, snapshot: Snapshot, forecast: SeriesSet) -> tuple[KeptState, Plan | None]:
         """The kept state, advanced. Failing that, the periodic optimum's, with the periodic plan."""
-        kept = situation.kept
+        kept = snapshot.kept
         if kept is None and self.initial is not None:
             first = await self.runner.run(first_state, replace(self.initial, time=now))
-            return await self._corrected(first, None, situation), None
-        reason = _break_in(kept, now) if kept else "The network was edited." if situation.in_force else None
+            return await self._corrected(first, None, snapshot), None
+        reason = _break_in(kept, now) if kept else "The network was edited." if snapshot.in_force else None
         if kept is not None and not reason:
             try:
-                return await self._advanced(kept, now, situation), None
+                return await self._advanced(kept, now, snapshot), None
             except NoSolutionError as error:
                 reason = f"Under the plan in force {error}"
         periodic = await self.plan(forecast, None, _DAY, None)
-        doubt = Doubt(now, f"{reason} The state starts again from the periodic optimum.") if reason else None
+        quality_flag = (
+            QualityFlag(now, f"{reason} The state starts again from the periodic optimum.") if reason else None
+        )
         record, learned = (kept.record, kept.state.friction_corrections) if kept else (None, {})
         state = replace(periodic.initial_state, friction_corrections=learned)
         return await self._corrected(
-            await self.runner.run(first_state, state, record, doubt), periodic, situation
+            await self.runner.run(first_state, state, record, quality_flag), periodic, snapshot
         ), periodic
 
-    async def _advanced(self, kept: KeptState, now: datetime, situation: Situation) -> KeptState:
-        plan, telemetry = self._followable(situation), Telemetry(situation.readings, self.estimation)
+    async def _advanced(self, kept: KeptState, now: datetime, snapshot: Snapshot) -> KeptState:
+        plan, telemetry = self._followable(snapshot), Telemetry(snapshot.readings, self.estimation)
         if kept.state.time == now:
-            return await self._corrected(kept, plan, situation)
-        forecast = situation.forecasts.over(kept.state.time, now)
-        kept, passage = await self.runner.run(advanced_with_passage, kept, plan, forecast, self.settings, telemetry)
+            return await self._corrected(kept, plan, snapshot)
+        forecast = snapshot.forecasts.over(kept.state.time, now)
+        kept, interval = await self.runner.run(advance_state_in_detail, kept, plan, forecast, self.settings, telemetry)
         if self.on_advance:
-            self.on_advance(passage)
+            self.on_advance(interval)
         return kept
 
-    async def _corrected(self, kept: KeptState, plan: Plan | None, situation: Situation) -> KeptState:
-        if not situation.readings:
+    async def _corrected(self, kept: KeptState, plan: Plan | None, snapshot: Snapshot) -> KeptState:
+        if not snapshot.readings:
             return kept
-        forecast = situation.forecasts.over(kept.state.time, kept.state.time + _MOMENT)
-        return await self.runner.run(corrected, kept, plan, forecast, Telemetry(situation.readings, self.estimation))
+        forecast = snapshot.forecasts.over(kept.state.time, kept.state.time + _MOMENT)
+        return await self.runner.run(correct_state, kept, plan, forecast, Telemetry(snapshot.readings, self.estimation))
 
     async def plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, previous: Plan | None) -> Plan:
         return await self.runner.run(
@@ -171,25 +157,25 @@ class Replanner:
         try:
             again = await hasty.plan(forecast, plan.initial_state, self.horizon, previous)
         except Exception as error:
-            _log.warning("recovery not hastened", reason=explained(error)[1])
+            _log.warning("recovery not hastened", reason=explain_failure(error)[1])
             return plan
         return again if again.verdict is Verdict.RECOVERING else plan
 
-    async def _outlook(self, cycle: CycleStart, situation: Situation, kept: KeptState | None) -> Outlook | None:
-        if situation.in_force is None:
+    async def _outlook(self, cycle: CycleStart, snapshot: Snapshot, kept: KeptState | None) -> Outlook | None:
+        if snapshot.in_force is None:
             return None
-        plan = self._followable(situation)
+        plan = self._followable(snapshot)
         if plan is None or kept is None or kept.state.time != cycle.time:
             return Outlook(cycle.time, None, "There is no current state from which to simulate the plan.")
         try:
-            forecast = situation.forecasts.over(cycle.time, cycle.time + self.horizon)
-            return await self.runner.run(outlook_of, plan, kept.state, forecast, self.settings)
+            forecast = snapshot.forecasts.over(cycle.time, cycle.time + self.horizon)
+            return await self.runner.run(simulate_outlook, plan, kept.state, forecast, self.settings)
         except Exception as error:
-            return Outlook(cycle.time, None, explained(error)[1])
+            return Outlook(cycle.time, None, explain_failure(error)[1])
 
-    def _followable(self, situation: Situation) -> Plan | None:
+    def _followable(self, snapshot: Snapshot) -> Plan | None:
         """The plan in force, unless it was made for other pipes and compressors."""
-        plan = situation.in_force.plan if situation.in_force else None
+        plan = snapshot.in_force.plan if snapshot.in_force else None
         return plan if plan and plan.initial_state.mesh.network.fingerprint == self.network.fingerprint else None
 
 
@@ -202,7 +188,7 @@ def _break_in(kept: KeptState, now: datetime) -> str | None:
     return None
 
 
-def explained(error: Exception) -> tuple[FailureReason, str]:
+def explain_failure(error: Exception) -> tuple[FailureReason, str]:
     """What clients may be told of an error in the worker."""
     if isinstance(error, DeadlineError):
         return FailureReason.DEADLINE, f"The solver was stopped: {error}."
@@ -213,9 +199,9 @@ def explained(error: Exception) -> tuple[FailureReason, str]:
 
 
 def _failure(
-    cycle: CycleStart, situation: Situation, reason: FailureReason, message: str, outlook: Outlook | None
+    cycle: CycleStart, snapshot: Snapshot, reason: FailureReason, message: str, outlook: Outlook | None
 ) -> FailedCycle:
-    return FailedCycle(cycle, reason, message, situation.in_force.cycle.revision if situation.in_force else 0, outlook)
+    return FailedCycle(cycle, reason, message, snapshot.in_force.cycle.revision if snapshot.in_force else 0, outlook)
 
 
 def _is_worse(new: Verification, old: Verification) -> bool:

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from gasservice.estimation.correction import Correction, Gauge, unknown_of
-from gasservice.estimation.error_model import ErrorModel, Moment
-from gasservice.estimation.health import GATE, SensorRecord, SensorStatus
-from gasservice.estimation.kalman import Belief
+from gasservice.estimation.correction import FilterPass, Gauge, unknown_of
+from gasservice.estimation.error_model import ErrorDynamics, ErrorModel
+from gasservice.estimation.health import OUTLIER_GATE, SensorHealth, SensorStatus
+from gasservice.estimation.kalman import GaussianEstimate
 from gasservice.estimation.meters import Meter, Overrun, input_key, metered
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import SeriesSet
@@ -28,26 +28,26 @@ _TRIALS = 3  # of meters in one leg, as each costs a simulation
 
 
 @dataclass(frozen=True, eq=False)
-class Anchor:
+class FilterCheckpoint:
     """The filter at one time. With no belief, it has yet to start."""
 
     state: State
-    belief: Belief | None = None
-    sensors: Mapping[Sensor, SensorRecord] = field(default_factory=dict)
+    error_estimate: GaussianEstimate | None = None
+    sensors: Mapping[Sensor, SensorHealth] = field(default_factory=dict)
 
     @property
     def needs_readings_after(self) -> datetime:
-        return self.state.time - _SNAPSHOT * (self.belief is None)
+        return self.state.time - _SNAPSHOT * (self.error_estimate is None)
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
-    end: Anchor
+class FilterWindow:
+    end: FilterCheckpoint
     trajectory: Trajectory
     misfit: float
 
 
-class Follower:
+class WindowFilter:
     """Follows one schedule, with one set of readings. `records` are the sensors' from before those."""
 
     def __init__(
@@ -55,7 +55,7 @@ class Follower:
         mesh: Mesh,
         schedule: SeriesSet,
         samples: Mapping[Sensor, Samples],
-        records: Mapping[Sensor, SensorRecord],
+        records: Mapping[Sensor, SensorHealth],
         settings: EstimationSettings,
     ) -> None:
         self._mesh, self._settings, self._model = mesh, settings, ErrorModel(mesh, settings.friction_uncertainty_share)
@@ -71,18 +71,20 @@ class Follower:
             elif len(own.times):
                 self._gauges.append(Gauge(sensor, unknown_of(mesh, sensor), own))
 
-    def started(self, anchor: Anchor) -> Anchor:
+    def started(self, checkpoint: FilterCheckpoint) -> FilterCheckpoint:
         """With a belief. A new one takes in the readings of the last few minutes."""
-        if anchor.belief is not None:
-            return anchor
-        state, span = anchor.state, (anchor.needs_readings_after.timestamp(), anchor.state.time.timestamp())
+        if checkpoint.error_estimate is not None:
+            return checkpoint
+        state, span = checkpoint.state, (checkpoint.needs_readings_after.timestamp(), checkpoint.state.time.timestamp())
         inputs = InputTable.of(self._mesh, self._schedule, state.friction_corrections).values[0]
         moment = self._moment(state.vector, inputs, span[1], ())
-        correction = Correction(self._model, self._model.first_belief(moment), {}, self._gauges)
+        correction = FilterPass(self._model, self._model.first_belief(moment), {}, self._gauges)
         correction.observe(moment, *span, lambda unknown, times: state.vector[[unknown]])
-        return Anchor(*correction.applied_to(state, self._settings), correction.records | self._records(*span, ()))
+        return FilterCheckpoint(
+            *correction.applied_to(state, self._settings), correction.records | self._records(*span, ())
+        )
 
-    def leg(self, start: Anchor, end_s: float, doubted: Collection[Sensor]) -> Leg:
+    def leg(self, start: FilterCheckpoint, end_s: float, doubted: Collection[Sensor]) -> FilterWindow:
         """A meter far from the schedule is believed, unless the other sensors fit much better without it.
 
         One that is `doubted`, or was set aside in the leg before, stays so until they fit as well with it.
@@ -91,40 +93,42 @@ class Follower:
         aside = {one for one in suspects if one in doubted or _is_set_aside(start.sensors.get(one))}
         best = self._attempt(start, end_s, aside)
         for sensor in sorted(suspects, key=lambda one: one not in aside)[:_TRIALS]:
-            if best and sensor not in aside and best.misfit < GATE**2:
+            if best and sensor not in aside and best.misfit < OUTLIER_GATE**2:
                 break
-            other, margin = self._attempt(start, end_s, aside ^ {sensor}), 0 if sensor in aside else GATE**2
+            other, margin = self._attempt(start, end_s, aside ^ {sensor}), 0 if sensor in aside else OUTLIER_GATE**2
             if other and (best is None or other.misfit + margin <= best.misfit):
                 best, aside = other, aside ^ {sensor}
         return best or self._run(start, end_s, set(suspects))
 
-    def overruns(self, latest: Anchor) -> Iterator[Overrun]:
+    def overruns(self, latest: FilterCheckpoint) -> Iterator[Overrun]:
         for sensor, meter in self._meters.items():
             if not _is_set_aside(latest.sensors.get(sensor)) and (found := meter.overrun(self._scheduled[meter.key])):
                 yield found
 
-    def _attempt(self, start: Anchor, end_s: float, aside: Collection[Sensor]) -> Leg | None:
+    def _attempt(self, start: FilterCheckpoint, end_s: float, aside: Collection[Sensor]) -> FilterWindow | None:
         try:
             return self._run(start, end_s, aside)
         except NoSolutionError:
             return None
 
-    def _run(self, start: Anchor, end_s: float, aside: Collection[Sensor]) -> Leg:
-        assert start.belief is not None
+    def _run(self, start: FilterCheckpoint, end_s: float, aside: Collection[Sensor]) -> FilterWindow:
+        assert start.error_estimate is not None
         mesh, start_s, used = self._mesh, start.state.time.timestamp(), self._meters.keys() - set(aside)
         schedule = metered(self._schedule.over(start.state.time, instant(end_s)), self._meters, used)
         run = simulate(mesh.network, schedule, initial=start.state)
         inputs = InputTable.of(mesh, run.schedule, run.friction_corrections)
-        correction = Correction(self._model, start.belief, start.sensors, self._gauges)
+        correction = FilterPass(self._model, start.error_estimate, start.sensors, self._gauges)
         edges = [start_s, *np.arange((start_s // STEP_S + 1) * STEP_S, end_s, STEP_S), end_s]
         for first_s, last_s in pairwise(edges):
             row = np.abs(run.times - last_s).argmin()
             moment = self._moment(run.vectors[row], inputs.at(last_s), last_s, used)
             correction.step(moment, first_s, last_s, lambda k, times: np.interp(times, run.times, run.vectors[:, k]))
         records = correction.records | self._records(start_s, end_s, aside)
-        return Leg(Anchor(*correction.applied_to(run.final_state, self._settings), records), run, correction.misfit)
+        return FilterWindow(
+            FilterCheckpoint(*correction.applied_to(run.final_state, self._settings), records), run, correction.misfit
+        )
 
-    def _moment(self, vector: Array, inputs: Array, time_s: float, used: Collection[Sensor]) -> Moment:
+    def _moment(self, vector: Array, inputs: Array, time_s: float, used: Collection[Sensor]) -> ErrorDynamics:
         deviations = self._load_deviations(inputs[self._mesh.inputs.point_flow])
         for meter in (self._meters[sensor] for sensor in used if sensor.quantity is Quantity.FLOW):
             if meter.covers(np.array([time_s])).any():
@@ -151,14 +155,14 @@ class Follower:
         }
         return sorted((one for one in distances if distances[one] > _SUSPECT), key=lambda one: -distances[one])
 
-    def _records(self, start_s: float, end_s: float, aside: Collection[Sensor]) -> dict[Sensor, SensorRecord]:
+    def _records(self, start_s: float, end_s: float, aside: Collection[Sensor]) -> dict[Sensor, SensorHealth]:
         records = {sensor: meter.record(start_s, end_s) for sensor, meter in self._meters.items()}
         return {
-            sensor: replace(record, status=SensorStatus.WILD) if sensor in aside else record
+            sensor: replace(record, status=SensorStatus.BAD_DATA) if sensor in aside else record
             for sensor, record in records.items()
             if record
         }
 
 
-def _is_set_aside(record: SensorRecord | None) -> bool:
+def _is_set_aside(record: SensorHealth | None) -> bool:
     return record is not None and record.status is not SensorStatus.USED

@@ -5,7 +5,7 @@ import pytest
 from gasservice import examples
 from gasservice.formats import read_network, read_series
 from gasservice.network import SeriesSet
-from gasservice.operations.kept_state import advanced, first_state
+from gasservice.operations.state.kept_state import advance_state, first_state
 from gasservice.planning import PlanningSettings, plan
 from tests.networks import series_of
 
@@ -19,6 +19,6 @@ def test_cycles_seconds_after_a_drop_in_demand_find_no_pressure_below_its_limit(
     kept = first_state(first.initial_state)
     for _ in range(8):
         second = SeriesSet(kept.state.time, kept.state.time + timedelta(seconds=1), lower)
-        kept = advanced(kept, first, second, PlanningSettings())
+        kept = advance_state(kept, first, second, PlanningSettings())
     assert kept.record.worst_violation_pa < 1e3
     assert kept.record.curtailed_kg == pytest.approx(0)

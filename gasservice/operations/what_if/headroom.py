@@ -18,7 +18,7 @@ _SAME_CUT = 1e-3  # two plans for one shortage differ by this share of a point's
 
 
 @dataclass(frozen=True)
-class Window:
+class HeadroomWindow:
     delivery_id: str
     start: datetime
     end: datetime
@@ -40,7 +40,9 @@ class Headroom:
     limit: Limit | None = None  # that stands in the way of more
 
 
-async def headroom(window: Window, forecast: SeriesSet, planned: Callable[[SeriesSet], Awaitable[Plan]]) -> Headroom:
+async def headroom(
+    window: HeadroomWindow, forecast: SeriesSet, planned: Callable[[SeriesSet], Awaitable[Plan]]
+) -> Headroom:
     """Raises NoSolutionError if there is no verified plan even with nothing extra."""
     base = await planned(forecast)
     if not base.verified:
@@ -53,7 +55,7 @@ async def headroom(window: Window, forecast: SeriesSet, planned: Callable[[Serie
 
 class _Search:
     def __init__(
-        self, window: Window, forecast: SeriesSet, planned: Callable[[SeriesSet], Awaitable[Plan]], base: Plan
+        self, window: HeadroomWindow, forecast: SeriesSet, planned: Callable[[SeriesSet], Awaitable[Plan]], base: Plan
     ) -> None:
         self._window, self._forecast, self._planned, self._base = window, forecast, planned, base
         self._complete = forecast.completed(base.initial_state.mesh.network)
@@ -108,11 +110,11 @@ def _loses(key: SeriesKey, base: Plan, plan: Plan) -> bool:
     return more.values.max() >= plan.cut_tolerance_kg_per_s and more.integral() > _SAME_CUT * before.integral()
 
 
-def _is_cut(window: Window, plan: Plan) -> bool:
+def _is_cut(window: HeadroomWindow, plan: Plan) -> bool:
     cut = _cut(plan, SeriesKey(SeriesKind.DELIVERY, window.delivery_id))
     return bool(cut.over(window.start.timestamp(), window.end.timestamp()).values.max() >= plan.cut_tolerance_kg_per_s)
 
 
-def _overlaps(window: Window, span: Curtailment) -> bool:
+def _overlaps(window: HeadroomWindow, span: Curtailment) -> bool:
     is_own = (span.component_kind, span.component_id) == (ComponentKind.DELIVERY, window.delivery_id)
     return is_own and span.start < window.end and span.end > window.start

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gasservice.errors import InputError
-from gasservice.operations.forecasts import Change, Forecasts
-from gasservice.operations.outage_book import OutageEdit
+from gasservice.operations.inputs.forecasts import Forecasts, SeriesChange
+from gasservice.operations.inputs.outage_registry import OutageEdit
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class RequestStamp:
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    changes: Sequence[Change]
+    changes: Sequence[SeriesChange]
     by: str
     stamp: RequestStamp | None = None
     outage_edits: Sequence[OutageEdit] = ()
@@ -33,7 +33,7 @@ class Batch:
     applied: dict[int, Update]  # by forecast revision. Retries and refusals are not among them
 
 
-def applied_in_turn(
+def apply_updates(
     updates: Sequence[Update],
     forecasts: Forecasts,
     earlier: Mapping[str, tuple[RequestStamp, int]],

@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 
 from gasservice.formats import read_network
 from gasservice.network import Series, SeriesKey, SeriesKind
-from gasservice.operations.forecasts import Change, Forecasts
+from gasservice.operations.inputs.forecasts import Forecasts, SeriesChange
 from tests.server import tiny
 from tests.server.tiny import START, at
 
@@ -15,7 +15,7 @@ DESIRED, ACCEPTED = (SeriesKey(kind, tiny.PLANT) for kind in (SeriesKind.DELIVER
 
 
 def held(key, flow, start, end):
-    return Change(key, Series.constant(flow, start.timestamp(), end.timestamp()), "")
+    return SeriesChange(key, Series.constant(flow, start.timestamp(), end.timestamp()), "")
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(-5, 30), st.integers(1, 30), st.integers(0, 99)), max_size=8))

@@ -19,7 +19,7 @@ from itertools import islice
 from typing import Any
 
 from gasservice.errors import InputError
-from gasservice.operations.examination import examined
+from gasservice.operations.contingencies.evaluation import evaluate_contingency
 from gasservice.operations.worker import Worker
 from gasservice.screening.results import ScenarioResult, ScenarioStatus
 from gasservice.screening.scenarios import BaseCase, Scenario
@@ -64,7 +64,7 @@ class Cluster:
         except OSError:
             raise ClusterLostError from None
 
-    def examine(
+    def evaluate(
         self,
         baseline: BaseCase,
         scenarios: Iterable[Scenario],
@@ -116,4 +116,4 @@ def _examined_there(baseline: bytes, scenario: bytes, timeout: timedelta, wanted
         multiprocessing.current_process().daemon = False  # a nanny makes it one, and those may start no process
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
         _own.worker, _own.timeout = Worker(timeout), timeout
-    return asyncio.run(examined(_own.worker, pickle.loads(baseline), pickle.loads(scenario)))
+    return asyncio.run(evaluate_contingency(_own.worker, pickle.loads(baseline), pickle.loads(scenario)))

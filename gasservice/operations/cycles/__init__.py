@@ -1,0 +1,1 @@
+"""One replanning cycle, and the outcomes that it can have."""

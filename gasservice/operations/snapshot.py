@@ -1,0 +1,30 @@
+"""All that the service knows at one moment."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from gasservice.network.readings import Readings
+from gasservice.operations.cycles.outcomes import Outlook, PublishedPlan
+from gasservice.operations.inputs.forecasts import Forecasts
+from gasservice.operations.state.kept_state import KeptState
+from gasservice.planning import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that the service knows. It is replaced whole, and only after the change is stored."""
+
+    forecasts: Forecasts
+    kept: KeptState | None = None
+    in_force: PublishedPlan | None = None
+    outlook: Outlook | None = None  # of the plan in force, if a cycle has failed since
+    revision: int = 0  # of the newest outcome
+    readings: Readings = field(default_factory=Readings)  # those that the kept state may yet need
+
+    def with_kept_state(self, kept: KeptState | None) -> "Snapshot":
+        readings = self.readings.after(kept.needs_readings_after.timestamp()) if kept else self.readings
+        return replace(self, kept=kept, readings=readings)
+
+    def plan_before(self, time: datetime) -> Plan | None:
+        """After the clock has gone back, carrying on from a plan in the future would commit the whole horizon."""
+        return self.in_force.plan if self.in_force and self.in_force.plan.start <= time else None

@@ -1,0 +1,1 @@
+"""The service's clocks, and the timetable of its cycles."""

@@ -1,0 +1,1 @@
+"""What-if queries, which plan from the live state and change nothing."""
