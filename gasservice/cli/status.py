@@ -115,5 +115,6 @@ def _rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "plan's age", f"{summary['plan_age_seconds']:,} s"
         yield "curtailed", f"{summary['curtailed_kg']:,.0f} kg" if summary["curtailed_kg"] else "nothing"
         if summary["least_margin_pa"] is not None:
-            yield "pressures", terminal.margin_text(summary["least_margin_pa"], summary["pressure_tolerance_pa"])
+            margin = terminal.margin_text(summary["least_margin_pa"], summary["pressure_tolerance_pa"], si_only=True)
+            yield "pressures", margin
         yield from (("ALARM", alarm) for alarm in summary["alarms"])

@@ -110,16 +110,23 @@ def print_rows(rows: Iterable[tuple[str, str]], in_units: UnitConversion = str) 
         typer.echo(f"  {label:<19}{in_units(value)}")
 
 
-def margin_text(least_margin_pa: float, tolerance_pa: float) -> str:
-    """Return a phrase that says how far the pressures stay inside their limits, or go past them."""
-    from gasservice.network.display import Message, SiAmount
+def margin_text(least_margin_pa: float, tolerance_pa: float, *, si_only: bool = False) -> str:
+    """Return a phrase that says how far the pressures stay inside their limits, or go past them.
 
-    margin = SiAmount(abs(least_margin_pa) / 1e3, "kPa", ",.1f")
+    With `si_only` it is a plain string, which spares a command that reads no network the slow import of the model.
+    """
+
+    def kilopascals(pressure_pa: float, spec: str) -> str:
+        if si_only:
+            return f"{pressure_pa / 1e3:{spec}} kPa"
+        from gasservice.network.display import Message, SiAmount
+
+        return Message(SiAmount(pressure_pa / 1e3, "kPa", spec))
+
+    margin = kilopascals(abs(least_margin_pa), ",.1f")
     if least_margin_pa >= 0:
-        return Message("at least ", margin, " inside their limits")
-    return Message(
-        "at most ", margin, " past a limit (the tolerance is ", SiAmount(tolerance_pa / 1e3, "kPa", "g"), ")"
-    )
+        return "at least " + margin + " inside their limits"
+    return "at most " + margin + " past a limit (the tolerance is " + kilopascals(tolerance_pa, "g") + ")"
 
 
 def mass_text(mass_kg: float) -> str:
