@@ -1,4 +1,4 @@
-"""From settings to a pipeline: reading its files, and choosing its clock and its store."""
+"""Building the scheduler of cycles from the settings: reading the files, and choosing the clock and the store."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -6,8 +6,8 @@ from gasservice.planning import Verdict
 from gasservice.v1 import gas_service_pb2 as pb
 from gasservice.v1.gas_service_pb2_grpc import GasServiceStub
 from tests.server import tiny
+from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import PATIENCE_S, eventually, refusal
-from tests.server.test_access import CREDENTIALS, token_of
 from tests.server.tiny import NOMINAL_KG_PER_S, PLANT, RIVAL, TOO_MUCH_KG_PER_S, TOWN, at, demand, steps
 
 

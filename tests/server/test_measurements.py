@@ -5,8 +5,8 @@ import pytest
 
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server import tiny
+from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import eventually, lasting
-from tests.server.test_access import CREDENTIALS, token_of
 from tests.server.tiny import PLANT, RIVAL, at
 from tests.server.wall import SetClock
 

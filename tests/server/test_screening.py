@@ -8,10 +8,10 @@ from gasservice.operations.contingencies import evaluation
 from gasservice.operations.worker import CrashError
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.pages.reading import rows
+from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import eventually, refusal
+from tests.server.console.test_data import seen
 from tests.server.launch import Planner
-from tests.server.test_access import CREDENTIALS, token_of
-from tests.server.test_console_data import seen
 from tests.server.tiny import at, outage
 
 HOURLY = {"screening.every": "1h"}

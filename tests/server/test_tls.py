@@ -10,9 +10,9 @@ import trustme
 from gasservice.errors import InputError
 from gasservice.server.configuration.loading import load_settings
 from gasservice.server.listening import check_exposure
+from tests.server.access.test_callers import CREDENTIALS
 from tests.server.calls import Client, refusal
 from tests.server.launch import STEPPED
-from tests.server.test_access import CREDENTIALS
 
 AUTHORITY, STRANGER = trustme.CA(), trustme.CA()
 

@@ -15,11 +15,11 @@ def contingencies_sections(caller: Caller, screening: Screening | None, gas: Gas
     if screening is None or caller.is_shipper:
         return []
     units = GasUnits(gas)
-    findings = screening.findings
+    results = screening.findings
     meaning = (
         ("What each single failure on ", screening.time, " would cost until ", screening.end, ". "),
         ("With none, ", Amount(screening.base.curtailed_kg, units.mass), " is cut. "),
         "Survival is the time until a limit breaks if nobody acts.",
     )
-    notices = screening_notices(findings, Counter(result.status for result in findings), units)
-    return [Section("Contingencies", [*notices, Paragraph(meaning), results_table(findings, units, shown=5)])]
+    notices = screening_notices(results, Counter(result.status for result in results), units)
+    return [Section("Contingencies", [*notices, Paragraph(meaning), results_table(results, units, shown=5)])]

@@ -12,8 +12,8 @@ from gasservice.server.access.quotas import Quotas
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import CallLimits
 from gasservice.v1 import gas_service_pb2 as pb
+from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import eventually, refusal
-from tests.server.test_access import CREDENTIALS, token_of
 from tests.server.tiny import PLANT, RIVAL, START, demand, line
 from tests.server.wall import SetClock
 

@@ -14,9 +14,9 @@ from gasservice.physics import NoSolutionError
 from gasservice.planning import Limit, LimitKind
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.pages.reading import facts, notices, parts, rows, words
+from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import PATIENCE_S, eventually
 from tests.server.launch import STEPPED, Planner, is_gone
-from tests.server.test_access import CREDENTIALS, token_of
 from tests.server.test_measurements import flow, minutes, pressure
 from tests.server.tiny import PLANT, RIVAL, START, TOO_MUCH_KG_PER_S, TOWN, at, demand, line, outage
 from tests.server.wall import SetClock

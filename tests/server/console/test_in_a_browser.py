@@ -9,8 +9,8 @@ from playwright.sync_api import expect
 from gasservice.network.units import PSI_PA
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.pages.browser import chart, legend, slide_to
+from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.launch import Planner
-from tests.server.test_access import CREDENTIALS, token_of
 from tests.server.tiny import PLANT, RIVAL, TOO_MUCH_KG_PER_S, TOWN, at, demand, edited_network, flows, values_at
 
 MARKUP = "<img/src=x/onerror=alert(1)>"
