@@ -125,14 +125,14 @@ def contract_lines():
 
 def metric_lines():
     """Yield the metrics and their labels, as scraped from a service with a plan, an estimate and a screening."""
-    from powerlink.outputs.metrics import Metrics
+    from powerlink.outputs.metrics import RunMetrics
 
     service = InProcess(TINY | STEPPED | {"screening.every": "1h"})
     try:
         eventually(lambda: service.stub.GetScreening(pb.GetScreeningRequest()))
         service.report(pressure("2", 0.25, service.state().state.junctions[1].pressure_pa))
         service.advance(tiny.at(0.5))
-        pages = [_metrics_page(service), generate_latest(Metrics().registry).decode()]
+        pages = [_metrics_page(service), generate_latest(RunMetrics().registry).decode()]
     finally:
         service.stop()
     for page in pages:
