@@ -6,10 +6,17 @@ PROTOS := $(wildcard proto/gasservice/v1/*.proto)
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTOS)
 
-.PHONY: demo test bench lint generate breaking contract
+.PHONY: demo quick test bench lint generate breaking contract
 
 demo: .venv/installed
 	$(BIN)/powerlink demo --out out/demo
+
+# What to run between edits: the fast linters, and the tests that are not marked slow.
+quick: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder

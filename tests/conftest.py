@@ -13,6 +13,23 @@ os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 
 pytest_plugins = ["tests.pages.browser"]
 
+TESTS = Path(__file__).parent
+# Their tests start services, commands or browsers, or make many plans. Elsewhere, mark a test that takes seconds.
+SLOW_FOLDERS = {
+    "analysis",
+    "cli",
+    "client",
+    "deploy",
+    "estimation",
+    "examples",
+    "pages",
+    "powerlink",
+    "replay",
+    "reports",
+    "screening",
+    "server",
+}
+
 # A shell makes a background job ignore Ctrl-C, which the programs that the tests interrupt would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -23,7 +40,11 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The longest file goes first, or one worker would run it alone at the end."""
+    """Mark the tests that are slow by their kind. Start the longest file first, or it would run alone at the end."""
+    for item in items:
+        folder = item.path.relative_to(TESTS).parts[0]
+        if folder in SLOW_FOLDERS or "shared" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.name != "test_crashes.py")
 
 

@@ -13,7 +13,7 @@ from gasservice.formats import read_network, read_series
 from tests.formats.networks.test_settings_file import SETTINGS
 from tests.formats.samples import DATA, EVERY_KIND, NET, PANDAPIPES, SCN, unzipped, workbook, written, zipped
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 # Each example overwrites the files of the last, so they can share a folder.
 FUZZ = settings(
     max_examples=int(os.environ.get("FUZZ_EXAMPLES", "200")),

@@ -74,6 +74,7 @@ def test_a_demand_that_steps_up_at_once_gets_a_verified_answer(flow, firm):
     assert firm or result.alarms == ()
 
 
+@pytest.mark.slow
 def test_48_cycles_cost_what_the_periodic_optimum_does_and_keep_the_line_pack():
     periodic = plan(NETWORK, DAY)
     state, previous, energy_j = periodic.initial_state, None, 0.0
@@ -87,6 +88,7 @@ def test_48_cycles_cost_what_the_periodic_optimum_does_and_keep_the_line_pack():
 
 
 @pytest.mark.parametrize("seed", range(1000, 1016))
+@pytest.mark.slow
 def test_a_random_problem_gets_an_answer_that_its_schedule_replays(seed):
     problem = random_problem(seed)
     result = plan(problem.network, problem.forecast, initial=problem.initial)

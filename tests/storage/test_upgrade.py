@@ -41,6 +41,8 @@ from tests.storage.stores import (
     with_keys,
 )
 
+pytestmark = pytest.mark.slow
+
 COPIES = 40  # of a plan, to make a history
 # What an instance of format 1 runs before each write, and before it takes over.
 OLD_FENCE = sa.text("UPDATE service SET pulse = pulse + 1 WHERE term = :term")
