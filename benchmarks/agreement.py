@@ -1,6 +1,6 @@
-"""The fast solver against IPOPT, on seeded random problems: `python -m benchmarks.agreement`.
+"""The SQP against IPOPT, on seeded random problems: `python -m benchmarks.agreement`.
 
-Both solve the same program, with no repairs. They agree if the fast one's objective is at most 1% above IPOPT's.
+Both solve the same program, with no repairs. They agree if the SQP's objective is at most 1% above IPOPT's.
 """
 
 import argparse
@@ -27,7 +27,8 @@ class Pair:
     def agrees(self) -> bool:
         if self.ipopt is None:
             return True
-        fast, ipopt = self.fast.solution, self.ipopt.solution
+        fast = self.fast.solution
+        ipopt = self.ipopt.solution
         if fast.breaks_limits or ipopt.breaks_limits:  # then the least violation is what was sought, in tolerances
             return self.fast.expectation.worst_excess <= self.ipopt.expectation.worst_excess * (1 + AGREEMENT) + 1
         return fast.objective_j <= ipopt.objective_j + AGREEMENT * abs(ipopt.objective_j) + IDLE_J
@@ -61,16 +62,17 @@ def main() -> int:
                 f"{p.solution.objective_j:.5g} in {_seconds(p):.1f} s" if p else "nothing"
                 for p in (pair.fast, pair.ipopt)
             )
-            notes = " FALLBACK" * bool(pair.fast.effort.fallbacks) + " WORSE" * (not pair.agrees)
+            notes = (" FALLBACK" if pair.fast.effort.fallbacks else "") + ("" if pair.agrees else " WORSE")
             print(f"seed {pair.seed}: {pair.fast.mode}, {ours} against {theirs}{notes}", flush=True)
     both = [pair for pair in pairs if pair.ipopt]
     speed = sum(_seconds(pair.ipopt) for pair in both) / sum(_seconds(pair.fast) for pair in both)
-    worse, fallbacks = sum(not pair.agrees for pair in pairs), sum(bool(pair.fast.effort.fallbacks) for pair in pairs)
+    worse = sum(not pair.agrees for pair in pairs)
+    fallbacks = sum(bool(pair.fast.effort.fallbacks) for pair in pairs)
     print(
         f"{len(pairs)} problems: {worse} worse by more than 1%, {fallbacks} with a fallback, {speed:.1f} times as fast"
     )
     print(f"IPOPT alone found no plan for {len(pairs) - len(both)}")
-    return int(worse > 0)
+    return 1 if worse else 0
 
 
 def _seconds(result: Plan) -> float:

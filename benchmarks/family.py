@@ -13,11 +13,15 @@ _TRUNK = 5  # pipes of 70 km. With four laterals of 30 km and the tie, they make
 
 
 def member(length_km: int, compressors: int, hours: int = 24) -> tuple[Network, SeriesSet]:
-    """A region with a compressor is supplied at the least pressure, and any other at a high one."""
-    regions, rng = length_km // REGION_KM, np.random.default_rng(0)
+    """Return a network and its forecast. A region with a compressor is supplied at a low pressure, others at a high."""
+    regions = length_km // REGION_KM
+    rng = np.random.default_rng(0)
     compressed = set(np.linspace(0, regions - 1, compressors).round().astype(int).tolist())
     assert len(compressed) == compressors, "there is room for one compressor in each region"
-    junctions, pipes, units, deliveries = [], [], [], []
+    junctions = []
+    pipes = []
+    units = []
+    deliveries = []
 
     def join(tail: str, head: str, km: float, diameter_m: float) -> None:
         sizes = {"length_m": 1e3 * km, "diameter_m": diameter_m, "friction_factor": 0.01}
@@ -28,14 +32,16 @@ def member(length_km: int, compressors: int, hours: int = 24) -> tuple[Network, 
         return name
 
     for region in range(regions):
-        trunk = [junction(f"{region}.{k}", FIELD_PA if not k and region not in compressed else None) for k in range(6)]
+        trunk = [junction(f"{region}.0", None if region in compressed else FIELD_PA)]
+        trunk += [junction(f"{region}.{k}") for k in range(1, _TRUNK + 1)]
         if region in compressed:
             inlet = junction(f"{region}.field", LOW_PA)
             units.append(Compressor(id=str(region), from_junction=inlet, to_junction=trunk[0], max_ratio=1.75))
         for k in range(_TRUNK):
             join(trunk[k], trunk[k + 1], 70, 0.9)
         for k in range(2, _TRUNK + 1):
-            join(trunk[k], town := junction(f"{region}.{k}.town"), 30, 0.5)
+            town = junction(f"{region}.{k}.town")
+            join(trunk[k], town, 30, 0.5)
             flow = rng.uniform(18, 26)
             deliveries.append(Delivery(id=town, junction=town, nominal_flow_kg_per_s=flow, firm=k % 2 == 0))
         join(f"{max(region - 1, 0)}.{3 if region else 2}", trunk[4], 30, 0.3)

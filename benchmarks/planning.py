@@ -1,7 +1,7 @@
 """How fast plans are made: `make bench`, or `python -m benchmarks.planning [FOLDER ...]`.
 
-Each time runs from parsed input to a verified plan, in a new process. A ratio is the reference's time for one cold plan
-over ours. The reference is this project's own IPOPT path, unless --baseline names another planner.
+Each time runs from parsed input to a verified plan, in a new process. A speed-up is the reference's time for one cold
+plan over ours. The reference is this project's own IPOPT backend, unless --baseline names another planner.
 """
 
 import argparse
@@ -20,8 +20,8 @@ from gasservice import examples
 from gasservice.formats import read_network, read_series
 from gasservice.planning import PlanningSettings, Solver
 
-PATIENT = PlanningSettings(time_limit=timedelta(hours=2))
-IPOPT = PlanningSettings(time_limit=timedelta(hours=2), solver=Solver.IPOPT)
+BY_SQP = PlanningSettings(time_limit=timedelta(hours=2))
+BY_IPOPT = PlanningSettings(time_limit=timedelta(hours=2), solver=Solver.IPOPT)
 # Kilometres, compressors and hours. Each group varies one of them.
 FAMILY = [
     *((km, 1, 24) for km in (500, 1500, 5000, 15000, 50000)),
@@ -74,21 +74,21 @@ def main() -> None:
             parser.error(f"{folder} holds no network.m")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     if options.only != "family":
-        header("Case", "Reference", "Cold", "Ratio", "Warm", "Ratio", "Peak memory", "")
+        header("Case", "Reference", "Cold", "Speed-up", "Warm", "Speed-up", "Peak memory", "Remarks")
         for name, network_file, forecast_file in cases(options.folders):
             network = read_network(network_file)
             forecast = read_series(forecast_file, network)
-            ours = timed(network, forecast, PATIENT, max(options.cycles, 1))
+            ours = timed(network, forecast, BY_SQP, max(options.cycles, 1))
             if options.baseline:
-                theirs_s = baseline_seconds(options.baseline, network_file, forecast_file)
+                reference_s = baseline_seconds(options.baseline, network_file, forecast_file)
             else:
-                theirs_s = timed(network, forecast, IPOPT, 0).cold_s
-            times = (text for s in (ours.cold_s, ours.warm_s) for text in (f"{s:.2f} s", f"{theirs_s / s:.1f}×"))
-            row(name, f"{theirs_s:.1f} s", *times, f"{ours.peak_mb:,.0f} MB", remarks(ours))
+                reference_s = timed(network, forecast, BY_IPOPT, 0).cold_s
+            times = (text for s in (ours.cold_s, ours.warm_s) for text in (f"{s:.2f} s", f"{reference_s / s:.1f}×"))
+            row(name, f"{reference_s:.1f} s", *times, f"{ours.peak_mb:,.0f} MB", remarks(ours))
     if options.only != "cases":
-        header("Length", "Compressors", "Horizon", "Cold", "Peak memory", "")
+        header("Length", "Compressors", "Horizon", "Cold", "Peak memory", "Remarks")
         for km, compressors, hours in FAMILY:
-            ours = timed(*member(km, compressors, hours), PATIENT, 0)
+            ours = timed(*member(km, compressors, hours), BY_SQP, 0)
             row(
                 f"{km:,} km",
                 compressors,

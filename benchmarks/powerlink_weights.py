@@ -33,14 +33,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("factors", nargs="+", type=float, help="firm demand after the front, against normal")
     parser.add_argument("--weights", nargs="+", choices=("equal", "value"), default=("equal", "value"))
-    arguments, demo = parser.parse_args(), read_coupling(COUPLING)
+    arguments = parser.parse_args()
+    demo = read_coupling(COUPLING)
     print("factor  weights  power cost  shed (MWh)  cut (t)  median rounds in shortage")
     for factor in arguments.factors:
         for weights in arguments.weights:
-            day, totals = coordinated_day(demo.with_settings(weights=weights, ac_check="off"), factor), Totals()
+            day = coordinated_day(demo.with_settings(weights=weights, ac_check="off"), factor)
+            totals = Totals()
             for settlement in day:
                 totals = totals.after(settlement)
-            amounts, rounds = totals.amounts, median([each.rounds for each in day if each.caps.flows] or [0])
+            amounts = totals.amounts
+            rounds = median([each.rounds for each in day if each.caps.flows] or [0])
             print(
                 f"{factor:6}  {weights:7}  {amounts.power_cost:10,.0f}  {amounts.unserved_mwh:10,.1f}  "
                 f"{amounts.curtailed_kg / 1000:7,.0f}  {rounds:g}",

@@ -39,7 +39,7 @@ class RandomProblem:
 
 
 def random_problem(seed: int) -> RandomProblem:
-    """Half are periodic. The rest start from another day's state, some of those with tighter limits than it had."""
+    """Return a problem. Half are periodic, and the rest start from another day's state, some with tighter limits."""
     rng = np.random.default_rng(seed)
     network = random_network(rng)
     forecast = random_forecast(rng, network, scale=rng.choice([0.6, 1.0, 1.4, 2.2]))
@@ -56,7 +56,7 @@ def random_problem(seed: int) -> RandomProblem:
 
 
 def random_network(rng: np.random.Generator) -> Network:
-    """A tree of pipes from a slack, some behind a link, with up to two more pipes that close loops."""
+    """Return a tree of pipes from a slack, some behind a link, with up to two more pipes that close loops."""
     junctions = [Junction(id="0", min_pressure_pa=LOW_PA, max_pressure_pa=HIGH_PA, slack_pressure_pa=SLACK_PA)]
     parts: dict[str, list] = {
         kind: [] for kind in ("pipes", "compressors", "regulators", "valves", "short_pipes", "resistors")
@@ -69,7 +69,8 @@ def random_network(rng: np.random.Generator) -> Network:
         )
         return junctions[-1].id
 
-    is_hilly, ends = rng.random() < 0.3, ["0"]
+    is_hilly = rng.random() < 0.3
+    ends = ["0"]
     for index in range(rng.integers(3, 9)):
         start = ends[-1 - rng.integers(min(3, len(ends)))]
         if index == 0 or rng.random() < 0.45:
@@ -91,7 +92,8 @@ def random_network(rng: np.random.Generator) -> Network:
 
 def _pipe(rng: np.random.Generator, name: str, one_end: str, other_end: str, diameter_m: float) -> Pipe:
     tail, head = (one_end, other_end) if rng.random() < 0.8 else (other_end, one_end)
-    length_m, friction = rng.uniform(8e3, 60e3), rng.uniform(0.008, 0.012)
+    length_m = rng.uniform(8e3, 60e3)
+    friction = rng.uniform(0.008, 0.012)
     return Pipe(
         id=name,
         from_junction=tail,
@@ -155,9 +157,10 @@ def _points(rng: np.random.Generator, junctions: list[str]) -> dict[str, list]:
 
 
 def random_forecast(rng: np.random.Generator, network: Network, scale: float) -> SeriesSet:
-    """A daily swing at each delivery, hour by hour, either linear or in steps."""
+    """Return a daily swing at each delivery, hour by hour, either linear or in steps."""
     hours = np.arange(25)
-    times, series = START.timestamp() + 3600.0 * hours, {}
+    times = START.timestamp() + 3600.0 * hours
+    series = {}
     for delivery in network.deliveries:
         swing = rng.uniform(0.1, 0.5) * np.sin(2 * np.pi * (hours % 24 - rng.uniform(6, 14)) / 24)
         flows = scale * delivery.nominal_flow_kg_per_s * (1 + swing)

@@ -30,6 +30,7 @@ class Timing:
 
 
 def timed(network: Network, forecast: SeriesSet, settings: PlanningSettings, cycles: int) -> Timing:
+    """Time a cold plan, and then this many warm replans, in a new process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_timed, network, forecast, settings, cycles).result()
@@ -38,26 +39,34 @@ def timed(network: Network, forecast: SeriesSet, settings: PlanningSettings, cyc
 def _timed(network: Network, forecast: SeriesSet, settings: PlanningSettings, cycles: int) -> Timing:
     began = time.perf_counter()
     cold = plan(network, forecast, settings=settings)
-    cold_s, unverified, fallbacks, seconds = time.perf_counter() - began, not cold.verified, cold.effort.fallbacks, []
+    cold_s = time.perf_counter() - began
+    unverified = 0 if cold.verified else 1
+    fallbacks = cold.effort.fallbacks
+    seconds = []
     for warm, took_s in replans(cold, forecast, settings, cycles):
         seconds.append(took_s)
-        unverified, fallbacks = unverified + (not warm.verified), fallbacks + warm.effort.fallbacks
+        unverified += 0 if warm.verified else 1
+        fallbacks += warm.effort.fallbacks
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     warm_s = statistics.median(seconds) if seconds else None
-    return Timing(cold_s, warm_s, peak_mb, int(unverified), fallbacks)
+    return Timing(cold_s, warm_s, peak_mb, unverified, fallbacks)
 
 
 def replans(first: Plan, forecast: SeriesSet, settings: PlanningSettings, cycles: int) -> Iterator[tuple[Plan, float]]:
-    """Hourly cycles as the service runs them, each with its seconds: advance the state, then plan and verify.
+    """Yield each hourly cycle's plan and seconds. As in the service, it advances the state, plans and verifies.
 
     Before each, every point of each interruptible delivery's forecast is drawn anew, within 10% of the file's.
     """
-    network, rng = first.initial_state.mesh.network, np.random.default_rng(1)
+    network = first.initial_state.mesh.network
+    rng = np.random.default_rng(1)
     generators = [SeriesKey.of(delivery) for delivery in network.deliveries if not delivery.firm]
-    kept, last, newest = first_state(first.initial_state), first, forecast
+    kept = first_state(first.initial_state)
+    last = first
+    newest = forecast
     for _ in range(cycles):
         now = kept.state.time + HOUR
-        past, newest = newest.over(now - HOUR, now), forecast.over(now, now + DAY)
+        past = newest.over(now - HOUR, now)
+        newest = forecast.over(now, now + DAY)
         changed = {
             key: Series(one.times, one.values * rng.uniform(1 - FORECAST_CHANGE, 1 + FORECAST_CHANGE, len(one.times)))
             for key, one in newest.series.items()

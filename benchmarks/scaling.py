@@ -50,11 +50,13 @@ def copied_series(text: str, copies: int) -> str:
 
 
 def measured(network_file: Path, series_file: Path) -> dict[str, float]:
-    """CPU seconds, and the rise in peak memory since the imports, which are the same at any size."""
-    began, idle_mb = time.process_time(), _peak_mb()
+    """Return CPU seconds, and the rise in peak memory since the imports, which are the same at any size."""
+    began = time.process_time()
+    idle_mb = _peak_mb()
     network = read_network(network_file)
     series = read_series(series_file, network)
-    read, reading_mb = time.process_time(), _peak_mb() - idle_mb
+    read = time.process_time()
+    reading_mb = _peak_mb() - idle_mb
     simulate(network, series)
     return {
         "junctions": len(network.junctions),
@@ -70,7 +72,7 @@ def _peak_mb() -> float:
 
 
 def least_of(runs: int, network: str, series: str) -> dict[str, float]:
-    """Each run has a process of its own, so that nothing is cached."""
+    """Return the least of each figure over some runs, each in a process of its own so that nothing is cached."""
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "network.m"), Path(folder, "series.csv")
         for file, text in zip(files, (network, series), strict=True):

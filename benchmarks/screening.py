@@ -41,11 +41,13 @@ class Run:
 
 
 def screened(members: int, workers: int) -> Run:
-    """The whole command on the example's tight day, from its start to its exit."""
+    """Measure the whole command on the example's tight day, from its start to its exit."""
     with tempfile.TemporaryDirectory() as out:
         files = examples.NETWORK, "--forecast", examples.TIGHT, "--out", out
         options = "--no-singles", f"--ensemble={members}", f"--workers={workers}"
-        began, cpu_before, memory = time.perf_counter(), sum(os.times()[2:4]), dict[int, tuple[float, float]]()
+        began = time.perf_counter()
+        cpu_before = sum(os.times()[2:4])
+        memory = dict[int, tuple[float, float]]()
         command = [sys.executable, "-m", "gasservice", "screen", *files, *options]
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while process.poll() is None:
@@ -62,7 +64,8 @@ def screened(members: int, workers: int) -> Run:
 
 def scaling(members: int) -> None:
     print(f"pipe24, tight day, {members} ensemble members, the whole command")
-    one, two = screened(members, 1), screened(members, 2)
+    one = screened(members, 1)
+    two = screened(members, 2)
     print(f"  one worker {one.seconds:.1f} s, two {two.seconds:.1f} s: {one.seconds / two.seconds:.2f} times as fast")
     print(f"  CPU time {one.cpu_seconds:.1f} s and {two.cpu_seconds:.1f} s")
     for count in (members * quarter // 4 for quarter in range(1, 5)):
@@ -72,9 +75,10 @@ def scaling(members: int) -> None:
 
 
 def cost(folder: Path, samples: int, timeout: timedelta) -> None:
-    """Of compressor outages spread over the network and of ensemble members, on one worker that has to start first."""
+    """Time compressor outages spread over the network, and ensemble members, on one worker that must start first."""
     network = read_network(folder / "network.m")
-    forecast, began = read_series(folder / "normal.csv", network), time.perf_counter()
+    forecast = read_series(folder / "normal.csv", network)
+    began = time.perf_counter()
     baseline = BaseCase(forecast, PlanningSettings(), plan(network, forecast))
     print(f"{folder.name}: the base plan takes {time.perf_counter() - began:.1f} s")
     outages = single_contingencies(network, forecast.start, None, lasting=True)[: len(network.compressors)]

@@ -30,15 +30,19 @@ HOURS = range(2, 27)  # nominations are for the hours ahead
 
 class Load:
     def __init__(self, address, url, first_plan, options):
-        self._address, self._url, self._options = address, url, options
+        self._address = address
+        self._url = url
+        self._options = options
         self._hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
         self._usual = {one.delivery_id: np.mean(one.desired_kg_per_s.values) for one in first_plan.deliveries}
         self._channels = []
-        self.ack_s, self.read_s, self.acknowledged = [], [], {}
+        self.ack_s = []
+        self.read_s = []
+        self.acknowledged = {}
         self.watched = [[] for _ in range(options.watchers)]
 
     async def run(self):
-        """Returns the outcome of a cycle that has seen every update."""
+        """Apply the load, and return the outcome of a cycle that has seen every update."""
         options = self._options
         watches = [asyncio.create_task(self._watch(await self._stub(), seen)) for seen in self.watched]
         reader, *writers = [await self._stub() for _ in range(1 + options.clients)]
@@ -56,7 +60,7 @@ class Load:
         return last
 
     async def _stub(self):
-        """On a connection of its own."""
+        """Return a stub on a connection of its own."""
         self._channels.append(grpc.aio.insecure_channel(self._address, CHANNEL_OPTIONS))
         await self._channels[-1].channel_ready()
         return GasServiceStub(self._channels[-1])
@@ -67,7 +71,8 @@ class Load:
             yield due
 
     async def _stream(self, stub, number, start):
-        call, random = stub.StreamDemands(), np.random.default_rng(number)
+        call = stub.StreamDemands()
+        random = np.random.default_rng(number)
         delivery = list(self._usual)[number % len(self._usual)]
         async for due in self._due_times(start, self._options.rate / self._options.clients):
             values = self._usual[delivery] * random.uniform(0.9, 1.0, len(HOURS) - 1)
@@ -84,11 +89,12 @@ class Load:
             self.read_s.append(time.perf_counter() - due)
 
     async def _poll(self, start):
-        """As an open console does."""
+        """Poll the service as an open console does."""
         async with aiohttp.ClientSession(self._url, raise_for_status=True) as session:
             edition = None
             async for _ in self._due_times(start, per_second=1):
-                shown, edition = edition, (await (await session.get("/console/status")).json())["edition"]
+                shown = edition
+                edition = (await (await session.get("/console/status")).json())["edition"]
                 if edition != shown:
                     await (await session.get("/console/sections")).read()
 
@@ -134,7 +140,7 @@ def main():
         median, p99, worst = 1000 * np.percentile(seconds, [50, 99, 100])
         print(f"{name}: median {median:.1f} ms, 99th percentile {p99:.1f} ms, worst {worst:.1f} ms")
     print("Lost:", "; ".join(lost) or "nothing")
-    return bool(lost)
+    return 1 if lost else 0
 
 
 if __name__ == "__main__":

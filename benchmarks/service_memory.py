@@ -20,10 +20,12 @@ EXAMPLE = {"port": 0, "http_port": 0, "clock": "stepped", "replan_every": "1h", 
 
 
 def cycles(service, count):
-    """Runs them, and yields each one's number and outcome."""
-    random, watch = np.random.default_rng(1), service.outcomes(after_revision=0, timeout=None)
+    """Run this many cycles, and yield each one's number and outcome."""
+    random = np.random.default_rng(1)
+    watch = service.outcomes(after_revision=0, timeout=None)
     first = next(watch)
-    start, delivery = first.effective_time.ToDatetime(UTC), first.deliveries[-1]
+    start = first.effective_time.ToDatetime(UTC)
+    delivery = first.deliveries[-1]
     usual = np.mean(delivery.desired_kg_per_s.values)
     for hour in range(1, count + 1):
         values = usual * random.uniform(0.9, 1.0, 24)
@@ -38,7 +40,8 @@ def main():
     parser.add_argument("--example", action="store_true", help="the 24-pipe example, on its day of shortage")
     parser.add_argument("--cycles", type=int, help="1,000 on the tiny network, or 10 on the example")
     options = parser.parse_args()
-    count, began = options.cycles or (10 if options.example else 1000), time.perf_counter()
+    count = options.cycles or (10 if options.example else 1000)
+    began = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         settings = (EXAMPLE if options.example else TINY | STEPPED) | {"state_dir": folder}
         with Process(command(settings), Path(folder, "log")) as service:

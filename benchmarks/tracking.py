@@ -45,7 +45,8 @@ class Plant:
     """Each pipe's friction is off by up to 15%, and each delivery takes 5% more or less than it is granted."""
 
     def __init__(self, first: Plan, seed: int) -> None:
-        self._rng, self._model = np.random.default_rng(seed), first.initial_state.mesh.network
+        self._rng = np.random.default_rng(seed)
+        self._model = first.initial_state.mesh.network
         errors = self._rng.uniform(-FRICTION_ERROR, FRICTION_ERROR, len(self._model.pipes))
         pipes = [
             replace(p, friction_factor=p.friction_factor * (1 + e))
@@ -65,8 +66,9 @@ class Plant:
         return self._run
 
     def readings(self, *, meters: bool) -> list[Reading]:
-        """Of the last hour that it followed, or before the first, of the present moment."""
-        run, columns = self._run, {}
+        """Return noisy readings of the last hour that the plant followed, or before the first, of the present."""
+        run = self._run
+        columns = {}
         times = np.arange(self.state.time.timestamp(), run.times[0] - 1, -READING_EVERY_S)
         for name in self._gauged:
             true = np.interp(times, run.times, run.vectors[:, run.mesh.node_of[name]])
@@ -113,10 +115,15 @@ class Result:
 
 
 async def closed_loop(network: Network, forecast: SeriesSet, options: argparse.Namespace, measured: bool) -> Result:
-    first, watch = plan(network, forecast.over(forecast.start, forecast.start + DAY)), Stopwatch()
+    first = plan(network, forecast.over(forecast.start, forecast.start + DAY))
+    watch = Stopwatch()
     replanner = Replanner(network, PlanningSettings(), DAY, watch, first.initial_state)
-    plant, snapshot = Plant(first, options.seed), Snapshot(Forecasts.first(forecast, forecast.start))
-    errors, violations, failures, aside = [], [], 0, set()
+    plant = Plant(first, options.seed)
+    snapshot = Snapshot(Forecasts.first(forecast, forecast.start))
+    errors = []
+    violations = []
+    failures = 0
+    aside = set()
     for hour in range(options.hours):
         now = forecast.start + hour * HOUR
         if measured:
