@@ -15,7 +15,7 @@ _OPTIONS = {
     "sb": "yes",
     "tol": 1e-6,
     "compl_inf_tol": 1e-5,  # or the barrier would leave variables just off their active bounds
-    "max_iter": 400,  # several times what a solvable problem takes
+    "max_iter": 1000,  # most problems take about a hundred, and a degenerate one several hundred
     "honor_original_bounds": "yes",  # a heavily weighted variable gains much by passing its bound by 1e-8
     "mu_strategy": "adaptive",
     "nlp_scaling_method": "none",  # the program comes scaled, and IPOPT would scale it by its greatest weight
