@@ -27,8 +27,8 @@ class Pair:
     def agrees(self) -> bool:
         if self.ipopt is None:
             return True
-        fast = self.fast.solution
-        ipopt = self.ipopt.solution
+        fast = self.fast.solution.optimum
+        ipopt = self.ipopt.solution.optimum
         if fast.breaks_limits or ipopt.breaks_limits:  # then the least violation is what was sought, in tolerances
             return self.fast.expectation.worst_excess <= self.ipopt.expectation.worst_excess * (1 + AGREEMENT) + 1
         return fast.objective_j <= ipopt.objective_j + AGREEMENT * abs(ipopt.objective_j) + IDLE_J
@@ -59,7 +59,7 @@ def main() -> int:
         for pair in pool.map(solved_both_ways, range(options.first, options.first + options.seeds)):
             pairs.append(pair)
             ours, theirs = (
-                f"{p.solution.objective_j:.5g} in {_seconds(p):.1f} s" if p else "nothing"
+                f"{p.solution.optimum.objective_j:.5g} in {_seconds(p):.1f} s" if p else "nothing"
                 for p in (pair.fast, pair.ipopt)
             )
             notes = (" FALLBACK" if pair.fast.effort.fallbacks else "") + ("" if pair.agrees else " WORSE")

@@ -72,7 +72,7 @@ def screen(
     from gasservice.cli import screen_options
     from gasservice.formats.results.screenings import ScreeningFolder, inputs_digest
     from gasservice.operations.contingencies.cluster import connected
-    from gasservice.planning.planner import end_of
+    from gasservice.planning.request import end_of
     from gasservice.screening.scenarios import BaseCase, ScenarioSet
     from gasservice.server.configuration.loading import load_settings
     from gasservice.tables import parse_duration

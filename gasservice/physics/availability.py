@@ -25,6 +25,7 @@ from gasservice.physics.restrictions import (
     Restriction,
     SupplyCeiling,
 )
+from gasservice.physics.state import State
 
 
 class Availability:
@@ -81,6 +82,18 @@ class Availability:
             low = np.maximum(low, least)
             high = np.minimum(high, greatest)
         return low, high
+
+    def overdue_waivers(self, state: State, ratio_tolerance: float) -> list[LimitChange]:
+        """Return the waivers of the run-downs that this state has still to make, as after an outage declared late."""
+        if not self._input_ceilings:
+            return []
+        time = state.time.timestamp()
+        waivers = []
+        for station, ratio in zip(self.mesh.network.stations, state.ratios.tolist(), strict=True):
+            for ceiling in self._input_ceilings.get(SeriesKey.of(station), ()):
+                if isinstance(ceiling, RatioCeiling) and ceiling.is_overdue(time, ratio, ratio_tolerance):
+                    waivers += ceiling.waivers(time)
+        return waivers
 
     def supply_limits(self, start: float, end: float) -> list[Series]:
         """Return the most that each slack can supply over a span, in finite steps."""

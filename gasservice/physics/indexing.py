@@ -4,7 +4,7 @@ A vector is a run of blocks, one for each member of its enumeration below. Withi
 of `Network.components`. Each unknown has one equation, at the same place.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from enum import Enum, auto
 from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeAlias
@@ -115,6 +115,19 @@ class Index:
         """Return the places of these components, counted from the start of the quantity's own block."""
         positions: Indices = self.places(quantity, components) - self.block(quantity).start
         return positions
+
+    def places_shared_with(self, other: "Index", quantities: Collection[ModelQuantity]) -> tuple[Indices, Indices]:
+        """Return the places here, and in another mesh of the same network, of all that lies outside the pipes."""
+        shared = [
+            (quantity, component)
+            for quantity, component in self._spans
+            if quantity in quantities
+            and component.kind is not ComponentKind.PIPE
+            and (quantity, component) in other._spans
+        ]
+        here = np.array([self.place(*entry) for entry in shared], dtype=np.intp)
+        there = np.array([other.place(*entry) for entry in shared], dtype=np.intp)
+        return here, there
 
     def junction_nodes(self, junction_ids: Iterable[str]) -> Indices:
         """Return the nodes of these junctions."""

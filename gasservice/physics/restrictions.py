@@ -12,7 +12,7 @@ import numpy as np
 from gasservice.network import Outage, Series, SeriesKey
 from gasservice.network.components import Component, ComponentRef
 from gasservice.numerics.arrays import Array, Indices
-from gasservice.physics.limits import PlacedLimit
+from gasservice.physics.limits import AVERAGING_WINDOW_S, PlacedLimit
 
 RUN_DOWN_S = 600.0  # a compressor's outage takes hold over this long from its start, and lets go over as long
 UNLIMITED_KG_PER_S = 1e5  # stands for no limit on a flow where an input has to be finite
@@ -22,6 +22,15 @@ class Downtime(NamedTuple):
     """An outage with its span in seconds. Either end may be infinite."""
 
     outage: Outage
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class LimitChange:
+    """From `start` to `end` inclusive, a limit's value is lowered to this one, or waived if this one is infinite."""
+
+    placed: PlacedLimit
     start: float
     end: float
 
@@ -53,13 +62,24 @@ class RatioCeiling:
     """A compressor runs down from `start`, holds a ratio from 1/`value` to `value` until `end`, and then runs up.
 
     A ratio cannot jump. So if the outage began before a span, and the `initial` ratio at the span's start is still
-    outside that range, it is led inside over one run-down.
+    outside that range, it is led inside over one run-down. The limits in `waived` are those that a run-down lifts.
     """
 
     key: SeriesKey
     value: float
     start: float
     end: float
+    waived: tuple[PlacedLimit, ...]
+
+    def waivers(self, run_down_start: float) -> list[LimitChange]:
+        """Let gas pass in whichever way the pressures drive it, through a run-down and throughout a bypass."""
+        unsteady_until = self.end if self.value == 1 else min(self.end, run_down_start + RUN_DOWN_S)
+        span = (run_down_start - AVERAGING_WINDOW_S / 2, unsteady_until + RUN_DOWN_S)
+        return [LimitChange(limit, *span) for limit in self.waived]
+
+    def is_overdue(self, time: float, ratio: float, tolerance: float) -> bool:
+        """Tell whether the outage is in force at this time, and yet this ratio has still to run down."""
+        return self.start < time < self.end and abs(self._overhang(ratio)) > tolerance
 
     def apply(self, series: Series, initial: float | None) -> Series:
         """Return a continuous ratio under this ceiling, with straight lines for the run-down and the run-up."""
@@ -104,15 +124,6 @@ class SupplyCeiling:
 
     slack: ComponentRef
     value: float
-    start: float
-    end: float
-
-
-@dataclass(frozen=True)
-class LimitChange:
-    """From `start` to `end` inclusive, a limit's value is lowered to this one, or waived if this one is infinite."""
-
-    placed: PlacedLimit
     start: float
     end: float
 

@@ -7,7 +7,6 @@ from datetime import datetime
 import numpy as np
 
 from gasservice.errors import InputError
-from gasservice.network.components import ComponentRef, Pipe
 from gasservice.network.series_set import SeriesKind, value_range
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
@@ -67,10 +66,8 @@ def remeshed(vectors: Array, old: Mesh, new: Mesh) -> Array:
     if new.network.fingerprint != old.network.fingerprint:
         raise InputError.at("state", "it belongs to another network: the junctions, pipes or other components differ.")
     moved = np.zeros((*vectors.shape[:-1], new.size))
-    places = _lumped_places(old)
-    for name, place in _lumped_places(new).items():
-        if name in places:  # a junction may have become a slack
-            moved[..., place] = vectors[..., places[name]]
+    places, old_places = new.index.places_shared_with(old.index, tuple(Unknown))
+    moved[..., places] = vectors[..., old_places]
     pipes = {pipe.id: k for k, pipe in enumerate(old.network.pipes)}
     for pipe, nodes, segments in zip(new.network.pipes, new.pipe_nodes, new.pipe_segments, strict=True):
         pressures = vectors[..., old.pipe_nodes[pipes[pipe.id]]]
@@ -79,16 +76,6 @@ def remeshed(vectors: Array, old: Mesh, new: Mesh) -> Array:
         moved[..., nodes] = np.sqrt(pressures**2 @ _interpolation(before, after))  # p² is linear along a steady pipe
         moved[..., new.unknowns.pipe_flow][..., segments] = flows @ _interpolation(*map(_midpoints, (before, after)))
     return moved
-
-
-def _lumped_places(mesh: Mesh) -> dict[tuple[Unknown, ComponentRef], int]:
-    """Return the places of the unknowns that do not depend on how the pipes are cut."""
-    return {
-        (unknown, owner.ref): mesh.index.place(unknown, owner.ref)
-        for unknown in Unknown
-        for owner in mesh.index.owners(unknown)
-        if not isinstance(owner, Pipe)
-    }
 
 
 def _interpolation(before: Array, after: Array) -> Array:

@@ -1,4 +1,7 @@
-"""Planning compression and curtailment by LGL collocation, and verifying each plan by simulation."""
+"""Planning compression and curtailment by LGL collocation, and verifying each plan by simulation.
+
+To read it from the top, start with `planner.py`. The optimisation problem is stated in `formulation/statement.py`.
+"""
 
 from gasservice.physics.limits import Limit, LimitKind
 from gasservice.planning.curtailment import Curtailment

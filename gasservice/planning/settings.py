@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import timedelta
 from enum import StrEnum
 
@@ -16,26 +16,69 @@ MAX_DEGREE = 60
 
 
 class Mode(StrEnum):
-    ETC = "ETC"  # economic transient compression: nothing is cut
-    MLS = "MLS"  # minimum load shedding
+    """The paper's two problems. As a setting it limits what may be cut, and in a plan it tells what was.
+
+    Attributes:
+        ETC: Economic transient compression. Nothing may be cut, or nothing is.
+        MLS: Minimum load shedding. As a setting, only interruptible gas may be cut. In a plan, some gas is.
+    """
+
+    ETC = "ETC"
+    MLS = "MLS"
 
 
 class Scheme(StrEnum):
-    """How a plan may use time. The last two are common practice, and are here to be compared with."""
+    """How a plan may use time. The last two are common practice, and are here to be compared with.
+
+    Attributes:
+        TRANSIENT: Controls vary through time, and line pack is built up and drawn on.
+        CONSTANT: Each control holds one value throughout.
+        STEADY: Each moment is a steady state, so line pack is never drawn on.
+    """
 
     TRANSIENT = "transient"
-    CONSTANT = "constant"  # each control holds one value throughout
-    STEADY = "steady"  # each moment is a steady state, so line pack is never drawn on
+    CONSTANT = "constant"
+    STEADY = "steady"
 
 
 class Solver(StrEnum):
-    SQP = "sqp"  # eliminates the states, and leaves to IPOPT what it cannot solve
+    """The solver of the nonlinear programs.
+
+    Attributes:
+        SQP: Sequential quadratic programming in the controls alone. It leaves to IPOPT what it cannot solve.
+        IPOPT: The interior-point solver, on the whole program.
+    """
+
+    SQP = "sqp"
     IPOPT = "ipopt"
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlanningSettings(Tolerances):
-    """docs/configuration.md describes each setting."""
+    """The choices that shape a plan.
+
+    Attributes:
+        mode: ETC forbids all cuts, and MLS firm ones, so that limits give way instead. None allows any cut.
+        scheme: How the plan may use time.
+        solver: The solver of the nonlinear programs.
+        segment_length_m: The greatest length of the segments into which pipes are cut.
+        elements: A fixed number of equal elements in time. By default they are hourly, and split where needed.
+        degree: The degree of the states' polynomial in each element.
+        control_degree: The degree of the controls' polynomial in each element.
+        smoothing: The weight of the penalty on how fast controls change.
+        max_repairs: How many more times to solve a plan that its simulation contradicts.
+        time_limit: How long one plan may take.
+        pressure_tolerance_pa: How far a simulated pressure may pass a limit.
+        flow_tolerance_kg_per_s: How far a simulated flow may pass a limit.
+        power_tolerance_w: How far a compressor's simulated power may pass its limit.
+        ratio_tolerance: How far a station's simulated ratio may pass a limit.
+        cut_tolerance_kg_per_s: The least cut that counts as one.
+        recovery_time: How long a state that breaks a limit has to come back inside.
+        notice_period: How far ahead a plan's grants are commitments.
+
+    Raises:
+        InputError: A value is outside its range.
+    """
 
     mode: Mode | None = None
     scheme: Scheme = Scheme.TRANSIENT
@@ -57,8 +100,9 @@ class PlanningSettings(Tolerances):
         )
 
     def _broken_rules(self) -> Iterator[tuple[str, str]]:
-        for name, value in vars(self).items():
-            if ("tolerance" in name or name == "segment_length_m") and not 0 < value < math.inf:
+        """Yield the name of each setting that is outside its range, with that range in words."""
+        for name in ("segment_length_m", *(field.name for field in fields(Tolerances)), "cut_tolerance_kg_per_s"):
+            if not 0 < getattr(self, name) < math.inf:
                 yield name, "positive"
         if self.elements is not None and not 1 <= self.elements <= MAX_ELEMENTS:
             yield "elements", f"from 1 to {MAX_ELEMENTS}"

@@ -10,7 +10,7 @@ from gasservice.network import SeriesKind, SeriesSet
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.bisection import Bracket
 from gasservice.physics import NoSolutionError, State, Trajectory, simulate
-from gasservice.planning.claims import request_key
+from gasservice.planning.problem.tranches import request_key
 from gasservice.screening.results import Survival
 from gasservice.screening.scenarios import BaseCase, Scenario
 from gasservice.verification.limits_in_force import LimitsInForce
@@ -24,8 +24,8 @@ def survival_under(base_case: BaseCase, scenario: Scenario) -> Survival:
     """Return a scenario's survival time. A lasting one is followed as its day repeats, any other to the plan's end."""
     schedule = _schedule_without_action(base_case, scenario)
     state = base_case.plan.initial_state
-    limits = LimitsInForce.of(state.mesh, schedule.outages, base_case.settings)
-    allowed = _allowed_excess(LimitsInForce.of(state.mesh, base_case.forecast.outages, base_case.settings), state)
+    limits = LimitsInForce.of(state, schedule.outages, base_case.settings)
+    allowed = _allowed_excess(LimitsInForce.of(state, base_case.forecast.outages, base_case.settings), state)
     span = schedule.end - schedule.start
     until_onset_s = max(scenario.onset_s - schedule.start.timestamp(), 0)
     for repeat in range(max(1, MAX_SIMULATED // span) if scenario.lasting else 1):

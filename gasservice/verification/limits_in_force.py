@@ -7,7 +7,7 @@ import numpy as np
 
 from gasservice.network import Outage
 from gasservice.numerics.arrays import Array, Indices
-from gasservice.physics import Mesh, Trajectory
+from gasservice.physics import State, Trajectory
 from gasservice.physics.availability import Availability, availability_of
 from gasservice.physics.limits import AVERAGING_WINDOW_S, Limit
 from gasservice.physics.restrictions import LimitChange
@@ -20,15 +20,21 @@ class LimitsInForce:
     """A network's limits under its outages. Arrays are indexed [time, side, quantity], and times are POSIX seconds.
 
     An excess is how far a quantity is past a limit, counted in tolerances. It is negative inside the limit.
+
+    Attributes:
+        table: The network's own limits.
+        availability: What the outages change.
+        initial: The state at the start, if one is given. It tells which compressors have still to run down.
     """
 
     table: LimitTable
     availability: Availability
+    initial: State | None
 
     @classmethod
-    def of(cls, mesh: Mesh, outages: tuple[Outage, ...], tolerances: Tolerances) -> "LimitsInForce":
-        """Gather a mesh's limits under these outages."""
-        return cls(limit_table_of(mesh, tolerances), availability_of(mesh, outages))
+    def of(cls, initial: State, outages: tuple[Outage, ...], tolerances: Tolerances) -> "LimitsInForce":
+        """Gather the limits under these outages, from this state on."""
+        return cls(limit_table_of(initial.mesh, tolerances), availability_of(initial.mesh, outages), initial)
 
     @cached_property
     def ever_limited(self) -> Indices:
@@ -77,7 +83,10 @@ class LimitsInForce:
 
     @cached_property
     def _waived(self) -> list[LimitChange]:
-        return [change for change in self.availability.limit_changes if np.isinf(change.placed.limit.value)]
+        waived = [change for change in self.availability.limit_changes if np.isinf(change.placed.limit.value)]
+        if self.initial is not None:
+            waived += self.availability.overdue_waivers(self.initial, self.table.settings.ratio_tolerance)
+        return waived
 
     @cached_property
     def _lowered(self) -> list[LimitChange]:

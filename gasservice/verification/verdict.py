@@ -100,7 +100,7 @@ class Check:
     @classmethod
     def of(cls, trajectory: Trajectory, tolerances: Tolerances) -> "Check":
         """Set a simulation beside the limits under the outages that it obeyed."""
-        return cls(trajectory, LimitsInForce.of(trajectory.mesh, trajectory.schedule.outages, tolerances))
+        return cls(trajectory, LimitsInForce.of(trajectory.initial_state, trajectory.schedule.outages, tolerances))
 
     @cached_property
     def excess(self) -> Array:

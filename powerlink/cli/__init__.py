@@ -1,5 +1,3 @@
 """The powerlink command."""
 
-from powerlink.cli.commands import main
-
-__all__ = ["main"]
+from powerlink.cli.commands import main as main

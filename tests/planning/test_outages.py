@@ -7,9 +7,9 @@ import pytest
 from gasservice import examples
 from gasservice.errors import InputError
 from gasservice.formats import read_network, read_series
-from gasservice.network import Outage, Receipt, Valve
+from gasservice.network import Compressor, Outage, Receipt, Series, Valve
 from gasservice.physics import simulate
-from gasservice.planning import LimitKind, Verdict, plan, verify
+from gasservice.planning import LimitKind, PlanningSettings, Scheme, Verdict, plan, verify
 from tests.networks import (
     LOW_PA,
     SLACK_PA,
@@ -39,8 +39,17 @@ def under(*outages, **columns):
     return replace(series_of(**columns), outages=outages)
 
 
+def replayed_plan(network, forecast, **options):
+    """The plan, which must also hold its limits when it is simulated anew under the outages as they were declared."""
+    made = plan(network, forecast, **options)
+    declared = replace(made.schedule, outages=forecast.outages)
+    replayed = verify(simulate(network, declared, initial=made.initial_state))
+    assert (made.verdict, replayed.verdict) == (Verdict.VERIFIED, Verdict.VERIFIED), replayed.violations
+    return made
+
+
 def from_normal(network, *outages):
-    return plan(network, under(*outages), initial=plan(network, series_of()).initial_state)
+    return replayed_plan(network, under(*outages), initial=plan(network, series_of()).initial_state)
 
 
 def granted(made, name, hours):
@@ -52,8 +61,7 @@ def causes(made):
 
 
 def test_with_its_compressor_out_for_good_a_pipe_carries_what_weymouth_allows():
-    made = plan(line(delivery("b", 80, firm=False)), under(outage("compressor", "sa")))
-    assert made.verified
+    made = replayed_plan(line(delivery("b", 80, firm=False)), under(outage("compressor", "sa")))
     assert set(made.schedule["compressor:sa"].values) == {1}
     assert granted(made, "delivery:b", [6, 18]) == pytest.approx(capacity(PIPE, SLACK_PA, LOW_PA), rel=2e-3)
     assert causes(made) == {(LimitKind.MIN_PRESSURE, "X")}
@@ -61,8 +69,7 @@ def test_with_its_compressor_out_for_good_a_pipe_carries_what_weymouth_allows():
 
 @pytest.mark.parametrize("span", [(2, None), (-2, 8)])
 def test_an_outage_at_one_end_of_a_periodic_day_is_planned_across_midnight(span):
-    made = plan(line(delivery("b", 80, firm=False)), under(outage("compressor", "sa", *span)))
-    assert made.verified
+    made = replayed_plan(line(delivery("b", 80, firm=False)), under(outage("compressor", "sa", *span)))
     assert granted(made, "compressor:sa", [0, 5, 24]) == pytest.approx(1, abs=1e-6)
 
 
@@ -75,7 +82,6 @@ def test_a_cut_is_not_blamed_on_an_outage_that_costs_nothing():
 def test_a_derated_compressor_works_at_its_new_limit(limit):
     made = from_normal(line(delivery("b", 80, firm=False)), outage("compressor", "sa", **limit))
     (ratio,), (flow,) = granted(made, "compressor:sa", [14]), granted(made, "delivery:b", [14])
-    assert made.verified
     assert {"max_ratio": ratio, "max_power_w": power_w(flow, ratio)}[next(iter(limit))] == pytest.approx(
         *limit.values(), rel=0.03
     )
@@ -84,7 +90,6 @@ def test_a_derated_compressor_works_at_its_new_limit(limit):
 
 def test_a_pipe_is_brought_under_its_lowered_limit_before_that_begins():
     made = from_normal(line(delivery("b", 80, firm=False)), outage("pipe", "ab", 6, 18, max_pressure_pa=5.2e6))
-    assert made.verified
     assert granted(made, "compressor:sa", [6, 12, 18]) == pytest.approx(1.04, abs=2e-3)
     assert granted(made, "compressor:sa", [4, 20]).min() > 1.05
     assert {outage_id for _, outage_id in causes(made)} == {"X"}
@@ -94,18 +99,16 @@ def test_a_pipe_is_brought_under_its_lowered_limit_before_that_begins():
 def test_a_part_that_is_cut_off_lives_on_its_line_pack_and_is_then_curtailed(cutting_off):
     network = network_of(edge(Valve, "s", "a"), PIPE, delivery("b", 10, firm=False))
     brief = from_normal(network, replace(cutting_off, end=START + 4 * HOUR))
-    assert (brief.verified, brief.curtailed_kg) == (True, 0)
+    assert brief.curtailed_kg == 0
 
     lasting = from_normal(network, cutting_off)
     usable_kg = lasting.initial_state.line_pack_kg - np.pi * 0.3**2 * 80e3 * LOW_PA / 360**2
-    assert lasting.verified
     assert 22 * 3600 * 10 - lasting.curtailed_kg == pytest.approx(usable_kg, rel=0.03)
     assert causes(lasting) == {(LimitKind.MIN_PRESSURE, "X")}
 
 
 def test_with_the_only_slack_lost_for_good_everything_is_cut():
-    made = plan(line(delivery("b", 40)), under(outage("junction", "s")))
-    assert made.verified
+    made = replayed_plan(line(delivery("b", 40)), under(outage("junction", "s")))
     assert made.curtailed_kg == pytest.approx(40 * 86400, rel=1e-3)
 
 
@@ -113,8 +116,7 @@ def test_with_the_only_slack_lost_for_good_everything_is_cut():
 def test_a_part_that_is_cut_off_for_good_delivers_just_what_it_receives(cutting_off):
     side = Receipt(id="r", junction="a", nominal_flow_kg_per_s=10)
     network = network_of(edge(Valve, "s", "a"), PIPE, side, delivery("b", 40))
-    made = plan(network, under(cutting_off, delivery_b=daily(40, 15)))
-    assert made.verified
+    made = replayed_plan(network, under(cutting_off, delivery_b=daily(40, 15)))
     assert made.curtailed_kg == pytest.approx(30 * 86400, rel=1e-3)
 
 
@@ -122,14 +124,13 @@ def test_a_part_that_is_cut_off_for_good_delivers_just_what_it_receives(cutting_
 def test_what_a_limited_receipt_withholds_comes_from_the_slack(dispatchable):
     side = Receipt(id="r", junction="b", nominal_flow_kg_per_s=20, min_flow_kg_per_s=15, dispatchable=dispatchable)
     made = from_normal(line(delivery("b", 60), side), outage("receipt", "r", 6, 12, max_flow_kg_per_s=5))
-    assert (made.verified, made.curtailed_kg) == (True, 0)
+    assert made.curtailed_kg == 0
     assert granted(made, "receipt:r", [3, 6.1, 11.9, 15]) == pytest.approx([20, 5, 5, 20], abs=0.5)
 
 
 def test_a_limited_slack_supplies_no_more_than_its_limit():
     made = from_normal(line(delivery("b", 60, firm=False)), outage("junction", "s", 1, max_flow_kg_per_s=40))
     supply = made.prediction.slack_supply_kg_per_s[made.prediction.times > at_hour(1.1)]
-    assert made.verified
     assert (supply.max(), supply.mean()) == pytest.approx((40, 40), rel=0.02)
     assert {outage_id for _, outage_id in causes(made)} == {"X"}
 
@@ -149,12 +150,11 @@ def test_a_simulation_obeys_outages_whatever_its_schedule_says():
 def test_an_outage_announced_twelve_hours_ahead_is_prepared_for_by_packing_the_line():
     network = read_network(examples.NETWORK)
     day = read_series(examples.TIGHT, network).over(START + 4 * HOUR, START + 28 * HOUR)
-    trip, usual = outage("compressor", "2", 16, 19), plan(network, day)
-    announced = plan(network, replace(day, outages=[trip]), initial=usual.initial_state)
+    trip, usual = outage("compressor", "2", 16, 19), replayed_plan(network, day)
+    announced = replayed_plan(network, replace(day, outages=[trip]), initial=usual.initial_state)
 
     until_then = simulate(network, usual.schedule.over(day.start, trip.start), initial=usual.initial_state)
-    surprise = plan(network, replace(day, outages=[trip]), initial=until_then.final_state, horizon=24 * HOUR)
-    assert (announced.verdict, surprise.verdict) == (Verdict.VERIFIED, Verdict.VERIFIED)
+    surprise = replayed_plan(network, replace(day, outages=[trip]), initial=until_then.final_state, horizon=24 * HOUR)
     assert announced.curtailed_kg < 0.8 * surprise.curtailed_kg
     packed_kg = np.interp(at_hour(16), announced.prediction.times, announced.prediction.line_pack_kg)
     assert packed_kg > 1.01 * until_then.final_state.line_pack_kg
@@ -180,21 +180,99 @@ def test_a_bad_outage_is_refused_by_its_field(wrong, place):
 
 def test_a_compressor_is_held_to_its_minimum_flow_until_its_outage_begins():
     made = from_normal(line(delivery("b", 80, firm=False)), outage("compressor", "sa", 6, 9))
-    solution, mesh = made.solution, made.initial_state.mesh
-    least = solution.bounds[:, 0, mesh.unknowns.link_flow.start]
-    before = solution.elements.middles[solution.elements.owners] < at_hour(6)
-    assert np.isfinite(least[before]).all()
-    assert np.isinf(least[~before][0])
+    times = made.prediction.times
+    flow = made.prediction.compressor_flow_kg_per_s[:, 0]
+    assert flow[times <= at_hour(6)].min() > -1
+    assert flow[times > at_hour(6)].min() < -10  # the packed pipe empties back through the bypass
 
 
 @pytest.mark.parametrize(("start", "end"), [(0, 3), (8, 8.5)])
 @pytest.mark.slow
-def test_pipes_that_blow_down_to_a_slack_at_their_minimum_pressure_get_a_verified_plan(start, end):
+def test_pipes_that_empty_back_into_a_slack_at_their_minimum_pressure_get_a_verified_plan(start, end):
     network = read_network(examples.NETWORK)
     forecast = read_series(examples.TIGHT, network)
-    before = plan(network, forecast)
+    before = replayed_plan(network, forecast)
     tripped = replace(forecast, outages=(outage("compressor", "1", start, end),))
-    made = plan(network, tripped, initial=before.initial_state, previous=before)
-    assert made.verified
-    assert (LimitKind.MIN_PRESSURE, "X") in causes(made)
+    made = replayed_plan(network, tripped, initial=before.initial_state, previous=before)
+    assert {outage_id for _, outage_id in causes(made)} <= {"X"}
     assert {span.component_id for span in made.curtailments} <= {"18", "24"}  # the interruptible ones
+
+
+def short_line():
+    """A 5 MW compressor, and a pipe that holds too little gas to ride out a peak."""
+    unit = edge(Compressor, "s", "a", max_ratio=1.3, max_power_w=5e6)
+    return network_of(unit, pipe("a", "b", 15, 0.45), delivery("b", 70, firm=False))
+
+
+def mean_power_w(made, start_s, end_s):
+    """From the flow and the ratio, by the closed form."""
+    run = simulate(made.initial_state.mesh.network, made.schedule, initial=made.initial_state)
+    flow = run.vectors[:, run.mesh.unknowns.link_flow][:, 0]
+    power = Series(run.times, power_w(flow, made.schedule["compressor:sa"].at(run.times)))
+    return power.over(START.timestamp() + start_s, START.timestamp() + end_s).integral() / (end_s - start_s)
+
+
+@pytest.mark.parametrize("since", [-48, -0.5])
+@pytest.mark.parametrize("also", [{}, {"max_ratio": 1.25}], ids=["alone", "with a ratio"])
+def test_a_standing_power_derating_holds_from_a_plans_first_minute(since, also):
+    derated = outage("compressor", "sa", since, max_power_w=5e5, **also)
+    state = replayed_plan(short_line(), under(derated)).initial_state
+    peak = Series.stepped(at_hour(np.array([0, 0.25, 24])), [85, 50])
+    made = replayed_plan(short_line(), under(derated, delivery_b=peak), initial=state)
+    assert max(mean_power_w(made, start, start + 300) for start in (0, 300, 600)) < 5.5e5
+    assert made.curtailed_kg > 0
+
+
+def test_a_standing_ratio_derating_does_not_waive_the_units_own_power_limit():
+    network = network_of(
+        edge(Compressor, "s", "a", max_ratio=1.3, max_power_w=5e5),
+        pipe("a", "b", 15, 0.45),
+        delivery("b", 70, firm=False),
+    )
+    derated = outage("compressor", "sa", -48, max_ratio=1.25)
+    state = replayed_plan(network, under(derated)).initial_state
+    peak = Series.stepped(at_hour(np.array([0, 0.25, 24])), [85, 50])
+    made = replayed_plan(network, under(derated, delivery_b=peak), initial=state)
+    assert max(mean_power_w(made, start, start + 300) for start in (0, 300, 600)) < 5.5e5
+
+
+def test_a_state_above_a_standing_derating_is_not_verified_and_sheds_its_power_within_a_run_down():
+    network = line(delivery("b", 85, firm=False))
+    state = plan(network, series_of()).initial_state
+    made = plan(network, under(outage("compressor", "sa", -48, max_power_w=2e5)), initial=state)
+    assert made.verdict is Verdict.RECOVERING
+    assert [violation.limit.kind for violation in made.verification.violations] == [LimitKind.MAX_POWER]
+    assert max(mean_power_w(made, start, start + 300) for start in range(900, 7200, 900)) < 2.5e5
+
+
+@pytest.mark.parametrize("seconds_ago", [1, 300, 599, 86400])
+@pytest.mark.parametrize("limit", [{}, {"max_ratio": 1.02}], ids=["out", "derated"])
+def test_a_state_that_has_not_run_down_yet_does_so_from_the_plans_start(seconds_ago, limit):
+    made = from_normal(line(delivery("b", 95, firm=False)), outage("compressor", "sa", -seconds_ago / 3600, 5, **limit))
+    ratios = granted(made, "compressor:sa", [0, 1 / 6, 4])
+    assert ratios[0] == pytest.approx(made.initial_state.ratios[0])
+    assert ratios[0] > 1.15
+    assert ratios[1:].max() <= limit.get("max_ratio", 1) + 1e-9
+
+
+def test_a_plan_lists_the_outages_that_act_in_its_horizon_as_they_were_declared():
+    over, standing, far = (
+        replace(outage("compressor", "sa", *span, max_ratio=1.25), id=str(span))
+        for span in ((-9, -1), (-1, 2), (30, 40))
+    )
+    assert from_normal(line(delivery("b", 60)), over, standing, far).schedule.outages == (standing,)
+
+
+@pytest.mark.parametrize("first", [Scheme.TRANSIENT, Scheme.STEADY], ids=["periodic", "steady"])
+def test_the_line_pack_target_leaves_out_the_outages_of_the_plan_before(first):
+    network = line(delivery("b", 80, firm=False))
+    usual = plan(network, series_of())
+    forecast = under(outage("compressor", "sa", -1))
+    initial = plan(network, forecast).initial_state if first is Scheme.STEADY else None
+    drained = replayed_plan(network, forecast, initial=initial, settings=PlanningSettings(scheme=first))
+    assert drained.final_state.line_pack_kg < 0.95 * usual.final_state.line_pack_kg
+
+    mended = under(outage("compressor", "sa", -1, 6))
+    made = replayed_plan(network, mended, initial=drained.initial_state, previous=drained)
+    assert made.line_pack_reference.values == pytest.approx(usual.final_state.line_pack_kg, rel=1e-3)
+    assert made.final_state.line_pack_kg == pytest.approx(usual.final_state.line_pack_kg, rel=5e-3)

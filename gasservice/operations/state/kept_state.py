@@ -18,8 +18,8 @@ from gasservice.operations.cycles.outcomes import Outlook
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
 from gasservice.physics.schedule import FLOW_RAMP_S
 from gasservice.planning import Plan, PlanningSettings, verify
-from gasservice.planning.claims import request_key
 from gasservice.planning.curtailment import Allocation, spans_above
+from gasservice.planning.problem.tranches import request_key
 from gasservice.verification import Check
 
 

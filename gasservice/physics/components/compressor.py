@@ -73,21 +73,18 @@ class CompressorModel(StationModel[Compressor]):
             # It binds every moving mean that lies wholly between the run-down and the outage's end.
             yield LimitChange(derated, start + RUN_DOWN_S + AVERAGING_WINDOW_S / 2, end - AVERAGING_WINDOW_S / 2)
         if math.isfinite(ceiling):
-            yield RatioCeiling(SeriesKey.of(component), ceiling, start, end)
-            yield from self._waivers(component, downtime)
+            run_down = RatioCeiling(SeriesKey.of(component), ceiling, start, end, self._waived(component))
+            yield run_down
+            yield from run_down.waivers(start)
         if ceiling < component.min_ratio:
             ratio = self.places(Output.RATIO, component)
             lowered = PlacedLimit.of(LimitKind.MIN_RATIO, component, ceiling, ratio, outage.id)
             yield LimitChange(lowered, start, end + RUN_DOWN_S)
 
-    def _waivers(self, unit: Compressor, downtime: Downtime) -> Iterator[LimitChange]:
-        """Let gas pass in whichever way the pressures drive it, while the unit runs down and while it is bypassed."""
-        outage, start, end = downtime
-        unsteady_until = end if outage.ratio_ceiling == 1 else min(end, start + RUN_DOWN_S)
-        for kind, quantity, no_limit in (
-            (LimitKind.MIN_FLOW, Unknown.LINK_FLOW, -math.inf),
-            (LimitKind.DIRECTION, Output.DIRECTION, -math.inf),
-            (LimitKind.MAX_POWER, Output.POWER, math.inf),
-        ):
-            waived = PlacedLimit.of(kind, unit, no_limit, self.places(quantity, unit))
-            yield LimitChange(waived, start - AVERAGING_WINDOW_S / 2, unsteady_until + RUN_DOWN_S)
+    def _waived(self, unit: Compressor) -> tuple[PlacedLimit, ...]:
+        """Return the lifting of the limits that belong to a unit which is running steadily."""
+        return (
+            PlacedLimit.of(LimitKind.MIN_FLOW, unit, -math.inf, self.places(Unknown.LINK_FLOW, unit)),
+            PlacedLimit.of(LimitKind.DIRECTION, unit, -math.inf, self.places(Output.DIRECTION, unit)),
+            PlacedLimit.of(LimitKind.MAX_POWER, unit, math.inf, self.places(Output.POWER, unit)),
+        )

@@ -9,8 +9,9 @@ from numpy.polynomial import Polynomial
 from scipy.sparse.linalg import spsolve
 
 from gasservice.network import Series
-from gasservice.planning.elements import Elements, edges_for
-from gasservice.planning.lgl import lobatto
+from gasservice.planning.collocation.initial_grid import edges_for
+from gasservice.planning.collocation.lgl import lobatto
+from gasservice.planning.collocation.time_grid import TimeGrid
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3, 8, 25])
@@ -26,7 +27,7 @@ def test_a_rule_is_exact_on_polynomials(degree):
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_weakly_joined_elements_converge_at_twice_their_degree(degree):
     def error(count):  # x' + x = cos t has the periodic solution (cos t + sin t)/2
-        elements = Elements(np.linspace(0, 2 * np.pi, count + 1), degree, 1, periodic=True)
+        elements = TimeGrid(np.linspace(0, 2 * np.pi, count + 1), degree, 1, periodic=True)
         x = spsolve((elements.derivative() + sp.eye(len(elements.times))).tocsc(), np.cos(elements.times))
         return np.abs(x - (np.cos(elements.times) + np.sin(elements.times)) / 2)[degree :: degree + 1].max()
 
@@ -36,7 +37,7 @@ def test_weakly_joined_elements_converge_at_twice_their_degree(degree):
 
 def test_a_fine_series_keeps_its_mass_in_each_element():
     fine = Series.stepped(np.arange(0, 7201, 300), np.random.default_rng(1).random(24))
-    elements = Elements(np.array([0.0, 2700, 7200]), 2, 1, periodic=False)
+    elements = TimeGrid(np.array([0.0, 2700, 7200]), 2, 1, periodic=False)
     masses = (elements.weights * elements.project(fine)).reshape(2, -1).sum(axis=1)
     assert masses == pytest.approx([fine.over(0, 2700).integral(), fine.over(2700, 7200).integral()])
 

@@ -9,9 +9,9 @@ import pytest
 from benchmarks.random_problems import random_problem
 from gasservice import examples
 from gasservice.formats import read_network, read_series
-from gasservice.network import Compressor, Regulator, Series, SeriesKey, SeriesKind
+from gasservice.network import Regulator, Series, SeriesKey, SeriesKind
 from gasservice.physics import simulate
-from gasservice.planning import AlarmKind, LimitKind, Mode, PlanningSettings, Verdict, plan, verify
+from gasservice.planning import AlarmKind, Mode, PlanningSettings, Verdict, plan, verify
 from tests.networks import LOW_PA, START, at_hour, daily, delivery, edge, line, network_of, pipe, series_of
 
 NETWORK = line(delivery("b", 60, firm=False))
@@ -27,23 +27,6 @@ def test_a_spoiled_plan_fails_verification():
     assert (sound.verdict, check.verdict) == (Verdict.VERIFIED, Verdict.FAILED)
     assert str(check.violations[0].limit) == "minimum pressure at junction b"
     assert 12 <= (check.violations[0].time - START) / timedelta(hours=1) <= 13.5
-
-
-@pytest.mark.parametrize(
-    ("fields", "kind"),
-    [
-        ({"max_ratio": 1.15}, LimitKind.MAX_RATIO),
-        ({"max_power_w": 1e6}, LimitKind.MAX_POWER),
-        ({"max_flow_kg_per_s": 58}, LimitKind.MAX_FLOW),
-        ({"max_outlet_pressure_pa": 5.9e6}, LimitKind.MAX_PRESSURE),
-        ({"from_junction": "a", "to_junction": "s"}, LimitKind.MIN_FLOW),
-        ({"from_junction": "a", "to_junction": "s", "min_flow_kg_per_s": -99}, LimitKind.DIRECTION),
-    ],
-)
-def test_each_limit_of_a_compressor_is_checked(fields, kind):
-    network = network_of(edge(Compressor, "s", "a", **{"max_ratio": 2, **fields}), pipe("a", "b", 1), delivery("b", 60))
-    check = verify(simulate(network, series_of(1, compressor_sa=1.2)))
-    assert [violation.limit.kind for violation in check.violations] == [kind]
 
 
 def test_a_plan_that_its_simulation_contradicts_is_repaired():

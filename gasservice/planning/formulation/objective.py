@@ -1,0 +1,104 @@
+"""The terms of the objective. Equation numbers are those of Zlotnik, Chertkov and Backhaus (2015).
+
+Every term is counted as energy of compression, in the solver's unit of power times hours.
+"""
+
+import numpy as np
+
+from gasservice.network.times import HOUR_S
+from gasservice.numerics.arrays import Array
+from gasservice.planning.collocation.operators import Collocation
+from gasservice.planning.collocation.scaling import Scaling
+from gasservice.planning.collocation.terms import Cost, CutWeight, Weights
+from gasservice.planning.problem.tranches import PriorityClass
+
+# A cut costs c·(cut² + this·cut). Without the linear term, a small cut always saves more energy than it costs.
+LINEAR_CUT_KG_PER_S = 1.0
+# The compression that the planner would spend to avoid a kilogram of the cheapest cut. Near capacity the last kilogram
+# takes a great deal: at 5 MJ, gas just granted would be cut again.
+CUT_COST_J_PER_KG = 500e6
+# Well above the cost of packing the line, about 0.2 MJ, and so far below a cut that a target never forces one.
+SHORTFALL_COST_J_PER_KG = 5e6
+_RATIONED_SMOOTHING = 1e6  # beside the cost of so deep a cut, the usual smoothing would leave the ratios to chance
+
+
+def compression_energy(collocation: Collocation, weights: Weights) -> Cost:
+    """J_E = Σ ∫ power dt, over the compressors. This is (44), with the power of `physics.components.compressor`."""
+    return Cost(on_results=weights.operation * (collocation.results("power").T @ collocation.hours))
+
+
+def load_shedding(collocation: Collocation, weights: Weights) -> Cost:
+    """J_M = Σ ∫ c(t)·(cut² + 1 kg/s·cut) dt, over the tranches, each at the weight of its priority class.
+
+    This is (18), where cut = d* − d, with a linear term added.
+    """
+    by_tranche = [weights.cuts[basis.tranche.key.priority] for basis in collocation.cut_bases]
+    linear = np.repeat([weight.linear for weight in by_tranche], collocation.point_count)
+    quadratic = np.repeat([weight.quadratic for weight in by_tranche], collocation.point_count)
+    weighted_hours = _weighted_hours(collocation)
+    return Cost(
+        linear=collocation.cuts.T @ (linear * weighted_hours),
+        squared=collocation.cuts,
+        quadratic=quadratic * weighted_hours,
+    )
+
+
+def cut_weight(scaling: Scaling, multiple: float) -> CutWeight:
+    """Return the weight in J_M of a class whose cuts cost this multiple of the cheapest."""
+    linear = CUT_COST_J_PER_KG / scaling.work_j_per_kg * multiple
+    return CutWeight(linear, linear * (scaling.flow_kg_per_s / LINEAR_CUT_KG_PER_S))
+
+
+def smoothing(collocation: Collocation, weights: Weights) -> Cost:
+    """J_S = μ·Σ ∫ (d control/dt)² dt, over the controls, with μ the setting `smoothing`. This is (60)."""
+    weight = collocation.problem.settings.smoothing * HOUR_S
+    if weights.rationed:
+        weight *= _RATIONED_SMOOTHING
+    roughness = collocation.control_roughness
+    return Cost(squared=roughness, quadratic=np.full(roughness.shape[0], weights.operation * weight))
+
+
+def control_preferences(collocation: Collocation, weights: Weights) -> Cost:
+    """Σ ∫ (tracking weight·(control − preferred)² + linear weight·control) dt, over the controls.
+
+    This keeps dispatched flows and adjustable pressures near their forecasts, and slacks from sagging needlessly.
+    """
+    controls = collocation.problem.controls
+    tracking = np.outer(collocation.hours, [control.tracking_weight for control in controls])
+    preferred = collocation.projected([control.preferred for control in controls]) / collocation.control_units
+    linear = np.outer(collocation.hours, [control.linear_weight for control in controls]) - 2 * tracking * preferred
+    return Cost(
+        linear=weights.operation * (collocation.controls.T @ linear.ravel()),
+        squared=collocation.controls,
+        quadratic=weights.operation * tracking.ravel(),
+        constant=weights.operation * float(np.sum(tracking * preferred**2)),
+    )
+
+
+def terminal_shortfall(collocation: Collocation, weights: Weights) -> Cost:
+    """Σ shortfall, over the terminal targets, at a cost between that of compression and that of any cut."""
+    linear = np.zeros(collocation.variables.size)
+    linear[collocation.variables.slices["shortfalls"]] = SHORTFALL_COST_J_PER_KG / collocation.scaling.work_j_per_kg
+    return Cost(linear=weights.operation * linear)
+
+
+def levelled_firm_grants(collocation: Collocation, weights: Weights) -> Cost:
+    """Only when gas is rationed: Σ ∫ c(t)·2·(peak − request)·cut dt, over the firm tranches.
+
+    Added to cut² in J_M, that makes grant², plus a cost that is the same for every cut. So firm grants are levelled
+    through time. Levelling the cuts would save up what little gas there is for the peak.
+    """
+    if not weights.rationed:
+        return Cost()
+    tranches = [basis.tranche for basis in collocation.cut_bases]
+    requests = collocation.projected([tranche.amount for tranche in tranches]).T / collocation.scaling.flow_kg_per_s
+    is_firm = np.array([tranche.key.priority is PriorityClass.FIRM for tranche in tranches], bool)
+    below_peak = np.where(is_firm[:, None], requests[is_firm].max(initial=0) - requests, 0).ravel()
+    quadratic = weights.cuts[PriorityClass.FIRM].quadratic
+    return Cost(linear=collocation.cuts.T @ (2 * quadratic * below_peak * _weighted_hours(collocation)))
+
+
+def _weighted_hours(collocation: Collocation) -> Array:
+    """Return c(t)·dt, indexed [tranche, time] and flattened."""
+    hours = collocation.hours
+    return np.concatenate([[], *(weights * hours for weights in collocation.tranche_weights)])

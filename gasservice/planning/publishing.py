@@ -1,0 +1,99 @@
+"""From the attempt that a search ends with to the plan that is published: who gets what, why, and what to warn of."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from gasservice.network import Series, SeriesKey, SeriesKind
+from gasservice.network.display import Message, kilograms
+from gasservice.network.times import instant
+from gasservice.numerics.arrays import Array
+from gasservice.planning.attribution import Attribution
+from gasservice.planning.curtailment import Allocation, Curtailment, cuts_at, inherited_cause
+from gasservice.planning.memory import Memory
+from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
+from gasservice.planning.problem.definition import PlanningProblem
+from gasservice.planning.problem.tranches import PriorityClass
+from gasservice.planning.search import Attempt
+from gasservice.planning.solving.solution import WarmStart
+
+
+def plan_of(attempt: Attempt, memory: Memory, periods: Array, effort: Effort, warnings: Sequence[str]) -> Plan:
+    """Return the plan of an attempt.
+
+    Args:
+        attempt: The solution, with its simulation.
+        memory: What the plan inherited.
+        periods: The edges of the forecast's periods, on one of which a commitment ends.
+        effort: What the search took.
+        warnings: What had to be assumed.
+    """
+    problem = attempt.program.problem
+    trajectory = attempt.trajectory
+    prediction = Prediction.of(trajectory)
+    allocations = {key: _allocation(attempt, key) for key in map(SeriesKey.of, problem.mesh.points)}
+    ratios = set(map(SeriesKey.of, problem.mesh.network.stations))
+    return Plan(
+        schedule=trajectory.schedule,
+        allocations=allocations,
+        curtailments=_curtailments(attempt, allocations, memory.curtailments),
+        cut_tolerance_kg_per_s=problem.settings.cut_tolerance_kg_per_s,
+        commitment_end=_commitment_end(problem, periods, memory),
+        periodic=problem.periodic,
+        initial_state=trajectory.initial_state,
+        final_state=trajectory.final_state,
+        prediction=prediction,
+        compression_energy_j=trajectory.compression_energy_j,
+        verification=attempt.verification,
+        alarms=tuple(_alarms(attempt)),
+        warnings=tuple(warnings),
+        effort=effort,
+        fuel_kg=trajectory.fuel_kg,
+        decided=tuple(control.key for control in problem.controls if control.key not in ratios),
+        expectation=attempt.comparison.expectation,
+        line_pack_reference=memory.line_pack_reference or Series(prediction.times, prediction.line_pack_kg),
+        solution=WarmStart(attempt.solution, attempt.comparison.overshoot),
+    )
+
+
+def _allocation(attempt: Attempt, key: SeriesKey) -> Allocation:
+    requested = attempt.requested[key]
+    desired = attempt.program.problem.forecast.series[key] if key.kind is SeriesKind.DELIVERY else requested
+    return Allocation(desired, requested, attempt.granted[key])
+
+
+def _curtailments(
+    attempt: Attempt, allocations: Mapping[SeriesKey, Allocation], earlier: Sequence[Curtailment]
+) -> tuple[Curtailment, ...]:
+    """Return the cuts in order of time. A span that this solution did not cut was accepted, and keeps its cause."""
+    problem = attempt.program.problem
+    attribution = Attribution(attempt.program, attempt.solution)
+    found = []
+    for index, point in enumerate(problem.mesh.points):
+        for span in cuts_at(point, allocations[SeriesKey.of(point)], problem.settings.cut_tolerance_kg_per_s):
+            cause = attribution.cause(index, span.start.timestamp(), span.end.timestamp())
+            found.append(replace(span, cause=cause or inherited_cause(span, earlier)))
+    return tuple(sorted(found, key=lambda span: span.start))
+
+
+def _commitment_end(problem: PlanningProblem, periods: Array, memory: Memory) -> datetime:
+    """Return the end of the period in which the notice period ends. A commitment is never shortened."""
+    forecast = problem.forecast
+    if problem.periodic:
+        return forecast.start
+    notice_end_s = (forecast.start + problem.settings.notice_period).timestamp()
+    end = instant(min(periods[periods >= notice_end_s], default=periods[-1]))
+    return min(max(end, memory.commitment_end), forecast.end) if memory.commitment_end else end
+
+
+def _alarms(attempt: Attempt) -> Iterator[Alarm]:
+    for tranche, cut in attempt.solution.cuts.items():
+        point = attempt.solution.mesh.points[tranche.point]
+        amount = Message(kilograms(cut.integral()), f" at {point}.")
+        if tranche.priority is PriorityClass.COMMITTED:
+            yield Alarm(AlarmKind.COMMITMENT_WITHDRAWN, "Committed gas is withdrawn: " + amount, SeriesKey.of(point))
+        elif tranche.priority is PriorityClass.FIRM:
+            yield Alarm(AlarmKind.FIRM_CUT, "Firm gas is cut: " + amount, SeriesKey.of(point))
+    if violations := attempt.verification.violations:
+        others = f", and {len(violations) - 1} more limits are broken" if len(violations) > 1 else ""
+        yield Alarm(AlarmKind.LIMIT_BROKEN, Message("The ", violations[0], others, "."))

@@ -1,0 +1,65 @@
+"""Which limits bind a simulation, with and without outages."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from gasservice.network import Compressor, Outage
+from gasservice.physics import Mesh, simulate
+from gasservice.physics.limits import LimitKind
+from gasservice.verification import Expectation, Tolerances, Verdict, Verifier, verify
+from tests.networks import START, delivery, edge, line, network_of, pipe, power_w, series_of
+
+HOUR = timedelta(hours=1)
+NETWORK = line(delivery("b", 60))
+
+
+def at_compressor(name, start, end=None, **limits):
+    span = {"start": START + start * HOUR, "end": end and START + end * HOUR}
+    return Outage(id=name, component_kind="compressor", component_id="sa", **span, **limits)
+
+
+@pytest.mark.parametrize(
+    ("fields", "kind"),
+    [
+        ({"max_ratio": 1.15}, LimitKind.MAX_RATIO),
+        ({"max_power_w": 1e6}, LimitKind.MAX_POWER),
+        ({"max_flow_kg_per_s": 58}, LimitKind.MAX_FLOW),
+        ({"max_outlet_pressure_pa": 5.9e6}, LimitKind.MAX_PRESSURE),
+        ({"from_junction": "a", "to_junction": "s"}, LimitKind.MIN_FLOW),
+        ({"from_junction": "a", "to_junction": "s", "min_flow_kg_per_s": -99}, LimitKind.DIRECTION),
+    ],
+)
+def test_each_limit_of_a_compressor_is_checked(fields, kind):
+    network = network_of(edge(Compressor, "s", "a", **{"max_ratio": 2, **fields}), pipe("a", "b", 1), delivery("b", 60))
+    check = verify(simulate(network, series_of(1, compressor_sa=1.2)))
+    assert [violation.limit.kind for violation in check.violations] == [kind]
+
+
+def test_the_tightest_of_the_limits_at_a_junction_is_named():
+    network = network_of(pipe("s", "b", 1, min_pressure_pa=5.1e6), delivery("b", 1, id="plant", min_pressure_pa=5.2e6))
+    worst = verify(simulate(network, series_of(1))).violations[0]
+    assert (str(worst.limit), worst.excess) == ("minimum pressure at delivery plant", pytest.approx(2e5, rel=1e-3))
+
+
+def test_a_standing_derating_binds_from_the_first_moment():
+    schedule = replace(series_of(0.1, compressor_sa=1.2), outages=[at_compressor("fouled", -48, max_power_w=5e5)])
+    (broken,) = verify(simulate(NETWORK, schedule)).violations
+    assert (broken.limit.outage_id, broken.excess) == ("fouled", pytest.approx(power_w(60, 1.2) - 5e5, rel=1e-3))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_one_outages_run_down_does_not_lift_anothers_power_limit(order):
+    outages = [at_compressor("fouled", -48, max_power_w=5e5), at_compressor("slowed", 0, max_ratio=1.25)]
+    schedule = replace(series_of(0.25, compressor_sa=1.2), outages=outages[::order])
+    assert [broken.limit.outage_id for broken in verify(simulate(NETWORK, schedule)).violations] == ["fouled"]
+
+
+def test_no_expectation_makes_a_broken_limit_verified():
+    forecast = replace(series_of(1), outages=[at_compressor("fouled", -48, max_power_w=5e5)])
+    inputs = series_of(1, compressor_sa=1.2)
+    state = simulate(NETWORK, inputs).initial_state
+    check = Verifier(Mesh(NETWORK), forecast, state, Tolerances()).check(inputs.series, state, lambda _: None)
+    assert check.verification(Expectation()).verdict is Verdict.FAILED
+    assert check.verification(Expectation(worst_excess=1e6, inside_from_s=1e12)).verdict is Verdict.LEAST_VIOLATION
