@@ -13,7 +13,8 @@ from multiprocessing import get_context
 import numpy as np
 
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
-from gasservice.operations.state.kept_state import advance_state, first_state
+from gasservice.operations.state.kept_state import first_state
+from gasservice.operations.state.simulation import advance_state
 from gasservice.planning import Plan, PlanningSettings, plan
 
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)

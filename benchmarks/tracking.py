@@ -28,7 +28,7 @@ from gasservice.operations.cycles.outcomes import CycleStart, PublishedPlan, Tri
 from gasservice.operations.cycles.replanner import Replanner
 from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.snapshot import Snapshot
-from gasservice.operations.state.kept_state import advance_state_in_detail
+from gasservice.operations.state.simulation import advance_state_in_detail
 from gasservice.physics import State, Trajectory, simulate
 from gasservice.planning import Plan, PlanningSettings, plan, verify
 

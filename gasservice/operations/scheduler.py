@@ -1,4 +1,4 @@
-"""The running pipeline: which cycles run when, on either clock."""
+"""Deciding which cycles run when, on the wall clock or a stepped one."""
 
 import asyncio
 import time
@@ -30,21 +30,33 @@ T = TypeVar("T")
 _log = structlog.get_logger()
 
 _TICK_S = 0.5  # how often the lease is renewed and the wall clock is read
-_LONGEST_HOLD = timedelta(hours=1)  # a clock that is set back by less is waited for
+_MAX_CLOCK_SETBACK = timedelta(hours=1)  # a clock that is set back by less is waited for
 _CLOCK_SKEW = timedelta(minutes=5)  # by which a sensor's clock may be ahead
 _DEPARTURE_RETRY = timedelta(minutes=5)  # after a cycle that failed, and so left the departure as it was
 
 
 @dataclass(frozen=True)
 class ClockAdvance:
-    """What happened while a stepped clock moved."""
+    """The cycles that ran while a stepped clock moved, and what the kept state went through."""
 
     revisions: tuple[int, ...]
     record: OperatingRecord | None
 
 
 class CycleScheduler:
-    """Cycles run one at a time. All the causes that arise while one runs are folded into the next."""
+    """The running service's entry point for updates, readings and time, which starts the cycles that they call for.
+
+    Cycles run one at a time. All the causes that arise while one runs are folded into the next.
+
+    Args:
+        journal: Holds and stores what the service knows.
+        replanner: Does the work of a cycle.
+        clock: Gives the service's time.
+        timetable: Says when scheduled cycles fall due.
+        replan_delay: How long a cycle waits after a forecast's update, for more to arrive.
+        estimate_every: The least time between two corrections of the state by readings, on the wall clock.
+        on_cycle: Is called with each stored outcome, and the seconds that its cycle took.
+    """
 
     def __init__(
         self,
@@ -57,31 +69,40 @@ class CycleScheduler:
         estimate_every: timedelta = timedelta(minutes=1),
         on_cycle: Callable[[Outcome, float], None] = lambda outcome, seconds: None,
     ) -> None:
-        self.journal, self.replanner = journal, replanner
-        self._clock, self._timetable, self._replan_delay, self._on_cycle = clock, timetable, replan_delay, on_cycle
+        self.journal = journal
+        self.replanner = replanner
+        self._clock = clock
+        self._timetable = timetable
+        self._replan_delay = replan_delay
+        self._estimate_every = estimate_every
+        self._on_cycle = on_cycle
         self._update_queue = UpdateQueue(self._commit)
-        self._turn = asyncio.Lock()
+        self._cycle_lock = asyncio.Lock()  # held by whatever advances the kept state
         self._urgent = asyncio.Event()  # the next cycle has a cause that does not wait for more updates
-        self._next: asyncio.Task[Outcome] | None = None
+        self._next_cycle: asyncio.Task[Outcome] | None = None
         self._tasks: set[asyncio.Task[object]] = set()
-        self._owed: Trigger | None = None  # a cycle whose outcome could not be stored
-        self._estimate_every, self._has_news = estimate_every, False
+        self._unstored_trigger: Trigger | None = None  # of a cycle whose outcome could not be stored
+        self._has_new_readings = False
         self._estimating: asyncio.Task[None] | None = None
         self._last_failure: datetime | None = None
 
     @property
     def is_stepped(self) -> bool:
+        """True if time moves only through `advance_time`."""
         return isinstance(self._clock, SteppedClock)
 
     def now(self) -> datetime:
-        now, kept = self._clock.now(), self.journal.snapshot.kept
-        return kept.state.time if kept and now < kept.state.time <= now + _LONGEST_HOLD else now
+        """Return the service's time. It stands still while a clock that was set back a little catches up."""
+        now = self._clock.now()
+        kept = self.journal.snapshot.kept
+        return kept.state.time if kept and now < kept.state.time <= now + _MAX_CLOCK_SETBACK else now
 
     def next_cycle_time(self) -> datetime:
+        """Return when the next scheduled cycle falls due."""
         return self._timetable.after(self._clock.now())
 
     def has_departed(self, now: datetime) -> bool:
-        """Whether readings have put the kept state far enough from the plan to call for a cycle."""
+        """Return whether readings have put the kept state far enough from the plan to call for a cycle."""
         if self._last_failure is not None and self._last_failure <= now < self._last_failure + _DEPARTURE_RETRY:
             return False
         return (self.replanner.departure_pa(self.journal.snapshot) or 0) > self.replanner.estimation.departure_pa
@@ -95,31 +116,32 @@ class CycleScheduler:
             self._clock.time = self.journal.stored_time
         # A stepped clock has not moved while the service was away, so its plan is as good as it was.
         if self.journal.snapshot.revision == 0 or not (self.is_stepped or was_writer) or self._is_network_edited():
-            self._request(Trigger.STARTUP)
+            self._request_cycle(Trigger.STARTUP)
         elif not self.is_stepped and self.journal.snapshot.forecasts.revision > self._answered_revision():
-            self._request(Trigger.FORECAST)
-        elif self._owed and not self.is_stepped:
-            self._request(self._owed)
+            self._request_cycle(Trigger.FORECAST)
+        elif self._unstored_trigger and not self.is_stepped:
+            self._request_cycle(self._unstored_trigger)
         await asyncio.sleep(0)  # lets that cycle take its forecasts before any call can change them
 
     async def run(self) -> None:
         """Keep the lease and the timetable until cancelled. Raises InputError if the store turns out to be unusable."""
         # Reading the clock at every tick, and not sleeping until the due time, is what notices a clock that is set.
-        last, due = self._clock.now(), self.next_cycle_time()
+        last = self._clock.now()
+        due = self.next_cycle_time()
         while True:
             await asyncio.sleep(_TICK_S)
             await self.maintain_lease()
             now = self._clock.now()
             if now >= due and self.journal.is_writer and not self.is_stepped:
-                self._request(Trigger.SCHEDULE)
+                self._request_cycle(Trigger.SCHEDULE)
             elif self._is_estimate_due(now):
-                self._estimating = self._spawned(asyncio.create_task(self._estimate()))
+                self._estimating = self._track(asyncio.create_task(self._estimate()))
             if not last <= now < due:
                 due = self._timetable.after(now)
             last = now
 
     async def update(self, update: Update) -> int:
-        """Returns the forecast revision. Raises InputError, BacklogError or StoreError.
+        """Store an update, and return its forecast revision. Raises InputError, BacklogError or StoreError.
 
         Only with StoreError may the update have been stored nonetheless.
         """
@@ -128,28 +150,35 @@ class CycleScheduler:
 
     @property
     def reading_span_s(self) -> tuple[float, float]:
-        """A reading can be used if it is after the first time, and not after the second.
+        """The span of POSIX seconds in which a reading can be used. It leaves out its start, and includes its end.
 
-        A stepped clock takes them ahead of time, as its cycles leave no room to send them as they arise.
+        A stepped clock takes readings ahead of time, as its cycles leave no room to send them as they arise.
         """
-        now, kept = self.now(), self.journal.snapshot.kept
+        now = self.now()
+        kept = self.journal.snapshot.kept
         first = max(kept.needs_readings_after, now - MAX_CATCH_UP) if kept else now - LATENESS
-        return first.timestamp(), (now + (MAX_CATCH_UP if self.is_stepped else _CLOCK_SKEW)).timestamp()
+        last = now + (MAX_CATCH_UP if self.is_stepped else _CLOCK_SKEW)
+        return first.timestamp(), last.timestamp()
 
     async def report(self, readings: Sequence[Reading]) -> None:
         """Store readings of the network's sensors, from within `reading_span_s`. Raises StoreError."""
-        if await asyncio.shield(self._spawned(asyncio.create_task(self.journal.add_readings(readings)))):
-            self._has_news = True
+        if await asyncio.shield(self._track(asyncio.create_task(self.journal.add_readings(readings)))):
+            self._has_new_readings = True
 
     async def replan(self, trigger: Trigger = Trigger.REQUEST) -> Outcome:
+        """Return the outcome of a cycle that starts as soon as it can. Raises StoreError."""
         self.journal.check_writable()
-        return await asyncio.shield(self._request(trigger))
+        return await asyncio.shield(self._request_cycle(trigger))
 
     async def advance_time(self, to: datetime, *, cycle_on_arrival: bool = True) -> ClockAdvance:
-        """Without `cycle_on_arrival`, a cycle at `to` itself, due or for a departure, is left to the caller."""
-        return await asyncio.shield(self._spawned(asyncio.create_task(self._advance_time(to, cycle_on_arrival))))
+        """Move a stepped clock, and run the cycles that fall due on the way. Raises InputError or StoreError.
+
+        Without `cycle_on_arrival`, a cycle at `to` itself, due or for a departure, is left to the caller.
+        """
+        return await asyncio.shield(self._track(asyncio.create_task(self._advance_time(to, cycle_on_arrival))))
 
     async def close(self) -> None:
+        """Cancel all work, and give up the store."""
         self._update_queue.close()
         for task in self._tasks:
             task.cancel()
@@ -165,19 +194,19 @@ class CycleScheduler:
             for edit in update.outage_edits:
                 _log.info(f"outage {edit.verb}", by=update.by, forecast_revision=revision, outage=edit.outage_id)
             if not self.is_stepped:
-                self._request(Trigger.OUTAGE if update.outage_edits else Trigger.FORECAST)
+                self._request_cycle(Trigger.OUTAGE if update.outage_edits else Trigger.FORECAST)
         return batch
 
     async def _advance_time(self, to: datetime, cycle_on_arrival: bool) -> ClockAdvance:
         assert isinstance(self._clock, SteppedClock)
-        async with self._turn:
+        async with self._cycle_lock:
             if not self._clock.time <= to <= self._clock.time + MAX_LEAD:
                 raise InputError.at(
                     "time",
                     f"it must be from the service's time, {iso(self.now())}, to {MAX_LEAD.days} days after that.",
                 )
-            first = self.journal.snapshot.kept
-            revisions, states = [], [first]
+            revisions = []
+            states = [self.journal.snapshot.kept]
             while (due := self.next_cycle_time()) < to or (due == to and cycle_on_arrival):
                 revisions.append((await self._cycle(Trigger.SCHEDULE, due)).cycle.revision)
                 self._clock.time = due
@@ -190,53 +219,59 @@ class CycleScheduler:
             return ClockAdvance(tuple(revisions), _record_of(states))
 
     def _is_estimate_due(self, now: datetime) -> bool:
-        kept, is_idle = self.journal.snapshot.kept, self._estimating is None or self._estimating.done()
+        kept = self.journal.snapshot.kept
+        is_idle = self._estimating is None or self._estimating.done()
         is_due = kept is not None and now - kept.state.time >= self._estimate_every
-        return self._has_news and is_due and is_idle and self.journal.is_writable and not self.is_stepped
+        return self._has_new_readings and is_due and is_idle and self.journal.is_writable and not self.is_stepped
 
     async def _estimate(self) -> None:
-        """Between cycles, so that a departure from the plan need not wait for the next."""
-        async with self._turn:
-            self._has_news, now = False, self.now()
+        """Correct the kept state between cycles, so that a departure from the plan need not wait for the next."""
+        async with self._cycle_lock:
+            self._has_new_readings = False
+            now = self.now()
             snapshot = self.journal.snapshot
             kept = await self.replanner.catch_up(now, snapshot)
             if kept is not snapshot.kept and snapshot.kept is self.journal.snapshot.kept:
                 await self.journal.save_state(kept, now)
             if self.has_departed(now):
-                self._request(Trigger.DEPARTURE)
+                self._request_cycle(Trigger.DEPARTURE)
 
-    def _request(self, trigger: Trigger) -> "asyncio.Task[Outcome]":
+    def _request_cycle(self, trigger: Trigger) -> "asyncio.Task[Outcome]":
+        """Return the task of the next cycle to start, which is queued now if there is none."""
         if trigger is not Trigger.FORECAST:
             self._urgent.set()
-        if self._next is None:
-            self._next = asyncio.create_task(self._queued_cycle(trigger))
-            self._spawned(self._next)
-        return self._next
+        if self._next_cycle is None:
+            self._next_cycle = asyncio.create_task(self._queued_cycle(trigger))
+            self._track(self._next_cycle)
+        return self._next_cycle
 
     async def _queued_cycle(self, trigger: Trigger) -> Outcome:
         # Updates come in bursts. The wait is not restarted, so a flood cannot prolong it.
         if not self._urgent.is_set():
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._urgent.wait(), self._replan_delay.total_seconds())
-        async with self._turn:
-            self._next = None
+        async with self._cycle_lock:
+            self._next_cycle = None
             self._urgent.clear()
             return await self._cycle(trigger, self.now())
 
     async def _cycle(self, trigger: Trigger, now: datetime) -> Outcome:
-        snapshot, began = self.journal.snapshot, time.perf_counter()
+        snapshot = self.journal.snapshot
+        began = time.perf_counter()
         cycle = CycleStart(
             revision=snapshot.revision + 1, forecast_revision=snapshot.forecasts.revision, trigger=trigger, time=now
         )
-        self._owed = trigger
+        self._unstored_trigger = trigger
         self.journal.check_writable()
         outcome, kept = await self.replanner.run_cycle(cycle, snapshot)
         await self.journal.publish(outcome, kept)
-        self._owed, self._last_failure = None, None if isinstance(outcome, PublishedPlan) else now
+        self._unstored_trigger = None
+        self._last_failure = None if isinstance(outcome, PublishedPlan) else now
         self._on_cycle(outcome, time.perf_counter() - began)
         return outcome
 
     def _answered_revision(self) -> int:
+        """Return the forecast revision that the plan in force was made from."""
         in_force = self.journal.snapshot.in_force
         return in_force.cycle.forecast_revision if in_force else 0
 
@@ -246,20 +281,20 @@ class CycleScheduler:
             isinstance(in_force, PublishedPlan) and in_force.plan.initial_state.mesh.network != self.replanner.network
         )
 
-    def _spawned(self, task: "asyncio.Task[T]") -> "asyncio.Task[T]":
-        """Work carries on when its caller gives up, so that nothing is left half done."""
+    def _track(self, task: "asyncio.Task[T]") -> "asyncio.Task[T]":
+        """Keep a task alive even if its caller gives up, so that nothing is left half done."""
         self._tasks.add(task)
-        task.add_done_callback(self._finished)
+        task.add_done_callback(self._on_task_done)
         return task
 
-    def _finished(self, task: "asyncio.Task[object]") -> None:
+    def _on_task_done(self, task: "asyncio.Task[object]") -> None:
         self._tasks.discard(task)
         if not task.cancelled() and not isinstance(error := task.exception(), InputError | StoreError | None):
             _log.error("unforeseen error", exc_info=error)
 
 
 def _record_of(states: Sequence[KeptState | None]) -> OperatingRecord | None:
-    """What happened from the first of these states to the last."""
+    """Return what the network went through from the first of these states to the last."""
     known = list({id(kept): kept for kept in states if kept is not None}.values())
     if not known:
         return None

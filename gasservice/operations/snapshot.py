@@ -19,12 +19,16 @@ class Snapshot:
     in_force: PublishedPlan | None = None
     outlook: Outlook | None = None  # of the plan in force, if a cycle has failed since
     revision: int = 0  # of the newest outcome
-    readings: Readings = field(default_factory=Readings)  # those that the kept state may yet need
+    readings: Readings = field(default_factory=Readings)  # the readings that the kept state may yet need
 
     def with_kept_state(self, kept: KeptState | None) -> "Snapshot":
+        """Return the snapshot with a new kept state, and without the readings which that state will not need again."""
         readings = self.readings.after(kept.needs_readings_after.timestamp()) if kept else self.readings
         return replace(self, kept=kept, readings=readings)
 
     def plan_before(self, time: datetime) -> Plan | None:
-        """After the clock has gone back, carrying on from a plan in the future would commit the whole horizon."""
+        """Return the plan in force, unless it starts after this time.
+
+        That happens when the clock has gone back. Carrying on from such a plan would commit the whole horizon's gas.
+        """
         return self.in_force.plan if self.in_force and self.in_force.plan.start <= time else None

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from typing import Any, ParamSpec, Protocol, TypeVar
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
 
 from gasservice.physics import NoSolutionError
 
@@ -33,16 +33,30 @@ class CrashError(Exception):
 
 
 class Runner(Protocol):
+    """Something that runs numerical work away from the event loop."""
+
     async def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        """Raises the work's own NoSolutionError, or DeadlineError or CrashError."""
+        """Return what the work returns.
+
+        Raises:
+            NoSolutionError: The work raised it. It may be an OutOfTimeError, which is no proof of infeasibility.
+            DeadlineError: The work took too long, and was ended.
+            CrashError: The work raised anything else, or its process died.
+        """
+
+
+class _Child(NamedTuple):
+    process: BaseProcess
+    connection: Connection
 
 
 class Worker:
-    """Runs one piece of work at a time. The process is kept for the next, unless it failed."""
+    """A `Runner` with a process of its own. It runs one job at a time, and keeps the process unless that fails."""
 
     def __init__(self, deadline: timedelta, *, low_priority: bool = False) -> None:
-        self._deadline, self._low_priority = deadline, low_priority
-        self._running: tuple[BaseProcess, Connection] | None = None
+        self._deadline = deadline
+        self._low_priority = low_priority
+        self._child: _Child | None = None
 
     async def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         try:
@@ -61,21 +75,24 @@ class Worker:
         return reply
 
     def close(self) -> None:
-        if self._running is not None:
-            process, self._running = self._running[0], None
+        """End the process. The next job starts another."""
+        if self._child is not None:
+            process = self._child.process
+            self._child = None
             process.kill()
             process.join()
 
     async def _connection(self) -> Connection:
-        if self._running is None or not self._running[0].is_alive():
+        """Return the connection to a live process, which is started if there is none."""
+        if self._child is None or not self._child.process.is_alive():
             context = multiprocessing.get_context("spawn")  # forking after gRPC has started crashes
             ours, theirs = context.Pipe()
             process = context.Process(None, _serve, "gasservice-worker", (theirs, self._low_priority), daemon=True)
             process.start()
             theirs.close()
-            self._running = process, ours
+            self._child = _Child(process, ours)
             await asyncio.wait_for(asyncio.to_thread(ours.recv), _START_S)
-        return self._running[1]
+        return self._child.connection
 
 
 def _exchange(connection: Connection, job: object) -> Any:
@@ -84,6 +101,7 @@ def _exchange(connection: Connection, job: object) -> Any:
 
 
 def _serve(connection: Connection, low_priority: bool) -> None:
+    """Run jobs in the worker's process until the connection closes."""
     if low_priority and hasattr(os, "nice"):
         os.nice(_LOWEST_PRIORITY)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the service's to handle
@@ -104,7 +122,7 @@ def _serve(connection: Connection, low_priority: bool) -> None:
 
 
 def _die_with_parent() -> None:
-    """On Linux the kernel sees to it, even if the solver never lets another thread run."""
+    """Make this process end when its parent does. On Linux that holds even if the solver blocks every thread."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 

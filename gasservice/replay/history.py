@@ -9,7 +9,8 @@ import numpy as np
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
 from gasservice.network.display import joined
 from gasservice.operations.cycles.outcomes import FailureReason, Outcome, PublishedPlan, Trigger
-from gasservice.operations.state.kept_state import KeptState, OperatingRecord, SimulatedInterval
+from gasservice.operations.state.kept_state import KeptState, OperatingRecord
+from gasservice.operations.state.simulation import SimulatedInterval
 from gasservice.physics import State
 from gasservice.planning import Alarm, Curtailment, Mode, PlanningSettings, Verdict
 from gasservice.planning.curtailment import cuts_at, inherited_cause

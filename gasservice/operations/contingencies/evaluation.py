@@ -1,4 +1,4 @@
-"""Examining scenarios in worker processes, so that one that hangs or crashes costs only its own figures."""
+"""Evaluating scenarios in worker processes, so that one that hangs or crashes costs only its own figures."""
 
 import asyncio
 import time
@@ -19,6 +19,7 @@ from gasservice.screening.survival import survival_under
 
 T = TypeVar("T")
 
+# The first that matches applies, as an OutOfTimeError is a NoSolutionError too.
 _STATUSES: dict[type, ScenarioStatus] = {
     OutOfTimeError: ScenarioStatus.TIMED_OUT,
     NoSolutionError: ScenarioStatus.FAILED,
@@ -27,21 +28,23 @@ _STATUSES: dict[type, ScenarioStatus] = {
 }
 
 
-async def evaluate_contingency(runner: Runner, baseline: BaseCase, scenario: Scenario) -> ScenarioResult:
-    """The plan and the survival time each have the runner's deadline, and either may be had without the other."""
-    began, faults = time.perf_counter(), dict[str, Exception]()
+async def evaluate_contingency(runner: Runner, base_case: BaseCase, scenario: Scenario) -> ScenarioResult:
+    """Return a scenario's survival time and cost. Each has the runner's deadline, and may be had without the other."""
+    began = time.perf_counter()
+    faults: dict[str, Exception] = {}
 
     async def attempt(what: str, work: Callable[[BaseCase, Scenario], T]) -> T | None:
         try:
-            return await runner.run(work, baseline, scenario)
+            return await runner.run(work, base_case, scenario)
         except (CrashError, DeadlineError, NoSolutionError) as error:
             faults[what] = error
             return None
 
-    survival, cost = await attempt("survival time", survival_under), await attempt("plan", cost_under)
+    survival = await attempt("survival time", survival_under)
+    cost = await attempt("plan", cost_under)
     status = ScenarioStatus.UNVERIFIED if cost and cost.verdict is Verdict.FAILED else ScenarioStatus.PLANNED
-    for error in faults.values():  # the plan's comes last, and so has the last word
-        status = next(one for kind, one in _STATUSES.items() if isinstance(error, kind))
+    for error in faults.values():  # if both failed, the plan's error comes last and decides
+        status = next(match for kind, match in _STATUSES.items() if isinstance(error, kind))
     return ScenarioResult(
         scenario=scenario.name,
         status=status,
@@ -54,24 +57,24 @@ async def evaluate_contingency(runner: Runner, baseline: BaseCase, scenario: Sce
 
 
 def _last_line(error: Exception) -> str:
-    """A crash comes with its whole traceback."""
+    """Return the last line of an error's text, which for a crash is a whole traceback."""
     return str(error).strip().rpartition("\n")[2].rstrip(".")
 
 
 def evaluate_locally(
-    baseline: BaseCase,
+    base_case: BaseCase,
     scenarios: Iterable[Scenario],
     record: Callable[[ScenarioResult], None],
     timeout: timedelta,
     count: int,
 ) -> None:
-    """On `count` processes of this machine. Each finding is recorded as soon as it is made."""
+    """Evaluate scenarios on `count` processes of this machine, and record each result as soon as it is ready."""
     waiting = iter(scenarios)
 
     async def work() -> None:
         with closing(Worker(timeout)) as worker:
             for scenario in waiting:
-                record(await evaluate_contingency(worker, baseline, scenario))
+                record(await evaluate_contingency(worker, base_case, scenario))
 
     async def main() -> None:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(count))  # one waits on each process

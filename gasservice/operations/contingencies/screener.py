@@ -7,7 +7,8 @@ from datetime import datetime, timedelta
 import structlog
 
 from gasservice.operations.contingencies.evaluation import evaluate_contingency
-from gasservice.operations.cycles.replanner import Replanner, explain_failure
+from gasservice.operations.cycles.failures import explain_failure
+from gasservice.operations.cycles.replanner import Replanner
 from gasservice.operations.scheduler import CycleScheduler
 from gasservice.operations.snapshot import Snapshot
 from gasservice.operations.timing.timetable import Timetable
@@ -18,20 +19,25 @@ from gasservice.screening.scenarios import BaseCase, single_contingencies
 _log = structlog.get_logger()
 
 _TICK_S = 0.5  # how often the service's clock is read, as it may be stepped or set
-_DAY = timedelta(days=1)
+_SUMMARIES = {ScenarioStatus.CRASHED: "The solver crashed.", ScenarioStatus.TIMED_OUT: "The solver ran out of time."}
 
 
 @dataclass(frozen=True, eq=False)
 class Screening:
+    """The results of one screening of all single contingencies, and the cost of the plan with none."""
+
     time: datetime  # of the state that it starts from, and of each failure
     end: datetime
     forecast_revision: int
     base: ScenarioCost
-    findings: tuple[ScenarioResult, ...]  # worst first
+    results: tuple[ScenarioResult, ...]  # worst first
 
 
 class Screener:
-    """`replanner` has a worker of its own, so no cycle or question waits. With no timetable it does nothing."""
+    """The service's scheduled screening. With no timetable it does nothing.
+
+    Its `replanner` has a worker of its own, so that no cycle or query waits for it.
+    """
 
     def __init__(
         self,
@@ -40,54 +46,60 @@ class Screener:
         timetable: Timetable | None,
         outage_duration: timedelta | None,
     ) -> None:
-        self._scheduler, self._replanner = scheduler, replanner
-        self._timetable, self._outage_duration = timetable, outage_duration
+        self._scheduler = scheduler
+        self._replanner = replanner
+        self._timetable = timetable
+        self._outage_duration = outage_duration
         self.latest: Screening | None = None
 
     @property
     def is_scheduled(self) -> bool:
+        """True if the settings ask for screening."""
         return self._timetable is not None
 
     async def run(self) -> None:
         """Screen once there is a plan, and then when due. Times that fall due meanwhile are folded into one."""
-        journal, last = self._scheduler.journal, None
+        journal = self._scheduler.journal
+        last: datetime | None = None
         while self._timetable is not None:
             await asyncio.sleep(_TICK_S)
-            now, snapshot = self._scheduler.now(), journal.snapshot
+            now = self._scheduler.now()
+            snapshot = journal.snapshot
             if not journal.is_writer:
-                self.latest = last = None
+                self.latest = None
+                last = None
             elif snapshot.in_force and not (last and last <= now < self._timetable.after(last)):
                 last = now
                 try:
-                    self.latest = await self._screened(now, snapshot) or self.latest
+                    self.latest = await self._screen(now, snapshot) or self.latest
                 except Exception as error:  # the last result stays, and shows its age
-                    _log.warning("screening failed", reason=explain_failure(error)[1])
+                    _log.warning("screening failed", reason=explain_failure(error).message)
 
-    async def _screened(self, now: datetime, snapshot: Snapshot) -> Screening | None:
-        replanner, kept = self._replanner, await self._replanner.catch_up(now, snapshot)
+    async def _screen(self, now: datetime, snapshot: Snapshot) -> Screening | None:
+        replanner = self._replanner
+        kept = await replanner.catch_up(now, snapshot)
         if kept is None or kept.state.time != now:
             _log.warning("screening failed", reason="There is no current state to start from.")
             return None
-        forecast = snapshot.forecasts.over(now, now + max(replanner.horizon, _DAY))
+        forecast = replanner.forecast_from(snapshot.forecasts, now)
         base = await replanner.plan(forecast, kept.state, replanner.horizon, snapshot.plan_before(now))
-        baseline = BaseCase(forecast.over(base.start, base.end), replanner.settings, base)
+        base_case = BaseCase(forecast.over(base.start, base.end), replanner.settings, base)
         end = now + self._outage_duration if self._outage_duration else None
         failures = single_contingencies(replanner.network, now, end, lasting=False)
-        findings = [
-            _fit_to_send(await evaluate_contingency(replanner.runner, baseline, failure)) for failure in failures
+        results = [
+            _without_error_text(await evaluate_contingency(replanner.runner, base_case, failure))
+            for failure in failures
         ]
-        findings.sort(key=lambda finding: (finding.sort_key, finding.scenario))
-        _log.info("screened", scenarios=len(findings), worst=[finding.scenario for finding in findings[:3]])
+        results.sort(key=lambda result: (result.sort_key, result.scenario))
+        _log.info("screened", scenarios=len(results), worst=[result.scenario for result in results[:3]])
         cost = await replanner.runner.run(cost_of, base)
-        return Screening(now, base.end, snapshot.forecasts.revision, cost, tuple(findings))
+        return Screening(now, base.end, snapshot.forecasts.revision, cost, tuple(results))
 
 
-def _fit_to_send(finding: ScenarioResult) -> ScenarioResult:
-    """The text of an exception is for the log."""
-    if finding.is_complete:
-        return finding
-    _log.warning("scenario not screened", scenario=finding.scenario, reason=finding.message)
-    said = {ScenarioStatus.CRASHED: "The solver crashed.", ScenarioStatus.TIMED_OUT: "The solver ran out of time."}
-    return replace(
-        finding, message=f"{said.get(finding.status, 'There is no plan.')} The service's log has the details."
-    )
+def _without_error_text(result: ScenarioResult) -> ScenarioResult:
+    """Return a result that is fit for clients. The text of any exception goes to the log."""
+    if result.is_complete:
+        return result
+    _log.warning("scenario not screened", scenario=result.scenario, reason=result.message)
+    summary = _SUMMARIES.get(result.status, "There is no plan.")
+    return replace(result, message=f"{summary} The service's log has the details.")

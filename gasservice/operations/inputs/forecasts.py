@@ -33,7 +33,7 @@ class SeriesChange:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """One series. `spans` are the parts that somebody gave, and any gap between them was filled by repetition."""
+    """The forecast of one series. `spans` are the parts that a client gave, and repetition filled any gap between."""
 
     series: Series
     spans: tuple[tuple[float, float], ...]
@@ -42,7 +42,7 @@ class Forecast:
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """A value that never changes, so a cycle can keep the one that it began with."""
+    """One revision of all the forecasts and outages. It never changes, so a cycle keeps the one that it began with."""
 
     revision: int
     by_key: Mapping[SeriesKey, Forecast]
@@ -50,6 +50,7 @@ class Forecasts:
 
     @classmethod
     def first(cls, given: SeriesSet | None, now: datetime) -> "Forecasts":
+        """Return revision 1, from the series of a file if one is given."""
         series = {key: one for key, one in given.series.items() if key.kind not in PLANNED_KINDS} if given else {}
         return cls(
             1,
@@ -58,15 +59,16 @@ class Forecasts:
         )
 
     def over(self, start: datetime, end: datetime) -> SeriesSet:
+        """Return every forecast over a span, with the outages."""
         series = {key: one.series for key, one in self.by_key.items()}
         return SeriesSet(start, end, series, outages=self.outages).over(start, end)
 
     def extrapolation_start(self, start: datetime, end: datetime) -> datetime | None:
-        """The first time in a span at which some forecast has run out and is repeated."""
-        reach = [_reach(one.spans, start.timestamp()) for one in self.by_key.values()]
-        return instant(min(reach)) if reach and min(reach) < end.timestamp() else None
+        """Return the first time in a span at which some forecast has run out and is repeated."""
+        ends = [_given_until(one.spans, start.timestamp()) for one in self.by_key.values()]
+        return instant(min(ends)) if ends and min(ends) < end.timestamp() else None
 
-    def updated(
+    def with_changes(
         self,
         network: Network,
         changes: Sequence[SeriesChange],
@@ -74,34 +76,57 @@ class Forecasts:
         state_time: datetime | None = None,
         outage_edits: Sequence[OutageEdit] = (),
     ) -> "Forecasts":
-        """The next revision, with all the changes. Raises InputError if any of them cannot be made.
+        """Return the next revision, with all the changes. Raises InputError if any of them cannot be made.
 
         The kept state has yet to go through what was requested from `state_time` on, so that stays as it was given.
         """
         raise_errors(_timing_problems(changes, now))
-        defaults, by_key = default_values(network), dict(self.by_key)
-        needed_from = max(min(state_time or now, now).timestamp(), now.timestamp() - _KEPT_PAST_S)
-        oldest = min(needed_from, now.timestamp() - DAY_S)
+        needed_from_s = max(min(state_time or now, now).timestamp(), now.timestamp() - _KEPT_PAST_S)
+        oldest_s = min(needed_from_s, now.timestamp() - DAY_S)
+        defaults = default_values(network)
+        by_key = dict(self.by_key)
+        # Accepted flows come last, as each is checked against the desired flow of the same update.
         for change in sorted(changes, key=lambda change: change.key.kind is SeriesKind.ACCEPTED):
-            key, future = change.key, change.series.over(max(change.series.start, now.timestamp()), change.series.end)
-            desired, accepted = SeriesKey(SeriesKind.DELIVERY, key.id), SeriesKey(SeriesKind.ACCEPTED, key.id)
-            if key == accepted:
-                wanted = by_key.get(desired) or _nominal(defaults[desired], future, now)
-                _check_within(change, future, wanted.series)
-                by_key.setdefault(accepted, wanted)
-            for target in [desired, accepted] if key == desired and accepted in by_key else [key]:
-                old = by_key.get(target) or _nominal(defaults[key], future, now)
-                by_key[target] = _spliced(old, future, now, oldest)
-                if len(by_key[target].series.times) > MAX_KEPT_POINTS:
-                    raise InputError.at(change.place, f"the series would pass the limit of {MAX_KEPT_POINTS:,} points.")
-            if np.searchsorted(by_key[key].series.times, needed_from) > _CROWDED_PAST_POINTS:
-                # Both flows of a delivery or neither, as a difference between them would read as curtailment.
-                for target in by_key.keys() & ({desired, accepted} if key in (desired, accepted) else {key}):
-                    by_key[target] = replace(by_key[target], series=_averaged(by_key[target].series, needed_from))
-        outages = (
-            apply_edits(self.outages, network, outage_edits, now, instant(oldest)) if outage_edits else self.outages
-        )
+            by_key |= _changed_forecasts(by_key, change, defaults, now, oldest_s)
+            if np.searchsorted(by_key[change.key].series.times, needed_from_s) > _CROWDED_PAST_POINTS:
+                for key in by_key.keys() & _averaged_together(change.key):
+                    by_key[key] = replace(by_key[key], series=_averaged(by_key[key].series, needed_from_s))
+        outages = self.outages
+        if outage_edits:
+            outages = apply_edits(outages, network, outage_edits, now, instant(oldest_s))
         return Forecasts(self.revision + 1, by_key, outages)
+
+
+def _changed_forecasts(
+    by_key: Mapping[SeriesKey, Forecast],
+    change: SeriesChange,
+    defaults: Mapping[SeriesKey, float],
+    now: datetime,
+    oldest_s: float,
+) -> dict[SeriesKey, Forecast]:
+    """Return the forecasts that one change alters. A new desired flow also replaces what had been accepted."""
+    key = change.key
+    future = change.series.over(max(change.series.start, now.timestamp()), change.series.end)
+    desired_key = SeriesKey(SeriesKind.DELIVERY, key.id)
+    accepted_key = SeriesKey(SeriesKind.ACCEPTED, key.id)
+    if key == accepted_key:
+        desired = by_key.get(desired_key) or _nominal_forecast(defaults[desired_key], future, now)
+        _check_within_desired(change, future, desired.series)
+        old = {key: by_key.get(key, desired)}
+    else:
+        old = {key: by_key.get(key) or _nominal_forecast(defaults[key], future, now)}
+    if key == desired_key and accepted_key in by_key:
+        old[accepted_key] = by_key[accepted_key]
+    new = {target: _spliced(forecast, future, now, oldest_s) for target, forecast in old.items()}
+    if any(len(forecast.series.times) > MAX_KEPT_POINTS for forecast in new.values()):
+        raise InputError.at(change.place, f"the series would pass the limit of {MAX_KEPT_POINTS:,} points.")
+    return new
+
+
+def _averaged_together(key: SeriesKey) -> set[SeriesKey]:
+    """Return both flows of a delivery, as a difference between them would read as curtailment, or else the one key."""
+    both_flows = {SeriesKey(SeriesKind.DELIVERY, key.id), SeriesKey(SeriesKind.ACCEPTED, key.id)}
+    return both_flows if key in both_flows else {key}
 
 
 def _timing_problems(changes: Sequence[SeriesChange], now: datetime) -> Iterator[Problem]:
@@ -119,7 +144,7 @@ def _timing_problems(changes: Sequence[SeriesChange], now: datetime) -> Iterator
         seen.add(change.key)
 
 
-def _check_within(change: SeriesChange, accepted: Series, desired: Series) -> None:
+def _check_within_desired(change: SeriesChange, accepted: Series, desired: Series) -> None:
     surplus = accepted - desired.over(accepted.start, accepted.end)
     worst = int(np.argmax(surplus.values))
     if surplus.values[worst] > _ROUNDING_KG_PER_S:
@@ -133,12 +158,13 @@ def _check_within(change: SeriesChange, accepted: Series, desired: Series) -> No
         )
 
 
-def _nominal(value: float, update: Series, now: datetime) -> Forecast:
-    """A whole day of the nominal value, which is then what repeats outside a short update."""
+def _nominal_forecast(value: float, update: Series, now: datetime) -> Forecast:
+    """Return a whole day of the nominal value before an update, so that this is what repeats outside a short one."""
     return Forecast(Series.constant(value, update.start - DAY_S, update.start), (), now)
 
 
 def _spliced(old: Forecast, update: Series, now: datetime, oldest: float) -> Forecast:
+    """Return a forecast with an update laid over it, and with nothing from before the time `oldest`."""
     # What was in force until now is written out first, as it may have been the repetition of a day that now changes.
     known = old.series.over(oldest, max(old.series.end, update.start))
     spans: list[tuple[float, float]] = []
@@ -151,7 +177,7 @@ def _spliced(old: Forecast, update: Series, now: datetime, oldest: float) -> For
 
 
 def _averaged(series: Series, until: float) -> Series:
-    """The series with its start made steps of the same mass, up to this time at the latest."""
+    """Return a series whose part before a time is replaced by steps of five minutes, each with the same mass."""
     marks = _AVERAGED_OVER_S * np.arange(series.start // _AVERAGED_OVER_S + 1, until // _AVERAGED_OVER_S + 1)
     if not len(marks):
         return series
@@ -162,5 +188,6 @@ def _averaged(series: Series, until: float) -> Series:
     return series.spliced(Series.stepped(edges, np.clip(means, series.values.min(), series.values.max())))
 
 
-def _reach(spans: Sequence[tuple[float, float]], start: float) -> float:
+def _given_until(spans: Sequence[tuple[float, float]], start: float) -> float:
+    """Return the end of the span that holds `start`, or `start` itself if none does."""
     return next((last for first, last in spans if first <= start < last), start)

@@ -17,8 +17,8 @@ class Declaration:
 
     outage: Outage
     place: str = "outage"
-    starts_at_once: bool = False  # whatever its own start, unless the one that it replaces has begun already
-    verb: ClassVar[str] = "declared"
+    starts_at_once: bool = False  # ignore its own start, and begin now or when the outage that it replaces began
+    verb: ClassVar[str] = "declared"  # for the log
 
     @property
     def outage_id(self) -> str:
@@ -27,6 +27,8 @@ class Declaration:
 
 @dataclass(frozen=True)
 class Cancellation:
+    """The withdrawal of an outage to come, or the early end of one in force."""
+
     outage_id: str
     verb: ClassVar[str] = "cancelled"
 
@@ -35,18 +37,19 @@ OutageEdit: TypeAlias = Declaration | Cancellation
 
 
 def is_over(outage: Outage, time: datetime) -> bool:
+    """Return whether an outage has ended by this time."""
     return outage.end is not None and outage.end <= time
 
 
 def apply_edits(
     outages: Sequence[Outage], network: Network, edits: Sequence[OutageEdit], now: datetime, oldest: datetime
 ) -> tuple[Outage, ...]:
-    """In order of their starts, without those that were over by `oldest`. Raises InputError."""
+    """Return the edited outages in order of their starts, less those that were over by `oldest`. Raises InputError."""
     by_id = {outage.id: outage for outage in outages if not is_over(outage, oldest)}
     for edit in edits:
         standing = {name: outage for name, outage in by_id.items() if not is_over(outage, now)}
         if isinstance(edit, Declaration):
-            by_id[edit.outage_id] = _declared(edit, standing, network, now)
+            by_id[edit.outage_id] = _checked_outage(edit, standing, network, now)
         elif edit.outage_id not in standing:
             hint = did_you_mean(edit.outage_id, standing)
             raise InputError.at("outage_id", f"no outage {edit.outage_id} is in force or to come.{hint}")
@@ -55,11 +58,13 @@ def apply_edits(
     return tuple(sorted(by_id.values(), key=lambda outage: (outage.start, outage.id)))
 
 
-def _declared(declaration: Declaration, standing: dict[str, Outage], network: Network, now: datetime) -> Outage:
-    outage, place = declaration.outage, declaration.place
+def _checked_outage(declaration: Declaration, standing: dict[str, Outage], network: Network, now: datetime) -> Outage:
+    """Return the outage that a declaration makes. `standing` holds the outages in force or to come, by id."""
+    outage = declaration.outage
+    place = declaration.place
     if declaration.starts_at_once:
         outage = replace(outage, start=min(standing[outage.id].start, now) if outage.id in standing else now)
-    raise_errors(Problem(f"{place}.{_field(name)}", fault) for name, fault in outage_faults(network, outage))
+    raise_errors(Problem(f"{place}.{_request_field(name)}", fault) for name, fault in outage_faults(network, outage))
     if outage.id in standing:
         return outage
     if is_over(outage, now):
@@ -69,5 +74,6 @@ def _declared(declaration: Declaration, standing: dict[str, Outage], network: Ne
     return outage
 
 
-def _field(name: str) -> str:
+def _request_field(name: str) -> str:
+    """Return the name that an outage's field has in a request."""
     return f"{name}_time" if name in ("start", "end") else name

@@ -10,7 +10,7 @@ from gasservice.operations.inputs.outage_registry import OutageEdit
 
 @dataclass(frozen=True)
 class RequestStamp:
-    """Identifies an update, so that a retry can be known. `digest` stands for its content."""
+    """The identity of an update, by which a retry is recognised. `digest` is a hash of its content."""
 
     id: str
     digest: str
@@ -18,6 +18,8 @@ class RequestStamp:
 
 @dataclass(frozen=True, eq=False)
 class Update:
+    """The changes of one request, which are applied together or not at all. `by` names the caller in the log."""
+
     changes: Sequence[SeriesChange]
     by: str
     stamp: RequestStamp | None = None
@@ -26,7 +28,7 @@ class Update:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """What became of some updates. Each has an answer: its forecast revision, or why it was refused."""
+    """The result of applying some updates. Each has an answer: its forecast revision, or why it was refused."""
 
     forecasts: Forecasts
     answers: list[int | Exception]
@@ -39,8 +41,17 @@ def apply_updates(
     earlier: Mapping[str, tuple[RequestStamp, int]],
     apply: Callable[[Forecasts, Update], Forecasts],
 ) -> Batch:
-    """`earlier` has the stamp and the forecast revision of each request id that has been used."""
-    known, answers, applied = dict(earlier), list[int | Exception](), {}
+    """Apply updates one after another. One that is refused does not affect the others.
+
+    Args:
+        updates: The updates, in the order of their arrival.
+        forecasts: The revision that the first update changes.
+        earlier: The stamp and the forecast revision of each request id that has been used before.
+        apply: Returns the next revision of the forecasts, or raises the reason for refusing an update.
+    """
+    known = dict(earlier)
+    answers: list[int | Exception] = []
+    applied = {}
     for update in updates:
         if update.stamp and update.stamp.id in known:
             stamp, revision = known[update.stamp.id]

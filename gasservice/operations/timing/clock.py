@@ -6,17 +6,22 @@ from typing import Protocol
 
 
 class Clock(Protocol):
-    def now(self) -> datetime: ...
+    """The source of the service's time."""
+
+    def now(self) -> datetime:
+        """Return the present time, with its time zone."""
 
 
 class WallClock:
+    """The system's clock."""
+
     def now(self) -> datetime:
         return datetime.now(UTC).replace(microsecond=0)
 
 
 @dataclass
 class SteppedClock:
-    """Stands still until it is moved."""
+    """A clock that stands still until a client or a replay moves it."""
 
     time: datetime
 

@@ -13,20 +13,22 @@ from apscheduler.triggers.interval import IntervalTrigger
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICK = timedelta(seconds=1)
 _CLOCK_CHANGE_REACH = timedelta(hours=3)  # more than any daylight-saving change
-# As cron counts them. APScheduler starts at Monday.
+# The weekdays as cron counts them. APScheduler starts at Monday.
 _WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _WEEKDAY = f"([0-7]|{'|'.join(_WEEKDAYS)})"
 _WEEKDAY_SPAN = re.compile(f"{_WEEKDAY}(?:-{_WEEKDAY})?(?:/([1-7]))?")
 
 
 class Timetable(Protocol):
+    """A rule for when something falls due."""
+
     def after(self, time: datetime) -> datetime:
-        """The first due time that is later than this one."""
+        """Return the first due time that is later than this one."""
 
 
 @dataclass(frozen=True)
 class Every:
-    """At whole multiples of an interval, so that every 15 minutes is on the quarter hours."""
+    """A timetable of the whole multiples of an interval, so that every 15 minutes is on the quarter hours."""
 
     interval: timedelta
 
@@ -37,10 +39,10 @@ class Every:
 
 
 class Cron:
-    """At the local times that match any of some crontab lines. Raises ValueError for a line that cannot be read.
+    """A timetable of the local times that match any of some crontab lines. A bad line raises ValueError.
 
     A time that the spring change skips falls due an hour later, and one that the autumn change repeats falls due twice.
-    APScheduler can lose a day at such a change, so it sees only a clock face, and the zone is applied here.
+    APScheduler can lose a day at such a change, so it sees only local times, and the zone is applied here.
     """
 
     def __init__(self, lines: Sequence[str], zone: tzinfo) -> None:
@@ -48,20 +50,24 @@ class Cron:
         self._trigger = OrTrigger([trigger for line in lines for trigger in _triggers(line)])
 
     def after(self, time: datetime) -> datetime:
-        faces = [(time + side * _CLOCK_CHANGE_REACH).astimezone(self._zone) for side in (-1, 1)]
-        earliest, latest = sorted(time + (face.utcoffset() or timedelta()) for face in faces)
-        face, due = earliest, list[datetime]()
-        while not due or face <= latest:
-            face = self._trigger.get_next_fire_time(None, face + _TICK)
-            due += [moment for moment in self._moments(face) if moment > time]
+        # A local time is held as a datetime labelled UTC. Near a change of the clocks, this instant has two of them.
+        nearby = (time - _CLOCK_CHANGE_REACH, time + _CLOCK_CHANGE_REACH)
+        offsets = [instant.astimezone(self._zone).utcoffset() or timedelta() for instant in nearby]
+        local_time = time + min(offsets)
+        due: list[datetime] = []
+        while not due or local_time <= time + max(offsets):
+            local_time = self._trigger.get_next_fire_time(None, local_time + _TICK)
+            due += [instant for instant in self._instants_at(local_time) if instant > time]
         return min(due)
 
-    def _moments(self, face: datetime) -> list[datetime]:
-        first, second = (face.replace(tzinfo=self._zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    def _instants_at(self, local_time: datetime) -> list[datetime]:
+        """Return the instant that has this local time, or both if the autumn change repeats it."""
+        first, second = (local_time.replace(tzinfo=self._zone, fold=fold).astimezone(UTC) for fold in (0, 1))
         return [first, second] if second > first else [first]
 
 
 def _triggers(line: str) -> Iterator[CronTrigger]:
+    """Yield the triggers that together make up one crontab line."""
     fields = line.split()
     if len(fields) != 5:
         raise ValueError(f'"{line}" needs five fields: minute, hour, day, month and weekday, as in "30 14 * * *".')
@@ -71,7 +77,12 @@ def _triggers(line: str) -> Iterator[CronTrigger]:
     for one_day, one_weekday in choices:
         try:
             trigger = CronTrigger(
-                minute=minute, hour=hour, day=one_day, month=month, day_of_week=_named(one_weekday), timezone=UTC
+                minute=minute,
+                hour=hour,
+                day=one_day,
+                month=month,
+                day_of_week=_weekday_names(one_weekday),
+                timezone=UTC,
             )
         except ValueError as error:
             raise ValueError(f'"{line}" is not a crontab line: {error}.') from None
@@ -80,8 +91,8 @@ def _triggers(line: str) -> Iterator[CronTrigger]:
         yield trigger
 
 
-def _named(weekdays: str) -> str:
-    """Cron's weekday field, such as "1-5" or "sun,*/2", as a list of names."""
+def _weekday_names(weekdays: str) -> str:
+    """Return cron's weekday field, such as "1-5" or "sun,*/2", as a list of names."""
     names = []
     for part in weekdays.lower().split(","):
         found = _WEEKDAY_SPAN.fullmatch(part.replace("*", "0-6"))
@@ -94,4 +105,6 @@ def _named(weekdays: str) -> str:
 
 def _days_in(first: str, last: str | None, step: str | None) -> range:
     start, end = (int(day) if day.isdigit() else _WEEKDAYS.index(day) for day in (first, last or first))
-    return range(start, (7 if end == 0 < start else end) + 1, int(step or 1))
+    if end == 0 and start > 0:  # a range such as fri-sun ends on the second Sunday
+        end = 7
+    return range(start, end + 1, int(step or 1))

@@ -15,7 +15,7 @@ def contingencies_sections(caller: Caller, screening: Screening | None, gas: Gas
     if screening is None or caller.is_shipper:
         return []
     units = GasUnits(gas)
-    results = screening.findings
+    results = screening.results
     meaning = (
         ("What each single failure on ", screening.time, " would cost until ", screening.end, ". "),
         ("With none, ", Amount(screening.base.curtailed_kg, units.mass), " is cut. "),

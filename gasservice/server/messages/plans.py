@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 from cachetools import LRUCache
 
+from gasservice.operations.cycles.failures import Failure
 from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
-from gasservice.operations.what_if.queries import NoAnswer
 from gasservice.planning import Curtailment, Limit, Mode, Plan, Verification
 from gasservice.server.access.callers import Caller
 from gasservice.server.messages.schedules import delivery_plans, operation_message
@@ -81,7 +81,7 @@ def failed_cycle_message(failure: FailedCycle, caller: Caller) -> pb.FailedCycle
     )
 
 
-def no_answer_message(answer: NoAnswer, caller: Caller) -> pb.NoAnswer:
+def no_answer_message(answer: Failure, caller: Caller) -> pb.NoAnswer:
     """Return why a what-if query has no answer. A shipper gets the reason, but not the message."""
     reason = pb.FailureReason.Value(f"FAILURE_REASON_{answer.reason}")
     return pb.NoAnswer(reason=reason, message=_WITHHELD if caller.is_shipper else answer.message)

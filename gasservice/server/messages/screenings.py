@@ -23,7 +23,7 @@ def screening_message(screening: Screening) -> pb.Screening:
         end_time=timestamp(screening.end),
         forecast_revision=screening.forecast_revision,
         base=_cost(screening.base),
-        contingencies=map(_contingency, screening.findings),
+        contingencies=map(_contingency, screening.results),
     )
 
 

@@ -186,7 +186,7 @@ class GaugeCollector(Collector):
     def _screening(self) -> Iterator[Metric]:
         """Yield the contingencies' gauges. A missing figure has no sample, as a zero would say that all is well."""
         latest = self._screener.latest
-        results = latest.findings if latest else ()
+        results = latest.results if latest else ()
         age = GaugeMetricFamily("gasservice_screening_age_seconds", "The time since the state of the newest screening.")
         if latest:
             age.add_metric([], (self._scheduler.now() - latest.time).total_seconds())

@@ -19,13 +19,14 @@ from gasservice.errors import InputError
 from gasservice.formats.states import state_json
 from gasservice.network.times import iso
 from gasservice.operations.contingencies.screener import Screener
+from gasservice.operations.cycles.failures import Failure
 from gasservice.operations.cycles.outcomes import Outcome, PublishedPlan
 from gasservice.operations.inputs.forecasts import SeriesChange
 from gasservice.operations.inputs.outage_registry import Cancellation, OutageEdit, is_over
 from gasservice.operations.inputs.updates import RequestStamp, Update
 from gasservice.operations.persistence import NotWriterError
 from gasservice.operations.scheduler import CycleScheduler
-from gasservice.operations.what_if.queries import NoAnswer, WhatIfQueries
+from gasservice.operations.what_if.queries import WhatIfQueries
 from gasservice.server.access.quotas import Quotas
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import ServiceSettings
@@ -253,7 +254,7 @@ class Servicer:
             view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
             scenario = self._reader.scenario(caller, request)
             answer = await self._queries.evaluate(scenario, self._journal.snapshot, now)
-        if isinstance(answer, NoAnswer):
+        if isinstance(answer, Failure):
             return pb.EvaluateScenarioResponse(no_answer=no_answer_message(answer, caller))
         published = answer.published
         after = answer.after_run
@@ -272,7 +273,7 @@ class Servicer:
             start = time_of(request.start_time, "start_time") if request.HasField("start_time") else None
             end = time_of(request.end_time, "end_time") if request.HasField("end_time") else None
             answer = await self._queries.headroom(request.delivery_id, start, end, self._journal.snapshot, now)
-        if isinstance(answer, NoAnswer):
+        if isinstance(answer, Failure):
             return pb.GetHeadroomResponse(no_answer=no_answer_message(answer, caller))
         limit = None if caller.is_shipper else answer.headroom.limit  # it may tell where another would be cut
         headroom = pb.Headroom(

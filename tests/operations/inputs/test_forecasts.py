@@ -26,7 +26,7 @@ def test_an_update_changes_its_own_span_from_now_on_and_nothing_else_until_its_e
         now += waited
         first, last = now + lead, max(now + lead + length, now + 1)
         before = forecasts.over(at(0), at(100)).completed(NETWORK).series[DESIRED].at(middles)
-        forecasts = forecasts.updated(NETWORK, [held(DESIRED, flow, at(first), at(last))], at(now), START)
+        forecasts = forecasts.with_changes(NETWORK, [held(DESIRED, flow, at(first), at(last))], at(now), START)
         expected = np.where((hours >= max(first, now)) & (hours < last), flow, before)
         after = forecasts.over(at(0), at(100)).series[DESIRED].at(middles)
         assert after[: max(last, now + 24)].tolist() == expected[: max(last, now + 24)].tolist()
@@ -39,7 +39,7 @@ def test_updates_that_never_stop_leave_a_series_small_and_keep_its_mass():
     for number, flow in enumerate(flows):
         now = START + number * every
         changes = [held(DESIRED, flow, now, at(48)), *([held(ACCEPTED, flow, now, at(48))] if number == 900 else [])]
-        forecasts = forecasts.updated(NETWORK, changes, now, state_time=now - 5 * every)
+        forecasts = forecasts.with_changes(NETWORK, changes, now, state_time=now - 5 * every)
     assert len(forecasts.by_key[DESIRED].series.times) < count  # each update made two
     past = forecasts.over(START, START + count * every).series
     assert past[DESIRED].integral() == pytest.approx(flows.sum() * 10, rel=1e-12)
@@ -49,7 +49,9 @@ def test_updates_that_never_stop_leave_a_series_small_and_keep_its_mass():
 
 
 def test_the_past_is_kept_for_a_day_or_back_to_the_kept_state():
-    forecasts = Forecasts.first(None, START).updated(NETWORK, [held(DESIRED, 1, at(0), at(1))], START)
+    forecasts = Forecasts.first(None, START).with_changes(NETWORK, [held(DESIRED, 1, at(0), at(1))], START)
     change = [held(DESIRED, 2, at(100), at(101))]
-    starts = [forecasts.updated(NETWORK, change, at(100), at(hour)).by_key[DESIRED].series.start for hour in (99, 50)]
+    starts = [
+        forecasts.with_changes(NETWORK, change, at(100), at(hour)).by_key[DESIRED].series.start for hour in (99, 50)
+    ]
     assert starts == [at(76).timestamp(), at(50).timestamp()]

@@ -5,7 +5,8 @@ import pytest
 from gasservice import examples
 from gasservice.formats import read_network, read_series
 from gasservice.network import SeriesSet
-from gasservice.operations.state.kept_state import advance_state, first_state
+from gasservice.operations.state.kept_state import first_state
+from gasservice.operations.state.simulation import advance_state
 from gasservice.planning import PlanningSettings, plan
 from tests.networks import series_of
 

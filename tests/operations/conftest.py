@@ -1,0 +1,1 @@
+from tests.server.conftest import cleanup, service, start  # noqa: F401
