@@ -71,7 +71,7 @@ groups:
 
       - alert: GasSensorSetAside
         expr: gasservice_sensor_set_aside == 1
-        for: 90m  # one wild reading sets a sensor aside for an hour
+        for: 90m  # one bad reading sets a sensor aside for an hour
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }}: the state is estimated without {{ $labels.sensor }}."

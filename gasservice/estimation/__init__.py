@@ -1,4 +1,4 @@
-"""Following the real network by its telemetry. docs/measurements.md gives the method."""
+"""State estimation: following the real network by its telemetry. docs/measurements.md gives the method."""
 
 from gasservice.estimation.settings import EstimationSettings
 

@@ -1,7 +1,7 @@
-"""How a simulation's errors arise and spread, by the laws linearised about it.
+"""The filter's process model: how a simulation's errors arise and spread, by the equations linearised about it.
 
 The variables are the error in each unknown of the mesh, the logarithm of the error in each pipe's friction, and the
-error in each point's flow, in standard deviations. The last two wander, and forget where they were.
+error in each point's flow, in standard deviations. The last two are the parameters. They are Gauss–Markov processes.
 """
 
 from dataclasses import dataclass
@@ -18,113 +18,156 @@ from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import Compiled
 from gasservice.physics import Mesh
 from gasservice.physics.evaluator import RnfEvaluator
+from gasservice.physics.indexing import Input
 from gasservice.physics.rnf import rnf_of
 
-_FRICTION_MEMORY_S = 90 * DAY_S  # pipes foul and are cleaned over months
-_LOAD_MEMORY_S = 12 * HOUR_S
+_FRICTION_CORRELATION_S = 90 * DAY_S  # pipes foul and are cleaned over months
+_LOAD_CORRELATION_S = 12 * HOUR_S
 _SUBSTEPS = 2  # of the implicit Euler method, which is enough for what is only a small error
-# A state of unknown past may have had its loads and its ratios this far off, for this long.
-_UNKNOWN_LOAD_SHARE, _UNKNOWN_RATIO, _UNKNOWN_FOR_S = 0.2, 0.03, 6 * HOUR_S
-_JUMP, _JUMPS_AGO_S = 20.0, (900.0, 1800.0, HOUR_S, 3 * HOUR_S)  # its size is in the load's usual deviations
-_SETTLING_S = 300.0
 _EXTRA_RANK = 60  # beyond one direction for each pipe and each point. Errors in line pack are smooth, and need few
-_TYPICAL_PA, _TYPICAL_KG_PER_S, _TYPICAL_FRICTION = 1e4, 10.0, 0.02
+
+# A state of unknown past may have had its loads and its ratios this far off, for this long.
+_PAST_LOAD_ERROR_SHARE = 0.2
+_PAST_RATIO_ERROR = 0.03
+_PAST_DURATION_S = 6 * HOUR_S
+_SETTLING_S = 300.0  # in which the stations then take up the ratios that they are known to have
+
+_JUMP_DEVIATIONS = 20.0  # the size of an unreported jump in a load, in that load's usual deviations
+_JUMP_AGES_S = (900.0, 1800.0, HOUR_S, 3 * HOUR_S)  # how long ago it may have happened
+
+# Typical errors, which make the variables comparable when the covariance's rank is cut.
+_TYPICAL_PA = 1e4
+_TYPICAL_KG_PER_S = 10.0
+_TYPICAL_FRICTION = 0.02
 
 
 @lru_cache(maxsize=8)
 def _input_jacobian(mesh: Mesh) -> ca.Function:
-    x, u = rnf_of(mesh).rates.sx_in()
-    return ca.Function("input_jacobian", [x, u], [ca.jacobian(rnf_of(mesh).rates(x, u), u)])
+    rates = rnf_of(mesh).rates
+    unknowns, inputs = rates.sx_in()
+    return ca.Function("input_jacobian", [unknowns, inputs], [ca.jacobian(rates(unknowns, inputs), inputs)])
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorDynamics:
-    """The laws about one point of a simulation: storage·de/dt = response·e + drive·(errors in the inputs)."""
+    """The equations linearised at one time: M·de/dt = A·e + B·w, for errors e in the unknowns and w in the inputs.
 
-    storage: sp.csc_matrix
-    response: sp.csc_matrix
-    drive: sp.csc_matrix
+    Attributes:
+        mass_matrix: M.
+        state_jacobian: A.
+        input_jacobian: B.
+        inputs: The simulation's inputs at that time.
+        load_deviations: The standard deviation of each point's flow, in kg/s.
+    """
+
+    mass_matrix: sp.csc_matrix
+    state_jacobian: sp.csc_matrix
+    input_jacobian: sp.csc_matrix
     inputs: Array
-    load_deviations: Array  # kg/s at each point
+    load_deviations: Array
 
-    def after(self, length_s: float, errors: Array, forcing: Array) -> Array:
-        """Each column of errors in the unknowns, after a constant forcing."""
-        inertia = self.storage * (_SUBSTEPS / length_s)
-        factors = splu((inertia - self.response).tocsc(), panel_size=1, relax=1)
+    def propagate(self, duration_s: float, errors: Array, forcing: Array) -> Array:
+        """Return each column of errors in the unknowns after a time, under the matching column of a constant B·w."""
+        mass_per_step = self.mass_matrix * (_SUBSTEPS / duration_s)
+        factors = splu((mass_per_step - self.state_jacobian).tocsc(), panel_size=1, relax=1)
         for _ in range(_SUBSTEPS):
-            errors = factors.solve(inertia @ errors + forcing)
+            errors = factors.solve(mass_per_step @ errors + forcing)
         return errors
 
 
 class ErrorModel:
+    """The process model on one mesh. `friction_deviation` is the standard deviation of a pipe's log friction factor.
+
+    Attributes:
+        unknowns: The places of the errors in the mesh's unknowns, among the filter's variables.
+        friction: The places of the errors in the pipes' friction.
+        loads: The places of the errors in the points' flows.
+        size: The number of variables.
+    """
+
     def __init__(self, mesh: Mesh, friction_deviation: float) -> None:
-        self._mesh, self._friction_deviation = mesh, friction_deviation
-        self._system, self._drive = RnfEvaluator(mesh), Compiled(_input_jacobian(mesh))
+        self._mesh = mesh
+        self._friction_deviation = friction_deviation
+        self._evaluator = RnfEvaluator(mesh)
+        self._input_jacobian = Compiled(_input_jacobian(mesh))
+        self._pipe_count = len(mesh.network.pipes)
+        self._parameter_count = self._pipe_count + len(mesh.points)
+        self.size = mesh.size + self._parameter_count
         self.unknowns = slice(mesh.size)
-        self.friction = slice(mesh.size, mesh.size + len(mesh.pipe_nodes))
-        self.loads = slice(self.friction.stop, self.friction.stop + len(mesh.points))
+        self.friction = slice(mesh.size, mesh.size + self._pipe_count)
+        self.loads = slice(self.friction.stop, self.size)
 
-    def at(self, vector: Array, inputs: Array, load_deviations: Array) -> ErrorDynamics:
+    def linearise(self, vector: Array, inputs: Array, load_deviations: Array) -> ErrorDynamics:
+        """Return the dynamics of errors about a simulation's unknowns and inputs at one time."""
         pattern = _input_jacobian(self._mesh).sparsity_out(0)
-        drive = sp.csc_matrix(
-            (self._drive(vector, inputs)[0], pattern.row(), pattern.colind()), pattern.shape, copy=True
-        )
-        storage, response = self._system.jacobians(vector, inputs)
-        return ErrorDynamics(storage, response, drive, inputs, load_deviations)
+        entries = self._input_jacobian(vector, inputs)[0]
+        input_jacobian = sp.csc_matrix((entries, pattern.row(), pattern.colind()), pattern.shape, copy=True)
+        mass_matrix, state_jacobian = self._evaluator.jacobians(vector, inputs)
+        return ErrorDynamics(mass_matrix, state_jacobian, input_jacobian, inputs, load_deviations)
 
-    def first_belief(self, moment: ErrorDynamics) -> GaussianEstimate:
-        """Of a state that no reading has yet corrected."""
-        root = self._parameter_root(1.0, 1.0)
-        root[self.unknowns] = moment.after(_UNKNOWN_FOR_S, root[self.unknowns], self._forcing(moment, root))
-        return GaussianEstimate(np.zeros(len(root)), root).widened(self.upset(moment))
+    def prior(self, dynamics: ErrorDynamics) -> GaussianEstimate:
+        """Return the estimate of the error in a state that no reading has yet corrected."""
+        root = self._parameter_root(friction_share=1.0, load_share=1.0)
+        root[self.unknowns] = dynamics.propagate(_PAST_DURATION_S, root[self.unknowns], self._forcing(dynamics, root))
+        return GaussianEstimate(np.zeros(self.size), root).inflated(self.unknown_past(dynamics))
 
-    def upset(self, moment: ErrorDynamics) -> Array:
-        """The root of the error that an unknown past leaves: gas that is somewhere else than it was thought to be."""
-        inputs = self._mesh.inputs
-        flows = np.abs(moment.inputs[inputs.point_flow])
-        sizes = np.r_[
-            _UNKNOWN_LOAD_SHARE * (flows + flows.mean() if len(flows) else flows),
-            np.full(len(self._mesh.network.stations), _UNKNOWN_RATIO),
-        ]
-        forcing = moment.drive[:, : inputs.ratio.stop].toarray() * sizes
-        errors = moment.after(_UNKNOWN_FOR_S, np.zeros_like(forcing), forcing)
-        root = np.zeros((self.loads.stop, len(sizes)))
-        root[self.unknowns] = moment.after(_SETTLING_S, errors, np.zeros_like(forcing))  # with the ratios as they are
+    def unknown_past(self, dynamics: ErrorDynamics) -> Array:
+        """Return the covariance root of the error that an unknown past leaves: gas in other places than was thought."""
+        flows = np.abs(dynamics.inputs[self._mesh.inputs.point_flow])
+        flow_errors = _PAST_LOAD_ERROR_SHARE * (flows + flows.mean() if len(flows) else flows)
+        ratio_errors = np.full(len(self._mesh.network.stations), _PAST_RATIO_ERROR)
+        columns = self._mesh.index.blocks(Input.POINT_FLOW, Input.RATIO)
+        forcing = dynamics.input_jacobian[:, columns].toarray() * np.r_[flow_errors, ratio_errors]
+        errors = dynamics.propagate(_PAST_DURATION_S, np.zeros_like(forcing), forcing)
+        root = np.zeros((self.size, len(columns)))
+        root[self.unknowns] = dynamics.propagate(_SETTLING_S, errors, np.zeros_like(forcing))
         return root
 
-    def jumps(self, moment: ErrorDynamics) -> Array:
-        """A column for each way in which one load may have jumped, as when a plant starts unannounced."""
-        root = _JUMP * self._parameter_root(0.0, 1.0)[:, len(self._mesh.pipe_nodes) :]
-        unknowns, rest, forcing = root[self.unknowns], root[self.friction.start :], self._forcing(moment, root)
-        return np.hstack([np.vstack([moment.after(ago_s, unknowns, forcing), rest]) for ago_s in _JUMPS_AGO_S])
+    def load_jumps(self, dynamics: ErrorDynamics) -> Array:
+        """Return a column of errors for each way in which one load may have jumped, as when a plant starts unasked."""
+        jumps = _JUMP_DEVIATIONS * self._parameter_root(friction_share=0.0, load_share=1.0)[:, self._pipe_count :]
+        forcing = self._forcing(dynamics, jumps)
+        parameters = jumps[self.friction.start :]
+        effects = [dynamics.propagate(age_s, jumps[self.unknowns], forcing) for age_s in _JUMP_AGES_S]
+        return np.hstack([np.vstack([effect, parameters]) for effect in effects])
 
-    def step(self, error_estimate: GaussianEstimate, moment: ErrorDynamics, length_s: float) -> GaussianEstimate:
-        friction, load = np.exp(-length_s / np.array([_FRICTION_MEMORY_S, _LOAD_MEMORY_S]))
-        old = np.column_stack([error_estimate.mean, error_estimate.root])
-        old[self.friction] *= friction
-        old[self.loads] *= load
-        both = np.hstack([old, self._parameter_root(np.sqrt(1 - friction**2), np.sqrt(1 - load**2))])
-        both[self.unknowns] = moment.after(length_s, both[self.unknowns], self._forcing(moment, both))
-        return GaussianEstimate(both[:, 0], both[:, 1:])
+    def predict(self, estimate: GaussianEstimate, dynamics: ErrorDynamics, duration_s: float) -> GaussianEstimate:
+        """Return the estimate a while later, with process noise added: the filter's time update."""
+        friction_decay, load_decay = np.exp(-duration_s / np.array([_FRICTION_CORRELATION_S, _LOAD_CORRELATION_S]))
+        noise = self._parameter_root(np.sqrt(1 - friction_decay**2), np.sqrt(1 - load_decay**2))
+        # The mean is propagated with the covariance's root, as its first column.
+        decayed = np.column_stack([estimate.mean, estimate.covariance_root])
+        decayed[self.friction] *= friction_decay
+        decayed[self.loads] *= load_decay
+        columns = np.hstack([decayed, noise])
+        forcing = self._forcing(dynamics, columns)
+        columns[self.unknowns] = dynamics.propagate(duration_s, columns[self.unknowns], forcing)
+        return GaussianEstimate(columns[:, 0], columns[:, 1:])
 
-    def reduced(self, error_estimate: GaussianEstimate) -> GaussianEstimate:
-        return error_estimate.reduced(self.loads.stop - self.friction.start + _EXTRA_RANK, self._scales)
+    def truncate(self, estimate: GaussianEstimate) -> GaussianEstimate:
+        """Return the estimate with its covariance cut to the rank that the filter keeps."""
+        return estimate.truncated(self._parameter_count + _EXTRA_RANK, self._scales)
 
     def _parameter_root(self, friction_share: float, load_share: float) -> Array:
-        deviations = np.full(self.loads.stop - self.friction.start, load_share)
-        deviations[: len(self._mesh.pipe_nodes)] = friction_share * self._friction_deviation
-        return np.vstack([np.zeros((self._mesh.size, len(deviations))), np.diag(deviations)])
+        """Return the covariance root of independent errors in the parameters, as shares of their usual deviations."""
+        deviations = np.full(self._parameter_count, load_share)
+        deviations[: self._pipe_count] = friction_share * self._friction_deviation
+        return np.vstack([np.zeros((self._mesh.size, self._parameter_count)), np.diag(deviations)])
 
-    def _forcing(self, moment: ErrorDynamics, errors: Array) -> Array:
-        inputs, changes = self._mesh.inputs, np.zeros((self._mesh.input_count, errors.shape[1]))
-        changes[inputs.friction] = moment.inputs[inputs.friction, None] * errors[self.friction]
-        changes[inputs.point_flow] = moment.load_deviations[:, None] * errors[self.loads]
-        forcing: Array = moment.drive @ changes
+    def _forcing(self, dynamics: ErrorDynamics, errors: Array) -> Array:
+        """Return B·w for each column of errors, where w is what its parameters do to the inputs."""
+        inputs = self._mesh.inputs
+        input_errors = np.zeros((self._mesh.input_count, errors.shape[1]))
+        input_errors[inputs.friction] = dynamics.inputs[inputs.friction, None] * errors[self.friction]
+        input_errors[inputs.point_flow] = dynamics.load_deviations[:, None] * errors[self.loads]
+        forcing: Array = dynamics.input_jacobian @ input_errors
         return forcing
 
     @cached_property
     def _scales(self) -> Array:
-        scales, unknowns = np.full(self.loads.stop, _TYPICAL_KG_PER_S), self._mesh.unknowns
-        scales[unknowns.pressure], scales[unknowns.inventory] = _TYPICAL_PA, np.inf
-        scales[self.friction], scales[self.loads] = _TYPICAL_FRICTION, 1.0
+        scales = np.full(self.size, _TYPICAL_KG_PER_S)
+        scales[self._mesh.unknowns.pressure] = _TYPICAL_PA
+        scales[self._mesh.unknowns.inventory] = np.inf  # no gauge observes an inventory, so it earns no direction
+        scales[self.friction] = _TYPICAL_FRICTION
+        scales[self.loads] = 1.0
         return scales

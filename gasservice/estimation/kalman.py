@@ -13,70 +13,84 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 
 class Observations(NamedTuple):
-    """Each is of one variable, with an error of its own."""
+    """Direct observations of the variables in `rows`, whose errors are independent with these standard deviations."""
 
     rows: NDArray[np.intp]
     values: Array
     deviations: Array
 
     def only(self, chosen: Mask) -> "Observations":
+        """Return the chosen observations."""
         return Observations(self.rows[chosen], self.values[chosen], self.deviations[chosen])
+
+
+class _Innovations(NamedTuple):
+    """Observations against an estimate, each divided by its deviation so that their errors have unit covariance."""
+
+    values: Array  # the observations less the estimate's mean
+    observed_root: Array  # Y: the observed rows of the covariance's root
+    factor: Array  # L: the Cholesky factor of the innovations' covariance, Y·Yᵀ + I
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianEstimate:
-    """A Gaussian whose covariance is root·rootᵀ, which rounding cannot make indefinite."""
+    """A mean and a covariance S·Sᵀ, which is held as its root S so that rounding cannot make it indefinite."""
 
     mean: Array
-    root: Array
+    covariance_root: Array
 
-    def widened(self, root: Array) -> "GaussianEstimate":
-        """With an independent error added."""
-        return GaussianEstimate(self.mean, np.hstack([self.root, root]))
+    def inflated(self, root: Array) -> "GaussianEstimate":
+        """Return the estimate with an independent error added, whose covariance has this root."""
+        return GaussianEstimate(self.mean, np.hstack([self.covariance_root, root]))
 
-    def given(self, seen: Observations) -> "GaussianEstimate":
-        """Andrews' update, with Y the observed rows of the root, R the errors' covariance, and L·Lᵀ = Y·Yᵀ + R."""
-        if not len(seen.rows):
+    def updated(self, observations: Observations) -> "GaussianEstimate":
+        """Return the estimate after some observations, by Andrews' square-root form of the measurement update."""
+        if not len(observations.rows):
             return self
-        y, surprise, factor = self._compared(seen)
-        gain = self.root @ solve_triangular(factor, y, lower=True).T
-        mean = self.mean + gain @ solve_triangular(factor, surprise, lower=True)
-        return GaussianEstimate(mean, self.root - gain @ solve_triangular(factor + np.eye(len(y)), y, lower=True))
+        innovations, observed_root, factor = self._innovations(observations)
+        gain = self.covariance_root @ solve_triangular(factor, observed_root, lower=True).T
+        mean = self.mean + gain @ solve_triangular(factor, innovations, lower=True)
+        reduction = gain @ solve_triangular(factor + np.eye(len(factor)), observed_root, lower=True)
+        return GaussianEstimate(mean, self.covariance_root - reduction)
 
-    def misfit(self, seen: Observations) -> float:
-        """χ² of the observations, with as many degrees of freedom as there are of them."""
-        if not len(seen.rows):
+    def chi_square(self, observations: Observations) -> float:
+        """Return the normalised innovation squared, which has one degree of freedom for each observation."""
+        if not len(observations.rows):
             return 0.0
-        _, surprise, factor = self._compared(seen)
-        return float(surprise @ cho_solve((factor, True), surprise))
+        innovations, _, factor = self._innovations(observations)
+        return float(innovations @ cho_solve((factor, True), innovations))
 
-    def scores(self, seen: Observations, trusted: Mask) -> Array:
-        """By how many standard deviations each observation differs from what the other trusted ones make of it."""
-        y, surprise, _ = self._compared(seen)
-        covariance = y @ y.T + np.eye(len(y))
-        inverse, links = np.linalg.inv(covariance[np.ix_(trusted, trusted)]), covariance[np.ix_(~trusted, trusted)]
-        weighted, scores = inverse @ surprise[trusted], np.zeros(len(y))
-        scores[trusted] = weighted / np.sqrt(np.diag(inverse))
-        variances = np.diag(covariance)[~trusted] - np.sum(links @ inverse * links, axis=1)
-        scores[~trusted] = (surprise[~trusted] - links @ weighted) / np.sqrt(np.maximum(variances, 1))
-        return np.abs(scores)
+    def normalised_residuals(self, observations: Observations, trusted: Mask) -> Array:
+        """Return by how many standard deviations each observation differs from what the other trusted ones predict."""
+        innovations, observed_root, _ = self._innovations(observations)
+        covariance = observed_root @ observed_root.T + np.eye(len(innovations))
+        precision = np.linalg.inv(covariance[np.ix_(trusted, trusted)])
+        cross_covariance = covariance[np.ix_(~trusted, trusted)]
+        weighted = precision @ innovations[trusted]
+        variances = np.diag(covariance)[~trusted] - np.sum(cross_covariance @ precision * cross_covariance, axis=1)
+        residuals = np.zeros(len(innovations))
+        residuals[trusted] = weighted / np.sqrt(np.diag(precision))
+        residuals[~trusted] = (innovations[~trusted] - cross_covariance @ weighted) / np.sqrt(np.maximum(variances, 1))
+        return np.abs(residuals)
 
-    def explanations(self, seen: Observations, errors: Array) -> Array:
-        """For each column of errors, how much of the misfit would go if it were there, at whatever size fits best."""
-        _, surprise, factor = self._compared(seen)
-        signs = solve_triangular(factor, errors[seen.rows] / seen.deviations[:, None], lower=True)
-        gains: Array = (solve_triangular(factor, surprise, lower=True) @ signs) ** 2 / (1 + np.sum(signs**2, axis=0))
-        return gains
+    def chi_square_reductions(self, observations: Observations, errors: Array) -> Array:
+        """Return how far `chi_square` would fall if the covariance were inflated by each column of `errors`."""
+        innovations, _, factor = self._innovations(observations)
+        signatures = solve_triangular(factor, errors[observations.rows] / observations.deviations[:, None], lower=True)
+        whitened = solve_triangular(factor, innovations, lower=True)
+        reductions: Array = (whitened @ signatures) ** 2 / (1 + np.sum(signatures**2, axis=0))
+        return reductions
 
-    def reduced(self, rank: int, scales: Array) -> "GaussianEstimate":
-        """With only the largest directions of the covariance, where each variable counts in its scale."""
-        if self.root.shape[1] <= rank:
+    def truncated(self, rank: int, scales: Array) -> "GaussianEstimate":
+        """Return the estimate with only the covariance's largest directions. Each variable counts in its scale."""
+        if self.covariance_root.shape[1] <= rank:
             return self
-        scaled = self.root / scales[:, None]
-        return GaussianEstimate(self.mean, self.root @ np.linalg.eigh(scaled.T @ scaled)[1][:, -rank:])
+        scaled = self.covariance_root / scales[:, None]
+        _, directions = np.linalg.eigh(scaled.T @ scaled)
+        return GaussianEstimate(self.mean, self.covariance_root @ directions[:, -rank:])
 
-    def _compared(self, seen: Observations) -> tuple[Array, Array, Array]:
-        """Y, the innovations and L, in the observations' deviations, so that R is the identity."""
-        y = self.root[seen.rows] / seen.deviations[:, None]
-        surprise = (seen.values - self.mean[seen.rows]) / seen.deviations
-        return y, surprise, cholesky(y @ y.T + np.eye(len(y)), lower=True)
+    def _innovations(self, observations: Observations) -> _Innovations:
+        values = (observations.values - self.mean[observations.rows]) / observations.deviations
+        observed_root = self.covariance_root[observations.rows] / observations.deviations[:, None]
+        factor = cholesky(observed_root @ observed_root.T + np.eye(len(values)), lower=True)
+        return _Innovations(values, observed_root, factor)

@@ -1,18 +1,19 @@
-"""Readings of a simulation's inputs, which take the place of the schedule: flows, ratios and slack pressures.
+"""Meters: the sensors of a simulation's inputs, whose readings take the place of the schedule.
 
-What is interpolated between readings is their distance from the schedule, so that an hourly meter loses none of the
-schedule's shape.
+They measure points' flows, stations' ratios and slacks' pressures. What is interpolated between readings is their
+offset from the schedule, so that an hourly meter loses none of the schedule's shape.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from gasservice.estimation.health import SensorHealth, SensorStatus
+from gasservice.estimation.kalman import Mask
 from gasservice.network import Series, SeriesKey, SeriesSet
-from gasservice.network.components import ComponentKind
+from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.readings import Quantity, Samples, Sensor
 from gasservice.network.series_set import value_range
 from gasservice.network.times import HOUR_S, instant
@@ -20,10 +21,11 @@ from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
 from gasservice.physics.schedule import FLOW_RAMP_S
 
-_KNOT_S = 300.0  # readings are pooled to this spacing, as each kink costs the simulator a step
-_AHEAD_S, _BACK_S = 1.25 * HOUR_S, 900.0  # how far a reading speaks for, either way
-_CONFIRMING = 2.0  # accuracies within which a reading confirms a set point. Its noise would shake the whole line
-_OVERRUN = 3.0  # accuracies
+_KNOT_SPACING_S = 300.0  # readings are pooled to this spacing, as each kink costs the simulator a step
+_HOLD_AFTER_S = 1.25 * HOUR_S  # for which a reading's offset holds, which bridges the gap between hourly readings
+_HOLD_BEFORE_S = 900.0
+_DEADBAND_ACCURACIES = 2.0  # within which a reading confirms a set point. Its noise would shake the whole line
+_OVERRUN_ACCURACIES = 3.0  # by which a delivery must pass its grant to be reported
 
 
 @dataclass(frozen=True)
@@ -36,81 +38,109 @@ class Overrun:
     granted_kg_per_s: float
 
 
-def input_key(mesh: Mesh, sensor: Sensor) -> SeriesKey | None:
-    """The input that a sensor measures, if it is one."""
+def measured_input(mesh: Mesh, sensor: Sensor) -> SeriesKey | None:
+    """Return the input that a sensor measures, or None if it measures an unknown."""
     network = mesh.network
     owners = {Quantity.PRESSURE: network.slacks, Quantity.FLOW: mesh.points, Quantity.RATIO: network.stations}
-    return next((SeriesKey.of(one) for one in owners[sensor.quantity] if (one.kind, one.id) == sensor[1:]), None)
+    measured = ComponentRef.of(sensor)
+    return next((SeriesKey.of(owner) for owner in owners[sensor.quantity] if owner.ref == measured), None)
 
 
 @dataclass(frozen=True, eq=False)
 class Meter:
-    """One input's readings, pooled at `knots`."""
+    """One input's readings, as offsets from its schedule.
+
+    Attributes:
+        sensor: The sensor that gave the readings.
+        key: The input that it measures.
+        samples: The readings, with every accuracy filled in.
+        knots: The POSIX times at which the readings are pooled.
+        offsets: The readings less the schedule, at each knot.
+        accuracy: The readings' median accuracy, or 0 if there are none.
+    """
 
     sensor: Sensor
     key: SeriesKey
-    samples: Samples  # with every accuracy filled in
+    samples: Samples
     knots: Array
-    gaps: Array  # the readings less the schedule
+    offsets: Array
     accuracy: float
 
     @classmethod
     def of(
-        cls, sensor: Sensor, key: SeriesKey, samples: Samples, scheduled: Series, last: SensorHealth | None
+        cls, sensor: Sensor, key: SeriesKey, samples: Samples, scheduled: Series, earlier: SensorHealth | None
     ) -> "Meter":
-        """`last` is its record from before these readings."""
-        times, values, accuracies = samples
-        # Beside a step of the schedule, any value from one side of it to the other is on schedule.
-        is_near = np.isin(np.round(times / FLOW_RAMP_S), np.round(scheduled.jumps / FLOW_RAMP_S))
-        sides = [scheduled.at(times + side * is_near * FLOW_RAMP_S) for side in (-1, 1)]
-        gaps = values - np.clip(values, np.minimum(*sides), np.maximum(*sides))
-        knots, firsts = np.unique(np.round(times / _KNOT_S) * _KNOT_S, return_index=True)
-        pooled = np.array([median(part) for part in np.split(gaps, firsts[1:])] if len(times) else [])
-        accuracy = float(np.median(accuracies)) if len(times) else 0.0
+        """Pool a sensor's readings. `earlier` is its health from before them, whose offset they carry on from."""
+        knots = np.zeros(0)
+        offsets = np.zeros(0)
+        accuracy = 0.0
+        if len(samples.times):
+            nearest_knots = np.round(samples.times / _KNOT_SPACING_S) * _KNOT_SPACING_S
+            knots, firsts = np.unique(nearest_knots, return_index=True)
+            offsets = np.array([median(pool) for pool in np.split(_offsets_from(scheduled, samples), firsts[1:])])
+            accuracy = float(np.median(samples.accuracies))
         if sensor.quantity is not Quantity.FLOW:
-            pooled[np.abs(pooled) < _CONFIRMING * accuracy] = 0
-        if last and last.time.timestamp() < knots.min(initial=np.inf):
-            knots, pooled = np.r_[last.time.timestamp(), knots], np.r_[last.residual, pooled]
-        return cls(sensor, key, samples, knots, pooled, accuracy)
+            offsets[np.abs(offsets) < _DEADBAND_ACCURACIES * accuracy] = 0
+        if earlier and earlier.time.timestamp() < knots.min(initial=np.inf):
+            knots = np.r_[earlier.time.timestamp(), knots]
+            offsets = np.r_[earlier.residual, offsets]
+        return cls(sensor, key, samples, knots, offsets, accuracy)
 
-    def covers(self, times: Array) -> Array:
-        """1 where a reading is near enough to speak for a time, and otherwise 0."""
-        since = times[:, None] - self.knots
-        return ((since <= _AHEAD_S) & (since >= -_BACK_S)).any(axis=1).astype(float)
+    def covers(self, times: Array) -> Mask:
+        """Return whether a reading is near enough to each time for its offset to hold there."""
+        ages_s = times[:, None] - self.knots
+        covered: Mask = np.any((ages_s <= _HOLD_AFTER_S) & (ages_s >= -_HOLD_BEFORE_S), axis=1)
+        return covered
 
-    def gap_over(self, start_s: float, end_s: float) -> Series:
-        grid = _KNOT_S * np.arange(start_s // _KNOT_S, end_s // _KNOT_S + 2)
-        return Series(grid, np.interp(grid, self.knots, self.gaps) * self.covers(grid)).over(start_s, end_s)
+    def offset_over(self, start_s: float, end_s: float) -> Series:
+        """Return the offset from the schedule over a span, which is zero where no reading is near."""
+        times = _KNOT_SPACING_S * np.arange(start_s // _KNOT_SPACING_S, end_s // _KNOT_SPACING_S + 2)
+        offsets = np.where(self.covers(times), np.interp(times, self.knots, self.offsets), 0.0)
+        return Series(times, offsets).over(start_s, end_s)
 
-    def record(self, start_s: float, end_s: float) -> SensorHealth | None:
-        """As of its last reading in a span."""
+    def health_within(self, start_s: float, end_s: float) -> SensorHealth | None:
+        """Return the health of a trusted meter as of its last reading in a span, or None if it has none there."""
         times, values, _ = self.samples.within(start_s, end_s)
         if not len(times):
             return None
-        gap = float(self.gaps[np.abs(self.knots - times[-1]).argmin()])
-        return SensorHealth(status=SensorStatus.USED, time=instant(times[-1]), value=float(values[-1]), residual=gap)
+        offset = float(self.offsets[np.abs(self.knots - times[-1]).argmin()])
+        return SensorHealth(status=SensorStatus.USED, time=instant(times[-1]), value=float(values[-1]), residual=offset)
 
     def overrun(self, scheduled: Series) -> Overrun | None:
+        """Return the overrun that a delivery's newest readings show, if they show one."""
         if self.sensor.component_kind is not ComponentKind.DELIVERY or not len(self.samples.times):
             return None
-        time_s, gap = self.samples.times[-1], float(self.gaps[-1])
-        if gap <= _OVERRUN * self.accuracy:
+        excess = float(self.offsets[-1])
+        if excess <= _OVERRUN_ACCURACIES * self.accuracy:
             return None
+        time_s = self.samples.times[-1]
         granted = float(scheduled.before(time_s))
-        return Overrun(self.sensor.component_id, instant(time_s), granted + gap, granted)
+        return Overrun(self.sensor.component_id, instant(time_s), granted + excess, granted)
+
+
+def with_meters(schedule: SeriesSet, meters: Iterable[Meter]) -> SeriesSet:
+    """Return a schedule with the meters' offsets added, each input kept within its physical range."""
+    series = dict(schedule.series)
+    for meter in meters:
+        offset = meter.offset_over(schedule.start.timestamp(), schedule.end.timestamp())
+        if offset.values.any():
+            total = series[meter.key] + offset
+            series[meter.key] = Series(total.times, np.clip(total.values, *value_range(meter.key.kind)))
+    return replace(schedule, series=series)
 
 
 def median(values: Array) -> float:
-    """The median, at a tenth of NumPy's cost for a handful of values."""
+    """Return the median, at a tenth of NumPy's cost for a handful of values."""
     ordered = sorted(values.tolist())
-    middle: float = (ordered[len(ordered) // 2] + ordered[~(len(ordered) // 2)]) / 2
+    middle: float = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
     return middle
 
 
-def metered(schedule: SeriesSet, meters: Mapping[Sensor, Meter], used: Collection[Sensor]) -> SeriesSet:
-    series, span = dict(schedule.series), (schedule.start.timestamp(), schedule.end.timestamp())
-    for meter in (meters[sensor] for sensor in used):
-        if (gap := meter.gap_over(*span)).values.any():
-            total = series[meter.key] + gap
-            series[meter.key] = Series(total.times, np.clip(total.values, *value_range(meter.key.kind)))
-    return replace(schedule, series=series)
+def _offsets_from(scheduled: Series, samples: Samples) -> Array:
+    """Return each reading less the schedule. Beside a step, any value between its two sides is on schedule."""
+    is_beside_step = np.isin(np.round(samples.times / FLOW_RAMP_S), np.round(scheduled.jumps / FLOW_RAMP_S))
+    reach_s = np.where(is_beside_step, FLOW_RAMP_S, 0.0)
+    before = scheduled.at(samples.times - reach_s)
+    after = scheduled.at(samples.times + reach_s)
+    offsets: Array = samples.values - np.clip(samples.values, np.minimum(before, after), np.maximum(before, after))
+    return offsets

@@ -22,7 +22,22 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class EstimationSettings:
-    """docs/configuration.md describes each setting. Accuracies and uncertainties are standard deviations."""
+    """The settings of the state estimator. Accuracies and uncertainties are standard deviations.
+
+    Attributes:
+        pressure_accuracy_pa: The accuracy of a pressure reading that states none, in Pa.
+        flow_accuracy_share: The accuracy of a flow reading that states none, as a share of the reading. It is taken
+            to be at least 0.05 kg/s.
+        ratio_accuracy: The accuracy of a reading of a station's ratio that states none.
+        load_uncertainty_share: How far a flow that is not metered may be from its schedule, as a share of it.
+        friction_uncertainty_share: How far a pipe's friction may be from the network's figure, as a share of it.
+            With 0, no friction is learned.
+        max_friction_correction: The factor, either way, within which learned friction stays of the network's figure.
+        departure_pa: The difference between a junction's estimated and planned pressure that starts a cycle, in Pa.
+
+    Raises:
+        InputError: A setting is outside its range.
+    """
 
     pressure_accuracy_pa: float = 10e3
     flow_accuracy_share: float = 0.01
@@ -40,7 +55,15 @@ class EstimationSettings:
         )
 
     def accuracies(self, quantity: Quantity, samples: Samples) -> Array:
-        """Of each reading: its own, or else the default."""
+        """Return the accuracy of each of a sensor's readings: its own, or else the default of these settings.
+
+        Args:
+            quantity: What the sensor measures.
+            samples: Its readings, with NaN for each accuracy that was not given.
+
+        Returns:
+            One standard deviation for each reading, in the quantity's SI unit.
+        """
         default: Array | float = self.pressure_accuracy_pa if quantity is Quantity.PRESSURE else self.ratio_accuracy
         if quantity is Quantity.FLOW:
             default = np.maximum(self.flow_accuracy_share * np.abs(samples.values), _LEAST_FLOW_ACCURACY_KG_PER_S)

@@ -1,6 +1,6 @@
-"""Following a schedule, as the meters amend it and the other sensors correct it.
+"""Estimating the state along a schedule, as the meters amend it and the gauges correct it.
 
-The filter is settled only up to an anchor, an hour or more in the past. From there on it is run afresh each time, so
+The filter is final only up to a checkpoint, an hour or more in the past. From there on it is run afresh each time, so
 a reading that comes late or out of order counts just as if it had come on time.
 """
 
@@ -11,46 +11,57 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from gasservice.estimation.health import SensorHealth, SensorStatus
+from gasservice.estimation.health import SensorHealth, is_set_aside
 from gasservice.estimation.meters import Overrun
 from gasservice.estimation.settings import EstimationSettings
-from gasservice.estimation.windows import STEP_S, FilterCheckpoint, WindowFilter
+from gasservice.estimation.windows import FILTER_STEP_S, FilterCheckpoint, WindowFilter
 from gasservice.network import Series, SeriesSet
 from gasservice.network.readings import Readings, Sensor
 from gasservice.network.times import HOUR_S
 from gasservice.physics import Mesh, State, Trajectory
 
-LATENESS = timedelta(hours=1)  # once tracking has run this long, a reading that is no later is always used
-_SILENCE = timedelta(days=1)  # after which a sensor is forgotten
+MAX_READING_DELAY = timedelta(hours=1)  # once the filter has run this long, a reading that is no later is always used
+_SENSOR_TIMEOUT = timedelta(days=1)  # without a reading, after which a sensor is forgotten
 _OVERRUN_LIFE = timedelta(hours=1.25)  # longer than from one hourly reading to the next
-_LEG_S = HOUR_S  # the settled filter is linear about one simulation for no longer than this
+_MAX_WINDOW_S = HOUR_S  # up to the checkpoint, the filter is linear about one simulation for no longer than this
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
-    """What the readings say at one time, and all that is needed to go on from there."""
+    """What the readings say at one time, and all that the estimator needs to go on from there.
+
+    Attributes:
+        sensors: The health of each sensor that has been heard from lately.
+        overruns: The deliveries that take more than they may.
+        checkpoint: The filter at the time up to which it is final.
+        schedule: The schedule that was in force from the checkpoint on, if any time has passed since.
+        layout: A hash of the filter's variables and their order. On another layout the filter starts anew.
+    """
 
     sensors: Mapping[Sensor, SensorHealth]
     overruns: tuple[Overrun, ...]
     checkpoint: FilterCheckpoint
-    schedule: SeriesSet | None  # as it was in force from the anchor on, if any time has passed since
-    layout: str  # of the belief's variables
+    schedule: SeriesSet | None
+    layout: str
 
     @property
     def reading_time(self) -> datetime | None:
-        """Of the newest reading that was used."""
-        return max((one.time for one in self.sensors.values() if one.status is SensorStatus.USED), default=None)
+        """The time of the newest reading that was used."""
+        return max((health.time for health in self.sensors.values() if not is_set_aside(health)), default=None)
 
     @property
     def set_aside(self) -> list[Sensor]:
-        return [sensor for sensor, record in self.sensors.items() if record.status is not SensorStatus.USED]
+        """The sensors that are not trusted."""
+        return [sensor for sensor, health in self.sensors.items() if is_set_aside(health)]
 
 
 @dataclass(frozen=True, eq=False)
 class TrackingResult:
+    """The corrected state, its estimate, and the simulations from the old checkpoint on, each before its correction."""
+
     state: State
     estimate: Estimate
-    trajectories: list[Trajectory]  # the simulations from the old anchor on, each as it was before its correction
+    trajectories: list[Trajectory]
 
 
 def track(
@@ -61,31 +72,35 @@ def track(
     readings: Readings,
     settings: EstimationSettings,
 ) -> TrackingResult | None:
-    """The state `now`, by a schedule of every input from the given state's time. `earlier` came with that state.
+    """Return the estimated state at the time `now`, or None if no sensor has been heard from for a day.
 
-    The result is None if no sensor has been heard from for a day. Raises NoSolutionError if the pressure collapses
-    whether or not the meters are believed.
+    `schedule` gives every input from the time of `state` on, and `earlier` is the estimate that came with that state.
+    Raises NoSolutionError if the pressure collapses whether or not the meters are trusted.
     """
-    checkpoint, doubted = FilterCheckpoint(state), earlier.set_aside if earlier else []
-    if earlier and earlier.layout == _layout(state.mesh):
-        checkpoint = replace(earlier.checkpoint, sensors=_recent(earlier.checkpoint.sensors, now))
+    checkpoint = FilterCheckpoint(state)
+    layout = _layout(state.mesh)
+    if earlier and earlier.layout == layout:
+        checkpoint = replace(earlier.checkpoint, sensors=_without_silent(earlier.checkpoint.sensors, now))
         schedule = _joined(earlier.schedule, schedule) if earlier.schedule else schedule
     samples = readings.samples(checkpoint.needs_readings_after.timestamp(), now.timestamp())
     if not (samples or checkpoint.sensors):
         return None
-    follower = WindowFilter(state.mesh, schedule, samples, checkpoint.sensors, settings)
-    settled_s = (now - LATENESS).timestamp() // STEP_S * STEP_S
-    latest, trajectories = follower.started(checkpoint), list[Trajectory]()
-    for end_s in _leg_ends(checkpoint.state.time.timestamp(), settled_s, now.timestamp()):
-        leg = follower.leg(latest, end_s, doubted)
-        latest, trajectories = leg.end, [*trajectories, leg.trajectory]
-        checkpoint = latest if end_s == settled_s else checkpoint
+    window_filter = WindowFilter(state.mesh, schedule, samples, checkpoint.sensors, settings)
+    next_checkpoint_s = (now - MAX_READING_DELAY).timestamp() // FILTER_STEP_S * FILTER_STEP_S
+    latest = window_filter.initialise(checkpoint)
+    trajectories = []
+    for end_s in _window_ends(checkpoint.state.time.timestamp(), next_checkpoint_s, now.timestamp()):
+        window = window_filter.run(latest, end_s, distrusted=earlier.set_aside if earlier else [])
+        latest = window.end
+        trajectories.append(window.trajectory)
+        if end_s == next_checkpoint_s:
+            checkpoint = latest
     estimate = Estimate(
         sensors=dict(sorted(latest.sensors.items())),
-        overruns=tuple(one for one in follower.overruns(latest) if one.time > now - _OVERRUN_LIFE),
+        overruns=tuple(overrun for overrun in window_filter.overruns(latest) if overrun.time > now - _OVERRUN_LIFE),
         checkpoint=checkpoint,
         schedule=schedule.over(checkpoint.state.time, now) if trajectories else None,
-        layout=_layout(state.mesh),
+        layout=layout,
     )
     return TrackingResult(latest.state, estimate, trajectories)
 
@@ -96,16 +111,18 @@ def _layout(mesh: Mesh) -> str:
     return hashlib.sha256(repr([mesh.segment_counts, *map(str, components)]).encode()).hexdigest()[:16]
 
 
-def _recent(records: Mapping[Sensor, SensorHealth], now: datetime) -> dict[Sensor, SensorHealth]:
-    return {sensor: record for sensor, record in records.items() if record.time > now - _SILENCE}
+def _without_silent(sensors: Mapping[Sensor, SensorHealth], now: datetime) -> dict[Sensor, SensorHealth]:
+    return {sensor: health for sensor, health in sensors.items() if health.time > now - _SENSOR_TIMEOUT}
 
 
 def _joined(first: SeriesSet, second: SeriesSet) -> SeriesSet:
+    """Return one schedule from two that follow one another."""
     span = second.start.timestamp(), second.end.timestamp()
-    series = {key: Series.joined([first.series[key], one.over(*span)]) for key, one in second.series.items()}
+    series = {key: Series.joined([first.series[key], later.over(*span)]) for key, later in second.series.items()}
     return replace(second, start=first.start, series=series)
 
 
-def _leg_ends(start_s: float, settled_s: float, end_s: float) -> list[float]:
-    settled = np.arange(settled_s, start_s, -_LEG_S)[::-1].tolist()
-    return [*settled, end_s] if end_s > start_s else []
+def _window_ends(start_s: float, checkpoint_s: float, end_s: float) -> list[float]:
+    """Return the ends of the windows: several up to the next checkpoint, and one from there to the end."""
+    up_to_checkpoint = np.arange(checkpoint_s, start_s, -_MAX_WINDOW_S)[::-1].tolist()
+    return [*up_to_checkpoint, end_s] if end_s > start_s else []

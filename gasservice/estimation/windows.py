@@ -1,4 +1,4 @@
-"""One leg of tracking: a simulation with the meters that are believed, and its correction."""
+"""Filtering one window of time: simulate it with the meters that are trusted, and correct the result by the gauges."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from gasservice.estimation.correction import FilterPass, Gauge, unknown_of
 from gasservice.estimation.error_model import ErrorDynamics, ErrorModel
-from gasservice.estimation.health import OUTLIER_GATE, SensorHealth, SensorStatus
+from gasservice.estimation.filter_pass import FilterPass
+from gasservice.estimation.gauges import Gauge, observed_unknown
+from gasservice.estimation.health import OUTLIER_GATE, SensorHealth, SensorStatus, is_set_aside
 from gasservice.estimation.kalman import GaussianEstimate
-from gasservice.estimation.meters import Meter, Overrun, input_key, metered
+from gasservice.estimation.meters import Meter, Overrun, measured_input, with_meters
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import SeriesSet
 from gasservice.network.readings import Quantity, Samples, Sensor
@@ -20,16 +21,18 @@ from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
 from gasservice.physics.schedule import InputTable, ramped_schedule
 
-STEP_S = 900.0  # of the filter. The simulator reports at every multiple of it
-_SNAPSHOT = timedelta(minutes=5)  # readings this recent are taken to be of the state that tracking starts from
-_IDLE_SHARE = 0.2  # of the mean flow. It is added to each, or a point that is to take nothing would be beyond doubt
-_SUSPECT = 3.0  # deviations of an unmetered input, within which a meter is too near the schedule to do harm
-_TRIALS = 3  # of meters in one leg, as each costs a simulation
+FILTER_STEP_S = 900.0  # the simulator reports at every multiple of it
+_INITIAL_READINGS_AGE = timedelta(minutes=5)  # readings this recent count as being of the filter's first state
+_IDLE_SHARE = 0.2  # of the mean flow. It is added to each, or a point that is to take nothing would have no uncertainty
+_SUSPECT_DEVIATIONS = 3.0  # of an unmetered input, within which a meter is too near the schedule to do harm
+_MAX_METER_TRIALS = 3  # in one window, as each costs a simulation
+_SIGNIFICANT_MISFIT = OUTLIER_GATE**2  # what one outlier adds
+_NO_SAMPLES = Samples(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
 class FilterCheckpoint:
-    """The filter at one time. With no belief, it has yet to start."""
+    """All that the filter knows at one time. With no `error_estimate`, it has yet to start."""
 
     state: State
     error_estimate: GaussianEstimate | None = None
@@ -37,132 +40,161 @@ class FilterCheckpoint:
 
     @property
     def needs_readings_after(self) -> datetime:
-        return self.state.time - _SNAPSHOT * (self.error_estimate is None)
+        """The time up to which readings have been taken in, or are too old to start from."""
+        return self.state.time - _INITIAL_READINGS_AGE if self.error_estimate is None else self.state.time
 
 
 @dataclass(frozen=True, eq=False)
-class FilterWindow:
+class FilteredWindow:
+    """The filter at a window's end, the window's simulation before its correction, and how badly the gauges fit it."""
+
     end: FilterCheckpoint
     trajectory: Trajectory
     misfit: float
 
 
 class WindowFilter:
-    """Follows one schedule, with one set of readings. `records` are the sensors' from before those."""
+    """The filter for the windows of one schedule, with one set of readings.
+
+    Args:
+        mesh: The mesh that is simulated.
+        schedule: Every input, over all the windows.
+        samples: Each sensor's readings.
+        earlier: Each sensor's health from before those readings.
+        settings: How far the sensors and the model are trusted.
+    """
 
     def __init__(
         self,
         mesh: Mesh,
         schedule: SeriesSet,
         samples: Mapping[Sensor, Samples],
-        records: Mapping[Sensor, SensorHealth],
+        earlier: Mapping[Sensor, SensorHealth],
         settings: EstimationSettings,
     ) -> None:
-        self._mesh, self._settings, self._model = mesh, settings, ErrorModel(mesh, settings.friction_uncertainty_share)
+        self._mesh = mesh
+        self._settings = settings
+        self._model = ErrorModel(mesh, settings.friction_uncertainty_share)
         self._scheduled = schedule.series
-        self._schedule = ramped_schedule(mesh, schedule)  # before it is cut into legs, which would cut its steps in two
+        self._ramped = ramped_schedule(mesh, schedule)  # whole, as a window's edge could cut a step's ramp in two
         self._meters: dict[Sensor, Meter] = {}
         self._gauges: list[Gauge] = []
-        for sensor in sorted(samples.keys() | records.keys()):
-            own = samples.get(sensor) or Samples(*np.zeros((3, 0)))
+        for sensor in sorted(samples.keys() | earlier.keys()):
+            own = samples.get(sensor, _NO_SAMPLES)
             own = own._replace(accuracies=settings.accuracies(sensor.quantity, own))
-            if key := input_key(mesh, sensor):
-                self._meters[sensor] = Meter.of(sensor, key, own, schedule.series[key], records.get(sensor))
+            if key := measured_input(mesh, sensor):
+                self._meters[sensor] = Meter.of(sensor, key, own, schedule.series[key], earlier.get(sensor))
             elif len(own.times):
-                self._gauges.append(Gauge(sensor, unknown_of(mesh, sensor), own))
+                self._gauges.append(Gauge(sensor, observed_unknown(mesh, sensor), own))
 
-    def started(self, checkpoint: FilterCheckpoint) -> FilterCheckpoint:
-        """With a belief. A new one takes in the readings of the last few minutes."""
+    def initialise(self, checkpoint: FilterCheckpoint) -> FilterCheckpoint:
+        """Return a checkpoint with an error estimate. One that had none gets the prior and the latest readings."""
         if checkpoint.error_estimate is not None:
             return checkpoint
-        state, span = checkpoint.state, (checkpoint.needs_readings_after.timestamp(), checkpoint.state.time.timestamp())
-        inputs = InputTable.of(self._mesh, self._schedule, state.friction_corrections).values[0]
-        moment = self._moment(state.vector, inputs, span[1], ())
-        correction = FilterPass(self._model, self._model.first_belief(moment), {}, self._gauges)
-        correction.observe(moment, *span, lambda unknown, times: state.vector[[unknown]])
-        return FilterCheckpoint(
-            *correction.applied_to(state, self._settings), correction.records | self._records(*span, ())
-        )
+        state = checkpoint.state
+        start_s = checkpoint.needs_readings_after.timestamp()
+        end_s = state.time.timestamp()
+        inputs = InputTable.of(self._mesh, self._ramped, state.friction_corrections).values[0]
+        dynamics = self._linearise(state.vector, inputs, end_s, used_meters=())
+        filter_pass = FilterPass(self._model, self._model.prior(dynamics), {}, self._gauges)
+        filter_pass.observe(dynamics, start_s, end_s, lambda unknown, _: state.vector[[unknown]], expected_changes={})
+        return self._checkpoint(filter_pass, state, self._meter_health(start_s, end_s, set_aside=()))
 
-    def leg(self, start: FilterCheckpoint, end_s: float, doubted: Collection[Sensor]) -> FilterWindow:
-        """A meter far from the schedule is believed, unless the other sensors fit much better without it.
+    def run(self, start: FilterCheckpoint, end_s: float, distrusted: Collection[Sensor]) -> FilteredWindow:
+        """Filter a window, and choose the meters to trust in it. Raises NoSolutionError if the pressure collapses.
 
-        One that is `doubted`, or was set aside in the leg before, stays so until they fit as well with it.
+        A meter far from the schedule is trusted, unless the gauges fit much better without it. One that is
+        `distrusted`, or was set aside in the window before, stays so until they fit as well with it.
         """
-        suspects = self._suspects(start.state.time.timestamp(), end_s)
-        aside = {one for one in suspects if one in doubted or _is_set_aside(start.sensors.get(one))}
-        best = self._attempt(start, end_s, aside)
-        for sensor in sorted(suspects, key=lambda one: one not in aside)[:_TRIALS]:
-            if best and sensor not in aside and best.misfit < OUTLIER_GATE**2:
+        suspects = self._suspect_meters(start.state.time.timestamp(), end_s)
+        set_aside = {meter for meter in suspects if meter in distrusted or is_set_aside(start.sensors.get(meter))}
+        best = self._try_without(set_aside, start, end_s)
+        for meter in sorted(suspects, key=lambda meter: meter not in set_aside)[:_MAX_METER_TRIALS]:
+            is_trusted = meter not in set_aside
+            if best and is_trusted and best.misfit < _SIGNIFICANT_MISFIT:
                 break
-            other, margin = self._attempt(start, end_s, aside ^ {sensor}), 0 if sensor in aside else OUTLIER_GATE**2
-            if other and (best is None or other.misfit + margin <= best.misfit):
-                best, aside = other, aside ^ {sensor}
-        return best or self._run(start, end_s, set(suspects))
+            alternative = set_aside ^ {meter}
+            trial = self._try_without(alternative, start, end_s)
+            needed_gain = _SIGNIFICANT_MISFIT if is_trusted else 0.0
+            if trial and (best is None or trial.misfit + needed_gain <= best.misfit):
+                best = trial
+                set_aside = alternative
+        return best or self._run_without(suspects, start, end_s)
 
     def overruns(self, latest: FilterCheckpoint) -> Iterator[Overrun]:
+        """Yield the overruns that the trusted meters show."""
         for sensor, meter in self._meters.items():
-            if not _is_set_aside(latest.sensors.get(sensor)) and (found := meter.overrun(self._scheduled[meter.key])):
+            if not is_set_aside(latest.sensors.get(sensor)) and (found := meter.overrun(self._scheduled[meter.key])):
                 yield found
 
-    def _attempt(self, start: FilterCheckpoint, end_s: float, aside: Collection[Sensor]) -> FilterWindow | None:
+    def _try_without(
+        self, set_aside: Collection[Sensor], start: FilterCheckpoint, end_s: float
+    ) -> FilteredWindow | None:
+        """Return None where `_run_without` finds that the pressure collapses."""
         try:
-            return self._run(start, end_s, aside)
-        except NoSolutionError:
+            return self._run_without(set_aside, start, end_s)
+        except NoSolutionError:  # the simulator has no time limit, so this is a collapse
             return None
 
-    def _run(self, start: FilterCheckpoint, end_s: float, aside: Collection[Sensor]) -> FilterWindow:
+    def _run_without(self, set_aside: Collection[Sensor], start: FilterCheckpoint, end_s: float) -> FilteredWindow:
+        """Simulate a window with all meters but those set aside, and pass the filter along it."""
         assert start.error_estimate is not None
-        mesh, start_s, used = self._mesh, start.state.time.timestamp(), self._meters.keys() - set(aside)
-        schedule = metered(self._schedule.over(start.state.time, instant(end_s)), self._meters, used)
-        run = simulate(mesh.network, schedule, initial=start.state)
-        inputs = InputTable.of(mesh, run.schedule, run.friction_corrections)
-        correction = FilterPass(self._model, start.error_estimate, start.sensors, self._gauges)
-        edges = [start_s, *np.arange((start_s // STEP_S + 1) * STEP_S, end_s, STEP_S), end_s]
-        for first_s, last_s in pairwise(edges):
-            row = np.abs(run.times - last_s).argmin()
-            moment = self._moment(run.vectors[row], inputs.at(last_s), last_s, used)
-            correction.step(moment, first_s, last_s, lambda k, times: np.interp(times, run.times, run.vectors[:, k]))
-        records = correction.records | self._records(start_s, end_s, aside)
-        return FilterWindow(
-            FilterCheckpoint(*correction.applied_to(run.final_state, self._settings), records), run, correction.misfit
-        )
+        start_s = start.state.time.timestamp()
+        used_meters = [meter for sensor, meter in self._meters.items() if sensor not in set_aside]
+        schedule = with_meters(self._ramped.over(start.state.time, instant(end_s)), used_meters)
+        trajectory = simulate(self._mesh.network, schedule, initial=start.state)
+        inputs = InputTable.of(self._mesh, trajectory.schedule, trajectory.friction_corrections)
 
-    def _moment(self, vector: Array, inputs: Array, time_s: float, used: Collection[Sensor]) -> ErrorDynamics:
+        def simulated(unknown: int, times: Array) -> Array:
+            return np.interp(times, trajectory.times, trajectory.vectors[:, unknown])
+
+        filter_pass = FilterPass(self._model, start.error_estimate, start.sensors, self._gauges)
+        inner_edges = np.arange((start_s // FILTER_STEP_S + 1) * FILTER_STEP_S, end_s, FILTER_STEP_S)
+        for first_s, last_s in pairwise([start_s, *inner_edges, end_s]):
+            vector = trajectory.vectors[np.abs(trajectory.times - last_s).argmin()]
+            dynamics = self._linearise(vector, inputs.at(last_s), last_s, used_meters)
+            filter_pass.step(dynamics, first_s, last_s, simulated)
+        end = self._checkpoint(filter_pass, trajectory.final_state, self._meter_health(start_s, end_s, set_aside))
+        return FilteredWindow(end, trajectory, filter_pass.misfit)
+
+    def _checkpoint(
+        self, filter_pass: FilterPass, state: State, meter_health: dict[Sensor, SensorHealth]
+    ) -> FilterCheckpoint:
+        corrected, error_estimate = filter_pass.correct(state, self._settings)
+        return FilterCheckpoint(corrected, error_estimate, filter_pass.sensors | meter_health)
+
+    def _linearise(self, vector: Array, inputs: Array, time_s: float, used_meters: Collection[Meter]) -> ErrorDynamics:
+        """Return the error dynamics at one time. A metered flow is as uncertain as its meter."""
         deviations = self._load_deviations(inputs[self._mesh.inputs.point_flow])
-        for meter in (self._meters[sensor] for sensor in used if sensor.quantity is Quantity.FLOW):
-            if meter.covers(np.array([time_s])).any():
-                deviations[self._mesh.input_keys.index(meter.key)] = meter.accuracy
-        return self._model.at(vector, inputs, deviations)
+        point_keys = self._mesh.input_keys[self._mesh.inputs.point_flow]
+        for meter in used_meters:
+            if meter.sensor.quantity is Quantity.FLOW and meter.covers(np.array([time_s])).any():
+                deviations[point_keys.index(meter.key)] = meter.accuracy
+        return self._model.linearise(vector, inputs, deviations)
 
     def _load_deviations(self, flows: Array) -> Array:
-        """Of each point's flow, where no meter tells."""
+        """Return the standard deviation that each point's flow has without a meter."""
         sizes = np.abs(flows)
-        deviations: Array = self._settings.load_uncertainty_share * (
-            sizes + _IDLE_SHARE * sizes.sum() / max(len(sizes), 1)
-        )
+        idle_size = _IDLE_SHARE * sizes.sum() / max(len(sizes), 1)
+        deviations: Array = self._settings.load_uncertainty_share * (sizes + idle_size)
         return deviations
 
-    def _suspects(self, start_s: float, end_s: float) -> list[Sensor]:
-        """The meters that are far from the schedule, furthest first."""
-        keys = self._mesh.input_keys[self._mesh.inputs.point_flow]
-        flows = np.array([self._scheduled[key].before(end_s) for key in keys])
-        deviations = dict(zip(keys, self._load_deviations(flows).tolist(), strict=True))
-        distances = {
-            sensor: np.abs(meter.gap_over(start_s, end_s).values).max()
-            / (deviations.get(meter.key) or meter.accuracy or 1)
-            for sensor, meter in self._meters.items()
-        }
-        return sorted((one for one in distances if distances[one] > _SUSPECT), key=lambda one: -distances[one])
+    def _suspect_meters(self, start_s: float, end_s: float) -> list[Sensor]:
+        """Return the meters that are far from the schedule in a span, furthest first."""
+        point_keys = self._mesh.input_keys[self._mesh.inputs.point_flow]
+        flows = np.array([self._scheduled[key].before(end_s) for key in point_keys])
+        load_deviations = dict(zip(point_keys, self._load_deviations(flows).tolist(), strict=True))
+        distances = {}
+        for sensor, meter in self._meters.items():
+            deviation = load_deviations.get(meter.key) or meter.accuracy or 1
+            distances[sensor] = np.abs(meter.offset_over(start_s, end_s).values).max() / deviation
+        suspects = [sensor for sensor, distance in distances.items() if distance > _SUSPECT_DEVIATIONS]
+        return sorted(suspects, key=lambda sensor: -distances[sensor])
 
-    def _records(self, start_s: float, end_s: float, aside: Collection[Sensor]) -> dict[Sensor, SensorHealth]:
-        records = {sensor: meter.record(start_s, end_s) for sensor, meter in self._meters.items()}
-        return {
-            sensor: replace(record, status=SensorStatus.BAD_DATA) if sensor in aside else record
-            for sensor, record in records.items()
-            if record
-        }
-
-
-def _is_set_aside(record: SensorHealth | None) -> bool:
-    return record is not None and record.status is not SensorStatus.USED
+    def _meter_health(self, start_s: float, end_s: float, set_aside: Collection[Sensor]) -> dict[Sensor, SensorHealth]:
+        """Return the health of each meter that has a reading in a span."""
+        found = {}
+        for sensor, meter in self._meters.items():
+            if health := meter.health_within(start_s, end_s):
+                found[sensor] = replace(health, status=SensorStatus.BAD_DATA) if sensor in set_aside else health
+        return found

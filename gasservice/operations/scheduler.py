@@ -11,7 +11,7 @@ from typing import TypeVar
 import structlog
 
 from gasservice.errors import InputError
-from gasservice.estimation.tracking import LATENESS
+from gasservice.estimation.tracking import MAX_READING_DELAY
 from gasservice.network.readings import Reading
 from gasservice.network.times import iso
 from gasservice.operations.cycles.outcomes import CycleStart, Outcome, PublishedPlan, Trigger
@@ -156,7 +156,7 @@ class CycleScheduler:
         """
         now = self.now()
         kept = self.journal.snapshot.kept
-        first = max(kept.needs_readings_after, now - MAX_CATCH_UP) if kept else now - LATENESS
+        first = max(kept.needs_readings_after, now - MAX_CATCH_UP) if kept else now - MAX_READING_DELAY
         last = now + (MAX_CATCH_UP if self.is_stepped else _CLOCK_SKEW)
         return first.timestamp(), last.timestamp()
 

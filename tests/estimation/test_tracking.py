@@ -99,7 +99,7 @@ def test_late_repeated_and_disordered_readings_give_the_same_state():
 @pytest.mark.parametrize(
     "value_of", [lambda one: -one.value, lambda one: one.value + 2e5, lambda one: 1e5 * one.value], ids=range(3)
 )
-def test_a_wild_sensor_is_named_and_leaves_the_state_alone(value_of):
+def test_a_gauge_with_bad_data_is_named_and_leaves_the_state_alone(value_of):
     result = tracked(spoiled(readings_of(real_day()), "18", value_of, 3), 6)
     assert {sensor: result.estimate.sensors[sensor].status for sensor in result.estimate.set_aside} == {
         gauge("18"): SensorStatus.BAD_DATA
@@ -107,7 +107,7 @@ def test_a_wild_sensor_is_named_and_leaves_the_state_alone(value_of):
     assert error_pa(result.state, real_day()) < 15e3
 
 
-def test_two_wild_sensors_are_not_taken_for_a_change_in_the_network():
+def test_two_faulty_gauges_are_not_taken_for_a_change_in_the_network():
     readings = spoiled(readings_of(real_day()), "18", lambda one: one.value - 1e5, 3)
     result = tracked(spoiled(readings, "8", lambda one: one.value - 1.5e5, 4), 8)
     assert result.estimate.set_aside == [gauge("18"), gauge("8")]
@@ -116,8 +116,8 @@ def test_two_wild_sensors_are_not_taken_for_a_change_in_the_network():
 
 def test_a_sensor_that_recovers_is_used_again():
     sound = readings_of(real_day())
-    wild = [one for one in spoiled(sound, "18", lambda one: 0.0, 2) if one.time_s < at_hour(3)]
-    readings = [*wild, *(one for one in sound if one.time_s >= at_hour(3))]
+    faulty = [one for one in spoiled(sound, "18", lambda one: 0.0, 2) if one.time_s < at_hour(3)]
+    readings = [*faulty, *(one for one in sound if one.time_s >= at_hour(3))]
     assert [tracked(readings, hours).estimate.set_aside for hours in (3, 5)] == [[gauge("18")], []]
 
 
@@ -157,8 +157,8 @@ def test_a_metered_flow_takes_the_place_of_the_grant_and_its_excess_is_an_overru
 
 @pytest.mark.parametrize("excess", [25.0, 5000.0])
 def test_a_meter_that_the_pressures_contradict_is_set_aside(excess):
-    wild = day().schedule.series[LOAD] + Series.stepped(at_hour(np.array([0, 3, 24])), [0, excess])
-    result = tracked([*metering(wild), *readings_of(real_day())], 6)
+    faulty = day().schedule.series[LOAD] + Series.stepped(at_hour(np.array([0, 3, 24])), [0, excess])
+    result = tracked([*metering(faulty), *readings_of(real_day())], 6)
     assert (result.estimate.set_aside, result.estimate.overruns) == ([Sensor.named("flow:delivery:18")], ())
     assert error_pa(result.state, real_day()) < 15e3
 

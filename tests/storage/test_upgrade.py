@@ -82,7 +82,7 @@ def test_what_is_never_served_is_upgraded_too(store):
 
     old_kept = document_in(old["service"][0].state)
     old_root = base64.b64decode(old_kept["estimate"]["anchor"]["belief"]["root"]["float64_le"])
-    assert loaded.kept.estimate.checkpoint.error_estimate.root.tobytes() == old_root
+    assert loaded.kept.estimate.checkpoint.error_estimate.covariance_root.tobytes() == old_root
     assert loaded.kept.quality_flag.reason == old_kept["doubt"]["reason"]
     assert {str(key): flow for key, flow in loaded.kept.flows.items()} == old_kept["flows"]
     assert {sensor.name for sensor in loaded.readings.by_sensor} == {row.sensor for row in old["readings"]}

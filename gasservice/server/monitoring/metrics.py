@@ -139,7 +139,7 @@ class GaugeCollector(Collector):
             residuals = {key.name: one.residual for key, one in estimate.sensors.items() if key.quantity is quantity}
             yield _gauges(f"{quantity}_residual{unit}", "The newest reading less the model.", "sensor", residuals)
         aside = {key.name: one.status is not SensorStatus.USED for key, one in estimate.sensors.items()}
-        yield _gauges("sensor_set_aside", "1 while a sensor is wild or stuck.", "sensor", aside)
+        yield _gauges("sensor_set_aside", "1 while a sensor gives bad data or is stuck.", "sensor", aside)
         excess = dict.fromkeys((delivery.id for delivery in self._scheduler.replanner.network.deliveries), 0.0)
         excess |= {one.delivery_id: one.taken_kg_per_s - one.granted_kg_per_s for one in estimate.overruns}
         yield _gauges("overrun_kilograms_per_second", "What a delivery takes beyond its grant.", "delivery", excess)

@@ -94,11 +94,15 @@ def _checkpoint_from(record: records.FilterCheckpointRecord, network: Network) -
 
 
 def _gaussian_record(gaussian: GaussianEstimate) -> records.GaussianEstimateRecord:
-    return records.GaussianEstimateRecord(mean=array_record(gaussian.mean), covariance_root=array_record(gaussian.root))
+    return records.GaussianEstimateRecord(
+        mean=array_record(gaussian.mean), covariance_root=array_record(gaussian.covariance_root)
+    )
 
 
 def _gaussian_from(record: records.GaussianEstimateRecord) -> GaussianEstimate:
-    return from_record(GaussianEstimate, record, mean=array_from(record.mean), root=array_from(record.covariance_root))
+    return from_record(
+        GaussianEstimate, record, mean=array_from(record.mean), covariance_root=array_from(record.covariance_root)
+    )
 
 
 def _sensor_records(sensors: Mapping[Sensor, SensorHealth]) -> dict[str, records.SensorHealthRecord]:
