@@ -70,7 +70,8 @@ def screen(
     """
     from gasservice import planning
     from gasservice.cli import screen_options
-    from gasservice.formats.results.screenings import ScreeningFolder, inputs_digest
+    from gasservice.formats.results.screening_inputs import InputsDigest
+    from gasservice.formats.results.screenings import ScreeningFolder
     from gasservice.operations.contingencies.cluster import connected
     from gasservice.planning.request import end_of
     from gasservice.screening.scenarios import BaseCase, ScenarioSet
@@ -99,7 +100,7 @@ def screen(
             raise InputError.at("--no-singles", "it leaves nothing to screen. Add a scenario, or an ensemble.")
         dask_cluster = stack.enter_context(connected(cluster)) if cluster is not None else None
         with terminal.solving(out, [forecast, outages], reading.in_units) as progress:
-            digest = inputs_digest(model, base, settings.planning, scenarios)
+            digest = InputsDigest.of(model, base, settings.planning, scenarios)
             folder = stack.enter_context(closing(ScreeningFolder(out, digest)))
             base_plan = planning.plan(model, series, horizon=span, settings=settings.planning, progress=progress)
         terminal.warn(base_plan.warnings, reading.in_units)

@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 
 from gasservice import examples
 from gasservice.formats import read_network, read_series
+from gasservice.formats.results.screening_inputs import InputsDigest
 from gasservice.formats.results.screenings import ScreeningFolder
 from tests.cli.test_plan import rows, run, summary
 from tests.pages import reading
@@ -164,7 +165,7 @@ def test_a_folder_that_belongs_to_other_inputs_is_refused_and_left_alone(inputs,
 
 
 def test_a_folder_in_use_or_with_a_damaged_record_is_refused(inputs, tmp_path):
-    with closing(ScreeningFolder(tmp_path, "")):
+    with closing(ScreeningFolder(tmp_path, InputsDigest("", ""))):
         assert "another screening is writing" in run(*inputs, "--out", tmp_path).output
     (tmp_path / "findings.sqlite").write_text("not a database" * 100)
     result = run(*inputs, "--out", tmp_path)

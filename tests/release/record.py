@@ -1,4 +1,4 @@
-"""`python -m tests.release.record NAME` records what this code offers, and a store that it made, as release NAME."""
+"""`python -m tests.release.record NAME` records what this code offers, a store and a screening as release NAME."""
 
 import json
 import sqlite3
@@ -10,6 +10,7 @@ import typer
 from google.protobuf.json_format import MessageToDict
 
 from tests.release.history import make_history
+from tests.release.screening import record_screening
 from tests.release.surface import listing
 
 SURFACES = Path(__file__).with_name("surfaces")
@@ -40,6 +41,7 @@ def main(name: str, store_only: bool = False):
     record_store(name)
     if not store_only:
         record_surface(name)
+        record_screening(name)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,10 @@
 """The folder that a screening is written to. Results are kept on disk, so a run can resume and can be any size."""
 
-import hashlib
 import json
 import sqlite3
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +12,13 @@ import numpy as np
 
 from gasservice.errors import InputError
 from gasservice.formats.results.runs import prepare_folder, write_summary
-from gasservice.network import Network, Series, SeriesKey, SeriesSet
+from gasservice.formats.results.screening_inputs import InputsDigest
 from gasservice.network.times import iso
-from gasservice.planning import PlanningSettings, Verdict
+from gasservice.planning import Verdict
 from gasservice.screening.costs import cost_of
 from gasservice.screening.probabilities import CutProbabilities
 from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus, Survival
-from gasservice.screening.scenarios import BaseCase, ScenarioSet
+from gasservice.screening.scenarios import BaseCase
 from gasservice.tables import write_table
 
 _DATABASE = "findings.sqlite"
@@ -51,33 +48,16 @@ _STATUS_KEYS = {
 _WRITING_SHARE = 0.02  # of a run's time, at most, goes to keeping the table up to date
 
 
-def inputs_digest(network: Network, forecast: SeriesSet, settings: PlanningSettings, scenarios: ScenarioSet) -> str:
-    """Return a hash of the parsed inputs of a screening, which moving or saving a file again does not change."""
-    digest = hashlib.sha256()
-
-    def add(*values: object, series: Mapping[SeriesKey, Series] = {}) -> None:
-        digest.update(repr(values).encode())
-        for key in sorted(series):
-            digest.update(str(key).encode() + series[key].times.tobytes() + series[key].values.tobytes())
-
-    settings = replace(settings, time_limit=PlanningSettings().time_limit)  # it changes no plan that is found
-    add(version("gasservice"), replace(network, name="", warnings=()), settings, scenarios.members, scenarios.errors)
-    add(iso(forecast.start), iso(forecast.end), forecast.outages, series=forecast.series)
-    for scenario in scenarios.listed:
-        add(scenario.name, scenario.lasting, scenario.outages, series=scenario.changes)
-    return digest.hexdigest()
-
-
 class ScreeningFolder:
     """The output folder of one screening, with a database of its results from which it can resume.
 
     Opening it raises InputError if it holds results for other inputs, or another run is using it.
     """
 
-    def __init__(self, path: Path, digest: str) -> None:
+    def __init__(self, path: Path, digest: InputsDigest) -> None:
         path.mkdir(parents=True, exist_ok=True)
         self._path = path
-        self._digest = digest
+        self._digest = digest.current
         self._table_due = 0.0
         try:
             self._database = sqlite3.connect(path / _DATABASE, timeout=0)
@@ -87,11 +67,11 @@ class ScreeningFolder:
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise InputError.at("--out", f"another screening is writing to {path}.") from None
             raise InputError.at(str(path / _DATABASE), f"it cannot be used: {error}. Choose another folder.") from None
-        if known and known[0] != digest:
+        if known and not digest.matches(known[0]):
             self.close()
             raise InputError.at(
                 "--out",
-                f"{path} holds a screening with another network, forecast, settings, scenarios or version. "
+                f"{path} holds a screening with another network, forecast, settings or scenarios. "
                 "Choose another folder, or delete this one.",
             )
         prepare_folder(path)

@@ -1,0 +1,10 @@
+BEGIN TRANSACTION;
+CREATE TABLE findings (scenario PRIMARY KEY, whole, finding, answered, violation, firm, total, survival);
+INSERT INTO "findings" VALUES('outages:trip',1,'{"scenario": "outages:trip", "status": "planned", "cost": {"verdict": "VERIFIED", "curtailed_kg": 0, "firm_curtailed_kg": 0, "worst_violation_pa": 0, "cut_hours": {}}, "survival": {"seconds": Infinity, "limit": ""}, "message": "", "is_member": false, "seconds": 1.2622799359996861}',1,0,0,0,9e999);
+INSERT INTO "findings" VALUES('forecast:cold',1,'{"scenario": "forecast:cold", "status": "planned", "cost": {"verdict": "VERIFIED", "curtailed_kg": 313979, "firm_curtailed_kg": 0, "worst_violation_pa": 0, "cut_hours": {"2": [1, 2]}}, "survival": {"seconds": 389.7, "limit": "minimum pressure at junction 2"}, "message": "", "is_member": false, "seconds": 1.1415420110001833}',1,0,0,-313979,389.7);
+INSERT INTO "findings" VALUES('ensemble:1',1,'{"scenario": "ensemble:1", "status": "planned", "cost": {"verdict": "VERIFIED", "curtailed_kg": 0, "firm_curtailed_kg": 0, "worst_violation_pa": 0, "cut_hours": {}}, "survival": {"seconds": Infinity, "limit": ""}, "message": "", "is_member": true, "seconds": 0.2235630489999494}',1,0,0,0,9e999);
+INSERT INTO "findings" VALUES('ensemble:2',1,'{"scenario": "ensemble:2", "status": "planned", "cost": {"verdict": "VERIFIED", "curtailed_kg": 0, "firm_curtailed_kg": 0, "worst_violation_pa": 0, "cut_hours": {}}, "survival": {"seconds": Infinity, "limit": ""}, "message": "", "is_member": true, "seconds": 0.23150450299999648}',1,0,0,0,9e999);
+CREATE TABLE inputs (digest);
+INSERT INTO "inputs" VALUES('84087734ff21b88aa4dc55183269be5143590a80250f9a41f3ff5129412834e5');
+CREATE INDEX worst_first ON findings (answered, violation, firm, total, survival, scenario);
+COMMIT;
