@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -11,14 +12,18 @@ from contextlib import closing
 
 import pytest
 import sqlalchemy as sa
+from pydantic import TypeAdapter
 from structlog.testing import capture_logs
 
 from gasservice.errors import InputError
 from gasservice.formats import read_network
+from gasservice.network.display import in_us_units
 from gasservice.storage.lease import HEARTBEAT_TIMEOUT_S, Lease
+from gasservice.storage.mapping.messages import message_from
 from gasservice.storage.migrations import format_2_documents
 from gasservice.storage.reading import read_networks
 from gasservice.storage.records.base import UnreadableRecordError
+from gasservice.storage.records.messages import MessageRecord
 from gasservice.storage.schema import FORMAT_VERSION
 from gasservice.storage.upgrade import upgrade
 from tests.release.history import EVERY_KIND, served
@@ -230,3 +235,27 @@ def test_ids_that_look_like_labels_are_left_alone(tmp_path):
     links = new["state"]["link_flow_kg_per_s"]
     assert (links["valve"], links["short_pipe"]) == ({"short pipe 1": 1.0}, {"valve 2": 2.0})
     assert list(new["estimate"]["sensors"]) == ["flow:short_pipe:short pipe:3"]
+
+
+def test_the_amounts_in_old_alarms_can_be_shown_in_us_units(tmp_path):
+    fill_with_format_1({"state_dir": tmp_path})
+    with opened({"state_dir": tmp_path}) as (_, loaded):
+        plan = loaded.in_force.plan
+    shown = " ".join(in_us_units(alarm.message, read_network(NETWORK).gas) for alarm in plan.alarms)
+    assert re.search(r"Firm gas is cut: [\d.]+ MMscf at delivery 1", shown)
+    assert "is broken by 29.01 psi at" in shown  # 200 kPa
+    assert not re.search(r"\d (Pa|kg)", shown)
+
+
+@pytest.mark.parametrize(
+    ("text", "in_us"),
+    [
+        ("by 6,895 Pa at 2027-01-15T01:00:00Z.", "by 1 psi at 2027-01-15T01:00:00Z."),
+        ("by 74.6 W, or 7.457e+04 W.", "by 0.1 hp, or 100 hp."),
+        ('"5 Pa" at pipe a5 m, or 1,2 m', '"5 Pa" at pipe a5 m, or 1,2 m'),
+    ],
+)
+def test_an_old_message_reads_the_same_and_only_its_amounts_are_converted(text, in_us):
+    old = {"cycle": {"trigger": "SCHEDULE"}, "reason": "NO_PLAN", "message": text, "outlook": None}
+    message = message_from(TypeAdapter(MessageRecord).validate_python(format_2_documents.outcome(old)["message"]))
+    assert (message, in_us_units(message, None)) == (text, in_us)

@@ -6,6 +6,7 @@ and labels are written out here, as nothing in this file may follow the rest of 
 
 import base64
 import json
+import re
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -69,6 +70,8 @@ _LIMIT_CODES = {
 }
 _SENSOR_STATUS_CODES = {"used": "used", "wild": "bad_data", "stuck": "stuck"}
 _OTHER_LINK_LABELS = ("regulator", "valve", "short pipe", "resistor")
+# An amount that a plan's or a cycle's message could hold. What a user typed stands in quotes, and is left as it is.
+_AMOUNT = re.compile(r'"[^"]*"|(?<![\w.,:/-])(-?\d[\d,]*(?:\.(\d+))?(e[+-]\d+)?) (Pa|W|kg/s|kg|m)(?![\w/])')
 
 
 def parse(text: bytes) -> Document:
@@ -109,7 +112,12 @@ def outcome(old: Document) -> Document:
     cycle = old["cycle"] | {"trigger": old["cycle"]["trigger"].lower()}
     if "plan" in old:
         return old | {"cycle": cycle, "plan": _plan(old["plan"])}
-    return old | {"cycle": cycle, "reason": old["reason"].lower(), "outlook": _optional(_outlook, old["outlook"])}
+    return old | {
+        "cycle": cycle,
+        "reason": old["reason"].lower(),
+        "message": _message(old["message"]),
+        "outlook": _optional(_outlook, old["outlook"]),
+    }
 
 
 def _plan(old: Document) -> Document:
@@ -124,11 +132,32 @@ def _plan(old: Document) -> Document:
         "final_state": _state(old["final_state"]),
         "prediction": _each(_array, old["prediction"]),
         "verification": _verification(old["verification"]),
-        "alarms": [{"point": None, **alarm, "kind": alarm["kind"].lower()} for alarm in old["alarms"]],
+        "alarms": [_alarm(alarm) for alarm in old["alarms"]],
+        "warnings": [_message(warning) for warning in old["warnings"]],
         "effort": {"fallbacks": 0, **old["effort"]},
         "expectation": {"worst_excess": 0.0, "inside_from_s": _MINUS_INFINITY, **old["expectation"]},
         "line_pack_reference": _series(old["line_pack_reference"]),
     }
+
+
+def _alarm(old: Document) -> Document:
+    return {"point": None, **old, "kind": old["kind"].lower(), "message": _message(old["message"])}
+
+
+def _message(text: str) -> str | list[str | Document]:
+    """Convert a message, which was plain text, so that its amounts can be shown in US units. It reads the same."""
+    parts: list[str | Document] = []
+    done = 0
+    for found in _AMOUNT.finditer(text):
+        number, decimals, exponent, unit = found.groups()
+        if number is None:
+            continue
+        value = float(number.replace(",", ""))
+        spec = f"{',' if ',' in number else ''}.{len(decimals or '')}{'e' if exponent else 'f'}"
+        if format(value, spec) == number:
+            parts += [text[done : found.start()], {"value": value, "unit": unit, "spec": spec, "show_unit": True}]
+            done = found.end()
+    return [*parts, text[done:]] if parts else text
 
 
 def _curtailment(old: Document) -> Document:
