@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind
-from gasservice.network.components import ComponentKind
+from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.pages import Amount, Block, Chart, Curve, CurveStyle, DataTable, Panels, Picker, Section, Text
 from gasservice.planning import Curtailment, Limit, Plan
 from gasservice.planning.curtailment import Allocation
@@ -62,7 +62,7 @@ class VisibleGrants:
 
 def key_of(cut: Curtailment) -> SeriesKey:
     """Return the key of the point that is cut."""
-    return SeriesKey(SeriesKind(cut.component_kind), cut.component_id)
+    return SeriesKey.of(ComponentRef.of(cut))
 
 
 def name_of(key: SeriesKey) -> str:

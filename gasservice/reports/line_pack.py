@@ -3,6 +3,8 @@
 import numpy as np
 
 from gasservice.pages import Block, Chart, Panels, Picker, ReferenceLine, Section
+from gasservice.physics.indexing import Unknown
+from gasservice.reports.limits import chart_with_limits
 from gasservice.reports.run import SimulatedRun
 
 
@@ -30,17 +32,13 @@ def _storage_panels(run: SimulatedRun, index: int) -> Panels:
     field = run.network.storages[index]
     units = run.units
     inventory = run.curve("inventory", run.prediction.storage_inventory_kg[:, index])
-    inventory_limits = [
-        ReferenceLine("minimum", field.min_inventory_kg),
-        ReferenceLine("maximum", field.max_inventory_kg),
-    ]
     rate_limits = [
         ReferenceLine("most injected", -field.max_injection_kg_per_s),
         ReferenceLine("most withdrawn", field.max_withdrawal_kg_per_s),
     ]
     return Panels(
         [
-            Chart(f"Gas in {field}", units.inventory, [inventory], inventory_limits),
+            chart_with_limits(f"Gas in {field}", units.inventory, inventory, run.limits.on(Unknown.INVENTORY, field)),
             Chart(f"Flow from {field}", units.flow, [run.curve("withdrawn", run.input(field))], rate_limits),
         ]
     )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasservice.network import Compressor, Junction, Regulator, Valve
-from gasservice.network.components import Edge, Point
+from gasservice.network.components import ComponentRef, Edge, Point
 from gasservice.pages.maps import Map, MapLink, MapNode, Shade, Shape
 from gasservice.planning import Curtailment
 from gasservice.reports.map_layout import has_coordinates, positions_of
@@ -62,11 +62,9 @@ def _nodes(run: SimulatedRun, cuts: Sequence[Curtailment]) -> Iterator[MapNode]:
     points: dict[str, list[Point]] = {junction.id: [] for junction in network.junctions}
     for point in network.points:
         points[point.junction].append(point)
-    is_cut = {str(point): np.zeros(len(times), bool) for point in network.points}
+    is_cut = {point.ref: np.zeros(len(times), bool) for point in network.points}
     for cut in cuts:
-        is_cut[f"{cut.component_kind} {cut.component_id}"] |= (cut.start.timestamp() <= times) & (
-            times <= cut.end.timestamp()
-        )
+        is_cut[ComponentRef.of(cut)] |= (cut.start.timestamp() <= times) & (times <= cut.end.timestamp())
     for i, (junction, (east, north)) in enumerate(zip(network.junctions, positions_of(network), strict=True)):
         here = points[junction.id]
         yield MapNode(
@@ -77,7 +75,7 @@ def _nodes(run: SimulatedRun, cuts: Sequence[Curtailment]) -> Iterator[MapNode]:
             shape=_node_shape(junction, here),
             values=run.prediction.junction_pressure_pa[run.drawn_rows, i],
             shades=shades[:, i],
-            ringed=np.any([np.zeros(len(times), bool), *(is_cut[str(point)] for point in here)], axis=0),
+            ringed=np.any([np.zeros(len(times), bool), *(is_cut[point.ref] for point in here)], axis=0),
         )
 
 
@@ -89,7 +87,7 @@ def _node_shape(junction: Junction, points: Sequence[Point]) -> Shape:
 
 def _shades(run: SimulatedRun) -> NDArray[np.intp]:
     """Return indices into `_SHADES`, by [time, junction]. With no maximum, a range ends at its highest pressure."""
-    low, high = run.pressure_limits_pa
+    low, high = run.pressure_limits_pa[:, run.drawn_rows]
     to_minimum, to_maximum = run.margins_pa[:, run.drawn_rows]
     allowed = np.where(np.isfinite(high), high, run.prediction.junction_pressure_pa.max(axis=0)) - low
     least = np.minimum(to_minimum, to_maximum)

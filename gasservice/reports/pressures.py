@@ -4,24 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gasservice.network.components import ComponentKind
+from gasservice.network.components import ComponentRef
 from gasservice.network.times import instant
 from gasservice.pages import Amount, Block, Chart, DataTable, Panels, Picker, ReferenceLine, Section, Text
+from gasservice.physics.indexing import Unknown
 from gasservice.planning import Curtailment
+from gasservice.reports.limits import SIDE_NAMES, chart_with_limits
 from gasservice.reports.network_map import network_map
 from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import ratio_chart, valve_chart
 from gasservice.reports.wording import MARGIN, PRESSURE
-
-_SIDES = ("minimum", "maximum")
 
 
 def pressures_section(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Section:
     """Return the section on pressures. Its picker offers first the junctions whose limits cause the `cuts`."""
     network = run.network
     order = _tightest_first(run)
-    causes = {(cut.cause.component_kind, cut.cause.component_id) for cut in cuts if cut.cause}
-    offered = sorted(order, key=lambda i: (ComponentKind.JUNCTION, network.junctions[i].id) not in causes)
+    causes = {ComponentRef.of(cut.cause) for cut in cuts if cut.cause}
+    offered = sorted(order, key=lambda i: network.junctions[i].ref not in causes)
     charts = {str(network.junctions[i]): _junction_chart(run, i) for i in offered}
     charts |= {str(station): ratio_chart(run, station) for station in network.stations}
     charts |= {str(valve): valve_chart(run, valve) for valve in network.valves}
@@ -53,13 +53,10 @@ def _tightest_first(run: SimulatedRun) -> list[int]:
 
 
 def _junction_chart(run: SimulatedRun, index: int) -> Chart:
-    limits = [
-        ReferenceLine(side, limit)
-        for side, limit in zip(_SIDES, run.pressure_limits_pa[:, index], strict=True)
-        if limit
-    ]
+    junction = run.network.junctions[index]
+    limits = {side: limit for side, limit in run.limits.on(Unknown.PRESSURE, junction).items() if limit.values.any()}
     curve = run.curve("pressure", run.prediction.junction_pressure_pa[:, index])
-    return Chart(f"Pressure at {run.network.junctions[index]}", PRESSURE, [curve], limits)
+    return chart_with_limits(f"Pressure at {junction}", PRESSURE, curve, limits)
 
 
 def _junction_row(run: SimulatedRun, index: int) -> list[Text]:
@@ -67,11 +64,12 @@ def _junction_row(run: SimulatedRun, index: int) -> list[Text]:
     margins = run.margins_pa[:, :, index]
     side, row = np.unravel_index(margins.argmin(), margins.shape)
     pressures = run.prediction.junction_pressure_pa[:, index]
-    extremes = pressures.min(), pressures.max(), *run.pressure_limits_pa[:, index]
     return [
         junction.id if junction.slack_pressure_pa is None else f"{junction.id} (slack)",
         Amount(margins[side, row], MARGIN),
-        _SIDES[side],
+        SIDE_NAMES[int(side)],
         instant(run.times[row]),
-        *(Amount(pressure, PRESSURE) for pressure in extremes),
+        Amount(pressures.min(), PRESSURE),
+        Amount(pressures.max(), PRESSURE),
+        *(limit.text(PRESSURE) for limit in run.limits.on(Unknown.PRESSURE, junction).values()),
     ]

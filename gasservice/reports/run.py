@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 
 from gasservice.network import Network, SeriesKey, SeriesSet
 from gasservice.network.components import Component
-from gasservice.network.topology import allowed_pressures
 from gasservice.numerics.arrays import Array
 from gasservice.pages import Curve, CurveStyle
-from gasservice.physics import Trajectory
+from gasservice.physics import State, Trajectory
 from gasservice.planning import Plan, Verification
 from gasservice.planning.plans import Prediction
+from gasservice.reports.limits import RunLimits
 from gasservice.reports.wording import GasUnits
+from gasservice.verification import Tolerances
+from gasservice.verification.limits_in_force import LimitsInForce
 
 _MAX_SPANS = 500  # about the width of a chart in pixels
 
@@ -23,7 +25,7 @@ _MAX_SPANS = 500  # about the width of a chart in pixels
 class SimulatedRun:
     """A schedule, what the gas does under it in simulation, and how that stands against the limits."""
 
-    network: Network
+    initial_state: State
     schedule: SeriesSet
     prediction: Prediction
     verification: Verification
@@ -32,15 +34,18 @@ class SimulatedRun:
     @classmethod
     def of_plan(cls, plan: Plan) -> "SimulatedRun":
         """Return the simulation that verified a plan."""
-        network = plan.initial_state.mesh.network
-        return cls(network, plan.schedule, plan.prediction, plan.verification, plan.compression_energy_j)
+        return cls(plan.initial_state, plan.schedule, plan.prediction, plan.verification, plan.compression_energy_j)
 
     @classmethod
     def of_simulation(cls, trajectory: Trajectory, verification: Verification) -> "SimulatedRun":
         """Return the run of a simulation that has been checked."""
-        network = trajectory.mesh.network
         prediction = Prediction.of(trajectory)
-        return cls(network, trajectory.schedule, prediction, verification, trajectory.compression_energy_j)
+        energy_j = trajectory.compression_energy_j
+        return cls(trajectory.initial_state, trajectory.schedule, prediction, verification, energy_j)
+
+    @property
+    def network(self) -> Network:
+        return self.initial_state.mesh.network
 
     @property
     def units(self) -> GasUnits:
@@ -55,11 +60,14 @@ class SimulatedRun:
         return self.schedule.series[SeriesKey.of(component)].at(self.times)
 
     @cached_property
+    def limits(self) -> RunLimits:
+        """The limits in force under the schedule's outages."""
+        return RunLimits(LimitsInForce.of(self.initial_state, self.schedule.outages, Tolerances()), self.schedule)
+
+    @cached_property
     def pressure_limits_pa(self) -> Array:
-        """The limits, by [minimum or maximum, junction]: the tightest of a junction's own and of all that meets it."""
-        network = self.network
-        allowed = allowed_pressures(network.junctions, (*network.pipes, *network.links, *network.points))
-        return np.array(list(allowed.values())).T
+        """The limits in force on junctions' pressures, by [minimum or maximum, time, junction]."""
+        return self.limits.pressures_pa(self.network.junctions, self.times)
 
     @cached_property
     def margins_pa(self) -> Array:

@@ -12,6 +12,7 @@ from gasservice.pages import (
     Amount,
     Block,
     Chart,
+    Curve,
     CurveStyle,
     DataTable,
     Panels,
@@ -21,6 +22,9 @@ from gasservice.pages import (
     Section,
     Text,
 )
+from gasservice.physics.indexing import Output, Unknown
+from gasservice.physics.limits import HIGH
+from gasservice.reports.limits import LimitSeries, chart_with_limits
 from gasservice.reports.run import SimulatedRun
 from gasservice.reports.wording import ENERGY, PERCENT, POWER, RATIO
 
@@ -64,8 +68,8 @@ def all_ratios_chart(run: SimulatedRun, indices: Sequence[int], title: str = "Ra
 
 def ratio_chart(run: SimulatedRun, station: Station) -> Chart:
     """Return a chart of a station's ratio between its limits."""
-    limits = list(map(ReferenceLine, ("minimum", "maximum"), station.ratio_range))
-    return Chart(f"Ratio of {station}", RATIO, [run.curve("ratio", run.input(station))], limits)
+    curve = run.curve("ratio", run.input(station))
+    return chart_with_limits(f"Ratio of {station}", RATIO, curve, run.limits.on_ratio(station))
 
 
 def valve_chart(run: SimulatedRun, valve: Valve) -> Chart:
@@ -87,23 +91,21 @@ def _details(run: SimulatedRun, index: int) -> Panels:
     prediction = run.prediction
     power = run.curve("power", prediction.compressor_power_w[:, index], colour_of="ratio")
     flow = run.curve("flow", prediction.compressor_flow_kg_per_s[:, index], colour_of="ratio")
+    max_power = run.limits.on(Output.POWER, compressor)[HIGH]
+    max_flow = run.limits.on(Unknown.LINK_FLOW, compressor)[HIGH]
     return Panels(
         [
             ratio_chart(run, compressor),
-            Chart(f"Power of {compressor}", POWER, [power], _maximum_line(compressor.max_power_w, power.values)),
-            Chart(
-                f"Flow through {compressor}",
-                run.units.flow,
-                [flow],
-                _maximum_line(compressor.max_flow_kg_per_s, flow.values),
-            ),
+            chart_with_limits(f"Power of {compressor}", POWER, power, _if_near(max_power, power)),
+            chart_with_limits(f"Flow through {compressor}", run.units.flow, flow, _if_near(max_flow, flow)),
         ]
     )
 
 
-def _maximum_line(maximum: float, values: Array) -> list[ReferenceLine]:
-    """Return a line for a maximum, or none if it is so far above the values that it would flatten their curve."""
-    return [ReferenceLine("maximum", maximum)] if maximum <= 3 * values.max() else []
+def _if_near(maximum: LimitSeries, curve: Curve) -> dict[int, LimitSeries]:
+    """Return a maximum to draw, except while it is so far above a curve that it would flatten it."""
+    near = maximum.hidden_above(3 * curve.values.max())
+    return {HIGH: near} if np.isfinite(near.values).any() else {}
 
 
 def _row(run: SimulatedRun, index: int) -> list[Text]:
@@ -113,9 +115,9 @@ def _row(run: SimulatedRun, index: int) -> list[Text]:
         compressor.id,
         Amount(_energies_j(run)[index], ENERGY),
         Amount(run.input(compressor).max(), RATIO),
-        Amount(compressor.max_ratio, RATIO),
+        run.limits.on_ratio(compressor)[HIGH].text(RATIO),
         Amount(prediction.compressor_power_w[:, index].max(), POWER),
-        Amount(compressor.max_power_w, POWER),
+        run.limits.on(Output.POWER, compressor)[HIGH].text(POWER),
         Amount(np.abs(prediction.compressor_flow_kg_per_s[:, index]).max(), run.units.flow),
     ]
 

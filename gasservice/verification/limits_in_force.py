@@ -57,6 +57,14 @@ class LimitsInForce:
             values[extent] = np.minimum(values[extent], change.placed.limit.value)
         return values
 
+    def change_times(self, since: float) -> Array:
+        """Return the times at which a limit, or the range of an input, may step or turn in a span from `since`."""
+        times = [time for change in (*self._waived, *self._lowered) for time in (change.start, change.end)]
+        for footprint in self.availability.footprints:
+            downtime = footprint.downtime
+            times += [downtime.start, max(downtime.start, since) + footprint.ramp_s, downtime.end]
+        return np.unique([time for time in times if np.isfinite(time)])
+
     def limit(self, time: float, side: int, quantity: int) -> Limit:
         """Return the limit on one side of one quantity at one time: the network's own, or a lower one of an outage."""
         lowered = [

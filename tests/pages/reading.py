@@ -4,6 +4,8 @@ import json
 import re
 from datetime import UTC, datetime
 
+import numpy as np
+
 from gasservice.pages.encoding import to_json
 
 
@@ -25,6 +27,16 @@ def parts(data, kind):
         return []
     inner = [value for name, value in data.items() if name != "arrays"]
     return [data] if data.get("type") == kind else parts(inner, kind)
+
+
+def drawn_values(data, title, name, times):
+    """Return the values, in SI, that the first chart of this title draws for one curve at POSIX times. A gap is NaN."""
+    for section in parts(data, "Section"):
+        for curve in (curve for one in parts(section, "Chart") if one["title"] == title for curve in one["curves"]):
+            if curve["name"] == name:
+                arrays = section["arrays"]
+                return np.interp(times, arrays[curve["times"]], np.array(arrays[curve["values"]], float))
+    raise LookupError(f'there is no curve "{name}" in a chart "{title}"')
 
 
 def words(text):

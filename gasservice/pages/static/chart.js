@@ -4,6 +4,7 @@
 // From the schemes of Okabe and Ito and of Paul Tol, which stay distinct with any common colour blindness.
 const COLOURS = "#0072b2 #e69f00 #009e73 #cc79a7 #56b4e9 #d55e00 #332288 #999933 #882255 #8a939e".split(" ");
 const LEVEL_COLOUR = "#1c2530";
+const LEVEL_LINE = { color: LEVEL_COLOUR, width: 1.5, dash: "2px,3px" };
 const MARGIN = { l: 52, r: 22, t: 6, b: 40 };
 const PLOTLY_CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
 const TICK_STEPS_MIN = [1, 5, 15, 30, 60, 120, 180, 360, 720, 1440];
@@ -96,8 +97,10 @@ function legendRow(name, style, colour, value = "") {
 function curvesOf(chart, { arrays, colours }) {
   const curves = chart.curves.map((curve) => {
     const key = curve.colour_of ?? curve.name;
-    if (!colours.has(key)) colours.set(key, COLOURS[colours.size % COLOURS.length]);
-    return { ...curve, times: arrays[curve.times], values: arrays[curve.values], colour: colours.get(key) };
+    const isLevel = curve.style === "level";
+    if (!isLevel && !colours.has(key)) colours.set(key, COLOURS[colours.size % COLOURS.length]);
+    const colour = isLevel ? LEVEL_COLOUR : colours.get(key);
+    return { ...curve, times: arrays[curve.times], values: arrays[curve.values], colour };
   });
   const stack = curves.filter(({ style }) => style === "stacked");
   // Each time is given twice, for the values on either side of a jump.
@@ -124,9 +127,10 @@ function tracesOf({ curves, unit }) {
   const areasFirst = [...curves.filter(({ outline }) => outline), ...curves.filter(({ outline }) => !outline)];
   return areasFirst.map((curve) => {
     const { times, values } = curve.outline ?? curve;
+    const line = { color: curve.colour, width: 2, dash: curve.style === "dashed" ? "5px,4px" : "solid" };
     const look = curve.outline
       ? { fill: "tonexty", fillcolor: `${curve.colour}b8`, line: { width: 0, simplify: false } }
-      : { line: { color: curve.colour, width: 2, dash: curve.style === "dashed" ? "5px,4px" : "solid" } };
+      : { line: curve.style === "level" ? { ...LEVEL_LINE } : line };
     return { x: times, y: values.map((value) => (value === null ? null : value / size)), mode: "lines", ...look };
   });
 }
@@ -139,7 +143,6 @@ function layoutOf({ unit, levels, range }, xaxis, plot) {
   const padding = Math.max((high - low) * 0.06, Math.abs(high) * 0.002, 10 ** -(decimals ?? MAX_DECIMALS));
   const grid = { gridcolor: "#e6e9ed", zeroline: false };
   const across = { type: "line", xref: "paper", x0: 0, x1: 1 };
-  const line = { color: LEVEL_COLOUR, width: 1.5, dash: "2px,3px" };
   return {
     width: plot.clientWidth,
     height: plot.clientHeight,
@@ -156,7 +159,7 @@ function layoutOf({ unit, levels, range }, xaxis, plot) {
       separatethousands: true,
       ticklabelstandoff: 4,
     },
-    shapes: levels.map(({ value }) => ({ ...across, y0: value / size, y1: value / size, line })),
+    shapes: levels.map(({ value }) => ({ ...across, y0: value / size, y1: value / size, line: { ...LEVEL_LINE } })),
   };
 }
 

@@ -13,7 +13,7 @@ from gasservice.network.components import ComponentKind
 from gasservice.physics import NoSolutionError
 from gasservice.planning import Limit, LimitKind
 from gasservice.v1 import gas_service_pb2 as pb
-from tests.pages.reading import facts, notices, parts, rows, words
+from tests.pages.reading import drawn_values, facts, notices, parts, rows, words
 from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import PATIENCE_S, eventually
 from tests.server.launch import STEPPED, Planner, is_gone
@@ -183,6 +183,17 @@ def test_outages_overruns_and_sensors_are_shown_each_to_those_who_may_see_them(g
         "plant": {"Outage ahead", "More gas is taken than granted"},
         "rival": {"Outage ahead"},
     }
+
+
+def test_the_charts_follow_a_lowered_limit_and_a_shipper_is_sent_no_limit(guarded):
+    guarded.declare(outage(1, 3, component_kind=pb.COMPONENT_KIND_PIPE, max_pressure_pa=5.5e6))
+    guarded.replan()
+    times = [at(hour).timestamp() for hour in (0.5, 2, 3.5)]
+    maximum_pa = drawn_values(seen(guarded, "screen"), "Pressure at junction 2", "maximum", times)
+    assert maximum_pa == pytest.approx([6e6, 5.5e6, 6e6])
+    own = seen(guarded, "plant")
+    assert {curve["style"] for one in parts(own, "Chart") for curve in one["curves"]}.isdisjoint({"level"})
+    assert not re.search(r"bara|5500000|junction", json.dumps(own))
 
 
 def test_the_amount_in_an_alarm_is_sent_in_both_systems_of_units(start):
