@@ -1,8 +1,12 @@
 """The Python client of a running service.
 
-with connect("127.0.0.1:50051") as connection:
-    for event in connection.watch():
-        print(event.WhichOneof("event"))
+Example:
+    with connect("127.0.0.1:50051") as connection:
+        for event in connection.watch():
+            print(event.WhichOneof("event"))
+
+Attributes:
+    DEFAULT_ADDRESS: The host and port at which a service on this machine listens, unless it is set otherwise.
 """
 
 from gasservice.client.addresses import DEFAULT_ADDRESS

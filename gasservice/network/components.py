@@ -9,6 +9,8 @@ DEFAULT_HEATING_VALUE_J_PER_KG = 52.2e6  # typical of pipeline-quality natural g
 
 
 class ComponentKind(StrEnum):
+    """The kinds of component. Each value is the word for that kind in messages."""
+
     JUNCTION = "junction"
     PIPE = "pipe"
     COMPRESSOR = "compressor"
@@ -23,6 +25,8 @@ class ComponentKind(StrEnum):
 
 
 class _AboutComponent(Protocol):
+    """A record that names one component, as an outage, a limit, a curtailment and a sensor do."""
+
     @property
     def component_kind(self) -> ComponentKind: ...
 
@@ -47,9 +51,16 @@ class ComponentRef(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Gas:
-    """An isothermal gas with p = a²·ρ, where a is the sound speed.
+    """An isothermal gas, whose pressure p and density ρ obey p = a²·ρ for a sound speed a, unless it is a real gas.
 
-    A `real_gas` follows the CNGA formula instead, from its gravity and temperature.
+    Attributes:
+        sound_speed_m_per_s: The isothermal speed of sound, a.
+        heat_capacity_ratio: The ratio of the specific heats, γ, which enters the compressors' power.
+        specific_gravity: The gas's density relative to air.
+        temperature_k: The gas's temperature, which is the same everywhere.
+        higher_heating_value_j_per_kg: The energy in the gas. With None, 52.2 MJ/kg is assumed.
+        real_gas: Whether the density follows the CNGA formula instead, from the gravity and the temperature.
+        atmospheric_pressure_pa: The pressure from which gauge pressures in files are measured.
     """
 
     sound_speed_m_per_s: float
@@ -58,7 +69,7 @@ class Gas:
     temperature_k: float = 288.706
     higher_heating_value_j_per_kg: float | None = None
     real_gas: bool = False
-    atmospheric_pressure_pa: float = 101_325.0  # what gauge pressures in files are measured from
+    atmospheric_pressure_pa: float = 101_325.0
 
     @property
     def energy_j_per_kg(self) -> float:
@@ -68,6 +79,8 @@ class Gas:
 
 @dataclass(frozen=True, kw_only=True)
 class Component:
+    """A part of a network. Its kind and its id together identify it."""
+
     kind: ClassVar[ComponentKind]
     id: str
 
@@ -82,10 +95,19 @@ class Component:
 
 @dataclass(frozen=True, kw_only=True)
 class Junction(Component):
-    """A point where components meet.
+    """A place where components meet, and where the pressure is limited.
 
-    With a slack pressure, it holds that and supplies whatever is needed, up to the limits of the receipts at it.
-    If `slack_adjustable`, the planner chooses that pressure within the junction's limits.
+    A junction with a slack pressure is a slack. It holds that pressure, and supplies whatever gas that takes, up to the
+    limits of the receipts at it.
+
+    Attributes:
+        id: Its name, which no other junction has.
+        min_pressure_pa: The least absolute pressure.
+        max_pressure_pa: The greatest absolute pressure.
+        slack_pressure_pa: The pressure that it holds wherever no series gives one, or None if it is not a slack.
+        slack_adjustable: Whether the planner chooses the slack's pressure, within the junction's limits.
+        elevation_m: Its height above any one level that all junctions share.
+        position: Its east and north coordinates on maps, in any one unit.
     """
 
     kind = ComponentKind.JUNCTION
@@ -94,12 +116,12 @@ class Junction(Component):
     slack_pressure_pa: float | None = None
     slack_adjustable: bool = False
     elevation_m: float = 0.0
-    position: tuple[float, float] | None = None  # east and north, in any one unit, for maps
+    position: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Edge(Component):
-    """A component between two junctions. Flow is positive from the first to the second. Only a pipe holds gas."""
+    """A component between two junctions. A pipe holds gas, and every other edge is a link, which holds none."""
 
     from_junction: str
     to_junction: str
@@ -109,6 +131,21 @@ class Edge(Component):
 
 @dataclass(frozen=True, kw_only=True)
 class Pipe(Edge):
+    """A pipe, which holds gas and loses pressure to friction.
+
+    Attributes:
+        id: Its name, which no other pipe has.
+        from_junction: The id of the junction at which a positive flow enters it.
+        to_junction: The id of the junction at which a positive flow leaves it.
+        min_flow_kg_per_s: The least flow. A negative flow runs backwards.
+        max_flow_kg_per_s: The greatest flow.
+        length_m: Its length.
+        diameter_m: Its inner diameter.
+        friction_factor: Its Darcy friction factor, λ.
+        min_pressure_pa: The least absolute pressure along it.
+        max_pressure_pa: The greatest absolute pressure along it.
+    """
+
     kind = ComponentKind.PIPE
     length_m: float
     diameter_m: float
@@ -119,10 +156,7 @@ class Pipe(Edge):
 
 @dataclass(frozen=True, kw_only=True)
 class Station(Edge):
-    """An edge whose outlet pressure is its inlet pressure times a ratio, which the planner decides.
-
-    A negative minimum flow lets gas pass backwards, at a ratio of 1.
-    """
+    """A link whose outlet pressure is its inlet pressure times a ratio, which the planner decides."""
 
     min_ratio: float
     max_ratio: float
@@ -134,14 +168,31 @@ class Station(Edge):
 
     @property
     def ratio_range(self) -> tuple[float, float]:
+        """The least and the greatest ratio of outlet pressure to inlet pressure that a plan may use."""
         return self.min_ratio, self.max_ratio
 
 
 @dataclass(frozen=True, kw_only=True)
 class Compressor(Station):
-    """A `reversible` one also compresses gas that flows backwards, which takes a ratio below 1.
+    """A compressor station, which raises the pressure by a ratio that the planner decides.
 
-    With a `driver_efficiency` it burns gas from its inlet: its power over that efficiency and the heating value.
+    Attributes:
+        id: Its name, which no other compressor has.
+        from_junction: The id of the junction at which a positive flow enters it.
+        to_junction: The id of the junction at which a positive flow leaves it.
+        min_flow_kg_per_s: The least flow. If it is negative, gas may pass backwards, at a ratio of 1.
+        max_flow_kg_per_s: The greatest flow.
+        min_ratio: The least ratio of outlet pressure to inlet pressure.
+        max_ratio: The greatest ratio of outlet pressure to inlet pressure.
+        min_inlet_pressure_pa: The least pressure at `from_junction`.
+        max_inlet_pressure_pa: The greatest pressure at `from_junction`.
+        min_outlet_pressure_pa: The least pressure at `to_junction`.
+        max_outlet_pressure_pa: The greatest pressure at `to_junction`.
+        max_power_w: The greatest power.
+        efficiency: The adiabatic work on the gas, as a fraction of the power.
+        driver_efficiency: The power, as a fraction of the heat in the gas that the driver burns from the inlet. With
+            None, the driver is electric and burns nothing.
+        reversible: Whether it also compresses gas that flows backwards, which takes a ratio below 1.
     """
 
     kind = ComponentKind.COMPRESSOR
@@ -153,13 +204,29 @@ class Compressor(Station):
 
     @property
     def ratio_range(self) -> tuple[float, float]:
-        two_way = self.reversible and self.min_flow_kg_per_s < 0
-        return 1 / self.max_ratio if two_way else self.min_ratio, self.max_ratio
+        """The least and the greatest ratio that a plan may use. The least is below 1 if it compresses both ways."""
+        is_two_way = self.reversible and self.min_flow_kg_per_s < 0
+        least = 1 / self.max_ratio if is_two_way else self.min_ratio
+        return least, self.max_ratio
 
 
 @dataclass(frozen=True, kw_only=True)
 class Regulator(Station):
-    """A regulator or control valve, which lowers the pressure at no cost."""
+    """A regulator or control valve, which lowers the pressure by a ratio that the planner decides, at no cost.
+
+    Attributes:
+        id: Its name, which no other regulator has.
+        from_junction: The id of the junction at which a positive flow enters it.
+        to_junction: The id of the junction at which a positive flow leaves it.
+        min_flow_kg_per_s: The least flow. If it is negative, gas may pass backwards, at a ratio of 1.
+        max_flow_kg_per_s: The greatest flow.
+        min_ratio: The least ratio of outlet pressure to inlet pressure.
+        max_ratio: The greatest ratio of outlet pressure to inlet pressure.
+        min_inlet_pressure_pa: The least pressure at `from_junction`.
+        max_inlet_pressure_pa: The greatest pressure at `from_junction`.
+        min_outlet_pressure_pa: The least pressure at `to_junction`.
+        max_outlet_pressure_pa: The greatest pressure at `to_junction`.
+    """
 
     kind = ComponentKind.REGULATOR
     min_ratio: float = 0.0
@@ -168,7 +235,16 @@ class Regulator(Station):
 
 @dataclass(frozen=True, kw_only=True)
 class Valve(Edge):
-    """Its position is an input. `open` is the position wherever no series gives one."""
+    """A block valve. Its position is an input, which the planner does not decide.
+
+    Attributes:
+        id: Its name, which no other valve has.
+        from_junction: The id of the junction at which a positive flow enters it.
+        to_junction: The id of the junction at which a positive flow leaves it.
+        min_flow_kg_per_s: The least flow. A negative flow runs backwards.
+        max_flow_kg_per_s: The greatest flow.
+        open: Whether it is open wherever no series gives its position.
+    """
 
     kind = ComponentKind.VALVE
     open: bool = True
@@ -176,14 +252,33 @@ class Valve(Edge):
 
 @dataclass(frozen=True, kw_only=True)
 class ShortPipe(Edge):
-    """Joins two junctions at one pressure."""
+    """A link that joins two junctions at one pressure.
+
+    Attributes:
+        id: Its name, which no other short pipe has.
+        from_junction: The id of the junction at which a positive flow enters it.
+        to_junction: The id of the junction at which a positive flow leaves it.
+        min_flow_kg_per_s: The least flow. A negative flow runs backwards.
+        max_flow_kg_per_s: The greatest flow.
+    """
 
     kind = ComponentKind.SHORT_PIPE
 
 
 @dataclass(frozen=True, kw_only=True)
 class Resistor(Edge):
-    """Loses ζ·ρ·v²/2 in the direction of flow, for a drag factor ζ and a speed v in its diameter, and a fixed loss."""
+    """A link that loses pressure in the direction of flow: ζ·ρ·v²/2 at a density ρ and a speed v, plus a fixed loss.
+
+    Attributes:
+        id: Its name, which no other resistor has.
+        from_junction: The id of the junction at which a positive flow enters it.
+        to_junction: The id of the junction at which a positive flow leaves it.
+        min_flow_kg_per_s: The least flow. A negative flow runs backwards.
+        max_flow_kg_per_s: The greatest flow.
+        drag_factor: The loss coefficient, ζ.
+        diameter_m: The diameter in which the speed is taken.
+        pressure_loss_pa: The fixed loss.
+    """
 
     kind = ComponentKind.RESISTOR
     drag_factor: float = 0.0
@@ -193,7 +288,7 @@ class Resistor(Edge):
 
 @dataclass(frozen=True, kw_only=True)
 class Point(Component):
-    """A place where gas enters or leaves. It has its nominal flow wherever no series gives one."""
+    """A component at which gas enters or leaves the network. It has its nominal flow wherever no series gives one."""
 
     inward: ClassVar[float]  # 1 if a positive flow enters the network, and −1 if it leaves
     junction: str
@@ -202,7 +297,16 @@ class Point(Component):
 
 @dataclass(frozen=True, kw_only=True)
 class Receipt(Point):
-    """The planner may move a `dispatchable` one within its limits. At a slack, the maximum limits the supply."""
+    """A point where gas enters the network. At a slack junction, it only sets the limits of the slack's supply.
+
+    Attributes:
+        id: Its name, which no other receipt has.
+        junction: The id of the junction that it is at.
+        nominal_flow_kg_per_s: Its flow wherever no series gives one.
+        min_flow_kg_per_s: The least flow that the planner may choose.
+        max_flow_kg_per_s: The greatest flow that the planner may choose, or that a slack may draw from it.
+        dispatchable: Whether the planner chooses its flow, within those limits.
+    """
 
     kind = ComponentKind.RECEIPT
     inward = 1.0
@@ -213,7 +317,16 @@ class Receipt(Point):
 
 @dataclass(frozen=True, kw_only=True)
 class Delivery(Point):
-    """`priority` is the weight of a cut wherever no series gives one. `min_pressure_pa` binds its junction."""
+    """A point where a customer takes gas from the network.
+
+    Attributes:
+        id: Its name, which no other delivery has.
+        junction: The id of the junction that it is at.
+        nominal_flow_kg_per_s: Its desired flow wherever no series gives one.
+        firm: Whether its contract is firm. Interruptible gas is curtailed before firm gas.
+        priority: The weight of a curtailment here wherever no series gives one, from 0.01 to 100.
+        min_pressure_pa: The least absolute pressure that it needs at its junction.
+    """
 
     kind = ComponentKind.DELIVERY
     inward = -1.0
@@ -224,7 +337,14 @@ class Delivery(Point):
 
 @dataclass(frozen=True, kw_only=True)
 class Transfer(Point):
-    """An interconnection. Its flow is positive out of the network, and negative into it."""
+    """An interconnection with another pipeline, through which gas may flow either way.
+
+    Attributes:
+        id: Its name, which no other transfer has.
+        junction: The id of the junction that it is at.
+        nominal_flow_kg_per_s: Its flow out of the network wherever no series gives one. A negative flow enters.
+        firm: Whether its contract is firm. Interruptible gas is curtailed before firm gas.
+    """
 
     kind = ComponentKind.TRANSFER
     inward = -1.0
@@ -233,7 +353,18 @@ class Transfer(Point):
 
 @dataclass(frozen=True, kw_only=True)
 class Storage(Point):
-    """A field whose flow the planner decides: positive when gas is withdrawn from it, and negative when injected."""
+    """A storage field, whose flow the planner decides. A withdrawal is positive, and an injection is negative.
+
+    Attributes:
+        id: Its name, which no other storage has.
+        junction: The id of the junction that it is at.
+        nominal_flow_kg_per_s: Its flow in a simulation wherever no series gives one.
+        max_injection_kg_per_s: The greatest flow into the field, as a positive number.
+        max_withdrawal_kg_per_s: The greatest flow out of the field.
+        min_inventory_kg: The least gas that it may hold.
+        max_inventory_kg: The most gas that it may hold.
+        initial_inventory_kg: The gas that it holds at the start, unless a state gives that.
+    """
 
     kind = ComponentKind.STORAGE
     inward = 1.0
@@ -242,4 +373,4 @@ class Storage(Point):
     max_withdrawal_kg_per_s: float
     min_inventory_kg: float = 0.0
     max_inventory_kg: float
-    initial_inventory_kg: float  # where no state gives one
+    initial_inventory_kg: float

@@ -29,9 +29,26 @@ from gasservice.network.validation import network_problems
 
 @dataclass(frozen=True, kw_only=True)
 class Network:
-    """A pipeline network. Making an invalid one raises InputError, with each problem placed at its component.
+    """A pipeline network, which is checked as it is made.
 
-    `warnings` holds what a reader had to assume or leave out.
+    Attributes:
+        name: Its name in messages and reports.
+        gas: The gas that it carries.
+        junctions: The places where its components meet. Each needs a path to a slack.
+        pipes: Its pipes.
+        compressors: Its compressor stations.
+        regulators: Its regulators and control valves.
+        valves: Its block valves.
+        short_pipes: Its short pipes.
+        resistors: Its resistors.
+        receipts: The points where gas enters.
+        deliveries: The points where customers take gas.
+        transfers: Its interconnections with other pipelines.
+        storages: Its storage fields.
+        warnings: What the reader of its file had to assume or leave out.
+
+    Raises:
+        InputError: The network is invalid. Each problem is placed at its component.
     """
 
     name: str = "network"
@@ -61,19 +78,22 @@ class Network:
 
     @cached_property
     def stations(self) -> tuple[Station, ...]:
+        """The links that have a pressure ratio: the compressors, and then the regulators."""
         return (*self.compressors, *self.regulators)
 
     @cached_property
     def links(self) -> tuple[Edge, ...]:
-        """The edges that hold no gas."""
+        """The edges that hold no gas, which is all of them but the pipes."""
         return (*self.stations, *self.valves, *self.short_pipes, *self.resistors)
 
     @cached_property
     def points(self) -> tuple[Point, ...]:
+        """The components at which gas enters or leaves: the deliveries, receipts, transfers and storages."""
         return (*self.deliveries, *self.receipts, *self.transfers, *self.storages)
 
     @cached_property
     def slacks(self) -> tuple[Junction, ...]:
+        """The junctions that hold a given pressure."""
         return tuple(junction for junction in self.junctions if junction.slack_pressure_pa is not None)
 
     @cached_property
@@ -84,17 +104,24 @@ class Network:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Identifies what gives a gas state its meaning: the gas, the topology and the pipes' dimensions.
+        """A digest of what gives a gas state its meaning: the gas, the topology and the pipes' dimensions.
 
         Limits, flows and the order of components do not enter it.
         """
+        # State files and stores hold the digest, so the layout of this list must never change.
         gas = self.gas
+        real_gas = [float(gas.specific_gravity), float(gas.temperature_k)]
+        other_links = (link for link in self.links if not isinstance(link, Compressor))
         physical = [
-            [float(gas.specific_gravity), float(gas.temperature_k)] if gas.real_gas else float(gas.sound_speed_m_per_s),
+            real_gas if gas.real_gas else float(gas.sound_speed_m_per_s),
             sorted(junction.id for junction in self.junctions),
-            sorted((p.id, p.from_junction, p.to_junction, float(p.length_m), float(p.diameter_m)) for p in self.pipes),
-            sorted((c.id, c.from_junction, c.to_junction) for c in self.compressors),
-            *sorted((str(link), link.from_junction, link.to_junction) for link in self.links[len(self.compressors) :]),
-            *sorted((str(storage), storage.junction) for storage in self.storages),
+            sorted((pipe.id, *_ends(pipe), float(pipe.length_m), float(pipe.diameter_m)) for pipe in self.pipes),
+            sorted((compressor.id, *_ends(compressor)) for compressor in self.compressors),
+            *sorted((str(link.ref), *_ends(link)) for link in other_links),
+            *sorted((str(storage.ref), storage.junction) for storage in self.storages),
         ]
         return hashlib.sha256(json.dumps(physical).encode()).hexdigest()[:16]
+
+
+def _ends(edge: Edge) -> tuple[str, str]:
+    return edge.from_junction, edge.to_junction

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from gasservice.errors import Problem, did_you_mean
-from gasservice.network.components import ComponentKind
+from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.network import Network
 
 MAX_OUTAGES = 1000  # at once: a year's maintenance on a national network is a few hundred
 MAX_ID_LENGTH = 128
 
 # What an outage of each kind of component may limit, and the range of each limit.
-LIMITS = {
+_LIMIT_RANGES = {
     ComponentKind.COMPRESSOR: {"max_ratio": (1.0, 10.0), "max_power_w": (0.0, 1e10)},
     ComponentKind.VALVE: {},
     ComponentKind.PIPE: {"max_pressure_pa": (1e4, 1e8)},
@@ -25,10 +25,21 @@ _WHOLLY_OUT = {ComponentKind.COMPRESSOR: "is out", ComponentKind.VALVE: "is shut
 
 @dataclass(frozen=True, kw_only=True)
 class Outage:
-    """From `start` until `end`, or for good.
+    """A span of time in which one component is out of service, or is derated to the limits that are given.
 
     With no limit, a compressor is bypassed at a ratio of 1, a valve is shut, and a receipt or a slack junction supplies
     nothing. A pipe must have its limit. Where outages overlap, the tightest applies.
+
+    Attributes:
+        id: Its name, which no other outage has.
+        component_kind: The kind of component: "compressor", "valve", "pipe", "receipt", or "junction" for a slack.
+        component_id: The component's id.
+        start: When it begins, with a time zone.
+        end: When it ends, or None if it lasts until further notice.
+        max_ratio: The greatest ratio that is left to a compressor.
+        max_power_w: The greatest power that is left to a compressor.
+        max_pressure_pa: The greatest absolute pressure that is left to a pipe.
+        max_flow_kg_per_s: The greatest supply that is left to a receipt or a slack junction.
     """
 
     id: str
@@ -46,32 +57,43 @@ class Outage:
 
     @property
     def limits(self) -> dict[str, float]:
-        """Those that are set, by name."""
+        """The limits that the outage sets, by the names of their fields. It is empty if the component is wholly out."""
         return {name: value for name, value in vars(self).items() if name.startswith("max_") and value is not None}
 
     @property
     def span_s(self) -> tuple[float, float]:
-        return self.start.timestamp(), self.end.timestamp() if self.end else math.inf
+        """The start and the end, in POSIX seconds. The end is infinite if the outage has none."""
+        end_s = self.end.timestamp() if self.end else math.inf
+        return self.start.timestamp(), end_s
 
     @property
     def ratio_ceiling(self) -> float:
-        """Of a compressor."""
-        return 1.0 if not self.limits or self.max_power_w == 0 else self.max_ratio or math.inf
+        """The greatest ratio left to a compressor, which is 1 if it is bypassed, and infinite if only power is cut."""
+        if not self.limits or self.max_power_w == 0:
+            return 1.0
+        return self.max_ratio or math.inf
 
     def is_at(self, kind: ComponentKind, component_id: str) -> bool:
-        return (self.component_kind, self.component_id) == (kind, component_id)
+        """Return whether the outage is of this component.
+
+        Args:
+            kind: The component's kind, such as "compressor".
+            component_id: The component's id.
+        """
+        return ComponentRef.of(self) == ComponentRef(kind, component_id)
 
     @property
     def effect(self) -> str:
-        """Such as: compressor 2 is out."""
+        """What the outage does, as a phrase such as "compressor 2 is out"."""
         state = "is limited" if self.limits else _WHOLLY_OUT.get(self.component_kind, "supplies nothing")
-        return f"{self.component_kind} {self.component_id} {state}"
+        return f"{ComponentRef.of(self)} {state}"
 
     def __str__(self) -> str:
         return f"outage {self.id} ({self.effect})"
 
 
 def outage_problems(network: Network, outages: Iterable[Outage]) -> Iterator[Problem]:
+    """Yield every error in a set of outages for this network, each placed at its outage."""
     seen: set[str] = set()
     for outage in outages:
         for field, fault in outage_faults(network, outage):
@@ -82,28 +104,37 @@ def outage_problems(network: Network, outages: Iterable[Outage]) -> Iterator[Pro
 
 
 def outage_faults(network: Network, outage: Outage) -> Iterator[tuple[str, str]]:
-    """Each field that is wrong, and why."""
-    kind, ranges = outage.component_kind, LIMITS.get(outage.component_kind)
+    """Yield the name of each field of an outage that is wrong for this network, with a message that says why."""
     if not (0 < len(outage.id) <= MAX_ID_LENGTH and outage.id.isprintable()):
         yield "id", f"it must be from 1 to {MAX_ID_LENGTH} printable characters."
     if outage.start.tzinfo is None or (outage.end and outage.end.tzinfo is None):
         yield "start", "its times need a time zone."
     elif outage.end and outage.end <= outage.start:
         yield "end", "it must be after the start."
-    if ranges is None:
+    if outage.component_kind not in _LIMIT_RANGES:
         yield "component_kind", "an outage is of a compressor, a valve, a pipe, a receipt or a slack junction."
         return
-    components = (*network.compressors, *network.valves, *network.pipes, *network.receipts, *network.slacks)
-    if outage.component_id not in (known := [one.id for one in components if one.kind is kind]):
-        what = "slack junction" if kind is ComponentKind.JUNCTION else kind
-        yield (
-            "component_id",
-            f"the network has no {what} {outage.component_id}.{did_you_mean(outage.component_id, known)}",
-        )
+    yield from _component_faults(network, ComponentRef.of(outage))
+    yield from _limit_faults(outage)
+
+
+def _component_faults(network: Network, component: ComponentRef) -> Iterator[tuple[str, str]]:
+    is_junction = component.kind is ComponentKind.JUNCTION
+    candidates = network.slacks if is_junction else network.components
+    known = [candidate.id for candidate in candidates if candidate.kind is component.kind]
+    if component.id not in known:
+        name = f"slack {component}" if is_junction else str(component)
+        yield "component_id", f"the network has no {name}.{did_you_mean(component.id, known)}"
+
+
+def _limit_faults(outage: Outage) -> Iterator[tuple[str, str]]:
+    kind = outage.component_kind
     if kind is ComponentKind.PIPE and not outage.limits:
         yield "max_pressure_pa", "a pipe's outage needs the pressure that it is limited to. To close it, shut a valve."
     for name, value in outage.limits.items():
-        if name not in ranges:
+        if name not in _LIMIT_RANGES[kind]:
             yield name, f"a {kind} has no such limit."
-        elif not ranges[name][0] <= value <= ranges[name][1]:
-            yield name, f"it must be a number from {ranges[name][0]:,g} to {ranges[name][1]:,.0f}, and is {value:g}."
+            continue
+        low, high = _LIMIT_RANGES[kind][name]
+        if not low <= value <= high:
+            yield name, f"it must be a number from {low:,g} to {high:,.0f}, and is {value:g}."

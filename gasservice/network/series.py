@@ -14,45 +14,83 @@ from gasservice.numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False, init=False)
 class Series:
-    """Values against POSIX seconds, linear between points. An inner time that stands twice is a jump."""
+    """One quantity over time, which is linear between its points. An inner time that stands twice is a jump.
+
+    Series can be added, subtracted, multiplied and negated. A result has the span of the left operand.
+
+    Args:
+        times: At least two times, in POSIX seconds and in increasing order.
+        values: The value at each time, in SI units.
+
+    Attributes:
+        times: The times, as an array.
+        values: The values, as an array.
+
+    Raises:
+        ValueError: The times are too few, out of order, or not as many as the values.
+    """
 
     times: Array
     values: Array
 
     def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
-        t, v = np.array(times, dtype=float), np.array(values, dtype=float)
-        if t.ndim != 1 or t.shape != v.shape or len(t) < 2:
+        times = np.array(times, dtype=float)
+        values = np.array(values, dtype=float)
+        if times.ndim != 1 or times.shape != values.shape or len(times) < 2:
             raise ValueError("a series needs at least two times, and one value for each")
-        if not ((t[1:] >= t[:-1]).all() and (t[2:] > t[:-2]).all() and t[0] < t[1] and t[-2] < t[-1]):
+        is_ordered = (times[1:] >= times[:-1]).all()
+        none_stands_thrice = (times[2:] > times[:-2]).all()
+        ends_stand_once = times[0] < times[1] and times[-2] < times[-1]
+        if not (is_ordered and none_stands_thrice and ends_stand_once):
             raise ValueError("a series' times must increase, except that an inner time may stand twice")
-        object.__setattr__(self, "times", t)
-        object.__setattr__(self, "values", v)
+        object.__setattr__(self, "times", times)
+        object.__setattr__(self, "values", values)
 
     @classmethod
     def stepped(cls, edges: ArrayLike, values: ArrayLike) -> "Series":
-        """Each value holds from its edge to the next, so there is one more edge than values."""
+        """Return a series that holds each value from one edge to the next.
+
+        Args:
+            edges: The times at which steps begin and end, in POSIX seconds. There is one more edge than values.
+            values: The value of each step.
+        """
         return cls(np.repeat(np.asarray(edges, float), 2)[1:-1], np.repeat(np.asarray(values, float), 2))
 
     @classmethod
     def constant(cls, value: float, start: float, end: float) -> "Series":
+        """Return a series that has one value throughout a span.
+
+        Args:
+            value: The value.
+            start: The span's start, in POSIX seconds.
+            end: The span's end, in POSIX seconds.
+        """
         return cls([start, end], [value, value])
 
     @classmethod
     def joined(cls, pieces: Sequence["Series"]) -> "Series":
-        """Pieces that follow one another, as one series. Where they meet at one value there is no jump."""
-        times, values = [pieces[0].times], [pieces[0].values]
+        """Return consecutive series as one, with a jump wherever two of them meet at different values.
+
+        Args:
+            pieces: The series, each of which starts where the one before it ends.
+        """
+        times = [pieces[0].times]
+        values = [pieces[0].values]
         for piece in pieces[1:]:
-            skip = int(piece.values[0] == values[-1][-1])
-            times.append(np.concatenate([times[-1][-1:], piece.times[1:]])[skip:])
-            values.append(piece.values[skip:])
+            is_continuous = piece.values[0] == values[-1][-1]
+            first = 1 if is_continuous else 0
+            times.append(np.concatenate([times[-1][-1:], piece.times[1:]])[first:])
+            values.append(piece.values[first:])
         return cls(np.concatenate(times), np.concatenate(values))
 
     @property
     def start(self) -> float:
+        """The first time, in POSIX seconds."""
         return float(self.times[0])
 
     @property
     def end(self) -> float:
+        """The last time, in POSIX seconds."""
         return float(self.times[-1])
 
     @property
@@ -62,36 +100,58 @@ class Series:
         return jumps
 
     def at(self, times: ArrayLike) -> Array:
-        """The value from each time on. Outside the span, the nearest value."""
+        """Return the value at each time: at a jump the value after it, and outside the span the nearest value.
+
+        Args:
+            times: One time or an array of them, in POSIX seconds.
+        """
         return self._sample(times, "right")
 
     def before(self, times: ArrayLike) -> Array:
-        """The value just before each time. It differs from `at` only at a jump."""
+        """Return the value just before each time, which differs from `at` only at a jump.
+
+        Args:
+            times: One time or an array of them, in POSIX seconds.
+        """
         return self._sample(times, "left")
 
     def _sample(self, times: ArrayLike, side: Literal["left", "right"]) -> Array:
-        t = np.minimum(np.maximum(times, self.times[0]), self.times[-1])
-        i = self.times[1:-1].searchsorted(t, side)
-        share = (t - self.times[i]) / (self.times[i + 1] - self.times[i])
-        first, last = self.values[i], self.values[i + 1]
-        values: Array = np.where(share == 1, last, first + share * (last - first))
+        clamped = np.minimum(np.maximum(times, self.times[0]), self.times[-1])
+        left = self.times[1:-1].searchsorted(clamped, side)
+        right = left + 1
+        fraction = (clamped - self.times[left]) / (self.times[right] - self.times[left])
+        first = self.values[left]
+        last = self.values[right]
+        values: Array = np.where(fraction == 1, last, first + fraction * (last - first))
         return values
 
     def integral(self) -> float:
+        """Return the integral over the whole span, such as the kilograms of a flow in kg/s."""
         return float(np.trapezoid(self.values, self.times))
 
     def is_held(self, starts: ArrayLike, ends: ArrayLike) -> NDArray[np.bool_]:
-        """Whether each span lies within one flat step, as opposed to a line that happens to be level."""
-        i, jumps_at = (
-            self.times[1:-1].searchsorted(starts, "right"),
-            np.append(self.times[1:] == self.times[:-1], False),
-        )
-        flat = (self.times[i + 1] >= np.asarray(ends)) & (self.values[i] == self.values[i + 1])
-        held: NDArray[np.bool_] = flat & (jumps_at[i - 1] | jumps_at[i + 1])
+        """Return whether each span lies within one flat step, as opposed to a line that happens to be level.
+
+        Args:
+            starts: Each span's start, in POSIX seconds.
+            ends: Each span's end, in POSIX seconds.
+        """
+        left = self.times[1:-1].searchsorted(starts, "right")
+        right = left + 1
+        begins_jump = np.append(self.times[1:] == self.times[:-1], False)
+        is_flat = (self.times[right] >= np.asarray(ends)) & (self.values[left] == self.values[right])
+        held: NDArray[np.bool_] = is_flat & (begins_jump[left - 1] | begins_jump[right])
         return held
 
     def over(self, start: float, end: float) -> "Series":
-        """The series on another span. Outside its own, its nearest day repeats, or its nearest value if shorter."""
+        """Return the series cut or extended to another span.
+
+        Beyond its own span, its nearest day repeats. A series shorter than a day holds its nearest value instead.
+
+        Args:
+            start: The span's start, in POSIX seconds.
+            end: The span's end, in POSIX seconds.
+        """
         if start == self.times[0] and end == self.times[-1]:
             return self
         pieces = []
@@ -104,46 +164,60 @@ class Series:
         return Series.joined(pieces) if len(pieces) > 1 else pieces[0]
 
     def _part(self, start: float, end: float) -> "Series":
+        """Return the series cut to a span that lies within its own."""
         around = slice(self.times.searchsorted(start, "right") - 1, self.times.searchsorted(end) + 1)
-        times, values = self.times[around].copy(), self.values[around].copy()
-        values[0], values[-1] = np.interp(start, times[:2], values[:2]), np.interp(end, times[-2:], values[-2:])
-        times[0], times[-1] = start, end
+        times = self.times[around].copy()
+        values = self.values[around].copy()
+        start_value = np.interp(start, times[:2], values[:2])
+        end_value = np.interp(end, times[-2:], values[-2:])
+        times[0], values[0] = start, start_value
+        times[-1], values[-1] = end, end_value
         return Series(times, values)
 
     def _repeats(self, day_start: float, start: float, end: float) -> list["Series"]:
+        """Return the pieces that fill a span outside the series' own, by repeating its day from `day_start`."""
         if self.end - self.start < DAY_S:
             return [Series.constant(float(self.at(start)), start, end)]
         day = self._part(day_start, day_start + DAY_S)
         days = range(math.floor((start - day_start) / DAY_S), math.ceil((end - day_start) / DAY_S))
-        copies = [Series(day.times + k * DAY_S, day.values) for k in days]
-        return [c._part(max(start, c.start), min(end, c.end)) for c in copies if c.start < end and c.end > start]
+        copies = [Series(day.times + offset * DAY_S, day.values) for offset in days]
+        overlapping = [copy for copy in copies if copy.start < end and copy.end > start]
+        return [copy._part(max(start, copy.start), min(end, copy.end)) for copy in overlapping]
 
     def spliced(self, update: "Series") -> "Series":
-        """This series with `update` in place of it over the update's span. A gap is filled as in `over`."""
+        """Return this series with a newer one in its place, over the newer one's span.
+
+        Args:
+            update: The newer series. Any gap between the two is filled as `over` extends this one.
+        """
         earlier = [self.over(self.start, update.start)] if self.start < update.start else []
         later = [self.over(update.end, self.end)] if update.end < self.end else []
         return Series.joined([*earlier, update, *later])
 
     def ramped(self, ramp_s: float, *, periodic: bool = False) -> "Series":
-        """The series with each jump spread evenly about its time, which keeps the integral.
+        """Return the series with each jump turned into a ramp that is centred on it, which keeps the integral.
 
-        A ramp is shortened where other points are near. If `periodic`, the end jumps to the start.
+        Args:
+            ramp_s: The length of a ramp. A ramp is shortened where other points are near.
+            periodic: Whether the series repeats, so that its end jumps to its start.
         """
-        times, values = self.times, self.values
+        times = self.times
+        values = self.values
         if periodic and values[0] != values[-1]:
             span = self.end - self.start
-            thrice = Series.joined([Series(times + k * span, values) for k in (-1, 0, 1)])
+            thrice = Series.joined([Series(times + offset * span, values) for offset in (-1, 0, 1)])
             return thrice.ramped(ramp_s)._part(self.start, self.end)
         left = np.flatnonzero(times[1:] == times[:-1])
         if not len(left):
             return self
-        room = np.minimum(times[left] - times[left - 1], times[left + 2] - times[left])
-        half = np.where(values[left] == values[left + 1], 0.0, np.minimum(ramp_s / 2, room / 4))
+        nearest_s = np.minimum(times[left] - times[left - 1], times[left + 2] - times[left])
+        half_ramp_s = np.where(values[left] == values[left + 1], 0.0, np.minimum(ramp_s / 2, nearest_s / 4))
         ramp_times = times.copy()
-        ramp_times[left] -= half
-        ramp_times[left + 1] += half
+        ramp_times[left] -= half_ramp_s
+        ramp_times[left + 1] += half_ramp_s
         # The centre is a point too. With unequal slopes on the two sides, its height keeps the integral exact.
-        centres, heights = times[left], (values[left] + values[left + 1]) / 2
+        centres = times[left]
+        heights = (values[left] + values[left + 1]) / 2
         ramp_values = np.where(ramp_times == times, values, self.at(ramp_times))
         all_times, first = np.unique(np.r_[ramp_times, centres], return_index=True)
         return Series(all_times, np.r_[ramp_values, heights][first])
@@ -155,7 +229,7 @@ class Series:
         return self._combined(other, np.subtract)
 
     def __mul__(self, other: "Series") -> "Series":
-        """Exact at the points of both, and linear between them."""
+        """Return the product, which is exact at the points of both series and linear between them."""
         return self._combined(other, np.multiply)
 
     def __neg__(self) -> "Series":
@@ -165,30 +239,38 @@ class Series:
         return -self.minimum(-self)
 
     def positive_part(self) -> "Series":
+        """Return the series with zero in place of whatever is negative."""
         return -(-self).minimum(Series.constant(0.0, self.start, self.end))
 
     def minimum(self, other: "Series") -> "Series":
-        """The lesser of the two at every time. Where they cross, it is bent at the whole seconds on either side."""
+        """Return the lesser of two series at every time, over the span of this one.
+
+        Where they cross, the result has a point at the whole second on either side.
+
+        Args:
+            other: The other series.
+        """
         if other is self:
             return self
         crossings = (self - other).crossings()
         return self._combined(other, np.minimum, np.r_[np.floor(crossings), np.ceil(crossings)])
 
     def crossings(self) -> Array:
-        """The times between points at which the sign changes."""
-        i = np.flatnonzero((self.values[:-1] * self.values[1:] < 0) & (np.diff(self.times) > 0))
-        share = self.values[i] / (self.values[i] - self.values[i + 1])
-        times: Array = self.times[i] + share * (self.times[i + 1] - self.times[i])
+        """Return the times between points at which the sign changes, in POSIX seconds."""
+        left = np.flatnonzero((self.values[:-1] * self.values[1:] < 0) & (np.diff(self.times) > 0))
+        fraction = self.values[left] / (self.values[left] - self.values[left + 1])
+        times: Array = self.times[left] + fraction * (self.times[left + 1] - self.times[left])
         return times
 
     def _combined(self, other: "Series", operation: Callable[[Array, Array], Array], extra: ArrayLike = ()) -> "Series":
-        """Apply an operation at the points of both series, over the span of this one."""
+        """Apply an operation at the points of both series and at any `extra` times, over the span of this one."""
         times = np.concatenate([self.times, other.times, np.asarray(extra, float)])
         grid = np.unique(times[(times >= self.start) & (times <= self.end)])
         if not len(jump_times := np.concatenate([self.jumps, other.jumps])):
             return Series(grid, operation(self.at(grid), other.at(grid)))
-        jumps = np.isin(grid, jump_times) & (grid > self.start) & (grid < self.end)
-        arriving, leaving = operation(self.before(grid), other.before(grid)), operation(self.at(grid), other.at(grid))
+        is_jump = np.isin(grid, jump_times) & (grid > self.start) & (grid < self.end)
+        arriving = operation(self.before(grid), other.before(grid))
+        leaving = operation(self.at(grid), other.at(grid))
         leaving[-1] = arriving[-1]
-        keep = np.column_stack([jumps, np.ones_like(jumps)])
+        keep = np.column_stack([is_jump, np.ones_like(is_jump)])
         return Series(np.column_stack([grid, grid])[keep], np.column_stack([arriving, leaving])[keep])

@@ -18,57 +18,104 @@ from gasservice.numerics.arrays import Array
 
 
 class SeriesKind(StrEnum):
-    DELIVERY = "delivery"  # kg/s: desired in a forecast, granted in a schedule
-    ACCEPTED = "accepted"  # kg/s that a delivery's owner has settled for
-    WEIGHT = "weight"  # the price of a cut at a delivery
-    RECEIPT = "receipt"  # kg/s
-    JUNCTION = "junction"  # Pa at a slack junction
-    COMPRESSOR = "compressor"  # the ratio
-    REGULATOR = "regulator"  # the ratio
-    VALVE = "valve"  # 1 when open and 0 when closed, and between them while it travels
-    TRANSFER = "transfer"  # kg/s out of the network
-    STORAGE = "storage"  # kg/s withdrawn from the field
+    """The quantity that a series gives.
+
+    Attributes:
+        DELIVERY: A delivery's flow in kg/s, which is the desired flow in a forecast and the granted flow in a schedule.
+        ACCEPTED: The flow in kg/s that a delivery's owner has settled for.
+        WEIGHT: The weight of a curtailment at a delivery, from 0.01 to 100.
+        RECEIPT: A receipt's flow in kg/s.
+        JUNCTION: A slack junction's absolute pressure in Pa, or any junction's in a simulation's `pressures`.
+        COMPRESSOR: A compressor's ratio of outlet pressure to inlet pressure.
+        REGULATOR: A regulator's ratio of outlet pressure to inlet pressure.
+        VALVE: A valve's position, which is 1 when open, 0 when closed, and between them while it travels.
+        TRANSFER: A transfer's flow out of the network, in kg/s.
+        STORAGE: The flow withdrawn from a storage field, in kg/s.
+    """
+
+    DELIVERY = "delivery"
+    ACCEPTED = "accepted"
+    WEIGHT = "weight"
+    RECEIPT = "receipt"
+    JUNCTION = "junction"
+    COMPRESSOR = "compressor"
+    REGULATOR = "regulator"
+    VALVE = "valve"
+    TRANSFER = "transfer"
+    STORAGE = "storage"
 
 
 PLANNED_KINDS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR, SeriesKind.STORAGE)  # a forecast has no say in these
 
 
 class SeriesKey(NamedTuple):
+    """The name of one series. As text, it is the heading of a column, such as "compressor:4".
+
+    Attributes:
+        kind: The quantity that the series gives.
+        id: The id of the component that the series is about.
+    """
+
     kind: SeriesKind
     id: str
 
     @classmethod
     def of(cls, component: Component | ComponentRef) -> "SeriesKey":
-        """The key of a component's own series: a point's flow, a station's ratio, and so on."""
+        """Return the key of a component's own series, such as a point's flow or a station's ratio.
+
+        Args:
+            component: The component, or its `ref`.
+
+        Raises:
+            ValueError: That kind of component has no series, as a pipe has none.
+        """
         return cls(SeriesKind(component.kind), component.id)
 
     def __str__(self) -> str:
         return f"{self.kind}:{self.id}"
 
 
+class _ValueRange(NamedTuple):
+    """The values that one kind of series may have, with the quantity's name and unit for messages."""
+
+    name: str
+    low: float
+    high: float
+    unit: str
+
+
 # Weights span four decades, which a solver can still tell apart. The other ceilings are far above any real pipeline.
-MIN_WEIGHT, MAX_WEIGHT = 0.01, 100.0
+MIN_WEIGHT = 0.01
+MAX_WEIGHT = 100.0
 LEAST_REGULATOR_RATIO = 0.005  # from a transmission line to the open air is about 0.01
-_FLOW_RANGE = ("a flow", 0.0, 1e5, "kg/s")
+_FLOW_RANGE = _ValueRange("a flow", 0.0, 1e5, "kg/s")
 _RANGES = {
     SeriesKind.DELIVERY: _FLOW_RANGE,
     SeriesKind.ACCEPTED: _FLOW_RANGE,
     SeriesKind.RECEIPT: _FLOW_RANGE,
-    SeriesKind.WEIGHT: ("a weight", MIN_WEIGHT, MAX_WEIGHT, ""),
-    SeriesKind.JUNCTION: ("an absolute pressure", 1e4, 1e8, "Pa"),
-    SeriesKind.COMPRESSOR: ("a ratio", 0.1, 10.0, ""),
-    SeriesKind.REGULATOR: ("a regulator's ratio", LEAST_REGULATOR_RATIO, 1.0, ""),
-    SeriesKind.VALVE: ("a valve's position", 0.0, 1.0, ""),
-    SeriesKind.TRANSFER: ("a flow", -1e5, 1e5, "kg/s"),
-    SeriesKind.STORAGE: ("a flow", -1e5, 1e5, "kg/s"),
+    SeriesKind.WEIGHT: _ValueRange("a weight", MIN_WEIGHT, MAX_WEIGHT, ""),
+    SeriesKind.JUNCTION: _ValueRange("an absolute pressure", 1e4, 1e8, "Pa"),
+    SeriesKind.COMPRESSOR: _ValueRange("a ratio", 0.1, 10.0, ""),
+    SeriesKind.REGULATOR: _ValueRange("a regulator's ratio", LEAST_REGULATOR_RATIO, 1.0, ""),
+    SeriesKind.VALVE: _ValueRange("a valve's position", 0.0, 1.0, ""),
+    SeriesKind.TRANSFER: _ValueRange("a flow", -1e5, 1e5, "kg/s"),
+    SeriesKind.STORAGE: _ValueRange("a flow", -1e5, 1e5, "kg/s"),
 }
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesSet:
-    """Series by key, over the span from `start` to `end`, and the outages that apply to them.
+    """Series by key over one span, with the outages that apply to them. It is a forecast or a schedule.
 
-    `warnings` holds what a reader assumed or left out.
+    Attributes:
+        start: The span's start, with a time zone.
+        end: The span's end, with a time zone.
+        series: The series, by key. One that does not cover the span is extended as `Series.over` does.
+        warnings: What the reader of its file assumed or left out.
+        outages: The outages that a plan or a simulation of it must observe.
+
+    Raises:
+        InputError: A time has no zone, or the start is not before the end.
     """
 
     start: datetime
@@ -83,26 +130,37 @@ class SeriesSet:
             raise InputError.at("series", "the start and the end need a time zone, and the start must come first.")
 
     def __getitem__(self, name: str) -> Series:
-        """A series by the name of its column, such as "compressor:4"."""
+        """Return a series by the heading of its column, such as "compressor:4"."""
         return {str(key): series for key, series in self.series.items()}[name]
 
     def over(self, start: datetime, end: datetime) -> "SeriesSet":
-        """Every series on another span, as in `Series.over`."""
+        """Return the set with every series cut or extended to another span, as `Series.over` does.
+
+        Args:
+            start: The span's start, with a time zone.
+            end: The span's end, with a time zone.
+        """
         span = start.timestamp(), end.timestamp()
         return SeriesSet(start, end, {key: one.over(*span) for key, one in self.series.items()}, outages=self.outages)
 
     def completed(self, network: Network) -> "SeriesSet":
-        """Every series that the network takes, over the span: those given, and defaults for the rest.
+        """Return every series that a network takes, over the span: those given, and defaults for the rest.
 
-        Raises InputError if a series does not fit the network.
+        Args:
+            network: The network, whose nominal values are the defaults.
+
+        Raises:
+            InputError: A series or an outage does not fit the network.
         """
         raise_errors(self._problems(network))
         span = self.start.timestamp(), self.end.timestamp()
         given = self.over(self.start, self.end).series
-        series = {key: given.get(key) or Series.constant(one, *span) for key, one in default_values(network).items()}
+        defaults = default_values(network)
+        series = {key: given.get(key) or Series.constant(value, *span) for key, value in defaults.items()}
         for delivery in network.deliveries:
-            desired, key = series[SeriesKey.of(delivery)], SeriesKey(SeriesKind.ACCEPTED, delivery.id)
-            series[key] = desired.minimum(series[key]) if key in self.series else desired
+            desired = series[SeriesKey.of(delivery)]
+            accepted = SeriesKey(SeriesKind.ACCEPTED, delivery.id)
+            series[accepted] = desired.minimum(series[accepted]) if accepted in self.series else desired
         return SeriesSet(self.start, self.end, series, outages=self.outages)
 
     def _problems(self, network: Network) -> Iterator[Problem]:
@@ -116,10 +174,10 @@ class SeriesSet:
 
 
 def default_values(network: Network) -> dict[SeriesKey, float]:
-    """Every series that a network takes, with the value that it has where none is given."""
+    """Return the key of every series that a network takes, with the value that it has where none is given."""
     defaults = {SeriesKey.of(station): 1.0 for station in network.stations}
     defaults |= {SeriesKey.of(valve): float(valve.open) for valve in network.valves}
-    defaults |= {SeriesKey(SeriesKind.JUNCTION, j.id): j.slack_pressure_pa or 0.0 for j in network.slacks}
+    defaults |= {SeriesKey.of(slack): slack.slack_pressure_pa or 0.0 for slack in network.slacks}
     for point in (*network.scheduled_receipts, *network.deliveries, *network.transfers, *network.storages):
         defaults[SeriesKey.of(point)] = point.nominal_flow_kg_per_s
     for delivery in network.deliveries:
@@ -129,7 +187,7 @@ def default_values(network: Network) -> dict[SeriesKey, float]:
 
 
 def key_fault(network: Network, key: SeriesKey) -> str | None:
-    """Why the network takes no such series, or None if it does."""
+    """Return a message that says why the network takes no such series, or None if it does."""
     known = [other.id for other in default_values(network) if other.kind == key.kind]
     if key.id in known:
         return None
@@ -142,17 +200,20 @@ def key_fault(network: Network, key: SeriesKey) -> str | None:
 
 
 def value_range(kind: SeriesKind) -> tuple[float, float]:
-    return _RANGES[kind][1:3]
+    """Return the least and the greatest value that a series of this kind may have."""
+    return _RANGES[kind].low, _RANGES[kind].high
 
 
 def value_faults(kind: SeriesKind, values: Array) -> list[tuple[int, str]]:
-    """The index of each value that a series of this kind cannot have, and why."""
+    """Return the index of each value that a series of this kind cannot have, with a message that says why."""
     name, low, high, unit = _RANGES[kind]
-    allowed = SiAmount(low, unit, "g", show_unit=False), " to ", SiAmount(high, unit, ",.0f")
+    rule = (
+        f"{name} must be a number from ",
+        SiAmount(low, unit, "g", show_unit=False),
+        " to ",
+        SiAmount(high, unit, ",.0f"),
+    )
+    outside = np.flatnonzero(~((values >= low) & (values <= high)))
     return [
-        (
-            int(i),
-            Message(f"{name} must be a number from ", *allowed, ", and this is ", SiAmount(values[i], unit, "g"), "."),
-        )
-        for i in np.flatnonzero(~((values >= low) & (values <= high)))
+        (int(index), Message(*rule, ", and this is ", SiAmount(values[index], unit, "g"), ".")) for index in outside
     ]

@@ -1,4 +1,4 @@
-"""The reduced network flow (RNF) model: its mesh, its laws, its steady state and a simulator."""
+"""The reduced network flow (RNF) model: its mesh, its equations, its steady state and a simulator."""
 
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.simulator import simulate

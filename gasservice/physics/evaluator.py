@@ -1,4 +1,7 @@
-"""The laws as numbers: their values and their factorised Jacobians, as Newton's method needs them."""
+"""The RNF as numbers: its values and its factorised Jacobians, as Newton's method needs them.
+
+The RNF is d/dt stored(x) = rates(x, u), for unknowns x and inputs u. Its mass matrix is ∂stored/∂x.
+"""
 
 from functools import lru_cache
 
@@ -15,40 +18,51 @@ from gasservice.physics.rnf import rnf_of
 
 @lru_cache(maxsize=8)
 def _functions(mesh: Mesh) -> tuple[ca.Function, ca.Function]:
-    laws = rnf_of(mesh)
-    x, u = laws.rates.sx_in()
-    stored, rates = laws.stored(x), laws.rates(x, u)
-    storage, response = ca.jacobian(stored, x), ca.jacobian(rates, x)
-    pattern = storage.sparsity() + response.sparsity()
+    """Return the functions for the RNF's values and for its two Jacobians, which are given one sparsity pattern."""
+    rnf = rnf_of(mesh)
+    x, u = rnf.rates.sx_in()
+    stored = rnf.stored(x)
+    rates = rnf.rates(x, u)
+    mass_matrix = ca.jacobian(stored, x)
+    jacobian = ca.jacobian(rates, x)
+    pattern = mass_matrix.sparsity() + jacobian.sparsity()
     return (
         ca.Function("values", [x, u], [stored, rates]),
-        ca.Function("jacobians", [x, u], [ca.project(storage, pattern), ca.project(response, pattern)]),
+        ca.Function("jacobians", [x, u], [ca.project(mass_matrix, pattern), ca.project(jacobian, pattern)]),
     )
 
 
 class RnfEvaluator:
-    """Evaluates the laws at `points` points at once, one to a row."""
+    """The compiled RNF of one mesh.
+
+    Args:
+        mesh: The network, cut into segments.
+        points: The number of rows of unknowns and inputs that `values` takes at once.
+    """
 
     def __init__(self, mesh: Mesh, points: int = 1) -> None:
         values, jacobians = _functions(mesh)
-        self._values, self._jacobians = Compiled(mapped(values, points)), Compiled(jacobians)
+        self._values = Compiled(mapped(values, points))
+        self._jacobians = Compiled(jacobians)
         pattern = jacobians.sparsity_out(0)
-        structure = np.array(pattern.row(), np.intc), np.array(pattern.colind(), np.intc)
-        self._numbered = sp.csc_matrix((np.arange(pattern.nnz()), *structure), pattern.shape)
+        rows = np.array(pattern.row(), np.intc)
+        column_starts = np.array(pattern.colind(), np.intc)
+        # Each entry holds its own position among the nonzeros that CasADi returns.
+        self._pattern = sp.csc_matrix((np.arange(pattern.nnz()), rows, column_starts), pattern.shape)
         self._factoriser: Factoriser | None = None
 
     def values(self, x: Array, u: Array) -> tuple[Array, Array]:
-        """stored(x) and rates(x, u), shaped like x."""
+        """Return stored(x) and rates(x, u), each shaped like x."""
         stored, rates = self._values(x, u)
         return stored.reshape(x.shape).copy(), rates.reshape(x.shape).copy()
 
     def jacobians(self, x: Array, u: Array) -> list[sp.csc_matrix]:
-        """∂stored/∂x and ∂rates/∂x at one point."""
-        return [filled(self._numbered, data) for data in self._jacobians(x, u)]
+        """Return ∂stored/∂x and ∂rates/∂x, for one vector of unknowns and one of inputs."""
+        return [filled(self._pattern, data) for data in self._jacobians(x, u)]
 
     def factorise(self, x: Array, u: Array, *shifts: complex) -> list[Factors]:
-        """The LU factors of s·∂stored/∂x − ∂rates/∂x at a point, for each shift s. RuntimeError if singular."""
-        storage, response = self._jacobians(x, u)
-        matrices = [shift * storage - response for shift in shifts]
-        self._factoriser = self._factoriser or Factoriser(self._numbered, matrices[0])
+        """Return the LU factors of s·∂stored/∂x − ∂rates/∂x for each shift s. Raise RuntimeError if one is singular."""
+        mass_matrix, jacobian = self._jacobians(x, u)
+        matrices = [shift * mass_matrix - jacobian for shift in shifts]
+        self._factoriser = self._factoriser or Factoriser(self._pattern, matrices[0])
         return [self._factoriser(entries) for entries in matrices]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gasservice.network import Network
 from gasservice.network.components import Station
@@ -14,28 +15,34 @@ PASSIVE_RESISTANCE_PA_S_PER_KG = 1.0
 
 
 def loop_resistances(network: Network) -> Array:
-    """For each link, its pressure drop per kg/s. It is zero outside such loops, where the flow follows without it.
+    """Return each link's pressure drop per kg/s. It is zero outside such loops, where the flow follows without it."""
+    is_station = np.array([isinstance(link, Station) for link in network.links], bool)
+    resistances = np.where(is_station, STATION_DROOP_PA_S_PER_KG, PASSIVE_RESISTANCE_PA_S_PER_KG)
+    return np.where(_is_in_loop(network), resistances, 0.0)
 
-    Slack junctions count as one, as their pressures are tied too. Links that end nowhere are peeled off until only
-    the loops, and the paths between them, remain.
+
+def _is_in_loop(network: Network) -> NDArray[np.bool_]:
+    """Return whether each link is in a loop of links, or on a path between such loops.
+
+    Those are what remains once dead ends are removed, one after another. All slack junctions count as one, under the
+    id None, as their pressures are tied too.
     """
     slacks = {junction.id for junction in network.slacks}
-    ends = [
+    ends_of_links = [
         [None if end in slacks else end for end in (link.from_junction, link.to_junction)] for link in network.links
     ]
-    touching: dict[str | None, list[int]] = defaultdict(list)
-    for index, pair in enumerate(ends):
-        for end in pair:
-            touching[end].append(index)
-    in_loop = np.ones(len(ends), bool)
-    leaves = list(touching)
-    while leaves:
-        if len(links := touching[leaves.pop()]) == 1:
-            (index,) = links
-            in_loop[index] = False
-            for end in ends[index]:
-                touching[end].remove(index)
-                leaves.append(end)
-    is_station = np.array([isinstance(link, Station) for link in network.links], bool)
-    resistances: Array = in_loop * np.where(is_station, STATION_DROOP_PA_S_PER_KG, PASSIVE_RESISTANCE_PA_S_PER_KG)
-    return resistances
+    links_at: dict[str | None, list[int]] = defaultdict(list)
+    for link, ends in enumerate(ends_of_links):
+        for end in ends:
+            links_at[end].append(link)
+    is_in_loop = np.ones(len(ends_of_links), bool)
+    unchecked = list(links_at)
+    while unchecked:
+        links = links_at[unchecked.pop()]
+        if len(links) == 1:
+            (dead_end,) = links
+            is_in_loop[dead_end] = False
+            for end in ends_of_links[dead_end]:
+                links_at[end].remove(dead_end)
+                unchecked.append(end)
+    return is_in_loop

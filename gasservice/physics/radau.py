@@ -1,6 +1,6 @@
 """Radau IIA of order 5 with error control, after Hairer and Wanner, Solving Ordinary Differential Equations II.
 
-It suits the RNF where library integrators do not. It takes a system of index 2 and a singular storage matrix as they
+It suits the RNF where library integrators do not. It takes a system of index 2 and a singular mass matrix as they
 are, it is L-stable where sound waves are barely damped, it loses nothing at each kink of a schedule, as it keeps no
 history, and it conserves mass to the precision of its Newton iteration.
 
@@ -11,37 +11,39 @@ is the mesh ringing, and not the pipe, and such a step damps it.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from gasservice.network.times import iso
-from gasservice.numerics.arrays import Array
+from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.lu import Factors
 from gasservice.physics.evaluator import RnfEvaluator
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.schedule import InputTable
 from gasservice.physics.state import NoSolutionError, lowest_place
 
+# τ is the time within a step, from 0 to 1. The three stages are the unknowns at the collocation nodes.
 _ROOT_6 = np.sqrt(6)
 NODES = np.array([4 - _ROOT_6, 4 + _ROOT_6, 10]) / 10
 _POWERS = np.arange(1, 4)
-_POLYNOMIAL = np.linalg.inv(NODES[:, None] ** _POWERS)  # from the stages' changes to the coefficients of τ, τ², τ³
+_CUBIC = np.linalg.inv(NODES[:, None] ** _POWERS)  # from the stages' changes to the coefficients of τ, τ², τ³
 _PARABOLA = np.linalg.inv(NODES[:, None] ** (_POWERS - 1))  # from the stages to the coefficients of 1, τ, τ²
-_SLOPES = (_POWERS * NODES[:, None] ** (_POWERS - 1)) @ _POLYNOMIAL  # the inverse of the Butcher matrix
-WEIGHTS = np.linalg.inv(_SLOPES)[-1]
+_BUTCHER_INVERSE = (_POWERS * NODES[:, None] ** (_POWERS - 1)) @ _CUBIC  # from the stages' changes to their d/dτ
+WEIGHTS = np.linalg.inv(_BUTCHER_INVERSE)[-1]
 _ERROR_WEIGHTS = np.array([-13 - 7 * _ROOT_6, -13 + 7 * _ROOT_6, -1]) / 3
 
-# In the eigenvectors of _SLOPES, the three stages part into one real system and one complex one with its conjugate.
-_EIGENVALUES, _VECTORS = np.linalg.eig(_SLOPES)
+# In the eigenbasis of that inverse, the three stages part into one real system and one complex one with its conjugate.
+_EIGENVALUES, _EIGENVECTORS = np.linalg.eig(_BUTCHER_INVERSE)
 _REAL, _COMPLEX = np.argsort(_EIGENVALUES.imag)[1:]
-_INTO = np.linalg.inv(_VECTORS)[[_REAL, _COMPLEX]]
-_OUT_OF = _VECTORS[:, [_REAL, _COMPLEX]] * [1, 2]
+_TO_EIGENBASIS = np.linalg.inv(_EIGENVECTORS)[[_REAL, _COMPLEX]]
+_FROM_EIGENBASIS = _EIGENVECTORS[:, [_REAL, _COMPLEX]] * [1, 2]  # twice the complex part stands for its conjugate too
 _START_AND_NODES = np.r_[0, NODES][:, None]
 
 _MAX_ITERATIONS = 12
-_NEWTON_SHARE = 0.02  # of the tolerance, so that iteration error stays well below truncation error
+_NEWTON_TOLERANCE = 0.02  # of the error tolerance, so that iteration error stays well below truncation error
 _FLOW_TOLERANCE_KG_PER_S_PA = 2e-3  # the flow of a sound wave of 1 Pa in a large pipe, A/a
 _FIRST_STEP_S = 60.0
 _LONGEST_STEP_S = 3600.0
@@ -50,129 +52,181 @@ _VACUUM_PA = 1e3  # the model means nothing below this
 
 
 @dataclass(frozen=True)
-class Step:
+class RadauStep:
+    """One accepted step of the integrator.
+
+    Attributes:
+        start_s: When it starts, in POSIX seconds.
+        length_s: How long it lasts.
+        stages: The unknowns at `NODES`, one to a row. The last row is the step's result.
+    """
+
     start_s: float
     length_s: float
-    stages: Array  # the unknowns at NODES, one to a row. The last is the step's result
+    stages: Array
 
-    def at(self, time_s: float, before: Array, may_jump: slice) -> Array:
-        """The step's polynomial, which leaves from the unknowns `before` it, except for those that may jump."""
-        share = (time_s - self.start_s) / self.length_s
-        values: Array = before + share**_POWERS @ _POLYNOMIAL @ (self.stages - before)
-        values[may_jump] = share ** (_POWERS - 1) @ _PARABOLA @ self.stages[:, may_jump]
+    def interpolate(self, time_s: float, start: Array, algebraic: Indices) -> Array:
+        """Return the unknowns at a time within the step, from its collocation polynomial.
+
+        Args:
+            time_s: The time, in POSIX seconds.
+            start: The unknowns at the step's start.
+            algebraic: The places of the unknowns that may jump at the start, and so follow the stages alone.
+        """
+        tau = (time_s - self.start_s) / self.length_s
+        values: Array = start + tau**_POWERS @ _CUBIC @ (self.stages - start)
+        values[algebraic] = tau ** (_POWERS - 1) @ _PARABOLA @ self.stages.take(algebraic, axis=1)
         return values
 
 
-def integrate(mesh: Mesh, x: Array, inputs: InputTable, tolerance_pa: float) -> Iterator[list[Step]]:
-    """For each interval of `inputs`, the steps that cross it, each with a pressure error below the tolerance."""
-    stepper = _Stepper(mesh, x, tolerance_pa)
-    for k in range(len(inputs.times) - 1):
-        yield stepper.cross(inputs.times[k], inputs.times[k + 1], inputs.values[k], inputs.values[k + 1])
+def integrate(mesh: Mesh, x: Array, inputs: InputTable, tolerance_pa: float) -> Iterator[list[RadauStep]]:
+    """Yield the steps that cross each interval of the inputs.
+
+    Args:
+        mesh: The network, cut into segments.
+        x: The unknowns at the first time of the inputs.
+        inputs: The inputs, which are linear over each interval.
+        tolerance_pa: The greatest estimated error in pressure that a step may make.
+
+    Raises:
+        NoSolutionError: A pressure collapses.
+    """
+    stepper = _RadauStepper(mesh, x, tolerance_pa)
+    for row in range(len(inputs.times) - 1):
+        yield stepper.cross(inputs.times[row], inputs.times[row + 1], inputs.values[row], inputs.values[row + 1])
 
 
-class _Stepper:
+class _TrialStep(NamedTuple):
+    """A step's stages, and its error as a multiple of the tolerance, which is None if Newton's method failed."""
+
+    stages: Array
+    error: float | None
+
+
+class _RadauStepper:
+    """The integrator between steps: the unknowns x, their rate of change, and the length of step to try next."""
+
     def __init__(self, mesh: Mesh, x: Array, tolerance_pa: float) -> None:
-        self._mesh, self._x = mesh, x
-        self._point, self._stages = RnfEvaluator(mesh), RnfEvaluator(mesh, len(NODES))
+        self._mesh = mesh
+        self._x = x
+        self._at_point = RnfEvaluator(mesh)
+        self._at_stages = RnfEvaluator(mesh, len(NODES))
         self._pressure = mesh.unknowns.pressure
         self._step_s = _FIRST_STEP_S
-        self._finest_s = float(mesh.length_m.max(initial=0)) / mesh.network.gas.sound_speed_m_per_s
-        self._trend = np.zeros(mesh.size)  # dx/dt at the end of the last step
+        self._sound_crossing_s = float(mesh.length_m.max(initial=0)) / mesh.network.gas.sound_speed_m_per_s
+        self._derivative = np.zeros(mesh.size)  # dx/dt at the end of the last step
         # Link flows and supplies follow from the rest, and may jump, so they take no part in any norm.
-        self._scale = np.zeros(mesh.size)
-        self._scale[self._pressure] = 1 / tolerance_pa
-        self._scale[mesh.unknowns.pipe_flow] = 1 / (tolerance_pa * _FLOW_TOLERANCE_KG_PER_S_PA)
+        self._norm_weights = np.zeros(mesh.size)
+        self._norm_weights[self._pressure] = 1 / tolerance_pa
+        self._norm_weights[mesh.unknowns.pipe_flow] = 1 / (tolerance_pa * _FLOW_TOLERANCE_KG_PER_S_PA)
 
-    def cross(self, start_s: float, end_s: float, first: Array, last: Array) -> list[Step]:
-        steps: list[Step] = []
-        span_s = left_s = end_s - start_s
-        while left_s > 0:
-            length_s = left_s / math.ceil(left_s / min(self._step_s, _LONGEST_STEP_S) - 1e-6)
-            shares = (span_s - left_s + _START_AND_NODES * length_s) / span_s
-            stages, error = self._attempt(first + shares * (last - first), length_s)
+    def cross(self, start_s: float, end_s: float, first_inputs: Array, last_inputs: Array) -> list[RadauStep]:
+        """Advance over one interval in which the inputs are linear, and return the steps that were accepted."""
+        steps: list[RadauStep] = []
+        span_s = end_s - start_s
+        remaining_s = span_s
+        while remaining_s > 0:
+            length_s = remaining_s / math.ceil(remaining_s / min(self._step_s, _LONGEST_STEP_S) - 1e-6)
+            fractions = (span_s - remaining_s + _START_AND_NODES * length_s) / span_s
+            stages, error = self._try_step(first_inputs + fractions * (last_inputs - first_inputs), length_s)
             self._step_s = self._next_step_s(length_s, error, after_kink=not steps)
-            if error is not None and (error <= 1 or length_s <= self._finest_s * 1.001):
-                steps.append(Step(end_s - left_s, length_s, stages))
-                self._trend = _SLOPES[-1] @ (stages - self._x) / length_s
-                self._x, left_s = stages[-1], left_s - length_s
+            if error is not None and (error <= 1 or length_s <= self._sound_crossing_s * 1.001):
+                steps.append(RadauStep(end_s - remaining_s, length_s, stages))
+                self._derivative = _BUTCHER_INVERSE[-1] @ (stages - self._x) / length_s
+                self._x = stages[-1]
+                remaining_s -= length_s
             if self._step_s < _SHORTEST_STEP_S or self._x[self._pressure].min() < _VACUUM_PA:
                 raise NoSolutionError(
-                    f"the pressure {lowest_place(self._mesh, self._x)} collapses at {iso(round(end_s - left_s))}: "
+                    f"the pressure {lowest_place(self._mesh, self._x)} collapses at {iso(round(end_s - remaining_s))}: "
                     "the pipes cannot carry these loads at these compressor ratios."
                 )
         return steps
 
     def _next_step_s(self, length_s: float, error: float | None, *, after_kink: bool) -> float:
-        """A kink in the inputs spreads like heat: the error across it falls only as the step does, and soon fades."""
+        """Return the length of step to try after one of this length and error.
+
+        A kink in the inputs spreads like heat: the error across it falls only as the step does, and soon fades.
+        """
         if error is None:
             return length_s / 3
         if error > 1:
-            share = max(0.7 / error, 0.05) if after_kink else max(0.9 * error**-0.25, 0.25)
+            factor = max(0.7 / error, 0.05) if after_kink else max(0.9 * error**-0.25, 0.25)
         else:
-            share = min(max(0.9 * max(error, 1e-9) ** (-1 / 3), 2.0 * after_kink), 6.0)
-        if share > 5:  # a step that was short only to meet an interval's end says nothing against longer
-            return max(share * length_s, self._step_s)
-        return max(share * length_s, min(self._finest_s, 2 * length_s))
+            least_factor = 2.0 if after_kink else 0.0
+            factor = min(max(0.9 * max(error, 1e-9) ** (-1 / 3), least_factor), 6.0)
+        if factor > 5:  # a step that was short only to meet an interval's end says nothing against longer
+            return max(factor * length_s, self._step_s)
+        return max(factor * length_s, min(self._sound_crossing_s, 2 * length_s))
 
-    def _attempt(self, u: Array, length_s: float) -> tuple[Array, float | None]:
-        """One step's stages, and its error as a share of the tolerance, or None if Newton's method fails.
-
-        `u` holds the inputs at 0 and at NODES.
-        """
-        guess = self._x + (NODES * length_s)[:, None] * self._trend
+    def _try_step(self, inputs: Array, length_s: float) -> _TrialStep:
+        """Solve the collocation equations of one step. The rows of `inputs` are at its start and at `NODES`."""
+        start_inputs = inputs[0]
+        stage_inputs = inputs[1:]
+        guess = self._x + (NODES * length_s)[:, None] * self._derivative
         guess[:, self._pressure] = np.maximum(guess[:, self._pressure], self._x[self._pressure] / 2)
         shifts = float(_EIGENVALUES[_REAL].real) / length_s, complex(_EIGENVALUES[_COMPLEX]) / length_s
-        real, imaginary = self._point.factorise(guess[1], u[2], *shifts)
-        stored_before, rates_before = self._point.values(self._x, u[0])
+        real_lu, complex_lu = self._at_point.factorise(guess[1], stage_inputs[1], *shifts)  # at the middle stage
+        start_stored, start_rates = self._at_point.values(self._x, start_inputs)
 
         def residual(stages: Array) -> Array:
-            stored, rates = self._stages.values(stages, u[1:])
-            imbalance: Array = rates - _SLOPES @ (stored - stored_before) / length_s
+            stored, rates = self._at_stages.values(stages, stage_inputs)
+            imbalance: Array = rates - _BUTCHER_INVERSE @ (stored - start_stored) / length_s
             return imbalance
 
-        def simplified(stages: Array) -> Array:
-            parts = _INTO @ residual(stages)
-            change: Array = (_OUT_OF @ [real.solve(parts[0].real), imaginary.solve(parts[1])]).real
+        def simplified_newton(stages: Array) -> Array:
+            parts = _TO_EIGENBASIS @ residual(stages)
+            change: Array = (_FROM_EIGENBASIS @ [real_lu.solve(parts[0].real), complex_lu.solve(parts[1])]).real
             return change
 
-        def full(stages: Array) -> Array:
-            storage, response = (
-                sp.block_diag(blocks) for blocks in zip(*map(self._point.jacobians, stages, u[1:]), strict=True)
-            )
-            matrix = sp.kron(_SLOPES / length_s, sp.eye(len(self._x))) @ storage - response
-            change: Array = splu(matrix.tocsc()).solve(residual(stages).ravel()).reshape(stages.shape)
+        def full_newton(stages: Array) -> Array:
+            matrix = self._newton_matrix(stages, stage_inputs, length_s)
+            change: Array = splu(matrix).solve(residual(stages).ravel()).reshape(stages.shape)
             return change
 
-        stages = self._iterated(guess, simplified)
+        stages = self._iterate(guess, simplified_newton)
         if stages is None and length_s <= _FIRST_STEP_S:
             # A valve or a slack that switches within the step changes the Jacobian however short the step is.
-            stages = self._iterated(guess, full, may_grow=True)
+            stages = self._iterate(guess, full_newton, may_grow=True)
         if stages is None:
-            self._trend = np.zeros_like(self._trend)  # it may be what led the iteration astray
-            return guess, None
-        defect = _ERROR_WEIGHTS @ (self._stages.values(stages, u[1:])[0] - stored_before) / length_s
-        return stages, self._error(real, defect, rates_before, u[0])
+            self._derivative = np.zeros_like(self._derivative)  # it may be what led the iteration astray
+            return _TrialStep(guess, None)
+        stored, _ = self._at_stages.values(stages, stage_inputs)
+        defect = _ERROR_WEIGHTS @ (stored - start_stored) / length_s
+        return _TrialStep(stages, self._error_estimate(real_lu, defect, start_rates, start_inputs))
 
-    def _iterated(self, stages: Array, newton: Callable[[Array], Array], *, may_grow: bool = False) -> Array | None:
+    def _newton_matrix(self, stages: Array, stage_inputs: Array, length_s: float) -> sp.csc_matrix:
+        """Return the exact Jacobian of the collocation equations of all three stages, negated."""
+        mass_matrices, jacobians = zip(*map(self._at_point.jacobians, stages, stage_inputs), strict=True)
+        differentiation = sp.kron(_BUTCHER_INVERSE / length_s, sp.eye(len(self._x)))
+        return (differentiation @ sp.block_diag(mass_matrices) - sp.block_diag(jacobians)).tocsc()
+
+    def _iterate(self, stages: Array, newton: Callable[[Array], Array], *, may_grow: bool = False) -> Array | None:
+        """Return the stages at which Newton's method converges from a guess, or None if it does not.
+
+        A change twice as large as the last one counts as divergence, unless the changes `may_grow`.
+        """
         last_size = math.inf
-        for _ in range(_MAX_ITERATIONS * (1 + may_grow)):
+        for _ in range(2 * _MAX_ITERATIONS if may_grow else _MAX_ITERATIONS):
             change = newton(stages)
-            stages, size = stages + change, self._norm(change)
+            stages = stages + change
+            size = self._norm(change)
             if not size < 2 * last_size or stages[:, self._pressure].min() <= 0:
                 return None
             contraction = min(size / last_size, 0.5) or 0.5  # it bounds what is left, and is unknown at first
-            if size * contraction / (1 - contraction) < _NEWTON_SHARE:
+            if size * contraction / (1 - contraction) < _NEWTON_TOLERANCE:
                 return stages
             last_size = math.inf if may_grow else size
         return None
 
-    def _error(self, factors: Factors, defect: Array, rates_before: Array, inputs: Array) -> float:
-        """The gap to an embedded method of order 3, filtered once more if need be, to damp what is stiff."""
-        error = factors.solve(rates_before + defect)
+    def _error_estimate(self, real_lu: Factors, defect: Array, start_rates: Array, start_inputs: Array) -> float:
+        """Return the gap to an embedded method of order 3. A large one is filtered again, to damp what is stiff."""
+        error = real_lu.solve(start_rates + defect)
         if self._norm(error) > 1:
-            error = factors.solve(self._point.values(self._x + error, inputs)[1] + defect)
+            _, rates = self._at_point.values(self._x + error, start_inputs)
+            error = real_lu.solve(rates + defect)
         size = self._norm(error)
         return math.inf if math.isnan(size) else size
 
     def _norm(self, change: Array) -> float:
-        return float((np.abs(change) * self._scale).max())
+        """Return the largest change in a pressure or a pipe's flow, as a multiple of its tolerance."""
+        return float((np.abs(change) * self._norm_weights).max())

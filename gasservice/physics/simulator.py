@@ -10,8 +10,9 @@ import numpy as np
 from gasservice.errors import InputError
 from gasservice.network import Network, SeriesSet
 from gasservice.network.times import DAY_S, iso
-from gasservice.numerics.arrays import Array
+from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import radau
+from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import DEFAULT_SEGMENT_LENGTH_M, Mesh
 from gasservice.physics.schedule import InputTable, ramped_schedule
 from gasservice.physics.state import NoSolutionError, State
@@ -24,7 +25,8 @@ _SAME_TIME_S = 1e-4  # well above the rounding of POSIX seconds, and below the s
 MAX_SPAN_S = 366 * DAY_S
 _SETTLED_PA_PER_DAY = 200.0  # a repeating schedule has settled once no pressure drifts faster than this
 _MAX_REPEATS = 60
-_REMEMBERED_REPEATS = 6
+_ANDERSON_MEMORY = 6  # the earlier repeats that an extrapolation draws on
+_MAX_EXTRAPOLATION = 0.1  # of any pressure. A linear guess is not trusted further
 
 
 def simulate(
@@ -39,24 +41,27 @@ def simulate(
 ) -> Trajectory:
     """Follow a schedule of flows, ratios and slack pressures to its end, under its outages.
 
-    It starts from `initial`, at that state's time, or else from the steady state of the first row. If `periodic`, the
-    schedule repeats until the network settles, and the result is the last repeat. The mesh is that of `initial` unless
-    `segment_length_m` is given. Raises NoSolutionError where the pipes cannot carry the loads.
+    Args:
+        network: The network.
+        schedule: The inputs, and any outages. The network's nominal values stand in for series that are missing.
+        initial: The state to start from, at its own time. By default it is the steady state of the first inputs.
+        periodic: Whether to repeat the schedule until the network settles, and return the last repeat.
+        segment_length_m: The greatest length of a pipe's segments. By default it is that of `initial`, or 10 km.
+        tolerance_pa: The greatest error in pressure that one step of the integrator may make, by its estimate.
+        progress: A function that is called with a line of text as the simulation advances.
+
+    Raises:
+        InputError: The schedule or the state does not fit the network, or the span is empty or over 366 days.
+        NoSolutionError: The pipes cannot carry the loads, or a periodic schedule does not settle.
     """
     if segment_length_m is None:
         segment_length_m = initial.mesh.segment_length_m if initial else DEFAULT_SEGMENT_LENGTH_M
     mesh = Mesh(network, segment_length_m)
     if initial is not None:
-        if initial.time >= schedule.end:
-            raise InputError.at(
-                "initial state",
-                f"its time, {iso(initial.time)}, is not before the schedule's end, {iso(schedule.end)}.",
-            )
-        initial, schedule = initial.on(mesh), replace(schedule, start=initial.time)
-    if (schedule.end - schedule.start).total_seconds() > MAX_SPAN_S:
-        raise InputError.at(
-            "schedule", f"from {iso(schedule.start)} to {iso(schedule.end)} is more than the limit of 366 days."
-        )
+        _check_initial_time(initial, schedule)
+        initial = initial.on(mesh)
+        schedule = replace(schedule, start=initial.time)
+    _check_span(schedule)
     if initial is None:
         inputs = InputTable.of(mesh, ramped_schedule(mesh, schedule))
         initial = State(mesh, schedule.start, steady_state(mesh, inputs.mean() if periodic else inputs.values[0]))
@@ -65,62 +70,83 @@ def simulate(
         state = replace(initial, vector=vector)
         return _follow(state, ramped_schedule(mesh, schedule, state, periodic=periodic), tolerance_pa, progress)
 
-    return _settled(run, initial.vector) if periodic else run(initial.vector)
+    return _periodic_run(run, initial.vector) if periodic else run(initial.vector)
+
+
+def _check_initial_time(initial: State, schedule: SeriesSet) -> None:
+    if initial.time >= schedule.end:
+        raise InputError.at(
+            "initial state", f"its time, {iso(initial.time)}, is not before the schedule's end, {iso(schedule.end)}."
+        )
+
+
+def _check_span(schedule: SeriesSet) -> None:
+    if (schedule.end - schedule.start).total_seconds() > MAX_SPAN_S:
+        raise InputError.at(
+            "schedule", f"from {iso(schedule.start)} to {iso(schedule.end)} is more than the limit of 366 days."
+        )
 
 
 def _follow(state: State, schedule: SeriesSet, tolerance_pa: float, progress: Callable[[str], None]) -> Trajectory:
-    mesh, inputs = state.mesh, InputTable.of(state.mesh, schedule, state.friction_corrections)
-    may_jump = slice(mesh.unknowns.link_flow.start, mesh.unknowns.supply.stop)
-    points = [_Point(inputs.times[0], state.vector, 0.0, is_reported=True)]
+    """Integrate once from a state through a schedule that already has its ramps."""
+    mesh = state.mesh
+    inputs = InputTable.of(mesh, schedule, state.friction_corrections)
+    algebraic = mesh.index.blocks(Unknown.LINK_FLOW, Unknown.SUPPLY)
+    rows = [_TrajectoryRow(inputs.times[0], state.vector, 0.0, is_reported=True)]
     for end_s, steps in zip(inputs.times[1:], radau.integrate(mesh, state.vector, inputs, tolerance_pa), strict=True):
         for step in steps:
-            points += _points_of(step, points[-1].vector, may_jump)
-        points[-1] = points[-1]._replace(time_s=end_s, is_reported=True)
+            rows += _rows_of(step, rows[-1].vector, algebraic)
+        rows[-1] = rows[-1]._replace(time_s=end_s, is_reported=True)
         progress(f"Simulating {iso(end_s)}")
-    times, vectors, weights_s, is_reported = map(np.array, zip(*points, strict=True))
+    times, vectors, weights_s, is_reported = map(np.array, zip(*rows, strict=True))
     return Trajectory(
         mesh, schedule, times, vectors, weights_s, np.flatnonzero(is_reported), state.friction_corrections
     )
 
 
-class _Point(NamedTuple):
+class _TrajectoryRow(NamedTuple):
+    """The unknowns at one time, with that time's weight in the quadrature."""
+
     time_s: float
     vector: Array
     weight_s: float
     is_reported: bool = False
 
 
-def _points_of(step: radau.Step, before: Array, may_jump: slice) -> list[_Point]:
-    """A step's stages, and between them the times that are due to be reported."""
+def _rows_of(step: radau.RadauStep, start: Array, algebraic: Indices) -> list[_TrajectoryRow]:
+    """Return a row for each stage of a step, and one for each time within it that is due to be reported."""
     times = step.start_s + radau.NODES * step.length_s
-    points = list(map(_Point, times, step.stages, radau.WEIGHTS * step.length_s))
-    for count in range(
-        math.floor((step.start_s + _SAME_TIME_S) / REPORT_EVERY_S),
-        math.floor((times[-1] + _SAME_TIME_S) / REPORT_EVERY_S),
-    ):
-        due = (count + 1) * REPORT_EVERY_S
-        if due > times[-1] - _SAME_TIME_S:
-            points[len(times) - 1] = points[len(times) - 1]._replace(time_s=due, is_reported=True)
+    rows = list(map(_TrajectoryRow, times, step.stages, radau.WEIGHTS * step.length_s))
+    last_stage = len(rows) - 1
+    reports_before = math.floor((step.start_s + _SAME_TIME_S) / REPORT_EVERY_S)
+    reports_after = math.floor((times[-1] + _SAME_TIME_S) / REPORT_EVERY_S)
+    for report in range(reports_before + 1, reports_after + 1):
+        due_s = report * REPORT_EVERY_S
+        if due_s > times[-1] - _SAME_TIME_S:
+            rows[last_stage] = rows[last_stage]._replace(time_s=due_s, is_reported=True)
         else:
-            points.append(_Point(due, step.at(due, before, may_jump), 0.0, is_reported=True))
-    return sorted(points, key=lambda point: point.time_s)
+            rows.append(_TrajectoryRow(due_s, step.interpolate(due_s, start, algebraic), 0.0, is_reported=True))
+    return sorted(rows, key=lambda row: row.time_s)
 
 
-def _settled(run: Callable[[Array], Trajectory], vector: Array) -> Trajectory:
-    """The run that ends where it began. Anderson's extrapolation over earlier runs shortens the wait."""
+def _periodic_run(run: Callable[[Array], Trajectory], start: Array) -> Trajectory:
+    """Return the run that ends where it began, by fixed-point iteration on its start with Anderson acceleration."""
     ends: list[Array] = []
     drifts: list[Array] = []
     for _ in range(_MAX_REPEATS):
-        trajectory = run(vector)
-        pressure, days = trajectory.mesh.unknowns.pressure, np.ptp(trajectory.times) / DAY_S
-        end, inventory = trajectory.vectors[-1].copy(), trajectory.mesh.unknowns.inventory
-        end[inventory] = vector[inventory]  # a field empties over months, and is not expected to repeat
-        drift = (end - vector)[pressure]
+        trajectory = run(start)
+        pressure = trajectory.mesh.unknowns.pressure
+        inventory = trajectory.mesh.unknowns.inventory
+        days = np.ptp(trajectory.times) / DAY_S
+        end = trajectory.vectors[-1].copy()
+        end[inventory] = start[inventory]  # a field empties over months, and is not expected to repeat
+        drift = (end - start)[pressure]
         if np.abs(drift).max() < _SETTLED_PA_PER_DAY * min(days, 1.0):
             return trajectory
-        ends, drifts = [*ends, end][-_REMEMBERED_REPEATS:], [*drifts, drift][-_REMEMBERED_REPEATS:]
-        blend = np.linalg.lstsq(np.diff(drifts, axis=0).T, drift, rcond=1e-6)[0]
-        vector = end - blend @ np.diff(ends, axis=0)
-        if np.abs((vector - end)[pressure] / end[pressure]).max() > 0.1:  # too far for a linear guess
-            vector = end
+        ends = [*ends, end][-_ANDERSON_MEMORY:]
+        drifts = [*drifts, drift][-_ANDERSON_MEMORY:]
+        coefficients = np.linalg.lstsq(np.diff(drifts, axis=0).T, drift, rcond=1e-6)[0]
+        start = end - coefficients @ np.diff(ends, axis=0)
+        if np.abs((start - end)[pressure] / end[pressure]).max() > _MAX_EXTRAPOLATION:
+            start = end
     raise NoSolutionError(f"the network has not settled after {_MAX_REPEATS} repeats of the schedule.")

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from gasservice.errors import InputError
+from gasservice.network import Junction
 from gasservice.network.series_set import SeriesKind, value_range
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
@@ -16,14 +17,18 @@ from gasservice.physics.rnf import rnf_of
 
 
 class NoSolutionError(Exception):
-    """The network cannot do what is asked of it, as when a load draws the pressure down to nothing."""
+    """An error for what the network cannot do, as when a load draws the pressure down to nothing."""
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Every pressure and flow, in `vector` as `Mesh.unknowns` lays it out.
+    """The gas in a network at one time: every pressure, flow and inventory.
 
-    `friction_corrections` are factors on pipes' friction, by id. Whatever starts from this state uses them.
+    Attributes:
+        mesh: The network, cut into segments.
+        time: The time, with a time zone.
+        vector: The unknowns in SI units, as `Mesh.unknowns` lays them out.
+        friction_corrections: Factors on pipes' friction, by pipe id. Whatever starts from this state uses them.
     """
 
     mesh: Mesh
@@ -33,52 +38,64 @@ class State:
 
     @property
     def pressures_pa(self) -> dict[str, float]:
-        """By junction id."""
+        """Each junction's absolute pressure, by its id."""
         return {junction: float(self.vector[node]) for junction, node in self.mesh.node_of.items()}
 
     @property
     def ratios(self) -> Array:
-        """Of each of the network's stations: the compressors, and then the regulators.
+        """Each station's ratio of outlet pressure to inlet pressure, in the order of `Network.stations`.
 
-        Each is one that a schedule may hold, though rounding or a correction has put an open regulator's above 1.
+        Each is clipped to what a schedule may hold, as rounding or an estimate may put an open regulator's above 1.
         """
         ranges = np.array([value_range(SeriesKind(station.kind)) for station in self.mesh.network.stations])
-        ratios: Array = for_each(rnf_of(self.mesh).ratios, self.vector[None]).ravel().clip(*ranges.reshape(-1, 2).T)
+        lows, highs = ranges.reshape(-1, 2).T
+        ratios: Array = for_each(rnf_of(self.mesh).ratios, self.vector[None]).ravel().clip(lows, highs)
         return ratios
 
     @property
     def inventories_kg(self) -> dict[str, float]:
-        """By storage id."""
-        ids = (storage.id for storage in self.mesh.network.storages)
-        return dict(zip(ids, self.vector[self.mesh.unknowns.inventory].tolist(), strict=True))
+        """The gas in each storage, by its id."""
+        place = self.mesh.index.place
+        return {one.id: float(self.vector[place(Unknown.INVENTORY, one.ref)]) for one in self.mesh.network.storages}
 
     @property
     def line_pack_kg(self) -> float:
+        """The gas in all the pipes."""
         return float(rnf_of(self.mesh).line_pack(self.vector))
 
     def on(self, mesh: Mesh) -> "State":
-        """The same gas on another mesh of the same network, whose components may come in another order."""
+        """Return the same gas on another mesh.
+
+        Args:
+            mesh: A mesh of the same network, whose components may come in another order.
+
+        Raises:
+            InputError: The mesh is of another network.
+        """
         return self if mesh == self.mesh else replace(self, mesh=mesh, vector=remeshed(self.vector, self.mesh, mesh))
 
 
 def remeshed(vectors: Array, old: Mesh, new: Mesh) -> Array:
-    """Vectors of unknowns, along the last axis, moved to another mesh of the same network."""
+    """Return vectors of unknowns, which lie along the last axis, moved to another mesh of the same network."""
     if new.network.fingerprint != old.network.fingerprint:
         raise InputError.at("state", "it belongs to another network: the junctions, pipes or other components differ.")
     moved = np.zeros((*vectors.shape[:-1], new.size))
     places, old_places = new.index.places_shared_with(old.index, tuple(Unknown))
     moved[..., places] = vectors[..., old_places]
-    pipes = {pipe.id: k for k, pipe in enumerate(old.network.pipes)}
-    for pipe, nodes, segments in zip(new.network.pipes, new.pipe_nodes, new.pipe_segments, strict=True):
-        pressures = vectors[..., old.pipe_nodes[pipes[pipe.id]]]
-        flows = vectors[..., old.unknowns.pipe_flow][..., old.pipe_segments[pipes[pipe.id]]]
-        before, after = np.linspace(0, 1, pressures.shape[-1]), np.linspace(0, 1, len(nodes))
+    for pipe in new.network.pipes:
+        pressures = vectors[..., old.index.pipe_nodes(pipe)]
+        flows = vectors[..., old.index.places(Unknown.PIPE_FLOW, [pipe])]
+        nodes = new.index.pipe_nodes(pipe)
+        segments = new.index.places(Unknown.PIPE_FLOW, [pipe])
+        before = np.linspace(0, 1, pressures.shape[-1])
+        after = np.linspace(0, 1, len(nodes))
         moved[..., nodes] = np.sqrt(pressures**2 @ _interpolation(before, after))  # p² is linear along a steady pipe
-        moved[..., new.unknowns.pipe_flow][..., segments] = flows @ _interpolation(*map(_midpoints, (before, after)))
+        moved[..., segments] = flows @ _interpolation(_midpoints(before), _midpoints(after))
     return moved
 
 
 def _interpolation(before: Array, after: Array) -> Array:
+    """Return the matrix that takes a row of values at the positions `before` to the positions `after`, linearly."""
     return np.array([np.interp(after, before, unit) for unit in np.eye(len(before))])
 
 
@@ -87,6 +104,6 @@ def _midpoints(edges: Array) -> Array:
 
 
 def lowest_place(mesh: Mesh, vector: Array) -> str:
-    """Where the pressure is lowest, such as "at junction 8" or "in pipe 3"."""
-    node = int(np.argmin(vector[mesh.unknowns.pressure]))
-    return f"{'at' if node < len(mesh.node_of) else 'in'} {mesh.node_owners[node]}"
+    """Return where the pressure is lowest, as a phrase such as "at junction 8" or "in pipe 3"."""
+    owner = mesh.node_owners[int(np.argmin(vector[mesh.unknowns.pressure]))]
+    return f"at {owner}" if isinstance(owner, Junction) else f"in {owner}"
