@@ -12,7 +12,8 @@ from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions, with_reading_options
 
 if TYPE_CHECKING:
-    from gasservice.planning import Plan
+    from gasservice.network.components import ComponentRef
+from gasservice.planning import Plan
 
 _CUTS_SHOWN = 8
 _ALARMS_SHOWN = 4
@@ -111,7 +112,7 @@ def _curtailment_rows(result: "Plan") -> Iterator[tuple[str, str]]:
     yield "curtailed", terminal.mass_text(result.curtailed_kg) if cuts else "nothing"
     for cut in cuts[:_CUTS_SHOWN]:
         details = f" from {iso(cut.start)}, for the {cut.cause or 'accepted flow'}"
-        yield f"  {cut.component_kind} {cut.component_id} ", terminal.mass_text(cut.curtailed_kg) + details
+        yield f"  {ComponentRef.of(cut)} ", terminal.mass_text(cut.curtailed_kg) + details
     if len(cuts) > _CUTS_SHOWN:
         yield "", f"and {len(cuts) - _CUTS_SHOWN} smaller cuts"
 

@@ -14,7 +14,7 @@ from gasservice.estimation.health import OUTLIER_GATE, SensorHealth, SensorStatu
 from gasservice.estimation.kalman import GaussianEstimate
 from gasservice.estimation.meters import Meter, Overrun, measured_input, with_meters
 from gasservice.estimation.settings import EstimationSettings
-from gasservice.network import SeriesSet
+from gasservice.network import SeriesKey, SeriesSet
 from gasservice.network.readings import Quantity, Samples, Sensor
 from gasservice.network.times import instant
 from gasservice.numerics.arrays import Array
@@ -166,7 +166,7 @@ class WindowFilter:
     def _linearise(self, vector: Array, inputs: Array, time_s: float, used_meters: Collection[Meter]) -> ErrorDynamics:
         """Return the error dynamics at one time. A metered flow is as uncertain as its meter."""
         deviations = self._load_deviations(inputs[self._mesh.inputs.point_flow])
-        point_keys = self._mesh.input_keys[self._mesh.inputs.point_flow]
+        point_keys = list(map(SeriesKey.of, self._mesh.points))
         for meter in used_meters:
             if meter.sensor.quantity is Quantity.FLOW and meter.covers(np.array([time_s])).any():
                 deviations[point_keys.index(meter.key)] = meter.accuracy
@@ -181,7 +181,7 @@ class WindowFilter:
 
     def _suspect_meters(self, start_s: float, end_s: float) -> list[Sensor]:
         """Return the meters that are far from the schedule in a span, furthest first."""
-        point_keys = self._mesh.input_keys[self._mesh.inputs.point_flow]
+        point_keys = list(map(SeriesKey.of, self._mesh.points))
         flows = np.array([self._scheduled[key].before(end_s) for key in point_keys])
         load_deviations = dict(zip(point_keys, self._load_deviations(flows).tolist(), strict=True))
         distances = {}

@@ -1,6 +1,7 @@
 """State files: the gas in a network at one time, as JSON."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,9 +9,14 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 from gasservice.errors import InputError
-from gasservice.network import Compressor, Network
+from gasservice.network import Network
+from gasservice.network.components import Component
+from gasservice.network.network import other_links
 from gasservice.network.times import iso
+from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
+from gasservice.physics.indexing import Unknown
+from gasservice.physics.state import values_by_id, values_of
 from gasservice.tables.text import FilePath, read_text
 
 FORMAT_VERSION = 1
@@ -87,8 +93,8 @@ def state_document(state: State) -> dict[str, Any]:
     """Return a state as the plain data of a state file."""
     mesh = state.mesh
     network = state.mesh.network
-    _, flows, link_flows, supplies, _ = (state.vector[part].tolist() for part in mesh.unknowns)
-    links = list(zip(network.links, link_flows, strict=True))
+    links = other_links(network)
+    link_flows = zip(links, values_of(state, Unknown.LINK_FLOW, links), strict=True)
     return {
         "format_version": FORMAT_VERSION,
         "time": iso(state.time),
@@ -96,12 +102,15 @@ def state_document(state: State) -> dict[str, Any]:
         "mesh": {"segment_length_m": mesh.segment_length_m},
         "junction_pressure_pa": state.pressures_pa,
         "pipes": {
-            pipe.id: {"inner_pressure_pa": state.vector[nodes[1:-1]].tolist(), "flow_kg_per_s": flows[segments]}
-            for pipe, nodes, segments in zip(network.pipes, mesh.pipe_nodes, mesh.pipe_segments, strict=True)
+            pipe.id: {
+                "inner_pressure_pa": values_of(state, Unknown.PRESSURE, [pipe]),
+                "flow_kg_per_s": values_of(state, Unknown.PIPE_FLOW, [pipe]),
+            }
+            for pipe in network.pipes
         },
-        "compressor_flow_kg_per_s": {unit.id: flow for unit, flow in links[mesh.links.compressors]},
-        "link_flow_kg_per_s": {str(link): flow for link, flow in links[mesh.links.compressors.stop :]},
-        "slack_supply_kg_per_s": dict(zip((junction.id for junction in network.slacks), supplies, strict=True)),
+        "compressor_flow_kg_per_s": values_by_id(state, Unknown.LINK_FLOW, network.compressors),
+        "link_flow_kg_per_s": {str(link.ref): flow for link, flow in link_flows},
+        "slack_supply_kg_per_s": values_by_id(state, Unknown.SUPPLY, network.slacks),
         "storage_inventory_kg": state.inventories_kg,
         "friction_corrections": dict(state.friction_corrections),
     }
@@ -116,28 +125,36 @@ def state_from(document: object, network: Network, place: str) -> State:
             f"this is a state of another network. Its gas or its components are not those of {network.name}.",
         )
     mesh = Mesh(network, file.mesh.segment_length_m)
-    vector = np.zeros(mesh.size)
     try:
-        vector[: len(mesh.node_of)] = [file.junction_pressure_pa[junction] for junction in mesh.node_of]
-        vector[mesh.unknowns.link_flow] = [
-            file.compressor_flow_kg_per_s[link.id]
-            if isinstance(link, Compressor)
-            else file.link_flow_kg_per_s[str(link)]
-            for link in network.links
-        ]
-        vector[mesh.unknowns.inventory] = [file.storage_inventory_kg[storage.id] for storage in network.storages]
-        entries = [file.pipes[pipe.id] for pipe in network.pipes]
+        vector = _unknowns_from(file, mesh, place)
     except KeyError as missing:
         raise InputError.at(place, f"it has no entry for the component {missing}.") from None
-    vector[mesh.unknowns.supply] = [file.slack_supply_kg_per_s.get(junction.id, 0.0) for junction in network.slacks]
-    for pipe, entry, nodes, segments in zip(network.pipes, entries, mesh.pipe_nodes, mesh.pipe_segments, strict=True):
-        if (len(entry.inner_pressure_pa), len(entry.flow_kg_per_s)) != (len(nodes) - 2, len(nodes) - 1):
-            raise InputError.at(
-                f"{place}, {pipe}", f"this mesh gives it {len(nodes) - 2} inner pressures and {len(nodes) - 1} flows."
-            )
-        vector[nodes[1:-1]] = entry.inner_pressure_pa
-        vector[mesh.unknowns.pipe_flow][segments] = entry.flow_kg_per_s
     return State(mesh, file.time, vector, file.friction_corrections)
+
+
+def _unknowns_from(file: _StateFile, mesh: Mesh, place: str) -> Array:
+    """Return the vector of unknowns in a file. Raise KeyError for a component that the file lacks."""
+    network = mesh.network
+    vector = np.zeros(mesh.size)
+
+    def put(unknown: Unknown, components: Sequence[Component], values: Sequence[float]) -> None:
+        vector[mesh.index.places(unknown, components)] = values
+
+    links = other_links(network)
+    put(Unknown.PRESSURE, network.junctions, [file.junction_pressure_pa[one.id] for one in network.junctions])
+    put(Unknown.LINK_FLOW, network.compressors, [file.compressor_flow_kg_per_s[one.id] for one in network.compressors])
+    put(Unknown.LINK_FLOW, links, [file.link_flow_kg_per_s[str(link.ref)] for link in links])
+    put(Unknown.INVENTORY, network.storages, [file.storage_inventory_kg[one.id] for one in network.storages])
+    put(Unknown.SUPPLY, network.slacks, [file.slack_supply_kg_per_s.get(one.id, 0.0) for one in network.slacks])
+    entries = [file.pipes[pipe.id] for pipe in network.pipes]
+    for pipe, entry, count in zip(network.pipes, entries, mesh.segment_counts, strict=True):
+        if len(entry.inner_pressure_pa) != count - 1 or len(entry.flow_kg_per_s) != count:
+            raise InputError.at(
+                f"{place}, {pipe}", f"this mesh gives it {count - 1} inner pressures and {count} flows."
+            )
+        put(Unknown.PRESSURE, [pipe], entry.inner_pressure_pa)
+        put(Unknown.PIPE_FLOW, [pipe], entry.flow_kg_per_s)
+    return vector
 
 
 def _validated(document: object, place: str) -> _StateFile:

@@ -111,16 +111,20 @@ class Network:
         # State files and stores hold the digest, so the layout of this list must never change.
         gas = self.gas
         real_gas = [float(gas.specific_gravity), float(gas.temperature_k)]
-        other_links = (link for link in self.links if not isinstance(link, Compressor))
         physical = [
             real_gas if gas.real_gas else float(gas.sound_speed_m_per_s),
             sorted(junction.id for junction in self.junctions),
             sorted((pipe.id, *_ends(pipe), float(pipe.length_m), float(pipe.diameter_m)) for pipe in self.pipes),
             sorted((compressor.id, *_ends(compressor)) for compressor in self.compressors),
-            *sorted((str(link.ref), *_ends(link)) for link in other_links),
+            *sorted((str(link.ref), *_ends(link)) for link in other_links(self)),
             *sorted((str(storage.ref), storage.junction) for storage in self.storages),
         ]
         return hashlib.sha256(json.dumps(physical).encode()).hexdigest()[:16]
+
+
+def other_links(network: Network) -> list[Edge]:
+    """Return the links that are not compressors. Files and predictions list these together, and compressors apart."""
+    return [link for link in network.links if not isinstance(link, Compressor)]
 
 
 def _ends(edge: Edge) -> tuple[str, str]:

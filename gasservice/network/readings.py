@@ -143,8 +143,7 @@ def sensors_of(network: Network) -> frozenset[Sensor]:
 def sensor_fault(network: Network, sensor: Sensor) -> str:
     """Return a message that says why a sensor is not one of `sensors_of(network)`."""
     quantity, kind, name = sensor
-    components = (*network.junctions, *network.pipes, *network.links, *network.points)
-    if name not in (known := [one.id for one in components if one.kind is kind]):
+    if name not in (known := [one.id for one in network.components if one.kind is kind]):
         return f"the network has no {kind} {name}.{did_you_mean(name, known)}"
     if quantity is Quantity.FLOW:
         if kind is ComponentKind.RECEIPT:

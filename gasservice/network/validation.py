@@ -60,9 +60,9 @@ def network_problems(
     naming = _naming_problems(junctions, edges, points)
     if naming:  # the shape of the network cannot be judged until its names are right
         return problems + naming
-    faulty = {problem.place for problem in problems}
-    sound = [part for part in (*edges, *points) if str(part) not in faulty]
-    problems += _limits_with_no_overlap([one for one in junctions if str(one) not in faulty], sound)
+    faulty = {part.ref for part in (*junctions, *edges, *points) if _value_faults(part)} if problems else set()
+    sound = [part for part in (*edges, *points) if part.ref not in faulty]
+    problems += _limits_with_no_overlap([one for one in junctions if one.ref not in faulty], sound)
     return [*problems, *_unsupplied(junctions, edges, points)]
 
 
@@ -145,9 +145,9 @@ def _faults_of_its_kind(part: Gas | Component) -> Iterator[str]:
 
 
 def _repeated_ids(components: Sequence[Component]) -> Iterator[Problem]:
-    for name, count in Counter(map(str, components)).items():
+    for ref, count in Counter(component.ref for component in components).items():
         if count > 1:
-            yield Problem(name, f"this id is used {count} times. Give each its own.")
+            yield Problem(str(ref), f"this id is used {count} times. Give each its own.")
 
 
 def _unknown_junctions(

@@ -1,6 +1,6 @@
 """The gas in a network at one time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from gasservice.errors import InputError
 from gasservice.network import Junction
+from gasservice.network.components import Component
 from gasservice.network.series_set import SeriesKind, value_range
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
@@ -55,8 +56,7 @@ class State:
     @property
     def inventories_kg(self) -> dict[str, float]:
         """The gas in each storage, by its id."""
-        place = self.mesh.index.place
-        return {one.id: float(self.vector[place(Unknown.INVENTORY, one.ref)]) for one in self.mesh.network.storages}
+        return values_by_id(self, Unknown.INVENTORY, self.mesh.network.storages)
 
     @property
     def line_pack_kg(self) -> float:
@@ -73,6 +73,17 @@ class State:
             InputError: The mesh is of another network.
         """
         return self if mesh == self.mesh else replace(self, mesh=mesh, vector=remeshed(self.vector, self.mesh, mesh))
+
+
+def values_of(state: State, unknown: Unknown, components: Sequence[Component]) -> list[float]:
+    """Return all the values of one unknown that these components have in a state, one component after another."""
+    values: list[float] = state.vector[state.mesh.index.places(unknown, components)].tolist()
+    return values
+
+
+def values_by_id(state: State, unknown: Unknown, components: Sequence[Component]) -> dict[str, float]:
+    """Return the one value of an unknown that each of these components has. They must all be of one kind."""
+    return dict(zip((component.id for component in components), values_of(state, unknown, components), strict=True))
 
 
 def remeshed(vectors: Array, old: Mesh, new: Mesh) -> Array:

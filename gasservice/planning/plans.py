@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 
-from gasservice.network import Compressor, Series, SeriesKey, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesSet
+from gasservice.network.network import other_links
 from gasservice.numerics.arrays import Array
 from gasservice.physics import State, Trajectory
 from gasservice.physics.indexing import Unknown
@@ -54,7 +55,7 @@ class Prediction:
     junction_pressure_pa: Array
     compressor_flow_kg_per_s: Array
     compressor_power_w: Array
-    other_link_flow_kg_per_s: Array  # of the links that are not compressors
+    other_link_flow_kg_per_s: Array  # of `other_links`, which are all but the compressors
     slack_supply_kg_per_s: Array
     storage_inventory_kg: Array
 
@@ -65,14 +66,13 @@ class Prediction:
         network = trajectory.mesh.network
         rows = trajectory.reported
         vectors = trajectory.vectors[rows]
-        other_links = [link for link in network.links if not isinstance(link, Compressor)]
         return cls(
             times=trajectory.times[rows],
             line_pack_kg=trajectory.line_pack_kg[rows],
             junction_pressure_pa=vectors[:, index.places(Unknown.PRESSURE, network.junctions)],
             compressor_flow_kg_per_s=vectors[:, index.places(Unknown.LINK_FLOW, network.compressors)],
             compressor_power_w=trajectory.power_w[rows],
-            other_link_flow_kg_per_s=vectors[:, index.places(Unknown.LINK_FLOW, other_links)],
+            other_link_flow_kg_per_s=vectors[:, index.places(Unknown.LINK_FLOW, other_links(network))],
             slack_supply_kg_per_s=vectors[:, index.places(Unknown.SUPPLY, network.slacks)],
             storage_inventory_kg=vectors[:, index.places(Unknown.INVENTORY, network.storages)],
         )

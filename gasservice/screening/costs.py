@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gasservice.network import Delivery, SeriesKey, SeriesKind, Transfer
+from gasservice.network.components import ComponentRef
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan, Verdict, plan
 from gasservice.screening.ensemble import hour_edges
@@ -47,7 +48,7 @@ def cost_of(made: Plan) -> ScenarioCost:
     firm_kg = 0.0
     cut_hours: dict[str, list[int]] = {}
     for span in made.curtailments:
-        key = SeriesKey(SeriesKind(span.component_kind), span.component_id)
+        key = SeriesKey.of(ComponentRef.of(span))
         if key not in interruptible:
             firm_kg += span.curtailed_kg
         if key.kind is SeriesKind.DELIVERY and key.id not in cut_hours:

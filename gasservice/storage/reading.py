@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import sqlalchemy as sa
 
 from gasservice.network import Network, Outage, SeriesKey
+from gasservice.network.components import ComponentRef
 from gasservice.network.readings import Reading, Readings, sensors_of
 from gasservice.network.series_set import default_values
 from gasservice.operations.cycles.outcomes import FailedCycle, Outcome, PublishedPlan
@@ -98,12 +99,12 @@ class CurrentRows:
 
     def _outages(self, network: Network) -> tuple[Outage, ...]:
         components = (*network.pipes, *network.links, *network.points, *network.slacks)
-        known = {(component.kind, component.id) for component in components}
+        known = {component.ref for component in components}
         outages = []
         for row in self.outages:
             with _naming(f"the outage {row.id}"):
                 outage = declared_outage_from(DeclaredOutageRecord.decode(row.body))
-            if (outage.component_kind, outage.component_id) in known:
+            if ComponentRef.of(outage) in known:
                 outages.append(outage)
         return tuple(sorted(outages, key=lambda outage: (outage.start, outage.id)))
 

@@ -41,4 +41,8 @@ def test_the_vectors_follow_the_networks_own_lists_as_programs_expect():
     assert index.owners(Unknown.LINK_FLOW) == list(NETWORK.links)
     assert index.owners(Input.RATIO) == index.owners(Output.RATIO) == list(NETWORK.stations)
     assert MESH.points == (*NETWORK.deliveries, *NETWORK.scheduled_receipts, *NETWORK.transfers, *NETWORK.storages)
-    assert NETWORK.links[MESH.links.valves] == NETWORK.valves
+
+
+@pytest.mark.parametrize("kind", ["compressors", "regulators", "stations", "valves", "short_pipes", "resistors"])
+def test_a_meshs_slices_of_the_links_pick_out_each_kind(kind):
+    assert NETWORK.links[getattr(MESH.links, kind)] == getattr(NETWORK, kind) != ()

@@ -8,6 +8,7 @@ from typing import Any
 from gasservice.formats.series.files import write_series
 from gasservice.formats.states import write_state
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.components import ComponentRef
 from gasservice.network.times import iso
 from gasservice.physics import State, Trajectory
 from gasservice.planning import Curtailment, Plan, Verdict, Verification, verify
@@ -153,4 +154,4 @@ def write_curtailments(out: Path, spans: Iterable[Curtailment], default_cause: s
 def _curtailment_row(span: Curtailment, default_cause: str) -> list[object]:
     masses = (round(mass, 3) for mass in (span.desired_kg, span.granted_kg, span.curtailed_kg))
     cause = str(span.cause) if span.cause else default_cause
-    return [f"{span.component_kind}:{span.component_id}", iso(span.start), iso(span.end), *masses, cause]
+    return [str(SeriesKey.of(ComponentRef.of(span))), iso(span.start), iso(span.end), *masses, cause]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from gasservice.errors import did_you_mean
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Network, SeriesKey, SeriesKind
-from gasservice.network.components import ComponentKind
+from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.series_set import default_values
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, Unit, find_unit
 from gasservice.tables.text import quoted
@@ -100,11 +100,11 @@ class ComponentNames:
 
     def __init__(self, network: Network) -> None:
         self._by_folded_name: dict[tuple[ComponentKind, str], list[str]] = defaultdict(list)
-        for component in (*network.junctions, *network.pipes, *network.links, *network.points):
+        for component in network.components:
             self._by_folded_name[component.kind, _folded(component.id)].append(component.id)
 
-    def find(self, text: str) -> tuple[ComponentKind, str]:
-        """Return the kind and id in a name, or raise ValueError with the remedy. The network may lack that id."""
+    def find(self, text: str) -> ComponentRef:
+        """Return the component in a name, or raise ValueError with the remedy. The network may lack that id."""
         word, colon, name = map(str.strip, text.partition(":"))
         kinds = {str(kind): kind for kind in ComponentKind}
         if not (colon and name):
@@ -112,7 +112,7 @@ class ComponentNames:
         if (kind := kinds.get(_folded(word.replace("_", " ")))) is None:
             raise ValueError(f"{quoted(word)} is not a kind of component.{did_you_mean(word.lower(), kinds)}")
         alike = self._by_folded_name.get((kind, _folded(name)), [])
-        return kind, alike[0] if len(alike) == 1 else name
+        return ComponentRef(kind, alike[0] if len(alike) == 1 else name)
 
 
 def _folded_key(key: SeriesKey) -> SeriesKey:

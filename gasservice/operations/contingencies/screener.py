@@ -1,11 +1,13 @@
 """Screening the single failures from the live state, on a schedule. Only the newest result is kept, and in memory."""
 
 import asyncio
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import structlog
 
+from gasservice.network.components import ComponentRef
 from gasservice.operations.contingencies.evaluation import evaluate_contingency
 from gasservice.operations.cycles.failures import explain_failure
 from gasservice.operations.cycles.replanner import Replanner
@@ -31,6 +33,7 @@ class Screening:
     forecast_revision: int
     base: ScenarioCost
     results: tuple[ScenarioResult, ...]  # worst first
+    failed_components: Mapping[str, ComponentRef]  # by the scenario's name
 
 
 class Screener:
@@ -93,7 +96,8 @@ class Screener:
         results.sort(key=lambda result: (result.sort_key, result.scenario))
         _log.info("screened", scenarios=len(results), worst=[result.scenario for result in results[:3]])
         cost = await replanner.runner.run(cost_of, base)
-        return Screening(now, base.end, snapshot.forecasts.revision, cost, tuple(results))
+        failed = {failure.name: ComponentRef.of(outage) for failure in failures for outage in failure.outages}
+        return Screening(now, base.end, snapshot.forecasts.revision, cost, tuple(results), failed)
 
 
 def _without_error_text(result: ScenarioResult) -> ScenarioResult:

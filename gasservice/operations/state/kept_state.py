@@ -75,11 +75,12 @@ class KeptState:
         """Return the greatest difference between a junction's pressure and what a plan predicts for it."""
         time_s = self.state.time.timestamp()
         pressures_pa = self.state.pressures_pa
-        predictions = zip(plan.initial_state.mesh.node_of, plan.prediction.junction_pressure_pa.T, strict=True)
+        junctions = plan.initial_state.mesh.network.junctions
+        predictions = zip(junctions, plan.prediction.junction_pressure_pa.T, strict=True)
         differences = [
-            abs(pressures_pa[junction] - np.interp(time_s, plan.prediction.times, predicted))
+            abs(pressures_pa[junction.id] - np.interp(time_s, plan.prediction.times, predicted))
             for junction, predicted in predictions
-            if junction in pressures_pa
+            if junction.id in pressures_pa
         ]
         return float(max(differences, default=0.0))
 

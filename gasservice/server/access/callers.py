@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import grpc
 
 from gasservice.errors import Problem, did_you_mean, raise_errors
-from gasservice.network import Network, Outage
-from gasservice.network.components import ComponentKind
+from gasservice.network import Network, Outage, SeriesKey, SeriesKind
+from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.series_set import MAX_WEIGHT
-from gasservice.planning import Alarm, Limit
+from gasservice.planning import Alarm, Curtailment, Limit
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import Credential, Role
 
@@ -57,17 +57,21 @@ class Caller:
         """Return True if the caller may see a delivery. A shipper sees only its own."""
         return not self.is_shipper or delivery_id in self.deliveries
 
-    def sees_point(self, kind: str, point_id: str) -> bool:
+    def sees_point(self, point: SeriesKey) -> bool:
         """Return True if the caller may see a point of any kind. A shipper sees only its own deliveries."""
-        return not self.is_shipper or (kind == ComponentKind.DELIVERY and point_id in self.deliveries)
+        return not self.is_shipper or (point.kind is SeriesKind.DELIVERY and point.id in self.deliveries)
+
+    def sees_cut(self, cut: Curtailment) -> bool:
+        """Return True if the caller may see a curtailment. A shipper sees only those at its own deliveries."""
+        return self.sees_point(SeriesKey.of(ComponentRef.of(cut)))
 
     def sees_alarm(self, alarm: Alarm) -> bool:
         """Return True if the caller may see an alarm. A shipper sees only those at its own deliveries."""
-        return self.sees_point(*alarm.point) if alarm.point else not self.is_shipper
+        return self.sees_point(alarm.point) if alarm.point else not self.is_shipper
 
     def sees_limit(self, limit: Limit) -> bool:
         """Return True if the caller may see a limit. One at a point is a term of that point's contract."""
-        return limit.component_kind not in _POINT_KINDS or self.sees_point(limit.component_kind, limit.component_id)
+        return limit.component_kind not in _POINT_KINDS or self.sees_point(SeriesKey.of(ComponentRef.of(limit)))
 
     def sees_outage(self, outage: Outage) -> bool:
         """Return True if the caller may see an outage. A shipper sees the pipeline's, but none of a supply."""

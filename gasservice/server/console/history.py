@@ -10,7 +10,7 @@ from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outco
 from gasservice.operations.journal import Journal
 from gasservice.operations.persistence import StoreError
 from gasservice.planning import Curtailment, Plan, Verification
-from gasservice.reports.grants import VisibleGrants, key_of
+from gasservice.reports.grants import VisibleGrants
 from gasservice.server.access.callers import Caller
 
 _RECENT_CYCLES = 10  # the journal keeps more than these in memory
@@ -74,7 +74,7 @@ def _summary(outcome: Outcome) -> PlanSummary | FailedCycle:
 
 def cuts_for(caller: Caller, cuts: Sequence[Curtailment]) -> list[Curtailment]:
     """Return the cuts that a caller may see."""
-    return [cut for cut in cuts if caller.sees_point(*key_of(cut))]
+    return [cut for cut in cuts if caller.sees_cut(cut)]
 
 
 def grants_for(caller: Caller, plan: Plan) -> VisibleGrants:
@@ -82,7 +82,7 @@ def grants_for(caller: Caller, plan: Plan) -> VisibleGrants:
     cuts = cuts_for(caller, plan.curtailments)
     return replace(
         VisibleGrants.of(plan),
-        allocations={key: flows for key, flows in plan.allocations.items() if caller.sees_point(*key)},
+        allocations={key: flows for key, flows in plan.allocations.items() if caller.sees_point(key)},
         cuts=cuts,
         withheld=frozenset(cut.cause for cut in cuts if cut.cause and not caller.sees_limit(cut.cause)),
     )

@@ -91,7 +91,7 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
     """Return a plan's summary view. For a shipper, the mode, the cut and the alarms are of its own deliveries."""
     plan = published.plan
     cycle = published.cycle
-    spans = [span for span in plan.curtailments if caller.sees_point(span.component_kind, span.component_id)]
+    spans = [span for span in plan.curtailments if caller.sees_cut(span)]
     message = pb.Plan(
         revision=cycle.revision,
         forecast_revision=cycle.forecast_revision,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gasservice.network import SeriesKind
+from gasservice.network.network import other_links
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan
 from gasservice.server.messages.values import SeriesMessages, component_kind, timestamps
@@ -33,12 +34,14 @@ def operation_message(plan: Plan) -> pb.Plan:
     for key, flows in plan.allocations.items():
         if key.kind is SeriesKind.STORAGE:
             message.storages.add(storage_id=key.id, flow_kg_per_s=series(flows.granted))
-        elif key.kind is not SeriesKind.DELIVERY:
-            both = {"desired_kg_per_s": series(flows.desired), "granted_kg_per_s": series(flows.granted)}
-            if key.kind is SeriesKind.RECEIPT:
-                message.receipts.add(receipt_id=key.id, **both)
-            else:
-                message.transfers.add(transfer_id=key.id, **both)
+        elif key.kind is SeriesKind.RECEIPT:
+            message.receipts.add(
+                receipt_id=key.id, desired_kg_per_s=series(flows.desired), granted_kg_per_s=series(flows.granted)
+            )
+        elif key.kind is SeriesKind.TRANSFER:
+            message.transfers.add(
+                transfer_id=key.id, desired_kg_per_s=series(flows.desired), granted_kg_per_s=series(flows.granted)
+            )
     for key in plan.initial_state.mesh.input_keys:
         set_point = plan.schedule.series[key]
         match key.kind:
@@ -54,7 +57,8 @@ def operation_message(plan: Plan) -> pb.Plan:
 
 
 def _prediction(plan: Plan) -> pb.Prediction:
-    network, prediction = plan.initial_state.mesh.network, plan.prediction
+    network = plan.initial_state.mesh.network
+    prediction = plan.prediction
     firsts = np.unique(prediction.times // _PREDICTION_EVERY_S, return_index=True)[1]
     rows = np.union1d(firsts, [len(prediction.times) - 1])
 
@@ -63,8 +67,9 @@ def _prediction(plan: Plan) -> pb.Prediction:
         return sampled
 
     supplies = dict(zip(network.slacks, columns(prediction.slack_supply_kg_per_s), strict=True))
-    flows, powers = columns(prediction.compressor_flow_kg_per_s), columns(prediction.compressor_power_w)
-    links = zip(network.links[len(flows) :], columns(prediction.other_link_flow_kg_per_s), strict=True)
+    flows = columns(prediction.compressor_flow_kg_per_s)
+    powers = columns(prediction.compressor_power_w)
+    links = zip(other_links(network), columns(prediction.other_link_flow_kg_per_s), strict=True)
     return pb.Prediction(
         times=timestamps(prediction.times[rows].tolist()),
         line_pack_kg=prediction.line_pack_kg[rows].tolist(),

@@ -3,7 +3,7 @@
 import math
 from datetime import timedelta
 
-from gasservice.network.components import ComponentKind
+from gasservice.network.components import ComponentRef
 from gasservice.operations.contingencies.screener import Screening
 from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus
 from gasservice.server.messages.values import component_kind, duration, timestamp
@@ -23,16 +23,17 @@ def screening_message(screening: Screening) -> pb.Screening:
         end_time=timestamp(screening.end),
         forecast_revision=screening.forecast_revision,
         base=_cost(screening.base),
-        contingencies=map(_contingency, screening.results),
+        contingencies=[
+            _contingency(result, screening.failed_components[result.scenario]) for result in screening.results
+        ],
     )
 
 
-def _contingency(result: ScenarioResult) -> pb.Contingency:
-    kind, _, component_id = result.scenario.partition(":")
+def _contingency(result: ScenarioResult, failed: ComponentRef) -> pb.Contingency:
     message = pb.Contingency(
         scenario=result.scenario,
-        component_kind=component_kind(ComponentKind(kind)),
-        component_id=component_id,
+        component_kind=component_kind(failed.kind),
+        component_id=failed.id,
         cost=_cost(result.cost) if result.cost else None,
     )
     if survival := result.survival:

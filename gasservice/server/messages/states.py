@@ -1,16 +1,22 @@
 """The state of the gas and the operating record, as protobuf."""
 
+from gasservice.network import Compressor, Regulator
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord
+from gasservice.physics.indexing import Unknown
+from gasservice.physics.state import values_by_id, values_of
 from gasservice.server.messages.values import component_kind, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 
 def state_message(kept: KeptState) -> pb.GasState:
     """Return the pressures, flows, ratios and inventories of a state."""
-    state, mesh, network = kept.state, kept.state.mesh, kept.state.mesh.network
-    supplies = dict(zip((slack.id for slack in network.slacks), state.vector[mesh.unknowns.supply], strict=True))
-    links = list(zip(network.links, state.vector[mesh.unknowns.link_flow], strict=True))
-    stations = list(zip(links[mesh.links.stations], state.ratios, strict=True))
+    state = kept.state
+    network = state.mesh.network
+    supplies = values_by_id(state, Unknown.SUPPLY, network.slacks)
+    flows = dict(
+        zip((link.ref for link in network.links), values_of(state, Unknown.LINK_FLOW, network.links), strict=True)
+    )
+    ratios = dict(zip((station.ref for station in network.stations), state.ratios, strict=True))
     return pb.GasState(
         time=timestamp(state.time),
         line_pack_kg=kept.line_pack_kg,
@@ -19,16 +25,17 @@ def state_message(kept: KeptState) -> pb.GasState:
             for name, pressure in state.pressures_pa.items()
         ],
         compressors=[
-            pb.CompressorState(compressor_id=unit.id, ratio=ratio, flow_kg_per_s=flow)
-            for (unit, flow), ratio in stations[mesh.links.compressors]
+            pb.CompressorState(compressor_id=unit.id, ratio=ratios[unit.ref], flow_kg_per_s=flows[unit.ref])
+            for unit in network.compressors
         ],
         regulators=[
-            pb.RegulatorState(regulator_id=unit.id, ratio=ratio, flow_kg_per_s=flow)
-            for (unit, flow), ratio in stations[mesh.links.regulators]
+            pb.RegulatorState(regulator_id=unit.id, ratio=ratios[unit.ref], flow_kg_per_s=flows[unit.ref])
+            for unit in network.regulators
         ],
         links=[
-            pb.LinkState(component_kind=component_kind(link.kind), component_id=link.id, flow_kg_per_s=flow)
-            for link, flow in links[len(stations) :]
+            pb.LinkState(component_kind=component_kind(link.kind), component_id=link.id, flow_kg_per_s=flows[link.ref])
+            for link in network.links
+            if not isinstance(link, Compressor | Regulator)
         ],
         storages=[pb.StorageState(storage_id=name, inventory_kg=held) for name, held in state.inventories_kg.items()],
         friction_corrections=[

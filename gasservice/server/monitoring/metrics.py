@@ -8,6 +8,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from gasservice.estimation.health import SensorStatus
+from gasservice.network import SeriesKey
+from gasservice.network.components import ComponentRef
 from gasservice.network.readings import Quantity
 from gasservice.operations.contingencies.screener import Screener
 from gasservice.operations.cycles.outcomes import FailureReason, Outcome, PublishedPlan
@@ -164,7 +166,7 @@ class GaugeCollector(Collector):
         margin = ((outlook and outlook.verification) or plan.verification).least_margin_pa
         cuts = dict.fromkeys(map(str, plan.allocations), 0.0)
         for span in plan.curtailments:
-            cuts[f"{span.component_kind}:{span.component_id}"] += span.curtailed_kg
+            cuts[str(SeriesKey.of(ComponentRef.of(span)))] += span.curtailed_kg
         alarms = collections.Counter(alarm.kind for alarm in plan.alarms)
         yield _gauge(
             "plan_age_seconds", "The time since the plan in force took effect.", (now - plan.start).total_seconds()

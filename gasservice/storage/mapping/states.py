@@ -10,6 +10,7 @@ from gasservice.network.components import Component
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.indexing import Unknown
+from gasservice.physics.state import values_by_id, values_of
 from gasservice.storage.mapping.codes import COMPONENT_KINDS
 from gasservice.storage.mapping.fields import from_record, unchecked
 from gasservice.storage.records import states as records
@@ -20,31 +21,24 @@ from gasservice.storage.records.codes import ComponentCode
 def state_record(state: State) -> records.StateRecord:
     """Return a state's record, with each unknown under the id of its component."""
     network = state.mesh.network
-
-    def values(unknown: Unknown, components: Sequence[Component]) -> list[float]:
-        found: list[float] = state.vector[state.mesh.index.places(unknown, components)].tolist()
-        return found
-
-    def by_id(unknown: Unknown, components: Sequence[Component]) -> dict[str, float]:
-        return dict(zip((component.id for component in components), values(unknown, components), strict=True))
-
     pipes = {
         pipe.id: records.PipeStateRecord(
-            inner_pressure_pa=values(Unknown.PRESSURE, [pipe]), flow_kg_per_s=values(Unknown.PIPE_FLOW, [pipe])
+            inner_pressure_pa=values_of(state, Unknown.PRESSURE, [pipe]),
+            flow_kg_per_s=values_of(state, Unknown.PIPE_FLOW, [pipe]),
         )
         for pipe in network.pipes
     }
     link_flows: dict[ComponentCode, dict[str, float]] = {}
-    for link, flow in zip(network.links, values(Unknown.LINK_FLOW, network.links), strict=True):
+    for link, flow in zip(network.links, values_of(state, Unknown.LINK_FLOW, network.links), strict=True):
         link_flows.setdefault(COMPONENT_KINDS.code_of[link.kind], {})[link.id] = flow
     return records.StateRecord(
         time=state.time,
         segment_length_m=state.mesh.segment_length_m,
-        junction_pressure_pa=by_id(Unknown.PRESSURE, network.junctions),
+        junction_pressure_pa=values_by_id(state, Unknown.PRESSURE, network.junctions),
         pipes=pipes,
         link_flow_kg_per_s=link_flows,
-        slack_supply_kg_per_s=by_id(Unknown.SUPPLY, network.slacks),
-        storage_inventory_kg=by_id(Unknown.INVENTORY, network.storages),
+        slack_supply_kg_per_s=values_by_id(state, Unknown.SUPPLY, network.slacks),
+        storage_inventory_kg=values_by_id(state, Unknown.INVENTORY, network.storages),
         friction_corrections=dict(state.friction_corrections),
     )
 

@@ -14,7 +14,7 @@ from gasservice.formats.networks.matgas.syntax import MatgasFile, parse_matgas
 from gasservice.formats.networks.matgas.tables import SCHEMAS, MatgasRecord, read_records, unknown_columns
 from gasservice.formats.networks.matgas.units import UnitScales, is_in_us_units, is_per_unit, read_scales
 from gasservice.network import Junction, SeriesKind
-from gasservice.network.components import Component
+from gasservice.network.components import Component, ComponentRef
 from gasservice.network.series_set import value_faults
 from gasservice.network.units import FOOT_M
 
@@ -61,11 +61,11 @@ def read_matgas(file: str, text: str, default_name: str) -> NetworkDraft:
     elevation_scale = _elevation_scale(source, tables["junction"], scales)
     for record in tables["junction"]:
         _add(draft, record, _junction(record, scales, elevation_scale))
-    table_of: dict[str, str] = {}
+    table_of: dict[ComponentRef, str] = {}
     for kind, read in (*EDGE_READERS.items(), *POINT_READERS.items()):
         for record in tables[kind]:
             component = read(record, scales)
-            if table_of.setdefault(str(component), kind) != kind:  # each table numbers its own rows
+            if table_of.setdefault(component.ref, kind) != kind:  # each table numbers its own rows
                 component = replace(component, id=f"{kind}_{record.id}")
                 record.notes.append(f"another {component.kind} has its id, so {kind}_ is put in front.")
             _add(draft, record, component)
