@@ -3,7 +3,7 @@
 `Nlp` states a problem, and any `Backend` solves it: `Sqp` is the fast one, and `Ipopt` the general one.
 """
 
-from gasservice.nlp.backend import Backend as Backend, Failure as Failure, Iterate as Iterate
+from gasservice.nlp.backend import Backend as Backend, Iterate as Iterate, SolverFailure as SolverFailure
 from gasservice.nlp.deadline import Deadline as Deadline, TimeUpError as TimeUpError
 from gasservice.nlp.ipopt import Ipopt as Ipopt
 from gasservice.nlp.problem import Nlp as Nlp, StageStructure as StageStructure

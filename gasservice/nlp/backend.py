@@ -28,7 +28,7 @@ class Iterate:
 
 
 @dataclass(frozen=True)
-class Failure:
+class SolverFailure:
     """A backend's report that it found no solution.
 
     Attributes:
@@ -48,7 +48,7 @@ class Backend(Protocol):
     def name(self) -> str:
         """The name that messages and logs give this solver."""
 
-    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | Failure:
+    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | SolverFailure:
         """Return a local optimum with its multipliers, or the reason that none was found.
 
         Args:

@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from gasservice.nlp.backend import Failure, Iterate
+from gasservice.nlp.backend import Iterate, SolverFailure
 from gasservice.nlp.deadline import Deadline
 from gasservice.nlp.elastic import ElasticForm
 from gasservice.nlp.problem import Nlp
@@ -46,25 +46,25 @@ class Ipopt:
 
     name = "IPOPT"
 
-    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | Failure:
+    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | SolverFailure:
         """Solve the problem, as `Backend.solve` describes. A warm start that fails is followed by a cold one."""
         if nlp.violation_penalty:
             elastic = ElasticForm(nlp)
             outcome = self.solve(elastic.nlp, elastic.extend(guess), warm=warm, deadline=deadline)
             return elastic.restrict(outcome) if isinstance(outcome, Iterate) else outcome
         outcome = _run(nlp, guess, warm, deadline)
-        if warm and isinstance(outcome, Failure) and not outcome.infeasible:
+        if warm and isinstance(outcome, SolverFailure) and not outcome.infeasible:
             return _run(nlp, guess, False, deadline)
         return outcome
 
 
-def _run(nlp: Nlp, guess: Iterate, warm: bool, deadline: Deadline) -> Iterate | Failure:
+def _run(nlp: Nlp, guess: Iterate, warm: bool, deadline: Deadline) -> Iterate | SolverFailure:
     """Run IPOPT once, on a problem whose bounds are hard."""
     deadline.check()
     lbx, ubx = _variable_bounds(nlp)
     lbg, ubg = nlp.constraint_bounds
     if np.any(lbx > ubx) or np.any(lbg > ubg):  # CasADi would raise an error
-        return Failure("a lower bound is above its upper bound", infeasible=True)
+        return SolverFailure("a lower bound is above its upper bound", infeasible=True)
 
     derivatives = nlp.program.casadi_functions._asdict()
     function = derivatives.pop("nlp")
@@ -83,7 +83,7 @@ def _run(nlp: Nlp, guess: Iterate, warm: bool, deadline: Deadline) -> Iterate | 
     if status in _INTERRUPTED:
         raise KeyboardInterrupt
     deadline.check()
-    return Failure(f"IPOPT stopped with {status}", infeasible=status == "Infeasible_Problem_Detected")
+    return SolverFailure(f"IPOPT stopped with {status}", infeasible=status == "Infeasible_Problem_Detected")
 
 
 def _variable_bounds(nlp: Nlp) -> Array:

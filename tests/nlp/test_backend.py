@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gasservice.nlp import Deadline, Failure, Ipopt, Iterate, Sqp, TimeUpError
+from gasservice.nlp import Deadline, Ipopt, Iterate, SolverFailure, Sqp, TimeUpError
 from tests.nlp.problems import (
     CELLS,
     STAGES,
@@ -162,19 +162,19 @@ def test_a_warm_start_serves_soft_bounds_too(backend):
 def test_a_positive_state_stays_above_zero_though_its_bound_is_below(backend, penalty):
     nlp = with_bounds(integrator(WEIGHTS, target=0.0), LAST, low=-np.inf, high=-1.0)
     outcome = solve_cold(backend, replace(nlp, violation_penalty=penalty))
-    assert isinstance(outcome, Failure) or outcome.x[: LAST + 1].min() > 0
+    assert isinstance(outcome, SolverFailure) or outcome.x[: LAST + 1].min() > 0
 
 
 @pytest.mark.parametrize("periodic", [False, True])
 def test_an_infeasible_problem_is_reported_as_such(backend, periodic):
     outcome = solve_cold(backend, heated_rod(periodic=periodic, most_power=0.5, may_shed=True))
-    assert isinstance(outcome, Failure)
+    assert isinstance(outcome, SolverFailure)
     assert outcome.infeasible
 
 
 def test_hard_bounds_that_cross_are_infeasible(backend):
     outcome = solve_cold(backend, with_bounds(heated_rod(), CELLS, low=1.1, high=1.0))
-    assert isinstance(outcome, Failure)
+    assert isinstance(outcome, SolverFailure)
     assert outcome.infeasible
 
 
@@ -182,7 +182,7 @@ def test_a_guess_at_which_the_functions_are_undefined_is_not_taken_for_infeasibi
     nlp = heated_rod()
     guess = Iterate(np.full(STATES + 2 * STAGES, np.nan), np.zeros(STATES + 2 * STAGES), np.zeros(STATES + STAGES))
     outcome = backend.solve(nlp, guess, warm=False, deadline=Deadline())
-    assert isinstance(outcome, Failure)
+    assert isinstance(outcome, SolverFailure)
     assert not outcome.infeasible
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gasservice.nlp import Deadline, Failure, Ipopt, Iterate, TimeUpError
+from gasservice.nlp import Deadline, Ipopt, Iterate, SolverFailure, TimeUpError
 from gasservice.nlp.elastic import ElasticForm
 from tests.nlp.problems import TOLERANCE, flat_guess, heated_rod, integrator, solve_cold, with_bounds
 
@@ -25,7 +25,7 @@ class NearlyUp:
 
 def test_ipopt_is_given_only_the_time_that_is_left():
     outcome = solve_cold(Ipopt(), heated_rod(), NearlyUp())
-    assert outcome == Failure("IPOPT stopped with Maximum_WallTime_Exceeded", infeasible=False)
+    assert outcome == SolverFailure("IPOPT stopped with Maximum_WallTime_Exceeded", infeasible=False)
 
 
 def test_a_deadline_that_passes_during_the_run_is_an_error(monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gasservice.network import ShortPipe
-from gasservice.nlp import Failure, Ipopt, Sqp, TimeUpError
+from gasservice.nlp import Ipopt, SolverFailure, Sqp, TimeUpError
 from gasservice.physics import NoSolutionError
 from gasservice.physics.limits import LOW
 from gasservice.planning import Mode, PlanningSettings, Solver, Verdict, plan
@@ -52,7 +52,7 @@ def test_a_solver_that_runs_out_of_time_is_not_taken_to_have_found_no_plan():
 
 @pytest.mark.parametrize(("stalls", "primary_calls", "fallbacks"), [(0, 1, 0), (1, 2, 0), (2, 2, 1)])
 def test_a_solver_that_stalls_is_restarted_once_and_then_replaced(stalls, primary_calls, fallbacks):
-    primary = Scripted(Sqp(), [Failure("it stalls")] * stalls)
+    primary = Scripted(Sqp(), [SolverFailure("it stalls")] * stalls)
     fallback = Scripted(Ipopt())
     made = make_plan(REQUEST, Memory(), Backends(primary, fallback))
     assert (len(primary.problems), len(fallback.problems)) == (primary_calls, fallbacks)
@@ -61,7 +61,7 @@ def test_a_solver_that_stalls_is_restarted_once_and_then_replaced(stalls, primar
 
 
 def test_when_every_solver_fails_the_last_ones_reason_is_given():
-    backends = Backends(*(Scripted(None, [Failure(reason)] * 9) for reason in ("it stalls", "it diverges")))
+    backends = Backends(*(Scripted(None, [SolverFailure(reason)] * 9) for reason in ("it stalls", "it diverges")))
     with pytest.raises(NoSolutionError, match="the solver found no plan: it diverges"):
         make_plan(REQUEST, Memory(), backends)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasservice.nlp.backend import Failure, Iterate
+from gasservice.nlp.backend import Iterate, SolverFailure
 from gasservice.nlp.deadline import Deadline
 from gasservice.nlp.problem import Nlp
 from gasservice.nlp.sqp.line_search import LineSearch, TrialPoint
@@ -43,18 +43,18 @@ class Sqp:
     step predicts a decrease below 0.2% of the objective's term node·y plus 0.01% of the whole. The multipliers are
     those of that step's linearisation, so they may be off by about 1%. A warm solve from the solution refines them.
 
-    A `Failure` is `infeasible` if the linearised constraints were. From a poor guess, a feasible problem's can be.
+    A failure is `infeasible` if the linearised constraints were. From a poor guess, a feasible problem's can be.
     """
 
     name = "SQP"
 
-    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | Failure:
+    def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | SolverFailure:
         """Solve the problem, as `Backend.solve` describes."""
         try:
             with np.errstate(all="ignore"):  # a trial point may be anywhere, and is then refused
                 return _SqpRun(ScaledNlp(nlp), guess, warm, deadline).finish()
         except (RuntimeError, np.linalg.LinAlgError) as error:
-            return Failure(f"the SQP stopped: {error}")
+            return SolverFailure(f"the SQP stopped: {error}")
 
 
 class _Direction(NamedTuple):
@@ -76,20 +76,20 @@ class _SqpRun:
         self._multipliers = problem.path_multipliers(guess) if warm else np.zeros_like(self._point.excess)
         self._regularisation = 0.0
 
-    def finish(self) -> Iterate | Failure:
+    def finish(self) -> Iterate | SolverFailure:
         """Iterate until there is an outcome."""
         for _ in range(_MOST_ITERATIONS):
             if outcome := self._iterate():
                 return outcome
-        return Failure("the SQP ran out of iterations")
+        return SolverFailure("the SQP ran out of iterations")
 
-    def _iterate(self) -> Iterate | Failure | None:
+    def _iterate(self) -> Iterate | SolverFailure | None:
         """Take one step, and return the outcome if it is the last. Its matrices are freed before the next are made."""
         problem = self._problem
         linearisation = NlpLinearisation(problem, self._point)
         direction = self._direction(linearisation)
         if direction is None:
-            return Failure("the SQP cannot hold the limits", infeasible=True)
+            return SolverFailure("the SQP cannot hold the limits", infeasible=True)
         trial = LineSearch(linearisation, direction.subproblem, direction.step, self._deadline).run(self._has_converged)
 
         if trial is None:
@@ -112,7 +112,7 @@ class _SqpRun:
                 return solution
         self._regularisation = _next_regularisation(self._regularisation, trial)
         if self._regularisation > _MOST_REGULARISATION:
-            return Failure("the SQP makes no progress")
+            return SolverFailure("the SQP makes no progress")
         return None
 
     def _direction(self, linearisation: NlpLinearisation) -> _Direction | None:

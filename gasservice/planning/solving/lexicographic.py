@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gasservice.nlp import Failure, Iterate, Nlp
+from gasservice.nlp import Iterate, Nlp, SolverFailure
 from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.terms import Bounds
 from gasservice.planning.collocation.transcription import Transcription
@@ -28,7 +28,7 @@ _CLEARANCE = 0.05
 class SolveFunction(Protocol):
     """Solves one program, by whatever solvers and fallbacks."""
 
-    def __call__(self, nlp: Nlp, guess: Iterate, *, warm: bool) -> Iterate | Failure: ...
+    def __call__(self, nlp: Nlp, guess: Iterate, *, warm: bool) -> Iterate | SolverFailure: ...
 
 
 def with_any_cuts(program: Transcription, limits: Array) -> Bounds:
@@ -45,7 +45,7 @@ def solve_by_priority(
     warm: bool,
     rationed: bool = False,
     progress: Callable[[str], None],
-) -> Iterate | Failure:
+) -> Iterate | SolverFailure:
     """Find the least cuts, class by class, and then the cheapest operation.
 
     Args:
@@ -60,7 +60,7 @@ def solve_by_priority(
     bounds = with_any_cuts(program, limits)
     together = replace(blended_weights(program), rationed=rationed)
     blended = solve(program.nlp(together, bounds), guess, warm=warm)
-    if isinstance(blended, Failure) or not any(_cuts_in(program, blended, one).any() for one in _PROTECTED):
+    if isinstance(blended, SolverFailure) or not any(_cuts_in(program, blended, one).any() for one in _PROTECTED):
         return blended
     best = blended
     for priority in _PROTECTED:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gasservice.nlp import Backend, Deadline, Failure, Iterate, Nlp, TimeUpError
+from gasservice.nlp import Backend, Deadline, Iterate, Nlp, SolverFailure, TimeUpError
 from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError
 from gasservice.planning.collocation.time_grid import TimeGrid
@@ -74,9 +74,9 @@ class Optimiser:
 
     def _solve_within(self, bounds: Array, guess: Solution | None, wider: Array | None = None) -> Solution:
         outcome = self._by_priority(bounds, initial_guess(self.program, guess), warm=guess is not None)
-        if isinstance(outcome, Failure) and wider is not None and not np.array_equal(wider, bounds):
+        if isinstance(outcome, SolverFailure) and wider is not None and not np.array_equal(wider, bounds):
             return self._solve_within(wider, guess)
-        if isinstance(outcome, Failure) and outcome.infeasible and self._problem.availability:
+        if isinstance(outcome, SolverFailure) and outcome.infeasible and self._problem.availability:
             outcome = self._from_near_zero_load(bounds)
         if isinstance(outcome, Iterate):
             return self._solution(outcome, bounds)
@@ -85,11 +85,11 @@ class Optimiser:
         outcome = solve_by_priority(
             self.program, least.bounds, start, self._with_fallbacks, warm=True, progress=self._context.begin
         )
-        if isinstance(outcome, Failure):
+        if isinstance(outcome, SolverFailure):
             return replace(least, bounds=bounds)
         return replace(self._solution(outcome, bounds), breaks_limits=least.breaks_limits)
 
-    def _by_priority(self, bounds: Array, guess: Iterate, *, warm: bool) -> Iterate | Failure:
+    def _by_priority(self, bounds: Array, guess: Iterate, *, warm: bool) -> Iterate | SolverFailure:
         if self.rationed:  # a limit at a slack's own pressure leaves no room for any flow
             bounds = bounds + OUTWARD * _CLEARANCE * self._problem.limits.table.tolerances
         progress = self._context.begin
@@ -97,7 +97,7 @@ class Optimiser:
             self.program, bounds, guess, self._with_fallbacks, warm=warm, rationed=self.rationed, progress=progress
         )
 
-    def _with_fallbacks(self, nlp: Nlp, guess: Iterate, *, warm: bool) -> Iterate | Failure:
+    def _with_fallbacks(self, nlp: Nlp, guess: Iterate, *, warm: bool) -> Iterate | SolverFailure:
         """Try the primary solver from the guess, and if it stalls, from a low load, and then the fallback solver."""
         fallback = self._context.backends.fallback
         outcome = self._by_primary(nlp, guess, warm=warm)
@@ -111,7 +111,7 @@ class Optimiser:
         self._context.begin(f"Solving with {fallback.name}")
         return fallback.solve(nlp, guess, warm=warm, deadline=self._context.deadline)
 
-    def _from_near_zero_load(self, bounds: Array) -> Iterate | Failure:
+    def _from_near_zero_load(self, bounds: Array) -> Iterate | SolverFailure:
         """Start again from a point that holds the limits by cutting nearly everything.
 
         Outages may leave almost no gas. Friction, linearised at a usual flow, then denies that the limits can hold.
@@ -120,14 +120,14 @@ class Optimiser:
         guess = flat_start(self.program, _NEAR_ZERO_LOAD_SHARE)
         if self._problem.inherited:  # the pipes have yet to come to rest
             rested = self._by_primary(replace(self._soft_nlp(bounds), stop_when_feasible=True), guess)
-            if isinstance(rested, Failure):
+            if isinstance(rested, SolverFailure):
                 return rested
             guess = rested
         self.rationed = True
         outcome = self._by_priority(bounds, guess, warm=False)
         cuts_deeply = isinstance(outcome, Iterate) and self._cuts_much_firm_gas(self._solution(outcome, bounds))
         self.rationed = cuts_deeply or bool(self._problem.backflows)
-        if isinstance(outcome, Failure) or self.rationed:
+        if isinstance(outcome, SolverFailure) or self.rationed:
             return outcome
         return self._by_priority(bounds, outcome, warm=False)
 
@@ -144,10 +144,10 @@ class Optimiser:
         start = initial_guess(self.program, guess)
         outcome = self._by_primary(nlp, start)
         self._began_from_deep_cuts = True
-        if isinstance(outcome, Failure) and context.backends.fallback:
+        if isinstance(outcome, SolverFailure) and context.backends.fallback:
             context.fallbacks += 1
             outcome = context.backends.fallback.solve(nlp, start, warm=False, deadline=context.deadline)
-        if isinstance(outcome, Failure):
+        if isinstance(outcome, SolverFailure):
             raise NoSolutionError(f"the solver found no plan: {outcome.status}.")
         table = self._problem.limits.table
         states = states_of(self.program, outcome)
@@ -170,7 +170,7 @@ class Optimiser:
             outcome = solve_by_priority(self.program, solution.bounds, start, solve, warm=False, progress=context.begin)
         except TimeUpError:
             return solution
-        if isinstance(outcome, Failure):
+        if isinstance(outcome, SolverFailure):
             return solution
         return min(solution, self._solution(outcome, solution.bounds), key=lambda one: one.objective_j)
 
@@ -179,7 +179,7 @@ class Optimiser:
         nlp = self.program.nlp(weights_for_limits(self.program), with_any_cuts(self.program, bounds))
         return replace(nlp, violation_penalty=_VIOLATION_PENALTY)
 
-    def _by_primary(self, nlp: Nlp, guess: Iterate, *, warm: bool = False) -> Iterate | Failure:
+    def _by_primary(self, nlp: Nlp, guess: Iterate, *, warm: bool = False) -> Iterate | SolverFailure:
         return self._context.backends.primary.solve(nlp, guess, warm=warm, deadline=self._context.deadline)
 
     def _solution(self, iterate: Iterate, bounds: Array) -> Solution:
