@@ -1,5 +1,6 @@
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -19,7 +20,7 @@ from gasservice.storage.database import SQLITE_FILE, Sqlite
 from gasservice.storage.lease import HEARTBEAT_TIMEOUT_S, Lease
 from gasservice.storage.store import SqlStore
 from tests.server.tiny import NETWORK, START
-from tests.storage.stores import NEWEST, change_body, fill_with_format_1, new_store, opened, with_keys
+from tests.storage.stores import FORMAT_1, NEWEST, change_body, fill_with_format_1, new_store, opened, with_keys
 
 FIRST = Forecasts.first(None, START)
 CYCLE = CycleStart(revision=1, forecast_revision=1, trigger=Trigger.STARTUP, time=START)
@@ -99,3 +100,14 @@ def test_a_row_that_is_damaged_in_the_newest_format_stops_the_service_with_its_n
     change_body(store, "outcomes", 1, with_keys(colour="red"))
     with pytest.raises(InputError, match=r'revision 1 cannot be read: it has the unknown key "colour"\. Restore'):
         start(**store)
+
+
+def test_a_network_named_after_a_file_that_is_not_utf_8_is_upgraded_and_stored(tmp_path):
+    name = b"M\xfcnchen".decode(errors="surrogateescape")
+    fill_with_format_1({"state_dir": tmp_path})
+    change_body({"state_dir": tmp_path}, "networks", 2, with_keys(name=name))
+    network = replace(read_network(FORMAT_1 / "network.m"), name=name)
+    with closing(SqlStore(Sqlite(tmp_path), network, timedelta(days=1))) as writer:
+        assert writer.try_acquire()
+        loaded, _ = writer.load(FIRST)
+    assert loaded.in_force.plan.initial_state.mesh.network.name == "M?nchen"

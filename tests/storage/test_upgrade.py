@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import resource
 import signal
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from structlog.testing import capture_logs
 from gasservice.errors import InputError
 from gasservice.formats import read_network
 from gasservice.network.display import in_us_units
+from gasservice.operations.persistence import StoreError
 from gasservice.storage.lease import HEARTBEAT_TIMEOUT_S, Lease
 from gasservice.storage.mapping.messages import message_from
 from gasservice.storage.migrations import format_2_documents
@@ -117,6 +119,22 @@ def test_an_upgrade_that_is_killed_leaves_the_store_as_it_was(start, store, stat
     bodies = [row.body for row in all_rows(store)["outcomes"]]
     assert bodies[NEWEST:] == [bodies[PLAN_IN_FORCE - 1]] * COPIES
     assert_serves_what_it_served(start, store)
+
+
+def test_an_upgrade_that_runs_out_of_disk_leaves_the_store_as_it_was(tmp_path):
+    store = {"state_dir": tmp_path}
+    fill_with_format_1(store, COPIES)
+    before = all_rows(store)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with closing(new_store(database_of(store))) as writer:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))  # less than the upgrade must write to its log
+        try:
+            with capture_logs(), pytest.raises(StoreError, match="disk is full"):
+                writer.try_acquire()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert all_rows(store) == before
+        assert writer.try_acquire()
 
 
 def test_memory_does_not_grow_with_the_history(store):

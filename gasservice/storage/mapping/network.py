@@ -43,7 +43,8 @@ def network_record(network: Network) -> records.NetworkRecord:
         for field, (_, record_class) in _COMPONENTS.items()
     }
     gas = to_record(records.GasRecord, network.gas)
-    return to_record(records.NetworkRecord, network, record_version=2, gas=gas, **components)
+    name = network.name.encode(errors="replace").decode()  # it may be a file's name, which need not be UTF-8
+    return to_record(records.NetworkRecord, network, record_version=2, name=name, gas=gas, **components)
 
 
 def network_from(record: records.NetworkRecord) -> Network:

@@ -81,7 +81,8 @@ def parse(text: bytes) -> Document:
 
 
 def network(old: Document) -> Document:
-    new = {"name": "network", **_without(old, "warnings"), "gas": _GAS_DEFAULTS | old["gas"]}
+    name = old.get("name", "network").encode(errors="replace").decode()  # a file's name need not be UTF-8
+    new = _without(old, "warnings") | {"name": name, "gas": _GAS_DEFAULTS | old["gas"]}
     for field, defaults in _COMPONENT_DEFAULTS.items():
         new[field] = [defaults | component for component in old.get(field, [])]
     return new
