@@ -12,8 +12,7 @@ from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions, with_reading_options
 
 if TYPE_CHECKING:
-    from gasservice.network.components import ComponentRef
-from gasservice.planning import Plan
+    from gasservice.planning import Plan
 
 _CUTS_SHOWN = 8
 _ALARMS_SHOWN = 4
@@ -106,6 +105,7 @@ def _print_result(result: "Plan", out: Path, in_units: terminal.UnitConversion) 
 
 def _curtailment_rows(result: "Plan") -> Iterator[tuple[str, str]]:
     """Yield the total that is cut, and then the largest cuts."""
+    from gasservice.network.components import ComponentRef
     from gasservice.network.times import iso
 
     cuts = sorted(result.curtailments, key=lambda cut: -cut.curtailed_kg)
