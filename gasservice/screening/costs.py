@@ -17,7 +17,12 @@ _QUICK_REPAIRS = 2
 
 
 def cost_under(base_case: BaseCase, scenario: Scenario) -> ScenarioCost:
-    """Return the cost of the best plan for a scenario. Raises NoSolutionError if there is no plan, or none in time.
+    """Return the cost of the best plan for a scenario. Raises NoSolutionError if there is no plan, or none in time."""
+    return cost_of(plan_under(base_case, scenario))
+
+
+def plan_under(base_case: BaseCase, scenario: Scenario) -> Plan:
+    """Return the best plan for a scenario.
 
     After a sudden outage that cuts firm gas, further repairs take minutes, and the scenario is among the worst either
     way. So it is left unverified after a few.
@@ -27,15 +32,15 @@ def cost_under(base_case: BaseCase, scenario: Scenario) -> ScenarioCost:
     forecast = scenario.forecast(base_case)
     initial = None if scenario.lasting else base.initial_state
 
-    def cost_with(repairs: int) -> ScenarioCost:
+    def plan_with(repairs: int) -> Plan:
         chosen = replace(settings, max_repairs=repairs)
-        return cost_of(plan(base_case.network, forecast, initial=initial, settings=chosen, previous=base))
+        return plan(base_case.network, forecast, initial=initial, settings=chosen, previous=base)
 
     if scenario.outages and not scenario.lasting and settings.max_repairs > _QUICK_REPAIRS:
-        cost = cost_with(_QUICK_REPAIRS)
-        if cost.verdict is not Verdict.FAILED or cost.firm_curtailed_kg:
-            return cost
-    return cost_with(settings.max_repairs)
+        quick = plan_with(_QUICK_REPAIRS)
+        if quick.verdict is not Verdict.FAILED or cost_of(quick).firm_curtailed_kg:
+            return quick
+    return plan_with(settings.max_repairs)
 
 
 def cost_of(made: Plan) -> ScenarioCost:

@@ -107,6 +107,14 @@ def test_timed_outages_and_a_users_own_scenarios_are_rows_too(inputs, tmp_path):
     assert 0 < cut["compressor:1"] < cut["outages:for good"] / 2
     assert 0 < cut["forecast:cold"] < (92 - 42) * 4 * 3600
 
+    # A screening writes no schedules, so the row's plan is made again to be simulated under the file's outage.
+    declared = "--outages", folder / "for good.csv", "--no-report"
+    planned = tmp_path / "plan"
+    assert run("plan", *inputs[1:], *declared, "--out", planned).exit_code == 0
+    assert summary(planned)["curtailed_kg"] == pytest.approx(cut["outages:for good"], rel=0.01)
+    published = "--schedule", planned / "schedule.csv", "--initial", planned / "initial_state.json"
+    assert run("simulate", tiny.NETWORK, *published, *declared, "--out", tmp_path / "run").exit_code == 0
+
 
 def test_an_ensemble_gives_the_share_of_its_members_that_are_cut(local):
     odds = rows(local / "cut_probability.csv")

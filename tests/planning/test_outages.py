@@ -42,10 +42,15 @@ def under(*outages, **columns):
 def replayed_plan(network, forecast, **options):
     """The plan, which must also hold its limits when it is simulated anew under the outages as they were declared."""
     made = plan(network, forecast, **options)
-    declared = replace(made.schedule, outages=forecast.outages)
-    replayed = verify(simulate(network, declared, initial=made.initial_state))
-    assert (made.verdict, replayed.verdict) == (Verdict.VERIFIED, Verdict.VERIFIED), replayed.violations
+    assert_holds(made, forecast.outages)
     return made
+
+
+def assert_holds(made, outages):
+    """Check that a plan is verified, and holds its limits when it is simulated anew under these outages."""
+    declared = replace(made.schedule, outages=outages)
+    replayed = verify(simulate(made.initial_state.mesh.network, declared, initial=made.initial_state))
+    assert (made.verdict, replayed.verdict) == (Verdict.VERIFIED, Verdict.VERIFIED), replayed.violations
 
 
 def from_normal(network, *outages):

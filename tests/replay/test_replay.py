@@ -13,8 +13,9 @@ from gasservice.operations.worker import DeadlineError
 from gasservice.physics import NoSolutionError
 from gasservice.planning import PlanningSettings, Verdict, plan
 from gasservice.planning.planner import OutOfTimeError
-from gasservice.replay import ForecastUpdate, replay
+from gasservice.replay import Announcement, ForecastUpdate, replay
 from tests.networks import LOW_PA, SLACK_PA, START, capacity, delivery, line, series_of
+from tests.planning.test_outages import assert_holds, outage
 
 HOUR = timedelta(hours=1)
 NETWORK = line(delivery("b", 50, firm=False))
@@ -27,11 +28,15 @@ class Inline:
 
     def __init__(self, failing=lambda time: False):
         self._failing = failing
+        self.plans = []
 
     async def run(self, work, /, *args, **kwargs):
         if work is plan and self._failing(args[1].start):
             raise DeadlineError("no answer")
-        return work(*args, **kwargs)
+        result = work(*args, **kwargs)
+        if work is plan:
+            self.plans.append(result)
+        return result
 
 
 def replayed(hours=12, **options):
@@ -45,6 +50,19 @@ def raised_at(hour, flow):
 
 def hours_of(result):
     return [((cycle.time - START) / HOUR, cycle.trigger, cycle.forecast_revision) for cycle in result.cycles]
+
+
+@pytest.mark.parametrize("limit", [{}, {"max_power_w": 2e5}], ids=["out", "derated"])
+def test_each_plan_after_an_announcement_holds_under_the_outage_as_announced(limit):
+    works = outage("compressor", "sa", 3, 9, **limit)
+    runner = Inline()
+    result = replayed(inputs=[raised_at(0, 80), Announcement(START + HOUR, works)], runner=runner)
+    informed = [made for made in runner.plans if made.start >= START + HOUR]
+    assert [(made.start - START) / HOUR for made in informed] == [1, 4, 8]
+    for made in informed:
+        assert_holds(made, (works,))
+    assert result.verified
+    assert {cut.cause.outage_id for cut in result.curtailments} == {works.id}
 
 
 def test_an_update_is_unknown_until_its_time_and_then_starts_a_cycle():

@@ -1,9 +1,14 @@
+import numpy as np
 import pytest
 
+from gasservice.network import Series
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server import tiny
 from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import refusal
+from tests.server.console.test_data import no_solution
+from tests.server.launch import Planner
+from tests.server.resimulation import assert_holds
 from tests.server.tiny import at, outage
 from tests.server.wall import SetClock
 
@@ -25,13 +30,16 @@ def test_an_outage_is_planned_for_then_changed_then_cancelled(service):
     usual = service.plan()
     assert service.declare(outage(6, 12)) == 2
     plan = service.replan()
-    assert (plan.verdict, plan.forecast_revision) == (pb.VERDICT_VERIFIED, 2)
+    assert plan.forecast_revision == 2
+    assert_holds(plan, outage(6, 12))
     assert ratios(plan, [6.5, 11.9]) == pytest.approx([1, 1])
     assert {cut.cause.outage_id for cut in plan.curtailments} == {"works"}
 
     service.declare(outage(6, 12, max_ratio=1.02))
     assert service.outages() == [outage(6, 12, max_ratio=1.02)]
-    assert 0 < service.replan().curtailed_kg < plan.curtailed_kg
+    derated = service.replan()
+    assert_holds(derated, outage(6, 12, max_ratio=1.02))
+    assert 0 < derated.curtailed_kg < plan.curtailed_kg
 
     service.cancel("works")
     assert service.outages() == []
@@ -43,6 +51,41 @@ def test_an_outage_beyond_the_horizon_counts_once_it_comes_within_it(service):
     assert service.replan().mode == pb.MODE_ETC
     service.advance(at(12))
     assert ratios(service.plan(), [31]) == pytest.approx([1])
+    assert_holds(service.plan(), outage(30, 33))
+
+
+def test_a_standing_power_derating_holds_in_the_first_minutes_of_a_later_cycle(start, tmp_path):
+    short_pipes = tiny.edited_network(tmp_path, ("0.6 30000", "0.45 5000"))  # too little gas to ride out a peak
+    service = start(network=short_pipes)
+    service.outcome(1)
+    derated = outage(0, max_power_w=5e5)
+    service.declare(derated)
+    service.replan()
+    service.advance(at(1))
+    service.update(pb.Demand(delivery_id=tiny.PLANT, desired_kg_per_s=tiny.steps([1, 1.25, 48], [35, 10])))
+    plan = service.replan()
+    run = assert_holds(plan, derated, network_file=short_pipes)
+    power_w = Series(run.times, run.power_w[:, 0])
+    means_w = [
+        power_w.over(since, since + 300).integral() / 300 for since in at(1).timestamp() + np.array([0, 300, 600])
+    ]
+    assert 4e5 < max(means_w) < 5.5e5  # the limit binds, and its tolerance is 50 kW
+    assert plan.curtailed_kg > 0
+
+
+def test_a_cold_start_under_an_outage_aims_at_the_line_pack_that_there_is_without_it(service, start):
+    usual_kg = service.plan().prediction.line_pack_kg[-1]
+    planner = Planner()
+    planner.tamper = no_solution  # so that the outage is known before there is any plan or state
+    cold = start(horizon="24h", replan_every="12h", planner=planner)
+    cold.outcome(1)
+    cold.declare(outage(0, 18))
+    planner.tamper = lambda plan: plan
+    first = cold.replan()
+    assert_holds(first, outage(0, 18))
+    line_pack_kg = first.prediction.line_pack_kg
+    assert line_pack_kg[0] > 1.03 * usual_kg  # a day that repeats the outage packs the pipes for it
+    assert line_pack_kg[-1] == pytest.approx(usual_kg, rel=5e-3)
 
 
 def test_the_kept_state_obeys_an_outage_that_no_plan_knew_until_it_is_cancelled(service):
@@ -79,6 +122,7 @@ def test_a_restart_keeps_the_outages_and_the_answers_to_their_requests(start, st
 def test_a_scenario_takes_outages_and_declares_none(service):
     answer = service.stub.EvaluateScenario(pb.EvaluateScenarioRequest(outages=[outage(6, 12)]))
     assert {cut.cause.outage_id for cut in answer.plan.curtailments} == {"works"}
+    assert_holds(answer.plan, outage(6, 12))
     assert (service.outages(), service.replan().mode) == ([], pb.MODE_ETC)
 
 

@@ -12,6 +12,7 @@ from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import eventually, refusal
 from tests.server.console.test_data import seen
 from tests.server.launch import Planner
+from tests.server.resimulation import assert_holds
 from tests.server.tiny import at, outage
 
 HOURLY = {"screening.every": "1h"}
@@ -32,6 +33,7 @@ def test_the_worst_contingencies_are_in_the_api_the_metrics_and_the_console_but_
     assert side.cost.curtailed_kg < 5 * 3600  # the slack makes up for its 5 kg/s, once the compressor has had time to
     assert (side.component_kind, side.component_id) == (pb.COMPONENT_KIND_RECEIPT, "2")
     asked = service.stub.EvaluateScenario(pb.EvaluateScenarioRequest(outages=[outage()])).plan
+    assert_holds(asked, outage())
     assert compressor.cost.curtailed_kg == pytest.approx(asked.curtailed_kg, rel=0.01)
 
     metrics = service.metrics()

@@ -17,6 +17,7 @@ from tests.pages.reading import drawn_values, facts, notices, parts, rows, words
 from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import PATIENCE_S, eventually
 from tests.server.launch import STEPPED, Planner, is_gone
+from tests.server.resimulation import assert_holds
 from tests.server.test_measurements import flow, minutes, pressure
 from tests.server.tiny import PLANT, RIVAL, START, TOO_MUCH_KG_PER_S, TOWN, at, demand, line, outage
 from tests.server.wall import SetClock
@@ -186,8 +187,9 @@ def test_outages_overruns_and_sensors_are_shown_each_to_those_who_may_see_them(g
 
 
 def test_the_charts_follow_a_lowered_limit_and_a_shipper_is_sent_no_limit(guarded):
-    guarded.declare(outage(1, 3, component_kind=pb.COMPONENT_KIND_PIPE, max_pressure_pa=5.5e6))
-    guarded.replan()
+    dent = outage(1, 3, component_kind=pb.COMPONENT_KIND_PIPE, max_pressure_pa=5.5e6)
+    guarded.declare(dent)
+    assert_holds(guarded.replan(), dent)
     times = [at(hour).timestamp() for hour in (0.5, 2, 3.5)]
     maximum_pa = drawn_values(seen(guarded, "screen"), "Pressure at junction 2", "maximum", times)
     assert maximum_pa == pytest.approx([6e6, 5.5e6, 6e6])
