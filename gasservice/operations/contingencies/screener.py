@@ -14,6 +14,7 @@ from gasservice.operations.cycles.replanner import Replanner
 from gasservice.operations.scheduler import CycleScheduler
 from gasservice.operations.snapshot import Snapshot
 from gasservice.operations.timing.timetable import Timetable
+from gasservice.planning.memory import Memory
 from gasservice.screening.costs import cost_of
 from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus
 from gasservice.screening.scenarios import BaseCase, single_contingencies
@@ -85,7 +86,7 @@ class Screener:
             _log.warning("screening failed", reason="There is no current state to start from.")
             return None
         forecast = replanner.forecast_from(snapshot.forecasts, now)
-        base = await replanner.plan(forecast, kept.state, replanner.horizon, snapshot.plan_before(now))
+        base = await replanner.plan(forecast, kept.state, replanner.horizon, Memory.of(snapshot.plan_before(now)))
         base_case = BaseCase(forecast.over(base.start, base.end), replanner.settings, base)
         end = now + self._outage_duration if self._outage_duration else None
         failures = single_contingencies(replanner.network, now, end, lasting=False)

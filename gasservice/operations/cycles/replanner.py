@@ -27,6 +27,7 @@ from gasservice.operations.state.simulation import (
 from gasservice.operations.worker import Runner
 from gasservice.physics import NoSolutionError, State
 from gasservice.planning import Alarm, AlarmKind, Plan, PlanningSettings, Verdict, Verification
+from gasservice.planning.memory import Memory
 
 _log = structlog.get_logger()
 
@@ -67,13 +68,13 @@ class Replanner:
         try:
             forecast = self.forecast_from(snapshot.forecasts, cycle.time)
             kept, periodic = await self._state_at(cycle.time, snapshot, forecast)
-            plan = await self.plan(forecast, kept.state, self.horizon, previous or periodic)
+            plan = await self.plan(forecast, kept.state, self.horizon, Memory.of(previous or periodic))
         except Exception as error:  # whatever goes wrong, clients are waiting for an outcome
             failure = explain_failure(error)
             return _failed_cycle(cycle, snapshot, failure, await self._outlook(cycle, snapshot, kept)), kept
         outlook = None if plan.verified else await self._outlook(cycle, snapshot, kept)
         if outlook and outlook.verification and plan.verdict is Verdict.RECOVERING:
-            plan = await self._match_recovery(plan, outlook.verification, forecast, previous)
+            plan = await self._match_recovery(plan, outlook.verification, forecast, Memory.of(previous))
         if rejected := rejection(plan, outlook):
             return _failed_cycle(cycle, snapshot, rejected, outlook), kept
         if (flag := kept.quality_flag) and abs(cycle.time - flag.time) < _QUALITY_ALARM_LIFE:
@@ -84,7 +85,7 @@ class Replanner:
         """Return the forecast that a plan from this time needs: over the horizon, and a whole period at least."""
         return forecasts.over(start, start + max(self.horizon, _PERIOD))
 
-    async def plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, previous: Plan | None) -> Plan:
+    async def plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, memory: Memory) -> Plan:
         """Return a plan from a state, or with none a periodic plan. Raises what `Runner.run` does."""
         return await self.runner.run(
             self.planner,
@@ -93,7 +94,7 @@ class Replanner:
             initial=state,
             horizon=horizon,
             settings=self.settings,
-            previous=previous,
+            previous=memory,
         )
 
     async def catch_up(self, now: datetime, snapshot: Snapshot) -> KeptState | None:
@@ -135,7 +136,7 @@ class Replanner:
     ) -> tuple[KeptState, Plan]:
         """Return a new kept state and its periodic plan. The old state's record and learned friction carry on."""
         old = snapshot.kept
-        periodic = await self.plan(forecast, None, _PERIOD, None)
+        periodic = await self.plan(forecast, None, _PERIOD, Memory())
         state = replace(periodic.initial_state, friction_corrections=old.state.friction_corrections if old else {})
         first = await self.runner.run(first_state, state, old.record if old else None, flag)
         return await self._correct(first, periodic, snapshot), periodic
@@ -157,13 +158,13 @@ class Replanner:
         forecast = snapshot.forecasts.over(kept.state.time, kept.state.time + _INSTANT)
         return await self.runner.run(correct_state, kept, plan, forecast, Telemetry(snapshot.readings, self.estimation))
 
-    async def _match_recovery(self, plan: Plan, old: Verification, forecast: SeriesSet, previous: Plan | None) -> Plan:
+    async def _match_recovery(self, plan: Plan, old: Verification, forecast: SeriesSet, memory: Memory) -> Plan:
         """Return a recovering plan, made again with less time to recover if the plan in force would do better."""
         if not is_worse(plan.verification, old):
             return plan
         settings = replace(self.settings, recovery_time=recovery_time_to_match(plan, old))
         try:
-            faster = await replace(self, settings=settings).plan(forecast, plan.initial_state, self.horizon, previous)
+            faster = await replace(self, settings=settings).plan(forecast, plan.initial_state, self.horizon, memory)
         except Exception as error:
             _log.warning("recovery not hastened", reason=explain_failure(error).message)
             return plan

@@ -18,6 +18,8 @@ from gasservice.operations.state.simulation import advance_state
 from gasservice.operations.what_if.headroom import Headroom, HeadroomWindow, find_headroom
 from gasservice.physics import State
 from gasservice.planning import Mode, Plan, Scheme
+from gasservice.planning.memory import Memory
+from gasservice.planning.solving.solution import WarmStart
 
 _SHORTEST_WINDOW = timedelta(minutes=1)
 
@@ -73,7 +75,7 @@ class WhatIfQueries:
     def __init__(self, replanner: Replanner) -> None:
         self._replanner = replanner
         self._query_lock = asyncio.Lock()
-        self._last_steady: Plan | None = None  # a far nearer start for the next one than any transient plan is
+        self._last_steady: WarmStart | None = None  # a far nearer start for the next one than any transient plan is
 
     async def evaluate(self, scenario: WhatIfScenario, snapshot: Snapshot, now: datetime) -> ScenarioAnswer | Failure:
         """Return a scenario's plan, or why there is none. Raises InputError for bad changes, and NoStateError."""
@@ -84,13 +86,13 @@ class WhatIfQueries:
         forecasts = snapshot.forecasts.with_changes(replanner.network, scenario.changes, start, None, scenario.outages)
         forecast = replanner.forecast_from(forecasts, start)
         async with self._query_lock:
-            state, previous = await self._start(scenario, snapshot, start)
-            if scenario.steady and previous and self._last_steady:
-                previous = replace(previous, solution=self._last_steady.solution)
+            state, memory = await self._start(scenario, snapshot, start)
+            if scenario.steady and self._last_steady:
+                memory = replace(memory, warm_start=self._last_steady)
             try:
-                plan = await replanner.plan(forecast, state, replanner.horizon, previous)
+                plan = await replanner.plan(forecast, state, replanner.horizon, memory)
                 if scenario.steady:
-                    self._last_steady = plan
+                    self._last_steady = plan.solution
                 after_run = None
                 if scenario.run_for:
                     kept = await replanner.runner.run(first_state, plan.initial_state)
@@ -110,10 +112,10 @@ class WhatIfQueries:
         _check_window(window, horizon_end)
         forecast = replanner.forecast_from(snapshot.forecasts, now)
         async with self._query_lock:
-            state, previous = await self._start(WhatIfScenario(), snapshot, now)
+            state, memory = await self._start(WhatIfScenario(), snapshot, now)
             try:
                 found = await find_headroom(
-                    window, forecast, lambda trial: replanner.plan(trial, state, replanner.horizon, previous)
+                    window, forecast, lambda trial: replanner.plan(trial, state, replanner.horizon, memory)
                 )
             except Exception as error:
                 return explain_failure(error)
@@ -125,15 +127,15 @@ class WhatIfQueries:
         scheme = Scheme.STEADY if scenario.steady else settings.scheme
         return replace(self._replanner, settings=replace(settings, mode=mode, scheme=scheme))
 
-    async def _start(self, scenario: WhatIfScenario, snapshot: Snapshot, time: datetime) -> tuple[State, Plan | None]:
-        """Return the state to plan from, and the plan to carry on from."""
-        previous = snapshot.plan_before(time)
+    async def _start(self, scenario: WhatIfScenario, snapshot: Snapshot, time: datetime) -> tuple[State, Memory]:
+        """Return the state to plan from, and what the plan in force hands on."""
+        memory = Memory.of(snapshot.plan_before(time))
         if scenario.initial is not None:
-            return scenario.initial, previous and replace(previous, commitment_end=time)
+            return scenario.initial, replace(memory, commitment_end=None)
         kept = await self._replanner.catch_up(time, snapshot)
         if kept is None or kept.state.time != time:
             raise NoStateError
-        return kept.state, previous
+        return kept.state, memory
 
 
 def _check_window(window: HeadroomWindow, horizon_end: datetime) -> None:
