@@ -42,8 +42,8 @@ def read_series(
     """
     series = _read(Path(path), network, zone, hints or SeriesHints())
     doubts = [
-        replace(doubt, place=str(path) if doubt.place == "network" else f"{path}, {doubt.place}")
-        for doubt in series_warnings(network, series)
+        replace(warning, place=str(path) if warning.place == "network" else f"{path}, {warning.place}")
+        for warning in series_warnings(network, series)
     ]
     return replace(series, warnings=(*series.warnings, *doubts))
 

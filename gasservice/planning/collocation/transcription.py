@@ -44,7 +44,9 @@ class Transcription(Collocation):
     @cached_property
     def program(self) -> SeparableProgram:
         """The program's functions, which all weights and bounds share."""
-        on_results, on_variables, offsets = [], [], []
+        on_results = []
+        on_variables = []
+        offsets = []
         for constraint in self._formulation.constraints:
             rows = constraint.rows(self)
             count = self.constraints.places(constraint.name).size

@@ -35,7 +35,7 @@ class SolveContext:
     backends: Backends
     deadline: Deadline
     on_progress: Callable[[str], None]
-    step: str = "Posing the problem"
+    step: str = "Setting up the problem"
     fallbacks: int = 0
 
     def begin(self, step: str) -> None:
