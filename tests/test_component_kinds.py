@@ -5,19 +5,23 @@ not yet handled.
 """
 
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from gasservice.errors import InputError
 from gasservice.formats import read_network
+from gasservice.formats.results.screening_inputs import InputsDigest
 from gasservice.formats.states import state_from_json, state_json
 from gasservice.network import Junction, SeriesKey
 from gasservice.network.components import Component, ComponentKind, Edge, Point
+from gasservice.network.topology import allowed_pressures
 from gasservice.operations.state.kept_state import first_state
 from gasservice.physics import Mesh, State
 from gasservice.physics.indexing import Unknown
-from gasservice.planning import Limit, LimitKind, plan
+from gasservice.planning import Limit, LimitKind, PlanningSettings, plan
+from gasservice.screening.scenarios import ScenarioSet
 from gasservice.server.access.callers import ANYONE, Caller
 from gasservice.server.configuration.settings import Role
 from gasservice.server.messages.network import network_message
@@ -26,6 +30,9 @@ from gasservice.server.messages.states import state_message
 from gasservice.server.messages.values import component_kind
 from gasservice.storage.mapping.network import network_from, network_record
 from gasservice.storage.mapping.states import state_from, state_record
+from gasservice.v1 import gas_service_pb2 as pb
+from gasservice.verification import Tolerances
+from gasservice.verification.limit_table import LimitTable
 from tests.formats.samples import DATA
 from tests.networks import START, series_of
 
@@ -105,10 +112,9 @@ def test_the_fingerprint_depends_on_it_just_if_a_state_has_a_value_for_it(kind):
 
 
 def test_the_fingerprint_is_that_of_earlier_releases():
-    """State files and stores hold it. The sample's later kinds of component, if any, are left out."""
-    released = ["junctions", "pipes", "compressors", "regulators", "valves", "short_pipes", "resistors", "storages"]
-    network = type(NETWORK)(gas=NETWORK.gas, **{table: getattr(NETWORK, table) for table in released})
-    assert network.fingerprint == "7726df2f58d2a291"
+    """State files and stores hold it."""
+    released = Path(__file__).parent / "release/screenings/inputs/network.m"
+    assert read_network(released).fingerprint == "7726df2f58d2a291"
 
 
 @pytest.mark.parametrize("kind", ComponentKind)
@@ -156,3 +162,32 @@ def test_a_shipper_sees_nothing_of_a_point_that_it_does_not_own(kind):
     assert not shipper.sees_point(SeriesKey.of(point))
     assert not shipper.sees_limit(Limit(kind=LimitKind.MAX_FLOW, component_kind=kind, component_id=point.id, value=1))
     assert not getattr(network_message(NETWORK, shipper), table_of(kind))
+
+
+@pytest.mark.parametrize("kind", ComponentKind)
+def test_a_screenings_digest_depends_on_it(kind):
+    table = table_of(kind)
+    first, *others = components_of(kind)
+    changes = {"elevation_m": 77.0} if kind is Junction.kind else {"id": "renamed"}
+    networks = (NETWORK, replace(NETWORK, **{table: (replace(first, **changes), *others)}))
+    digests = {InputsDigest.of(one, series_of(), PlanningSettings(), ScenarioSet(())).current for one in networks}
+    assert len(digests) == 2
+
+
+@pytest.mark.parametrize("kind", ComponentKind)
+def test_validation_knows_the_limits_that_it_puts_on_a_junctions_pressure(kind):
+    limits = [field.name for field in fields(components_of(kind)[0]) if field.name.endswith("pressure_pa")]
+    lowest = max(junction.min_pressure_pa for junction in NETWORK.junctions if junction.slack_pressure_pa is None)
+    network = object.__new__(type(NETWORK))  # unchecked, as these limits may contradict the sample's own
+    changes = {name: lowest + 1e5 for name in limits if name.startswith(("min_", "max_"))}
+    tables = {table_of(kind): tuple(replace(one, **changes) for one in components_of(kind))}
+    vars(network).update({field.name: getattr(NETWORK, field.name) for field in fields(NETWORK)} | tables)
+    mesh = Mesh(network)
+    imposed = LimitTable(mesh, Tolerances()).values
+    validated = allowed_pressures(network.junctions, network.components)
+    assert validated == {junction: tuple(imposed[:, node]) for junction, node in mesh.node_of.items()}
+
+
+@pytest.mark.parametrize("kind", LimitKind)
+def test_the_contract_names_each_kind_of_limit(kind):
+    assert f"LIMIT_KIND_{kind.name}" in pb.LimitKind.keys()  # noqa: SIM118

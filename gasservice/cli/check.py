@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -18,20 +18,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_COUNTED = (
-    "junctions",
-    "pipes",
-    "compressors",
-    "regulators",
-    "valves",
-    "short_pipes",
-    "resistors",
-    "receipts",
-    "deliveries",
-    "transfers",
-    "storages",
-    "slacks",
-)
 _ALWAYS_SHOWN = ("junctions", "pipes", "compressors", "receipts", "deliveries")
 
 
@@ -108,10 +94,10 @@ def _settings_file(reading: ReadingOptions, network: Path) -> str | None:
 
 def _network_summary(network: "Network | None") -> dict[str, Any]:
     if network is None:
-        return dict.fromkeys(("name", *_COUNTED))
+        return dict.fromkeys(("name", *_counted()))
     return {
         "name": network.name,
-        **{name: len(getattr(network, name)) for name in _COUNTED},
+        **{name: len(getattr(network, name)) for name in _counted()},
         "slack_junctions": [junction.id for junction in network.slacks],
         "closed_valves": len([valve for valve in network.valves if not valve.open]),
         "interruptible_deliveries": len([delivery for delivery in network.deliveries if not delivery.firm]),
@@ -147,7 +133,7 @@ def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         "valves": f" ({summary['closed_valves']} closed)",
         "deliveries": f" ({summary['interruptible_deliveries']} interruptible)",
     }
-    for name in _COUNTED:
+    for name in _counted():
         if name in _ALWAYS_SHOWN or (summary[name] and name != "slacks"):
             yield name.replace("_", " "), Message(summary[name], details.get(name, ""))
     yield "demand", Message(SiAmount(summary["nominal_demand_kg_per_s"], "kg/s"), ", nominal")
@@ -163,3 +149,10 @@ def _problem_count_text(problems: Sequence[Problem]) -> str:
     counts = {severity: severities.count(severity) for severity in Severity}
     found = [f"{count} {severity}{'s' if count > 1 else ''}" for severity, count in counts.items() if count]
     return f"Found {' and '.join(found)}." if found else "No problems found."
+
+
+def _counted() -> list[str]:
+    """Return the names of a network's tables of components, and of its slacks."""
+    from gasservice.network import Network
+
+    return [*(field.name for field in fields(Network) if field.name not in ("name", "gas", "warnings")), "slacks"]

@@ -94,7 +94,7 @@ def test_what_is_stored_is_strict_json(bodies):
     for record_class, migrated in bodies.items():
         written = record_class.decode(migrated).encode()
         documents = [json.loads(zlib.decompress(body), parse_constant=refuse) for body in (migrated, written)]
-        assert documents[0].keys() == documents[1].keys()
+        assert documents[0].keys() <= documents[1].keys()  # a field with a default may have been added since
     assert document_in(bodies[NetworkRecord])["pipes"][0]["max_flow_kg_per_s"] == "Infinity"
 
 

@@ -8,7 +8,7 @@ so a new one changes no digest of inputs that do not use it. Its name then is it
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from datetime import datetime, timedelta
 from numbers import Real
 from typing import Any, NamedTuple
@@ -148,7 +148,9 @@ def _parts(
 
 
 def _listing_of(value: object) -> _Listing | None:
-    return next((_LISTINGS[kind] for kind in type(value).__mro__ if kind in _LISTINGS), None)
+    """Return a dataclass's listing, which is empty for one that the first release did not have, or else None."""
+    unlisted = _Listing(type(value).__name__, {}) if is_dataclass(value) else None
+    return next((_LISTINGS[kind] for kind in type(value).__mro__ if kind in _LISTINGS), unlisted)
 
 
 def _content(value: Any, listing: _Listing) -> dict[str, object]:
