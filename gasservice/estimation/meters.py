@@ -19,7 +19,7 @@ from gasservice.network.series_set import value_range
 from gasservice.network.times import HOUR_S, instant
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
-from gasservice.physics.schedule import FLOW_RAMP_S
+from gasservice.physics.restrictions import FLOW_RAMP_S
 
 _KNOT_SPACING_S = 300.0  # readings are pooled to this spacing, as each kink costs the simulator a step
 _HOLD_AFTER_S = 1.25 * HOUR_S  # for which a reading's offset holds, which bridges the gap between hourly readings

@@ -6,7 +6,7 @@ component's file under `components`.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -85,15 +85,23 @@ class Availability:
 
     def overdue_waivers(self, state: State, ratio_tolerance: float) -> list[LimitChange]:
         """Return the waivers of the run-downs that this state has still to make, as after an outage declared late."""
-        if not self._input_ceilings:
-            return []
         time = state.time.timestamp()
-        waivers = []
+        overdue = (one for one, ratio in self._ratio_ceilings(state) if one.is_overdue(time, ratio, ratio_tolerance))
+        return [waiver for ceiling in overdue for waiver in ceiling.waivers(time)]
+
+    def run_down_ends(self, state: State) -> list[float]:
+        """Return when each run-down that began before this state will end."""
+        time = state.time.timestamp()
+        return [one.run_down_end(time, ratio) for one, ratio in self._ratio_ceilings(state) if one.start < time]
+
+    def _ratio_ceilings(self, state: State) -> Iterator[tuple[RatioCeiling, float]]:
+        """Yield each ceiling on a ratio, with that ratio's value in this state."""
+        if not self._input_ceilings:
+            return
         for station, ratio in zip(self.mesh.network.stations, state.ratios.tolist(), strict=True):
             for ceiling in self._input_ceilings.get(SeriesKey.of(station), ()):
-                if isinstance(ceiling, RatioCeiling) and ceiling.is_overdue(time, ratio, ratio_tolerance):
-                    waivers += ceiling.waivers(time)
-        return waivers
+                if isinstance(ceiling, RatioCeiling):
+                    yield ceiling, ratio
 
     def supply_limits(self, start: float, end: float) -> list[Series]:
         """Return the most that each slack can supply over a span, in finite steps."""

@@ -3,6 +3,7 @@
 `availability` gathers these restrictions, so that nothing else has to interpret an outage.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
@@ -14,6 +15,7 @@ from gasservice.network.components import Component, ComponentRef
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics.limits import AVERAGING_WINDOW_S, PlacedLimit
 
+FLOW_RAMP_S = 60.0  # a jump in a flow or a valve is spread over about the time that a large valve takes to travel
 RUN_DOWN_S = 600.0  # a compressor's outage takes hold over this long from its start, and lets go over as long
 UNLIMITED_KG_PER_S = 1e5  # stands for no limit on a flow where an input has to be finite
 
@@ -28,11 +30,15 @@ class Downtime(NamedTuple):
 
 @dataclass(frozen=True)
 class LimitChange:
-    """From `start` to `end` inclusive, a limit's value is lowered to this one, or waived if this one is infinite."""
+    """From `start` to `end` inclusive, a limit's value is lowered to this one, or waived if this one is infinite.
+
+    With an `onset_s`, that happens only so long after the start, or after an initial state if that is later.
+    """
 
     placed: PlacedLimit
     start: float
     end: float
+    onset_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -45,10 +51,19 @@ class InputCeiling:
     end: float
 
     def apply(self, series: Series, initial: float | None) -> Series:
-        """Return the input under this ceiling. It steps down at once, whatever its `initial` value."""
-        if self.start >= series.end or self.end <= series.start:
+        """Return the input under this ceiling. It steps down at once, whatever its `initial` value.
+
+        An input that was under it before has a ramp about each end, which is left alone so that a replay is exact.
+        """
+        first, last = self.start, self.end
+        if last - first > FLOW_RAMP_S:
+            if series.at(first + FLOW_RAMP_S / 2) <= self.value:
+                first += FLOW_RAMP_S / 2
+            if series.before(last - FLOW_RAMP_S / 2) <= self.value:
+                last -= FLOW_RAMP_S / 2
+        if first >= series.end or last <= series.start:
             return series
-        part = series.over(max(self.start, series.start), min(self.end, series.end))
+        part = series.over(max(first, series.start), min(last, series.end))
         return series.spliced(part.minimum(Series.constant(self.value, part.start, part.end)))
 
     def range_at(self, times: Array, since: float, initial: float | None) -> tuple[Array, Array]:
@@ -62,24 +77,46 @@ class RatioCeiling:
     """A compressor runs down from `start`, holds a ratio from 1/`value` to `value` until `end`, and then runs up.
 
     A ratio cannot jump. So if the outage began before a span, and the `initial` ratio at the span's start is still
-    outside that range, it is led inside over one run-down. The limits in `waived` are those that a run-down lifts.
+    outside that range, it is led inside in a straight line, until `run_down_end`.
+
+    Attributes:
+        max_ratio: The unit's own greatest ratio, from which a whole run-down is the fastest that there is.
+        waived: The limits that are lifted through a run-down and a bypass, and for as long again while flows settle.
+        waived_briefly: The limits that are lifted through the run-down alone.
     """
 
     key: SeriesKey
     value: float
     start: float
     end: float
+    max_ratio: float
     waived: tuple[PlacedLimit, ...]
+    waived_briefly: tuple[PlacedLimit, ...]
 
     def waivers(self, run_down_start: float) -> list[LimitChange]:
-        """Let gas pass in whichever way the pressures drive it, through a run-down and throughout a bypass."""
-        unsteady_until = self.end if self.value == 1 else min(self.end, run_down_start + RUN_DOWN_S)
-        span = (run_down_start - AVERAGING_WINDOW_S / 2, unsteady_until + RUN_DOWN_S)
-        return [LimitChange(limit, *span) for limit in self.waived]
+        """Return the waivers of a run-down that starts at this time. They allow for the moving mean."""
+        first = run_down_start - AVERAGING_WINDOW_S / 2
+        run_down_end = min(self.end, run_down_start + RUN_DOWN_S)
+        unsteady_until = self.end if self.value == 1 else run_down_end
+        return [
+            *(LimitChange(limit, first, unsteady_until + RUN_DOWN_S) for limit in self.waived),
+            *(LimitChange(limit, first, run_down_end + AVERAGING_WINDOW_S / 2) for limit in self.waived_briefly),
+        ]
+
+    def run_down_end(self, time: float, ratio: float | None) -> float:
+        """Return when a ratio will be within the range, given its value at a time after the outage's start.
+
+        That is the end of the outage's own run-down if the ratio can get there by then, as it can if it has obeyed the
+        outage so far. One that learns of the outage late runs down at the fastest rate.
+        """
+        overhang = abs(self._overhang(ratio))
+        share = overhang / max(self.max_ratio - self.value, overhang) if overhang else 0.0
+        return max(self.start + RUN_DOWN_S, time + math.ceil(round(share * RUN_DOWN_S, 6)))
 
     def is_overdue(self, time: float, ratio: float, tolerance: float) -> bool:
-        """Tell whether the outage is in force at this time, and yet this ratio has still to run down."""
-        return self.start < time < self.end and abs(self._overhang(ratio)) > tolerance
+        """Tell whether the outage is in force at this time, and this ratio cannot finish its run-down on time."""
+        is_outside = self.start < time < self.end and abs(self._overhang(ratio)) > tolerance
+        return is_outside and self.run_down_end(time, ratio) > self.start + RUN_DOWN_S
 
     def apply(self, series: Series, initial: float | None) -> Series:
         """Return a continuous ratio under this ceiling, with straight lines for the run-down and the run-up."""
@@ -88,8 +125,10 @@ class RatioCeiling:
         first = max(self.start, series.start)
         last = min(self.end + RUN_DOWN_S, series.end)
         corners = [first, self.end, last]
-        if self.start >= series.start or self._overhang(initial):
-            corners.append(min(first + RUN_DOWN_S, self.end))
+        if self.start >= series.start:
+            corners.append(min(self.start + RUN_DOWN_S, self.end))
+        elif self._overhang(initial):
+            corners.append(min(self.run_down_end(first, initial), self.end))
         times = np.unique(np.clip(corners, first, last))
         low, high = self.range_at(times, series.start, initial)
         wanted = series.at(times)
@@ -108,7 +147,7 @@ class RatioCeiling:
             overhang = np.zeros(len(times))
         else:
             in_force = times <= self.end
-            overhang = self._overhang(initial) * np.interp(times, [since, since + RUN_DOWN_S], [1, 0])
+            overhang = np.interp(times, [since, self.run_down_end(since, initial)], [self._overhang(initial), 0])
         low = 1 / self.value + np.minimum(overhang, 0)
         high = self.value + np.maximum(overhang, 0)
         return np.where(in_force, low, -np.inf), np.where(in_force, high, np.inf)

@@ -11,9 +11,9 @@ from gasservice.physics.availability import availability_of
 from gasservice.physics.components import models_of
 from gasservice.physics.indexing import SCHEDULED_INPUTS, Input
 from gasservice.physics.mesh import Mesh
+from gasservice.physics.restrictions import FLOW_RAMP_S
 from gasservice.physics.state import State
 
-FLOW_RAMP_S = 60.0  # about the time that a large valve takes to travel
 PRESSURE_RAMP_S = 600.0  # a jump in a ratio or a slack pressure would need an impulse of flow
 _SETS_PRESSURE = (Input.RATIO, Input.SLACK_PRESSURE)
 _ROUNDING = 1e-7  # a relative difference this small is noise from a file or a solver, and needs no ramp

@@ -1,6 +1,7 @@
 """The limits through time, as outages change them, and how far gas states are past them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,8 @@ from gasservice.network import Outage
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import State, Trajectory
 from gasservice.physics.availability import Availability, availability_of
-from gasservice.physics.limits import AVERAGING_WINDOW_S, Limit
-from gasservice.physics.restrictions import LimitChange
+from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, Limit
+from gasservice.physics.restrictions import FLOW_RAMP_S, LimitChange
 from gasservice.verification.limit_table import OUTWARD, LimitTable, limit_table_of
 from gasservice.verification.tolerances import Tolerances
 
@@ -46,13 +47,16 @@ class LimitsInForce:
 
     def values(self, times: Array) -> Array:
         """Return the limits at these times. One outage's waiver never lifts a limit that another has set."""
+        return self._values(times, self._lowered)
+
+    def _values(self, times: Array, lowered: Sequence[LimitChange]) -> Array:
         values = np.broadcast_to(self.table.values, (len(times), *self.table.values.shape))
         if not self.availability.limit_changes:
             return values
         values = values.copy()
         for change in self._waived:
             values[_extent(change, times)] = change.placed.limit.value
-        for change in self._lowered:
+        for change in lowered:
             extent = _extent(change, times)
             values[extent] = np.minimum(values[extent], change.placed.limit.value)
         return values
@@ -63,6 +67,8 @@ class LimitsInForce:
         for footprint in self.availability.footprints:
             downtime = footprint.downtime
             times += [downtime.start, max(downtime.start, since) + footprint.ramp_s, downtime.end]
+        if self.initial is not None:
+            times += self.availability.run_down_ends(self.initial)
         return np.unique([time for time in times if np.isfinite(time)])
 
     def limit(self, time: float, side: int, quantity: int) -> Limit:
@@ -76,17 +82,34 @@ class LimitsInForce:
 
     def excess(self, times: Array, vectors: Array) -> Array:
         """Return the excesses of rows of unknowns, each at its own time."""
-        return self._excess_of(times, self.table.quantities(vectors))
+        return self._excess_of(self.table.quantities(vectors), self.values(times))
 
     def excess_along(self, trajectory: Trajectory) -> Array:
-        """Return the excesses at each time of a simulation, with flows and power taken as their moving means."""
-        quantities = self.table.quantities(trajectory.vectors)
-        averaged = np.setdiff1d(self.ever_limited, self.table.continuous)
-        quantities[:, averaged] = _moving_mean(trajectory.times, quantities[:, averaged])
-        return self._excess_of(trajectory.times, quantities)
+        """Return the excesses at each time of a simulation, with flows and power taken as their moving means.
 
-    def _excess_of(self, times: Array, quantities: Array) -> Array:
-        excess: Array = (quantities[:, None, :] - self.values(times)) * (OUTWARD / self.table.tolerances)
+        Under a limit that an outage lowers, each mean is taken within that limit's own span. A span that is too short
+        for one binds nothing.
+        """
+        times = trajectory.times
+        exact = self.table.quantities(trajectory.vectors)
+        quantities = exact.copy() if self._lowered else exact
+        averaged = np.setdiff1d(self.ever_limited, self.table.continuous)
+        quantities[:, averaged] = _moving_mean(times, exact[:, averaged], times[0], times[-1])
+        binding = []
+        for change in sorted(self._lowered, key=lambda change: -change.placed.limit.value):  # so the tightest is last
+            places = change.placed.places
+            first = max(change.start, times[0])
+            last = min(change.end, times[-1])
+            if change.placed.side == HIGH and np.isin(places, averaged).any():
+                if last - first < min(AVERAGING_WINDOW_S, times[-1] - times[0]):
+                    continue
+                during = (times >= first) & (times <= last)
+                quantities[np.ix_(during, places)] = _moving_mean(times, exact[:, places], first, last)[during]
+            binding.append(change)
+        return self._excess_of(quantities, self._values(times, binding))
+
+    def _excess_of(self, quantities: Array, limits: Array) -> Array:
+        excess: Array = (quantities[:, None, :] - limits) * (OUTWARD / self.table.tolerances)
         return excess
 
     @cached_property
@@ -98,7 +121,21 @@ class LimitsInForce:
 
     @cached_property
     def _lowered(self) -> list[LimitChange]:
-        return [change for change in self.availability.limit_changes if np.isfinite(change.placed.limit.value)]
+        changes = self.availability.limit_changes
+        return [self._as_in_force(change) for change in changes if np.isfinite(change.placed.limit.value)]
+
+    def _as_in_force(self, change: LimitChange) -> LimitChange:
+        """Return a change with the time from which it binds.
+
+        An upper limit that falls sooner after the initial state than anything could respond counts as fallen already.
+        So if the state is past it, that is a recovery to make, and not a failure.
+        """
+        if self.initial is None:
+            return replace(change, start=change.start + change.onset_s)
+        since = self.initial.time.timestamp()
+        start = max(change.start, since) + change.onset_s
+        is_imminent = change.placed.side == HIGH and start < since + FLOW_RAMP_S
+        return replace(change, start=since if is_imminent else start)
 
 
 def _extent(change: LimitChange, times: Array) -> tuple[Indices, int, Indices]:
@@ -107,13 +144,13 @@ def _extent(change: LimitChange, times: Array) -> tuple[Indices, int, Indices]:
     return during[:, None], change.placed.side, change.placed.places
 
 
-def _moving_mean(times: Array, values: Array) -> Array:
+def _moving_mean(times: Array, values: Array, first: float, last: float) -> Array:
     """Return the means of values that are linear between their rows, over a window about each time.
 
-    Near either end of the span, the window is moved to stay inside it.
+    Where need be, the window is moved to stay between the times `first` and `last`.
     """
     since = times - times[0]
-    width = min(AVERAGING_WINDOW_S, since[-1])
+    width = min(AVERAGING_WINDOW_S, last - first)
     gaps = np.diff(since)[:, None]
     areas = np.cumsum(np.vstack([np.zeros_like(values[:1]), (values[:-1] + values[1:]) / 2 * gaps]), axis=0)
 
@@ -123,5 +160,5 @@ def _moving_mean(times: Array, values: Array) -> Array:
         area: Array = areas[row] + part * (values[row] + (values[row + 1] - values[row]) * part / gaps[row] / 2)
         return area
 
-    starts = np.clip(since - width / 2, 0, since[-1] - width)
+    starts = np.clip(since - width / 2, first - times[0], last - times[0] - width)
     return (area_until(starts + width) - area_until(starts)) / width

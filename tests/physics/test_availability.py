@@ -50,7 +50,7 @@ def test_a_ratio_above_a_standing_ceiling_runs_down_from_where_it_is_and_a_repla
     first = simulate(MESH.network, schedule, initial=state).schedule
     again = simulate(MESH.network, first, initial=state).schedule
     times = at_hour(np.array([0, 1 / 12, 1 / 6, 0.5, 1]))
-    assert first["compressor:sa"].at(times) == pytest.approx([1.25, 1.15, 1.05, 1.05, 1.0])
+    assert first["compressor:sa"].at(times) == pytest.approx([1.25, 1.125, 1.05, 1.05, 1.0])  # 0.25 in ten minutes
     assert again["compressor:sa"].at(times) == pytest.approx(first["compressor:sa"].at(times))
 
 

@@ -228,13 +228,14 @@ def test_a_standing_power_derating_holds_from_a_plans_first_minute(since, also):
     assert made.curtailed_kg > 0
 
 
-def test_a_standing_ratio_derating_does_not_waive_the_units_own_power_limit():
+@pytest.mark.parametrize("since", [-48, 0])
+def test_a_ratio_derating_does_not_waive_the_units_own_power_limit(since):
     network = network_of(
         edge(Compressor, "s", "a", max_ratio=1.3, max_power_w=5e5),
         pipe("a", "b", 15, 0.45),
         delivery("b", 70, firm=False),
     )
-    derated = outage("compressor", "sa", -48, max_ratio=1.25)
+    derated = outage("compressor", "sa", since, max_ratio=1.25)
     state = replayed_plan(network, under(derated)).initial_state
     peak = Series.stepped(at_hour(np.array([0, 0.25, 24])), [85, 50])
     made = replayed_plan(network, under(derated, delivery_b=peak), initial=state)
@@ -281,3 +282,52 @@ def test_the_line_pack_target_leaves_out_the_outages_of_the_plan_before(first):
     made = replayed_plan(network, mended, initial=drained.initial_state, previous=drained)
     assert made.line_pack_reference.values == pytest.approx(usual.final_state.line_pack_kg, rel=1e-3)
     assert made.final_state.line_pack_kg == pytest.approx(usual.final_state.line_pack_kg, rel=5e-3)
+
+
+def cycles(declared, every_s, count):
+    """Plans from the state that each leaves for the next, beginning as the outage does."""
+    network = line(delivery("b", 85, firm=False))
+    made = plan(network, series_of())
+    state = made.initial_state
+    for _ in range(count):
+        made = replayed_plan(network, under(declared), initial=state, previous=made, horizon=3 * HOUR)
+        yield made
+        span = made.schedule.over(state.time, state.time + timedelta(seconds=every_s))
+        state = simulate(network, span, initial=state).final_state
+
+
+def test_frequent_cycles_do_not_put_off_a_run_down():
+    ratios = [made.initial_state.ratios[0] for made in cycles(outage("compressor", "sa"), 200, 5)]
+    assert ratios[0] > 1.1
+    assert ratios[2] <= 1 + (ratios[0] - 1) / 3 + 1e-6
+    assert ratios[3:] == pytest.approx([1, 1], abs=1e-6)
+
+
+def test_frequent_cycles_bring_the_power_under_a_derating_on_time():
+    made = list(cycles(outage("compressor", "sa", max_power_w=5e5), 120, 6))[-1]
+    assert made.start == START + timedelta(seconds=600)
+    assert mean_power_w(made, 600, 900) < 5.5e5
+
+
+@pytest.mark.parametrize("seconds_ago", [2, 301, 86400])
+def test_a_slack_that_was_limited_before_the_plan_sags_from_its_start(seconds_ago):
+    limited = outage("junction", "s", -seconds_ago / 3600, max_flow_kg_per_s=60)
+    made = from_normal(line(delivery("b", 85, firm=False)), limited)
+    assert made.prediction.slack_supply_kg_per_s[1:].max() < 60.1
+
+
+@pytest.mark.parametrize("seconds_left", [30, 160, 290, 400])
+def test_a_derating_that_is_about_to_end_binds_no_mean_that_reaches_past_it(seconds_left):
+    derated = outage("compressor", "sa", -48, seconds_left / 3600, max_power_w=3e5)
+    state = replayed_plan(short_line(), under(replace(derated, end=None))).initial_state
+    peak = Series.stepped(at_hour(np.array([0, 0.5, 24])), [95, 50])
+    made = replayed_plan(short_line(), under(derated, delivery_b=peak), initial=state)
+    assert mean_power_w(made, seconds_left + 600, seconds_left + 900) > 4e5
+
+
+def test_the_schedule_of_a_plan_with_a_valve_outage_replays_exactly():
+    parts = edge(Compressor, "s", "a", max_ratio=1.3), pipe("a", "m", 40), edge(Valve, "m", "n"), pipe("n", "b", 40)
+    network = network_of(*parts, delivery("b", 85, firm=False))
+    made = from_normal(network, outage("valve", "mn", 0.5, 1.5))
+    again = simulate(network, made.schedule, initial=made.initial_state).schedule["valve:mn"]
+    assert again.values == pytest.approx(made.schedule["valve:mn"].at(again.times))

@@ -3,13 +3,14 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
-from gasservice.network import Compressor, Outage
+from gasservice.network import Compressor, Outage, Series
 from gasservice.physics import Mesh, simulate
 from gasservice.physics.limits import LimitKind
 from gasservice.verification import Expectation, Tolerances, Verdict, Verifier, verify
-from tests.networks import START, delivery, edge, line, network_of, pipe, power_w, series_of
+from tests.networks import START, at_hour, delivery, edge, line, network_of, pipe, power_w, series_of
 
 HOUR = timedelta(hours=1)
 NETWORK = line(delivery("b", 60))
@@ -63,3 +64,13 @@ def test_no_expectation_makes_a_broken_limit_verified():
     check = Verifier(Mesh(NETWORK), forecast, state, Tolerances()).check(inputs.series, state, lambda _: None)
     assert check.verification(Expectation()).verdict is Verdict.FAILED
     assert check.verification(Expectation(worst_excess=1e6, inside_from_s=1e12)).verdict is Verdict.LEAST_VIOLATION
+
+
+def test_the_last_mean_under_a_derating_is_checked_wherever_the_integrator_steps():
+    rising = Series(at_hour(np.array([0, 0.9, 1, 2])), [1.05, 1.05, 1.06, 1.06])
+    run = simulate(NETWORK, series_of(2, compressor_sa=rising))
+    power = Series(run.times, run.power_w[:, 0])
+    last_mean_w = power.over(at_hour(1) - 300, at_hour(1)).integral() / 300
+    derated = at_compressor("fouled", -48, 1, max_power_w=last_mean_w - 6e4)
+    (broken,) = verify(replace(run, schedule=replace(run.schedule, outages=[derated]))).violations
+    assert broken.excess == pytest.approx(6e4, rel=1e-6)

@@ -8,7 +8,7 @@ import numpy as np
 from gasservice.network import Delivery, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.components import Point
 from gasservice.physics import Mesh, State
-from gasservice.physics.schedule import FLOW_RAMP_S
+from gasservice.physics.restrictions import FLOW_RAMP_S
 from gasservice.planning import Plan
 from gasservice.planning.curtailment import Allocation, spans_above
 from gasservice.planning.problem.tranches import request_key

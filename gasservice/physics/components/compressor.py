@@ -11,7 +11,7 @@ from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
 from gasservice.physics.components.station import StationModel
 from gasservice.physics.dae import Dae, smooth_abs
 from gasservice.physics.indexing import Output, Unknown
-from gasservice.physics.limits import AVERAGING_WINDOW_S, LimitKind, PlacedLimit
+from gasservice.physics.limits import LimitKind, PlacedLimit
 from gasservice.physics.restrictions import RUN_DOWN_S, Downtime, Footprint, LimitChange, RatioCeiling, Restriction
 
 _IDLE_HEAD = 2e-3  # in units of p/ρ: the kink in a reversible unit's power at α = 1 is rounded off over this
@@ -70,10 +70,9 @@ class CompressorModel(StationModel[Compressor]):
         if outage.max_power_w:
             power = self.places(Output.POWER, component)
             derated = PlacedLimit.of(LimitKind.MAX_POWER, component, outage.max_power_w, power, outage.id)
-            # It binds every moving mean that lies wholly between the run-down and the outage's end.
-            yield LimitChange(derated, start + RUN_DOWN_S + AVERAGING_WINDOW_S / 2, end - AVERAGING_WINDOW_S / 2)
+            yield LimitChange(derated, start + RUN_DOWN_S, end)
         if math.isfinite(ceiling):
-            run_down = RatioCeiling(SeriesKey.of(component), ceiling, start, end, self._waived(component))
+            run_down = self._ratio_ceiling(component, downtime)
             yield run_down
             yield from run_down.waivers(start)
         if ceiling < component.min_ratio:
@@ -81,10 +80,18 @@ class CompressorModel(StationModel[Compressor]):
             lowered = PlacedLimit.of(LimitKind.MIN_RATIO, component, ceiling, ratio, outage.id)
             yield LimitChange(lowered, start, end + RUN_DOWN_S)
 
-    def _waived(self, unit: Compressor) -> tuple[PlacedLimit, ...]:
-        """Return the lifting of the limits that belong to a unit which is running steadily."""
-        return (
-            PlacedLimit.of(LimitKind.MIN_FLOW, unit, -math.inf, self.places(Unknown.LINK_FLOW, unit)),
-            PlacedLimit.of(LimitKind.DIRECTION, unit, -math.inf, self.places(Output.DIRECTION, unit)),
-            PlacedLimit.of(LimitKind.MAX_POWER, unit, math.inf, self.places(Output.POWER, unit)),
+    def _ratio_ceiling(self, unit: Compressor, downtime: Downtime) -> RatioCeiling:
+        """As the ratio falls, gas passes either way. Only a unit that is stopping has no power to limit."""
+        ceiling = downtime.outage.ratio_ceiling
+        any_flow = PlacedLimit.of(LimitKind.MIN_FLOW, unit, -math.inf, self.places(Unknown.LINK_FLOW, unit))
+        any_direction = PlacedLimit.of(LimitKind.DIRECTION, unit, -math.inf, self.places(Output.DIRECTION, unit))
+        any_power = PlacedLimit.of(LimitKind.MAX_POWER, unit, math.inf, self.places(Output.POWER, unit))
+        return RatioCeiling(
+            key=SeriesKey.of(unit),
+            value=ceiling,
+            start=downtime.start,
+            end=downtime.end,
+            max_ratio=unit.max_ratio,
+            waived=(any_flow, any_direction),
+            waived_briefly=(any_power,) if ceiling == 1 else (),
         )

@@ -93,7 +93,7 @@ class SlackModel(ComponentModel[Junction]):
                     yield from self._limited_to(slack, value, start, end)
 
     def _limited_to(self, slack: Junction, value: float, start: float, end: float) -> Iterator[Restriction]:
-        """A slack gives way by itself, so its changed limits only tell the planner. They allow for the moving mean."""
+        """A slack gives way by itself, so its changed limits only tell the planner. They give a sag time to form."""
         yield SupplyCeiling(slack.ref, value, start, end)
         minimum, maximum = self.limits(slack)
         if value < minimum.limit.value:
@@ -101,7 +101,7 @@ class SlackModel(ComponentModel[Junction]):
             yield LimitChange(lowered, start - AVERAGING_WINDOW_S, end + AVERAGING_WINDOW_S)
         if 0 < value < min(maximum.limit.value, UNLIMITED_KG_PER_S):
             lowered = PlacedLimit(replace(maximum.limit, value=value), maximum.places)
-            yield LimitChange(lowered, start + AVERAGING_WINDOW_S, end - AVERAGING_WINDOW_S)
+            yield LimitChange(lowered, start, end - AVERAGING_WINDOW_S, onset_s=AVERAGING_WINDOW_S)
 
     def _receipts(self, slack: Junction) -> list[Receipt]:
         return [receipt for receipt in self.mesh.network.receipts if receipt.junction == slack.id]

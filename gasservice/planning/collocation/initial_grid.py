@@ -87,6 +87,7 @@ def _outage_edges(problem: PlanningProblem) -> list[float]:
         if any((downtime.start <= first) != (downtime.end >= last) for downtime in downtimes):
             changes += [first, last - RUN_DOWN_S]  # an outage at only one end of the span changes where it repeats
     elif any(footprint.ramp_s and footprint.downtime.start < first for footprint in problem.availability.footprints):
-        changes.append(first)  # the state may have yet to run down
+        changes.append(first)  # the state may have yet to shed its power
     turns = [time + lag for lag in (RUN_DOWN_S, 0) for time in changes if np.isfinite(time)]
-    return [*turns, *problem.backflows.edges()]
+    run_down_ends = problem.availability.run_down_ends(problem.initial) if problem.initial else []
+    return [*run_down_ends, *turns, *problem.backflows.edges()]
