@@ -312,7 +312,8 @@ def test_frequent_cycles_bring_the_power_under_a_derating_on_time():
 @pytest.mark.parametrize("seconds_ago", [2, 301, 86400])
 def test_a_slack_that_was_limited_before_the_plan_sags_from_its_start(seconds_ago):
     limited = outage("junction", "s", -seconds_ago / 3600, max_flow_kg_per_s=60)
-    made = from_normal(line(delivery("b", 85, firm=False)), limited)
+    network = line(delivery("b", 85, firm=False))
+    made = replayed_plan(network, under(limited), initial=plan(network, series_of()).initial_state, horizon=3 * HOUR)
     assert made.prediction.slack_supply_kg_per_s[1:].max() < 60.1
 
 

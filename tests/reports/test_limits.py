@@ -72,7 +72,7 @@ def test_the_limit_on_a_ratio_that_has_still_to_run_down_falls_with_it():
     initial = physics.simulate(NETWORK, under()).initial_state
     run = physics.simulate(NETWORK, under(outage("compressor", "sa", -1)), initial=initial)
     page = plain(simulation_report(run, planning.verify(run)))
-    limits = drawn(page, "Ratio of compressor sa", "maximum", [0, 1 / 36, 1 / 18, 6])  # a third of a run-down
+    limits = drawn(page, "Ratio of compressor sa", "maximum", [0, 1 / 60, 1 / 30, 6])  # 0.1 of its 0.5 takes 2 minutes
     assert limits == pytest.approx([1.1, 1.05, 1, 1], abs=1e-5)  # a page holds six digits
 
 
