@@ -11,6 +11,7 @@ import pytest
 from gasservice.operations.worker import DeadlineError, Worker
 
 
+@pytest.mark.slow
 async def test_a_worker_is_kept_and_one_that_died_while_idle_costs_nothing():
     with closing(Worker(timedelta(minutes=1))) as worker:
         first = await worker.run(os.getpid)
@@ -20,6 +21,7 @@ async def test_a_worker_is_kept_and_one_that_died_while_idle_costs_nothing():
         assert await worker.run(os.getpid) != first
 
 
+@pytest.mark.slow
 async def test_work_that_passes_its_deadline_loses_its_process():
     with closing(Worker(timedelta(seconds=2))) as worker:
         process = await worker.run(os.getpid)

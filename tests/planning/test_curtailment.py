@@ -47,6 +47,7 @@ def alarms(result):
     return {alarm.kind for alarm in result.alarms}
 
 
+@pytest.mark.slow
 def test_the_example_shortage_is_cut_nearly_as_little_as_it_can_be():
     network = read_network(examples.NETWORK)
     result = plan(network, read_series(examples.SHORTAGE, network))

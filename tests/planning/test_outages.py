@@ -26,6 +26,8 @@ from tests.networks import (
     series_of,
 )
 
+pytestmark = pytest.mark.slow
+
 HOUR = timedelta(hours=1)
 PIPE = pipe("a", "b", 80)
 
@@ -151,7 +153,6 @@ def test_a_simulation_obeys_outages_whatever_its_schedule_says():
     assert (broken.excess, broken.limit.outage_id) == (pytest.approx(5e5), "X")
 
 
-@pytest.mark.slow
 def test_an_outage_announced_twelve_hours_ahead_is_prepared_for_by_packing_the_line():
     network = read_network(examples.NETWORK)
     day = read_series(examples.TIGHT, network).over(START + 4 * HOUR, START + 28 * HOUR)
@@ -192,7 +193,6 @@ def test_a_compressor_is_held_to_its_minimum_flow_until_its_outage_begins():
 
 
 @pytest.mark.parametrize(("start", "end"), [(0, 3), (8, 8.5)])
-@pytest.mark.slow
 def test_pipes_that_empty_back_into_a_slack_at_their_minimum_pressure_get_a_verified_plan(start, end):
     network = read_network(examples.NETWORK)
     forecast = read_series(examples.TIGHT, network)

@@ -14,7 +14,7 @@ from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import lasting
 from tests.server.tiny import PLANT, RIVAL, demand, flows
 
-KILLS = 20
+KILLS = 10  # on each kind of store
 SETTINGS = {"replan_every": "1d", "variables": {"GASSERVICE_REPLAN_DELAY": "0s"}}  # so cycles run back to back
 
 
