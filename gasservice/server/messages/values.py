@@ -13,6 +13,10 @@ from gasservice.network.times import instant
 from gasservice.v1 import gas_service_pb2 as pb
 
 LAST_SECOND = 253_370_764_800  # the start of the year 9999, which leaves room to add a horizon
+_COMPONENT_KINDS = {
+    number: ComponentKind.__members__.get(name.removeprefix("COMPONENT_KIND_"))
+    for name, number in pb.ComponentKind.items()
+}
 
 
 def time_of(stamp: Timestamp, field: str) -> datetime:
@@ -60,4 +64,4 @@ def component_kind(kind: ComponentKind) -> pb.ComponentKind.ValueType:
 
 def component_kind_from(number: pb.ComponentKind.ValueType) -> ComponentKind | None:
     """Return the kind of component that an enum value names, or None if it is unspecified or unknown."""
-    return next((kind for kind in ComponentKind if component_kind(kind) == number), None)
+    return _COMPONENT_KINDS.get(number)
