@@ -1,6 +1,7 @@
 """The network as protobuf."""
 
 import math
+from typing import Any
 
 from gasservice.network import (
     Compressor,
@@ -17,6 +18,7 @@ from gasservice.network import (
     Transfer,
     Valve,
 )
+from gasservice.network.components import Edge, Station
 from gasservice.server.access.callers import Caller
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -77,35 +79,45 @@ def _junction(junction: Junction) -> pb.Junction:
     )
 
 
+def _edge_fields(edge: Edge) -> dict[str, Any]:
+    """Return the fields that the messages of all pipes and links have."""
+    return {
+        "id": edge.id,
+        "from_junction_id": edge.from_junction,
+        "to_junction_id": edge.to_junction,
+        "min_flow_kg_per_s": _limit(edge.min_flow_kg_per_s),
+        "max_flow_kg_per_s": _limit(edge.max_flow_kg_per_s),
+    }
+
+
+def _station_fields(station: Station) -> dict[str, Any]:
+    """Return the fields that the messages of compressors and regulators share."""
+    return {
+        **_edge_fields(station),
+        "min_ratio": station.min_ratio,
+        "max_ratio": station.max_ratio,
+        "min_inlet_pressure_pa": station.min_inlet_pressure_pa,
+        "max_inlet_pressure_pa": _limit(station.max_inlet_pressure_pa),
+        "min_outlet_pressure_pa": station.min_outlet_pressure_pa,
+        "max_outlet_pressure_pa": _limit(station.max_outlet_pressure_pa),
+    }
+
+
 def _pipe(pipe: Pipe) -> pb.Pipe:
     return pb.Pipe(
-        id=pipe.id,
-        from_junction_id=pipe.from_junction,
-        to_junction_id=pipe.to_junction,
+        **_edge_fields(pipe),
         length_m=pipe.length_m,
         diameter_m=pipe.diameter_m,
         friction_factor=pipe.friction_factor,
         min_pressure_pa=pipe.min_pressure_pa,
         max_pressure_pa=_limit(pipe.max_pressure_pa),
-        min_flow_kg_per_s=_limit(pipe.min_flow_kg_per_s),
-        max_flow_kg_per_s=_limit(pipe.max_flow_kg_per_s),
     )
 
 
 def _compressor(compressor: Compressor) -> pb.Compressor:
     return pb.Compressor(
-        id=compressor.id,
-        from_junction_id=compressor.from_junction,
-        to_junction_id=compressor.to_junction,
-        min_ratio=compressor.min_ratio,
-        max_ratio=compressor.max_ratio,
-        min_flow_kg_per_s=_limit(compressor.min_flow_kg_per_s),
-        max_flow_kg_per_s=_limit(compressor.max_flow_kg_per_s),
+        **_station_fields(compressor),
         max_power_w=_limit(compressor.max_power_w),
-        min_inlet_pressure_pa=compressor.min_inlet_pressure_pa,
-        max_inlet_pressure_pa=_limit(compressor.max_inlet_pressure_pa),
-        min_outlet_pressure_pa=compressor.min_outlet_pressure_pa,
-        max_outlet_pressure_pa=_limit(compressor.max_outlet_pressure_pa),
         efficiency=compressor.efficiency,
         driver_efficiency=compressor.driver_efficiency,
         reversible=compressor.reversible,
@@ -113,49 +125,20 @@ def _compressor(compressor: Compressor) -> pb.Compressor:
 
 
 def _regulator(regulator: Regulator) -> pb.Regulator:
-    return pb.Regulator(
-        id=regulator.id,
-        from_junction_id=regulator.from_junction,
-        to_junction_id=regulator.to_junction,
-        min_ratio=regulator.min_ratio,
-        max_ratio=regulator.max_ratio,
-        min_flow_kg_per_s=_limit(regulator.min_flow_kg_per_s),
-        max_flow_kg_per_s=_limit(regulator.max_flow_kg_per_s),
-        min_inlet_pressure_pa=regulator.min_inlet_pressure_pa,
-        max_inlet_pressure_pa=_limit(regulator.max_inlet_pressure_pa),
-        min_outlet_pressure_pa=regulator.min_outlet_pressure_pa,
-        max_outlet_pressure_pa=_limit(regulator.max_outlet_pressure_pa),
-    )
+    return pb.Regulator(**_station_fields(regulator))
 
 
 def _valve(valve: Valve) -> pb.Valve:
-    return pb.Valve(
-        id=valve.id,
-        from_junction_id=valve.from_junction,
-        to_junction_id=valve.to_junction,
-        min_flow_kg_per_s=_limit(valve.min_flow_kg_per_s),
-        max_flow_kg_per_s=_limit(valve.max_flow_kg_per_s),
-        open=valve.open,
-    )
+    return pb.Valve(**_edge_fields(valve), open=valve.open)
 
 
 def _short_pipe(short_pipe: ShortPipe) -> pb.ShortPipe:
-    return pb.ShortPipe(
-        id=short_pipe.id,
-        from_junction_id=short_pipe.from_junction,
-        to_junction_id=short_pipe.to_junction,
-        min_flow_kg_per_s=_limit(short_pipe.min_flow_kg_per_s),
-        max_flow_kg_per_s=_limit(short_pipe.max_flow_kg_per_s),
-    )
+    return pb.ShortPipe(**_edge_fields(short_pipe))
 
 
 def _resistor(resistor: Resistor) -> pb.Resistor:
     return pb.Resistor(
-        id=resistor.id,
-        from_junction_id=resistor.from_junction,
-        to_junction_id=resistor.to_junction,
-        min_flow_kg_per_s=_limit(resistor.min_flow_kg_per_s),
-        max_flow_kg_per_s=_limit(resistor.max_flow_kg_per_s),
+        **_edge_fields(resistor),
         drag_factor=resistor.drag_factor,
         diameter_m=resistor.diameter_m,
         pressure_loss_pa=resistor.pressure_loss_pa,
