@@ -1,7 +1,7 @@
 """Named blocks of one long vector."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -23,9 +23,9 @@ class BlockLayout:
 
     def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
         self.shapes = dict(shapes)
-        edges = list(accumulate(map(math.prod, shapes.values()), initial=0))
-        self.slices = {name: slice(*span) for name, span in zip(shapes, pairwise(edges), strict=True)}
-        self.size = edges[-1]
+        sizes = [math.prod(shape) for shape in shapes.values()]
+        self.slices = dict(zip(shapes, consecutive_slices(sizes), strict=True))
+        self.size = sum(sizes)
 
     def split(self, vector: Array) -> dict[str, Array]:
         """Return views of the blocks, so that writing to one writes to the vector."""
@@ -43,3 +43,8 @@ class BlockLayout:
 def picking(places: Indices, size: int) -> sp.csr_matrix:
     """Return the selection matrix that takes the entries at these indices out of a vector of this size."""
     return sp.csr_matrix((np.ones(places.size), places.ravel(), np.arange(places.size + 1)), (places.size, size))
+
+
+def consecutive_slices(sizes: Sequence[int]) -> list[slice]:
+    """Return slices of these sizes that follow one another from zero."""
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]

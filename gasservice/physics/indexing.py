@@ -6,7 +6,6 @@ of `Network.components`. Each unknown has one equation, at the same place.
 
 from collections.abc import Collection, Iterable, Sequence
 from enum import Enum, auto
-from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from gasservice.network import Network
 from gasservice.network.components import Component, ComponentKind, ComponentRef, Pipe
 from gasservice.numerics.arrays import Indices
+from gasservice.numerics.layout import consecutive_slices
 
 
 class Unknown(Enum):
@@ -180,8 +180,3 @@ class LinkBlocks(NamedTuple):
         """Count off a network's links."""
         kinds = (network.compressors, network.regulators, network.valves, network.short_pipes, network.resistors)
         return cls(*consecutive_slices([len(links) for links in kinds]))
-
-
-def consecutive_slices(sizes: Sequence[int]) -> list[slice]:
-    """Return slices of these sizes that follow one another from zero."""
-    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]

@@ -12,6 +12,7 @@ from gasservice.network import Junction, Network, Pipe, SeriesKey
 from gasservice.network.components import Point
 from gasservice.network.display import Message, SiAmount
 from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.layout import consecutive_slices
 from gasservice.physics.components import models_of
 from gasservice.physics.components.slack import SlackModel
 from gasservice.physics.indexing import (
@@ -22,7 +23,6 @@ from gasservice.physics.indexing import (
     LinkBlocks,
     Unknown,
     UnknownBlocks,
-    consecutive_slices,
 )
 from gasservice.physics.loops import loop_resistances
 
