@@ -28,6 +28,7 @@ from gasservice.server.messages.network import network_message
 from gasservice.server.messages.schedules import delivery_plans, operation_message
 from gasservice.server.messages.states import state_message
 from gasservice.server.messages.values import component_kind
+from gasservice.storage.mapping.fields import unchecked
 from gasservice.storage.mapping.network import network_from, network_record
 from gasservice.storage.mapping.states import state_from, state_record
 from gasservice.v1 import gas_service_pb2 as pb
@@ -178,10 +179,10 @@ def test_a_screenings_digest_depends_on_it(kind):
 def test_validation_knows_the_limits_that_it_puts_on_a_junctions_pressure(kind):
     limits = [field.name for field in fields(components_of(kind)[0]) if field.name.endswith("pressure_pa")]
     lowest = max(junction.min_pressure_pa for junction in NETWORK.junctions if junction.slack_pressure_pa is None)
-    network = object.__new__(type(NETWORK))  # unchecked, as these limits may contradict the sample's own
     changes = {name: lowest + 1e5 for name in limits if name.startswith(("min_", "max_"))}
     tables = {table_of(kind): tuple(replace(one, **changes) for one in components_of(kind))}
-    vars(network).update({field.name: getattr(NETWORK, field.name) for field in fields(NETWORK)} | tables)
+    values = {field.name: getattr(NETWORK, field.name) for field in fields(NETWORK)} | tables
+    network = unchecked(type(NETWORK), **values)  # as these limits may contradict the sample's own
     mesh = Mesh(network)
     imposed = LimitTable(mesh, Tolerances()).values
     validated = allowed_pressures(network.junctions, network.components)
