@@ -149,6 +149,7 @@ def test_invalid_and_late_measurements_are_counted_and_keep_out_no_other(start):
     tally = service.report(*wrong.values(), pressure("3", -1, 4e6), flow(PLANT, 0, 20)).tally
     assert (tally.stored_count, tally.late_count, tally.invalid_count) == (1, 1, 5)
     assert [one.field for one in tally.field_violations] == [f"measurements[{i}].{f}" for i, f in enumerate(wrong)]
+    assert tally.field_violations[1].description == "it must be a number of at most 1e+12 in size."
     assert "limits.measurements_per_message" in service.report(*[flow(PLANT, 0, 90)] * 9).refusal.message
     assert service.metrics()["gasservice_measurements_total{result=invalid}"] == 5
     after = service.replan().prediction.line_pack_kg

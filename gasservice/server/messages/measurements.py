@@ -81,7 +81,7 @@ def _field_fault(message: pb.Measurement, last_s: float) -> tuple[str, str] | No
     if not 0 < message.time.seconds <= last_s:
         return "time", f"it is required, and may be no later than {iso(last_s)}. Is the sender's clock right?"
     if not abs(message.value) <= GREATEST_VALUE:
-        return "value", f"it must be a number of at max_count {GREATEST_VALUE:g} in size."
+        return "value", f"it must be a number of at most {GREATEST_VALUE:g} in size."
     if message.HasField("accuracy") and not 0 < message.accuracy <= GREATEST_VALUE:
         return "accuracy", "it must be positive and finite, or be left out."
     return None
