@@ -32,11 +32,13 @@ _ROUNDING = 1e-3  # relative
 
 _Suspects = Iterable[tuple[Component, str]]  # the components that fail one check, each with its message
 _Values = Mapping[SeriesKey, float]
+_Ranges = Mapping[str, tuple[float, float]]  # each junction's least and greatest pressure, by id
 
 
 def network_warnings(network: Network) -> list[Problem]:
     """Return the warnings about a network, each placed at "network" or at a component such as "pipe 3"."""
     nominal = default_values(network)
+    ranges = _pressure_ranges(network)
     checks = [
         _odd_diameters(network),
         _odd_friction_factors(network),
@@ -48,9 +50,9 @@ def network_warnings(network: Network) -> list[Problem]:
         _excessive_elevations(network),
         _blocking_resistors(network),
         _powerless_compressors(network),
-        _joined_junctions_with_no_common_pressure(network),
-        _stations_with_no_feasible_ratio(network),
-        _slacks_outside_limits(network, nominal, nominal),
+        _joined_junctions_with_no_common_pressure(network, ranges),
+        _stations_with_no_feasible_ratio(network, ranges),
+        _slacks_outside_limits(network, ranges, nominal, nominal),
         _receipts_outside_limits(network, nominal, nominal),
     ]
     return [*_capacity_warnings(network, nominal, "the nominal demand"), *_one_warning_per_check(checks)]
@@ -61,8 +63,9 @@ def series_warnings(network: Network, series_set: SeriesSet) -> list[Problem]:
     given = series_set.series
     minima = {key: float(series.values.min()) for key, series in given.items()}
     maxima = {key: float(series.values.max()) for key, series in given.items()}
+    ranges = _pressure_ranges(network)
     warnings = _one_warning_per_check(
-        [_slacks_outside_limits(network, minima, maxima), _receipts_outside_limits(network, minima, maxima)]
+        [_slacks_outside_limits(network, ranges, minima, maxima), _receipts_outside_limits(network, minima, maxima)]
     )
     if any(key.kind in (SeriesKind.DELIVERY, SeriesKind.TRANSFER, SeriesKind.VALVE) for key in given):
         span_s = (series_set.end - series_set.start).total_seconds()
@@ -193,13 +196,12 @@ def _powerless_compressors(network: Network) -> _Suspects:
             yield compressor, Message("its power limit of ", SiAmount(compressor.max_power_w, "W", ",.0f"), advice)
 
 
-def _pressure_ranges(network: Network) -> Mapping[str, tuple[float, float]]:
+def _pressure_ranges(network: Network) -> _Ranges:
     """Return each junction's least and greatest pressure, under its own limits and those of all that meets it."""
     return allowed_pressures(network.junctions, (*network.pipes, *network.links, *network.points))
 
 
-def _joined_junctions_with_no_common_pressure(network: Network) -> _Suspects:
-    ranges = _pressure_ranges(network)
+def _joined_junctions_with_no_common_pressure(network: Network, ranges: _Ranges) -> _Suspects:
     minimum_pa = {junction_id: low for junction_id, (low, _) in ranges.items()}
     maximum_pa = {junction_id: high for junction_id, (_, high) in ranges.items()}
     for group in at_one_pressure(network.junctions, network.links):
@@ -216,8 +218,7 @@ def _joined_junctions_with_no_common_pressure(network: Network) -> _Suspects:
             yield highest, message
 
 
-def _stations_with_no_feasible_ratio(network: Network) -> _Suspects:
-    ranges = _pressure_ranges(network)
+def _stations_with_no_feasible_ratio(network: Network, ranges: _Ranges) -> _Suspects:
     message = "no ratio that it allows fits the pressure limits at its two ends, so no plan can hold them. Widen one."
     for station in network.stations:
         min_inlet, max_inlet = ranges[station.from_junction]
@@ -229,8 +230,7 @@ def _stations_with_no_feasible_ratio(network: Network) -> _Suspects:
             yield station, message
 
 
-def _slacks_outside_limits(network: Network, minima: _Values, maxima: _Values) -> _Suspects:
-    ranges = _pressure_ranges(network)
+def _slacks_outside_limits(network: Network, ranges: _Ranges, minima: _Values, maxima: _Values) -> _Suspects:
     for slack in network.slacks:
         low, high = ranges[slack.id]
         pressure = _extreme_outside(SeriesKey.of(slack), minima, maxima, low, high)
