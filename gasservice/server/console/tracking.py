@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from gasservice.estimation.health import SensorHealth, SensorStatus
+from gasservice.estimation.health import SensorHealth, is_set_aside
 from gasservice.network import Outage
 from gasservice.network.readings import Quantity, Sensor
 from gasservice.operations.inputs.outage_registry import is_over
@@ -63,7 +63,7 @@ def sensor_section(records: Mapping[Sensor, SensorHealth], state: State, units: 
     order = sorted(
         records,
         key=lambda sensor: (
-            records[sensor].status is SensorStatus.USED,
+            not is_set_aside(records[sensor]),
             list(Quantity).index(sensor.quantity),
             -abs(records[sensor].residual),
         ),
@@ -72,7 +72,7 @@ def sensor_section(records: Mapping[Sensor, SensorHealth], state: State, units: 
     for sensor in order:
         record = records[sensor]
         name = str(sensor)
-        status = "used" if record.status is SensorStatus.USED else Badge(Tone.WARNING, f"Set aside: {record.status}")
+        status = Badge(Tone.WARNING, f"Set aside: {record.status}") if is_set_aside(record) else "used"
         value = Amount(record.value, value_units[sensor.quantity])
         residual = Amount(record.residual, residual_units[sensor.quantity], signed=True)
         rows.append(list[Text]([name[0].upper() + name[1:], status, record.time, value, residual]))

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from gasservice.estimation.health import SensorStatus
+from gasservice.estimation.health import is_set_aside
 from gasservice.network import SeriesKey
 from gasservice.network.components import ComponentRef
 from gasservice.network.readings import Quantity
@@ -140,7 +140,7 @@ class GaugeCollector(Collector):
         for quantity, unit in _RESIDUAL_UNITS.items():
             residuals = {key.name: one.residual for key, one in estimate.sensors.items() if key.quantity is quantity}
             yield _gauges(f"{quantity}_residual{unit}", "The newest reading less the model.", "sensor", residuals)
-        aside = {key.name: one.status is not SensorStatus.USED for key, one in estimate.sensors.items()}
+        aside = {key.name: is_set_aside(one) for key, one in estimate.sensors.items()}
         yield _gauges("sensor_set_aside", "1 while a sensor gives bad data or is stuck.", "sensor", aside)
         excess = dict.fromkeys((delivery.id for delivery in self._scheduler.replanner.network.deliveries), 0.0)
         excess |= {one.delivery_id: one.taken_kg_per_s - one.granted_kg_per_s for one in estimate.overruns}
