@@ -81,8 +81,8 @@ def check_inputs(path: Path, address: str | None, credentials: Credentials) -> C
     except ServiceError as error:
         problems.append(Problem(_SERVICE_PLACE, f"{str(error).rstrip('.')} To check the files alone, give --offline."))
     try:
-        task = DispatchRequest.over(coupling, periods_covering(span, coupling.settings.period), {})
-        dispatch = Dispatcher(coupling, heating_value).dispatch(task, Caps())
+        request = DispatchRequest.over(coupling, periods_covering(span, coupling.settings.period), {})
+        dispatch = Dispatcher(coupling, heating_value).dispatch(request, Caps())
     except DispatchError as error:
         return CheckResult([*problems, Problem(str(path), str(error))], summary)
     problems += (Problem(str(path), warning, Severity.WARNING) for warning in _dispatch_warnings(coupling, dispatch))

@@ -23,12 +23,12 @@ from gasservice.tables import write_table
 
 _DATABASE = "findings.sqlite"
 _TABLE = "screen.csv"
-_ODDS = "cut_probability.csv"
+_PROBABILITY_TABLE = "cut_probability.csv"
 _HEADER = (
     *("scenario", "status", "verdict", "curtailed_kg", "firm_curtailed_kg", "worst_violation_pa"),
     *("survival_s", "first_limit_broken", "message"),
 )
-_ODDS_HEADER = ("delivery", "start", "end", "probability", "standard_error", "low_95", "high_95", "members")
+_PROBABILITY_HEADER = ("delivery", "start", "end", "probability", "standard_error", "low_95", "high_95", "members")
 _RANKS = "answered, violation, firm, total, survival"  # as in ScenarioResult.sort_key
 _SCHEMA = f"""
     PRAGMA locking_mode = EXCLUSIVE;
@@ -105,22 +105,22 @@ class ScreeningFolder:
     def write_table(self) -> None:
         self._write_atomically(_TABLE, _HEADER, map(_row, self.results()))
 
-    def finish(self, baseline: BaseCase, odds: CutProbabilities | None) -> Counter[ScenarioStatus]:
+    def finish(self, base_case: BaseCase, ensemble: CutProbabilities | None) -> Counter[ScenarioStatus]:
         """Write the remaining files, and return the count of each status. The summary is last, and marks the end."""
         self.write_table()
-        (self._path / _ODDS).unlink(missing_ok=True)
-        if odds is not None:
-            self._write_atomically(_ODDS, _ODDS_HEADER, _odds_rows(odds))
+        (self._path / _PROBABILITY_TABLE).unlink(missing_ok=True)
+        if ensemble is not None:
+            self._write_atomically(_PROBABILITY_TABLE, _PROBABILITY_HEADER, _probability_rows(ensemble))
         counts = Counter(result.status for result in self.results())
         summary = {
             "scenarios": counts.total(),
             **{key: counts[status] for key, status in _STATUS_KEYS.items()},
-            "base": _cost_totals(cost_of(baseline.plan)),
+            "base": _cost_totals(cost_of(base_case.plan)),
             "scenario_seconds": sum(result.seconds for result in self.results()),
-            "start": iso(baseline.plan.start),
-            "end": iso(baseline.plan.end),
-            "network": baseline.network.name,
-            "network_fingerprint": baseline.network.fingerprint,
+            "start": iso(base_case.plan.start),
+            "end": iso(base_case.plan.end),
+            "network": base_case.network.name,
+            "network_fingerprint": base_case.network.fingerprint,
         }
         write_summary(self._path, summary)
         return counts
@@ -191,8 +191,8 @@ def _row(result: ScenarioResult) -> list[object]:
     ]
 
 
-def _odds_rows(odds: CutProbabilities) -> Iterator[list[object]]:
-    figures = np.stack([odds.probability, odds.standard_error, *odds.interval], axis=-1).round(6).tolist()
-    for delivery, hours in zip(odds.deliveries, figures, strict=True):
-        for start, end, hour in zip(odds.edges[:-1], odds.edges[1:], hours, strict=True):
-            yield [f"delivery:{delivery}", iso(start), iso(end), *hour, odds.members]
+def _probability_rows(ensemble: CutProbabilities) -> Iterator[list[object]]:
+    figures = np.stack([ensemble.probability, ensemble.standard_error, *ensemble.interval], axis=-1).round(6).tolist()
+    for delivery, hours in zip(ensemble.deliveries, figures, strict=True):
+        for start, end, hour in zip(ensemble.edges[:-1], ensemble.edges[1:], hours, strict=True):
+            yield [f"delivery:{delivery}", iso(start), iso(end), *hour, ensemble.members]
