@@ -11,6 +11,7 @@ from gasservice.network import (
     Gas,
     Junction,
     Network,
+    Outage,
     Pipe,
     Series,
     SeriesKey,
@@ -99,3 +100,9 @@ def capacity(one, inlet_pa, outlet_pa):
 
 def power_w(flow, ratio):
     return abs(flow) * SOUND_SPEED**2 * 3.5 * (ratio ** (1 / 3.5) - 1)
+
+
+def outage(kind, component, start=0, end=None, **fields):
+    """An outage between two times in hours from START. Its id is X unless the fields give one."""
+    span = {"start": START + timedelta(hours=start), "end": end and START + timedelta(hours=end)}
+    return Outage(**{"id": "X", "component_kind": kind, "component_id": component} | span | fields)

@@ -1,30 +1,24 @@
 """What compiled outages leave of the inputs."""
 
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from gasservice.network import Outage, Receipt, Series, SeriesKey, SeriesKind
+from gasservice.network import Receipt, Series, SeriesKey, SeriesKind
 from gasservice.physics import Mesh, simulate
 from gasservice.physics.availability import availability_of, outages_during
-from tests.networks import START, at_hour, delivery, line, series_of
+from tests.networks import at_hour, delivery, line, outage, series_of
 
 RATIO = SeriesKey(SeriesKind.COMPRESSOR, "sa")
 RECEIPTS = [Receipt(id=name, junction="s", nominal_flow_kg_per_s=0, max_flow_kg_per_s=50) for name in "xy"]
 MESH = Mesh(line(delivery("b", 60), *RECEIPTS))
 
 
-def outage(kind, component, start, end=None, **limits):
-    span = {"start": START + timedelta(hours=start), "end": end and START + timedelta(hours=end)}
-    return Outage(id=f"{component} from {start}", component_kind=kind, component_id=component, **span, **limits)
-
-
 def test_overlapping_outages_of_a_slack_and_its_receipts_leave_the_tightest_supply():
     outages = (
-        outage("receipt", "x", 1, 6),
-        outage("receipt", "y", 2, 4, max_flow_kg_per_s=10),
+        outage("receipt", "x", 1, 6, id="lost"),
+        outage("receipt", "y", 2, 4, id="low", max_flow_kg_per_s=10),
         outage("junction", "s", 3, 8, max_flow_kg_per_s=30),
     )
     (limit,) = availability_of(MESH, outages).supply_limits(at_hour(0), at_hour(9))

@@ -7,7 +7,7 @@ import pytest
 from gasservice import examples
 from gasservice.errors import InputError
 from gasservice.formats import read_network, read_series
-from gasservice.network import Compressor, Outage, Receipt, Series, Valve
+from gasservice.network import Compressor, Receipt, Series, Valve
 from gasservice.physics import simulate
 from gasservice.planning import LimitKind, PlanningSettings, Scheme, Verdict, plan, verify
 from tests.networks import (
@@ -21,6 +21,7 @@ from tests.networks import (
     edge,
     line,
     network_of,
+    outage,
     pipe,
     power_w,
     series_of,
@@ -30,11 +31,6 @@ pytestmark = pytest.mark.slow
 
 HOUR = timedelta(hours=1)
 PIPE = pipe("a", "b", 80)
-
-
-def outage(kind, component, start=0, end=None, **limits):
-    span = {"start": START + start * HOUR, "end": end and START + end * HOUR}
-    return Outage(id="X", component_kind=kind, component_id=component, **span, **limits)
 
 
 def under(*outages, **columns):

@@ -14,8 +14,8 @@ from gasservice.physics import NoSolutionError
 from gasservice.planning import PlanningSettings, Verdict, plan
 from gasservice.planning.planner import OutOfTimeError
 from gasservice.replay import Announcement, ForecastUpdate, replay
-from tests.networks import LOW_PA, SLACK_PA, START, capacity, delivery, line, series_of
-from tests.planning.test_outages import assert_holds, outage
+from tests.networks import LOW_PA, SLACK_PA, START, capacity, delivery, line, outage, series_of
+from tests.planning.test_outages import assert_holds
 
 HOUR = timedelta(hours=1)
 NETWORK = line(delivery("b", 50, firm=False))

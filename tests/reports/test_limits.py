@@ -10,10 +10,10 @@ from gasservice import physics, planning
 from gasservice.network import Compressor
 from gasservice.pages import write_report
 from gasservice.reports import plan_report, simulation_report
-from tests.networks import SLACK_PA, START, at_hour, delivery, edge, network_of, pipe, series_of
+from tests.networks import SLACK_PA, START, at_hour, delivery, edge, network_of, outage, pipe, series_of
 from tests.pages.browser import chart, legend, slide_to
 from tests.pages.reading import drawn_values, parts, plain, rows
-from tests.planning.test_outages import outage, replayed_plan
+from tests.planning.test_outages import replayed_plan
 from tests.reports.test_reports import shades_at, simulated
 
 NETWORK = network_of(edge(Compressor, "s", "a", max_ratio=1.5, max_power_w=4e6), pipe("a", "b"), delivery("b", 50))

@@ -8,8 +8,8 @@ from gasservice.formats import read_network
 from gasservice.planning import PlanningSettings, plan
 from gasservice.screening.costs import cost_of, cost_under, plan_under
 from gasservice.screening.scenarios import BaseCase, single_contingencies
-from tests.networks import START, series_of
-from tests.planning.test_outages import HOUR, assert_holds, outage
+from tests.networks import START, outage, series_of
+from tests.planning.test_outages import HOUR, assert_holds
 from tests.server import tiny
 
 NETWORK = read_network(tiny.NETWORK)

@@ -7,8 +7,8 @@ from gasservice.network import Valve
 from gasservice.planning import PlanningSettings, plan
 from gasservice.screening.scenarios import BaseCase, single_contingencies, under_forecast, under_outages
 from gasservice.screening.survival import survival_under
-from tests.networks import LOW_PA, SLACK_PA, SOUND_SPEED, START, capacity, delivery, edge, network_of, series_of
-from tests.planning.test_outages import PIPE, outage
+from tests.networks import LOW_PA, SLACK_PA, SOUND_SPEED, START, capacity, delivery, edge, network_of, outage, series_of
+from tests.planning.test_outages import PIPE
 
 
 def baseline_for(flow):

@@ -1,24 +1,17 @@
 """Which limits bind a simulation, with and without outages."""
 
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from gasservice.network import Compressor, Outage, Series
+from gasservice.network import Compressor, Series
 from gasservice.physics import Mesh, simulate
 from gasservice.physics.limits import LimitKind
 from gasservice.verification import Expectation, Tolerances, Verdict, Verifier, verify
-from tests.networks import START, at_hour, delivery, edge, line, network_of, pipe, power_w, series_of
+from tests.networks import at_hour, delivery, edge, line, network_of, outage, pipe, power_w, series_of
 
-HOUR = timedelta(hours=1)
 NETWORK = line(delivery("b", 60))
-
-
-def at_compressor(name, start, end=None, **limits):
-    span = {"start": START + start * HOUR, "end": end and START + end * HOUR}
-    return Outage(id=name, component_kind="compressor", component_id="sa", **span, **limits)
 
 
 @pytest.mark.parametrize(
@@ -45,20 +38,25 @@ def test_the_tightest_of_the_limits_at_a_junction_is_named():
 
 
 def test_a_standing_derating_binds_from_the_first_moment():
-    schedule = replace(series_of(0.1, compressor_sa=1.2), outages=[at_compressor("fouled", -48, max_power_w=5e5)])
+    schedule = replace(
+        series_of(0.1, compressor_sa=1.2), outages=[outage("compressor", "sa", -48, id="fouled", max_power_w=5e5)]
+    )
     (broken,) = verify(simulate(NETWORK, schedule)).violations
     assert (broken.limit.outage_id, broken.excess) == ("fouled", pytest.approx(power_w(60, 1.2) - 5e5, rel=1e-3))
 
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_one_outages_run_down_does_not_lift_anothers_power_limit(order):
-    outages = [at_compressor("fouled", -48, max_power_w=5e5), at_compressor("slowed", 0, max_ratio=1.25)]
+    outages = [
+        outage("compressor", "sa", -48, id="fouled", max_power_w=5e5),
+        outage("compressor", "sa", 0, id="slowed", max_ratio=1.25),
+    ]
     schedule = replace(series_of(0.25, compressor_sa=1.2), outages=outages[::order])
     assert [broken.limit.outage_id for broken in verify(simulate(NETWORK, schedule)).violations] == ["fouled"]
 
 
 def test_no_expectation_makes_a_broken_limit_verified():
-    forecast = replace(series_of(1), outages=[at_compressor("fouled", -48, max_power_w=5e5)])
+    forecast = replace(series_of(1), outages=[outage("compressor", "sa", -48, id="fouled", max_power_w=5e5)])
     inputs = series_of(1, compressor_sa=1.2)
     state = simulate(NETWORK, inputs).initial_state
     check = Verifier(Mesh(NETWORK), forecast, state, Tolerances()).check(inputs.series, state, lambda _: None)
@@ -71,6 +69,6 @@ def test_the_last_mean_under_a_derating_is_checked_wherever_the_integrator_steps
     run = simulate(NETWORK, series_of(2, compressor_sa=rising))
     power = Series(run.times, run.power_w[:, 0])
     last_mean_w = power.over(at_hour(1) - 300, at_hour(1)).integral() / 300
-    derated = at_compressor("fouled", -48, 1, max_power_w=last_mean_w - 6e4)
+    derated = outage("compressor", "sa", -48, 1, id="fouled", max_power_w=last_mean_w - 6e4)
     (broken,) = verify(replace(run, schedule=replace(run.schedule, outages=[derated]))).violations
     assert broken.excess == pytest.approx(6e4, rel=1e-6)
