@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
-from gasservice.network.components import Component, ComponentRef
+from gasservice.network.components import Component, ComponentRef, Station
 from gasservice.network.display import Message, SiAmount
 from gasservice.network.network import Network
 from gasservice.network.outages import Outage, outage_problems
@@ -31,6 +31,12 @@ class SeriesKind(StrEnum):
         VALVE: A valve's position, which is 1 when open, 0 when closed, and between them while it travels.
         TRANSFER: A transfer's flow out of the network, in kg/s.
         STORAGE: The flow withdrawn from a storage field, in kg/s.
+        COMPRESSOR_DISCHARGE: A set point in Pa: the pressure above which a compressor does not raise its outlet.
+        COMPRESSOR_SUCTION: A set point in Pa: the pressure below which a compressor does not draw its inlet.
+        COMPRESSOR_FLOW: A set point in kg/s: the most that a compressor moves.
+        REGULATOR_DISCHARGE: A set point in Pa: the pressure above which a regulator does not let its outlet rise.
+        REGULATOR_SUCTION: A set point in Pa: the pressure below which a regulator does not let its inlet fall.
+        REGULATOR_FLOW: A set point in kg/s: the most that a regulator passes.
     """
 
     DELIVERY = "delivery"
@@ -43,9 +49,33 @@ class SeriesKind(StrEnum):
     VALVE = "valve"
     TRANSFER = "transfer"
     STORAGE = "storage"
+    COMPRESSOR_DISCHARGE = "compressor_discharge"
+    COMPRESSOR_SUCTION = "compressor_suction"
+    COMPRESSOR_FLOW = "compressor_flow"
+    REGULATOR_DISCHARGE = "regulator_discharge"
+    REGULATOR_SUCTION = "regulator_suction"
+    REGULATOR_FLOW = "regulator_flow"
 
 
-PLANNED_KINDS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR, SeriesKind.STORAGE)  # a forecast has no say in these
+class SetPoint(StrEnum):
+    """What a station's controller can be told to hold, besides a ratio. A schedule need give none of them."""
+
+    DISCHARGE = "discharge"
+    SUCTION = "suction"
+    FLOW = "flow"
+
+    def key(self, station: Station) -> "SeriesKey":
+        """Return the key of this set point's series at a station."""
+        return SeriesKey(SeriesKind(f"{station.kind}_{self}"), station.id)
+
+
+SET_POINT_KINDS = {
+    SeriesKind(f"{station}_{set_point}"): set_point
+    for station in (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR)
+    for set_point in SetPoint
+}
+# A forecast has no say in these.
+PLANNED_KINDS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR, SeriesKind.STORAGE, *SET_POINT_KINDS)
 
 
 class SeriesKey(NamedTuple):
@@ -89,17 +119,19 @@ MIN_WEIGHT = 0.01
 MAX_WEIGHT = 100.0
 LEAST_REGULATOR_RATIO = 0.005  # from a transmission line to the open air is about 0.01
 _FLOW_RANGE = _ValueRange("a flow", 0.0, 1e5, "kg/s")
+_PRESSURE_RANGE = _ValueRange("an absolute pressure", 1e4, 1e8, "Pa")
 _RANGES = {
     SeriesKind.DELIVERY: _FLOW_RANGE,
     SeriesKind.ACCEPTED: _FLOW_RANGE,
     SeriesKind.RECEIPT: _FLOW_RANGE,
     SeriesKind.WEIGHT: _ValueRange("a weight", MIN_WEIGHT, MAX_WEIGHT, ""),
-    SeriesKind.JUNCTION: _ValueRange("an absolute pressure", 1e4, 1e8, "Pa"),
+    SeriesKind.JUNCTION: _PRESSURE_RANGE,
     SeriesKind.COMPRESSOR: _ValueRange("a ratio", 0.1, 10.0, ""),
     SeriesKind.REGULATOR: _ValueRange("a regulator's ratio", LEAST_REGULATOR_RATIO, 1.0, ""),
     SeriesKind.VALVE: _ValueRange("a valve's position", 0.0, 1.0, ""),
     SeriesKind.TRANSFER: _ValueRange("a flow", -1e5, 1e5, "kg/s"),
     SeriesKind.STORAGE: _ValueRange("a flow", -1e5, 1e5, "kg/s"),
+    **{kind: _FLOW_RANGE if held is SetPoint.FLOW else _PRESSURE_RANGE for kind, held in SET_POINT_KINDS.items()},
 }
 
 
@@ -146,6 +178,8 @@ class SeriesSet:
     def completed(self, network: Network) -> "SeriesSet":
         """Return every series that a network takes, over the span: those given, and defaults for the rest.
 
+        Set points have no defaults. A station that has any may use its greatest ratio, unless a ratio is given too.
+
         Args:
             network: The network, whose nominal values are the defaults.
 
@@ -156,7 +190,10 @@ class SeriesSet:
         span = self.start.timestamp(), self.end.timestamp()
         given = self.over(self.start, self.end).series
         defaults = default_values(network)
-        series = {key: given.get(key) or Series.constant(value, *span) for key, value in defaults.items()}
+        for station in network.stations:
+            if has_set_points(station, given):
+                defaults[SeriesKey.of(station)] = station.max_ratio
+        series = {key: given.get(key) or Series.constant(value, *span) for key, value in defaults.items()} | dict(given)
         for delivery in network.deliveries:
             desired = series[SeriesKey.of(delivery)]
             accepted = SeriesKey(SeriesKind.ACCEPTED, delivery.id)
@@ -165,7 +202,7 @@ class SeriesSet:
 
     def _problems(self, network: Network) -> Iterator[Problem]:
         yield from outage_problems(network, self.outages)
-        known = default_values(network)
+        known = series_keys(network)
         for key, series in self.series.items():
             if key not in known:
                 yield Problem(str(key), str(key_fault(network, key)))
@@ -174,7 +211,7 @@ class SeriesSet:
 
 
 def default_values(network: Network) -> dict[SeriesKey, float]:
-    """Return the key of every series that a network takes, with the value that it has where none is given."""
+    """Return the key of every series that a network needs, with the value that it has where none is given."""
     defaults = {SeriesKey.of(station): 1.0 for station in network.stations}
     defaults |= {SeriesKey.of(valve): float(valve.open) for valve in network.valves}
     defaults |= {SeriesKey.of(slack): slack.slack_pressure_pa or 0.0 for slack in network.slacks}
@@ -186,16 +223,26 @@ def default_values(network: Network) -> dict[SeriesKey, float]:
     return defaults
 
 
+def series_keys(network: Network) -> set[SeriesKey]:
+    """Return the key of every series that a network can be given."""
+    return {*default_values(network), *(held.key(station) for station in network.stations for held in SetPoint)}
+
+
+def has_set_points(station: Station, series: Mapping[SeriesKey, Series]) -> bool:
+    """Tell whether these series put a station under a controller, rather than give it a ratio alone."""
+    return any(held.key(station) in series for held in SetPoint)
+
+
 def key_fault(network: Network, key: SeriesKey) -> str | None:
     """Return a message that says why the network takes no such series, or None if it does."""
-    known = [other.id for other in default_values(network) if other.kind == key.kind]
+    known = sorted(other.id for other in series_keys(network) if other.kind == key.kind)
     if key.id in known:
         return None
     if key.kind is SeriesKind.JUNCTION and any(junction.id == key.id for junction in network.junctions):
         return f"junction {key.id} is not a slack, so its pressure cannot be given."
     if key.kind is SeriesKind.RECEIPT and any(receipt.id == key.id for receipt in network.receipts):
         return f"receipt {key.id} is at a slack junction, which supplies whatever is needed."
-    component = "delivery" if key.kind in (SeriesKind.ACCEPTED, SeriesKind.WEIGHT) else key.kind
+    component = "delivery" if key.kind in (SeriesKind.ACCEPTED, SeriesKind.WEIGHT) else key.kind.partition("_")[0]
     return f"the network has no {component} {key.id}.{did_you_mean(key.id, known, f'{key.kind}:')}"
 
 

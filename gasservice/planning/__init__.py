@@ -7,7 +7,7 @@ from gasservice.physics.limits import Limit, LimitKind
 from gasservice.planning.curtailment import Curtailment
 from gasservice.planning.planner import plan
 from gasservice.planning.plans import Alarm, AlarmKind, Plan
-from gasservice.planning.settings import Mode, PlanningSettings, Scheme, Solver
+from gasservice.planning.settings import Mode, PlanningSettings, Scheme, Solver, StationControl
 from gasservice.verification import Verdict, Verification, Violation, verify
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "PlanningSettings",
     "Scheme",
     "Solver",
+    "StationControl",
     "Verdict",
     "Verification",
     "Violation",

@@ -96,7 +96,7 @@ class Plan:
     The last three attributes are not published. They only let the plan be passed to `plan` as `previous`.
 
     Attributes:
-        schedule: Every input through the horizon. Followed from `initial_state`, it is exactly what was simulated.
+        schedule: Every input through the horizon, with each station's ratio as the simulation had it.
         allocations: For each point, its `desired`, `accepted` and `granted` flows, in kg/s.
         curtailments: The spans in which less is granted than desired, in order of time.
         cut_tolerance_kg_per_s: The least cut that counts as one.
@@ -112,6 +112,10 @@ class Plan:
         effort: The `elements`, `repairs`, `solve_seconds`, `verify_seconds` and `fallbacks` that it took.
         fuel_kg: The gas that compressors burn.
         decided: The series of the schedule that the planner chose, apart from stations' ratios.
+        set_points: The discharge and suction pressures that stations are to hold, and the greatest ratios that they
+            may use for it, which is 1 while a compressor is stopped. With these in `schedule`, in place of those
+            stations' ratios, it is exactly what was simulated. A station under ratio control has none.
+        provisional: Whether the plan was made by simulation alone. It is verified like any other, but is not optimal.
         expectation: Any violation that the planner foresaw, and when it is to end.
         line_pack_reference: The line pack that the plan aimed for through the day, or its own if it needed no target.
         solution: The solver's warm start. A plan that comes from a store has none.
@@ -133,6 +137,8 @@ class Plan:
     effort: Effort
     fuel_kg: float = 0.0
     decided: tuple[SeriesKey, ...] = ()
+    set_points: dict[SeriesKey, Series] = field(default_factory=dict)
+    provisional: bool = False
 
     expectation: Expectation = field(repr=False)
     line_pack_reference: Series = field(repr=False)

@@ -41,6 +41,18 @@ class Scheme(StrEnum):
     STEADY = "steady"
 
 
+class StationControl(StrEnum):
+    """What stations are told to hold, and so how a plan is verified.
+
+    Attributes:
+        PRESSURE: A discharge pressure, unless that would draw the suction below a set point of its own.
+        RATIO: A ratio of outlet pressure to inlet pressure.
+    """
+
+    PRESSURE = "pressure"
+    RATIO = "ratio"
+
+
 class Solver(StrEnum):
     """The solver of the nonlinear programs.
 
@@ -75,6 +87,7 @@ class PlanningSettings(Tolerances):
         cut_tolerance_kg_per_s: The least cut that counts as one.
         recovery_time: How long a state that breaks a limit has to come back inside.
         notice_period: How far ahead a plan's grants are commitments.
+        station_control: What stations are told to hold.
 
     Raises:
         InputError: A value is outside its range.
@@ -93,6 +106,7 @@ class PlanningSettings(Tolerances):
     cut_tolerance_kg_per_s: float = 0.01
     recovery_time: timedelta = timedelta(hours=4)
     notice_period: timedelta = timedelta(hours=2)
+    station_control: StationControl = StationControl.PRESSURE
 
     def __post_init__(self) -> None:
         raise_errors(
