@@ -1,6 +1,6 @@
 """A finished plan: what to do, who gets what, and what simulation made of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
 
@@ -153,6 +153,11 @@ class Plan:
     def end(self) -> datetime:
         """The end of the horizon."""
         return self.schedule.end
+
+    @property
+    def schedule_with_set_points(self) -> SeriesSet:
+        """The schedule with `set_points` laid over it. Followed from `initial_state`, it is what was verified."""
+        return replace(self.schedule, series={**self.schedule.series, **self.set_points})
 
     @property
     def verdict(self) -> Verdict:

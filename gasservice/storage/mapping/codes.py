@@ -59,6 +59,12 @@ SERIES_KINDS = CodeTable[SeriesKind, codes.SeriesCode](
         SeriesKind.VALVE: "valve",
         SeriesKind.TRANSFER: "transfer",
         SeriesKind.STORAGE: "storage",
+        SeriesKind.COMPRESSOR_DISCHARGE: "compressor_discharge",
+        SeriesKind.COMPRESSOR_SUCTION: "compressor_suction",
+        SeriesKind.COMPRESSOR_FLOW: "compressor_flow",
+        SeriesKind.REGULATOR_DISCHARGE: "regulator_discharge",
+        SeriesKind.REGULATOR_SUCTION: "regulator_suction",
+        SeriesKind.REGULATOR_FLOW: "regulator_flow",
     }
 )
 LIMIT_KINDS = CodeTable[LimitKind, codes.LimitCode](

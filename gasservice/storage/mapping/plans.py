@@ -17,6 +17,8 @@ from gasservice.storage.mapping.messages import message_from, message_record
 from gasservice.storage.mapping.series import (
     array_from,
     array_record,
+    named_series_from,
+    named_series_records,
     series_from,
     series_record,
     series_set_from,
@@ -43,6 +45,7 @@ def plan_record(plan: Plan) -> records.PlanRecord:
         warnings=[message_record(warning) for warning in plan.warnings],
         effort=to_record(records.EffortRecord, plan.effort),
         decided=[series_name(key) for key in plan.decided],
+        set_points=named_series_records(plan.set_points),
         expectation=to_record(records.ExpectationRecord, plan.expectation),
         line_pack_reference=series_record(plan.line_pack_reference),
     )
@@ -64,6 +67,7 @@ def plan_from(record: records.PlanRecord, network: Network) -> Plan:
         warnings=tuple(map(message_from, record.warnings)),
         effort=from_record(Effort, record.effort),
         decided=tuple(map(series_key_from, record.decided)),
+        set_points=named_series_from(record.set_points),
         expectation=from_record(Expectation, record.expectation),
         line_pack_reference=series_from(record.line_pack_reference),
         solution=None,

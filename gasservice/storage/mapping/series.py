@@ -1,12 +1,12 @@
 """Arrays, series, forecasts and outages, to and from their records."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from gasservice.errors import Problem
-from gasservice.network import Outage, Series, SeriesSet
+from gasservice.network import Outage, Series, SeriesKey, SeriesSet
 from gasservice.numerics.arrays import Array
 from gasservice.operations.inputs.forecasts import Forecast
 from gasservice.storage.mapping.codes import COMPONENT_KINDS, SEVERITIES, series_key_from, series_name
@@ -14,6 +14,7 @@ from gasservice.storage.mapping.fields import from_record, to_record
 from gasservice.storage.mapping.messages import message_from, message_record
 from gasservice.storage.records import series as records
 from gasservice.storage.records.base import UnreadableRecordError
+from gasservice.storage.records.codes import SeriesName
 
 _FLOAT64_LE = np.dtype("<f8")
 
@@ -33,6 +34,14 @@ def series_record(series: Series) -> records.SeriesRecord:
 def series_from(record: records.SeriesRecord) -> Series:
     shape = [len(record.times) // _FLOAT64_LE.itemsize]
     return from_record(Series, record, times=_unpacked(record.times, shape), values=_unpacked(record.values, shape))
+
+
+def named_series_records(series: Mapping[SeriesKey, Series]) -> dict[SeriesName, records.SeriesRecord]:
+    return {series_name(key): series_record(one) for key, one in series.items()}
+
+
+def named_series_from(named: Mapping[SeriesName, records.SeriesRecord]) -> dict[SeriesKey, Series]:
+    return {series_key_from(name): series_from(record) for name, record in named.items()}
 
 
 def outage_record(outage: Outage) -> records.OutageRecord:
@@ -55,7 +64,7 @@ def series_set_record(series_set: SeriesSet) -> records.SeriesSetRecord:
     return to_record(
         records.SeriesSetRecord,
         series_set,
-        series={series_name(key): series_record(series) for key, series in series_set.series.items()},
+        series=named_series_records(series_set.series),
         warnings=[_problem_record(warning) for warning in series_set.warnings],
         outages=[outage_record(outage) for outage in series_set.outages],
     )
@@ -65,7 +74,7 @@ def series_set_from(record: records.SeriesSetRecord) -> SeriesSet:
     return from_record(
         SeriesSet,
         record,
-        series={series_key_from(name): series_from(series) for name, series in record.series.items()},
+        series=named_series_from(record.series),
         warnings=tuple(map(_problem_from, record.warnings)),
         outages=tuple(map(outage_from, record.outages)),
     )

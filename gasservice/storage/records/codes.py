@@ -16,7 +16,22 @@ ComponentCode: TypeAlias = Literal[
     "storage",
 ]
 SeriesCode: TypeAlias = Literal[
-    "delivery", "accepted", "weight", "receipt", "junction", "compressor", "regulator", "valve", "transfer", "storage"
+    "delivery",
+    "accepted",
+    "weight",
+    "receipt",
+    "junction",
+    "compressor",
+    "regulator",
+    "valve",
+    "transfer",
+    "storage",
+    "compressor_discharge",
+    "compressor_suction",
+    "compressor_flow",
+    "regulator_discharge",
+    "regulator_suction",
+    "regulator_flow",
 ]
 LimitCode: TypeAlias = Literal[
     "min_pressure",

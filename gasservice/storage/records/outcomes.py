@@ -108,6 +108,8 @@ class PlanRecord(Record):
     decided: list[SeriesName]
     expectation: ExpectationRecord
     line_pack_reference: SeriesRecord
+    set_points: dict[SeriesName, SeriesRecord] = {}
+    provisional: bool = False
 
 
 class CycleStartRecord(Record):
