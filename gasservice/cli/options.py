@@ -31,6 +31,9 @@ TimeZone = Annotated[str | None, option("ZONE", "The zone of times that have no 
 SegmentLength = Annotated[
     float | None, option("METRES", "The longest segment that pipes are cut into.  [default: 10000]")
 ]
+StationControl = Annotated[
+    str | None, option("pressure|ratio", "What plans tell stations to hold.  [default: pressure]")
+]
 ConfigFile = Annotated[Path | None, option("FILE", "A TOML file of settings, whose [planning] and [reading] apply.")]
 PlanHorizon = Annotated[
     str | None, option("DURATION", "How far ahead the plan reaches, such as 24h.  [default: to the forecast's end]")

@@ -43,6 +43,7 @@ def plan(
         int | None, option("N", "The polynomial degree of the ratios and cuts in each element.  [default: 1]")
     ] = None,
     time_limit: Annotated[str | None, option("DURATION", "The longest that planning may take.  [default: 5m]")] = None,
+    station_control: options.StationControl = None,
     segment_length_m: options.SegmentLength = None,
     config: options.ConfigFile = None,
     with_report: options.WithReport = True,
@@ -63,6 +64,7 @@ def plan(
         "planning.degree": degree,
         "planning.control_degree": control_degree,
         "planning.time_limit": time_limit,
+        "planning.station_control": station_control,
         "planning.segment_length_m": segment_length_m,
     }
     with terminal.exit_on_bad_input(reading.in_units):

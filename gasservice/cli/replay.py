@@ -46,6 +46,7 @@ def replay(
         str | None, option("TIME", "When the replay ends.  [default: the end of the forecast and its updates]")
     ] = None,
     initial: options.FirstState = None,
+    station_control: options.StationControl = None,
     segment_length_m: options.SegmentLength = None,
     config: Annotated[Path | None, option("FILE", "The service's settings. Its store is never touched.")] = None,
 ) -> None:
@@ -57,9 +58,15 @@ def replay(
     from gasservice.formats import read_state
     from gasservice.tables import parse_time
 
-    flags = {"replan_every": replan_every, "replan_cron": replan_cron, "horizon": horizon}
+    flags = {
+        "replan_every": replan_every,
+        "replan_cron": replan_cron,
+        "horizon": horizon,
+        "planning.station_control": station_control,
+        "planning.segment_length_m": segment_length_m,
+    }
     with terminal.exit_on_bad_input(reading.in_units):
-        settings = reading.settings(config, {**flags, "planning.segment_length_m": segment_length_m})
+        settings = reading.settings(config, flags)
         as_time = partial(parse_time, zone=settings.time_zone or UTC)
         start_time = options.parsed("--start", as_time, start)
         end_time = options.parsed("--end", as_time, end)

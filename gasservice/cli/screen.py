@@ -58,6 +58,7 @@ def screen(
     workers: Annotated[int | None, option("N", "Processes on this machine.  [default: one for each core]")] = None,
     cluster: Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler, such as tcp://host:8786.")] = None,
     timeout: Annotated[str, option("DURATION", "The longest that one scenario's plan may take.")] = "10m",
+    station_control: options.StationControl = None,
     segment_length_m: options.SegmentLength = None,
     config: options.ConfigFile = None,
     with_report: options.WithReport = True,
@@ -78,7 +79,11 @@ def screen(
     from gasservice.server.configuration.loading import load_settings
     from gasservice.tables import parse_duration
 
-    flags = {"planning.segment_length_m": segment_length_m, "time_zone": reading.time_zone}
+    flags = {
+        "planning.station_control": station_control,
+        "planning.segment_length_m": segment_length_m,
+        "time_zone": reading.time_zone,
+    }
     with terminal.exit_on_bad_input(reading.in_units), ExitStack() as stack:
         settings = load_settings(config, flags)
         count = _worker_count(workers, cluster)

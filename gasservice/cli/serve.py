@@ -38,6 +38,7 @@ def serve(
     replan_every: options.ReplanEvery = None,
     replan_cron: options.ReplanCron = None,
     horizon: options.CycleHorizon = None,
+    station_control: options.StationControl = None,
     clock: Annotated[
         str | None, option("wall|stepped", "A stepped clock moves by AdvanceTime.  [default: wall]")
     ] = None,
@@ -55,6 +56,7 @@ def serve(
     flags = {
         name: value for name, value in locals().items() if name not in ("reading", "config") and value is not False
     }
+    flags["planning.station_control"] = flags.pop("station_control")
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # gRPC's core would put a line that is not JSON in the log
     # Where Python has no vfork, gRPC's fork handlers can crash a new worker before it has run its own program.
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")

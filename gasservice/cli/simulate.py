@@ -21,7 +21,7 @@ _VIOLATIONS_SHOWN = 5
 def simulate(
     reading: ReadingOptions,
     network: options.NetworkFile,
-    schedule: Annotated[Path, option("FILE", "Flows, ratios, slack pressures and valve positions: CSV or .xlsx.")],
+    schedule: Annotated[Path, option("FILE", "Flows, ratios or set points, slack pressures and valves: CSV or .xlsx.")],
     out: options.OutFolder,
     outages: options.OutagesFile = None,
     initial: Annotated[Path | None, option("STATE.json", "Start from this state, at its time.")] = None,

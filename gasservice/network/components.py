@@ -193,6 +193,7 @@ class Compressor(Station):
         driver_efficiency: The power, as a fraction of the heat in the gas that the driver burns from the inlet. With
             None, the driver is electric and burns nothing.
         reversible: Whether it also compresses gas that flows backwards, which takes a ratio below 1.
+        ratio_set_point: The ratio that it holds in a simulation whose schedule gives it nothing. No plan uses it.
     """
 
     kind = ComponentKind.COMPRESSOR
@@ -201,6 +202,7 @@ class Compressor(Station):
     efficiency: float = 1.0
     driver_efficiency: float | None = None
     reversible: bool = False
+    ratio_set_point: float | None = None
 
     @property
     def ratio_range(self) -> tuple[float, float]:
@@ -226,11 +228,16 @@ class Regulator(Station):
         max_inlet_pressure_pa: The greatest pressure at `from_junction`.
         min_outlet_pressure_pa: The least pressure at `to_junction`.
         max_outlet_pressure_pa: The greatest pressure at `to_junction`.
+        discharge_set_point_pa: The outlet pressure that it holds in a simulation whose schedule gives it nothing.
+            No plan uses it.
+        flow_set_point_kg_per_s: The most that it passes in such a simulation.
     """
 
     kind = ComponentKind.REGULATOR
     min_ratio: float = 0.0
     max_ratio: float = 1.0
+    discharge_set_point_pa: float | None = None
+    flow_set_point_kg_per_s: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

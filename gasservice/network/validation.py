@@ -38,6 +38,8 @@ _POSITIVE = (
     "max_ratio",
     "efficiency",
     "driver_efficiency",
+    "ratio_set_point",
+    "discharge_set_point_pa",
 )
 _NOT_NEGATIVE = (
     "nominal_flow_kg_per_s",
@@ -47,6 +49,7 @@ _NOT_NEGATIVE = (
     "drag_factor",
     "pressure_loss_pa",
     "min_inventory_kg",
+    "flow_set_point_kg_per_s",
 )
 _CEILINGS = {"efficiency": 1.0, "driver_efficiency": 1.0, "max_ratio": MAX_RATIO, "priority": MAX_PRIORITY}
 _MAX_HINTS = 20  # each searches every id, which would take minutes if a large file had all of them wrong

@@ -9,6 +9,7 @@ import numpy as np
 
 from gasservice.errors import InputError
 from gasservice.network import Network, SeriesSet
+from gasservice.network.set_points import with_own_set_points
 from gasservice.network.times import DAY_S, iso
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import radau
@@ -62,6 +63,7 @@ def simulate(
         initial = initial.on(mesh)
         schedule = replace(schedule, start=initial.time)
     _check_span(schedule)
+    schedule = with_own_set_points(network, schedule)
     if initial is None:
         inputs = InputTable.of(mesh, ramped_schedule(mesh, schedule))
         initial = State(mesh, schedule.start, steady_state(mesh, inputs.mean() if periodic else inputs.values[0]))

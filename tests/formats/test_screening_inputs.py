@@ -49,6 +49,9 @@ def test_equal_values_written_another_way_and_what_changes_no_result_leave_it_al
         digest(outage=replace(WORKS, max_power_w=2_000_000)),
         digest(outage=replace(WORKS, max_power_w=np.float64(2e6))),
         digest(network=replace(NETWORK, name="another")),
+        digest(
+            network=replace(NETWORK, compressors=[replace(one, ratio_set_point=1.2) for one in NETWORK.compressors])
+        ),
         digest(settings=PlanningSettings(time_limit=timedelta(hours=1))),
     ]
     assert {one.current for one in same} == {digest().current}

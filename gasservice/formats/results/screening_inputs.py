@@ -139,7 +139,12 @@ def _parts(
     network: Network, forecast: SeriesSet, settings: PlanningSettings, scenarios: ScenarioSet
 ) -> Iterator[tuple[tuple[object, ...], Mapping[SeriesKey, Series]]]:
     """Yield the inputs one part at a time, each as its values and its series."""
-    unnamed = replace(network, name="", warnings=())
+    # Stations' own set points change no plan.
+    compressors = tuple(replace(one, ratio_set_point=None) for one in network.compressors)
+    regulators = tuple(
+        replace(one, discharge_set_point_pa=None, flow_set_point_kg_per_s=None) for one in network.regulators
+    )
+    unnamed = replace(network, name="", warnings=(), compressors=compressors, regulators=regulators)
     untimed = replace(settings, time_limit=_ANY_TIME_LIMIT)
     yield (_FIRST_VERSION, unnamed, untimed, scenarios.members, scenarios.errors), {}
     yield (iso(forecast.start), iso(forecast.end), forecast.outages), forecast.series

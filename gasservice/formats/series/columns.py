@@ -8,8 +8,8 @@ from gasservice.errors import did_you_mean
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Network, SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind, ComponentRef
-from gasservice.network.series_set import default_values
-from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, Unit, find_unit
+from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, series_keys
+from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit
 from gasservice.tables.text import quoted
 
 # The first unit of each kind is its SI unit. The other kinds are pure numbers.
@@ -20,7 +20,9 @@ UNITS = {
     SeriesKind.TRANSFER: FLOW_UNITS,
     SeriesKind.STORAGE: FLOW_UNITS,
     SeriesKind.JUNCTION: PRESSURE_UNITS,
+    **{kind: FLOW_UNITS if held is SetPoint.FLOW else PRESSURE_UNITS for kind, held in SET_POINT_KINDS.items()},
 }
+_STATIONS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR)
 _NO_UNIT = ("", "-", "1", "ratio", "open/closed")
 _BRACKETS = re.compile(r"(?:\[([^\[\]]*)\]|\(([^()]*)\))$")
 _SHAPE = re.compile(r"\b(step|steps|stepped|linear)\b", re.IGNORECASE)
@@ -46,7 +48,7 @@ class HeadingParser:
     """A parser of headings for one network, whose ids may differ from those typed in case and spacing."""
 
     def __init__(self, network: Network, hints: SeriesHints) -> None:
-        self.accepted_keys = frozenset(default_values(network))
+        self.accepted_keys = frozenset(series_keys(network))
         self._hints = hints
         self._keys = {*self.accepted_keys, *map(SeriesKey.of, network.receipts)}
         self._by_folded_name: dict[SeriesKey, list[SeriesKey]] = defaultdict(list)
@@ -56,7 +58,7 @@ class HeadingParser:
     def parse(self, text: str) -> SeriesHeading:
         """Return what a heading says, or raise ValueError with the remedy. The network may lack its key."""
         word, colon, rest = text.partition(":")
-        word = word.strip().lower()
+        word = re.sub(r"[\s-]+", "_", word.strip().lower())
         if not colon or not rest:
             raise ValueError("a heading must have the form kind:id [unit], such as delivery:18 [kg/s].")
         if word not in list(SeriesKind):
@@ -71,11 +73,13 @@ class HeadingParser:
         else:
             name = rest[: brackets.start()].removesuffix(" ")
             notes = brackets[1] or brackets[2] or ""
-        key = self.key(kind, name)
         shapes = _SHAPE.findall(notes)
         stepped = any(shape.lower() != "linear" for shape in shapes) if shapes else kind is SeriesKind.VALVE
         unit = _SHAPE.sub("", notes).strip(" ,;")
-        hinted = None if unit else self.hinted_unit(kind)
+        key = self.key(kind, name)
+        if kind in _STATIONS and unit.lower() not in _NO_UNIT:
+            key = _set_point_in_unit(key, unit)
+        hinted = None if unit else self.hinted_unit(key.kind)
         return SeriesHeading(key, hinted or _unit(key, unit), stepped)
 
     def key(self, kind: SeriesKind, name: str) -> SeriesKey:
@@ -84,7 +88,7 @@ class HeadingParser:
         return self._find_key(kind, name) or self._find_key(kind, without_decimals) or SeriesKey(kind, name.strip())
 
     def hinted_unit(self, kind: SeriesKind) -> Unit | None:
-        name = self._hints.pressure_unit if kind is SeriesKind.JUNCTION else self._hints.flow_unit
+        name = self._hints.pressure_unit if UNITS.get(kind) is PRESSURE_UNITS else self._hints.flow_unit
         return find_unit(name, UNITS[kind]) if name and kind in UNITS else None
 
     def _find_key(self, kind: SeriesKind, name: str) -> SeriesKey | None:
@@ -123,6 +127,22 @@ def _folded(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
+def _set_point_in_unit(station: SeriesKey, unit: str) -> SeriesKey:
+    """Return the set point that a unit stands for in a station's own column, or raise ValueError with the remedy."""
+    flow = SeriesKey(SeriesKind(f"{station.kind}_{SetPoint.FLOW}"), station.id)
+    if station.kind is SeriesKind.COMPRESSOR and find_unit(unit, POWER_UNITS):
+        raise ValueError(f"a compressor cannot be given a power. For a flow of gas, head the column {flow}.")
+    if find_unit(unit, FLOW_UNITS):
+        return flow
+    if find_unit(unit, PRESSURE_UNITS):
+        return SeriesKey(SeriesKind(f"{station.kind}_{SetPoint.DISCHARGE}"), station.id)
+    pressures, flows = (", ".join(one.name for one in units) for units in (PRESSURE_UNITS, FLOW_UNITS))
+    raise ValueError(
+        f"{quoted(unit)} is not a unit of this column. A ratio has none, a discharge pressure has one of {pressures}, "
+        f"and a flow has one of {flows}."
+    )
+
+
 def _unit(key: SeriesKey, text: str) -> Unit | None:
     if key.kind not in UNITS:
         if text.lower() not in _NO_UNIT:
@@ -132,7 +152,7 @@ def _unit(key: SeriesKey, text: str) -> Unit | None:
         return unit
     names = ", ".join(unit.name for unit in UNITS[key.kind])
     if not text:
-        option = "--pressure-unit" if key.kind is SeriesKind.JUNCTION else "--flow-unit"
+        option = "--pressure-unit" if UNITS[key.kind] is PRESSURE_UNITS else "--flow-unit"
         raise ValueError(
             f"the unit is missing. Write it as in {si_heading(key)}, or give {option}, with one of {names}."
         )

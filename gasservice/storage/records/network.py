@@ -53,10 +53,12 @@ class CompressorRecord(StationRecord):
     efficiency: float
     driver_efficiency: float | None
     reversible: bool
+    ratio_set_point: float | None = None
 
 
 class RegulatorRecord(StationRecord):
-    pass
+    discharge_set_point_pa: float | None = None
+    flow_set_point_kg_per_s: float | None = None
 
 
 class ValveRecord(EdgeRecord):

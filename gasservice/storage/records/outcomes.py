@@ -108,7 +108,7 @@ class PlanRecord(Record):
     decided: list[SeriesName]
     expectation: ExpectationRecord
     line_pack_reference: SeriesRecord
-    set_points: dict[SeriesName, SeriesRecord] = {}
+    set_points: dict[SeriesName, SeriesRecord] = {}  # noqa: RUF012 (pydantic copies a default)
     provisional: bool = False
 
 

@@ -6,9 +6,10 @@ import sys
 import pytest
 
 from gasservice.errors import InputError
-from gasservice.formats import read_network, read_series
+from gasservice.formats import read_network
 from gasservice.physics import simulate
 from tests.formats.samples import DATA, PANDAPIPES, warned, written
+from tests.networks import series_of
 
 ENDS = {"from_junction": 3, "to_junction": 4}
 
@@ -24,10 +25,9 @@ def read_with(tmp_path):
     return read_with
 
 
-def test_the_steady_state_is_that_of_pandapipes(tmp_path):
+def test_the_steady_state_under_the_compressors_own_ratio_is_that_of_pandapipes():
     network = read_network(DATA / "pandapipes.json")
-    schedule = written(tmp_path, {"s.csv": "time,compressor:0\n2027-01-15T00:00Z,1.2\n2027-01-15T00:10Z,1.2"})
-    pressures = simulate(network, read_series(schedule, network)).initial_state.pressures_pa
+    pressures = simulate(network, series_of(1)).initial_state.pressures_pa
     results = json.loads(json.loads(PANDAPIPES)["_object"]["res_junction"]["_object"])
     gauge = [pressures[one.id] - one.min_pressure_pa for one in network.junctions]
     # The pipes lose 1.5 MPa in all, so this is 0.2% of the loss.

@@ -159,3 +159,46 @@ def test_refusals_name_the_cause(read, content, message):
 def test_a_wrong_hint_is_refused_at_its_option():
     with pytest.raises(InputError, match="--flow-unit: it must be one of kg/s"):
         SeriesHints(flow_unit="bar")
+
+
+def station_column(heading, value):
+    return f"time,{heading}\n2027-01-15T00:00Z,{value}\n2027-01-15T01:00Z,{value}\n"
+
+
+COMPRESSOR, REGULATOR = NETWORK.compressors[0].id, NETWORK.regulators[0].id
+
+
+@pytest.mark.parametrize(
+    ("heading", "value", "name", "si"),
+    [
+        (f"compressor:{COMPRESSOR} [ratio]", 1.2, f"compressor:{COMPRESSOR}", 1.2),
+        (f"compressor:{COMPRESSOR} [step]", 1.2, f"compressor:{COMPRESSOR}", 1.2),
+        (f"compressor:{COMPRESSOR} [bar]", 55, f"compressor_discharge:{COMPRESSOR}", 55e5),
+        (f"compressor:{COMPRESSOR} [kg/h step]", 7200, f"compressor_flow:{COMPRESSOR}", 2),
+        (f"Regulator:{REGULATOR} (barg)", 16, f"regulator_discharge:{REGULATOR}", 1_701_325),
+        (f"Compressor suction:{COMPRESSOR} [MPa]", 4, f"compressor_suction:{COMPRESSOR}", 4e6),
+        (f"regulator_suction:{REGULATOR}", 4000, f"regulator_suction:{REGULATOR}", 4e6),
+        (f"regulator_flow:{REGULATOR}", 3600, f"regulator_flow:{REGULATOR}", 1),
+    ],
+)
+def test_a_stations_unit_tells_what_it_holds_and_that_survives_writing(read, tmp_path, heading, value, name, si):
+    schedule = read(station_column(heading, value), pressure_unit="kPa", flow_unit="kg/h")
+    write_series(tmp_path / "again.csv", schedule)
+    for one in (schedule, read_series(tmp_path / "again.csv", NETWORK)):
+        assert {str(key): series.values[0] for key, series in one.series.items()} == {name: pytest.approx(si)}
+
+
+@pytest.mark.parametrize(
+    ("heading", "value", "message"),
+    [
+        (f"compressor:{COMPRESSOR} [MW]", 5, "cannot be given a power"),
+        (f"compressor:{COMPRESSOR} [psi]", 800, "a discharge pressure has one of .* psia, psig"),
+        (f"compressor:{COMPRESSOR} [Pa]", 55, "an absolute pressure must be"),
+        (f"compressor_suction:{COMPRESSOR}", 40, "the unit is missing.* --pressure-unit"),
+        ("compressor:99 [bar]", 55, "the network has no compressor 99"),
+        (f"compressor:{COMPRESSOR} [bar],compressor_discharge:{COMPRESSOR} [bar]", "55,55", "has two columns"),
+    ],
+)
+def test_a_set_point_that_cannot_be_used_is_refused(read, heading, value, message):
+    with pytest.raises(InputError, match=message):
+        read(station_column(heading, value))

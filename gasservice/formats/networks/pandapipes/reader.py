@@ -32,6 +32,9 @@ _TERMS = {
     "length_m": "length_km, in m,",
     "diameter_m": "the diameter",
     "max_ratio": "pressure_ratio",
+    "ratio_set_point": "pressure_ratio",
+    "discharge_set_point_pa": "controlled_p_bar, in Pa and absolute,",
+    "flow_set_point_kg_per_s": "controlled_mdot_kg_per_s",
     "slack_pressure_pa": "the pressure of its ext_grid",
     "drag_factor": "loss_coefficient",
 }
@@ -197,10 +200,8 @@ class _ComponentReader:
         return self._warn_of_loss(row, valve)
 
     def _compressor(self, row: FrameRow) -> Component:
-        compressor = Compressor(**self._edge(row), max_ratio=row.number("pressure_ratio"))
-        message = "its pressure_ratio is taken as its greatest. A plan chooses the ratio, and a schedule gives it."
-        self._draft.warn_about(compressor, message)
-        return compressor
+        ratio = row.number("pressure_ratio")
+        return Compressor(**self._edge(row), max_ratio=ratio, ratio_set_point=ratio)
 
     def _pressure_control(self, row: FrameRow) -> Component:
         if not row.flag("control_active"):
@@ -209,8 +210,7 @@ class _ComponentReader:
         outlet = self._junctions.get(regulator.to_junction)
         if outlet and row.reference("controlled_junction") == outlet.id:
             set_pressure = row.number("controlled_p_bar") * BAR_PA + self._atmosphere_pa(outlet.elevation_m)
-            regulator = replace(regulator, max_outlet_pressure_pa=set_pressure)
-            self._draft.warn_about(regulator, "its controlled_p_bar is taken as the greatest pressure at its outlet.")
+            regulator = replace(regulator, max_outlet_pressure_pa=set_pressure, discharge_set_point_pa=set_pressure)
         else:
             self._draft.warn_about(regulator, "its controlled_p_bar is not enforced, as it is not for its own outlet.")
         return self._warn_of_loss(row, regulator)
@@ -219,8 +219,9 @@ class _ComponentReader:
         if not row.flag("control_active"):
             return ShortPipe(**self._edge(row, prefixed=True))
         regulator = Regulator(**self._edge(row, prefixed=True, least_flow=0.0))
-        self._draft.warn_about(regulator, "it becomes a regulator, with controlled_mdot_kg_per_s as its greatest flow.")
-        return replace(regulator, max_flow_kg_per_s=row.number("controlled_mdot_kg_per_s"))
+        self._draft.warn_about(regulator, "it becomes a regulator, which cannot raise the pressure to reach its flow.")
+        flow = row.number("controlled_mdot_kg_per_s")
+        return replace(regulator, max_flow_kg_per_s=flow, flow_set_point_kg_per_s=flow)
 
     def _heat_exchanger(self, row: FrameRow) -> Component:
         edge = self._edge(row, prefixed=True)
