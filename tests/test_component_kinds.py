@@ -19,7 +19,7 @@ from gasservice.network.components import Component, ComponentKind, Edge, Point
 from gasservice.network.topology import allowed_pressures
 from gasservice.operations.state.kept_state import first_state
 from gasservice.physics import Mesh, State
-from gasservice.physics.indexing import Unknown
+from gasservice.physics.indexing import Output, Unknown
 from gasservice.planning import Limit, LimitKind, PlanningSettings, plan
 from gasservice.screening.scenarios import ScenarioSet
 from gasservice.server.access.callers import ANYONE, Caller
@@ -184,7 +184,10 @@ def test_validation_knows_the_limits_that_it_puts_on_a_junctions_pressure(kind):
     values = {field.name: getattr(NETWORK, field.name) for field in fields(NETWORK)} | tables
     network = unchecked(type(NETWORK), **values)  # as these limits may contradict the sample's own
     mesh = Mesh(network)
-    imposed = LimitTable(mesh, Tolerances()).values
+    imposed = LimitTable(mesh, Tolerances()).values.copy()
+    for output, nodes in ((Output.SUCTION, mesh.inlets), (Output.DISCHARGE, mesh.outlets)):  # with all stations running
+        for node, (low, high) in zip(nodes[mesh.links.stations], imposed.T[mesh.index.block(output)], strict=True):
+            imposed[:, node] = max(low, imposed[0, node]), min(high, imposed[1, node])
     validated = allowed_pressures(network.junctions, network.components)
     assert validated == {junction: tuple(imposed[:, node]) for junction, node in mesh.node_of.items()}
 

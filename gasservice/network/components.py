@@ -171,6 +171,11 @@ class Station(Edge):
         """The least and the greatest ratio of outlet pressure to inlet pressure that a plan may use."""
         return self.min_ratio, self.max_ratio
 
+    @property
+    def has_check_valve(self) -> bool:
+        """Whether gas cannot flow back through it, which is so unless its least flow is negative."""
+        return self.min_flow_kg_per_s >= 0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Compressor(Station):

@@ -50,7 +50,10 @@ def end_limits(components: Iterable[Component]) -> Iterator[EndLimit]:
 
 
 def allowed_pressures(junctions: Iterable[Junction], others: Iterable[Component]) -> dict[str, tuple[float, float]]:
-    """Return each junction's least and greatest pressure by id, under its own limits and those of what meets it."""
+    """Return each junction's least and greatest pressure by id, under its own limits and those of what meets it.
+
+    Stations are taken to be running, as only then do their limits bind.
+    """
     allowed = {junction.id: (junction.min_pressure_pa, junction.max_pressure_pa) for junction in junctions}
     for limit in end_limits(others):
         if limit.junction in allowed:

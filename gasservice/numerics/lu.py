@@ -55,12 +55,12 @@ class Factoriser:
     """Factorises real or complex matrices that share one sparsity pattern, each given by its nonzero entries.
 
     Args:
-        numbered: The pattern, with 0, 1, 2, … for its stored entries.
+        numbered: The pattern, each of whose entries is that entry's position among those that are given.
         example: The entries of one such matrix that is not singular, from which the columns are ordered.
     """
 
     def __init__(self, numbered: sp.csc_matrix, example: Array) -> None:
-        self._order = ColumnOrder(filled(numbered, example))
+        self._order = ColumnOrder(filled(numbered, example[numbered.data]))
         ordered = numbered[:, self._order.columns]
         self._sources = ordered.data
         self._real = ordered.astype(float)

@@ -6,14 +6,16 @@ component's file under `components`.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from gasservice.network import Outage, Series, SeriesKey
+from gasservice.network import Junction, Outage, Series, SeriesKey
 from gasservice.numerics.arrays import Array
 from gasservice.physics.components import models_of
+from gasservice.physics.components.model import Span
+from gasservice.physics.limits import HIGH
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.restrictions import (
     UNLIMITED_KG_PER_S,
@@ -64,6 +66,10 @@ class Availability:
             series = ceiling.apply(series, initial)
         return series
 
+    def present_value(self, key: SeriesKey, series: Series, allowed: Span) -> float:
+        """Return the real value of an input at its series' start: of those that a state allows, the one asked for."""
+        return allowed.nearest(float(self.restricted(key, series).values[0]))
+
     def input_range(
         self, key: SeriesKey, times: Array, since: float, initial: float | None = None
     ) -> tuple[Array, Array]:
@@ -98,23 +104,36 @@ class Availability:
         """Yield each ceiling on a ratio, with that ratio's value in this state."""
         if not self._input_ceilings:
             return
-        for station, ratio in zip(self.mesh.network.stations, state.ratios.tolist(), strict=True):
-            for ceiling in self._input_ceilings.get(SeriesKey.of(station), ()):
+        for key, span in inputs_in(state).items():
+            for ceiling in self._input_ceilings.get(key, ()):
                 if isinstance(ceiling, RatioCeiling):
-                    yield ceiling, ratio
+                    yield ceiling, span.nearest(ceiling.value)
 
-    def supply_limits(self, start: float, end: float) -> list[Series]:
-        """Return the most that each slack can supply over a span, in finite steps."""
-        limits = []
-        for slack, usual in zip(self.mesh.network.slacks, self.mesh.supply_limits_kg_per_s, strict=True):
-            ceilings = [ceiling for ceiling in self._supply_ceilings if ceiling.slack == slack.ref]
-            times = [time for ceiling in ceilings for time in (ceiling.start, ceiling.end)]
-            edges = np.unique(np.clip([start, end, *times], start, end))
-            values = np.full(len(edges) - 1, min(usual, UNLIMITED_KG_PER_S))
-            for ceiling in ceilings:
-                values[(edges[:-1] >= ceiling.start) & (edges[:-1] < ceiling.end)] = ceiling.value
-            limits.append(Series.stepped(edges, values))
-        return limits
+    def supply_limit(self, slack: Junction, start: float, end: float) -> Series:
+        """Return the most that a slack can supply over a span, in finite steps."""
+        usual = self.mesh.supply_limits_kg_per_s[self.mesh.network.slacks.index(slack)]
+        ceilings = [(one.value, one.start, one.end) for one in self._supply_ceilings if one.slack == slack.ref]
+        return _lowered(min(usual, UNLIMITED_KG_PER_S), ceilings, start, end)
+
+    def upper_limit(self, place: int, usual: float, start: float, end: float) -> Series:
+        """Return the upper limit on one quantity over a span, in steps. Waivers are left out."""
+        changes = (one for one in self.limit_changes if one.placed.side == HIGH and place in one.placed.places)
+        return _lowered(usual, [(one.placed.limit.value, one.start, one.end) for one in changes], start, end)
+
+
+def _lowered(usual: float, ceilings: Sequence[tuple[float, float, float]], start: float, end: float) -> Series:
+    """Return a constant over a span, under ceilings that are each a value, a start and an end."""
+    edges = np.unique(np.clip([start, end, *(time for _, *times in ceilings for time in times)], start, end))
+    values = np.full(len(edges) - 1, usual)
+    for value, first, last in ceilings:
+        during = (edges[:-1] >= first) & (edges[:-1] < last)
+        values[during] = np.minimum(values[during], value)
+    return Series.stepped(edges, values)
+
+
+def inputs_in(state: State) -> Mapping[SeriesKey, Span]:
+    """Return the values that a state allows for the inputs that cannot jump."""
+    return {key: span for model in models_of(state.mesh) for key, span in model.inputs_in(state).items()}
 
 
 @lru_cache(maxsize=8)

@@ -26,12 +26,12 @@ class Dae:
         stored: For each equation, what it holds, such as a node's mass. It is zero in an algebraic equation.
         rates: For each equation, the rate at which that changes.
         outputs: The outputs, each at its place. The places of the unknowns are left empty.
-        slacks_give_way: Whether a slack at its supply limit lets its pressure fall.
+        has_overrides: Whether set points, supply limits and points' pressure bounds override the other inputs.
     """
 
-    def __init__(self, index: Index, gas: Gas, *, slacks_give_way: bool) -> None:
+    def __init__(self, index: Index, gas: Gas, *, has_overrides: bool) -> None:
         self._index = index
-        self.slacks_give_way = slacks_give_way
+        self.has_overrides = has_overrides
         self.x = ca.SX.sym("x", index.unknown_count)
         self.u = ca.SX.sym("u", index.input_count)
         self.stored = ca.SX(index.unknown_count, 1)

@@ -15,6 +15,14 @@ from gasservice.numerics.symbolic import Compiled, mapped
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.rnf import rnf_of
 
+_MAX_PRESSURE_CHANGE = 0.5  # relative, in one iteration, which keeps pressures positive
+
+
+def damped(change: Array, x: Array, pressure: slice) -> Array:
+    """Return a Newton step, shortened if it would change any of the pressures, along the last axis, by too much."""
+    relative_change = float(np.max(np.abs(change[..., pressure]) / x[..., pressure]))
+    return change / max(1.0, relative_change / _MAX_PRESSURE_CHANGE)
+
 
 @lru_cache(maxsize=8)
 def _functions(mesh: Mesh) -> tuple[ca.Function, ca.Function]:
@@ -50,6 +58,7 @@ class RnfEvaluator:
         # Each entry holds its own position among the nonzeros that CasADi returns.
         self._pattern = sp.csc_matrix((np.arange(pattern.nnz()), rows, column_starts), pattern.shape)
         self._factoriser: Factoriser | None = None
+        self._stage_factoriser: Factoriser | None = None
 
     def values(self, x: Array, u: Array) -> tuple[Array, Array]:
         """Return stored(x) and rates(x, u), each shaped like x."""
@@ -59,6 +68,20 @@ class RnfEvaluator:
     def jacobians(self, x: Array, u: Array) -> list[sp.csc_matrix]:
         """Return ∂stored/∂x and ∂rates/∂x, for one vector of unknowns and one of inputs."""
         return [filled(self._pattern, data) for data in self._jacobians(x, u)]
+
+    def factorise_stages(self, stages: Array, inputs: Array, differentiation: Array) -> Factors:
+        """Factorise the Jacobian of  differentiation·stored − rates,  for a row of unknowns and inputs per stage."""
+        count = len(stages)
+        by_stage = [np.array(self._jacobians(*row)) for row in zip(stages, inputs, strict=True)]
+        mass_matrices, jacobians = np.swapaxes(by_stage, 0, 1)
+        blocks = differentiation[:, :, None] * mass_matrices
+        blocks[np.arange(count), np.arange(count)] -= jacobians
+        if self._stage_factoriser is None:
+            counted = filled(self._pattern, self._pattern.data + 1.0)  # so that no entry is taken for an empty one
+            offsets = self._pattern.nnz * np.arange(count**2).reshape(count, count)
+            whole = sp.bmat([[filled(counted, counted.data + offset) for offset in row] for row in offsets], "csc")
+            self._stage_factoriser = Factoriser(filled(whole, whole.data.astype(int) - 1), blocks.ravel())
+        return self._stage_factoriser(blocks.ravel())
 
     def factorise(self, x: Array, u: Array, *shifts: complex) -> list[Factors]:
         """Return the LU factors of s·∂stored/∂x − ∂rates/∂x for each shift s. Raise RuntimeError if one is singular."""

@@ -33,6 +33,13 @@ class Output(Enum):
     POWER = auto()  # W of each compressor
     DIRECTION = auto()  # each station's flow times its work on the gas, which is negative if it works the wrong way
     FUEL = auto()  # kg/s that each compressor burns
+    DUTY = auto()  # Pa, by which each station is running, rather than stopped, bypassed or shut
+    SUCTION = auto()  # Pa at each station's inlet
+    DISCHARGE = auto()  # Pa at each station's outlet
+    THROUGHPUT = auto()  # kg/s through each station
+
+
+RUNNING_OUTPUTS = (Output.RATIO, Output.SUCTION, Output.DISCHARGE, Output.THROUGHPUT)  # limited only while it runs
 
 
 class Input(Enum):
@@ -42,8 +49,15 @@ class Input(Enum):
     RATIO = auto()  # of each station
     SLACK_PRESSURE = auto()  # Pa at each slack
     VALVE_POSITION = auto()  # of each valve
+    BACKFLOW = auto()  # kg/s that may flow back through each station and into each slack. A check valve allows none
     SUPPLY_LIMIT = auto()  # kg/s at each slack, as outages leave it
     FRICTION = auto()  # a factor on each pipe's friction, as measurements correct it
+    DISCHARGE_SET_POINT = auto()  # Pa at each station
+    SUCTION_SET_POINT = auto()  # Pa at each station
+    FLOW_SET_POINT = auto()  # kg/s at each station
+    POWER_LIMIT = auto()  # W at which each compressor's controller holds it back
+    PRESSURE_FLOOR = auto()  # Pa at which each point stops taking gas
+    PRESSURE_CEILING = auto()  # Pa at which each point stops giving gas
 
 
 SCHEDULED_INPUTS = (Input.POINT_FLOW, Input.RATIO, Input.SLACK_PRESSURE, Input.VALVE_POSITION)

@@ -14,13 +14,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from gasservice.network.times import iso
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.lu import Factors
-from gasservice.physics.evaluator import RnfEvaluator
+from gasservice.physics.evaluator import RnfEvaluator, damped
+from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.schedule import InputTable
 from gasservice.physics.state import NoSolutionError, lowest_place
@@ -115,10 +114,12 @@ class _RadauStepper:
         self._step_s = _FIRST_STEP_S
         self._sound_crossing_s = float(mesh.length_m.max(initial=0)) / mesh.network.gas.sound_speed_m_per_s
         self._derivative = np.zeros(mesh.size)  # dx/dt at the end of the last step
-        # Link flows and supplies follow from the rest, and may jump, so they take no part in any norm.
+        # Link flows and supplies follow from the rest, and may jump, so they take no part in the error.
         self._norm_weights = np.zeros(mesh.size)
         self._norm_weights[self._pressure] = 1 / tolerance_pa
         self._norm_weights[mesh.unknowns.pipe_flow] = 1 / (tolerance_pa * _FLOW_TOLERANCE_KG_PER_S_PA)
+        self._algebraic = mesh.index.blocks(Unknown.LINK_FLOW, Unknown.SUPPLY)  # their equations are in Pa
+        self._tolerance_pa = tolerance_pa
 
     def cross(self, start_s: float, end_s: float, first_inputs: Array, last_inputs: Array) -> list[RadauStep]:
         """Advance over one interval in which the inputs are linear, and return the steps that were accepted."""
@@ -173,20 +174,18 @@ class _RadauStepper:
             imbalance: Array = rates - _BUTCHER_INVERSE @ (stored - start_stored) / length_s
             return imbalance
 
-        def simplified_newton(stages: Array) -> Array:
-            parts = _TO_EIGENBASIS @ residual(stages)
+        def simplified_newton(_: Array, imbalance: Array) -> Array:
+            parts = _TO_EIGENBASIS @ imbalance
             change: Array = (_FROM_EIGENBASIS @ [real_lu.solve(parts[0].real), complex_lu.solve(parts[1])]).real
             return change
 
-        def full_newton(stages: Array) -> Array:
-            matrix = self._newton_matrix(stages, stage_inputs, length_s)
-            change: Array = splu(matrix).solve(residual(stages).ravel()).reshape(stages.shape)
-            return change
+        def full_newton(stages: Array, imbalance: Array) -> Array:
+            factors = self._at_point.factorise_stages(stages, stage_inputs, _BUTCHER_INVERSE / length_s)
+            return damped(factors.solve(imbalance.ravel()).reshape(stages.shape), stages, self._pressure)
 
-        stages = self._iterate(guess, simplified_newton)
-        if stages is None and length_s <= _FIRST_STEP_S:
-            # A valve or a slack that switches within the step changes the Jacobian however short the step is.
-            stages = self._iterate(guess, full_newton, may_grow=True)
+        stages = self._iterate(guess, residual, simplified_newton)
+        if stages is None:  # a switch within the step changes the Jacobian, however short the step is
+            stages = self._iterate(guess, residual, full_newton, may_grow=True)
         if stages is None:
             self._derivative = np.zeros_like(self._derivative)  # it may be what led the iteration astray
             return _TrialStep(guess, None)
@@ -194,26 +193,31 @@ class _RadauStepper:
         defect = _ERROR_WEIGHTS @ (stored - start_stored) / length_s
         return _TrialStep(stages, self._error_estimate(real_lu, defect, start_rates, start_inputs))
 
-    def _newton_matrix(self, stages: Array, stage_inputs: Array, length_s: float) -> sp.csc_matrix:
-        """Return the exact Jacobian of the collocation equations of all three stages, negated."""
-        mass_matrices, jacobians = zip(*map(self._at_point.jacobians, stages, stage_inputs), strict=True)
-        differentiation = sp.kron(_BUTCHER_INVERSE / length_s, sp.eye(len(self._x)))
-        return (differentiation @ sp.block_diag(mass_matrices) - sp.block_diag(jacobians)).tocsc()
-
-    def _iterate(self, stages: Array, newton: Callable[[Array], Array], *, may_grow: bool = False) -> Array | None:
+    def _iterate(
+        self,
+        stages: Array,
+        residual: Callable[[Array], Array],
+        newton: Callable[[Array, Array], Array],
+        *,
+        may_grow: bool = False,
+    ) -> Array | None:
         """Return the stages at which Newton's method converges from a guess, or None if it does not.
 
-        A change twice as large as the last one counts as divergence, unless the changes `may_grow`.
+        A change twice as large as the last one counts as divergence, unless the changes `may_grow`. Their rate of
+        contraction says nothing across a switch, so the algebraic equations must be seen to hold too.
         """
         last_size = math.inf
+        imbalance = residual(stages)
         for _ in range(2 * _MAX_ITERATIONS if may_grow else _MAX_ITERATIONS):
-            change = newton(stages)
+            change = newton(stages, imbalance)
             stages = stages + change
             size = self._norm(change)
             if not size < 2 * last_size or stages[:, self._pressure].min() <= 0:
                 return None
+            imbalance = residual(stages)
             contraction = min(size / last_size, 0.5) or 0.5  # it bounds what is left, and is unknown at first
-            if size * contraction / (1 - contraction) < _NEWTON_TOLERANCE:
+            off_law = np.abs(imbalance[:, self._algebraic]).max() / self._tolerance_pa
+            if max(size * contraction / (1 - contraction), off_law) < _NEWTON_TOLERANCE:
                 return stages
             last_size = math.inf if may_grow else size
         return None

@@ -18,6 +18,7 @@ from gasservice.physics.limits import AVERAGING_WINDOW_S, PlacedLimit
 FLOW_RAMP_S = 60.0  # a jump in a flow or a valve is spread over about the time that a large valve takes to travel
 RUN_DOWN_S = 600.0  # a compressor's outage takes hold over this long from its start, and lets go over as long
 UNLIMITED_KG_PER_S = 1e5  # stands for no limit on a flow where an input has to be finite
+UNLIMITED_PA = 1e9  # and on a pressure
 
 
 class Downtime(NamedTuple):

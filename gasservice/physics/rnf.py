@@ -42,16 +42,16 @@ class Rnf:
 
 
 @lru_cache(maxsize=8)
-def rnf_of(mesh: Mesh, *, slacks_give_way: bool = True) -> Rnf:
+def rnf_of(mesh: Mesh, *, has_overrides: bool = True) -> Rnf:
     """Assemble a mesh's model.
 
     Args:
         mesh: The network, cut into segments.
-        slacks_give_way: Whether a slack at its supply limit lets its pressure fall. A planner keeps each slack within
-            its limit by its own decisions, so it needs none to.
+        has_overrides: Whether set points, supply limits and points' pressure bounds override the other inputs. An
+            optimiser keeps within them by its own decisions, so it is spared their switches.
     """
     index = mesh.index
-    dae = Dae(index, mesh.network.gas, slacks_give_way=slacks_give_way)
+    dae = Dae(index, mesh.network.gas, has_overrides=has_overrides)
     for model in models_of(mesh):
         model.add_equations(dae)
 

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasservice.network import Series, SeriesKey, SeriesSet
+from gasservice.network import Series, SeriesSet
+from gasservice.network.components import ComponentRef
+from gasservice.network.series_set import SET_POINT_KINDS, SetPoint
 from gasservice.numerics.arrays import Array
-from gasservice.physics.availability import availability_of
+from gasservice.physics.availability import availability_of, inputs_in
 from gasservice.physics.components import models_of
+from gasservice.physics.components.model import Conditions
 from gasservice.physics.indexing import SCHEDULED_INPUTS, Input
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.restrictions import FLOW_RAMP_S
@@ -22,7 +25,7 @@ _ROUNDING = 1e-7  # a relative difference this small is noise from a file or a s
 def ramped_schedule(
     mesh: Mesh, schedule: SeriesSet, initial: State | None = None, *, periodic: bool = False
 ) -> SeriesSet:
-    """Return one series for each input, as the schedule's outages leave it, with every jump made a short ramp.
+    """Return each input and any set points, as the schedule's outages leave them, with every jump made a short ramp.
 
     Args:
         mesh: The network, cut into segments.
@@ -32,10 +35,7 @@ def ramped_schedule(
     """
     complete = schedule.completed(mesh.network).series
     availability = availability_of(mesh, schedule.outages)
-    present: dict[SeriesKey, float] = {}
-    if initial is not None:
-        for model in models_of(mesh):
-            present.update(model.inputs_in(initial))
+    allowed = inputs_in(initial) if initial else {}
     ramped = {}
     for quantity in SCHEDULED_INPUTS:
         ramp_s = PRESSURE_RAMP_S if quantity in _SETS_PRESSURE else FLOW_RAMP_S
@@ -43,29 +43,34 @@ def ramped_schedule(
             series = complete[key]
             if quantity in _SETS_PRESSURE:  # outages bring their own ramps, which must start from a level with no jump
                 series = series.ramped(ramp_s, periodic=periodic)
-            series = availability.restricted(key, series, present.get(key)).ramped(ramp_s, periodic=periodic)
-            ramped[key] = _leaving_from(present[key], series, ramp_s) if key in present else series
+            present = availability.present_value(key, series, allowed[key]) if key in allowed else None
+            series = availability.restricted(key, series, present).ramped(ramp_s, periodic=periodic)
+            ramped[key] = series if present is None else _leaving_from(present, series, ramp_s)
+    for key, series in complete.items():
+        if set_point := SET_POINT_KINDS.get(key.kind):  # the ratio leaves from the state, so these need not
+            ramped[key] = series.ramped(
+                FLOW_RAMP_S if set_point is SetPoint.FLOW else PRESSURE_RAMP_S, periodic=periodic
+            )
     return SeriesSet(schedule.start, schedule.end, ramped, outages=schedule.outages)
 
 
 def _leaving_from(value: float, series: Series, ramp_s: float) -> Series:
     """Return the series with its start moved to `value`, and that difference faded out over a ramp."""
     gap = value - series.values[0]
-    if np.isnan(gap):
-        return series
     if abs(gap) <= _ROUNDING * value:
         return Series(series.times, np.r_[value, series.values[1:]])
     led = series + Series([series.start, series.start + ramp_s], [gap, 0.0])
     return Series(led.times, np.clip(led.values, min(value, series.values.min()), max(value, series.values.max())))
 
 
-def unscheduled_inputs(
-    mesh: Mesh, supply_limits: list[Series], friction_corrections: Mapping[str, float], start: float, end: float
-) -> list[Series]:
-    """Return the inputs that follow those of a schedule, in their order: the supply limits, and friction factors."""
-    friction = [Series.constant(friction_corrections.get(pipe.id, 1.0), start, end) for pipe in mesh.network.pipes]
-    by_quantity = {Input.SUPPLY_LIMIT: supply_limits, Input.FRICTION: friction}
-    return [series for quantity in Input if quantity not in SCHEDULED_INPUTS for series in by_quantity[quantity]]
+def other_inputs(mesh: Mesh, conditions: Conditions) -> dict[int, Series | float]:
+    """Return each input outside `SCHEDULED_INPUTS`, by its place."""
+    return {
+        mesh.index.place(quantity, component.ref): value
+        for model in models_of(mesh)
+        for component in model.components
+        for quantity, value in model.other_inputs(component, conditions)
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +81,24 @@ class InputTable:
     values: Array
 
     @classmethod
-    def of(cls, mesh: Mesh, schedule: SeriesSet, friction_corrections: Mapping[str, float] = {}) -> "InputTable":
-        """Sample a ramped schedule at every time at which any of its series bends."""
-        start, end = schedule.start.timestamp(), schedule.end.timestamp()
-        steps = availability_of(mesh, schedule.outages).supply_limits(start, end)
-        supply_limits = [limit.ramped(FLOW_RAMP_S) for limit in steps]
-        series = [schedule.series[key] for key in mesh.input_keys]
-        series += unscheduled_inputs(mesh, supply_limits, friction_corrections, start, end)
-        times = np.unique(np.concatenate([one.times for one in series]))
-        return cls(times, np.column_stack([np.interp(times, one.times, one.values) for one in series]))
+    def of(
+        cls,
+        mesh: Mesh,
+        schedule: SeriesSet,
+        friction_corrections: Mapping[str, float] = {},
+        pressure_bounds: Mapping[ComponentRef, tuple[Series, Series]] = {},
+    ) -> "InputTable":
+        """Sample a ramped schedule at every time at which any of its series bends. `Conditions` explains the rest."""
+        conditions = Conditions(
+            schedule, availability_of(mesh, schedule.outages), friction_corrections, pressure_bounds
+        )
+        inputs = dict(enumerate(schedule.series[key] for key in mesh.input_keys)) | other_inputs(mesh, conditions)
+        series = {place: one.ramped(FLOW_RAMP_S) for place, one in inputs.items() if isinstance(one, Series)}
+        times = np.unique(np.concatenate([one.times for one in series.values()]))
+        values = np.empty((len(times), mesh.input_count))
+        for place, one in (inputs | series).items():
+            values[:, place] = np.interp(times, one.times, one.values) if isinstance(one, Series) else one
+        return cls(times, values)
 
     def at(self, time_s: float) -> Array:
         """Return the inputs at one time."""

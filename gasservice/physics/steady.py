@@ -3,8 +3,10 @@
 import numpy as np
 
 from gasservice.numerics.arrays import Array
-from gasservice.physics.evaluator import RnfEvaluator
+from gasservice.physics.evaluator import RnfEvaluator, damped
+from gasservice.physics.indexing import Input
 from gasservice.physics.mesh import Mesh
+from gasservice.physics.restrictions import UNLIMITED_KG_PER_S
 from gasservice.physics.state import NoSolutionError, lowest_place
 
 _FIRST_STEP_S = 1e3
@@ -13,13 +15,16 @@ _LONG_STEP_S = 1e7  # months: past this, the next step is the final one
 _FINAL_STEP_S = 1e13  # not infinite, so that what a closed valve shuts in, and each storage, keeps an equation
 _MAX_STEPS = 200
 _MAX_ITERATIONS = 40
-_MAX_PRESSURE_CHANGE = 0.5  # relative, in one iteration, which keeps pressures positive
 _PRESSURE_TOLERANCE_PA = 1e-2
 _FLOW_TOLERANCE_KG_PER_S = 1e-5
+_BURSTING_PA = 1e8  # only gas that has no way out reaches this
 
 
 def steady_state(mesh: Mesh, inputs: Array) -> Array:
     """Return the unknowns at which nothing changes, with each storage at its initial inventory.
+
+    Where check valves would trap more gas than is taken, the pressure rises for ever. The state is then the one with
+    those valves open, from which that rise begins.
 
     Args:
         mesh: The network, cut into segments.
@@ -28,6 +33,16 @@ def steady_state(mesh: Mesh, inputs: Array) -> Array:
     Raises:
         NoSolutionError: There is no steady state.
     """
+    x = _settled(mesh, inputs)
+    if x[mesh.unknowns.pressure].max() < _BURSTING_PA:
+        return x
+    opened = inputs.copy()
+    opened[mesh.index.block(Input.BACKFLOW)] = UNLIMITED_KG_PER_S
+    return _settled(mesh, opened)
+
+
+def _settled(mesh: Mesh, inputs: Array) -> Array:
+    """Return the unknowns once they have settled, or once a pressure has grown past all reason."""
     evaluator = RnfEvaluator(mesh)
     x = np.zeros(mesh.size)
     x[mesh.unknowns.pressure] = inputs[mesh.inputs.slack_pressure].max()
@@ -39,7 +54,7 @@ def steady_state(mesh: Mesh, inputs: Array) -> Array:
             step_s = min(step_s, _LONG_STEP_S) / 10
             if step_s < _SHORTEST_STEP_S:
                 break
-        elif step_s == _FINAL_STEP_S:
+        elif step_s == _FINAL_STEP_S or following[mesh.unknowns.pressure].max() >= _BURSTING_PA:
             return following
         else:
             x = following
@@ -65,8 +80,7 @@ def _euler_step(mesh: Mesh, evaluator: RnfEvaluator, start: Array, inputs: Array
         except RuntimeError:
             return None
         change = factors.solve(rates - (stored - stored_before) / step_s)
-        relative_change = np.max(np.abs(change[pressure]) / x[pressure])
-        x = x + change / max(1.0, relative_change / _MAX_PRESSURE_CHANGE)
+        x = x + damped(change, x, pressure)
         if np.all(np.abs(change) < tolerance):
             return x
     return None

@@ -9,7 +9,7 @@ from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics import Mesh
 from gasservice.physics.components import models_of
-from gasservice.physics.indexing import Output, Unknown
+from gasservice.physics.indexing import RUNNING_OUTPUTS, Output, Unknown
 from gasservice.physics.limits import Limit
 from gasservice.physics.rnf import rnf_of
 from gasservice.verification.tolerances import Tolerances, tolerance_of
@@ -64,9 +64,20 @@ class LimitTable:
         return self.mesh.index.blocks(Unknown.PIPE_FLOW, Unknown.LINK_FLOW, Unknown.SUPPLY)
 
     @cached_property
+    def pressures(self) -> Indices:
+        """The places of the pressures, at nodes and at stations."""
+        return self.mesh.index.blocks(Unknown.PRESSURE, Output.SUCTION, Output.DISCHARGE)
+
+    @cached_property
+    def while_running(self) -> tuple[Indices, Indices]:
+        """The places of the quantities whose limits bind only a running station, and of that station's duty."""
+        index = self.mesh.index
+        return index.blocks(*RUNNING_OUTPUTS), np.tile(index.blocks(Output.DUTY), len(RUNNING_OUTPUTS))
+
+    @cached_property
     def continuous(self) -> Indices:
         """The places of the quantities that cannot jump. The rest follow the flows, and are judged by moving means."""
-        return self.mesh.index.blocks(Unknown.PRESSURE, Unknown.INVENTORY, Output.RATIO)
+        return np.concatenate([self.pressures, self.mesh.index.blocks(Unknown.INVENTORY, Output.RATIO)])
 
     def quantities(self, vectors: Array) -> Array:
         """Return the limited quantities for each row of unknowns."""

@@ -109,7 +109,11 @@ class LimitsInForce:
         return self._excess_of(quantities, self._values(times, binding))
 
     def _excess_of(self, quantities: Array, limits: Array) -> Array:
+        """A station whose duty is within a tolerance of none is not running, and is past none of a machine's limits."""
         excess: Array = (quantities[:, None, :] - limits) * (OUTWARD / self.table.tolerances)
+        places, duties = self.table.while_running
+        beyond_idle = quantities[:, None, duties] / self.table.tolerances[duties] - 1
+        excess[:, :, places] = np.minimum(excess[:, :, places], np.where(beyond_idle > 0, np.inf, beyond_idle))
         return excess
 
     @cached_property

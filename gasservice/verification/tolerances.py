@@ -32,4 +32,8 @@ def tolerance_of(quantity: Unknown | Output, tolerances: Tolerances) -> float:
         Output.POWER: tolerances.power_tolerance_w,
         Output.DIRECTION: flow * _DIRECTION_TOLERANCE_RATIO,
         Output.FUEL: flow,
+        Output.DUTY: tolerances.pressure_tolerance_pa,
+        Output.SUCTION: tolerances.pressure_tolerance_pa,
+        Output.DISCHARGE: tolerances.pressure_tolerance_pa,
+        Output.THROUGHPUT: flow,
     }[quantity]

@@ -111,7 +111,7 @@ class Check:
         """Give the verdict, and the figures behind it."""
         mesh = self.trajectory.mesh
         tolerance_pa = self.limits.table.settings.pressure_tolerance_pa
-        by_node_pa = self.excess[:, :, mesh.unknowns.pressure].max(axis=(0, 1)) * tolerance_pa
+        by_node_pa = self.excess[:, :, self.limits.table.pressures].max(axis=(0, 1)) * tolerance_pa
         away_from_slacks_pa = np.delete(by_node_pa, mesh.slack_nodes)
         by_time = self.excess.max(axis=(1, 2))
         return Verification(

@@ -21,7 +21,7 @@ def test_overlapping_outages_of_a_slack_and_its_receipts_leave_the_tightest_supp
         outage("receipt", "y", 2, 4, id="low", max_flow_kg_per_s=10),
         outage("junction", "s", 3, 8, max_flow_kg_per_s=30),
     )
-    (limit,) = availability_of(MESH, outages).supply_limits(at_hour(0), at_hour(9))
+    limit = availability_of(MESH, outages).supply_limit(MESH.network.slacks[0], at_hour(0), at_hour(9))
     assert limit.at(at_hour(np.arange(9) + 0.5)).tolist() == [100, 50, 10, 10, 30, 30, 30, 30, 100]
 
 

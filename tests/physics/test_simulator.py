@@ -46,11 +46,11 @@ def test_the_error_falls_with_the_fifth_power_of_the_time_step():
     # Every step here is shorter than sound takes to cross the one segment, so each interval is one step.
     mesh = Mesh(network_of(pipe("s", "b", 100, 0.9), delivery("b", 10)), 100e3)
     start = simulate(mesh.network, series_of(1), segment_length_m=100e3).initial_state.vector
+    usual = InputTable.of(mesh, series_of(1).completed(mesh.network)).values[0]
 
     def final_pressure(count):
-        inputs = InputTable(
-            np.linspace(0, 480, count + 1), np.linspace([10, 5e6, 1e5, 1], [40, 5e6, 1e5, 1], count + 1)
-        )
+        inputs = InputTable(np.linspace(0, 480, count + 1), np.tile(usual, (count + 1, 1)))
+        inputs.values[:, mesh.inputs.point_flow.start] = np.linspace(10, 40, count + 1)
         crossings = list(radau.integrate(mesh, start, inputs, tolerance_pa=1e-5))
         assert sum(map(len, crossings)) == count
         return crossings[-1][-1].stages[-1, mesh.node_of["b"]]

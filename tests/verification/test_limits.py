@@ -21,7 +21,7 @@ NETWORK = line(delivery("b", 60))
         ({"max_power_w": 1e6}, LimitKind.MAX_POWER),
         ({"max_flow_kg_per_s": 58}, LimitKind.MAX_FLOW),
         ({"max_outlet_pressure_pa": 5.9e6}, LimitKind.MAX_PRESSURE),
-        ({"from_junction": "a", "to_junction": "s"}, LimitKind.MIN_FLOW),
+        ({"min_flow_kg_per_s": 62}, LimitKind.MIN_FLOW),
         ({"from_junction": "a", "to_junction": "s", "min_flow_kg_per_s": -99}, LimitKind.DIRECTION),
     ],
 )

@@ -7,25 +7,50 @@ import casadi as ca
 import numpy as np
 
 from gasservice.network import Compressor, SeriesKey
+from gasservice.network.series_set import has_set_points
 from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
+from gasservice.physics.components.model import Conditions, InputValue
 from gasservice.physics.components.station import StationModel
+from gasservice.physics.components.valve import shut_law
 from gasservice.physics.dae import Dae, smooth_abs
-from gasservice.physics.indexing import Output, Unknown
+from gasservice.physics.indexing import Input, Output, Unknown
 from gasservice.physics.limits import LimitKind, PlacedLimit
 from gasservice.physics.restrictions import RUN_DOWN_S, Downtime, Footprint, LimitChange, RatioCeiling, Restriction
 
 _IDLE_HEAD = 2e-3  # in units of p/ρ: the kink in a reversible unit's power at α = 1 is rounded off over this
+_OVERRIDE_PA_PER_W = 0.1  # it only scales the override of power like the others
+_UNLIMITED_W = 1e12
 
 
 class CompressorModel(StationModel[Compressor]):
-    """A compressor is a station with a power, whose driver may burn gas from the inlet."""
+    """A compressor is a station with a power, whose driver may burn gas from the inlet.
 
-    quantities = (*StationModel.quantities, Output.POWER, Output.FUEL)
+    Under set points its power limit is one more override.
+    """
+
+    quantities = (*StationModel.quantities, Input.POWER_LIMIT, Output.POWER, Output.FUEL)
     working_direction = 1.0
 
     @property
     def components(self) -> Sequence[Compressor]:
         return self.mesh.network.compressors
+
+    def idle(self, dae: Dae) -> ca.SX:
+        """A compressor holds back until it moves no gas, or until the gas flows past it through its bypass."""
+        return ca.fmin(shut_law(self.flow(dae), self.pressure_drop(dae)), -self.pressure_drop(dae))
+
+    def overrides(self, dae: Dae) -> ca.SX:
+        overload = self._power(dae) - dae.value(Input.POWER_LIMIT, self.components)
+        return ca.fmax(super().overrides(dae), _OVERRIDE_PA_PER_W * overload)
+
+    def other_inputs(self, component: Compressor, conditions: Conditions) -> Iterator[InputValue]:
+        yield from super().other_inputs(component, conditions)
+        if has_set_points(component, conditions.schedule.series):
+            place = self.mesh.index.place(Output.POWER, component.ref)
+            usual = min(component.max_power_w, _UNLIMITED_W)
+            yield Input.POWER_LIMIT, conditions.availability.upper_limit(place, usual, *conditions.span_s)
+        else:
+            yield Input.POWER_LIMIT, _UNLIMITED_W
 
     def add_equations(self, dae: Dae) -> None:
         super().add_equations(dae)
@@ -81,9 +106,10 @@ class CompressorModel(StationModel[Compressor]):
             yield LimitChange(lowered, start, end + RUN_DOWN_S)
 
     def _ratio_ceiling(self, unit: Compressor, downtime: Downtime) -> RatioCeiling:
-        """As the ratio falls, gas passes either way. Only a unit that is stopping has no power to limit."""
+        """As the ratio falls, the flow may stop or turn. Only a unit that is stopping has no power to limit."""
         ceiling = downtime.outage.ratio_ceiling
-        any_flow = PlacedLimit.of(LimitKind.MIN_FLOW, unit, -math.inf, self.places(Unknown.LINK_FLOW, unit))
+        flow = self.places(Output.THROUGHPUT if unit.has_check_valve else Unknown.LINK_FLOW, unit)
+        any_flow = PlacedLimit.of(LimitKind.MIN_FLOW, unit, -math.inf, flow)
         any_direction = PlacedLimit.of(LimitKind.DIRECTION, unit, -math.inf, self.places(Output.DIRECTION, unit))
         any_power = PlacedLimit.of(LimitKind.MAX_POWER, unit, math.inf, self.places(Output.POWER, unit))
         return RatioCeiling(

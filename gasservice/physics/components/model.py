@@ -2,21 +2,57 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
-from gasservice.network import SeriesKey
+from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.components import Component, ComponentRef
 from gasservice.numerics.arrays import Indices
 from gasservice.physics.dae import Dae
-from gasservice.physics.indexing import Entries, ModelQuantity
+from gasservice.physics.indexing import Entries, Input, ModelQuantity
 from gasservice.physics.limits import PlacedLimit
 from gasservice.physics.restrictions import Downtime, Restriction
 
 if TYPE_CHECKING:
+    from gasservice.physics.availability import Availability
     from gasservice.physics.mesh import Mesh
     from gasservice.physics.state import State
 
 C = TypeVar("C", bound=Component)
+InputValue: TypeAlias = tuple[Input, Series | float]
+
+
+class Span(NamedTuple):
+    """The least and the greatest value that an input can have."""
+
+    low: float
+    high: float
+
+    def nearest(self, value: float) -> float:
+        """Return the value within the span that is nearest to this one."""
+        return min(max(value, self.low), self.high)
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """All that the inputs outside `SCHEDULED_INPUTS` follow from.
+
+    Attributes:
+        schedule: Gives the span, and any set points.
+        availability: What the outages leave.
+        friction_corrections: Factors on pipes' friction, by id.
+        pressure_bounds: For the points that give way to their pressure, where they stop taking and giving gas.
+    """
+
+    schedule: SeriesSet
+    availability: "Availability"
+    friction_corrections: Mapping[str, float]
+    pressure_bounds: Mapping[ComponentRef, tuple[Series, Series]] = field(default_factory=dict)
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """The start and the end, in POSIX seconds."""
+        return self.schedule.start.timestamp(), self.schedule.end.timestamp()
 
 
 class ComponentModel(ABC, Generic[C]):
@@ -47,6 +83,10 @@ class ComponentModel(ABC, Generic[C]):
             for quantity in self.quantities:
                 yield Entries(quantity, component, 1)
 
+    def other_inputs(self, component: C, conditions: Conditions) -> Iterable[InputValue]:
+        """Return the value of each of a component's inputs outside `SCHEDULED_INPUTS`. A series may have steps."""
+        return ()
+
     def limits(self, component: C) -> Iterable[PlacedLimit]:
         """Return the limits that the network sets on one component."""
         return ()
@@ -62,8 +102,8 @@ class ComponentModel(ABC, Generic[C]):
             if component := own.get(ComponentRef.of(downtime.outage)):
                 yield from self.under_outage(component, downtime)
 
-    def inputs_in(self, state: "State") -> Mapping[SeriesKey, float]:
-        """Return the values that a state implies for those inputs that cannot jump. NaN means that it implies none."""
+    def inputs_in(self, state: "State") -> Mapping[SeriesKey, Span]:
+        """Return the values that a state allows for those inputs that cannot jump."""
         return {}
 
     def places(self, quantity: ModelQuantity, component: Component) -> Indices:

@@ -7,7 +7,7 @@ import numpy as np
 from gasservice.network import Pipe
 from gasservice.numerics.arrays import Indices
 from gasservice.numerics.symbolic import rows
-from gasservice.physics.components.model import ComponentModel
+from gasservice.physics.components.model import ComponentModel, Conditions, InputValue
 from gasservice.physics.dae import Dae, smooth_abs
 from gasservice.physics.indexing import Entries, Input, Unknown
 from gasservice.physics.limits import LimitKind, PlacedLimit
@@ -67,6 +67,9 @@ class PipeModel(ComponentModel[Pipe]):
             rate=dae.pressure(mesh.tails) - dae.pressure(mesh.heads) - friction - weight,
             stored=flow * (mesh.length_m / mesh.area_m2),
         )
+
+    def other_inputs(self, component: Pipe, conditions: Conditions) -> Iterator[InputValue]:
+        yield Input.FRICTION, conditions.friction_corrections.get(component.id, 1.0)
 
     def limits(self, component: Pipe) -> Iterator[PlacedLimit]:
         nodes = self._nodes_of(component)

@@ -11,8 +11,8 @@ import casadi as ca
 from gasservice.network import Junction, Outage, Receipt, SeriesKey
 from gasservice.network.components import ComponentRef
 from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
-from gasservice.physics.components.model import ComponentModel
-from gasservice.physics.components.valve import VALVE_LEAK
+from gasservice.physics.components.model import ComponentModel, Conditions, InputValue, Span
+from gasservice.physics.components.valve import shut_law
 from gasservice.physics.dae import Dae
 from gasservice.physics.indexing import Input, Unknown
 from gasservice.physics.limits import AVERAGING_WINDOW_S, LimitKind, PlacedLimit
@@ -28,16 +28,18 @@ from gasservice.physics.restrictions import (
 if TYPE_CHECKING:
     from gasservice.physics.state import State
 
-_SUPPLY_STIFFNESS_PA_S_PER_KG = 1e4  # it only scales the slack's two conditions alike
-
 
 class SlackModel(ComponentModel[Junction]):
     """A slack holds its pressure, which is equation (29), or else gives its supply limit at a lower pressure.
 
+    A check valve keeps gas from flowing back into it, and its pressure then rises. With K only a scale:
+
+        min(K·(supply + backflow),  max(p − its pressure,  K·(supply − limit))) = 0
+
     The receipts at a slack have no flows of their own. They only set its limits.
     """
 
-    quantities = (Unknown.SUPPLY, Input.SLACK_PRESSURE, Input.SUPPLY_LIMIT)
+    quantities = (Unknown.SUPPLY, Input.SLACK_PRESSURE, Input.BACKFLOW, Input.SUPPLY_LIMIT)
 
     @property
     def components(self) -> Sequence[Junction]:
@@ -49,15 +51,34 @@ class SlackModel(ComponentModel[Junction]):
         supply = dae.value(Unknown.SUPPLY, self.components)
         limit = dae.value(Input.SUPPLY_LIMIT, self.components)
         below_set_point = dae.value(Input.SLACK_PRESSURE, self.components) - dae.pressure(nodes)
-        spare = (limit - supply) * _SUPPLY_STIFFNESS_PA_S_PER_KG
-        holding = ca.fmin(below_set_point, spare) if dae.slacks_give_way else below_set_point
-        lost = spare + VALVE_LEAK * below_set_point
+        at_limit = shut_law(supply - limit, below_set_point)
+        held = ca.fmax(-below_set_point, at_limit) if dae.has_overrides else -below_set_point
+        holding = ca.fmin(shut_law(supply + dae.value(Input.BACKFLOW, self.components), below_set_point), held)
         presence = ca.fmin(limit / CREEPING_LINK_FLOW_KG_PER_S, 1)
         dae.add_inflow(nodes, supply)
-        dae.set_equation(Unknown.SUPPLY, self.components, presence * holding + (1 - presence) * lost)
+        dae.set_equation(Unknown.SUPPLY, self.components, presence * holding + (1 - presence) * at_limit)
 
-    def inputs_in(self, state: "State") -> Mapping[SeriesKey, float]:
-        return {SeriesKey.of(slack): float(state.vector[self.mesh.node_of[slack.id]]) for slack in self.components}
+    def inputs_in(self, state: "State") -> Mapping[SeriesKey, Span]:
+        """Behind a check valve that is shut, a slack's own pressure may be anything up to its junction's."""
+        spans = {}
+        for slack in self.components:
+            pressure = float(state.vector[self.mesh.node_of[slack.id]])
+            supply = state.vector[self.mesh.index.place(Unknown.SUPPLY, slack.ref)]
+            is_shut = self.has_check_valve(slack) and supply < CREEPING_LINK_FLOW_KG_PER_S
+            spans[SeriesKey.of(slack)] = Span(0.0 if is_shut else pressure, pressure)
+        return spans
+
+    def has_check_valve(self, slack: Junction) -> bool:
+        """Tell whether a slack cannot take gas. It can if it has no receipt, or their least flow is negative."""
+        return self._least_supply(slack) >= 0
+
+    def _least_supply(self, slack: Junction) -> float:
+        receipts = self._receipts(slack)
+        return sum(receipt.min_flow_kg_per_s for receipt in receipts) if receipts else -math.inf
+
+    def other_inputs(self, component: Junction, conditions: Conditions) -> Iterator[InputValue]:
+        yield Input.BACKFLOW, 0.0 if self.has_check_valve(component) else UNLIMITED_KG_PER_S
+        yield Input.SUPPLY_LIMIT, conditions.availability.supply_limit(component, *conditions.span_s)
 
     def supply_limit(self, slack: Junction, outages: Sequence[Outage] = ()) -> float:
         """Return the sum of a slack's receipts' maximums under these outages. With no receipt, it has no maximum."""
@@ -70,11 +91,12 @@ class SlackModel(ComponentModel[Junction]):
         return min(allowed(slack.ref), sum(maximums) if maximums else math.inf)
 
     def limits(self, component: Junction) -> Iterator[PlacedLimit]:
-        """A slack that holds a given pressure takes gas back if need be. One that the planner adjusts does not."""
+        """Only a slack whose pressure the planner adjusts can be held to its receipts' least flow."""
         receipts = self._receipts(component)
         owner = receipts[0] if len(receipts) == 1 else component
-        has_minimum = component.slack_adjustable and receipts
-        least = sum(receipt.min_flow_kg_per_s for receipt in receipts) if has_minimum else -math.inf
+        least = self._least_supply(component)
+        if not component.slack_adjustable:
+            least = 0.0 if self.has_check_valve(component) else -math.inf
         supply = self.places(Unknown.SUPPLY, component)
         yield PlacedLimit.of(LimitKind.MIN_SUPPLY, owner, least, supply)
         yield PlacedLimit.of(LimitKind.MAX_SUPPLY, owner, self.supply_limit(component), supply)

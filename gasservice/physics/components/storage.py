@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from gasservice.network import Storage
 from gasservice.physics.components.point import PointModel
 from gasservice.physics.dae import Dae
-from gasservice.physics.indexing import Input, Unknown
+from gasservice.physics.indexing import Unknown
 from gasservice.physics.limits import LimitKind, PlacedLimit
 
 
 class StorageModel(PointModel[Storage]):
     """A storage's inventory falls by what is withdrawn: d/dt inventory = −flow."""
 
-    quantities = (Input.POINT_FLOW, Unknown.INVENTORY)
+    quantities = (*PointModel.quantities, Unknown.INVENTORY)
 
     @property
     def components(self) -> Sequence[Storage]:
@@ -20,7 +20,7 @@ class StorageModel(PointModel[Storage]):
 
     def add_equations(self, dae: Dae) -> None:
         super().add_equations(dae)
-        withdrawal = dae.value(Input.POINT_FLOW, self.components)
+        withdrawal = self.flow(dae)
         inventory = dae.value(Unknown.INVENTORY, self.components)
         dae.set_equation(Unknown.INVENTORY, self.components, rate=-withdrawal, stored=inventory)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gasservice.network import SeriesKey, Valve
 from gasservice.physics.components.link import LinkModel
+from gasservice.physics.components.model import Span
 from gasservice.physics.dae import Dae
 from gasservice.physics.indexing import Input, Unknown
 from gasservice.physics.restrictions import Downtime, Footprint, InputCeiling, Restriction
@@ -17,7 +18,13 @@ if TYPE_CHECKING:
 
 HALF_OPEN_VALVE_PA_S_PER_KG = 1e4  # it passes 100 kg/s for 1 MPa
 VALVE_LEAK = 1e-6  # of that, or 0.1 g/s for 1 MPa, which gives a pressure to a junction that valves have shut in
+SWITCH_PA_S_PER_KG = HALF_OPEN_VALVE_PA_S_PER_KG  # it only scales a switch's conditions on flow and on pressure alike
 _NO_DROP_PA = 10.0  # a valve that holds back less than this may be in any position
+
+
+def shut_law(flow: ca.SX, pressure_drop: ca.SX) -> ca.SX:
+    """Return the expression in Pa that is zero across anything that is shut. It leaks as a shut valve does."""
+    return SWITCH_PA_S_PER_KG * flow - VALVE_LEAK * pressure_drop
 
 
 class ValveModel(LinkModel[Valve]):
@@ -34,14 +41,15 @@ class ValveModel(LinkModel[Valve]):
         throttling = (1 - position) ** 2 * HALF_OPEN_VALVE_PA_S_PER_KG * self.flow(dae)
         return (position**2 + VALVE_LEAK) * self.pressure_drop(dae) - throttling
 
-    def inputs_in(self, state: "State") -> Mapping[SeriesKey, float]:
+    def inputs_in(self, state: "State") -> Mapping[SeriesKey, Span]:
         """Solve each valve's law for its position."""
         flow = state.vector[self.mesh.index.places(Unknown.LINK_FLOW, self.components)]
         drop = state.vector[self.inlets] - state.vector[self.outlets] - flow * self.loop_resistances
         held_back = np.where(np.abs(drop) > _NO_DROP_PA, drop, np.nan)
         odds = np.sqrt(np.maximum(HALF_OPEN_VALVE_PA_S_PER_KG * flow / held_back - VALVE_LEAK, 0))
         positions = np.round(odds / (1 + odds), 2)
-        return dict(zip(map(SeriesKey.of, self.components), positions.tolist(), strict=True))
+        spans = (Span(0.0, 1.0) if np.isnan(position) else Span(position, position) for position in positions.tolist())
+        return dict(zip(map(SeriesKey.of, self.components), spans, strict=True))
 
     def under_outage(self, component: Valve, downtime: Downtime) -> Iterator[Restriction]:
         """Shut the valve, which withholds the gas that would have crossed it."""

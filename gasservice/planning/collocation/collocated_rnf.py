@@ -27,7 +27,7 @@ def collocated_rnf(table: LimitTable, limited: tuple[int, ...]) -> CollocatedRnf
     """Build the model of a table's mesh, with the `limited` quantities of that table among its results."""
     mesh = table.mesh
     scaling = Scaling.of(mesh)
-    rnf = rnf_of(mesh, slacks_give_way=False)
+    rnf = rnf_of(mesh, has_overrides=False)
     x, u = rnf.rates.sx_in()
     x_si = x * scaling.unknowns
     stored = rnf.stored(x_si) / scaling.equations

@@ -10,10 +10,11 @@ from gasservice.network import Series, SeriesSet
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.availability import Availability, availability_of
+from gasservice.physics.components.model import Conditions
 from gasservice.physics.indexing import Output
 from gasservice.physics.limits import HIGH
 from gasservice.physics.restrictions import RUN_DOWN_S
-from gasservice.physics.schedule import ramped_schedule, unscheduled_inputs
+from gasservice.physics.schedule import other_inputs, ramped_schedule
 from gasservice.planning.problem.backflow import Backflows
 from gasservice.planning.problem.boundary import BoundaryCondition, InitialState, Periodic
 from gasservice.planning.problem.controls import Control, controls_of
@@ -106,7 +107,7 @@ class PlanningProblem:
     @cached_property
     def supply_limits(self) -> list[Series]:
         """The most that each slack can supply over the horizon."""
-        return self.availability.supply_limits(self.start_s, self.end_s)
+        return [self.availability.supply_limit(slack, self.start_s, self.end_s) for slack in self.mesh.network.slacks]
 
     @cached_property
     def forecast(self) -> SeriesSet:
@@ -146,8 +147,9 @@ class PlanningProblem:
         inputs[slacks] = [ramped[key] for key in mesh.input_keys[slacks]]
         for control in self.controls:
             inputs[control.input] = control.base
-        rest = unscheduled_inputs(mesh, self.supply_limits, self.friction_corrections, self.start_s, self.end_s)
-        return [*inputs, *rest]
+        others = other_inputs(mesh, Conditions(self.forecast, self.availability, self.friction_corrections))
+        rest = (others[place] for place in range(len(inputs), mesh.input_count))
+        return [*inputs, *(v if isinstance(v, Series) else Series.constant(v, self.start_s, self.end_s) for v in rest)]
 
     @cached_property
     def floating_parts(self) -> list[FloatingPart]:
