@@ -18,11 +18,13 @@ from gasservice.network import (
     SeriesKind,
     SeriesSet,
 )
+from gasservice.network.series_set import SET_POINT_KINDS
 
 START = datetime(2027, 1, 15, tzinfo=UTC)
 SOUND_SPEED = 360.0
 GAS = Gas(sound_speed_m_per_s=SOUND_SPEED)
 SLACK_PA, LOW_PA, HIGH_PA = 5e6, 4e6, 7e6
+_SET_POINTS = tuple(SET_POINT_KINDS)
 
 
 def junction(name, **fields):
@@ -63,7 +65,7 @@ def series_of(hours=24, start=START, **columns):
     end = start + timedelta(hours=hours)
     series = {}
     for name, values in columns.items():
-        kind, _, component = name.partition("_")
+        kind, _, component = name.rpartition("_") if name.startswith(_SET_POINTS) else name.partition("_")
         if not isinstance(values, Series):
             values = np.broadcast_to(values, max(np.size(values), 2))
             values = Series(np.linspace(start.timestamp(), end.timestamp(), len(values)), values)

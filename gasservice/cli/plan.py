@@ -94,7 +94,9 @@ def _print_result(result: "Plan", out: Path, in_units: terminal.UnitConversion) 
 
     verification = result.verification
     typer.echo(f"{result.verdict}: an {result.mode} plan from {iso(result.start)} to {iso(result.end)}")
+    provisional = "made by simulation alone, so it may cut and compress more than is needed"
     rows = [
+        *([("PROVISIONAL", provisional)] if result.provisional else []),
         ("compression", terminal.energy_text(result.compression_energy_j)),
         ("pressures", terminal.margin_text(verification.least_margin_pa, verification.pressure_tolerance_pa)),
         *_curtailment_rows(result),

@@ -15,7 +15,7 @@ from gasservice.estimation.health import SensorHealth, is_set_aside
 from gasservice.estimation.meters import Overrun
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.estimation.windows import FILTER_STEP_S, FilterCheckpoint, WindowFilter
-from gasservice.network import Series, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.readings import Readings, Sensor
 from gasservice.network.times import HOUR_S
 from gasservice.physics import Mesh, State, Trajectory
@@ -35,6 +35,7 @@ class Estimate:
         overruns: The deliveries that take more than they may.
         checkpoint: The filter at the time up to which it is final.
         schedule: The schedule that was in force from the checkpoint on, if any time has passed since.
+        set_points: The set points that were laid over that schedule, each over the span in which it was.
         layout: A hash of the filter's variables and their order. On another layout the filter starts anew.
     """
 
@@ -42,6 +43,7 @@ class Estimate:
     overruns: tuple[Overrun, ...]
     checkpoint: FilterCheckpoint
     schedule: SeriesSet | None
+    set_points: Mapping[SeriesKey, Series]
     layout: str
 
     @property
@@ -71,10 +73,12 @@ def track(
     now: datetime,
     readings: Readings,
     settings: EstimationSettings,
+    set_points: Mapping[SeriesKey, Series] = {},
 ) -> TrackingResult | None:
     """Return the estimated state at the time `now`, or None if no sensor has been heard from for a day.
 
-    `schedule` gives every input from the time of `state` on, and `earlier` is the estimate that came with that state.
+    `schedule` gives every input from the time of `state` on, with stations at their planned ratios, and `set_points`
+    are laid over it for the same span. `earlier` is the estimate that came with that state.
     Raises NoSolutionError if the pressure collapses whether or not the meters are trusted.
     """
     checkpoint = FilterCheckpoint(state)
@@ -82,14 +86,15 @@ def track(
     if earlier and earlier.layout == layout:
         checkpoint = replace(earlier.checkpoint, sensors=_without_silent(earlier.checkpoint.sensors, now))
         schedule = _joined(earlier.schedule, schedule) if earlier.schedule else schedule
+        set_points = _continued(earlier.set_points, set_points)
     samples = readings.samples(checkpoint.needs_readings_after.timestamp(), now.timestamp())
     if not (samples or checkpoint.sensors):
         return None
-    window_filter = WindowFilter(state.mesh, schedule, samples, checkpoint.sensors, settings)
+    window_filter = WindowFilter(state.mesh, schedule, set_points, samples, checkpoint.sensors, settings)
     next_checkpoint_s = (now - MAX_READING_DELAY).timestamp() // FILTER_STEP_S * FILTER_STEP_S
     latest = window_filter.initialise(checkpoint)
     trajectories = []
-    for end_s in _window_ends(checkpoint.state.time.timestamp(), next_checkpoint_s, now.timestamp()):
+    for end_s in _window_ends(checkpoint.state.time.timestamp(), next_checkpoint_s, now.timestamp(), set_points):
         window = window_filter.run(latest, end_s, distrusted=earlier.set_aside if earlier else [])
         latest = window.end
         trajectories.append(window.trajectory)
@@ -100,6 +105,7 @@ def track(
         overruns=tuple(overrun for overrun in window_filter.overruns(latest) if overrun.time > now - _OVERRUN_LIFE),
         checkpoint=checkpoint,
         schedule=schedule.over(checkpoint.state.time, now) if trajectories else None,
+        set_points=_within(set_points, checkpoint.state.time.timestamp(), now.timestamp()),
         layout=layout,
     )
     return TrackingResult(latest.state, estimate, trajectories)
@@ -122,7 +128,25 @@ def _joined(first: SeriesSet, second: SeriesSet) -> SeriesSet:
     return replace(second, start=first.start, series=series)
 
 
-def _window_ends(start_s: float, checkpoint_s: float, end_s: float) -> list[float]:
-    """Return the ends of the windows: several up to the next checkpoint, and one from there to the end."""
-    up_to_checkpoint = np.arange(checkpoint_s, start_s, -_MAX_WINDOW_S)[::-1].tolist()
-    return [*up_to_checkpoint, end_s] if end_s > start_s else []
+def _continued(earlier: Mapping[SeriesKey, Series], later: Mapping[SeriesKey, Series]) -> dict[SeriesKey, Series]:
+    """Return the set points of two spans, joined where they meet. Of two that do not meet, the later is kept."""
+    meeting = [key for key in later if key in earlier and earlier[key].end == later[key].start]
+    return {**earlier, **later, **{key: Series.joined([earlier[key], later[key]]) for key in meeting}}
+
+
+def _within(set_points: Mapping[SeriesKey, Series], start_s: float, end_s: float) -> dict[SeriesKey, Series]:
+    """Return the part of each set point that lies within a span."""
+    spans = {key: (max(start_s, series.start), min(end_s, series.end)) for key, series in set_points.items()}
+    return {key: set_points[key].over(first_s, last_s) for key, (first_s, last_s) in spans.items() if first_s < last_s}
+
+
+def _window_ends(
+    start_s: float, checkpoint_s: float, end_s: float, set_points: Mapping[SeriesKey, Series]
+) -> list[float]:
+    """Return the ends of the windows: several up to the next checkpoint, and one from there to the end.
+
+    A window also ends where a station's set points begin or end, as one simulation has it under one kind of control.
+    """
+    up_to_checkpoint = np.arange(checkpoint_s, start_s, -_MAX_WINDOW_S).tolist()
+    handovers = [time_s for series in set_points.values() for time_s in (series.start, series.end)]
+    return sorted({time_s for time_s in (*up_to_checkpoint, *handovers, end_s) if start_s < time_s <= end_s})

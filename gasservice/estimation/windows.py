@@ -14,8 +14,9 @@ from gasservice.estimation.health import OUTLIER_GATE, SensorHealth, SensorStatu
 from gasservice.estimation.kalman import GaussianEstimate
 from gasservice.estimation.meters import Meter, Overrun, measured_input, with_meters
 from gasservice.estimation.settings import EstimationSettings
-from gasservice.network import SeriesKey, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.readings import Quantity, Samples, Sensor
+from gasservice.network.series_set import SetPoint
 from gasservice.network.times import instant
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
@@ -58,7 +59,8 @@ class WindowFilter:
 
     Args:
         mesh: The mesh that is simulated.
-        schedule: Every input, over all the windows.
+        schedule: Every input over all the windows, with stations at their planned ratios.
+        set_points: The set points that are laid over it, each for whole windows.
         samples: Each sensor's readings.
         earlier: Each sensor's health from before those readings.
         settings: How far the sensors and the model are trusted.
@@ -68,6 +70,7 @@ class WindowFilter:
         self,
         mesh: Mesh,
         schedule: SeriesSet,
+        set_points: Mapping[SeriesKey, Series],
         samples: Mapping[Sensor, Samples],
         earlier: Mapping[Sensor, SensorHealth],
         settings: EstimationSettings,
@@ -76,6 +79,7 @@ class WindowFilter:
         self._settings = settings
         self._model = ErrorModel(mesh, settings.friction_uncertainty_share)
         self._scheduled = schedule.series
+        self._set_points = set_points
         self._ramped = ramped_schedule(mesh, schedule)  # whole, as a window's edge could cut a step's ramp in two
         self._meters: dict[Sensor, Meter] = {}
         self._gauges: list[Gauge] = []
@@ -94,7 +98,8 @@ class WindowFilter:
         state = checkpoint.state
         start_s = checkpoint.needs_readings_after.timestamp()
         end_s = state.time.timestamp()
-        inputs = InputTable.of(self._mesh, self._ramped, state.friction_corrections).values[0]
+        set_points = self._set_points_held(end_s, end_s + FILTER_STEP_S, self._meters.values())
+        inputs = InputTable.of(self._mesh, self._ramped.overlaid(set_points), state.friction_corrections).at(end_s)
         dynamics = self._linearise(state.vector, inputs, end_s, used_meters=())
         filter_pass = FilterPass(self._model, self._model.prior(dynamics), {}, self._gauges)
         filter_pass.observe(dynamics, start_s, end_s, lambda unknown, _: state.vector[[unknown]], expected_changes={})
@@ -142,7 +147,8 @@ class WindowFilter:
         start_s = start.state.time.timestamp()
         used_meters = [meter for sensor, meter in self._meters.items() if sensor not in set_aside]
         schedule = with_meters(self._ramped.over(start.state.time, instant(end_s)), used_meters)
-        trajectory = simulate(self._mesh.network, schedule, initial=start.state)
+        set_points = self._set_points_held(start_s, end_s, used_meters)
+        trajectory = simulate(self._mesh.network, schedule.overlaid(set_points), initial=start.state)
         inputs = InputTable.of(self._mesh, trajectory.schedule, trajectory.friction_corrections)
 
         def simulated(unknown: int, times: Array) -> Array:
@@ -156,6 +162,20 @@ class WindowFilter:
             filter_pass.step(dynamics, first_s, last_s, simulated)
         end = self._checkpoint(filter_pass, trajectory.final_state, self._meter_health(start_s, end_s, set_aside))
         return FilteredWindow(end, trajectory, filter_pass.misfit)
+
+    def _set_points_held(self, start_s: float, end_s: float, used_meters: Collection[Meter]) -> dict[SeriesKey, Series]:
+        """Return the set points that stations hold in a window.
+
+        A station whose ratio is metered holds none. The reading is true whatever its controller was told, or obeyed.
+        """
+        metered = {meter.key for meter in used_meters if meter.covers(np.array([start_s, end_s])).any()}
+        return {
+            key: self._set_points[key].over(start_s, end_s)
+            for station in self._mesh.network.stations
+            if SeriesKey.of(station) not in metered
+            for key in (SeriesKey.of(station), *(held.key(station) for held in SetPoint))
+            if key in self._set_points and self._set_points[key].start <= start_s < self._set_points[key].end
+        }
 
     def _checkpoint(
         self, filter_pass: FilterPass, state: State, meter_health: dict[Sensor, SensorHealth]

@@ -1,7 +1,7 @@
 """Named series over one span: a forecast, or a schedule."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
@@ -174,6 +174,14 @@ class SeriesSet:
         """
         span = start.timestamp(), end.timestamp()
         return SeriesSet(start, end, {key: one.over(*span) for key, one in self.series.items()}, outages=self.outages)
+
+    def overlaid(self, series: Mapping[SeriesKey, Series]) -> "SeriesSet":
+        """Return the set with more series, which take the place of any that have the same keys.
+
+        Args:
+            series: The series, such as a plan's set points.
+        """
+        return replace(self, series={**self.series, **series})
 
     def completed(self, network: Network) -> "SeriesSet":
         """Return every series that a network takes, over the span: those given, and defaults for the rest.

@@ -1,6 +1,6 @@
 """A finished plan: what to do, who gets what, and what simulation made of it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 
@@ -157,7 +157,7 @@ class Plan:
     @property
     def schedule_with_set_points(self) -> SeriesSet:
         """The schedule with `set_points` laid over it. Followed from `initial_state`, it is what was verified."""
-        return replace(self.schedule, series={**self.schedule.series, **self.set_points})
+        return self.schedule.overlaid(self.set_points)
 
     @property
     def verdict(self) -> Verdict:

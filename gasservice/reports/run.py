@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasservice.network import Network, SeriesKey, SeriesSet
-from gasservice.network.components import Component
+from gasservice.network.components import Component, Station
 from gasservice.numerics.arrays import Array
 from gasservice.pages import Curve, CurveStyle
 from gasservice.physics import State, Trajectory
@@ -34,7 +34,8 @@ class SimulatedRun:
     @classmethod
     def of_plan(cls, plan: Plan) -> "SimulatedRun":
         """Return the simulation that verified a plan."""
-        return cls(plan.initial_state, plan.schedule, plan.prediction, plan.verification, plan.compression_energy_j)
+        schedule = plan.schedule_with_set_points
+        return cls(plan.initial_state, schedule, plan.prediction, plan.verification, plan.compression_energy_j)
 
     @classmethod
     def of_simulation(cls, trajectory: Trajectory, verification: Verification) -> "SimulatedRun":
@@ -56,8 +57,21 @@ class SimulatedRun:
         return self.prediction.times
 
     def input(self, component: Component) -> Array:
-        """Return a point's flow, a station's ratio or a valve's position at each of the run's times."""
+        """Return a point's flow or a valve's position at each of the run's times."""
         return self.schedule.series[SeriesKey.of(component)].at(self.times)
+
+    def pressure_pa(self, junction_id: str) -> Array:
+        """Return a junction's pressure at each of the run's times."""
+        ids = [junction.id for junction in self.network.junctions]
+        return self.prediction.junction_pressure_pa[:, ids.index(junction_id)]
+
+    def ratio(self, station: Station) -> Array:
+        """Return the ratio that a station works at, at each of the run's times.
+
+        Set points may hold it below its schedule's. Behind a shut check valve, the pressures show more than it does.
+        """
+        shown = self.pressure_pa(station.to_junction) / self.pressure_pa(station.from_junction)
+        return np.minimum(shown, self.input(station))
 
     @cached_property
     def limits(self) -> RunLimits:

@@ -20,6 +20,7 @@ from gasservice.reports.verdicts import (
     alarm_notices,
     cut_notices,
     mode_fact,
+    provisional_notices,
     run_facts,
     verdict_notice,
     worst_violation,
@@ -39,6 +40,7 @@ def plan_report(plan: Plan) -> Page:
     grants = VisibleGrants.of(plan)
     summary: list[Block] = [
         verdict_notice(plan.verdict, (".", worst_violation(plan.verification, run.units))),
+        *provisional_notices(plan),
         *alarm_notices(plan.alarms, run.units),
         *cut_notices(grants),
         Facts([mode_fact(grants), *run_facts(run)]),

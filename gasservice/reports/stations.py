@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from gasservice.network import Valve
 from gasservice.network.components import Station
+from gasservice.network.series_set import SetPoint
+from gasservice.network.set_points import IDLE_TOLERANCE
 from gasservice.numerics.arrays import Array
 from gasservice.pages import (
     Amount,
@@ -26,15 +28,15 @@ from gasservice.physics.indexing import Output, Unknown
 from gasservice.physics.limits import HIGH
 from gasservice.reports.limits import LimitSeries, chart_with_limits
 from gasservice.reports.run import SimulatedRun
-from gasservice.reports.wording import ENERGY, PERCENT, POWER, RATIO
+from gasservice.reports.wording import ENERGY, PERCENT, POWER, PRESSURE, RATIO
 
-_IDLE_TOLERANCE = 1e-3  # a ratio this near 1 does no work worth showing
 _MAX_CURVES = 7
 
 
 def is_working(run: SimulatedRun, link: Station | Valve) -> NDArray[np.bool_]:
     """Return True for each time at which a station's ratio is not 1, or a valve is not fully open."""
-    return np.abs(run.input(link) - 1) > _IDLE_TOLERANCE
+    setting = run.ratio(link) if isinstance(link, Station) else run.input(link)
+    return np.abs(setting - 1) > IDLE_TOLERANCE
 
 
 def compressors_sections(run: SimulatedRun) -> list[Section]:
@@ -62,13 +64,13 @@ def all_ratios_chart(run: SimulatedRun, indices: Sequence[int], title: str = "Ra
     compressors = [run.network.compressors[i] for i in sorted(indices[:_MAX_CURVES])]
     note = f"The {len(compressors)} busiest of {len(indices)}." if len(indices) > len(compressors) else ""
     return Chart(
-        title, RATIO, [run.curve(str(compressor), run.input(compressor)) for compressor in compressors], note=note
+        title, RATIO, [run.curve(str(compressor), run.ratio(compressor)) for compressor in compressors], note=note
     )
 
 
 def ratio_chart(run: SimulatedRun, station: Station) -> Chart:
     """Return a chart of a station's ratio between its limits."""
-    curve = run.curve("ratio", run.input(station))
+    curve = run.curve("ratio", run.ratio(station))
     return chart_with_limits(f"Ratio of {station}", RATIO, curve, run.limits.on_ratio(station))
 
 
@@ -96,10 +98,23 @@ def _details(run: SimulatedRun, index: int) -> Panels:
     return Panels(
         [
             ratio_chart(run, compressor),
+            *_set_point_charts(run, compressor),
             chart_with_limits(f"Power of {compressor}", POWER, power, _if_near(max_power, power)),
             chart_with_limits(f"Flow through {compressor}", run.units.flow, flow, _if_near(max_flow, flow)),
         ]
     )
+
+
+def _set_point_charts(run: SimulatedRun, station: Station) -> list[Chart]:
+    """Return a chart of a station's two pressures with their set points, or no chart if it has none of those."""
+    pressures = []
+    set_points = []
+    for held, junction in ((SetPoint.DISCHARGE, station.to_junction), (SetPoint.SUCTION, station.from_junction)):
+        pressures.append(run.curve(held.value, run.pressure_pa(junction)))
+        if series := run.schedule.series.get(held.key(station)):
+            values = series.at(run.times)
+            set_points.append(run.curve(f"{held} set point", values, CurveStyle.DASHED, colour_of=held.value))
+    return [Chart(f"Pressures at {station}", PRESSURE, [*pressures, *set_points])] if set_points else []
 
 
 def _if_near(maximum: LimitSeries, curve: Curve) -> dict[int, LimitSeries]:
@@ -114,7 +129,7 @@ def _row(run: SimulatedRun, index: int) -> list[Text]:
     return [
         compressor.id,
         Amount(_energies_j(run)[index], ENERGY),
-        Amount(run.input(compressor).max(), RATIO),
+        Amount(run.ratio(compressor).max(), RATIO),
         run.limits.on_ratio(compressor)[HIGH].text(RATIO),
         Amount(prediction.compressor_power_w[:, index].max(), POWER),
         run.limits.on(Output.POWER, compressor)[HIGH].text(POWER),

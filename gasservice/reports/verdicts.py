@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gasservice.network.display import joined
 from gasservice.pages import Amount, Badge, Fact, Notice, Text, Tone
-from gasservice.planning import Alarm, AlarmKind, Curtailment, Mode, Verdict, Verification
+from gasservice.planning import Alarm, AlarmKind, Curtailment, Mode, Plan, Verdict, Verification
 from gasservice.reports.grants import VisibleGrants, key_of, name_of
 from gasservice.reports.run import SimulatedRun
 from gasservice.reports.wording import ENERGY, MARGIN, PERCENT, GasUnits, joined_names
@@ -44,6 +44,13 @@ def verdict_notice(verdict: Verdict, ending: Text = ".") -> Notice:
     """Return the notice that explains a verdict. `ending` completes its sentence, and may add more."""
     wording = _VERDICTS[verdict]
     return Notice(wording.tone, wording.headline, (wording.explanation, ending))
+
+
+def provisional_notices(plan: Plan) -> Iterator[Notice]:
+    """Yield a notice that a plan is provisional, if it is."""
+    if plan.provisional:
+        explanation = "This plan was made by simulation alone, so it may cut and compress more than is needed."
+        yield Notice(Tone.WARNING, "Provisional", explanation)
 
 
 def worst_violation(verification: Verification, units: GasUnits) -> Text:

@@ -53,7 +53,7 @@ def _schedule_without_action(base_case: BaseCase, scenario: Scenario) -> SeriesS
         if key in base.allocations:
             taken = base.allocations[key].granted + after[request_key(key)] - before[request_key(key)]
             series[key] = taken if key.kind is SeriesKind.TRANSFER else abs(taken.positive_part())
-    return replace(base.schedule, series=series, outages=forecast.outages)
+    return replace(base.schedule, series=series | base.set_points, outages=forecast.outages)
 
 
 def _allowed_excess(limits: LimitsInForce, state: State) -> Array:

@@ -3235,27 +3235,56 @@ Global___ReceiptPlan: _TypeAlias = ReceiptPlan  # noqa: Y015
 
 @_typing.final
 class CompressorPlan(_message.Message):
-    """One compressor over a plan's horizon."""
+    """One compressor over a plan's horizon. Under pressure control it works as hard as it can without passing
+    any of its two set points and `max_ratio`, and the plan is verified so. Under ratio control those three are
+    absent, and it holds `ratio`.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     COMPRESSOR_ID_FIELD_NUMBER: _builtins.int
     RATIO_FIELD_NUMBER: _builtins.int
+    RUNNING_FIELD_NUMBER: _builtins.int
+    DISCHARGE_SET_POINT_PA_FIELD_NUMBER: _builtins.int
+    SUCTION_SET_POINT_PA_FIELD_NUMBER: _builtins.int
+    MAX_RATIO_FIELD_NUMBER: _builtins.int
     compressor_id: _builtins.str
     """Which."""
     @_builtins.property
     def ratio(self) -> Global___Series:
-        """The set point: outlet pressure over inlet pressure. It has no jumps."""
+        """Outlet pressure over inlet pressure, as the verified run had it. It has no jumps, and can be followed
+        as a set point.
+        """
+
+    @_builtins.property
+    def running(self) -> Global___Series:
+        """1 while it runs and 0 while it is stopped, with a jump at each start and stop."""
+
+    @_builtins.property
+    def discharge_set_point_pa(self) -> Global___Series:
+        """The pressure above which it does not raise its outlet."""
+
+    @_builtins.property
+    def suction_set_point_pa(self) -> Global___Series:
+        """The pressure below which it does not draw its inlet. It overrides the discharge set point."""
+
+    @_builtins.property
+    def max_ratio(self) -> Global___Series:
+        """The greatest ratio that it may use, which is 1 while it is stopped."""
 
     def __init__(
         self,
         *,
         compressor_id: _builtins.str = ...,
         ratio: Global___Series | None = ...,
+        running: Global___Series | None = ...,
+        discharge_set_point_pa: Global___Series | None = ...,
+        suction_set_point_pa: Global___Series | None = ...,
+        max_ratio: Global___Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["ratio", b"ratio"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["discharge_set_point_pa", b"discharge_set_point_pa", "max_ratio", b"max_ratio", "ratio", b"ratio", "running", b"running", "suction_set_point_pa", b"suction_set_point_pa"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressor_id", b"compressor_id", "ratio", b"ratio"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressor_id", b"compressor_id", "discharge_set_point_pa", b"discharge_set_point_pa", "max_ratio", b"max_ratio", "ratio", b"ratio", "running", b"running", "suction_set_point_pa", b"suction_set_point_pa"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -3263,27 +3292,49 @@ Global___CompressorPlan: _TypeAlias = CompressorPlan  # noqa: Y015
 
 @_typing.final
 class RegulatorPlan(_message.Message):
-    """One regulator over a plan's horizon."""
+    """One regulator over a plan's horizon. Under pressure control it opens as far as it can without passing
+    any of its two set points and `max_ratio`. Under ratio control those three are absent, and it holds `ratio`.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     REGULATOR_ID_FIELD_NUMBER: _builtins.int
     RATIO_FIELD_NUMBER: _builtins.int
+    DISCHARGE_SET_POINT_PA_FIELD_NUMBER: _builtins.int
+    SUCTION_SET_POINT_PA_FIELD_NUMBER: _builtins.int
+    MAX_RATIO_FIELD_NUMBER: _builtins.int
     regulator_id: _builtins.str
     """Which."""
     @_builtins.property
     def ratio(self) -> Global___Series:
-        """The set point: outlet pressure over inlet pressure. It has no jumps."""
+        """Outlet pressure over inlet pressure, as the verified run had it. It has no jumps, and can be followed
+        as a set point.
+        """
+
+    @_builtins.property
+    def discharge_set_point_pa(self) -> Global___Series:
+        """The pressure above which it does not let its outlet rise."""
+
+    @_builtins.property
+    def suction_set_point_pa(self) -> Global___Series:
+        """The pressure below which it does not let its inlet fall. It overrides the discharge set point."""
+
+    @_builtins.property
+    def max_ratio(self) -> Global___Series:
+        """The greatest ratio that it may use."""
 
     def __init__(
         self,
         *,
         regulator_id: _builtins.str = ...,
         ratio: Global___Series | None = ...,
+        discharge_set_point_pa: Global___Series | None = ...,
+        suction_set_point_pa: Global___Series | None = ...,
+        max_ratio: Global___Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["ratio", b"ratio"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["discharge_set_point_pa", b"discharge_set_point_pa", "max_ratio", b"max_ratio", "ratio", b"ratio", "suction_set_point_pa", b"suction_set_point_pa"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ratio", b"ratio", "regulator_id", b"regulator_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["discharge_set_point_pa", b"discharge_set_point_pa", "max_ratio", b"max_ratio", "ratio", b"ratio", "regulator_id", b"regulator_id", "suction_set_point_pa", b"suction_set_point_pa"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -3,12 +3,14 @@
 import csv
 import json
 import re
+from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
 
-from gasservice import examples
+from gasservice import examples, planning
 from gasservice.cli import app
+from tests.networks import delivery, line, series_of
 from tests.pages.reading import embedded_page, facts, notices, parts
 
 NETWORK = examples.NETWORK
@@ -141,3 +143,13 @@ def test_in_us_units_no_cut_alarm_or_violation_is_left_in_si(tmp_path):
     assert re.search(r"Firm gas is cut: [\d.]+ MMscf", output)
     assert re.search(r"is broken by [\d.]+ psi", output)
     assert not re.search(r"\d (k?Pa|kg)", output)
+
+
+@pytest.mark.parametrize("provisional", [False, True])
+def test_a_provisional_plan_says_so_wherever_its_verdict_is_given(provisional, tmp_path, monkeypatch):
+    made = replace(planning.plan(line(delivery("b", 20)), series_of(2)), provisional=provisional)
+    monkeypatch.setattr(planning, "plan", lambda *_, **__: made)
+    result = run("plan", NETWORK, "--forecast", examples.NORMAL, "--out", tmp_path)
+    assert summary(tmp_path)["provisional"] is provisional
+    assert ("PROVISIONAL" in result.output) is provisional
+    assert ("Provisional" in notices(embedded_page(tmp_path / "report.html"))) is provisional

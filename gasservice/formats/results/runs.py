@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from gasservice.formats.results.stations import write_stations
 from gasservice.formats.series.files import write_series
 from gasservice.formats.states import write_state
 from gasservice.network import Network, Series, SeriesKey, SeriesKind, SeriesSet
@@ -16,12 +17,23 @@ from gasservice.tables import write_table
 from gasservice.tables.text import FilePath
 
 REPORT = "report.html"
-_FILES = ("schedule.csv", "pressure.csv", "curtailment.csv", "cycles.csv", "initial_state.json", "final_state.json")
+_SET_POINTS = "schedule_with_set_points.csv"
+_STATIONS = "stations.csv"
+_FILES = (
+    "schedule.csv",
+    _SET_POINTS,
+    _STATIONS,
+    "pressure.csv",
+    "curtailment.csv",
+    "cycles.csv",
+    "initial_state.json",
+    "final_state.json",
+)
 _CURTAILMENT_HEADER = ("point", "start", "end", "desired [kg]", "granted [kg]", "curtailed [kg]", "cause")
 
 
 def write_plan(folder: FilePath, plan: Plan) -> None:
-    """Write a plan's files, which docs/results.md describes. The schedule and the initial state replay the plan.
+    """Write a plan's files, which docs/results.md describes.
 
     Args:
         folder: The folder to write to, which is made if need be. An earlier run's files are replaced.
@@ -35,10 +47,13 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
     }
     out = prepare_folder(folder)
     _write_run(out, plan.schedule, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
+    write_series(out / _SET_POINTS, plan.schedule_with_set_points)
+    write_stations(out / _STATIONS, plan)
     write_curtailments(out, plan.curtailments)
     summary = {
         "verdict": plan.verdict,
         "verified": plan.verified,
+        "provisional": plan.provisional,
         "mode": plan.mode,
         "compression_energy_j": plan.compression_energy_j,
         "curtailed_kg": plan.curtailed_kg,

@@ -14,8 +14,22 @@ from gasservice.planning.curtailment import Allocation, spans_above
 from gasservice.planning.problem.tranches import request_key
 
 
-def schedule_in_force(state: State, plan: Plan | None, forecast: SeriesSet, *, granted_only: bool = False) -> SeriesSet:
-    """Return every input of a simulation over a forecast's span.
+def schedule_in_force(state: State, plan: Plan | None, forecast: SeriesSet) -> SeriesSet:
+    """Return every input of a simulation over a forecast's span, with the stations under the plan's set points."""
+    schedule = schedule_at_ratios(state, plan, forecast)
+    return schedule.overlaid(set_points_in_force(plan, forecast))
+
+
+def set_points_in_force(plan: Plan | None, span: SeriesSet) -> dict[SeriesKey, Series]:
+    """Return a plan's set points over a span. Past the plan's end they repeat, as its ratios and grants do."""
+    set_points = plan.set_points if plan else {}
+    return {key: series.over(span.start.timestamp(), span.end.timestamp()) for key, series in set_points.items()}
+
+
+def schedule_at_ratios(
+    state: State, plan: Plan | None, forecast: SeriesSet, *, granted_only: bool = False
+) -> SeriesSet:
+    """Return every input of a simulation over a forecast's span, with the stations at the plan's ratios.
 
     Args:
         state: The state that the simulation starts from. With no plan, its stations hold their ratios.

@@ -1,11 +1,12 @@
 """Simulating the kept state under the plan in force, and correcting it by readings. All of this runs in a worker."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.estimation.tracking import Estimate, track
-from gasservice.network import SeriesKey, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.display import Message
 from gasservice.network.readings import Readings, Sensor
 from gasservice.network.times import iso
@@ -13,7 +14,9 @@ from gasservice.operations.cycles.outcomes import Outlook
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord, QualityFlag
 from gasservice.operations.state.schedule_in_force import (
     allocations_in_force,
+    schedule_at_ratios,
     schedule_in_force,
+    set_points_in_force,
     with_last_jumps_ramped,
 )
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
@@ -78,18 +81,19 @@ def advance_state_in_detail(
     if plan and not flows_before:
         flows_before = _point_flows(plan.schedule.over(forecast.start, forecast.end), mesh, position=0)
     flag = kept.quality_flag
-    schedule = schedule_in_force(state, plan, complete)
+    set_points = set_points_in_force(plan, forecast)
+    schedule = schedule_at_ratios(state, plan, complete)
     ramped = with_last_jumps_ramped(schedule, flows_before)
     try:
-        followed = _follow(state, kept.estimate, ramped, telemetry)
+        followed = _follow(state, kept.estimate, ramped, set_points, telemetry)
     except NoSolutionError as error:
         if plan is None:
             raise
         reason = Message("Under the newest requests ", error, " The plan's own flows were used instead.")
         flag = QualityFlag(forecast.end, reason)
-        schedule = schedule_in_force(state, plan, complete, granted_only=True)
+        schedule = schedule_at_ratios(state, plan, complete, granted_only=True)
         ramped = with_last_jumps_ramped(schedule, flows_before)
-        followed = _follow(state, kept.estimate, ramped, telemetry)
+        followed = _follow(state, kept.estimate, ramped, set_points, telemetry)
     latest = _operating_record(followed, complete, schedule, settings)
     advanced = KeptState(
         state=followed.state,
@@ -106,8 +110,9 @@ def advance_state_in_detail(
 def correct_state(kept: KeptState, plan: Plan | None, forecast: SeriesSet, telemetry: Telemetry) -> KeptState:
     """Return the state at its own time, corrected by readings that have come since. The forecast starts then."""
     time = kept.state.time
-    schedule = schedule_in_force(kept.state, plan, forecast.completed(kept.state.mesh.network))
-    result = track(kept.state, kept.estimate, schedule, time, telemetry.readings, telemetry.settings)
+    schedule = schedule_at_ratios(kept.state, plan, forecast.completed(kept.state.mesh.network))
+    set_points = set_points_in_force(plan, forecast)
+    result = track(kept.state, kept.estimate, schedule, time, telemetry.readings, telemetry.settings, set_points)
     if result is None:
         return kept
     return replace(
@@ -129,11 +134,17 @@ def simulate_outlook(plan: Plan, state: State, forecast: SeriesSet, settings: Pl
     return Outlook(state.time, Check.of(trajectory, settings).verification(plan.expectation))
 
 
-def _follow(state: State, earlier: Estimate | None, schedule: SeriesSet, telemetry: Telemetry) -> _Followed:
+def _follow(
+    state: State,
+    earlier: Estimate | None,
+    schedule: SeriesSet,
+    set_points: Mapping[SeriesKey, Series],
+    telemetry: Telemetry,
+) -> _Followed:
     """Follow a schedule with the state estimator, or with the simulator alone if there are no readings."""
-    result = track(state, earlier, schedule, schedule.end, telemetry.readings, telemetry.settings)
+    result = track(state, earlier, schedule, schedule.end, telemetry.readings, telemetry.settings, set_points)
     if result is None:
-        trajectory = simulate(state.mesh.network, schedule, initial=state)
+        trajectory = simulate(state.mesh.network, schedule.overlaid(set_points), initial=state)
         return _Followed(trajectory.final_state, None, [trajectory])
     start_s = state.time.timestamp()  # the estimator goes back further, to its checkpoint
     trajectories = [part.since(start_s) for part in result.trajectories if part.times[-1] > start_s]

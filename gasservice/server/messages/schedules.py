@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from gasservice.network import SeriesKind
+from gasservice.network import SeriesKey, SeriesKind
+from gasservice.network.components import Station
 from gasservice.network.network import other_links
+from gasservice.network.series_set import SetPoint
+from gasservice.network.set_points import running_steps
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan
 from gasservice.server.messages.values import SeriesMessages, component_kind, timestamps
@@ -42,18 +45,31 @@ def operation_message(plan: Plan) -> pb.Plan:
             message.transfers.add(
                 transfer_id=key.id, desired_kg_per_s=series(flows.desired), granted_kg_per_s=series(flows.granted)
             )
-    for key in plan.initial_state.mesh.input_keys:
-        set_point = plan.schedule.series[key]
-        match key.kind:
-            case SeriesKind.COMPRESSOR:
-                message.compressors.add(compressor_id=key.id, ratio=series(set_point))
-            case SeriesKind.REGULATOR:
-                message.regulators.add(regulator_id=key.id, ratio=series(set_point))
-            case SeriesKind.JUNCTION:
-                message.slack_pressures.add(junction_id=key.id, pressure_pa=series(set_point))
-            case SeriesKind.VALVE:
-                message.valve_positions.add(valve_id=key.id, position=series(set_point))
+    network = plan.initial_state.mesh.network
+    scheduled = plan.schedule.series
+    allowed = plan.schedule_with_set_points.series
+    for unit in network.compressors:
+        running = series(running_steps(allowed[SeriesKey.of(unit)]))
+        message.compressors.add(compressor_id=unit.id, running=running, **_station_fields(plan, unit, series))
+    for regulator in network.regulators:
+        message.regulators.add(regulator_id=regulator.id, **_station_fields(plan, regulator, series))
+    for slack in network.slacks:
+        message.slack_pressures.add(junction_id=slack.id, pressure_pa=series(scheduled[SeriesKey.of(slack)]))
+    for valve in network.valves:
+        message.valve_positions.add(valve_id=valve.id, position=series(scheduled[SeriesKey.of(valve)]))
     return message
+
+
+def _station_fields(plan: Plan, station: Station, series: SeriesMessages) -> dict[str, pb.Series]:
+    """Return the fields that the plans of compressors and regulators share. Under ratio control, that is the ratio."""
+    key = SeriesKey.of(station)
+    fields = {
+        "ratio": plan.schedule.series[key],
+        "discharge_set_point_pa": plan.set_points.get(SetPoint.DISCHARGE.key(station)),
+        "suction_set_point_pa": plan.set_points.get(SetPoint.SUCTION.key(station)),
+        "max_ratio": plan.set_points.get(key),
+    }
+    return {name: series(one) for name, one in fields.items() if one}
 
 
 def _prediction(plan: Plan) -> pb.Prediction:

@@ -13,7 +13,14 @@ from gasservice.operations.state.kept_state import KeptState, OperatingRecord, Q
 from gasservice.storage.mapping.codes import SENSOR_STATUSES, sensor_from, sensor_name, series_key_from, series_name
 from gasservice.storage.mapping.fields import from_record, to_record
 from gasservice.storage.mapping.messages import message_from, message_record
-from gasservice.storage.mapping.series import array_from, array_record, series_set_from, series_set_record
+from gasservice.storage.mapping.series import (
+    array_from,
+    array_record,
+    named_series_from,
+    named_series_records,
+    series_set_from,
+    series_set_record,
+)
 from gasservice.storage.mapping.states import state_from, state_record
 from gasservice.storage.records import states as records
 
@@ -61,6 +68,7 @@ def _estimate_record(estimate: Estimate) -> records.EstimateRecord:
         overruns=[to_record(records.OverrunRecord, overrun) for overrun in estimate.overruns],
         checkpoint=_checkpoint_record(estimate.checkpoint),
         schedule=series_set_record(estimate.schedule) if estimate.schedule else None,
+        set_points=named_series_records(estimate.set_points),
     )
 
 
@@ -72,6 +80,7 @@ def _estimate_from(record: records.EstimateRecord, network: Network) -> Estimate
         overruns=tuple(from_record(Overrun, overrun) for overrun in record.overruns),
         checkpoint=_checkpoint_from(record.checkpoint, network),
         schedule=series_set_from(record.schedule) if record.schedule else None,
+        set_points=named_series_from(record.set_points),
     )
 
 

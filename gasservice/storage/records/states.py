@@ -5,7 +5,7 @@ from pydantic import AwareDatetime
 from gasservice.storage.records.base import Record, RowRecord
 from gasservice.storage.records.codes import ComponentCode, SensorName, SensorStatusCode, SeriesName
 from gasservice.storage.records.messages import MessageRecord
-from gasservice.storage.records.series import ArrayRecord, SeriesSetRecord
+from gasservice.storage.records.series import ArrayRecord, SeriesRecord, SeriesSetRecord
 
 
 class PipeStateRecord(Record):
@@ -60,6 +60,7 @@ class EstimateRecord(Record):
     overruns: list[OverrunRecord]
     checkpoint: FilterCheckpointRecord
     schedule: SeriesSetRecord | None
+    set_points: dict[SeriesName, SeriesRecord] = {}  # noqa: RUF012 (pydantic copies a default)
     layout: str  # identifies the filter's variables and their order. The filter starts anew if they have changed
 
 
