@@ -73,6 +73,11 @@ class Outage:
             return 1.0
         return self.max_ratio or math.inf
 
+    @property
+    def flow_ceiling(self) -> float:
+        """The greatest flow left to a component whose outage limits a flow, in kg/s."""
+        return self.max_flow_kg_per_s or 0.0
+
     def is_at(self, kind: ComponentKind, component_id: str) -> bool:
         """Return whether the outage is of this component.
 

@@ -177,6 +177,8 @@ class Footprint:
         component: The component that it is of.
         equations: The places of the equations in which the outage withholds something, each with a sign.
         upper_limits: The places of the quantities whose upper limits it lowers.
+        withheld: The most that it takes from each of those, in the equation's or the limit's own unit.
+        requested: The series that says how much would have flowed, if that and not `withheld` sets what is lost.
         ramp_s: How long it takes to come into force, and to let go after its end.
         is_bypass: Whether it lets gas pass its component freely in both directions.
     """
@@ -185,8 +187,15 @@ class Footprint:
     component: Component
     equations: Mapping[int, float] = field(default_factory=dict)
     upper_limits: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    withheld: float = UNLIMITED_KG_PER_S
+    requested: SeriesKey | None = None
     ramp_s: float = 0.0
     is_bypass: bool = False
+
+    def acts_like(self, other: "Footprint") -> bool:
+        """Tell whether two outages withhold the same thing, so that only the tighter of them counts."""
+        is_same_place = self.equations == other.equations and np.array_equal(self.upper_limits, other.upper_limits)
+        return is_same_place and self.requested == other.requested
 
 
 Restriction: TypeAlias = InputCeiling | RatioCeiling | SupplyCeiling | LimitChange | Footprint

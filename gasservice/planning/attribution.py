@@ -1,23 +1,22 @@
 """Finding the cause of a cut: the marginal cost of restoring it, split among the limits by their multipliers."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from gasservice.network import Series
-from gasservice.network.times import HOUR_S
+from gasservice.network import Series, SeriesKey
 from gasservice.nlp import StageFactors
-from gasservice.numerics.arrays import Array
+from gasservice.numerics.arrays import Array, Mask
 from gasservice.physics.limits import HIGH, LOW, Limit
 from gasservice.physics.restrictions import Footprint
 from gasservice.planning.collocation.transcription import Transcription
-from gasservice.planning.formulation.objective import cut_weight
 from gasservice.planning.solving.packing import pack
 from gasservice.planning.solving.solution import Solution
 
 _PROBE_KG_PER_S = 1e-3  # small enough that the limited quantities respond linearly
-_COSTLY_OUTAGE = 0.1  # of the least cost of a cut, which is still ten times that of line pack
+_LEAST_SHARE = 0.02  # of the cost of a cut: an outage that costs less is not what forced it
 
 
 class Attribution:
@@ -36,7 +35,7 @@ class Attribution:
         cause = max(totals, key=totals.__getitem__, default=None)
         if cause is None or cause.outage_id:
             return cause
-        return replace(cause, outage_id=self._outage_behind(start, end))
+        return replace(cause, outage_id=self._outage_behind(point, restored, start, end))
 
     def _cut_within(self, point: int, start: float, end: float) -> Array:
         """Return a point's cut at the collocation points, counting only what lies in this span."""
@@ -78,23 +77,53 @@ class Attribution:
                 totals[limit] = totals.get(limit, 0.0) + own.sum()
         return totals
 
-    def _outage_behind(self, start: float, end: float) -> str | None:
-        """Of the outages that cost enough to force a cut, name the one that overlaps this span most or is nearest."""
-        costly = [one.downtime for one in self._program.problem.availability.footprints if self._is_costly(one)]
-        nearest = max(costly, key=lambda downtime: min(downtime.end, end) - max(downtime.start, start), default=None)
-        return nearest.outage.id if nearest else None
-
-    def _is_costly(self, footprint: Footprint) -> bool:
-        """Tell whether the plan would pay more for what an outage withholds than compression could ever be worth."""
+    def _outage_behind(self, point: int, restored: Array, start: float, end: float) -> str | None:
+        """Of the outages that cost enough to explain a cut, name the one that costs most in its span, or is nearest."""
         solution = self._solution
-        scaling = self._program.scaling
-        times = solution.grid.times
-        during = (times >= footprint.downtime.start) & (times <= footprint.downtime.end)
-        signs = np.array(list(footprint.equations.values()))
-        in_equations = HOUR_S * solution.dynamics_multipliers[during][:, list(footprint.equations)] @ signs
-        at_limits = solution.limit_multipliers[during][:, footprint.upper_limits] * scaling.pressure_pa
-        worth = max(np.abs(in_equations).max(initial=0), at_limits.max(initial=0))
-        return bool(worth > cut_weight(scaling, _COSTLY_OUTAGE).linear)
+        cut_cost = np.abs(solution.grid.weights * restored) @ np.abs(self._prices[:, solution.mesh.point_nodes[point]])
+        within = (solution.grid.times >= start) & (solution.grid.times <= end)
+        ranks = {}
+        for footprint in self._program.problem.availability.footprints:
+            outage, first, last = footprint.downtime
+            costs = self._cost_of_outage(footprint)
+            if costs.sum() > _LEAST_SHARE * cut_cost:
+                ranks[outage.id] = costs[within].sum(), min(last, end) - max(first, start)
+        return max(ranks, key=ranks.__getitem__, default=None)
+
+    def _cost_of_outage(self, footprint: Footprint) -> Array:
+        """Return what an outage withholds times its price, at each collocation point."""
+        solution = self._solution
+        grid = solution.grid
+        places = list(footprint.equations)
+        withheld = np.full(len(grid.times), footprint.withheld)
+        if footprint.requested:
+            ceiling = footprint.downtime.outage.flow_ceiling
+            withheld = np.maximum(np.abs(grid.project(self._requests[footprint.requested])) - ceiling, 0)
+        if places and max(places) < solution.mesh.unknowns.pressure.stop:  # more gas than is cut would be of no use
+            withheld = np.minimum(withheld, sum(cut.values.max() for cut in solution.cuts.values()))
+        gain = self._prices[:, places] @ np.array(list(footprint.equations.values()))
+        price = grid.weights * (np.maximum(gain, 0) if footprint.requested else np.abs(gain))
+        price += np.maximum(solution.limit_multipliers[:, footprint.upper_limits], 0).sum(axis=1)
+        return np.where(self._is_tightest(footprint), price * withheld, 0)
+
+    def _is_tightest(self, footprint: Footprint) -> Mask:
+        """Mark the collocation points at which an outage is in force, and no other withholds more of the same."""
+        times = self._solution.grid.times
+        is_tightest = (times >= footprint.downtime.start) & (times <= footprint.downtime.end)
+        for other in self._program.problem.availability.footprints:
+            if other.withheld > footprint.withheld and other.acts_like(footprint):
+                is_tightest &= (times < other.downtime.start) | (times > other.downtime.end)
+        return is_tightest
+
+    @cached_property
+    def _prices(self) -> Array:
+        """What one SI unit more in each equation is worth each second, as a kilogram at a node, by [time, equation]."""
+        return self._solution.dynamics_multipliers / self._program.scaling.equations
+
+    @cached_property
+    def _requests(self) -> Mapping[SeriesKey, Series]:
+        """The forecast as it would be with no outages."""
+        return self._program.problem.given_forecast.completed(self._solution.mesh.network).series
 
     @cached_property
     def _dynamics_factors(self) -> StageFactors:

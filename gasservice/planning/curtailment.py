@@ -11,6 +11,10 @@ from gasservice.network.components import ComponentKind, ComponentRef, Point
 from gasservice.network.times import instant
 from gasservice.physics.limits import Limit
 
+# A cut is too small to matter if it is under both of these.
+_SLIVER_SHARE = 0.01  # about what a custody meter can tell
+_SLIVER_KG = 100.0  # a few seconds of a power plant's fuel
+
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
@@ -58,7 +62,9 @@ def cuts_at(point: Point, flows: Allocation, tolerance_kg_per_s: float) -> Itera
         return
     desired = abs(flows.desired)
     granted = abs(flows.granted)
-    for start, end in spans_above(desired - granted, tolerance_kg_per_s):
+    gap = desired - granted
+    unbroken = spans_above(gap, tolerance_kg_per_s)
+    for start, end in (part for span in unbroken for part in _without_slivers(gap.over(*span))):
         yield Curtailment(
             component_kind=point.kind,
             component_id=point.id,
@@ -70,15 +76,30 @@ def cuts_at(point: Point, flows: Allocation, tolerance_kg_per_s: float) -> Itera
 
 
 def spans_above(gap: Series, tolerance: float) -> Iterator[tuple[float, float]]:
-    """Yield the unbroken spans in which a gap is positive, and somewhere reaches the tolerance."""
+    """Yield the unbroken spans in which each straight piece of a gap reaches the tolerance."""
     lasting = np.diff(gap.times) > 0
     starts = gap.times[:-1][lasting]
     ends = gap.times[1:][lasting]
     peaks = np.maximum(gap.values[:-1], gap.values[1:])[lasting]
-    changes = np.flatnonzero(np.diff(np.r_[False, peaks > tolerance * 1e-3, False]))
+    changes = np.flatnonzero(np.diff(np.r_[False, peaks >= tolerance * (1 - 1e-9), False]))
     for first, last in changes.reshape(-1, 2):
-        if peaks[first:last].max() >= tolerance * (1 - 1e-9):
-            yield float(starts[first]), float(ends[last - 1])
+        yield float(starts[first]), float(ends[last - 1])
+
+
+def _without_slivers(gap: Series) -> list[tuple[float, float]]:
+    """Split an unbroken cut where it is far shallower than at its deepest, and leave out such a part if light."""
+    deep = list(spans_above(gap, _SLIVER_SHARE * gap.values.max()))
+    shallow = np.r_[gap.start, np.ravel(deep), gap.end].reshape(-1, 2).tolist()
+    heavy = [(start, end) for start, end in shallow if start < end and gap.over(start, end).integral() >= _SLIVER_KG]
+    return sorted(deep + heavy)
+
+
+def is_sliver(cut: Series, request: Series) -> bool:
+    """Tell whether a cut is too small to matter, both in itself and beside what is requested while it lasts."""
+    if cut.integral() >= _SLIVER_KG:
+        return False
+    requested_kg = sum(abs(request.over(*span)).integral() for span in spans_above(cut, np.finfo(float).eps))
+    return cut.integral() <= _SLIVER_SHARE * requested_kg
 
 
 def inherited_cause(span: Curtailment, earlier: Sequence[Curtailment]) -> Limit | None:

@@ -9,7 +9,7 @@ from gasservice.network.display import Message, kilograms
 from gasservice.network.times import instant
 from gasservice.numerics.arrays import Array
 from gasservice.planning.attribution import Attribution
-from gasservice.planning.curtailment import Allocation, Curtailment, cuts_at, inherited_cause
+from gasservice.planning.curtailment import Allocation, Curtailment, cuts_at, inherited_cause, is_sliver
 from gasservice.planning.memory import Memory
 from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
 from gasservice.planning.problem.definition import PlanningProblem
@@ -89,6 +89,8 @@ def _commitment_end(problem: PlanningProblem, periods: Array, memory: Memory) ->
 def _alarms(attempt: Attempt) -> Iterator[Alarm]:
     for tranche, cut in attempt.solution.cuts.items():
         point = attempt.solution.mesh.points[tranche.point]
+        if is_sliver(cut, attempt.requested[SeriesKey.of(point)]):
+            continue
         amount = Message(kilograms(cut.integral()), f" at {point}.")
         if tranche.priority is PriorityClass.COMMITTED:
             yield Alarm(AlarmKind.COMMITMENT_WITHDRAWN, "Committed gas is withdrawn: " + amount, SeriesKey.of(point))

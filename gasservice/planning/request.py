@@ -8,6 +8,7 @@ from functools import cached_property
 from gasservice.errors import InputError, raise_errors
 from gasservice.network import Network, SeriesSet
 from gasservice.network.outages import outage_problems
+from gasservice.network.resolution import detail_warnings, without_fine_detail
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import iso
 from gasservice.physics import Mesh, State
@@ -57,9 +58,13 @@ class PlanRequest:
 
     def forecast_until(self, end: datetime) -> SeriesSet:
         """Return the series that a plan does not decide, from the start to `end`, and the outages that act by then."""
-        series = {key: one for key, one in self.forecast.series.items() if key.kind not in PLANNED_KINDS}
+        series = {key: one for key, one in self._coarse_forecast.series.items() if key.kind not in PLANNED_KINDS}
         outages = outages_during(self.mesh, self.forecast.outages, self.start.timestamp(), end.timestamp())
         return replace(self.forecast, series=series, outages=outages).over(self.start, end)
+
+    @cached_property
+    def _coarse_forecast(self) -> SeriesSet:
+        return without_fine_detail(replace(self.forecast, start=self.start, end=self.end))
 
     @cached_property
     def horizon_forecast(self) -> SeriesSet:
@@ -74,6 +79,7 @@ class PlanRequest:
             yield f"The forecast begins at {iso(forecast.start)}, so until then its first {repeats} is repeated."
         if self.end > forecast.end:
             yield f"The forecast ends at {iso(forecast.end)}, so from then its last {repeats} is repeated."
+        yield from detail_warnings(forecast, self._coarse_forecast)
         if unused := [str(key) for key in forecast.series if key.kind in PLANNED_KINDS]:
             yield f"These columns of the forecast are not used, as the plan decides them: {', '.join(unused)}."
 

@@ -7,6 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from gasservice.network import SeriesKind, SeriesSet
+from gasservice.network.resolution import without_fine_detail
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.bisection import Bracket
 from gasservice.physics import NoSolutionError, State, Trajectory, simulate
@@ -44,8 +45,8 @@ def _schedule_without_action(base_case: BaseCase, scenario: Scenario) -> SeriesS
     """Return the base plan's schedule under the scenario's outages, with each change in a request taken in full."""
     base = base_case.plan
     forecast = scenario.forecast(base_case)
-    before = base_case.forecast.completed(base_case.network).series
-    after = forecast.completed(base_case.network).series
+    before = without_fine_detail(base_case.forecast).completed(base_case.network).series
+    after = without_fine_detail(forecast).completed(base_case.network).series
     changed = {key for key, one in forecast.series.items() if one is not base_case.forecast.series.get(key)}
     series = dict(base.schedule.series)
     for key in (key for key in base.schedule.series if changed & {key, request_key(key)}):

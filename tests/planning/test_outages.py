@@ -328,3 +328,30 @@ def test_the_schedule_of_a_plan_with_a_valve_outage_replays_exactly():
     made = from_normal(network, outage("valve", "mn", 0.5, 1.5))
     again = simulate(network, made.schedule, initial=made.initial_state).schedule["valve:mn"]
     assert again.values == pytest.approx(made.schedule["valve:mn"].at(again.times))
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    "real",
+    [outage("compressor", "sa", 6, 18), outage("junction", "s", 6, 18, max_flow_kg_per_s=40)],
+    ids=["compressor", "supply"],
+)
+@pytest.mark.parametrize(
+    "trifle",
+    [
+        outage("receipt", "r", id="trifle", max_flow_kg_per_s=4.9),
+        outage("junction", "s", id="trifle", max_flow_kg_per_s=500),
+        outage("compressor", "sa", id="trifle", max_ratio=1.299),
+    ],
+    ids=["receipt", "supply", "compressor"],
+)
+def test_a_cut_names_the_outage_that_costs_the_gas(real, trifle, order):
+    network = line(delivery("b", 85, firm=False), Receipt(id="r", junction="b", nominal_flow_kg_per_s=5))
+    made = plan(network, under(*(real, trifle)[::order]), settings=PlanningSettings(segment_length_m=40e3))
+    assert {outage_id for _, outage_id in causes(made)} == {"X"}
+
+
+def test_a_shortage_that_would_be_there_anyway_names_no_outage():
+    network = line(delivery("b", 150, firm=False), Receipt(id="r", junction="b", nominal_flow_kg_per_s=5))
+    made = plan(network, under(outage("receipt", "r", max_flow_kg_per_s=4.9)))
+    assert causes(made) == {(LimitKind.MIN_PRESSURE, None)}

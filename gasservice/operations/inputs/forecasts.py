@@ -9,6 +9,7 @@ import numpy as np
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.network import Network, Outage, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.display import Message, SiAmount
+from gasservice.network.resolution import CONTEXT_S
 from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.network.times import DAY_S, instant, iso
 from gasservice.operations.inputs.outage_registry import OutageEdit, apply_edits
@@ -59,9 +60,10 @@ class Forecasts:
         )
 
     def over(self, start: datetime, end: datetime) -> SeriesSet:
-        """Return every forecast over a span, with the outages."""
-        series = {key: one.series for key, one in self.by_key.items()}
-        return SeriesSet(start, end, series, outages=self.outages).over(start, end)
+        """Return every forecast over a span, with the outages. Each series reaches a little beyond both ends."""
+        wider = start.timestamp() - CONTEXT_S, end.timestamp() + CONTEXT_S
+        series = {key: one.series.over(*wider) for key, one in self.by_key.items()}
+        return SeriesSet(start, end, series, outages=self.outages)
 
     def extrapolation_start(self, start: datetime, end: datetime) -> datetime | None:
         """Return the first time in a span at which some forecast has run out and is repeated."""

@@ -9,6 +9,7 @@ from gasservice.estimation.tracking import Estimate, track
 from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.network.display import Message
 from gasservice.network.readings import Readings, Sensor
+from gasservice.network.resolution import without_fine_detail
 from gasservice.network.times import iso
 from gasservice.operations.cycles.outcomes import Outlook
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord, QualityFlag
@@ -76,7 +77,7 @@ def advance_state_in_detail(
     """Return what `advance_state` does, and the details of the interval."""
     mesh = Mesh(kept.state.mesh.network, settings.segment_length_m)
     state = kept.state.on(mesh)  # the setting may have changed since it was stored
-    complete = forecast.completed(mesh.network)
+    complete = without_fine_detail(forecast).completed(mesh.network)
     flows_before = kept.flows
     if plan and not flows_before:
         flows_before = _point_flows(plan.schedule.over(forecast.start, forecast.end), mesh, position=0)
@@ -110,7 +111,7 @@ def advance_state_in_detail(
 def correct_state(kept: KeptState, plan: Plan | None, forecast: SeriesSet, telemetry: Telemetry) -> KeptState:
     """Return the state at its own time, corrected by readings that have come since. The forecast starts then."""
     time = kept.state.time
-    schedule = schedule_at_ratios(kept.state, plan, forecast.completed(kept.state.mesh.network))
+    schedule = schedule_at_ratios(kept.state, plan, without_fine_detail(forecast).completed(kept.state.mesh.network))
     set_points = set_points_in_force(plan, forecast)
     result = track(kept.state, kept.estimate, schedule, time, telemetry.readings, telemetry.settings, set_points)
     if result is None:
@@ -128,7 +129,9 @@ def simulate_outlook(plan: Plan, state: State, forecast: SeriesSet, settings: Pl
     """Return what a plan will do from this state, with these requests."""
     network = state.mesh.network
     try:
-        trajectory = simulate(network, schedule_in_force(state, plan, forecast.completed(network)), initial=state)
+        trajectory = simulate(
+            network, schedule_in_force(state, plan, without_fine_detail(forecast).completed(network)), initial=state
+        )
     except NoSolutionError as error:
         return Outlook(state.time, None, Message(f"From the state at {iso(state.time)}, ", error))
     return Outlook(state.time, Check.of(trajectory, settings).verification(plan.expectation))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -90,8 +91,7 @@ class CompressorModel(StationModel[Compressor]):
         """Derate the unit's power or its ratio. At a ratio of 1 it is bypassed."""
         outage, start, end = downtime
         ceiling = outage.ratio_ceiling
-        own_equation = self.mesh.index.place(Unknown.LINK_FLOW, component.ref)
-        yield Footprint(downtime, component, {own_equation: 1.0}, ramp_s=RUN_DOWN_S, is_bypass=ceiling == 1)
+        yield self._footprint(component, downtime)
         if outage.max_power_w:
             power = self.places(Output.POWER, component)
             derated = PlacedLimit.of(LimitKind.MAX_POWER, component, outage.max_power_w, power, outage.id)
@@ -104,6 +104,17 @@ class CompressorModel(StationModel[Compressor]):
             ratio = self.places(Output.RATIO, component)
             lowered = PlacedLimit.of(LimitKind.MIN_RATIO, component, ceiling, ratio, outage.id)
             yield LimitChange(lowered, start, end + RUN_DOWN_S)
+
+    def _footprint(self, unit: Compressor, downtime: Downtime) -> Footprint:
+        """An outage withholds the pressure that the lost ratio would add, or failing that, the lost power."""
+        outage = downtime.outage
+        footprint = Footprint(downtime, unit, ramp_s=RUN_DOWN_S, is_bypass=outage.ratio_ceiling == 1)
+        if outage.max_power_w and outage.ratio_ceiling >= unit.max_ratio:
+            lost_w = min(max(unit.max_power_w - outage.max_power_w, 0), outage.max_power_w)
+            return replace(footprint, upper_limits=self.places(Output.POWER, unit), withheld=lost_w)
+        inlet_pa = max(slack.slack_pressure_pa or 0.0 for slack in self.mesh.network.slacks)
+        lost_pa = max(unit.max_ratio - outage.ratio_ceiling, 0) * inlet_pa
+        return replace(footprint, equations={self.mesh.index.place(Unknown.LINK_FLOW, unit.ref): 1.0}, withheld=lost_pa)
 
     def _ratio_ceiling(self, unit: Compressor, downtime: Downtime) -> RatioCeiling:
         """As the ratio falls, the flow may stop or turn. Only a unit that is stopping has no power to limit."""

@@ -83,8 +83,9 @@ class PipeModel(ComponentModel[Pipe]):
         """Lower the pipe's maximum pressure, from one end of it to the other."""
         outage = downtime.outage
         nodes = self._nodes_of(component)
-        yield Footprint(downtime, component, upper_limits=nodes)
         if outage.max_pressure_pa is not None:
+            lost_pa = min(max(component.max_pressure_pa - outage.max_pressure_pa, 0), outage.max_pressure_pa)
+            yield Footprint(downtime, component, upper_limits=nodes, withheld=lost_pa)
             lowered = PlacedLimit.of(LimitKind.MAX_PRESSURE, component, outage.max_pressure_pa, nodes, outage.id)
             yield LimitChange(lowered, downtime.start, downtime.end)
 

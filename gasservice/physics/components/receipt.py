@@ -16,6 +16,12 @@ class ReceiptModel(PointModel[Receipt]):
 
     def under_outage(self, component: Receipt, downtime: Downtime) -> Iterator[Restriction]:
         """Cap the flow at the outage's limit, or stop it if there is none."""
-        ceiling = downtime.outage.max_flow_kg_per_s or 0.0
-        yield Footprint(downtime, component, {self.mesh.node_of[component.junction]: 1.0})
+        ceiling = downtime.outage.flow_ceiling
+        yield Footprint(
+            downtime,
+            component,
+            {self.mesh.node_of[component.junction]: 1.0},
+            withheld=max(component.max_flow_kg_per_s - ceiling, 0),
+            requested=None if component.dispatchable else SeriesKey.of(component),
+        )
         yield InputCeiling(SeriesKey.of(component), ceiling, downtime.start, downtime.end)

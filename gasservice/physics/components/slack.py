@@ -107,7 +107,10 @@ class SlackModel(ComponentModel[Junction]):
             members = {member.ref: member for member in (slack, *self._receipts(slack))}
             own = [downtime for downtime in downtimes if ComponentRef.of(downtime.outage) in members]
             for downtime in own:
-                yield Footprint(downtime, members[ComponentRef.of(downtime.outage)], {self.mesh.node_of[slack.id]: 1.0})
+                left = min(self.supply_limit(slack, [downtime.outage]), UNLIMITED_KG_PER_S)
+                lost = min(self.supply_limit(slack), UNLIMITED_KG_PER_S) - left
+                member = members[ComponentRef.of(downtime.outage)]
+                yield Footprint(downtime, member, {self.mesh.node_of[slack.id]: 1.0}, withheld=lost)
             edges = sorted({time for downtime in own for time in (downtime.start, downtime.end)})
             for start, end in pairwise(edges):
                 if in_force := [downtime.outage for downtime in own if downtime.start <= start < downtime.end]:

@@ -41,9 +41,9 @@ def test_updates_that_never_stop_leave_a_series_small_and_keep_its_mass():
         changes = [held(DESIRED, flow, now, at(48)), *([held(ACCEPTED, flow, now, at(48))] if number == 900 else [])]
         forecasts = forecasts.with_changes(NETWORK, changes, now, state_time=now - 5 * every)
     assert len(forecasts.by_key[DESIRED].series.times) < count  # each update made two
-    past = forecasts.over(START, START + count * every).series
+    past = forecasts.over(START, START + count * every).completed(NETWORK).series
     assert past[DESIRED].integral() == pytest.approx(flows.sum() * 10, rel=1e-12)
-    assert np.abs((past[DESIRED] - past[ACCEPTED]).values).max() < 1e-9
+    assert np.abs((past[DESIRED] - forecasts.by_key[ACCEPTED].series).values).max() < 1e-9
     # What the kept state has yet to go through is as it was given.
     assert past[DESIRED].at(now.timestamp() - 10 * np.arange(6)).tolist() == flows[:-7:-1].tolist()
 
