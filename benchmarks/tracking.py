@@ -139,7 +139,8 @@ async def closed_loop(network: Network, forecast: SeriesSet, options: argparse.N
             failures += 1
         aside |= set(kept.estimate.set_aside if kept.estimate else ())
         in_force = snapshot.in_force.plan
-        run = plant.follow(in_force.schedule.over(now, now + HOUR))
+        followed = in_force.schedule if options.follow_ratios else in_force.schedule_with_set_points
+        run = plant.follow(followed.over(now, now + HOUR))
         predicted = [
             np.interp(run.times[-1], in_force.prediction.times, p) for p in in_force.prediction.junction_pressure_pa.T
         ]
@@ -155,6 +156,7 @@ def main() -> None:
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
     parser.add_argument("--case", type=Path, help="a folder with network.m and normal.csv (default: pipe24)")
     parser.add_argument("--meters", action="store_true", help="meter every delivery too, with 1%% of noise")
+    parser.add_argument("--follow-ratios", action="store_true", help="the real stations ignore their set points")
     parser.add_argument("--hours", type=int, default=72)
     parser.add_argument("--seed", type=int, default=0, help="of the plant's errors, its sensors and their noise")
     options = parser.parse_args()

@@ -1,7 +1,8 @@
 """The filter's process model: how a simulation's errors arise and spread, by the equations linearised about it.
 
-The variables are the error in each unknown of the mesh, the logarithm of the error in each pipe's friction, and the
-error in each point's flow, in standard deviations. The last two are the parameters. They are Gauss–Markov processes.
+The variables are the error in each unknown of the mesh, the logarithm of the error in each pipe's friction, and, in
+standard deviations, the errors in each point's flow and in the pressure that each station holds. All but the first are
+the parameters. They are Gauss–Markov processes.
 """
 
 from dataclasses import dataclass
@@ -23,14 +24,18 @@ from gasservice.physics.rnf import rnf_of
 
 _FRICTION_CORRELATION_S = 90 * DAY_S  # pipes foul and are cleaned over months
 _LOAD_CORRELATION_S = 12 * HOUR_S
+_SET_POINT_CORRELATION_S = 6 * HOUR_S
+_SET_POINT_DEVIATION_PA = 1e4  # a controller misses its set point by the error of its own gauge
 _SUBSTEPS = 2  # of the implicit Euler method, which is enough for what is only a small error
-_EXTRA_RANK = 60  # beyond one direction for each pipe and each point. Errors in line pack are smooth, and need few
+_EXTRA_RANK = 60  # beyond one direction for each parameter. Errors in line pack are smooth, and need few
 
-# A state of unknown past may have had its loads and its ratios this far off, for this long.
+# A state of unknown past may have had its loads, and what its stations hold, this far off, for this long.
 _PAST_LOAD_ERROR_SHARE = 0.2
-_PAST_RATIO_ERROR = 0.03
+_PAST_STATION_ERROR_SHARE = 0.03
 _PAST_DURATION_S = 6 * HOUR_S
-_SETTLING_S = 300.0  # in which the stations then take up the ratios that they are known to have
+_SETTLING_S = 300.0  # in which the stations then take up what they are known to hold
+
+_HELD = (Input.RATIO, Input.DISCHARGE_SET_POINT, Input.SUCTION_SET_POINT, Input.FLOW_SET_POINT)
 
 _JUMP_DEVIATIONS = 20.0  # the size of an unreported jump in a load, in that load's usual deviations
 _JUMP_AGES_S = (900.0, 1800.0, HOUR_S, 3 * HOUR_S)  # how long ago it may have happened
@@ -82,6 +87,7 @@ class ErrorModel:
         unknowns: The places of the errors in the mesh's unknowns, among the filter's variables.
         friction: The places of the errors in the pipes' friction.
         loads: The places of the errors in the points' flows.
+        set_points: The places of the errors in the pressures that stations hold.
         size: The number of variables.
     """
 
@@ -91,11 +97,12 @@ class ErrorModel:
         self._evaluator = RnfEvaluator(mesh)
         self._input_jacobian = Compiled(_input_jacobian(mesh))
         self._pipe_count = len(mesh.network.pipes)
-        self._parameter_count = self._pipe_count + len(mesh.points)
+        self._parameter_count = self._pipe_count + len(mesh.points) + len(mesh.network.stations)
         self.size = mesh.size + self._parameter_count
         self.unknowns = slice(mesh.size)
         self.friction = slice(mesh.size, mesh.size + self._pipe_count)
-        self.loads = slice(self.friction.stop, self.size)
+        self.loads = slice(self.friction.stop, self.friction.stop + len(mesh.points))
+        self.set_points = slice(self.loads.stop, self.size)
 
     def linearise(self, vector: Array, inputs: Array, load_deviations: Array) -> ErrorDynamics:
         """Return the dynamics of errors about a simulation's unknowns and inputs at one time."""
@@ -107,7 +114,7 @@ class ErrorModel:
 
     def prior(self, dynamics: ErrorDynamics) -> GaussianEstimate:
         """Return the estimate of the error in a state that no reading has yet corrected."""
-        root = self._parameter_root(friction_share=1.0, load_share=1.0)
+        root = self._parameter_root.copy()
         root[self.unknowns] = dynamics.propagate(_PAST_DURATION_S, root[self.unknowns], self._forcing(dynamics, root))
         return GaussianEstimate(np.zeros(self.size), root).inflated(self.unknown_past(dynamics))
 
@@ -115,17 +122,20 @@ class ErrorModel:
         """Return the covariance root of the error that an unknown past leaves: gas in other places than was thought."""
         flows = np.abs(dynamics.inputs[self._mesh.inputs.point_flow])
         flow_errors = _PAST_LOAD_ERROR_SHARE * (flows + flows.mean() if len(flows) else flows)
-        ratio_errors = np.full(len(self._mesh.network.stations), _PAST_RATIO_ERROR)
-        columns = self._mesh.index.blocks(Input.POINT_FLOW, Input.RATIO)
-        forcing = dynamics.input_jacobian[:, columns].toarray() * np.r_[flow_errors, ratio_errors]
+        block = self._mesh.index.block
+        jacobian = dynamics.input_jacobian
+        # A station holds one of these at a time, and the others have no effect.
+        held = sum(jacobian[:, block(one)].toarray() * dynamics.inputs[block(one)] for one in _HELD)
+        by_loads = jacobian[:, block(Input.POINT_FLOW)].toarray() * flow_errors
+        forcing = np.hstack([by_loads, _PAST_STATION_ERROR_SHARE * held])
         errors = dynamics.propagate(_PAST_DURATION_S, np.zeros_like(forcing), forcing)
-        root = np.zeros((self.size, len(columns)))
+        root = np.zeros((self.size, forcing.shape[1]))
         root[self.unknowns] = dynamics.propagate(_SETTLING_S, errors, np.zeros_like(forcing))
         return root
 
     def load_jumps(self, dynamics: ErrorDynamics) -> Array:
         """Return a column of errors for each way in which one load may have jumped, as when a plant starts unasked."""
-        jumps = _JUMP_DEVIATIONS * self._parameter_root(friction_share=0.0, load_share=1.0)[:, self._pipe_count :]
+        jumps = _JUMP_DEVIATIONS * np.eye(self.size, len(self._mesh.points), -self.loads.start)
         forcing = self._forcing(dynamics, jumps)
         parameters = jumps[self.friction.start :]
         effects = [dynamics.propagate(age_s, jumps[self.unknowns], forcing) for age_s in _JUMP_AGES_S]
@@ -133,12 +143,11 @@ class ErrorModel:
 
     def predict(self, estimate: GaussianEstimate, dynamics: ErrorDynamics, duration_s: float) -> GaussianEstimate:
         """Return the estimate a while later, with process noise added: the filter's time update."""
-        friction_decay, load_decay = np.exp(-duration_s / np.array([_FRICTION_CORRELATION_S, _LOAD_CORRELATION_S]))
-        noise = self._parameter_root(np.sqrt(1 - friction_decay**2), np.sqrt(1 - load_decay**2))
+        decays = np.exp(-duration_s / self._correlation_times_s)
+        noise = self._parameter_root * np.sqrt(1 - decays**2)
         # The mean is propagated with the covariance's root, as its first column.
         decayed = np.column_stack([estimate.mean, estimate.covariance_root])
-        decayed[self.friction] *= friction_decay
-        decayed[self.loads] *= load_decay
+        decayed[self.friction.start :] *= decays[:, None]
         columns = np.hstack([decayed, noise])
         forcing = self._forcing(dynamics, columns)
         columns[self.unknowns] = dynamics.propagate(duration_s, columns[self.unknowns], forcing)
@@ -148,10 +157,20 @@ class ErrorModel:
         """Return the estimate with its covariance cut to the rank that the filter keeps."""
         return estimate.truncated(self._parameter_count + _EXTRA_RANK, self._scales)
 
-    def _parameter_root(self, friction_share: float, load_share: float) -> Array:
-        """Return the covariance root of independent errors in the parameters, as shares of their usual deviations."""
-        deviations = np.full(self._parameter_count, load_share)
-        deviations[: self._pipe_count] = friction_share * self._friction_deviation
+    @cached_property
+    def _correlation_times_s(self) -> Array:
+        """How long each parameter's error persists."""
+        times_s = np.empty(self.size)
+        times_s[self.friction] = _FRICTION_CORRELATION_S
+        times_s[self.loads] = _LOAD_CORRELATION_S
+        times_s[self.set_points] = _SET_POINT_CORRELATION_S
+        return times_s[self.friction.start :]
+
+    @cached_property
+    def _parameter_root(self) -> Array:
+        """The covariance root of independent errors in the parameters, of their usual deviations."""
+        deviations = np.ones(self._parameter_count)
+        deviations[: self._pipe_count] = self._friction_deviation
         return np.vstack([np.zeros((self._mesh.size, self._parameter_count)), np.diag(deviations)])
 
     def _forcing(self, dynamics: ErrorDynamics, errors: Array) -> Array:
@@ -160,6 +179,8 @@ class ErrorModel:
         input_errors = np.zeros((self._mesh.input_count, errors.shape[1]))
         input_errors[inputs.friction] = dynamics.inputs[inputs.friction, None] * errors[self.friction]
         input_errors[inputs.point_flow] = dynamics.load_deviations[:, None] * errors[self.loads]
+        for pressure in (Input.DISCHARGE_SET_POINT, Input.SUCTION_SET_POINT):
+            input_errors[self._mesh.index.block(pressure)] = _SET_POINT_DEVIATION_PA * errors[self.set_points]
         forcing: Array = dynamics.input_jacobian @ input_errors
         return forcing
 
@@ -170,4 +191,5 @@ class ErrorModel:
         scales[self._mesh.unknowns.inventory] = np.inf  # no gauge observes an inventory, so it earns no direction
         scales[self.friction] = _TYPICAL_FRICTION
         scales[self.loads] = 1.0
+        scales[self.set_points] = 1.0
         return scales

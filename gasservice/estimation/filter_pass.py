@@ -103,7 +103,8 @@ class FilterPass:
         corrections = {pipe.id: factor for pipe, factor in zip(pipes, factors, strict=True) if factor != 1}
 
         remaining = np.zeros(model.size)
-        remaining[model.loads] = error[model.loads]  # a state has no place for these
+        for parameters in (model.loads, model.set_points):  # a state has no place for these
+            remaining[parameters] = error[parameters]
         corrected = replace(state, vector=vector, friction_corrections=corrections)
         return corrected, GaussianEstimate(remaining, self.error_estimate.covariance_root)
 

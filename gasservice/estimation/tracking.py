@@ -113,7 +113,7 @@ def track(
 
 def _layout(mesh: Mesh) -> str:
     network = mesh.network
-    components = (*network.junctions, *network.pipes, *network.links, *network.slacks, *mesh.points)
+    components = (*network.junctions, *network.pipes, *network.links, *network.slacks, *mesh.points, *network.stations)
     return hashlib.sha256(repr([mesh.segment_counts, *map(str, components)]).encode()).hexdigest()[:16]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
+from typing import Final, Literal, TypeAlias
 
 import numpy as np
 
@@ -29,6 +30,10 @@ _SUSPECT_DEVIATIONS = 3.0  # of an unmetered input, within which a meter is too 
 _MAX_METER_TRIALS = 3  # in one window, as each costs a simulation
 _SIGNIFICANT_MISFIT = OUTLIER_GATE**2  # what one outlier adds
 _NO_SAMPLES = Samples(np.zeros(0), np.zeros(0), np.zeros(0))
+
+# What can be set aside: a meter, or the set points, without which the stations follow their planned ratios.
+_Subject: TypeAlias = Sensor | Literal["set points"]
+_SET_POINTS: Final = "set points"
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,32 +103,38 @@ class WindowFilter:
         state = checkpoint.state
         start_s = checkpoint.needs_readings_after.timestamp()
         end_s = state.time.timestamp()
-        set_points = self._set_points_held(end_s, end_s + FILTER_STEP_S, self._meters.values())
-        inputs = InputTable.of(self._mesh, self._ramped.overlaid(set_points), state.friction_corrections).at(end_s)
+        # The prior takes no station to have been holding its set points, as the past is not known.
+        inputs = InputTable.of(self._mesh, self._ramped, state.friction_corrections).values[0]
         dynamics = self._linearise(state.vector, inputs, end_s, used_meters=())
         filter_pass = FilterPass(self._model, self._model.prior(dynamics), {}, self._gauges)
         filter_pass.observe(dynamics, start_s, end_s, lambda unknown, _: state.vector[[unknown]], expected_changes={})
         return self._checkpoint(filter_pass, state, self._meter_health(start_s, end_s, set_aside=()))
 
     def run(self, start: FilterCheckpoint, end_s: float, distrusted: Collection[Sensor]) -> FilteredWindow:
-        """Filter a window, and choose the meters to trust in it. Raises NoSolutionError if the pressure collapses.
+        """Filter a window, and choose what to trust in it. Raises NoSolutionError if the pressure collapses.
 
-        A meter far from the schedule is trusted, unless the gauges fit much better without it. One that is
-        `distrusted`, or was set aside in the window before, stays so until they fit as well with it.
+        Stations are trusted to hold their set points, and a meter far from the schedule to be right, unless the gauges
+        fit much better otherwise. A meter that is `distrusted`, or was set aside in the window before, stays so until
+        they fit as well with it.
         """
-        suspects = self._suspect_meters(start.state.time.timestamp(), end_s)
+        start_s = start.state.time.timestamp()
+        suspects = self._suspect_meters(start_s, end_s)
         set_aside = {meter for meter in suspects if meter in distrusted or is_set_aside(start.sensors.get(meter))}
-        best = self._try_without(set_aside, start, end_s)
-        for meter in sorted(suspects, key=lambda meter: meter not in set_aside)[:_MAX_METER_TRIALS]:
-            is_trusted = meter not in set_aside
+        subjects: list[_Subject] = [*sorted(suspects, key=lambda meter: meter not in set_aside)[:_MAX_METER_TRIALS]]
+        if self._set_points_held(start_s, end_s, set_aside):
+            subjects.insert(min(len(set_aside), len(subjects)), _SET_POINTS)
+        doubted: set[_Subject] = {*set_aside}
+        best = self._try_without(doubted, start, end_s)
+        for subject in subjects:
+            is_trusted = subject not in doubted
             if best and is_trusted and best.misfit < _SIGNIFICANT_MISFIT:
                 break
-            alternative = set_aside ^ {meter}
+            alternative = doubted ^ {subject}
             trial = self._try_without(alternative, start, end_s)
             needed_gain = _SIGNIFICANT_MISFIT if is_trusted else 0.0
             if trial and (best is None or trial.misfit + needed_gain <= best.misfit):
                 best = trial
-                set_aside = alternative
+                doubted = alternative
         return best or self._run_without(suspects, start, end_s)
 
     def overruns(self, latest: FilterCheckpoint) -> Iterator[Overrun]:
@@ -133,7 +144,7 @@ class WindowFilter:
                 yield found
 
     def _try_without(
-        self, set_aside: Collection[Sensor], start: FilterCheckpoint, end_s: float
+        self, set_aside: Collection[_Subject], start: FilterCheckpoint, end_s: float
     ) -> FilteredWindow | None:
         """Return None where `_run_without` finds that the pressure collapses."""
         try:
@@ -141,13 +152,13 @@ class WindowFilter:
         except NoSolutionError:  # the simulator has no time limit, so this is a collapse
             return None
 
-    def _run_without(self, set_aside: Collection[Sensor], start: FilterCheckpoint, end_s: float) -> FilteredWindow:
-        """Simulate a window with all meters but those set aside, and pass the filter along it."""
+    def _run_without(self, set_aside: Collection[_Subject], start: FilterCheckpoint, end_s: float) -> FilteredWindow:
+        """Simulate a window with the meters and set points that are not set aside, and pass the filter along it."""
         assert start.error_estimate is not None
         start_s = start.state.time.timestamp()
         used_meters = [meter for sensor, meter in self._meters.items() if sensor not in set_aside]
         schedule = with_meters(self._ramped.over(start.state.time, instant(end_s)), used_meters)
-        set_points = self._set_points_held(start_s, end_s, used_meters)
+        set_points = self._set_points_held(start_s, end_s, set_aside)
         trajectory = simulate(self._mesh.network, schedule.overlaid(set_points), initial=start.state)
         inputs = InputTable.of(self._mesh, trajectory.schedule, trajectory.friction_corrections)
 
@@ -163,11 +174,16 @@ class WindowFilter:
         end = self._checkpoint(filter_pass, trajectory.final_state, self._meter_health(start_s, end_s, set_aside))
         return FilteredWindow(end, trajectory, filter_pass.misfit)
 
-    def _set_points_held(self, start_s: float, end_s: float, used_meters: Collection[Meter]) -> dict[SeriesKey, Series]:
+    def _set_points_held(
+        self, start_s: float, end_s: float, set_aside: Collection[_Subject]
+    ) -> dict[SeriesKey, Series]:
         """Return the set points that stations hold in a window.
 
         A station whose ratio is metered holds none. The reading is true whatever its controller was told, or obeyed.
         """
+        if _SET_POINTS in set_aside:
+            return {}
+        used_meters = [meter for sensor, meter in self._meters.items() if sensor not in set_aside]
         metered = {meter.key for meter in used_meters if meter.covers(np.array([start_s, end_s])).any()}
         return {
             key: self._set_points[key].over(start_s, end_s)
@@ -211,7 +227,9 @@ class WindowFilter:
         suspects = [sensor for sensor, distance in distances.items() if distance > _SUSPECT_DEVIATIONS]
         return sorted(suspects, key=lambda sensor: -distances[sensor])
 
-    def _meter_health(self, start_s: float, end_s: float, set_aside: Collection[Sensor]) -> dict[Sensor, SensorHealth]:
+    def _meter_health(
+        self, start_s: float, end_s: float, set_aside: Collection[_Subject]
+    ) -> dict[Sensor, SensorHealth]:
         """Return the health of each meter that has a reading in a span."""
         found = {}
         for sensor, meter in self._meters.items():

@@ -12,12 +12,12 @@ from gasservice.estimation.health import SensorStatus
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.estimation.tracking import track
 from gasservice.formats import read_network, read_series
-from gasservice.network import Series, SeriesKey, SeriesKind
+from gasservice.network import Compressor, Series, SeriesKey, SeriesKind
 from gasservice.network.readings import Reading, Readings, Sensor
 from gasservice.physics import simulate
 from gasservice.physics.schedule import ramped_schedule
 from gasservice.planning import plan
-from tests.networks import START, at_hour, delivery, network_of, pipe, series_of
+from tests.networks import START, at_hour, delivery, edge, network_of, pipe, series_of
 
 HOUR = timedelta(hours=1)
 GAUGED = ["2", "6", "8", "12", "15", "18", "21", "24"]
@@ -48,7 +48,15 @@ def readings_of(real, junctions=GAUGED, hours=12):
     ]
 
 
-def tracked(readings, hours=12, first=None, schedule=None, known_at=lambda reading: reading.time_s, **settings):
+def tracked(
+    readings,
+    hours=12,
+    first=None,
+    schedule=None,
+    known_at=lambda reading: reading.time_s,
+    set_points=lambda hour: {},
+    **settings,
+):
     """Hour by hour, with the readings that are known by then."""
     state, estimate, schedule = first or day().initial_state, None, schedule or day().schedule
     for hour in range(hours):
@@ -57,7 +65,8 @@ def tracked(readings, hours=12, first=None, schedule=None, known_at=lambda readi
             one for one in readings if known_at(one) <= now.timestamp() or hour == hours - 1
         )
         part = ramped_schedule(state.mesh, schedule).over(state.time, now)
-        result = track(state, estimate, part, now, known, EstimationSettings(**settings))
+        held = {key: series.over(at_hour(hour), at_hour(hour + 1)) for key, series in set_points(hour).items()}
+        result = track(state, estimate, part, now, known, EstimationSettings(**settings), held)
         state, estimate = result.state, result.estimate
     return result
 
@@ -177,3 +186,56 @@ def test_a_day_without_readings_ends_the_tracking():
     first = tracked(readings_of(real_day(), hours=1), 3)
     later = day().schedule.over(first.state.time, START + 26 * HOUR)
     assert track(first.state, first.estimate, later, later.end, Readings(), settings) is None
+
+
+BOOSTED = network_of(pipe("s", "a", 30), edge(Compressor, "a", "b", max_ratio=1.5), pipe("b", "c"), delivery("c", 50))
+PLANNED = series_of(6, compressor_ab=1.2)
+BUSIER = series_of(6, delivery_c=Series(at_hour(np.array([0, 1, 2, 6])), [50, 50, 70, 70])).series
+
+
+@cache
+def boosted_start():
+    return simulate(BOOSTED, PLANNED).initial_state
+
+
+def holding(miss_pa=0.0):
+    return series_of(6, compressor_ab=1.5, compressor_discharge_ab=boosted_start().pressures_pa["b"] + miss_pa).series
+
+
+def boosted_run(set_points):
+    return simulate(BOOSTED, PLANNED.overlaid({**BUSIER, **set_points}), initial=boosted_start())
+
+
+def tracked_under_set_points(readings, set_points=lambda hour: holding()):
+    """The load's rise is metered, and was not planned for. So the ratio and the discharge cannot both be as planned."""
+    (load,) = BUSIER.values()
+    meter = [Reading(Sensor.named("flow:delivery:c"), t, float(load.at(t)), 0.1) for t in at_hour(np.arange(25) / 4)]
+    return tracked([*readings, *meter], 6, boosted_start(), PLANNED, set_points=set_points)
+
+
+@pytest.mark.parametrize("evidence", ["ratios", "pressures"])
+@pytest.mark.parametrize("obeys", [True, False], ids=["holds its discharge", "holds its ratio"])
+def test_a_station_is_followed_whether_or_not_it_obeys_its_set_points(obeys, evidence):
+    real, other = boosted_run(holding() if obeys else {}), boosted_run({} if obeys else holding())
+    times = at_hour(np.arange(73) / 12).round()
+    ratios = real.pressures["junction:b"].at(times) / real.pressures["junction:a"].at(times)
+    readings = [Reading(Sensor.named("ratio:compressor:ab"), *row) for row in zip(times, ratios, strict=True)]
+    result = tracked_under_set_points(readings if evidence == "ratios" else readings_of(real, "abc", hours=6))
+    assert result.estimate.set_aside == []
+    assert error_pa(result.state, real) < 0.05 * error_pa(result.state, other)
+
+
+def test_a_controller_that_misses_its_set_point_a_little_is_not_taken_for_a_faulty_gauge():
+    real = boosted_run(holding(miss_pa=2.5e4))
+    result = tracked_under_set_points(readings_of(real, "abc", hours=6))
+    assert result.estimate.set_aside == []
+    assert error_pa(result.state, real) < 8e3
+
+
+@pytest.mark.parametrize("begins", [True, False])
+def test_set_points_hold_just_while_a_plan_with_them_is_in_force(begins):
+    before, after = ({}, holding()) if begins else (holding(), {})
+    result = tracked_under_set_points([], lambda hour: before if hour < 5 else after)
+    whole = PLANNED.overlaid(BUSIER)
+    handover = simulate(BOOSTED, whole.overlaid(before).over(START, START + 5 * HOUR), initial=boosted_start())
+    assert error_pa(result.state, simulate(BOOSTED, whole.overlaid(after), initial=handover.final_state)) < 1e3
