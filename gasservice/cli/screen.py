@@ -201,7 +201,8 @@ def _print_result(
     in_units: terminal.UnitConversion,
 ) -> None:
     base_cut = terminal.mass_text(base_case.plan.curtailed_kg)
-    typer.echo(in_units(f"The base plan is {base_case.plan.verdict}, and cuts " + base_cut + "."))
+    mark = " but provisional" if base_case.plan.provisional else ""
+    typer.echo(in_units(f"The base plan is {base_case.plan.verdict}{mark}, and cuts " + base_cut + "."))
     by_status = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     typer.echo(f"Scenarios: {by_status}. Worst first:")
     terminal.print_rows([(f"{result.scenario} ", _result_text(result)) for result in worst], in_units)

@@ -9,6 +9,7 @@ from gasservice.network import Delivery, SeriesKey, SeriesKind, Transfer
 from gasservice.network.components import ComponentRef
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan, Verdict, plan
+from gasservice.planning.planner import OutOfTimeError
 from gasservice.screening.ensemble import hour_edges
 from gasservice.screening.results import ScenarioCost
 from gasservice.screening.scenarios import BaseCase, Scenario
@@ -18,7 +19,14 @@ _QUICK_REPAIRS = 2
 
 def cost_under(base_case: BaseCase, scenario: Scenario) -> ScenarioCost:
     """Return the cost of the best plan for a scenario. Raises NoSolutionError if there is no plan, or none in time."""
-    return cost_of(plan_under(base_case, scenario))
+    return cost_of(require_optimum(plan_under(base_case, scenario)))
+
+
+def require_optimum(made: Plan) -> Plan:
+    """Return a plan unless it is provisional, and so may cut more than it must. That raises OutOfTimeError."""
+    if made.provisional:
+        raise OutOfTimeError("the optimiser did not finish, and a provisional plan does not show what must be cut.")
+    return made
 
 
 def plan_under(base_case: BaseCase, scenario: Scenario) -> Plan:
@@ -38,7 +46,7 @@ def plan_under(base_case: BaseCase, scenario: Scenario) -> Plan:
 
     if scenario.outages and not scenario.lasting and settings.max_repairs > _QUICK_REPAIRS:
         quick = plan_with(_QUICK_REPAIRS)
-        if quick.verdict is not Verdict.FAILED or cost_of(quick).firm_curtailed_kg:
+        if not quick.provisional and (quick.verdict is not Verdict.FAILED or cost_of(quick).firm_curtailed_kg):
             return quick
     return plan_with(settings.max_repairs)
 

@@ -6,7 +6,8 @@ import pytest
 
 from gasservice.formats import read_network
 from gasservice.planning import PlanningSettings, plan
-from gasservice.screening.costs import cost_of, cost_under, plan_under
+from gasservice.planning.planner import OutOfTimeError
+from gasservice.screening.costs import cost_of, cost_under, plan_under, require_optimum
 from gasservice.screening.scenarios import BaseCase, single_contingencies
 from tests.networks import START, outage, series_of
 from tests.planning.test_outages import HOUR, assert_holds
@@ -33,3 +34,9 @@ def test_the_plan_for_each_single_failure_holds_under_it(base_case, scenario):
     made = plan_under(base_case, scenario)
     assert_holds(made, (DERATED, *scenario.outages))
     assert cost_under(base_case, scenario) == cost_of(made)
+
+
+def test_a_provisional_plan_counts_as_a_time_out(base_case):
+    assert require_optimum(base_case.plan) is base_case.plan
+    with pytest.raises(OutOfTimeError, match="provisional"):
+        require_optimum(replace(base_case.plan, provisional=True))

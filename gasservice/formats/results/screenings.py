@@ -116,6 +116,7 @@ class ScreeningFolder:
             "scenarios": counts.total(),
             **{key: counts[status] for key, status in _STATUS_KEYS.items()},
             "base": _cost_totals(cost_of(base_case.plan)),
+            "base_provisional": base_case.plan.provisional,
             "scenario_seconds": sum(result.seconds for result in self.results()),
             "start": iso(base_case.plan.start),
             "end": iso(base_case.plan.end),

@@ -11,6 +11,7 @@ from gasservice.numerics.bisection import Bracket
 from gasservice.physics import NoSolutionError
 from gasservice.planning import Curtailment, Limit, Plan
 from gasservice.planning.planner import OutOfTimeError
+from gasservice.screening.costs import require_optimum
 
 MAX_EXTRA_KG_PER_S = 10_000.0  # several times what the largest pipeline carries
 _MIN_EXTRA_KG_PER_S = 0.5  # below this, a share of the answer would be lost in a plan's tolerance for cuts
@@ -44,10 +45,11 @@ async def find_headroom(window: HeadroomWindow, forecast: SeriesSet, plan_for: P
     """Return a delivery's headroom on top of a forecast. `plan_for` makes the plan for each trial forecast.
 
     Raises:
-        OutOfTimeError: A trial ran out of time. Its flow is then neither granted nor refused, so there is no answer.
+        OutOfTimeError: A trial ran out of time, or has only a provisional plan. Its flow is then neither granted nor
+            refused, so there is no answer.
         NoSolutionError: There is no verified plan even with nothing extra.
     """
-    base = await plan_for(forecast)
+    base = require_optimum(await plan_for(forecast))
     if not base.verified:
         raise NoSolutionError(f"even with no extra gas, the verdict is {base.verdict}.")
     search = _HeadroomSearch(window, forecast, plan_for, base)
@@ -95,7 +97,7 @@ class _HeadroomSearch:
     async def _try_extra(self, extra_kg_per_s: float) -> bool:
         """Return whether a verified plan grants this much more, and cuts nobody further."""
         try:
-            plan = await self._plan_for(self._forecast_with(extra_kg_per_s))
+            plan = require_optimum(await self._plan_for(self._forecast_with(extra_kg_per_s)))
         except OutOfTimeError:
             raise
         except NoSolutionError:
