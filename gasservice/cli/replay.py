@@ -207,6 +207,8 @@ def _cycle_rows(result: "Replay") -> Iterator[tuple[str, str]]:
 
     verdicts = Counter(cycle.verdict for cycle in result.cycles)
     yield "cycles", ", ".join(f"{count} {verdict}" for verdict, count in verdicts.items())
+    if provisional := sum(cycle.provisional for cycle in result.cycles):
+        yield "provisional", f"{provisional} of those plans, which may have cut more gas than they had to"
     unverified = [cycle for cycle in result.cycles if not cycle.verified]
     for cycle in unverified[:_ROWS_SHOWN]:
         yield f"  cycle {cycle.revision}", f"{iso(cycle.time)}, {cycle.verdict}: " + cycle.message

@@ -70,6 +70,7 @@ def _summary(replay: Replay) -> dict[str, Any]:
         "simulated_s": replay.simulated_s,
         "cycles": len(cycles),
         "cycles_by_verdict": Counter(cycle.verdict for cycle in cycles),
+        "provisional_cycles": sum(cycle.provisional for cycle in cycles),
         "alarms_by_kind": Counter(alarm.kind for cycle in cycles for alarm in cycle.alarms),
         "compression_energy_j": replay.record.compression_energy_j,
         "delivered_kg": replay.record.delivered_kg,

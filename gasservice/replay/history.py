@@ -36,6 +36,7 @@ class Cycle:
         curtailed_kg: The gas that its plan cuts.
         least_margin_pa: The least distance from a pressure to its limit, which is negative past the limit.
         alarms: Its plan's alarms.
+        provisional: Whether its plan was made by simulation alone, and so may cut more gas than it must.
     """
 
     revision: int
@@ -51,6 +52,7 @@ class Cycle:
     curtailed_kg: float | None = None
     least_margin_pa: float | None = None
     alarms: tuple[Alarm, ...] = ()
+    provisional: bool = False
 
     @classmethod
     def of(cls, outcome: Outcome, seconds: float) -> "Cycle":
@@ -79,12 +81,14 @@ class Cycle:
             curtailed_kg=plan.curtailed_kg,
             least_margin_pa=plan.verification.least_margin_pa,
             alarms=plan.alarms,
+            provisional=plan.provisional,
         )
 
     @property
     def message(self) -> str:
-        """Why the cycle failed, or else the messages of its alarms. It is empty if all is well."""
-        return self.failure or joined(alarm.message for alarm in self.alarms)
+        """Why the cycle failed, or else its alarms and whether its plan is provisional. It is empty if all is well."""
+        notes = ["The plan is provisional."] if self.provisional else []
+        return self.failure or joined([*(alarm.message for alarm in self.alarms), *notes])
 
     @property
     def verified(self) -> bool:
