@@ -33,6 +33,13 @@ groups:
         annotations:
           summary: "{{ $labels.job }}: no verified plan is in force."
 
+      - alert: GasPlanProvisional
+        expr: max by (job) (gasservice_plan_provisional) == 1
+        for: 10m  # the optimiser's plan replaces one within the default solver_deadline
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }}: the plan in force is provisional, and may cut more gas than it must."
+
       - alert: GasPlanExpired
         expr: min by (job) (gasservice_plan_expired) == 1
         labels: {severity: critical}

@@ -55,6 +55,15 @@ tests:
       - {expr: *firing, eval_time: 5m, exp_samples: [{labels: '{alertname="GasPlanNotVerified"}', value: 1}]}
       - {expr: *firing, eval_time: 7m, exp_samples: []}
 
+  - name: a provisional plan needs nobody unless it stays
+    interval: 1m
+    input_series:
+      - {series: 'gasservice_plan_provisional{job="gasservice"}', values: 1x2 0 1x10 0}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 13m, exp_samples: []}
+      - {expr: *firing, eval_time: 14m, exp_samples: [{labels: '{alertname="GasPlanProvisional"}', value: 1}]}
+      - {expr: *firing, eval_time: 15m, exp_samples: []}
+
   - name: a plan grows old, and expires
     interval: 1m
     input_series:

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import TypeVar
 
@@ -16,14 +16,17 @@ from gasservice.network.readings import Reading
 from gasservice.network.times import iso
 from gasservice.operations.cycles.outcomes import CycleStart, Outcome, PublishedPlan, Trigger
 from gasservice.operations.cycles.replanner import MAX_CATCH_UP, Replanner
+from gasservice.operations.cycles.supervision import PATIENCE, Supervisor
 from gasservice.operations.inputs.forecasts import MAX_LEAD
 from gasservice.operations.inputs.update_queue import UpdateQueue
 from gasservice.operations.inputs.updates import Batch, Update
 from gasservice.operations.journal import Journal
+from gasservice.operations.lookout import Lookout
 from gasservice.operations.persistence import StoreError
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord
 from gasservice.operations.timing.clock import Clock, SteppedClock
 from gasservice.operations.timing.timetable import Timetable
+from gasservice.operations.worker import ChosenRunner, Runner
 
 T = TypeVar("T")
 
@@ -55,7 +58,13 @@ class CycleScheduler:
         timetable: Says when scheduled cycles fall due.
         replan_delay: How long a cycle waits after a forecast's update, for more to arrive.
         estimate_every: The least time between two corrections of the state by readings, on the wall clock.
-        on_cycle: Is called with each stored outcome, and the seconds that its cycle took.
+        on_cycle: Is called with each stored outcome, and the seconds that its cycle has taken.
+        quick_runner: Runs the simulations that must not wait for a solver. By default the replanner's own does.
+        patience: How long the optimiser may take, on the wall clock, before an interim plan is made.
+
+    Attributes:
+        lookout: Knows how the plan in force fares under all that has arrived since it was made.
+        running_since: The time from which the running cycle plans, or None between cycles.
     """
 
     def __init__(
@@ -68,6 +77,8 @@ class CycleScheduler:
         replan_delay: timedelta,
         estimate_every: timedelta = timedelta(minutes=1),
         on_cycle: Callable[[Outcome, float], None] = lambda outcome, seconds: None,
+        quick_runner: Runner | None = None,
+        patience: timedelta = PATIENCE,
     ) -> None:
         self.journal = journal
         self.replanner = replanner
@@ -85,6 +96,13 @@ class CycleScheduler:
         self._has_new_readings = False
         self._estimating: asyncio.Task[None] | None = None
         self._last_failure: datetime | None = None
+        self._last_cycle_end: datetime | None = None
+        self._cycle_began_s = 0.0
+        self.running_since: datetime | None = None
+        self._quick_runner = quick_runner or replanner.runner
+        quick = replace(replanner, runner=ChosenRunner(self._free_runner), on_advance=None)
+        self.lookout = Lookout(journal, quick, self.now, is_stepped=self.is_stepped)
+        self._supervisor = Supervisor(journal, replanner, quick, self.lookout, self._publish, patience)
 
     @property
     def is_stepped(self) -> bool:
@@ -103,7 +121,7 @@ class CycleScheduler:
 
     def has_departed(self, now: datetime) -> bool:
         """Return whether readings have put the kept state far enough from the plan to call for a cycle."""
-        if self._last_failure is not None and self._last_failure <= now < self._last_failure + _DEPARTURE_RETRY:
+        if _is_within(now, self._last_failure, _DEPARTURE_RETRY):
             return False
         return (self.replanner.departure_pa(self.journal.snapshot) or 0) > self.replanner.estimation.departure_pa
 
@@ -114,6 +132,7 @@ class CycleScheduler:
             return
         if isinstance(self._clock, SteppedClock) and self.journal.stored_time is not None:
             self._clock.time = self.journal.stored_time
+        self.lookout.note_reload()
         # A stepped clock has not moved while the service was away, so its plan is as good as it was.
         if self.journal.snapshot.revision == 0 or not (self.is_stepped or was_writer) or self._is_network_edited():
             self._request_cycle(Trigger.STARTUP)
@@ -134,6 +153,8 @@ class CycleScheduler:
             now = self._clock.now()
             if now >= due and self.journal.is_writer and not self.is_stepped:
                 self._request_cycle(Trigger.SCHEDULE)
+            elif self._have_readings_broken_the_plan(now):
+                self._request_cycle(Trigger.DEPARTURE)
             elif self._is_estimate_due(now):
                 self._estimating = self._track(asyncio.create_task(self._estimate()))
             if not last <= now < due:
@@ -162,11 +183,10 @@ class CycleScheduler:
 
     async def report(self, readings: Sequence[Reading]) -> None:
         """Store readings of the network's sensors, from within `reading_span_s`. Raises StoreError."""
-        if await asyncio.shield(self._track(asyncio.create_task(self.journal.add_readings(readings)))):
-            self._has_new_readings = True
+        await asyncio.shield(self._track(asyncio.create_task(self._add_readings(readings))))
 
     async def replan(self, trigger: Trigger = Trigger.REQUEST) -> Outcome:
-        """Return the outcome of a cycle that starts as soon as it can. Raises StoreError."""
+        """Return the last outcome of a cycle that starts as soon as it can. Raises StoreError."""
         self.journal.check_writable()
         return await asyncio.shield(self._request_cycle(trigger))
 
@@ -183,8 +203,15 @@ class CycleScheduler:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+        await self._supervisor.close()
+        await self.lookout.close()
         with suppress(StoreError):
             await self.journal.close()
+
+    async def _add_readings(self, readings: Sequence[Reading]) -> None:
+        if await self.journal.add_readings(readings):
+            self._has_new_readings = True
+            self.lookout.note_news()
 
     async def _commit(self, updates: Sequence[Update]) -> Batch:
         batch = await self.journal.update(updates, self.now)
@@ -193,6 +220,7 @@ class CycleScheduler:
                 _log.info("forecast changed", by=update.by, forecast_revision=revision, series=series)
             for edit in update.outage_edits:
                 _log.info(f"outage {edit.verb}", by=update.by, forecast_revision=revision, outage=edit.outage_id)
+            self.lookout.note_news(urgent=bool(update.outage_edits))
             if not self.is_stepped:
                 self._request_cycle(Trigger.OUTAGE if update.outage_edits else Trigger.FORECAST)
         return batch
@@ -208,15 +236,28 @@ class CycleScheduler:
             revisions = []
             states = [self.journal.snapshot.kept]
             while (due := self.next_cycle_time()) < to or (due == to and cycle_on_arrival):
-                revisions.append((await self._cycle(Trigger.SCHEDULE, due)).cycle.revision)
+                revisions.append((await self._cycle(Trigger.SCHEDULE, at=due)).cycle.revision)
                 self._clock.time = due
                 states.append(self.journal.snapshot.kept)
             states.append(await self.replanner.catch_up(to, self.journal.snapshot))
             await self.journal.save_state(states[-1], to)
             self._clock.time = to
+            self.lookout.note_advance()
             if cycle_on_arrival and due > to and self.has_departed(to):
-                revisions.append((await self._cycle(Trigger.DEPARTURE, to)).cycle.revision)
+                revisions.append((await self._cycle(Trigger.DEPARTURE)).cycle.revision)
             return ClockAdvance(tuple(revisions), _record_of(states))
+
+    def _free_runner(self) -> Runner:
+        """Return a runner that no solver holds up. A stepped clock needs a second process only during a cycle."""
+        return self.replanner.runner if self.is_stepped and not self._cycle_lock.locked() else self._quick_runner
+
+    def _have_readings_broken_the_plan(self, now: datetime) -> bool:
+        """Return whether the plan in force no longer holds, with no cycle on its way as there is after an update."""
+        if self.is_stepped or not self.journal.is_writable or self._next_cycle or self._cycle_lock.locked():
+            return False
+        if _is_within(now, self._last_failure, _DEPARTURE_RETRY):
+            return False
+        return self.lookout.has_broken_since(0) and not _is_within(now, self._last_cycle_end, self._estimate_every)
 
     def _is_estimate_due(self, now: datetime) -> bool:
         kept = self.journal.snapshot.kept
@@ -253,22 +294,42 @@ class CycleScheduler:
         async with self._cycle_lock:
             self._next_cycle = None
             self._urgent.clear()
-            return await self._cycle(trigger, self.now())
+            return await self._cycle(trigger)
 
-    async def _cycle(self, trigger: Trigger, now: datetime) -> Outcome:
-        snapshot = self.journal.snapshot
-        began = time.perf_counter()
-        cycle = CycleStart(
-            revision=snapshot.revision + 1, forecast_revision=snapshot.forecasts.revision, trigger=trigger, time=now
-        )
+    async def _cycle(self, trigger: Trigger, at: datetime | None = None) -> Outcome:
+        """Run a cycle, now or `at` a time that a stepped clock is moving to, and return its last outcome."""
+
+        def begin() -> CycleStart:
+            snapshot = self.journal.snapshot
+            self.running_since = at or self.now()
+            return CycleStart(
+                revision=snapshot.revision + 1,
+                forecast_revision=snapshot.forecasts.revision,
+                trigger=trigger,
+                time=self.running_since,
+            )
+
+        self._cycle_began_s = time.perf_counter()
         self._unstored_trigger = trigger
         self.journal.check_writable()
-        outcome, kept = await self.replanner.run_cycle(cycle, snapshot)
-        await self.journal.publish(outcome, kept)
+        try:
+            if self.is_stepped:
+                news_count = self.lookout.news_count
+                outcome, kept = await self.replanner.run_cycle(begin(), self.journal.snapshot)
+                await self._publish(outcome, kept, news_count)
+            else:
+                outcome = await self._supervisor.run(begin)
+        finally:
+            self.running_since = None
         self._unstored_trigger = None
-        self._last_failure = None if isinstance(outcome, PublishedPlan) else now
-        self._on_cycle(outcome, time.perf_counter() - began)
+        self._last_failure = None if isinstance(outcome, PublishedPlan) else outcome.cycle.time
+        self._last_cycle_end = self.now()
         return outcome
+
+    async def _publish(self, outcome: Outcome, kept: KeptState | None, news_count: int) -> None:
+        await self.journal.publish(outcome, kept)
+        self.lookout.note_outcome(outcome, news_count)
+        self._on_cycle(outcome, time.perf_counter() - self._cycle_began_s)
 
     def _answered_revision(self) -> int:
         """Return the forecast revision that the plan in force was made from."""
@@ -291,6 +352,10 @@ class CycleScheduler:
         self._tasks.discard(task)
         if not task.cancelled() and not isinstance(error := task.exception(), InputError | StoreError | None):
             _log.error("unforeseen error", exc_info=error)
+
+
+def _is_within(now: datetime, start: datetime | None, span: timedelta) -> bool:
+    return start is not None and start <= now < start + span
 
 
 def _record_of(states: Sequence[KeptState | None]) -> OperatingRecord | None:

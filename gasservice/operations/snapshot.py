@@ -1,7 +1,7 @@
 """All that the service knows at one moment."""
 
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from gasservice.network.readings import Readings
 from gasservice.operations.cycles.outcomes import Outlook, PublishedPlan
@@ -32,3 +32,14 @@ class Snapshot:
         That happens when the clock has gone back. Carrying on from such a plan would commit the whole horizon's gas.
         """
         return self.in_force.plan if self.in_force and self.in_force.plan.start <= time else None
+
+    def outlook_end(self, now: datetime, horizon: timedelta) -> datetime:
+        """Return the time until which the plan in force has to hold.
+
+        That is its own end, as what repeats after it was never verified. But once a cycle has failed or the plan has
+        run out, it may have to serve for a whole horizon.
+        """
+        if self.in_force is None or self.in_force.cycle.revision < self.revision:
+            return now + horizon
+        end = self.in_force.plan.end
+        return end if now < end <= now + horizon else now + horizon

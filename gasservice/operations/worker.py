@@ -9,6 +9,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import timedelta
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -45,6 +46,16 @@ class Runner(Protocol):
         """
 
 
+@dataclass(frozen=True)
+class ChosenRunner:
+    """A `Runner` that hands each job to whichever runner `choose` gives at that moment."""
+
+    choose: Callable[[], Runner]
+
+    async def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return await self.choose().run(work, *args, **kwargs)
+
+
 class _Child(NamedTuple):
     process: BaseProcess
     connection: Connection
@@ -57,8 +68,13 @@ class Worker:
         self._deadline = deadline
         self._low_priority = low_priority
         self._child: _Child | None = None
+        self._turn = asyncio.Lock()
 
     async def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        async with self._turn:
+            return await self._run_alone(work, *args, **kwargs)
+
+    async def _run_alone(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         try:
             connection = await self._connection()
             async with asyncio.timeout(self._deadline.total_seconds()):

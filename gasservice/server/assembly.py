@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 
 import structlog
@@ -12,7 +13,8 @@ from gasservice.formats import SeriesHints, read_network, read_series, read_stat
 from gasservice.network import Network, SeriesSet
 from gasservice.network.display import in_us_units
 from gasservice.operations.cycles.outcomes import Outcome
-from gasservice.operations.cycles.replanner import Replanner
+from gasservice.operations.cycles.replanner import Replanner, provisional_plan
+from gasservice.operations.cycles.supervision import PATIENCE
 from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.journal import Journal
 from gasservice.operations.scheduler import CycleScheduler
@@ -25,6 +27,24 @@ from gasservice.storage.database import Database, Postgres, Sqlite
 from gasservice.storage.store import SqlStore
 
 _log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Planners:
+    """What makes the service's plans. Both functions have the parameters of `gasservice.planning.plan`.
+
+    Attributes:
+        optimal: Makes a cycle's plan.
+        provisional: Makes a plan by simulation alone.
+        patience: How long the first may take on the wall clock, while no plan holds, before the second is called.
+    """
+
+    optimal: Callable[..., Plan] = planning.plan
+    provisional: Callable[..., Plan] = provisional_plan
+    patience: timedelta = PATIENCE
+
+
+DEFAULT_PLANNERS = Planners()
 
 
 @dataclass(frozen=True)
@@ -53,9 +73,10 @@ def assemble(
     settings: ServiceSettings,
     files: StartupFiles,
     runner: Runner,
+    quick_runner: Runner,
     on_cycle: Callable[[Outcome, float], None],
     clock: Clock | None = None,
-    planner: Callable[..., Plan] = planning.plan,
+    planners: Planners = DEFAULT_PLANNERS,
 ) -> CycleScheduler:
     """Open the store, and return the scheduler of cycles that the settings describe."""
     clock = clock or _clock(settings, files)
@@ -63,13 +84,22 @@ def assemble(
     return CycleScheduler(
         Journal(store, files.network, Forecasts.first(files.forecast, clock.now())),
         Replanner(
-            files.network, settings.planning, settings.horizon, runner, files.initial, planner, settings.estimation
+            files.network,
+            settings.planning,
+            settings.horizon,
+            runner,
+            files.initial,
+            planners.optimal,
+            settings.estimation,
+            provisional_planner=planners.provisional,
         ),
         clock,
         settings.timetable,
         replan_delay=settings.replan_delay,
         estimate_every=settings.estimate_every,
         on_cycle=on_cycle,
+        quick_runner=quick_runner,
+        patience=planners.patience,
     )
 
 

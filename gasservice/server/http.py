@@ -4,13 +4,16 @@ from aiohttp import hdrs, web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
+from gasservice.operations.lookout import Lookout
 from gasservice.server.access.callers import Authenticator, Caller
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import Role
 from gasservice.server.console.routes import Console
 
 
-def http_application(console: Console, registry: CollectorRegistry, authenticator: Authenticator) -> web.Application:
+def http_application(
+    console: Console, registry: CollectorRegistry, lookout: Lookout, authenticator: Authenticator
+) -> web.Application:
     """Return the application that serves /metrics and the console, each to the callers who may see it."""
 
     def identify(request: web.Request) -> Caller:
@@ -25,6 +28,7 @@ def http_application(console: Console, registry: CollectorRegistry, authenticato
     async def metrics(request: web.Request) -> web.Response:
         if identify(request).is_shipper:
             raise web.HTTPForbidden(text="the metrics cover every delivery, so they are for operators and viewers.")
+        await lookout.catch_up()
         encode, content_type = choose_encoder(request.headers.get(hdrs.ACCEPT, ""))
         return web.Response(body=encode(registry), headers={hdrs.CONTENT_TYPE: content_type})
 

@@ -20,7 +20,6 @@ from aiohttp import web
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from gasservice import planning
 from gasservice.operations.contingencies.screener import Screener
 from gasservice.operations.cycles.outcomes import Outcome
 from gasservice.operations.journal import Journal
@@ -28,11 +27,10 @@ from gasservice.operations.scheduler import CycleScheduler
 from gasservice.operations.timing.clock import Clock
 from gasservice.operations.what_if.queries import WhatIfQueries
 from gasservice.operations.worker import Runner, Worker
-from gasservice.planning import Plan
 from gasservice.server import listening
 from gasservice.server.access.callers import Authenticator
 from gasservice.server.access.quotas import Quotas
-from gasservice.server.assembly import StartupFiles, assemble
+from gasservice.server.assembly import DEFAULT_PLANNERS, Planners, StartupFiles, assemble
 from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.console.routes import Console
 from gasservice.server.http import http_application
@@ -68,7 +66,7 @@ class RunningService:
 
 
 def serve(
-    settings: ServiceSettings, announce: Callable[[RunningService], None], planner: Callable[..., Plan] = planning.plan
+    settings: ServiceSettings, announce: Callable[[RunningService], None], planners: Planners = DEFAULT_PLANNERS
 ) -> None:
     """Run until SIGTERM or SIGINT. Raises InputError for settings, files or a store that cannot be used."""
 
@@ -77,7 +75,7 @@ def serve(
         assert task is not None
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, _stop, task)
-        async with running(settings, planner=planner) as service:
+        async with running(settings, planners=planners) as service:
             gc.freeze()  # or each full collection would stop all calls for 0.1 s, to walk through the libraries
             announce(service)
             await asyncio.shield(service.background)
@@ -107,11 +105,11 @@ async def running(
     clock: Clock | None = None,
     runner: Runner | None = None,
     console_runner: Runner | None = None,
-    planner: Callable[..., Plan] = planning.plan,
+    planners: Planners = DEFAULT_PLANNERS,
 ) -> AsyncIterator[RunningService]:
     """Start the service on both ports, and stop its parts in the reverse order on the way out.
 
-    A `runner` takes the place of the worker processes that solve, and a `console_runner` of the one that draws.
+    A `runner` takes the place of the processes that solve and simulate, and a `console_runner` of the one that draws.
     """
     listening.check_exposure(settings)
     tls = listening.tls_context(settings.tls)
@@ -122,7 +120,9 @@ async def running(
 
     async with AsyncExitStack() as stack:
         runners = _start_workers(stack, settings, runner, console_runner)
-        scheduler = assemble(settings, files, runners.cycles, partial(_record_cycle, metrics), clock, planner)
+        scheduler = assemble(
+            settings, files, runners.cycles, runners.quick, partial(_record_cycle, metrics), clock, planners
+        )
         stack.push_async_callback(scheduler.close)
         screener = Screener(
             scheduler,
@@ -134,7 +134,9 @@ async def running(
 
         console = Console(scheduler, screener, settings, runners.console)
         stack.push_async_callback(console.close)
-        url = await _start_http(stack, http_application(console, metrics.registry, authenticator), settings, tls)
+        url = await _start_http(
+            stack, http_application(console, metrics.registry, scheduler.lookout, authenticator), settings, tls
+        )
 
         queries = WhatIfQueries(replace(scheduler.replanner, runner=runners.queries))
         servicer = Servicer(scheduler, queries, screener, quotas, metrics, settings)
@@ -160,6 +162,7 @@ class _Runners:
     """Where each kind of numerical work runs, so that none waits for another."""
 
     cycles: Runner
+    quick: Runner  # for outlooks and interim plans
     queries: Runner
     screenings: Runner
     console: Runner
@@ -175,6 +178,7 @@ def _start_workers(
 
     return _Runners(
         cycles=runner or worker(settings.solver_deadline),
+        quick=runner or worker(settings.solver_deadline),
         queries=runner or worker(settings.solver_deadline, low_priority=True),
         screenings=runner or worker(settings.screening.deadline, low_priority=True),
         console=console_runner or worker(_CONSOLE_DEADLINE),

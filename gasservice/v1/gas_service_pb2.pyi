@@ -212,7 +212,7 @@ class _TriggerEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Trigger.Value
     TRIGGER_OUTAGE: _Trigger.ValueType  # 5
     """An outage was declared, changed or cancelled."""
     TRIGGER_DEPARTURE: _Trigger.ValueType  # 6
-    """Measurements put the state too far from the plan in force."""
+    """Measurements put the state too far from the plan in force, or where that plan no longer holds."""
 
 class Trigger(_Trigger, metaclass=_TriggerEnumTypeWrapper):
     """What started a cycle. Where several causes were folded into one cycle, this is the first."""
@@ -230,7 +230,7 @@ TRIGGER_REQUEST: Trigger.ValueType  # 4
 TRIGGER_OUTAGE: Trigger.ValueType  # 5
 """An outage was declared, changed or cancelled."""
 TRIGGER_DEPARTURE: Trigger.ValueType  # 6
-"""Measurements put the state too far from the plan in force."""
+"""Measurements put the state too far from the plan in force, or where that plan no longer holds."""
 Global___Trigger: _TypeAlias = Trigger  # noqa: Y015
 
 class _Mode:
@@ -1422,6 +1422,7 @@ class GetStateResponse(_message.Message):
     RECORD_FIELD_NUMBER: _builtins.int
     STATE_JSON_FIELD_NUMBER: _builtins.int
     ESTIMATE_FIELD_NUMBER: _builtins.int
+    RUNNING_CYCLE_TIME_FIELD_NUMBER: _builtins.int
     clock: Global___Clock.ValueType
     """Which clock that is."""
     forecast_revision: _builtins.int
@@ -1464,6 +1465,10 @@ class GetStateResponse(_message.Message):
         A shipper is sent only its own overruns.
         """
 
+    @_builtins.property
+    def running_cycle_time(self) -> _timestamp_pb2.Timestamp:
+        """The time from which the running cycle plans. Absent while no cycle is running."""
+
     def __init__(
         self,
         *,
@@ -1479,10 +1484,11 @@ class GetStateResponse(_message.Message):
         record: Global___OperatingRecord | None = ...,
         state_json: _builtins.str = ...,
         estimate: Global___Estimate | None = ...,
+        running_cycle_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "horizon", b"horizon", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "record", b"record", "state", b"state", "time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "horizon", b"horizon", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "record", b"record", "running_cycle_time", b"running_cycle_time", "state", b"state", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "estimate", b"estimate", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "state", b"state", "state_json", b"state_json", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "estimate", b"estimate", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "running_cycle_time", b"running_cycle_time", "state", b"state", "state_json", b"state_json", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2764,6 +2770,9 @@ class Plan(_message.Message):
     AGE_FIELD_NUMBER: _builtins.int
     EXPIRED_FIELD_NUMBER: _builtins.int
     OUTLOOK_FIELD_NUMBER: _builtins.int
+    OUTLOOK_PENDING_FIELD_NUMBER: _builtins.int
+    PROVISIONAL_FIELD_NUMBER: _builtins.int
+    INTERIM_FIELD_NUMBER: _builtins.int
     CURTAILMENTS_FIELD_NUMBER: _builtins.int
     DELIVERIES_FIELD_NUMBER: _builtins.int
     RECEIPTS_FIELD_NUMBER: _builtins.int
@@ -2793,6 +2802,18 @@ class Plan(_message.Message):
     """A cut below this counts as none."""
     expired: _builtins.bool
     """True once the service's time is past `end_time`. If it is still in force, its last day repeats."""
+    outlook_pending: _builtins.bool
+    """True on the plan in force while something has arrived that neither `verdict` nor `outlook` has seen, so
+    that both may be out of date. That lasts about as long as one simulation: ask again.
+    """
+    provisional: _builtins.bool
+    """True if it was made by simulation alone, as the optimiser was slow or failed. It is verified like any other
+    plan, and its grants bind. But it may cut more gas than it must, and it commits no new gas.
+    """
+    interim: _builtins.bool
+    """True if it is provisional and its cycle went on, so that another outcome follows: the optimiser's plan, a
+    FailedCycle that leaves this one in force, or another interim plan. Wait for that before accepting a cut.
+    """
     fuel_kg: _builtins.float
     """Burned by the compressors over the horizon. Not for shippers."""
     @_builtins.property
@@ -2841,8 +2862,9 @@ class Plan(_message.Message):
 
     @_builtins.property
     def outlook(self) -> Global___Outlook:
-        """Set on the plan in force after a cycle has failed: the plan simulated again, from the newest state
-        and with the newest forecasts. While it is set, trust it over `verdict`.
+        """Set on the plan in force once an update, an outage or a measurement has arrived since its cycle began, or
+        a cycle has failed: the plan simulated again, from the newest state and with the newest forecasts. It does
+        not wait for any solver. While it is set, trust it over `verdict`. Watchers are not told when it changes.
         """
 
     @_builtins.property
@@ -2908,6 +2930,9 @@ class Plan(_message.Message):
         age: _duration_pb2.Duration | None = ...,
         expired: _builtins.bool = ...,
         outlook: Global___Outlook | None = ...,
+        outlook_pending: _builtins.bool = ...,
+        provisional: _builtins.bool = ...,
+        interim: _builtins.bool = ...,
         curtailments: _abc.Iterable[Global___Curtailment] | None = ...,
         deliveries: _abc.Iterable[Global___DeliveryPlan] | None = ...,
         receipts: _abc.Iterable[Global___ReceiptPlan] | None = ...,
@@ -2922,7 +2947,7 @@ class Plan(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "commitment_end_time", b"commitment_end_time", "effective_time", b"effective_time", "end_time", b"end_time", "extrapolation_start_time", b"extrapolation_start_time", "outlook", b"outlook", "prediction", b"prediction", "solve_duration", b"solve_duration", "verification", b"verification", "verification_duration", b"verification_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "mode", b"mode", "outlook", b"outlook", "prediction", b"prediction", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "interim", b"interim", "mode", b"mode", "outlook", b"outlook", "outlook_pending", b"outlook_pending", "prediction", b"prediction", "provisional", b"provisional", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2974,10 +2999,16 @@ class Outlook(_message.Message):
     VERDICT_FIELD_NUMBER: _builtins.int
     VERIFICATION_FIELD_NUMBER: _builtins.int
     MESSAGE_FIELD_NUMBER: _builtins.int
+    FORECAST_REVISION_FIELD_NUMBER: _builtins.int
+    CYCLE_RUNNING_FIELD_NUMBER: _builtins.int
     verdict: Global___Verdict.ValueType
     """VERDICT_FAILED if the plan now breaks limits that it was meant to hold."""
     message: _builtins.str
     """For people: why it could not. A shipper is referred to the operator."""
+    forecast_revision: _builtins.int
+    """It was simulated with every forecast revision up to this one."""
+    cycle_running: _builtins.bool
+    """True if a cycle is running, which may replace the plan. Only GetPlan sets it."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """The start of that simulation."""
@@ -2993,10 +3024,12 @@ class Outlook(_message.Message):
         verdict: Global___Verdict.ValueType = ...,
         verification: Global___Verification | None = ...,
         message: _builtins.str = ...,
+        forecast_revision: _builtins.int = ...,
+        cycle_running: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "verification", b"verification"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["message", b"message", "time", b"time", "verdict", b"verdict", "verification", b"verification"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cycle_running", b"cycle_running", "forecast_revision", b"forecast_revision", "message", b"message", "time", b"time", "verdict", b"verdict", "verification", b"verification"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -3607,7 +3640,7 @@ class FailedCycle(_message.Message):
     reason: Global___FailureReason.ValueType
     """For programs."""
     message: _builtins.str
-    """For people. A shipper is referred to the operator."""
+    """For people: what went wrong, and what that means for the pipeline. A shipper is referred to the operator."""
     plan_revision: _builtins.int
     """The revision of the plan that stays in force, or 0 if there is none."""
     @_builtins.property
@@ -4126,7 +4159,9 @@ class GetHeadroomResponse(_message.Message):
 
     @_builtins.property
     def no_answer(self) -> Global___NoAnswer:
-        """There is no verified plan even with no extra gas, or a solver was stopped or crashed."""
+        """There is no verified plan even with no extra gas, or a solver was stopped or crashed. A provisional
+        plan does not show what can be granted, so it counts as FAILURE_REASON_DEADLINE.
+        """
 
     def __init__(
         self,
@@ -4304,7 +4339,7 @@ class Contingency(_message.Message):
     """Its id."""
     @_builtins.property
     def cost(self) -> Global___ScenarioCost:
-        """Absent if no plan could be made."""
+        """Absent if no plan could be made, or only a provisional one."""
 
     @_builtins.property
     def survival(self) -> Global___Survival:

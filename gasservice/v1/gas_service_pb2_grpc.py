@@ -31,7 +31,8 @@ class GasServiceStub:
     Two counters order everything. Each accepted update takes the next *forecast revision*. Each cycle
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
-    `forecast_revision` is at least the update's.
+    `forecast_revision` is at least the update's. On the wall clock a slow cycle may first publish plans that
+    are marked `interim`. Each takes a revision of its own, and is in force like any other.
 
     Durability
     * With a state folder or a database, an update is committed to it before it is acknowledged, and an
@@ -177,7 +178,8 @@ class GasServiceServicer:
     Two counters order everything. Each accepted update takes the next *forecast revision*. Each cycle
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
-    `forecast_revision` is at least the update's.
+    `forecast_revision` is at least the update's. On the wall clock a slow cycle may first publish plans that
+    are marked `interim`. Each takes a revision of its own, and is in force like any other.
 
     Durability
     * With a state folder or a database, an update is committed to it before it is acknowledged, and an
@@ -266,7 +268,8 @@ class GasServiceServicer:
         invalid does not keep out the others. The stream ends as StreamDemands does.
         Measurements take no forecast revision. They enter the kept state in the next cycle or AdvanceTime,
         and on the wall clock within about a minute. If the state is then too far from the plan in force,
-        a cycle follows.
+        a cycle follows. The plan's `outlook` takes them in at once, and on the wall clock a cycle also follows
+        if that shows the plan no longer holding.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -298,7 +301,7 @@ class GasServiceServicer:
     def Replan(self, request, context):
         """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
         A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
-        Calls that arrive during a cycle share the following one.
+        Calls that arrive during a cycle share the following one. An `interim` plan is never the answer.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -306,6 +309,7 @@ class GasServiceServicer:
 
     def GetPlan(self, request, context):
         """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan.
+        On the wall clock it answers at once. On the stepped clock it first brings the plan's `outlook` up to date.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -462,7 +466,8 @@ class GasService:
     Two counters order everything. Each accepted update takes the next *forecast revision*. Each cycle
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
-    `forecast_revision` is at least the update's.
+    `forecast_revision` is at least the update's. On the wall clock a slow cycle may first publish plans that
+    are marked `interim`. Each takes a revision of its own, and is in force like any other.
 
     Durability
     * With a state folder or a database, an update is committed to it before it is acknowledged, and an

@@ -40,7 +40,8 @@ class GasServiceStub:
     Two counters order everything. Each accepted update takes the next *forecast revision*. Each cycle
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
-    `forecast_revision` is at least the update's.
+    `forecast_revision` is at least the update's. On the wall clock a slow cycle may first publish plans that
+    are marked `interim`. Each takes a revision of its own, and is in force like any other.
 
     Durability
       * With a state folder or a database, an update is committed to it before it is acknowledged, and an
@@ -115,7 +116,8 @@ class GasServiceStub:
     invalid does not keep out the others. The stream ends as StreamDemands does.
     Measurements take no forecast revision. They enter the kept state in the next cycle or AdvanceTime,
     and on the wall clock within about a minute. If the state is then too far from the plan in force,
-    a cycle follows.
+    a cycle follows. The plan's `outlook` takes them in at once, and on the wall clock a cycle also follows
+    if that shows the plan no longer holding.
     """
     DeclareOutage: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.DeclareOutageRequest, _gas_service_pb2.DeclareOutageResponse]
     """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
@@ -130,10 +132,12 @@ class GasServiceStub:
     Replan: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.ReplanRequest, _gas_service_pb2.ReplanResponse]
     """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
     A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
-    Calls that arrive during a cycle share the following one.
+    Calls that arrive during a cycle share the following one. An `interim` plan is never the answer.
     """
     GetPlan: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.GetPlanRequest, _gas_service_pb2.GetPlanResponse]
-    """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan."""
+    """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan.
+    On the wall clock it answers at once. On the stepped clock it first brings the plan's `outlook` up to date.
+    """
     ListPlans: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.ListPlansRequest, _gas_service_pb2.ListPlansResponse]
     """Returns the kept plans, newest first."""
     WatchPlans: _grpc.UnaryStreamMultiCallable[_gas_service_pb2.WatchPlansRequest, _gas_service_pb2.WatchPlansResponse]
@@ -171,7 +175,8 @@ class GasServiceAsyncStub(GasServiceStub):
     Two counters order everything. Each accepted update takes the next *forecast revision*. Each cycle
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
-    `forecast_revision` is at least the update's.
+    `forecast_revision` is at least the update's. On the wall clock a slow cycle may first publish plans that
+    are marked `interim`. Each takes a revision of its own, and is in force like any other.
 
     Durability
       * With a state folder or a database, an update is committed to it before it is acknowledged, and an
@@ -243,7 +248,8 @@ class GasServiceAsyncStub(GasServiceStub):
     invalid does not keep out the others. The stream ends as StreamDemands does.
     Measurements take no forecast revision. They enter the kept state in the next cycle or AdvanceTime,
     and on the wall clock within about a minute. If the state is then too far from the plan in force,
-    a cycle follows.
+    a cycle follows. The plan's `outlook` takes them in at once, and on the wall clock a cycle also follows
+    if that shows the plan no longer holding.
     """
     DeclareOutage: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.DeclareOutageRequest, _gas_service_pb2.DeclareOutageResponse]  # type: ignore[assignment]
     """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
@@ -258,10 +264,12 @@ class GasServiceAsyncStub(GasServiceStub):
     Replan: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.ReplanRequest, _gas_service_pb2.ReplanResponse]  # type: ignore[assignment]
     """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
     A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
-    Calls that arrive during a cycle share the following one.
+    Calls that arrive during a cycle share the following one. An `interim` plan is never the answer.
     """
     GetPlan: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.GetPlanRequest, _gas_service_pb2.GetPlanResponse]  # type: ignore[assignment]
-    """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan."""
+    """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan.
+    On the wall clock it answers at once. On the stepped clock it first brings the plan's `outlook` up to date.
+    """
     ListPlans: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.ListPlansRequest, _gas_service_pb2.ListPlansResponse]  # type: ignore[assignment]
     """Returns the kept plans, newest first."""
     WatchPlans: _aio.UnaryStreamMultiCallable[_gas_service_pb2.WatchPlansRequest, _gas_service_pb2.WatchPlansResponse]  # type: ignore[assignment]
@@ -298,7 +306,8 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     Two counters order everything. Each accepted update takes the next *forecast revision*. Each cycle
     ends in a Plan or a FailedCycle, which takes the next *revision* and answers every forecast revision
     up to the one that it names. To learn what an update led to, watch for the first outcome whose
-    `forecast_revision` is at least the update's.
+    `forecast_revision` is at least the update's. On the wall clock a slow cycle may first publish plans that
+    are marked `interim`. Each takes a revision of its own, and is in force like any other.
 
     Durability
       * With a state folder or a database, an update is committed to it before it is acknowledged, and an
@@ -398,7 +407,8 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         invalid does not keep out the others. The stream ends as StreamDemands does.
         Measurements take no forecast revision. They enter the kept state in the next cycle or AdvanceTime,
         and on the wall clock within about a minute. If the state is then too far from the plan in force,
-        a cycle follows.
+        a cycle follows. The plan's `outlook` takes them in at once, and on the wall clock a cycle also follows
+        if that shows the plan no longer holding.
         """
 
     @_abc_1.abstractmethod
@@ -437,7 +447,7 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_gas_service_pb2.ReplanResponse, _abc.Awaitable[_gas_service_pb2.ReplanResponse]]:
         """Runs a cycle that sees every update acknowledged before this call, and returns its outcome.
         A cycle that fails is an outcome, not an RPC error. Cancelling the call does not stop the cycle.
-        Calls that arrive during a cycle share the following one.
+        Calls that arrive during a cycle share the following one. An `interim` plan is never the answer.
         """
 
     @_abc_1.abstractmethod
@@ -446,7 +456,9 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _gas_service_pb2.GetPlanRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_gas_service_pb2.GetPlanResponse, _abc.Awaitable[_gas_service_pb2.GetPlanResponse]]:
-        """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan."""
+        """Returns the plan in force, or an earlier one. Fails with NOT_FOUND if there is no such plan.
+        On the wall clock it answers at once. On the stepped clock it first brings the plan's `outlook` up to date.
+        """
 
     @_abc_1.abstractmethod
     def ListPlans(

@@ -40,6 +40,7 @@ def test_a_cycle_that_passes_the_planners_time_limit_fails_by_deadline(start):
     failure = service.outcome(1)
     assert failure.reason == pb.FAILURE_REASON_DEADLINE
     assert "A plan may still exist" in failure.message
+    assert not any(advice in failure.message for advice in ("time_limit", "elements"))
     assert service.metrics()["gasservice_failed_cycles_total{reason=deadline}"] == 1
 
 

@@ -142,6 +142,10 @@ def eventually(condition, within_s=PATIENCE_S):
 
 def lasting(plan):
     """A plan without what differs from one reading or one run to the next."""
-    for field in ("age", "solve_duration", "verification_duration") if isinstance(plan, pb.Plan) else ():
+    for field in (
+        ("age", "solve_duration", "verification_duration", "outlook", "outlook_pending")
+        if isinstance(plan, pb.Plan)
+        else ()
+    ):
         plan.ClearField(field)
     return plan

@@ -1,5 +1,6 @@
 import os
 from contextlib import ExitStack, closing
+from datetime import timedelta
 from itertools import count
 
 import pytest
@@ -19,8 +20,9 @@ def cleanup():
 def start(cleanup):
     """Starts the tiny network's service in this process, on the stepped clock unless a `wall` is given."""
 
-    def start(*, wall=None, planner=None, token=None, **settings):
-        service = InProcess(TINY | ({} if wall else STEPPED) | settings, wall=wall, planner=planner, token=token)
+    def start(*, wall=None, planner=None, token=None, patience=timedelta(days=1), **settings):
+        settings = TINY | ({} if wall else STEPPED) | settings
+        service = InProcess(settings, wall=wall, planner=planner, token=token, patience=patience)
         cleanup.callback(service.stop)
         return service
 

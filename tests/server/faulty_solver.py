@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from gasservice import planning
+from gasservice.server.assembly import Planners
 from gasservice.server.configuration.loading import load_settings
 from gasservice.server.service import serve
 
@@ -30,5 +31,5 @@ if __name__ == "__main__":
     serve(
         load_settings(None, {name.replace("-", "_"): value for name, value in flags.items()}),
         lambda running: print(f"listening on {running.address}, metrics at {running.url}/metrics", flush=True),
-        plan,
+        Planners(plan),
     )

@@ -7,15 +7,18 @@ import re
 import subprocess
 import sys
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack, suppress
-from functools import cache, partial
+from contextlib import AsyncExitStack, contextmanager, nullcontext, suppress
+from datetime import timedelta
+from functools import cache
 from pathlib import Path
 
 import psutil
 import structlog
 
 from gasservice import planning
+from gasservice.server.assembly import DEFAULT_PLANNERS, Planners
 from gasservice.server.configuration.loading import load_settings
 from gasservice.server.service import running
 from tests.server import tiny
@@ -24,7 +27,8 @@ from tests.server.calls import PATIENCE_S, Client
 ROOT = Path(__file__).parents[2]
 TINY = {"network": tiny.NETWORK, "port": 0, "http_port": 0, "horizon": "4h", "replan_every": "1h"}
 STEPPED = {"clock": "stepped", "start_time": tiny.START.isoformat()}
-_SOLVER_THREAD = ThreadPoolExecutor(1)  # CasADi's objects are not for two threads at once
+_SOLVER_THREADS = ThreadPoolExecutor(8)
+_NUMERICS = threading.Lock()  # CasADi's objects are not for two threads at once
 _CONSOLE_THREAD = ThreadPoolExecutor(1)  # the console must answer while a test holds up the solver
 
 
@@ -42,11 +46,12 @@ def _awaited(coroutine):
 
 
 class Planner:
-    """The real planner, which a test can hold up, or whose plans it can tamper with."""
+    """A real planner, which a test can hold up, or whose plans it can tamper with."""
 
-    def __init__(self):
+    def __init__(self, make=planning.plan):
         self.entered, self.may_finish = threading.Event(), threading.Event()
         self.may_finish.set()
+        self.make = make
         self.tamper = lambda plan: plan
 
     def hold(self):
@@ -55,35 +60,64 @@ class Planner:
 
     def __call__(self, *args, **kwargs):
         self.entered.set()
-        assert self.may_finish.wait(PATIENCE_S)
-        return self.tamper(planning.plan(*args, **kwargs))
+        with _others_working():
+            assert self.may_finish.wait(PATIENCE_S)
+        return self.tamper(self.make(*args, **kwargs))
+
+
+@contextmanager
+def _others_working():
+    """Lets other jobs run while this one waits."""
+    _NUMERICS.release()
+    try:
+        yield
+    finally:
+        _NUMERICS.acquire()
 
 
 class _ThreadRunner:
-    """Saves the second that a worker process takes to start."""
+    """Saves the second that a worker process takes to start. Work that has an event in `gates` waits for it."""
 
-    def __init__(self, thread):
-        self._thread = thread
+    def __init__(self, threads, lock):
+        self._threads, self._lock = threads, lock
+        self.counts, self.gates = Counter(), {}
 
     async def run(self, work, /, *args, **kwargs):
-        return await asyncio.wrap_future(self._thread.submit(partial(work, *args, **kwargs)))
+        self.counts[work] += 1
+
+        def job():
+            assert work not in self.gates or self.gates[work].wait(PATIENCE_S)
+            with self._lock:
+                return work(*args, **kwargs)
+
+        return await asyncio.wrap_future(self._threads.submit(job))
 
 
 class InProcess(Client):
-    """A service and its client. `wall` stands in for the wall clock."""
+    """A service and its client. `wall` stands in for the wall clock, and with no `patience` no plan is interim."""
 
-    def __init__(self, settings, *, wall=None, planner=None, token=None):
+    def __init__(self, settings, *, wall=None, planner=None, token=None, patience=timedelta(days=1)):
         self.planner, self._stack = planner or Planner(), AsyncExitStack()
-        runners = {"runner": _ThreadRunner(_SOLVER_THREAD), "console_runner": _ThreadRunner(_CONSOLE_THREAD)}
-        service = running(load_settings(None, settings, {}), clock=wall, planner=self.planner, **runners)
+        self.provisional_planner = Planner(DEFAULT_PLANNERS.provisional)
+        self.runner = _ThreadRunner(_SOLVER_THREADS, _NUMERICS)
+        service = running(
+            load_settings(None, settings, {}),
+            clock=wall,
+            planners=Planners(self.planner, self.provisional_planner, patience),
+            runner=self.runner,
+            console_runner=_ThreadRunner(_CONSOLE_THREAD, nullcontext()),
+        )
         started = _awaited(self._stack.enter_async_context(service))
         super().__init__(started.address, started.url, token)
 
     def stop(self):
         self.channel.close()
         _awaited(self._stack.aclose())
-        if isinstance(self.planner, Planner):
-            self.planner.may_finish.set()
+        for planner in (self.planner, self.provisional_planner):
+            if isinstance(planner, Planner):
+                planner.may_finish.set()
+        for gate in self.runner.gates.values():
+            gate.set()
 
 
 def command(settings, program=("gasservice", "serve")):

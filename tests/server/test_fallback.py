@@ -22,7 +22,9 @@ def test_the_plan_in_force_shows_its_age_and_the_violations_that_new_load_will_c
     service.planner.tamper = no_solution
     revision = service.update(demand(50, TOWN))
     failure = service.outcome(service.advance(at(1)).revisions[0])
-    assert (failure.reason, failure.message) == (pb.FAILURE_REASON_NO_PLAN, "There is no new plan: the solver gave up.")
+    assert failure.reason == pb.FAILURE_REASON_NO_PLAN
+    meaning = "Plan 1 stays in force. Under it, the minimum pressure at junction 4 is broken by"
+    assert failure.message.startswith(f"There is no new plan: the solver gave up. {meaning}")
     assert (failure.forecast_revision, failure.trigger, failure.plan_revision) == (revision, pb.TRIGGER_SCHEDULE, 1)
     plan = service.plan()
     assert (plan.revision, plan.age.ToTimedelta(), plan.outlook) == (1, timedelta(hours=1), failure.outlook)
@@ -52,6 +54,7 @@ def test_a_first_cycle_that_fails_is_an_outcome_too(start):
     service = start(planner=planner)
     failure = next(service.outcomes())
     assert (failure.revision, failure.plan_revision, failure.HasField("outlook")) == (1, 0, False)
+    assert failure.message.endswith("No plan is in force, so no station has a set point and no gas is granted.")
     assert (list(service.advance(at(1)).revisions), refusal(service.plan).code) == ([2], "NOT_FOUND")
     planner.tamper = lambda plan: plan
     assert service.replan().verdict == pb.VERDICT_VERIFIED

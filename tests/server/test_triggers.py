@@ -53,6 +53,7 @@ def test_all_that_arises_during_a_cycle_is_folded_into_the_next(service, wall):
     service.update(demand(19))
     assert service.planner.entered.wait(PATIENCE_S)
     revisions = [service.update(demand(flow)) for flow in (18, 17, 16)]
+    eventually(lambda: not service.plan().outlook_pending)  # as that simulation reads the clock too
     show(wall, 1)
     show(wall, 2)
     service.planner.may_finish.set()

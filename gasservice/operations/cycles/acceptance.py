@@ -16,12 +16,20 @@ _MIN_RECOVERY_S = 300.0
 def rejection(plan: Plan, outlook: Outlook | None) -> Failure | None:
     """Return why a new plan must not replace the one whose outlook is given, or None if it may."""
     if plan.verdict is Verdict.FAILED:
-        message = Message("Simulation contradicts the new plan: the ", plan.verification.violations[0], ".")
+        message = Message("The new plan failed its simulation, in which the ", plan.verification.violations[0], ".")
         return Failure(FailureReason.NO_PLAN, message)
     if outlook and outlook.verification and is_worse(plan.verification, outlook.verification):
-        message = Message("The new plan is worse than the one in force: the ", plan.verification.violations[0], ".")
+        message = Message(
+            "The new plan would be worse than the one in force: the ", plan.verification.violations[0], "."
+        )
         return Failure(FailureReason.WORSE_THAN_PLAN_IN_FORCE, message)
     return None
+
+
+def still_holds(plan: Plan, outlook: Outlook) -> bool:
+    """Return whether a plan does what was foreseen of it. One that was never verified holds if it fares no worse."""
+    order = list(Verdict)
+    return order.index(outlook.verdict) <= order.index(plan.verdict)
 
 
 def is_worse(new: Verification, old: Verification) -> bool:

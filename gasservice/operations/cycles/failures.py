@@ -1,11 +1,12 @@
-"""What clients are told of an error in a worker."""
+"""What clients are told of an error in a worker, and of a cycle that gave no plan."""
 
 from typing import NamedTuple
 
 import structlog
 
 from gasservice.network.display import Message
-from gasservice.operations.cycles.outcomes import FailureReason
+from gasservice.network.times import iso
+from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, FailureReason, Outlook, PublishedPlan
 from gasservice.operations.worker import DeadlineError
 from gasservice.physics import NoSolutionError
 from gasservice.planning.planner import OutOfTimeError
@@ -21,11 +22,26 @@ class Failure(NamedTuple):
 
 
 def explain_failure(error: Exception) -> Failure:
-    """Return what clients may be told of an error. The details of a crash go to the log alone."""
-    if isinstance(error, DeadlineError):
-        return Failure(FailureReason.DEADLINE, f"The solver was stopped: {error}.")
+    """Return what clients may be told of an error. A crash's details and advice on the settings go to the log alone."""
+    if isinstance(error, DeadlineError | OutOfTimeError):
+        advice = "Raise solver_deadline, or lower planning.time_limit." if isinstance(error, DeadlineError) else ""
+        _log.error("solver out of time", cause=f"{str(error).rstrip('.')}. {advice}".strip())
+        return Failure(FailureReason.DEADLINE, "The solver ran out of time. A plan may still exist.")
     if isinstance(error, NoSolutionError):
-        reason = FailureReason.DEADLINE if isinstance(error, OutOfTimeError) else FailureReason.NO_PLAN
-        return Failure(reason, Message("There is no new plan: ", error))
+        return Failure(FailureReason.NO_PLAN, Message("There is no new plan: ", error))
     _log.error("solver crashed", exc_info=error)
     return Failure(FailureReason.CRASH, "The solver crashed. The service's log has the details.")
+
+
+def failed_cycle(
+    cycle: CycleStart, failure: Failure, in_force: PublishedPlan | None, outlook: Outlook | None
+) -> FailedCycle:
+    """Return a failed cycle whose message goes on to say what the failure means for the pipeline."""
+    if in_force is None or outlook is None:
+        meaning = " No plan is in force, so no station has a set point and no gas is granted."
+        return FailedCycle(cycle, failure.reason, Message(failure.message, meaning), 0, None)
+    revision = in_force.cycle.revision
+    name = "The provisional plan" if in_force.plan.provisional else "Plan"
+    expiry = f", though it ended at {iso(in_force.plan.end)}" if cycle.time > in_force.plan.end else ""
+    message = Message(failure.message, f" {name} {revision} stays in force{expiry}. ", outlook.finding)
+    return FailedCycle(cycle, failure.reason, message, revision, outlook)

@@ -5,6 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import TypeAlias
 
+from gasservice.network.display import Message
 from gasservice.planning import Plan, Verdict, Verification
 
 
@@ -16,7 +17,7 @@ class Trigger(StrEnum):
     FORECAST = "FORECAST"
     REQUEST = "REQUEST"
     OUTAGE = "OUTAGE"
-    DEPARTURE = "DEPARTURE"  # readings have put the kept state far from what the plan predicts
+    DEPARTURE = "DEPARTURE"  # readings have put the kept state far from the plan, or where the plan no longer holds
 
 
 class FailureReason(StrEnum):
@@ -35,11 +36,21 @@ class Outlook:
     time: datetime
     verification: Verification | None
     message: str = ""
+    forecast_revision: int = 0  # of the forecasts and outages that it was simulated with
 
     @property
     def verdict(self) -> Verdict:
         """The verdict of the new simulation, which is FAILED if that could not be finished."""
         return self.verification.verdict if self.verification else Verdict.FAILED
+
+    @property
+    def finding(self) -> str:
+        """A sentence for a controller on what the plan will now do."""
+        if self.verification is None:
+            return Message("It cannot be shown to hold its limits. ", self.message)
+        if not self.verification.violations:
+            return "In simulation it still holds every limit."
+        return Message("Under it, the ", self.verification.violations[0], ".")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +70,7 @@ class PublishedPlan:
     cycle: CycleStart
     plan: Plan
     extrapolation_start: datetime | None  # when a forecast first runs out and is repeated, if within the horizon
+    is_interim: bool = False  # the plan bridges a slow optimiser, and its cycle goes on to another outcome
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,16 @@ from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import Network, SeriesSet
 from gasservice.network.display import Message
 from gasservice.network.times import iso
-from gasservice.operations.cycles.acceptance import is_worse, recovery_time_to_match, rejection
-from gasservice.operations.cycles.failures import Failure, explain_failure
-from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
+from gasservice.operations.cycles.acceptance import is_worse, recovery_time_to_match, rejection, still_holds
+from gasservice.operations.cycles.failures import Failure, explain_failure, failed_cycle
+from gasservice.operations.cycles.outcomes import (
+    CycleStart,
+    FailedCycle,
+    FailureReason,
+    Outcome,
+    Outlook,
+    PublishedPlan,
+)
 from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.snapshot import Snapshot
 from gasservice.operations.state.kept_state import KeptState, QualityFlag, first_state
@@ -37,6 +44,34 @@ _QUALITY_ALARM_LIFE = timedelta(days=1)  # for which plans carry the alarm of a 
 _INSTANT = timedelta(minutes=1)  # the span of a forecast that is needed only at its start
 
 
+def provisional_plan(*args: object, **kwargs: object) -> Plan:
+    """Refuse, until the planner can make a plan by simulation alone."""
+    raise NoSolutionError("the planner makes no provisional plans.")
+
+
+@dataclass(frozen=True, eq=False)
+class CycleInputs:
+    """What a cycle plans from: its snapshot, the state at its time, and what else the planner is given."""
+
+    cycle: CycleStart
+    snapshot: Snapshot
+    kept: KeptState
+    forecast: SeriesSet
+    memory: Memory
+
+    def published(self, plan: Plan) -> PublishedPlan:
+        """Return the outcome in which a plan from these inputs takes effect."""
+        if (flag := self.kept.quality_flag) and abs(self.cycle.time - flag.time) < _QUALITY_ALARM_LIFE:
+            plan = replace(plan, alarms=(*plan.alarms, Alarm(AlarmKind.STATE_UNCERTAIN, flag.reason)))
+        return PublishedPlan(self.cycle, plan, self.snapshot.forecasts.extrapolation_start(plan.start, plan.end))
+
+    def after(self, interim: PublishedPlan) -> "CycleInputs":
+        """Return the inputs once an interim plan is in force. The cycle's own outcome takes the next revision."""
+        revision = interim.cycle.revision
+        snapshot = replace(self.snapshot, in_force=interim, outlook=None, revision=revision)
+        return replace(self, cycle=replace(self.cycle, revision=revision + 1), snapshot=snapshot)
+
+
 @dataclass(frozen=True)
 class Replanner:
     """The work of a cycle. It keeps nothing from one cycle to the next, and does all its numerical work in `runner`.
@@ -50,6 +85,7 @@ class Replanner:
         planner: Makes a plan, with the parameters of `gasservice.planning.plan`.
         estimation: How far readings are trusted.
         on_advance: Is called with the details of each interval through which the kept state advances.
+        provisional_planner: Makes a plan by simulation alone, with the same parameters as `planner`.
     """
 
     network: Network
@@ -60,26 +96,72 @@ class Replanner:
     planner: Callable[..., Plan] = planning.plan
     estimation: EstimationSettings = field(default_factory=EstimationSettings)
     on_advance: Callable[[SimulatedInterval], None] | None = None
+    provisional_planner: Callable[..., Plan] = provisional_plan
 
     async def run_cycle(self, cycle: CycleStart, snapshot: Snapshot) -> tuple[Outcome, KeptState | None]:
         """Return a cycle's outcome, and the kept state: at the cycle's time if that could be had, or else the old."""
-        kept = snapshot.kept
-        previous = snapshot.plan_before(cycle.time)
+        inputs = await self.inputs(cycle, snapshot)
+        if isinstance(inputs, Failure):
+            return await self.fail_without_state(cycle, snapshot, inputs), snapshot.kept
+        return await self.conclude(inputs, await self.optimise(inputs)), inputs.kept
+
+    async def inputs(self, cycle: CycleStart, snapshot: Snapshot) -> CycleInputs | Failure:
+        """Return what a cycle plans from, or why there is no state at its time."""
         try:
             forecast = self.forecast_from(snapshot.forecasts, cycle.time)
             kept, periodic = await self._state_at(cycle.time, snapshot, forecast)
-            plan = await self.plan(forecast, kept.state, self.horizon, Memory.of(previous or periodic))
         except Exception as error:  # whatever goes wrong, clients are waiting for an outcome
-            failure = explain_failure(error)
-            return _failed_cycle(cycle, snapshot, failure, await self._outlook(cycle, snapshot, kept)), kept
-        outlook = None if plan.verified else await self._outlook(cycle, snapshot, kept)
-        if outlook and outlook.verification and plan.verdict is Verdict.RECOVERING:
-            plan = await self._match_recovery(plan, outlook.verification, forecast, Memory.of(previous))
+            return explain_failure(error)
+        return CycleInputs(cycle, snapshot, kept, forecast, Memory.of(snapshot.plan_before(cycle.time) or periodic))
+
+    async def fail_without_state(self, cycle: CycleStart, snapshot: Snapshot, failure: Failure) -> FailedCycle:
+        """Return the outcome of a cycle that has no inputs."""
+        outlook = await self.outlook(cycle.time, snapshot, snapshot.kept, cycle.time + self.horizon)
+        return failed_cycle(cycle, failure, snapshot.in_force, outlook)
+
+    async def optimise(self, inputs: CycleInputs) -> Plan | Failure:
+        """Return the planner's plan, or why it gave none."""
+        try:
+            return await self.plan(inputs.forecast, inputs.kept.state, self.horizon, inputs.memory)
+        except Exception as error:
+            return explain_failure(error)
+
+    async def conclude(self, inputs: CycleInputs, result: Plan | Failure) -> Outcome:
+        """Return the outcome of a cycle, from what its planner gave."""
+        if isinstance(result, Failure):
+            return await self._fall_back(inputs, result)
+        plan = result
+        outlook = None if plan.verified else await self._outlook_from(inputs)
+        if outlook and outlook.verification and plan.verdict is Verdict.RECOVERING and not plan.provisional:
+            plan = await self._match_recovery(plan, outlook.verification, inputs.forecast, inputs.memory)
         if rejected := rejection(plan, outlook):
-            return _failed_cycle(cycle, snapshot, rejected, outlook), kept
-        if (flag := kept.quality_flag) and abs(cycle.time - flag.time) < _QUALITY_ALARM_LIFE:
-            plan = replace(plan, alarms=(*plan.alarms, Alarm(AlarmKind.STATE_UNCERTAIN, flag.reason)))
-        return PublishedPlan(cycle, plan, snapshot.forecasts.extrapolation_start(plan.start, plan.end)), kept
+            return failed_cycle(inputs.cycle, rejected, inputs.snapshot.in_force, outlook)
+        return inputs.published(plan)
+
+    async def provisional(self, inputs: CycleInputs) -> PublishedPlan | None:
+        """Return a plan by simulation alone, if there is one that may replace the plan in force."""
+        plan = await replace(self, planner=self.provisional_planner).optimise(inputs)
+        outcome = plan if isinstance(plan, Failure) else await self.conclude(inputs, plan)
+        if isinstance(outcome, PublishedPlan):
+            return outcome
+        _log.warning("no provisional plan", cause=outcome.message)
+        return None
+
+    async def outlook(self, now: datetime, snapshot: Snapshot, kept: KeptState | None, end: datetime) -> Outlook | None:
+        """Return what the plan in force will do from a state at this time until `end`, or None if there is no plan."""
+        if snapshot.in_force is None:
+            return None
+        revision = snapshot.forecasts.revision
+        plan = self._plan_to_follow(snapshot)
+        if plan is None or kept is None or kept.state.time != now:
+            return Outlook(now, None, "There is no current state from which to simulate the plan.", revision)
+        try:
+            forecast = snapshot.forecasts.over(now, end)
+            outlook = await self.runner.run(simulate_outlook, plan, kept.state, forecast, self.settings)
+        except Exception as error:
+            _log.error("plan in force not simulated", exc_info=error)
+            return Outlook(now, None, "The simulation was cut short. The service's log has the details.", revision)
+        return replace(outlook, forecast_revision=revision)
 
     def forecast_from(self, forecasts: Forecasts, start: datetime) -> SeriesSet:
         """Return the forecast that a plan from this time needs: over the horizon, and a whole period at least."""
@@ -170,18 +252,21 @@ class Replanner:
             return plan
         return faster if faster.verdict is Verdict.RECOVERING else plan
 
-    async def _outlook(self, cycle: CycleStart, snapshot: Snapshot, kept: KeptState | None) -> Outlook | None:
-        """Return what the plan in force will do from the cycle's state, or None if there is no such plan."""
-        if snapshot.in_force is None:
-            return None
-        plan = self._plan_to_follow(snapshot)
-        if plan is None or kept is None or kept.state.time != cycle.time:
-            return Outlook(cycle.time, None, "There is no current state from which to simulate the plan.")
-        try:
-            forecast = snapshot.forecasts.over(cycle.time, cycle.time + self.horizon)
-            return await self.runner.run(simulate_outlook, plan, kept.state, forecast, self.settings)
-        except Exception as error:
-            return Outlook(cycle.time, None, explain_failure(error).message)
+    async def _fall_back(self, inputs: CycleInputs, failure: Failure) -> Outcome:
+        """Return a provisional plan if the solver was cut off and no plan holds, and otherwise the failed cycle.
+
+        A planner that ran to its end has already tried for a provisional plan.
+        """
+        in_force = inputs.snapshot.in_force
+        outlook = await self._outlook_from(inputs)
+        holds = in_force and outlook and still_holds(in_force.plan, outlook) and inputs.cycle.time <= in_force.plan.end
+        if failure.reason is not FailureReason.NO_PLAN and not holds and (published := await self.provisional(inputs)):
+            return published
+        return failed_cycle(inputs.cycle, failure, in_force, outlook)
+
+    async def _outlook_from(self, inputs: CycleInputs) -> Outlook | None:
+        """Return the outlook over the same horizon as the cycle's own plan, so that the two can be compared."""
+        return await self.outlook(inputs.cycle.time, inputs.snapshot, inputs.kept, inputs.cycle.time + self.horizon)
 
     def _plan_to_follow(self, snapshot: Snapshot) -> Plan | None:
         """Return the plan in force, unless it was made for other pipes and compressors."""
@@ -196,8 +281,3 @@ def _gap_in_time(kept: KeptState, now: datetime) -> str | None:
     if now - kept.state.time > MAX_CATCH_UP:
         return f"No cycle has run since {iso(kept.state.time)}."
     return None
-
-
-def _failed_cycle(cycle: CycleStart, snapshot: Snapshot, failure: Failure, outlook: Outlook | None) -> FailedCycle:
-    plan_revision = snapshot.in_force.cycle.revision if snapshot.in_force else 0
-    return FailedCycle(cycle, failure.reason, failure.message, plan_revision, outlook)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from gasservice.estimation.health import SensorHealth
 from gasservice.network.readings import Sensor
-from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outcome, Outlook, PublishedPlan
+from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outcome, PublishedPlan
 from gasservice.operations.journal import Journal
 from gasservice.operations.persistence import StoreError
 from gasservice.planning import Curtailment, Plan, Verification
@@ -24,6 +24,7 @@ class PlanSummary:
     verification: Verification
     curtailments: tuple[Curtailment, ...]
     compression_energy_j: float
+    provisional: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,6 @@ class CycleHistory:
     """The plan in force and the recent cycles. It is sent to another process, so it holds only what is shown."""
 
     in_force: PublishedPlan | None = None
-    outlook: Outlook | None = None
     replaced: PublishedPlan | None = None  # the plan before the one in force, if it is recent
     recent: Sequence[PlanSummary | FailedCycle] = ()  # newest first
     sensors: Mapping[Sensor, SensorHealth] = field(default_factory=dict)
@@ -51,9 +51,7 @@ class CycleHistory:
         replaced = _without_solution(plans[1]) if plans[1:] else None
         estimate = snapshot.kept and snapshot.kept.estimate
         in_force = snapshot.in_force and _without_solution(snapshot.in_force)
-        return cls(
-            in_force, snapshot.outlook, replaced, list(map(_summary, recent)), estimate.sensors if estimate else {}
-        )
+        return cls(in_force, replaced, list(map(_summary, recent)), estimate.sensors if estimate else {})
 
     @property
     def failure(self) -> FailedCycle | None:
@@ -69,7 +67,7 @@ def _summary(outcome: Outcome) -> PlanSummary | FailedCycle:
     if isinstance(outcome, FailedCycle):
         return outcome
     plan = outcome.plan
-    return PlanSummary(outcome.cycle, plan.verification, plan.curtailments, plan.compression_energy_j)
+    return PlanSummary(outcome.cycle, plan.verification, plan.curtailments, plan.compression_energy_j, plan.provisional)
 
 
 def cuts_for(caller: Caller, cuts: Sequence[Curtailment]) -> list[Curtailment]:

@@ -122,6 +122,7 @@ class Console:
 
     async def _status(self, identify: Callable[[web.Request], Caller], request: web.Request) -> web.Response:
         caller = identify(request)
+        await self._scheduler.lookout.catch_up()
         edition = self._current_edition()
         history = await asyncio.shield(edition.history)
         now = self._scheduler.now()

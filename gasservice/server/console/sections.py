@@ -75,8 +75,9 @@ def _cycle_row(caller: Caller, outcome: PlanSummary | FailedCycle, units: GasUni
         return [*row, (Badge(Tone.ALARM, "Cycle failed"), " ", failure_text(outcome, caller, units))]
     verification = outcome.verification
     cuts = cuts_for(caller, outcome.curtailments)
+    badge = verdict_badge(verification.verdict)
     row += [
-        verdict_badge(verification.verdict),
+        (badge, " ", Badge(Tone.WARNING, "Provisional")) if outcome.provisional else badge,
         mode_of(cuts),
         Amount(sum(cut.curtailed_kg for cut in cuts), units.mass),
     ]

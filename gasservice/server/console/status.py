@@ -52,7 +52,7 @@ class StatusPage:
 
     def _blocks(self) -> Iterator[Notice | Facts]:
         journal = self.scheduler.journal
-        in_force = self.history.in_force
+        in_force = journal.snapshot.in_force
         failure = self.history.failure
         if not journal.is_writer:
             yield Notice(Tone.WARNING, "Standby", "This instance does not hold the store. Open the one that does.")
@@ -60,7 +60,8 @@ class StatusPage:
         if in_force is None:
             yield self._no_plan(failure)
         else:
-            yield self._verdict(in_force, self.history.outlook)
+            yield self._verdict(in_force, self.scheduler.lookout.outlook)
+            yield from self._planning(in_force)
             yield from self._staleness(in_force, failure)
         if not journal.is_writable:
             yield Notice(Tone.ALARM, "The store cannot be written", "Until it can, there will be no new plan.")
@@ -85,6 +86,8 @@ class StatusPage:
         if self.now > plan.end:
             return Notice(Tone.ALARM, "Expired", ("The plan ended on ", plan.end, ", and its last day is repeating."))
         if outlook is None or outlook.verdict is Verdict.VERIFIED:
+            if plan.verified and self.scheduler.lookout.is_overdue:
+                return Notice(Tone.WARNING, "Not verified yet", "The plan is being simulated against new inputs.")
             broken = "" if self.caller.is_shipper else worst_violation(plan.verification, self._units)
             return verdict_notice(plan.verdict, (", until ", plan.end, ".") if plan.verified else (".", broken))
         found: Text = ""
@@ -94,6 +97,15 @@ class StatusPage:
             found = worst_violation(verification, self._units) if verification else message
         caveat = "Simulated again from ", outlook.time, ", the plan cannot be shown to hold its limits.", found
         return Notice(Tone.ALARM, "Not verified", (caveat, " The charts show it as it was made."))
+
+    def _planning(self, in_force: PublishedPlan) -> Iterator[Notice]:
+        """Yield a notice if the plan is provisional, and one if a cycle is running."""
+        if in_force.plan.provisional:
+            meaning = "It was made by simulation alone, so it may cut more gas than it must, and it commits no new gas."
+            yield Notice(Tone.WARNING, "The plan is provisional", meaning)
+        if (since := self.scheduler.running_since) is not None:
+            meanwhile = f". Plan {in_force.cycle.revision} stays in force until a new one is published."
+            yield Notice(Tone.NOTE, "A cycle is running", ("It is planning from ", since, meanwhile))
 
     def _staleness(self, in_force: PublishedPlan, failure: FailedCycle | None) -> Iterator[Notice]:
         """Yield a notice if the newest cycle failed, or if one is overdue."""
@@ -108,11 +120,15 @@ class StatusPage:
 
     def _plan_facts(self, in_force: PublishedPlan) -> Iterator[Fact]:
         plan = in_force.plan
-        outlook = self.history.outlook
+        lookout = self.scheduler.lookout
+        outlook = lookout.outlook
         is_outdated = self.scheduler.journal.snapshot.forecasts.revision > in_force.cycle.forecast_revision
         forecasts = "forecasts have changed since" if is_outdated else "on the newest forecasts"
         yield Fact("In force", f"Plan {in_force.cycle.revision}", forecasts)
         yield Fact("Age", duration_text(self.now - plan.start), ("since ", plan.start))
+        if outlook is not None or lookout.is_pending:
+            seen = "newer inputs are next" if lookout.is_pending else "with all that has arrived"
+            yield Fact("Last simulated", outlook.time if outlook else plan.start, seen)
         yield self._next_cycle()
         yield Fact("Committed until", plan.commitment_end, "later grants are indicative")
         if not self.caller.is_shipper:

@@ -38,13 +38,11 @@ class PlanMessages:
     def __init__(self) -> None:
         self._cache: LRUCache[CycleStart, _PlanDetails] = LRUCache(_CACHED_PLANS)
 
-    def plan(self, published: PublishedPlan, view: PlanFilter, now: datetime, outlook: Outlook | None) -> pb.Plan:
-        """Return the part of a plan that a request gets, with its age at `now` and any newer simulation of it."""
+    def plan(self, published: PublishedPlan, view: PlanFilter, now: datetime) -> pb.Plan:
+        """Return the part of a plan that a request gets, with its age at `now`."""
         message = _summary(published, view.caller)
         message.age.FromTimedelta(now - published.plan.start)
         message.expired = now > published.plan.end
-        if outlook is not None:
-            message.outlook.CopyFrom(_outlook(outlook, view.caller))
         if view.detail == pb.PLAN_VIEW_SUMMARY:
             return message
         details = self._details(published)
@@ -77,7 +75,7 @@ def failed_cycle_message(failure: FailedCycle, caller: Caller) -> pb.FailedCycle
         reason=pb.FailureReason.Value(f"FAILURE_REASON_{failure.reason}"),
         message=_WITHHELD if caller.is_shipper else failure.message,
         plan_revision=failure.plan_revision,
-        outlook=_outlook(failure.outlook, caller) if failure.outlook else None,
+        outlook=outlook_message(failure.outlook, caller) if failure.outlook else None,
     )
 
 
@@ -108,6 +106,8 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
         ],
         curtailed_kg=sum(span.curtailed_kg for span in spans),
         cut_tolerance_kg_per_s=plan.cut_tolerance_kg_per_s,
+        provisional=plan.provisional,
+        interim=published.is_interim,
     )
     if not caller.is_shipper:
         message.verification.CopyFrom(_verification(plan.verification))
@@ -177,8 +177,13 @@ def _verification(verification: Verification) -> pb.Verification:
     )
 
 
-def _outlook(outlook: Outlook, caller: Caller) -> pb.Outlook:
-    message = pb.Outlook(time=timestamp(outlook.time), verdict=pb.Verdict.Value(f"VERDICT_{outlook.verdict}"))
+def outlook_message(outlook: Outlook, caller: Caller) -> pb.Outlook:
+    """Return an outlook as protobuf. A shipper gets its verdict, but not what is broken."""
+    message = pb.Outlook(
+        time=timestamp(outlook.time),
+        verdict=pb.Verdict.Value(f"VERDICT_{outlook.verdict}"),
+        forecast_revision=outlook.forecast_revision,
+    )
     if caller.is_shipper:
         message.message = _WITHHELD
     elif outlook.verification is None:

@@ -56,6 +56,12 @@ def log_cycle(outcome: Outcome, seconds: float) -> None:
         log.error("cycle failed", reason=outcome.reason.value, message=outcome.message)
         return
     plan = outcome.plan
-    log.info("plan published", verdict=plan.verdict.value, mode=plan.mode.value, curtailed_kg=round(plan.curtailed_kg))
+    log.info(
+        "plan published",
+        verdict=plan.verdict.value,
+        mode=plan.mode.value,
+        curtailed_kg=round(plan.curtailed_kg),
+        provisional=plan.provisional,
+    )
     for alarm in plan.alarms:
         log.warning("alarm", kind=alarm.kind.value, message=alarm.message)

@@ -51,6 +51,8 @@ class EventMetrics:
 
     def count_cycle(self, outcome: Outcome, seconds: float) -> None:
         """Count a cycle by its outcome, and record how long it and its solver took."""
+        if isinstance(outcome, PublishedPlan) and outcome.is_interim:  # its cycle goes on
+            return
         self._cycle.observe(seconds)
         if isinstance(outcome, PublishedPlan):
             self._plans.labels(outcome.plan.verdict.lower(), outcome.plan.mode).inc()
@@ -101,6 +103,7 @@ class GaugeCollector(Collector):
         if journal.is_writer:
             yield _gauge("store_writable", "0 while changes are refused for want of the store.", journal.is_writable)
             yield _gauge("open_streams", "Watches and demand streams.", self._quotas.open_streams)
+            yield _gauge("cycle_running", "1 while a cycle is running.", self._scheduler.running_since is not None)
             yield from self._forecasts()
             yield from self._state()
             yield from self._estimate()
@@ -153,13 +156,12 @@ class GaugeCollector(Collector):
         snapshot = self._scheduler.journal.snapshot
         now = self._scheduler.now()
         in_force = snapshot.in_force
-        outlook = snapshot.outlook
-        verdict = in_force and (outlook or in_force.plan).verdict
-        holds = in_force is not None and in_force.plan.verified and verdict is Verdict.VERIFIED
+        outlook = self._scheduler.lookout.outlook
+        holds = self._scheduler.lookout.is_verified
         yield _gauge(
             "plan_revision", "The revision of the plan in force, or 0.", in_force.cycle.revision if in_force else 0
         )
-        yield _gauge("plan_verified", "1 if a plan is in force, and every simulation of it held every limit.", holds)
+        yield _gauge("plan_verified", "1 if a plan is in force, and is known to hold every limit.", holds)
         if in_force is None:
             return
         plan = in_force.plan
@@ -172,6 +174,7 @@ class GaugeCollector(Collector):
             "plan_age_seconds", "The time since the plan in force took effect.", (now - plan.start).total_seconds()
         )
         yield _gauge("plan_expired", "1 if the plan in force is past its end.", now > plan.end)
+        yield _gauge("plan_provisional", "1 if the plan in force was made by simulation alone.", plan.provisional)
         yield _gauge(
             "least_pressure_margin_pascals",
             "The least margin to a pressure limit, in the plan's newest simulation.",

@@ -39,6 +39,7 @@ from gasservice.server.messages.plans import (
     failed_cycle_message,
     limit_message,
     no_answer_message,
+    outlook_message,
 )
 from gasservice.server.messages.requests import RequestReader, checked_id
 from gasservice.server.messages.screenings import screening_message
@@ -119,6 +120,7 @@ class Servicer:
             record=record_message(kept.record) if kept else None,
             state_json=state_json(kept.state) if kept and request.include_state_json else "",
             estimate=estimate_message(snapshot, scheduler.replanner, scheduler.now(), CALLER.get()),
+            running_cycle_time=timestamp(scheduler.running_since) if scheduler.running_since else None,
         )
 
     async def UpdateForecast(self, request: pb.UpdateForecastRequest, context: Any) -> pb.UpdateForecastResponse:
@@ -183,11 +185,15 @@ class Servicer:
     async def GetPlan(self, request: pb.GetPlanRequest, context: Any) -> pb.GetPlanResponse:
         view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
         given = request.HasField("revision")
+        await self._settle_outlook()
         outcome = await self._journal.outcome(request.revision) if given else self._journal.snapshot.in_force
         if not isinstance(outcome, PublishedPlan):
             message = f"no kept plan has revision {request.revision}." if given else "there is no plan yet."
             raise RefusalError(grpc.StatusCode.NOT_FOUND, message)
-        return pb.GetPlanResponse(plan=self._plan(outcome, view))
+        plan = self._plan(outcome, view)
+        if plan.HasField("outlook"):
+            plan.outlook.cycle_running = self._scheduler.running_since is not None
+        return pb.GetPlanResponse(plan=plan)
 
     async def ListPlans(self, request: pb.ListPlansRequest, context: Any) -> pb.ListPlansResponse:
         view = self._plan_filter(request, pb.PLAN_VIEW_SUMMARY)
@@ -196,6 +202,7 @@ class Servicer:
             raise InputError.at("page_size", "it must not be negative.")
         if token and not (token.isascii() and token.isdecimal() and len(token) <= _MAX_TOKEN_DIGITS):
             raise InputError.at("page_token", "it must be the next_page_token of an earlier response.")
+        await self._settle_outlook()
         size = min(request.page_size or _DEFAULT_PAGE_SIZE, _MAX_PAGE_SIZE)
         revisions = await self._journal.plan_revisions(int(token or self._journal.snapshot.revision + 1), size + 1)
         page = pb.ListPlansResponse()
@@ -217,6 +224,7 @@ class Servicer:
         view = self._plan_filter(request, pb.PLAN_VIEW_FULL)
         sent = self._watch_start(request)
         await context.send_initial_metadata(())
+        await self._settle_outlook()
         last_sent = time.monotonic()
         while self._journal.is_writer and not self._stopping:
             self._check_reached(sent)
@@ -259,7 +267,7 @@ class Servicer:
         published = answer.published
         after = answer.after_run
         return pb.EvaluateScenarioResponse(
-            plan=self._messages.plan(published, view, published.cycle.time, None),
+            plan=self._messages.plan(published, view, published.cycle.time),
             record=record_message(after.latest) if after else None,
             final_state_json=state_json(after.state) if after else "",
         )
@@ -281,7 +289,7 @@ class Servicer:
             end_time=timestamp(answer.window.end),
             extra_kg_per_s=answer.headroom.extra_kg_per_s,
             limit=limit_message(limit) if limit else None,
-            plan=self._messages.plan(answer.published, view, now, None),
+            plan=self._messages.plan(answer.published, view, now),
         )
         return pb.GetHeadroomResponse(headroom=headroom)
 
@@ -353,8 +361,18 @@ class Servicer:
             return {"plan": self._plan(outcome, view)}
         return {"failed_cycle": failed_cycle_message(outcome, view.caller)}
 
+    async def _settle_outlook(self) -> None:
+        """On a stepped clock, bring the outlook up to date, so that the same calls get the same answers."""
+        if self._scheduler.is_stepped:
+            await self._scheduler.lookout.catch_up()
+
     def _plan(self, published: PublishedPlan, view: PlanFilter) -> pb.Plan:
-        snapshot = self._journal.snapshot
-        in_force = snapshot.in_force is not None and snapshot.in_force.cycle == published.cycle
-        outlook = snapshot.outlook if in_force else None
-        return self._messages.plan(published, view, self._scheduler.now(), outlook)
+        """Return a plan as protobuf, and if it is in force, with what is known of it by now."""
+        message = self._messages.plan(published, view, self._scheduler.now())
+        in_force = self._journal.snapshot.in_force
+        lookout = self._scheduler.lookout
+        if in_force is not None and in_force.cycle == published.cycle:
+            message.outlook_pending = lookout.is_pending
+            if lookout.outlook is not None:
+                message.outlook.CopyFrom(outlook_message(lookout.outlook, view.caller))
+        return message

@@ -36,7 +36,7 @@ def outcome_from(record: records.PublishedPlanRecord | records.FailedCycleRecord
         cycle=cycle,
         reason=FAILURE_REASONS.member(record.reason),
         message=message_from(record.message),
-        outlook=_outlook_from(record.outlook) if record.outlook else None,
+        outlook=_outlook_from(record.outlook, cycle) if record.outlook else None,
     )
 
 
@@ -45,6 +45,9 @@ def _outlook_record(outlook: Outlook) -> records.OutlookRecord:
     return to_record(records.OutlookRecord, outlook, verification=verification, message=message_record(outlook.message))
 
 
-def _outlook_from(record: records.OutlookRecord) -> Outlook:
+def _outlook_from(record: records.OutlookRecord, cycle: CycleStart) -> Outlook:
     verification = verification_from(record.verification) if record.verification else None
-    return from_record(Outlook, record, verification=verification, message=message_from(record.message))
+    revision = cycle.forecast_revision if record.forecast_revision is None else record.forecast_revision
+    return from_record(
+        Outlook, record, verification=verification, message=message_from(record.message), forecast_revision=revision
+    )

@@ -125,12 +125,14 @@ class PublishedPlanRecord(RowRecord):
     cycle: CycleStartRecord
     plan: PlanRecord
     extrapolation_start: AwareDatetime | None
+    is_interim: bool = False
 
 
 class OutlookRecord(Record):
     time: AwareDatetime
     verification: VerificationRecord | None
     message: MessageRecord
+    forecast_revision: int | None = None  # if it is not given, that of its cycle
 
 
 class FailedCycleRecord(RowRecord):
