@@ -19,6 +19,8 @@ def describe(settlement: Settlement, time_format: str = ISO_FORMAT) -> str:
     if settlement.message:
         lines.append(settlement.message)
     if settlement.plan is not None and settlement.ending is Ending.GRANTED:
+        if settlement.plan.provisional:
+            lines.append("The pipeline's plan is provisional: it may cut more than it must, and commits no new gas.")
         lines += (f"Alarm: {alarm.message}" for alarm in settlement.plan.alarms)
     return "\n  ".join([*lines, *_grid_warnings(settlement, time_format)])
 

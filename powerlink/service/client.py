@@ -66,6 +66,7 @@ class ServiceClient:
         self._view = pb.PLAN_VIEW_FULL if coupling.compressors else pb.PLAN_VIEW_CURTAILMENTS
         self._patience = patience
         self._seen_revision = 0
+        self._interim: pb.Plan | None = None  # the newest one that was passed over
         self._stepped_to: datetime | None = None
         self.network = self._with_retries(lambda: self._stub.GetNetwork(pb.GetNetworkRequest(), _CALL_TIMEOUT).network)
         state = self._with_retries(self.read_state)
@@ -183,10 +184,17 @@ class ServiceClient:
                 for outcome in outcomes:
                     if isinstance(outcome, pb.Plan):
                         return outcome
+                    if self._interim is not None and self._interim.revision == outcome.plan_revision:
+                        interim, self._interim = self._interim, None
+                        return interim  # nothing better is coming
             self.read_state()  # the service's clock may have drifted from ours
         return None
 
     def _outcomes(self, timeout: float) -> Generator[pb.Plan | pb.FailedCycle, None, None]:
+        """Yield the last outcome of each cycle.
+
+        An interim plan is passed over. Accepting its cuts would give up gas that the optimiser is about to grant.
+        """
         events = self._connection.watch(
             after_revision=self._seen_revision,
             view=self._view,
@@ -199,7 +207,10 @@ class ServiceClient:
                 if event.HasField("plan") or event.HasField("failed_cycle"):
                     outcome = event.plan if event.HasField("plan") else event.failed_cycle
                     self._seen_revision = outcome.revision
-                    yield outcome
+                    if event.plan.interim:
+                        self._interim = event.plan
+                    else:
+                        yield outcome
 
     def _send_demands(self, demands: Demands) -> int:
         """Send demands, and return the forecast revision that includes them."""

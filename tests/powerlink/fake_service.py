@@ -28,6 +28,7 @@ class FakeService(rpc.GasServiceServicer):
         self.stepped = stepped
         self.replan_every = replan_every
         self.fails = lambda: False
+        self.interim_rule = None  # if there is one, each cycle first publishes an interim plan by it
         self.on_message = lambda context: None
         self.refusal = None
         self.compressor_w = 0
@@ -59,31 +60,41 @@ class FakeService(rpc.GasServiceServicer):
 
     def cycle(self):
         with self._changed:
-            numbers = {"revision": len(self.outcomes) + 1, "forecast_revision": self.forecast_revision}
+            if self.interim_rule:
+                self.outcomes.append(self._plan(self.interim_rule, provisional=True, interim=True))
             if self.fails():
-                failed = pb.FailedCycle(**numbers, message="the solver crashed", plan_revision=self._plan_revision())
-                outcome = pb.WatchPlansResponse(failed_cycle=failed)
+                failed = pb.FailedCycle(
+                    **self._numbers(), message="the solver crashed", plan_revision=self._plan_revision()
+                )
+                self.outcomes.append(pb.WatchPlansResponse(failed_cycle=failed))
             else:
-                plan = pb.Plan(**numbers, mode=pb.MODE_ETC, verdict=pb.VERDICT_VERIFIED, cut_tolerance_kg_per_s=0.01)
-                plan.effective_time.FromDatetime(self.now())
-                plan.prediction.times.add().FromDatetime(self.now())
-                plan.prediction.compressors.add(compressor_id="c1", power_w=[self.compressor_w])
-                for delivery, asked in self.asked.items():
-                    plan.deliveries.add(delivery_id=delivery, granted_kg_per_s=self._granted(delivery, asked))
-                outcome = pb.WatchPlansResponse(plan=plan)
-            self.outcomes.append(outcome)
+                self.outcomes.append(self._plan(self.rule))
             self._changed.notify_all()
+
+    def _numbers(self):
+        return {"revision": len(self.outcomes) + 1, "forecast_revision": self.forecast_revision}
+
+    def _plan(self, rule, **marks):
+        plan = pb.Plan(
+            **self._numbers(), **marks, mode=pb.MODE_ETC, verdict=pb.VERDICT_VERIFIED, cut_tolerance_kg_per_s=0.01
+        )
+        plan.effective_time.FromDatetime(self.now())
+        plan.prediction.times.add().FromDatetime(self.now())
+        plan.prediction.compressors.add(compressor_id="c1", power_w=[self.compressor_w])
+        for delivery, asked in self.asked.items():
+            plan.deliveries.add(delivery_id=delivery, granted_kg_per_s=self._granted(rule, delivery, asked))
+        return pb.WatchPlansResponse(plan=plan)
 
     def _plan_revision(self):
         return max((outcome.plan.revision for outcome in self.outcomes), default=0)
 
-    def _granted(self, delivery, asked):
+    def _granted(self, rule, delivery, asked):
         now, points = self.now(), series_points(asked)
         times, flows = [], []
         for (start, flow), (end, _) in zip(points[::2], points[1::2], strict=True):
             if end > now:
                 times += [max(start, now), end]
-                flows += [self.rule(delivery, start, flow)] * 2
+                flows += [rule(delivery, start, flow)] * 2
         return linear_series(times, flows)
 
     def GetNetwork(self, request, context):

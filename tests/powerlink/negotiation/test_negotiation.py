@@ -190,6 +190,17 @@ def test_it_survives_a_restart_that_forgets_everything_in_mid_negotiation(coupli
     assert service.messages[-1]["north"].desired_kg_per_s.values[0] == pytest.approx(8, abs=1e-3)
 
 
+def test_the_cuts_of_an_interim_plan_are_accepted_only_if_nothing_better_follows(coupling, serve):
+    service = serve(at_most(north=6), stepped=False)
+    service.interim_rule = at_most(north=3)
+    settlements = coordinate(coupling.with_settings(interval=DAY), service.address)
+    assert gas(next(settlements), 1) == {"north": 5.94, "south": 4.06}
+    service.fails = lambda: True
+    service.cycle()
+    reaction = next(settlements)
+    assert (reaction.reaction, reaction.dispatch[1].gas_kg_per_s["north"]) == (True, pytest.approx(2.97, abs=1e-3))
+
+
 def test_a_stepped_service_that_stays_away_ends_the_run(coupling, serve):
     service = serve()
     settlements = coordinate(coupling, service.address, patience=NO_PATIENCE)
