@@ -78,7 +78,7 @@ class ReadingOptions:
             return series
         file = read_outages(outages, network, zone=zone, hints=self.hints())
         warnings = (*series.warnings, *file.warnings, *file.span_warnings(series.start, series.end))
-        return replace(series, outages=file.outages, warnings=warnings)
+        return replace(series, outages=(*series.outages, *file.outages), warnings=warnings)
 
     def hints(self) -> "SeriesHints":
         """Return the options that settle what is ambiguous in a table."""

@@ -12,34 +12,49 @@ from gasservice.network.network import Network
 MAX_OUTAGES = 1000  # at once: a year's maintenance on a national network is a few hundred
 MAX_ID_LENGTH = 128
 
+_FLOW_LIMIT = {"max_flow_kg_per_s": (0.0, 1e5)}
 # What an outage of each kind of component may limit, and the range of each limit.
-_LIMIT_RANGES = {
+_LIMIT_RANGES: dict[ComponentKind, dict[str, tuple[float, float]]] = {
     ComponentKind.COMPRESSOR: {"max_ratio": (1.0, 10.0), "max_power_w": (0.0, 1e10)},
+    ComponentKind.REGULATOR: _FLOW_LIMIT,
     ComponentKind.VALVE: {},
     ComponentKind.PIPE: {"max_pressure_pa": (1e4, 1e8)},
-    ComponentKind.RECEIPT: {"max_flow_kg_per_s": (0.0, 1e5)},
-    ComponentKind.JUNCTION: {"max_flow_kg_per_s": (0.0, 1e5)},
+    ComponentKind.DELIVERY: _FLOW_LIMIT,
+    ComponentKind.RECEIPT: _FLOW_LIMIT,
+    ComponentKind.STORAGE: _FLOW_LIMIT,
+    ComponentKind.JUNCTION: _FLOW_LIMIT,
 }
-_WHOLLY_OUT = {ComponentKind.COMPRESSOR: "is out", ComponentKind.VALVE: "is shut"}
+_WHOLLY_OUT = {
+    ComponentKind.COMPRESSOR: "is out",
+    ComponentKind.REGULATOR: "is shut",
+    ComponentKind.VALVE: "is shut",
+    ComponentKind.PIPE: "is shut in",
+    ComponentKind.DELIVERY: "is stopped",
+    ComponentKind.STORAGE: "is stopped",
+}
+_KINDS_IN_WORDS = "a compressor, a regulator, a valve, a pipe, a delivery, a receipt, a storage or a slack junction"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Outage:
     """A span of time in which one component is out of service, or is derated to the limits that are given.
 
-    With no limit, a compressor is bypassed at a ratio of 1, a valve is shut, and a receipt or a slack junction supplies
-    nothing. A pipe must have its limit. Where outages overlap, the tightest applies.
+    With no limit, a compressor is bypassed at a ratio of 1, a regulator or a valve is shut, a pipe is shut in at both
+    ends, a delivery or a storage is stopped, and a receipt or a slack junction supplies nothing. Where outages
+    overlap, the tightest applies.
 
     Attributes:
         id: Its name, which no other outage has.
-        component_kind: The kind of component: "compressor", "valve", "pipe", "receipt", or "junction" for a slack.
+        component_kind: The kind of component: "compressor", "regulator", "valve", "pipe", "delivery", "receipt",
+            "storage", or "junction" for a slack.
         component_id: The component's id.
         start: When it begins, with a time zone.
         end: When it ends, or None if it lasts until further notice.
         max_ratio: The greatest ratio that is left to a compressor.
         max_power_w: The greatest power that is left to a compressor.
         max_pressure_pa: The greatest absolute pressure that is left to a pipe.
-        max_flow_kg_per_s: The greatest supply that is left to a receipt or a slack junction.
+        max_flow_kg_per_s: The greatest flow that is left to a regulator, a delivery, a receipt, a slack junction, or
+            either way to a storage.
     """
 
     id: str
@@ -117,7 +132,7 @@ def outage_faults(network: Network, outage: Outage) -> Iterator[tuple[str, str]]
     elif outage.end and outage.end <= outage.start:
         yield "end", "it must be after the start."
     if outage.component_kind not in _LIMIT_RANGES:
-        yield "component_kind", "an outage is of a compressor, a valve, a pipe, a receipt or a slack junction."
+        yield "component_kind", f"a {outage.component_kind} cannot be taken out. An outage is of {_KINDS_IN_WORDS}."
         return
     yield from _component_faults(network, ComponentRef.of(outage))
     yield from _limit_faults(outage)
@@ -134,8 +149,6 @@ def _component_faults(network: Network, component: ComponentRef) -> Iterator[tup
 
 def _limit_faults(outage: Outage) -> Iterator[tuple[str, str]]:
     kind = outage.component_kind
-    if kind is ComponentKind.PIPE and not outage.limits:
-        yield "max_pressure_pa", "a pipe's outage needs the pressure that it is limited to. To close it, shut a valve."
     for name, value in outage.limits.items():
         if name not in _LIMIT_RANGES[kind]:
             yield name, f"a {kind} has no such limit."

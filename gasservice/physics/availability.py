@@ -26,6 +26,7 @@ from gasservice.physics.restrictions import (
     RatioCeiling,
     Restriction,
     SupplyCeiling,
+    Throttle,
 )
 from gasservice.physics.state import State
 
@@ -45,12 +46,15 @@ class Availability:
         self.footprints: list[Footprint] = []
         self._input_ceilings: dict[SeriesKey, list[InputCeiling | RatioCeiling]] = defaultdict(list)
         self._supply_ceilings: list[SupplyCeiling] = []
+        self._throttles: dict[int, list[Throttle]] = defaultdict(list)
         for restriction in restrictions:
             match restriction:
                 case InputCeiling() | RatioCeiling():
                     self._input_ceilings[restriction.key].append(restriction)
                 case SupplyCeiling():
                     self._supply_ceilings.append(restriction)
+                case Throttle():
+                    self._throttles[restriction.place].append(restriction)
                 case LimitChange():
                     self.limit_changes.append(restriction)
                 case Footprint():
@@ -65,6 +69,13 @@ class Availability:
         for ceiling in self._input_ceilings.get(key, ()):
             series = ceiling.apply(series, initial)
         return series
+
+    def throttled(self, place: int, usual: Series | float, start: float, end: float) -> Series | float:
+        """Return an input that is not scheduled, over a span, as the outages leave it."""
+        for throttle in self._throttles.get(place, ()):
+            series = usual if isinstance(usual, Series) else Series.constant(usual, start, end)
+            usual = series.minimum(throttle.ceiling)
+        return usual
 
     def present_value(self, key: SeriesKey, series: Series, allowed: Span) -> float:
         """Return the real value of an input at its series' start: of those that a state allows, the one asked for."""

@@ -15,7 +15,7 @@ from gasservice.physics.indexing import Index, Input, Output, Unknown
 
 
 class Dae:
-    """The system d/dt stored(x) = rates(x, u), and the outputs, as CasADi expressions.
+    """The system d/dt stored(x, u) = rates(x, u), and the outputs, as CasADi expressions.
 
     Each node's equation is its mass balance, which many components add to. Every other unknown has one equation, which
     its own component sets.

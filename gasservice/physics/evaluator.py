@@ -1,6 +1,6 @@
 """The RNF as numbers: its values and its factorised Jacobians, as Newton's method needs them.
 
-The RNF is d/dt stored(x) = rates(x, u), for unknowns x and inputs u. Its mass matrix is ∂stored/∂x.
+The RNF is d/dt stored(x, u) = rates(x, u), for unknowns x and inputs u. Its mass matrix is ∂stored/∂x.
 """
 
 from functools import lru_cache
@@ -29,7 +29,7 @@ def _functions(mesh: Mesh) -> tuple[ca.Function, ca.Function]:
     """Return the functions for the RNF's values and for its two Jacobians, which are given one sparsity pattern."""
     rnf = rnf_of(mesh)
     x, u = rnf.rates.sx_in()
-    stored = rnf.stored(x)
+    stored = rnf.stored(x, u)
     rates = rnf.rates(x, u)
     mass_matrix = ca.jacobian(stored, x)
     jacobian = ca.jacobian(rates, x)
@@ -61,7 +61,7 @@ class RnfEvaluator:
         self._stage_factoriser: Factoriser | None = None
 
     def values(self, x: Array, u: Array) -> tuple[Array, Array]:
-        """Return stored(x) and rates(x, u), each shaped like x."""
+        """Return stored(x, u) and rates(x, u), each shaped like x."""
         stored, rates = self._values(x, u)
         return stored.reshape(x.shape).copy(), rates.reshape(x.shape).copy()
 

@@ -52,6 +52,7 @@ class Input(Enum):
     BACKFLOW = auto()  # kg/s that may flow back through each station and into each slack. A check valve allows none
     SUPPLY_LIMIT = auto()  # kg/s at each slack, as outages leave it
     FRICTION = auto()  # a factor on each pipe's friction, as measurements correct it
+    OPENING = auto()  # the position of the block valves of each pipe and regulator, which only an outage shuts
     DISCHARGE_SET_POINT = auto()  # Pa at each station
     SUCTION_SET_POINT = auto()  # Pa at each station
     FLOW_SET_POINT = auto()  # kg/s at each station

@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,12 +13,13 @@ import numpy as np
 from gasservice.network import Outage, Series, SeriesKey
 from gasservice.network.components import Component, ComponentRef
 from gasservice.numerics.arrays import Array, Indices
-from gasservice.physics.limits import AVERAGING_WINDOW_S, PlacedLimit
+from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, PlacedLimit
 
 FLOW_RAMP_S = 60.0  # a jump in a flow or a valve is spread over about the time that a large valve takes to travel
 RUN_DOWN_S = 600.0  # a compressor's outage takes hold over this long from its start, and lets go over as long
 UNLIMITED_KG_PER_S = 1e5  # stands for no limit on a flow where an input has to be finite
 UNLIMITED_PA = 1e9  # and on a pressure
+_FOR_EVER_S = 1e12  # and on a time
 
 
 class Downtime(NamedTuple):
@@ -41,21 +42,35 @@ class LimitChange:
     end: float
     onset_s: float = 0.0
 
+    @classmethod
+    def waiver(cls, placed: PlacedLimit, downtime: Downtime) -> "LimitChange":
+        """Return the waiver of a limit on something that is shut, which lasts until it has reopened and settled."""
+        lifted = replace(placed.limit, value=math.inf if placed.side == HIGH else -math.inf)
+        return cls(placed._replace(limit=lifted), downtime.start - AVERAGING_WINDOW_S, downtime.end + 2 * RUN_DOWN_S)
+
 
 @dataclass(frozen=True)
 class InputCeiling:
-    """From `start` until `end`, an input such as a valve's position or a receipt's flow is at most `value`."""
+    """From `start` until `end`, an input such as a valve's position or a receipt's flow is at most `value`.
+
+    One that `is_two_way`, as a storage's flow is, is also at least −`value`.
+    """
 
     key: SeriesKey
     value: float
     start: float
     end: float
+    is_two_way: bool = False
 
     def apply(self, series: Series, initial: float | None) -> Series:
         """Return the input under this ceiling. It steps down at once, whatever its `initial` value.
 
         An input that was under it before has a ramp about each end, which is left alone so that a replay is exact.
         """
+        capped = self._capped(series)
+        return -self._capped(-capped) if self.is_two_way else capped
+
+    def _capped(self, series: Series) -> Series:
         first, last = self.start, self.end
         if last - first > FLOW_RAMP_S:
             if series.at(first + FLOW_RAMP_S / 2) <= self.value:
@@ -70,7 +85,34 @@ class InputCeiling:
     def range_at(self, times: Array, since: float, initial: float | None) -> tuple[Array, Array]:
         """Return the least and the greatest value that the input may have at each time."""
         in_force = (times >= self.start) & (times <= self.end)
-        return np.full(len(times), -np.inf), np.where(in_force, self.value, np.inf)
+        high = np.where(in_force, self.value, np.inf)
+        return -high if self.is_two_way else np.full(len(times), -np.inf), high
+
+
+@dataclass(frozen=True)
+class Throttle:
+    """An input that no schedule sets, such as a pipe's opening, is held down through a downtime.
+
+    It falls over the minute before the start. From the end it rises over a whole run-down, as the pressures on the two
+    sides may by then be far apart.
+
+    Attributes:
+        place: The input's place.
+        levels: The values that it rises through at an even pace, from the one that it is held at.
+        downtime: The outage, with its span.
+    """
+
+    place: int
+    levels: tuple[float, ...]
+    downtime: Downtime
+
+    @property
+    def ceiling(self) -> Series:
+        """The most that the input may be. Outside this series' span, that is its nearest value."""
+        start, end = np.clip([self.downtime.start, self.downtime.end], -_FOR_EVER_S, _FOR_EVER_S)
+        shares = np.linspace(0, 1, len(self.levels))
+        times = np.r_[start - FLOW_RAMP_S * shares[::-1], end + RUN_DOWN_S * shares]
+        return Series(times, [*reversed(self.levels), *self.levels])
 
 
 @dataclass(frozen=True)
@@ -198,4 +240,4 @@ class Footprint:
         return is_same_place and self.requested == other.requested
 
 
-Restriction: TypeAlias = InputCeiling | RatioCeiling | SupplyCeiling | LimitChange | Footprint
+Restriction: TypeAlias = InputCeiling | Throttle | RatioCeiling | SupplyCeiling | LimitChange | Footprint

@@ -2,7 +2,7 @@
 
 With unknowns x and inputs u, laid out as `indexing` says, it is the differential-algebraic system
 
-    d/dt stored(x) = rates(x, u)
+    d/dt stored(x, u) = rates(x, u)
 
 The planner, the steady state, the simulator and the estimator all take their values and derivatives from it. Equation
 numbers are those of Zlotnik, Chertkov and Backhaus (2015), who reduce these to their (35) and (36):
@@ -30,7 +30,7 @@ from gasservice.physics.mesh import Mesh
 
 @dataclass(frozen=True)
 class Rnf:
-    """The model of one mesh, as CasADi functions. `rates` takes x and u, and the others take x."""
+    """The model of one mesh, as CasADi functions. `stored` and `rates` take x and u, and the others take x."""
 
     stored: ca.Function
     rates: ca.Function
@@ -58,12 +58,13 @@ def rnf_of(mesh: Mesh, *, has_overrides: bool = True) -> Rnf:
     def of_unknowns(name: str, expression: ca.SX) -> ca.Function:
         return ca.Function(name, [dae.x], [ca.densify(expression)])
 
+    mass = ca.sum1(rows(dae.stored, index.block(Unknown.PRESSURE)))  # inputs only share it out among the nodes
     return Rnf(
-        stored=of_unknowns("stored", dae.stored),
+        stored=ca.Function("stored", [dae.x, dae.u], [ca.densify(dae.stored)]),
         rates=ca.Function("rates", [dae.x, dae.u], [ca.densify(dae.rates)]),
         limited=of_unknowns("limited", ca.vertcat(dae.x, rows(dae.outputs, slice(index.unknown_count, None)))),
         ratios=of_unknowns("ratios", rows(dae.outputs, index.block(Output.RATIO))),
         power=of_unknowns("power", rows(dae.outputs, index.block(Output.POWER))),
         fuel=of_unknowns("fuel", rows(dae.outputs, index.block(Output.FUEL))),
-        line_pack=of_unknowns("line_pack", ca.sum1(rows(dae.stored, index.block(Unknown.PRESSURE)))),
+        line_pack=of_unknowns("line_pack", ca.substitute(mass, dae.u, ca.SX.ones(dae.u.shape))),
     )

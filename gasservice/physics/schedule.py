@@ -64,13 +64,14 @@ def _leaving_from(value: float, series: Series, ramp_s: float) -> Series:
 
 
 def other_inputs(mesh: Mesh, conditions: Conditions) -> dict[int, Series | float]:
-    """Return each input outside `SCHEDULED_INPUTS`, by its place."""
-    return {
+    """Return each input outside `SCHEDULED_INPUTS`, by its place, as the outages leave it."""
+    usual = {
         mesh.index.place(quantity, component.ref): value
         for model in models_of(mesh)
         for component in model.components
         for quantity, value in model.other_inputs(component, conditions)
     }
+    return {place: conditions.availability.throttled(place, one, *conditions.span_s) for place, one in usual.items()}
 
 
 @dataclass(frozen=True, eq=False)

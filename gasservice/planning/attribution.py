@@ -1,12 +1,11 @@
 """Finding the cause of a cut: the marginal cost of restoring it, split among the limits by their multipliers."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from gasservice.network import Series, SeriesKey
+from gasservice.network import Series
 from gasservice.nlp import StageFactors
 from gasservice.numerics.arrays import Array, Mask
 from gasservice.physics.limits import HIGH, LOW, Limit
@@ -98,7 +97,8 @@ class Attribution:
         withheld = np.full(len(grid.times), footprint.withheld)
         if footprint.requested:
             ceiling = footprint.downtime.outage.flow_ceiling
-            withheld = np.maximum(np.abs(grid.project(self._requests[footprint.requested])) - ceiling, 0)
+            requested = self._program.problem.requests.series[footprint.requested]
+            withheld = np.maximum(grid.project(requested) - ceiling, 0)
         if places and max(places) < solution.mesh.unknowns.pressure.stop:  # more gas than is cut would be of no use
             withheld = np.minimum(withheld, sum(cut.values.max() for cut in solution.cuts.values()))
         gain = self._prices[:, places] @ np.array(list(footprint.equations.values()))
@@ -119,11 +119,6 @@ class Attribution:
     def _prices(self) -> Array:
         """What one SI unit more in each equation is worth each second, as a kilogram at a node, by [time, equation]."""
         return self._solution.dynamics_multipliers / self._program.scaling.equations
-
-    @cached_property
-    def _requests(self) -> Mapping[SeriesKey, Series]:
-        """The forecast as it would be with no outages."""
-        return self._program.problem.given_forecast.completed(self._solution.mesh.network).series
 
     @cached_property
     def _dynamics_factors(self) -> StageFactors:

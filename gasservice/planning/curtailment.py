@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 
-from gasservice.network import Series
+from gasservice.network import Outage, Series
 from gasservice.network.components import ComponentKind, ComponentRef, Point
 from gasservice.network.times import instant
-from gasservice.physics.limits import Limit
+from gasservice.physics.limits import Limit, LimitKind
 
 # A cut is too small to matter if it is under both of these.
 _SLIVER_SHARE = 0.01  # about what a custody meter can tell
@@ -56,14 +57,18 @@ class Curtailment:
         return self.desired_kg - self.granted_kg
 
 
-def cuts_at(point: Point, flows: Allocation, tolerance_kg_per_s: float) -> Iterator[Curtailment]:
-    """Yield each span in which a point gets less than it desires, as yet with no cause."""
+def cuts_at(
+    point: Point, flows: Allocation, tolerance_kg_per_s: float, outages: Sequence[Outage] = ()
+) -> Iterator[Curtailment]:
+    """Yield each span in which a point gets less than it desires, with a cause only if that is its own outage."""
     if flows.granted is flows.desired:
         return
     desired = abs(flows.desired)
     granted = abs(flows.granted)
     gap = desired - granted
-    unbroken = spans_above(gap, tolerance_kg_per_s)
+    own = [one for one in outages if point.kind is ComponentKind.DELIVERY and ComponentRef.of(one) == point.ref]
+    edges = np.unique(np.clip([gap.start, gap.end, *(time for one in own for time in one.span_s)], gap.start, gap.end))
+    unbroken = (span for part in pairwise(edges) for span in spans_above(gap.over(*part), tolerance_kg_per_s))
     for start, end in (part for span in unbroken for part in _without_slivers(gap.over(*span))):
         yield Curtailment(
             component_kind=point.kind,
@@ -72,7 +77,19 @@ def cuts_at(point: Point, flows: Allocation, tolerance_kg_per_s: float) -> Itera
             end=instant(end),
             desired_kg=desired.over(start, end).integral(),
             granted_kg=granted.over(start, end).integral(),
+            cause=_own_outage(own, desired.over(start, end), gap.over(start, end)),
         )
+
+
+def _own_outage(outages: Sequence[Outage], desired: Series, gap: Series) -> Limit | None:
+    """Return the limit of the tightest of a delivery's outages in a span, if that explains most of what it loses."""
+    in_force = (one for one in outages if one.span_s[0] <= (gap.start + gap.end) / 2 < one.span_s[1])
+    outage = min(in_force, key=lambda one: one.flow_ceiling, default=None)
+    if outage is None:
+        return None
+    withheld = (desired - Series.constant(outage.flow_ceiling, gap.start, gap.end)).positive_part()
+    limit = Limit(LimitKind.MAX_FLOW, outage.component_kind, outage.component_id, outage.flow_ceiling, outage.id)
+    return limit if withheld.integral() >= gap.integral() / 2 else None
 
 
 def spans_above(gap: Series, tolerance: float) -> Iterator[tuple[float, float]]:

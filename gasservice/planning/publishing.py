@@ -13,7 +13,7 @@ from gasservice.planning.curtailment import Allocation, Curtailment, cuts_at, in
 from gasservice.planning.memory import Memory
 from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
 from gasservice.planning.problem.definition import PlanningProblem
-from gasservice.planning.problem.tranches import PriorityClass
+from gasservice.planning.problem.tranches import PriorityClass, request_key
 from gasservice.planning.search import Attempt
 from gasservice.planning.solving.solution import WarmStart
 
@@ -57,9 +57,10 @@ def plan_of(attempt: Attempt, memory: Memory, periods: Array, effort: Effort, wa
 
 
 def _allocation(attempt: Attempt, key: SeriesKey) -> Allocation:
-    requested = attempt.requested[key]
-    desired = attempt.program.problem.forecast.series[key] if key.kind is SeriesKind.DELIVERY else requested
-    return Allocation(desired, requested, attempt.granted[key])
+    if key.kind is not SeriesKind.DELIVERY:
+        return Allocation(attempt.requested[key], attempt.requested[key], attempt.granted[key])
+    requests = attempt.program.problem.requests.series  # so that what a delivery's own outage takes is curtailed
+    return Allocation(requests[key], requests[request_key(key)], attempt.granted[key])
 
 
 def _curtailments(
@@ -70,8 +71,9 @@ def _curtailments(
     attribution = Attribution(attempt.program, attempt.solution)
     found = []
     for index, point in enumerate(problem.mesh.points):
-        for span in cuts_at(point, allocations[SeriesKey.of(point)], problem.settings.cut_tolerance_kg_per_s):
-            cause = attribution.cause(index, span.start.timestamp(), span.end.timestamp())
+        flows = allocations[SeriesKey.of(point)]
+        for span in cuts_at(point, flows, problem.settings.cut_tolerance_kg_per_s, problem.forecast.outages):
+            cause = span.cause or attribution.cause(index, span.start.timestamp(), span.end.timestamp())
             found.append(replace(span, cause=cause or inherited_cause(span, earlier)))
     return tuple(sorted(found, key=lambda span: span.start))
 

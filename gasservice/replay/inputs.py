@@ -42,7 +42,8 @@ class ForecastUpdate:
 
     Attributes:
         time: When it became known.
-        forecast: Its series. They replace the earlier ones over their own span, from `time` on.
+        forecast: Its series. They replace the earlier ones over their own span, from `time` on. Any outages
+            that it has are declared.
         place: Its name in error messages, such as the name of its file.
     """
 
@@ -71,7 +72,7 @@ class ForecastUpdate:
         if last > known + MAX_LEAD:
             message = f"it ends at {iso(last)}, past the limit of {MAX_LEAD.days} days from {iso(known)}."
             raise InputError.at(self.place, message)
-        if not self._changes():
+        if not self._changes() and not self.forecast.outages:
             raise InputError.at(self.place, "it has only series that a plan decides, so it would change nothing.")
 
     async def hand_to(self, scheduler: CycleScheduler) -> Trigger:
@@ -83,7 +84,8 @@ class ForecastUpdate:
         Returns:
             The trigger of the cycle that must follow.
         """
-        await scheduler.update(Update(self._changes(), by="replay"))
+        declared = [Declaration(one) for one in self.forecast.outages if not is_over(one, scheduler.now())]
+        await scheduler.update(Update(self._changes(), by="replay", outage_edits=declared))
         return Trigger.FORECAST
 
     def _changes(self) -> list[SeriesChange]:

@@ -120,4 +120,4 @@ def under_forecast(name: str, other: SeriesSet, base: SeriesSet) -> Scenario:
     for key, one in list(changes.items()):  # as in an update, a new request undoes what was accepted of the old
         if key.kind is SeriesKind.DELIVERY and (accepted := SeriesKey(SeriesKind.ACCEPTED, key.id)) in base.series:
             changes.setdefault(accepted, one)
-    return Scenario(name, lasting=(start, end) == (base.start, base.end), changes=changes)
+    return Scenario(name, (start, end) == (base.start, base.end), other.outages, changes)

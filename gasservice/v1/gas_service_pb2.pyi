@@ -2516,8 +2516,9 @@ class Outage(_message.Message):
 
     A span of time in which a component can do less than the network says.
 
-    With no limit set, a compressor is bypassed at a ratio of 1, a valve is shut, and a receipt or a slack
-    junction supplies nothing. A pipe must have its limit. Where outages overlap, the tightest applies.
+    With no limit set, a compressor is bypassed at a ratio of 1, a regulator or a valve is shut, a pipe is
+    shut in at both ends, a delivery or a storage is stopped, and a receipt or a slack junction supplies
+    nothing. Where outages overlap, the tightest applies.
     A compressor runs down over the ten minutes after the start, and up over the ten after the end.
     """
 
@@ -2535,7 +2536,9 @@ class Outage(_message.Message):
     id: _builtins.str
     """Required. Your name for it, of at most 128 printable characters. A shipper whose gas it cuts sees it."""
     component_kind: Global___ComponentKind.ValueType
-    """Required. A compressor, a valve, a pipe, a receipt, or a junction that is a slack."""
+    """Required. A compressor, a regulator, a valve, a pipe, a delivery, a receipt, a storage, or a junction
+    that is a slack.
+    """
     component_id: _builtins.str
     """Required."""
     max_ratio: _builtins.float
@@ -2545,7 +2548,7 @@ class Outage(_message.Message):
     max_pressure_pa: _builtins.float
     """Lowers a pipe's limit."""
     max_flow_kg_per_s: _builtins.float
-    """Limits a receipt or a slack junction."""
+    """Limits a regulator, a delivery, a receipt, a slack junction, or a storage in both directions."""
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
         """It may be past, or beyond the horizon. If absent, the outage starts now, or keeps the start of the

@@ -59,7 +59,7 @@ def test_a_component_alone_is_out_for_all_time(tmp_path):
         ("T19:00Z", "T15:00Z", 'row 2, column "end"', "after the start"),
         ("2027-01-15T19:00Z", "03/04/2027", 'row 2, column "end"', "--date-order"),
         ("1.25", "0.5", 'row 3, column "max_ratio"', "from 1 to 10"),
-        ("50.5", "", 'row 4, column "max_pressure [bar]"', "needs the pressure"),
+        ("50.5", "0", 'row 4, column "max_pressure [bar]"', "must be a number from"),
         (",pipe", "trip,pipe", 'row 4, column "id"', "an earlier row"),
     ],
 )

@@ -115,7 +115,8 @@ class ComponentNames:
             raise ValueError("it must name a component as kind:id, such as compressor:2.")
         if (kind := kinds.get(_folded(word.replace("_", " ")))) is None:
             raise ValueError(f"{quoted(word)} is not a kind of component.{did_you_mean(word.lower(), kinds)}")
-        alike = self._by_folded_name.get((kind, _folded(name)), [])
+        without_decimals = self._by_folded_name.get((kind, _folded(name).removesuffix(".0")), [])
+        alike = self._by_folded_name.get((kind, _folded(name)), without_decimals)
         return ComponentRef(kind, alike[0] if len(alike) == 1 else name)
 
 

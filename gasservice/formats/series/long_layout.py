@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Container, Mapping
+from dataclasses import replace
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from gasservice.formats.networks.matgas.tables import SCHEMAS
 from gasservice.formats.networks.matgas.units import US_NAMES
 from gasservice.formats.series.columns import UNITS, HeadingParser, SeriesHeading
 from gasservice.formats.series.hints import SeriesHints, time_reader
+from gasservice.formats.series.statuses import outages_in
 from gasservice.formats.series.values import SeriesCollector
 from gasservice.network import Delivery, Network, SeriesKey, SeriesKind, SeriesSet, Transfer
 from gasservice.network.listing import listed
@@ -58,8 +60,16 @@ def read_long(table: Table, network: Network, zone: tzinfo | None, hints: Series
     rows: dict[_SeriesName, dict[int, Cell]] = defaultdict(dict)
     for index, name in enumerate(names):
         rows[name][index] = values[index]
+    statuses = {(name.component_type, name.id): rows.pop(name) for name in list(rows) if _is_in_service_flag(name)}
     _collect(collector, rows)
-    return collector.finish()
+    outages = outages_in(collector, statuses)
+    return replace(collector.finish(), outages=outages)
+
+
+def _is_in_service_flag(name: _SeriesName) -> bool:
+    """Tell whether a series is a `status`, other than a valve's, which is its position."""
+    is_position = (name.component_type, name.parameter) in _KINDS
+    return name.parameter == "status" and name.component_type in SCHEMAS and not is_position
 
 
 def _collect(collector: SeriesCollector, rows: Mapping[_SeriesName, Mapping[int, Cell]]) -> None:

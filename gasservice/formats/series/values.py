@@ -1,7 +1,8 @@
 """Turning a table's cells into series in SI, for both the wide and the long layout."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -63,14 +64,42 @@ class SeriesCollector:
 
     def add(self, heading: SeriesHeading, cells: Mapping[int, Cell]) -> None:
         """Read one series from its cells, which are keyed by the index of their row."""
+        timed = [(time, cell) for time, cell in self._timed(cells) if not (heading.stepped and time == self._end)]
+        read, problems = self._read(timed, partial(self._value, heading))
+        ordered = list(read.values())
+        faults = value_faults(heading.key.kind, np.array([value for _, value in ordered]))
+        problems += [Problem(ordered[index][0].place, fault) for index, fault in faults]
+        if (given := self._timed(cells)) and not read and not problems and self._start < self._end:
+            problems.append(Problem(given[0][1].place, f"{heading.key} has no value to use. Give one, or remove it."))
+        self.problems += abridged(problems)
+        self._points[heading] = {time: read[time][1] for time in sorted(read)}
+
+    def spans_out_of_service(self, cells: Mapping[int, Cell]) -> list[tuple[float, float]]:
+        """Read a status from its cells, and return the spans in which it is 0. One that never returns has no end."""
+        read, problems = self._read(self._timed(cells), self._status)
+        self.problems += abridged(problems)
+        times = sorted(read)
+        edges = np.array([self._start, *times[1:], np.inf])
+        is_out = [read[time][1] == 0 for time in times]
+        changes = edges[np.flatnonzero(np.diff([False, *is_out, False]))]
+        return [(start, end) for start, end in changes.reshape(-1, 2).tolist()]
+
+    def _timed(self, cells: Mapping[int, Cell]) -> list[tuple[float, Cell]]:
+        return [(self.times.seconds[row], cell) for row, cell in cells.items() if row in self.times.seconds]
+
+    def _read(
+        self, timed: Sequence[tuple[float, Cell]], parse: Callable[[Cell], float]
+    ) -> tuple[dict[float, tuple[Cell, float]], list[Problem]]:
+        """Return the cell and the value at each time, and the problems of the cells that cannot be used."""
         read: dict[float, tuple[Cell, float]] = {}
         problems = []
-        timed = [(self.times.seconds[row], cell) for row, cell in cells.items() if row in self.times.seconds]
         for time, cell in timed:
-            if (heading.stepped and time == self._end) or (not cell.text and self.hints.empty_cells == "skip"):
+            if not cell.text and self.hints.empty_cells == "skip":
                 continue
             try:
-                value = self._value(heading, cell)
+                if not cell.text and self.hints.empty_cells is None:
+                    raise ValueError("the cell is empty. Give a number, or give --empty-cells skip or zero.")
+                value = parse(cell)
                 first, first_value = read.setdefault(time, (cell, value))
                 if self.hints.duplicates == "last":
                     read[time] = cell, value
@@ -78,13 +107,7 @@ class SeriesCollector:
                     raise ValueError(_duplicate_message(first, time))
             except ValueError as error:
                 problems.append(Problem(cell.place, str(error)))
-        ordered = list(read.values())
-        faults = value_faults(heading.key.kind, np.array([value for _, value in ordered]))
-        problems += [Problem(ordered[index][0].place, fault) for index, fault in faults]
-        if timed and not read and not problems and self._start < self._end:
-            problems.append(Problem(timed[0][1].place, f"{heading.key} has no value to use. Give one, or remove it."))
-        self.problems += abridged(problems)
-        self._points[heading] = {time: read[time][1] for time in sorted(read)}
+        return read, problems
 
     def finish(self) -> SeriesSet:
         """Return the series that were added. Raise InputError with every problem, if any is an error."""
@@ -93,9 +116,15 @@ class SeriesCollector:
         series = {heading.key: self._series(heading, points) for heading, points in self._points.items()}
         return SeriesSet(instant(self._start), instant(self._end), series, warnings)
 
+    def _status(self, cell: Cell) -> float:
+        status = (
+            _POSITIONS.get(cell.text.lower()) if cell.text[:1].isalpha() else number_in(self.table, cell.text or "0")
+        )
+        if status is None or status not in (0, 1):
+            raise ValueError(f"{quoted(cell.text)} is not a status. Write 1 for in service, or 0 for out of service.")
+        return status
+
     def _value(self, heading: SeriesHeading, cell: Cell) -> float:
-        if not cell.text and self.hints.empty_cells is None:
-            raise ValueError("the cell is empty. Give a number, or give --empty-cells skip or zero.")
         if heading.key.kind is SeriesKind.VALVE and cell.text[:1].isalpha():
             if cell.text.lower() not in _POSITIONS:
                 raise ValueError(f"{quoted(cell.text)} is not a valve's position. Write open or closed, or 1 or 0.")

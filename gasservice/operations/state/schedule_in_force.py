@@ -8,6 +8,7 @@ import numpy as np
 from gasservice.network import Delivery, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.components import Point
 from gasservice.physics import Mesh, State
+from gasservice.physics.availability import availability_of
 from gasservice.physics.restrictions import FLOW_RAMP_S
 from gasservice.planning import Plan
 from gasservice.planning.curtailment import Allocation, spans_above
@@ -42,6 +43,9 @@ def schedule_at_ratios(
     series = {key: forecast.series[request_key(key)] for key in mesh.input_keys}
     for key, ratio in zip(map(SeriesKey.of, mesh.network.stations), state.ratios, strict=True):
         series[key] = plan.schedule.series[key].over(*span) if plan else Series.constant(ratio, *span)
+    availability = availability_of(mesh, forecast.outages)
+    for key in map(SeriesKey.of, mesh.network.deliveries):  # so that what an outage takes is counted as curtailed
+        series[key] = availability.restricted(key, series[key])
     if plan is None:
         return replace(forecast, series=series)
     for point in mesh.points:

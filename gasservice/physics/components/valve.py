@@ -27,6 +27,16 @@ def shut_law(flow: ca.SX, pressure_drop: ca.SX) -> ca.SX:
     return SWITCH_PA_S_PER_KG * flow - VALVE_LEAK * pressure_drop
 
 
+def openness(position: ca.SX) -> ca.SX:
+    """Return the share of a law that is left to it behind block valves: all if they are open, and a leak if shut."""
+    return VALVE_LEAK + (1 - VALVE_LEAK) * position**2
+
+
+def throttling(position: ca.SX, flow: ca.SX) -> ca.SX:
+    """Return the term in Pa by which a valve at this position resists a flow."""
+    return (1 - position) ** 2 * HALF_OPEN_VALVE_PA_S_PER_KG * flow
+
+
 class ValveModel(LinkModel[Valve]):
     """A valve at the position v, from 0 to 1, obeys (v² + leak)·Δp = (1 − v)²·K·f. K is its resistance half open."""
 
@@ -38,8 +48,7 @@ class ValveModel(LinkModel[Valve]):
 
     def law(self, dae: Dae) -> ca.SX:
         position = dae.value(Input.VALVE_POSITION, self.components)
-        throttling = (1 - position) ** 2 * HALF_OPEN_VALVE_PA_S_PER_KG * self.flow(dae)
-        return (position**2 + VALVE_LEAK) * self.pressure_drop(dae) - throttling
+        return (position**2 + VALVE_LEAK) * self.pressure_drop(dae) - throttling(position, self.flow(dae))
 
     def inputs_in(self, state: "State") -> Mapping[SeriesKey, Span]:
         """Solve each valve's law for its position."""

@@ -30,7 +30,7 @@ def collocated_rnf(table: LimitTable, limited: tuple[int, ...]) -> CollocatedRnf
     rnf = rnf_of(mesh, has_overrides=False)
     x, u = rnf.rates.sx_in()
     x_si = x * scaling.unknowns
-    stored = rnf.stored(x_si) / scaling.equations
+    stored = rnf.stored(x_si, u * scaling.inputs) / scaling.equations
     places = np.array(limited, np.intp)
     results = {
         "mass": rows(stored, mesh.unknowns.pressure),

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array, Mask
 from gasservice.numerics.layout import picking
-from gasservice.numerics.symbolic import for_each
 from gasservice.physics.limits import HIGH, LOW
 from gasservice.physics.rnf import rnf_of
 from gasservice.planning.collocation.operators import Collocation
@@ -81,7 +80,8 @@ class RnfDynamics(Constraint):
         problem = collocation.problem
         stored = np.zeros(problem.mesh.size)
         if problem.initial is not None:
-            stored = for_each(rnf_of(problem.mesh).stored, problem.initial.vector[None])[0]
+            inputs = [series.values[0] if series else 0.0 for series in problem.inputs]
+            stored = rnf_of(problem.mesh).stored(problem.initial.vector, inputs).full().ravel()
         stored[problem.mesh.unknowns.inventory] = problem.initial_inventories_kg
         return stored
 

@@ -110,9 +110,14 @@ class PlanningProblem:
         return [self.availability.supply_limit(slack, self.start_s, self.end_s) for slack in self.mesh.network.slacks]
 
     @cached_property
+    def requests(self) -> SeriesSet:
+        """Every series that the network takes, with defaults filled in, as it would be with no outages."""
+        return self.given_forecast.completed(self.mesh.network)
+
+    @cached_property
     def forecast(self) -> SeriesSet:
-        """Every series that the network takes, with defaults filled in, and as the outages leave them."""
-        complete = self.given_forecast.completed(self.mesh.network)
+        """The requests as the outages leave them."""
+        complete = self.requests
         return replace(complete, series={k: self.availability.restricted(k, s) for k, s in complete.series.items()})
 
     @cached_property
@@ -156,7 +161,7 @@ class PlanningProblem:
         """The parts that outages cut off from every slack, and whose pressure no initial state settles either."""
         if self.inherited or not self.availability:
             return []
-        return floating_parts(self.mesh, self.forecast, self.supply_limits)
+        return floating_parts(self.mesh, self.inputs)
 
     @cached_property
     def backflows(self) -> Backflows:

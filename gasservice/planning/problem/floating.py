@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
-from gasservice.network import Series, SeriesKey, SeriesSet
-from gasservice.network.topology import connected_parts
+from gasservice.network import Series
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
+from gasservice.physics.indexing import Input
 
 LEVEL_TOLERANCE_PA = 500.0  # an error in a level is a drift of as much in each period, which simulation must not see
 
@@ -26,18 +28,24 @@ class FloatingPart(NamedTuple):
     capacity_kg_per_pa: Array  # at each of the mesh's nodes, and zero outside the part
 
 
-def floating_parts(mesh: Mesh, forecast: SeriesSet, supply_limits: Sequence[Series]) -> list[FloatingPart]:
-    """Find the parts that hold gas and have no supply throughout, given a complete forecast and each slack's limit."""
+def floating_parts(mesh: Mesh, inputs: Sequence[Series | None]) -> list[FloatingPart]:
+    """Find the parts that hold gas and have no supply throughout, given each input that is not a control alone."""
+    shut = {
+        owner.ref
+        for quantity in (Input.VALVE_POSITION, Input.OPENING, Input.SUPPLY_LIMIT)
+        for owner, series in zip(mesh.index.owners(quantity), inputs[mesh.index.block(quantity)], strict=True)
+        if series and not series.values.any()
+    }
     network = mesh.network
-    shut = {valve.ref for valve in network.valves if not forecast.series[SeriesKey.of(valve)].values.any()}
-    open_edges = [edge for edge in (*network.pipes, *network.links) if edge.ref not in shut]
-    supplied = {slack.id for slack, limit in zip(network.slacks, supply_limits, strict=True) if limit.values.any()}
-    half_capacities = mesh.area_m2 * mesh.length_m / 2 / network.gas.sound_speed_m_per_s**2
-    parts = []
-    for junctions in connected_parts(network.junctions, open_edges):
-        ids = {junction.id for junction in junctions}
-        own = np.where(mesh.per_segment([pipe.from_junction in ids for pipe in network.pipes]), half_capacities, 0)
-        if own.any() and not ids & supplied:
-            capacity = np.bincount(np.r_[mesh.tails, mesh.heads], np.r_[own, own], len(mesh.node_owners))
-            parts.append(FloatingPart(int(capacity.argmax()), capacity.astype(float)))
-    return parts
+    passes = np.ones(len(mesh.tails), bool)
+    for pipe, segments in zip(network.pipes, mesh.pipe_segments, strict=True):
+        passes[[segments.start, segments.stop - 1]] = pipe.ref not in shut
+    links = np.array([link.ref not in shut for link in network.links], bool)
+    ends = np.r_[mesh.tails[passes], mesh.inlets[links]], np.r_[mesh.heads[passes], mesh.outlets[links]]
+    size = len(mesh.node_owners)
+    _, labels = connected_components(sp.coo_matrix((np.ones(len(ends[0])), ends), (size, size)), directed=False)
+    supplied = mesh.slack_nodes[[slack.ref not in shut for slack in network.slacks]]
+    halves = mesh.area_m2 * mesh.length_m / 2 / network.gas.sound_speed_m_per_s**2
+    capacities = np.bincount(np.r_[mesh.tails, mesh.heads], np.r_[halves, halves], size)
+    parts = (np.where(labels == label, capacities, 0.0) for label in np.setdiff1d(labels, labels[supplied]))
+    return [FloatingPart(int(capacity.argmax()), capacity) for capacity in parts if capacity.any()]

@@ -8,7 +8,7 @@ import numpy as np
 
 from gasservice.numerics.arrays import Array
 from gasservice.physics.indexing import Output
-from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.limits import HIGH, LOW, LimitKind
 from gasservice.planning.collocation.time_grid import TimeGrid
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.solving.solution import WarmStart
@@ -42,6 +42,9 @@ def _initial_relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
     relaxation[:, :, table.flows] += _FLOW_RELAXATION
     relaxation[:, :, mesh.index.block(Output.DIRECTION)] += _FLOW_RELAXATION
     relaxation[:, HIGH, mesh.unknowns.supply] -= _FLOW_RELAXATION  # a slack gives way at the limit itself
+    for change in problem.availability.limit_changes:
+        if change.placed.limit.kind is LimitKind.MAX_FLOW:  # a regulator keeps to its cap, so any excess never arrives
+            relaxation[:, HIGH, change.placed.places] = -_FLOW_RELAXATION
     for node, supply_limit in zip(mesh.slack_nodes, problem.supply_limits, strict=True):
         # Until a slack is lost, its pressure is given, or is bounded as a control.
         relaxation[grid.sample(supply_limit) > 0, :, node] = np.inf

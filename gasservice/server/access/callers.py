@@ -74,8 +74,9 @@ class Caller:
         return limit.component_kind not in _POINT_KINDS or self.sees_point(SeriesKey.of(ComponentRef.of(limit)))
 
     def sees_outage(self, outage: Outage) -> bool:
-        """Return True if the caller may see an outage. A shipper sees the pipeline's, but none of a supply."""
-        return not self.is_shipper or outage.component_kind not in (ComponentKind.RECEIPT, ComponentKind.JUNCTION)
+        """Return True if the caller may see an outage. A shipper sees the pipeline's, and its own deliveries'."""
+        is_at_point = outage.component_kind in (*_POINT_KINDS, ComponentKind.JUNCTION)
+        return not is_at_point or self.sees_point(SeriesKey.of(ComponentRef.of(outage)))
 
     def check_may_call(self, method: str) -> None:
         """Raise RefusalError unless the caller's role may call this method."""
