@@ -135,6 +135,36 @@ def test_a_shipper_hears_of_works_but_not_of_supplies_and_can_try_neither(start,
     assert refusal(plant.stub.EvaluateScenario, pb.EvaluateScenarioRequest(outages=[outage()])).fields == ["outages"]
 
 
+def test_a_deliverys_outage_is_a_curtailment_that_only_its_own_shipper_hears_of(start, connect):
+    service = start(credentials=CREDENTIALS, token=token_of("control"))
+    kind = pb.COMPONENT_KIND_DELIVERY
+    own = outage(1, 2, component_kind=kind, component_id=tiny.PLANT, max_flow_kg_per_s=5)
+    service.declare(own)
+    service.declare(outage(1, 2, id="other", component_kind=kind, component_id=tiny.RIVAL))
+    service.replan()
+    plant = connect(service, token=token_of("plant"))
+    assert plant.outages() == [own]
+    (cut,) = plant.plan().curtailments
+    assert (cut.cause.outage_id, cut.desired_kg - cut.granted_kg) == ("works", pytest.approx(15 * 3600))
+
+
+def test_the_kept_state_follows_a_pipe_that_is_shut_in_and_reopened(start):
+    service = start(horizon="4h")
+    service.outcome(1)
+    service.declare(outage(component_kind=pb.COMPONENT_KIND_PIPE, component_id="2"))
+    plan = service.replan()
+    assert {(cut.component_id, cut.cause.outage_id) for cut in plan.curtailments} == {
+        (tiny.PLANT, "works"),
+        (tiny.RIVAL, "works"),
+    }
+    service.advance(at(1))
+    service.cancel("works")
+    service.replan()
+    service.advance(at(2))
+    plan = service.replan()
+    assert (plan.verdict, plan.mode, list(plan.alarms)) == (pb.VERDICT_VERIFIED, pb.MODE_ETC, [])
+
+
 def test_a_bad_outage_is_refused_by_its_field_and_changes_nothing(service):
     service.advance(at(0.1))
     wrong = {

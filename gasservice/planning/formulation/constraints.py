@@ -31,7 +31,7 @@ class _Balance(NamedTuple):
 
 
 class RnfDynamics(Constraint):
-    """d/dt stored(x) − rates(x, u) = 0 at every collocation point, indexed [time, equation]. This is (57).
+    """d/dt stored(x, u) − rates(x, u) = 0 at every collocation point, indexed [time, equation]. This is (57).
 
     The boundary condition (58) enters through the derivative, which joins each element to the end of the one before.
     The first element is joined to the last in a periodic problem, and otherwise to the initial state.
