@@ -21,8 +21,8 @@ from tests.server.console.test_data import fetch
 from tests.server.launch import Process, command, environment
 from tests.server.tiny import demand
 
-FIRM_DELIVERY = "9"
-TOO_MUCH_KG_PER_S = 60.0
+FIRM_DELIVERY = "12"
+TOO_MUCH_KG_PER_S = 30.0
 IDLE_S = 4.0  # for the service to settle after its first plan, as it has in use
 
 

@@ -55,7 +55,7 @@ def _fetch_status(connection: Connection) -> dict[str, Any]:
     """Ask the service how it stands, and return the object that --json prints."""
     stub = connection.stub
     first = stub.GetState(pb.GetStateRequest(), timeout=_TIMEOUT_S)
-    plan = _settled_plan(connection) if first.plan_revision else None
+    plan = _settled_plan(connection, first.forecast_revision) if first.plan_revision else None
     state = stub.GetState(pb.GetStateRequest(), timeout=_TIMEOUT_S) if plan else first
     summary = {
         "address": connection.address,
@@ -73,12 +73,14 @@ def _fetch_status(connection: Connection) -> dict[str, Any]:
     return summary | _plan_status(plan, first.forecast_revision) if plan else summary
 
 
-def _settled_plan(connection: Connection) -> pb.Plan:
+def _settled_plan(connection: Connection, forecast_revision: int) -> pb.Plan:
     """Return the plan in force, after a short wait if the service has yet to simulate it against something new."""
     deadline = time.monotonic() + _OUTLOOK_WAIT_S
     while True:
         plan = connection.stub.GetPlan(pb.GetPlanRequest(view=pb.PLAN_VIEW_SUMMARY), timeout=_TIMEOUT_S).plan
-        if not plan.outlook_pending or time.monotonic() > deadline:
+        outlook = plan.outlook
+        is_bad_news = outlook.forecast_revision >= forecast_revision and outlook.verdict != pb.VERDICT_VERIFIED
+        if not plan.outlook_pending or is_bad_news or time.monotonic() > deadline:
             return plan
         time.sleep(_POLL_S)
 

@@ -154,6 +154,13 @@ def test_a_restart_does_not_bring_back_a_verdict_that_an_outage_had_ended(start,
     assert settled(service).outlook.verdict == pb.VERDICT_FAILED
 
 
+def test_a_plan_under_which_a_pressure_collapses_does_not_keep_its_old_margin(service):
+    service.update(demand(2000, TOWN))
+    assert "collapses" in status(service).stdout
+    assert "gasservice_least_pressure_margin_pascals" not in service.metrics()
+    assert "Least pressure margin" not in fetch(service, "/console/status")[0]
+
+
 def test_on_the_stepped_clock_the_next_call_has_the_outlook_and_it_follows_the_time(service):
     service.update(demand(50, TOWN))
     plan = service.plan()

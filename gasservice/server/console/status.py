@@ -132,7 +132,8 @@ class StatusPage:
         yield self._next_cycle()
         yield Fact("Committed until", plan.commitment_end, "later grants are indicative")
         if not self.caller.is_shipper:
-            yield margin_fact((outlook and outlook.verification) or plan.verification)
+            if newest := (outlook or plan).verification:
+                yield margin_fact(newest)
             snapshot = self.scheduler.journal.snapshot
             yield from estimate_facts(snapshot.kept, self.scheduler.replanner.departure_pa(snapshot), self.now)
 

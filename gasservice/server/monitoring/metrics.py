@@ -165,7 +165,6 @@ class GaugeCollector(Collector):
         if in_force is None:
             return
         plan = in_force.plan
-        margin = ((outlook and outlook.verification) or plan.verification).least_margin_pa
         cuts = dict.fromkeys(map(str, plan.allocations), 0.0)
         for span in plan.curtailments:
             cuts[str(SeriesKey.of(ComponentRef.of(span)))] += span.curtailed_kg
@@ -175,11 +174,9 @@ class GaugeCollector(Collector):
         )
         yield _gauge("plan_expired", "1 if the plan in force is past its end.", now > plan.end)
         yield _gauge("plan_provisional", "1 if the plan in force was made by simulation alone.", plan.provisional)
-        yield _gauge(
-            "least_pressure_margin_pascals",
-            "The least margin to a pressure limit, in the plan's newest simulation.",
-            margin,
-        )
+        if newest := (outlook or plan).verification:  # after a collapse there is none, and the old margin is untrue
+            help_text = "The least margin to a pressure limit, in the plan's newest simulation."
+            yield _gauge("least_pressure_margin_pascals", help_text, newest.least_margin_pa)
         yield _gauges("plan_curtailed_kilograms", "Desired less granted gas, over the horizon.", "point", cuts)
         yield _gauges(
             "plan_alarms",
