@@ -26,7 +26,7 @@ def explain_failure(error: Exception) -> Failure:
     if isinstance(error, DeadlineError | OutOfTimeError):
         advice = "Raise solver_deadline, or lower planning.time_limit." if isinstance(error, DeadlineError) else ""
         _log.error("solver out of time", cause=f"{str(error).rstrip('.')}. {advice}".strip())
-        return Failure(FailureReason.DEADLINE, "The solver ran out of time. A plan may still exist.")
+        return Failure(FailureReason.DEADLINE, "The solver was stopped, as its time ran out. A plan may still exist.")
     if isinstance(error, NoSolutionError):
         return Failure(FailureReason.NO_PLAN, Message("There is no new plan: ", error))
     _log.error("solver crashed", exc_info=error)

@@ -30,7 +30,7 @@ def test_the_metrics_agree_with_the_calls(service):
         f"forecast_age_seconds{{series=delivery:{PLANT}}}": 4500,
         f"forecast_age_seconds{{series=delivery:{RIVAL}}}": 900,
         "line_pack_kilograms": state.state.line_pack_kg,
-        "least_pressure_margin_pascals": plans[0].verification.least_margin_pa,
+        "least_pressure_margin_pascals": plans[0].outlook.verification.least_margin_pa,
         "curtailed_kilograms_total": 2 * 3600,  # the plant's rise, which no plan had granted
         f"plan_curtailed_kilograms{{point=delivery:{PLANT}}}": 0,
         "rpc_requests_total{code=OK,method=UpdateForecast}": 2,
