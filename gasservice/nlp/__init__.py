@@ -14,5 +14,8 @@ from gasservice.nlp.program import (
     SeparableProgram as SeparableProgram,
 )
 from gasservice.nlp.sqp.iteration import Sqp as Sqp
-from gasservice.nlp.sqp.linearisation import newton_step_size as newton_step_size
+from gasservice.nlp.sqp.linearisation import (
+    newton_step_size as newton_step_size,
+    with_states_solved as with_states_solved,
+)
 from gasservice.nlp.sqp.stage_lu import StageFactors as StageFactors

@@ -29,16 +29,9 @@ class Iterate:
 
 @dataclass(frozen=True)
 class SolverFailure:
-    """A backend's report that it found no solution.
-
-    Attributes:
-        status: Why it stopped, as a clause for a message.
-        infeasible: Whether it has reason to think that no solution exists. Both backends are local methods, so that
-            is no proof.
-    """
+    """A backend's report that it found no solution. Its `status` says why it stopped, as a clause for a message."""
 
     status: str
-    infeasible: bool = False
 
 
 class Backend(Protocol):

@@ -24,7 +24,7 @@ _WITH_SLACKS: WeakKeyDictionary[SeparableProgram, dict[tuple[bytes, bytes], Sepa
 
 
 class ElasticForm:
-    """The equivalent, with hard bounds, of a problem that has a violation penalty.
+    """The equivalent of a problem whose bounds can all be held exactly.
 
     Attributes:
         nlp: That equivalent. Its variables are the original's and then the slacks. Its constraints are the dynamics
@@ -85,7 +85,7 @@ class ElasticForm:
         )
         variable_bounds = np.hstack([_unbounded(count), soft.variable_bounds[:, count:], _unbounded(slacks)])
         constraint_bounds = np.hstack([soft.constraint_bounds[:, :count], self._row_bounds])
-        return Nlp(programs[key], structure, objective, variable_bounds, constraint_bounds)
+        return Nlp(programs[key], structure, objective, variable_bounds, constraint_bounds, soft.violation_penalty)
 
 
 def _elastic_rows(quantity_bounds: Array) -> tuple[Indices, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 from gasservice.nlp.backend import Iterate, SolverFailure
 from gasservice.nlp.deadline import Deadline
 from gasservice.nlp.elastic import ElasticForm
-from gasservice.nlp.problem import Nlp
+from gasservice.nlp.problem import FEASIBILITY_TOLERANCE, Nlp
 from gasservice.numerics.arrays import Array
 
 _CASADI_OPTIONS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
@@ -41,30 +41,37 @@ class Ipopt:
     """IPOPT's interior-point method in all the variables at once.
 
     It makes no use of the stages, so it is slower than `Sqp`, but it copes with starts from which that fails.
-    It ignores `stop_when_feasible`.
     """
 
     name = "IPOPT"
 
     def solve(self, nlp: Nlp, guess: Iterate, *, warm: bool, deadline: Deadline) -> Iterate | SolverFailure:
-        """Solve the problem, as `Backend.solve` describes. A warm start that fails is followed by a cold one."""
-        if nlp.violation_penalty:
-            elastic = ElasticForm(nlp)
-            outcome = self.solve(elastic.nlp, elastic.extend(guess), warm=warm, deadline=deadline)
-            return elastic.restrict(outcome) if isinstance(outcome, Iterate) else outcome
+        """Solve the problem, as `Backend.solve` describes.
+
+        Slacks double the program's size. So it is first solved without, which will do unless a bound would give way.
+        """
         outcome = _run(nlp, guess, warm, deadline)
-        if warm and isinstance(outcome, SolverFailure) and not outcome.infeasible:
-            return _run(nlp, guess, False, deadline)
-        return outcome
+        if isinstance(outcome, Iterate) and _greatest_give(nlp, outcome) < FEASIBILITY_TOLERANCE:
+            return outcome
+        elastic = ElasticForm(nlp)
+        outcome = _run(elastic.nlp, elastic.extend(guess), False, deadline)
+        return elastic.restrict(outcome) if isinstance(outcome, Iterate) else outcome
+
+
+def _greatest_give(nlp: Nlp, solution: Iterate) -> float:
+    """Return how far the most strained bound would give way if it were soft, in tolerances."""
+    count = nlp.structure.state_count
+    multipliers = np.r_[solution.bound_multipliers[:count], solution.constraint_multipliers[count:]]
+    return float(np.max(np.abs(multipliers) * nlp.structure.tolerances)) * nlp.compliance
 
 
 def _run(nlp: Nlp, guess: Iterate, warm: bool, deadline: Deadline) -> Iterate | SolverFailure:
-    """Run IPOPT once, on a problem whose bounds are hard."""
+    """Run IPOPT once, with every bound taken as hard."""
     deadline.check()
     lbx, ubx = _variable_bounds(nlp)
     lbg, ubg = nlp.constraint_bounds
     if np.any(lbx > ubx) or np.any(lbg > ubg):  # CasADi would raise an error
-        return SolverFailure("a lower bound is above its upper bound", infeasible=True)
+        return SolverFailure("a lower bound is above its upper bound")
 
     derivatives = nlp.program.casadi_functions._asdict()
     function = derivatives.pop("nlp")
@@ -83,7 +90,7 @@ def _run(nlp: Nlp, guess: Iterate, warm: bool, deadline: Deadline) -> Iterate | 
     if status in _INTERRUPTED:
         raise KeyboardInterrupt
     deadline.check()
-    return SolverFailure(f"IPOPT stopped with {status}", infeasible=status == "Infeasible_Problem_Detected")
+    return SolverFailure(f"IPOPT stopped with {status}")
 
 
 def _variable_bounds(nlp: Nlp) -> Array:

@@ -3,16 +3,12 @@
 The variables x = (s, u) are the states s and then the controls u. The constraints c(x) = (d, h) are the dynamics d,
 one for each state, and then the inequality constraints h. The problem is
 
-    minimise    f(x)
+    minimise    f(x) + ρ·Σᵢ (max(q_lowᵢ − qᵢ, 0)² + max(qᵢ − q_highᵢ, 0)²) / toleranceᵢ²,  where q = (s, h)
     subject to  d(s, u) = 0
-                u_low ≤ u ≤ u_high
-                q_low ≤ q(x) ≤ q_high,  where q = (s, h).
+                u_low ≤ u ≤ u_high.
 
-With a violation penalty ρ > 0 the bounds on q are soft. They leave the constraints, and the objective gains
-
-    ρ·Σᵢ (max(q_lowᵢ − qᵢ, 0)² + max(qᵢ − q_highᵢ, 0)²) / toleranceᵢ².
-
-The dynamics and the bounds on the controls are always hard, and a state marked `positive` always stays above zero.
+So the bounds on q are soft, and there is a solution whenever the dynamics have one. A bound that can be held is passed
+by its multiplier over 2ρ, which a large ρ makes negligible. A state marked `positive` always stays above zero.
 """
 
 from dataclasses import dataclass
@@ -21,6 +17,8 @@ import numpy as np
 
 from gasservice.nlp.program import Objective, SeparableProgram
 from gasservice.numerics.arrays import Array, Indices, Mask
+
+FEASIBILITY_TOLERANCE = 0.05  # tolerances: how far a solution may be from the dynamics, or from its bounds' own give
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +61,7 @@ class Nlp:
         variable_bounds: The lower bounds of x in row 0, and the upper in row 1. They may be infinite.
         constraint_bounds: The bounds of c, in the same two rows. Those of the dynamics must be zero.
         violation_penalty: ρ, the cost of passing a bound on a state or an inequality constraint by one tolerance,
-            which grows as the square. At 0 those bounds are hard.
-        stop_when_feasible: A hint that the first point that satisfies the constraints will do, optimal or not.
-            A backend may ignore it.
+            which grows as the square. It is positive.
     """
 
     program: SeparableProgram
@@ -73,11 +69,15 @@ class Nlp:
     objective: Objective
     variable_bounds: Array
     constraint_bounds: Array
-    violation_penalty: float = 0.0
-    stop_when_feasible: bool = False
+    violation_penalty: float
 
     @property
     def quantity_bounds(self) -> Array:
         """The bounds of q: of the states, and then of the inequality constraints."""
         count = self.structure.state_count
         return np.hstack([self.variable_bounds[:, :count], self.constraint_bounds[:, count:]])
+
+    @property
+    def compliance(self) -> float:
+        """How far a soft bound gives way, in tolerances, for a multiplier of one per tolerance."""
+        return 1 / (2 * self.violation_penalty)

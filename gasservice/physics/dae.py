@@ -1,6 +1,7 @@
 """The differential-algebraic system (DAE) while it is being written, to which each kind of component adds its part."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 
 import casadi as ca
 import numpy as np
@@ -12,6 +13,14 @@ from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.symbolic import constant, rows
 from gasservice.physics.gas import density
 from gasservice.physics.indexing import Index, Input, Output, Unknown
+
+
+class Switches(Enum):
+    """The forms of the model. They differ in how its switches, such as check valves and overrides, are written."""
+
+    EXACT = auto()
+    ROUNDED = auto()  # over as many Pa as one more input says, after all the others, so that the model is smooth
+    CHECK_VALVES = auto()  # alone. An optimiser keeps within set points and supply limits by its own decisions
 
 
 class Dae:
@@ -26,18 +35,33 @@ class Dae:
         stored: For each equation, what it holds, such as a node's mass. It is zero in an algebraic equation.
         rates: For each equation, the rate at which that changes.
         outputs: The outputs, each at its place. The places of the unknowns are left empty.
-        has_overrides: Whether set points, supply limits and points' pressure bounds override the other inputs.
+        switches: The form of the model.
     """
 
-    def __init__(self, index: Index, gas: Gas, *, has_overrides: bool) -> None:
+    def __init__(self, index: Index, gas: Gas, switches: Switches) -> None:
         self._index = index
-        self.has_overrides = has_overrides
+        self.switches = switches
         self.x = ca.SX.sym("x", index.unknown_count)
-        self.u = ca.SX.sym("u", index.input_count)
+        self.u = ca.SX.sym("u", index.input_count + (1 if switches is Switches.ROUNDED else 0))
         self.stored = ca.SX(index.unknown_count, 1)
         self.rates = ca.SX(index.unknown_count, 1)
         self.outputs = ca.SX(index.limited_count, 1)
         self._density = density(gas, rows(self.x, index.block(Unknown.PRESSURE)))
+
+    @property
+    def has_overrides(self) -> bool:
+        """Whether set points, supply limits and points' pressure bounds override the other inputs."""
+        return self.switches is not Switches.CHECK_VALVES
+
+    def least(self, first: ca.SX, second: ca.SX) -> ca.SX:
+        """Return the lesser of two expressions in Pa."""
+        if self.switches is Switches.ROUNDED:
+            return (first + second - smooth_abs(first - second, self.u[-1])) / 2
+        return ca.fmin(first, second)
+
+    def greatest(self, first: ca.SX, second: ca.SX) -> ca.SX:
+        """Return the greater of two expressions in Pa."""
+        return -self.least(-first, -second)
 
     def value(self, quantity: Unknown | Input, components: Sequence[Component]) -> ca.SX:
         """Return the symbols of these components' unknowns or inputs."""
@@ -73,7 +97,7 @@ class Dae:
         self.outputs += _scattered(value, self._index.places(output, components), self.outputs.shape[0])
 
 
-def smooth_abs(value: ca.SX, rounding: Array | float) -> ca.SX:
+def smooth_abs(value: ca.SX, rounding: Array | ca.SX | float) -> ca.SX:
     """Return |value|, rounded off below about `rounding` so that it has derivatives at zero."""
     return ca.sqrt(value**2 + rounding**2)
 

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.lu import Factoriser, Factors, filled
 from gasservice.numerics.symbolic import Compiled, mapped
+from gasservice.physics.dae import Switches
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.rnf import rnf_of
 
@@ -24,10 +25,10 @@ def damped(change: Array, x: Array, pressure: slice) -> Array:
     return change / max(1.0, relative_change / _MAX_PRESSURE_CHANGE)
 
 
-@lru_cache(maxsize=8)
-def _functions(mesh: Mesh) -> tuple[ca.Function, ca.Function]:
+@lru_cache(maxsize=16)
+def _functions(mesh: Mesh, switches: Switches) -> tuple[ca.Function, ca.Function]:
     """Return the functions for the RNF's values and for its two Jacobians, which are given one sparsity pattern."""
-    rnf = rnf_of(mesh)
+    rnf = rnf_of(mesh) if switches is Switches.EXACT else rnf_of(mesh, switches)
     x, u = rnf.rates.sx_in()
     stored = rnf.stored(x, u)
     rates = rnf.rates(x, u)
@@ -46,10 +47,11 @@ class RnfEvaluator:
     Args:
         mesh: The network, cut into segments.
         points: The number of rows of unknowns and inputs that `values` takes at once.
+        switches: The form of the model.
     """
 
-    def __init__(self, mesh: Mesh, points: int = 1) -> None:
-        values, jacobians = _functions(mesh)
+    def __init__(self, mesh: Mesh, points: int = 1, switches: Switches = Switches.EXACT) -> None:
+        values, jacobians = _functions(mesh, switches)
         self._values = Compiled(mapped(values, points))
         self._jacobians = Compiled(jacobians)
         pattern = jacobians.sparsity_out(0)

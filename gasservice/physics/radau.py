@@ -10,7 +10,8 @@ is the mesh ringing, and not the pipe, and such a step damps it.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,13 @@ import numpy as np
 from gasservice.network.times import iso
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.lu import Factors
+from gasservice.physics.continuation import NewtonEquations, by_continuation, with_rounding
+from gasservice.physics.dae import Switches
 from gasservice.physics.evaluator import RnfEvaluator, damped
 from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.schedule import InputTable
-from gasservice.physics.state import NoSolutionError, lowest_place
+from gasservice.physics.state import VACUUM_PA, NoSolutionError, lowest_place
 
 # τ is the time within a step, from 0 to 1. The three stages are the unknowns at the collocation nodes.
 _ROOT_6 = np.sqrt(6)
@@ -47,7 +50,6 @@ _FLOW_TOLERANCE_KG_PER_S_PA = 2e-3  # the flow of a sound wave of 1 Pa in a larg
 _FIRST_STEP_S = 60.0
 _LONGEST_STEP_S = 3600.0
 _SHORTEST_STEP_S = 1e-3
-_VACUUM_PA = 1e3  # the model means nothing below this
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,27 @@ class _TrialStep(NamedTuple):
     error: float | None
 
 
+@dataclass(frozen=True, eq=False)
+class _StageEquations:
+    """The collocation equations of one step, with a row of unknowns and of inputs for each stage."""
+
+    model: RnfEvaluator
+    inputs: Array
+    start_stored: Array
+    length_s: float
+    pressure: slice
+
+    def residual(self, stages: Array) -> Array:
+        stored, rates = self.model.values(stages, self.inputs)
+        imbalance: Array = rates - _BUTCHER_INVERSE @ (stored - self.start_stored) / self.length_s
+        return imbalance
+
+    def newton_step(self, stages: Array, imbalance: Array) -> Array:
+        """Return the step by the exact Jacobian of all three stages."""
+        factors = self.model.factorise_stages(stages, self.inputs, _BUTCHER_INVERSE / self.length_s)
+        return damped(factors.solve(imbalance.ravel()).reshape(stages.shape), stages, self.pressure)
+
+
 class _RadauStepper:
     """The integrator between steps: the unknowns x, their rate of change, and the length of step to try next."""
 
@@ -129,14 +152,18 @@ class _RadauStepper:
         while remaining_s > 0:
             length_s = remaining_s / math.ceil(remaining_s / min(self._step_s, _LONGEST_STEP_S) - 1e-6)
             fractions = (span_s - remaining_s + _START_AND_NODES * length_s) / span_s
-            stages, error = self._try_step(first_inputs + fractions * (last_inputs - first_inputs), length_s)
+            try:
+                stages, error = self._try_step(first_inputs + fractions * (last_inputs - first_inputs), length_s)
+            except RuntimeError:  # a Jacobian is singular, where an iteration has gone astray
+                self._derivative = np.zeros_like(self._derivative)
+                error = None
             self._step_s = self._next_step_s(length_s, error, after_kink=not steps)
             if error is not None and (error <= 1 or length_s <= self._sound_crossing_s * 1.001):
                 steps.append(RadauStep(end_s - remaining_s, length_s, stages))
                 self._derivative = _BUTCHER_INVERSE[-1] @ (stages - self._x) / length_s
                 self._x = stages[-1]
                 remaining_s -= length_s
-            if self._step_s < _SHORTEST_STEP_S or self._x[self._pressure].min() < _VACUUM_PA:
+            if self._step_s < _SHORTEST_STEP_S or self._x[self._pressure].min() < VACUUM_PA:
                 raise NoSolutionError(
                     f"the pressure {lowest_place(self._mesh, self._x)} collapses at {iso(round(end_s - remaining_s))}: "
                     "the pipes cannot carry these loads at these compressor ratios."
@@ -168,30 +195,33 @@ class _RadauStepper:
         shifts = float(_EIGENVALUES[_REAL].real) / length_s, complex(_EIGENVALUES[_COMPLEX]) / length_s
         real_lu, complex_lu = self._at_point.factorise(guess[1], stage_inputs[1], *shifts)  # at the middle stage
         start_stored, start_rates = self._at_point.values(self._x, start_inputs)
-
-        def residual(stages: Array) -> Array:
-            stored, rates = self._at_stages.values(stages, stage_inputs)
-            imbalance: Array = rates - _BUTCHER_INVERSE @ (stored - start_stored) / length_s
-            return imbalance
+        equations = _StageEquations(self._at_stages, stage_inputs, start_stored, length_s, self._pressure)
 
         def simplified_newton(_: Array, imbalance: Array) -> Array:
             parts = _TO_EIGENBASIS @ imbalance
             change: Array = (_FROM_EIGENBASIS @ [real_lu.solve(parts[0].real), complex_lu.solve(parts[1])]).real
             return change
 
-        def full_newton(stages: Array, imbalance: Array) -> Array:
-            factors = self._at_point.factorise_stages(stages, stage_inputs, _BUTCHER_INVERSE / length_s)
-            return damped(factors.solve(imbalance.ravel()).reshape(stages.shape), stages, self._pressure)
-
-        stages = self._iterate(guess, residual, simplified_newton)
+        stages = self._iterate(guess, equations.residual, simplified_newton)
         if stages is None:  # a switch within the step changes the Jacobian, however short the step is
-            stages = self._iterate(guess, residual, full_newton, may_grow=True)
+            stages = self._iterate(guess, equations.residual, equations.newton_step, may_grow=True)
+        if stages is None and length_s <= _FIRST_STEP_S:
+            stages = by_continuation(self._mesh, partial(self._rounded, equations), np.tile(self._x, (len(NODES), 1)))
         if stages is None:
             self._derivative = np.zeros_like(self._derivative)  # it may be what led the iteration astray
             return _TrialStep(guess, None)
         stored, _ = self._at_stages.values(stages, stage_inputs)
         defect = _ERROR_WEIGHTS @ (stored - start_stored) / length_s
         return _TrialStep(stages, self._error_estimate(real_lu, defect, start_rates, start_inputs))
+
+    def _rounded(self, equations: _StageEquations, rounding_pa: float) -> NewtonEquations:
+        inputs = with_rounding(equations.inputs, rounding_pa)
+        rounded = replace(equations, model=self._rounded_at_stages, inputs=inputs)
+        return NewtonEquations(rounded.residual, rounded.newton_step)
+
+    @cached_property
+    def _rounded_at_stages(self) -> RnfEvaluator:
+        return RnfEvaluator(self._mesh, len(NODES), Switches.ROUNDED)
 
     def _iterate(
         self,
@@ -208,7 +238,7 @@ class _RadauStepper:
         """
         last_size = math.inf
         imbalance = residual(stages)
-        for _ in range(2 * _MAX_ITERATIONS if may_grow else _MAX_ITERATIONS):
+        for _ in range(_MAX_ITERATIONS):
             change = newton(stages, imbalance)
             stages = stages + change
             size = self._norm(change)

@@ -23,7 +23,7 @@ import casadi as ca
 
 from gasservice.numerics.symbolic import rows
 from gasservice.physics.components import models_of
-from gasservice.physics.dae import Dae
+from gasservice.physics.dae import Dae, Switches
 from gasservice.physics.indexing import Output, Unknown
 from gasservice.physics.mesh import Mesh
 
@@ -41,17 +41,16 @@ class Rnf:
     line_pack: ca.Function  # in kg
 
 
-@lru_cache(maxsize=8)
-def rnf_of(mesh: Mesh, *, has_overrides: bool = True) -> Rnf:
+@lru_cache(maxsize=16)
+def rnf_of(mesh: Mesh, switches: Switches = Switches.EXACT) -> Rnf:
     """Assemble a mesh's model.
 
     Args:
         mesh: The network, cut into segments.
-        has_overrides: Whether set points, supply limits and points' pressure bounds override the other inputs. An
-            optimiser keeps within them by its own decisions, so it is spared their switches.
+        switches: The form of the model.
     """
     index = mesh.index
-    dae = Dae(index, mesh.network.gas, has_overrides=has_overrides)
+    dae = Dae(index, mesh.network.gas, switches)
     for model in models_of(mesh):
         model.add_equations(dae)
 

@@ -1,14 +1,15 @@
 """Following a schedule through the RNF."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gasservice.errors import InputError
-from gasservice.network import Network, SeriesSet
+from gasservice.network import Network, Series, SeriesSet
+from gasservice.network.components import ComponentRef
 from gasservice.network.set_points import with_own_set_points
 from gasservice.network.times import DAY_S, iso
 from gasservice.numerics.arrays import Array, Indices
@@ -67,10 +68,24 @@ def simulate(
     if initial is None:
         inputs = InputTable.of(mesh, ramped_schedule(mesh, schedule))
         initial = State(mesh, schedule.start, steady_state(mesh, inputs.mean() if periodic else inputs.values[0]))
+    return run_schedule(schedule, initial, periodic, tolerance_pa, progress)
+
+
+def run_schedule(
+    schedule: SeriesSet,
+    initial: State,
+    periodic: bool,
+    tolerance_pa: float,
+    progress: Callable[[str], None],
+    pressure_bounds: Mapping[ComponentRef, tuple[Series, Series]] = {},
+) -> Trajectory:
+    """Do as `simulate` does from a state at the schedule's start. Points with `pressure_bounds` are pressure-driven."""
 
     def run(vector: Array) -> Trajectory:
         state = replace(initial, vector=vector)
-        return _follow(state, ramped_schedule(mesh, schedule, state, periodic=periodic), tolerance_pa, progress)
+        ramped = ramped_schedule(state.mesh, schedule, state, periodic=periodic)
+        inputs = InputTable.of(state.mesh, ramped, state.friction_corrections, pressure_bounds)
+        return _follow(state, ramped, inputs, tolerance_pa, progress)
 
     return _periodic_run(run, initial.vector) if periodic else run(initial.vector)
 
@@ -89,10 +104,11 @@ def _check_span(schedule: SeriesSet) -> None:
         )
 
 
-def _follow(state: State, schedule: SeriesSet, tolerance_pa: float, progress: Callable[[str], None]) -> Trajectory:
+def _follow(
+    state: State, schedule: SeriesSet, inputs: InputTable, tolerance_pa: float, progress: Callable[[str], None]
+) -> Trajectory:
     """Integrate once from a state through a schedule that already has its ramps."""
     mesh = state.mesh
-    inputs = InputTable.of(mesh, schedule, state.friction_corrections)
     algebraic = mesh.index.blocks(Unknown.LINK_FLOW, Unknown.SUPPLY)
     rows = [_TrajectoryRow(inputs.times[0], state.vector, 0.0, is_reported=True)]
     for end_s, steps in zip(inputs.times[1:], radau.integrate(mesh, state.vector, inputs, tolerance_pa), strict=True):

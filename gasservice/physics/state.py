@@ -16,6 +16,8 @@ from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.rnf import rnf_of
 
+VACUUM_PA = 1e3  # the model means nothing below this
+
 
 class NoSolutionError(Exception):
     """An error for what the network cannot do, as when a load draws the pressure down to nothing."""

@@ -3,11 +3,13 @@
 import numpy as np
 
 from gasservice.numerics.arrays import Array
+from gasservice.physics.continuation import NewtonEquations, by_continuation, with_rounding
+from gasservice.physics.dae import Switches
 from gasservice.physics.evaluator import RnfEvaluator, damped
 from gasservice.physics.indexing import Input
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.restrictions import UNLIMITED_KG_PER_S
-from gasservice.physics.state import NoSolutionError, lowest_place
+from gasservice.physics.state import VACUUM_PA, NoSolutionError, lowest_place
 
 _FIRST_STEP_S = 1e3
 _SHORTEST_STEP_S = 1.0  # below this, a pressure has reached zero
@@ -66,21 +68,34 @@ def _settled(mesh: Mesh, inputs: Array) -> Array:
 
 
 def _euler_step(mesh: Mesh, evaluator: RnfEvaluator, start: Array, inputs: Array, step_s: float) -> Array | None:
-    """Return the unknowns after one implicit Euler step, or None if the damped Newton iteration fails."""
-    pressure = mesh.unknowns.pressure
+    """Return the unknowns after one implicit Euler step, or None if they are not found."""
     tolerance = np.full(mesh.size, _FLOW_TOLERANCE_KG_PER_S)
-    tolerance[pressure] = _PRESSURE_TOLERANCE_PA
-    x: Array = start
+    tolerance[mesh.unknowns.pressure] = _PRESSURE_TOLERANCE_PA
     stored_before, _ = evaluator.values(start, inputs)
-    for _ in range(_MAX_ITERATIONS):
-        stored, rates = evaluator.values(x, inputs)
-        rates[mesh.unknowns.inventory] = 0
-        try:
-            (factors,) = evaluator.factorise(x, inputs, 1 / step_s)
-        except RuntimeError:
-            return None
-        change = factors.solve(rates - (stored - stored_before) / step_s)
-        x = x + damped(change, x, pressure)
-        if np.all(np.abs(change) < tolerance):
-            return x
-    return None
+
+    def equations(model: RnfEvaluator, inputs: Array) -> NewtonEquations:
+        def residual(x: Array) -> Array:
+            stored, rates = model.values(x, inputs)
+            rates[mesh.unknowns.inventory] = 0
+            return rates - (stored - stored_before) / step_s
+
+        def newton_step(x: Array, imbalance: Array) -> Array:
+            (factors,) = model.factorise(x, inputs, 1 / step_s)
+            return damped(factors.solve(imbalance), x, mesh.unknowns.pressure)
+
+        return NewtonEquations(residual, newton_step)
+
+    x = start
+    residual, newton_step = equations(evaluator, inputs)
+    try:
+        for _ in range(_MAX_ITERATIONS):
+            change = newton_step(x, residual(x))
+            x = x + change
+            if x[mesh.unknowns.pressure].min() < VACUUM_PA:
+                break
+            if np.all(np.abs(change) < tolerance):
+                return x
+        rounded = RnfEvaluator(mesh, switches=Switches.ROUNDED)
+        return by_continuation(mesh, lambda rounding_pa: equations(rounded, with_rounding(inputs, rounding_pa)), start)
+    except RuntimeError:
+        return None

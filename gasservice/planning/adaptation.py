@@ -1,118 +1,87 @@
-"""Repairing a solution that its simulation contradicts, by backing off from a limit or by splitting an element."""
+"""The one rule that repairs a solution which its simulation contradicts: back off from a limit, or split an element."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from gasservice.numerics.arrays import Array, Mask
-from gasservice.physics.limits import LOW
-from gasservice.planning.collocation.time_grid import TimeGrid
-from gasservice.planning.comparison import Comparison
+from gasservice.nlp import with_states_solved
+from gasservice.numerics.arrays import Array
+from gasservice.planning.collocation.initial_grid import initial_grid
+from gasservice.planning.collocation.terms import Bounds, Weights
+from gasservice.planning.collocation.time_grid import SHORTEST_ELEMENT_S
+from gasservice.planning.collocation.transcription import Transcription
+from gasservice.planning.comparison import NEAR_MISS, Comparison
+from gasservice.planning.formulation.statement import FORMULATION
 from gasservice.planning.problem.definition import PlanningProblem
-from gasservice.planning.solving.bounds import MOST_BACK_OFF, initial_bounds, tightened
+from gasservice.planning.solving.bounds import bounds_on
+from gasservice.planning.solving.packing import pack, unpack
+from gasservice.planning.solving.solution import Solution, WarmStart
 
-# In a backflow there is next to no room above a minimum pressure. All in tolerances.
-_BARELY_FAILING = 0.95  # a simulation's excess from which it is repaired
-_BARELY_PASSING = 0.7  # and to which
-_LEAST_BACKFLOW_ALLOWANCE = 0.2
-_MOST_BACKFLOW_FLOW_GAP = 2.5  # there is not the gas to raise a flow by more
-
-_GRADED_START_S = np.array([90.0, 300.0, 900.0])  # edges for a start that breaks with the state, as a new demand may
+_MOST_BACK_OFF = 6.0  # tolerances. A larger error is cheaper to remove by finer elements than to back off from
+_GRADING = np.array([1, 3, 9])  # multiples of the time that an error takes to peak: it then fades ever more slowly
 
 
-def adapt(last: Comparison, before: Comparison | None, *, rationed: bool) -> tuple[TimeGrid, Array]:
-    """Return the grid and the bounds for another round.
+class Discretisation(NamedTuple):
+    """A transcription, the room that is left for its error, and a solution to start from.
 
-    A failing element is split if its error is large, or if backing off has already been tried on it. Otherwise its
-    bound moves to the plan's own extreme there, and further in by the gap.
-
-    Args:
-        last: The round that has just failed.
-        before: The round before that, if there was one.
-        rationed: Whether there is next to no gas.
+    The back-off is in tolerances, indexed [element, side, quantity].
     """
-    problem = last.problem
-    grid = last.solution.grid
-    is_starved = _starved_flows(last, rationed)
-    relaxation = np.where(is_starved, np.inf, _closing_relaxation(last))
-    bounds = tightened(problem, grid, last.solution.bounds, relaxation[grid.owners])
-    if problem.settings.elements is not None:
-        return grid, bounds
-    finer = grid.split(_new_edges(last, _too_coarse(last, before, is_starved)))
-    if finer.count == grid.count:
-        return grid, bounds
-    return finer, _bounds_on_finer(last, finer, bounds)
+
+    program: Transcription
+    back_off: Array
+    guess: Solution | None
 
 
-def without_backflow_back_off(problem: PlanningProblem, grid: TimeGrid, bounds: Array) -> Array:
-    """Return the bounds without any back-off during a backflow, where it often cannot be held."""
-    if not problem.backflows:
-        return bounds
-    during = problem.backflows.during(grid)[grid.owners, None, None]
-    return np.where(during, initial_bounds(problem, grid), bounds)
+def first_discretisation(problem: PlanningProblem, warm_start: WarmStart | None) -> Discretisation:
+    """Back off wherever simulation overshot the last plan, as it will again, which saves a round of repair.
 
-
-def _starved_flows(last: Comparison, rationed: bool) -> Mask:
-    """Mark, by [element, side, quantity], the flows that rest at their minimum for want of gas to raise them."""
-    flows = last.problem.limits.table.flows
-    is_starved = np.zeros(last.gaps.shape, bool)
-    if last.problem.backflows:
-        is_starved[:, LOW, flows] = last.gaps[:, LOW, flows] > _MOST_BACKFLOW_FLOW_GAP
-    else:
-        is_starved[:, LOW, flows] = rationed
-    return is_starved
-
-
-def _closing_relaxation(last: Comparison) -> Array:
-    """Return, by [element, side, quantity], the relaxation that would close each gap, or in a backflow, just pass."""
-    grid = last.solution.grid
-    backflows = last.problem.backflows
-    closing = last.planned_extremes - last.gaps
-    relaxation = np.where(last.gaps > 0, closing, np.inf)
-    gentle = np.where(last.gaps > _BARELY_FAILING, closing + _BARELY_PASSING, np.inf)[:, LOW]
-    gentle = np.where(backflows.allowance(grid) > 0, np.maximum(gentle, _LEAST_BACKFLOW_ALLOWANCE), gentle)
-    relaxation[:, LOW] = np.where(backflows.during(grid)[:, None], gentle, relaxation[:, LOW])
-    return relaxation
-
-
-def _too_coarse(last: Comparison, before: Comparison | None, is_starved: Mask) -> Mask:
-    """Mark the elements in which backing off would cost too much, has failed, or cannot work."""
-    grid = last.solution.grid
-    failed_before = np.zeros(grid.count, bool)
-    if before is not None:
-        failed_before = np.isin(grid.edges[:-1], before.solution.grid.edges[:-1][before.errors > 0])
-    cannot_back_off = (last.errors > 0) & (failed_before | last.solution.breaks_limits)
-    fails_starved = (is_starved & (last.gaps > 1)).any(axis=(1, 2))
-    too_coarse: Mask = (last.errors > MOST_BACK_OFF) | cannot_back_off | fails_starved
-    return too_coarse
-
-
-def _new_edges(last: Comparison, too_coarse: Mask) -> Array:
-    """Return an edge for each of these elements.
-
-    A transient begins at an element's start, where the inputs bend, so the edge puts its worst at a middle collocation
-    point. A backflow ripples from end to end, so its elements are halved.
+    A steady plan does not, as it makes no allowance for transients.
     """
-    grid = last.solution.grid
-    starts = grid.edges[:-1][too_coarse]
-    halves = grid.lengths[too_coarse] / 2
-    worst_times = np.array([last.worst_time(element) for element in np.flatnonzero(too_coarse).tolist()])
-    in_backflow = last.problem.backflows.during(grid)[too_coarse]
-    edges: Array = starts + np.where(in_backflow, halves, np.minimum(2 * (worst_times - starts), halves))
-    if too_coarse[0] and not last.problem.periodic and grid.lengths[0] > _GRADED_START_S[-1]:
-        edges = np.r_[grid.edges[0] + _GRADED_START_S, edges[1:]]
-    return edges
+    grid = initial_grid(problem)
+    back_off = np.zeros((grid.count, *problem.limits.table.values.shape))
+    if warm_start and warm_start.overshoot is not None and not problem.steady:
+        overshoot = grid.by_element(warm_start.optimum.resample(warm_start.overshoot, grid)).max(axis=1)
+        back_off = np.where(overshoot > NEAR_MISS, np.minimum(overshoot, _MOST_BACK_OFF), 0)
+    return Discretisation(
+        Transcription(FORMULATION, problem, grid), back_off, warm_start.optimum if warm_start else None
+    )
 
 
-def _bounds_on_finer(last: Comparison, finer: TimeGrid, bounds: Array) -> Array:
-    """Carry bounds over to a finer grid. An element that was split starts again with no back-off.
+def adapted(program: Transcription, last: Comparison) -> Discretisation | None:
+    """Return the discretisation for another round, or None if there is nothing left to change.
 
-    The exception is a slight back-off from a least flow, as a flow ripples as much in short elements as in long ones.
+    An element that fails is split if its error is large, or if its bounds could not be held as they were. The same
+    controls are collocated again on the finer elements. Each limit is then backed off from by the error that remains.
     """
-    problem = last.problem
-    grid = last.solution.grid
-    parents = grid.containing(finer.edges[:-1])
-    inherited = grid.by_element(bounds)[parents].reshape(-1, *bounds.shape[1:])
-    is_kept = np.zeros(inherited.shape, bool)
-    is_kept[(finer.lengths == grid.lengths[parents])[finer.owners]] = True
-    is_slight = (last.errors <= MOST_BACK_OFF) & ~problem.backflows.during(grid)
-    is_kept[:, LOW, problem.limits.table.flows] |= is_slight[parents][finer.owners, None]
-    return np.where(is_kept, inherited, initial_bounds(problem, finer))
+    grid = program.grid
+    too_coarse = (last.fails & ((last.errors > _MOST_BACK_OFF) | last.gave_way)).any(axis=(1, 2))
+    edges = [
+        grid.edges[element] + delay
+        for element in np.flatnonzero(too_coarse & (program.problem.settings.elements is None)).tolist()
+        for delay in _GRADING * max(last.worst_delay_s(element), SHORTEST_ELEMENT_S)
+        if delay < grid.lengths[element]
+    ]
+    finer = grid.split(
+        np.r_[edges, grid.middles[too_coarse]] if program.problem.settings.elements is None else np.zeros(0)
+    )
+    if finer.count > grid.count:
+        program = Transcription(FORMULATION, program.problem, finer)
+        parents = grid.containing(finer.middles)
+        is_whole = finer.lengths == grid.lengths[parents]
+        back_off = last.back_off[parents] * is_whole[:, None, None]
+        last = replace(last, solution=_collocated(program, last.solution, back_off), back_off=back_off)
+    back_off = np.maximum(last.back_off, np.where(last.errors > NEAR_MISS, last.errors, 0))
+    if finer.count == grid.count and np.allclose(back_off, last.back_off, rtol=0, atol=NEAR_MISS / 2):
+        return None
+    return Discretisation(program, back_off, last.solution)
+
+
+def _collocated(program: Transcription, solution: Solution, back_off: Array) -> Solution:
+    """Return a solution's controls and cuts on another grid, with the states that they lead to there."""
+    bounds = bounds_on(program.problem, program.grid, back_off)
+    guess = pack(program, solution)
+    x = with_states_solved(
+        program.nlp(Weights.even(), Bounds(bounds, np.outer([0, 1], program.greatest_cuts))), guess.x
+    )
+    return unpack(program, replace(guess, x=x), bounds, Weights.even())

@@ -6,21 +6,21 @@ That neither drains the pipes, nor keeps them drained after a shortage. For the 
 from dataclasses import replace
 from datetime import timedelta
 
-import numpy as np
-
 from gasservice.network import Series
 from gasservice.network.times import DAY_S, HOUR_S
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics.rnf import rnf_of
 from gasservice.planning.collocation.initial_grid import initial_grid
+from gasservice.planning.collocation.transcription import Transcription
+from gasservice.planning.formulation.statement import FORMULATION
 from gasservice.planning.memory import Memory
 from gasservice.planning.problem_setup import periodic_problem
 from gasservice.planning.request import PlanRequest
 from gasservice.planning.settings import Scheme
-from gasservice.planning.solving.bounds import initial_bounds
+from gasservice.planning.solving.bounds import bounds_on
 from gasservice.planning.solving.coarse_mesh import coarse_solution
 from gasservice.planning.solving.context import SolveContext
-from gasservice.planning.solving.optimiser import Optimiser
+from gasservice.planning.solving.lexicographic import solve_by_priority
 from gasservice.planning.solving.solution import Solution, WarmStart
 
 _REFERENCE_LIFE_S = 6 * HOUR_S  # the target lies a day ahead, so it can lag the forecast by this much at no real cost
@@ -44,12 +44,10 @@ def with_line_pack_reference(memory: Memory, request: PlanRequest, context: Solv
     problem = replace(problem, friction_corrections=request.initial.friction_corrections)
     grid = initial_grid(problem)
     guess = memory.warm_start.optimum if memory.warm_start else coarse_solution(problem, grid, context)
-    optimum = Optimiser(problem, grid, context).solve(initial_bounds(problem, grid), guess)
+    optimum = solve_by_priority(Transcription(FORMULATION, problem, grid), bounds_on(problem, grid), guess, context)
     return replace(memory, line_pack_reference=_line_pack(optimum), warm_start=memory.warm_start or WarmStart(optimum))
 
 
 def _line_pack(periodic: Solution) -> Series:
     """Return a periodic solution's line pack at the edges of its elements."""
-    element_ends = periodic.grid.by_element(periodic.states)[:, -1]
-    line_pack_kg = for_each(rnf_of(periodic.mesh).line_pack, element_ends)[:, 0]
-    return Series(periodic.grid.edges, np.r_[line_pack_kg[-1], line_pack_kg])
+    return Series(periodic.grid.edges, for_each(rnf_of(periodic.mesh).line_pack, periodic.edge_states)[:, 0])

@@ -28,6 +28,7 @@ class Memory:
         curtailments: The cuts that were made, whose causes outlive their owners' acceptance of them.
         line_pack_reference: The line pack through a periodic day with no outages.
         network_fingerprint: Identifies the network of that line pack.
+        operation: The set points and the other series that were decided, on that network.
         warm_start: Where the solver starts, and how far it backs off from the limits.
     """
 
@@ -37,6 +38,7 @@ class Memory:
     curtailments: tuple[Curtailment, ...] = ()
     line_pack_reference: Series | None = None
     network_fingerprint: str | None = None
+    operation: Mapping[SeriesKey, Series] = field(default_factory=dict)
     warm_start: WarmStart | None = None
 
     @classmethod
@@ -53,6 +55,7 @@ class Memory:
             curtailments=plan.curtailments,
             line_pack_reference=None if is_own_line_pack and plan.schedule.outages else plan.line_pack_reference,
             network_fingerprint=plan.initial_state.mesh.network.fingerprint,
+            operation={key: plan.schedule.series[key] for key in plan.decided} | plan.set_points,
             warm_start=plan.solution,
         )
 
@@ -64,6 +67,7 @@ class Memory:
             self,
             warm_start=self.warm_start if is_same_mesh else None,
             line_pack_reference=self.line_pack_reference if is_same_network else None,
+            operation=self.operation if is_same_network else {},
         )
 
     def commitments(self, start_s: float, end_s: float) -> Commitments:

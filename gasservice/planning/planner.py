@@ -1,23 +1,30 @@
 """Making a plan: set up the problem, search for a solution that simulation bears out, and say what it means."""
 
+import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 
 from gasservice.network import Network, SeriesSet
-from gasservice.nlp import Deadline, TimeUpError
+from gasservice.nlp import Backend, Deadline, TimeUpError
 from gasservice.physics import NoSolutionError, State
+from gasservice.planning.attempt import Attempt
 from gasservice.planning.line_pack_target import with_line_pack_reference
 from gasservice.planning.memory import Memory
 from gasservice.planning.plans import Effort, Plan
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.problem_setup import periodic_problem, problem_from_state
+from gasservice.planning.provisional.search import provisional_attempt
 from gasservice.planning.publishing import plan_of
 from gasservice.planning.request import PlanRequest
-from gasservice.planning.search import Search
-from gasservice.planning.settings import PlanningSettings
-from gasservice.planning.solving.context import Backends, SolveContext
+from gasservice.planning.search import optimised_attempts
+from gasservice.planning.settings import PlanningSettings, Scheme
+from gasservice.planning.solving.context import SolveContext, backends_of
 from gasservice.verification import Verifier
+
+_log = logging.getLogger(__name__)
+
+_PROVISIONAL_LIMIT_S = 60.0  # beyond the time limit. It mostly takes a second or two
 
 
 class OutOfTimeError(NoSolutionError):
@@ -59,40 +66,75 @@ def plan(
     return make_plan(request, memory, progress=progress)
 
 
+def provisional_plan(
+    network: Network,
+    forecast: SeriesSet,
+    *,
+    initial: State | None = None,
+    horizon: timedelta | None = None,
+    settings: PlanningSettings | None = None,
+    previous: Plan | Memory | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> Plan:
+    """Do as `plan` does, by simulation alone."""
+    request = PlanRequest.of(network, forecast, initial=initial, horizon=horizon, settings=settings)
+    memory = previous if isinstance(previous, Memory) else Memory.of(previous)
+    return make_plan(request, memory, backends=(), progress=progress)
+
+
 def make_plan(
     request: PlanRequest,
     memory: Memory,
-    backends: Backends | None = None,
+    backends: Sequence[Backend] | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Plan:
     """Do as `plan` does, with the given solvers in place of those that the settings name."""
-    limit_s = request.settings.time_limit.total_seconds()
-    context = SolveContext(backends or Backends.of(request.settings.solver), Deadline.after(limit_s), progress)
-    try:
-        return _make_plan(request, memory.on(request.mesh), context)
-    except TimeUpError:
-        raise OutOfTimeError(
-            f"no plan was found within the time limit of {limit_s:g} s, which passed at the step "
-            f'"{context.step}". A plan may still exist. Put right what the input\'s warnings name, raise time_limit, '
-            "or make the problem smaller with fewer elements or longer segments."
-        ) from None
-
-
-def _make_plan(request: PlanRequest, memory: Memory, context: SolveContext) -> Plan:
     began = time.perf_counter()
-    verifier = Verifier(request.mesh, request.horizon_forecast, request.initial, request.settings)
-    memory = with_line_pack_reference(memory, request, context)
+    settings = request.settings
+    backends = backends_of(settings.solver) if backends is None else backends
+    context = SolveContext(backends, Deadline.after(settings.time_limit.total_seconds()), progress)
+    verifier = Verifier(request.mesh, request.horizon_forecast, request.initial, settings)
+    memory = memory.on(request.mesh)
+    best: Attempt | None = None
+    failure = NoSolutionError("there is no solver.")
+    try:
+        if backends:
+            memory = with_line_pack_reference(memory, request, context)
+            for attempt in optimised_attempts(_problem_of(request, memory)[0], memory.warm_start, verifier, context):
+                best = attempt if best is None or attempt.improves_on(best) else best
+    except TimeUpError:
+        failure = _out_of_time(request, context)
+    except NoSolutionError as error:
+        _log.info('At the step "%s", %s', context.step, error)
+        failure = error
+
     problem, warnings = _problem_of(request, memory)
-    search = Search(problem, verifier, context)
-    attempt = search.run(memory.warm_start)
+    if settings.scheme is Scheme.TRANSIENT and (best is None or best.expectation.worst_excess or best.failed):
+        context.deadline = Deadline.after(_PROVISIONAL_LIMIT_S)
+        try:
+            attempt = provisional_attempt(problem, memory.operation, verifier, context)
+            best = attempt if best is None or attempt.improves_on(best) else best
+        except (TimeUpError, NoSolutionError) as error:
+            _log.info("There is no plan by simulation alone: %r", error)
+            failure = failure if backends or isinstance(error, TimeUpError) else error
+    if best is None:
+        raise failure
     effort = Effort(
-        elements=attempt.solution.grid.count,
-        repairs=search.repairs,
-        solve_seconds=time.perf_counter() - began - search.verify_seconds,
-        verify_seconds=search.verify_seconds,
+        elements=best.warm_start.optimum.grid.count if best.warm_start else 0,
+        repairs=context.repairs,
+        solve_seconds=time.perf_counter() - began - context.verify_seconds,
+        verify_seconds=context.verify_seconds,
         fallbacks=context.fallbacks,
     )
-    return plan_of(attempt, memory, search.first_grid.edges, effort, [*warnings, *request.warnings()])
+    return plan_of(best, memory, effort, [*warnings, *request.warnings()])
+
+
+def _out_of_time(request: PlanRequest, context: SolveContext) -> OutOfTimeError:
+    return OutOfTimeError(
+        f"no plan was found within the time limit of {request.settings.time_limit.total_seconds():g} s, which passed "
+        f'at the step "{context.step}". A plan may still exist. Put right what the input\'s warnings name, raise '
+        "time_limit, or make the problem smaller with fewer elements or longer segments."
+    )
 
 
 def _problem_of(request: PlanRequest, memory: Memory) -> tuple[PlanningProblem, list[str]]:

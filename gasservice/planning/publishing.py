@@ -7,38 +7,37 @@ from datetime import datetime
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.display import Message, kilograms
 from gasservice.network.times import instant
-from gasservice.numerics.arrays import Array
-from gasservice.planning.attribution import Attribution
+from gasservice.planning.attempt import Attempt, after_cuts
+from gasservice.planning.collocation.initial_grid import initial_grid
 from gasservice.planning.curtailment import Allocation, Curtailment, cuts_at, inherited_cause, is_sliver
 from gasservice.planning.memory import Memory
 from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
-from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.problem.tranches import PriorityClass, request_key
-from gasservice.planning.search import Attempt
-from gasservice.planning.solving.solution import WarmStart
+from gasservice.planning.set_points import set_points_in
 
 
-def plan_of(attempt: Attempt, memory: Memory, periods: Array, effort: Effort, warnings: Sequence[str]) -> Plan:
+def plan_of(attempt: Attempt, memory: Memory, effort: Effort, warnings: Sequence[str]) -> Plan:
     """Return the plan of an attempt.
 
     Args:
-        attempt: The solution, with its simulation.
+        attempt: The candidate, with its simulation.
         memory: What the plan inherited.
-        periods: The edges of the forecast's periods, on one of which a commitment ends.
         effort: What the search took.
         warnings: What had to be assumed.
     """
-    problem = attempt.program.problem
-    trajectory = attempt.trajectory
+    problem = attempt.problem
+    trajectory = attempt.check.trajectory
+    granted = after_cuts(problem.mesh, attempt.requested, attempt.cuts)
     prediction = Prediction.of(trajectory)
-    allocations = {key: _allocation(attempt, key) for key in map(SeriesKey.of, problem.mesh.points)}
+    allocations = {key: _allocation(attempt, key, granted[key]) for key in map(SeriesKey.of, problem.mesh.points)}
     ratios = set(map(SeriesKey.of, problem.mesh.network.stations))
     return Plan(
-        schedule=trajectory.schedule,
+        schedule=attempt.schedule,
+        set_points=set_points_in(trajectory),
         allocations=allocations,
         curtailments=_curtailments(attempt, allocations, memory.curtailments),
         cut_tolerance_kg_per_s=problem.settings.cut_tolerance_kg_per_s,
-        commitment_end=_commitment_end(problem, periods, memory),
+        commitment_end=_commitment_end(attempt, memory),
         periodic=problem.periodic,
         initial_state=trajectory.initial_state,
         final_state=trajectory.final_state,
@@ -50,47 +49,49 @@ def plan_of(attempt: Attempt, memory: Memory, periods: Array, effort: Effort, wa
         effort=effort,
         fuel_kg=trajectory.fuel_kg,
         decided=tuple(control.key for control in problem.controls if control.key not in ratios),
-        expectation=attempt.comparison.expectation,
+        provisional=attempt.provisional,
+        expectation=attempt.expectation,
         line_pack_reference=memory.line_pack_reference or Series(prediction.times, prediction.line_pack_kg),
-        solution=WarmStart(attempt.solution, attempt.comparison.overshoot),
+        solution=attempt.warm_start or memory.warm_start,
     )
 
 
-def _allocation(attempt: Attempt, key: SeriesKey) -> Allocation:
+def _allocation(attempt: Attempt, key: SeriesKey, granted: Series) -> Allocation:
     if key.kind is not SeriesKind.DELIVERY:
-        return Allocation(attempt.requested[key], attempt.requested[key], attempt.granted[key])
-    requests = attempt.program.problem.requests.series  # so that what a delivery's own outage takes is curtailed
-    return Allocation(requests[key], requests[request_key(key)], attempt.granted[key])
+        return Allocation(attempt.requested[key], attempt.requested[key], granted)
+    requests = attempt.problem.requests.series  # so that what a delivery's own outage takes is curtailed
+    return Allocation(requests[key], requests[request_key(key)], granted)
 
 
 def _curtailments(
     attempt: Attempt, allocations: Mapping[SeriesKey, Allocation], earlier: Sequence[Curtailment]
 ) -> tuple[Curtailment, ...]:
     """Return the cuts in order of time. A span that this solution did not cut was accepted, and keeps its cause."""
-    problem = attempt.program.problem
-    attribution = Attribution(attempt.program, attempt.solution)
+    problem = attempt.problem
     found = []
     for index, point in enumerate(problem.mesh.points):
         flows = allocations[SeriesKey.of(point)]
         for span in cuts_at(point, flows, problem.settings.cut_tolerance_kg_per_s, problem.forecast.outages):
-            cause = span.cause or attribution.cause(index, span.start.timestamp(), span.end.timestamp())
+            cause = span.cause or attempt.cause(index, span.start.timestamp(), span.end.timestamp())
             found.append(replace(span, cause=cause or inherited_cause(span, earlier)))
     return tuple(sorted(found, key=lambda span: span.start))
 
 
-def _commitment_end(problem: PlanningProblem, periods: Array, memory: Memory) -> datetime:
-    """Return the end of the period in which the notice period ends. A commitment is never shortened."""
+def _commitment_end(attempt: Attempt, memory: Memory) -> datetime:
+    """Return the end of the period in which the notice ends. A provisional plan adds none, and no plan shortens one."""
+    problem = attempt.problem
     forecast = problem.forecast
     if problem.periodic:
         return forecast.start
-    notice_end_s = (forecast.start + problem.settings.notice_period).timestamp()
+    notice_end_s = problem.start_s + (0 if attempt.provisional else problem.settings.notice_period.total_seconds())
+    periods = initial_grid(problem).edges
     end = instant(min(periods[periods >= notice_end_s], default=periods[-1]))
     return min(max(end, memory.commitment_end), forecast.end) if memory.commitment_end else end
 
 
 def _alarms(attempt: Attempt) -> Iterator[Alarm]:
-    for tranche, cut in attempt.solution.cuts.items():
-        point = attempt.solution.mesh.points[tranche.point]
+    for tranche, cut in attempt.cuts.items():
+        point = attempt.problem.mesh.points[tranche.point]
         if is_sliver(cut, attempt.requested[SeriesKey.of(point)]):
             continue
         amount = Message(kilograms(cut.integral()), f" at {point}.")

@@ -113,6 +113,11 @@ class PlanningSettings(Tolerances):
             Problem(name, f"it is {getattr(self, name)}, and must be {rule}.") for name, rule in self._broken_rules()
         )
 
+    @property
+    def holds_pressures(self) -> bool:
+        """Whether plans give stations pressures to hold. The schemes that are there for comparison give ratios."""
+        return self.station_control is StationControl.PRESSURE and self.scheme is Scheme.TRANSIENT
+
     def _broken_rules(self) -> Iterator[tuple[str, str]]:
         """Yield the name of each setting that is outside its range, with that range in words."""
         for name in ("segment_length_m", *(field.name for field in fields(Tolerances)), "cut_tolerance_kg_per_s"):

@@ -83,6 +83,17 @@ class LimitTable:
         """Return the limited quantities for each row of unknowns."""
         return for_each(rnf_of(self.mesh).limited, vectors)
 
+    def excess(self, quantities: Array, limits: Array) -> Array:
+        """Return how far rows of quantities are past these limits, in tolerances.
+
+        A station whose duty is within a tolerance of none is not running, and is past none of a machine's limits.
+        """
+        excess: Array = (quantities[:, None, :] - limits) * (OUTWARD / self.tolerances)
+        places, duties = self.while_running
+        beyond_idle = quantities[:, None, duties] / self.tolerances[duties] - 1
+        excess[:, :, places] = np.minimum(excess[:, :, places], np.where(beyond_idle > 0, np.inf, beyond_idle))
+        return excess
+
 
 @lru_cache(maxsize=8)
 def limit_table_of(mesh: Mesh, tolerances: Tolerances) -> LimitTable:

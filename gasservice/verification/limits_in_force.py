@@ -12,7 +12,7 @@ from gasservice.physics import State, Trajectory
 from gasservice.physics.availability import Availability, availability_of
 from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, Limit
 from gasservice.physics.restrictions import FLOW_RAMP_S, LimitChange
-from gasservice.verification.limit_table import OUTWARD, LimitTable, limit_table_of
+from gasservice.verification.limit_table import LimitTable, limit_table_of
 from gasservice.verification.tolerances import Tolerances
 
 
@@ -82,7 +82,7 @@ class LimitsInForce:
 
     def excess(self, times: Array, vectors: Array) -> Array:
         """Return the excesses of rows of unknowns, each at its own time."""
-        return self._excess_of(self.table.quantities(vectors), self.values(times))
+        return self.table.excess(self.table.quantities(vectors), self.values(times))
 
     def excess_along(self, trajectory: Trajectory) -> Array:
         """Return the excesses at each time of a simulation, with flows and power taken as their moving means.
@@ -106,15 +106,7 @@ class LimitsInForce:
                 during = (times >= first) & (times <= last)
                 quantities[np.ix_(during, places)] = _moving_mean(times, exact[:, places], first, last)[during]
             binding.append(change)
-        return self._excess_of(quantities, self._values(times, binding))
-
-    def _excess_of(self, quantities: Array, limits: Array) -> Array:
-        """A station whose duty is within a tolerance of none is not running, and is past none of a machine's limits."""
-        excess: Array = (quantities[:, None, :] - limits) * (OUTWARD / self.table.tolerances)
-        places, duties = self.table.while_running
-        beyond_idle = quantities[:, None, duties] / self.table.tolerances[duties] - 1
-        excess[:, :, places] = np.minimum(excess[:, :, places], np.where(beyond_idle > 0, np.inf, beyond_idle))
-        return excess
+        return self.table.excess(quantities, self._values(times, binding))
 
     @cached_property
     def _waived(self) -> list[LimitChange]:

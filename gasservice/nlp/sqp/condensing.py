@@ -6,6 +6,7 @@ reach a stage through only those. Each stage's rows of Z are therefore kept in l
 by truncating a singular value decomposition at each interface.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,22 +34,40 @@ class _DenseColumns(NamedTuple):
     entries: Array
 
 
+class Stage(NamedTuple):
+    """How one stage's states respond to the controls that act in it, and then to the modes that it inherits."""
+
+    controls: Indices
+    basis: Array  # with a column for each of those controls and modes
+    transition: Array  # from the same to the modes that the next stage inherits
+
+
 class Sensitivity:
     """The matrix Z for which A·Z + B = 0, in low rank.
+
+    In a periodic problem, the amplitudes of the modes that the first stage inherits count as further controls.
 
     Args:
         factors: The factors of A.
         control_jacobian: B.
+
+    Attributes:
+        control_count: The number of columns of B.
+        stages: Each stage's response.
+        closure: The amplitudes that a period ends with, as rows on the columns of the last stage's basis.
     """
 
     def __init__(self, factors: StageFactors, control_jacobian: sp.csr_matrix) -> None:
         self._factors = factors
-        self._control_count = control_jacobian.shape[1]
+        self.control_count = control_jacobian.shape[1]
         self._forcings = [_stage_rows(control_jacobian, stage, factors.stage_size) for stage in range(factors.stages)]
-        self._stages: list[_LowRank] = []
-        end = self._sweep(np.zeros((len(factors.interface), 0)))
+        modes = np.zeros((len(factors.interface), 0))
+        self.stages = self._sweep(modes)
         if factors.is_periodic:
-            self._close_period(end.basis / np.linalg.norm(end.basis, axis=0))
+            modes = self.stages[-1].basis[factors.interface] @ self.stages[-1].transition.T
+            modes /= np.linalg.norm(modes, axis=0)
+            self.stages = self._sweep(modes)
+        self.closure: Array = modes.T @ self.stages[-1].basis[factors.interface]
 
     def times(self, controls: Array) -> Array:
         """Return Z·controls."""
@@ -64,7 +83,7 @@ class Sensitivity:
         """Return on_states·Z, for a matrix each of whose rows involves the states of at most one stage."""
         entries = on_states.tocoo()
         stages, states = np.divmod(entries.col, self._factors.stage_size)
-        product = np.zeros((on_states.shape[0], self._control_count))
+        product = np.zeros((on_states.shape[0], self.control_count))
         for stage in np.unique(stages):
             basis, coefficients = self._stages[stage]
             here = stages == stage
@@ -85,40 +104,37 @@ class Sensitivity:
         product: Array = np.vstack([stage.coefficients for stage in self._stages]).T @ np.vstack(halves)
         return product + product.T
 
-    def _sweep(self, start_modes: Array) -> _LowRank:
-        """Find each stage's sensitivity, and return that of the last interface.
-
-        The amplitude of each of `start_modes`, at the interface before the first stage, counts as a further control.
-        """
+    def _sweep(self, start_modes: Array) -> list[Stage]:
+        """Return each stage's response, given the modes at the interface before the first."""
         factors = self._factors
-        width = self._control_count + start_modes.shape[1]
-        interface = _LowRank(start_modes, np.eye(start_modes.shape[1], width, self._control_count))
-        self._stages = []
+        amplitudes = self.control_count + np.arange(start_modes.shape[1])
+        modes = start_modes
+        stages: list[Stage] = []
         for diagonal, coupling, forcing in zip(factors.diagonal, factors.couplings, self._forcings, strict=True):
-            basis = np.ascontiguousarray(diagonal.solve(-np.hstack([forcing.entries, coupling @ interface.basis])))
-            coefficients = np.vstack([np.zeros((len(forcing.numbers), width)), interface.coefficients])
-            coefficients[np.arange(len(forcing.numbers)), forcing.numbers] = 1
-            self._stages.append(_LowRank(basis, coefficients))
-            interface = _truncated(basis[factors.interface], coefficients)
-        return interface
+            basis = np.ascontiguousarray(diagonal.solve(-np.hstack([forcing.entries, coupling @ modes])))
+            at_interface = basis[factors.interface]
+            squares, directions = np.linalg.eigh(at_interface.T @ at_interface)
+            kept = directions[:, squares > _TRUNCATION**2]
+            modes = at_interface @ kept
+            stages.append(Stage(forcing.numbers if stages else np.r_[forcing.numbers, amplitudes], basis, kept.T))
+        return stages
 
-    def _close_period(self, modes: Array) -> None:
-        """Sweep again from the orthonormal modes that a period ends in, with the amplitudes that it returns them at."""
-        count = self._control_count
-        end = self._sweep(modes)
-        driven, monodromy = np.hsplit(modes.T @ end.basis @ end.coefficients, [count])
+    @cached_property
+    def _stages(self) -> list[_LowRank]:
+        """Each stage's rows of Z, with the amplitudes eliminated, so that a period ends as it began."""
+        count = self.control_count
+        inherited = np.zeros((0, count + len(self.closure)))
+        stages = []
+        for controls, basis, transition in self.stages:
+            coefficients = np.vstack([np.zeros((len(controls), inherited.shape[1])), inherited])
+            coefficients[np.arange(len(controls)), controls] = 1
+            stages.append(_LowRank(basis, coefficients))
+            inherited = transition @ coefficients
+        if not len(self.closure):
+            return stages
+        driven, monodromy = np.hsplit(self.closure @ stages[-1].coefficients, [count])
         amplitudes = np.linalg.solve(np.eye(len(monodromy)) - monodromy, driven)
-        self._stages = [
-            _LowRank(basis, coefficients[:, :count] + coefficients[:, count:] @ amplitudes)
-            for basis, coefficients in self._stages
-        ]
-
-
-def _truncated(basis: Array, coefficients: Array) -> _LowRank:
-    """Return basis·coefficients without the basis's small singular values. The new basis has orthogonal columns."""
-    squares, directions = np.linalg.eigh(basis.T @ basis)
-    kept = directions[:, squares > _TRUNCATION**2]
-    return _LowRank(basis @ kept, kept.T @ coefficients)
+        return [_LowRank(basis, own[:, :count] + own[:, count:] @ amplitudes) for basis, own in stages]
 
 
 def _stage_rows(matrix: sp.csr_matrix, stage: int, stage_size: int) -> _DenseColumns:

@@ -1,5 +1,6 @@
 """The SQP's main loop: which controls move, how much the Hessian is regularised, and when to stop."""
 
+import logging
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,18 +8,22 @@ import numpy as np
 
 from gasservice.nlp.backend import Iterate, SolverFailure
 from gasservice.nlp.deadline import Deadline
-from gasservice.nlp.problem import Nlp
+from gasservice.nlp.problem import FEASIBILITY_TOLERANCE, Nlp
 from gasservice.nlp.sqp.line_search import LineSearch, TrialPoint
 from gasservice.nlp.sqp.linearisation import NlpLinearisation
-from gasservice.nlp.sqp.scaled_nlp import FEASIBILITY_TOLERANCE, ScaledNlp
+from gasservice.nlp.sqp.scaled_nlp import EvaluatedPoint, ScaledNlp
+from gasservice.nlp.sqp.staged_subproblem import StagedSubproblem
 from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
 from gasservice.numerics.arrays import Array, Mask
 
-_MOST_ITERATIONS = 80
+_log = logging.getLogger(__name__)
+
+_MOST_ITERATIONS = 40
+_MOST_DENSE_CONTROLS = 300  # of the higher tiers. With more of them in use, the staged QP is the quicker
 
 # A solution's last step predicts a decrease below the sum of these. The node function's part of the objective has
 # the looser share. The other terms can be far greater, and at that share they would hide it.
-_OBJECTIVE_TOLERANCE = 1e-4  # relative
+_OBJECTIVE_TOLERANCE = 1e-3  # relative
 _NODE_OBJECTIVE_TOLERANCE = 2e-3  # relative
 _ABSOLUTE_TOLERANCE = 1e-5
 # Multiples of that sum.
@@ -26,7 +31,6 @@ _STALLED_FACTOR = 5.0  # once no step lowers the merit, which by then cannot tel
 _CHORD_FACTOR = 0.25  # for the step of the chord check, as that step is not taken
 
 # In tolerances.
-_NEARLY_FEASIBLE = 0.5  # from here, feasibility is within one step's reach
 _CHORD_REACH = 100.0  # a longer step changes the factors and the Hessian too much for them to be used again
 
 # Against a Hessian that is scaled to a diagonal of ones.
@@ -39,11 +43,12 @@ _PRICING_THRESHOLD = 0.5  # a resting control moves once its reduced gradient is
 class Sqp:
     """Reduced-space SQP with exact Hessians, which is quick where the controls are few and the dynamics are damped.
 
-    A solution satisfies the dynamics and any hard bounds to a twentieth of a tolerance. The iteration stops once a
-    step predicts a decrease below 0.2% of the objective's term node·y plus 0.01% of the whole. The multipliers are
-    those of that step's linearisation, so they may be off by about 1%. A warm solve from the solution refines them.
+    A solution satisfies the dynamics, and its bounds but for their give, to a twentieth of a tolerance. The iteration
+    stops once a step predicts a decrease below 0.2% of the objective's term node·y plus 0.1% of the whole. The
+    multipliers are those of that step's linearisation, so they may be off by about 1%. A warm solve refines them.
 
-    A failure is `infeasible` if the linearised constraints were. From a poor guess, a feasible problem's can be.
+    Each step ends on the dynamics, and improves on the last. So where it runs out of iterations, or of steps that
+    improve, it returns the point that it has reached. It fails only if it never reaches the dynamics.
     """
 
     name = "SQP"
@@ -61,8 +66,27 @@ class _Direction(NamedTuple):
     """A step, with the subproblem that gave it and the controls that were in that."""
 
     step: SqpStep
-    subproblem: Subproblem
+    subproblem: Subproblem | StagedSubproblem
     moving: Mask
+
+
+class _Progress(NamedTuple):
+    """One iteration, as a line for the log."""
+
+    direction: _Direction
+    trial: TrialPoint | None
+    regularisation: float
+
+    def __str__(self) -> str:
+        step, subproblem, moving = self.direction
+        offered = (
+            f"{type(subproblem).__name__} in {moving.sum()} controls, regularised by {self.regularisation:.2g}, "
+            f"predicts {step.predicted_decrease:.2g}"
+        )
+        if self.trial is None:
+            return f"{offered}: refused"
+        point = self.trial.point
+        return f"{offered}: length {self.trial.step_length:g}, f {point.objective:.6g}, excess {point.excess.max():.2f}"
 
 
 class _SqpRun:
@@ -81,27 +105,31 @@ class _SqpRun:
         for _ in range(_MOST_ITERATIONS):
             if outcome := self._iterate():
                 return outcome
-        return SolverFailure("the SQP ran out of iterations")
+        return self._best_so_far("the SQP ran out of iterations")
+
+    def _best_so_far(self, status: str) -> Iterate | SolverFailure:
+        """Return the present point if it satisfies the dynamics. Every step has improved on the one before."""
+        linearisation = NlpLinearisation(self._problem, self._point)
+        _log.info("The SQP stops short of convergence: %s.", status)
+        if self._problem.state_norm(linearisation.newton_step) < 1:
+            return self._solution(linearisation)
+        return SolverFailure(status)
 
     def _iterate(self) -> Iterate | SolverFailure | None:
         """Take one step, and return the outcome if it is the last. Its matrices are freed before the next are made."""
         problem = self._problem
         linearisation = NlpLinearisation(problem, self._point)
         direction = self._direction(linearisation)
-        if direction is None:
-            return SolverFailure("the SQP cannot hold the limits", infeasible=True)
         trial = LineSearch(linearisation, direction.subproblem, direction.step, self._deadline).run(self._has_converged)
+        _log.debug("%s", _Progress(direction, trial, self._regularisation))
 
         if trial is None:
             unmoved = TrialPoint(self._point, problem.state_norm(linearisation.newton_step), direction.step, 0.0)
             has_converged = self._has_converged(unmoved, _STALLED_FACTOR)
         else:
             self._accept(trial)
-            infeasibility = max(trial.dynamics_error, trial.point.excess.max())
-            if problem.nlp.stop_when_feasible and infeasibility < _NEARLY_FEASIBLE:
-                return self._solution(linearisation)
             has_converged = self._has_converged(trial)
-            if not has_converged and self._allows_chord_check(trial):
+            if not has_converged and isinstance(direction.subproblem, Subproblem) and self._allows_chord_check(trial):
                 linearisation = NlpLinearisation(problem, self._point, linearisation.factors)
                 has_converged = self._passes_chord_check(linearisation, direction.subproblem, trial)
 
@@ -112,25 +140,24 @@ class _SqpRun:
                 return solution
         self._regularisation = _next_regularisation(self._regularisation, trial)
         if self._regularisation > _MOST_REGULARISATION:
-            return SolverFailure("the SQP makes no progress")
+            return self._best_so_far("the SQP makes no progress")
         return None
 
-    def _direction(self, linearisation: NlpLinearisation) -> _Direction | None:
-        """Return a step in the controls that pricing chooses, and in each further tier that feasibility needs."""
+    def _direction(self, linearisation: NlpLinearisation) -> _Direction:
+        """Return the dense QP's step in the controls that pricing chooses, or if that has none, the staged QP's."""
         nlp = self._problem.nlp
         estimate = linearisation.with_multipliers(self._multipliers)
         hessian = nlp.program.hessian(self._point.x, nlp.objective, estimate.constraint_multipliers)
         gradient = self._reduced_gradient(estimate)
         moving = self._priced_controls(gradient)
-        while True:
-            controls = np.flatnonzero(moving)
-            subproblem = Subproblem(linearisation, hessian, self._multipliers, gradient, controls, self._regularisation)
-            if step := subproblem.solve(self._deadline):
-                return _Direction(step, subproblem, moving)
-            waiting_tiers = nlp.structure.tiers[self._is_free & ~moving]
-            if not len(waiting_tiers):
-                return None
-            moving = moving | (self._is_free & (nlp.structure.tiers == waiting_tiers.min()))
+        arguments = (linearisation, hessian, self._multipliers, gradient)
+        is_firm = self._multipliers.max() * self._problem.nlp.compliance < FEASIBILITY_TOLERANCE
+        if is_firm and np.count_nonzero(moving & (nlp.structure.tiers > 0)) <= _MOST_DENSE_CONTROLS:
+            dense = Subproblem(*arguments, np.flatnonzero(moving), self._regularisation)
+            if step := dense.solve(self._deadline):
+                return _Direction(step, dense, moving)
+        staged = StagedSubproblem(*arguments, np.flatnonzero(self._is_free), self._regularisation)
+        return _Direction(staged.solve(self._deadline, self._tolerance(self._point) / 10), staged, self._is_free)
 
     def _priced_controls(self, reduced_gradient: Array) -> Mask:
         """Mark the controls that move in a step, by partial pricing.
@@ -139,8 +166,6 @@ class _SqpRun:
         of them come its whole tier and all lower tiers, except that the last tier never comes whole.
         """
         problem = self._problem
-        if problem.is_soft:  # the QP is then always feasible, so no further tier would ever be called on
-            return self._is_free
         tiers = problem.nlp.structure.tiers
         is_in_use = self._point.x[problem.controls] > problem.control_low
         is_promising = reduced_gradient < _PRICING_THRESHOLD * problem.nlp.objective.linear[problem.controls]
@@ -163,16 +188,18 @@ class _SqpRun:
         return -iterate.bound_multipliers[self._problem.controls]
 
     def _is_feasible(self, trial: TrialPoint) -> bool:
-        holds_path_constraints = self._problem.is_soft or trial.point.excess.max() < FEASIBILITY_TOLERANCE
-        return trial.dynamics_error < FEASIBILITY_TOLERANCE and holds_path_constraints
+        unpaid = trial.point.excess - self._problem.nlp.compliance * trial.step.path_multipliers
+        return bool(max(trial.dynamics_error, unpaid.max()) < FEASIBILITY_TOLERANCE)
+
+    def _tolerance(self, point: EvaluatedPoint) -> float:
+        """Return the decrease in the objective that is too small to matter."""
+        total = point.objective + self._problem.penalty(point.excess, self._multipliers)
+        of_nodes = _NODE_OBJECTIVE_TOLERANCE * abs(point.node_objective)
+        return of_nodes + _OBJECTIVE_TOLERANCE * abs(total) + _ABSOLUTE_TOLERANCE
 
     def _has_converged(self, trial: TrialPoint, tolerance_factor: float = 1.0) -> bool:
         """Tell whether a trial point is feasible, and its step predicted too small a decrease to matter."""
-        tolerance = (
-            _NODE_OBJECTIVE_TOLERANCE * abs(trial.point.node_objective)
-            + _OBJECTIVE_TOLERANCE * abs(self._problem.penalised_objective(trial.point))
-            + _ABSOLUTE_TOLERANCE
-        )
+        tolerance = self._tolerance(trial.point)
         # A regularised step understates what there is to gain.
         decrease = trial.step.predicted_decrease * (1 + self._regularisation / _LIGHT_REGULARISATION)
         return self._is_feasible(trial) and decrease < tolerance_factor * tolerance

@@ -2,7 +2,7 @@
 
 Each trial point is first projected onto the dynamics, so the merit function needs no term for those. It is the exact
 ℓ₁ penalty function  f + Σ wⱼ·max(gⱼ, 0)  of the path constraints g, with each weight above its constraint's multiplier.
-Where the path constraints are soft, it is the penalised objective itself.
+As the constraints are soft, each term starts as their own quadratic penalty, until its slope reaches that weight.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasservice.nlp.deadline import Deadline
-from gasservice.nlp.sqp.linearisation import NlpLinearisation
-from gasservice.nlp.sqp.scaled_nlp import FEASIBILITY_TOLERANCE, NEAR_DYNAMICS, EvaluatedPoint
+from gasservice.nlp.problem import FEASIBILITY_TOLERANCE
+from gasservice.nlp.sqp.linearisation import NlpLinearisation, on_dynamics
+from gasservice.nlp.sqp.scaled_nlp import NEAR_DYNAMICS, EvaluatedPoint
+from gasservice.nlp.sqp.staged_subproblem import StagedSubproblem
 from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
 from gasservice.numerics.arrays import Array
 
@@ -23,6 +25,7 @@ _MOST_SECOND_ORDER_CORRECTIONS = 3
 # In tolerances.
 _NEGLIGIBLE = FEASIBILITY_TOLERANCE / 5  # an error at which projection ends, and an excess that the merit ignores
 _CORRECTED_ABOVE = FEASIBILITY_TOLERANCE / 2  # a violation that the step did not predict
+_PROJECTED_ABOVE = 0.5  # an error that chord steps leave, from which Newton's method goes on
 _CORRECTED_WITHIN = 1.0  # of the dynamics. Further from them, the violations are too uncertain to correct
 
 # The merit function's weights. A constraint with no multiplier still needs one, or a step could violate it freely.
@@ -45,7 +48,11 @@ class LineSearch:
     """The search along one step, which `subproblem` gave at `linearisation`."""
 
     def __init__(
-        self, linearisation: NlpLinearisation, subproblem: Subproblem, step: SqpStep, deadline: Deadline
+        self,
+        linearisation: NlpLinearisation,
+        subproblem: Subproblem | StagedSubproblem,
+        step: SqpStep,
+        deadline: Deadline,
     ) -> None:
         self._problem = linearisation.problem
         self._linearisation = linearisation
@@ -66,15 +73,12 @@ class LineSearch:
                 trial = self._with_second_order_corrections(trial)
             if self._merit(trial.point) <= merit_before:
                 return trial
-            # Every point is feasible for soft constraints, so there one that is far worse would pass for a solution.
-            if not self._problem.is_soft and has_converged(trial):
+            if has_converged(trial):
                 return trial
         return None
 
     def _merit(self, point: EvaluatedPoint) -> float:
-        if self._problem.is_soft:
-            return self._problem.penalised_objective(point)
-        return point.objective + float(self._weights @ np.maximum(point.excess - _NEGLIGIBLE, 0))
+        return point.objective + self._problem.penalty(point.excess - _NEGLIGIBLE, self._weights)
 
     def _merit_before(self) -> float:
         """Return the merit of the present point's projection, to first order. It is infinite far from the dynamics."""
@@ -93,7 +97,7 @@ class LineSearch:
             if trial.dynamics_error > _CORRECTED_WITHIN or unpredicted.max() < _CORRECTED_ABOVE:
                 break
             shift += np.nan_to_num(trial.point.excess - trial.step.excess)  # NaN where there is no bound
-            step = self._subproblem.solve(self._deadline, shift)
+            step = self._subproblem.corrected(self._deadline, shift)
             if step is None:
                 break
             corrected = self._projected(trial.point.x + step.change - trial.step.change, step, 1.0)
@@ -103,10 +107,10 @@ class LineSearch:
         return trial
 
     def _projected(self, x: Array, step: SqpStep, length: float) -> TrialPoint | None:
-        """Move x towards the dynamics by chord steps, for as long as they contract and keep the states positive.
+        """Move x towards the dynamics, or return None if it is too far from them for a step of its size.
 
-        It returns None if x itself has a state that is not positive, or is too far from the dynamics for a step of
-        its size, as the linearisation then does not reach it.
+        Chord steps, by the linearisation's factors, mostly do. Where they stop contracting, as across a switch in the
+        dynamics, Newton's method goes on with factors of its own.
         """
         problem = self._problem
         x = problem.with_controls_clipped(x)
@@ -126,4 +130,9 @@ class LineSearch:
                 break
             x = x + chord_step
             allowed_error = error
+        if trial is None or trial.dynamics_error > _PROJECTED_ABOVE:
+            if solved := on_dynamics(problem, trial.point.x if trial else x):
+                return TrialPoint(solved, 0.0, step, length)
+            if problem.state_norm(self._linearisation.newton_step) < NEAR_DYNAMICS:
+                return None
         return trial

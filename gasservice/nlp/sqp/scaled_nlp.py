@@ -17,7 +17,6 @@ from gasservice.nlp.backend import Iterate
 from gasservice.nlp.problem import Nlp
 from gasservice.numerics.arrays import Array
 
-FEASIBILITY_TOLERANCE = 0.05  # tolerances: the error in a state, or the excess, that a solution may have
 NEAR_DYNAMICS = 10.0  # tolerances: further from the dynamics, a point's objective and excesses mean little
 _ROUNDING = 1e-9  # for controls of order one
 
@@ -38,7 +37,6 @@ class ScaledNlp:
 
     def __init__(self, nlp: Nlp) -> None:
         self.nlp = nlp
-        self.is_soft = nlp.violation_penalty > 0
         self.state_count = nlp.structure.state_count
         self.states = slice(self.state_count)  # among the variables, and the dynamics among the constraints
         self.controls = slice(self.state_count, None)
@@ -55,9 +53,11 @@ class ScaledNlp:
         excess = np.array([low - quantities, quantities - high]) / self.tolerances
         return EvaluatedPoint(x, objective, node_objective, residual, excess.ravel())
 
-    def penalised_objective(self, point: EvaluatedPoint) -> float:
-        """Return the objective with the penalty for violating soft bounds."""
-        return point.objective + self.nlp.violation_penalty * float(np.sum(np.maximum(point.excess, 0) ** 2))
+    def penalty(self, excess: Array, greatest_slopes: Array | float = np.inf) -> float:
+        """Return the cost of violations. Each grows as a square, and from its greatest slope on, in a straight line."""
+        violations = np.maximum(excess, 0)
+        slopes = np.minimum(violations / self.nlp.compliance, greatest_slopes)
+        return float(slopes @ (violations - slopes * self.nlp.compliance / 2))
 
     def with_controls_clipped(self, x: Array) -> Array:
         """Return x with each control within its bounds, and exactly on a bound that it misses only by rounding."""

@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.nlp.deadline import Deadline
+from gasservice.nlp.problem import FEASIBILITY_TOLERANCE
 from gasservice.nlp.sqp.condensing import Sensitivity
 from gasservice.nlp.sqp.linearisation import NlpLinearisation
 from gasservice.nlp.sqp.qp import DenseQp, QpSolution, convexified
@@ -29,7 +30,7 @@ _DROPPED_BELOW = -2.0
 
 _LINEARISATION_ERROR = 0.03  # as a share of a long Newton step. A smaller excess is not worth a row
 _LEAST_BATCH = 100  # a round may add this many rows, or as many as there are controls
-_LEAST_CURVATURE = 1e-3  # for controls and an objective of order one
+LEAST_CURVATURE = 1e-3  # for controls and an objective of order one
 _LEAST_ROW_LENGTH = 1e-6  # guards the normalisation of a row that no control affects
 
 
@@ -40,7 +41,7 @@ class SqpStep:
     change: Array  # in every variable, the Newton step included
     excess: Array  # that the linearisation predicts for each path constraint
     path_multipliers: Array
-    predicted_decrease: float  # half of the step's squared length in the Hessian, that of any penalty included
+    predicted_decrease: float  # in the objective, with the cost of violations
 
 
 class Subproblem:
@@ -72,7 +73,7 @@ class Subproblem:
         self._sensitivity = Sensitivity(linearisation.factors, linearisation.control_jacobian[:, controls])
 
         reduced_hessian, cross_term = self._condensed(hessian)
-        scale = np.sqrt(np.maximum(np.abs(reduced_hessian.diagonal()), _LEAST_CURVATURE))
+        scale = np.sqrt(np.maximum(np.abs(reduced_hessian.diagonal()), LEAST_CURVATURE))
         self._scale = scale
         self._constraints = np.flatnonzero(path_multipliers)  # the path constraint of each row
         self._rows = self._rows_of(self._constraints)
@@ -82,7 +83,7 @@ class Subproblem:
         low, high = self._step_bounds()
         active_sides = np.where(np.where(slopes > 0, low == 0, high == 0), -np.sign(slopes), 0)
         qp = DenseQp(
-            hessian=reduced_hessian / np.outer(scale, scale) + np.diag(_LEAST_CURVATURE / scale**2 + regularisation),
+            hessian=reduced_hessian / np.outer(scale, scale) + np.diag(LEAST_CURVATURE / scale**2 + regularisation),
             gradient=self._objective_gradient(slopes + cross_term, path_multipliers),
             low=low,
             high=high,
@@ -99,12 +100,16 @@ class Subproblem:
         self._qp = replace(self._qp, gradient=gradient, low=low, high=high)
         self._solution = replace(self._solution, x=np.zeros_like(low))
 
-    def solve(self, deadline: Deadline, shift: Array | float = 0.0) -> SqpStep | None:
-        """Return the step, or None if the linearised path constraints, with `shift` added to each, are infeasible."""
+    def solve(self, deadline: Deadline) -> SqpStep | None:
+        """Return the step, or None if it is far from the last one's active set, or a path constraint must give way."""
+        return self.corrected(deadline, 0.0)
+
+    def corrected(self, deadline: Deadline, shift: Array | float) -> SqpStep | None:
+        """Return the same with `shift` added to each path constraint."""
         excess_before = self._excess + shift
         while True:
             deadline.check()
-            solution = self._solve_qp(excess_before[self._constraints], deadline)
+            solution = self._solve_qp(excess_before[self._constraints])
             if solution is None:
                 return None
             self._solution = solution
@@ -117,16 +122,15 @@ class Subproblem:
 
         multipliers = np.zeros_like(excess)
         multipliers[self._constraints] = solution.row_multipliers
-        change_in_violation = np.maximum(excess, 0) - np.maximum(excess_before, 0)
-        of_penalty = self._problem.nlp.violation_penalty * np.sum(change_in_violation**2)
-        decrease = float(solution.x @ self._qp.hessian @ solution.x / 2 + of_penalty)
+        decrease = float(solution.x @ self._qp.hessian @ solution.x / 2)
         return SqpStep(change + self._linearisation.newton_step, excess, multipliers, decrease)
 
-    def _solve_qp(self, row_excess: Array, deadline: Deadline) -> QpSolution | None:
-        if self._problem.is_soft:
-            penalty = self._problem.nlp.violation_penalty
-            return self._qp.solve_soft(self._rows, -row_excess, penalty, self._solution, deadline)
-        return self._qp.solve(self._rows, _ROW_RELAXATION - row_excess, self._solution)
+    def _solve_qp(self, row_excess: Array) -> QpSolution | None:
+        """Return the solution with hard rows, unless its multipliers show that soft ones would give way."""
+        solution = self._qp.solve(self._rows, _ROW_RELAXATION - row_excess, self._solution)
+        if solution and solution.row_multipliers.max(initial=0) * self._problem.nlp.compliance < FEASIBILITY_TOLERANCE:
+            return solution
+        return None
 
     def _expanded(self, unknowns: Array) -> Array:
         """Return P·Δu, the change in every variable, from the QP's scaled unknowns."""
@@ -161,9 +165,9 @@ class Subproblem:
         return low, high
 
     def _convexified(self, qp: DenseQp, active_sides: Array) -> DenseQp:
-        """Return the QP made convex by the squares of its active bounds, and of its rows unless they are soft."""
+        """Return the QP made convex by the squares of its active bounds and rows."""
         lengths = np.maximum(np.linalg.norm(self._rows, axis=1), _LEAST_ROW_LENGTH)
-        normals = np.zeros_like(self._rows) if self._problem.is_soft else self._rows / lengths[:, None]
+        normals = self._rows / lengths[:, None]
         hessian, weight = convexified(qp.hessian, normals.T @ normals + np.diag(np.abs(active_sides)))
         gradient = qp.gradient + weight * (self._excess[self._constraints] / lengths @ normals)
         return replace(qp, hessian=hessian, gradient=gradient)

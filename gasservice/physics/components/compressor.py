@@ -12,7 +12,6 @@ from gasservice.network.series_set import has_set_points
 from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
 from gasservice.physics.components.model import Conditions, InputValue
 from gasservice.physics.components.station import StationModel
-from gasservice.physics.components.valve import shut_law
 from gasservice.physics.dae import Dae, smooth_abs
 from gasservice.physics.indexing import Input, Output, Unknown
 from gasservice.physics.limits import LimitKind, PlacedLimit
@@ -36,13 +35,12 @@ class CompressorModel(StationModel[Compressor]):
     def components(self) -> Sequence[Compressor]:
         return self.mesh.network.compressors
 
-    def idle(self, dae: Dae) -> ca.SX:
-        """A compressor holds back until it moves no gas, or until the gas flows past it through its bypass."""
-        return ca.fmin(shut_law(self.flow(dae), self.pressure_drop(dae)), -self.pressure_drop(dae))
-
     def overrides(self, dae: Dae) -> ca.SX:
-        overload = self._power(dae) - dae.value(Input.POWER_LIMIT, self.components)
-        return ca.fmax(super().overrides(dae), _OVERRIDE_PA_PER_W * overload)
+        """A compressor holds back no further than to its least ratio. At 1, gas flows past it through its bypass."""
+        overload = _OVERRIDE_PA_PER_W * (self._power(dae) - dae.value(Input.POWER_LIMIT, self.components))
+        least_ratios = np.array([max(unit.ratio_range[0], 1.0) for unit in self.components])
+        above_least = self.outlet_pressure(dae) - dae.pressure(self.inlets) * least_ratios
+        return dae.least(above_least, dae.greatest(super().overrides(dae), overload))
 
     def other_inputs(self, component: Compressor, conditions: Conditions) -> Iterator[InputValue]:
         yield from super().other_inputs(component, conditions)

@@ -15,7 +15,7 @@ from gasservice.physics.restrictions import UNLIMITED_PA
 
 P = TypeVar("P", bound=Point)
 
-THROTTLING_BAND = 0.005  # of the pressure: within this of its bound, a point's flow falls in a straight line to none
+THROTTLING_BAND_PA = 20e3  # within this of its bound, a point's flow falls in a straight line to none
 
 
 class PointModel(ComponentModel[P]):
@@ -39,7 +39,7 @@ class PointModel(ComponentModel[P]):
         above_floor = pressure - dae.value(Input.PRESSURE_FLOOR, self.components)
         below_ceiling = dae.value(Input.PRESSURE_CEILING, self.components) - pressure
         room = ca.if_else(given * self._inward > 0, below_ceiling, above_floor)
-        return given * ca.fmin(ca.fmax(room / (THROTTLING_BAND * pressure), 0), 1)
+        return given * dae.greatest(dae.least(room, ca.SX(THROTTLING_BAND_PA)), ca.SX(0)) / THROTTLING_BAND_PA
 
     def other_inputs(self, component: P, conditions: Conditions) -> Iterator[InputValue]:
         floor, ceiling = conditions.pressure_bounds.get(component.ref, (-UNLIMITED_PA, UNLIMITED_PA))

@@ -7,7 +7,7 @@ import casadi as ca
 from gasservice.network import Regulator
 from gasservice.physics.components.model import Conditions, InputValue
 from gasservice.physics.components.station import StationModel
-from gasservice.physics.components.valve import openness, shut_law, throttling
+from gasservice.physics.components.valve import openness, throttling
 from gasservice.physics.dae import Dae
 from gasservice.physics.indexing import Input, Unknown
 from gasservice.physics.limits import AVERAGING_WINDOW_S, LimitKind, PlacedLimit
@@ -37,9 +37,6 @@ class RegulatorModel(StationModel[Regulator]):
     def law(self, dae: Dae) -> ca.SX:
         position = dae.value(Input.OPENING, self.components)
         return openness(position) * super().law(dae) + throttling(position, self.flow(dae))
-
-    def idle(self, dae: Dae) -> ca.SX:
-        return shut_law(self.flow(dae), self.pressure_drop(dae))
 
     def other_inputs(self, component: Regulator, conditions: Conditions) -> Iterator[InputValue]:
         yield from super().other_inputs(component, conditions)

@@ -28,6 +28,8 @@ from gasservice.physics.restrictions import (
 if TYPE_CHECKING:
     from gasservice.physics.state import State
 
+_SEEPAGE_KG_PER_S = 5e-4  # a slack takes back what leaks from a shut station beside it, and so keeps its pressure
+
 
 class SlackModel(ComponentModel[Junction]):
     """A slack holds its pressure, which is equation (29), or else gives its supply limit at a lower pressure.
@@ -51,9 +53,9 @@ class SlackModel(ComponentModel[Junction]):
         supply = dae.value(Unknown.SUPPLY, self.components)
         limit = dae.value(Input.SUPPLY_LIMIT, self.components)
         below_set_point = dae.value(Input.SLACK_PRESSURE, self.components) - dae.pressure(nodes)
-        at_limit = shut_law(supply - limit, below_set_point)
-        held = ca.fmax(-below_set_point, at_limit) if dae.has_overrides else -below_set_point
-        holding = ca.fmin(shut_law(supply + dae.value(Input.BACKFLOW, self.components), below_set_point), held)
+        at_limit = shut_law(dae, supply - limit, below_set_point)
+        held = dae.greatest(at_limit, -below_set_point) if dae.has_overrides else -below_set_point
+        holding = dae.least(shut_law(dae, supply + dae.value(Input.BACKFLOW, self.components), below_set_point), held)
         presence = ca.fmin(limit / CREEPING_LINK_FLOW_KG_PER_S, 1)
         dae.add_inflow(nodes, supply)
         dae.set_equation(Unknown.SUPPLY, self.components, presence * holding + (1 - presence) * at_limit)
@@ -77,7 +79,7 @@ class SlackModel(ComponentModel[Junction]):
         return sum(receipt.min_flow_kg_per_s for receipt in receipts) if receipts else -math.inf
 
     def other_inputs(self, component: Junction, conditions: Conditions) -> Iterator[InputValue]:
-        yield Input.BACKFLOW, 0.0 if self.has_check_valve(component) else UNLIMITED_KG_PER_S
+        yield Input.BACKFLOW, _SEEPAGE_KG_PER_S if self.has_check_valve(component) else UNLIMITED_KG_PER_S
         yield Input.SUPPLY_LIMIT, conditions.availability.supply_limit(component, *conditions.span_s)
 
     def supply_limit(self, slack: Junction, outages: Sequence[Outage] = ()) -> float:

@@ -1,7 +1,6 @@
 """What compressors and regulators share: a ratio, set points that override it, and a check valve."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar, TypeVar
 
@@ -13,7 +12,7 @@ from gasservice.network.components import Station
 from gasservice.network.series_set import SetPoint
 from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S, LinkModel
 from gasservice.physics.components.model import Conditions, InputValue, Span
-from gasservice.physics.components.valve import SWITCH_PA_S_PER_KG, shut_law
+from gasservice.physics.components.valve import SWITCH_PA_S_PER_KG, shut_law, unless_shut
 from gasservice.physics.dae import Dae
 from gasservice.physics.indexing import Input, ModelQuantity, Output, Unknown
 from gasservice.physics.limits import LimitKind, PlacedLimit
@@ -30,6 +29,7 @@ SET_POINT_INPUTS = {
     SetPoint.SUCTION: (Input.SUCTION_SET_POINT, -UNLIMITED_PA),
     SetPoint.FLOW: (Input.FLOW_SET_POINT, UNLIMITED_KG_PER_S),
 }
+_CONTROLLER_DROOP_PA_S_PER_KG = 0.1  # too small to see, it settles the flow where a slack holds the same pressure
 _DUTY_PA_S_PER_KG = 1e6  # so that a creeping flow counts as about as little work as a lift of one pressure tolerance
 
 
@@ -38,10 +38,10 @@ class StationModel(LinkModel[S]):
 
     A set point that would be passed holds it back, as far as a stop. A check valve then keeps gas from flowing back:
 
-        min(K·(f + backflow),  max(p_out − α·p_in,  min(idle, overrides))) = 0
+        min(K·(f + backflow),  max(p_out − α·p_in,  min(K·f, overrides))) = 0
         overrides = max(p_out − discharge set point,  suction set point − p_in,  K·(f − flow set point))
 
-    `idle` is zero once it can hold back no further. K is only a scale. With no check valve, `backflow` is unlimited.
+    K is only a scale. With no check valve, `backflow` is unlimited.
 
     Attributes:
         working_direction: 1 for a kind that raises the pressure of the gas that passes, and −1 for one that lowers it.
@@ -64,20 +64,19 @@ class StationModel(LinkModel[S]):
     def law(self, dae: Dae) -> ca.SX:
         held = self.outlet_pressure(dae) - dae.value(Input.RATIO, self.components) * dae.pressure(self.inlets)
         if dae.has_overrides:
-            held = ca.fmax(held, ca.fmin(self.idle(dae), self.overrides(dae)))
+            stopped = shut_law(dae, self.flow(dae), self.pressure_drop(dae))
+            held = dae.greatest(held, unless_shut(dae, stopped, self.overrides(dae)))
         least_flow = -dae.value(Input.BACKFLOW, self.components)
-        return ca.fmin(shut_law(self.flow(dae) - least_flow, self.pressure_drop(dae)), held)
-
-    @abstractmethod
-    def idle(self, dae: Dae) -> ca.SX:
-        """Return, in Pa, how far each station could still hold back."""
+        return unless_shut(dae, shut_law(dae, self.flow(dae) - least_flow, self.pressure_drop(dae)), held)
 
     def overrides(self, dae: Dae) -> ca.SX:
         """Return, in Pa, how far each station is past the tightest of its set points."""
         discharge, suction, flow = (dae.value(quantity, self.components) for quantity, _ in SET_POINT_INPUTS.values())
         inlet_pressure = dae.pressure(self.inlets) - self.flow(dae) * self.loop_resistances  # so that twins share
-        in_pressure = ca.fmax(self.outlet_pressure(dae) - discharge, suction - inlet_pressure)
-        return ca.fmax(in_pressure, SWITCH_PA_S_PER_KG * (self.flow(dae) - flow))
+        in_pressure = dae.greatest(self.outlet_pressure(dae) - discharge, suction - inlet_pressure)
+        return dae.greatest(
+            in_pressure + _CONTROLLER_DROOP_PA_S_PER_KG * self.flow(dae), SWITCH_PA_S_PER_KG * (self.flow(dae) - flow)
+        )
 
     def ratio(self, dae: Dae) -> ca.SX:
         """Return the ratio that each station's pressures show."""

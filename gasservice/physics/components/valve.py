@@ -9,7 +9,7 @@ import numpy as np
 from gasservice.network import SeriesKey, Valve
 from gasservice.physics.components.link import LinkModel
 from gasservice.physics.components.model import Span
-from gasservice.physics.dae import Dae
+from gasservice.physics.dae import Dae, Switches
 from gasservice.physics.indexing import Input, Unknown
 from gasservice.physics.restrictions import Downtime, Footprint, InputCeiling, Restriction
 
@@ -19,12 +19,28 @@ if TYPE_CHECKING:
 HALF_OPEN_VALVE_PA_S_PER_KG = 1e4  # it passes 100 kg/s for 1 MPa
 VALVE_LEAK = 1e-6  # of that, or 0.1 g/s for 1 MPa, which gives a pressure to a junction that valves have shut in
 SWITCH_PA_S_PER_KG = HALF_OPEN_VALVE_PA_S_PER_KG  # it only scales a switch's conditions on flow and on pressure alike
+_FORWARD_BIAS = 1e-4  # so a flow of 0.1 g/s weighs as much as 10 kPa
 _NO_DROP_PA = 10.0  # a valve that holds back less than this may be in any position
 
 
-def shut_law(flow: ca.SX, pressure_drop: ca.SX) -> ca.SX:
-    """Return the expression in Pa that is zero across anything that is shut. It leaks as a shut valve does."""
-    return SWITCH_PA_S_PER_KG * flow - VALVE_LEAK * pressure_drop
+def shut_law(dae: Dae, flow: ca.SX, pressure_drop: ca.SX) -> ca.SX:
+    """Return the expression in Pa that is zero across anything that is shut. It leaks as a shut valve does.
+
+    A switch that is rounded off never quite shuts, so it leaks in proportion, or there might be no gas for it to pass.
+    """
+    leak = VALVE_LEAK * dae.u[-1] if dae.switches is Switches.ROUNDED else VALVE_LEAK
+    return SWITCH_PA_S_PER_KG * flow - leak * pressure_drop
+
+
+def unless_shut(dae: Dae, shut: ca.SX, law: ca.SX) -> ca.SX:
+    """Return an expression that is zero where min(shut, law) is: the law holds, or it would need gas to flow back.
+
+    Among overrides, Newton's method would cycle on min(shut, law) at a junction that holds no gas. So there the choice
+    weighs flow heavily, and keeps to the law for as long as even a leak flows forwards.
+    """
+    if dae.switches is Switches.EXACT:
+        return ca.if_else(shut < _FORWARD_BIAS * law, shut, law)
+    return dae.least(shut, law)
 
 
 def openness(position: ca.SX) -> ca.SX:

@@ -9,6 +9,8 @@ import numpy as np
 from gasservice.nlp import NodeFunction
 from gasservice.numerics.layout import BlockLayout
 from gasservice.numerics.symbolic import rows
+from gasservice.physics.dae import Switches
+from gasservice.physics.indexing import Input
 from gasservice.physics.rnf import rnf_of
 from gasservice.planning.collocation.scaling import LIMIT_UNIT_TOLERANCES, Scaling
 from gasservice.verification.limit_table import LimitTable
@@ -27,7 +29,7 @@ def collocated_rnf(table: LimitTable, limited: tuple[int, ...]) -> CollocatedRnf
     """Build the model of a table's mesh, with the `limited` quantities of that table among its results."""
     mesh = table.mesh
     scaling = Scaling.of(mesh)
-    rnf = rnf_of(mesh, has_overrides=False)
+    rnf = rnf_of(mesh, Switches.CHECK_VALVES)
     x, u = rnf.rates.sx_in()
     x_si = x * scaling.unknowns
     stored = rnf.stored(x_si, u * scaling.inputs) / scaling.equations
@@ -38,11 +40,28 @@ def collocated_rnf(table: LimitTable, limited: tuple[int, ...]) -> CollocatedRnf
         "inventory": rows(stored, mesh.unknowns.inventory),
         "rates": rnf.rates(x_si, u * scaling.inputs) / scaling.equations,
         "power": ca.sum1(ca.vertcat(0, rnf.power(x_si))) / scaling.power_w,
-        "limited": rows(rnf.limited(x_si), places) / (table.tolerances[places] * LIMIT_UNIT_TOLERANCES),
+        "limited": rows(_as_limited(table, rnf.limited(x_si)), places)
+        / (table.tolerances[places] * LIMIT_UNIT_TOLERANCES),
     }
-    varying = mesh.size + len(mesh.input_keys)  # the inputs that no schedule gives are never decided
+    varying = mesh.size + mesh.index.block(Input.BACKFLOW).stop  # the inputs after these are never decided
     return CollocatedRnf(
         function=NodeFunction.of(ca.vertcat(x, u), ca.vertcat(*results.values()), varying),
         arguments=BlockLayout({"state": (mesh.size,), "inputs": (u.numel(),)}),
         results=BlockLayout({name: (result.numel(),) for name, result in results.items()}),
     )
+
+
+def _as_limited(table: LimitTable, quantities: ca.SX) -> ca.SX:
+    """Return the quantities, with those of a station that is all but stopped counted as inside its running limits.
+
+    Such a limit then holds if the quantity is inside it or the station stops, and a solver goes for the nearer.
+    """
+    limited = ca.SX(quantities)
+    for place, duty in np.column_stack(table.while_running).tolist():
+        low, high = table.values[:, place]
+        allowance = (quantities[duty] / table.tolerances[duty] - 1 / 2) * table.tolerances[place]
+        if np.isfinite(low):
+            limited[place] = ca.fmax(limited[place], low - allowance)
+        if np.isfinite(high):
+            limited[place] = ca.fmin(limited[place], high + allowance)
+    return limited

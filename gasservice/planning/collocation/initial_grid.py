@@ -79,7 +79,7 @@ def _breakpoints(problem: PlanningProblem) -> list[Array]:
 
 
 def _outage_edges(problem: PlanningProblem) -> list[float]:
-    """Return where a control must be able to turn: at both ends of each outage, a run-down later, and in a backflow."""
+    """Return where a control must be able to turn: at both ends of each outage, and a run-down later."""
     first, last = problem.start_s, problem.end_s
     downtimes = [footprint.downtime for footprint in problem.availability.footprints]
     changes = sorted(time for downtime in downtimes for time in (downtime.start, downtime.end))
@@ -90,4 +90,4 @@ def _outage_edges(problem: PlanningProblem) -> list[float]:
         changes.append(first)  # the state may have yet to shed its power
     turns = [time + lag for lag in (RUN_DOWN_S, 0) for time in changes if np.isfinite(time)]
     run_down_ends = problem.availability.run_down_ends(problem.initial) if problem.initial else []
-    return [*run_down_ends, *turns, *problem.backflows.edges()]
+    return [*run_down_ends, *turns]

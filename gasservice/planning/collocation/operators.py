@@ -21,6 +21,8 @@ from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.problem.tranches import PriorityClass
 from gasservice.planning.settings import Scheme
 
+_CHECK_VALVE_OPENING = 10.0  # units of flow for one of a control, so that the valve is wide open just below the top
+
 
 class Collocation:
     """A problem's states, controls and cuts on a time grid, as functions of the program's variables.
@@ -156,7 +158,26 @@ class Collocation:
         )
         offset = np.zeros(size)
         offset[inputs] = self._given_inputs() / self.scaling.inputs
-        return Affine(matrix, offset)
+        opening = self._check_valve_openings()
+        into_backflows = picking(inputs[:, [control.backflow or 0 for control in self.problem.controls]], size).T
+        return Affine(matrix + into_backflows @ opening.matrix, offset + into_backflows @ opening.offset)
+
+    def _check_valve_openings(self) -> Affine:
+        """Return the backflow that is let past each control's check valve, indexed [time, control] and flattened.
+
+        Behind a shut valve a control does nothing, so a solver could not tell which way to move it. The valve is
+        therefore opened in proportion as the control is below its greatest value, and a limit forbids the backflow.
+        A control then rises to meet the pressure beyond, and the valve shuts only once it can rise no further. Under
+        an outage there is no such choice, and the valve is left as it is.
+        """
+        grid = self.grid
+        gains = np.zeros((self.point_count, len(self.problem.controls)))
+        for gain, control in zip(gains.T, self.problem.controls, strict=True):
+            _, highs = self.problem.control_range(control, grid.edges)
+            is_free = np.minimum(highs[:-1], highs[1:]) >= control.high
+            gain[is_free[grid.owners]] = 0 if control.backflow is None else _CHECK_VALVE_OPENING
+        greatest = [max(control.high, control.initial or control.high) for control in self.problem.controls]
+        return Affine(-sp.diags(gains.ravel()) @ self.controls, (gains * greatest / self.control_units).ravel())
 
     def _given_inputs(self) -> Array:
         """Return the inputs before controls and cuts. Flows are projected, to keep their mass, and the rest sampled."""

@@ -7,6 +7,7 @@ import numpy as np
 from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
+from gasservice.physics.indexing import Input
 
 _TYPICAL_FLUX_KG_PER_M2_S = 150.0  # about 5 m/s of gas at transmission pressure
 _SEGMENT_DROP = 0.1  # a segment's pressure drop is a small share of the pressure, so its equation is magnified
@@ -52,6 +53,7 @@ class Scaling:
 
         inputs = np.ones(mesh.input_count)
         inputs[mesh.inputs.point_flow] = flow
+        inputs[mesh.index.block(Input.BACKFLOW)] = flow
         inputs[mesh.inputs.slack_pressure] = pressure
         return cls(pressure, flow, work, unknowns, equations, inputs)
 

@@ -42,12 +42,12 @@ class Weights:
     Attributes:
         cuts: The weight of a cut in each priority class.
         operation: A factor on every term that is not about cuts.
-        rationed: Whether there is next to no gas, so that firm grants are levelled and controls move slowly.
+        violation: The weight of the square of each violation of a limit, counted in tolerances.
     """
 
     cuts: Mapping[PriorityClass, CutWeight]
     operation: float = 1.0
-    rationed: bool = False
+    violation: float = 1.0
 
     @classmethod
     def even(cls) -> "Weights":

@@ -39,6 +39,7 @@ class Transcription(Collocation):
             objective=self.objective(weights),
             variable_bounds=self._ranges(self._formulation.variables, self.variables, bounds),
             constraint_bounds=self._ranges(self._formulation.constraints, self.constraints, bounds),
+            violation_penalty=weights.violation,
         )
 
     @cached_property

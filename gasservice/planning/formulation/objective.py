@@ -10,7 +10,6 @@ from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.operators import Collocation
 from gasservice.planning.collocation.scaling import Scaling
 from gasservice.planning.collocation.terms import Cost, CutWeight, Weights
-from gasservice.planning.problem.tranches import PriorityClass
 
 # A cut costs c·(cut² + this·cut). Without the linear term, a small cut always saves more energy than it costs.
 LINEAR_CUT_KG_PER_S = 1.0
@@ -19,7 +18,6 @@ LINEAR_CUT_KG_PER_S = 1.0
 CUT_COST_J_PER_KG = 500e6
 # Well above the cost of packing the line, about 0.2 MJ, and so far below a cut that a target never forces one.
 SHORTFALL_COST_J_PER_KG = 5e6
-_RATIONED_SMOOTHING = 1e6  # beside the cost of so deep a cut, the usual smoothing would leave the ratios to chance
 
 
 def compression_energy(collocation: Collocation, weights: Weights) -> Cost:
@@ -52,8 +50,6 @@ def cut_weight(scaling: Scaling, multiple: float) -> CutWeight:
 def smoothing(collocation: Collocation, weights: Weights) -> Cost:
     """J_S = μ·Σ ∫ (d control/dt)² dt, over the controls, with μ the setting `smoothing`. This is (60)."""
     weight = collocation.problem.settings.smoothing * HOUR_S
-    if weights.rationed:
-        weight *= _RATIONED_SMOOTHING
     roughness = collocation.control_roughness
     return Cost(squared=roughness, quadratic=np.full(roughness.shape[0], weights.operation * weight))
 
@@ -80,22 +76,6 @@ def terminal_shortfall(collocation: Collocation, weights: Weights) -> Cost:
     linear = np.zeros(collocation.variables.size)
     linear[collocation.variables.slices["shortfalls"]] = SHORTFALL_COST_J_PER_KG / collocation.scaling.work_j_per_kg
     return Cost(linear=weights.operation * linear)
-
-
-def levelled_firm_grants(collocation: Collocation, weights: Weights) -> Cost:
-    """Only when gas is rationed: Σ ∫ c(t)·2·(peak − request)·cut dt, over the firm tranches.
-
-    Added to cut² in J_M, that makes grant², plus a cost that is the same for every cut. So firm grants are levelled
-    through time. Levelling the cuts would save up what little gas there is for the peak.
-    """
-    if not weights.rationed:
-        return Cost()
-    tranches = [basis.tranche for basis in collocation.cut_bases]
-    requests = collocation.projected([tranche.amount for tranche in tranches]).T / collocation.scaling.flow_kg_per_s
-    is_firm = np.array([tranche.key.priority is PriorityClass.FIRM for tranche in tranches], bool)
-    below_peak = np.where(is_firm[:, None], requests[is_firm].max(initial=0) - requests, 0).ravel()
-    quadratic = weights.cuts[PriorityClass.FIRM].quadratic
-    return Cost(linear=collocation.cuts.T @ (2 * quadratic * below_peak * _weighted_hours(collocation)))
 
 
 def _weighted_hours(collocation: Collocation) -> Array:

@@ -37,6 +37,5 @@ FORMULATION = Formulation(
         objective.control_preferences,
         objective.terminal_shortfall,
         objective.load_shedding,  # J_M (18)
-        objective.levelled_firm_grants,
     ),
 )

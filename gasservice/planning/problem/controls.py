@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from gasservice.network import Junction, Receipt, Series, SeriesKey, Storage
 from gasservice.network.series_set import LEAST_REGULATOR_RATIO
+from gasservice.physics.availability import inputs_in
 from gasservice.physics.indexing import Input
 from gasservice.physics.restrictions import UNLIMITED_KG_PER_S
 from gasservice.physics.schedule import ramped_schedule
@@ -34,6 +35,7 @@ class Control:
         preferred: The values that it should stay near, if any.
         tracking_weight: The weight of its squared distance from `preferred` in the objective.
         linear_weight: The weight of the control itself in the objective.
+        backflow: The place of the input that opens the check valve behind which it acts, if any.
     """
 
     key: SeriesKey
@@ -45,6 +47,7 @@ class Control:
     preferred: Series | None = None
     tracking_weight: float = 0.0
     linear_weight: float = 0.0
+    backflow: int | None = None
 
 
 def controls_of(problem: "PlanningProblem") -> Iterator[Control]:
@@ -59,16 +62,18 @@ def controls_of(problem: "PlanningProblem") -> Iterator[Control]:
 
 
 def _ratios(problem: "PlanningProblem") -> Iterator[Control]:
-    stations = problem.mesh.network.stations
-    present = problem.initial.ratios.tolist() if problem.initial else [None] * len(stations)
-    for station, ratio in zip(stations, present, strict=True):
+    allowed = inputs_in(problem.initial) if problem.initial else {}
+    for station in problem.mesh.network.stations:
+        key = SeriesKey.of(station)
         low, high = station.ratio_range
+        greatest = Series.constant(high, problem.start_s, problem.end_s)
         yield Control(
-            key=SeriesKey.of(station),
+            key=key,
             input=problem.mesh.index.place(Input.RATIO, station.ref),
             low=max(low, LEAST_REGULATOR_RATIO),
             high=max(high, LEAST_REGULATOR_RATIO),
-            initial=ratio,
+            initial=problem.availability.present_value(key, greatest, allowed[key]) if allowed else None,
+            backflow=problem.mesh.index.place(Input.BACKFLOW, station.ref),
         )
 
 
@@ -104,6 +109,7 @@ def _slack_pressure(problem: "PlanningProblem", slack: Junction) -> Control:
         initial=float(problem.initial.vector[node]) if problem.initial else None,
         preferred=problem.forecast.series[key],
         tracking_weight=_PRESSURE_TRACKING_WEIGHT,
+        backflow=problem.mesh.index.place(Input.BACKFLOW, slack.ref),
     )
 
 
@@ -118,9 +124,10 @@ def _slack_sag(problem: "PlanningProblem", slack: Junction) -> Control:
         input=problem.mesh.index.place(Input.SLACK_PRESSURE, slack.ref),
         low=min(least_pressure - given.values.min(), 0.0),
         high=0.0,
-        initial=float(problem.initial.vector[node] - given.values[0]) if problem.initial else None,
+        initial=inputs_in(problem.initial)[key].nearest(given.values[0]) - given.values[0] if problem.initial else None,
         base=given,
         linear_weight=-_SAG_WEIGHT,
+        backflow=problem.mesh.index.place(Input.BACKFLOW, slack.ref),
     )
 
 

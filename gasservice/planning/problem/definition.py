@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gasservice.network import Series, SeriesSet
+from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.availability import Availability, availability_of
@@ -15,7 +15,6 @@ from gasservice.physics.indexing import Output
 from gasservice.physics.limits import HIGH
 from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.physics.schedule import other_inputs, ramped_schedule
-from gasservice.planning.problem.backflow import Backflows
 from gasservice.planning.problem.boundary import BoundaryCondition, InitialState, Periodic
 from gasservice.planning.problem.controls import Control, controls_of
 from gasservice.planning.problem.floating import FloatingPart, floating_parts
@@ -121,6 +120,11 @@ class PlanningProblem:
         return replace(complete, series={k: self.availability.restricted(k, s) for k, s in complete.series.items()})
 
     @cached_property
+    def schedule(self) -> dict[SeriesKey, Series]:
+        """Each input that a schedule gives, as the forecast has it. For a delivery, that is what has been accepted."""
+        return {key: self.forecast.series[request_key(key)] for key in self.mesh.input_keys}
+
+    @cached_property
     def tranches(self) -> list[Tranche]:
         """Every request for gas, by priority class."""
         return list(tranches_of(self.availability, self.forecast, self.commitments))
@@ -146,7 +150,7 @@ class PlanningProblem:
     def inputs(self) -> list[Series | None]:
         """Each input of the mesh before controls and cuts, or None where a control alone makes it."""
         mesh = self.mesh
-        inputs: list[Series | None] = [self.forecast.series[request_key(key)] for key in mesh.input_keys]
+        inputs: list[Series | None] = list(self.schedule.values())
         ramped = ramped_schedule(mesh, self.forecast, self.initial, periodic=self.periodic).series
         slacks = mesh.inputs.slack_pressure
         inputs[slacks] = [ramped[key] for key in mesh.input_keys[slacks]]
@@ -162,11 +166,6 @@ class PlanningProblem:
         if self.inherited or not self.availability:
             return []
         return floating_parts(self.mesh, self.inputs)
-
-    @cached_property
-    def backflows(self) -> Backflows:
-        """The bypasses through which pipes will empty back into a slack."""
-        return Backflows(self.limits.table, self.forecast, self.availability.footprints if self.inherited else [])
 
     def recovery_allowance(self, times: Array) -> Array:
         """Return how far each limit gives way at each time, in tolerances, indexed [time, side, quantity].

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 from gasservice.physics import Mesh
 from gasservice.planning.collocation.time_grid import TimeGrid
+from gasservice.planning.collocation.transcription import Transcription
+from gasservice.planning.formulation.statement import FORMULATION
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.settings import Solver
-from gasservice.planning.solving.bounds import initial_bounds
+from gasservice.planning.solving.bounds import bounds_on
 from gasservice.planning.solving.context import SolveContext
-from gasservice.planning.solving.optimiser import Optimiser
+from gasservice.planning.solving.lexicographic import solve_by_priority
 from gasservice.planning.solving.solution import Solution
 
 _COARSENING = 5.0
@@ -19,10 +21,14 @@ _LEAST_SAVING = 100  # unknowns at each collocation point. With fewer saved, bui
 
 
 def coarse_solution(problem: PlanningProblem, grid: TimeGrid, context: SolveContext) -> Solution | None:
-    """Return the solution on a coarse mesh, or None if that is not worth trying or is not found."""
+    """Return the solution on a coarse mesh, or None if that is not worth trying."""
     mesh = Mesh(problem.mesh.network, _COARSENING * problem.mesh.segment_length_m)
-    if problem.settings.solver is not Solver.SQP or problem.mesh.size - mesh.size < _LEAST_SAVING:
+    if (
+        not problem.periodic
+        or problem.settings.solver is not Solver.SQP
+        or problem.mesh.size - mesh.size < _LEAST_SAVING
+    ):
         return None
     context.begin("Solving on a coarse mesh")
     coarse = replace(problem, mesh=mesh)
-    return Optimiser(coarse, grid, context).solve_once(initial_bounds(coarse, grid))
+    return solve_by_priority(Transcription(FORMULATION, coarse, grid), bounds_on(coarse, grid), None, context)

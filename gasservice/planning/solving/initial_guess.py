@@ -1,79 +1,96 @@
-"""A solver's initial guess: an earlier solution if there is one, and otherwise a flat start."""
+"""A solver's initial guess: the first of a short list of starts that is near enough to obeying the dynamics."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
 
-from gasservice.nlp import Iterate, newton_step_size
+from gasservice.network import Series
+from gasservice.nlp import Iterate, Nlp, newton_step_size, with_states_solved
 from gasservice.numerics.arrays import Array
-from gasservice.physics.evaluator import RnfEvaluator
+from gasservice.numerics.symbolic import for_each
+from gasservice.physics import NoSolutionError
 from gasservice.physics.rnf import rnf_of
 from gasservice.planning.collocation.transcription import Transcription
+from gasservice.planning.provisional.operation import first_run
+from gasservice.planning.set_points import set_points_of
+from gasservice.planning.solving.context import SolveContext
+from gasservice.planning.solving.flat_state import flat_state
 from gasservice.planning.solving.packing import pack, set_floating_levels, zero_iterate
 from gasservice.planning.solving.solution import Solution
 
-_LOAD_SHARES = (1.0, 0.5, 0.25, 0.1)  # tried in turn
-_LONGEST_NEWTON_STEP = 4.0  # in slack pressures. From further than this, the linearised dynamics say nothing of use
+_LOAD_SHARES = (1.0, 0.5, 0.25, 0.1, 0.0)
+# Newton steps from a start, in slack pressures.
+_NEAR = 0.1  # an earlier solution that is further off was made for another kind of day
+_WITHIN_REACH = 4.0  # from further than this, the linearised dynamics say nothing of use
 
 
-def initial_guess(program: Transcription, earlier: Solution | None) -> Iterate:
-    """Return the earlier solution on this grid, or else the flat start with the most load that is near the dynamics."""
-    if earlier is not None:
-        return pack(program, earlier)
-    for share in _LOAD_SHARES:
-        guess = flat_start(program, share)
-        if newton_step_size(program.program, program.structure, guess.x) < _LONGEST_NEWTON_STEP:
-            return guess
-    return flat_start(program, 0.0)
+def initial_guess(program: Transcription, nlp: Nlp, earlier: Solution | None, context: SolveContext) -> Iterate:
+    """Return the first of the starts that is near the dynamics, or else the last."""
+    controls = slice(nlp.structure.state_count, None)
+    for guess, longest_step in _starts(program, earlier, context):
+        guess.x[controls] = guess.x[controls].clip(*nlp.variable_bounds[:, controls])
+        step = newton_step_size(nlp.program, nlp.structure, guess.x)
+        if step < longest_step:
+            break
+    return (
+        replace(guess, x=with_states_solved(nlp, guess.x)) if program.problem.inherited and step > _NEAR / 10 else guess
+    )
 
 
-def flat_start(program: Transcription, load_share: float) -> Iterate:
-    """Return the same state at every time, serving this share of each request that may be cut."""
+def _starts(program: Transcription, earlier: Solution | None, context: SolveContext) -> Iterator[tuple[Iterate, float]]:
+    """Yield the earlier solution, then a simulation from the initial state, then flat starts with ever less load."""
     problem = program.problem
-    inputs = _mean_inputs(program, load_share)
-    if problem.initial is not None:
-        state = problem.initial.vector
-        inputs[problem.mesh.inputs.ratio] = problem.initial.ratios
-    else:
-        state = _flat_state(program, inputs)
-        inputs[problem.mesh.inputs.ratio] = rnf_of(problem.mesh).ratios(state).full().ravel()
-    guess = zero_iterate(program)
-    blocks = program.variables.split(guess.x)
-    blocks["states"][:] = state / program.scaling.unknowns
-    controls = [0.0 if control.base else inputs[control.input] for control in problem.controls]
-    blocks["controls"][:] = controls / program.control_units
-    blocks["cuts"][:] = (1 - load_share) * program.greatest_cuts
-    set_floating_levels(program, guess.x)
+    if earlier is not None:
+        yield pack(program, earlier), _NEAR if problem.inherited else _WITHIN_REACH
+    if problem.inherited:
+        with suppress(NoSolutionError):  # what may not be cut is more than the pipes carry under those set points
+            yield _simulated(program, earlier, context), _WITHIN_REACH
+    for share in _LOAD_SHARES:
+        state = problem.initial.vector if problem.initial else flat_state(problem, share)
+        guess = _with_states(program, state, np.tile(state, (program.knots.count, 1)))
+        program.variables.split(guess.x)["cuts"][:] = (1 - share) * program.greatest_cuts
+        yield guess, _WITHIN_REACH
+
+
+def _simulated(program: Transcription, earlier: Solution | None, context: SolveContext) -> Iterate:
+    """Return the run in which stations hold the earlier solution's pressures, and points give way to their own."""
+    problem = program.problem
+    grid = program.grid
+    operation = earlier.decisions(problem) if earlier else {}
+    if earlier:
+        operation |= set_points_of(earlier.mesh, earlier.grid.edges, earlier.edge_states, operation, earlier.grid.edges)
+    run = first_run(problem, operation, context.check_deadline)
+    times, vectors = run.trajectory.times, run.trajectory.vectors
+    at_points, at_knots = (
+        np.column_stack([np.interp(wanted, times, column) for column in vectors.T])
+        for wanted in (grid.times, program.knots.times)
+    )
+    guess = _with_states(program, at_points, at_knots)
+    cuts = program.cuts_by_tranche(program.variables.split(guess.x)["cuts"])
+    for basis, own in zip(program.cut_bases, cuts, strict=True):
+        amount = basis.tranche.amount
+        cut = Series(times, run.cut_shares[basis.tranche.key]) * amount
+        cut_kg, amount_kg = (basis.collocated.T @ (grid.weights * grid.project(flow)) for flow in (cut, amount))
+        shares = np.divide(cut_kg, amount_kg, out=np.zeros_like(cut_kg), where=amount_kg > 0)
+        own[:] = shares * basis.greatest / program.scaling.flow_kg_per_s
     return guess
 
 
-def _mean_inputs(program: Transcription, load_share: float) -> Array:
-    problem = program.problem
-    mesh = problem.mesh
-    scheduled = [problem.forecast.series[key].integral() / (problem.end_s - problem.start_s) for key in mesh.input_keys]
-    unscheduled = [series.values[0] for series in problem.inputs[len(scheduled) :] if series]
-    inputs = np.array([*scheduled, *unscheduled])
-    inputs[mesh.inputs.point_flow][[tranche.key.point for tranche in problem.cuttable]] *= load_share
-    return inputs
-
-
-def _flat_state(program: Transcription, inputs: Array) -> Array:
-    """Return pressures well inside their limits, and the least flows that balance these inputs."""
-    problem = program.problem
-    mesh = problem.mesh
-    table = problem.limits.table
-    nodes = mesh.unknowns.pressure
-    level = program.scaling.pressure_pa
-    low, high = table.values[:, nodes]
-    width = np.minimum(high, 2 * np.maximum(low, level)) - low
-    state = np.zeros(mesh.size)
-    state[nodes] = np.clip(level, low + 0.5 * width, low + 0.8 * width)
-    state[mesh.slack_nodes] = inputs[mesh.inputs.slack_pressure]
-    state[mesh.unknowns.inventory] = problem.initial_inventories_kg
-
-    evaluator = RnfEvaluator(mesh)
-    _, rates_jacobian = evaluator.jacobians(state, inputs)
-    _, rates = evaluator.values(state, inputs)
-    incidence = sp.csr_matrix(rates_jacobian)[nodes][:, table.flows]
-    state[table.flows] = lsqr(incidence, -rates[nodes])[0]
-    return state
+def _with_states(program: Transcription, at_points: Array, at_knots: Array) -> Iterate:
+    """Return an iterate with these states, the ratios and slack pressures that they show, and the preferred flows."""
+    mesh = program.problem.mesh
+    shown = np.zeros((len(at_knots), mesh.input_count))
+    shown[:, mesh.inputs.ratio] = for_each(rnf_of(mesh).ratios, at_knots)
+    shown[:, mesh.inputs.slack_pressure] = at_knots[:, mesh.slack_nodes]
+    guess = zero_iterate(program)
+    blocks = program.variables.split(guess.x)
+    blocks["states"][:] = at_points / program.scaling.unknowns
+    times = program.knots.times
+    for knots, control, unit in zip(blocks["controls"].T, program.problem.controls, program.control_units, strict=True):
+        is_flow = control.input < mesh.inputs.point_flow.stop
+        values = control.preferred.at(times) if is_flow and control.preferred else shown[:, control.input]
+        knots[:] = (values - (control.base.at(times) if control.base else 0)) / unit
+    set_floating_levels(program, guess.x)
+    return guess

@@ -1,85 +1,81 @@
-"""Cutting in the right order: interruptible gas, then committed gas, then firm gas.
+"""Giving way in the right order: interruptible gas, then committed gas, then firm gas, and limits last.
 
-One program weighs all cuts at once, each class above the one before. Mostly its solution cuts nothing or only
-interruptible gas, and then it is exact, as no protected class was touched. No finite weight can keep the classes in
-order in every network, though. So when a protected class is cut, the classes are minimised one at a time, firm first.
+One program weighs all of these at once, each above the one before. Mostly its solution cuts nothing or only
+interruptible gas, and then it is exact. No finite weight can keep the order in every network, though. So whatever else
+it touches is settled in turn, the dearest first, and the rest is then optimised around that.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
-from gasservice.nlp import Iterate, Nlp, SolverFailure
+from gasservice.nlp import Iterate
 from gasservice.numerics.arrays import Array
-from gasservice.planning.collocation.terms import Bounds
+from gasservice.planning.collocation.terms import Bounds, Weights
 from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.problem.tranches import PriorityClass
 from gasservice.planning.solving.bounds import relaxed_to
-from gasservice.planning.solving.packing import states_of
+from gasservice.planning.solving.context import SolveContext
+from gasservice.planning.solving.initial_guess import initial_guess
+from gasservice.planning.solving.packing import states_of, unpack
+from gasservice.planning.solving.solution import Solution
 from gasservice.planning.solving.weights import blended_weights, weights_for_class
 
-_PROTECTED = (PriorityClass.FIRM, PriorityClass.COMMITTED)
-# Tolerances by which limits are relaxed once a class's cuts are fixed, or they would leave the next a single point.
-_CLEARANCE = 0.05
-
-
-class SolveFunction(Protocol):
-    """Solves one program, by whatever solvers and fallbacks."""
-
-    def __call__(self, nlp: Nlp, guess: Iterate, *, warm: bool) -> Iterate | SolverFailure: ...
-
-
-def with_any_cuts(program: Transcription, limits: Array) -> Bounds:
-    """Return bounds with these limits, under which each cut may be anything from none to the whole."""
-    return Bounds(limits, np.outer([0, 1], program.greatest_cuts))
+GIVEN_WAY = 0.25  # tolerances. A soft limit that holds is passed by far less
 
 
 def solve_by_priority(
-    program: Transcription,
-    limits: Array,
-    guess: Iterate,
-    solve: SolveFunction,
-    *,
-    warm: bool,
-    rationed: bool = False,
-    progress: Callable[[str], None],
-) -> Iterate | SolverFailure:
-    """Find the least cuts, class by class, and then the cheapest operation.
+    program: Transcription, limits: Array, earlier: Solution | None, context: SolveContext
+) -> Solution:
+    """Find the least violation, then the least cuts class by class, and then the cheapest operation.
 
     Args:
         program: The transcription.
         limits: The bounds to hold, indexed [time, side, quantity].
-        guess: The point to start from.
-        solve: The solver of each program.
-        warm: Whether the guess's multipliers are good enough to start from too.
-        rationed: Whether there is next to no gas, as in `Weights`.
-        progress: Called with the name of each further solve.
+        earlier: A solution to start from, on any grid and mesh.
+        context: The solvers.
+
+    Raises:
+        NoSolutionError: No solver finds states that obey the dynamics.
     """
-    bounds = with_any_cuts(program, limits)
-    together = replace(blended_weights(program), rationed=rationed)
-    blended = solve(program.nlp(together, bounds), guess, warm=warm)
-    if isinstance(blended, SolverFailure) or not any(_cuts_in(program, blended, one).any() for one in _PROTECTED):
-        return blended
-    best = blended
-    for priority in _PROTECTED:
+    table = program.problem.limits.table
+    together = blended_weights(program)
+    bounds = Bounds(limits, np.outer([0, 1], program.greatest_cuts))
+
+    def solve(weights: Weights, start: Iterate) -> Iterate:
+        return context.solve(program.nlp(weights, bounds), start, warm=True)
+
+    nlp = program.nlp(together, bounds)
+    best = context.solve(nlp, initial_guess(program, nlp, earlier, context), warm=earlier is not None)
+    if table.excess(table.quantities(states_of(program, best)), limits).max() > GIVEN_WAY:
+        context.begin("Finding the least cuts, given that limits must be broken")
+        bounds = bounds._replace(limits=relaxed_to(table, limits, states_of(program, best)))
+        best = solve(together, _scaled(best, 0.0))
+    priced = best  # only this program is free to move every cut, so its multipliers are the ones that explain them
+
+    for priority in (PriorityClass.FIRM, PriorityClass.COMMITTED):
         if _cuts_in(program, best, priority).any():
-            progress(f"Finding the least {priority.name.lower()} gas that must be cut")
-            alone = replace(weights_for_class(program, priority), rationed=rationed)
+            context.begin(f"Finding the least {priority.name.lower()} gas that must be cut")
+            alone = weights_for_class(program, priority)
             scale = alone.cuts[priority].linear / together.cuts[priority].linear
-            start = Iterate(best.x, scale * blended.bound_multipliers, scale * blended.constraint_multipliers)
-            least = solve(program.nlp(alone, bounds), start, warm=True)
-            if isinstance(least, Iterate):
-                best = least
-            relaxed = relaxed_to(program.problem.limits.table, bounds.limits, states_of(program, best), _CLEARANCE)
-            bounds = Bounds(relaxed, bounds.cuts)
+            best = solve(alone, _scaled(replace(priced, x=best.x), scale))
+            bounds = bounds._replace(
+                limits=relaxed_to(
+                    table,
+                    bounds.limits,
+                    states_of(program, best),
+                )
+            )
         bounds.cuts[:, program.cut_priorities == priority] = _cuts_in(program, best, priority)
-    final = solve(program.nlp(together, bounds), replace(blended, x=best.x), warm=True)
-    if isinstance(final, Iterate):
-        best = final
-    # Only the first program was free to move every cut, so its multipliers are the ones that explain them.
-    return replace(blended, x=best.x)
+    if best is not priced:
+        context.begin("Finding the cheapest operation")
+        best = solve(blended_weights(program, PriorityClass.INTERRUPTIBLE), _scaled(best, 0.0))
+    return unpack(program, replace(priced, x=best.x), limits, together)
+
+
+def _scaled(iterate: Iterate, scale: float) -> Iterate:
+    """Return an iterate with the multipliers that it has when the objective is scaled."""
+    return Iterate(iterate.x, scale * iterate.bound_multipliers, scale * iterate.constraint_multipliers)
 
 
 def _cuts_in(program: Transcription, iterate: Iterate, priority: PriorityClass) -> Array:

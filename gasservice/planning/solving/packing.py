@@ -45,7 +45,11 @@ def pack(program: Transcription, solution: Solution) -> Iterate:
             knots[:] = earlier.at(solution.wrapped(program.knots.times)) / unit
     for basis, cuts in zip(program.cut_bases, program.cuts_by_tranche(blocks["cuts"]), strict=True):
         if cut := solution.cuts.get(basis.tranche.key):
-            cuts[:] = cut.at(solution.wrapped(basis.times)) / program.scaling.flow_kg_per_s
+            amount = basis.tranche.amount.at(basis.times)
+            share = np.divide(
+                cut.at(solution.wrapped(basis.times)), amount, out=np.zeros_like(amount), where=amount > 0
+            )
+            cuts[:] = np.minimum(share, 1) * basis.greatest / program.scaling.flow_kg_per_s
     set_floating_levels(program, iterate.x)
     _pack_multipliers(program, solution, iterate)
     return iterate

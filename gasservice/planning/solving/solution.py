@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasservice.network import Series
+from gasservice.network import Series, SeriesKey
 from gasservice.network.times import DAY_S
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
 from gasservice.planning.collocation.time_grid import TimeGrid
+from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.problem.tranches import TrancheKey
 
 _INSIDE_S = 1e-3  # how far a time on an edge is moved into its own element
@@ -30,7 +31,6 @@ class Solution:
         dynamics_multipliers: The solver's multipliers of the dynamics, per second, indexed [time, equation].
         target_multipliers: The solver's multipliers of the terminal targets.
         objective_j: The whole objective, in joules of compression.
-        breaks_limits: Whether no cuts could hold the limits, so that this passes them as little as it can.
     """
 
     mesh: Mesh
@@ -43,13 +43,26 @@ class Solution:
     dynamics_multipliers: Array
     target_multipliers: Array
     objective_j: float
-    breaks_limits: bool = False
 
     def wrapped(self, times: Array) -> Array:
         """Move times past the end back by whole days, as tomorrow is expected to look like today."""
         days_past_end = np.maximum(np.ceil((times - self.grid.edges[-1]) / DAY_S), 0)
         moved: Array = times - days_past_end * DAY_S
         return moved
+
+    def decisions(self, problem: PlanningProblem) -> dict[SeriesKey, Series]:
+        """Return each input that one of a problem's controls sets."""
+        decided = {}
+        for control in problem.controls:
+            if series := self.controls.get(control.input):
+                decided[control.key] = control.base + series if control.base else series
+        return decided
+
+    @property
+    def edge_states(self) -> Array:
+        """The states at the edges of the elements. Each is the end of one element, where collocation is most exact."""
+        ends = self.grid.by_element(self.states)[:, -1]
+        return np.vstack([ends[-1] if self.grid.periodic else self.states[0], ends])
 
     def resample(self, values: Array, grid: TimeGrid) -> Array:
         """Interpolate values at this solution's collocation points to those of another grid."""

@@ -1,4 +1,4 @@
-"""The weights with which the priority classes enter one solve's objective."""
+"""The weights with which the priority classes and the limits enter one solve's objective."""
 
 from collections.abc import Mapping
 
@@ -11,11 +11,13 @@ _CLASS_MARKUP = 2.0  # over the highest marginal cost of an interruptible cut, f
 _NEGLIGIBLE = 1e-4  # keeps what is not being minimised from wandering without bound
 
 
-def blended_weights(program: Transcription) -> Weights:
-    """Return weights for all the classes at once, each above the one before."""
+def blended_weights(program: Transcription, dearest: PriorityClass = PriorityClass.FIRM) -> Weights:
+    """Return weights for all the classes at once, each above the one before. Those above `dearest` cost nothing."""
     markup = _CLASS_MARKUP * _highest_marginal_cost(program, PriorityClass.INTERRUPTIBLE)
     multiples = {PriorityClass.INTERRUPTIBLE: 1.0, PriorityClass.COMMITTED: markup, PriorityClass.FIRM: 2 * markup}
-    return _weights(program, multiples, operation=1.0)
+    return _weights(
+        program, {one: multiple if one <= dearest else 0.0 for one, multiple in multiples.items()}, operation=1.0
+    )
 
 
 def weights_for_class(program: Transcription, priority: PriorityClass) -> Weights:
@@ -25,15 +27,14 @@ def weights_for_class(program: Transcription, priority: PriorityClass) -> Weight
     return _weights(program, {**dict.fromkeys(others, negligible), priority: 1.0}, operation=negligible)
 
 
-def weights_for_limits(program: Transcription) -> Weights:
-    """Return weights at which every cut is all but free, so that only holding the limits matters."""
-    negligible = _NEGLIGIBLE / max(_highest_marginal_cost(program, priority) for priority in PriorityClass)
-    return _weights(program, dict.fromkeys(PriorityClass, negligible), operation=1.0)
-
-
 def _weights(program: Transcription, multiples: Mapping[PriorityClass, float], operation: float) -> Weights:
+    """A violation of one tolerance costs as much as an hour of the dearest cut at the solver's unit of flow.
+
+    It frees about a hundredth of that gas, so a limit that cuts can hold is passed by a small share of a tolerance.
+    """
     cuts = {priority: cut_weight(program.scaling, multiple) for priority, multiple in multiples.items()}
-    return Weights(cuts, operation)
+    dearest = max(cuts[priority].linear * _highest_marginal_cost(program, priority) for priority in PriorityClass)
+    return Weights(cuts, operation, violation=dearest)
 
 
 def _highest_marginal_cost(program: Transcription, priority: PriorityClass) -> float:

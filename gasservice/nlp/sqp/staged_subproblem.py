@@ -1,0 +1,126 @@
+"""The quadratic program (QP) of one SQP step, kept in stages, with every control and every path constraint in it.
+
+It is the QP of `subproblem`, but its path constraints are soft, so it always has a solution. Its cost does not depend
+on how many constraints are active, or on how many of them change.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasservice.nlp.deadline import Deadline
+from gasservice.nlp.sqp.chain_layout import CONTROL_TOLERANCE, ChainLayout
+from gasservice.nlp.sqp.condensing import Sensitivity
+from gasservice.nlp.sqp.interior_point import Inequalities, StagedQp
+from gasservice.nlp.sqp.linearisation import NlpLinearisation
+from gasservice.nlp.sqp.riccati import convexified_stages
+from gasservice.nlp.sqp.subproblem import SqpStep
+from gasservice.numerics.arrays import Array, Indices
+
+
+class StagedSubproblem:
+    """The QP at one linearisation. Its arguments are those of `Subproblem`."""
+
+    def __init__(
+        self,
+        linearisation: NlpLinearisation,
+        hessian: sp.csr_matrix,
+        path_multipliers: Array,
+        reduced_gradient: Array,
+        controls: Indices,
+        regularisation: float,
+    ) -> None:
+        problem = linearisation.problem
+        self._problem = problem
+        self._linearisation = linearisation
+        self._variables = problem.state_count + controls
+        self._controls = controls
+        self._excess = linearisation.excess_after_newton_step()
+        self._constraints = np.flatnonzero(np.isfinite(self._excess))
+        self._sensitivity = Sensitivity(linearisation.factors, linearisation.control_jacobian[:, controls])
+
+        quantities, row_of = np.unique(self._constraints % len(problem.tolerances), return_inverse=True)
+        jacobian = linearisation.path_jacobian(quantities + len(problem.tolerances))
+        on_states, on_controls = jacobian[:, problem.states], jacobian[:, self._variables]
+        row_stages = _last_stages(on_states, linearisation.factors.stage_size)
+        control_hessian = hessian[self._variables][:, self._variables].tocoo()
+        self._layout = layout = ChainLayout(self._sensitivity, row_stages, on_controls.tocoo(), control_hessian)
+
+        order = np.argsort(row_stages, kind="stable")
+        rows = layout.rows(on_states[order], on_controls[order], row_stages[order])
+        inequalities = self._inequalities(np.argsort(order)[row_of], len(order))
+        hessians = layout.hessians(hessian[problem.states], self._variables, control_hessian, regularisation)
+        cross = hessian @ linearisation.newton_step
+        gradient = layout.pulled_back(cross[problem.states])
+        gradient[layout.places[: len(controls)]] += reduced_gradient[controls] + cross[self._variables]
+        self._qp = StagedQp(layout.chain, convexified_stages(layout.chain, hessians), gradient, rows, inequalities)
+
+        # The rows are only nearly exact. Taking them out of an exact gradient makes a zero step at a true optimum.
+        self._multipliers = np.zeros(len(inequalities.bounds))
+        self._multipliers[: len(self._constraints)] = path_multipliers[self._constraints]
+        self._qp.gradient = gradient - self._qp.pulled_back(self._multipliers)
+        self._weight = np.abs(problem.nlp.objective.linear[self._variables]).max(initial=1.0)
+
+    def _inequalities(self, row_of: Indices, row_count: int) -> Inequalities:
+        """Return the path constraints, the rows that close a period from both sides, and the controls' bounds."""
+        problem = self._problem
+        layout = self._layout
+        closing = row_count + np.arange(len(self._sensitivity.closure))
+        own = row_count + len(closing) + layout.places[: len(self._controls)]
+        present = self._linearisation.point.x[self._variables]
+        room = np.r_[present - problem.control_low[self._controls], problem.control_high[self._controls] - present]
+        signs = np.repeat([-1.0, 1.0], len(own))
+        is_bounded = np.isfinite(room)
+        soft = len(row_of) + 2 * len(closing)
+        return Inequalities(
+            quantities=np.r_[row_of, closing, closing, np.tile(own, 2)[is_bounded]],
+            signs=np.r_[
+                np.where(self._constraints < len(problem.tolerances), -1.0, 1.0),
+                np.repeat([-1.0, 1.0], len(closing)),
+                signs[is_bounded],
+            ],
+            bounds=np.r_[-self._excess[self._constraints], np.zeros(2 * len(closing)), room[is_bounded]],
+            compliances=np.r_[np.full(soft, problem.nlp.compliance), np.zeros(is_bounded.sum())],
+        )
+
+    def solve(self, deadline: Deadline, tolerance: float) -> SqpStep:
+        """Return the step, with an objective that is within this tolerance of the QP's least."""
+        qp = self._qp
+        _, _, bounds, compliances = qp.inequalities
+        units = np.where(compliances > 0, 1.0, CONTROL_TOLERANCE)
+        slacks = np.maximum(bounds, units)
+        # The start's complementarity is on the scale of the dearest control, or of the multipliers that are expected.
+        expected = (
+            self._multipliers * slacks + CONTROL_TOLERANCE * np.minimum(bounds, 0) ** 2 / self._problem.nlp.compliance
+        )
+        product = max(self._weight * CONTROL_TOLERANCE, expected.mean())
+        self._point = point = qp.solve(slacks, np.maximum(self._multipliers, product / slacks), tolerance, deadline)
+        count = len(self._constraints)
+        multipliers = np.zeros_like(self._excess)
+        multipliers[self._constraints] = np.where(point.slacks < 1, point.multipliers, 0)[:count]
+        self._path_multipliers = multipliers
+        return self._step(point.y, 0.0)
+
+    def corrected(self, deadline: Deadline, shift: Array) -> SqpStep:
+        """Return the step, to first order, with `shift` added to each path constraint."""
+        tightening = np.zeros_like(self._multipliers)
+        tightening[: len(self._constraints)] = shift[self._constraints]
+        return self._step(self._point.y + self._qp.response(tightening), shift)
+
+    def _step(self, y: Array, shift: Array | float) -> SqpStep:
+        problem = self._problem
+        change = np.zeros_like(self._linearisation.point.x)
+        change[problem.states] = self._layout.states(y)
+        change[self._variables] = y[self._layout.places[: len(self._controls)]]
+        excess = self._excess + shift + self._linearisation.change_in_excess(change)
+        multipliers = self._path_multipliers
+        relief = problem.penalty(self._excess, multipliers) - problem.penalty(excess, multipliers)
+        decrease = abs(relief - self._qp.objective(y))
+        return SqpStep(change + self._linearisation.newton_step, excess, multipliers, decrease)
+
+
+def _last_stages(on_states: sp.csr_matrix, stage_size: int) -> Indices:
+    """Return the stage whose states each row involves, or 0 if it involves none."""
+    entries = on_states.tocoo()
+    stages = np.zeros(on_states.shape[0], np.intp)
+    stages[entries.row] = entries.col // stage_size
+    return stages

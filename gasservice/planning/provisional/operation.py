@@ -1,0 +1,70 @@
+"""Where a plan by simulation starts: the stations' set points, and the bounds at which points give way."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from gasservice.network import Series, SeriesKey
+from gasservice.network.series_set import SetPoint
+from gasservice.network.times import HOUR_S
+from gasservice.numerics.arrays import Array
+from gasservice.physics import State
+from gasservice.physics.limits import HIGH, LOW
+from gasservice.planning.collocation.initial_grid import edges_for
+from gasservice.planning.problem.definition import PlanningProblem
+from gasservice.planning.provisional.pressure_driven import PressureDrivenRun
+from gasservice.planning.set_points import SUCTION_ALLOWANCE_PA, set_points_of
+from gasservice.planning.solving.flat_state import flat_state
+from gasservice.verification.limit_table import OUTWARD
+
+MARGIN_PA = 20e3  # between a point's bound and its limit. Gas that comes to rest sloshes by about this much
+# An economical plan rides its least pressures. Its stations are turned up by this much, to lift those above the floors.
+_BOOST_PA = 150e3
+
+
+def first_run(
+    problem: PlanningProblem, operation: Mapping[SeriesKey, Series], progress: Callable[[str], None]
+) -> PressureDrivenRun:
+    """Return the run under an earlier plan's decisions. With none, the stations hold the pressures that they start at.
+
+    Args:
+        problem: The problem.
+        operation: That plan's set points and other decided series, over any span.
+        progress: Called as the simulation goes on.
+    """
+    start = problem.initial or State(
+        problem.mesh, problem.forecast.start, flat_state(problem), problem.friction_corrections
+    )
+    times = edges_for(problem.start_s, problem.end_s, [], problem.limits.change_times(problem.start_s))
+    return PressureDrivenRun(
+        problem, _operation(problem, operation, start), {}, times, _bounds(problem, times), start, progress
+    )
+
+
+def _operation(problem: PlanningProblem, earlier: Mapping[SeriesKey, Series], start: State) -> dict[SeriesKey, Series]:
+    span = (problem.start_s, problem.end_s)
+    stations = problem.mesh.network.stations
+    ratios = {
+        SeriesKey.of(one): Series.constant(ratio, *span) for one, ratio in zip(stations, start.ratios, strict=True)
+    }
+    operation = set_points_of(problem.mesh, np.array(span), np.array([start.vector] * 2), ratios, np.array(span))
+    if all(key in earlier for key in operation):
+        operation = {key: earlier[key].over(*span) for key in operation}
+    for station in stations:
+        operation[SetPoint.DISCHARGE.key(station)] += Series.constant(_BOOST_PA, *span)
+    for control in problem.controls:
+        if control.preferred:
+            decided = earlier.get(control.key, control.preferred).over(*span)
+            operation[control.key] = Series(decided.times, decided.values.clip(control.low, control.high))
+    return operation
+
+
+def _bounds(problem: PlanningProblem, times: Array) -> Array:
+    """Return each node's limits, pulled in by the margin. A limit that an outage lowers is met an hour ahead."""
+    mesh = problem.mesh
+    limits = problem.limits.values(times).copy()
+    limits[:, HIGH] = np.minimum(limits[:, HIGH], problem.limits.values(times + HOUR_S)[:, HIGH])
+    bounds: Array = limits[:, :, mesh.unknowns.pressure] - OUTWARD * MARGIN_PA
+    bounds[:, :, mesh.slack_nodes] += OUTWARD * MARGIN_PA  # a slack may hold its junction right on a limit
+    bounds[:, LOW, mesh.slack_nodes] -= SUCTION_ALLOWANCE_PA
+    return bounds

@@ -1,0 +1,105 @@
+"""A simulation in which points and stations give way at bounds on their pressures, and the cuts that this makes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gasservice.network import Series, SeriesKey, SeriesKind
+from gasservice.network.series_set import SetPoint, value_range
+from gasservice.numerics.arrays import Array
+from gasservice.physics import State, Trajectory
+from gasservice.physics.components.point import THROTTLING_BAND_PA
+from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.simulator import run_schedule
+from gasservice.planning.attempt import after_cuts
+from gasservice.planning.problem.definition import PlanningProblem
+from gasservice.planning.problem.tranches import PriorityClass, TrancheKey
+
+# Interruptible gas stops this far above firm gas, so that it is the first to go.
+_PRIORITY_STEP_PA = 100e3
+_SIMULATION_TOLERANCE_PA = 2e3  # well within the room that the bounds leave. The verifier simulates it again
+
+
+@dataclass(frozen=True, eq=False)
+class PressureDrivenRun:
+    """One such simulation.
+
+    Attributes:
+        problem: The problem.
+        operation: The stations' set points, and the other series that a plan decides.
+        withheld: Cuts that are made whatever the pressure.
+        times: The times between which the bounds are straight.
+        bounds: The least and the greatest pressure to aim for, in Pa, indexed [time, side, node].
+        start: The state to start from, or for a periodic problem, from which its day is repeated.
+        progress: Called as the simulation goes on. It may raise to stop it.
+    """
+
+    problem: PlanningProblem
+    operation: Mapping[SeriesKey, Series]
+    withheld: Mapping[TrancheKey, Series]
+    times: Array
+    bounds: Array
+    start: State
+    progress: Callable[[str], None]
+
+    @cached_property
+    def requested(self) -> dict[SeriesKey, Series]:
+        """Every input and set point before any cut. No station or slack pushes a pressure past its bound."""
+        mesh = self.problem.mesh
+        inputs = self.problem.schedule | dict(self.operation)
+        capped = [(SeriesKey.of(slack), mesh.node_of[slack.id], HIGH) for slack in mesh.network.slacks]
+        for station in mesh.network.stations:
+            capped.append((SetPoint.DISCHARGE.key(station), mesh.node_of[station.to_junction], HIGH))
+            capped.append((SetPoint.SUCTION.key(station), mesh.node_of[station.from_junction], LOW))
+        for key, node, side in capped:
+            bound = self._bound(side, node)
+            inputs[key] = bound if side == LOW else inputs[key].minimum(bound)
+        return inputs
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        """The simulation. Raises NoSolutionError if what may not be cut is more than the pipes can carry."""
+        problem = self.problem
+        schedule = replace(problem.given_forecast, series=after_cuts(problem.mesh, self.requested, self.withheld))
+        bounds = {problem.mesh.points[point].ref: bounds for point, bounds in self._point_bounds.items()}
+        return run_schedule(schedule, self.start, problem.periodic, _SIMULATION_TOLERANCE_PA, self.progress, bounds)
+
+    @cached_property
+    def cut_shares(self) -> dict[TrancheKey, Array]:
+        """The share of each cuttable tranche that was not served, at each of the simulation's times."""
+        mesh = self.problem.mesh
+        times = self.trajectory.times
+        asked = after_cuts(mesh, self.requested, self.withheld)
+        left = {}  # of each point's flow, once the dearer tranches have had theirs
+        for point, (floor, ceiling) in self._point_bounds.items():
+            flow = asked[SeriesKey.of(mesh.points[point])].at(times)
+            pressure = self.trajectory.vectors[:, mesh.point_nodes[point]]
+            room = np.where(
+                flow * mesh.points[point].inward > 0, ceiling.at(times) - pressure, pressure - floor.at(times)
+            )
+            left[point] = flow * np.clip(room / THROTTLING_BAND_PA, 0, 1)
+        shares = {}
+        for tranche in sorted(self.problem.cuttable, key=lambda tranche: -tranche.key.priority):
+            point, _, sign = tranche.key
+            amount = tranche.amount.at(times)
+            taken = np.clip(sign * left[point], 0, amount)
+            left[point] = left[point] - sign * taken
+            shares[tranche.key] = np.divide(amount - taken, amount, out=np.zeros_like(amount), where=amount > 0)
+        return shares
+
+    @cached_property
+    def _point_bounds(self) -> dict[int, tuple[Series, Series]]:
+        """The floor and the ceiling of each point that may be cut, by its place in `Mesh.points`."""
+        nodes = self.problem.mesh.point_nodes
+        bounds = {}
+        for point, priority, _ in sorted(
+            (tranche.key for tranche in self.problem.cuttable), key=lambda key: -key.priority
+        ):
+            step = _PRIORITY_STEP_PA if priority is PriorityClass.INTERRUPTIBLE else 0.0
+            bounds[point] = self._bound(LOW, nodes[point], step), self._bound(HIGH, nodes[point], -step)
+        return bounds
+
+    def _bound(self, side: int, node: int, offset_pa: float = 0.0) -> Series:
+        return Series(self.times, (self.bounds[:, side, node] + offset_pa).clip(*value_range(SeriesKind.JUNCTION)))

@@ -1,0 +1,127 @@
+"""Between a station's two descriptions: the ratio that the optimiser decides, and the set points that it is given."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from gasservice.network import Compressor, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.components import Station
+from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, has_set_points, value_range
+from gasservice.numerics.arrays import Array
+from gasservice.numerics.symbolic import for_each
+from gasservice.physics import Mesh, Trajectory
+from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.rnf import rnf_of
+from gasservice.planning.problem.definition import PlanningProblem
+
+# How closely published series follow a run, in Pa and as a ratio. They then change no more often than they must.
+RESOLUTION_PA = 1e3
+_RATIO_RESOLUTION = 2e-4
+SUCTION_ALLOWANCE_PA = 5e3  # under the expected suction, so that the override takes over only when the plan is off
+
+
+def protections(problem: PlanningProblem, times: Array, states: Array) -> dict[SeriesKey, Series]:
+    """Return set points that act only at the limits of each station's junctions, or beyond these planned states."""
+    mesh = problem.mesh
+    limits = problem.limits.table.values
+    if problem.initial:
+        states = np.vstack([problem.initial.vector, states[1:]])
+    protections = {}
+    for station, inlet, outlet in zip(mesh.network.stations, mesh.inlets, mesh.outlets, strict=False):
+        least = np.minimum(limits[LOW, inlet], states[:, inlet]) - RESOLUTION_PA
+        greatest = np.maximum(limits[HIGH, outlet], states[:, outlet]) + RESOLUTION_PA
+        protections[SetPoint.SUCTION.key(station)] = _pressures(times, least)
+        protections[SetPoint.DISCHARGE.key(station)] = _pressures(times, greatest)
+    return protections
+
+
+def set_points_of(
+    mesh: Mesh, times: Array, states: Array, ratios: Mapping[SeriesKey, Series], knots: Array
+) -> dict[SeriesKey, Series]:
+    """Return the set points under which stations do as they did under these ratios, as in `Plan.set_points`.
+
+    Args:
+        mesh: The network, cut into segments.
+        times: Increasing times, between which the states are about straight.
+        states: The unknowns at those times.
+        ratios: Each station's ratio.
+        knots: Times at which the set points have values. Others are added where they are needed.
+    """
+    links = mesh.links.stations
+    stations = mesh.network.stations
+    droops = states[:, mesh.unknowns.link_flow][:, links] * mesh.link_resistances[links]
+    inlets = states[:, mesh.inlets[links]]
+    outlets = states[:, mesh.outlets[links]] + droops
+    for column, station in enumerate(stations):  # behind a shut check valve, the outlet says nothing of the station
+        given = ratios[SeriesKey.of(station)].at(times) * inlets[:, column]
+        outlets[:, column] = np.where(given < outlets[:, column] - RESOLUTION_PA, given, outlets[:, column])
+    kept, pressures = thinned(times, np.hstack([outlets, inlets - droops - SUCTION_ALLOWANCE_PA]), knots, RESOLUTION_PA)
+    keys = [held.key(station) for held in (SetPoint.DISCHARGE, SetPoint.SUCTION) for station in stations]
+    set_points = {
+        SeriesKey.of(station): _greatest_ratio(station, ratios[SeriesKey.of(station)]) for station in stations
+    }
+    return set_points | {key: _pressures(kept, values) for key, values in zip(keys, pressures.T, strict=True)}
+
+
+def _pressures(times: Array, values: Array) -> Series:
+    return Series(times, values.clip(*value_range(SeriesKind.JUNCTION)))
+
+
+def _greatest_ratio(station: Station, planned: Series) -> Series:
+    """Return the top of a station's range, but a compressor's own ratio while it is stopped or works backwards."""
+    if not isinstance(station, Compressor):
+        return Series.constant(station.max_ratio, planned.start, planned.end)
+    idle = planned.minimum(Series.constant(1.0, planned.start, planned.end))
+    return Series(idle.times, np.where(planned.at(idle.times) > 1 + _RATIO_RESOLUTION, station.max_ratio, idle.values))
+
+
+def set_points_in(trajectory: Trajectory) -> dict[SeriesKey, Series]:
+    """Return the set points that a run followed, with the greatest ratios of the stations that had any."""
+    followed = trajectory.schedule.series
+    held = {SeriesKey.of(one) for one in trajectory.mesh.network.stations if has_set_points(one, followed)}
+    return {key: one for key, one in followed.items() if key in held or key.kind in SET_POINT_KINDS}
+
+
+def schedule_of_ratios(trajectory: Trajectory, knots: Array) -> SeriesSet:
+    """Return the schedule that a run followed, with the ratios that its stations had in place of their set points."""
+    times = trajectory.times
+    series = {key: one for key, one in trajectory.schedule.series.items() if key.kind not in SET_POINT_KINDS}
+    shown = for_each(rnf_of(trajectory.mesh).ratios, trajectory.vectors)
+    keys = list(map(SeriesKey.of, trajectory.mesh.network.stations))
+    held_back = {
+        key: column
+        for column, key in enumerate(keys)
+        if (series[key].at(times) - shown[:, column]).max() > _RATIO_RESOLUTION
+    }
+    if held_back:  # a shut check valve holds back more than the station gives, so its ratio is the lesser
+        ratios = np.column_stack(
+            [np.minimum(shown[:, column], series[key].at(times)) for key, column in held_back.items()]
+        )
+        kept, ratios = thinned(times, ratios, knots, _RATIO_RESOLUTION)
+        series |= {
+            key: Series(kept, own.clip(*value_range(key.kind))) for key, own in zip(held_back, ratios.T, strict=True)
+        }
+    return replace(trajectory.schedule, series=series)
+
+
+def thinned(times: Array, columns: Array, knots: Array, tolerance: float) -> tuple[Array, Array]:
+    """Return the knots, and the few further whole seconds between which all columns are straight, with their values.
+
+    This is the Ramer-Douglas-Peucker algorithm, to within a tolerance.
+    """
+    kept = set(np.searchsorted(times, knots).clip(0, len(times) - 1).tolist())
+    spans = list(pairwise(sorted(kept)))
+    while spans:
+        first, last = spans.pop()
+        along = (times[first:last, None] - times[first]) / (times[last] - times[first])
+        chords = columns[first] + along * (columns[last] - columns[first])
+        errors = np.abs(columns[first:last] - chords).max(axis=1, initial=0)
+        if errors.max() > tolerance:
+            worst = first + int(errors.argmax())
+            kept.add(worst)
+            spans += [(first, worst), (worst, last)]
+    inner = np.round(times[sorted(kept)[1:-1]])
+    seconds = np.unique(np.r_[times[0], inner[(inner > times[0]) & (inner < times[-1])], times[-1]])
+    return seconds, np.array([np.interp(seconds, times, column) for column in columns.T]).reshape(-1, len(seconds)).T
