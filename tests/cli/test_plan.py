@@ -44,7 +44,12 @@ def test_a_shortage_is_done_and_its_files_agree(planned):
 
 def test_a_plan_s_folder_replays_it(planned, tmp_path):
     start = ["--initial", planned / "initial_state.json"]
-    assert run("simulate", NETWORK, "--schedule", planned / "schedule.csv", *start, "--out", tmp_path).exit_code == 0
+    assert (
+        run(
+            "simulate", NETWORK, "--schedule", planned / "schedule_with_set_points.csv", *start, "--out", tmp_path
+        ).exit_code
+        == 0
+    )
     for ours, theirs in zip(rows(tmp_path / "pressure.csv"), rows(planned / "pressure.csv"), strict=True):
         assert ours.pop("time") == theirs.pop("time")
         assert list(map(float, ours.values())) == pytest.approx(list(map(float, theirs.values())), abs=20)
@@ -153,3 +158,23 @@ def test_a_provisional_plan_says_so_wherever_its_verdict_is_given(provisional, t
     assert summary(tmp_path)["provisional"] is provisional
     assert ("PROVISIONAL" in result.output) is provisional
     assert ("Provisional" in notices(embedded_page(tmp_path / "report.html"))) is provisional
+
+
+def test_schedule_csv_has_ratios_alone_and_following_them_holds_the_limits(planned, tmp_path):
+    kinds = {heading.partition(":")[0] for heading in rows(planned / "schedule.csv")[0]}
+    assert kinds == {"time", "delivery", "compressor", "junction"}
+    start = ["--initial", planned / "initial_state.json"]
+    run("simulate", NETWORK, "--schedule", planned / "schedule.csv", *start, "--out", tmp_path)
+    assert summary(tmp_path)["verified"]
+
+
+def test_station_control_is_chosen_by_a_flag(planned, tmp_path):
+    forecast = ["--forecast", examples.NORMAL, "--out", tmp_path, "--no-report"]
+    assert run("plan", NETWORK, *forecast, "--station-control", "ratio").exit_code == 0
+    assert not any(row["discharge set point [Pa]"] for row in rows(tmp_path / "stations.csv"))
+    assert all(row["discharge set point [Pa]"] for row in rows(planned / "stations.csv"))
+    refused = run("plan", NETWORK, *forecast, "--station-control", "flow")
+    assert (refused.exit_code, refused.output) == (
+        2,
+        "error: --station-control: it must be 'pressure' or 'ratio', not flow.\n",
+    )

@@ -139,3 +139,10 @@ def test_the_map_zooms_and_pans_and_a_click_that_is_no_drag_picks_what_it_hits(v
     expect(picker).to_have_value("compressor sa")
     middle.click()
     expect(picker).to_have_value("junction a")
+
+
+def test_a_compressor_under_set_points_is_shown_at_the_ratio_that_it_had():
+    report = simulated(line(delivery("b", 50)), series_of(2, compressor_discharge_sa=1.1 * SLACK_PA))
+    assert float(rows(plain(report), "Compressor")[0]["Highest ratio"]) == pytest.approx(1.1)
+    (chart,) = [one for one in parts(plain(report), "Chart") if one["title"] == "Pressures at compressor sa"]
+    assert [curve["name"] for curve in chart["curves"]] == ["discharge", "suction", "discharge set point"]

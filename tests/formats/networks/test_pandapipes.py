@@ -62,6 +62,22 @@ def test_controls_become_regulators(read_with):
     assert "flow_control 7: it becomes a regulator" in warned(network)
 
 
+def test_a_pressure_control_holds_its_own_set_point_unless_the_schedule_gives_another(tmp_path):
+    document = json.loads(PANDAPIPES)
+    unit = json.loads(document["_object"].pop("compressor")["_object"])
+    row = dict(zip(unit["columns"], unit["data"][0], strict=True))
+    row |= {"controlled_junction": row["to_junction"], "controlled_p_bar": 38}
+    frame = {"columns": list(row), "index": [0], "data": [list(row.values())]}
+    document["_object"]["press_control"] = {"_class": "DataFrame", "_object": json.dumps(frame)}
+    network = read_network(written(tmp_path, {"net.json": json.dumps(document)}))
+    outlet = next(one for one in network.junctions if one.id == network.regulators[0].to_junction)
+    own = simulate(network, series_of(1)).final_state
+    given = simulate(network, series_of(1, regulator_discharge_0=3.8e6)).final_state
+    assert own.pressures_pa[outlet.id] - outlet.min_pressure_pa == pytest.approx(38e5, abs=50)
+    assert given.pressures_pa[outlet.id] == pytest.approx(3.8e6, abs=50)
+    assert "controlled_p_bar" not in warned(network)
+
+
 def test_a_negative_sink_supplies_gas(read_with):
     assert read_with("sink", junction=3, mdot_kg_per_s=-2).transfers[0].nominal_flow_kg_per_s == -2
 

@@ -9,6 +9,7 @@ import pytest
 from gasservice import planning
 from gasservice.formats import read_network, read_series
 from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series_set import SetPoint
 from gasservice.physics import Mesh, State
 from gasservice.physics.schedule import InputTable, ramped_schedule
 from gasservice.planning.plans import Allocation, Prediction
@@ -16,6 +17,7 @@ from gasservice.v1 import gas_service_pb2 as pb
 from tests.server import tiny
 
 FIVE_MINUTES = np.arange(0, 86401, 300)
+PRESSURES = SetPoint.DISCHARGE, SetPoint.SUCTION
 FORECASTS = {
     "hourly": lambda series: series,
     "five-minute lines": lambda series: Series(series.start + FIVE_MINUTES, series.at(series.start + FIVE_MINUTES)),
@@ -39,6 +41,7 @@ def plan_of_the_size_for(network, forecast):
     return replace(
         small,
         schedule=schedule,
+        set_points=ratios | {held.key(unit): ratio for unit in network.compressors for held in PRESSURES},
         allocations={key: Allocation(*[complete[key]] * 3) for key in map(SeriesKey.of, mesh.points)},
         initial_state=state,
         final_state=replace(state, time=forecast.start + timedelta(days=1)),
