@@ -162,7 +162,7 @@ def test_a_provisional_plan_says_so_wherever_its_verdict_is_given(provisional, t
 
 def test_schedule_csv_has_ratios_alone_and_following_them_holds_the_limits(planned, tmp_path):
     kinds = {heading.partition(":")[0] for heading in rows(planned / "schedule.csv")[0]}
-    assert kinds == {"time", "delivery", "compressor", "junction"}
+    assert kinds == {"time", "delivery", "receipt", "compressor", "junction"}
     start = ["--initial", planned / "initial_state.json"]
     run("simulate", NETWORK, "--schedule", planned / "schedule.csv", *start, "--out", tmp_path)
     assert summary(tmp_path)["verified"]

@@ -13,6 +13,7 @@ from gasservice.network.components import ComponentRef
 from gasservice.network.times import iso
 from gasservice.physics import State, Trajectory
 from gasservice.planning import Curtailment, Plan, Verdict, Verification, verify
+from gasservice.planning.set_points import schedule_of_ratios
 from gasservice.tables import write_table
 from gasservice.tables.text import FilePath
 
@@ -46,8 +47,8 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
         for junction, column in zip(network.junctions, prediction.junction_pressure_pa.T, strict=True)
     }
     out = prepare_folder(folder)
-    _write_run(out, plan.schedule, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
-    write_series(out / _SET_POINTS, plan.schedule_with_set_points)
+    _write_schedules(out, plan.schedule, plan.schedule_with_set_points)
+    _write_run(out, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
     write_stations(out / _STATIONS, plan)
     write_curtailments(out, plan.curtailments)
     summary = {
@@ -89,7 +90,8 @@ def write_simulation(
     first = trajectory.initial_state
     last = trajectory.final_state
     out = prepare_folder(folder)
-    _write_run(out, trajectory.schedule, trajectory.pressures, first, last)
+    _write_schedules(out, schedule_of_ratios(trajectory, trajectory.times[[0, -1]]), trajectory.schedule)
+    _write_run(out, trajectory.pressures, first, last)
     summary = {
         "verdict": checked.verdict,
         "verified": checked.verdict is Verdict.VERIFIED,
@@ -125,8 +127,12 @@ def prepare_folder(folder: FilePath) -> Path:
     return out
 
 
-def _write_run(out: Path, schedule: SeriesSet, pressures: SeriesSet, first: State, last: State) -> None:
-    write_series(out / "schedule.csv", schedule)
+def _write_schedules(out: Path, by_ratios: SeriesSet, with_set_points: SeriesSet) -> None:
+    write_series(out / "schedule.csv", by_ratios)
+    write_series(out / _SET_POINTS, with_set_points)
+
+
+def _write_run(out: Path, pressures: SeriesSet, first: State, last: State) -> None:
     write_series(out / "pressure.csv", pressures)
     write_state(out / "initial_state.json", first)
     write_state(out / "final_state.json", last)

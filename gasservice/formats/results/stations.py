@@ -47,7 +47,7 @@ def _rows(plan: Plan, station: Station) -> Iterator[tuple[float, list[object]]]:
     end_s = plan.end.timestamp()
     hours = HOUR_S * np.arange(np.ceil(start_s / HOUR_S), end_s / HOUR_S)
     times = np.unique(np.r_[start_s, end_s, hours, running.jumps if running else ()])
-    times = _with_bends(times, [series for series in set_points if series])
+    times = _with_bends(times, [series for series in set_points if series], running)
     suction, discharge, flow, power = _simulated(plan, station)
     columns = [
         _cells(running, times, 0),
@@ -60,10 +60,12 @@ def _rows(plan: Plan, station: Station) -> Iterator[tuple[float, list[object]]]:
         yield time_s, [iso(time_s), str(key), *cells]
 
 
-def _with_bends(times: Array, set_points: Sequence[Series]) -> Array:
-    """Return the times with enough more that straight lines between them follow the set points."""
-    while set_points:
-        points = np.unique(np.concatenate([series.times for series in set_points]))
+def _with_bends(times: Array, set_points: Sequence[Series], running: Series | None) -> Array:
+    """Return the times with enough more that straight lines between them follow the set points, unless stopped."""
+    points = np.unique(np.concatenate([[], *(series.times for series in set_points)]))
+    if running:
+        points = points[running.at(points) > 0]
+    while len(points):
         misses = [series.at(points) - np.interp(points, times, series.at(times)) for series in set_points]
         worst_miss = np.abs(misses).max(axis=0)
         if worst_miss.max() <= _LEAST_CHANGE_PA:

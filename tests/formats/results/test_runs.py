@@ -4,7 +4,10 @@ import pytest
 from typer.testing import CliRunner
 
 from gasservice.cli import app
+from gasservice.formats import read_series, write_simulation
+from gasservice.physics import simulate
 from tests.formats.samples import written
+from tests.networks import SLACK_PA, delivery, line, series_of
 
 ONE_PIPE = """
 mgc.units = 'si'; mgc.sound_speed = 370;
@@ -24,3 +27,15 @@ def test_results_are_shown_in_us_units_and_written_in_si_with_the_zone_that_was_
     assert "at least 100.3 psi inside their limits" in result.output
     assert summary["least_margin_pa"] == pytest.approx(689_475 + 2300, abs=10)
     assert any("read as UTC" in warning for warning in summary["warnings"])
+
+
+def test_a_simulation_under_set_points_writes_them_and_the_ratios_that_they_came_to(tmp_path):
+    network = line(delivery("b", 30))
+    write_simulation(
+        tmp_path, simulate(network, series_of(2, compressor_discharge_sa=[1.1 * SLACK_PA, 1.2 * SLACK_PA]))
+    )
+    by_ratios = read_series(tmp_path / "schedule.csv", network)
+    assert {key.kind for key in by_ratios.series} == {"delivery", "compressor", "junction"}
+    assert by_ratios["compressor:sa"].values[[0, -1]] == pytest.approx([1.1, 1.2], abs=1e-4)
+    held = read_series(tmp_path / "schedule_with_set_points.csv", network)
+    assert held["compressor_discharge:sa"].values[[0, -1]] == pytest.approx([1.1 * SLACK_PA, 1.2 * SLACK_PA])

@@ -48,7 +48,7 @@ def test_a_stop_and_each_bend_of_note_in_a_set_point_get_a_row(by_ratio, tmp_pat
     set_points = series_of(
         compressor_sa=Series(at_hour(np.array([0.5, 2.5, 2.75, 3.5])), [1.3, 1.3, 1, 1]),
         compressor_discharge_sa=Series(at_hour(np.array([0.5, 1, 1.25, 1.5, 3.5])), [6e6, 6e6, 6e6, 6.1e6, 6.1e6]),
-        compressor_suction_sa=Series(at_hour(np.array([0.5, 2.2, 2.3, 2.4, 3.5])), [4e6, 4e6, 4.001e6, 4e6, 4e6]),
+        compressor_suction_sa=Series(at_hour(np.array([0.5, 2.3, 3, 3.2, 3.5])), [4e6, 4.001e6, 4e6, 5e6, 4e6]),
     )
     rows = rows_by_time(tmp_path, replace(by_ratio, set_points=set_points.series), "compressor:sa")
     assert {time: (row["running"], row["discharge set point [Pa]"]) for time, row in rows.items()} == {
