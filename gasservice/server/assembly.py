@@ -13,7 +13,7 @@ from gasservice.formats import SeriesHints, read_network, read_series, read_stat
 from gasservice.network import Network, SeriesSet
 from gasservice.network.display import in_us_units
 from gasservice.operations.cycles.outcomes import Outcome
-from gasservice.operations.cycles.replanner import Replanner, provisional_plan
+from gasservice.operations.cycles.replanner import Replanner
 from gasservice.operations.cycles.supervision import PATIENCE
 from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.journal import Journal
@@ -22,6 +22,7 @@ from gasservice.operations.timing.clock import Clock, SteppedClock, WallClock
 from gasservice.operations.worker import Runner
 from gasservice.physics import Mesh, State
 from gasservice.planning import Plan
+from gasservice.planning.planner import provisional_plan
 from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.storage.database import Database, Postgres, Sqlite
 from gasservice.storage.store import SqlStore

@@ -4,13 +4,14 @@ from datetime import timedelta
 from itertools import count
 
 import pytest
+from structlog.testing import capture_logs
 
 from gasservice.formats import read_network
 from gasservice.operations.cycles.failures import explain_failure
 from gasservice.operations.cycles.outcomes import FailureReason
 from gasservice.operations.worker import Worker
 from gasservice.physics import NoSolutionError
-from gasservice.planning import PlanningSettings, plan
+from gasservice.planning import PlanningSettings, Scheme, plan
 from gasservice.planning.planner import OutOfTimeError
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.networks import series_of
@@ -35,20 +36,28 @@ def failing(error_class, at_plan=1):
     return tamper
 
 
-def test_a_cycle_that_passes_the_planners_time_limit_fails_by_deadline(start):
+def test_a_cycle_that_passes_the_planners_time_limit_publishes_a_provisional_plan(start):
     service = start(**{"planning.time_limit": NO_TIME})
-    failure = service.outcome(1)
-    assert failure.reason == pb.FAILURE_REASON_DEADLINE
-    assert "A plan may still exist" in failure.message
-    assert not any(advice in failure.message for advice in ("time_limit", "elements"))
+    first = service.outcome(1)
+    assert (first.provisional, first.interim, first.verdict) == (True, False, pb.VERDICT_VERIFIED)
+
+
+def test_a_controller_is_told_what_a_time_out_means_and_the_log_gets_the_advice(service):
+    service.planner.tamper = failing(lambda _: OutOfTimeError("use fewer elements."))
+    with capture_logs() as logs:
+        failure = service.replan()
+    assert "A plan may still exist. Plan 1 stays in force." in failure.message
+    assert "elements" not in failure.message
+    assert [line["cause"] for line in logs if line["event"] == "solver out of time"] == ["use fewer elements."]
     assert service.metrics()["gasservice_failed_cycles_total{reason=deadline}"] == 1
 
 
 async def test_a_time_out_is_still_one_when_it_comes_from_a_worker_process(cleanup):
     worker = Worker(timedelta(minutes=2))
     cleanup.callback(worker.close)
+    settings = PlanningSettings(time_limit=NO_TIME, scheme=Scheme.STEADY)  # which has no provisional plan
     with pytest.raises(NoSolutionError) as caught:
-        await worker.run(plan, read_network(tiny.NETWORK), series_of(), settings=PlanningSettings(time_limit=NO_TIME))
+        await worker.run(plan, read_network(tiny.NETWORK), series_of(), settings=settings)
     assert explain_failure(caught.value).reason is FailureReason.DEADLINE
 
 

@@ -4,6 +4,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
+from itertools import islice
 
 import pytest
 
@@ -24,11 +25,6 @@ MORE_FIRM_GAS = demand(45, TOWN, hours=(2, 48))  # too much for the plan in forc
 
 def marked(plan):
     return replace(plan, provisional=True)
-
-
-def with_a_fake_provisional_planner(service):
-    service.provisional_planner.make = lambda *args, **kwargs: marked(planning.plan(*args, **kwargs))
-    return service
 
 
 def raising(error):
@@ -54,7 +50,7 @@ def held(impatient, tmp_path, start):
     first = start(state_dir=tmp_path)
     first.outcome(1)
     first.stop()
-    service = with_a_fake_provisional_planner(impatient(state_dir=tmp_path))
+    service = impatient(state_dir=tmp_path)
     service.outcome(2)
     service.planner.hold()
     return service
@@ -80,7 +76,7 @@ def test_an_interim_plan_is_shown_everywhere_until_the_optimiser_s_replaces_it(h
 
 
 def test_a_caller_of_replan_gets_the_last_outcome(start):
-    service = with_a_fake_provisional_planner(start(wall=SetClock(START), replan_delay="1h", patience=timedelta(0)))
+    service = start(wall=SetClock(START), replan_delay="1h", patience=timedelta(0))
     revision = eventually(lambda: not (state := service.state()).HasField("running_cycle_time") and state.plan_revision)
     service.planner.hold()
     service.update(MORE_FIRM_GAS)
@@ -166,9 +162,24 @@ def test_a_restart_serves_an_interim_plan_and_then_replaces_it(held, impatient, 
     assert (service.outcome(4).trigger, service.outcome(4).provisional) == (pb.TRIGGER_STARTUP, False)
 
 
+def test_with_a_state_and_no_plan_the_first_plan_may_be_interim(service, impatient, tmp_path):
+    (tmp_path / "state.json").write_text(service.stub.GetState(pb.GetStateRequest(include_state_json=True)).state_json)
+    planner = Planner()
+    planner.hold()
+    fresh = impatient(initial=tmp_path / "state.json", planner=planner)
+    first = fresh.outcome(1)
+    assert (first.interim, first.verdict, first.commitment_end_time) == (
+        True,
+        pb.VERDICT_VERIFIED,
+        first.effective_time,
+    )
+    planner.may_finish.set()
+    assert [plan.provisional for plan in islice(fresh.outcomes(after_revision=0), 2)] == [True, False]
+
+
 @pytest.mark.parametrize("error", [CrashError(), DeadlineError()], ids=["crash", "deadline"])
 def test_a_solver_that_is_cut_off_gives_way_to_a_provisional_plan_only_if_no_plan_holds(service, error):
-    with_a_fake_provisional_planner(service).planner.tamper = raising(error)
+    service.planner.tamper = raising(error)
     assert service.replan().message.endswith("Plan 1 stays in force. In simulation it still holds every limit.")
     service.update(MORE_FIRM_GAS)
     plan = service.replan()

@@ -35,6 +35,7 @@ from gasservice.operations.worker import Runner
 from gasservice.physics import NoSolutionError, State
 from gasservice.planning import Alarm, AlarmKind, Plan, PlanningSettings, Verdict, Verification
 from gasservice.planning.memory import Memory
+from gasservice.planning.planner import provisional_plan
 
 _log = structlog.get_logger()
 
@@ -42,11 +43,6 @@ MAX_CATCH_UP = timedelta(days=7)  # by then a network has forgotten where it sta
 _PERIOD = timedelta(days=1)  # of the periodic optimum
 _QUALITY_ALARM_LIFE = timedelta(days=1)  # for which plans carry the alarm of a quality flag
 _INSTANT = timedelta(minutes=1)  # the span of a forecast that is needed only at its start
-
-
-def provisional_plan(*args: object, **kwargs: object) -> Plan:
-    """Refuse, until the planner can make a plan by simulation alone."""
-    raise NoSolutionError("the planner makes no provisional plans.")
 
 
 @dataclass(frozen=True, eq=False)
