@@ -29,7 +29,7 @@ from gasservice.reports.verdicts import verdict_badge
 from gasservice.reports.wording import MARGIN, PERCENT, GasUnits, duration_text
 from gasservice.screening.costs import cost_of
 from gasservice.screening.probabilities import CONFIDENCE, CutProbabilities
-from gasservice.screening.results import ScenarioResult, ScenarioStatus, Survival
+from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus, Survival
 from gasservice.screening.scenarios import BaseCase
 
 MAX_ROWS = 200  # the rest are in screen.csv
@@ -51,7 +51,7 @@ def screening_report(
     total = sum(counts.values())
     facts = [
         Fact("Scenarios", f"{total:,}"),
-        Fact("Base plan", verdict_badge(base.verdict)),
+        Fact("Base plan", _plan_text(base)),
         Fact("Cut in the base plan", Amount(base.curtailed_kg, units.mass), "not subtracted from those below"),
     ]
     rest = f" These are the worst {len(worst)}, and screen.csv has all." if total > len(worst) else ""
@@ -95,13 +95,18 @@ def survival_text(survival: Survival) -> str:
     return "holds" if math.isinf(survival.seconds) else duration_text(timedelta(seconds=survival.seconds))
 
 
+def _plan_text(cost: ScenarioCost) -> Text:
+    badge = verdict_badge(cost.verdict)
+    return (badge, " ", Badge(Tone.WARNING, "Provisional")) if cost.provisional else badge
+
+
 def _result_row(result: ScenarioResult, units: GasUnits) -> list[Text]:
     cost = result.cost
     survival = result.survival
     failure: Text = Badge(Tone.ALARM, result.status.capitalize()), " ", units.message_text(result.message)
     return [
         result.scenario,
-        verdict_badge(cost.verdict) if cost and result.is_complete else failure,
+        _plan_text(cost) if cost and result.is_complete else failure,
         Amount(cost.curtailed_kg if cost else math.nan, units.mass),
         Amount(cost.firm_curtailed_kg if cost else math.nan, units.mass),
         Amount(cost.worst_violation_pa if cost else math.nan, MARGIN),

@@ -18,8 +18,12 @@ _QUICK_REPAIRS = 2
 
 
 def cost_under(base_case: BaseCase, scenario: Scenario) -> ScenarioCost:
-    """Return the cost of the best plan for a scenario. Raises NoSolutionError if there is no plan, or none in time."""
-    return cost_of(require_optimum(plan_under(base_case, scenario)))
+    """Return the cost of the best plan for a scenario. Raises NoSolutionError if there is no plan, or none in time.
+
+    An ensemble counts the members that must be cut, so for one of those a provisional plan is no answer.
+    """
+    made = plan_under(base_case, scenario)
+    return cost_of(require_optimum(made) if scenario.member else made)
 
 
 def require_optimum(made: Plan) -> Plan:
@@ -33,7 +37,7 @@ def plan_under(base_case: BaseCase, scenario: Scenario) -> Plan:
     """Return the best plan for a scenario.
 
     After a sudden outage that cuts firm gas, further repairs take minutes, and the scenario is among the worst either
-    way. So it is left unverified after a few.
+    way. So it is left unverified or provisional after a few.
     """
     base = base_case.plan
     settings = base_case.settings
@@ -46,7 +50,7 @@ def plan_under(base_case: BaseCase, scenario: Scenario) -> Plan:
 
     if scenario.outages and not scenario.lasting and settings.max_repairs > _QUICK_REPAIRS:
         quick = plan_with(_QUICK_REPAIRS)
-        if not quick.provisional and (quick.verdict is not Verdict.FAILED or cost_of(quick).firm_curtailed_kg):
+        if (quick.verdict is not Verdict.FAILED and not quick.provisional) or cost_of(quick).firm_curtailed_kg:
             return quick
     return plan_with(settings.max_repairs)
 
@@ -72,6 +76,7 @@ def cost_of(made: Plan) -> ScenarioCost:
         firm_curtailed_kg=round(firm_kg),
         worst_violation_pa=round(made.verification.worst_violation_pa),
         cut_hours=cut_hours,
+        provisional=made.provisional,
     )
 
 

@@ -16,6 +16,7 @@ class ScenarioCost:
     firm_curtailed_kg: float
     worst_violation_pa: float
     cut_hours: dict[str, list[int]] = field(default_factory=dict)  # by delivery, counted from the start
+    provisional: bool = False  # the plan was made by simulation alone, so less may have to be cut
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class ScenarioResult:
         status: How the evaluation ended.
         cost: What its best plan gives up, or None if there is no plan.
         survival: Its survival time, or None if that could not be found.
-        message: Why the cost or the survival time is missing.
+        message: Why the cost or the survival time is missing, or that the cost is of a provisional plan.
         is_member: True for a member of the ensemble.
         seconds: How long the evaluation took.
     """

@@ -4342,7 +4342,7 @@ class Contingency(_message.Message):
     """Its id."""
     @_builtins.property
     def cost(self) -> Global___ScenarioCost:
-        """Absent if no plan could be made, or only a provisional one."""
+        """Absent if no plan could be made."""
 
     @_builtins.property
     def survival(self) -> Global___Survival:
@@ -4380,6 +4380,7 @@ class ScenarioCost(_message.Message):
     CURTAILED_KG_FIELD_NUMBER: _builtins.int
     FIRM_CURTAILED_KG_FIELD_NUMBER: _builtins.int
     WORST_VIOLATION_PA_FIELD_NUMBER: _builtins.int
+    PROVISIONAL_FIELD_NUMBER: _builtins.int
     verdict: Global___Verdict.ValueType
     """That plan's. With VERDICT_FAILED the figures are only a guide."""
     curtailed_kg: _builtins.float
@@ -4388,6 +4389,8 @@ class ScenarioCost(_message.Message):
     """The part of that at firm deliveries, firm transfers and receipts."""
     worst_violation_pa: _builtins.float
     """The furthest that a pressure goes past a limit in the plan's simulation, or 0."""
+    provisional: _builtins.bool
+    """True if that plan was made by simulation alone, so that less may have to be cut."""
     def __init__(
         self,
         *,
@@ -4395,10 +4398,11 @@ class ScenarioCost(_message.Message):
         curtailed_kg: _builtins.float = ...,
         firm_curtailed_kg: _builtins.float = ...,
         worst_violation_pa: _builtins.float = ...,
+        provisional: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["curtailed_kg", b"curtailed_kg", "firm_curtailed_kg", b"firm_curtailed_kg", "verdict", b"verdict", "worst_violation_pa", b"worst_violation_pa"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["curtailed_kg", b"curtailed_kg", "firm_curtailed_kg", b"firm_curtailed_kg", "provisional", b"provisional", "verdict", b"verdict", "worst_violation_pa", b"worst_violation_pa"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -36,7 +36,9 @@ def test_the_plan_for_each_single_failure_holds_under_it(base_case, scenario):
     assert cost_under(base_case, scenario) == cost_of(made)
 
 
-def test_a_provisional_plan_counts_as_a_time_out(base_case):
-    assert require_optimum(base_case.plan) is base_case.plan
+def test_a_provisional_plan_s_cost_is_marked_and_where_an_optimum_is_needed_it_is_a_time_out(base_case):
+    hurried = replace(base_case, settings=PlanningSettings(time_limit=HOUR / 1e9))
+    assert cost_under(hurried, SCENARIOS[-1]).provisional
+    assert not cost_of(require_optimum(base_case.plan)).provisional
     with pytest.raises(OutOfTimeError, match="provisional"):
-        require_optimum(replace(base_case.plan, provisional=True))
+        require_optimum(plan_under(hurried, SCENARIOS[-1]))

@@ -98,7 +98,7 @@ def test_a_load_that_would_empty_the_pipes_leaves_a_state_and_raises_an_alarm(se
 
 
 def test_limits_that_cannot_be_held_give_a_plan_that_says_so(start, tmp_path):
-    network = edited_network(tmp_path, ("4 3500000", "4 5900000"), ("1 1 2 1 2 1e100", "1 1 2 1 1.1 1e100"))
+    network = edited_network(tmp_path, ("4 3500000", "4 5900000"), ("3 3500000 6000000", "3 3500000 5000000"))
     plan = start(network=network).outcome(1)
     assert plan.verdict == pb.VERDICT_LEAST_VIOLATION
     assert pb.ALARM_KIND_LIMIT_BROKEN in {alarm.kind for alarm in plan.alarms}

@@ -99,6 +99,8 @@ def test_a_plan_that_still_holds_stays_until_news_breaks_it_and_the_cycle_then_s
 
 @pytest.mark.slow
 def test_no_stream_of_bad_news_keeps_the_optimiser_from_finishing(held):
+    held.provisional_planner.make = planning.plan  # whose plans ride the limits, so that each rise breaks them
+    held.provisional_planner.tamper = marked
     for number in range(4):
         revision = held.update(demand(38 + 2 * number, TOWN, hours=(2, 48)))
         assert held.outcome(3 + number).interim

@@ -116,7 +116,6 @@ class ScreeningFolder:
             "scenarios": counts.total(),
             **{key: counts[status] for key, status in _STATUS_KEYS.items()},
             "base": _cost_totals(cost_of(base_case.plan)),
-            "base_provisional": base_case.plan.provisional,
             "scenario_seconds": sum(result.seconds for result in self.results()),
             "start": iso(base_case.plan.start),
             "end": iso(base_case.plan.end),
@@ -138,6 +137,7 @@ def _cost_totals(cost: ScenarioCost) -> dict[str, Any]:
         "curtailed_kg": cost.curtailed_kg,
         "firm_curtailed_kg": cost.firm_curtailed_kg,
         "worst_violation_pa": cost.worst_violation_pa,
+        "provisional": cost.provisional,
     }
 
 
@@ -176,6 +176,7 @@ def _cost_from_document(document: Mapping[str, Any]) -> ScenarioCost:
         firm_curtailed_kg=document["firm_curtailed_kg"],
         worst_violation_pa=document["worst_violation_pa"],
         cut_hours=document["cut_hours"],
+        provisional=document.get("provisional", False),
     )
 
 

@@ -45,12 +45,15 @@ async def evaluate_contingency(runner: Runner, base_case: BaseCase, scenario: Sc
     status = ScenarioStatus.UNVERIFIED if cost and cost.verdict is Verdict.FAILED else ScenarioStatus.PLANNED
     for error in faults.values():  # if both failed, the plan's error comes last and decides
         status = next(match for kind, match in _STATUSES.items() if isinstance(error, kind))
+    notes = [f"No {what}: {_last_line(error)}." for what, error in faults.items()]
+    if cost and cost.provisional:
+        notes.append("The plan is provisional, so less may have to be cut.")
     return ScenarioResult(
         scenario=scenario.name,
         status=status,
         cost=cost,
         survival=survival,
-        message=" ".join(f"No {what}: {_last_line(error)}." for what, error in faults.items()),
+        message=" ".join(notes),
         is_member=scenario.member is not None,
         seconds=time.perf_counter() - began,
     )

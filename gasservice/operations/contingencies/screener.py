@@ -15,7 +15,7 @@ from gasservice.operations.scheduler import CycleScheduler
 from gasservice.operations.snapshot import Snapshot
 from gasservice.operations.timing.timetable import Timetable
 from gasservice.planning.memory import Memory
-from gasservice.screening.costs import cost_of, require_optimum
+from gasservice.screening.costs import cost_of
 from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus
 from gasservice.screening.scenarios import BaseCase, single_contingencies
 
@@ -87,7 +87,6 @@ class Screener:
             return None
         forecast = replanner.forecast_from(snapshot.forecasts, now)
         base = await replanner.plan(forecast, kept.state, replanner.horizon, Memory.of(snapshot.plan_before(now)))
-        require_optimum(base)
         base_case = BaseCase(forecast.over(base.start, base.end), replanner.settings, base)
         end = now + self._outage_duration if self._outage_duration else None
         failures = single_contingencies(replanner.network, now, end, lasting=False)

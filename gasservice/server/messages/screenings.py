@@ -52,4 +52,5 @@ def _cost(cost: ScenarioCost) -> pb.ScenarioCost:
         curtailed_kg=cost.curtailed_kg,
         firm_curtailed_kg=cost.firm_curtailed_kg,
         worst_violation_pa=cost.worst_violation_pa,
+        provisional=cost.provisional,
     )
