@@ -1,6 +1,7 @@
 """Provisional plans: when the service publishes one, what replaces it, and that nothing takes it for an optimum."""
 
 import json
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
@@ -9,6 +10,7 @@ from itertools import islice
 import pytest
 
 from gasservice import planning
+from gasservice.operations.cycles import supervision
 from gasservice.operations.worker import CrashError, DeadlineError
 from gasservice.planning import Verdict
 from gasservice.v1 import gas_service_pb2 as pb
@@ -150,6 +152,19 @@ def test_the_optimiser_does_not_wait_for_a_slow_provisional_planner(held):
     assert held.provisional_planner.entered.wait(PATIENCE_S)
     held.planner.may_finish.set()
     assert not held.outcome(3).provisional
+
+
+def test_an_interim_plan_is_made_ahead_and_dropped_if_the_optimiser_ends_in_time(start, monkeypatch):
+    monkeypatch.setattr(supervision, "_HEAD_START", 1.0)
+    service = start(wall=SetClock(START), replan_delay="0s", patience=timedelta(days=1))
+    service.outcome(1)
+    service.planner.hold()
+    made = threading.Event()
+    service.provisional_planner.tamper = lambda plan: made.set() or plan
+    service.update(MORE_FIRM_GAS)
+    assert made.wait(PATIENCE_S)
+    service.planner.may_finish.set()
+    assert not service.outcome(2).provisional
 
 
 def test_a_restart_serves_an_interim_plan_and_then_replaces_it(held, impatient, tmp_path):

@@ -20,6 +20,7 @@ from gasservice.planning import Plan
 _log = structlog.get_logger()
 
 PATIENCE = timedelta(seconds=5)  # with the optimiser, while no plan holds
+_HEAD_START = 0.5  # of that patience, for making an interim plan so that it is ready when it falls due
 _MAX_RESTARTS = 3  # of one cycle, so that no stream of bad news can keep the optimiser from finishing
 
 
@@ -35,7 +36,7 @@ class Supervisor:
         quick: The same, with a runner that the optimiser does not hold up.
         lookout: Tells how the plan in force fares under the news.
         publish: Publishes an outcome with its state, for a cycle that began at some count of news.
-        patience: How long the optimiser may take before an interim plan is made.
+        patience: How long the optimiser may take before an interim plan is published.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Supervisor:
         self._patience = patience
         self._inputs: CycleInputs  # of the running cycle, with any interim plan as the one in force
         self._news_count = 0  # when those inputs were taken
+        self._due_s = 0.0  # when an interim plan may be published, on the monotonic clock
         self._bridging: asyncio.Task[PublishedPlan | bool] | None = None
 
     async def run(self, begin: Callable[[], CycleStart]) -> Outcome:
@@ -73,8 +75,9 @@ class Supervisor:
                 break
             kept = inputs.kept
             self._inputs = inputs
-            patience = timedelta(0) if restarts else self._patience
-            outcome = await self._solve(patience, may_restart=restarts < _MAX_RESTARTS)
+            if not restarts:
+                self._due_s = time.monotonic() + self._patience.total_seconds()
+            outcome = await self._solve(may_restart=restarts < _MAX_RESTARTS)
             restarts += 1
         await self._publish(outcome, kept, self._news_count)
         return outcome
@@ -84,13 +87,15 @@ class Supervisor:
         if self._bridging is not None:
             await _cancel(self._bridging)
 
-    async def _solve(self, patience: timedelta, *, may_restart: bool) -> Outcome | None:
+    async def _solve(self, *, may_restart: bool) -> Outcome | None:
         """Return the optimiser's outcome, or None if news has overtaken it."""
         began_s = time.monotonic()
         optimising = asyncio.create_task(self._replanner.optimise(self._inputs))
         concluding = asyncio.create_task(self._conclude(optimising))
         try:
-            await asyncio.wait([concluding], timeout=patience.total_seconds())
+            await asyncio.wait(
+                [concluding], timeout=self._due_s - _HEAD_START * self._patience.total_seconds() - began_s
+            )
             if not concluding.done() and await self._stand_by(concluding, may_restart=may_restart):
                 _log.warning("cycle overtaken by news, and restarted", seconds=round(time.monotonic() - began_s, 2))
                 return None
@@ -131,11 +136,12 @@ class Supervisor:
         # If the optimiser is first, this is left to finish, as cancelling it would end the lookout's process.
         self._bridging = asyncio.create_task(self._interim_plan(self._inputs))
         await asyncio.wait([concluding, self._bridging], return_when=asyncio.FIRST_COMPLETED)
-        if concluding.done():
-            return False
-        interim = self._bridging.result()
+        interim = False if concluding.done() else self._bridging.result()
         if not isinstance(interim, PublishedPlan):
             return interim
+        await asyncio.wait([concluding], timeout=self._due_s - time.monotonic())
+        if concluding.done():
+            return False
         await self._publish(interim, self._inputs.kept, self._news_count)
         self._inputs = self._inputs.after(interim)
         return True
