@@ -14,7 +14,7 @@ from gasservice.nlp.program import (
     SeparableProgram as SeparableProgram,
 )
 from gasservice.nlp.sqp.iteration import Sqp as Sqp
-from gasservice.nlp.sqp.linearisation import (
+from gasservice.nlp.sqp.projection import (
     newton_step_size as newton_step_size,
     with_states_solved as with_states_solved,
 )

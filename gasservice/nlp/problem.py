@@ -62,6 +62,7 @@ class Nlp:
         constraint_bounds: The bounds of c, in the same two rows. Those of the dynamics must be zero.
         violation_penalty: ρ, the cost of passing a bound on a state or an inequality constraint by one tolerance,
             which grows as the square. It is positive.
+        accuracy: The share of the objective that is not worth finding. A backend may do better.
     """
 
     program: SeparableProgram
@@ -70,6 +71,7 @@ class Nlp:
     variable_bounds: Array
     constraint_bounds: Array
     violation_penalty: float
+    accuracy: float = 1e-3
 
     @property
     def quantity_bounds(self) -> Array:

@@ -54,6 +54,4 @@ def by_continuation(mesh: Mesh, equations_at: Callable[[float], NewtonEquations]
             x = x + length * change
             if np.abs(weights * imbalance).max() < max(_SETTLED * rounding_pa, 0.1):
                 break
-        else:
-            return None
-    return x
+    return x if np.abs(weights * imbalance).max() < 1 else None

@@ -5,7 +5,8 @@ are, it is L-stable where sound waves are barely damped, it loses nothing at eac
 history, and it conserves mass to the precision of its Newton iteration.
 
 No step is refused for its error once it is as short as the time that sound takes to cross a segment. Whatever is faster
-is the mesh ringing, and not the pipe, and such a step damps it.
+is the mesh ringing, and not the pipe, and such a step damps it. Only its end is damped, so its inner stages are given
+the pressures on a straight line to that.
 """
 
 import math
@@ -159,8 +160,11 @@ class _RadauStepper:
                 error = None
             self._step_s = self._next_step_s(length_s, error, after_kink=not steps)
             if error is not None and (error <= 1 or length_s <= self._sound_crossing_s * 1.001):
-                steps.append(RadauStep(end_s - remaining_s, length_s, stages))
                 self._derivative = _BUTCHER_INVERSE[-1] @ (stages - self._x) / length_s
+                if error > 1:
+                    straight = self._x + NODES[:-1, None] * (stages[-1] - self._x)
+                    stages[:-1, self._pressure] = straight[:, self._pressure]
+                steps.append(RadauStep(end_s - remaining_s, length_s, stages))
                 self._x = stages[-1]
                 remaining_s -= length_s
             if self._step_s < _SHORTEST_STEP_S or self._x[self._pressure].min() < VACUUM_PA:

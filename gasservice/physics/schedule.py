@@ -88,10 +88,11 @@ class InputTable:
         schedule: SeriesSet,
         friction_corrections: Mapping[str, float] = {},
         pressure_bounds: Mapping[ComponentRef, tuple[Series, Series]] = {},
+        initial: State | None = None,
     ) -> "InputTable":
         """Sample a ramped schedule at every time at which any of its series bends. `Conditions` explains the rest."""
         conditions = Conditions(
-            schedule, availability_of(mesh, schedule.outages), friction_corrections, pressure_bounds
+            schedule, availability_of(mesh, schedule.outages), friction_corrections, pressure_bounds, initial
         )
         inputs = dict(enumerate(schedule.series[key] for key in mesh.input_keys)) | other_inputs(mesh, conditions)
         series = {place: one.ramped(FLOW_RAMP_S) for place, one in inputs.items() if isinstance(one, Series)}

@@ -84,7 +84,7 @@ def run_schedule(
     def run(vector: Array) -> Trajectory:
         state = replace(initial, vector=vector)
         ramped = ramped_schedule(state.mesh, schedule, state, periodic=periodic)
-        inputs = InputTable.of(state.mesh, ramped, state.friction_corrections, pressure_bounds)
+        inputs = InputTable.of(state.mesh, ramped, state.friction_corrections, pressure_bounds, state)
         return _follow(state, ramped, inputs, tolerance_pa, progress)
 
     return _periodic_run(run, initial.vector) if periodic else run(initial.vector)

@@ -81,7 +81,5 @@ def _collocated(program: Transcription, solution: Solution, back_off: Array) -> 
     """Return a solution's controls and cuts on another grid, with the states that they lead to there."""
     bounds = bounds_on(program.problem, program.grid, back_off)
     guess = pack(program, solution)
-    x = with_states_solved(
-        program.nlp(Weights.even(), Bounds(bounds, np.outer([0, 1], program.greatest_cuts))), guess.x
-    )
+    x = with_states_solved(program.nlp(Weights.even(), Bounds.with_any_cuts(bounds, program.greatest_cuts)), guess.x)
     return unpack(program, replace(guess, x=x), bounds, Weights.even())

@@ -58,10 +58,10 @@ class Attempt:
         return self.verification.verdict is Verdict.FAILED
 
     def improves_on(self, other: "Attempt") -> bool:
-        """Tell whether this one is usable where the other is not, or else is further inside by a whole tolerance."""
-        if self.failed != other.failed:
-            return other.failed
-        return self.verification.worst_excess < other.verification.worst_excess - (0 if self.failed else 1)
+        """Tell whether this one has the better verdict, or with the same, is further inside by a whole tolerance."""
+        own, others = (list(Verdict).index(attempt.verification.verdict) for attempt in (self, other))
+        lead = other.verification.worst_excess - self.verification.worst_excess
+        return own < others or (own == others and lead > (0 if self.failed else 1))
 
 
 def after_cuts(

@@ -24,12 +24,14 @@ class Comparison:
         solution: Its solution.
         back_off: How far inside the limits it was asked to stay.
         check: Its simulation.
+        is_final: Whether repairs can do no more. A back-off that cannot be held is then a violation that is foreseen.
     """
 
     problem: PlanningProblem
     solution: Solution
     back_off: Array
     check: Check
+    is_final: bool = False
 
     @cached_property
     def gave_way(self) -> Mask:
@@ -42,9 +44,10 @@ class Comparison:
     def expectation(self) -> Expectation:
         """What the solution foresees of its own simulation."""
         recovery_end_s = self.problem.recovery_end_s
-        if not np.any(self.gave_way & (self._planned > NEAR_MISS)):
+        recurring = np.where(self.gave_way & self.is_final, self.back_off, 0)
+        if not np.any(self.gave_way & (self._planned + recurring > NEAR_MISS)):
             return Expectation(inside_from_s=recovery_end_s)
-        excess = self._most_of_points(self._excess)
+        excess = self._most_of_points(self._excess) + recurring
         last_outside = np.flatnonzero((excess > NEAR_MISS).any(axis=(1, 2)))[-1]
         return Expectation(float(excess.max()), max(recovery_end_s, self.solution.grid.edges[last_outside + 1]))
 
@@ -87,7 +90,7 @@ class Comparison:
     def _excess(self) -> Array:
         """The solution's excesses at its collocation points."""
         excess = self.problem.limits.excess(self.solution.grid.times, self.solution.states)
-        if self.problem.inherited:
+        if self.problem.inherited and not self.solution.grid.is_finest[0]:
             excess[0][:, self.problem.limits.table.continuous] = -np.inf  # the first point is not held to these
         return excess
 

@@ -17,10 +17,9 @@ from gasservice.planning.memory import Memory
 from gasservice.planning.problem_setup import periodic_problem
 from gasservice.planning.request import PlanRequest
 from gasservice.planning.settings import Scheme
-from gasservice.planning.solving.bounds import bounds_on
 from gasservice.planning.solving.coarse_mesh import coarse_solution
 from gasservice.planning.solving.context import SolveContext
-from gasservice.planning.solving.lexicographic import solve_by_priority
+from gasservice.planning.solving.lexicographic import solve_roughly
 from gasservice.planning.solving.solution import Solution, WarmStart
 
 _REFERENCE_LIFE_S = 6 * HOUR_S  # the target lies a day ahead, so it can lag the forecast by this much at no real cost
@@ -44,7 +43,7 @@ def with_line_pack_reference(memory: Memory, request: PlanRequest, context: Solv
     problem = replace(problem, friction_corrections=request.initial.friction_corrections)
     grid = initial_grid(problem)
     guess = memory.warm_start.optimum if memory.warm_start else coarse_solution(problem, grid, context)
-    optimum = solve_by_priority(Transcription(FORMULATION, problem, grid), bounds_on(problem, grid), guess, context)
+    optimum = solve_roughly(Transcription(FORMULATION, problem, grid), guess, context)
     return replace(memory, line_pack_reference=_line_pack(optimum), warm_start=memory.warm_start or WarmStart(optimum))
 
 

@@ -20,10 +20,11 @@ from gasservice.planning.request import PlanRequest
 from gasservice.planning.search import optimised_attempts
 from gasservice.planning.settings import PlanningSettings, Scheme
 from gasservice.planning.solving.context import SolveContext, backends_of
-from gasservice.verification import Verifier
+from gasservice.verification import Verdict, Verifier
 
 _log = logging.getLogger(__name__)
 
+_BEYOND_LIMITS = (Verdict.FAILED, Verdict.LEAST_VIOLATION)
 _PROVISIONAL_LIMIT_S = 60.0  # beyond the time limit. It mostly takes a second or two
 
 
@@ -109,7 +110,7 @@ def make_plan(
         failure = error
 
     problem, warnings = _problem_of(request, memory)
-    if settings.scheme is Scheme.TRANSIENT and (best is None or best.expectation.worst_excess or best.failed):
+    if settings.scheme is Scheme.TRANSIENT and (best is None or best.verification.verdict in _BEYOND_LIMITS):
         context.deadline = Deadline.after(_PROVISIONAL_LIMIT_S)
         try:
             attempt = provisional_attempt(problem, memory.operation, verifier, context)

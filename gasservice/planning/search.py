@@ -1,11 +1,18 @@
 """The search for a plan that its simulation bears out: solve, verify, and where the two disagree, adapt and repeat."""
 
 import logging
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from gasservice.network import Series, SeriesKey
 from gasservice.numerics.arrays import Array
 from gasservice.physics import State
+from gasservice.physics.limits import LOW
+from gasservice.physics.restrictions import UNLIMITED_PA
+from gasservice.physics.simulator import run_schedule
 from gasservice.planning.adaptation import adapted, first_discretisation
 from gasservice.planning.attempt import Attempt, after_cuts
 from gasservice.planning.attribution import Attribution
@@ -19,9 +26,14 @@ from gasservice.planning.solving.coarse_mesh import coarse_solution
 from gasservice.planning.solving.context import SolveContext
 from gasservice.planning.solving.lexicographic import solve_by_priority
 from gasservice.planning.solving.solution import Solution, WarmStart
-from gasservice.verification import Verdict, Verifier
+from gasservice.verification import Check, Verdict, Verifier
 
 _log = logging.getLogger(__name__)
+
+# Repairs have stalled once this many in a row leave this share of the worst excess.
+_PATIENCE = 2
+_LEAST_PROGRESS = 0.9
+_REHEARSAL_TOLERANCE_PA = 1e3  # on estimated errors, which overstate the real ones. The verifier has its own
 
 
 def optimised_attempts(
@@ -35,37 +47,53 @@ def optimised_attempts(
     program, back_off, guess = first_discretisation(problem, warm_start)
     guess = guess or coarse_solution(problem, program.grid, context)
     max_repairs = 0 if problem.steady else problem.settings.max_repairs  # a repair would allow for transients
+    least_excesses = [np.inf] * _PATIENCE
     for repair in range(max_repairs + 1):
         context.repairs = repair
         context.begin(f"Solving again, repair {repair}" if repair else "Solving")
         solution = solve_by_priority(program, bounds_on(problem, program.grid, back_off), guess, context)
-        with context.verifying():
-            attempt, comparison = _verified(program, solution, back_off, verifier, context)
-        _log.debug("On %d elements: %s", program.grid.count, attempt)
+        attempt, comparison = _verified(program, solution, back_off, verifier, context, is_final=False)
         yield attempt
-        if not attempt.failed or repair == max_repairs or not (discretisation := adapted(program, comparison)):
+        if not attempt.failed or repair == max_repairs:
+            return
+        least_excesses.append(min(least_excesses[-1], attempt.verification.worst_excess))
+        has_stalled = least_excesses[-1] > _LEAST_PROGRESS * least_excesses[-1 - _PATIENCE]
+        if has_stalled or not (discretisation := adapted(program, comparison)):
+            if comparison.gave_way.any():
+                yield _verified(program, solution, back_off, verifier, context, is_final=True)[0]
             return
         program, back_off, guess = discretisation
 
 
 def _verified(
-    program: Transcription, solution: Solution, back_off: Array, verifier: Verifier, context: SolveContext
+    program: Transcription,
+    solution: Solution,
+    back_off: Array,
+    verifier: Verifier,
+    context: SolveContext,
+    *,
+    is_final: bool,
 ) -> tuple[Attempt, Comparison]:
     """Simulate a solution, and if that bears it out, simulate what would be published of that run.
 
     In the first run stations follow the solution's ratios, unless a limit of their own overrides them. What they then
     did is published, as set points or as ratios. The schemes that are there for comparison keep their ratios.
     """
+    context.begin("Verifying by simulation")
+    began = time.perf_counter()
     problem = program.problem
     requested = problem.schedule | solution.decisions(problem)
     granted = after_cuts(problem.mesh, requested, solution.cuts)
     is_transient = problem.settings.scheme is Scheme.TRANSIENT
-    overrides = protections(problem, program.grid.edges, solution.edge_states) if is_transient else {}
-    check = verifier.check(granted | overrides, _periodic_state(problem, solution), context.check_deadline)
+    start = problem.initial or _periodic_state(problem, solution)
+    if is_transient:
+        check = _rehearsal(problem, granted, solution, start, context)
+    else:
+        check = verifier.check(granted, start, context.check_deadline)
     run = check.trajectory
     schedule = schedule_of_ratios(run, program.grid.edges)
-    comparison = Comparison(problem, solution, back_off, check)
-    if overrides and check.verification(comparison.expectation).verdict is not Verdict.FAILED:
+    comparison = Comparison(problem, solution, back_off, check, is_final)
+    if is_transient and check.verification(comparison.expectation).verdict is not Verdict.FAILED:
         published = dict(schedule.series)
         if problem.settings.holds_pressures:
             published |= set_points_of(problem.mesh, run.times, run.vectors, published, program.grid.edges)
@@ -80,7 +108,29 @@ def _verified(
         cause=Attribution(program, solution).cause,
         warm_start=WarmStart(solution, comparison.overshoot),
     )
+    _log.debug("On %d elements: %s", program.grid.count, attempt)
+    context.verify_seconds += time.perf_counter() - began
     return attempt, comparison
+
+
+def _rehearsal(
+    problem: PlanningProblem, granted: dict[SeriesKey, Series], solution: Solution, start: State, context: SolveContext
+) -> Check:
+    """Simulate a solution with its stations protected. Points give way far below their limits, rather than collapse."""
+    mesh = problem.mesh
+    inputs = granted | protections(problem, solution.grid.edges, solution.edge_states)
+    span = (problem.start_s, problem.end_s)
+    floors = (
+        np.minimum(problem.limits.table.values[LOW, mesh.point_nodes], solution.states[:, mesh.point_nodes].min(axis=0))
+        / 2
+    )
+    ceiling = Series.constant(UNLIMITED_PA, *span)
+    bounds = {
+        point.ref: (Series.constant(floor, *span), ceiling) for point, floor in zip(mesh.points, floors, strict=True)
+    }
+    schedule = replace(problem.given_forecast, series=inputs)
+    run = run_schedule(schedule, start, problem.periodic, _REHEARSAL_TOLERANCE_PA, context.check_deadline, bounds)
+    return Check.of(run, problem.settings)
 
 
 def _periodic_state(problem: PlanningProblem, solution: Solution) -> State:

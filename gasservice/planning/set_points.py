@@ -12,13 +12,14 @@ from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, has_set_poi
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics import Mesh, Trajectory
-from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, LOW
 from gasservice.physics.rnf import rnf_of
 from gasservice.planning.problem.definition import PlanningProblem
 
 # How closely published series follow a run, in Pa and as a ratio. They then change no more often than they must.
 RESOLUTION_PA = 1e3
 _RATIO_RESOLUTION = 2e-4
+_SHORTEST_SETTING_S = 25.0  # between two published values. Whatever is quicker is the mesh ringing
 SUCTION_ALLOWANCE_PA = 5e3  # under the expected suction, so that the override takes over only when the plan is off
 
 
@@ -57,7 +58,10 @@ def set_points_of(
     for column, station in enumerate(stations):  # behind a shut check valve, the outlet says nothing of the station
         given = ratios[SeriesKey.of(station)].at(times) * inlets[:, column]
         outlets[:, column] = np.where(given < outlets[:, column] - RESOLUTION_PA, given, outlets[:, column])
-    kept, pressures = thinned(times, np.hstack([outlets, inlets - droops - SUCTION_ALLOWANCE_PA]), knots, RESOLUTION_PA)
+    suctions = inlets - droops
+    firsts, lasts = np.searchsorted(times, [times - AVERAGING_WINDOW_S, times + AVERAGING_WINDOW_S])
+    troughs = np.array([suctions[first : last + 1].min(axis=0) for first, last in zip(firsts, lasts, strict=True)])
+    kept, pressures = thinned(times, np.hstack([outlets, troughs - SUCTION_ALLOWANCE_PA]), knots, RESOLUTION_PA)
     keys = [held.key(station) for held in (SetPoint.DISCHARGE, SetPoint.SUCTION) for station in stations]
     set_points = {
         SeriesKey.of(station): _greatest_ratio(station, ratios[SeriesKey.of(station)]) for station in stations
@@ -74,7 +78,9 @@ def _greatest_ratio(station: Station, planned: Series) -> Series:
     if not isinstance(station, Compressor):
         return Series.constant(station.max_ratio, planned.start, planned.end)
     idle = planned.minimum(Series.constant(1.0, planned.start, planned.end))
-    return Series(idle.times, np.where(planned.at(idle.times) > 1 + _RATIO_RESOLUTION, station.max_ratio, idle.values))
+    greatest = np.where(planned.at(idle.times) > 1 + _RATIO_RESOLUTION, station.max_ratio, idle.values)
+    is_corner = np.r_[True, (np.diff(greatest[:-1]) != 0) | (np.diff(greatest[1:]) != 0), True]
+    return Series(idle.times[is_corner], greatest[is_corner])
 
 
 def set_points_in(trajectory: Trajectory) -> dict[SeriesKey, Series]:
@@ -118,6 +124,7 @@ def thinned(times: Array, columns: Array, knots: Array, tolerance: float) -> tup
         along = (times[first:last, None] - times[first]) / (times[last] - times[first])
         chords = columns[first] + along * (columns[last] - columns[first])
         errors = np.abs(columns[first:last] - chords).max(axis=1, initial=0)
+        errors[np.minimum(along, 1 - along)[:, 0] * (times[last] - times[first]) < _SHORTEST_SETTING_S] = 0
         if errors.max() > tolerance:
             worst = first + int(errors.argmax())
             kept.add(worst)

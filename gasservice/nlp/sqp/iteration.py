@@ -21,10 +21,8 @@ _log = logging.getLogger(__name__)
 _MOST_ITERATIONS = 40
 _MOST_DENSE_CONTROLS = 300  # of the higher tiers. With more of them in use, the staged QP is the quicker
 
-# A solution's last step predicts a decrease below the sum of these. The node function's part of the objective has
-# the looser share. The other terms can be far greater, and at that share they would hide it.
-_OBJECTIVE_TOLERANCE = 1e-3  # relative
-_NODE_OBJECTIVE_TOLERANCE = 2e-3  # relative
+# A solution's last step predicts a decrease below the sum of these and the problem's own accuracy.
+_NODE_OBJECTIVE_TOLERANCE = 2e-3  # of the node function's part of the objective
 _ABSOLUTE_TOLERANCE = 1e-5
 # Multiples of that sum.
 _STALLED_FACTOR = 5.0  # once no step lowers the merit, which by then cannot tell a better point from rounding
@@ -35,6 +33,8 @@ _CHORD_REACH = 100.0  # a longer step changes the factors and the Hessian too mu
 
 # Against a Hessian that is scaled to a diagonal of ones.
 _LIGHT_REGULARISATION = 0.01
+_RESTORING_REGULARISATION = 1.0
+_STAGED_REGULARISATION = 0.0
 _MOST_REGULARISATION = 100.0
 
 _PRICING_THRESHOLD = 0.5  # a resting control moves once its reduced gradient is below this share of its linear weight
@@ -44,7 +44,7 @@ class Sqp:
     """Reduced-space SQP with exact Hessians, which is quick where the controls are few and the dynamics are damped.
 
     A solution satisfies the dynamics, and its bounds but for their give, to a twentieth of a tolerance. The iteration
-    stops once a step predicts a decrease below 0.2% of the objective's term node·y plus 0.1% of the whole. The
+    stops once a step predicts a decrease below 0.2% of the objective's term node·y plus its accuracy. The
     multipliers are those of that step's linearisation, so they may be off by about 1%. A warm solve refines them.
 
     Each step ends on the dynamics, and improves on the last. So where it runs out of iterations, or of steps that
@@ -99,6 +99,7 @@ class _SqpRun:
         self._point = problem.evaluate(problem.with_controls_clipped(guess.x))
         self._multipliers = problem.path_multipliers(guess) if warm else np.zeros_like(self._point.excess)
         self._regularisation = 0.0
+        self._is_optimal = False  # whether there is nothing left to gain, so that steps need only restore feasibility
 
     def finish(self) -> Iterate | SolverFailure:
         """Iterate until there is an outcome."""
@@ -138,7 +139,11 @@ class _SqpRun:
             would_rise = self._reduced_gradient(solution) < 0
             if not np.any(would_rise & self._is_free & ~direction.moving):
                 return solution
-        self._regularisation = _next_regularisation(self._regularisation, trial)
+        if not self._is_optimal and not has_converged and self._is_negligible(direction.step):
+            self._is_optimal = True
+            self._regularisation = max(self._regularisation, _RESTORING_REGULARISATION)
+        elif not (self._is_optimal and trial and trial.step_length == 1):
+            self._regularisation = _next_regularisation(self._regularisation, trial)
         if self._regularisation > _MOST_REGULARISATION:
             return self._best_so_far("the SQP makes no progress")
         return None
@@ -156,7 +161,9 @@ class _SqpRun:
             dense = Subproblem(*arguments, np.flatnonzero(moving), self._regularisation)
             if step := dense.solve(self._deadline):
                 return _Direction(step, dense, moving)
-        staged = StagedSubproblem(*arguments, np.flatnonzero(self._is_free), self._regularisation)
+        staged = StagedSubproblem(
+            *arguments, np.flatnonzero(self._is_free), self._regularisation + _STAGED_REGULARISATION
+        )
         return _Direction(staged.solve(self._deadline, self._tolerance(self._point) / 10), staged, self._is_free)
 
     def _priced_controls(self, reduced_gradient: Array) -> Mask:
@@ -195,14 +202,16 @@ class _SqpRun:
         """Return the decrease in the objective that is too small to matter."""
         total = point.objective + self._problem.penalty(point.excess, self._multipliers)
         of_nodes = _NODE_OBJECTIVE_TOLERANCE * abs(point.node_objective)
-        return of_nodes + _OBJECTIVE_TOLERANCE * abs(total) + _ABSOLUTE_TOLERANCE
+        return of_nodes + self._problem.nlp.accuracy * abs(total) + _ABSOLUTE_TOLERANCE
 
     def _has_converged(self, trial: TrialPoint, tolerance_factor: float = 1.0) -> bool:
         """Tell whether a trial point is feasible, and its step predicted too small a decrease to matter."""
-        tolerance = self._tolerance(trial.point)
+        return self._is_feasible(trial) and self._is_negligible(trial.step, tolerance_factor, trial.point)
+
+    def _is_negligible(self, step: SqpStep, tolerance_factor: float = 1.0, point: EvaluatedPoint | None = None) -> bool:
         # A regularised step understates what there is to gain.
-        decrease = trial.step.predicted_decrease * (1 + self._regularisation / _LIGHT_REGULARISATION)
-        return self._is_feasible(trial) and decrease < tolerance_factor * tolerance
+        understatement = 1 if self._is_optimal else 1 + self._regularisation / _LIGHT_REGULARISATION
+        return step.predicted_decrease * understatement < tolerance_factor * self._tolerance(point or self._point)
 
     def _allows_chord_check(self, trial: TrialPoint) -> bool:
         is_plain_full_step = trial.step_length == 1 and self._regularisation == 0

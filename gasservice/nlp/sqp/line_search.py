@@ -12,20 +12,20 @@ import numpy as np
 
 from gasservice.nlp.deadline import Deadline
 from gasservice.nlp.problem import FEASIBILITY_TOLERANCE
-from gasservice.nlp.sqp.linearisation import NlpLinearisation, on_dynamics
+from gasservice.nlp.sqp.linearisation import NlpLinearisation
+from gasservice.nlp.sqp.projection import projected
 from gasservice.nlp.sqp.scaled_nlp import NEAR_DYNAMICS, EvaluatedPoint
 from gasservice.nlp.sqp.staged_subproblem import StagedSubproblem
 from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
 from gasservice.numerics.arrays import Array
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1)  # tried in turn
-_MOST_CHORD_STEPS = 3
+_PROJECTED_SHARE = 0.02  # of a step: the error that may be left in its projection
 _MOST_SECOND_ORDER_CORRECTIONS = 3
 
 # In tolerances.
-_NEGLIGIBLE = FEASIBILITY_TOLERANCE / 5  # an error at which projection ends, and an excess that the merit ignores
+_NEGLIGIBLE = FEASIBILITY_TOLERANCE / 5  # an excess that the merit ignores
 _CORRECTED_ABOVE = FEASIBILITY_TOLERANCE / 2  # a violation that the step did not predict
-_PROJECTED_ABOVE = 0.5  # an error that chord steps leave, from which Newton's method goes on
 _CORRECTED_WITHIN = 1.0  # of the dynamics. Further from them, the violations are too uncertain to correct
 
 # The merit function's weights. A constraint with no multiplier still needs one, or a step could violate it freely.
@@ -58,6 +58,7 @@ class LineSearch:
         self._linearisation = linearisation
         self._subproblem = subproblem
         self._step = step
+        self._factors = linearisation.factors
         self._deadline = deadline
         least_weight = _LEAST_WEIGHT_SHARE * step.path_multipliers.max() + _LEAST_WEIGHT
         self._weights = np.maximum(_WEIGHT_PER_MULTIPLIER * step.path_multipliers, least_weight)
@@ -107,32 +108,15 @@ class LineSearch:
         return trial
 
     def _projected(self, x: Array, step: SqpStep, length: float) -> TrialPoint | None:
-        """Move x towards the dynamics, or return None if it is too far from them for a step of its size.
-
-        Chord steps, by the linearisation's factors, mostly do. Where they stop contracting, as across a switch in the
-        dynamics, Newton's method goes on with factors of its own.
-        """
+        """Move x near enough to the dynamics for its merit to tell, or return None if it cannot be."""
         problem = self._problem
-        x = problem.with_controls_clipped(x)
-        reach = max(problem.state_norm(step.change), problem.state_norm(self._linearisation.newton_step))
-        allowed_error = max((1 - length / 2) * reach, FEASIBILITY_TOLERANCE)
-        trial = None
-        for _ in range(1 + _MOST_CHORD_STEPS):
-            if not np.all(x[problem.states][problem.nlp.structure.positive] > 0):
-                break
-            point = problem.evaluate(x)
-            chord_step = self._linearisation.chord_step(point)
-            error = problem.state_norm(chord_step)
-            if not error <= allowed_error:  # NaN fails this too
-                break
-            trial = TrialPoint(point, error, step, length)
-            if error < _NEGLIGIBLE:
-                break
-            x = x + chord_step
-            allowed_error = error
-        if trial is None or trial.dynamics_error > _PROJECTED_ABOVE:
-            if solved := on_dynamics(problem, trial.point.x if trial else x):
-                return TrialPoint(solved, 0.0, step, length)
-            if problem.state_norm(self._linearisation.newton_step) < NEAR_DYNAMICS:
-                return None
-        return trial
+        distance = problem.state_norm(self._linearisation.newton_step)
+        reach = max(length * problem.state_norm(step.change), distance)
+        good_enough = max(min(_PROJECTED_SHARE * reach, NEAR_DYNAMICS / 2), FEASIBILITY_TOLERANCE)
+        if distance > NEAR_DYNAMICS:  # any progress towards them will do
+            good_enough = (1 - length / 2) * reach
+        projection = projected(problem, x, self._factors, good_enough, last_error=2 * reach)
+        if projection is None:
+            return None
+        self._factors = projection.factors
+        return TrialPoint(projection.point, projection.error, step, length)

@@ -11,64 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.nlp.backend import Iterate
-from gasservice.nlp.problem import FEASIBILITY_TOLERANCE, Nlp, StageStructure
-from gasservice.nlp.program import SeparableProgram
 from gasservice.nlp.sqp.scaled_nlp import EvaluatedPoint, ScaledNlp
 from gasservice.nlp.sqp.stage_lu import StageFactors
 from gasservice.numerics.arrays import Array, Indices
 
-_MOST_NEWTON_STEPS = 15
 _ADJOINT_REFINEMENTS = 2  # rounds of iterative refinement, where the factors are those of another point
-
-
-def newton_step_size(program: SeparableProgram, structure: StageStructure, x: Array) -> float:
-    """Return the greatest change that the Newton step at x makes to a positive state, in that state's own units.
-
-    It tells how far x is from satisfying the dynamics, and is infinite where they do not determine the states.
-    """
-    states = slice(structure.state_count)
-    residual = program.constraints(x)[states]
-    try:
-        change = StageFactors(program.jacobian(x)[states, states], structure.stages).solve(residual)
-    except RuntimeError:
-        return np.inf
-    return float(np.abs(change[structure.positive]).max())
-
-
-def with_states_solved(nlp: Nlp, x: Array) -> Array:
-    """Return x with the states that its controls lead to, or as it is if Newton's method does not find them."""
-    problem = ScaledNlp(nlp)
-    with np.errstate(all="ignore"):
-        point = on_dynamics(problem, problem.with_controls_clipped(x))
-    return point.x if point else x
-
-
-def on_dynamics(problem: ScaledNlp, x: Array) -> EvaluatedPoint | None:
-    """Return the point with these controls that satisfies the dynamics, or None if Newton's method does not find it."""
-    states = problem.states
-    structure = problem.nlp.structure
-    x = x.copy()
-    if not np.all(x[states][structure.positive] > 0):
-        return None
-    factors = None
-    last_error = np.inf
-    for _ in range(_MOST_NEWTON_STEPS):
-        point = problem.evaluate(x.copy())
-        try:
-            change = -factors.solve(point.residual) if factors else None
-            if change is None or not problem.state_norm(change) < last_error / 4:
-                factors = StageFactors(problem.nlp.program.jacobian(x)[states, states], structure.stages)
-                change = -factors.solve(point.residual)
-        except RuntimeError:
-            return None
-        last_error = problem.state_norm(change)
-        if last_error < FEASIBILITY_TOLERANCE / 5:
-            return point
-        relative = np.max(np.abs(change[structure.positive]) / x[states][structure.positive])
-        if not np.isfinite(relative):
-            return None
-        x[states] += change / max(1.0, 2 * relative)  # which keeps them positive
-    return None
 
 
 class NlpLinearisation:

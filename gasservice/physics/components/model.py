@@ -42,12 +42,14 @@ class Conditions:
         availability: What the outages leave.
         friction_corrections: Factors on pipes' friction, by id.
         pressure_bounds: For the points that give way to their pressure, where they stop taking and giving gas.
+        initial: The state at the start, if inputs have to leave from it.
     """
 
     schedule: SeriesSet
     availability: "Availability"
     friction_corrections: Mapping[str, float]
     pressure_bounds: Mapping[ComponentRef, tuple[Series, Series]] = field(default_factory=dict)
+    initial: "State | None" = None
 
     @property
     def span_s(self) -> tuple[float, float]:

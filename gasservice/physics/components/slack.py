@@ -7,16 +7,18 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import casadi as ca
+import numpy as np
 
-from gasservice.network import Junction, Outage, Receipt, SeriesKey
+from gasservice.network import Junction, Outage, Receipt, Series, SeriesKey
 from gasservice.network.components import ComponentRef
 from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
 from gasservice.physics.components.model import ComponentModel, Conditions, InputValue, Span
-from gasservice.physics.components.valve import shut_law
+from gasservice.physics.components.valve import shut_law, unless_shut
 from gasservice.physics.dae import Dae
 from gasservice.physics.indexing import Input, Unknown
 from gasservice.physics.limits import AVERAGING_WINDOW_S, LimitKind, PlacedLimit
 from gasservice.physics.restrictions import (
+    FLOW_RAMP_S,
     UNLIMITED_KG_PER_S,
     Downtime,
     Footprint,
@@ -28,7 +30,8 @@ from gasservice.physics.restrictions import (
 if TYPE_CHECKING:
     from gasservice.physics.state import State
 
-_SEEPAGE_KG_PER_S = 5e-4  # a slack takes back what leaks from a shut station beside it, and so keeps its pressure
+# A slack with no pipe takes back what leaks from a shut station beside it. Its pressure would otherwise be the leak's.
+_SEEPAGE_KG_PER_S = 5e-4
 
 
 class SlackModel(ComponentModel[Junction]):
@@ -53,12 +56,17 @@ class SlackModel(ComponentModel[Junction]):
         supply = dae.value(Unknown.SUPPLY, self.components)
         limit = dae.value(Input.SUPPLY_LIMIT, self.components)
         below_set_point = dae.value(Input.SLACK_PRESSURE, self.components) - dae.pressure(nodes)
-        at_limit = shut_law(dae, supply - limit, below_set_point)
-        held = dae.greatest(at_limit, -below_set_point) if dae.has_overrides else -below_set_point
-        holding = dae.least(shut_law(dae, supply + dae.value(Input.BACKFLOW, self.components), below_set_point), held)
         presence = ca.fmin(limit / CREEPING_LINK_FLOW_KG_PER_S, 1)
+        at_limit = shut_law(dae, supply - limit, below_set_point)
+        if dae.has_overrides:
+            held = -unless_shut(dae, -at_limit, below_set_point)
+        else:
+            held = (1 - presence) * at_limit - presence * below_set_point
+        seepage = np.where(np.isin(nodes, np.r_[self.mesh.tails, self.mesh.heads]), 0.0, _SEEPAGE_KG_PER_S)
+        backflow = presence * dae.value(Input.BACKFLOW, self.components) + seepage
         dae.add_inflow(nodes, supply)
-        dae.set_equation(Unknown.SUPPLY, self.components, presence * holding + (1 - presence) * at_limit)
+        law = unless_shut(dae, shut_law(dae, supply + backflow, below_set_point), held)
+        dae.set_equation(Unknown.SUPPLY, self.components, law)
 
     def inputs_in(self, state: "State") -> Mapping[SeriesKey, Span]:
         """Behind a check valve that is shut, a slack's own pressure may be anything up to its junction's."""
@@ -79,8 +87,13 @@ class SlackModel(ComponentModel[Junction]):
         return sum(receipt.min_flow_kg_per_s for receipt in receipts) if receipts else -math.inf
 
     def other_inputs(self, component: Junction, conditions: Conditions) -> Iterator[InputValue]:
-        yield Input.BACKFLOW, _SEEPAGE_KG_PER_S if self.has_check_valve(component) else UNLIMITED_KG_PER_S
-        yield Input.SUPPLY_LIMIT, conditions.availability.supply_limit(component, *conditions.span_s)
+        yield Input.BACKFLOW, 0.0 if self.has_check_valve(component) else UNLIMITED_KG_PER_S
+        limit = conditions.availability.supply_limit(component, *conditions.span_s)
+        if conditions.initial:  # a supply that has just been lost closes as a valve does
+            supply = conditions.initial.vector[self.mesh.index.place(Unknown.SUPPLY, component.ref)]
+            if (overdrawn := supply - limit.values[0]) > CREEPING_LINK_FLOW_KG_PER_S:
+                limit += Series([limit.start, limit.start + FLOW_RAMP_S], [overdrawn, 0.0])
+        yield Input.SUPPLY_LIMIT, limit
 
     def supply_limit(self, slack: Junction, outages: Sequence[Outage] = ()) -> float:
         """Return the sum of a slack's receipts' maximums under these outages. With no receipt, it has no maximum."""

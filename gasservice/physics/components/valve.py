@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 HALF_OPEN_VALVE_PA_S_PER_KG = 1e4  # it passes 100 kg/s for 1 MPa
 VALVE_LEAK = 1e-6  # of that, or 0.1 g/s for 1 MPa, which gives a pressure to a junction that valves have shut in
 SWITCH_PA_S_PER_KG = HALF_OPEN_VALVE_PA_S_PER_KG  # it only scales a switch's conditions on flow and on pressure alike
-_FORWARD_BIAS = 1e-4  # so a flow of 0.1 g/s weighs as much as 10 kPa
+_FORWARD_BIAS = 1e-5  # so a flow of 0.1 g/s weighs as much as 100 kPa
 _NO_DROP_PA = 10.0  # a valve that holds back less than this may be in any position
 
 
@@ -38,9 +38,9 @@ def unless_shut(dae: Dae, shut: ca.SX, law: ca.SX) -> ca.SX:
     Among overrides, Newton's method would cycle on min(shut, law) at a junction that holds no gas. So there the choice
     weighs flow heavily, and keeps to the law for as long as even a leak flows forwards.
     """
-    if dae.switches is Switches.EXACT:
-        return ca.if_else(shut < _FORWARD_BIAS * law, shut, law)
-    return dae.least(shut, law)
+    if dae.switches is Switches.ROUNDED:  # the bias comes in as the rounding goes
+        return dae.least(shut / ca.fmin(_FORWARD_BIAS * dae.u[-1], 1), law)
+    return dae.least(shut / _FORWARD_BIAS if dae.has_overrides else shut, law)
 
 
 def openness(position: ca.SX) -> ca.SX:

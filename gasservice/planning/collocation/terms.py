@@ -27,6 +27,11 @@ class Bounds(NamedTuple):
     limits: Array  # as they are imposed, in SI, indexed [time, side, quantity]
     cuts: Array  # in the solver's units, indexed [side, cut variable]
 
+    @classmethod
+    def with_any_cuts(cls, limits: Array, greatest_cuts: Array) -> "Bounds":
+        """Return bounds with these limits, under which each cut may be anything from none to the whole."""
+        return cls(limits, np.outer([0, 1], greatest_cuts))
+
 
 class CutWeight(NamedTuple):
     """The weights of ∫ c·cut dt and of ∫ c·cut² dt in one priority class."""

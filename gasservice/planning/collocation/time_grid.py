@@ -52,6 +52,11 @@ class TimeGrid:
         return np.diff(self.edges)
 
     @property
+    def is_finest(self) -> Mask:
+        """Whether each element is too short to split."""
+        return self.lengths < 2 * SHORTEST_ELEMENT_S
+
+    @property
     def middles(self) -> Array:
         """The time at the middle of each element."""
         return self.edges[:-1] + self.lengths / 2

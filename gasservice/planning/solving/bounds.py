@@ -8,12 +8,14 @@ import numpy as np
 
 from gasservice.numerics.arrays import Array
 from gasservice.physics.indexing import Output
-from gasservice.physics.limits import HIGH, LOW, LimitKind
+from gasservice.physics.limits import HIGH, LOW
 from gasservice.planning.collocation.time_grid import TimeGrid
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.verification.limit_table import OUTWARD, LimitTable
 
-_INTERIOR = 0.1  # tolerances. Where nothing is drawn beyond a compressor, its flow rests exactly on its limit of zero
+# Tolerances by which a bound is moved out where it would leave a solver no room. Bounds on flows get none: a check
+# valve or a supply keeps to its limit exactly, so whatever a plan counted on beyond that would never arrive.
+_CLEARANCE = 0.1
 
 
 def bounds_on(problem: PlanningProblem, grid: TimeGrid, back_off: Array | None = None) -> Array:
@@ -30,16 +32,13 @@ def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
     mesh = problem.mesh
     table = problem.limits.table
     relaxation = problem.recovery_allowance(grid.times)
-    relaxation[:, :, np.r_[table.flows, mesh.index.blocks(Output.DIRECTION)]] += _INTERIOR
-    relaxation[:, HIGH, mesh.unknowns.supply] -= _INTERIOR  # a slack gives way at the limit itself
-    for change in problem.availability.limit_changes:
-        if change.placed.limit.kind is LimitKind.MAX_FLOW:  # a regulator keeps to its cap, so any excess never arrives
-            relaxation[:, HIGH, change.placed.places] = -_INTERIOR
+    relaxation[:, :, mesh.index.block(Output.DIRECTION)] += _CLEARANCE  # it is zero wherever a station is bypassed
     for node, supply_limit in zip(mesh.slack_nodes, problem.supply_limits, strict=True):
         # Until a slack is lost, its pressure cannot fall below what is given, or is bounded as a control.
         relaxation[grid.sample(supply_limit) > 0, LOW, node] = np.inf
-    if problem.inherited:
-        relaxation[0][:, table.continuous] = np.inf  # the first collocation point stands for the initial state
+    if problem.inherited and not grid.is_finest[0]:
+        # The first point stands for the initial state. Only in a short element does it show the jolt of a sudden start.
+        relaxation[0][:, table.continuous] = np.inf
     return relaxation
 
 
@@ -56,6 +55,7 @@ def _limits_on(problem: PlanningProblem, grid: TimeGrid) -> Array:
 
 def relaxed_to(table: LimitTable, bounds: Array, states: Array) -> Array:
     """Move bounds out to these states, in SI, and a little beyond, so that they leave more than a single point."""
-    passed = np.maximum(table.excess(table.quantities(states), bounds) + _INTERIOR / 2, 0)
-    relaxed: Array = bounds + OUTWARD * passed * table.tolerances
+    excess = table.excess(table.quantities(states), bounds)
+    excess[:, :, table.continuous] += _CLEARANCE / 2
+    relaxed: Array = bounds + OUTWARD * np.maximum(excess, 0) * table.tolerances
     return relaxed

@@ -11,9 +11,8 @@ from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.formulation.statement import FORMULATION
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.settings import Solver
-from gasservice.planning.solving.bounds import bounds_on
 from gasservice.planning.solving.context import SolveContext
-from gasservice.planning.solving.lexicographic import solve_by_priority
+from gasservice.planning.solving.lexicographic import solve_roughly
 from gasservice.planning.solving.solution import Solution
 
 _COARSENING = 5.0
@@ -31,4 +30,4 @@ def coarse_solution(problem: PlanningProblem, grid: TimeGrid, context: SolveCont
         return None
     context.begin("Solving on a coarse mesh")
     coarse = replace(problem, mesh=mesh)
-    return solve_by_priority(Transcription(FORMULATION, coarse, grid), bounds_on(coarse, grid), None, context)
+    return solve_roughly(Transcription(FORMULATION, coarse, grid), None, context)

@@ -1,9 +1,7 @@
 """What all the solves of one plan share: their solvers, their deadline, and the report of their progress."""
 
 import logging
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gasservice.nlp import Backend, Deadline, Ipopt, Iterate, Nlp, Sqp
@@ -45,14 +43,6 @@ class SolveContext:
         self.deadline.check()
         self.step = step
         self.on_progress(step)
-
-    @contextmanager
-    def verifying(self) -> Iterator[None]:
-        """Report and time a verification."""
-        self.begin("Verifying by simulation")
-        began = time.perf_counter()
-        yield
-        self.verify_seconds += time.perf_counter() - began
 
     def check_deadline(self, _: str) -> None:
         """Raise TimeUpError if the deadline has passed. It serves as a simulation's report of progress."""

@@ -31,7 +31,7 @@ def initial_guess(program: Transcription, nlp: Nlp, earlier: Solution | None, co
     controls = slice(nlp.structure.state_count, None)
     for guess, longest_step in _starts(program, earlier, context):
         guess.x[controls] = guess.x[controls].clip(*nlp.variable_bounds[:, controls])
-        step = newton_step_size(nlp.program, nlp.structure, guess.x)
+        step = newton_step_size(nlp, guess.x)
         if step < longest_step:
             break
     return (

@@ -9,18 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasservice.nlp import Iterate
+from gasservice.nlp import Iterate, Nlp
 from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.terms import Bounds, Weights
 from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.problem.tranches import PriorityClass
-from gasservice.planning.solving.bounds import relaxed_to
+from gasservice.planning.solving.bounds import bounds_on, relaxed_to
 from gasservice.planning.solving.context import SolveContext
 from gasservice.planning.solving.initial_guess import initial_guess
 from gasservice.planning.solving.packing import states_of, unpack
 from gasservice.planning.solving.solution import Solution
 from gasservice.planning.solving.weights import blended_weights, weights_for_class
 
+_ROUGHLY = 0.03
 GIVEN_WAY = 0.25  # tolerances. A soft limit that holds is passed by far less
 
 
@@ -40,16 +41,18 @@ def solve_by_priority(
     """
     table = program.problem.limits.table
     together = blended_weights(program)
-    bounds = Bounds(limits, np.outer([0, 1], program.greatest_cuts))
+    bounds = Bounds.with_any_cuts(limits, program.greatest_cuts)
 
     def solve(weights: Weights, start: Iterate) -> Iterate:
         return context.solve(program.nlp(weights, bounds), start, warm=True)
 
-    nlp = program.nlp(together, bounds)
-    best = context.solve(nlp, initial_guess(program, nlp, earlier, context), warm=earlier is not None)
-    if table.excess(table.quantities(states_of(program, best)), limits).max() > GIVEN_WAY:
-        context.begin("Finding the least cuts, given that limits must be broken")
-        bounds = bounds._replace(limits=relaxed_to(table, limits, states_of(program, best)))
+    best = _blended(program, limits, earlier, context, Nlp.accuracy)
+    passed = table.excess(table.quantities(states_of(program, best)), limits)
+    if passed.max() > GIVEN_WAY:
+        context.begin("Finding the least cuts, given that not all bounds can be held")
+        # Half of a back-off that cannot be held is given up, as the last of it would cost out of all proportion.
+        halfway = np.where(passed > GIVEN_WAY, (bounds_on(program.problem, program.grid) + limits) / 2, limits)
+        bounds = bounds._replace(limits=relaxed_to(table, halfway, states_of(program, best)))
         best = solve(together, _scaled(best, 0.0))
     priced = best  # only this program is free to move every cut, so its multipliers are the ones that explain them
 
@@ -71,6 +74,23 @@ def solve_by_priority(
         context.begin("Finding the cheapest operation")
         best = solve(blended_weights(program, PriorityClass.INTERRUPTIBLE), _scaled(best, 0.0))
     return unpack(program, replace(priced, x=best.x), limits, together)
+
+
+def solve_roughly(program: Transcription, earlier: Solution | None, context: SolveContext) -> Solution:
+    """Solve the first program alone, with no back-off. That does for a solution that is not to be published."""
+    limits = bounds_on(program.problem, program.grid)
+    return unpack(
+        program, _blended(program, limits, earlier, context, accuracy=_ROUGHLY), limits, blended_weights(program)
+    )
+
+
+def _blended(
+    program: Transcription, limits: Array, earlier: Solution | None, context: SolveContext, accuracy: float
+) -> Iterate:
+    nlp = program.nlp(blended_weights(program), Bounds.with_any_cuts(limits, program.greatest_cuts))
+    return context.solve(
+        replace(nlp, accuracy=accuracy), initial_guess(program, nlp, earlier, context), warm=earlier is not None
+    )
 
 
 def _scaled(iterate: Iterate, scale: float) -> Iterate:
