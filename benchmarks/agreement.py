@@ -29,8 +29,10 @@ class Pair:
             return True
         fast = self.fast.solution.optimum
         ipopt = self.ipopt.solution.optimum
-        if fast.breaks_limits or ipopt.breaks_limits:  # then the least violation is what was sought, in tolerances
-            return self.fast.expectation.worst_excess <= self.ipopt.expectation.worst_excess * (1 + AGREEMENT) + 1
+        fast_excess = self.fast.expectation.worst_excess
+        ipopt_excess = self.ipopt.expectation.worst_excess
+        if fast_excess or ipopt_excess:  # then the least violation is what was sought, in tolerances
+            return fast_excess <= ipopt_excess * (1 + AGREEMENT) + 1
         return fast.objective_j <= ipopt.objective_j + AGREEMENT * abs(ipopt.objective_j) + IDLE_J
 
 

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from gasservice.nlp import Affine, Deadline, Iterate, Nlp, NodeFunction, Objective, SeparableProgram, StageStructure
 
 TOLERANCE = 1e-3
+FIRM = 10.0  # a penalty at which a bound that can be held gives way by about a thousandth of a tolerance
 STAGES = 12
 COLDEST = 0.8  # that the far end of the rod may be
 CELLS = 3
@@ -38,7 +39,7 @@ def heated_rod(*, periodic=False, most_power=2.08, may_shed=False, seed=0):
     low = np.r_[np.tile([-np.inf, -np.inf, COLDEST], STAGES), np.zeros(2 * STAGES)]
     high = np.r_[np.full(STATES, np.inf), np.full(STAGES, 3.0), loads if may_shed else np.zeros(STAGES)]
     rows = [np.r_[np.zeros(STATES), np.full(STAGES, side)] for side in (-np.inf, most_power)]
-    return Nlp(_rod_program(loads, periodic), structure, objective, np.array([low, high]), np.array(rows))
+    return Nlp(_rod_program(loads, periodic), structure, objective, np.array([low, high]), np.array(rows), FIRM)
 
 
 def _rod_program(loads, periodic):
@@ -88,7 +89,7 @@ def integrator(weights, target):
     bounds = np.repeat([[-np.inf], [np.inf]], 2 * count, axis=1)
     bounds[0, count - 1] = target
     objective = Objective(np.array(weights), np.zeros(2 * count), np.zeros(0))
-    return Nlp(program, structure, objective, bounds, np.zeros((2, count)))
+    return Nlp(program, structure, objective, bounds, np.zeros((2, count)), FIRM)
 
 
 def with_bounds(nlp, variables, low, high):

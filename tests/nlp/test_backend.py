@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from gasservice.nlp import Deadline, Ipopt, Iterate, SolverFailure, Sqp, TimeUpError
 from tests.nlp.problems import (
-    CELLS,
+    FIRM,
     STAGES,
     STATES,
     TOLERANCE,
@@ -52,17 +52,28 @@ def violations(nlp, solution):
 
 
 def assert_stationary_on_the_dynamics(nlp, solution, precision):
-    """Check the KKT conditions that hold whether the bounds on the states and the inequalities are hard or soft."""
+    """Check the KKT conditions that hold whether or not the bounds on the states and the inequalities give way."""
     whole = differentiated_whole(nlp.program, nlp.objective, solution.x, solution.constraint_multipliers)
     residual = whole.gradient + solution.constraint_multipliers @ whole.jacobian + solution.bound_multipliers
     negligible = precision * np.abs(solution.constraint_multipliers).max()
     assert np.abs(residual).max() < negligible
     assert np.abs(whole.constraints[:STATES]).max() < FEASIBLE * TOLERANCE
+    low, high = nlp.variable_bounds[:, STATES:]
+    assert np.all((low <= solution.x[STATES:]) & (solution.x[STATES:] <= high))
 
+
+def duality_gap_of_the_controls(nlp, solution):
+    """Return the most that moving the controls could gain, to first order. An interior point leaves a little."""
+    on_controls = solution.bound_multipliers[STATES:]
+    low, high = nlp.variable_bounds[:, STATES:]
+    return on_controls @ (np.where(on_controls > 0, high, low) - solution.x[STATES:])
+
+
+def assert_controls_are_priced_only_at_their_bounds(nlp, solution, precision):
+    negligible = precision * np.abs(solution.constraint_multipliers).max()
     controls = solution.x[STATES:]
     low, high = nlp.variable_bounds[:, STATES:]
     on_controls = solution.bound_multipliers[STATES:]
-    assert np.all((low <= controls) & (controls <= high))
     assert np.all(on_controls[controls > low + 1e-4] > -negligible)
     assert np.all(on_controls[controls < high - 1e-4] < negligible)
 
@@ -83,6 +94,7 @@ def test_a_solution_satisfies_the_kkt_conditions(backend, rod, seed):
     solution = solve_cold(backend, nlp)
 
     assert_stationary_on_the_dynamics(nlp, solution, STATIONARITY[backend.name])
+    assert_controls_are_priced_only_at_their_bounds(nlp, solution, STATIONARITY[backend.name])
     assert np.abs(violations(nlp, solution)).max() < FEASIBLE
     values, multipliers = quantities(nlp, solution)
     above_low, below_high = np.abs(nlp.quantity_bounds - values) / nlp.structure.tolerances
@@ -98,6 +110,7 @@ def test_a_warm_solve_from_the_sqps_solution_refines_its_multipliers(rod):
     refined = Sqp().solve(nlp, solve_cold(Sqp(), nlp), warm=True, deadline=Deadline())
 
     assert_stationary_on_the_dynamics(nlp, refined, 1e-4)
+    assert_controls_are_priced_only_at_their_bounds(nlp, refined, 1e-4)
     expected = solve_cold(Ipopt(), nlp).constraint_multipliers
     assert_allclose(refined.constraint_multipliers, expected, atol=1e-3 * np.abs(expected).max())
 
@@ -142,9 +155,13 @@ def test_soft_bounds_give_way_alike_in_both_backends_and_the_controls_bounds_do_
     by_sqp, by_ipopt = (solve_cold(backend, nlp) for backend in (Sqp(), Ipopt()))
 
     assert_allclose(violations(nlp, by_sqp), violations(nlp, by_ipopt), atol=0.5)
+    assert_controls_are_priced_only_at_their_bounds(nlp, by_ipopt, 1e-3)
     for solution in (by_sqp, by_ipopt):
         assert_stationary_on_the_dynamics(nlp, solution, 1e-3)
         violation = violations(nlp, solution)
+        objective = nlp.program.values(solution.x, nlp.objective).objective
+        worth_finding = 2e-3 * objective + nlp.accuracy * (objective + nlp.violation_penalty * violation @ violation)
+        assert duality_gap_of_the_controls(nlp, solution) < worth_finding
         assert violation[:STATES].min() < -10
         assert violation[STATES:].max() > 10
         _, multipliers = quantities(nlp, solution)
@@ -158,7 +175,7 @@ def test_a_warm_start_serves_soft_bounds_too(backend):
     assert_allclose(warm.x, solve_cold(Ipopt(), nlp).x, atol=5e-3)
 
 
-@pytest.mark.parametrize("penalty", [0.0, 1e-6])
+@pytest.mark.parametrize("penalty", [FIRM, 1e-6])
 def test_a_positive_state_stays_above_zero_though_its_bound_is_below(backend, penalty):
     nlp = with_bounds(integrator(WEIGHTS, target=0.0), LAST, low=-np.inf, high=-1.0)
     outcome = solve_cold(backend, replace(nlp, violation_penalty=penalty))
@@ -166,27 +183,21 @@ def test_a_positive_state_stays_above_zero_though_its_bound_is_below(backend, pe
 
 
 @pytest.mark.parametrize("periodic", [False, True])
-def test_an_infeasible_problem_is_reported_as_such(backend, periodic):
-    outcome = solve_cold(backend, heated_rod(periodic=periodic, most_power=0.5, may_shed=True))
-    assert isinstance(outcome, SolverFailure)
-    assert outcome.infeasible
+def test_bounds_that_nothing_can_hold_are_broken_as_little_by_the_sqp_as_by_ipopt(periodic):
+    nlp = heated_rod(periodic=periodic, most_power=0.5, may_shed=True)
+    by_sqp, by_ipopt = (violations(nlp, solve_cold(backend, nlp)) for backend in (Sqp(), Ipopt()))
+
+    assert np.abs(by_ipopt).max() > 10
+    assert by_sqp @ by_sqp == pytest.approx(by_ipopt @ by_ipopt, rel=2 * nlp.accuracy)
 
 
-def test_hard_bounds_that_cross_are_infeasible(backend):
-    outcome = solve_cold(backend, with_bounds(heated_rod(), CELLS, low=1.1, high=1.0))
-    assert isinstance(outcome, SolverFailure)
-    assert outcome.infeasible
-
-
-def test_a_guess_at_which_the_functions_are_undefined_is_not_taken_for_infeasibility(backend):
+def test_a_guess_at_which_the_functions_are_undefined_is_a_failure(backend):
     nlp = heated_rod()
     guess = Iterate(np.full(STATES + 2 * STAGES, np.nan), np.zeros(STATES + 2 * STAGES), np.zeros(STATES + STAGES))
     outcome = backend.solve(nlp, guess, warm=False, deadline=Deadline())
     assert isinstance(outcome, SolverFailure)
-    assert not outcome.infeasible
 
 
-@pytest.mark.parametrize("penalty", [0.0, 1e-3])
-def test_a_deadline_that_has_passed_is_an_error_and_not_a_failure(backend, penalty):
+def test_a_deadline_that_has_passed_is_an_error_and_not_a_failure(backend):
     with pytest.raises(TimeUpError):
-        solve_cold(backend, replace(heated_rod(), violation_penalty=penalty), Deadline.after(0))
+        solve_cold(backend, heated_rod(), Deadline.after(0))

@@ -25,7 +25,7 @@ class NearlyUp:
 
 def test_ipopt_is_given_only_the_time_that_is_left():
     outcome = solve_cold(Ipopt(), heated_rod(), NearlyUp())
-    assert outcome == SolverFailure("IPOPT stopped with Maximum_WallTime_Exceeded", infeasible=False)
+    assert outcome == SolverFailure("IPOPT stopped with Maximum_WallTime_Exceeded")
 
 
 def test_a_deadline_that_passes_during_the_run_is_an_error(monkeypatch):
@@ -41,12 +41,13 @@ def test_a_deadline_that_passes_during_the_run_is_an_error(monkeypatch):
         solve_cold(Ipopt(), heated_rod(), deadline)
 
 
-def test_a_warm_start_that_fails_is_followed_by_a_cold_one():
+def test_a_warm_start_that_fails_is_followed_by_a_cold_one_with_slacks():
     nlp = heated_rod()
     guess = flat_guess(nlp)
     spoilt = replace(guess, constraint_multipliers=np.full_like(guess.constraint_multipliers, np.nan))
     outcome = Ipopt().solve(nlp, spoilt, warm=True, deadline=Deadline())
-    assert_allclose(outcome.x, solve_cold(Ipopt(), nlp).x)
+    cold = Ipopt().solve(ElasticForm(nlp).nlp, ElasticForm(nlp).extend(guess), warm=False, deadline=Deadline())
+    assert_allclose(outcome.x, ElasticForm(nlp).restrict(cold).x)
 
 
 def test_a_soft_bound_below_zero_draws_a_positive_state_to_just_above_it():

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gasservice.nlp import Deadline, Ipopt, Sqp, TimeUpError
-from tests.nlp.problems import CELLS, COLDEST, STAGES, STATES, TOLERANCE, flat_guess, heated_rod, solve_cold
+from tests.nlp.problems import STAGES, STATES, flat_guess, heated_rod, solve_cold
 
 SHED = slice(STATES + STAGES, None)
 
@@ -40,16 +40,6 @@ def test_a_control_of_a_later_tier_is_used_where_it_pays_though_nothing_forces_i
 
 def test_controls_that_are_not_needed_rest_exactly_on_their_bounds():
     assert not solve_cold(Sqp(), heated_rod(may_shed=True, most_power=np.inf)).x[SHED].any()
-
-
-def test_it_may_stop_at_the_first_feasible_point():
-    nlp = replace(heated_rod(most_power=np.inf), violation_penalty=1.0)
-    early_checks, all_checks = Countdown(1000), Countdown(1000)
-    early = solve_cold(Sqp(), replace(nlp, stop_when_feasible=True), early_checks)
-    solve_cold(Sqp(), nlp, all_checks)
-
-    assert early_checks.checks > all_checks.checks
-    assert early.x[CELLS - 1 : STATES : CELLS].min() > COLDEST - TOLERANCE / 2
 
 
 @pytest.mark.parametrize("temperature", [0.3, 30.0])
