@@ -6,13 +6,16 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from gasservice.formats import read_network
 from gasservice.network import Series
 from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.state.kept_state import first_state
 from gasservice.operations.state.simulation import advance_state, simulate_outlook
+from gasservice.physics import simulate
 from gasservice.planning import PlanningSettings, Verdict, plan
 from gasservice.planning.curtailment import Allocation, cuts_at, is_sliver
 from tests.networks import START, at_hour, delivery, line, series_of, steps
+from tests.server import tiny
 
 SPIKE = Series.stepped(at_hour(0) + np.array([0, 600, 601, 86400]), [30, 3000, 30])
 
@@ -40,6 +43,20 @@ def test_a_step_that_ends_just_after_a_cycle_begins_is_no_spike():
     forecast = Forecasts.first(series_of(delivery_b=steps(40, 30)), START).over(start, start + timedelta(hours=2))
     made = plan(line(delivery("b", 30)), forecast)
     assert (made.warnings, made.allocations.popitem()[1].desired.values[0]) == ((), 40)
+
+
+@pytest.mark.slow
+def test_the_room_left_for_the_solvers_error_is_not_bought_with_committed_gas():
+    network = read_network(tiny.NETWORK)
+    made = plan(network, series_of())
+    made = plan(network, series_of(), initial=made.initial_state, previous=made)
+    raised = series_of(48, **{f"delivery_{tiny.PLANT}": Series.stepped(at_hour(np.array([0, 1, 48])), [25, 20])})
+    for _ in range(3):
+        second = made.schedule.over(made.start, made.start + timedelta(seconds=1))
+        state = simulate(network, second, initial=made.initial_state).final_state
+        made = plan(network, raised, initial=state, horizon=timedelta(days=1), previous=made)
+        assert (made.verdict, made.alarms) == (Verdict.VERIFIED, ())
+        assert tiny.RIVAL not in {cut.component_id for cut in made.curtailments}
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,9 @@ from gasservice.planning.solving.initial_guess import initial_guess
 from gasservice.planning.solving.packing import states_of, unpack
 from gasservice.planning.solving.solution import Solution
 from gasservice.planning.solving.weights import blended_weights, weights_for_class
+from gasservice.verification.limit_table import OUTWARD
 
+_SPARE_BACK_OFF = 0.5  # tolerances, of the one by which a simulation may pass a limit
 _ROUGHLY = 0.03
 GIVEN_WAY = 0.25  # tolerances. A soft limit that holds is passed by far less
 
@@ -43,8 +45,8 @@ def solve_by_priority(
     together = blended_weights(program)
     bounds = Bounds.with_any_cuts(limits, program.greatest_cuts)
 
-    def solve(weights: Weights, start: Iterate) -> Iterate:
-        return context.solve(program.nlp(weights, bounds), start, warm=True)
+    def solve(weights: Weights, start: Iterate, leeway: Array | float = 0.0) -> Iterate:
+        return context.solve(program.nlp(weights, bounds._replace(limits=bounds.limits + leeway)), start, warm=True)
 
     best = _blended(program, limits, earlier, context, Nlp.accuracy)
     passed = table.excess(table.quantities(states_of(program, best)), limits)
@@ -61,7 +63,7 @@ def solve_by_priority(
             context.begin(f"Finding the least {priority.name.lower()} gas that must be cut")
             alone = weights_for_class(program, priority)
             scale = alone.cuts[priority].linear / together.cuts[priority].linear
-            best = solve(alone, _scaled(replace(priced, x=best.x), scale))
+            best = solve(alone, _scaled(replace(priced, x=best.x), scale), _spare_back_off(program, bounds.limits))
             bounds = bounds._replace(
                 limits=relaxed_to(
                     table,
@@ -91,6 +93,14 @@ def _blended(
     return context.solve(
         replace(nlp, accuracy=accuracy), initial_guess(program, nlp, earlier, context), warm=earlier is not None
     )
+
+
+def _spare_back_off(program: Transcription, limits: Array) -> Array:
+    """Return the part of a back-off that is not worth any firm or committed gas, as a move of each bound outward."""
+    with np.errstate(invalid="ignore"):  # where there is no bound
+        back_off = np.nan_to_num(OUTWARD * (bounds_on(program.problem, program.grid) - limits))
+    spare: Array = OUTWARD * np.clip(back_off, 0, _SPARE_BACK_OFF * program.problem.limits.table.tolerances)
+    return spare
 
 
 def _scaled(iterate: Iterate, scale: float) -> Iterate:
