@@ -109,7 +109,7 @@ class PipeModel(ComponentModel[Pipe]):
         """Nothing can move the gas that is shut in, so the limits inside the pipe are waived."""
         ends = self._nodes_of(pipe)[[0, -1]]
         yield Footprint(downtime, pipe, dict(zip(ends.tolist(), (1.0, -1.0), strict=True)), ramp_s=RUN_DOWN_S)
-        yield Throttle(self.mesh.index.place(Input.OPENING, pipe.ref), (0.0, 1.0), downtime)
+        yield Throttle(self.mesh.index.place(Input.OPENING, pipe.ref), (0.0, 0.5, 1.0), downtime)
         for limit, places in self.limits(pipe):
             yield LimitChange.waiver(PlacedLimit(limit, np.setdiff1d(places, ends)), downtime)
 

@@ -57,7 +57,7 @@ class RegulatorModel(StationModel[Regulator]):
             lowered = PlacedLimit.of(LimitKind.MAX_FLOW, component, ceiling, flow, outage.id)
             yield LimitChange(lowered, start, end, onset_s=AVERAGING_WINDOW_S)
         else:
-            yield Throttle(index.place(Input.OPENING, component.ref), (0.0, 1.0), downtime)
+            yield Throttle(index.place(Input.OPENING, component.ref), (0.0, 0.5, 1.0), downtime)
         for placed in self._running_limits(component):
             if not ceiling or (placed.limit.kind is LimitKind.MIN_FLOW and placed.limit.value > ceiling):
                 yield LimitChange.waiver(placed, downtime)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 HALF_OPEN_VALVE_PA_S_PER_KG = 1e4  # it passes 100 kg/s for 1 MPa
 VALVE_LEAK = 1e-6  # of that, or 0.1 g/s for 1 MPa, which gives a pressure to a junction that valves have shut in
+_BLOCK_VALVE_LEAK = 1e-8  # so little that even a short pipe which is shut in keeps its pressure from day to day
 SWITCH_PA_S_PER_KG = HALF_OPEN_VALVE_PA_S_PER_KG  # it only scales a switch's conditions on flow and on pressure alike
 _FORWARD_BIAS = 1e-5  # so a flow of 0.1 g/s weighs as much as 100 kPa
 _NO_DROP_PA = 10.0  # a valve that holds back less than this may be in any position
@@ -45,7 +46,7 @@ def unless_shut(dae: Dae, shut: ca.SX, law: ca.SX) -> ca.SX:
 
 def openness(position: ca.SX) -> ca.SX:
     """Return the share of a law that is left to it behind block valves: all if they are open, and a leak if shut."""
-    return VALVE_LEAK + (1 - VALVE_LEAK) * position**2
+    return _BLOCK_VALVE_LEAK + (1 - _BLOCK_VALVE_LEAK) * position**2
 
 
 def throttling(position: ca.SX, flow: ca.SX) -> ca.SX:

@@ -8,6 +8,7 @@ import numpy as np
 from gasservice.network import SeriesKind
 from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array
+from gasservice.physics.indexing import Input
 from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.planning.collocation.time_grid import TimeGrid, with_edges
 from gasservice.planning.problem.definition import PlanningProblem
@@ -90,4 +91,6 @@ def _outage_edges(problem: PlanningProblem) -> list[float]:
         changes.append(first)  # the state may have yet to shed its power
     turns = [time + lag for lag in (RUN_DOWN_S, 0) for time in changes if np.isfinite(time)]
     run_down_ends = problem.availability.run_down_ends(problem.initial) if problem.initial else []
-    return [*run_down_ends, *turns]
+    openings = filter(None, problem.inputs[problem.mesh.index.block(Input.OPENING)])
+    half_open = [time for opening in openings for time in opening.times[opening.values == 0.5]]
+    return [*run_down_ends, *turns, *half_open]
