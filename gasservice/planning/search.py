@@ -96,7 +96,7 @@ def _verified(
     if is_transient and check.verification(comparison.expectation).verdict is not Verdict.FAILED:
         published = dict(schedule.series)
         if problem.settings.holds_pressures:
-            published |= set_points_of(problem.mesh, run.times, run.vectors, published, program.grid.edges)
+            published |= set_points_of(problem.mesh, run.times, run.vectors, {**run.schedule.series, **published}, program.grid.edges)
         comparison = replace(comparison, check=verifier.check(published, run.initial_state, context.check_deadline))
     attempt = Attempt(
         problem=problem,

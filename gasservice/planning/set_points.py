@@ -47,7 +47,7 @@ def set_points_of(
         mesh: The network, cut into segments.
         times: Increasing times, between which the states are about straight.
         states: The unknowns at those times.
-        ratios: Each station's ratio.
+        ratios: Each station's ratio, and any suction set point that protected it, which the new one stays above.
         knots: Times at which the set points have values. Others are added where they are needed.
     """
     links = mesh.links.stations
@@ -61,7 +61,11 @@ def set_points_of(
     suctions = inlets - droops
     firsts, lasts = np.searchsorted(times, [times - AVERAGING_WINDOW_S, times + AVERAGING_WINDOW_S])
     troughs = np.array([suctions[first : last + 1].min(axis=0) for first, last in zip(firsts, lasts, strict=True)])
-    kept, pressures = thinned(times, np.hstack([outlets, troughs - SUCTION_ALLOWANCE_PA]), knots, RESOLUTION_PA)
+    troughs -= SUCTION_ALLOWANCE_PA
+    for column, station in enumerate(stations):
+        if protection := ratios.get(SetPoint.SUCTION.key(station)):
+            troughs[:, column] = np.maximum(troughs[:, column], protection.at(times))
+    kept, pressures = thinned(times, np.hstack([outlets, troughs]), knots, RESOLUTION_PA)
     keys = [held.key(station) for held in (SetPoint.DISCHARGE, SetPoint.SUCTION) for station in stations]
     set_points = {
         SeriesKey.of(station): _greatest_ratio(station, ratios[SeriesKey.of(station)]) for station in stations
