@@ -34,12 +34,14 @@ class Output(Enum):
     DIRECTION = auto()  # each station's flow times its work on the gas, which is negative if it works the wrong way
     FUEL = auto()  # kg/s that each compressor burns
     DUTY = auto()  # Pa, by which each station is running, rather than stopped, bypassed or shut
+    COMPRESSION = auto()  # the greater of each compressor's ratio and its inverse
     SUCTION = auto()  # Pa at each station's inlet
     DISCHARGE = auto()  # Pa at each station's outlet
     THROUGHPUT = auto()  # kg/s through each station
 
 
-RUNNING_OUTPUTS = (Output.RATIO, Output.SUCTION, Output.DISCHARGE, Output.THROUGHPUT)  # limited only while it runs
+# These are limited only while their station runs.
+RUNNING_OUTPUTS = (Output.RATIO, Output.COMPRESSION, Output.SUCTION, Output.DISCHARGE, Output.THROUGHPUT)
 
 
 class Input(Enum):

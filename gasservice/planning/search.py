@@ -19,6 +19,7 @@ from gasservice.planning.attribution import Attribution
 from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.comparison import Comparison
 from gasservice.planning.problem.definition import PlanningProblem
+from gasservice.planning.running_ranges import with_running_ranges
 from gasservice.planning.set_points import protections, schedule_of_ratios, set_points_of
 from gasservice.planning.settings import Scheme
 from gasservice.planning.solving.bounds import bounds_on
@@ -44,6 +45,7 @@ def optimised_attempts(
     Raises:
         NoSolutionError: The solvers fail, or the pipes cannot carry a solution's flows.
     """
+    problem = with_running_ranges(problem, warm_start.optimum if warm_start else None, context)
     program, back_off, guess = first_discretisation(problem, warm_start)
     guess = guess or coarse_solution(problem, program.grid, context)
     max_repairs = 0 if problem.steady else problem.settings.max_repairs  # a repair would allow for transients
@@ -96,7 +98,9 @@ def _verified(
     if is_transient and check.verification(comparison.expectation).verdict is not Verdict.FAILED:
         published = dict(schedule.series)
         if problem.settings.holds_pressures:
-            published |= set_points_of(problem.mesh, run.times, run.vectors, {**run.schedule.series, **published}, program.grid.edges)
+            published |= set_points_of(
+                problem.mesh, run.times, run.vectors, {**run.schedule.series, **published}, program.grid.edges
+            )
         comparison = replace(comparison, check=verifier.check(published, run.initial_state, context.check_deadline))
     attempt = Attempt(
         problem=problem,

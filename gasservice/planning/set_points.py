@@ -12,12 +12,13 @@ from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, has_set_poi
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics import Mesh, Trajectory
-from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, LOW
+from gasservice.physics.limits import HIGH, LOW
 from gasservice.physics.rnf import rnf_of
+from gasservice.physics.simulator import REPORT_EVERY_S
 from gasservice.planning.problem.definition import PlanningProblem
 
 # How closely published series follow a run, in Pa and as a ratio. They then change no more often than they must.
-RESOLUTION_PA = 1e3
+RESOLUTION_PA = 2e3
 _RATIO_RESOLUTION = 2e-4
 _SHORTEST_SETTING_S = 25.0  # between two published values. Whatever is quicker is the mesh ringing
 SUCTION_ALLOWANCE_PA = 5e3  # under the expected suction, so that the override takes over only when the plan is off
@@ -31,8 +32,8 @@ def protections(problem: PlanningProblem, times: Array, states: Array) -> dict[S
         states = np.vstack([problem.initial.vector, states[1:]])
     protections = {}
     for station, inlet, outlet in zip(mesh.network.stations, mesh.inlets, mesh.outlets, strict=False):
-        least = np.minimum(limits[LOW, inlet], states[:, inlet]) - RESOLUTION_PA
-        greatest = np.maximum(limits[HIGH, outlet], states[:, outlet]) + RESOLUTION_PA
+        least = np.minimum(limits[LOW, inlet], states[:, inlet]) - RESOLUTION_PA / 2
+        greatest = np.maximum(limits[HIGH, outlet], states[:, outlet]) + RESOLUTION_PA / 2
         protections[SetPoint.SUCTION.key(station)] = _pressures(times, least)
         protections[SetPoint.DISCHARGE.key(station)] = _pressures(times, greatest)
     return protections
@@ -50,27 +51,33 @@ def set_points_of(
         ratios: Each station's ratio, and any suction set point that protected it, which the new one stays above.
         knots: Times at which the set points have values. Others are added where they are needed.
     """
+    set_points = {}
     links = mesh.links.stations
-    stations = mesh.network.stations
     droops = states[:, mesh.unknowns.link_flow][:, links] * mesh.link_resistances[links]
     inlets = states[:, mesh.inlets[links]]
     outlets = states[:, mesh.outlets[links]] + droops
-    for column, station in enumerate(stations):  # behind a shut check valve, the outlet says nothing of the station
+    for column, station in enumerate(mesh.network.stations):
         given = ratios[SeriesKey.of(station)].at(times) * inlets[:, column]
-        outlets[:, column] = np.where(given < outlets[:, column] - RESOLUTION_PA, given, outlets[:, column])
-    suctions = inlets - droops
-    firsts, lasts = np.searchsorted(times, [times - AVERAGING_WINDOW_S, times + AVERAGING_WINDOW_S])
-    troughs = np.array([suctions[first : last + 1].min(axis=0) for first, last in zip(firsts, lasts, strict=True)])
-    troughs -= SUCTION_ALLOWANCE_PA
-    for column, station in enumerate(stations):
+        is_shut = given < outlets[:, column] - RESOLUTION_PA  # then the outlet says nothing of the station
+        outlets[is_shut, column] = given[is_shut]
+    kept, discharges = thinned(times, outlets, knots, RESOLUTION_PA)
+    for station, discharge, suction in zip(mesh.network.stations, discharges.T, (inlets - droops).T, strict=True):
+        least = _lower_envelope(times, suction, kept) - SUCTION_ALLOWANCE_PA
         if protection := ratios.get(SetPoint.SUCTION.key(station)):
-            troughs[:, column] = np.maximum(troughs[:, column], protection.at(times))
-    kept, pressures = thinned(times, np.hstack([outlets, troughs]), knots, RESOLUTION_PA)
-    keys = [held.key(station) for held in (SetPoint.DISCHARGE, SetPoint.SUCTION) for station in stations]
-    set_points = {
-        SeriesKey.of(station): _greatest_ratio(station, ratios[SeriesKey.of(station)]) for station in stations
-    }
-    return set_points | {key: _pressures(kept, values) for key, values in zip(keys, pressures.T, strict=True)}
+            least = np.maximum(least, protection.at(kept))
+        set_points[SeriesKey.of(station)] = _greatest_ratio(station, ratios[SeriesKey.of(station)])
+        set_points[SetPoint.DISCHARGE.key(station)] = _pressures(kept, discharge)
+        set_points[SetPoint.SUCTION.key(station)] = _pressures(kept, least)
+    return set_points
+
+
+def _lower_envelope(times: Array, values: Array, knots: Array) -> Array:
+    """Return values at the knots, between which straight lines are nowhere above the given values."""
+    chords = np.interp(knots, times, values)
+    dips = np.zeros(len(knots) + 1)  # before each knot, and after the last
+    np.maximum.at(dips, np.searchsorted(knots, times), np.interp(times, knots, chords) - values)
+    envelope: Array = chords - np.maximum(dips[:-1], dips[1:])
+    return envelope
 
 
 def _pressures(times: Array, values: Array) -> Series:
@@ -130,7 +137,8 @@ def thinned(times: Array, columns: Array, knots: Array, tolerance: float) -> tup
         errors = np.abs(columns[first:last] - chords).max(axis=1, initial=0)
         errors[np.minimum(along, 1 - along)[:, 0] * (times[last] - times[first]) < _SHORTEST_SETTING_S] = 0
         if errors.max() > tolerance:
-            worst = first + int(errors.argmax())
+            # A time on the quarter hour is taken instead of the worst, if it is nearly as bad.
+            worst = first + int(np.argmax(errors * np.where(times[first:last] % REPORT_EVERY_S == 0, 2, 1)))
             kept.add(worst)
             spans += [(first, worst), (worst, last)]
     inner = np.round(times[sorted(kept)[1:-1]])

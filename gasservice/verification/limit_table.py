@@ -72,12 +72,15 @@ class LimitTable:
     def while_running(self) -> tuple[Indices, Indices]:
         """The places of the quantities whose limits bind only a running station, and of that station's duty."""
         index = self.mesh.index
-        return index.blocks(*RUNNING_OUTPUTS), np.tile(index.blocks(Output.DUTY), len(RUNNING_OUTPUTS))
+        stations = (station for output in RUNNING_OUTPUTS for station in index.owners(output))
+        return index.blocks(*RUNNING_OUTPUTS), index.places(Output.DUTY, stations)
 
     @cached_property
     def continuous(self) -> Indices:
         """The places of the quantities that cannot jump. The rest follow the flows, and are judged by moving means."""
-        return np.concatenate([self.pressures, self.mesh.index.blocks(Unknown.INVENTORY, Output.RATIO)])
+        return np.concatenate(
+            [self.pressures, self.mesh.index.blocks(Unknown.INVENTORY, Output.RATIO, Output.COMPRESSION)]
+        )
 
     def quantities(self, vectors: Array) -> Array:
         """Return the limited quantities for each row of unknowns."""

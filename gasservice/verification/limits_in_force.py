@@ -10,8 +10,9 @@ from gasservice.network import Outage
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import State, Trajectory
 from gasservice.physics.availability import Availability, availability_of
-from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, Limit
-from gasservice.physics.restrictions import FLOW_RAMP_S, LimitChange
+from gasservice.physics.indexing import Output
+from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, LOW, Limit
+from gasservice.physics.restrictions import FLOW_RAMP_S, RUN_DOWN_S, LimitChange
 from gasservice.verification.limit_table import LimitTable, limit_table_of
 from gasservice.verification.tolerances import Tolerances
 
@@ -106,7 +107,18 @@ class LimitsInForce:
                 during = (times >= first) & (times <= last)
                 quantities[np.ix_(during, places)] = _moving_mean(times, exact[:, places], first, last)[during]
             binding.append(change)
-        return self.table.excess(quantities, self._values(times, binding))
+        excess = self.table.excess(quantities, self._values(times, binding))
+        self._allow_for_starts_and_stops(times, exact, excess)
+        return excess
+
+    def _allow_for_starts_and_stops(self, times: Array, quantities: Array, excess: Array) -> None:
+        """Clear the excess over each least ratio within a run-down of a stop, as a unit has to pass through that gap."""
+        places, duties = self.table.while_running
+        is_ratio = np.isin(places, self.table.mesh.index.blocks(Output.RATIO, Output.COMPRESSION))
+        for place, duty in zip(places[is_ratio], duties[is_ratio], strict=True):
+            stops = times[quantities[:, duty] <= self.table.tolerances[duty]]
+            is_near = np.searchsorted(stops, times - RUN_DOWN_S) < np.searchsorted(stops, times + RUN_DOWN_S, "right")
+            excess[is_near, LOW, place] = np.minimum(excess[is_near, LOW, place], 0)
 
     @cached_property
     def _waived(self) -> list[LimitChange]:

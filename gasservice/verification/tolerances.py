@@ -29,6 +29,7 @@ def tolerance_of(quantity: Unknown | Output, tolerances: Tolerances) -> float:
         Unknown.SUPPLY: flow,
         Unknown.INVENTORY: flow * _INVENTORY_TOLERANCE_S,
         Output.RATIO: tolerances.ratio_tolerance,
+        Output.COMPRESSION: tolerances.ratio_tolerance,
         Output.POWER: tolerances.power_tolerance_w,
         Output.DIRECTION: flow * _DIRECTION_TOLERANCE_RATIO,
         Output.FUEL: flow,

@@ -19,6 +19,9 @@ from gasservice.numerics.arrays import Array, Mask
 _log = logging.getLogger(__name__)
 
 _MOST_ITERATIONS = 40
+_STRICT_ITERATIONS = (
+    4  # after these, each iteration must promise one more multiple of the accuracy to be worth its time
+)
 _MOST_DENSE_CONTROLS = 300  # of the higher tiers. With more of them in use, the staged QP is the quicker
 
 # A solution's last step predicts a decrease below the sum of these and the problem's own accuracy.
@@ -99,11 +102,13 @@ class _SqpRun:
         self._point = problem.evaluate(problem.with_controls_clipped(guess.x))
         self._multipliers = problem.path_multipliers(guess) if warm else np.zeros_like(self._point.excess)
         self._regularisation = 0.0
+        self._leniency = 1
         self._is_optimal = False  # whether there is nothing left to gain, so that steps need only restore feasibility
 
     def finish(self) -> Iterate | SolverFailure:
         """Iterate until there is an outcome."""
-        for _ in range(_MOST_ITERATIONS):
+        for count in range(_MOST_ITERATIONS):
+            self._leniency = max(1, count - _STRICT_ITERATIONS + 2)
             if outcome := self._iterate():
                 return outcome
         return self._best_so_far("the SQP ran out of iterations")
@@ -202,7 +207,7 @@ class _SqpRun:
         """Return the decrease in the objective that is too small to matter."""
         total = point.objective + self._problem.penalty(point.excess, self._multipliers)
         of_nodes = _NODE_OBJECTIVE_TOLERANCE * abs(point.node_objective)
-        return of_nodes + self._problem.nlp.accuracy * abs(total) + _ABSOLUTE_TOLERANCE
+        return of_nodes + self._leniency * self._problem.nlp.accuracy * abs(total) + _ABSOLUTE_TOLERANCE
 
     def _has_converged(self, trial: TrialPoint, tolerance_factor: float = 1.0) -> bool:
         """Tell whether a trial point is feasible, and its step predicted too small a decrease to matter."""

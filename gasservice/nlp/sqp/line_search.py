@@ -26,7 +26,8 @@ _MOST_SECOND_ORDER_CORRECTIONS = 3
 # In tolerances.
 _NEGLIGIBLE = FEASIBILITY_TOLERANCE / 5  # an excess that the merit ignores
 _CORRECTED_ABOVE = FEASIBILITY_TOLERANCE / 2  # a violation that the step did not predict
-_CORRECTED_WITHIN = 1.0  # of the dynamics. Further from them, the violations are too uncertain to correct
+_MOST_SURPRISE = 10.0  # a step that adds more to the worst excess has outrun its linearisation, whatever its merit
+_CORRECTED_WITHIN = NEAR_DYNAMICS / 2  # of the dynamics. Further from them, the violations are too uncertain to correct
 
 # The merit function's weights. A constraint with no multiplier still needs one, or a step could violate it freely.
 _WEIGHT_PER_MULTIPLIER = 1.5
@@ -66,13 +67,16 @@ class LineSearch:
     def run(self, has_converged: Callable[[TrialPoint], bool]) -> TrialPoint | None:
         """Return the longest step's point that does not raise the merit, or that has converged. None if none does."""
         merit_before = self._merit_before()
+        greatest_excess = np.inf
+        if np.isfinite(merit_before):
+            greatest_excess = max(self._linearisation.point.excess.max(), self._step.excess.max(), 0) + _MOST_SURPRISE
         for length in _STEP_LENGTHS:
             trial = self._projected(self._linearisation.point.x + length * self._step.change, self._step, length)
             if trial is None:
                 continue
             if length == 1:
                 trial = self._with_second_order_corrections(trial)
-            if self._merit(trial.point) <= merit_before:
+            if self._merit(trial.point) <= merit_before and trial.point.excess.max() <= greatest_excess:
                 return trial
             if has_converged(trial):
                 return trial

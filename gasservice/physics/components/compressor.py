@@ -28,7 +28,7 @@ class CompressorModel(StationModel[Compressor]):
     Under set points its power limit is one more override.
     """
 
-    quantities = (*StationModel.quantities, Input.POWER_LIMIT, Output.POWER, Output.FUEL)
+    quantities = (*StationModel.quantities, Input.POWER_LIMIT, Output.POWER, Output.FUEL, Output.COMPRESSION)
     working_direction = 1.0
 
     @property
@@ -57,6 +57,7 @@ class CompressorModel(StationModel[Compressor]):
         fuel = self._fuel(power)
         dae.set_output(Output.POWER, self.components, power)
         dae.set_output(Output.FUEL, self.components, fuel)
+        dae.set_output(Output.COMPRESSION, self.components, ca.fmax(self.ratio(dae), 1 / self.ratio(dae)))
         dae.add_inflow(self.inlets, -fuel)
 
     def _power(self, dae: Dae) -> ca.SX:
@@ -84,6 +85,9 @@ class CompressorModel(StationModel[Compressor]):
         yield from super().limits(component)
         power = self.places(Output.POWER, component)
         yield PlacedLimit.of(LimitKind.MAX_POWER, component, component.max_power_w, power)
+        if component.ratio_range[0] < 1 < component.min_ratio:
+            compression = self.places(Output.COMPRESSION, component)
+            yield PlacedLimit.of(LimitKind.MIN_RATIO, component, component.min_ratio, compression)
 
     def under_outage(self, component: Compressor, downtime: Downtime) -> Iterator[Restriction]:
         """Derate the unit's power or its ratio. At a ratio of 1 it is bypassed."""
@@ -99,7 +103,7 @@ class CompressorModel(StationModel[Compressor]):
             yield run_down
             yield from run_down.waivers(start)
         if ceiling < component.min_ratio:
-            ratio = self.places(Output.RATIO, component)
+            ratio = np.r_[self.places(Output.RATIO, component), self.places(Output.COMPRESSION, component)]
             lowered = PlacedLimit.of(LimitKind.MIN_RATIO, component, ceiling, ratio, outage.id)
             yield LimitChange(lowered, start, end + RUN_DOWN_S)
 

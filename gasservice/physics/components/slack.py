@@ -30,7 +30,8 @@ from gasservice.physics.restrictions import (
 if TYPE_CHECKING:
     from gasservice.physics.state import State
 
-# A slack with no pipe takes back what leaks from a shut station beside it. Its pressure would otherwise be the leak's.
+# A slack takes back what leaks past shut stations, and so keeps its pressure. One that is lost does so only if it has no
+# pipe, as nothing else would then give its junction a pressure.
 _SEEPAGE_KG_PER_S = 5e-4
 
 
@@ -62,8 +63,10 @@ class SlackModel(ComponentModel[Junction]):
             held = -unless_shut(dae, -at_limit, below_set_point)
         else:
             held = (1 - presence) * at_limit - presence * below_set_point
-        seepage = np.where(np.isin(nodes, np.r_[self.mesh.tails, self.mesh.heads]), 0.0, _SEEPAGE_KG_PER_S)
-        backflow = presence * dae.value(Input.BACKFLOW, self.components) + seepage
+        when_lost = np.where(np.isin(nodes, np.r_[self.mesh.tails, self.mesh.heads]), 0.0, _SEEPAGE_KG_PER_S)
+        backflow = (
+            presence * (dae.value(Input.BACKFLOW, self.components) + _SEEPAGE_KG_PER_S) + (1 - presence) * when_lost
+        )
         dae.add_inflow(nodes, supply)
         law = unless_shut(dae, shut_law(dae, supply + backflow, below_set_point), held)
         dae.set_equation(Unknown.SUPPLY, self.components, law)

@@ -89,6 +89,8 @@ def _outage_edges(problem: PlanningProblem) -> list[float]:
             changes += [first, last - RUN_DOWN_S]  # an outage at only one end of the span changes where it repeats
     elif any(footprint.ramp_s and footprint.downtime.start < first for footprint in problem.availability.footprints):
         changes.append(first)  # the state may have yet to shed its power
+    if any(one.initial is not None and not one.low <= one.initial <= one.high for one in problem.controls):
+        changes.append(first)  # a station has to run up or down into its range
     turns = [time + lag for lag in (RUN_DOWN_S, 0) for time in changes if np.isfinite(time)]
     run_down_ends = problem.availability.run_down_ends(problem.initial) if problem.initial else []
     openings = filter(None, problem.inputs[problem.mesh.index.block(Input.OPENING)])

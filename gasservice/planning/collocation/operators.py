@@ -71,7 +71,9 @@ class Collocation:
     def limited_outputs(self) -> Indices:
         """The places of the outputs whose limits are constraints. Limits on unknowns and on ratios are plain bounds."""
         index = self.problem.mesh.index
-        limited = np.setdiff1d(self.problem.limits.ever_limited, index.blocks(*Unknown, Output.RATIO))
+        limited = np.setdiff1d(
+            self.problem.limits.ever_limited, index.blocks(*Unknown, Output.RATIO, Output.COMPRESSION)
+        )
         return limited.astype(np.intp)
 
     @property

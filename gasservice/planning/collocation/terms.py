@@ -46,12 +46,10 @@ class Weights:
 
     Attributes:
         cuts: The weight of a cut in each priority class.
-        operation: A factor on every term that is not about cuts.
         violation: The weight of the square of each violation of a limit, counted in tolerances.
     """
 
     cuts: Mapping[PriorityClass, CutWeight]
-    operation: float = 1.0
     violation: float = 1.0
 
     @classmethod

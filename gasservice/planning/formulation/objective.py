@@ -22,7 +22,7 @@ SHORTFALL_COST_J_PER_KG = 5e6
 
 def compression_energy(collocation: Collocation, weights: Weights) -> Cost:
     """J_E = Σ ∫ power dt, over the compressors. This is (44), with the power of `physics.components.compressor`."""
-    return Cost(on_results=weights.operation * (collocation.results("power").T @ collocation.hours))
+    return Cost(on_results=collocation.results("power").T @ collocation.hours)
 
 
 def load_shedding(collocation: Collocation, weights: Weights) -> Cost:
@@ -51,7 +51,7 @@ def smoothing(collocation: Collocation, weights: Weights) -> Cost:
     """J_S = μ·Σ ∫ (d control/dt)² dt, over the controls, with μ the setting `smoothing`. This is (60)."""
     weight = collocation.problem.settings.smoothing * HOUR_S
     roughness = collocation.control_roughness
-    return Cost(squared=roughness, quadratic=np.full(roughness.shape[0], weights.operation * weight))
+    return Cost(squared=roughness, quadratic=np.full(roughness.shape[0], weight))
 
 
 def control_preferences(collocation: Collocation, weights: Weights) -> Cost:
@@ -64,10 +64,10 @@ def control_preferences(collocation: Collocation, weights: Weights) -> Cost:
     preferred = collocation.projected([control.preferred for control in controls]) / collocation.control_units
     linear = np.outer(collocation.hours, [control.linear_weight for control in controls]) - 2 * tracking * preferred
     return Cost(
-        linear=weights.operation * (collocation.controls.T @ linear.ravel()),
+        linear=collocation.controls.T @ linear.ravel(),
         squared=collocation.controls,
-        quadratic=weights.operation * tracking.ravel(),
-        constant=weights.operation * float(np.sum(tracking * preferred**2)),
+        quadratic=tracking.ravel(),
+        constant=float(np.sum(tracking * preferred**2)),
     )
 
 
@@ -75,7 +75,7 @@ def terminal_shortfall(collocation: Collocation, weights: Weights) -> Cost:
     """Σ shortfall, over the terminal targets, at a cost between that of compression and that of any cut."""
     linear = np.zeros(collocation.variables.size)
     linear[collocation.variables.slices["shortfalls"]] = SHORTFALL_COST_J_PER_KG / collocation.scaling.work_j_per_kg
-    return Cost(linear=weights.operation * linear)
+    return Cost(linear=linear)
 
 
 def _weighted_hours(collocation: Collocation) -> Array:

@@ -65,7 +65,7 @@ def _ratios(problem: "PlanningProblem") -> Iterator[Control]:
     allowed = inputs_in(problem.initial) if problem.initial else {}
     for station in problem.mesh.network.stations:
         key = SeriesKey.of(station)
-        low, high = station.ratio_range
+        low, high = problem.ratio_ranges.get(station.ref, station.ratio_range)
         greatest = Series.constant(high, problem.start_s, problem.end_s)
         yield Control(
             key=key,

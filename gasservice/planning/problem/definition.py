@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesSet
+from gasservice.network.components import ComponentRef
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.availability import Availability, availability_of
@@ -42,6 +43,7 @@ class PlanningProblem:
         boundary: How the horizon begins and ends.
         commitments: The gas that an earlier plan has promised.
         friction_corrections: Factors on pipes' friction, by id.
+        ratio_ranges: The least and the greatest ratio of any station that is not to have its own range.
     """
 
     mesh: Mesh
@@ -50,6 +52,7 @@ class PlanningProblem:
     boundary: BoundaryCondition
     commitments: Commitments = field(default_factory=Commitments)
     friction_corrections: Mapping[str, float] = field(default_factory=dict)
+    ratio_ranges: Mapping[ComponentRef, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def start_s(self) -> float:

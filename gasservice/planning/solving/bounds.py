@@ -16,6 +16,7 @@ from gasservice.verification.limit_table import OUTWARD, LimitTable
 # Tolerances by which a bound is moved out where it would leave a solver no room. Bounds on flows get none: a check
 # valve or a supply keeps to its limit exactly, so whatever a plan counted on beyond that would never arrive.
 _CLEARANCE = 0.1
+_SUPPLY_RESERVE = 0.005  # a slack that is short of gas by any amount, however small, drains its pipes in the end
 
 
 def bounds_on(problem: PlanningProblem, grid: TimeGrid, back_off: Array | None = None) -> Array:
@@ -33,6 +34,7 @@ def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
     table = problem.limits.table
     relaxation = problem.recovery_allowance(grid.times)
     relaxation[:, :, mesh.index.block(Output.DIRECTION)] += _CLEARANCE  # it is zero wherever a station is bypassed
+    relaxation[:, HIGH, mesh.unknowns.supply] -= _SUPPLY_RESERVE
     for node, supply_limit in zip(mesh.slack_nodes, problem.supply_limits, strict=True):
         # Until a slack is lost, its pressure cannot fall below what is given, or is bounded as a control.
         relaxation[grid.sample(supply_limit) > 0, LOW, node] = np.inf
