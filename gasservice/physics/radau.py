@@ -11,8 +11,8 @@ the pressures on a straight line to that.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,7 @@ import numpy as np
 from gasservice.network.times import iso
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.lu import Factors
-from gasservice.physics.continuation import NewtonEquations, by_continuation, with_rounding
-from gasservice.physics.dae import Switches
+from gasservice.physics.euler import ImplicitEuler
 from gasservice.physics.evaluator import RnfEvaluator, damped
 from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import Mesh
@@ -49,6 +48,7 @@ _MAX_ITERATIONS = 12
 _NEWTON_TOLERANCE = 0.02  # of the error tolerance, so that iteration error stays well below truncation error
 _FLOW_TOLERANCE_KG_PER_S_PA = 2e-3  # the flow of a sound wave of 1 Pa in a large pipe, A/a
 _FIRST_STEP_S = 60.0
+_EULER_STEP_S = 35.0  # if Newton's method fails on a step this short, a still shorter one would be harder, not easier
 _LONGEST_STEP_S = 3600.0
 _SHORTEST_STEP_S = 1e-3
 
@@ -105,27 +105,6 @@ class _TrialStep(NamedTuple):
     error: float | None
 
 
-@dataclass(frozen=True, eq=False)
-class _StageEquations:
-    """The collocation equations of one step, with a row of unknowns and of inputs for each stage."""
-
-    model: RnfEvaluator
-    inputs: Array
-    start_stored: Array
-    length_s: float
-    pressure: slice
-
-    def residual(self, stages: Array) -> Array:
-        stored, rates = self.model.values(stages, self.inputs)
-        imbalance: Array = rates - _BUTCHER_INVERSE @ (stored - self.start_stored) / self.length_s
-        return imbalance
-
-    def newton_step(self, stages: Array, imbalance: Array) -> Array:
-        """Return the step by the exact Jacobian of all three stages."""
-        factors = self.model.factorise_stages(stages, self.inputs, _BUTCHER_INVERSE / self.length_s)
-        return damped(factors.solve(imbalance.ravel()).reshape(stages.shape), stages, self.pressure)
-
-
 class _RadauStepper:
     """The integrator between steps: the unknowns x, their rate of change, and the length of step to try next."""
 
@@ -153,11 +132,15 @@ class _RadauStepper:
         while remaining_s > 0:
             length_s = remaining_s / math.ceil(remaining_s / min(self._step_s, _LONGEST_STEP_S) - 1e-6)
             fractions = (span_s - remaining_s + _START_AND_NODES * length_s) / span_s
+            inputs = first_inputs + fractions * (last_inputs - first_inputs)
             try:
-                stages, error = self._try_step(first_inputs + fractions * (last_inputs - first_inputs), length_s)
+                stages, error = self._try_step(inputs, length_s)
             except RuntimeError:  # a Jacobian is singular, where an iteration has gone astray
-                self._derivative = np.zeros_like(self._derivative)
                 error = None
+            if error is None:
+                self._derivative = np.zeros_like(self._derivative)  # it may be what led the iteration astray
+                if length_s <= _EULER_STEP_S:
+                    stages, error = self._euler_step(inputs, length_s)
             self._step_s = self._next_step_s(length_s, error, after_kink=not steps)
             if error is not None and (error <= 1 or length_s <= self._sound_crossing_s * 1.001):
                 self._derivative = _BUTCHER_INVERSE[-1] @ (stages - self._x) / length_s
@@ -199,33 +182,46 @@ class _RadauStepper:
         shifts = float(_EIGENVALUES[_REAL].real) / length_s, complex(_EIGENVALUES[_COMPLEX]) / length_s
         real_lu, complex_lu = self._at_point.factorise(guess[1], stage_inputs[1], *shifts)  # at the middle stage
         start_stored, start_rates = self._at_point.values(self._x, start_inputs)
-        equations = _StageEquations(self._at_stages, stage_inputs, start_stored, length_s, self._pressure)
+
+        def residual(stages: Array) -> Array:
+            stored, rates = self._at_stages.values(stages, stage_inputs)
+            imbalance: Array = rates - _BUTCHER_INVERSE @ (stored - start_stored) / length_s
+            return imbalance
 
         def simplified_newton(_: Array, imbalance: Array) -> Array:
             parts = _TO_EIGENBASIS @ imbalance
             change: Array = (_FROM_EIGENBASIS @ [real_lu.solve(parts[0].real), complex_lu.solve(parts[1])]).real
             return change
 
-        stages = self._iterate(guess, equations.residual, simplified_newton)
+        def full_newton(stages: Array, imbalance: Array) -> Array:
+            factors = self._at_point.factorise_stages(stages, stage_inputs, _BUTCHER_INVERSE / length_s)
+            return damped(factors.solve(imbalance.ravel()).reshape(stages.shape), stages, self._pressure)
+
+        stages = self._iterate(guess, residual, simplified_newton)
         if stages is None:  # a switch within the step changes the Jacobian, however short the step is
-            stages = self._iterate(guess, equations.residual, equations.newton_step, may_grow=True)
-        if stages is None and length_s <= _FIRST_STEP_S:
-            stages = by_continuation(self._mesh, partial(self._rounded, equations), np.tile(self._x, (len(NODES), 1)))
+            stages = self._iterate(guess, residual, full_newton, may_grow=True)
         if stages is None:
-            self._derivative = np.zeros_like(self._derivative)  # it may be what led the iteration astray
             return _TrialStep(guess, None)
         stored, _ = self._at_stages.values(stages, stage_inputs)
         defect = _ERROR_WEIGHTS @ (stored - start_stored) / length_s
         return _TrialStep(stages, self._error_estimate(real_lu, defect, start_rates, start_inputs))
 
-    def _rounded(self, equations: _StageEquations, rounding_pa: float) -> NewtonEquations:
-        inputs = with_rounding(equations.inputs, rounding_pa)
-        rounded = replace(equations, model=self._rounded_at_stages, inputs=inputs)
-        return NewtonEquations(rounded.residual, rounded.newton_step)
+    def _euler_step(self, inputs: Array, length_s: float) -> _TrialStep:
+        """Take the step by the implicit Euler method, with the mean flows at the points, so that mass is conserved."""
+        flows = self._mesh.inputs.point_flow
+        held = inputs[-1].copy()
+        held[flows] = WEIGHTS @ inputs[1:, flows]
+        start_stored, _ = self._at_point.values(self._x, inputs[0])
+        end = self._euler.step(self._x, start_stored, held, length_s)
+        if end is None:
+            return _TrialStep(np.tile(self._x, (len(NODES), 1)), None)
+        stages = self._x + NODES[:, None] * (end - self._x)
+        stages[:, self._algebraic] = end[self._algebraic]
+        return _TrialStep(stages, 1.0)
 
     @cached_property
-    def _rounded_at_stages(self) -> RnfEvaluator:
-        return RnfEvaluator(self._mesh, len(NODES), Switches.ROUNDED)
+    def _euler(self) -> ImplicitEuler:
+        return ImplicitEuler(self._mesh)
 
     def _iterate(
         self,

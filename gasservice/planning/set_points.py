@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from gasservice.network import Compressor, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.components import Station
 from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, has_set_points, value_range
+from gasservice.network.topology import connected_parts
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics import Mesh, Trajectory
@@ -28,6 +30,7 @@ def protections(problem: PlanningProblem, times: Array, states: Array) -> dict[S
     """Return set points that act only at the limits of each station's junctions, or beyond these planned states."""
     mesh = problem.mesh
     limits = problem.limits.table.values
+    unheld = _beyond_control(mesh)
     if problem.initial:
         states = np.vstack([problem.initial.vector, states[1:]])
     protections = {}
@@ -36,7 +39,27 @@ def protections(problem: PlanningProblem, times: Array, states: Array) -> dict[S
         greatest = np.maximum(limits[HIGH, outlet], states[:, outlet]) + RESOLUTION_PA / 2
         protections[SetPoint.SUCTION.key(station)] = _pressures(times, least)
         protections[SetPoint.DISCHARGE.key(station)] = _pressures(times, greatest)
-    return protections
+    return {key: series for key, series in protections.items() if key not in unheld}
+
+
+@lru_cache(maxsize=8)
+def _beyond_control(mesh: Mesh) -> set[SeriesKey]:
+    """Return the set points that a station cannot hold, as points on its other side fix its flow.
+
+    That is so where that side has no pipe, no slack and no further station.
+    """
+    network = mesh.network
+    fed = {end for pipe in network.pipes for end in (pipe.from_junction, pipe.to_junction)} | {
+        one.id for one in network.slacks
+    }
+    unheld = set()
+    for part in connected_parts(network.junctions, network.links[mesh.links.stations.stop :]):
+        ids = {junction.id for junction in part}
+        drawing = [station for station in network.stations if station.from_junction in ids]
+        feeding = [station for station in network.stations if station.to_junction in ids]
+        if not ids & fed and not (drawing and feeding):
+            unheld |= {*map(SetPoint.DISCHARGE.key, drawing), *map(SetPoint.SUCTION.key, feeding)}
+    return unheld
 
 
 def set_points_of(
@@ -63,12 +86,14 @@ def set_points_of(
     kept, discharges = thinned(times, outlets, knots, RESOLUTION_PA)
     for station, discharge, suction in zip(mesh.network.stations, discharges.T, (inlets - droops).T, strict=True):
         least = _lower_envelope(times, suction, kept) - SUCTION_ALLOWANCE_PA
+        if SetPoint.DISCHARGE.key(station) in _beyond_control(mesh):  # so it holds its suction instead
+            least = np.interp(kept, times, suction)
         if protection := ratios.get(SetPoint.SUCTION.key(station)):
             least = np.maximum(least, protection.at(kept))
         set_points[SeriesKey.of(station)] = _greatest_ratio(station, ratios[SeriesKey.of(station)])
         set_points[SetPoint.DISCHARGE.key(station)] = _pressures(kept, discharge)
         set_points[SetPoint.SUCTION.key(station)] = _pressures(kept, least)
-    return set_points
+    return {key: series for key, series in set_points.items() if key not in _beyond_control(mesh)}
 
 
 def _lower_envelope(times: Array, values: Array, knots: Array) -> Array:

@@ -112,7 +112,7 @@ class LimitsInForce:
         return excess
 
     def _allow_for_starts_and_stops(self, times: Array, quantities: Array, excess: Array) -> None:
-        """Clear the excess over each least ratio within a run-down of a stop, as a unit has to pass through that gap."""
+        """Clear the excess over each least ratio within a run-down of a stop, as a unit must pass through that gap."""
         places, duties = self.table.while_running
         is_ratio = np.isin(places, self.table.mesh.index.blocks(Output.RATIO, Output.COMPRESSION))
         for place, duty in zip(places[is_ratio], duties[is_ratio], strict=True):

@@ -30,8 +30,8 @@ from gasservice.physics.restrictions import (
 if TYPE_CHECKING:
     from gasservice.physics.state import State
 
-# A slack takes back what leaks past shut stations, and so keeps its pressure. One that is lost does so only if it has no
-# pipe, as nothing else would then give its junction a pressure.
+# A slack takes back what leaks past shut stations, and so keeps its pressure. One that is lost does so only if it has
+# no pipe, as nothing else would then give its junction a pressure.
 _SEEPAGE_KG_PER_S = 5e-4
 
 

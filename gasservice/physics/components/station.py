@@ -12,7 +12,7 @@ from gasservice.network.components import Station
 from gasservice.network.series_set import SetPoint
 from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S, LinkModel
 from gasservice.physics.components.model import Conditions, InputValue, Span
-from gasservice.physics.components.valve import SWITCH_PA_S_PER_KG, shut_law, unless_shut
+from gasservice.physics.components.valve import SWITCH_PA_S_PER_KG, VALVE_LEAK, shut_law, unless_shut
 from gasservice.physics.dae import Dae
 from gasservice.physics.indexing import Input, ModelQuantity, Output, Unknown
 from gasservice.physics.limits import LimitKind, PlacedLimit
@@ -74,9 +74,9 @@ class StationModel(LinkModel[S]):
         discharge, suction, flow = (dae.value(quantity, self.components) for quantity, _ in SET_POINT_INPUTS.values())
         inlet_pressure = dae.pressure(self.inlets) - self.flow(dae) * self.loop_resistances  # so that twins share
         in_pressure = dae.greatest(self.outlet_pressure(dae) - discharge, suction - inlet_pressure)
-        return dae.greatest(
-            in_pressure + _CONTROLLER_DROOP_PA_S_PER_KG * self.flow(dae), SWITCH_PA_S_PER_KG * (self.flow(dae) - flow)
-        )
+        drooping = in_pressure + _CONTROLLER_DROOP_PA_S_PER_KG * self.flow(dae)
+        past = dae.greatest(drooping, SWITCH_PA_S_PER_KG * (self.flow(dae) - flow))
+        return past - VALVE_LEAK * self.pressure_drop(dae)  # which settles a pressure where loads fix the flow
 
     def ratio(self, dae: Dae) -> ca.SX:
         """Return the ratio that each station's pressures show."""

@@ -50,8 +50,8 @@ def _operation(problem: PlanningProblem, earlier: Mapping[SeriesKey, Series], st
     operation = set_points_of(problem.mesh, np.array(span), np.array([start.vector] * 2), ratios, np.array(span))
     if all(key in earlier for key in operation):
         operation = {key: earlier[key].over(*span) for key in operation}
-    for station in stations:
-        operation[SetPoint.DISCHARGE.key(station)] += Series.constant(_BOOST_PA, *span)
+    for key in operation.keys() & set(map(SetPoint.DISCHARGE.key, stations)):
+        operation[key] += Series.constant(_BOOST_PA, *span)
     for control in problem.controls:
         if control.preferred:
             decided = earlier.get(control.key, control.preferred).over(*span)

@@ -49,13 +49,14 @@ class PressureDrivenRun:
         """Every input and set point before any cut. No station or slack pushes a pressure past its bound."""
         mesh = self.problem.mesh
         inputs = self.problem.schedule | dict(self.operation)
-        capped = [(SeriesKey.of(slack), mesh.node_of[slack.id], HIGH) for slack in mesh.network.slacks]
+        for slack in mesh.network.slacks:
+            inputs[SeriesKey.of(slack)] = inputs[SeriesKey.of(slack)].minimum(self._bound(HIGH, mesh.node_of[slack.id]))
         for station in mesh.network.stations:
-            capped.append((SetPoint.DISCHARGE.key(station), mesh.node_of[station.to_junction], HIGH))
-            capped.append((SetPoint.SUCTION.key(station), mesh.node_of[station.from_junction], LOW))
-        for key, node, side in capped:
-            bound = self._bound(side, node)
-            inputs[key] = bound if side == LOW else inputs[key].minimum(bound)
+            discharge, suction = SetPoint.DISCHARGE.key(station), SetPoint.SUCTION.key(station)
+            if discharge in inputs:  # otherwise it is the suction that the station holds
+                inputs[discharge] = inputs[discharge].minimum(self._bound(HIGH, mesh.node_of[station.to_junction]))
+                if suction in inputs:
+                    inputs[suction] = self._bound(LOW, mesh.node_of[station.from_junction])
         return inputs
 
     @cached_property

@@ -15,7 +15,7 @@ _VIOLATION_MARKUP = 5.0
 
 
 def weights_for(program: Transcription, settling: PriorityClass) -> Weights:
-    """Return weights that put one class far above those below it. The classes above it are settled, and cost nothing."""
+    """Return weights that put one class far above those below it. Those above it are settled, and cost nothing."""
     multiples = dict.fromkeys(PriorityClass, 0.0)
     dearest = 1.0
     for priority in PriorityClass:
