@@ -6,7 +6,7 @@ collocation. Both are in tolerances.
 
 import numpy as np
 
-from gasservice.numerics.arrays import Array
+from gasservice.numerics.arrays import Array, Mask
 from gasservice.physics.indexing import Output
 from gasservice.physics.limits import HIGH, LOW
 from gasservice.planning.collocation.time_grid import TimeGrid
@@ -16,6 +16,7 @@ from gasservice.verification.limit_table import OUTWARD, LimitTable
 # Tolerances by which a bound is moved out where it would leave a solver no room. Bounds on flows get none: a check
 # valve or a supply keeps to its limit exactly, so whatever a plan counted on beyond that would never arrive.
 _CLEARANCE = 0.1
+_SPARE_BACK_OFF = 0.5
 _SUPPLY_RESERVE = 0.005  # a slack that is short of gas by any amount, however small, drains its pipes in the end
 
 
@@ -27,6 +28,20 @@ def bounds_on(problem: PlanningProblem, grid: TimeGrid, back_off: Array | None =
         return bounds
     tighter = bounds - back_off[grid.owners] * tolerances
     return np.where((tighter[:, LOW] > tighter[:, HIGH])[:, None, :], bounds, tighter)
+
+
+def with_less_back_off(problem: PlanningProblem, grid: TimeGrid, bounds: Array, gave_way: Mask) -> Array:
+    """Return bounds without the part of their back-off that is not worth any firm or committed gas.
+
+    That is what a simulation may pass a limit by in any case. Where a bound could not be held, it is half of the
+    back-off, as the last of that would cost out of all proportion.
+    """
+    back_off = OUTWARD * np.subtract(
+        bounds_on(problem, grid), bounds, out=np.zeros_like(bounds), where=np.isfinite(bounds)
+    )
+    spare = np.minimum(back_off, _SPARE_BACK_OFF * problem.limits.table.tolerances)
+    eased: Array = bounds + OUTWARD * np.where(gave_way, np.maximum(spare, back_off / 2), spare)
+    return eased
 
 
 def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:

@@ -14,7 +14,7 @@ from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.terms import Bounds
 from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.problem.tranches import PriorityClass
-from gasservice.planning.solving.bounds import bounds_on, relaxed_to
+from gasservice.planning.solving.bounds import bounds_on, relaxed_to, with_less_back_off
 from gasservice.planning.solving.context import SolveContext
 from gasservice.planning.solving.initial_guess import initial_guess
 from gasservice.planning.solving.packing import states_of, unpack
@@ -23,6 +23,7 @@ from gasservice.planning.solving.weights import weights_for
 
 GIVEN_WAY = 0.25  # tolerances. A soft limit that holds is passed by far less
 _ROUGH_ACCURACY = 0.03
+_PROTECTED = (PriorityClass.FIRM, PriorityClass.COMMITTED)
 
 
 def solve_by_priority(
@@ -49,16 +50,17 @@ def solve_by_priority(
         return context.solve(program.nlp(weights_for(program, settling), reached), unpriced, warm=False)
 
     best = _solve_first(program, limits, earlier, context, Nlp.accuracy)
+    is_cut = any(_cuts_in(program, best, priority).any() for priority in _PROTECTED)
     gave_way = table.excess(table.quantities(states_of(program, best)), limits) > GIVEN_WAY
-    if gave_way.any():
-        # Half of a back-off that cannot be held is given up, as the last of it would cost out of all proportion.
-        halfway = (bounds_on(program.problem, program.grid) + limits) / 2
-        bounds = bounds._replace(limits=np.where(gave_way, halfway, limits))
-        best = solve_again("Finding the least cuts, given that not all bounds can be held", PriorityClass.FIRM, best)
+    if gave_way.any() or is_cut:
+        eased = with_less_back_off(program.problem, program.grid, limits, gave_way)
+        if gave_way.any() or not np.array_equal(eased, limits):
+            bounds = bounds._replace(limits=eased)
+            best = solve_again("Solving again, within bounds that can be held", PriorityClass.FIRM, best)
     priced = best  # only this program is free to move every cut, so its multipliers are the ones that explain them
 
     settling = PriorityClass.FIRM
-    for priority in (PriorityClass.FIRM, PriorityClass.COMMITTED):
+    for priority in _PROTECTED:
         if priority is not settling and _cuts_in(program, best, priority).any():
             best = solve_again(f"Finding the least {priority.name.lower()} gas that must be cut", priority, best)
         bounds.cuts[:, program.cut_priorities == priority] = cuts = _cuts_in(program, best, priority)
