@@ -7,7 +7,7 @@ collocation. Both are in tolerances.
 import numpy as np
 
 from gasservice.numerics.arrays import Array, Mask
-from gasservice.physics.indexing import Output
+from gasservice.physics.indexing import Output, Unknown
 from gasservice.physics.limits import HIGH, LOW
 from gasservice.planning.collocation.time_grid import TimeGrid
 from gasservice.planning.problem.definition import PlanningProblem
@@ -17,7 +17,7 @@ from gasservice.verification.limit_table import OUTWARD, LimitTable
 # valve or a supply keeps to its limit exactly, so whatever a plan counted on beyond that would never arrive.
 _CLEARANCE = 0.1
 _SPARE_BACK_OFF = 0.5
-_SUPPLY_RESERVE = 0.005  # a slack that is short of gas by any amount, however small, drains its pipes in the end
+_SUPPLY_RESERVE = 0.005  # a slack or a regulator that is short by any amount drains its pipes in the end
 
 
 def bounds_on(problem: PlanningProblem, grid: TimeGrid, back_off: Array | None = None) -> Array:
@@ -50,6 +50,7 @@ def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
     relaxation = problem.recovery_allowance(grid.times)
     relaxation[:, :, mesh.index.block(Output.DIRECTION)] += _CLEARANCE  # it is zero wherever a station is bypassed
     relaxation[:, HIGH, mesh.unknowns.supply] -= _SUPPLY_RESERVE
+    relaxation[:, HIGH, mesh.index.places(Unknown.LINK_FLOW, mesh.network.regulators)] -= _SUPPLY_RESERVE
     for node, supply_limit in zip(mesh.slack_nodes, problem.supply_limits, strict=True):
         # Until a slack is lost, its pressure cannot fall below what is given, or is bounded as a control.
         relaxation[grid.sample(supply_limit) > 0, LOW, node] = np.inf
