@@ -1,7 +1,7 @@
 """A candidate for a plan, however it was found, with the verifier's check of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +56,16 @@ class Attempt:
     def failed(self) -> bool:
         """Whether the simulation contradicts what was foreseen."""
         return self.verification.verdict is Verdict.FAILED
+
+    def with_outages_named_by(self, priced: "Attempt") -> "Attempt":
+        """Return the attempt with the outages that another one, which has prices, finds behind the same cuts."""
+
+        def cause(point: int, start: float, end: float) -> Limit | None:
+            own = self.cause(point, start, end)
+            other = priced.cause(point, start, end)
+            return replace(own, outage_id=own.outage_id or other.outage_id) if own and other else own or other
+
+        return replace(self, cause=cause)
 
     def improves_on(self, other: "Attempt") -> bool:
         """Tell whether this one has the better verdict, or with the same, is further inside by a whole tolerance."""

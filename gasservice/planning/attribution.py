@@ -31,8 +31,12 @@ class Attribution:
         if not restored.any():
             return None
         totals = self._by_limit(self._cost_of_restoring(point, restored))
-        cause = max(totals, key=totals.__getitem__, default=None)
-        if cause is None or cause.outage_id:
+        # At a point that is cut off from all supply, no limit has a price, and its own pressure is what would give way.
+        mesh = self._solution.mesh
+        side = HIGH if mesh.points[point].inward * restored.sum() > 0 else LOW
+        own = self._program.problem.limits.limit((start + end) / 2, side, mesh.point_nodes[point])
+        cause = max(totals, key=totals.__getitem__, default=own)
+        if cause.outage_id:
             return cause
         return replace(cause, outage_id=self._outage_behind(point, restored, start, end))
 

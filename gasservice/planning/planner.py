@@ -114,6 +114,7 @@ def make_plan(
         context.deadline = Deadline.after(_PROVISIONAL_LIMIT_S)
         try:
             attempt = provisional_attempt(problem, memory.operation, verifier, context)
+            attempt = attempt.with_outages_named_by(best) if best else attempt
             best = attempt if best is None or attempt.improves_on(best) else best
         except (TimeUpError, NoSolutionError) as error:
             _log.info("There is no plan by simulation alone: %r", error)
