@@ -10,4 +10,4 @@ from benchmarks.agreement import solved_both_ways
 def test_the_fast_solver_does_as_well_as_ipopt_on_a_random_problem(seed):
     pair = solved_both_ways(seed)
     assert pair.ipopt is not None
-    assert (pair.agrees, pair.fast.effort.fallbacks) == (True, 0)
+    assert (pair.agrees, pair.fast.fallbacks) == (True, 0)

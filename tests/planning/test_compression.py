@@ -10,7 +10,7 @@ import pytest
 
 from gasservice import examples
 from gasservice.formats import read_network, read_series, write_plan
-from gasservice.network import Compressor, Receipt, Regulator, ShortPipe, Storage, Valve
+from gasservice.network import Compressor, Receipt, Regulator, SeriesKey, ShortPipe, Storage, Valve
 from gasservice.physics.loops import STATION_DROOP_PA_S_PER_KG
 from gasservice.planning import Mode, PlanningSettings, Solver, plan
 from tests.networks import (
@@ -193,6 +193,52 @@ def test_an_awkward_network_is_planned_periodically_and_from_a_state(network):
     forecast = series_of(**{f"delivery_{d.id}": d.nominal_flow_kg_per_s * daily(1, 0.1) for d in network.deliveries})
     periodic = plan(network, forecast)
     onward = plan(network, forecast, initial=periodic.initial_state)
-    assert [(each.verified, each.mode) for each in (periodic, onward)] == [(True, Mode.ETC)] * 2
+    assert [(one.verified, one.provisional, one.mode) for one in (periodic, onward)] == [(True, False, Mode.ETC)] * 2
     assert onward.compression_energy_j == pytest.approx(periodic.compression_energy_j, rel=0.02, abs=1e7)
     assert periodic.prediction.junction_pressure_pa.shape[1] == len(network.junctions)
+
+
+def test_a_station_that_is_bypassed_is_not_held_to_the_limits_of_a_running_one():
+    unit = edge(Compressor, "a", "b", max_ratio=1.5, min_flow_kg_per_s=-200, min_inlet_pressure_pa=4.5e6)
+    main = pipe("s", "a", 100)
+    made = plan(
+        network_of(main, unit, *(junction(name, min_pressure_pa=2e6) for name in "ab"), delivery("b", 60)), series_of()
+    )
+    assert outlet_pressure(main, SLACK_PA, 60) < unit.min_inlet_pressure_pa
+    assert (made.verified, made.curtailed_kg) == (True, 0)
+    assert made.schedule["compressor:ab"].values == pytest.approx(1, abs=1e-3)
+
+
+LEAST_RATIO = {"min_ratio": 1.2, "max_ratio": 1.4, "min_flow_kg_per_s": -100}
+
+
+@pytest.mark.parametrize("flow", [20, 70], ids=["no boost is needed", "a little is"])
+def test_a_compressor_that_works_both_ways_is_stopped_or_keeps_its_least_ratio(flow):
+    unit = edge(Compressor, "s", "a", reversible=True, **LEAST_RATIO)
+    made = plan(network_of(unit, pipe("a", "b", 80), delivery("b", flow)), series_of())
+    ratios = made.schedule["compressor:sa"].values
+    is_stopped = least_ratio(flow) < 1 and np.all(made.set_points[SeriesKey.of(unit)].values == 1)
+    assert least_ratio(flow) < 1.2
+    assert (made.verified, made.curtailed_kg) == (True, 0)
+    assert ratios == pytest.approx(1 if is_stopped else 1.2, abs=1e-3)
+
+
+def test_gas_passes_back_through_a_bypass_whatever_the_least_ratio():
+    made = plan(
+        network_of(pipe("s", "a", 20), edge(Compressor, "b", "a", **LEAST_RATIO), delivery("b", 20)), series_of()
+    )
+    assert (made.verified, made.curtailed_kg) == (True, 0)
+    assert made.schedule["compressor:ba"].values == pytest.approx(1, abs=1e-3)
+
+
+def test_a_standby_regulator_from_a_line_of_lower_pressure_stays_shut():
+    town = (
+        junction("s", slack_pressure_pa=6e6),
+        pipe("s", "b", 20),
+        junction("b", min_pressure_pa=5e6),
+        delivery("b", 20),
+    )
+    standby = junction("t", slack_pressure_pa=4.2e6), pipe("t", "a", 20), edge(Regulator, "a", "b")
+    made = plan(network_of(*town, *standby), series_of())
+    assert (made.verified, made.curtailed_kg) == (True, 0)
+    assert np.abs(made.prediction.slack_supply_kg_per_s - [20, 0]).max() < 0.1

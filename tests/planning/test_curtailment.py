@@ -134,6 +134,34 @@ def test_a_supply_limit_caps_the_day_but_line_pack_still_covers_a_peak():
     assert (peaky.verified, peaky.mode) == (True, Mode.ETC)
 
 
+def limited_supply(most):
+    return Receipt(id="r", junction="s", nominal_flow_kg_per_s=0, max_flow_kg_per_s=most)
+
+
+@pytest.mark.parametrize(("demand", "firm"), [(60, True), (60, False), (41, True)])
+@pytest.mark.parametrize(
+    "route",
+    [[pipe("s", "b", 40)], [edge(Compressor, "s", "a", max_ratio=1.3), pipe("a", "b", 40)]],
+    ids=["a pipe", "a compressor too"],
+)
+def test_a_steady_demand_above_the_supply_is_cut_by_the_difference(route, demand, firm):
+    result = plan(network_of(*route, limited_supply(40), delivery("b", demand, firm=firm)), series_of())
+    assert (result.verified, result.provisional, causes(result)) == (True, False, {"maximum supply at receipt r"})
+    assert mean_cuts(result)["b"] == pytest.approx(demand - 40, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [[delivery("s", 10, id="b")], [edge(Compressor, "s", "b", max_ratio=1.3), delivery("b", 10)]],
+    ids=["one junction", "a compressor"],
+)
+def test_with_no_pipe_to_hold_gas_all_that_is_above_the_supply_is_cut(parts):
+    result = plan(network_of(*parts, limited_supply(100)), series_of(delivery_b=[10, 150, 10]))
+    above_for_s = 86400 * 50 / 140
+    assert result.verified
+    assert result.curtailed_kg == pytest.approx(50 * above_for_s / 2, rel=0.01)
+
+
 def test_a_storage_is_emptied_before_anyone_is_cut():
     field = Storage(
         id="f",

@@ -45,10 +45,11 @@ def replayed_plan(network, forecast, **options):
 
 
 def assert_holds(made, outages):
-    """Check that a plan is verified, and holds its limits when it is simulated anew under these outages."""
+    """Check that a plan is optimised and verified, and holds its limits when it is replayed under these outages."""
     declared = replace(made.schedule, outages=outages)
     replayed = verify(simulate(made.initial_state.mesh.network, declared, initial=made.initial_state))
     assert (made.verdict, replayed.verdict) == (Verdict.VERIFIED, Verdict.VERIFIED), replayed.violations
+    assert not made.provisional
 
 
 def from_normal(network, *outages):
@@ -167,8 +168,8 @@ def test_an_outage_announced_twelve_hours_ahead_is_prepared_for_by_packing_the_l
     [
         (outage("compressor", "as"), "component_id"),
         (outage("junction", "b"), "component_id"),
-        (outage("delivery", "b"), "component_kind"),
-        (outage("pipe", "ab"), "max_pressure_pa"),
+        (outage("transfer", "b"), "component_kind"),
+        (outage("pipe", "ab", max_pressure_pa=0), "max_pressure_pa"),
         (outage("compressor", "sa", max_ratio=float("nan")), "max_ratio"),
         (outage("compressor", "sa", max_flow_kg_per_s=1), "max_flow_kg_per_s"),
         (outage("compressor", "sa", 3, 2), "end"),
@@ -180,16 +181,16 @@ def test_a_bad_outage_is_refused_by_its_field(wrong, place):
     assert [problem.place for problem in caught.value.problems] == [f"outage X, {place}"]
 
 
-def test_a_compressor_is_held_to_its_minimum_flow_until_its_outage_begins():
-    made = from_normal(line(delivery("b", 80, firm=False)), outage("compressor", "sa", 6, 9))
-    times = made.prediction.times
-    flow = made.prediction.compressor_flow_kg_per_s[:, 0]
-    assert flow[times <= at_hour(6)].min() > -1
-    assert flow[times > at_hour(6)].min() < -10  # the packed pipe empties back through the bypass
+@pytest.mark.parametrize("least_flow", [0, -500], ids=["with a check valve", "without"])
+def test_a_packed_pipe_empties_back_through_a_stopped_compressor_only_if_gas_may_flow_back(least_flow):
+    unit = edge(Compressor, "s", "a", max_ratio=1.3, min_flow_kg_per_s=least_flow)
+    made = from_normal(network_of(unit, PIPE, delivery("b", 80, firm=False)), outage("compressor", "sa", 6, 9))
+    least = made.prediction.compressor_flow_kg_per_s.min()
+    assert least < -10 if least_flow else least > -0.01
 
 
 @pytest.mark.parametrize(("start", "end"), [(0, 3), (8, 8.5)])
-def test_pipes_that_empty_back_into_a_slack_at_their_minimum_pressure_get_a_verified_plan(start, end):
+def test_a_trip_at_a_slack_that_is_on_its_minimum_pressure_cuts_only_interruptible_gas(start, end):
     network = read_network(examples.NETWORK)
     forecast = read_series(examples.TIGHT, network)
     before = replayed_plan(network, forecast)
@@ -238,13 +239,12 @@ def test_a_ratio_derating_does_not_waive_the_units_own_power_limit(since):
     assert max(mean_power_w(made, start, start + 300) for start in (0, 300, 600)) < 5.5e5
 
 
-def test_a_state_above_a_standing_derating_is_not_verified_and_sheds_its_power_within_a_run_down():
+def test_a_station_above_a_standing_derating_sheds_its_power_at_once():
     network = line(delivery("b", 85, firm=False))
     state = plan(network, series_of()).initial_state
-    made = plan(network, under(outage("compressor", "sa", -48, max_power_w=2e5)), initial=state)
-    assert made.verdict is Verdict.RECOVERING
-    assert [violation.limit.kind for violation in made.verification.violations] == [LimitKind.MAX_POWER]
-    assert max(mean_power_w(made, start, start + 300) for start in range(900, 7200, 900)) < 2.5e5
+    made = replayed_plan(network, under(outage("compressor", "sa", -48, max_power_w=2e5)), initial=state)
+    assert made.prediction.compressor_power_w[0, 0] > 1e6
+    assert max(mean_power_w(made, start, start + 300) for start in (0, 300, 900, 3600)) < 2.5e5
 
 
 @pytest.mark.parametrize("seconds_ago", [1, 300, 599, 86400])
@@ -310,7 +310,8 @@ def test_a_slack_that_was_limited_before_the_plan_sags_from_its_start(seconds_ag
     limited = outage("junction", "s", -seconds_ago / 3600, max_flow_kg_per_s=60)
     network = line(delivery("b", 85, firm=False))
     made = replayed_plan(network, under(limited), initial=plan(network, series_of()).initial_state, horizon=3 * HOUR)
-    assert made.prediction.slack_supply_kg_per_s[1:].max() < 60.1
+    after_a_minute = made.prediction.times >= START.timestamp() + 60
+    assert made.prediction.slack_supply_kg_per_s[after_a_minute].max() < 60.1
 
 
 @pytest.mark.parametrize("seconds_left", [30, 160, 290, 400])

@@ -25,7 +25,7 @@ from tests.replay.test_replay import Inline
 )
 def test_a_sound_network_is_served_in_full(shared, name):
     result = plan(read_network(shared / "public" / name), series_of())
-    assert (result.verdict, result.mode) == (Verdict.VERIFIED, Mode.ETC)
+    assert (result.verdict, result.mode, result.provisional) == (Verdict.VERIFIED, Mode.ETC, False)
 
 
 def test_ten_kilometres_of_height_break_a_maximum_pressure(shared):
@@ -36,7 +36,7 @@ def test_ten_kilometres_of_height_break_a_maximum_pressure(shared):
 
 def test_a_demand_of_several_times_the_capacity_is_cut_and_breaks_no_limit(shared):
     result = plan(read_network(shared / "public/matgas/24-pipe-benchmark.m"), series_of())
-    assert result.verified
+    assert (result.verified, result.provisional) == (True, False)
     assert result.curtailed_kg > 2 / 3 * 680.65 * 86400  # pipe 1 cannot carry a third
     assert all(cut.cause for cut in result.curtailments)
 
@@ -45,7 +45,7 @@ def test_a_demand_of_several_times_the_capacity_is_cut_and_breaks_no_limit(share
 def test_gaslib_582_is_served_in_full_once_its_resistors_let_gas_through(shared, tmp_path, drag):
     (tmp_path / "drag.toml").write_text(f'[resistor."*"]\ndrag_factor = {drag}\n')
     result = plan(read_network(shared / "public/matgas/gaslib-582-G.m", settings=tmp_path / "drag.toml"), series_of())
-    assert (result.verdict, result.mode) == (Verdict.VERIFIED, Mode.ETC)
+    assert (result.verdict, result.mode, result.provisional) == (Verdict.VERIFIED, Mode.ETC, False)
 
 
 def test_the_greek_network_is_replayed_through_a_day_before_a_delivery_stops(shared):

@@ -29,11 +29,12 @@ def test_a_spoiled_plan_fails_verification():
     assert 12 <= (check.violations[0].time - START) / timedelta(hours=1) <= 13.5
 
 
-def test_a_plan_that_its_simulation_contradicts_is_repaired():
+def test_a_plan_that_its_simulation_contradicts_is_repaired_or_gives_way_to_a_provisional_one():
     network = read_network(examples.NETWORK)
     forecast, coarse = read_series(examples.NORMAL, network), PlanningSettings(degree=1)
     unrepaired, repaired = (plan(network, forecast, settings=one) for one in (replace(coarse, max_repairs=0), coarse))
-    assert (unrepaired.verdict, repaired.verdict) == (Verdict.FAILED, Verdict.VERIFIED)
+    assert (unrepaired.verified, unrepaired.provisional) == (True, True)
+    assert (repaired.verified, repaired.provisional) == (True, False)
     assert repaired.effort.repairs > 0
 
 
@@ -42,7 +43,7 @@ def test_a_state_outside_its_limits_is_brought_back():
     result = plan(NETWORK, DAY, initial=drained)
     pressure, times = result.prediction.junction_pressure_pa[:, drained.mesh.node_of["b"]], result.prediction.times
     assert pressure[0] < LOW_PA - 2e5
-    assert (result.verdict, result.verified) == (Verdict.RECOVERING, False)
+    assert (result.verdict, result.verified, result.provisional) == (Verdict.RECOVERING, False, False)
     assert pressure.min() > pressure[0] - 7e3
     assert pressure[times >= at_hour(4)].min() > LOW_PA - 7e3
 
@@ -53,7 +54,7 @@ def test_a_demand_that_steps_up_at_once_gets_a_verified_answer(flow, firm):
     network = line(delivery("b", 20, id="x", firm=False), delivery("b", 40, id="y", firm=firm))
     first = plan(network, series_of(), initial=plan(network, series_of()).initial_state)
     result = plan(network, series_of(delivery_y=flow - 20), initial=first.initial_state, previous=first)
-    assert result.verified
+    assert (result.verified, result.provisional) == (True, False)
     assert firm or result.alarms == ()
 
 

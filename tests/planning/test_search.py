@@ -1,5 +1,6 @@
 """How the search for a plan begins and ends, and which solvers it calls."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
@@ -10,11 +11,10 @@ from gasservice.network import ShortPipe
 from gasservice.nlp import Ipopt, SolverFailure, Sqp, TimeUpError
 from gasservice.physics import NoSolutionError
 from gasservice.physics.limits import LOW
-from gasservice.planning import Mode, PlanningSettings, Solver, Verdict, plan
+from gasservice.planning import Mode, PlanningSettings, Scheme, Solver, Verdict, plan
 from gasservice.planning.memory import Memory
 from gasservice.planning.planner import OutOfTimeError, make_plan
 from gasservice.planning.request import PlanRequest
-from gasservice.planning.solving.context import Backends
 from tests.networks import LOW_PA, SLACK_PA, daily, delivery, edge, line, outlet_pressure, series_of
 
 NETWORK = line(delivery("b", 65))
@@ -38,32 +38,53 @@ class Scripted:
         return answer
 
 
-def test_a_plan_is_given_up_at_its_time_limit():
-    with pytest.raises(NoSolutionError, match="no plan was found within the time limit of 1e-06 s"):
-        plan(NETWORK, series_of(), settings=PlanningSettings(time_limit=timedelta(microseconds=1)))
+def test_a_provisional_plan_is_returned_at_the_time_limit():
+    made = plan(NETWORK, series_of(), settings=PlanningSettings(time_limit=timedelta(microseconds=1)))
+    assert (made.provisional, made.verified) == (True, True)
 
 
-def test_a_solver_that_runs_out_of_time_is_not_taken_to_have_found_no_plan():
+def test_a_scheme_that_has_no_provisional_plan_is_given_up_at_its_time_limit():
+    settings = PlanningSettings(scheme=Scheme.CONSTANT, time_limit=timedelta(microseconds=1))
+    with pytest.raises(OutOfTimeError, match="no plan was found within the time limit of 1e-06 s"):
+        plan(NETWORK, series_of(), settings=settings)
+
+
+def test_a_solver_that_runs_out_of_time_leaves_none_to_the_next(caplog):
     fallback = Scripted(Ipopt())
-    with pytest.raises(OutOfTimeError, match='at the step "Solving"'):
-        make_plan(REQUEST, Memory(), Backends(Scripted(Sqp(), [TimeUpError()]), fallback))
-    assert fallback.problems == []
+    with caplog.at_level(logging.INFO, "gasservice.planning"):
+        made = make_plan(REQUEST, Memory(), [Scripted(Sqp(), [TimeUpError()]), fallback])
+    assert (made.provisional, made.verified, fallback.problems) == (True, True, [])
+    assert "time limit" in caplog.text
 
 
-@pytest.mark.parametrize(("stalls", "primary_calls", "fallbacks"), [(0, 1, 0), (1, 2, 0), (2, 2, 1)])
-def test_a_solver_that_stalls_is_restarted_once_and_then_replaced(stalls, primary_calls, fallbacks):
+@pytest.mark.parametrize("stalls", [0, 1])
+def test_a_solver_that_stalls_is_replaced(stalls):
     primary = Scripted(Sqp(), [SolverFailure("it stalls")] * stalls)
     fallback = Scripted(Ipopt())
-    made = make_plan(REQUEST, Memory(), Backends(primary, fallback))
-    assert (len(primary.problems), len(fallback.problems)) == (primary_calls, fallbacks)
-    assert (made.verified, made.effort.fallbacks) == (True, fallbacks)
+    made = make_plan(REQUEST, Memory(), [primary, fallback])
+    assert (len(primary.problems), len(fallback.problems)) == (1, stalls)
+    assert (made.verified, made.provisional, made.effort.fallbacks) == (True, False, stalls)
     assert made.compression_energy_j == pytest.approx(plan(NETWORK, series_of()).compression_energy_j, rel=1e-2)
 
 
-def test_when_every_solver_fails_the_last_ones_reason_is_given():
-    backends = Backends(*(Scripted(None, [SolverFailure(reason)] * 9) for reason in ("it stalls", "it diverges")))
+def failing_solvers():
+    return [Scripted(None, [SolverFailure(reason)] * 9) for reason in ("it stalls", "it diverges")]
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_when_every_solver_fails_the_plan_is_provisional_and_each_reason_is_logged(caplog, periodic):
+    initial = None if periodic else plan(NETWORK, series_of()).initial_state
+    with caplog.at_level(logging.INFO, "gasservice.planning"):
+        made = make_plan(PlanRequest.of(NETWORK, series_of(), initial=initial), Memory(), failing_solvers())
+    assert (made.provisional, made.verified) == (True, True)
+    assert made.effort.fallbacks > 0
+    assert caplog.text.index("it stalls") < caplog.text.index("it diverges")
+
+
+def test_with_no_provisional_plan_the_last_solvers_reason_is_given():
+    request = PlanRequest.of(NETWORK, series_of(), settings=PlanningSettings(scheme=Scheme.CONSTANT))
     with pytest.raises(NoSolutionError, match="the solver found no plan: it diverges"):
-        make_plan(REQUEST, Memory(), backends)
+        make_plan(request, Memory(), failing_solvers())
 
 
 @pytest.mark.parametrize("solver", Solver)
@@ -88,10 +109,8 @@ def test_a_back_off_from_the_last_plan_is_given_up_before_any_limit():
     impossible = np.zeros_like(first.solution.overshoot)
     impossible[:, LOW, first.initial_state.mesh.unknowns.link_flow.stop - 1] = 3  # a flow into the dead end
     memory = replace(Memory.of(first), warm_start=replace(first.solution, overshoot=impossible))
-    solver = Scripted(Sqp())
-    made = make_plan(PlanRequest.of(network, forecast, initial=first.initial_state), memory, Backends(solver))
-    assert (made.verified, made.mode) == (True, Mode.ETC)
-    assert [nlp.violation_penalty for nlp in solver.problems] == [0, 0]
+    made = make_plan(PlanRequest.of(network, forecast, initial=first.initial_state), memory)
+    assert (made.verified, made.provisional, made.mode) == (True, False, Mode.ETC)
 
 
 def test_a_previous_plan_can_be_passed_back_without_its_solution():

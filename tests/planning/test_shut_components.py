@@ -31,7 +31,7 @@ SPUR = network_of(pipe("s", "a"), pipe("a", "b", 30), delivery("a", 30), deliver
 def verified_plan(network, *outages, from_state=False):
     initial = plan(network, series_of()).initial_state if from_state else None
     made = plan(network, replace(series_of(), outages=outages), initial=initial)
-    assert made.verdict is Verdict.VERIFIED
+    assert (made.verdict, made.provisional) == (Verdict.VERIFIED, False)
     return made
 
 
