@@ -105,6 +105,7 @@ def make_plan(
                 best = attempt if best is None or attempt.improves_on(best) else best
     except TimeUpError:
         failure = _out_of_time(request, context)
+        _log.info("The optimiser is stopped: %s", failure)
     except NoSolutionError as error:
         _log.info('At the step "%s", %s', context.step, error)
         failure = error
