@@ -24,6 +24,8 @@ def weights_for(program: Transcription, settling: PriorityClass) -> Weights:
             markup = _SETTLING_MARKUP if priority is settling else _MARKUP
             multiples[priority] = markup * dearest if any(multiples.values()) else 1.0
             dearest = multiples[priority] * depth
+    if settling is not PriorityClass.FIRM:  # the limits at which the dearer cuts were settled are worth more than this
+        dearest *= _SETTLING_MARKUP
     return Weights(
         cuts={priority: cut_weight(program.scaling, multiple) for priority, multiple in multiples.items()},
         violation=_VIOLATION_MARKUP * cut_weight(program.scaling, dearest).linear * program.hours.max(),
