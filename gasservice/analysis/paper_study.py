@@ -178,7 +178,10 @@ class _Case:
         scheme = Scheme.TRANSIENT if method is ControlMethod.TRANSIENT else Scheme.CONSTANT
         loads = _mean_loads(self.loads) if method is ControlMethod.STATIC else self.loads
         try:
-            return self.planner(self.network, loads, settings=replace(self.settings, scheme=scheme, mode=mode))
+            made = self.planner(self.network, loads, settings=replace(self.settings, scheme=scheme, mode=mode))
+            if made.provisional:  # it says nothing of what the method can do at best
+                raise OutOfTimeError("the optimiser found no plan in time, and there is only a provisional one.")
+            return made
         except OutOfTimeError as error:
             if mode is None:  # the searches go by these plans, and would take a time-out for the end of the capacity
                 raise

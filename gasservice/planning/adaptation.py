@@ -51,11 +51,11 @@ def first_discretisation(problem: PlanningProblem, warm_start: WarmStart | None)
 def adapted(program: Transcription, last: Comparison) -> Discretisation | None:
     """Return the discretisation for another round, or None if there is nothing left to change.
 
-    An element that fails is split if its error is large, or if its bounds could not be held as they were. The same
+    An element that fails is split if its error is large, or if backing off has been tried or cannot be held. The same
     controls are collocated again on the finer elements. Each limit is then backed off from by the error that remains.
     """
     grid = program.grid
-    too_coarse = (last.fails & ((last.errors > _MOST_BACK_OFF) | last.gave_way)).any(axis=(1, 2))
+    too_coarse = (last.fails & ((last.errors > _MOST_BACK_OFF) | (last.back_off > 0) | last.gave_way)).any(axis=(1, 2))
     edges = [
         grid.edges[element] + delay
         for element in np.flatnonzero(too_coarse & (program.problem.settings.elements is None)).tolist()

@@ -44,7 +44,7 @@ class Comparison:
     def expectation(self) -> Expectation:
         """What the solution foresees of its own simulation."""
         recovery_end_s = self.problem.recovery_end_s
-        recurring = np.where(self.gave_way & self.is_final, self.back_off, 0)
+        recurring = np.where(self.gave_way & self.fails & self.is_final, self.back_off, 0)
         if not np.any(self.gave_way & (self._planned + recurring > NEAR_MISS)):
             return Expectation(inside_from_s=recovery_end_s)
         excess = self._most_of_points(self._excess) + recurring

@@ -32,7 +32,7 @@ from gasservice.verification import Check, Verdict, Verifier
 _log = logging.getLogger(__name__)
 
 # Repairs have stalled once this many in a row leave this share of the worst excess.
-_PATIENCE = 2
+_PATIENCE = 3
 _LEAST_PROGRESS = 0.9
 _REHEARSAL_TOLERANCE_PA = 1e3  # on estimated errors, which overstate the real ones. The verifier has its own
 
@@ -61,7 +61,7 @@ def optimised_attempts(
         least_excesses.append(min(least_excesses[-1], attempt.verification.worst_excess))
         has_stalled = least_excesses[-1] > _LEAST_PROGRESS * least_excesses[-1 - _PATIENCE]
         if has_stalled or not (discretisation := adapted(program, comparison)):
-            if comparison.gave_way.any():
+            if np.any(comparison.gave_way & comparison.fails):
                 yield _verified(program, solution, back_off, verifier, context, is_final=True)[0]
             return
         program, back_off, guess = discretisation

@@ -169,16 +169,18 @@ class Collocation:
 
         Behind a shut valve a control does nothing, so a solver could not tell which way to move it. The valve is
         therefore opened in proportion as the control is below its greatest value, and a limit forbids the backflow.
-        A control then rises to meet the pressure beyond, and the valve shuts only once it can rise no further. Under
-        an outage there is no such choice, and the valve is left as it is.
+        A control then rises to meet the pressure beyond, and the valve shuts only once it can rise no further. While a
+        unit runs down or up it has no such choice, and the valve is left as it is.
         """
         grid = self.grid
         gains = np.zeros((self.point_count, len(self.problem.controls)))
-        for gain, control in zip(gains.T, self.problem.controls, strict=True):
+        greatest = np.zeros_like(gains)
+        for column, control in enumerate(self.problem.controls):
             _, highs = self.problem.control_range(control, grid.edges)
-            is_free = np.minimum(highs[:-1], highs[1:]) >= control.high
-            gain[is_free[grid.owners]] = 0 if control.backflow is None else _CHECK_VALVE_OPENING
-        greatest = [max(control.high, control.initial or control.high) for control in self.problem.controls]
+            highs[0] = max(highs[0], control.initial or -np.inf)
+            greatest[:, column] = highs[grid.owners]
+            if control.backflow is not None:
+                gains[:, column] = np.where(highs[:-1] == highs[1:], _CHECK_VALVE_OPENING, 0)[grid.owners]
         return Affine(-sp.diags(gains.ravel()) @ self.controls, (gains * greatest / self.control_units).ravel())
 
     def _given_inputs(self) -> Array:
