@@ -44,7 +44,7 @@ def baseline_seconds(program: Path, network: Path, forecast: Path) -> float:
 
 
 def remarks(timing: Timing) -> str:
-    counts = {"not verified": timing.unverified, "fallbacks": timing.fallbacks}
+    counts = {"not verified": timing.unverified, "provisional": timing.provisional, "fallbacks": timing.fallbacks}
     return ", ".join(f"{count} {what}" for what, count in counts.items() if count)
 
 

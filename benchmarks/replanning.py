@@ -27,6 +27,7 @@ class Timing:
     warm_s: float | None  # the median
     peak_mb: float
     unverified: int
+    provisional: int
     fallbacks: int
 
 
@@ -42,15 +43,17 @@ def _timed(network: Network, forecast: SeriesSet, settings: PlanningSettings, cy
     cold = plan(network, forecast, settings=settings)
     cold_s = time.perf_counter() - began
     unverified = 0 if cold.verified else 1
+    provisional = 1 if cold.provisional else 0
     fallbacks = cold.effort.fallbacks
     seconds = []
     for warm, took_s in replans(cold, forecast, settings, cycles):
         seconds.append(took_s)
         unverified += 0 if warm.verified else 1
+        provisional += 1 if warm.provisional else 0
         fallbacks += warm.effort.fallbacks
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     warm_s = statistics.median(seconds) if seconds else None
-    return Timing(cold_s, warm_s, peak_mb, unverified, fallbacks)
+    return Timing(cold_s, warm_s, peak_mb, unverified, provisional, fallbacks)
 
 
 def replans(first: Plan, forecast: SeriesSet, settings: PlanningSettings, cycles: int) -> Iterator[tuple[Plan, float]]:
