@@ -23,7 +23,8 @@ from gasservice.planning.problem.definition import PlanningProblem
 RESOLUTION_PA = 2e3
 _RATIO_RESOLUTION = 2e-4
 _SHORTEST_SETTING_S = 25.0  # between two published values. Whatever is quicker is the mesh ringing
-SUCTION_ALLOWANCE_PA = 5e3  # under the expected suction, so that the override takes over only when the plan is off
+# Under the expected suction. A station that is held back never makes up the gas, so it must take a real error to do it.
+SUCTION_ALLOWANCE_PA = 50e3
 
 
 def protections(problem: PlanningProblem, times: Array, states: Array) -> dict[SeriesKey, Series]:

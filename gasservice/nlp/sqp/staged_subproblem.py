@@ -16,6 +16,10 @@ from gasservice.nlp.sqp.riccati import convexified_stages
 from gasservice.nlp.sqp.subproblem import SqpStep
 from gasservice.numerics.arrays import Array, Indices
 
+# The least slacks that the interior point starts with, which are about a first step's length.
+_FIRST_PATH_SLACK = 30.0  # tolerances
+_FIRST_CONTROL_SLACK = 0.1
+
 
 class StagedSubproblem:
     """The QP at one linearisation. Its arguments are those of `Subproblem`."""
@@ -86,8 +90,7 @@ class StagedSubproblem:
         """Return the step, with an objective that is within this tolerance of the QP's least."""
         qp = self._qp
         _, _, bounds, compliances = qp.inequalities
-        units = np.where(compliances > 0, 1.0, CONTROL_TOLERANCE)
-        slacks = np.maximum(bounds, units)
+        slacks = np.maximum(bounds, np.where(compliances > 0, _FIRST_PATH_SLACK, _FIRST_CONTROL_SLACK))
         # The start's complementarity is on the scale of the dearest control, or of the multipliers that are expected.
         expected = (
             self._multipliers * slacks + CONTROL_TOLERANCE * np.minimum(bounds, 0) ** 2 / self._problem.nlp.compliance

@@ -13,7 +13,7 @@ from gasservice.physics.limits import HIGH, LOW
 from gasservice.planning.collocation.initial_grid import edges_for
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.provisional.pressure_driven import PressureDrivenRun
-from gasservice.planning.set_points import SUCTION_ALLOWANCE_PA, set_points_of
+from gasservice.planning.set_points import RESOLUTION_PA, set_points_of
 from gasservice.planning.solving.flat_state import flat_state
 from gasservice.verification.limit_table import OUTWARD
 
@@ -66,5 +66,5 @@ def _bounds(problem: PlanningProblem, times: Array) -> Array:
     limits[:, HIGH] = np.minimum(limits[:, HIGH], problem.limits.values(times + HOUR_S)[:, HIGH])
     bounds: Array = limits[:, :, mesh.unknowns.pressure] - OUTWARD * MARGIN_PA
     bounds[:, :, mesh.slack_nodes] += OUTWARD * MARGIN_PA  # a slack may hold its junction right on a limit
-    bounds[:, LOW, mesh.slack_nodes] -= SUCTION_ALLOWANCE_PA
+    bounds[:, LOW, mesh.slack_nodes] -= RESOLUTION_PA
     return bounds
