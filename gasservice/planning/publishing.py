@@ -15,6 +15,8 @@ from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
 from gasservice.planning.problem.tranches import PriorityClass, request_key
 from gasservice.planning.set_points import set_points_in
 
+_BY_RATIO = "This plan could not be verified with the stations holding pressures, so it gives them ratios to hold."
+
 
 def plan_of(attempt: Attempt, memory: Memory, effort: Effort, warnings: Sequence[str]) -> Plan:
     """Return the plan of an attempt.
@@ -31,9 +33,11 @@ def plan_of(attempt: Attempt, memory: Memory, effort: Effort, warnings: Sequence
     prediction = Prediction.of(trajectory)
     allocations = {key: _allocation(attempt, key, granted[key]) for key in map(SeriesKey.of, problem.mesh.points)}
     ratios = set(map(SeriesKey.of, problem.mesh.network.stations))
+    set_points = set_points_in(trajectory)
+    falls_back = problem.settings.holds_pressures and ratios and not set_points
     return Plan(
         schedule=attempt.schedule,
-        set_points=set_points_in(trajectory),
+        set_points=set_points,
         allocations=allocations,
         curtailments=_curtailments(attempt, allocations, memory.curtailments),
         cut_tolerance_kg_per_s=problem.settings.cut_tolerance_kg_per_s,
@@ -45,7 +49,7 @@ def plan_of(attempt: Attempt, memory: Memory, effort: Effort, warnings: Sequence
         compression_energy_j=trajectory.compression_energy_j,
         verification=attempt.verification,
         alarms=tuple(_alarms(attempt)),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *([_BY_RATIO] if falls_back else [])),
         effort=effort,
         fuel_kg=trajectory.fuel_kg,
         decided=tuple(control.key for control in problem.controls if control.key not in ratios),

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasservice.network import Series, SeriesKey
+from gasservice.network import Series, SeriesKey, SeriesSet
 from gasservice.numerics.arrays import Array
-from gasservice.physics import State
+from gasservice.physics import NoSolutionError, State
 from gasservice.physics.limits import LOW
 from gasservice.physics.restrictions import UNLIMITED_PA
 from gasservice.physics.simulator import run_schedule
@@ -96,12 +96,9 @@ def _verified(
     schedule = schedule_of_ratios(run, program.grid.edges)
     comparison = Comparison(problem, solution, back_off, check, is_final)
     if is_transient and check.verification(comparison.expectation).verdict is not Verdict.FAILED:
-        published = dict(schedule.series)
-        if problem.settings.holds_pressures:
-            published |= set_points_of(
-                problem.mesh, run.times, run.vectors, {**run.schedule.series, **published}, program.grid.edges
-            )
-        comparison = replace(comparison, check=verifier.check(published, run.initial_state, context.check_deadline))
+        comparison = replace(
+            comparison, check=_published(problem, check, schedule, program.grid.edges, verifier, context)
+        )
     attempt = Attempt(
         problem=problem,
         requested=requested,
@@ -115,6 +112,33 @@ def _verified(
     _log.debug("On %d elements: %s", program.grid.count, attempt)
     context.verify_seconds += time.perf_counter() - began
     return attempt, comparison
+
+
+def _published(
+    problem: PlanningProblem,
+    rehearsal: Check,
+    schedule: SeriesSet,
+    knots: Array,
+    verifier: Verifier,
+    context: SolveContext,
+) -> Check:
+    """Verify the set points that repeat a rehearsal, or else its ratios.
+
+    Stations that face each other across a loop, or with no pipe between them, may have no pressures that they can hold.
+    """
+    run = rehearsal.trajectory
+    if problem.settings.holds_pressures:
+        set_points = set_points_of(
+            problem.mesh, run.times, run.vectors, run.schedule.overlaid(schedule.series).series, knots
+        )
+        try:
+            check = verifier.check(schedule.overlaid(set_points).series, run.initial_state, context.check_deadline)
+            if check.excess.max() <= max(rehearsal.excess.max(), 1) + 1:
+                return check
+            _log.info("Under set points, limits are passed by %.1f tolerances. Ratios are tried.", check.excess.max())
+        except NoSolutionError as error:
+            _log.info("Under set points, %s Ratios are tried.", error)
+    return verifier.check(schedule.series, run.initial_state, context.check_deadline)
 
 
 def _rehearsal(

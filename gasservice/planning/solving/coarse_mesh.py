@@ -1,10 +1,12 @@
-"""An initial guess for a periodic problem that has none: its solution on a coarse mesh, which is far cheaper.
+"""An initial guess for a periodic problem that has none: its solution on coarser meshes, which is far cheaper.
 
-A pipe's steady pressure drop is exact for any length of segment, so that solution is close.
+In time, the coarsest is one element at the mean loads. In space, a pipe's steady pressure drop is exact for any length
+of segment, so a solution with long segments is close.
 """
 
 from dataclasses import replace
 
+from gasservice.network import Series
 from gasservice.physics import Mesh
 from gasservice.planning.collocation.time_grid import TimeGrid
 from gasservice.planning.collocation.transcription import Transcription
@@ -16,18 +18,30 @@ from gasservice.planning.solving.lexicographic import solve_roughly
 from gasservice.planning.solving.solution import Solution
 
 _COARSENING = 5.0
-_LEAST_SAVING = 100  # unknowns at each collocation point. With fewer saved, building another program costs more
+# With less than these to save, building another program costs more.
+_LEAST_SAVING = 100  # unknowns at each collocation point
+_LEAST_CONTROLS = 20
 
 
 def coarse_solution(problem: PlanningProblem, grid: TimeGrid, context: SolveContext) -> Solution | None:
-    """Return the solution on a coarse mesh, or None if that is not worth trying."""
-    mesh = Mesh(problem.mesh.network, _COARSENING * problem.mesh.segment_length_m)
-    if (
-        not problem.periodic
-        or problem.settings.solver is not Solver.SQP
-        or problem.mesh.size - mesh.size < _LEAST_SAVING
-    ):
+    """Return the solution on the finest of the coarse meshes that are worth solving, if any is."""
+    if not problem.periodic or problem.settings.solver is not Solver.SQP:
         return None
-    context.begin("Solving on a coarse mesh")
-    coarse = replace(problem, mesh=mesh)
-    return solve_roughly(Transcription(FORMULATION, coarse, grid), None, context)
+    mesh = Mesh(problem.mesh.network, _COARSENING * problem.mesh.segment_length_m)
+    coarse = replace(problem, mesh=mesh) if problem.mesh.size - mesh.size >= _LEAST_SAVING else problem
+    solution = None
+    if len(problem.controls) >= _LEAST_CONTROLS and grid.count > 1:
+        context.begin("Solving at the mean loads")
+        whole = TimeGrid(grid.edges[[0, -1]], degree=1, control_degree=1, periodic=True)
+        solution = solve_roughly(Transcription(FORMULATION, _at_mean_loads(coarse), whole), None, context)
+    if coarse is not problem:
+        context.begin("Solving on a coarse mesh")
+        solution = solve_roughly(Transcription(FORMULATION, coarse, grid), solution, context)
+    return solution
+
+
+def _at_mean_loads(problem: PlanningProblem) -> PlanningProblem:
+    forecast = problem.given_forecast
+    span_s = problem.end_s - problem.start_s
+    means = {key: Series.constant(one.integral() / span_s, one.start, one.end) for key, one in forecast.series.items()}
+    return replace(problem, given_forecast=replace(forecast, series=means, outages=()))
