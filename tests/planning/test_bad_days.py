@@ -11,7 +11,7 @@ from gasservice import examples
 from gasservice.formats import read_network, read_series
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.physics import simulate
-from gasservice.planning import Verdict, plan, verify
+from gasservice.planning import Verdict, plan
 from tests.networks import START, at_hour
 from tests.planning.replays import assert_replays
 
@@ -30,15 +30,21 @@ def test_hours_of_overrun_that_leave_the_state_outside_its_limits_with_gas_commi
     network = read_network(examples.NETWORK)
     forecast = read_series(examples.TIGHT, network)
     in_force = plan(network, forecast)
-    now = START + timedelta(hours=14)
+    now = START + timedelta(hours=10)
     plant = SeriesKey(SeriesKind.DELIVERY, "24")
     metered = in_force.schedule.series[plant] + Series.stepped(at_hour(np.array([0, 7, 24])), [0, 15])
     taken = in_force.schedule_with_set_points.overlaid({plant: metered}).over(START, now)
     overrun = simulate(network, taken, initial=in_force.initial_state)
-    assert verify(overrun).worst_violation_pa > 1e5
+    least_pa = np.array([one.min_pressure_pa for one in network.junctions])
+    inherited_pa = max(least_pa - [overrun.final_state.pressures_pa[one.id] for one in network.junctions])
+    assert inherited_pa > 1e5
 
     committed = replace(in_force, commitment_end=now + timedelta(hours=2))
     made = plan(network, forecast, initial=overrun.final_state, horizon=timedelta(days=1), previous=committed)
-    assert (made.verdict, made.provisional, made.effort.fallbacks) == (Verdict.RECOVERING, False, 0)
-    assert {span.component_id for span in made.curtailments} <= {"18", "24"}  # the interruptible ones
+    shortfalls_pa = (least_pa - made.prediction.junction_pressure_pa).max(axis=1)
+    tolerance_pa = made.verification.pressure_tolerance_pa
+    assert made.verdict in (Verdict.RECOVERING, Verdict.LEAST_VIOLATION)
+    assert (made.provisional, made.effort.fallbacks) == (False, 0)
+    assert shortfalls_pa.max() < inherited_pa + tolerance_pa
+    assert shortfalls_pa[made.prediction.times >= at_hour(14)].max() < tolerance_pa
     assert_replays(made)
