@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import logging
 import multiprocessing
 import os
 import signal
@@ -11,9 +12,10 @@ import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
+from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, cast
 
 from gasservice.physics import NoSolutionError
 
@@ -112,8 +114,18 @@ class Worker:
 
 
 def _exchange(connection: Connection, job: object) -> Any:
+    """Return a job's result. What the job logs on the way is logged again here, as its own process has no log."""
     connection.send(job)
-    return connection.recv()
+    while isinstance(reply := connection.recv(), logging.LogRecord):
+        logging.getLogger(reply.name).log(reply.levelno, "%s", reply.getMessage())
+    return reply
+
+
+class _ToParent(QueueHandler):
+    """Sends a worker's log records through its connection."""
+
+    def enqueue(self, record: logging.LogRecord) -> None:
+        cast(Connection, self.queue).send(record)
 
 
 def _serve(connection: Connection, low_priority: bool) -> None:
@@ -122,6 +134,9 @@ def _serve(connection: Connection, low_priority: bool) -> None:
         os.nice(_LOWEST_PRIORITY)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the service's to handle
     _die_with_parent()
+    log = logging.getLogger("gasservice")
+    log.setLevel(logging.INFO)
+    log.addHandler(_ToParent(cast(Any, connection)))
     connection.send("ready")
     while True:
         try:

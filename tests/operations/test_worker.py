@@ -1,4 +1,5 @@
 import asyncio
+import logging
 import os
 import signal
 import time
@@ -28,3 +29,11 @@ async def test_work_that_passes_its_deadline_loses_its_process():
         with pytest.raises(DeadlineError):
             await worker.run(time.sleep, 600)
         assert not psutil.pid_exists(process)
+
+
+@pytest.mark.slow
+async def test_what_the_work_logs_reaches_the_parents_log(caplog):
+    caplog.set_level(logging.INFO, "gasservice")
+    with closing(Worker(timedelta(minutes=1))) as worker:
+        assert await worker.run(logging.getLogger("gasservice.planning").info, "%d%% solved", 50) is None
+    assert caplog.messages == ["50% solved"]

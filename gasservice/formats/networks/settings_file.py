@@ -76,7 +76,7 @@ _COMPONENTS = {
     "resistor": {"drag_factor": _SettingSpec("drag_factor", (0, 1e20))},
     "receipt": {
         "dispatchable": _SettingSpec("dispatchable"),
-        "min_flow": _SettingSpec("min_flow_kg_per_s", (0, 1e5), FLOW_UNITS),
+        "min_flow": _SettingSpec("min_flow_kg_per_s", (-1e5, 1e5), FLOW_UNITS),
         "max_flow": _SettingSpec("max_flow_kg_per_s", (0, math.inf), FLOW_UNITS),
     },
     "delivery": {

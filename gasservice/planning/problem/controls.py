@@ -82,7 +82,7 @@ def _dispatched_flows(problem: "PlanningProblem") -> Iterator[Control]:
         if isinstance(point, Storage):
             flow_range = (-point.max_injection_kg_per_s, point.max_withdrawal_kg_per_s)
         elif isinstance(point, Receipt) and point.dispatchable:
-            flow_range = (point.min_flow_kg_per_s, min(point.max_flow_kg_per_s, UNLIMITED_KG_PER_S))
+            flow_range = (max(point.min_flow_kg_per_s, 0.0), min(point.max_flow_kg_per_s, UNLIMITED_KG_PER_S))
         else:
             continue
         key = SeriesKey.of(point)

@@ -75,7 +75,7 @@ def tranches_of(availability: Availability, forecast: SeriesSet, commitments: Co
             yield Tranche(own, request.positive_part(), request, weight)
             yield Tranche(own._replace(sign=-1), (-request).positive_part(), request, weight)
         elif isinstance(point, Receipt) and point.dispatchable:
-            least = availability.restricted(key, Series.constant(point.min_flow_kg_per_s, *span))
+            least = availability.restricted(key, Series.constant(max(point.min_flow_kg_per_s, 0.0), *span))
             yield Tranche(own, least, least, weight)
         elif is_interruptible and key in commitments.grants:
             committed = Series.constant(0.0, *span).spliced(commitments.grants[key].minimum(request))

@@ -40,6 +40,7 @@ def configure_logs(log_format: str) -> None:
     libraries = logging.StreamHandler(stream)
     libraries.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=stamps))
     logging.basicConfig(handlers=[libraries], level=logging.WARNING, force=True)
+    logging.getLogger("gasservice").setLevel(logging.INFO)  # the planner's fallbacks
     logging.getLogger("aiohttp.server").setLevel(logging.CRITICAL)  # it would quote a malformed request, token and all
 
 
