@@ -67,11 +67,13 @@ class LineSearch:
     def run(self, has_converged: Callable[[TrialPoint], bool]) -> TrialPoint | None:
         """Return the longest step's point that does not raise the merit, or that has converged. None if none does."""
         merit_before = self._merit_before()
+        distance = self._problem.state_norm(self._linearisation.newton_step)
         greatest_excess = np.inf
         if np.isfinite(merit_before):
             greatest_excess = max(self._linearisation.point.excess.max(), self._step.excess.max(), 0) + _MOST_SURPRISE
         for length in _STEP_LENGTHS:
-            trial = self._projected(self._linearisation.point.x + length * self._step.change, self._step, length)
+            x = self._linearisation.point.x + length * self._step.change
+            trial = self._projected(x, self._step, length, distance)
             if trial is None:
                 continue
             if length == 1:
@@ -105,16 +107,19 @@ class LineSearch:
             step = self._subproblem.corrected(self._deadline, shift)
             if step is None:
                 break
-            corrected = self._projected(trial.point.x + step.change - trial.step.change, step, 1.0)
+            x = trial.point.x + step.change - trial.step.change
+            corrected = self._projected(x, step, 1.0, trial.dynamics_error)
             if corrected is None or self._merit(corrected.point) > self._merit(trial.point):
                 break
             trial = corrected
         return trial
 
-    def _projected(self, x: Array, step: SqpStep, length: float) -> TrialPoint | None:
-        """Move x near enough to the dynamics for its merit to tell, or return None if it cannot be."""
+    def _projected(self, x: Array, step: SqpStep, length: float, distance: float) -> TrialPoint | None:
+        """Move x near enough to the dynamics for its merit to tell, or return None if it cannot be.
+
+        `distance` is how far from them the point is that x would replace.
+        """
         problem = self._problem
-        distance = problem.state_norm(self._linearisation.newton_step)
         reach = max(length * problem.state_norm(step.change), distance)
         good_enough = max(min(_PROJECTED_SHARE * reach, NEAR_DYNAMICS / 2), FEASIBILITY_TOLERANCE)
         if distance > NEAR_DYNAMICS:  # any progress towards them will do
