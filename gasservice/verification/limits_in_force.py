@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gasservice.network import Outage
+from gasservice.network import Outage, SeriesKey
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import State, Trajectory
 from gasservice.physics.availability import Availability, availability_of
@@ -93,6 +93,10 @@ class LimitsInForce:
         """
         times = trajectory.times
         exact = self.table.quantities(trajectory.vectors)
+        for station in self.table.mesh.network.stations:
+            if station.has_check_valve:  # it shuts once the pressures show more than the station's own ratio
+                ratios = exact[:, self.table.mesh.index.place(Output.RATIO, station.ref)]
+                np.minimum(ratios, trajectory.schedule.series[SeriesKey.of(station)].at(times), out=ratios)
         quantities = exact.copy() if self._lowered else exact
         averaged = np.setdiff1d(self.ever_limited, self.table.continuous)
         quantities[:, averaged] = _moving_mean(times, exact[:, averaged], times[0], times[-1])

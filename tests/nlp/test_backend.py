@@ -151,7 +151,7 @@ def test_soft_bounds_that_cross_are_both_penalised(backend):
 @pytest.mark.parametrize("periodic", [False, True])
 def test_soft_bounds_give_way_alike_in_both_backends_and_the_controls_bounds_do_not(periodic):
     hard = with_bounds(heated_rod(periodic=periodic, most_power=1.2), CURRENTS, low=0.0, high=1.15)
-    nlp = replace(hard, violation_penalty=1e-3)
+    nlp = replace(hard, violation_penalty=1e-3, accuracy=1e-5)
     by_sqp, by_ipopt = (solve_cold(backend, nlp) for backend in (Sqp(), Ipopt()))
 
     assert_allclose(violations(nlp, by_sqp), violations(nlp, by_ipopt), atol=0.5)

@@ -63,7 +63,8 @@ def test_the_suction_set_point_and_the_flow_set_point_each_hold_a_station_back(k
     network = midline(kind, 0, junction("c", slack_pressure_pa=5.5e6 if kind is Compressor else 4e6))
     by_suction = simulate(network, held(**{f"{kind.kind}_discharge": 7e6, f"{kind.kind}_suction": 4.8e6}))
     assert station_flows(by_suction) == pytest.approx(capacity(FEED, SLACK_PA, 4.8e6), rel=1e-4)
-    assert station_flows(simulate(network, held(**{f"{kind.kind}_flow": 25}))) == pytest.approx(25)
+    by_flow = simulate(network, held(**{f"{kind.kind}_flow": 25}))
+    assert station_flows(by_flow) == pytest.approx(25, abs=1e-4)  # a valve leaks 0.1 g/s for each MPa across it
 
 
 def test_under_set_points_a_compressor_keeps_to_its_power_and_to_a_derating():

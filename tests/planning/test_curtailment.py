@@ -159,7 +159,10 @@ def test_with_no_pipe_to_hold_gas_all_that_is_above_the_supply_is_cut(parts):
     result = plan(network_of(*parts, limited_supply(100)), series_of(delivery_b=[10, 150, 10]))
     above_for_s = 86400 * 50 / 140
     assert result.verified
-    assert result.curtailed_kg == pytest.approx(50 * above_for_s / 2, rel=0.01)
+    # Cuts are straight over each hour, so the least that cover the excess are its chords.
+    hourly_excess = np.maximum(np.interp(np.arange(25), [0, 12, 24], [10, 150, 10]) - 100, 0)
+    assert result.curtailed_kg == pytest.approx(3600 * hourly_excess.sum(), rel=1e-3)
+    assert result.curtailed_kg >= 50 * above_for_s / 2
 
 
 def test_a_storage_is_emptied_before_anyone_is_cut():

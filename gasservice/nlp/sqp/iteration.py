@@ -33,6 +33,7 @@ _CHORD_FACTOR = 0.25  # for the step of the chord check, as that step is not tak
 
 # In tolerances.
 _CHORD_REACH = 100.0  # a longer step changes the factors and the Hessian too much for them to be used again
+_CHORD_SLACK = 2 * FEASIBILITY_TOLERANCE
 
 # Against a Hessian that is scaled to a diagonal of ones.
 _LIGHT_REGULARISATION = 0.01
@@ -221,7 +222,9 @@ class _SqpRun:
     def _allows_chord_check(self, trial: TrialPoint) -> bool:
         is_plain_full_step = trial.step_length == 1 and self._regularisation == 0
         is_short = self._problem.state_norm(trial.step.change) <= _CHORD_REACH
-        return is_plain_full_step and is_short and self._is_feasible(trial)
+        # A constraint that held the step back, and yet is slack, has a kink beyond which its row says nothing.
+        rows_hold = np.all(trial.point.excess[trial.step.path_multipliers > 0] > -_CHORD_SLACK)
+        return bool(is_plain_full_step and is_short and rows_hold and self._is_feasible(trial))
 
     def _passes_chord_check(self, linearisation: NlpLinearisation, subproblem: Subproblem, trial: TrialPoint) -> bool:
         """Tell whether the next step would be too small to matter, and if so take its multipliers.

@@ -13,9 +13,10 @@ from gasservice.planning.collocation.time_grid import TimeGrid
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.verification.limit_table import OUTWARD, LimitTable
 
-# Tolerances by which a bound is moved out where it would leave a solver no room. Bounds on flows get none: a check
-# valve or a supply keeps to its limit exactly, so whatever a plan counted on beyond that would never arrive.
+# Tolerances by which a bound is moved out where it would leave a solver no room. Flows get far less, or none: a
+# check valve or a supply keeps to its limit exactly, so whatever a plan counted on beyond that would never arrive.
 _CLEARANCE = 0.1
+_BACKFLOW_CLEARANCE = 0.05  # without it, the pressure beyond a station that passes nothing could not vary at all
 _SPARE_BACK_OFF = 0.5
 _SUPPLY_RESERVE = 0.005  # a slack or a regulator that is short by any amount drains its pipes in the end
 
@@ -49,6 +50,7 @@ def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
     table = problem.limits.table
     relaxation = problem.recovery_allowance(grid.times)
     relaxation[:, :, mesh.index.block(Output.DIRECTION)] += _CLEARANCE  # it is zero wherever a station is bypassed
+    relaxation[:, LOW, mesh.index.places(Unknown.LINK_FLOW, mesh.network.stations)] += _BACKFLOW_CLEARANCE
     relaxation[:, HIGH, mesh.unknowns.supply] -= _SUPPLY_RESERVE
     relaxation[:, HIGH, mesh.index.places(Unknown.LINK_FLOW, mesh.network.regulators)] -= _SUPPLY_RESERVE
     for node, supply_limit in zip(mesh.slack_nodes, problem.supply_limits, strict=True):
