@@ -70,8 +70,8 @@ def test_on_a_tight_day_each_single_failure_costs_what_the_reference_and_the_mas
     cut = {name: float(row["curtailed_kg"]) for name, row in found.items()}
     assert list(cut)[:4] == ["receipt:1", "compressor:1", "compressor:2", "compressor:4"]
     assert {row["verdict"] for row in found.values()} == {"VERIFIED"}
-    # The reference's plans are not tightened until simulation bears them out, and so cut a little less.
-    assert 750_000 <= cut["compressor:2"] <= 1.03 * 750_000
+    # The reference's plans are not tightened until simulation bears them out, and do not use a limit's tolerance.
+    assert 0.99 * 750_000 <= cut["compressor:2"] <= 1.03 * 750_000
     assert 96_000 <= cut["compressor:4"] <= 1.1 * 96_000
     assert (cut["compressor:3"], cut["compressor:5"], cut["receipt:13"]) == (0, 0, 0)
     asked_kg = sum(

@@ -1,5 +1,6 @@
 """Simulating a published plan of the tiny network anew, from its message alone, under the outages as declared."""
 
+from dataclasses import replace
 from datetime import UTC
 
 import numpy as np
@@ -49,7 +50,7 @@ def _series(message):
 
 
 def _initial_state(plan, network):
-    """Return the state of the prediction's first row. That has no pipe's inside, which is taken to be steady."""
+    """Return the state of the prediction's first row. A pipe's inside is steady, shifted to hold the line pack."""
     mesh = Mesh(network, max(pipe.length_m for pipe in network.pipes))
     index = mesh.index
     pressures_pa = {one.junction_id: one.pressure_pa[0] for one in plan.prediction.junctions}
@@ -60,7 +61,13 @@ def _initial_state(plan, network):
     for pipe in network.pipes:
         flow = capacity(pipe, pressures_pa[pipe.from_junction], pressures_pa[pipe.to_junction])
         vector[index.place(Unknown.PIPE_FLOW, pipe.ref)] = flow * SOUND_SPEED / network.gas.sound_speed_m_per_s
-    return State(mesh, plan.effective_time.ToDatetime(UTC), vector).on(Mesh(network))
+    steady = State(mesh, plan.effective_time.ToDatetime(UTC), vector).on(Mesh(network))
+    inside = np.zeros(steady.mesh.size)
+    inside[steady.mesh.unknowns.pressure] = 1
+    inside[steady.mesh.index.junction_nodes(pressures_pa)] = 0
+    kg_per_pa = replace(steady, vector=steady.vector + inside).line_pack_kg - steady.line_pack_kg
+    missing_kg = plan.prediction.line_pack_kg[0] - steady.line_pack_kg
+    return replace(steady, vector=steady.vector + inside * missing_kg / kg_per_pa)
 
 
 def _outage(message, now):
