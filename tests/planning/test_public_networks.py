@@ -7,7 +7,7 @@ import pytest
 from gasservice.formats import read_network, read_series
 from gasservice.planning import LimitKind, Mode, Verdict, plan
 from gasservice.replay import replay
-from tests.networks import series_of
+from tests.networks import daily, series_of
 from tests.replay.test_replay import Inline
 
 
@@ -46,6 +46,14 @@ def test_gaslib_582_is_served_in_full_once_its_resistors_let_gas_through(shared,
     (tmp_path / "drag.toml").write_text(f'[resistor."*"]\ndrag_factor = {drag}\n')
     result = plan(read_network(shared / "public/matgas/gaslib-582-G.m", settings=tmp_path / "drag.toml"), series_of())
     assert (result.verdict, result.mode, result.provisional) == (Verdict.VERIFIED, Mode.ETC, False)
+
+
+def test_a_network_with_many_controls_is_optimised_for_varying_loads_on_long_elements(shared):
+    network = read_network(shared / "public/northeast/northeast.m")
+    loads = {f"delivery_{one.id}": one.nominal_flow_kg_per_s * daily(1, 0.1) for one in network.deliveries}
+    result = plan(network, series_of(**loads))
+    assert (result.verdict, result.mode, result.provisional) == (Verdict.VERIFIED, Mode.ETC, False)
+    assert result.effort.elements < 24
 
 
 def test_the_greek_network_is_replayed_through_a_day_before_a_delivery_stops(shared):

@@ -13,7 +13,9 @@ from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.planning.collocation.time_grid import TimeGrid, with_edges
 from gasservice.planning.problem.definition import PlanningProblem
 
-_LONGEST_ELEMENT_S = HOUR_S
+# The solver's work grows with the cube of the controls. With more than this many, elements start several hours long.
+_MANY_CONTROLS = 50
+_LONG_ELEMENT_HOURS = 6
 _ELEMENTS_PER_HOUR = 2  # forecasts finer than this are projected onto the elements, not followed by them
 _SPARE_ELEMENTS = 16  # for a start between breakpoints, a few short ramps, and short horizons
 
@@ -27,12 +29,15 @@ def initial_grid(problem: PlanningProblem) -> TimeGrid:
     elif _is_time_invariant(problem):
         return TimeGrid(np.array([start, end]), degree=1, control_degree=1, periodic=True)
     else:
-        edges = edges_for(start, end, _breakpoints(problem), _outage_edges(problem))
+        hours = _LONG_ELEMENT_HOURS if len(problem.controls) > _MANY_CONTROLS else 1
+        edges = edges_for(start, end, _breakpoints(problem), _outage_edges(problem), hours)
     return TimeGrid(edges, settings.degree, settings.control_degree, problem.periodic)
 
 
-def edges_for(start: float, end: float, breakpoints: Iterable[Array], required: Iterable[float] = ()) -> Array:
-    """Return element edges that are at most an hour apart.
+def edges_for(
+    start: float, end: float, breakpoints: Iterable[Array], required: Iterable[float] = (), hours: int = 1
+) -> Array:
+    """Return the edges of elements.
 
     Args:
         start: The first edge.
@@ -40,25 +45,27 @@ def edges_for(start: float, end: float, breakpoints: Iterable[Array], required: 
         breakpoints: The times at which each series bends. They are taken a series at a time, coarsest first, for as
             long as the elements stay affordable.
         required: Times that are edges whatever that costs.
+        hours: The greatest length of an element. Fewer are affordable in proportion.
     """
     edges = with_edges(np.array([start, end]), required)
-    budget = _ELEMENTS_PER_HOUR * (end - start) / HOUR_S + _SPARE_ELEMENTS + len(edges) - 2
+    budget = (_ELEMENTS_PER_HOUR * (end - start) / HOUR_S + _SPARE_ELEMENTS) / hours + len(edges) - 2
     for times in sorted({tuple(np.unique(times)) for times in breakpoints}, key=lambda times: (len(times), times)):
         if len(times) <= budget:
             finer = with_edges(edges, times)
-            if len(_with_hours(finer)) - 1 <= budget:
+            if len(_with_hours(finer, hours)) - 1 <= budget:
                 edges = finer
-    return _with_hours(edges)
+    return _with_hours(edges, hours)
 
 
-def _with_hours(edges: Array) -> Array:
+def _with_hours(edges: Array, hours: int) -> Array:
     """Fill long gaps with edges on the clock's hours, which then stay put from one cycle to the next."""
-    hours = [
-        np.arange(np.ceil(start / HOUR_S), np.ceil(end / HOUR_S)) * HOUR_S
+    longest_s = hours * HOUR_S
+    fillings = [
+        np.arange(np.ceil(start / longest_s), np.ceil(end / longest_s)) * longest_s
         for start, end in pairwise(edges)
-        if end - start > _LONGEST_ELEMENT_S
+        if end - start > longest_s
     ]
-    return with_edges(edges, np.concatenate([[], *hours]))
+    return with_edges(edges, np.concatenate([[], *fillings]))
 
 
 def _is_time_invariant(problem: PlanningProblem) -> bool:
