@@ -65,6 +65,8 @@ def _initial_state(plan, network):
     inside = np.zeros(steady.mesh.size)
     inside[steady.mesh.unknowns.pressure] = 1
     inside[steady.mesh.index.junction_nodes(pressures_pa)] = 0
+    if not inside.any():
+        return steady
     kg_per_pa = replace(steady, vector=steady.vector + inside).line_pack_kg - steady.line_pack_kg
     missing_kg = plan.prediction.line_pack_kg[0] - steady.line_pack_kg
     return replace(steady, vector=steady.vector + inside * missing_kg / kg_per_pa)
