@@ -6,6 +6,9 @@ collocation. Both are in tolerances.
 
 import numpy as np
 
+from gasservice.network import Network
+from gasservice.network.components import Station
+from gasservice.network.topology import connected_parts
 from gasservice.numerics.arrays import Array, Mask
 from gasservice.physics.indexing import Output, Unknown
 from gasservice.physics.limits import HIGH, LOW
@@ -16,7 +19,7 @@ from gasservice.verification.limit_table import OUTWARD, LimitTable
 # Tolerances by which a bound is moved out where it would leave a solver no room. Flows get far less, or none: a
 # check valve or a supply keeps to its limit exactly, so whatever a plan counted on beyond that would never arrive.
 _CLEARANCE = 0.1
-_BACKFLOW_CLEARANCE = 0.05  # without it, the pressure beyond a station that passes nothing could not vary at all
+_DEAD_END_CLEARANCE = 0.05  # on backflow. Nothing else leaves a dead end, so without it the pressure could never fall
 _SPARE_BACK_OFF = 0.5
 _SUPPLY_RESERVE = 0.005  # a slack or a regulator that is short by any amount drains its pipes in the end
 
@@ -50,7 +53,7 @@ def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
     table = problem.limits.table
     relaxation = problem.recovery_allowance(grid.times)
     relaxation[:, :, mesh.index.block(Output.DIRECTION)] += _CLEARANCE  # it is zero wherever a station is bypassed
-    relaxation[:, LOW, mesh.index.places(Unknown.LINK_FLOW, mesh.network.stations)] += _BACKFLOW_CLEARANCE
+    relaxation[:, LOW, mesh.index.places(Unknown.LINK_FLOW, _into_dead_ends(mesh.network))] += _DEAD_END_CLEARANCE
     relaxation[:, HIGH, mesh.unknowns.supply] -= _SUPPLY_RESERVE
     relaxation[:, HIGH, mesh.index.places(Unknown.LINK_FLOW, mesh.network.regulators)] -= _SUPPLY_RESERVE
     for node, supply_limit in zip(mesh.slack_nodes, problem.supply_limits, strict=True):
@@ -60,6 +63,18 @@ def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
         # The first point stands for the initial state. Only in a short element does it show the jolt of a sudden start.
         relaxation[0][:, table.continuous] = np.inf
     return relaxation
+
+
+def _into_dead_ends(network: Network) -> list[Station]:
+    """Return the stations beyond which there is no point, no slack and no further station to take their gas."""
+    ways_out = {
+        *(point.junction for point in network.points),
+        *(slack.id for slack in network.slacks),
+        *(station.from_junction for station in network.stations),
+    }
+    parts = connected_parts(network.junctions, (*network.pipes, *network.links[len(network.stations) :]))
+    dead = {junction.id for part in parts if not any(one.id in ways_out for one in part) for junction in part}
+    return [station for station in network.stations if station.to_junction in dead]
 
 
 def _limits_on(problem: PlanningProblem, grid: TimeGrid) -> Array:
