@@ -80,12 +80,14 @@ def test_a_cold_start_under_an_outage_aims_at_the_line_pack_that_there_is_withou
     cold = start(horizon="24h", replan_every="12h", planner=planner)
     cold.outcome(1)
     cold.declare(outage(0, 18))
-    planner.tamper = lambda plan: plan
+    made = []
+    planner.tamper = lambda plan: made.append(plan) or plan
     first = cold.replan()
     assert_holds(first, outage(0, 18))
     line_pack_kg = first.prediction.line_pack_kg
     assert line_pack_kg[0] > 1.03 * usual_kg  # a day that repeats the outage packs the pipes for it
-    assert line_pack_kg[-1] == pytest.approx(usual_kg, rel=5e-3)
+    assert made[-1].line_pack_reference.values == pytest.approx(usual_kg, rel=5e-3)
+    assert (1 - 5e-3) * usual_kg < line_pack_kg[-1] < 1.03 * usual_kg  # the target is a floor
 
 
 def test_the_kept_state_obeys_an_outage_that_no_plan_knew_until_it_is_cancelled(service):
