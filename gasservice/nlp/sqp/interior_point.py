@@ -66,13 +66,12 @@ class StagedQp:
     gradient: Array
     rows: Sequence[Array]
     inequalities: Inequalities
-    iterations: int = 0
 
     def solve(self, slacks: Array, multipliers: Array, tolerance: float, deadline: Deadline) -> InteriorPoint:
         """Return a point whose objective is within a tolerance of the least, from y = 0 and these positive values."""
         point = InteriorPoint(np.zeros_like(self.gradient), slacks, multipliers)
         residual_share = 1.0
-        for self.iterations in range(_MOST_ITERATIONS):
+        for _ in range(_MOST_ITERATIONS):
             deadline.check()
             slope = self.gradient + self._times_hessians(point.y)
             change = abs(float((self.gradient + slope) @ point.y / 2))

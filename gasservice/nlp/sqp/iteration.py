@@ -19,9 +19,7 @@ from gasservice.numerics.arrays import Array, Mask
 _log = logging.getLogger(__name__)
 
 _MOST_ITERATIONS = 40
-_STRICT_ITERATIONS = (
-    4  # after these, each iteration must promise one more multiple of the accuracy to be worth its time
-)
+_STRICT_ITERATIONS = 4  # after these, each must promise one more multiple of the accuracy to be worth its time
 _MOST_DENSE_CONTROLS = 300  # of the higher tiers. With more of them in use, the staged QP is the quicker
 
 # A solution's last step predicts a decrease below the sum of these and the problem's own accuracy.
@@ -38,7 +36,6 @@ _CHORD_SLACK = 2 * FEASIBILITY_TOLERANCE
 # Against a Hessian that is scaled to a diagonal of ones.
 _LIGHT_REGULARISATION = 0.01
 _RESTORING_REGULARISATION = 1.0
-_STAGED_REGULARISATION = 0.0
 _MOST_REGULARISATION = 100.0
 
 _PRICING_THRESHOLD = 0.5  # a resting control moves once its reduced gradient is below this share of its linear weight
@@ -167,9 +164,7 @@ class _SqpRun:
             dense = Subproblem(*arguments, np.flatnonzero(moving), self._regularisation)
             if step := dense.solve(self._deadline):
                 return _Direction(step, dense, moving)
-        staged = StagedSubproblem(
-            *arguments, np.flatnonzero(self._is_free), self._regularisation + _STAGED_REGULARISATION
-        )
+        staged = StagedSubproblem(*arguments, np.flatnonzero(self._is_free), self._regularisation)
         return _Direction(staged.solve(self._deadline, self._tolerance(self._point) / 10), staged, self._is_free)
 
     def _priced_controls(self, reduced_gradient: Array) -> Mask:
