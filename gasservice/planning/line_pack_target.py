@@ -23,6 +23,7 @@ from gasservice.planning.solving.lexicographic import solve_roughly
 from gasservice.planning.solving.solution import Solution, WarmStart
 
 _REFERENCE_LIFE_S = 6 * HOUR_S  # the target lies a day ahead, so it can lag the forecast by this much at no real cost
+_ELEMENTS = 6  # line pack swings about once a day, so these are enough to follow it
 
 
 def with_line_pack_reference(memory: Memory, request: PlanRequest, context: SolveContext) -> Memory:
@@ -37,7 +38,9 @@ def with_line_pack_reference(memory: Memory, request: PlanRequest, context: Solv
     if known and known.end - known.start >= DAY_S and 0 <= request.start.timestamp() - known.start < _REFERENCE_LIFE_S:
         return memory
     context.begin("Finding the line pack to aim for")
-    settings = replace(request.settings, mode=None, scheme=Scheme.TRANSIENT, elements=None, degree=2, control_degree=1)
+    settings = replace(
+        request.settings, mode=None, scheme=Scheme.TRANSIENT, elements=_ELEMENTS, degree=2, control_degree=1
+    )
     day = replace(request.forecast_until(request.start + timedelta(days=1)), outages=())
     problem, _ = periodic_problem(request.mesh, settings, day)
     problem = replace(problem, friction_corrections=request.initial.friction_corrections)
