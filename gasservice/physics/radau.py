@@ -20,6 +20,7 @@ import numpy as np
 from gasservice.network.times import iso
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.lu import Factors
+from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
 from gasservice.physics.euler import ImplicitEuler
 from gasservice.physics.evaluator import RnfEvaluator, damped
 from gasservice.physics.indexing import Unknown
@@ -73,11 +74,15 @@ class RadauStep:
         Args:
             time_s: The time, in POSIX seconds.
             start: The unknowns at the step's start.
-            algebraic: The places of the unknowns that may jump at the start, and so follow the stages alone.
+            algebraic: The places of the flows that may jump at the start, and so follow the stages alone.
         """
         tau = (time_s - self.start_s) / self.length_s
         values: Array = start + tau**_POWERS @ _CUBIC @ (self.stages - start)
-        values[algebraic] = tau ** (_POWERS - 1) @ _PARABOLA @ self.stages.take(algebraic, axis=1)
+        flows = self.stages.take(algebraic, axis=1)
+        # Across a check valve's switch, the parabola would show a backflow that no stage has.
+        least = flows.min(axis=0, initial=0)
+        floor = np.where(least > -CREEPING_LINK_FLOW_KG_PER_S, least, -np.inf)
+        values[algebraic] = np.maximum(tau ** (_POWERS - 1) @ _PARABOLA @ flows, floor)
         return values
 
 

@@ -8,6 +8,7 @@ import pytest
 from gasservice.network import Compressor, Receipt, Regulator, Series, SeriesKey, SeriesKind
 from gasservice.physics import simulate
 from gasservice.physics.indexing import Unknown
+from gasservice.physics.radau import RadauStep
 from gasservice.verification import Verdict, verify
 from tests.networks import (
     SLACK_PA,
@@ -115,3 +116,10 @@ def test_a_slack_takes_gas_back_only_if_its_receipt_allows(least_flow, takes_gas
 )
 def test_a_machines_limits_bind_only_while_it_runs(limit, ratio, verdict):
     assert verify(simulate(midline(**limit), series_of(1, compressor_ab=ratio))).verdict is verdict
+
+
+def test_no_backflow_is_reported_from_within_a_step_in_which_a_check_valve_opens():
+    stages = np.array([[0.0, -1.0], [0.0, -1.0], [3.0, 2.0]])
+    halfway = RadauStep(0.0, 60.0, stages).interpolate(25.0, stages[0], algebraic=np.array([0, 1]))
+    assert halfway[0] == 0
+    assert halfway[1] < -1  # a flow that does run backwards keeps to its parabola
