@@ -126,7 +126,7 @@ class StagedQp:
         reach = min(1.0, point.longest_step(predictor))
         centring = (point.moved(predictor, reach).gap / point.gap) ** 3 if len(slacks) else 0.0
         mean_product = point.gap / max(len(slacks), 1)
-        return newton(min(centring, 1.0) * mean_product - reach * predictor.slacks * predictor.multipliers)
+        return newton(min(centring, 1.0) * mean_product - predictor.slacks * predictor.multipliers)
 
     def _factorise(self, point: InteriorPoint) -> None:
         weights = point.multipliers / (point.slacks + self.inequalities.compliances * point.multipliers)

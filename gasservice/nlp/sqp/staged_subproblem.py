@@ -19,6 +19,8 @@ from gasservice.numerics.arrays import Array, Indices
 # The least slacks that the interior point starts with, which are about a first step's length.
 _FIRST_PATH_SLACK = 30.0  # tolerances
 _FIRST_CONTROL_SLACK = 0.1
+# Of the expected complementarity. One that starts too high falls quickly, but too low a one allows only short steps.
+_FIRST_GAP_FACTOR = 100.0
 
 
 class StagedSubproblem:
@@ -95,7 +97,7 @@ class StagedSubproblem:
         expected = (
             self._multipliers * slacks + CONTROL_TOLERANCE * np.minimum(bounds, 0) ** 2 / self._problem.nlp.compliance
         )
-        product = max(self._weight * CONTROL_TOLERANCE, expected.mean())
+        product = _FIRST_GAP_FACTOR * max(self._weight * CONTROL_TOLERANCE, expected.mean())
         self._point = point = qp.solve(slacks, np.maximum(self._multipliers, product / slacks), tolerance, deadline)
         count = len(self._constraints)
         multipliers = np.zeros_like(self._excess)
