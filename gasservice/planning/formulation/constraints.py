@@ -110,14 +110,12 @@ class TerminalTargets(Constraint):
     def rows(self, collocation: Collocation) -> Rows:
         problem = collocation.problem
         held = [collocation.results("inventory", -1)]
-        targets_kg = [*problem.initial_inventories_kg]
         if problem.inherited:
             held.append(sp.csr_matrix(collocation.results("mass", -1).sum(axis=0)))
-            targets_kg.append(problem.inherited.line_pack_target_kg)
         return Rows(
             on_results=sp.vstack(held, "csr") / HOUR_S,
             on_variables=collocation.variables.pick("shortfalls"),
-            offset=-np.array(targets_kg) / collocation.scaling.mass_kg,
+            offset=-problem.terminal_targets_kg / collocation.scaling.mass_kg,
         )
 
     def range(self, collocation: Collocation, bounds: Bounds) -> Range:

@@ -71,9 +71,11 @@ class Shortfalls(Variable):
     name = "shortfalls"
 
     def shape(self, collocation: Collocation) -> Shape:
-        problem = collocation.problem
-        storages = len(problem.mesh.network.storages)
-        return (storages + 1 if problem.inherited else storages,)
+        return collocation.problem.terminal_targets_kg.shape
+
+    def range(self, collocation: Collocation, bounds: Bounds) -> Range:
+        """Beside dear cuts its cost is lost in rounding, so with no upper bound it could be left at any size."""
+        return 0.0, collocation.problem.terminal_targets_kg / collocation.scaling.mass_kg
 
 
 class FloatingLevels(Variable):

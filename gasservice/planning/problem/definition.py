@@ -90,6 +90,11 @@ class PlanningProblem:
         return self.boundary.recovery_end_s if isinstance(self.boundary, InitialState) else -np.inf
 
     @property
+    def terminal_targets_kg(self) -> Array:
+        """What should be held at the end: by each storage what it began with, and from a state, by the pipes."""
+        return np.append(self.initial_inventories_kg, [self.inherited.line_pack_target_kg] if self.inherited else [])
+
+    @property
     def initial_inventories_kg(self) -> Array:
         """The gas in each storage at the start."""
         if self.initial is not None:
