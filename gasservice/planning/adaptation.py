@@ -53,8 +53,11 @@ def adapted(program: Transcription, last: Comparison) -> Discretisation | None:
 
     An element that fails is split if its error is large, or if backing off has been tried or cannot be held. The same
     controls are collocated again on the finer elements. Each limit is then backed off from by the error that remains.
+
+    Errors move in time with each solution. So a limit that fails in spite of a back-off gets one at all times.
     """
     grid = program.grid
+    recurs = last.fails.any(axis=0) & (last.back_off > 0).any(axis=0)
     too_coarse = (last.fails & ((last.errors > _MOST_BACK_OFF) | (last.back_off > 0) | last.gave_way)).any(axis=(1, 2))
     edges = [
         grid.edges[element] + delay
@@ -71,7 +74,10 @@ def adapted(program: Transcription, last: Comparison) -> Discretisation | None:
         is_whole = finer.lengths == grid.lengths[parents]
         back_off = last.back_off[parents] * is_whole[:, None, None]
         last = replace(last, solution=_collocated(program, last.solution, back_off), back_off=back_off)
-    back_off = np.maximum(last.back_off, np.where(last.errors > NEAR_MISS, last.errors, 0))
+    errors = np.where(last.errors > NEAR_MISS, last.errors, 0)
+    most = np.where(program.problem.limits.table.follows_flows, _MOST_BACK_OFF, 1)  # pressure is dear to give up
+    at_all_times = recurs * np.minimum(errors.max(axis=0), most)
+    back_off = np.maximum(last.back_off, np.maximum(errors, at_all_times))
     if finer.count == grid.count and np.allclose(back_off, last.back_off, rtol=0, atol=NEAR_MISS / 2):
         return None
     return Discretisation(program, back_off, last.solution)

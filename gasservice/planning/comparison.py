@@ -62,9 +62,7 @@ class Comparison:
         """How much further out than the solution the simulation is."""
         is_known = np.isfinite(self._planned) & np.isfinite(self._simulated)
         # A flow that only comes near its limit may be a load's own, on its way to zero, with no room to back off.
-        follows_loads = np.ones(is_known.shape[-1], bool)
-        follows_loads[self.problem.limits.table.continuous] = False
-        is_known[:, :, follows_loads] &= self._simulated[:, :, follows_loads] > NEAR_MISS
+        is_known &= ~self.problem.limits.table.follows_flows | (self._simulated > NEAR_MISS)
         errors: Array = np.subtract(self._simulated, self._planned, out=np.zeros(is_known.shape), where=is_known)
         return errors
 

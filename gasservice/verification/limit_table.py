@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.arrays import Array, Indices, Mask
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics import Mesh
 from gasservice.physics.components import models_of
@@ -81,6 +81,11 @@ class LimitTable:
         return np.concatenate(
             [self.pressures, self.mesh.index.blocks(Unknown.INVENTORY, Output.RATIO, Output.COMPRESSION)]
         )
+
+    @cached_property
+    def follows_flows(self) -> Mask:
+        """For each quantity, whether it is one of the rest."""
+        return np.isin(np.arange(self.values.shape[1]), self.continuous, invert=True)
 
     def quantities(self, vectors: Array) -> Array:
         """Return the limited quantities for each row of unknowns."""
