@@ -123,7 +123,7 @@ class LineSearch:
         reach = max(length * problem.state_norm(step.change), distance)
         good_enough = max(min(_PROJECTED_SHARE * reach, NEAR_DYNAMICS / 2), FEASIBILITY_TOLERANCE)
         if distance > NEAR_DYNAMICS:  # any progress towards them will do
-            good_enough = (1 - length / 2) * reach
+            good_enough = (1 - length / 2) * distance
         projection = projected(problem, x, self._factors, good_enough, last_error=2 * reach)
         if projection is None:
             return None
