@@ -43,11 +43,13 @@ def solve_by_priority(
     table = program.problem.limits.table
     bounds = Bounds.with_any_cuts(limits, program.greatest_cuts)
 
-    def solve_again(step: str, settling: PriorityClass, last: Iterate) -> Iterate:
+    def solve_again(step: str, settling: PriorityClass, last: Iterate, warm: bool = False) -> Iterate:
         context.begin(step)
         reached = bounds._replace(limits=relaxed_to(table, bounds.limits, states_of(program, last)))
         unpriced = Iterate(last.x, 0 * last.bound_multipliers, 0 * last.constraint_multipliers)
-        return context.solve(program.nlp(weights_for(program, settling), reached), unpriced, warm=False)
+        return context.solve(
+            program.nlp(weights_for(program, settling), reached), last if warm else unpriced, warm=warm
+        )
 
     best = _solve_first(program, limits, earlier, context, Nlp.accuracy)
     is_cut = any(_cuts_in(program, best, priority).any() for priority in _PROTECTED)
@@ -56,7 +58,8 @@ def solve_by_priority(
         eased = with_less_back_off(program.problem, program.grid, limits, gave_way)
         if gave_way.any() or not np.array_equal(eased, limits):
             bounds = bounds._replace(limits=eased)
-            best = solve_again("Solving again, within bounds that can be held", PriorityClass.FIRM, best)
+            step = "Solving again, within bounds that can be held"
+            best = solve_again(step, PriorityClass.FIRM, best, warm=not gave_way.any())
     priced = best  # only this program is free to move every cut, so its multipliers are the ones that explain them
 
     settling = PriorityClass.FIRM
