@@ -94,10 +94,12 @@ class _SqpRun:
     """The state of one solve: the point, the path constraints' multipliers, and the regularisation."""
 
     def __init__(self, problem: ScaledNlp, guess: Iterate, warm: bool, deadline: Deadline) -> None:
-        self._problem = problem
+        start = problem.with_controls_clipped(guess.x)
+        self._stated = problem
+        self._problem = problem.steadied_at(start)
         self._deadline = deadline
         self._is_free: Mask = problem.control_high > problem.control_low
-        self._point = problem.evaluate(problem.with_controls_clipped(guess.x))
+        self._point = self._problem.evaluate(start)
         self._multipliers = problem.path_multipliers(guess) if warm else np.zeros_like(self._point.excess)
         self._regularisation = 0.0
         self._leniency = 1
@@ -132,6 +134,9 @@ class _SqpRun:
             has_converged = self._has_converged(unmoved, _STALLED_FACTOR)
         else:
             self._accept(trial)
+            if self._has_eased_steadying():
+                self._regularisation = _next_regularisation(self._regularisation, trial)
+                return None
             has_converged = self._has_converged(trial)
             if not has_converged and isinstance(direction.subproblem, Subproblem) and self._allows_chord_check(trial):
                 linearisation = NlpLinearisation(problem, self._point, linearisation.factors)
@@ -188,6 +193,15 @@ class _SqpRun:
         target = trial.step.path_multipliers
         moved = self._multipliers + trial.step_length * (target - self._multipliers)
         self._multipliers = np.where(target > 0, moved, 0)
+
+    def _has_eased_steadying(self) -> bool:
+        """Renew the weights for steadiness, and tell whether they fell so far that the last step proves nothing."""
+        if self._is_optimal:
+            return False
+        last = self._problem.nlp.objective.quadratic
+        self._problem = self._stated.steadied_at(self._point.x)
+        self._point = self._problem.evaluate(self._point.x)
+        return bool(np.any(self._problem.nlp.objective.quadratic < last / 2))
 
     def _solution(self, linearisation: NlpLinearisation) -> Iterate:
         return replace(linearisation.with_multipliers(self._multipliers), x=self._point.x)

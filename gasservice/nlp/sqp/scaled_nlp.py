@@ -9,7 +9,7 @@ So there are twice as many as there are quantities, the lower sides first. The v
 is positive where it is violated, and −∞ where there is no bound.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,15 @@ class ScaledNlp:
         self.tolerances = nlp.structure.tolerances
         self.control_low, self.control_high = nlp.variable_bounds[:, self.controls]
         self._quantity_bounds = nlp.quantity_bounds
+
+    def steadied_at(self, x: Array) -> "ScaledNlp":
+        """Return the problem with the weights that `Nlp.steadying` adds at x."""
+        nlp = self.nlp
+        objective = nlp.objective
+        called_on = x * np.r_[np.zeros(self.state_count), nlp.structure.tiers > 0]
+        cost = objective.linear @ called_on + objective.quadratic @ (nlp.program.squared @ called_on) ** 2
+        quadratic = objective.quadratic + nlp.steadying * max(cost, 0)
+        return ScaledNlp(replace(nlp, objective=replace(objective, quadratic=quadratic)))
 
     def evaluate(self, x: Array) -> EvaluatedPoint:
         """Return the objective, the dynamics' residual and the excesses at x."""

@@ -47,10 +47,12 @@ class Weights:
     Attributes:
         cuts: The weight of a cut in each priority class.
         violation: The weight of the square of each violation of a limit, counted in tolerances.
+        smoothing: What is added to the setting `smoothing`.
     """
 
     cuts: Mapping[PriorityClass, CutWeight]
     violation: float = 1.0
+    smoothing: float = 0.0
 
     @classmethod
     def even(cls) -> "Weights":
@@ -112,7 +114,7 @@ class Constraint(ABC):
 class Cost(NamedTuple):
     """The function `on_results`·y + `linear`·x + Σ `quadratic`·(`squared`·x)² + `constant`.
 
-    A part that is None is zero. `squared` must be the same whatever the weights.
+    A part that is None is zero. `squared` must be the same whatever the weights. `steadying` is as in `Nlp`.
     """
 
     on_results: Array | None = None
@@ -120,6 +122,7 @@ class Cost(NamedTuple):
     squared: sp.csr_matrix | None = None
     quadratic: Array | None = None
     constant: float = 0.0
+    steadying: float = 0.0
 
 
 ObjectiveTerm: TypeAlias = Callable[["Collocation", Weights], Cost]

@@ -40,6 +40,7 @@ class Transcription(Collocation):
             variable_bounds=self._ranges(self._formulation.variables, self.variables, bounds),
             constraint_bounds=self._ranges(self._formulation.constraints, self.constraints, bounds),
             violation_penalty=weights.violation,
+            steadying=self._steadying,
         )
 
     @cached_property
@@ -61,6 +62,13 @@ class Transcription(Collocation):
             combination=sp.vstack(on_results, "csr"),
             direct=Affine(sp.vstack(on_variables, "csr"), np.concatenate(offsets)),
             squared=sp.vstack([cost.squared for cost in costs if cost.squared is not None], "csr"),
+        )
+
+    @cached_property
+    def _steadying(self) -> Array:
+        costs = (term(self, Weights.even()) for term in self._formulation.objective)
+        return np.concatenate(
+            [np.full(one.squared.shape[0], one.steadying) for one in costs if one.squared is not None]
         )
 
     def objective(self, weights: Weights) -> Objective:

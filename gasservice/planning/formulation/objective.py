@@ -18,6 +18,9 @@ LINEAR_CUT_KG_PER_S = 1.0
 CUT_COST_J_PER_KG = 500e6
 # Well above the cost of packing the line, about 0.2 MJ, and so far below a cut that a target never forces one.
 SHORTFALL_COST_J_PER_KG = 5e6
+# The share of J_M that is worth paying to keep down ∫ (d control/dt)² dt, with time in hours. Raising a ratio by 0.1
+# over an hour then has to save 0.1% of that cost.
+_STEADYING = 0.1
 
 
 def compression_energy(collocation: Collocation, weights: Weights) -> Cost:
@@ -48,10 +51,13 @@ def cut_weight(scaling: Scaling, multiple: float) -> CutWeight:
 
 
 def smoothing(collocation: Collocation, weights: Weights) -> Cost:
-    """J_S = μ·Σ ∫ (d control/dt)² dt, over the controls, with μ the setting `smoothing`. This is (60)."""
-    weight = collocation.problem.settings.smoothing * HOUR_S
+    """J_S = μ·Σ ∫ (d control/dt)² dt, over the controls, with μ the setting `smoothing`. This is (60).
+
+    Where gas is cut, the SQP raises μ in proportion to J_M.
+    """
+    weight = (collocation.problem.settings.smoothing + weights.smoothing) * HOUR_S
     roughness = collocation.control_roughness
-    return Cost(squared=roughness, quadratic=np.full(roughness.shape[0], weight))
+    return Cost(squared=roughness, quadratic=np.full(roughness.shape[0], weight), steadying=_STEADYING * HOUR_S)
 
 
 def control_preferences(collocation: Collocation, weights: Weights) -> Cost:

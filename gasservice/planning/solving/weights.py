@@ -12,6 +12,9 @@ _MARKUP = 2.0
 # A violation of one tolerance frees about a hundredth of the solver's unit of flow. So at this multiple of the dearest
 # cut, a limit that cuts can hold is passed by a negligible share of a tolerance.
 _VIOLATION_MARKUP = 5.0
+# Once dearer gas is cut, a plan that holds matters more than the last of the energy. Each sharp turn of a control sets
+# off waves that the elements cannot follow, so this is a hundred times the usual smoothing.
+_SETTLED_SMOOTHING = 10.0
 
 
 def weights_for(program: Transcription, settling: PriorityClass) -> Weights:
@@ -29,6 +32,7 @@ def weights_for(program: Transcription, settling: PriorityClass) -> Weights:
     return Weights(
         cuts={priority: cut_weight(program.scaling, multiple) for priority, multiple in multiples.items()},
         violation=_VIOLATION_MARKUP * cut_weight(program.scaling, dearest).linear * program.hours.max(),
+        smoothing=0.0 if settling is PriorityClass.FIRM else _SETTLED_SMOOTHING,
     )
 
 
