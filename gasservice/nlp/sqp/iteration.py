@@ -109,8 +109,14 @@ class _SqpRun:
         """Iterate until there is an outcome."""
         for count in range(_MOST_ITERATIONS):
             self._leniency = max(1, count - _STRICT_ITERATIONS + 2)
-            if outcome := self._iterate():
-                return outcome
+            try:
+                if outcome := self._iterate():
+                    return outcome
+            except np.linalg.LinAlgError as error:  # as for a step that is refused, another Hessian is tried
+                _log.debug("There is no step: %s", error)
+                self._regularisation = _next_regularisation(self._regularisation, None)
+                if self._regularisation > _MOST_REGULARISATION:
+                    raise
         return self._best_so_far("the SQP ran out of iterations")
 
     def _best_so_far(self, status: str) -> Iterate | SolverFailure:

@@ -1,7 +1,8 @@
-"""The quadratic program (QP) of one SQP step, kept in stages, with every control and every path constraint in it.
+"""The quadratic program (QP) of one SQP step, kept in stages, with every control in it.
 
 It is the QP of `subproblem`, but its path constraints are soft, so it always has a solution. Its cost does not depend
-on how many constraints are active, or on how many of them change.
+on how many constraints are active, or on how many of them change. It holds the constraints that are within reach, and
+is solved again with more if its step violates any other.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from gasservice.nlp.sqp.riccati import convexified_stages
 from gasservice.nlp.sqp.subproblem import SqpStep
 from gasservice.numerics.arrays import Array, Indices
 
+_WITHIN_REACH = 100.0  # tolerances. About one path constraint in six is as near as this, and few steps go further
 # The least slacks that the interior point starts with, which are about a first step's length.
 _FIRST_PATH_SLACK = 30.0  # tolerances
 _FIRST_CONTROL_SLACK = 0.1
@@ -41,30 +43,50 @@ class StagedSubproblem:
         self._variables = problem.state_count + controls
         self._controls = controls
         self._excess = linearisation.excess_after_newton_step()
-        self._constraints = np.flatnonzero(np.isfinite(self._excess))
+        self._last_multipliers = path_multipliers
         self._sensitivity = Sensitivity(linearisation.factors, linearisation.control_jacobian[:, controls])
 
-        quantities, row_of = np.unique(self._constraints % len(problem.tolerances), return_inverse=True)
-        jacobian = linearisation.path_jacobian(quantities + len(problem.tolerances))
-        on_states, on_controls = jacobian[:, problem.states], jacobian[:, self._variables]
-        row_stages = _last_stages(on_states, linearisation.factors.stage_size)
+        self._quantities = np.unique(np.flatnonzero(np.isfinite(self._excess)) % len(problem.tolerances))
+        jacobian = linearisation.path_jacobian(self._quantities + len(problem.tolerances))
+        self._on_states, self._on_controls = jacobian[:, problem.states], jacobian[:, self._variables]
+        self._row_stages = _last_stages(self._on_states, linearisation.factors.stage_size)
         control_hessian = hessian[self._variables][:, self._variables].tocoo()
-        self._layout = layout = ChainLayout(self._sensitivity, row_stages, on_controls.tocoo(), control_hessian)
+        layout = ChainLayout(self._sensitivity, self._row_stages, self._on_controls.tocoo(), control_hessian)
+        self._layout = layout
 
-        order = np.argsort(row_stages, kind="stable")
-        rows = layout.rows(on_states[order], on_controls[order], row_stages[order])
-        inequalities = self._inequalities(np.argsort(order)[row_of], len(order))
         hessians = layout.hessians(hessian[problem.states], self._variables, control_hessian, regularisation)
+        self._hessians = convexified_stages(layout.chain, hessians)
         cross = hessian @ linearisation.newton_step
-        gradient = layout.pulled_back(cross[problem.states])
-        gradient[layout.places[: len(controls)]] += reduced_gradient[controls] + cross[self._variables]
-        self._qp = StagedQp(layout.chain, convexified_stages(layout.chain, hessians), gradient, rows, inequalities)
+        self._gradient = layout.pulled_back(cross[problem.states])
+        self._gradient[layout.places[: len(controls)]] += reduced_gradient[controls] + cross[self._variables]
+        self._weight = np.abs(problem.nlp.objective.linear[self._variables]).max(initial=1.0)
+
+    def solve(self, deadline: Deadline, tolerance: float) -> SqpStep:
+        """Return the step, with an objective that is within this tolerance of the QP's least."""
+        is_held = np.isfinite(self._excess) & ((self._excess > -_WITHIN_REACH) | (self._last_multipliers > 0))
+        while True:
+            self._hold(np.flatnonzero(is_held))
+            step = self._solve_held(deadline, tolerance)
+            if not np.any(step.excess[~is_held] > 0):
+                return step
+            is_held |= step.excess > -_WITHIN_REACH
+
+    def _hold(self, constraints: Indices) -> None:
+        """State the QP with these path constraints."""
+        layout = self._layout
+        self._constraints = constraints
+        quantities, row_of = np.unique(constraints % len(self._problem.tolerances), return_inverse=True)
+        picked = np.searchsorted(self._quantities, quantities)
+        order = np.argsort(self._row_stages[picked], kind="stable")
+        picked = picked[order]
+        rows = layout.rows(self._on_states[picked], self._on_controls[picked], self._row_stages[picked])
+        inequalities = self._inequalities(np.argsort(order)[row_of], len(order))
+        self._qp = StagedQp(layout.chain, self._hessians, self._gradient, rows, inequalities)
 
         # The rows are only nearly exact. Taking them out of an exact gradient makes a zero step at a true optimum.
         self._multipliers = np.zeros(len(inequalities.bounds))
-        self._multipliers[: len(self._constraints)] = path_multipliers[self._constraints]
-        self._qp.gradient = gradient - self._qp.pulled_back(self._multipliers)
-        self._weight = np.abs(problem.nlp.objective.linear[self._variables]).max(initial=1.0)
+        self._multipliers[: len(constraints)] = self._last_multipliers[constraints]
+        self._qp.gradient = self._gradient - self._qp.pulled_back(self._multipliers)
 
     def _inequalities(self, row_of: Indices, row_count: int) -> Inequalities:
         """Return the path constraints, the rows that close a period from both sides, and the controls' bounds."""
@@ -88,8 +110,7 @@ class StagedSubproblem:
             compliances=np.r_[np.full(soft, problem.nlp.compliance), np.zeros(is_bounded.sum())],
         )
 
-    def solve(self, deadline: Deadline, tolerance: float) -> SqpStep:
-        """Return the step, with an objective that is within this tolerance of the QP's least."""
+    def _solve_held(self, deadline: Deadline, tolerance: float) -> SqpStep:
         qp = self._qp
         _, _, bounds, compliances = qp.inequalities
         slacks = np.maximum(bounds, np.where(compliances > 0, _FIRST_PATH_SLACK, _FIRST_CONTROL_SLACK))
@@ -97,7 +118,7 @@ class StagedSubproblem:
         expected = (
             self._multipliers * slacks + CONTROL_TOLERANCE * np.minimum(bounds, 0) ** 2 / self._problem.nlp.compliance
         )
-        product = _FIRST_GAP_FACTOR * max(self._weight * CONTROL_TOLERANCE, expected.mean())
+        product = _FIRST_GAP_FACTOR * max(self._weight * CONTROL_TOLERANCE, expected.sum() / max(len(expected), 1))
         self._point = point = qp.solve(slacks, np.maximum(self._multipliers, product / slacks), tolerance, deadline)
         count = len(self._constraints)
         multipliers = np.zeros_like(self._excess)

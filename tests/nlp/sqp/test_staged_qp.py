@@ -131,9 +131,11 @@ def test_it_heeds_the_deadline():
         solved(random_staged_qp(0, compliance=1.0)[0], Deadline.after(0))
 
 
+@pytest.mark.parametrize("reach", [np.inf, 0.0], ids=["all held at once", "held as they are violated"])
 @pytest.mark.parametrize("periodic", [False, True])
-def test_a_staged_step_is_that_of_the_whole_programs_quadratic_model(exact, periodic):
+def test_a_staged_step_is_that_of_the_whole_programs_quadratic_model(exact, periodic, reach, monkeypatch):
     """The step is taken at the optimum under other loads, where the model is convex and some bounds give way."""
+    monkeypatch.setattr("gasservice.nlp.sqp.staged_subproblem._WITHIN_REACH", reach)
     earlier, nlp = (
         replace(heated_rod(periodic=periodic, most_power=1.2, seed=seed), violation_penalty=1e-4) for seed in (1, 2)
     )
