@@ -75,8 +75,8 @@ def adapted(program: Transcription, last: Comparison) -> Discretisation | None:
         back_off = last.back_off[parents] * is_whole[:, None, None]
         last = replace(last, solution=_collocated(program, last.solution, back_off), back_off=back_off)
     errors = np.where(last.errors > NEAR_MISS, last.errors, 0)
-    most = np.where(program.problem.limits.table.follows_flows, _MOST_BACK_OFF, 1)  # pressure is dear to give up
-    at_all_times = recurs * np.minimum(errors.max(axis=0), most)
+    most = np.where(program.problem.limits.table.follows_flows, _MOST_BACK_OFF, 2)  # pressure is dear to give up
+    at_all_times = recurs * np.minimum(errors.max(axis=0) + NEAR_MISS, most)
     back_off = np.maximum(last.back_off, np.maximum(errors, at_all_times))
     if finer.count == grid.count and np.allclose(back_off, last.back_off, rtol=0, atol=NEAR_MISS / 2):
         return None

@@ -124,6 +124,7 @@ def _published(
 ) -> Check:
     """Verify the set points that repeat a rehearsal, or else its ratios.
 
+    Set points that only just fail are kept for a repair, but once only: a plan that holds should not wait on them.
     Stations that face each other across a loop, or with no pipe between them, may have no pressures that they can hold.
     """
     run = rehearsal.trajectory
@@ -133,7 +134,9 @@ def _published(
         )
         try:
             check = verifier.check(schedule.overlaid(set_points).series, run.initial_state, context.check_deadline)
-            if check.excess.max() <= max(rehearsal.excess.max(), 1) + 1:
+            miss = check.excess.max() - max(rehearsal.excess.max(), 1)
+            if miss <= 0 or (miss <= 1 and not context.has_repaired_set_points):
+                context.has_repaired_set_points |= bool(miss > 0)
                 return check
             _log.info("Under set points, limits are passed by %.1f tolerances. Ratios are tried.", check.excess.max())
         except NoSolutionError as error:

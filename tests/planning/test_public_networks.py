@@ -2,12 +2,14 @@
 
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 
 from gasservice.formats import read_network, read_series
+from gasservice.network import Series
 from gasservice.planning import LimitKind, Mode, Verdict, plan
 from gasservice.replay import replay
-from tests.networks import daily, series_of
+from tests.networks import at_hour, daily, series_of
 from tests.replay.test_replay import Inline
 
 
@@ -39,6 +41,18 @@ def test_a_demand_of_several_times_the_capacity_is_cut_and_breaks_no_limit(share
     assert (result.verified, result.provisional) == (True, False)
     assert result.curtailed_kg > 2 / 3 * 680.65 * 86400  # pipe 1 cannot carry a third
     assert all(cut.cause for cut in result.curtailments)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("factor", [6, 7, 8])
+def test_a_firm_shortage_that_runs_into_limits_on_flows_is_repaired_until_it_holds(shared, factor):
+    network = read_network(shared / "public/gaslib/GasLib-24.zip")
+    ordinary = plan(network, series_of())
+    nominal = next(one.nominal_flow_kg_per_s for one in network.deliveries if one.id == "exit01")
+    surge = Series.stepped(at_hour(np.array([0, 9, 17, 24])), nominal * np.array([1, factor, 1]))
+    result = plan(network, series_of(delivery_exit01=surge), initial=ordinary.initial_state, previous=ordinary)
+    assert (result.verified, result.provisional) == (True, False)
+    assert 0 < result.curtailed_kg < (factor - 1) * nominal * 8 * 3600
 
 
 @pytest.mark.parametrize("drag", [10, 20])  # the SQP can lose its way on these, and end at needless cuts

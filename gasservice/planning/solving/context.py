@@ -27,6 +27,7 @@ class SolveContext:
         step: The name of the step that is under way.
         fallbacks: How many programs a solver has left to the next.
         repairs: How many times the problem has been solved again.
+        has_repaired_set_points: Whether set points have been kept for a repair, though they did worse than ratios.
         verify_seconds: The time spent so far on verifying.
     """
 
@@ -36,6 +37,7 @@ class SolveContext:
     step: str = "Setting up the problem"
     fallbacks: int = 0
     repairs: int = 0
+    has_repaired_set_points: bool = False
     verify_seconds: float = 0.0
 
     def begin(self, step: str) -> None:
