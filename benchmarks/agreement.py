@@ -8,7 +8,7 @@ import argparse
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing import get_context
 
 from benchmarks.random_problems import RandomProblem, random_problem
@@ -60,7 +60,9 @@ def first_answer(given: RandomProblem, solver: Solver) -> Answer:
     if request.initial is None:
         problem, _ = periodic_problem(request.mesh, settings, forecast)
     else:
-        memory = with_line_pack_reference(Memory(), request, context)
+        # The periodic optimum need not be unique, so one solver finds the target for both.
+        for_target = SolveContext(backends_of(Solver.SQP), Deadline(), lambda _: None)
+        memory = with_line_pack_reference(Memory(), replace(request, settings=PlanningSettings()), for_target)
         problem = problem_from_state(request.initial, settings, forecast, memory)
     verifier = Verifier(request.mesh, forecast, request.initial, settings)
     attempt = next(optimised_attempts(problem, None, verifier, context))
