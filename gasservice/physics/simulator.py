@@ -16,6 +16,7 @@ from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import radau
 from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import DEFAULT_SEGMENT_LENGTH_M, Mesh
+from gasservice.physics.rnf import rnf_of
 from gasservice.physics.schedule import InputTable, ramped_schedule
 from gasservice.physics.state import NoSolutionError, State
 from gasservice.physics.steady import steady_state
@@ -26,6 +27,7 @@ REPORT_EVERY_S = 900.0
 _SAME_TIME_S = 1e-4  # well above the rounding of POSIX seconds, and below the shortest step
 MAX_SPAN_S = 366 * DAY_S
 _SETTLED_PA_PER_DAY = 200.0  # a repeating schedule has settled once no pressure drifts faster than this
+_LEAKAGE_KG_PER_S = 2e-3  # what a few shut valves let by. It goes on filling a dead end behind them for years
 _MAX_REPEATS = 60
 _ANDERSON_MEMORY = 6  # the earlier repeats that an extrapolation draws on
 _MAX_EXTRAPOLATION = 0.1  # of any pressure. A linear guess is not trusted further
@@ -155,11 +157,10 @@ def _periodic_run(run: Callable[[Array], Trajectory], start: Array) -> Trajector
         trajectory = run(start)
         pressure = trajectory.mesh.unknowns.pressure
         inventory = trajectory.mesh.unknowns.inventory
-        days = np.ptp(trajectory.times) / DAY_S
         end = trajectory.vectors[-1].copy()
         end[inventory] = start[inventory]  # a field empties over months, and is not expected to repeat
         drift = (end - start)[pressure]
-        if np.abs(drift).max() < _SETTLED_PA_PER_DAY * min(days, 1.0):
+        if _has_settled(trajectory, drift, drifts[-1] if drifts else drift * 0):
             return trajectory
         ends = [*ends, end][-_ANDERSON_MEMORY:]
         drifts = [*drifts, drift][-_ANDERSON_MEMORY:]
@@ -168,3 +169,17 @@ def _periodic_run(run: Callable[[Array], Trajectory], start: Array) -> Trajector
         if np.abs((start - end)[pressure] / end[pressure]).max() > _MAX_EXTRAPOLATION:
             start = end
     raise NoSolutionError(f"the network has not settled after {_MAX_REPEATS} repeats of the schedule.")
+
+
+def _has_settled(trajectory: Trajectory, drift: Array, last_drift: Array) -> bool:
+    """Tell whether the pressures repeat, but for a drift that itself repeats and moves no more gas than leaks do."""
+    span_s = np.ptp(trajectory.times)
+    tolerance_pa = _SETTLED_PA_PER_DAY * min(span_s / DAY_S, 1.0)
+    if np.abs(drift).max() < tolerance_pa:
+        return True
+    start = trajectory.vectors[0]
+    raised = start.copy()
+    raised[trajectory.mesh.unknowns.pressure] += np.abs(drift)
+    line_pack = rnf_of(trajectory.mesh).line_pack
+    moved_kg = float(line_pack(raised) - line_pack(start))
+    return bool(np.abs(drift - last_drift).max() < tolerance_pa and moved_kg < _LEAKAGE_KG_PER_S * span_s)

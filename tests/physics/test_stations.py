@@ -123,3 +123,14 @@ def test_no_backflow_is_reported_from_within_a_step_in_which_a_check_valve_opens
     halfway = RadauStep(0.0, 60.0, stages).interpolate(25.0, stages[0], algebraic=np.array([0, 1]))
     assert halfway[0] == 0
     assert halfway[1] < -1  # a flow that does run backwards keeps to its parabola
+
+
+def test_a_repeating_day_settles_though_a_dead_end_goes_on_filling_through_a_shut_regulator():
+    parts = pipe("s", "a", 40), delivery("a", 40), edge(Regulator, "a", "b"), pipe("b", "c", 1)
+    network, day = network_of(*parts), series_of(regulator_ab=0.3)
+    start = simulate(network, day).initial_state
+    start.vector[[start.mesh.node_of[one] for one in "bc"]] = 0.4 * SLACK_PA
+    run = simulate(network, day, initial=start, periodic=True)
+    first, last = run.initial_state.pressures_pa, run.final_state.pressures_pa
+    assert last["c"] - first["c"] > 1e3
+    assert last["a"] == pytest.approx(first["a"], abs=200)
