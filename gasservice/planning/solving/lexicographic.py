@@ -41,7 +41,10 @@ def solve_by_priority(
         NoSolutionError: No solver finds states that obey the dynamics.
     """
     table = program.problem.limits.table
-    bounds = Bounds.with_any_cuts(limits, program.greatest_cuts)
+    held = limits
+    if earlier and any(key.priority in _PROTECTED for key in earlier.cuts):  # they are likely to be cut again
+        held = with_less_back_off(program.problem, program.grid, limits, np.zeros(limits.shape, bool))
+    bounds = Bounds.with_any_cuts(held, program.greatest_cuts)
 
     def solve_again(step: str, settling: PriorityClass, last: Iterate, warm: bool = False) -> Iterate:
         context.begin(step)
@@ -51,12 +54,12 @@ def solve_by_priority(
             program.nlp(weights_for(program, settling), reached), last if warm else unpriced, warm=warm
         )
 
-    best = _solve_first(program, limits, earlier, context, Nlp.accuracy)
+    best = _solve_first(program, held, earlier, context, Nlp.accuracy)
     is_cut = any(_cuts_in(program, best, priority).any() for priority in _PROTECTED)
-    gave_way = table.excess(table.quantities(states_of(program, best)), limits) > GIVEN_WAY
+    gave_way = table.excess(table.quantities(states_of(program, best)), held) > GIVEN_WAY
     if gave_way.any() or is_cut:
         eased = with_less_back_off(program.problem, program.grid, limits, gave_way)
-        if gave_way.any() or not np.array_equal(eased, limits):
+        if gave_way.any() or not np.array_equal(eased, held):
             bounds = bounds._replace(limits=eased)
             step = "Solving again, within bounds that can be held"
             best = solve_again(step, PriorityClass.FIRM, best, warm=not gave_way.any())
