@@ -202,12 +202,14 @@ class _SqpRun:
 
     def _has_eased_steadying(self) -> bool:
         """Renew the weights for steadiness, and tell whether they fell so far that the last step proves nothing."""
-        if self._is_optimal:
-            return False
-        last = self._problem.nlp.objective.quadratic
-        self._problem = self._stated.steadied_at(self._point.x)
-        self._point = self._problem.evaluate(self._point.x)
-        return bool(np.any(self._problem.nlp.objective.quadratic < last / 2))
+        renewed = self._stated.steadied_at(self._point.x)
+        weights = renewed.nlp.objective.quadratic
+        has_eased = bool(np.any(weights < self._problem.nlp.objective.quadratic / 2))
+        if has_eased or not self._is_optimal:
+            self._is_optimal = False
+            self._problem = renewed
+            self._point = renewed.evaluate(self._point.x)
+        return has_eased
 
     def _solution(self, linearisation: NlpLinearisation) -> Iterate:
         return replace(linearisation.with_multipliers(self._multipliers), x=self._point.x)
