@@ -79,11 +79,11 @@ def test_a_cold_start_under_an_outage_aims_at_the_line_pack_that_there_is_withou
     planner.tamper = no_solution  # so that the outage is known before there is any plan or state
     cold = start(horizon="24h", replan_every="12h", planner=planner)
     cold.outcome(1)
-    cold.declare(outage(0, 18))
+    cold.declare(outage(0, 6))
     made = []
     planner.tamper = lambda plan: made.append(plan) or plan
     first = cold.replan()
-    assert_holds(first, outage(0, 18))
+    assert_holds(first, outage(0, 6))
     line_pack_kg = first.prediction.line_pack_kg
     assert line_pack_kg[0] > 1.03 * usual_kg  # a day that repeats the outage packs the pipes for it
     assert made[-1].line_pack_reference.values == pytest.approx(usual_kg, rel=5e-3)
