@@ -48,16 +48,17 @@ def first_discretisation(problem: PlanningProblem, warm_start: WarmStart | None)
     )
 
 
-def adapted(program: Transcription, last: Comparison) -> Discretisation | None:
+def adapted(program: Transcription, last: Comparison, *, was_repaired: bool) -> Discretisation | None:
     """Return the discretisation for another round, or None if there is nothing left to change.
 
     An element that fails is split if its error is large, or if backing off has been tried or cannot be held. The same
     controls are collocated again on the finer elements. Each limit is then backed off from by the error that remains.
 
-    Errors move in time with each solution. So a limit that fails in spite of a back-off gets one at all times.
+    Errors move in time with each solution. So once a repair has been tried, a limit that fails in spite of a back-off
+    gets one at all times.
     """
     grid = program.grid
-    recurs = last.fails.any(axis=0) & (last.back_off > 0).any(axis=0)
+    recurs = was_repaired & last.fails.any(axis=0) & (last.back_off > 0).any(axis=0)
     too_coarse = (last.fails & ((last.errors > _MOST_BACK_OFF) | (last.back_off > 0) | last.gave_way)).any(axis=(1, 2))
     edges = [
         grid.edges[element] + delay

@@ -60,7 +60,7 @@ def optimised_attempts(
             return
         least_excesses.append(min(least_excesses[-1], attempt.verification.worst_excess))
         has_stalled = least_excesses[-1] > _LEAST_PROGRESS * least_excesses[-1 - _PATIENCE]
-        if has_stalled or not (discretisation := adapted(program, comparison)):
+        if has_stalled or not (discretisation := adapted(program, comparison, was_repaired=repair > 0)):
             if np.any(comparison.gave_way & comparison.fails):
                 yield _verified(program, solution, back_off, verifier, context, is_final=True)[0]
             return
