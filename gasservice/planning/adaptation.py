@@ -7,6 +7,7 @@ import numpy as np
 
 from gasservice.nlp import with_states_solved
 from gasservice.numerics.arrays import Array
+from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.planning.collocation.initial_grid import initial_grid
 from gasservice.planning.collocation.terms import Bounds, Weights
 from gasservice.planning.collocation.time_grid import SHORTEST_ELEMENT_S
@@ -19,6 +20,7 @@ from gasservice.planning.solving.packing import pack, unpack
 from gasservice.planning.solving.solution import Solution, WarmStart
 
 _MOST_BACK_OFF = 6.0  # tolerances. A larger error is cheaper to remove by finer elements than to back off from
+_MOST_STANDING_BACK_OFF = 2.0  # tolerances, of a pressure. Room that is given up all day long costs much gas
 _GRADING = np.array([1, 3, 9])  # multiples of the time that an error takes to peak: it then fades ever more slowly
 
 
@@ -76,12 +78,22 @@ def adapted(program: Transcription, last: Comparison, *, was_repaired: bool) -> 
         back_off = last.back_off[parents] * is_whole[:, None, None]
         last = replace(last, solution=_collocated(program, last.solution, back_off), back_off=back_off)
     errors = np.where(last.errors > NEAR_MISS, last.errors, 0)
-    most = np.where(program.problem.limits.table.follows_flows, _MOST_BACK_OFF, 2)  # pressure is dear to give up
-    at_all_times = recurs * np.minimum(errors.max(axis=0) + NEAR_MISS, most)
-    back_off = np.maximum(last.back_off, np.maximum(errors, at_all_times))
+    back_off = np.maximum(last.back_off, np.maximum(errors, recurs * _standing_back_off(program, errors)))
     if finer.count == grid.count and np.allclose(back_off, last.back_off, rtol=0, atol=NEAR_MISS / 2):
         return None
     return Discretisation(program, back_off, last.solution)
+
+
+def _standing_back_off(program: Transcription, errors: Array) -> Array:
+    """Return each limit's worst error, for every element that stations have the time to make room in.
+
+    A plan's initial state mostly lies on a limit, and only a cut could move it off at once.
+    """
+    problem = program.problem
+    most = np.where(problem.limits.table.follows_flows, _MOST_BACK_OFF, _MOST_STANDING_BACK_OFF)
+    is_in_reach = program.grid.edges[1:] > problem.start_s + (RUN_DOWN_S if problem.inherited else 0)
+    standing: Array = is_in_reach[:, None, None] * np.minimum(errors.max(axis=0) + NEAR_MISS, most)
+    return standing
 
 
 def _collocated(program: Transcription, solution: Solution, back_off: Array) -> Solution:

@@ -42,10 +42,10 @@ class Memory:
     warm_start: WarmStart | None = None
 
     @classmethod
-    def of(cls, plan: Plan | None) -> "Memory":
-        """Return what the plan after this one should remember."""
-        if plan is None:
-            return cls()
+    def of(cls, plan: "Plan | Memory | None") -> "Memory":
+        """Return what the plan after this one should remember. A memory is returned as it is."""
+        if not isinstance(plan, Plan):
+            return plan or cls()
         # A plan that needed no target has its own line pack as its reference, and that is marked by its outages.
         is_own_line_pack = np.array_equal(plan.line_pack_reference.values, plan.prediction.line_pack_kg)
         return cls(

@@ -63,8 +63,7 @@ def plan(
         NoSolutionError: There is no plan to judge, or none was found within the time limit.
     """
     request = PlanRequest.of(network, forecast, initial=initial, horizon=horizon, settings=settings)
-    memory = previous if isinstance(previous, Memory) else Memory.of(previous)
-    return make_plan(request, memory, progress=progress)
+    return make_plan(request, Memory.of(previous), progress=progress)
 
 
 def provisional_plan(
@@ -79,8 +78,7 @@ def provisional_plan(
 ) -> Plan:
     """Do as `plan` does, by simulation alone."""
     request = PlanRequest.of(network, forecast, initial=initial, horizon=horizon, settings=settings)
-    memory = previous if isinstance(previous, Memory) else Memory.of(previous)
-    return make_plan(request, memory, backends=(), progress=progress)
+    return make_plan(request, Memory.of(previous), backends=(), progress=progress)
 
 
 def make_plan(

@@ -84,7 +84,7 @@ class LimitTable:
 
     @cached_property
     def follows_flows(self) -> Mask:
-        """For each quantity, whether it is one of the rest."""
+        """For each quantity, whether it can jump when a flow does, as a flow itself or a power can."""
         return np.isin(np.arange(self.values.shape[1]), self.continuous, invert=True)
 
     def quantities(self, vectors: Array) -> Array:

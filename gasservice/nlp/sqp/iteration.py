@@ -140,7 +140,11 @@ class _SqpRun:
             has_converged = self._has_converged(unmoved, _STALLED_FACTOR)
         else:
             self._accept(trial)
-            if self._has_eased_steadying():
+            renewed = self._stated.steadied_at(self._point.x)
+            has_eased = bool(np.any(renewed.nlp.objective.quadratic < problem.nlp.objective.quadratic / 2))
+            if has_eased or not self._is_optimal:
+                self._change_to(renewed)
+            if has_eased:  # the step was found under weights so much greater that it proves nothing
                 self._regularisation = _next_regularisation(self._regularisation, trial)
                 return None
             has_converged = self._has_converged(trial)
@@ -200,16 +204,12 @@ class _SqpRun:
         moved = self._multipliers + trial.step_length * (target - self._multipliers)
         self._multipliers = np.where(target > 0, moved, 0)
 
-    def _has_eased_steadying(self) -> bool:
-        """Renew the weights for steadiness, and tell whether they fell so far that the last step proves nothing."""
-        renewed = self._stated.steadied_at(self._point.x)
-        weights = renewed.nlp.objective.quadratic
-        has_eased = bool(np.any(weights < self._problem.nlp.objective.quadratic / 2))
-        if has_eased or not self._is_optimal:
-            self._is_optimal = False
+    def _change_to(self, renewed: ScaledNlp) -> None:
+        """Go on with the same problem under other weights for steadiness."""
+        self._is_optimal = False
+        if not np.array_equal(renewed.nlp.objective.quadratic, self._problem.nlp.objective.quadratic):
             self._problem = renewed
             self._point = renewed.evaluate(self._point.x)
-        return has_eased
 
     def _solution(self, linearisation: NlpLinearisation) -> Iterate:
         return replace(linearisation.with_multipliers(self._multipliers), x=self._point.x)

@@ -40,7 +40,7 @@ class Transcription(Collocation):
             variable_bounds=self._ranges(self._formulation.variables, self.variables, bounds),
             constraint_bounds=self._ranges(self._formulation.constraints, self.constraints, bounds),
             violation_penalty=weights.violation,
-            steadying=self._steadying,
+            steadying=np.concatenate([np.full(rows.shape[0], share) for rows, share in self._squared_terms]),
         )
 
     @cached_property
@@ -55,21 +55,19 @@ class Transcription(Collocation):
             on_results.append(_or_zeros(rows.on_results, count, self.result_count))
             on_variables.append(_or_zeros(rows.on_variables, count, self.variables.size))
             offsets.append(np.zeros(count) if rows.offset is None else rows.offset)
-        costs = (term(self, Weights.even()) for term in self._formulation.objective)
         return SeparableProgram(
             node=self.rnf.function,
             arguments=self.model_arguments(),
             combination=sp.vstack(on_results, "csr"),
             direct=Affine(sp.vstack(on_variables, "csr"), np.concatenate(offsets)),
-            squared=sp.vstack([cost.squared for cost in costs if cost.squared is not None], "csr"),
+            squared=sp.vstack([squared for squared, _ in self._squared_terms], "csr"),
         )
 
     @cached_property
-    def _steadying(self) -> Array:
+    def _squared_terms(self) -> list[tuple[sp.csr_matrix, float]]:
+        """What each term of the objective squares, if anything, with its steadying. No weight changes either."""
         costs = (term(self, Weights.even()) for term in self._formulation.objective)
-        return np.concatenate(
-            [np.full(one.squared.shape[0], one.steadying) for one in costs if one.squared is not None]
-        )
+        return [(cost.squared, cost.steadying) for cost in costs if cost.squared is not None]
 
     def objective(self, weights: Weights) -> Objective:
         """Return the sum of the objective's terms."""
