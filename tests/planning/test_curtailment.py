@@ -10,6 +10,7 @@ from gasservice import examples
 from gasservice.formats import read_network, read_series
 from gasservice.network import Compressor, Receipt, Storage, Transfer
 from gasservice.planning import AlarmKind, Mode, PlanningSettings, Solver, Verdict, plan
+from tests.client.live import NETWORK as SMALL_NETWORK
 from tests.networks import (
     HIGH_PA,
     LOW_PA,
@@ -214,6 +215,17 @@ def test_committed_gas_outranks_a_raised_request_until_it_lapses():
     assert (first.commitment_end - first.start, second.verified, second.alarms) == (timedelta(hours=2), True, ())
     assert granted.at(at_hour(np.linspace(0, 1.95, 40))) == pytest.approx(CAPACITY - 20)
     assert granted.at(at_hour(12)) < 30
+
+
+@pytest.mark.parametrize("step_kg_per_s", [3, 5, 10])
+def test_a_line_that_starts_on_its_limit_is_packed_without_withdrawing_committed_gas(step_kg_per_s):
+    network, settings = read_network(SMALL_NETWORK), PlanningSettings(notice_period=timedelta(hours=1))
+    start = plan(network, series_of()).initial_state
+    hours = {"initial": start, "horizon": timedelta(hours=4), "settings": settings}
+    first = plan(network, series_of(), **hours)
+    second = plan(network, series_of(delivery_7=steps(*[step_kg_per_s] * 24)), previous=first, **hours)
+    assert (second.verified, second.provisional, second.alarms) == (True, False, ())
+    assert second.schedule["delivery:7"].at(at_hour(2)) > 2.9
 
 
 def test_committed_gas_is_withdrawn_for_firm_load_with_an_alarm():

@@ -12,6 +12,7 @@ from gasservice.network.topology import connected_parts
 from gasservice.numerics.arrays import Array, Mask
 from gasservice.physics.indexing import Output, Unknown
 from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.planning.collocation.time_grid import TimeGrid
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.verification.limit_table import OUTWARD, LimitTable
@@ -38,14 +39,30 @@ def with_less_back_off(problem: PlanningProblem, grid: TimeGrid, bounds: Array, 
     """Return bounds without the part of their back-off that is not worth any firm or committed gas.
 
     That is what a simulation may pass a limit by in any case. Where a bound could not be held, it is half of the
-    back-off, as the last of that would cost out of all proportion.
+    back-off, as the last of that would cost out of all proportion. The first minutes get room even with no back-off.
     """
     back_off = OUTWARD * np.subtract(
         bounds_on(problem, grid), bounds, out=np.zeros_like(bounds), where=np.isfinite(bounds)
     )
     spare = np.minimum(back_off, _SPARE_BACK_OFF * problem.limits.table.tolerances)
+    spare = np.maximum(spare, _room_to_start(problem, grid))
     eased: Array = bounds + OUTWARD * np.where(gave_way, np.maximum(spare, back_off / 2), spare)
     return eased
+
+
+def _room_to_start(problem: PlanningProblem, grid: TimeGrid) -> Array:
+    """Return how far pressures may dip past their limits in a plan's first minutes, in Pa.
+
+    In the RNF model, raising the pressure at one end of a segment first lowers it at the other. So from a state that
+    lies on a limit, the pipes could not be packed at all without this room or a cut.
+    """
+    table = problem.limits.table
+    room = np.zeros((len(grid.times), *table.values.shape))
+    if problem.inherited:
+        fading = np.maximum(1 - (grid.times - problem.start_s) / RUN_DOWN_S, 0)[:, None, None]
+        unused = np.maximum(_SPARE_BACK_OFF * fading - problem.recovery_allowance(grid.times), 0) * table.tolerances
+        room[:, :, table.pressures] = unused[:, :, table.pressures]
+    return room
 
 
 def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
