@@ -24,7 +24,7 @@ NetworkFile = Annotated[
 ]
 OutagesFile = Annotated[Path | None, option("FILE", "Compressors out, valves shut and limits lowered: CSV or .xlsx.")]
 ForecastFile = Annotated[
-    Path, option("FILE", "Demands, supplies and valve positions: CSV, .xlsx or GasLib nominations.")
+    Path, option("FILE", "Demands, prices, supplies and valve positions: CSV, .xlsx or GasLib nominations.")
 ]
 OutFolder = Annotated[Path, option("DIR", "The folder to write the results to.")]
 TimeZone = Annotated[str | None, option("ZONE", "The zone of times that have no offset, such as America/Chicago.")]
@@ -33,6 +33,9 @@ SegmentLength = Annotated[
 ]
 StationControl = Annotated[
     str | None, option("pressure|ratio", "What plans tell stations to hold.  [default: pressure]")
+]
+Allocation = Annotated[
+    str | None, option("weighted|entitlement|market", "How shippers share a shortage.  [default: weighted]")
 ]
 ConfigFile = Annotated[Path | None, option("FILE", "A TOML file of settings, whose [planning] and [reading] apply.")]
 PlanHorizon = Annotated[

@@ -47,6 +47,7 @@ def plan(
     segment_length_m: options.SegmentLength = None,
     config: options.ConfigFile = None,
     with_report: options.WithReport = True,
+    allocation: options.Allocation = None,
 ) -> None:
     """Plan compression, and the least curtailment if gas is short.
 
@@ -65,6 +66,7 @@ def plan(
         "planning.control_degree": control_degree,
         "planning.time_limit": time_limit,
         "planning.station_control": station_control,
+        "planning.allocation": allocation,
         "planning.segment_length_m": segment_length_m,
     }
     with terminal.exit_on_bad_input(reading.in_units):

@@ -46,6 +46,7 @@ def serve(
         str | None,
         option("TIME", "When a stepped clock starts.  [default: the initial state's, or the forecast's start, or now]"),
     ] = None,
+    allocation: options.Allocation = None,
 ) -> None:
     """Keep a pipeline's state, replan on a schedule, and serve the plans over gRPC.
 
@@ -57,6 +58,7 @@ def serve(
         name: value for name, value in locals().items() if name not in ("reading", "config") and value is not False
     }
     flags["planning.station_control"] = flags.pop("station_control")
+    flags["planning.allocation"] = flags.pop("allocation")
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # gRPC's core would put a line that is not JSON in the log
     # Where Python has no vfork, gRPC's fork handlers can crash a new worker before it has run its own program.
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")

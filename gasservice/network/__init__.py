@@ -1,5 +1,6 @@
 """A pipeline network and the series that drive it, as plain data in SI units."""
 
+from gasservice.network.bids import Bid, BidPeriod, CostPlane
 from gasservice.network.components import (
     Compressor,
     Delivery,
@@ -20,7 +21,10 @@ from gasservice.network.series import Series
 from gasservice.network.series_set import SeriesKey, SeriesKind, SeriesSet
 
 __all__ = [
+    "Bid",
+    "BidPeriod",
     "Compressor",
+    "CostPlane",
     "Delivery",
     "Gas",
     "Junction",

@@ -338,6 +338,8 @@ class Delivery(Point):
         firm: Whether its contract is firm. Interruptible gas is curtailed before firm gas.
         priority: The weight of a curtailment here wherever no series gives one, from 0.01 to 100.
         min_pressure_pa: The least absolute pressure that it needs at its junction.
+        contract_quantity_kg_per_s: The flow that its contract covers. Gas above it is the first to be curtailed.
+        price_per_kg: What its gas is worth to its owner wherever no series says, or 0 to name no price.
     """
 
     kind = ComponentKind.DELIVERY
@@ -345,6 +347,8 @@ class Delivery(Point):
     firm: bool = True
     priority: float = 1.0
     min_pressure_pa: float = 0.0
+    contract_quantity_kg_per_s: float = math.inf
+    price_per_kg: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -356,11 +360,13 @@ class Transfer(Point):
         junction: The id of the junction that it is at.
         nominal_flow_kg_per_s: Its flow out of the network wherever no series gives one. A negative flow enters.
         firm: Whether its contract is firm. Interruptible gas is curtailed before firm gas.
+        price_per_kg: What the gas that it takes is worth, or 0 to name no price.
     """
 
     kind = ComponentKind.TRANSFER
     inward = -1.0
     firm: bool = True
+    price_per_kg: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gasservice.network.display import Message, kilograms
 from gasservice.network.series import Series
-from gasservice.network.series_set import SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.series_set import DELIVERY_TERMS, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.times import MINUTE_S, iso
 from gasservice.numerics.arrays import Array, Mask
 
@@ -17,7 +17,7 @@ _AVERAGED_OVER_S = 5 * MINUTE_S
 _MOST_BRIEF_PIECES = 4  # in a row, which leaves room for a ramp, or for an update that is corrected at once
 _SWING = 0.2  # of a flow: a change this large takes a simulation minutes to follow
 CONTEXT_S = 3 * _AVERAGED_OVER_S  # a series needs this much on both sides of a span, to tell a step from a spike
-_REQUESTS = (SeriesKind.DELIVERY, SeriesKind.ACCEPTED, SeriesKind.WEIGHT, SeriesKind.RECEIPT, SeriesKind.TRANSFER)
+_REQUESTS = (SeriesKind.DELIVERY, *DELIVERY_TERMS, SeriesKind.RECEIPT, SeriesKind.TRANSFER)
 
 
 def without_fine_detail(forecast: SeriesSet) -> SeriesSet:
@@ -39,7 +39,7 @@ def detail_warnings(given: SeriesSet, planned: SeriesSet) -> Iterator[str]:
         lost = given.series[key].over(*span) - series.over(*span)
         changed = lost.times[~np.isclose(lost.values, 0)]
         if len(changed):
-            lost_kg = 0 if key.kind is SeriesKind.WEIGHT else round(abs(lost.integral()))
+            lost_kg = 0 if key.kind in (SeriesKind.WEIGHT, SeriesKind.PRICE) else round(abs(lost.integral()))
             yield Message(
                 f"The forecast of {_subject(key)} has detail too fine to plan for, between {iso(changed[0])} and "
                 f"{iso(changed[-1])}. It is planned with brief peaks shaved off and rapid changes averaged",
@@ -49,8 +49,9 @@ def detail_warnings(given: SeriesSet, planned: SeriesSet) -> Iterator[str]:
 
 
 def _subject(key: SeriesKey) -> str:
-    of_delivery = {SeriesKind.ACCEPTED: "the accepted flow at delivery", SeriesKind.WEIGHT: "the weight at delivery"}
-    return f"{of_delivery.get(key.kind, key.kind)} {key.id}"
+    if key.kind not in DELIVERY_TERMS:
+        return f"{key.kind} {key.id}"
+    return f"the {'accepted flow' if key.kind is SeriesKind.ACCEPTED else key.kind} at delivery {key.id}"
 
 
 def _averaged(series: Series) -> Series:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
+from gasservice.network.bids import MAX_PRICE_PER_KG, Bid, bid_problems, usable_flow
 from gasservice.network.components import Component, ComponentRef, Station
 from gasservice.network.display import Message, SiAmount
 from gasservice.network.network import Network
@@ -37,6 +38,8 @@ class SeriesKind(StrEnum):
         REGULATOR_DISCHARGE: A set point in Pa: the pressure above which a regulator does not let its outlet rise.
         REGULATOR_SUCTION: A set point in Pa: the pressure below which a regulator does not let its inlet fall.
         REGULATOR_FLOW: A set point in kg/s: the most that a regulator passes.
+        PRICE: Money per kg at a delivery. In a forecast it is what the gas is worth to its owner, or 0 to name no
+            price. In a plan's `prices` it is the locational price.
     """
 
     DELIVERY = "delivery"
@@ -55,6 +58,7 @@ class SeriesKind(StrEnum):
     REGULATOR_DISCHARGE = "regulator_discharge"
     REGULATOR_SUCTION = "regulator_suction"
     REGULATOR_FLOW = "regulator_flow"
+    PRICE = "price"
 
 
 class SetPoint(StrEnum):
@@ -74,6 +78,8 @@ SET_POINT_KINDS = {
     for station in (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR)
     for set_point in SetPoint
 }
+# These are about a delivery, and are not its flow.
+DELIVERY_TERMS = (SeriesKind.ACCEPTED, SeriesKind.WEIGHT, SeriesKind.PRICE)
 # A forecast has no say in these.
 PLANNED_KINDS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR, SeriesKind.STORAGE, *SET_POINT_KINDS)
 
@@ -125,6 +131,7 @@ _RANGES = {
     SeriesKind.ACCEPTED: _FLOW_RANGE,
     SeriesKind.RECEIPT: _FLOW_RANGE,
     SeriesKind.WEIGHT: _ValueRange("a weight", MIN_WEIGHT, MAX_WEIGHT, ""),
+    SeriesKind.PRICE: _ValueRange("a price per kg", 0.0, MAX_PRICE_PER_KG, ""),
     SeriesKind.JUNCTION: _PRESSURE_RANGE,
     SeriesKind.COMPRESSOR: _ValueRange("a ratio", 0.1, 10.0, ""),
     SeriesKind.REGULATOR: _ValueRange("a regulator's ratio", LEAST_REGULATOR_RATIO, 1.0, ""),
@@ -145,6 +152,7 @@ class SeriesSet:
         series: The series, by key. One that does not cover the span is extended as `Series.over` does.
         warnings: What the reader of its file assumed or left out.
         outages: The outages that a plan or a simulation of it must observe.
+        bids: What gas is worth to the owners of groups of deliveries.
 
     Raises:
         InputError: A time has no zone, or the start is not before the end.
@@ -155,9 +163,11 @@ class SeriesSet:
     series: Mapping[SeriesKey, Series]
     warnings: tuple[Problem, ...] = ()
     outages: tuple[Outage, ...] = ()
+    bids: tuple[Bid, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "outages", tuple(self.outages))
+        object.__setattr__(self, "bids", tuple(self.bids))
         if self.start.tzinfo is None or self.end.tzinfo is None or self.start >= self.end:
             raise InputError.at("series", "the start and the end need a time zone, and the start must come first.")
 
@@ -173,7 +183,8 @@ class SeriesSet:
             end: The span's end, with a time zone.
         """
         span = start.timestamp(), end.timestamp()
-        return SeriesSet(start, end, {key: one.over(*span) for key, one in self.series.items()}, outages=self.outages)
+        series = {key: one.over(*span) for key, one in self.series.items()}
+        return replace(self, start=start, end=end, series=series, warnings=())
 
     def overlaid(self, series: Mapping[SeriesKey, Series]) -> "SeriesSet":
         """Return the set with more series, which take the place of any that have the same keys.
@@ -187,12 +198,13 @@ class SeriesSet:
         """Return every series that a network takes, over the span: those given, and defaults for the rest.
 
         Set points have no defaults. A station that has any may use its greatest ratio, unless a ratio is given too.
+        An accepted flow is at most the desired one, or at an interruptible delivery with a bid, the bid's greatest.
 
         Args:
             network: The network, whose nominal values are the defaults.
 
         Raises:
-            InputError: A series or an outage does not fit the network.
+            InputError: A series, an outage or a bid does not fit the network.
         """
         raise_errors(self._problems(network))
         span = self.start.timestamp(), self.end.timestamp()
@@ -204,12 +216,14 @@ class SeriesSet:
         series = {key: given.get(key) or Series.constant(value, *span) for key, value in defaults.items()} | dict(given)
         for delivery in network.deliveries:
             desired = series[SeriesKey.of(delivery)]
+            usable = desired if delivery.firm else usable_flow(self.bids, delivery.id, desired)
             accepted = SeriesKey(SeriesKind.ACCEPTED, delivery.id)
-            series[accepted] = desired.minimum(series[accepted]) if accepted in self.series else desired
-        return SeriesSet(self.start, self.end, series, outages=self.outages)
+            series[accepted] = usable.minimum(series[accepted]) if accepted in self.series else usable
+        return replace(self, series=series, warnings=())
 
     def _problems(self, network: Network) -> Iterator[Problem]:
         yield from outage_problems(network, self.outages)
+        yield from bid_problems(network, self.bids)
         known = series_keys(network)
         for key, series in self.series.items():
             if key not in known:
@@ -228,6 +242,7 @@ def default_values(network: Network) -> dict[SeriesKey, float]:
     for delivery in network.deliveries:
         defaults[SeriesKey(SeriesKind.ACCEPTED, delivery.id)] = delivery.nominal_flow_kg_per_s
         defaults[SeriesKey(SeriesKind.WEIGHT, delivery.id)] = delivery.priority
+        defaults[SeriesKey(SeriesKind.PRICE, delivery.id)] = delivery.price_per_kg
     return defaults
 
 
@@ -250,7 +265,7 @@ def key_fault(network: Network, key: SeriesKey) -> str | None:
         return f"junction {key.id} is not a slack, so its pressure cannot be given."
     if key.kind is SeriesKind.RECEIPT and any(receipt.id == key.id for receipt in network.receipts):
         return f"receipt {key.id} is at a slack junction, which supplies whatever is needed."
-    component = "delivery" if key.kind in (SeriesKind.ACCEPTED, SeriesKind.WEIGHT) else key.kind.partition("_")[0]
+    component = "delivery" if key.kind in DELIVERY_TERMS else key.kind.partition("_")[0]
     return f"the network has no {component} {key.id}.{did_you_mean(key.id, known, f'{key.kind}:')}"
 
 

@@ -32,6 +32,7 @@ class Measure(Enum):
     ENERGY = auto()  # J of gas, by the higher heating value
     VOLUME = auto()  # mol of gas, by the specific gravity
     PER_VOLUME = auto()  # per mol of gas
+    PER_ENERGY = auto()  # per J of gas
     GAUGE = auto()  # Pa above the atmosphere
 
 
@@ -54,6 +55,8 @@ class Unit:
                 return amount * gas.specific_gravity * AIR_MOLAR_MASS_KG_PER_MOL
             case Measure.PER_VOLUME:
                 return amount / (gas.specific_gravity * AIR_MOLAR_MASS_KG_PER_MOL)
+            case Measure.PER_ENERGY:
+                return amount * gas.energy_j_per_kg
             case Measure.GAUGE:
                 return amount + gas.atmospheric_pressure_pa
             case _:
@@ -100,11 +103,20 @@ HEATING_VALUE_UNITS = (
     Unit("kWh/Nm3", Measure.PER_VOLUME, 1e3 * HOUR_S / _NORMAL_CUBIC_METRE_MOL),
     Unit("Btu/scf", Measure.PER_VOLUME, DEKATHERM_J / 1e6 / _STANDARD_CUBIC_FOOT_MOL),
 )
+PRICE_UNITS = (
+    Unit("/kg", Measure.PLAIN, 1.0),
+    Unit("/t", Measure.PLAIN, 1e-3),
+    Unit("/MMBtu", Measure.PER_ENERGY, 1 / DEKATHERM_J, ("/Dth",)),
+    Unit("/GJ", Measure.PER_ENERGY, 1e-9),
+    Unit("/MWh", Measure.PER_ENERGY, 1e-6 / HOUR_S),
+)
+# A price may name its currency, which is not converted. Cents and pence are not taken for the whole unit.
+_CURRENCY = re.compile(r"^\s*(?:[A-Z]{0,2}[$€£¥]|[A-Z]{3}|usd|eur|)\s*(?:/|per\s)")
 
 
 def find_unit(text: str, units: tuple[Unit, ...]) -> Unit | None:
     """Return the unit that the text names, in any letter case and spacing, or None."""
-    wanted = _normalised(text)
+    wanted = _normalised(_CURRENCY.sub("/", text) if units is PRICE_UNITS else text)
     return next((unit for unit in units if wanted in map(_normalised, (unit.name, *unit.other_names))), None)
 
 

@@ -49,6 +49,8 @@ _NOT_NEGATIVE = (
     "drag_factor",
     "pressure_loss_pa",
     "min_inventory_kg",
+    "contract_quantity_kg_per_s",
+    "price_per_kg",
     "flow_set_point_kg_per_s",
 )
 _CEILINGS = {"efficiency": 1.0, "driver_efficiency": 1.0, "max_ratio": MAX_RATIO, "priority": MAX_PRIORITY}
@@ -110,7 +112,7 @@ def _number_faults(part: Gas | Component) -> Iterator[str]:
 
 
 def _means_no_limit(name: str, value: float) -> bool:
-    if name.startswith("max_"):
+    if name.startswith("max_") or name == "contract_quantity_kg_per_s":
         return value == math.inf
     return name == "min_flow_kg_per_s" and value == -math.inf
 

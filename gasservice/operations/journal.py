@@ -98,7 +98,9 @@ class Journal:
             state_time = self.snapshot.kept.state.time if self.snapshot.kept else None
 
             def apply(forecasts: Forecasts, update: Update) -> Forecasts:
-                return forecasts.with_changes(self._network, update.changes, time, state_time, update.outage_edits)
+                return forecasts.with_changes(
+                    self._network, update.changes, time, state_time, update.outage_edits, update.bids
+                )
 
             # Not on the store's thread, where each of NumPy's many small steps would queue for the interpreter.
             batch = apply_updates(updates, old, earlier, apply)

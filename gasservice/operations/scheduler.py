@@ -218,6 +218,8 @@ class CycleScheduler:
         for revision, update in batch.applied.items():
             if series := [str(change.key) for change in update.changes]:
                 _log.info("forecast changed", by=update.by, forecast_revision=revision, series=series)
+            for bid, _, _ in update.bids:
+                _log.info("bid changed", by=update.by, forecast_revision=revision, deliveries=list(bid.delivery_ids))
             for edit in update.outage_edits:
                 _log.info(f"outage {edit.verb}", by=update.by, forecast_revision=revision, outage=edit.outage_id)
             self.lookout.note_news(urgent=bool(update.outage_edits))

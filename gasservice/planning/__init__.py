@@ -7,12 +7,13 @@ from gasservice.physics.limits import Limit, LimitKind
 from gasservice.planning.curtailment import Curtailment
 from gasservice.planning.planner import plan
 from gasservice.planning.plans import Alarm, AlarmKind, Plan
-from gasservice.planning.settings import Mode, PlanningSettings, Scheme, Solver, StationControl
+from gasservice.planning.settings import AllocationRule, Mode, PlanningSettings, Scheme, Solver, StationControl
 from gasservice.verification import Verdict, Verification, Violation, verify
 
 __all__ = [
     "Alarm",
     "AlarmKind",
+    "AllocationRule",
     "Curtailment",
     "Limit",
     "LimitKind",

@@ -101,4 +101,4 @@ def _collocated(program: Transcription, solution: Solution, back_off: Array) -> 
     bounds = bounds_on(program.problem, program.grid, back_off)
     guess = pack(program, solution)
     x = with_states_solved(program.nlp(Weights.even(), Bounds.with_any_cuts(bounds, program.greatest_cuts)), guess.x)
-    return unpack(program, replace(guess, x=x), bounds, Weights.even())
+    return replace(unpack(program, replace(guess, x=x), bounds, Weights.even()), ahead=solution.ahead)

@@ -1,7 +1,7 @@
 """A candidate for a plan, however it was found, with the verifier's check of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ class Attempt:
         check: The simulation of that, under any set points, beside the limits.
         expectation: Any violation that was foreseen.
         cause: Gives the limit behind the cuts of the point at a place in `Mesh.points`, between two times.
+        prices: The locational price at each delivery.
         warm_start: What the next solve can start from.
         provisional: Whether it was made by simulation alone.
     """
@@ -38,6 +39,7 @@ class Attempt:
     check: Check
     expectation: Expectation
     cause: Callable[[int, float, float], Limit | None]
+    prices: Mapping[SeriesKey, Series] = field(default_factory=dict)
     warm_start: WarmStart | None = None
     provisional: bool = False
 
@@ -67,11 +69,15 @@ class Attempt:
 
         return replace(self, cause=cause)
 
+    @property
+    def rank(self) -> int:
+        """The place of its verdict among all verdicts, from the best."""
+        return list(Verdict).index(self.verification.verdict)
+
     def improves_on(self, other: "Attempt") -> bool:
         """Tell whether this one has the better verdict, or with the same, is further inside by a whole tolerance."""
-        own, others = (list(Verdict).index(attempt.verification.verdict) for attempt in (self, other))
         lead = other.verification.worst_excess - self.verification.worst_excess
-        return own < others or (own == others and lead > (0 if self.failed else 1))
+        return self.rank < other.rank or (self.rank == other.rank and lead > (0 if self.failed else 1))
 
 
 def after_cuts(

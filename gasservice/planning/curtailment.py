@@ -28,6 +28,18 @@ class Allocation:
     accepted: Series
     granted: Series
 
+    def granted_steps(self) -> Series | None:
+        """Return the least flow granted in each step of the desired flow, or None unless that is in steps.
+
+        A step is split wherever the grant changes within it.
+        """
+        if np.any((np.diff(self.desired.values) != 0) & (np.diff(self.desired.times) > 0)):
+            return None
+        edges = np.unique(np.round(np.r_[self.desired.times, self.granted.times]))
+        least = np.minimum(self.granted.at(edges[:-1]), self.granted.before(edges[1:]))
+        is_new = np.r_[True, ~np.isclose(least[1:], least[:-1], rtol=1e-9)] | np.isin(edges[:-1], self.desired.times)
+        return Series.stepped(np.r_[edges[:-1][is_new], edges[-1]], least[is_new])
+
 
 @dataclass(frozen=True, kw_only=True)
 class Curtailment:

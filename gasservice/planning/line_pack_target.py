@@ -16,7 +16,7 @@ from gasservice.planning.formulation.statement import FORMULATION
 from gasservice.planning.memory import Memory
 from gasservice.planning.problem_setup import periodic_problem
 from gasservice.planning.request import PlanRequest
-from gasservice.planning.settings import Scheme
+from gasservice.planning.settings import AllocationRule, Scheme
 from gasservice.planning.solving.coarse_mesh import coarse_solution
 from gasservice.planning.solving.context import SolveContext
 from gasservice.planning.solving.lexicographic import solve_roughly
@@ -39,9 +39,15 @@ def with_line_pack_reference(memory: Memory, request: PlanRequest, context: Solv
         return memory
     context.begin("Finding the line pack to aim for")
     settings = replace(
-        request.settings, mode=None, scheme=Scheme.TRANSIENT, elements=_ELEMENTS, degree=2, control_degree=1
+        request.settings,
+        mode=None,
+        scheme=Scheme.TRANSIENT,
+        allocation=AllocationRule.WEIGHTED,
+        elements=_ELEMENTS,
+        degree=2,
+        control_degree=1,
     )
-    day = replace(request.forecast_until(request.start + timedelta(days=1)), outages=())
+    day = replace(request.forecast_until(request.start + timedelta(days=1)), outages=(), bids=())
     problem, _ = periodic_problem(request.mesh, settings, day)
     problem = replace(problem, friction_corrections=request.initial.friction_corrections)
     grid = initial_grid(problem)

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 from gasservice.network import Network, SeriesSet
@@ -17,9 +18,9 @@ from gasservice.planning.problem_setup import periodic_problem, problem_from_sta
 from gasservice.planning.provisional.search import provisional_attempt
 from gasservice.planning.publishing import plan_of
 from gasservice.planning.request import PlanRequest
-from gasservice.planning.search import optimised_attempts
 from gasservice.planning.settings import PlanningSettings, Scheme
 from gasservice.planning.solving.context import SolveContext, backends_of
+from gasservice.planning.turns import best_attempts
 from gasservice.verification import Verdict, Verifier
 
 _log = logging.getLogger(__name__)
@@ -46,8 +47,8 @@ def plan(
 
     Args:
         network: The pipeline.
-        forecast: The requests for gas, any slack pressures and valve positions, and the outages. A series that is not
-            given takes the network's nominal value.
+        forecast: The requests for gas, any prices, bids, slack pressures and valve positions, and the outages. A series
+            that is not given takes the network's nominal value.
         initial: The state to start from, at that state's own time. Without one the plan is periodic.
         horizon: How far ahead to plan, from a minute to 7 days. By default, to the forecast's end.
         settings: The choices that shape the plan, if not the default ones.
@@ -99,8 +100,8 @@ def make_plan(
     try:
         if backends:
             memory = with_line_pack_reference(memory, request, context)
-            for attempt in optimised_attempts(_problem_of(request, memory)[0], memory.warm_start, verifier, context):
-                best = attempt if best is None or attempt.improves_on(best) else best
+            for attempt in best_attempts(_problem_of(request, memory)[0], memory.warm_start, verifier, context):
+                best = attempt
     except TimeUpError:
         failure = _out_of_time(request, context)
         _log.info("The optimiser is stopped: %s", failure)
@@ -142,4 +143,7 @@ def _problem_of(request: PlanRequest, memory: Memory) -> tuple[PlanningProblem, 
     forecast = request.horizon_forecast
     if request.initial is None:
         return periodic_problem(request.mesh, request.settings, forecast)
-    return problem_from_state(request.initial, request.settings, forecast, memory), []
+    problem = problem_from_state(request.initial, request.settings, forecast, memory)
+    # Elements that the settings fix are equal, and may be of too high a degree to add more of.
+    may_look_ahead = request.settings.scheme is Scheme.TRANSIENT and request.settings.elements is None
+    return replace(problem, longer_forecast=request.longer_forecast if may_look_ahead else None), []

@@ -116,6 +116,8 @@ class Plan:
             may use for it, which is 1 while a compressor is stopped. With these in `schedule`, in place of those
             stations' ratios, it is exactly what was simulated. A station under ratio control has none.
         provisional: Whether the plan was made by simulation alone. It is verified like any other, but is not optimal.
+        prices: The locational price of gas at each delivery, in money per kg and in hourly steps, under keys such as
+            "price:18". It is what one more kilogram there would cost the others. A provisional plan has none.
         expectation: Any violation that the planner foresaw, and when it is to end.
         line_pack_reference: The line pack that the plan aimed for through the day, or its own if it needed no target.
         solution: The solver's warm start. A plan that comes from a store has none.
@@ -139,6 +141,7 @@ class Plan:
     decided: tuple[SeriesKey, ...] = ()
     set_points: dict[SeriesKey, Series] = field(default_factory=dict)
     provisional: bool = False
+    prices: dict[SeriesKey, Series] = field(default_factory=dict)
 
     expectation: Expectation = field(repr=False)
     line_pack_reference: Series = field(repr=False)

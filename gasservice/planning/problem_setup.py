@@ -22,7 +22,7 @@ def periodic_problem(mesh: Mesh, settings: PlanningSettings, forecast: SeriesSet
     unequal = [
         key
         for key, series in forecast.series.items()
-        if key.kind not in (SeriesKind.WEIGHT, SeriesKind.VALVE) and _has_unequal_ends(series)
+        if key.kind not in (SeriesKind.WEIGHT, SeriesKind.PRICE, SeriesKind.VALVE) and _has_unequal_ends(series)
     ]
     if not unequal:
         return problem, []

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from gasservice.network import Series, SeriesKey, SeriesKind
+from gasservice.network.bids import bid_at
 from gasservice.network.display import Message, kilograms
 from gasservice.network.times import instant
 from gasservice.planning.attempt import Attempt, after_cuts
@@ -12,7 +13,7 @@ from gasservice.planning.collocation.initial_grid import initial_grid
 from gasservice.planning.curtailment import Allocation, Curtailment, cuts_at, inherited_cause, is_sliver
 from gasservice.planning.memory import Memory
 from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
-from gasservice.planning.problem.tranches import PriorityClass, request_key
+from gasservice.planning.problem.tranches import PriorityClass, TrancheKey, greater, request_key
 from gasservice.planning.set_points import set_points_in
 
 _BY_RATIO = "This plan could not be verified with the stations holding pressures, so it gives them ratios to hold."
@@ -36,7 +37,7 @@ def plan_of(attempt: Attempt, memory: Memory, effort: Effort, warnings: Sequence
     set_points = set_points_in(trajectory)
     falls_back = problem.settings.holds_pressures and ratios and not set_points
     return Plan(
-        schedule=attempt.schedule,
+        schedule=replace(attempt.schedule, bids=()),
         set_points=set_points,
         allocations=allocations,
         curtailments=_curtailments(attempt, allocations, memory.curtailments),
@@ -54,6 +55,7 @@ def plan_of(attempt: Attempt, memory: Memory, effort: Effort, warnings: Sequence
         fuel_kg=trajectory.fuel_kg,
         decided=tuple(control.key for control in problem.controls if control.key not in ratios),
         provisional=attempt.provisional,
+        prices=dict(attempt.prices),
         expectation=attempt.expectation,
         line_pack_reference=memory.line_pack_reference or Series(prediction.times, prediction.line_pack_kg),
         solution=attempt.warm_start or memory.warm_start,
@@ -64,7 +66,11 @@ def _allocation(attempt: Attempt, key: SeriesKey, granted: Series) -> Allocation
     if key.kind is not SeriesKind.DELIVERY:
         return Allocation(attempt.requested[key], attempt.requested[key], granted)
     requests = attempt.problem.requests.series  # so that what a delivery's own outage takes is curtailed
-    return Allocation(requests[key], requests[request_key(key)], granted)
+    desired, accepted = requests[key], requests[request_key(key)]
+    if bid_at(attempt.problem.forecast.bids, key.id):  # what a bid wins above the desired flow counts as desired
+        desired = greater(desired, granted)
+        accepted = accepted.minimum(desired)
+    return Allocation(desired, accepted, granted)
 
 
 def _curtailments(
@@ -94,7 +100,11 @@ def _commitment_end(attempt: Attempt, memory: Memory) -> datetime:
 
 
 def _alarms(attempt: Attempt) -> Iterator[Alarm]:
-    for tranche, cut in attempt.cuts.items():
+    by_class: dict[TrancheKey, Series] = {}
+    for key, layer in attempt.cuts.items():
+        whole = key._replace(layer=0)
+        by_class[whole] = by_class[whole] + layer if whole in by_class else layer
+    for tranche, cut in by_class.items():
         point = attempt.problem.mesh.points[tranche.point]
         if is_sliver(cut, attempt.requested[SeriesKey.of(point)]):
             continue

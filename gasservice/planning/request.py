@@ -16,6 +16,7 @@ from gasservice.physics.availability import outages_during
 from gasservice.planning.settings import MAX_HORIZON, PlanningSettings
 
 MIN_HORIZON = timedelta(minutes=1)
+LOOK_AHEAD = timedelta(days=1)  # how far past its horizon a plan looks in a shortage
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,11 @@ class PlanRequest:
     def horizon_forecast(self) -> SeriesSet:
         """The forecast over the horizon."""
         return self.forecast_until(self.end)
+
+    @property
+    def longer_forecast(self) -> SeriesSet:
+        """The forecast to the end of the look-ahead, but with no outage that begins after the horizon."""
+        return replace(self.forecast_until(self.end + LOOK_AHEAD), outages=self.horizon_forecast.outages)
 
     def warnings(self) -> Iterator[str]:
         """Yield what the caller should know of how the forecast is used."""

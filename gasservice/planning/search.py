@@ -22,10 +22,9 @@ from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.running_ranges import with_running_ranges
 from gasservice.planning.set_points import protections, schedule_of_ratios, set_points_of
 from gasservice.planning.settings import Scheme
-from gasservice.planning.solving.bounds import bounds_on
 from gasservice.planning.solving.coarse_mesh import coarse_solution
 from gasservice.planning.solving.context import SolveContext
-from gasservice.planning.solving.lexicographic import solve_by_priority
+from gasservice.planning.solving.look_ahead import solve_looking_ahead
 from gasservice.planning.solving.solution import Solution, WarmStart
 from gasservice.verification import Check, Verdict, Verifier
 
@@ -53,7 +52,7 @@ def optimised_attempts(
     for repair in range(max_repairs + 1):
         context.repairs = repair
         context.begin(f"Solving again, repair {repair}" if repair else "Solving")
-        solution = solve_by_priority(program, bounds_on(problem, program.grid, back_off), guess, context)
+        solution = solve_looking_ahead(program, back_off, guess, context)
         attempt, comparison = _verified(program, solution, back_off, verifier, context, is_final=False)
         yield attempt
         if not attempt.failed or repair == max_repairs:
@@ -107,6 +106,7 @@ def _verified(
         check=comparison.check,
         expectation=comparison.expectation,
         cause=Attribution(program, solution).cause,
+        prices=solution.prices,
         warm_start=WarmStart(solution, comparison.overshoot),
     )
     _log.debug("On %d elements: %s", program.grid.count, attempt)

@@ -53,6 +53,20 @@ class StationControl(StrEnum):
     RATIO = "ratio"
 
 
+class AllocationRule(StrEnum):
+    """How shippers share a shortage of interruptible gas.
+
+    Attributes:
+        WEIGHTED: By the paper's MLS, with each cut measured from the desired flow. A bid moves only its owner's gas.
+        ENTITLEMENT: In proportion to contract quantities, whatever is desired. A bid moves only its owner's gas.
+        MARKET: By what the gas is worth, so that bids and prices compete in money.
+    """
+
+    WEIGHTED = "weighted"
+    ENTITLEMENT = "entitlement"
+    MARKET = "market"
+
+
 class Solver(StrEnum):
     """The solver of the nonlinear programs.
 
@@ -88,6 +102,9 @@ class PlanningSettings(Tolerances):
         recovery_time: How long a state that breaks a limit has to come back inside.
         notice_period: How far ahead a plan's grants are commitments.
         station_control: What stations are told to hold.
+        allocation: How shippers share a shortage.
+        default_price_per_kg: What gas is worth to an owner who names no price.
+        max_price_per_kg: The greatest locational price, which is also the price where committed or firm gas is cut.
 
     Raises:
         InputError: A value is outside its range.
@@ -107,6 +124,9 @@ class PlanningSettings(Tolerances):
     recovery_time: timedelta = timedelta(hours=4)
     notice_period: timedelta = timedelta(hours=2)
     station_control: StationControl = StationControl.PRESSURE
+    allocation: AllocationRule = AllocationRule.WEIGHTED
+    default_price_per_kg: float = 0.25  # about 5 for an MMBtu
+    max_price_per_kg: float = 100.0  # a little above what gas is worth to a grid that sheds load at 10,000 a MWh
 
     def __post_init__(self) -> None:
         raise_errors(
@@ -120,9 +140,12 @@ class PlanningSettings(Tolerances):
 
     def _broken_rules(self) -> Iterator[tuple[str, str]]:
         """Yield the name of each setting that is outside its range, with that range in words."""
-        for name in ("segment_length_m", *(field.name for field in fields(Tolerances)), "cut_tolerance_kg_per_s"):
+        tolerances = (*(field.name for field in fields(Tolerances)), "cut_tolerance_kg_per_s")
+        for name in ("segment_length_m", *tolerances, "default_price_per_kg", "max_price_per_kg"):
             if not 0 < getattr(self, name) < math.inf:
                 yield name, "positive"
+        if self.allocation not in list(AllocationRule):
+            yield "allocation", f"one of {', '.join(AllocationRule)}"
         if self.elements is not None and not 1 <= self.elements <= MAX_ELEMENTS:
             yield "elements", f"from 1 to {MAX_ELEMENTS}"
         if not 1 <= self.degree <= MAX_DEGREE:

@@ -1,7 +1,7 @@
-"""Who gets what under a plan, and who is cut and why. These sections are all that a shipper sees of one."""
+"""Who gets what under a plan, and who is cut and why."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
 
@@ -25,6 +25,7 @@ class VisibleGrants:
         cuts: The curtailments at those points.
         firm: The points that have firm contracts. Receipts count as firm.
         withheld: Causes of cuts that must not be named, as they are limits at another party's point.
+        prices: The locational price at each of those deliveries, under the delivery's own key.
     """
 
     units: GasUnits
@@ -32,6 +33,7 @@ class VisibleGrants:
     cuts: Sequence[Curtailment]
     firm: frozenset[SeriesKey]
     withheld: frozenset[Limit] = frozenset()
+    prices: Mapping[SeriesKey, Series] = field(default_factory=dict)
 
     @classmethod
     def of(cls, plan: Plan) -> "VisibleGrants":
@@ -39,7 +41,8 @@ class VisibleGrants:
         network = plan.initial_state.mesh.network
         firm = [*(one for one in network.deliveries if one.firm), *(one for one in network.transfers if one.firm)]
         keys = frozenset(map(SeriesKey.of, (*firm, *network.receipts)))
-        return cls(GasUnits(network.gas), plan.allocations, plan.curtailments, keys)
+        prices = {key._replace(kind=SeriesKind.DELIVERY): price for key, price in plan.prices.items()}
+        return cls(GasUnits(network.gas), plan.allocations, plan.curtailments, keys, prices=prices)
 
     @property
     def curtailed_kg(self) -> float:

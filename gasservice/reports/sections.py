@@ -7,6 +7,7 @@ from gasservice.planning import Plan
 from gasservice.reports.grants import VisibleGrants, cuts_sections, deliveries_sections
 from gasservice.reports.line_pack import line_pack_section
 from gasservice.reports.pressures import pressures_section
+from gasservice.reports.prices import prices_sections
 from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import compressors_sections
 from gasservice.reports.wording import GasUnits
@@ -25,8 +26,8 @@ def plan_sections(plan: Plan) -> list[Section]:
 
 
 def grant_sections(grants: VisibleGrants) -> list[Section]:
-    """Return the sections on cuts and deliveries, which are all that a shipper sees."""
-    return [*cuts_sections(grants), *deliveries_sections(grants)]
+    """Return the sections on cuts, deliveries and prices, which are all that a shipper sees."""
+    return [*cuts_sections(grants), *deliveries_sections(grants), *prices_sections(grants)]
 
 
 def warnings_sections(warnings: Sequence[str], units: GasUnits) -> list[Section]:

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from gasservice.network import Gas
 from gasservice.network.display import in_us_units
 from gasservice.network.times import HOUR_S
-from gasservice.network.units import HORSEPOWER_W, MMSCF, MMSCF_PER_DAY, PSI_PA
+from gasservice.network.units import DEKATHERM_J, HORSEPOWER_W, MMSCF, MMSCF_PER_DAY, PSI_PA
 from gasservice.pages import Amount, DisplayUnit, Text
 from gasservice.pages.text import TextByUnits
 from gasservice.planning import Limit
@@ -44,6 +44,11 @@ class GasUnits:
     def inventory(self) -> DisplayUnit:
         """The unit of the gas that a network or a storage field holds."""
         return DisplayUnit("t", 1e3, us=self.mass.us)
+
+    @property
+    def price(self) -> DisplayUnit:
+        """The unit of a price, in whatever currency the prices were named in."""
+        return DisplayUnit("per kg", decimals=3, us=DisplayUnit("per Dth", self.gas.energy_j_per_kg / DEKATHERM_J))
 
     def limit_text(self, limit: Limit) -> Text:
         """Return a limit with its value, such as: minimum pressure at junction 8 (34.47 bara)."""

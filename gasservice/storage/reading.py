@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 
-from gasservice.network import Network, Outage, SeriesKey
+from gasservice.network import Bid, Network, Outage, SeriesKey
 from gasservice.network.components import ComponentRef
 from gasservice.network.readings import Reading, Readings, sensors_of
 from gasservice.network.series_set import default_values
@@ -16,12 +16,14 @@ from gasservice.operations.inputs.forecasts import Forecast, Forecasts
 from gasservice.operations.snapshot import Snapshot
 from gasservice.operations.state.kept_state import KeptState
 from gasservice.storage import schema
+from gasservice.storage.mapping.bids import BID_PREFIX, bid_from
 from gasservice.storage.mapping.codes import sensor_from, series_key_from
 from gasservice.storage.mapping.kept_state import kept_state_from
 from gasservice.storage.mapping.network import network_from
 from gasservice.storage.mapping.outcomes import outcome_from
 from gasservice.storage.mapping.series import declared_outage_from, forecast_from
 from gasservice.storage.records.base import UnreadableRecordError
+from gasservice.storage.records.bids import BidRecord
 from gasservice.storage.records.network import NetworkRecord
 from gasservice.storage.records.outcomes import FailedCycleRecord, PublishedPlanRecord
 from gasservice.storage.records.series import DeclaredOutageRecord, ForecastRecord
@@ -72,14 +74,16 @@ class CurrentRows:
     def decode(self, networks: Mapping[int, Network]) -> Snapshot:
         """Return all that the service knew. Raises UnreadableRecordError.
 
-        Forecasts, outages and readings of components that an edit has taken out of the network are left out.
+        Forecasts, bids, outages and readings of components that an edit has taken out of the network are left out.
         """
         network = networks[self.service.network_id]
         outcomes = {row.revision: decode_outcome(row, networks) for row in self.outcomes}
         in_force = outcomes.get(self.service.plan_revision)
         newest = outcomes.get(self.service.revision)
         return Snapshot(
-            forecasts=Forecasts(self.service.forecast_revision, self._forecasts(network), self._outages(network)),
+            forecasts=Forecasts(
+                self.service.forecast_revision, self._forecasts(network), self._outages(network), self._bids(network)
+            ),
             kept=self._kept_state(network),
             in_force=in_force if isinstance(in_force, PublishedPlan) else None,
             outlook=newest.outlook if isinstance(newest, FailedCycle) else None,
@@ -90,12 +94,20 @@ class CurrentRows:
     def _forecasts(self, network: Network) -> dict[SeriesKey, Forecast]:
         known = default_values(network)
         forecasts = {}
-        for row in self.forecasts:
+        for row in (row for row in self.forecasts if not row.key.startswith(BID_PREFIX)):
             with _naming(f"the forecast {row.key}"):
                 key = series_key_from(row.key)
                 if key in known:
                     forecasts[key] = forecast_from(ForecastRecord.decode(row.body))
         return forecasts
+
+    def _bids(self, network: Network) -> tuple[Bid, ...]:
+        known = {delivery.id for delivery in network.deliveries}
+        bids = []
+        for row in (row for row in self.forecasts if row.key.startswith(BID_PREFIX)):
+            with _naming(f"the {row.key}"):
+                bids.append(bid_from(BidRecord.decode(row.body)))
+        return tuple(bid for bid in bids if known.issuperset(bid.delivery_ids))
 
     def _outages(self, network: Network) -> tuple[Outage, ...]:
         components = (*network.pipes, *network.links, *network.points, *network.slacks)

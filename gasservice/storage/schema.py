@@ -34,7 +34,7 @@ networks = sa.Table(
 forecasts = sa.Table(
     "forecasts",
     metadata,
-    sa.Column("key", sa.Text, primary_key=True),  # a SeriesName
+    sa.Column("key", sa.Text, primary_key=True),  # a SeriesName, or the name of a bid
     sa.Column("body", sa.LargeBinary, nullable=False),
 )
 

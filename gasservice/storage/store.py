@@ -1,4 +1,4 @@
-"""The store of forecasts, outages, readings, the kept state and the outcomes of cycles, in a SQL database."""
+"""The store of forecasts, bids, outages, readings, the kept state and the outcomes of cycles, in a SQL database."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +20,7 @@ from gasservice.operations.state.kept_state import KeptState
 from gasservice.storage import schema
 from gasservice.storage.database import Database
 from gasservice.storage.lease import Lease
+from gasservice.storage.mapping.bids import bid_name, bid_record
 from gasservice.storage.mapping.codes import sensor_name, series_name
 from gasservice.storage.mapping.kept_state import kept_state_record
 from gasservice.storage.mapping.network import network_record
@@ -43,7 +44,8 @@ _SET_SERVICE = sa.update(service)
 class _ChangedRows(NamedTuple):
     """The rows in which one revision of the forecasts differs from another."""
 
-    forecasts: list[dict[str, Any]]
+    forecasts: list[dict[str, Any]]  # bids among them
+    changed_keys: list[str]
     outages: list[dict[str, Any]]
     changed_outage_ids: set[str]
 
@@ -222,17 +224,25 @@ def _changed_rows(old: Forecasts, new: Forecasts) -> _ChangedRows:
         for key, forecast in new.by_key.items()
         if forecast is not old.by_key.get(key)
     ]
+    old_bids, new_bids = ({bid_name(bid): bid for bid in revision.bids} for revision in (old, new))
+    forecasts += [
+        {"key": name, "body": bid_record(bid).encode()}
+        for name, bid in new_bids.items()
+        if bid is not old_bids.get(name)
+    ]
+    keys = [*(str(row["key"]) for row in forecasts), *(old_bids.keys() - new_bids.keys())]
     if old.outages is new.outages:
-        return _ChangedRows(forecasts, [], set())
+        return _ChangedRows(forecasts, keys, [], set())
     before = set(old.outages)
     after = set(new.outages)
     outages = [{"id": outage.id, "body": declared_outage_record(outage).encode()} for outage in after - before]
-    return _ChangedRows(forecasts, outages, {outage.id for outage in before ^ after})
+    return _ChangedRows(forecasts, keys, outages, {outage.id for outage in before ^ after})
 
 
 def _put_forecasts(connection: sa.Connection, rows: _ChangedRows, revision: int) -> None:
+    if rows.changed_keys:
+        connection.execute(_DELETE_FORECASTS, {"keys": rows.changed_keys})
     if rows.forecasts:
-        connection.execute(_DELETE_FORECASTS, {"keys": [row["key"] for row in rows.forecasts]})
         connection.execute(_ADD_FORECASTS, rows.forecasts)
     if rows.changed_outage_ids:
         connection.execute(sa.delete(schema.outages).where(schema.outages.c.id.in_(rows.changed_outage_ids)))

@@ -77,6 +77,34 @@ CONTRACT_INTERRUPTIBLE: Contract.ValueType  # 2
 """Cut first."""
 Global___Contract: _TypeAlias = Contract  # noqa: Y015
 
+class _AllocationRule:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _AllocationRuleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_AllocationRule.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    ALLOCATION_RULE_UNSPECIFIED: _AllocationRule.ValueType  # 0
+    """The service is older than bids, and would ignore them."""
+    ALLOCATION_RULE_WEIGHTED: _AllocationRule.ValueType  # 1
+    """By weighted cuts from the desired flows. A bid or a price moves only its owner's gas."""
+    ALLOCATION_RULE_ENTITLEMENT: _AllocationRule.ValueType  # 2
+    """In proportion to contract quantities, whatever is desired. A bid or a price moves only its owner's gas."""
+    ALLOCATION_RULE_MARKET: _AllocationRule.ValueType  # 3
+    """By value: bids and prices compete in money."""
+
+class AllocationRule(_AllocationRule, metaclass=_AllocationRuleEnumTypeWrapper):
+    """How shippers share a shortage of interruptible gas."""
+
+ALLOCATION_RULE_UNSPECIFIED: AllocationRule.ValueType  # 0
+"""The service is older than bids, and would ignore them."""
+ALLOCATION_RULE_WEIGHTED: AllocationRule.ValueType  # 1
+"""By weighted cuts from the desired flows. A bid or a price moves only its owner's gas."""
+ALLOCATION_RULE_ENTITLEMENT: AllocationRule.ValueType  # 2
+"""In proportion to contract quantities, whatever is desired. A bid or a price moves only its owner's gas."""
+ALLOCATION_RULE_MARKET: AllocationRule.ValueType  # 3
+"""By value: bids and prices compete in money."""
+Global___AllocationRule: _TypeAlias = AllocationRule  # noqa: Y015
+
 class _Clock:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -164,6 +192,30 @@ SENSOR_STATUS_WILD: SensorStatus.ValueType  # 2
 SENSOR_STATUS_STUCK: SensorStatus.ValueType  # 3
 """It is set aside, as it has not changed while what it measures has."""
 Global___SensorStatus: _TypeAlias = SensorStatus  # noqa: Y015
+
+class _PlanScope:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _PlanScopeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_PlanScope.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    PLAN_SCOPE_UNSPECIFIED: _PlanScope.ValueType  # 0
+    """Never sent."""
+    PLAN_SCOPE_NETWORK: _PlanScope.ValueType  # 1
+    """The whole network."""
+    PLAN_SCOPE_OWN_DELIVERIES: _PlanScope.ValueType  # 2
+    """All of a shipper's own deliveries."""
+
+class PlanScope(_PlanScope, metaclass=_PlanScopeEnumTypeWrapper):
+    """What the totals of a plan cover."""
+
+PLAN_SCOPE_UNSPECIFIED: PlanScope.ValueType  # 0
+"""Never sent."""
+PLAN_SCOPE_NETWORK: PlanScope.ValueType  # 1
+"""The whole network."""
+PLAN_SCOPE_OWN_DELIVERIES: PlanScope.ValueType  # 2
+"""All of a shipper's own deliveries."""
+Global___PlanScope: _TypeAlias = PlanScope  # noqa: Y015
 
 class _PlanView:
     ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -496,7 +548,7 @@ class Series(_message.Message):
     TIMES_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
     interpolation: Global___Interpolation.ValueType
-    """Required. The service always sends INTERPOLATION_LINEAR."""
+    """Required. The service sends INTERPOLATION_LINEAR, except in a field that says it is in steps."""
     @_builtins.property
     def times(self) -> _containers.RepeatedCompositeFieldContainer[_timestamp_pb2.Timestamp]:
         """At least two, in increasing order. In a linear series an inner time may stand twice, which marks
@@ -1220,6 +1272,7 @@ class Delivery(_message.Message):
     CONTRACT_FIELD_NUMBER: _builtins.int
     PRIORITY_FIELD_NUMBER: _builtins.int
     MIN_PRESSURE_PA_FIELD_NUMBER: _builtins.int
+    CONTRACT_QUANTITY_KG_PER_S_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among deliveries."""
     junction_id: _builtins.str
@@ -1232,6 +1285,8 @@ class Delivery(_message.Message):
     """The weight of a cut where no forecast gives one."""
     min_pressure_pa: _builtins.float
     """The least pressure at which it can take gas, as at a turbine's inlet."""
+    contract_quantity_kg_per_s: _builtins.float
+    """Gas above this flow is the first to be cut, and is never committed. Absent if there is no such limit."""
     def __init__(
         self,
         *,
@@ -1241,12 +1296,15 @@ class Delivery(_message.Message):
         contract: Global___Contract.ValueType = ...,
         priority: _builtins.float = ...,
         min_pressure_pa: _builtins.float = ...,
+        contract_quantity_kg_per_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_contract_quantity_kg_per_s", b"_contract_quantity_kg_per_s", "contract_quantity_kg_per_s", b"contract_quantity_kg_per_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["contract", b"contract", "id", b"id", "junction_id", b"junction_id", "min_pressure_pa", b"min_pressure_pa", "nominal_flow_kg_per_s", b"nominal_flow_kg_per_s", "priority", b"priority"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_contract_quantity_kg_per_s", b"_contract_quantity_kg_per_s", "contract", b"contract", "contract_quantity_kg_per_s", b"contract_quantity_kg_per_s", "id", b"id", "junction_id", b"junction_id", "min_pressure_pa", b"min_pressure_pa", "nominal_flow_kg_per_s", b"nominal_flow_kg_per_s", "priority", b"priority"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__contract_quantity_kg_per_s: _TypeAlias = _typing.Literal["contract_quantity_kg_per_s"]  # noqa: Y015
+    _WhichOneofArgType__contract_quantity_kg_per_s: _TypeAlias = _typing.Literal["_contract_quantity_kg_per_s", b"_contract_quantity_kg_per_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__contract_quantity_kg_per_s) -> _WhichOneofReturnType__contract_quantity_kg_per_s | None: ...
 
 Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
 
@@ -1423,6 +1481,7 @@ class GetStateResponse(_message.Message):
     STATE_JSON_FIELD_NUMBER: _builtins.int
     ESTIMATE_FIELD_NUMBER: _builtins.int
     RUNNING_CYCLE_TIME_FIELD_NUMBER: _builtins.int
+    ALLOCATION_FIELD_NUMBER: _builtins.int
     clock: Global___Clock.ValueType
     """Which clock that is."""
     forecast_revision: _builtins.int
@@ -1435,6 +1494,8 @@ class GetStateResponse(_message.Message):
     """All of `state`, inside the pipes too, as the text of a state file. EvaluateScenario takes it, and so
     does the command line's --initial. Only if asked for. Not for shippers.
     """
+    allocation: Global___AllocationRule.ValueType
+    """How shippers share a shortage."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """Now, on the service's clock."""
@@ -1485,10 +1546,11 @@ class GetStateResponse(_message.Message):
         state_json: _builtins.str = ...,
         estimate: Global___Estimate | None = ...,
         running_cycle_time: _timestamp_pb2.Timestamp | None = ...,
+        allocation: Global___AllocationRule.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "horizon", b"horizon", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "record", b"record", "running_cycle_time", b"running_cycle_time", "state", b"state", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "estimate", b"estimate", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "running_cycle_time", b"running_cycle_time", "state", b"state", "state_json", b"state_json", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocation", b"allocation", "clock", b"clock", "estimate", b"estimate", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "running_cycle_time", b"running_cycle_time", "state", b"state", "state_json", b"state_json", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1857,6 +1919,7 @@ class Demand(_message.Message):
     DESIRED_KG_PER_S_FIELD_NUMBER: _builtins.int
     ACCEPTED_KG_PER_S_FIELD_NUMBER: _builtins.int
     WEIGHT_FIELD_NUMBER: _builtins.int
+    PRICE_PER_KG_FIELD_NUMBER: _builtins.int
     delivery_id: _builtins.str
     """Required."""
     @_builtins.property
@@ -1867,13 +1930,20 @@ class Demand(_message.Message):
 
     @_builtins.property
     def accepted_kg_per_s(self) -> Global___Series:
-        """What its owner has settled for after a cut: between 0 and the desired flow. The planner serves
-        this, and the difference from the desired flow still counts as curtailment.
+        """What its owner has settled for after a cut: from 0 to the desired flow, or to its bid's greatest flow.
+        It only bounds the grant. Cuts are still measured from the desired flow, so accepting a grant changes
+        nobody's, and what is let go is free for others in the next plan.
         """
 
     @_builtins.property
     def weight(self) -> Global___Series:
         """The price of a cut here, against cuts in the same class. From 0.01 to 100, and 1 by default."""
+
+    @_builtins.property
+    def price_per_kg(self) -> Global___Series:
+        """The simplest bid: what each kilogram here is worth to its owner, in the operator's currency.
+        From 0 to 1e9, where 0 names no price. It applies outside the periods of any Bid.
+        """
 
     def __init__(
         self,
@@ -1882,14 +1952,123 @@ class Demand(_message.Message):
         desired_kg_per_s: Global___Series | None = ...,
         accepted_kg_per_s: Global___Series | None = ...,
         weight: Global___Series | None = ...,
+        price_per_kg: Global___Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["accepted_kg_per_s", b"accepted_kg_per_s", "desired_kg_per_s", b"desired_kg_per_s", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["accepted_kg_per_s", b"accepted_kg_per_s", "desired_kg_per_s", b"desired_kg_per_s", "price_per_kg", b"price_per_kg", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepted_kg_per_s", b"accepted_kg_per_s", "delivery_id", b"delivery_id", "desired_kg_per_s", b"desired_kg_per_s", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepted_kg_per_s", b"accepted_kg_per_s", "delivery_id", b"delivery_id", "desired_kg_per_s", b"desired_kg_per_s", "price_per_kg", b"price_per_kg", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Demand: _TypeAlias = Demand  # noqa: Y015
+
+@_typing.final
+class Bid(_message.Message):
+    """What gas is worth to the owner of a group of deliveries: its cost, as a function of their flows.
+
+    Unlike prices, it can say that gas at one delivery replaces gas at another. It has a say only in
+    interruptible gas within the contract quantities, and displaces no committed or firm gas.
+    It replaces the whole of each earlier bid that has any of its deliveries, and over its span it withdraws
+    any earlier `accepted_kg_per_s`. It lapses when its last period ends. Until then, its last day repeats.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DELIVERY_IDS_FIELD_NUMBER: _builtins.int
+    PERIODS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def delivery_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Required. Each may be in only one bid."""
+
+    @_builtins.property
+    def periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___BidPeriod]:
+        """In order of time, and there may be gaps. With none, earlier bids are only withdrawn."""
+
+    def __init__(
+        self,
+        *,
+        delivery_ids: _abc.Iterable[_builtins.str] | None = ...,
+        periods: _abc.Iterable[Global___BidPeriod] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_ids", b"delivery_ids", "periods", b"periods"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Bid: _TypeAlias = Bid  # noqa: Y015
+
+@_typing.final
+class BidPeriod(_message.Message):
+    """An owner's cost in one span of time: the greatest of its planes, at the span's mean flows."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    PLANES_FIELD_NUMBER: _builtins.int
+    MAX_FLOWS_KG_PER_S_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """Required. Fractions of a second are dropped."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """Required. At least a minute later."""
+
+    @_builtins.property
+    def planes(self) -> _containers.RepeatedCompositeFieldContainer[Global___CostPlane]:
+        """At least one."""
+
+    @_builtins.property
+    def max_flows_kg_per_s(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The most that each of the bid's deliveries can use, which may be above its desired flow.
+        If empty, that is the desired flow.
+        """
+
+    def __init__(
+        self,
+        *,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        planes: _abc.Iterable[Global___CostPlane] | None = ...,
+        max_flows_kg_per_s: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "start_time", b"start_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "max_flows_kg_per_s", b"max_flows_kg_per_s", "planes", b"planes", "start_time", b"start_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BidPeriod: _TypeAlias = BidPeriod  # noqa: Y015
+
+@_typing.final
+class CostPlane(_message.Message):
+    """One lower bound on a cost: cost >= constant - sum of value * flow. A dispatch's cost and duals give one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONSTANT_PER_S_FIELD_NUMBER: _builtins.int
+    VALUES_PER_KG_FIELD_NUMBER: _builtins.int
+    constant_per_s: _builtins.float
+    """Money per second, with no gas. Only its difference from the period's other planes matters."""
+    @_builtins.property
+    def values_per_kg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The money that a kilogram saves, for each of the bid's deliveries in turn. From 0 to 1e9."""
+
+    def __init__(
+        self,
+        *,
+        constant_per_s: _builtins.float = ...,
+        values_per_kg: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constant_per_s", b"constant_per_s", "values_per_kg", b"values_per_kg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CostPlane: _TypeAlias = CostPlane  # noqa: Y015
 
 @_typing.final
 class Supply(_message.Message):
@@ -2005,7 +2184,7 @@ Global___ValvePosition: _TypeAlias = ValvePosition  # noqa: Y015
 
 @_typing.final
 class UpdateForecastRequest(_message.Message):
-    """The request of UpdateForecast. It must change at least one series, and none twice."""
+    """The request of UpdateForecast. It must change at least one series or bid, and none twice."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -2015,6 +2194,7 @@ class UpdateForecastRequest(_message.Message):
     SLACK_PRESSURES_FIELD_NUMBER: _builtins.int
     TRANSFER_FLOWS_FIELD_NUMBER: _builtins.int
     VALVE_POSITIONS_FIELD_NUMBER: _builtins.int
+    BIDS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Makes a retry safe: a request that repeats the id and the content of a recent one changes nothing,
     and gets the same answer. The same id with other content is refused. Each credential has its own ids,
@@ -2041,6 +2221,10 @@ class UpdateForecastRequest(_message.Message):
     def valve_positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___ValvePosition]:
         """Changes at valves."""
 
+    @_builtins.property
+    def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bid]:
+        """New bids."""
+
     def __init__(
         self,
         *,
@@ -2050,10 +2234,11 @@ class UpdateForecastRequest(_message.Message):
         slack_pressures: _abc.Iterable[Global___SlackPressure] | None = ...,
         transfer_flows: _abc.Iterable[Global___TransferFlow] | None = ...,
         valve_positions: _abc.Iterable[Global___ValvePosition] | None = ...,
+        bids: _abc.Iterable[Global___Bid] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "request_id", b"request_id", "slack_pressures", b"slack_pressures", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "demands", b"demands", "request_id", b"request_id", "slack_pressures", b"slack_pressures", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2089,21 +2274,27 @@ class StreamDemandsRequest(_message.Message):
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     DEMANDS_FIELD_NUMBER: _builtins.int
+    BIDS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """As in UpdateForecastRequest. It comes back in the response."""
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Demand]:
-        """At least one."""
+        """At least one, unless there is a bid."""
+
+    @_builtins.property
+    def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bid]:
+        """New bids."""
 
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
         demands: _abc.Iterable[Global___Demand] | None = ...,
+        bids: _abc.Iterable[Global___Bid] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["demands", b"demands", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "demands", b"demands", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2776,6 +2967,8 @@ class Plan(_message.Message):
     OUTLOOK_PENDING_FIELD_NUMBER: _builtins.int
     PROVISIONAL_FIELD_NUMBER: _builtins.int
     INTERIM_FIELD_NUMBER: _builtins.int
+    SCOPE_FIELD_NUMBER: _builtins.int
+    FILTERED_CURTAILED_KG_FIELD_NUMBER: _builtins.int
     CURTAILMENTS_FIELD_NUMBER: _builtins.int
     DELIVERIES_FIELD_NUMBER: _builtins.int
     RECEIPTS_FIELD_NUMBER: _builtins.int
@@ -2800,7 +2993,7 @@ class Plan(_message.Message):
     compression_energy_j: _builtins.float
     """Over the horizon and all compressors. Not for shippers."""
     curtailed_kg: _builtins.float
-    """Desired less granted, over the horizon and all cuts."""
+    """Desired less granted, over the horizon and all the cuts of `scope`, whatever `delivery_ids` was sent."""
     cut_tolerance_kg_per_s: _builtins.float
     """A cut below this counts as none."""
     expired: _builtins.bool
@@ -2817,6 +3010,10 @@ class Plan(_message.Message):
     """True if it is provisional and its cycle went on, so that another outcome follows: the optimiser's plan, a
     FailedCycle that leaves this one in force, or another interim plan. Wait for that before accepting a cut.
     """
+    scope: Global___PlanScope.ValueType
+    """What `mode`, `alarms` and `curtailed_kg` are of. A request's `delivery_ids` do not narrow them."""
+    filtered_curtailed_kg: _builtins.float
+    """The part of `curtailed_kg` that is at the request's `delivery_ids`. Absent if it gave none."""
     fuel_kg: _builtins.float
     """Burned by the compressors over the horizon. Not for shippers."""
     @_builtins.property
@@ -2829,8 +3026,9 @@ class Plan(_message.Message):
 
     @_builtins.property
     def commitment_end_time(self) -> _timestamp_pb2.Timestamp:
-        """Grants are committed until then, and indicative afterwards. Committed gas outranks any new or raised
-        interruptible request. It is withdrawn only to protect firm load or pressure, with an alarm.
+        """Grants within contract quantities are committed until then, and indicative afterwards. Committed gas
+        outranks any bid and any new or raised interruptible request. It is withdrawn only to protect firm load
+        or pressure, with an alarm.
         """
 
     @_builtins.property
@@ -2936,6 +3134,8 @@ class Plan(_message.Message):
         outlook_pending: _builtins.bool = ...,
         provisional: _builtins.bool = ...,
         interim: _builtins.bool = ...,
+        scope: Global___PlanScope.ValueType = ...,
+        filtered_curtailed_kg: _builtins.float | None = ...,
         curtailments: _abc.Iterable[Global___Curtailment] | None = ...,
         deliveries: _abc.Iterable[Global___DeliveryPlan] | None = ...,
         receipts: _abc.Iterable[Global___ReceiptPlan] | None = ...,
@@ -2948,11 +3148,13 @@ class Plan(_message.Message):
         valve_positions: _abc.Iterable[Global___ValvePosition] | None = ...,
         fuel_kg: _builtins.float = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "commitment_end_time", b"commitment_end_time", "effective_time", b"effective_time", "end_time", b"end_time", "extrapolation_start_time", b"extrapolation_start_time", "outlook", b"outlook", "prediction", b"prediction", "solve_duration", b"solve_duration", "verification", b"verification", "verification_duration", b"verification_duration"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "commitment_end_time", b"commitment_end_time", "effective_time", b"effective_time", "end_time", b"end_time", "extrapolation_start_time", b"extrapolation_start_time", "filtered_curtailed_kg", b"filtered_curtailed_kg", "outlook", b"outlook", "prediction", b"prediction", "solve_duration", b"solve_duration", "verification", b"verification", "verification_duration", b"verification_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "interim", b"interim", "mode", b"mode", "outlook", b"outlook", "outlook_pending", b"outlook_pending", "prediction", b"prediction", "provisional", b"provisional", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "filtered_curtailed_kg", b"filtered_curtailed_kg", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "interim", b"interim", "mode", b"mode", "outlook", b"outlook", "outlook_pending", b"outlook_pending", "prediction", b"prediction", "provisional", b"provisional", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "scope", b"scope", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__filtered_curtailed_kg: _TypeAlias = _typing.Literal["filtered_curtailed_kg"]  # noqa: Y015
+    _WhichOneofArgType__filtered_curtailed_kg: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__filtered_curtailed_kg) -> _WhichOneofReturnType__filtered_curtailed_kg | None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
 
@@ -3205,11 +3407,13 @@ class DeliveryPlan(_message.Message):
     DESIRED_KG_PER_S_FIELD_NUMBER: _builtins.int
     ACCEPTED_KG_PER_S_FIELD_NUMBER: _builtins.int
     GRANTED_KG_PER_S_FIELD_NUMBER: _builtins.int
+    GRANTED_STEPS_KG_PER_S_FIELD_NUMBER: _builtins.int
+    PRICE_PER_KG_FIELD_NUMBER: _builtins.int
     delivery_id: _builtins.str
     """Which."""
     @_builtins.property
     def desired_kg_per_s(self) -> Global___Series:
-        """What its owner would like."""
+        """What its owner would like, or the grant where a bid has won more than that."""
 
     @_builtins.property
     def accepted_kg_per_s(self) -> Global___Series:
@@ -3219,6 +3423,18 @@ class DeliveryPlan(_message.Message):
     def granted_kg_per_s(self) -> Global___Series:
         """What it gets."""
 
+    @_builtins.property
+    def granted_steps_kg_per_s(self) -> Global___Series:
+        """The same in steps, if the desired flow is flat between its times. There is a step for each of the desired
+        flow's, which is split wherever the grant changes. Each is the least flow granted in it, so it is safe to take.
+        """
+
+    @_builtins.property
+    def price_per_kg(self) -> Global___Series:
+        """The locational price, in hourly steps: what one more kilogram here would cost the others, in the operator's
+        currency. Absent from a provisional plan, and from one that an earlier release made.
+        """
+
     def __init__(
         self,
         *,
@@ -3226,10 +3442,12 @@ class DeliveryPlan(_message.Message):
         desired_kg_per_s: Global___Series | None = ...,
         accepted_kg_per_s: Global___Series | None = ...,
         granted_kg_per_s: Global___Series | None = ...,
+        granted_steps_kg_per_s: Global___Series | None = ...,
+        price_per_kg: Global___Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["accepted_kg_per_s", b"accepted_kg_per_s", "desired_kg_per_s", b"desired_kg_per_s", "granted_kg_per_s", b"granted_kg_per_s"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["accepted_kg_per_s", b"accepted_kg_per_s", "desired_kg_per_s", b"desired_kg_per_s", "granted_kg_per_s", b"granted_kg_per_s", "granted_steps_kg_per_s", b"granted_steps_kg_per_s", "price_per_kg", b"price_per_kg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepted_kg_per_s", b"accepted_kg_per_s", "delivery_id", b"delivery_id", "desired_kg_per_s", b"desired_kg_per_s", "granted_kg_per_s", b"granted_kg_per_s"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accepted_kg_per_s", b"accepted_kg_per_s", "delivery_id", b"delivery_id", "desired_kg_per_s", b"desired_kg_per_s", "granted_kg_per_s", b"granted_kg_per_s", "granted_steps_kg_per_s", b"granted_steps_kg_per_s", "price_per_kg", b"price_per_kg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -3987,6 +4205,7 @@ class EvaluateScenarioRequest(_message.Message):
     VIEW_FIELD_NUMBER: _builtins.int
     DELIVERY_IDS_FIELD_NUMBER: _builtins.int
     OUTAGES_FIELD_NUMBER: _builtins.int
+    BIDS_FIELD_NUMBER: _builtins.int
     initial_state_json: _builtins.str
     """Start from this state, at its time, with no gas committed: a `state_json` or a `final_state_json`.
     If empty, start from the kept state, brought up to now, and honour the plan in force's commitments.
@@ -4038,6 +4257,10 @@ class EvaluateScenarioRequest(_message.Message):
         Not for shippers.
         """
 
+    @_builtins.property
+    def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bid]:
+        """In place of the bids in force, as UpdateForecast would put them."""
+
     def __init__(
         self,
         *,
@@ -4053,10 +4276,11 @@ class EvaluateScenarioRequest(_message.Message):
         view: Global___PlanView.ValueType = ...,
         delivery_ids: _abc.Iterable[_builtins.str] | None = ...,
         outages: _abc.Iterable[Global___Outage] | None = ...,
+        bids: _abc.Iterable[Global___Bid] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["run_duration", b"run_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_ids", b"delivery_ids", "demands", b"demands", "initial_state_json", b"initial_state_json", "no_cuts", b"no_cuts", "outages", b"outages", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "delivery_ids", b"delivery_ids", "demands", b"demands", "initial_state_json", b"initial_state_json", "no_cuts", b"no_cuts", "outages", b"outages", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -56,16 +56,19 @@ class GasServiceStub:
     * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
     Watch and Evaluate.
     * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
-    for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    for its own deliveries. It may change nothing but demands and bids, and may not set a weight above
+    its allowance.
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
-    refused in a request. It does see the counters and the verdicts.
+    refused in a request. It does see the counters, the verdicts, and the prices at its own deliveries.
+    * No call returns a bid or a named price, to anyone.
     * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
     measurements.
-    * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
+    * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
+    * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
     * 4 questions that await their answers.
@@ -203,16 +206,19 @@ class GasServiceServicer:
     * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
     Watch and Evaluate.
     * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
-    for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    for its own deliveries. It may change nothing but demands and bids, and may not set a weight above
+    its allowance.
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
-    refused in a request. It does see the counters and the verdicts.
+    refused in a request. It does see the counters, the verdicts, and the prices at its own deliveries.
+    * No call returns a bid or a named price, to anyone.
     * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
     measurements.
-    * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
+    * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
+    * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
     * 4 questions that await their answers.
@@ -491,16 +497,19 @@ class GasService:
     * An *operator* may make every call. A *viewer* may make those that change nothing: Get, List,
     Watch and Evaluate.
     * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
-    for its own deliveries. It may change nothing but demands, and may not set a weight above its allowance.
+    for its own deliveries. It may change nothing but demands and bids, and may not set a weight above
+    its allowance.
     Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
     which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
-    refused in a request. It does see the counters and the verdicts.
+    refused in a request. It does see the counters, the verdicts, and the prices at its own deliveries.
+    * No call returns a bid or a named price, to anyone.
     * A *telemetry* credential may call ReportMeasurements, and nothing else.
 
     Limits, with their defaults. The last three count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
     measurements.
-    * An update to a series ends within 31 days of now. 1,000 outages may be in force or to come.
+    * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
+    * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams.
     * 4 questions that await their answers.

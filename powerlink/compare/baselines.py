@@ -22,6 +22,8 @@ class CollapseError(Exception):
 class UncoordinatedBaseline:
     """A pipeline that is never asked: every demand counts as granted, and it does its best with compression alone."""
 
+    takes_bids = False
+
     def __init__(self, connection: Connection, start: pb.GetStateResponse) -> None:
         self._stub = connection.stub
         self._state_json = start.state_json

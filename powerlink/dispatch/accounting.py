@@ -55,6 +55,7 @@ def account_for(
             gas_fired_mw=fuel.gas_fired_mw,
             backup_fired_mw=fuel.backup_fired_mw,
             forced_units=tuple(each.unit.id for each in linked if _is_forced_down(each, period)),
+            reserve_gas_kg_per_s=_reserve_gas(coupling, decision, heating_value_j_per_kg),
         )
         yield dispatch
         before = dispatch.states
@@ -73,6 +74,14 @@ def _fuel_use(coupling: Coupling, states: States) -> _FuelUse:
             use.gas_w[unit.gas.delivery_id] += unit.gas_w(state.output_mw)
             use.gas_fired_mw[unit.gas.delivery_id] += state.output_mw
     return use
+
+
+def _reserve_gas(coupling: Coupling, decision: PeriodDecision, heating_value_j_per_kg: float) -> dict[str, float]:
+    flows: dict[str, float] = defaultdict(float)
+    for unit, watts in zip(coupling.units, decision.reserve_gas_w, strict=False):  # the optimal power flow has none
+        if unit.gas and watts:
+            flows[unit.gas.delivery_id] += watts / heating_value_j_per_kg
+    return dict(flows)
 
 
 def _with_time_of_last_switch(transition: _Transition, time: datetime) -> UnitState:

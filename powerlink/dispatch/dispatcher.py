@@ -5,6 +5,7 @@ from dataclasses import replace
 from cachetools import LRUCache
 
 from powerlink.dispatch.accounting import account_for
+from powerlink.dispatch.bidding import Bidder
 from powerlink.dispatch.caps import Caps, Flows
 from powerlink.dispatch.horizon import HorizonMethod
 from powerlink.dispatch.opf import OpfMethod
@@ -20,7 +21,11 @@ _TRIAL_CUT = 0.2
 
 
 class Dispatcher:
-    """The grid's dispatch under gas caps. It keeps recent results, and solves only for a new request or new caps."""
+    """The grid's dispatch under gas caps. It keeps recent results, and solves only for a new request or new caps.
+
+    Attributes:
+        bidder: Makes the grid's bids.
+    """
 
     def __init__(self, coupling: Coupling, heating_value_j_per_kg: float) -> None:
         self._coupling = coupling
@@ -28,6 +33,7 @@ class Dispatcher:
         self._horizon = HorizonMethod(coupling, heating_value_j_per_kg)
         per_period = coupling.settings.method == "opf"
         self._method = OpfMethod(coupling, heating_value_j_per_kg) if per_period else self._horizon
+        self.bidder = Bidder(coupling, heating_value_j_per_kg)
         self._dispatches: LRUCache[object, Dispatch] = LRUCache(_CACHED_DISPATCHES)
         self._gas_values: LRUCache[DispatchRequest, Flows] = LRUCache(_CACHED_DISPATCHES)
 
@@ -38,6 +44,15 @@ class Dispatcher:
             decisions = self._method.solve(request, caps)
             self._dispatches[key] = tuple(account_for(self._coupling, request, decisions, self._heating_value))
         return self._dispatches[key]
+
+    def least_gas(self, dispatch: Dispatch) -> Flows:
+        """Return the gas that keeps the units which a dispatch runs on gas at their minimum outputs."""
+        least = dict.fromkeys(gas_burned(dispatch), 0.0)
+        for each in dispatch:
+            for unit, state in zip(self._coupling.units, each.states, strict=True):
+                if unit.gas and state.on and not state.on_backup:
+                    least[unit.gas.delivery_id, each.period] += unit.gas_w(unit.min_mw) / self._heating_value
+        return least
 
     def gas_values(self, request: DispatchRequest) -> Flows:
         """Return the cost of replacing a kg of gas, wherever the dispatch with no caps burns any."""

@@ -1,25 +1,15 @@
-"""Unit commitment and dispatch of all periods at once, as one mixed-integer program on the DC model."""
+"""Unit commitment and dispatch of all periods at once, with the limits of branches added as they bind."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
 
 from powerlink.dispatch.caps import Caps, Flows
-from powerlink.dispatch.linear import Expression, Variables, total
-from powerlink.dispatch.milp import Milp, MilpSolution
+from powerlink.dispatch.commitment_model import CommitmentModel
+from powerlink.dispatch.milp import MilpSolution
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import PeriodDecision
-from powerlink.dispatch.unit_model import UnitModel
 from powerlink.errors import DispatchError
-from powerlink.grid.dc_model import Indices
-from powerlink.grid.units import NEGLIGIBLE_MW, W_PER_MW, Array
 from powerlink.inputs.coupling import Coupling
-from powerlink.periods import HOUR, iso
-
-# Reserve is given up before load is shed, and only after every dearer unit has been started.
-_RESERVE_SHARE_OF_LOST_LOAD = 0.1
+from powerlink.periods import iso
 
 
 class HorizonMethod:
@@ -47,9 +37,9 @@ class HorizonMethod:
 
     def _solve_with_branch_limits(
         self, request: DispatchRequest, caps: Caps, *, relaxed: bool
-    ) -> tuple["_CommitmentModel", MilpSolution | None]:
+    ) -> tuple[CommitmentModel, MilpSolution | None]:
         """Solve, add the limits of overloaded branches as lazy constraints, and repeat until there are none."""
-        model = _CommitmentModel(self._coupling, request, caps, self._heating_value)
+        model = CommitmentModel(self._coupling, request, caps, self._heating_value)
         new_branches = sorted(self._monitored_branches)
         while True:
             model.limit_branches(new_branches)
@@ -72,124 +62,3 @@ class HorizonMethod:
             f"in time, make more than its load of {sum(last.loads_mw):,.0f} MW or than the branches carry. Check the "
             "profiles, minimum outputs, ramps and ratings."
         )
-
-
-class _Injection(NamedTuple):
-    """Power that enters at a node: a unit's output, or load that is shed there."""
-
-    node: int
-    mw: Variables
-
-
-class _PriceComponent(NamedTuple):
-    """Rows whose duals are part of the nodal prices, and how far their bounds move with each node's load."""
-
-    rows: Indices
-    factors_by_node: Array
-
-
-class _CommitmentModel:
-    """The least cost of the units, lost load and missing reserve, under the constraints that `__init__` lists."""
-
-    def __init__(self, coupling: Coupling, request: DispatchRequest, caps: Caps, heating_value_j_per_kg: float) -> None:
-        self._settings = coupling.settings
-        self._dc = coupling.grid.dc
-        self._request = request
-        self._heating_value = heating_value_j_per_kg
-        self._hours = request.periods[0].length / HOUR
-        self._lost_load_per_mw = self._settings.value_of_lost_load_per_mwh * self._hours
-        self._loads_mw, sheddable_mw = coupling.grid.loads_by_node([each.loads_mw for each in request.conditions])
-        capped = {delivery for delivery, _ in caps.flows}
-
-        self._milp = Milp(len(request.periods))
-        self._units = self._add_units(coupling, capped)
-        self._shedding = [
-            _Injection(int(node), self._milp.add_variables(upper=sheddable_mw[node], penalty=self._lost_load_per_mw))
-            for node in np.flatnonzero(sheddable_mw.any(axis=1))
-        ]
-        self._injections = [_Injection(self._dc.nodes[each.unit.bus], each.output) for each in self._units]
-        self._injections += self._shedding
-        self._price_components: list[_PriceComponent] = []
-
-        self._balance_each_island()
-        self._reserve_shortfall = self._require_reserve()
-        self._cap_rows = {delivery: self._cap_gas(delivery, caps) for delivery in sorted(capped)}
-
-    def limit_branches(self, branches: Sequence[int]) -> None:
-        """Require |flow| ≤ rating, where flow = Σ shift factor·injection."""
-        flows_of_loads = self._dc.flows_mw(-self._loads_mw)
-        for branch in branches:
-            factors = self._dc.shift_factors(branch)
-            rating = self._dc.ratings_mw[branch]
-            rows = self._milp.add_constraints(
-                self._weighted_injections(factors), -rating - flows_of_loads[branch], rating - flows_of_loads[branch]
-            )
-            self._price_components.append(_PriceComponent(rows, factors))
-
-    def solve(self, *, relaxed: bool) -> MilpSolution | None:
-        if relaxed:
-            return self._milp.solve_relaxation()
-        fixed = {column: value for each in self._units for column, value in each.fixed_commitment(self._request)}
-        return self._milp.solve(self._settings.commitment_gap, fixed)
-
-    def overloaded_branches(self, solution: MilpSolution) -> set[int]:
-        injections = -self._loads_mw
-        for injection in self._injections:
-            injections[injection.node] += solution.value_of(injection.mw)
-        excess = abs(self._dc.flows_mw(injections)).max(axis=1) - self._dc.ratings_mw
-        return set(np.flatnonzero(excess > NEGLIGIBLE_MW).tolist())
-
-    def decisions(self, solution: MilpSolution) -> list[PeriodDecision]:
-        shed = np.zeros_like(self._loads_mw)
-        for injection in self._shedding:
-            shed[injection.node] = solution.value_of(injection.mw)
-        components = [np.outer(each.factors_by_node, solution.duals[each.rows]) for each in self._price_components]
-        # One more MW of load could itself be shed, so no price is above the value of lost load.
-        prices = np.minimum(np.sum(components, axis=0), self._lost_load_per_mw) / self._hours
-        states = zip(*(each.states(solution) for each in self._units), strict=True)
-        return list(map(PeriodDecision, states, shed.T, prices.T, solution.value_of(self._reserve_shortfall).tolist()))
-
-    def gas_values(self, solution: MilpSolution) -> Flows:
-        periods = self._request.periods
-        mw_per_kg = self._heating_value / W_PER_MW / periods[0].length.total_seconds()
-        return {
-            (delivery, period): -float(dual) * mw_per_kg
-            for delivery, rows in self._cap_rows.items()
-            for period, dual in zip(periods, solution.duals[rows], strict=True)
-        }
-
-    def _add_units(self, coupling: Coupling, capped_deliveries: set[str]) -> list[UnitModel]:
-        # Forcing a unit down costs more than shedding that MW all through the horizon.
-        forcing_penalty = self._lost_load_per_mw * (len(self._request.periods) + 1)
-        models = []
-        for index, unit in enumerate(coupling.units):
-            is_capped = unit.gas is not None and unit.gas.delivery_id in capped_deliveries
-            models.append(UnitModel(self._milp, unit, self._request, index, forcing_penalty if is_capped else None))
-        return models
-
-    def _balance_each_island(self) -> None:
-        """Require the injections in each island = its load."""
-        for island in np.unique(self._dc.islands):
-            factors = np.where(self._dc.islands == island, 1.0, 0.0)
-            demand = factors @ (self._loads_mw - self._dc.fixed_mw[:, None])
-            rows = self._milp.add_constraints(self._weighted_injections(factors), demand, demand)
-            self._price_components.append(_PriceComponent(rows, factors))
-
-    def _require_reserve(self) -> Variables:
-        """Require the units' spinning reserve + a shortfall ≥ the reserve that is needed, and return the shortfall."""
-        needed = self._settings.reserve_mw + self._settings.reserve_share_of_load * self._loads_mw.sum(axis=0)
-        shortfall = self._milp.add_variables(penalty=_RESERVE_SHARE_OF_LOST_LOAD * self._lost_load_per_mw)
-        if needed.any():
-            reserve = total(each.add_reserve() for each in self._units if each.unit.holds_reserve)
-            self._milp.add_constraints(reserve + shortfall, lower=needed)
-        return shortfall
-
-    def _cap_gas(self, delivery: str, caps: Caps) -> Indices:
-        """Require the gas of all the units behind a delivery ≤ its cap, in thermal MW, and return those rows."""
-        burned_w = total(each.gas_w() for each in self._units if each.unit.burns_gas_from(delivery))
-        flows = np.array([caps.flows.get((delivery, period), np.inf) for period in self._request.periods])
-        return self._milp.add_constraints(burned_w / W_PER_MW, upper=flows * self._heating_value / W_PER_MW)
-
-    def _weighted_injections(self, factors_by_node: Array) -> Expression:
-        factors = factors_by_node.tolist()
-        return total(factors[each.node] * each.mw for each in self._injections if factors[each.node])

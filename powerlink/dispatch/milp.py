@@ -123,6 +123,20 @@ class Milp:
         relaxation.fix(relaxation.binaries, incumbent.values[relaxation.binaries].round())
         return relaxation.solve()
 
+    def by_period(self) -> "PeriodwiseLp | None":
+        """Return the relaxation with its periods priced apart, or None if it is infeasible."""
+        model = self._linear_program()
+        relaxation = _Relaxation(model, self._penalties(), np.zeros(0, np.intp), np.zeros(0, np.intp))
+        solution = relaxation.solve()
+        if not solution:
+            return None
+        entries = self._matrix().tocoo()
+        linking = np.unique(entries.row[entries.row % self._period_count != entries.col % self._period_count])
+        costs = model.col_cost_ - solution.duals[linking] @ entries.tocsr()[linking]
+        relaxation.set_costs(costs)
+        relaxation.set_row_limits(linking, np.full(len(linking), np.inf))
+        return PeriodwiseLp(relaxation, costs.reshape(-1, self._period_count))
+
     def _indices_of_block(self, block: int) -> Indices:
         return np.arange(block * self._period_count, (block + 1) * self._period_count)
 
@@ -144,12 +158,11 @@ class Milp:
         shape = len(self._rows) * count, len(self._columns) * count
         return sp.csc_matrix((coefficients[used], (rows[used], columns[used])), shape)
 
-    def _load(self) -> "_Relaxation":
+    def _linear_program(self) -> highspy.HighsLp:
         matrix = self._matrix()
-        penalties = self._by_period([block.penalty for block in self._columns]).ravel()
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_ = self._by_period([block.cost for block in self._columns]).ravel() + penalties
+        model.col_cost_ = self._by_period([block.cost for block in self._columns]).ravel() + self._penalties()
         model.col_lower_ = self._by_period([block.lower for block in self._columns]).ravel()
         model.col_upper_ = self._by_period([block.upper for block in self._columns]).ravel()
         model.row_lower_ = self._by_period([block.lower for block in self._rows]).ravel()
@@ -157,8 +170,35 @@ class Milp:
         model.a_matrix_.start_ = matrix.indptr
         model.a_matrix_.index_ = matrix.indices
         model.a_matrix_.value_ = matrix.data
+        return model
+
+    def _penalties(self) -> Array:
+        return self._by_period([block.penalty for block in self._columns]).ravel()
+
+    def _load(self) -> "_Relaxation":
         binaries = np.flatnonzero(np.repeat([block.binary for block in self._columns], self._period_count))
-        return _Relaxation(model, penalties, binaries, binaries // self._period_count)
+        return _Relaxation(self._linear_program(), self._penalties(), binaries, binaries // self._period_count)
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodwiseLp:
+    """A linear program whose rows that link periods are left out, and are priced at their duals instead.
+
+    That is Lagrangian relaxation. It has the same optimum, and each period's cost depends on its own rows alone.
+
+    Attributes:
+        relaxation: The program in HiGHS.
+        costs: Each column's cost with those prices, indexed [block, period].
+    """
+
+    relaxation: "_Relaxation"
+    costs: Array
+
+    def solve(self, rows: Indices, limits: Array) -> tuple[MilpSolution, Array] | None:
+        """Return the optimum with these upper limits on some rows, and each period's cost. None if there is none."""
+        self.relaxation.set_row_limits(rows, limits)
+        solution = self.relaxation.solve()
+        return (solution, (self.costs * solution.values.reshape(self.costs.shape)).sum(axis=0)) if solution else None
 
 
 class _Relaxation:
@@ -172,6 +212,14 @@ class _Relaxation:
 
     def snapshot(self) -> highspy.HighsLp:
         return self._highs.getLp()
+
+    def set_costs(self, costs: Array) -> None:
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+
+    def set_row_limits(self, rows: Indices, upper: Array) -> None:
+        """Give some rows these upper bounds, and no lower ones."""
+        for row, limit in zip(rows.tolist(), upper.tolist(), strict=True):
+            self._highs.changeRowBounds(row, -np.inf, limit)
 
     def fix(self, columns: Indices, values: Numbers) -> None:
         self._set_bounds(columns, values, values)

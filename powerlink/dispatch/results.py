@@ -1,7 +1,7 @@
 """The result of a dispatch: how every unit runs in every period, and what that costs and burns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class PeriodDecision(NamedTuple):
     shed_mw: Array  # by node
     prices_per_mwh: Array  # by node
     reserve_shortfall_mw: float = 0.0
+    reserve_gas_w: tuple[float, ...] = ()  # by unit
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class PeriodDispatch:
         gas_fired_mw: The output from gas, by delivery id.
         backup_fired_mw: The output from backup fuel, for each delivery that has dual-fuel units.
         forced_units: The units that a gas cap takes down faster or sooner than they allow.
+        reserve_gas_kg_per_s: The gas that the spinning reserve would burn on top, at each delivery that holds any.
     """
 
     period: Period
@@ -71,6 +73,7 @@ class PeriodDispatch:
     gas_fired_mw: Mapping[str, float]
     backup_fired_mw: Mapping[str, float]
     forced_units: tuple[UnitId, ...]
+    reserve_gas_kg_per_s: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def load_mw(self) -> float:
@@ -99,3 +102,12 @@ Dispatch = tuple[PeriodDispatch, ...]
 def gas_burned(dispatch: Dispatch) -> Flows:
     """Return the gas that a dispatch burns in kg/s, by delivery id and period."""
     return {(delivery, each.period): flow for each in dispatch for delivery, flow in each.gas_kg_per_s.items()}
+
+
+def gas_needed(dispatch: Dispatch) -> Flows:
+    """Return the gas that a dispatch burns plus the gas behind its spinning reserve, which is what it nominates."""
+    return {
+        (delivery, each.period): flow + each.reserve_gas_kg_per_s.get(delivery, 0.0)
+        for each in dispatch
+        for delivery, flow in each.gas_kg_per_s.items()
+    }

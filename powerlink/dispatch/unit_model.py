@@ -5,7 +5,7 @@ it stops. A term from before the first period is a constant, and so moves into t
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from powerlink.dispatch.linear import Expression, Variables, total
 from powerlink.dispatch.milp import Milp, MilpSolution
 from powerlink.dispatch.request import DispatchRequest
-from powerlink.dispatch.results import UnitState
-from powerlink.grid.units import Array, BackupFuel, GeneratingUnit
+from powerlink.dispatch.results import States, UnitState
+from powerlink.grid.units import NEGLIGIBLE_MW, Array, BackupFuel, GeneratingUnit
 from powerlink.periods import HOUR
 
 _Mask = NDArray[np.bool_]
@@ -25,6 +25,8 @@ _Mask = NDArray[np.bool_]
 _RESERVE_RESPONSE = timedelta(minutes=10)
 # Slopes that differ by less than this share are equal but for rounding.
 _SLOPE_ROUNDING = 1e-9
+# For a MW in a period. Reserve is otherwise free, and gas would be nominated for more of it than is needed.
+_GAS_RESERVE_COST = 1e-4
 
 
 class _FuelMode(NamedTuple):
@@ -85,7 +87,9 @@ class UnitModel:
         """Add and return its spinning reserve: r ≤ available·u − p, and no more than it can ramp in time."""
         range_mw = self.unit.max_mw - self.unit.min_mw
         reachable_mw = min(self.unit.ramp_mw_per_h * (_RESERVE_RESPONSE / HOUR), range_mw)
-        self._reserve = self._milp.add_variables(upper=reachable_mw)
+        self._reserve = self._milp.add_variables(
+            upper=reachable_mw, cost=_GAS_RESERVE_COST if self._reserve_w_per_mw else 0.0
+        )
         self._milp.add_constraints(self._reserve + self.output - self._available_mw * self._running, upper=0)
         if self.unit.switchable and reachable_mw < range_mw:
             self._milp.add_constraints(self._reserve - reachable_mw * self._running, upper=0)
@@ -94,15 +98,45 @@ class UnitModel:
     def gas_w(self) -> Expression:
         """Return the gas that it burns plus what its reserve would burn, as reserve with no gas behind it is none."""
         mode = self._modes[0]
-        fuels_w = np.array([self.unit.gas_w(output) for output in self.unit.breakpoints_mw])
-        slopes = np.diff(fuels_w) / np.diff(self.unit.breakpoints_mw)
+        slopes = self._gas_slopes
         if (np.diff(slopes) < -_SLOPE_ROUNDING * slopes[1:]).any():
             self._fill_segments_in_order(mode)
-        burned = float(fuels_w[0]) * mode.on
+        burned = self.unit.gas_w(float(self.unit.breakpoints_mw[0])) * mode.on
         burned += total(slope * segment for slope, segment in zip(slopes.tolist(), mode.segments, strict=True))
-        if self._reserve is not None and not self._backup:
-            burned += float(slopes.max(initial=0)) * self._reserve
+        if self._reserve is not None:
+            burned += self._reserve_w_per_mw * self._reserve
         return burned
+
+    def reserve_gas_w(self, solution: MilpSolution) -> Array:
+        """Return the gas that its reserve would burn in each period of a solution."""
+        reserve_mw = np.zeros(len(self._periods)) if self._reserve is None else solution.value_of(self._reserve)
+        return self._reserve_w_per_mw * np.where(reserve_mw > NEGLIGIBLE_MW, reserve_mw, 0)
+
+    def prefer(self, commitment: Sequence[States], replacement_per_mwh: float) -> None:
+        """Keep it on where a commitment has it on. A gas unit is kept off too, and may stop for lack of gas.
+
+        Such a stop costs another start, and its least output at the price of replacing it.
+        """
+        if not self.unit.switchable:
+            return
+        on = np.array([_indicator(states[self._index].on) for states in commitment])
+        if self.unit.gas is None:
+            self._milp.add_constraints(self._running, lower=on)
+            return
+        cost = self.unit.startup_cost + self.unit.min_mw * self._hours * replacement_per_mwh
+        self._milp.add_constraints(self._running + self._milp.add_variables(cost=cost), on, on)
+
+    @property
+    def _gas_slopes(self) -> Array:
+        """The gas for each further MW in each cost segment, in W."""
+        outputs_mw = self.unit.breakpoints_mw
+        slopes: Array = np.diff([self.unit.gas_w(output) for output in outputs_mw]) / np.diff(outputs_mw)
+        return slopes
+
+    @property
+    def _reserve_w_per_mw(self) -> float:
+        """The gas behind a MW of its reserve. A dual-fuel unit needs none."""
+        return 0.0 if self._backup else float(self._gas_slopes.max(initial=0))
 
     def fixed_commitment(self, request: DispatchRequest) -> Iterator[tuple[int, float]]:
         """Yield the (column, value) pairs that keep the request's commitment. The choice of fuel stays open."""

@@ -52,6 +52,8 @@ class Coupling:
         Args:
             **changes: Keys of the coupling file and their new values, with durations as `timedelta`.
         """
+        if "weights" in changes:  # as in the file, that chooses weights
+            changes.setdefault("bids", False)
         return replace(self, settings=self.settings.model_copy(update=changes))
 
 

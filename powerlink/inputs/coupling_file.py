@@ -165,9 +165,16 @@ class DispatchSettings(BaseModel):
     # With no margin, cuts shrink round after round without ending. With 1%, the second round is usually granted.
     cap_margin: float = Field(0.01, ge=0, le=0.5)
     max_rounds: int = Field(5, ge=1, le=100)
+    bids: bool = True
     weights: Literal["value", "equal"] = "value"
     # The most that a shipper may send, unless its operator allows more.
     max_weight: float = Field(1.0, ge=LEAST_WEIGHT, le=GREATEST_WEIGHT)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _weights_are_a_choice(cls, given: Any) -> Any:
+        """A file that names its weights, and says nothing of bids, has chosen weights."""
+        return {"bids": False, **given} if isinstance(given, dict) and "weights" in given else given
 
 
 class CouplingFile(DispatchSettings):

@@ -35,6 +35,10 @@ class PeriodGrants:
         """Return the grants that fall short of what was asked."""
         return {key: flow for key, flow in self.least.items() if flow < asked.get(key, 0.0) - self.tolerance_kg_per_s}
 
+    def exceed(self, asked: Flows) -> bool:
+        """Tell whether any grant is above what was asked, as a bid's can be."""
+        return any(flow > asked.get(key, flow) + self.tolerance_kg_per_s for key, flow in self.least.items())
+
 
 def _breakpoint_values(points: Sequence[tuple[datetime, float]], period: Period) -> Iterator[float]:
     """Yield the values at both ends of each linear segment, clipped to the period.

@@ -1,4 +1,4 @@
-"""Dispatch, ask, cap and dispatch again, until the pipeline grants all that the grid will burn."""
+"""Dispatch, ask or bid, cap and dispatch again, until the pipeline grants all that the grid will burn."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,10 +7,10 @@ from typing import Protocol
 
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.dispatch.ac_check import AcCheck
-from powerlink.dispatch.caps import Caps
+from powerlink.dispatch.caps import Caps, Flows
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
-from powerlink.dispatch.results import gas_burned
+from powerlink.dispatch.results import gas_burned, gas_needed
 from powerlink.errors import UnreachableError
 from powerlink.inputs.coupling import Coupling
 from powerlink.negotiation.compressor_loads import loads_differ, planned_loads
@@ -19,12 +19,18 @@ from powerlink.negotiation.settlement import Ending, Settlement
 from powerlink.periods import Period, periods_covering
 from powerlink.service.demands import Demands, weights_for
 
+# If the commitment leaves more than this share of a bid's gas unburned, a second bid moves that to where it can be.
+_MOST_STRANDED = 0.01
+
 
 class GasOperator(Protocol):
     """The gas side of a negotiation: a running service, or a baseline that a comparison puts in its place."""
 
     @property
     def horizon(self) -> timedelta: ...
+
+    @property
+    def takes_bids(self) -> bool: ...
 
     def now(self) -> datetime: ...
 
@@ -55,19 +61,29 @@ class Negotiator:
         hold = bool(last and interval and Period.around(now, interval) == Period.around(last.time, interval))
         request, draft = self._uncapped_draft(now, periods, last, last.plan if last else None, hold_commitment=hold)
         last_caps = last.caps.rolled_forward(last.periods, periods) if last else Caps()
-        return self._with_ac_check(self._iterate(request, draft, last_caps))
+        return self._with_ac_check(self._open(request, draft, last_caps))
 
     def react(self, last: Settlement, plan: pb.Plan) -> Settlement | None:
-        """Negotiate on from the last caps if a new plan cuts accepted gas, or else return None."""
+        """Negotiate on from the last caps if a new plan cuts accepted gas, or else return None.
+
+        A grid that bids, and has no caps yet, bids afresh.
+        """
         now = self._operator.now()
         periods = [period for period in last.periods if period.end > now]
-        cuts = PeriodGrants.of(plan, periods).cuts(last.accepted_kg_per_s)
+        cuts = PeriodGrants.of(plan, periods).cuts(gas_needed(last.dispatch))
         if not cuts:
             return None
         request, draft = self._uncapped_draft(now, periods, last, plan, hold_commitment=False)
-        caps = last.caps.tightened(cuts, self._settings.cap_margin)
-        draft = self._redispatch(request, replace(draft, reaction=True, until=last.until), caps)
+        draft = replace(draft, reaction=True, until=last.until)
+        caps = last.caps.tightened(self._less_margin(cuts, last, plan))
+        if self._bids and not last.caps.flows:
+            return self._with_ac_check(self._open(request, draft, caps))
+        draft = self._redispatch(request, replace(draft, bid=last.bid if self._bids else None), caps)
         return self._with_ac_check(self._iterate(request, draft, caps))
+
+    @property
+    def _bids(self) -> bool:
+        return self._settings.bids and self._operator.takes_bids
 
     def _uncapped_draft(
         self,
@@ -85,8 +101,10 @@ class Negotiator:
         if last:
             request = request.following(last.dispatch, hold_commitment=hold_commitment)
         dispatch = self._dispatcher.dispatch(request, Caps())
-        weights = None
-        if self._settings.weights == "value":
+        weights: Flows | None = None
+        if self._bids:  # the bid says where its gas is worth most, so the weights only claim the grid's share
+            weights = dict.fromkeys(gas_burned(dispatch), self._settings.max_weight)
+        elif self._settings.weights == "value":
             weights = weights_for(gas_burned(dispatch), self._dispatcher.gas_values(request), self._settings.max_weight)
         return request, Settlement(
             time=now,
@@ -100,37 +118,85 @@ class Negotiator:
             plan=plan,
         )
 
+    def _open(self, request: DispatchRequest, draft: Settlement, last_caps: Caps) -> Settlement:
+        """Negotiate from a draft with no caps. `last_caps` hold if no plan answers, and are what a bid expects."""
+        if not self._bids:
+            return self._iterate(request, draft, last_caps)
+        desired = gas_needed(draft.unlimited)
+        draft = self._exchange(
+            request, replace(draft, bid=self._dispatcher.bidder.bid(request, desired, last_caps)), last_caps
+        )
+        if draft.ending is not Ending.GRANTED or draft.plan is None:
+            return draft
+        answered_request = request
+        request = self._with_compressor_loads(draft.plan, request)
+        grants = PeriodGrants.of(draft.plan, draft.periods)
+        if grants.exceed(desired) and not grants.cuts(desired):  # the service has to be told what will not be drawn
+            draft = replace(draft, caps=Caps(desired))
+        elif grants.cuts(desired):
+            draft = self._cap_at_grants(request, draft, grants)
+            if _stranded_share(draft) > _MOST_STRANDED and draft.rounds < self._settings.max_rounds:
+                draft = self._bid_for_commitment(request, draft)
+        if draft.ending is not Ending.GRANTED:
+            return draft
+        if request is not answered_request:
+            return self._iterate(request, self._redispatch(_holding(request, draft), draft, draft.caps), draft.caps)
+        return self._announce(draft) if draft.caps.flows else draft
+
+    def _bid_for_commitment(self, request: DispatchRequest, draft: Settlement) -> Settlement:
+        """Bid again for just the units that the draft runs, so that no gas is asked for which they cannot burn."""
+        bid = self._dispatcher.bidder.bid(request, gas_needed(draft.unlimited), draft.caps, held=draft.dispatch)
+        answered = self._exchange(request, replace(draft, bid=bid, caps=Caps()), draft.caps)
+        if answered.ending is not Ending.GRANTED or answered.plan is None:
+            return answered
+        return self._cap_at_grants(_holding(request, draft), answered, PeriodGrants.of(answered.plan, draft.periods))
+
     def _iterate(self, request: DispatchRequest, draft: Settlement, last_caps: Caps) -> Settlement:
         """Send demands, cap what is cut and dispatch again, until nothing is cut or the rounds run out.
 
         `last_caps` hold if no plan answers.
         """
         while True:
-            try:
-                answer = self._operator.exchange(draft.demands)
-                if isinstance(answer, pb.FailedCycle) and answer.plan_revision:
-                    draft = replace(draft, plan=self._operator.plan_in_force())  # its grants still bind
-            except UnreachableError as error:
-                return self._hold_last_caps(request, draft, last_caps, Ending.UNREACHABLE, str(error))
-            draft = replace(draft, rounds=draft.rounds + 1)
-            if isinstance(answer, pb.FailedCycle):
-                reason = f"The gas service made no plan: {answer.message}"
-                return self._announce(self._hold_last_caps(request, draft, last_caps, Ending.CYCLE_FAILED, reason))
-            draft = replace(draft, plan=answer)
+            draft = self._exchange(request, draft, last_caps)
+            if draft.ending is not Ending.GRANTED or draft.plan is None:
+                return draft
             answered_request = request
-            request = self._with_compressor_loads(answer, request)
-            grants = PeriodGrants.of(answer, draft.periods)
-            cuts = grants.cuts(draft.accepted_kg_per_s)
+            request = self._with_compressor_loads(draft.plan, request)
+            grants = PeriodGrants.of(draft.plan, draft.periods)
+            cuts = grants.cuts(gas_needed(draft.dispatch))
             if not cuts and request is answered_request:
                 return draft
             if draft.rounds >= self._settings.max_rounds:
                 reason = f"Round {draft.rounds} did not settle it, so every delivery is capped at its last grant."
                 draft = self._cap_at_grants(request, draft, grants)
                 return self._announce(replace(draft, ending=Ending.ROUND_LIMIT, message=reason))
-            last_caps = draft.caps.tightened(cuts, self._settings.cap_margin)
+            last_caps = draft.caps.tightened(self._less_margin(cuts, draft, draft.plan))
             if not cuts:  # only the compressors' load has moved, which is no reason to commit other units
-                request = replace(request, fixed_commitment=tuple(each.states for each in draft.dispatch))
+                request = _holding(request, draft)
             draft = self._redispatch(request, draft, last_caps)
+
+    def _exchange(self, request: DispatchRequest, draft: Settlement, last_caps: Caps) -> Settlement:
+        """Return the draft with the plan that answers its demands, or if none does, the settlement that ends it all."""
+        try:
+            answer = self._operator.exchange(draft.demands)
+            if isinstance(answer, pb.FailedCycle) and answer.plan_revision:
+                draft = replace(draft, plan=self._operator.plan_in_force())  # its grants still bind
+        except UnreachableError as error:
+            return self._hold_last_caps(request, draft, last_caps, Ending.UNREACHABLE, str(error))
+        draft = replace(draft, rounds=draft.rounds + 1)
+        if isinstance(answer, pb.FailedCycle):
+            reason = f"The gas service made no plan: {answer.message}"
+            return self._announce(self._hold_last_caps(request, draft, last_caps, Ending.CYCLE_FAILED, reason))
+        return replace(draft, plan=answer)
+
+    def _less_margin(self, grants: Flows, draft: Settlement, plan: pb.Plan | None) -> Flows:
+        """Return grants less the margin, but never so as to leave a running unit under its minimum for that."""
+        least = self._dispatcher.least_gas(draft.dispatch)
+        tolerance = plan.cut_tolerance_kg_per_s if plan else 0.0
+        return {
+            key: max(flow * (1 - self._settings.cap_margin), least[key] if least[key] <= flow + tolerance else 0.0)
+            for key, flow in grants.items()
+        }
 
     def _with_compressor_loads(self, plan: pb.Plan, request: DispatchRequest) -> DispatchRequest:
         """Return the request with a plan's compressor loads, or the very same request if they hardly differ."""
@@ -145,7 +211,7 @@ class Negotiator:
     ) -> Settlement:
         """Return the settlement when no plan answers: within the last caps, and the grants of the plan in force."""
         draft = self._redispatch(request, draft, last_caps)
-        if draft.plan and (grants := PeriodGrants.of(draft.plan, draft.periods)).cuts(draft.accepted_kg_per_s):
+        if draft.plan and (grants := PeriodGrants.of(draft.plan, draft.periods)).cuts(gas_needed(draft.dispatch)):
             draft = self._cap_at_grants(request, draft, grants)
         return replace(draft, ending=ending, message=f"{reason.rstrip('.')}. The last caps hold.")
 
@@ -154,11 +220,12 @@ class Negotiator:
 
         Every delivery is capped, cut or not, as redispatch would otherwise raise the demand at another.
         """
-        asked = draft.accepted_kg_per_s
+        asked = gas_needed(draft.dispatch)
         cuts = grants.cuts(asked)
         # A shortfall within the plan's tolerance is no cut, and must not switch off a unit at its minimum.
-        uncut = {key: max(flow, asked[key]) for key, flow in grants.least.items() if key not in cuts}
-        return self._redispatch(request, draft, draft.caps.tightened(uncut).tightened(cuts, self._settings.cap_margin))
+        caps = self._less_margin(grants.least, draft, draft.plan)
+        caps = {key: flow if key in cuts else max(flow, asked[key]) for key, flow in caps.items()}
+        return self._redispatch(request, draft, draft.caps.tightened(caps))
 
     def _redispatch(self, request: DispatchRequest, draft: Settlement, caps: Caps) -> Settlement:
         dispatch = self._dispatcher.dispatch(request, caps)
@@ -181,3 +248,15 @@ class Negotiator:
         checked = (each for each in settlement.dispatch if each.period.start < checked_until[self._settings.ac_check])
         violations = tuple(found for each in checked for found in self._ac_check.violations(each))
         return replace(settlement, ac_violations=violations)
+
+
+def _holding(request: DispatchRequest, draft: Settlement) -> DispatchRequest:
+    """Return the request with a draft's commitment to be kept."""
+    return replace(request, fixed_commitment=tuple(each.states for each in draft.dispatch))
+
+
+def _stranded_share(draft: Settlement) -> float:
+    """Return the share of the capped gas that a draft cannot use."""
+    needed = gas_needed(draft.dispatch)
+    allowed = sum(draft.caps.flows.values())
+    return 1 - sum(needed[key] for key in draft.caps.flows) / allowed if allowed else 0.0

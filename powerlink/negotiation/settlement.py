@@ -7,8 +7,9 @@ from functools import cached_property
 
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.dispatch.ac_check import AcViolation
+from powerlink.dispatch.bidding import GridBid
 from powerlink.dispatch.caps import Caps, Flows
-from powerlink.dispatch.results import Dispatch, gas_burned
+from powerlink.dispatch.results import Dispatch, gas_burned, gas_needed
 from powerlink.periods import Period
 from powerlink.service.demands import Demands
 
@@ -49,6 +50,7 @@ class Settlement:
         reaction: Whether a cut between negotiations led to this settlement.
         message: Why it did not end in GRANTED, for people to read.
         ac_violations: The limits that an AC power flow breaks, in the periods that were checked.
+        bid: The planes of the grid's cost that were sent, by period, or None if none were.
     """
 
     time: datetime
@@ -63,6 +65,7 @@ class Settlement:
     reaction: bool = False
     message: str = ""
     ac_violations: tuple[AcViolation, ...] = ()
+    bid: GridBid | None = None
 
     @property
     def periods(self) -> tuple[Period, ...]:
@@ -82,9 +85,9 @@ class Settlement:
 
     @property
     def demands(self) -> Demands:
-        """The demands that tell the service of this settlement."""
-        accepted = self.accepted_kg_per_s if self.caps.flows else None
-        return Demands(self.periods, self.desired_kg_per_s, accepted, self.weights)
+        """The demands that tell the service of this settlement. They include the gas behind the spinning reserve."""
+        accepted = gas_needed(self.dispatch) if self.caps.flows else None
+        return Demands(self.periods, gas_needed(self.unlimited), accepted, self.weights, self.bid)
 
     @property
     def mode(self) -> str:

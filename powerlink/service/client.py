@@ -133,6 +133,7 @@ class ServiceClient:
     def read_state(self) -> pb.GetStateResponse:
         state = self._stub.GetState(pb.GetStateRequest(), _CALL_TIMEOUT)
         self._service_time: datetime = state.time.ToDatetime(UTC)
+        self.takes_bids: bool = state.allocation != pb.ALLOCATION_RULE_UNSPECIFIED  # a restart may change that
         self._read_at_monotonic: float = time.monotonic()
         return state
 
@@ -215,6 +216,8 @@ class ServiceClient:
     def _send_demands(self, demands: Demands) -> int:
         """Send demands, and return the forecast revision that includes them."""
         request = pb.StreamDemandsRequest(request_id=str(uuid.uuid4()), demands=demands.messages())
+        if self.takes_bids:
+            request.bids.append(demands.bid_message())
         for response in list(self._stub.StreamDemands(iter([request]), _CALL_TIMEOUT)):
             if response.HasField("refusal"):
                 raise self._refusal_error(response.refusal)

@@ -29,7 +29,11 @@ def digest(network=NETWORK, outage=WORKS, settings=SETTINGS, scenarios=SCENARIOS
 
 
 def test_the_digest_that_folders_are_given_never_changes():
-    assert digest().current == "6d759bf3ef9ec1bcee865e16b258134f63d0c12a9b6f227803f7cd34dbd03249"
+    deliveries = tuple(replace(one, contract_quantity_kg_per_s=float("inf")) for one in NETWORK.deliveries)
+    plain = digest(replace(NETWORK, deliveries=deliveries))
+    assert plain.current == "6d759bf3ef9ec1bcee865e16b258134f63d0c12a9b6f227803f7cd34dbd03249"
+    assert not digest().matches(plain.current), "contract quantities change what is cut"
+    assert digest().matches(plain.first_release), "but the first release did not read them"
 
 
 def test_a_new_field_of_a_renamed_class_counts_only_when_it_is_used():

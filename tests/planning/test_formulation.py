@@ -7,7 +7,7 @@ from gasservice.network import Series
 from gasservice.physics import Mesh
 from gasservice.planning import PlanningSettings, plan
 from gasservice.planning.collocation.initial_grid import initial_grid
-from gasservice.planning.collocation.terms import CutWeight, Formulation, Weights
+from gasservice.planning.collocation.terms import Formulation, Weights
 from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.formulation import objective
 from gasservice.planning.formulation.statement import FORMULATION
@@ -18,7 +18,7 @@ from tests.networks import daily, delivery, line, power_w, series_of
 
 NETWORK = line(delivery("b", 90, firm=False))
 DAY = series_of(delivery_b=daily(110, 15))
-NO_CUT_COSTS = dict.fromkeys(PriorityClass, CutWeight(0.0, 0.0))
+NO_CUT_COSTS = dict.fromkeys(PriorityClass, 0.0)
 
 
 @pytest.fixture(scope="module")
@@ -42,14 +42,14 @@ def test_j_e_is_the_integral_of_the_compressors_power(made):
     assert values.objective * program.scaling.power_w * 3600 == pytest.approx(np.trapezoid(power, times), rel=2e-3)
 
 
-def test_j_m_is_the_integral_of_the_squared_cut(made):
-    weights = Weights({**NO_CUT_COSTS, PriorityClass.INTERRUPTIBLE: CutWeight(linear=0.0, quadratic=1.0)})
+def test_j_m_is_the_integral_of_the_squared_cut_plus_the_cut(made):
+    weights = Weights({**NO_CUT_COSTS, PriorityClass.INTERRUPTIBLE: 1.0})
     program, values = value_at(made, objective.load_shedding, weights)
     times = np.linspace(DAY.start.timestamp(), DAY.end.timestamp(), 8641)
     cut = DAY["delivery:b"].at(times) - made.schedule["delivery:b"].at(times)
     assert cut.max() > 5
-    expected = np.trapezoid(cut**2, times)
-    assert values.objective * program.scaling.flow_kg_per_s**2 * 3600 == pytest.approx(expected, rel=2e-3)
+    expected = np.trapezoid(cut**2 + cut, times)
+    assert values.objective * program.scaling.flow_kg_per_s * 3600 == pytest.approx(expected, rel=2e-3)
 
 
 def test_j_s_is_the_integral_of_the_ratios_squared_slope():

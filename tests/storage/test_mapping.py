@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from gasservice.formats import read_network
-from gasservice.network import Network, Outage
+from gasservice.network import Bid, Network, Outage, SeriesSet
 from gasservice.network.display import Message, SiAmount
 from gasservice.numerics.arrays import Array
 from gasservice.operations.cycles.outcomes import FailedCycle, PublishedPlan
@@ -20,6 +20,7 @@ from gasservice.operations.inputs.forecasts import Forecast
 from gasservice.operations.state.kept_state import KeptState
 from gasservice.physics import Mesh, State
 from gasservice.planning import Plan
+from gasservice.storage.mapping.bids import bid_from, bid_record
 from gasservice.storage.mapping.fields import from_record, unchecked
 from gasservice.storage.mapping.kept_state import kept_state_from, kept_state_record
 from gasservice.storage.mapping.network import network_from, network_record
@@ -36,9 +37,10 @@ from gasservice.storage.records.base import UnreadableRecordError
 from tests.storage.stores import NETWORK
 
 MESH = Mesh(read_network(NETWORK), 12_345.0)
-UNSTORED = {(Plan, "solution"): None, (Network, "warnings"): ()}
+UNSTORED = {(Plan, "solution"): None, (Network, "warnings"): (), (SeriesSet, "bids"): ()}
 MAPPINGS = {
     Network: (network_record, network_from),
+    Bid: (bid_record, bid_from),
     Forecast: (forecast_record, forecast_from),
     Outage: (declared_outage_record, declared_outage_from),
     KeptState: (kept_state_record, lambda record: kept_state_from(record, MESH.network)),

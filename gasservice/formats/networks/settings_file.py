@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.network import Gas, Junction
+from gasservice.network.bids import MAX_PRICE_PER_KG
 from gasservice.network.components import Component
 from gasservice.network.display import Message, SiAmount
 from gasservice.network.units import (
@@ -20,6 +21,7 @@ from gasservice.network.units import (
     MASS_UNITS,
     POWER_UNITS,
     PRESSURE_UNITS,
+    PRICE_UNITS,
     Measure,
     Unit,
     find_unit,
@@ -31,7 +33,7 @@ from gasservice.tables.text import quoted
 SUFFIX = ".settings.toml"
 _EVERY_ID = "*"
 _MAX_HINTS = 50  # each searches every id
-_AMOUNT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([A-Za-z].*)")
+_AMOUNT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([A-Za-z/$€£¥].*)")
 
 
 class _SettingSpec(NamedTuple):
@@ -56,7 +58,7 @@ _GAS = {
     "heating_value": _SettingSpec("higher_heating_value_j_per_kg", (1e6, 2e8), HEATING_VALUE_UNITS),
     "atmospheric_pressure": _ATMOSPHERE,
 }
-_FIRM = {"firm": _SettingSpec("firm")}
+_TERMS = {"firm": _SettingSpec("firm"), "price": _SettingSpec("price_per_kg", (0, MAX_PRICE_PER_KG), PRICE_UNITS)}
 _COMPONENTS = {
     "junction": {
         "slack": _SettingSpec("slack"),
@@ -80,11 +82,12 @@ _COMPONENTS = {
         "max_flow": _SettingSpec("max_flow_kg_per_s", (0, math.inf), FLOW_UNITS),
     },
     "delivery": {
-        **_FIRM,
+        **_TERMS,
+        "contract_quantity": _SettingSpec("contract_quantity_kg_per_s", (0, math.inf), FLOW_UNITS),
         "priority": _SettingSpec("priority", (MIN_PRIORITY, MAX_PRIORITY)),
         "min_pressure": _pressure("min_pressure_pa"),
     },
-    "transfer": _FIRM,
+    "transfer": _TERMS,
     "storage": {"initial_inventory": _SettingSpec("initial_inventory_kg", (0, 1e20), MASS_UNITS)},
 }
 _PLACEHOLDER_GAS = Gas(sound_speed_m_per_s=1.0)  # for units that do not depend on the gas

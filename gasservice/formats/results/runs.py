@@ -1,9 +1,11 @@
 """The folders that a plan and a simulation are written to."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gasservice.formats.results.stations import write_stations
 from gasservice.formats.series.files import write_series
@@ -20,10 +22,13 @@ from gasservice.tables.text import FilePath
 REPORT = "report.html"
 _SET_POINTS = "schedule_with_set_points.csv"
 _STATIONS = "stations.csv"
+_PRICES = "prices.csv"
+_PRICE_DECIMALS = 6
 _FILES = (
     "schedule.csv",
     _SET_POINTS,
     _STATIONS,
+    _PRICES,
     "pressure.csv",
     "curtailment.csv",
     "cycles.csv",
@@ -51,6 +56,7 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
     _write_run(out, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
     write_stations(out / _STATIONS, plan)
     write_curtailments(out, plan.curtailments)
+    _write_prices(out / _PRICES, plan.prices)
     summary = {
         "verdict": plan.verdict,
         "verified": plan.verified,
@@ -130,6 +136,17 @@ def prepare_folder(folder: FilePath) -> Path:
 def _write_schedules(out: Path, by_ratios: SeriesSet, with_set_points: SeriesSet) -> None:
     write_series(out / "schedule.csv", by_ratios)
     write_series(out / _SET_POINTS, with_set_points)
+
+
+def _write_prices(path: Path, prices: Mapping[SeriesKey, Series]) -> None:
+    """Write prices as a series file in steps. With none, remove an earlier plan's."""
+    if not prices:
+        path.unlink(missing_ok=True)
+        return
+    edges = np.unique(np.concatenate([price.times for price in prices.values()]))
+    rows = np.column_stack([price.at(edges) for price in prices.values()]).round(_PRICE_DECIMALS) + 0.0  # not −0.0
+    header = ["time", *(f"{key} [/kg step]" for key in prices)]
+    write_table(path, header, ([iso(time), *row] for time, row in zip(edges.tolist(), rows.tolist(), strict=True)))
 
 
 def _write_run(out: Path, pressures: SeriesSet, first: State, last: State) -> None:

@@ -7,6 +7,7 @@ so a new one changes no digest of inputs that do not use it. Its name then is it
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from datetime import datetime, timedelta
@@ -119,11 +120,12 @@ class InputsDigest:
         """Hash everything that a screening's results depend on."""
         current = hashlib.sha256()
         first_release = hashlib.sha256()
-        for values, series in _parts(network, forecast, settings, scenarios):
+        parts = (_parts(one, forecast, settings, scenarios) for one in (network, _as_first_read(network)))
+        for (values, series), (first_values, _) in zip(*parts, strict=True):
             names = sorted(series, key=lambda key: (key.kind.value, key.id))
             sizes = [[str(key), len(series[key].times)] for key in names]
             current.update(json.dumps([_as_json(values), sizes], sort_keys=True).encode())
-            first_release.update(_as_first_release_text(values).encode())
+            first_release.update(_as_first_release_text(first_values).encode())
             for key in names:
                 numbers = series[key].times.astype("<f8").tobytes() + series[key].values.astype("<f8").tobytes()
                 current.update(numbers)
@@ -133,6 +135,15 @@ class InputsDigest:
     def matches(self, stored: str) -> bool:
         """Tell whether a folder with this stored hash was made from the same inputs."""
         return stored in (self.current, self.first_release)
+
+
+def _as_first_read(network: Network) -> Network:
+    """Return a network without the contract quantities and the prices, which the first release did not read."""
+    deliveries = tuple(
+        replace(one, contract_quantity_kg_per_s=math.inf, price_per_kg=0.0) for one in network.deliveries
+    )
+    transfers = tuple(replace(one, price_per_kg=0.0) for one in network.transfers)
+    return replace(network, deliveries=deliveries, transfers=transfers)
 
 
 def _parts(

@@ -9,7 +9,7 @@ from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Network, SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, series_keys
-from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit
+from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, PRICE_UNITS, Unit, find_unit
 from gasservice.tables.text import quoted
 
 # The first unit of each kind is its SI unit. The other kinds are pure numbers.
@@ -20,6 +20,7 @@ UNITS = {
     SeriesKind.TRANSFER: FLOW_UNITS,
     SeriesKind.STORAGE: FLOW_UNITS,
     SeriesKind.JUNCTION: PRESSURE_UNITS,
+    SeriesKind.PRICE: PRICE_UNITS,
     **{kind: FLOW_UNITS if held is SetPoint.FLOW else PRESSURE_UNITS for kind, held in SET_POINT_KINDS.items()},
 }
 _STATIONS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR)
@@ -153,8 +154,8 @@ def _unit(key: SeriesKey, text: str) -> Unit | None:
         return unit
     names = ", ".join(unit.name for unit in UNITS[key.kind])
     if not text:
-        option = "--pressure-unit" if UNITS[key.kind] is PRESSURE_UNITS else "--flow-unit"
-        raise ValueError(
-            f"the unit is missing. Write it as in {si_heading(key)}, or give {option}, with one of {names}."
+        option = {PRESSURE_UNITS: ", or give --pressure-unit", FLOW_UNITS: ", or give --flow-unit"}.get(
+            UNITS[key.kind], ""
         )
+        raise ValueError(f"the unit is missing. Write it as in {si_heading(key)}{option}, with one of {names}.")
     raise ValueError(f"{quoted(text)} is not a unit of this column. Use one of {names}.")

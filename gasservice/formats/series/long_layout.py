@@ -27,6 +27,7 @@ _KINDS = {
     ("delivery", _NOMINAL): SeriesKind.DELIVERY,
     ("delivery", _MAXIMUM): SeriesKind.DELIVERY,
     ("delivery", "priority"): SeriesKind.WEIGHT,
+    ("delivery", "bid_price"): SeriesKind.PRICE,
     ("transfer", _NOMINAL): SeriesKind.TRANSFER,
     ("transfer", _MAXIMUM): SeriesKind.TRANSFER,
     ("receipt", "injection_nominal"): SeriesKind.RECEIPT,
@@ -105,7 +106,7 @@ def _collect(collector: SeriesCollector, rows: Mapping[_SeriesName, Mapping[int,
     if requests:
         collector.warn(table.file, f"withdrawal_max is taken as the flow that is asked for, at {listed(requests)}.")
     if unused:
-        collector.warn(table.file, f"prices and limits cannot change in time, so these are not used: {listed(unused)}.")
+        collector.warn(table.file, f"these prices and limits cannot vary, so they are not used: {listed(unused)}.")
 
 
 def _normalised(cell: Cell) -> str:
@@ -142,7 +143,7 @@ def _unit_system(collector: SeriesCollector) -> str | None:
 def _unit(kind: SeriesKind, system: str | None, parser: HeadingParser) -> Unit | None:
     if kind not in UNITS:
         return None
-    if system == "us":
+    if system == "us" and kind is not SeriesKind.PRICE:
         return MMSCF_PER_DAY if UNITS[kind] is FLOW_UNITS else PSIA
     hinted = parser.hinted_unit(kind) if system is None else None
     return hinted or UNITS[kind][0]

@@ -49,7 +49,7 @@ class StagedSubproblem:
         self._quantities = np.unique(np.flatnonzero(np.isfinite(self._excess)) % len(problem.tolerances))
         jacobian = linearisation.path_jacobian(self._quantities + len(problem.tolerances))
         self._on_states, self._on_controls = jacobian[:, problem.states], jacobian[:, self._variables]
-        self._row_stages = _last_stages(self._on_states, linearisation.factors.stage_size)
+        self._row_stages = self._stages_of_rows(linearisation.factors.stage_size)
         control_hessian = hessian[self._variables][:, self._variables].tocoo()
         layout = ChainLayout(self._sensitivity, self._row_stages, self._on_controls.tocoo(), control_hessian)
         self._layout = layout
@@ -60,6 +60,18 @@ class StagedSubproblem:
         self._gradient = layout.pulled_back(cross[problem.states])
         self._gradient[layout.places[: len(controls)]] += reduced_gradient[controls] + cross[self._variables]
         self._weight = np.abs(problem.nlp.objective.linear[self._variables]).max(initial=1.0)
+
+    def _stages_of_rows(self, stage_size: int) -> Indices:
+        """Return the stage whose states each row involves, or else the last in which one of its controls begins."""
+        begins = np.zeros(len(self._controls), np.intp)
+        for index, stage in reversed(list(enumerate(self._sensitivity.stages))):
+            begins[stage.controls[stage.controls < len(begins)]] = index
+        stages = np.zeros(self._on_states.shape[0], np.intp)
+        on_controls = self._on_controls.tocoo()
+        np.maximum.at(stages, on_controls.row, begins[on_controls.col])
+        on_states = self._on_states.tocoo()
+        stages[on_states.row] = on_states.col // stage_size
+        return stages
 
     def solve(self, deadline: Deadline, tolerance: float) -> SqpStep:
         """Return the step, with an objective that is within this tolerance of the QP's least."""
@@ -142,11 +154,3 @@ class StagedSubproblem:
         relief = problem.penalty(self._excess, multipliers) - problem.penalty(excess, multipliers)
         decrease = abs(relief - self._qp.objective(y))
         return SqpStep(change + self._linearisation.newton_step, excess, multipliers, decrease)
-
-
-def _last_stages(on_states: sp.csr_matrix, stage_size: int) -> Indices:
-    """Return the stage whose states each row involves, or 0 if it involves none."""
-    entries = on_states.tocoo()
-    stages = np.zeros(on_states.shape[0], np.intp)
-    stages[entries.row] = entries.col // stage_size
-    return stages

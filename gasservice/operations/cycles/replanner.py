@@ -36,6 +36,7 @@ from gasservice.physics import NoSolutionError, State
 from gasservice.planning import Alarm, AlarmKind, Plan, PlanningSettings, Verdict, Verification
 from gasservice.planning.memory import Memory
 from gasservice.planning.planner import provisional_plan
+from gasservice.planning.request import LOOK_AHEAD
 
 _log = structlog.get_logger()
 
@@ -160,8 +161,8 @@ class Replanner:
         return replace(outlook, forecast_revision=revision)
 
     def forecast_from(self, forecasts: Forecasts, start: datetime) -> SeriesSet:
-        """Return the forecast that a plan from this time needs: over the horizon, and a whole period at least."""
-        return forecasts.over(start, start + max(self.horizon, _PERIOD))
+        """Return the forecast that a plan from this time needs: over the horizon, and the look-ahead beyond it."""
+        return forecasts.over(start, start + self.horizon + LOOK_AHEAD)
 
     async def plan(self, forecast: SeriesSet, state: State | None, horizon: timedelta, memory: Memory) -> Plan:
         """Return a plan from a state, or with none a periodic plan. Raises what `Runner.run` does."""

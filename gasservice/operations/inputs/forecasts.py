@@ -1,4 +1,4 @@
-"""The newest forecasts and outages, and the rules by which updates change them."""
+"""The newest forecasts, bids and outages, and the rules by which updates change them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +7,13 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from gasservice.errors import InputError, Problem, raise_errors
-from gasservice.network import Network, Outage, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network import Bid, Network, Outage, Series, SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.bids import usable_flow
 from gasservice.network.display import Message, SiAmount
 from gasservice.network.resolution import CONTEXT_S
 from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.network.times import DAY_S, instant, iso
+from gasservice.operations.inputs.bid_book import BidChange, with_bids
 from gasservice.operations.inputs.outage_registry import OutageEdit, apply_edits
 
 MAX_LEAD = timedelta(days=31)
@@ -43,11 +45,12 @@ class Forecast:
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """One revision of all the forecasts and outages. It never changes, so a cycle keeps the one that it began with."""
+    """One revision of the forecasts, bids and outages. It never changes, so a cycle keeps its own."""
 
     revision: int
     by_key: Mapping[SeriesKey, Forecast]
     outages: tuple[Outage, ...] = ()
+    bids: tuple[Bid, ...] = ()
 
     @classmethod
     def first(cls, given: SeriesSet | None, now: datetime) -> "Forecasts":
@@ -57,13 +60,14 @@ class Forecasts:
             1,
             {key: Forecast(one, ((one.start, one.end),), now) for key, one in series.items()},
             given.outages if given else (),
+            given.bids if given else (),
         )
 
     def over(self, start: datetime, end: datetime) -> SeriesSet:
         """Return every forecast over a span, with the outages. Each series reaches a little beyond both ends."""
         wider = start.timestamp() - CONTEXT_S, end.timestamp() + CONTEXT_S
         series = {key: one.series.over(*wider) for key, one in self.by_key.items()}
-        return SeriesSet(start, end, series, outages=self.outages)
+        return SeriesSet(start, end, series, outages=self.outages, bids=self.bids)
 
     def extrapolation_start(self, start: datetime, end: datetime) -> datetime | None:
         """Return the first time in a span at which some forecast has run out and is repeated."""
@@ -77,31 +81,54 @@ class Forecasts:
         now: datetime,
         state_time: datetime | None = None,
         outage_edits: Sequence[OutageEdit] = (),
+        bids: Sequence[BidChange] = (),
     ) -> "Forecasts":
         """Return the next revision, with all the changes. Raises InputError if any of them cannot be made.
 
         The kept state has yet to go through what was requested from `state_time` on, so that stays as it was given.
         """
-        raise_errors(_timing_problems(changes, now))
+        raise_errors(_timing_problems(changes, bids, now))
         needed_from_s = max(min(state_time or now, now).timestamp(), now.timestamp() - _KEPT_PAST_S)
         oldest_s = min(needed_from_s, now.timestamp() - DAY_S)
         defaults = default_values(network)
         by_key = dict(self.by_key)
-        # Accepted flows come last, as each is checked against the desired flow of the same update.
-        for change in sorted(changes, key=lambda change: change.key.kind is SeriesKind.ACCEPTED):
-            by_key |= _changed_forecasts(by_key, change, defaults, now, oldest_s)
+        standing = with_bids(self.bids, bids, instant(needed_from_s), now) if bids else self.bids
+        # Accepted flows come last, as each is checked against the desired flow and the bid of the same update.
+        withdrawals = _withdrawn_acceptances(by_key, bids, standing, defaults, now)
+        for change in (*withdrawals, *sorted(changes, key=lambda change: change.key.kind is SeriesKind.ACCEPTED)):
+            by_key |= _changed_forecasts(by_key, change, standing, defaults, now, oldest_s)
             if np.searchsorted(by_key[change.key].series.times, needed_from_s) > _CROWDED_PAST_POINTS:
                 for key in by_key.keys() & _averaged_together(change.key):
                     by_key[key] = replace(by_key[key], series=_averaged(by_key[key].series, needed_from_s))
         outages = self.outages
         if outage_edits:
             outages = apply_edits(outages, network, outage_edits, now, instant(oldest_s))
-        return Forecasts(self.revision + 1, by_key, outages)
+        return Forecasts(self.revision + 1, by_key, outages, standing)
+
+
+def _withdrawn_acceptances(
+    by_key: Mapping[SeriesKey, Forecast],
+    changes: Sequence[BidChange],
+    standing: Sequence[Bid],
+    defaults: Mapping[SeriesKey, float],
+    now: datetime,
+) -> list[SeriesChange]:
+    """Return changes that accept all that a delivery can use, over the span of each new bid."""
+    withdrawals = []
+    for bid, place, _ in (change for change in changes if change.bid.periods):
+        span = max(bid.periods[0].start, now).timestamp(), bid.periods[-1].end.timestamp()
+        for name in bid.delivery_ids:
+            key = SeriesKey(SeriesKind.DELIVERY, name)
+            if (accepted := SeriesKey(SeriesKind.ACCEPTED, name)) in by_key:
+                desired = by_key[key].series.over(*span) if key in by_key else Series.constant(defaults[key], *span)
+                withdrawals.append(SeriesChange(accepted, usable_flow(standing, name, desired), place))
+    return withdrawals
 
 
 def _changed_forecasts(
     by_key: Mapping[SeriesKey, Forecast],
     change: SeriesChange,
+    bids: Sequence[Bid],
     defaults: Mapping[SeriesKey, float],
     now: datetime,
     oldest_s: float,
@@ -113,13 +140,12 @@ def _changed_forecasts(
     accepted_key = SeriesKey(SeriesKind.ACCEPTED, key.id)
     if key == accepted_key:
         desired = by_key.get(desired_key) or _nominal_forecast(defaults[desired_key], future, now)
-        _check_within_desired(change, future, desired.series)
-        old = {key: by_key.get(key, desired)}
+        _check_within_desired(change, future, desired.series, bids)
+        new = {key: _spliced(by_key.get(key, desired), future, now, oldest_s)}
     else:
-        old = {key: by_key.get(key) or _nominal_forecast(defaults[key], future, now)}
+        new = {key: _spliced(by_key.get(key) or _nominal_forecast(defaults[key], future, now), future, now, oldest_s)}
     if key == desired_key and accepted_key in by_key:
-        old[accepted_key] = by_key[accepted_key]
-    new = {target: _spliced(forecast, future, now, oldest_s) for target, forecast in old.items()}
+        new[accepted_key] = _spliced(by_key[accepted_key], usable_flow(bids, key.id, future), now, oldest_s)
     if any(len(forecast.series.times) > MAX_KEPT_POINTS for forecast in new.values()):
         raise InputError.at(change.place, f"the series would pass the limit of {MAX_KEPT_POINTS:,} points.")
     return new
@@ -131,23 +157,30 @@ def _averaged_together(key: SeriesKey) -> set[SeriesKey]:
     return both_flows if key in both_flows else {key}
 
 
-def _timing_problems(changes: Sequence[SeriesChange], now: datetime) -> Iterator[Problem]:
+def _timing_problems(changes: Sequence[SeriesChange], bids: Sequence[BidChange], now: datetime) -> Iterator[Problem]:
     seen: set[SeriesKey] = set()
     for change in changes:
-        end = change.series.end
         if change.key in seen:
             yield Problem(change.place, f"this request has already changed {change.key}.")
-        elif end <= now.timestamp():
-            yield Problem(change.place, f"it ends at {iso(end)}, and the service's time is already {iso(now)}.")
-        elif end > (now + MAX_LEAD).timestamp():
-            yield Problem(
-                change.place, f"it ends at {iso(end)}, past the limit of {MAX_LEAD.days} days from {iso(now)}."
-            )
+        else:
+            yield from _end_problems(change.place, change.series.end, now)
         seen.add(change.key)
+    for bid, place, _ in bids:
+        if bid.periods:
+            yield from _end_problems(place, bid.periods[-1].end.timestamp(), now)
 
 
-def _check_within_desired(change: SeriesChange, accepted: Series, desired: Series) -> None:
-    surplus = accepted - desired.over(accepted.start, accepted.end)
+def _end_problems(place: str, end_s: float, now: datetime) -> Iterator[Problem]:
+    if end_s <= now.timestamp():
+        yield Problem(place, f"it ends at {iso(end_s)}, and the service's time is already {iso(now)}.")
+    elif end_s > (now + MAX_LEAD).timestamp():
+        yield Problem(place, f"it ends at {iso(end_s)}, past the limit of {MAX_LEAD.days} days from {iso(now)}.")
+
+
+def _check_within_desired(change: SeriesChange, accepted: Series, desired: Series, bids: Sequence[Bid]) -> None:
+    """Refuse an accepted flow that is above both the desired flow and any that a bid allows."""
+    desired = desired.over(accepted.start, accepted.end)
+    surplus = (accepted - desired).minimum(accepted - usable_flow(bids, change.key.id, desired))
     worst = int(np.argmax(surplus.values))
     if surplus.values[worst] > _ROUNDING_KG_PER_S:
         raise InputError.at(

@@ -42,6 +42,8 @@ class UpdateQueue:
             raise BacklogError
         points = sum(_POINTS_PER_SERIES + len(change.series.times) for change in update.changes)
         points += _POINTS_PER_SERIES * len(update.outage_edits)
+        for bid, _, _ in update.bids:
+            points += len(bid.delivery_ids) * (_POINTS_PER_SERIES + sum(len(period.planes) for period in bid.periods))
         waiting = _QueuedUpdate(update, points, asyncio.get_running_loop().create_future())
         self._waiting.append(waiting)
         self._backlog_points += points

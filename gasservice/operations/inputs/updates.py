@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gasservice.errors import InputError
+from gasservice.operations.inputs.bid_book import BidChange
 from gasservice.operations.inputs.forecasts import Forecasts, SeriesChange
 from gasservice.operations.inputs.outage_registry import OutageEdit
 
@@ -24,6 +25,7 @@ class Update:
     by: str
     stamp: RequestStamp | None = None
     outage_edits: Sequence[OutageEdit] = ()
+    bids: Sequence[BidChange] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,6 +46,8 @@ def schedule_at_ratios(
     availability = availability_of(mesh, forecast.outages)
     for key in map(SeriesKey.of, mesh.network.deliveries):  # so that what an outage takes is counted as curtailed
         series[key] = availability.restricted(key, series[key])
+        if plan is None:  # only a grant lets a delivery take more than it desires
+            series[key] = series[key].minimum(forecast.series[key])
     if plan is None:
         return replace(forecast, series=series)
     for point in mesh.points:

@@ -52,10 +52,23 @@ async def find_headroom(window: HeadroomWindow, forecast: SeriesSet, plan_for: P
     base = require_optimum(await plan_for(forecast))
     if not base.verified:
         raise NoSolutionError(f"even with no extra gas, the verdict is {base.verdict}.")
-    search = _HeadroomSearch(window, forecast, plan_for, base)
+    search = _HeadroomSearch(window, _with_bids_settled(forecast, base), plan_for, base)
     if not _is_cut(window, base):
         await search.run()
     return search.best
+
+
+def _with_bids_settled(forecast: SeriesSet, base: Plan) -> SeriesSet:
+    """Return a forecast in which bidders ask for just what they were granted, so that no trial moves their gas."""
+    if not forecast.bids:
+        return forecast
+    complete = forecast.completed(base.initial_state.mesh.network).series
+    series = dict(forecast.series)
+    for name in (name for bid in forecast.bids for name in bid.delivery_ids):
+        desired, accepted = (SeriesKey(kind, name) for kind in (SeriesKind.DELIVERY, SeriesKind.ACCEPTED))
+        series[desired] = complete[desired].spliced(base.allocations[desired].desired)
+        series[accepted] = complete[accepted].spliced(base.allocations[desired].granted)
+    return replace(forecast, series=series, bids=())
 
 
 class _HeadroomSearch:

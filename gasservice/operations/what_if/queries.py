@@ -10,6 +10,7 @@ from gasservice.network.times import iso
 from gasservice.operations.cycles.failures import Failure, explain_failure
 from gasservice.operations.cycles.outcomes import CycleStart, PublishedPlan, Trigger
 from gasservice.operations.cycles.replanner import Replanner
+from gasservice.operations.inputs.bid_book import BidChange
 from gasservice.operations.inputs.forecasts import Forecasts, SeriesChange
 from gasservice.operations.inputs.outage_registry import Declaration
 from gasservice.operations.snapshot import Snapshot
@@ -37,6 +38,7 @@ class WhatIfScenario:
 
     Attributes:
         changes: Series in place of the forecasts.
+        bids: Bids in place of those in force.
         outages: Outages on top of those that are declared.
         initial: A state to start from in place of the kept one. No gas is then committed.
         no_cuts: Forbid curtailment, as the mode ETC does.
@@ -45,6 +47,7 @@ class WhatIfScenario:
     """
 
     changes: Sequence[SeriesChange] = ()
+    bids: Sequence[BidChange] = ()
     outages: Sequence[Declaration] = ()
     initial: State | None = None
     no_cuts: bool = False
@@ -83,7 +86,9 @@ class WhatIfQueries:
         start = scenario.initial.time if scenario.initial else now
         if not timedelta(0) <= scenario.run_for <= replanner.horizon:
             raise InputError.at("run_duration", f"it must be from 0 to the horizon, which is {replanner.horizon}.")
-        forecasts = snapshot.forecasts.with_changes(replanner.network, scenario.changes, start, None, scenario.outages)
+        forecasts = snapshot.forecasts.with_changes(
+            replanner.network, scenario.changes, start, None, scenario.outages, scenario.bids
+        )
         forecast = replanner.forecast_from(forecasts, start)
         async with self._query_lock:
             state, memory = await self._start(scenario, snapshot, start)

@@ -6,9 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.network import Series
+from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.time_grid import LinearPieces, TimeGrid
-from gasservice.planning.problem.tranches import Tranche
+from gasservice.planning.problem.tranches import PriorityClass, Tranche
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class CutBasis:
 
     A cut is a share of the tranche, and the share is a control. So a grant stays between zero and the request, however
     finely that varies. Where the request is held in steps the share is too, as a dispatcher can use only the least
-    flow of a period.
+    flow of a period. For the same reason, a cut of interruptible gas changes within a step only on the hour.
 
     Attributes:
         tranche: What is cut.
@@ -44,7 +45,11 @@ class CutBasis:
             may_jump: Whether the cut may jump at every edge, and not only where the tranche does.
         """
         is_step = tranche.request.is_held(grid.edges[:-1], grid.edges[1:])
-        jumps = is_step | np.roll(is_step, 1) | np.isin(grid.edges[:-1], tranche.amount.jumps) | may_jump
+        jumps = is_step | np.roll(is_step, 1)
+        if tranche.key.priority <= PriorityClass.INTERRUPTIBLE:
+            is_same_hour = np.r_[False, np.diff(grid.middles // HOUR_S) == 0]
+            jumps &= ~(is_step & np.roll(is_step, 1) & is_same_hour)
+        jumps |= np.isin(grid.edges[:-1], tranche.amount.jumps) | may_jump
         knots = grid.knots(jumps=jumps, constant=is_step & (grid.control_degree == 1))
         pieces = grid.pieces(tranche.amount, for_controls=True)
 
@@ -69,6 +74,17 @@ class CutBasis:
     def collocated(self) -> sp.csr_matrix:
         """The matrix from the variables to the cut at the collocation points."""
         return self.pieces.projection @ self.sampled
+
+    def means(self, spans: Array) -> sp.csr_matrix:
+        """Return the matrix from the variables to the mean cut in each span. They are in order, and cut no piece."""
+        starts, ends = self.pieces.times.reshape(-1, 2).T
+        owners = np.maximum(spans[:, 0].searchsorted((starts + ends) / 2) - 1, 0)
+        is_within = (starts >= spans[owners, 0]) & (ends <= spans[owners, 1])
+        shares = is_within * (ends - starts) / (spans[owners, 1] - spans[owners, 0]) / 2
+        samples = np.arange(len(self.pieces.times))
+        averaging = sp.csr_matrix((shares.repeat(2), (owners.repeat(2), samples)), (len(spans), len(samples)))
+        averaging.eliminate_zeros()
+        return averaging @ self.sampled
 
     def cut(self, variables: Array) -> Series:
         """Return the cut that these values of the variables make."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +13,7 @@ from gasservice.nlp import Affine
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.layout import BlockLayout, picking
 from gasservice.physics.indexing import Output, Unknown
+from gasservice.planning.collocation.bid_basis import BidBasis
 from gasservice.planning.collocation.collocated_rnf import collocated_rnf
 from gasservice.planning.collocation.cut_basis import CutBasis
 from gasservice.planning.collocation.scaling import LIMIT_UNIT_TOLERANCES, Scaling
@@ -22,6 +24,13 @@ from gasservice.planning.problem.tranches import PriorityClass
 from gasservice.planning.settings import Scheme
 
 _CHECK_VALVE_OPENING = 10.0  # units of flow for one of a control, so that the valve is wide open just below the top
+
+
+class MarginalCost(NamedTuple):
+    """What the next kilogram of a cut costs at each collocation point, as a multiple of the cheapest in its class."""
+
+    first: Array  # with nothing cut
+    slope: Array  # for each kg/s that is cut
 
 
 class Collocation:
@@ -109,10 +118,16 @@ class Collocation:
 
     @cached_property
     def cut_bases(self) -> list[CutBasis]:
-        """The cuts that each cuttable tranche can take."""
+        """The cuts that each cuttable tranche can take, and then the gas that bids can add."""
         problem = self.problem
         tolerance = problem.settings.cut_tolerance_kg_per_s
-        return [CutBasis.of(tranche, self.grid, tolerance, may_jump=problem.steady) for tranche in problem.cuttable]
+        tranches = (*problem.cuttable, *problem.additions)
+        return [CutBasis.of(tranche, self.grid, tolerance, may_jump=problem.steady) for tranche in tranches]
+
+    @cached_property
+    def bid_basis(self) -> BidBasis:
+        """The planes of the bids that have a say."""
+        return BidBasis.of(self.problem, self.cut_bases)
 
     @cached_property
     def cut_priorities(self) -> Indices:
@@ -136,14 +151,24 @@ class Collocation:
         return sp.block_diag(blocks, "csr") @ self.variables.pick("cuts")
 
     @cached_property
-    def tranche_weights(self) -> list[Array]:
-        """Each cuttable tranche's weight c(t), relative to the least in its class, so that none makes a cut cheap."""
-        tranches = [basis.tranche for basis in self.cut_bases]
-        least = {
-            priority: min((one.weight.values.min() for one in tranches if one.key.priority is priority), default=1.0)
-            for priority in PriorityClass
-        }
-        return [np.maximum(self.grid.project(one.weight) / least[one.key.priority], 1.0) for one in tranches]
+    def least_weights(self) -> dict[PriorityClass, float]:
+        """The least weight of a cut in each class. Costs are counted in it, so that no weight makes a cut cheap."""
+        least: dict[PriorityClass, float] = {}
+        for basis in self.cut_bases:
+            priority = basis.tranche.key.priority
+            least[priority] = min(least.get(priority, np.inf), float(basis.tranche.cost.weight.values.min()))
+        return least
+
+    @cached_property
+    def marginal_costs(self) -> list[MarginalCost]:
+        """The cost of each of `cut_bases`."""
+        costs = []
+        for basis in self.cut_bases:
+            weight, forgone, doubling_kg_per_s = basis.tranche.cost
+            relative = np.maximum(self.grid.project(weight) / self.least_weights[basis.tranche.key.priority], 1.0)
+            slope = relative / doubling_kg_per_s
+            costs.append(MarginalCost(relative + slope * np.maximum(self.grid.project(forgone), 0), slope))
+        return costs
 
     def model_arguments(self) -> Affine:
         """Return the map to each point's state and inputs. An input is the given one, plus its control, less cuts."""

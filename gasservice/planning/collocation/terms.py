@@ -33,31 +33,24 @@ class Bounds(NamedTuple):
         return cls(limits, np.outer([0, 1], greatest_cuts))
 
 
-class CutWeight(NamedTuple):
-    """The weights of ∫ c·cut dt and of ∫ c·cut² dt in one priority class."""
-
-    linear: float
-    quadratic: float
-
-
 @dataclass(frozen=True, eq=False)
 class Weights:
     """The weights of the objective that change from one solve of a transcription to the next.
 
     Attributes:
-        cuts: The weight of a cut in each priority class.
+        cuts: The weight of the cheapest cut in each priority class.
         violation: The weight of the square of each violation of a limit, counted in tolerances.
         smoothing: What is added to the setting `smoothing`.
     """
 
-    cuts: Mapping[PriorityClass, CutWeight]
+    cuts: Mapping[PriorityClass, float]
     violation: float = 1.0
     smoothing: float = 0.0
 
     @classmethod
     def even(cls) -> "Weights":
         """Return weights that are all one."""
-        return cls(dict.fromkeys(PriorityClass, CutWeight(1.0, 1.0)))
+        return cls(dict.fromkeys(PriorityClass, 1.0))
 
 
 class Variable(ABC):

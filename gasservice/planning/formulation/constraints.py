@@ -19,6 +19,7 @@ from gasservice.planning.problem.floating import LEVEL_TOLERANCE_PA
 
 _INERTIAL_ELEMENT_S = 900.0  # inertia matters for a minute or two, so only shorter elements keep it
 _SHORTFALL_TOLERANCE = 0.1  # in hours of the solver's unit of flow
+_PLANE_TOLERANCE = 0.01  # in the solver's unit of flow: about what a tolerance of a pressure is worth
 
 
 class _Balance(NamedTuple):
@@ -157,6 +158,29 @@ class OutputLimits(Constraint):
 
     def tolerances(self, collocation: Collocation) -> float:
         return 1 / LIMIT_UNIT_TOLERANCES
+
+
+class BidPlanes(Constraint):
+    """A period's loss − each of its planes ≥ 0. Each row is divided by its highest value of gas, to make it a flow."""
+
+    name = "planes"
+
+    def shape(self, collocation: Collocation) -> Shape:
+        return collocation.bid_basis.offsets.shape
+
+    def rows(self, collocation: Collocation) -> Rows:
+        bids = collocation.bid_basis
+        flow_kg_per_s = collocation.scaling.flow_kg_per_s
+        losses = sp.diags(bids.greatest[bids.periods]) @ collocation.variables.pick("losses")[bids.periods]
+        planes = flow_kg_per_s * bids.on_cuts @ collocation.variables.pick("cuts")
+        per_unit = 1 / (bids.steepest * flow_kg_per_s)
+        return Rows(on_variables=sp.csr_matrix(sp.diags(per_unit) @ (losses - planes)), offset=-per_unit * bids.offsets)
+
+    def range(self, collocation: Collocation, bounds: Bounds) -> Range:
+        return 0.0, np.inf
+
+    def tolerances(self, collocation: Collocation) -> float:
+        return _PLANE_TOLERANCE
 
 
 def _anchors_above_levels(collocation: Collocation) -> sp.csr_matrix:

@@ -6,13 +6,12 @@ Every term is counted as energy of compression, in the solver's unit of power ti
 import numpy as np
 
 from gasservice.network.times import HOUR_S
-from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.operators import Collocation
 from gasservice.planning.collocation.scaling import Scaling
-from gasservice.planning.collocation.terms import Cost, CutWeight, Weights
+from gasservice.planning.collocation.terms import Cost, Weights
+from gasservice.planning.problem.cut_costs import PRICE_SPREAD
+from gasservice.planning.problem.tranches import PriorityClass
 
-# A cut costs c·(cut² + this·cut). Without the linear term, a small cut always saves more energy than it costs.
-LINEAR_CUT_KG_PER_S = 1.0
 # The compression that the planner would spend to avoid a kilogram of the cheapest cut. Near capacity the last kilogram
 # takes a great deal: at 5 MJ, gas just granted would be cut again.
 CUT_COST_J_PER_KG = 500e6
@@ -29,25 +28,34 @@ def compression_energy(collocation: Collocation, weights: Weights) -> Cost:
 
 
 def load_shedding(collocation: Collocation, weights: Weights) -> Cost:
-    """J_M = Σ ∫ c(t)·(cut² + 1 kg/s·cut) dt, over the tranches, each at the weight of its priority class.
+    """J_M = Σ ∫ (first·cut + slope·cut²/2) dt, over the tranches, each at the weight of its priority class.
 
-    This is (18), where cut = d* − d, with a linear term added.
+    By default this is (18), where cut = d* − d, with a linear term added. `problem.cut_costs` has the other costs.
     """
-    by_tranche = [weights.cuts[basis.tranche.key.priority] for basis in collocation.cut_bases]
-    linear = np.repeat([weight.linear for weight in by_tranche], collocation.point_count)
-    quadratic = np.repeat([weight.quadratic for weight in by_tranche], collocation.point_count)
-    weighted_hours = _weighted_hours(collocation)
+    hours = [weights.cuts[basis.tranche.key.priority] * collocation.hours for basis in collocation.cut_bases]
+    costs = list(zip(hours, collocation.marginal_costs, strict=True))
+    first = np.concatenate([[], *(weighted * cost.first for weighted, cost in costs)])
+    slope = np.concatenate([[], *(weighted * cost.slope for weighted, cost in costs)])
     return Cost(
-        linear=collocation.cuts.T @ (linear * weighted_hours),
+        linear=collocation.cuts.T @ first,
         squared=collocation.cuts,
-        quadratic=quadratic * weighted_hours,
+        quadratic=slope * collocation.scaling.flow_kg_per_s / 2,
     )
 
 
-def cut_weight(scaling: Scaling, multiple: float) -> CutWeight:
-    """Return the weight in J_M of a class whose cuts cost this multiple of the cheapest."""
-    linear = CUT_COST_J_PER_KG / scaling.work_j_per_kg * multiple
-    return CutWeight(linear, linear * (scaling.flow_kg_per_s / LINEAR_CUT_KG_PER_S))
+def bid_losses(collocation: Collocation, weights: Weights) -> Cost:
+    """J_B = Σ loss·length, over the bids' periods, in the same money as the cuts of interruptible gas."""
+    bids = collocation.bid_basis
+    interruptible = PriorityClass.INTERRUPTIBLE
+    as_cuts_kg = bids.greatest * bids.seconds / collocation.least_weights.get(interruptible, 1.0)
+    greatest = weights.cuts[interruptible] * as_cuts_kg / collocation.scaling.mass_kg
+    losses = collocation.variables.pick("losses")
+    return Cost(linear=losses.T @ greatest, squared=losses, quadratic=greatest * PRICE_SPREAD / 2)
+
+
+def cheapest_cut_weight(scaling: Scaling) -> float:
+    """Return the weight in J_M of the cheapest cut of all."""
+    return CUT_COST_J_PER_KG / scaling.work_j_per_kg
 
 
 def smoothing(collocation: Collocation, weights: Weights) -> Cost:
@@ -82,9 +90,3 @@ def terminal_shortfall(collocation: Collocation, weights: Weights) -> Cost:
     linear = np.zeros(collocation.variables.size)
     linear[collocation.variables.slices["shortfalls"]] = SHORTFALL_COST_J_PER_KG / collocation.scaling.work_j_per_kg
     return Cost(linear=linear)
-
-
-def _weighted_hours(collocation: Collocation) -> Array:
-    """Return c(t)·dt, indexed [tranche, time] and flattened."""
-    hours = collocation.hours
-    return np.concatenate([[], *(weights * hours for weights in collocation.tranche_weights)])

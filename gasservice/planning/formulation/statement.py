@@ -22,6 +22,7 @@ FORMULATION = Formulation(
         variables.States(),  # pressures and flows (51), within their limits (41)
         variables.Controls(),  # ratios α (52) within their range (11), and dispatched flows and pressures
         variables.Cuts(),  # d* − d for each tranche of each request, from none of it to all (19)
+        variables.Losses(),  # what each bid's owner loses in each period
         variables.Shortfalls(),  # of line pack and inventories at the end
         variables.FloatingLevels(),  # the pressure in each part that outages cut off for good
     ),
@@ -30,6 +31,7 @@ FORMULATION = Formulation(
         constraints.TerminalTargets(),  # line pack, after (43), and inventories
         constraints.FloatingAnchors(),  # each floating part is at its level
         constraints.OutputLimits(),  # power and working direction (59)
+        constraints.BidPlanes(),  # each loss is above its planes
     ),
     objective=(
         objective.compression_energy,  # J_E (44)
@@ -37,5 +39,6 @@ FORMULATION = Formulation(
         objective.control_preferences,
         objective.terminal_shortfall,
         objective.load_shedding,  # J_M (18)
+        objective.bid_losses,  # J_B
     ),
 )

@@ -6,6 +6,7 @@ from gasservice.numerics.arrays import Indices
 from gasservice.physics.limits import HIGH, LOW
 from gasservice.planning.collocation.operators import Collocation
 from gasservice.planning.collocation.terms import Bounds, Range, Shape, Variable
+from gasservice.planning.problem.tranches import PriorityClass
 
 _LEAST_PRESSURE = 1e-3  # of the slack's: it keeps the model defined where a limit is zero or has given way
 
@@ -63,6 +64,22 @@ class Cuts(Variable):
 
     def tiers(self, collocation: Collocation) -> Indices:
         return collocation.cut_priorities + 1
+
+
+class Losses(Variable):
+    """Each bid's loss in each of its periods, as a share of the greatest. `collocation.bid_basis` defines it."""
+
+    name = "losses"
+
+    def shape(self, collocation: Collocation) -> Shape:
+        return collocation.bid_basis.greatest.shape
+
+    def range(self, collocation: Collocation, bounds: Bounds) -> Range:
+        """Its planes keep it at or below 1. It needs a bound only once its class is settled, and costs nothing."""
+        return 0.0, 2.0
+
+    def tiers(self, collocation: Collocation) -> int:
+        return PriorityClass.INTERRUPTIBLE + 1
 
 
 class Shortfalls(Variable):

@@ -19,7 +19,9 @@ from gasservice.physics.schedule import other_inputs, ramped_schedule
 from gasservice.planning.problem.boundary import BoundaryCondition, InitialState, Periodic
 from gasservice.planning.problem.controls import Control, controls_of
 from gasservice.planning.problem.floating import FloatingPart, floating_parts
-from gasservice.planning.problem.tranches import Commitments, PriorityClass, Tranche, request_key, tranches_of
+from gasservice.planning.problem.splitting import additions_of, request_of, tranches_of
+from gasservice.planning.problem.tranches import Commitments, PriorityClass, Tranche, Turn
+from gasservice.planning.problem.valuation import Valuation
 from gasservice.planning.settings import Mode, PlanningSettings, Scheme
 from gasservice.verification.limit_table import limit_table_of
 from gasservice.verification.limits_in_force import LimitsInForce
@@ -27,7 +29,7 @@ from gasservice.verification.limits_in_force import LimitsInForce
 # The paper's two problems, and the default, are one problem that differs only in what may be cut.
 _CUTTABLE: Mapping[Mode | None, Collection[PriorityClass]] = {
     Mode.ETC: (),
-    Mode.MLS: (PriorityClass.INTERRUPTIBLE, PriorityClass.COMMITTED),
+    Mode.MLS: set(PriorityClass) - {PriorityClass.FIRM},
     None: tuple(PriorityClass),
 }
 
@@ -44,6 +46,9 @@ class PlanningProblem:
         commitments: The gas that an earlier plan has promised.
         friction_corrections: Factors on pipes' friction, by id.
         ratio_ranges: The least and the greatest ratio of any station that is not to have its own range.
+        turn: Whose bid has a say, where bids do not compete.
+        longer_forecast: The same as `given_forecast` to a day past the horizon, if the plan may look that far ahead.
+        horizon_end_s: The end of what will be published, if the problem looks beyond that.
     """
 
     mesh: Mesh
@@ -53,6 +58,9 @@ class PlanningProblem:
     commitments: Commitments = field(default_factory=Commitments)
     friction_corrections: Mapping[str, float] = field(default_factory=dict)
     ratio_ranges: Mapping[ComponentRef, tuple[float, float]] = field(default_factory=dict)
+    turn: Turn = field(default_factory=Turn)
+    longer_forecast: SeriesSet | None = None
+    horizon_end_s: float = np.inf
 
     @property
     def start_s(self) -> float:
@@ -129,13 +137,30 @@ class PlanningProblem:
 
     @cached_property
     def schedule(self) -> dict[SeriesKey, Series]:
-        """Each input that a schedule gives, as the forecast has it. For a delivery, that is what has been accepted."""
-        return {key: self.forecast.series[request_key(key)] for key in self.mesh.input_keys}
+        """Each input that a schedule gives, before any cut."""
+        return {key: request_of(self, key) for key in self.mesh.input_keys}
+
+    @cached_property
+    def valuation(self) -> Valuation:
+        """The part that money has in the problem."""
+        return Valuation(self)
+
+    @cached_property
+    def looking_ahead(self) -> "PlanningProblem | None":
+        """The same problem to a day past the horizon, where the line-pack target is the same."""
+        if self.longer_forecast is None:
+            return None
+        return replace(self, given_forecast=self.longer_forecast, longer_forecast=None, horizon_end_s=self.end_s)
 
     @cached_property
     def tranches(self) -> list[Tranche]:
         """Every request for gas, by priority class."""
-        return list(tranches_of(self.availability, self.forecast, self.commitments))
+        return list(tranches_of(self))
+
+    @cached_property
+    def additions(self) -> list[Tranche]:
+        """The gas that bids may add above the requests."""
+        return list(additions_of(self))
 
     @property
     def cuttable(self) -> list[Tranche]:

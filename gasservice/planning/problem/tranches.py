@@ -1,20 +1,24 @@
-"""Requests for gas, split into tranches by the order in which they are cut."""
+"""Tranches: the parts of a request for gas, each with its place in the order of giving way and its cost of a cut."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-from gasservice.network import Delivery, Receipt, Series, SeriesKey, SeriesKind, SeriesSet, Storage, Transfer
-from gasservice.physics.availability import Availability
+from gasservice.network import Series, SeriesKey, SeriesKind
 
 
 class PriorityClass(IntEnum):
     """What is cut in a shortage, from first to last. Only after all of these does a limit give way."""
 
-    INTERRUPTIBLE = 0
-    COMMITTED = 1
-    FIRM = 2
+    OVERRUN = 0  # gas above a contract quantity
+    INTERRUPTIBLE = 1
+    RESERVED = 2  # other shippers' shares while a bid moves its owner's gas, and firm gas beyond the horizon
+    COMMITTED = 3
+    FIRM = 4
+
+
+PROMISED = (PriorityClass.FIRM, PriorityClass.COMMITTED)  # the classes whose cuts raise an alarm
 
 
 class TrancheKey(NamedTuple):
@@ -22,24 +26,36 @@ class TrancheKey(NamedTuple):
 
     point: int  # its place in `Mesh.points`
     priority: PriorityClass
-    sign: int = 1  # −1 for the part of a transfer that flows into the network
+    sign: int = 1  # −1 if a cut raises the point's flow: where a transfer flows in, and for gas that a bid adds
+    layer: int = 0  # within its class. The lowest is cut first
+
+
+class CutCost(NamedTuple):
+    """What the next kilogram cut costs within a class: `weight`·(1 + (`forgone` + cut) / `doubling_kg_per_s`).
+
+    `forgone` is the flow that counts as cut already, such as what the owner has let go.
+    """
+
+    weight: Series
+    forgone: Series
+    doubling_kg_per_s: float
 
 
 @dataclass(frozen=True, eq=False)
 class Tranche:
-    """The part of one point's request that is in one priority class.
+    """A part of one point's request that is in one priority class.
 
     Attributes:
         key: The point and the class.
         amount: The tranche's flow, in kg/s, which is never negative.
         request: The whole request, of which `amount` is part.
-        weight: The weight c(t) of a cut.
+        cost: The cost of a cut.
     """
 
     key: TrancheKey
     amount: Series
     request: Series
-    weight: Series
+    cost: CutCost
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,30 +72,27 @@ class Commitments:
     edges_s: tuple[float, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """One step of sharing a shortage where bids do not compete. `planning.turns` takes them in order.
+
+    Attributes:
+        bidder: The deliveries whose gas is moved to where it is worth most. With none, the shortage is being shared.
+        waiting: The deliveries whose turn is to come. Until then they ask for all that they desire, as what their
+            owners have accepted is what a turn made of their shares.
+        shares: The flow that each point has been granted so far, which the bidder must leave to the others.
+    """
+
+    bidder: frozenset[str] = frozenset()
+    waiting: frozenset[str] = frozenset()
+    shares: Mapping[SeriesKey, Series] = field(default_factory=dict)
+
+
 def request_key(key: SeriesKey) -> SeriesKey:
-    """Return the series that the planner serves at a point. For a delivery, that is what its owner has accepted."""
+    """Return the series that bounds a point's flow. For a delivery, that is what its owner has accepted."""
     return SeriesKey(SeriesKind.ACCEPTED, key.id) if key.kind is SeriesKind.DELIVERY else key
 
 
-def tranches_of(availability: Availability, forecast: SeriesSet, commitments: Commitments) -> Iterator[Tranche]:
-    """Yield the tranches of a complete forecast. A storage has none, as the planner decides its flow."""
-    span = (forecast.start.timestamp(), forecast.end.timestamp())
-    unweighted = Series.constant(1.0, *span)
-    for index, point in enumerate(availability.mesh.points):
-        key = SeriesKey.of(point)
-        request = forecast.series[request_key(key)]
-        weight = forecast.series[SeriesKey(SeriesKind.WEIGHT, point.id)] if isinstance(point, Delivery) else unweighted
-        is_interruptible = isinstance(point, Delivery | Transfer) and not point.firm
-        own = TrancheKey(index, PriorityClass.INTERRUPTIBLE if is_interruptible else PriorityClass.FIRM)
-        if isinstance(point, Transfer):
-            yield Tranche(own, request.positive_part(), request, weight)
-            yield Tranche(own._replace(sign=-1), (-request).positive_part(), request, weight)
-        elif isinstance(point, Receipt) and point.dispatchable:
-            least = availability.restricted(key, Series.constant(max(point.min_flow_kg_per_s, 0.0), *span))
-            yield Tranche(own, least, least, weight)
-        elif is_interruptible and key in commitments.grants:
-            committed = Series.constant(0.0, *span).spliced(commitments.grants[key].minimum(request))
-            yield Tranche(TrancheKey(index, PriorityClass.COMMITTED), committed, request, weight)
-            yield Tranche(own, request - committed, request, weight)
-        elif not isinstance(point, Storage):
-            yield Tranche(own, request, request, weight)
+def greater(one: Series, other: Series) -> Series:
+    """Return the greater of two series at every time, over the span of the first."""
+    return one if other is one else -(-one).minimum(-other)

@@ -82,8 +82,8 @@ class PressureDrivenRun:
             )
             left[point] = flow * np.clip(room / THROTTLING_BAND_PA, 0, 1)
         shares = {}
-        for tranche in sorted(self.problem.cuttable, key=lambda tranche: -tranche.key.priority):
-            point, _, sign = tranche.key
+        for tranche in sorted(self.problem.cuttable, key=lambda one: (-one.key.priority, -one.key.layer)):
+            point, _, sign, _ = tranche.key
             amount = tranche.amount.at(times)
             taken = np.clip(sign * left[point], 0, amount)
             left[point] = left[point] - sign * taken
@@ -94,11 +94,11 @@ class PressureDrivenRun:
     def _point_bounds(self) -> dict[int, tuple[Series, Series]]:
         """The floor and the ceiling of each point that may be cut, by its place in `Mesh.points`."""
         nodes = self.problem.mesh.point_nodes
+        keys = [tranche.key for tranche in self.problem.cuttable]
+        interruptible = {key.point for key in keys if key.priority is PriorityClass.INTERRUPTIBLE}
         bounds = {}
-        for point, priority, _ in sorted(
-            (tranche.key for tranche in self.problem.cuttable), key=lambda key: -key.priority
-        ):
-            step = _PRIORITY_STEP_PA if priority is PriorityClass.INTERRUPTIBLE else 0.0
+        for point in dict.fromkeys(key.point for key in keys):
+            step = _PRIORITY_STEP_PA if point in interruptible else 0.0
             bounds[point] = self._bound(LOW, nodes[point], step), self._bound(HIGH, nodes[point], -step)
         return bounds
 

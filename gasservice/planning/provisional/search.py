@@ -54,7 +54,7 @@ def _within_commitments(run: PressureDrivenRun) -> PressureDrivenRun:
 
 def _in_order_of_priority(run: PressureDrivenRun) -> PressureDrivenRun:
     """While a dearer class is short of gas, withhold each cheaper class in turn, if that is of any help."""
-    for priority in (PriorityClass.INTERRUPTIBLE, PriorityClass.COMMITTED):
+    for priority in (PriorityClass.OVERRUN, PriorityClass.INTERRUPTIBLE, PriorityClass.COMMITTED):
         short = _shortfall(run, priority)
         if short.any():
             other = _without(run, priority, run.trajectory.times[short > 0][-1] + _PERIOD_S)

@@ -44,4 +44,4 @@ def _at_mean_loads(problem: PlanningProblem) -> PlanningProblem:
     forecast = problem.given_forecast
     span_s = problem.end_s - problem.start_s
     means = {key: Series.constant(one.integral() / span_s, one.start, one.end) for key, one in forecast.series.items()}
-    return replace(problem, given_forecast=replace(forecast, series=means, outages=()))
+    return replace(problem, given_forecast=replace(forecast, series=means, outages=(), bids=()))

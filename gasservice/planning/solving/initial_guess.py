@@ -17,7 +17,7 @@ from gasservice.planning.provisional.operation import first_run
 from gasservice.planning.set_points import set_points_of
 from gasservice.planning.solving.context import SolveContext
 from gasservice.planning.solving.flat_state import flat_state
-from gasservice.planning.solving.packing import pack, set_floating_levels, zero_iterate
+from gasservice.planning.solving.packing import pack, set_floating_levels, set_losses, zero_iterate
 from gasservice.planning.solving.solution import Solution
 
 _LOAD_SHARES = (1.0, 0.5, 0.25, 0.1, 0.0)
@@ -34,6 +34,7 @@ def initial_guess(program: Transcription, nlp: Nlp, earlier: Solution | None, co
         step = newton_step_size(nlp, guess.x)
         if step < longest_step:
             break
+    set_losses(program, guess.x)
     return (
         replace(guess, x=with_states_solved(nlp, guess.x)) if program.problem.inherited and step > _NEAR / 10 else guess
     )
@@ -50,7 +51,9 @@ def _starts(program: Transcription, earlier: Solution | None, context: SolveCont
     for share in _LOAD_SHARES:
         state = problem.initial.vector if problem.initial else flat_state(problem, share)
         guess = _with_states(program, state, np.tile(state, (program.knots.count, 1)))
-        program.variables.split(guess.x)["cuts"][:] = (1 - share) * program.greatest_cuts
+        cuts = program.cuts_by_tranche(program.variables.split(guess.x)["cuts"])
+        for basis, own in zip(program.cut_bases[: len(problem.cuttable)], cuts, strict=False):
+            own[:] = (1 - share) * basis.greatest / program.scaling.flow_kg_per_s
         yield guess, _WITHIN_REACH
 
 
@@ -69,7 +72,7 @@ def _simulated(program: Transcription, earlier: Solution | None, context: SolveC
     )
     guess = _with_states(program, at_points, at_knots)
     cuts = program.cuts_by_tranche(program.variables.split(guess.x)["cuts"])
-    for basis, own in zip(program.cut_bases, cuts, strict=True):
+    for basis, own in zip(program.cut_bases[: len(problem.cuttable)], cuts, strict=False):
         amount = basis.tranche.amount
         cut = Series(times, run.cut_shares[basis.tranche.key]) * amount
         cut_kg, amount_kg = (basis.collocated.T @ (grid.weights * grid.project(flow)) for flow in (cut, amount))

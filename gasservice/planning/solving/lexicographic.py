@@ -1,8 +1,8 @@
-"""Giving way in the right order: interruptible gas, then committed gas, then firm gas, and limits last.
+"""Giving way in the right order: each priority class in turn, from gas above a contract quantity to firm gas.
 
-The first program weighs all of these at once, each above the one before. Mostly its solution cuts nothing or only
-interruptible gas, and then it is the answer. Whatever dearer thing it touches, though, swamps all that is cheaper. So
-that is fixed as it stands, and the rest is solved again without it.
+Limits give way last. The first program weighs all of these at once, each above the one before. Mostly its solution
+cuts nothing or only interruptible gas, and then it is the answer. Whatever dearer thing it touches, though, swamps all
+that is cheaper. So that is fixed as it stands, and the rest is solved again without it.
 """
 
 from dataclasses import replace
@@ -13,17 +13,17 @@ from gasservice.nlp import Iterate, Nlp
 from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.terms import Bounds
 from gasservice.planning.collocation.transcription import Transcription
-from gasservice.planning.problem.tranches import PriorityClass
+from gasservice.planning.problem.tranches import PROMISED, PriorityClass
 from gasservice.planning.solving.bounds import bounds_on, relaxed_to, with_less_back_off
 from gasservice.planning.solving.context import SolveContext
 from gasservice.planning.solving.initial_guess import initial_guess
 from gasservice.planning.solving.packing import states_of, unpack
+from gasservice.planning.solving.prices import Solved, locational_prices
 from gasservice.planning.solving.solution import Solution
 from gasservice.planning.solving.weights import weights_for
 
 GIVEN_WAY = 0.25  # tolerances. A soft limit that holds is passed by far less
 _ROUGH_ACCURACY = 0.03
-_PROTECTED = (PriorityClass.FIRM, PriorityClass.COMMITTED)
 
 
 def solve_by_priority(
@@ -42,7 +42,7 @@ def solve_by_priority(
     """
     table = program.problem.limits.table
     held = limits
-    if earlier and any(key.priority in _PROTECTED for key in earlier.cuts):  # they are likely to be cut again
+    if earlier and any(key.priority in PROMISED for key in earlier.cuts):  # they are likely to be cut again
         held = with_less_back_off(program.problem, program.grid, limits, np.zeros(limits.shape, bool))
     bounds = Bounds.with_any_cuts(held, program.greatest_cuts)
 
@@ -55,7 +55,7 @@ def solve_by_priority(
         )
 
     best = _solve_first(program, held, earlier, context, Nlp.accuracy)
-    is_cut = any(_cuts_in(program, best, priority).any() for priority in _PROTECTED)
+    is_cut = any(_cuts_in(program, best, priority).any() for priority in PROMISED)
     gave_way = table.excess(table.quantities(states_of(program, best)), held) > GIVEN_WAY
     if gave_way.any() or is_cut:
         eased = with_less_back_off(program.problem, program.grid, limits, gave_way)
@@ -63,18 +63,31 @@ def solve_by_priority(
             bounds = bounds._replace(limits=eased)
             step = "Solving again, within bounds that can be held"
             best = solve_again(step, PriorityClass.FIRM, best, warm=not gave_way.any())
-    priced = best  # only this program is free to move every cut, so its multipliers are the ones that explain them
+    # Only this program is free to move every cut, so its multipliers are the ones that explain them.
+    first = priced = Solved(best, weights_for(program, PriorityClass.FIRM))
 
     settling = PriorityClass.FIRM
-    for priority in _PROTECTED:
+    for priority in _to_settle(program):
         if priority is not settling and _cuts_in(program, best, priority).any():
             best = solve_again(f"Finding the least {priority.name.lower()} gas that must be cut", priority, best)
+            priced = Solved(best, weights_for(program, priority))
         bounds.cuts[:, program.cut_priorities == priority] = cuts = _cuts_in(program, best, priority)
         if cuts.any():
             cheaper = (one for one in PriorityClass if one < priority and one in program.cut_priorities)
-            settling = max(cheaper, default=PriorityClass.INTERRUPTIBLE)
+            settling = max(cheaper, default=PriorityClass.OVERRUN)
             best = solve_again(f"Solving for the rest, with the {priority.name.lower()} cuts fixed", settling, best)
-    return unpack(program, replace(priced, x=best.x), limits, weights_for(program, PriorityClass.FIRM))
+            if priority > PriorityClass.INTERRUPTIBLE:
+                priced = Solved(best, weights_for(program, settling))
+    solution = unpack(program, replace(first.iterate, x=best.x), limits, first.weights)
+    broken = min((key.priority for key in solution.cuts if key.priority in PROMISED), default=None)
+    return replace(solution, prices=locational_prices(program, priced, first, broken))
+
+
+def _to_settle(program: Transcription) -> list[PriorityClass]:
+    """Return the classes whose cuts are fixed in turn. Interruptible gas is among them only if some gas is cheaper."""
+    has_overrun = PriorityClass.OVERRUN in program.cut_priorities
+    cheapest = PriorityClass.OVERRUN if has_overrun else PriorityClass.INTERRUPTIBLE
+    return [priority for priority in reversed(PriorityClass) if priority > cheapest]
 
 
 def solve_roughly(program: Transcription, earlier: Solution | None, context: SolveContext) -> Solution:

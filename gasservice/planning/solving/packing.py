@@ -1,5 +1,7 @@
 """Between a `Solution`, which is in SI and knows its own grid, and a solver's vectors."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from gasservice.network import Series
@@ -26,6 +28,12 @@ def set_floating_levels(program: Transcription, x: Array) -> None:
     blocks["levels"][:] = blocks["states"][0, [part.anchor for part in program.problem.floating_parts]]
 
 
+def set_losses(program: Transcription, x: Array) -> None:
+    """Set the bids' losses in x to those that its cuts lead to."""
+    blocks = program.variables.split(x)
+    blocks["losses"][:] = program.bid_basis.losses(blocks["cuts"] * program.scaling.flow_kg_per_s)
+
+
 def states_of(program: Transcription, iterate: Iterate) -> Array:
     """Return an iterate's states in SI, indexed [time, unknown]."""
     return program.variables.split(iterate.x)["states"] * program.scaling.unknowns
@@ -43,16 +51,27 @@ def pack(program: Transcription, solution: Solution) -> Iterate:
     for knots, control, unit in zip(blocks["controls"].T, problem.controls, program.control_units, strict=True):
         if earlier := solution.controls.get(control.input):
             knots[:] = earlier.at(solution.wrapped(program.knots.times)) / unit
-    for basis, cuts in zip(program.cut_bases, program.cuts_by_tranche(blocks["cuts"]), strict=True):
-        if cut := solution.cuts.get(basis.tranche.key):
-            amount = basis.tranche.amount.at(basis.times)
-            share = np.divide(
-                cut.at(solution.wrapped(basis.times)), amount, out=np.zeros_like(amount), where=amount > 0
-            )
-            cuts[:] = np.minimum(share, 1) * basis.greatest / program.scaling.flow_kg_per_s
+    _pack_cuts(program, solution, blocks["cuts"])
+    set_losses(program, iterate.x)
     set_floating_levels(program, iterate.x)
     _pack_multipliers(program, solution, iterate)
     return iterate
+
+
+def _pack_cuts(program: Transcription, solution: Solution, variables: Array) -> None:
+    """Give each class of each point the cut that it had, from its cheapest layer on. The layers may have changed."""
+    earlier = defaultdict(list)
+    for key, cut in solution.cuts.items():
+        earlier[key._replace(layer=0)].append(cut)
+    cheaper: dict[TrancheKey, list[Series]] = defaultdict(list)
+    for basis, cuts in zip(program.cut_bases, program.cuts_by_tranche(variables), strict=True):
+        whole = basis.tranche.key._replace(layer=0)
+        amount = basis.tranche.amount.at(basis.times)
+        had = sum(cut.at(solution.wrapped(basis.times)) for cut in earlier[whole])
+        left = had - sum(layer.at(basis.times) for layer in cheaper[whole])
+        share = np.divide(left, amount, out=np.zeros_like(amount), where=amount > 0)
+        cuts[:] = np.clip(share, 0, 1) * basis.greatest / program.scaling.flow_kg_per_s
+        cheaper[whole].append(basis.tranche.amount)
 
 
 def _pack_multipliers(program: Transcription, solution: Solution, iterate: Iterate) -> None:

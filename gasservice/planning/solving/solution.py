@@ -1,7 +1,7 @@
 """A solver's result in the planner's terms, and what the next solve keeps of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Solution:
         dynamics_multipliers: The solver's multipliers of the dynamics, per second, indexed [time, equation].
         target_multipliers: The solver's multipliers of the terminal targets.
         objective_j: The whole objective, in joules of compression.
+        prices: The locational price at each delivery, if the solution is one to publish.
+        ahead: The solution to the end of the look-ahead, of which this is the first part, if that is short of gas.
     """
 
     mesh: Mesh
@@ -43,6 +45,8 @@ class Solution:
     dynamics_multipliers: Array
     target_multipliers: Array
     objective_j: float
+    prices: Mapping[SeriesKey, Series] = field(default_factory=dict)
+    ahead: "Solution | None" = None
 
     def wrapped(self, times: Array) -> Array:
         """Move times past the end back by whole days, as tomorrow is expected to look like today."""

@@ -1,8 +1,10 @@
 """The weights with which the priority classes and the limits enter one solve's objective."""
 
+import numpy as np
+
 from gasservice.planning.collocation.terms import Weights
 from gasservice.planning.collocation.transcription import Transcription
-from gasservice.planning.formulation.objective import LINEAR_CUT_KG_PER_S, cut_weight
+from gasservice.planning.formulation.objective import cheapest_cut_weight
 from gasservice.planning.problem.tranches import PriorityClass
 
 # Multiples of the highest marginal cost of a cut in the classes below. Weights that were all far apart would span more
@@ -29,9 +31,10 @@ def weights_for(program: Transcription, settling: PriorityClass) -> Weights:
             dearest = multiples[priority] * depth
     if settling is not PriorityClass.FIRM:  # the limits at which the dearer cuts were settled are worth more than this
         dearest *= _SETTLING_MARKUP
+    cheapest = cheapest_cut_weight(program.scaling)
     return Weights(
-        cuts={priority: cut_weight(program.scaling, multiple) for priority, multiple in multiples.items()},
-        violation=_VIOLATION_MARKUP * cut_weight(program.scaling, dearest).linear * program.hours.max(),
+        cuts={priority: cheapest * multiple for priority, multiple in multiples.items()},
+        violation=_VIOLATION_MARKUP * cheapest * dearest * program.hours.max(),
         smoothing=0.0 if settling is PriorityClass.FIRM else _SETTLED_SMOOTHING,
     )
 
@@ -41,11 +44,11 @@ def _highest_marginal_cost(program: Transcription, priority: PriorityClass) -> f
 
     It is zero for a class that has nothing to cut.
     """
-    return max(
-        (
-            float(weights.max() * (1 + 2 * basis.greatest.max() / LINEAR_CUT_KG_PER_S))
-            for basis, weights in zip(program.cut_bases, program.tranche_weights, strict=True)
-            if basis.tranche.key.priority is priority and basis.greatest.size
-        ),
-        default=0.0,
-    )
+    costs = [
+        float(np.max(cost.first + cost.slope * basis.greatest.max()))
+        for basis, cost in zip(program.cut_bases, program.marginal_costs, strict=True)
+        if basis.tranche.key.priority is priority and basis.greatest.size
+    ]
+    if costs and priority is PriorityClass.INTERRUPTIBLE:
+        return max(costs) + float(program.bid_basis.steepest.max(initial=0)) / program.least_weights[priority]
+    return max(costs, default=0.0)

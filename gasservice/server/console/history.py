@@ -76,11 +76,13 @@ def cuts_for(caller: Caller, cuts: Sequence[Curtailment]) -> list[Curtailment]:
 
 
 def grants_for(caller: Caller, plan: Plan) -> VisibleGrants:
-    """Return the allocations and cuts of a plan that a caller may see."""
+    """Return the allocations, cuts and prices of a plan that a caller may see."""
     cuts = cuts_for(caller, plan.curtailments)
+    whole = VisibleGrants.of(plan)
     return replace(
-        VisibleGrants.of(plan),
+        whole,
         allocations={key: flows for key, flows in plan.allocations.items() if caller.sees_point(key)},
+        prices={key: price for key, price in whole.prices.items() if caller.sees_point(key)},
         cuts=cuts,
         withheld=frozenset(cut.cause for cut in cuts if cut.cause and not caller.sees_limit(cut.cause)),
     )

@@ -163,6 +163,7 @@ def _delivery(delivery: Delivery) -> pb.Delivery:
         nominal_flow_kg_per_s=delivery.nominal_flow_kg_per_s,
         contract=_contract(delivery),
         priority=delivery.priority,
+        contract_quantity_kg_per_s=_limit(delivery.contract_quantity_kg_per_s),
         min_pressure_pa=delivery.min_pressure_pa,
     )
 

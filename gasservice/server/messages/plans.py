@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from cachetools import LRUCache
 
+from gasservice.network.components import ComponentKind
 from gasservice.operations.cycles.failures import Failure
 from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
 from gasservice.planning import Curtailment, Limit, Mode, Plan, Verification
@@ -25,11 +26,18 @@ class PlanFilter:
         caller: Who is asking, which decides what must be withheld.
         detail: The view that was asked for.
         deliveries: The deliveries to include, or None for all of them, which a shipper never gets.
+        is_requested: Whether the request named those deliveries.
     """
 
     caller: Caller
     detail: pb.PlanView.ValueType
     deliveries: frozenset[str] | None
+    is_requested: bool = False
+
+    def includes(self, span: Curtailment) -> bool:
+        """Tell whether a curtailment is at one of the deliveries."""
+        chosen = self.deliveries
+        return chosen is None or (span.component_kind is ComponentKind.DELIVERY and span.component_id in chosen)
 
 
 class PlanMessages:
@@ -43,6 +51,9 @@ class PlanMessages:
         message = _summary(published, view.caller)
         message.age.FromTimedelta(now - published.plan.start)
         message.expired = now > published.plan.end
+        if view.is_requested:
+            spans = filter(view.includes, published.plan.curtailments)
+            message.filtered_curtailed_kg = sum(span.curtailed_kg for span in spans)
         if view.detail == pb.PLAN_VIEW_SUMMARY:
             return message
         details = self._details(published)
@@ -51,7 +62,7 @@ class PlanMessages:
         message.curtailments.extend(
             sent if span.cause is None or view.caller.sees_limit(span.cause) else _with_cause_withheld(sent)
             for span, sent in zip(published.plan.curtailments, details.curtailments, strict=True)
-            if chosen is None or (sent.component_kind == pb.COMPONENT_KIND_DELIVERY and sent.component_id in chosen)
+            if view.includes(span)
         )
         # Pressures and compressor flows would let a shipper work out what its neighbours take.
         if view.detail == pb.PLAN_VIEW_FULL and not view.caller.is_shipper:
@@ -108,6 +119,7 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
         cut_tolerance_kg_per_s=plan.cut_tolerance_kg_per_s,
         provisional=plan.provisional,
         interim=published.is_interim,
+        scope=pb.PLAN_SCOPE_OWN_DELIVERIES if caller.is_shipper else pb.PLAN_SCOPE_NETWORK,
     )
     if not caller.is_shipper:
         message.verification.CopyFrom(_verification(plan.verification))

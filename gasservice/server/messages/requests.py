@@ -15,9 +15,11 @@ from gasservice.network import Network, Series, SeriesKey, SeriesKind
 from gasservice.network.outages import MAX_OUTAGES
 from gasservice.network.series_set import default_values, key_fault, value_faults
 from gasservice.operations.inputs.forecasts import SeriesChange
+from gasservice.operations.inputs.updates import Update
 from gasservice.operations.what_if.queries import WhatIfScenario
 from gasservice.server.access.callers import Caller
 from gasservice.server.access.refusals import RefusalError
+from gasservice.server.messages.bids import bid_changes
 from gasservice.server.messages.outages import declaration_from
 from gasservice.server.messages.values import LAST_SECOND
 from gasservice.v1 import gas_service_pb2 as pb
@@ -46,11 +48,14 @@ class RequestReader:
         self._known = default_values(network)
         self._points_per_series = points_per_series
 
-    def update(self, caller: Caller, request: ChangeRequest) -> list[SeriesChange]:
-        """Return the changes that a request makes to the forecast, of which there must be at least one."""
-        if changes := self._changes(caller, request):
-            return changes
-        raise InputError.at("demands", "the request changes nothing. Give at least one series.")
+    def update(self, caller: Caller, request: ChangeRequest) -> Update:
+        """Return the changes that a request makes to the forecasts and the bids. There must be at least one."""
+        update = Update(
+            self._changes(caller, request), caller.name, bids=bid_changes(request.bids, self._network, caller)
+        )
+        if not (update.changes or update.bids):
+            raise InputError.at("demands", "the request changes nothing. Give at least one series.")
+        return update
 
     def scenario(self, caller: Caller, request: pb.EvaluateScenarioRequest) -> WhatIfScenario:
         """Return the what-if query that a request describes."""
@@ -65,6 +70,7 @@ class RequestReader:
             raise InputError.at("initial_state_json, time", "it must be in the years 1970 to 9998.")
         return WhatIfScenario(
             changes=self._changes(caller, request),
+            bids=bid_changes(request.bids, self._network, caller),
             outages=[declaration_from(one, f"outages[{index}]") for index, one in enumerate(request.outages)],
             initial=initial,
             no_cuts=request.no_cuts,
@@ -130,16 +136,20 @@ class RequestReader:
 
 
 def _demand_series(request: ChangeRequest) -> Iterator[_SentSeries]:
-    """Yield the desired flows, accepted flows and weights of a request."""
+    """Yield the desired flows, accepted flows, weights and prices of a request."""
     for index, demand in enumerate(request.demands):
         sent = partial(_sent_series, f"demands[{index}]", "delivery_id", demand.delivery_id)
-        has_others = demand.HasField("accepted_kg_per_s") or demand.HasField("weight")
+        has_others = (
+            demand.HasField("accepted_kg_per_s") or demand.HasField("weight") or demand.HasField("price_per_kg")
+        )
         if demand.HasField("desired_kg_per_s") or not has_others:  # a demand with no series is refused as empty
             yield sent(SeriesKind.DELIVERY, "desired_kg_per_s", demand.desired_kg_per_s)
         if demand.HasField("accepted_kg_per_s"):
             yield sent(SeriesKind.ACCEPTED, "accepted_kg_per_s", demand.accepted_kg_per_s)
         if demand.HasField("weight"):
             yield sent(SeriesKind.WEIGHT, "weight", demand.weight)
+        if demand.HasField("price_per_kg"):
+            yield sent(SeriesKind.PRICE, "price_per_kg", demand.price_per_kg)
 
 
 def _operator_series(request: ChangeRequest) -> Iterator[_SentSeries]:

@@ -16,7 +16,7 @@ _PREDICTION_EVERY_S = 300.0  # the closest that samples come. One at every break
 
 
 def delivery_plans(plan: Plan) -> list[pb.DeliveryPlan]:
-    """Return each delivery's desired, accepted and granted flows."""
+    """Return each delivery's desired, accepted and granted flows, and its price."""
     series = SeriesMessages()
     return [
         pb.DeliveryPlan(
@@ -24,6 +24,10 @@ def delivery_plans(plan: Plan) -> list[pb.DeliveryPlan]:
             desired_kg_per_s=series(flows.desired),
             accepted_kg_per_s=series(flows.accepted),
             granted_kg_per_s=series(flows.granted),
+            granted_steps_kg_per_s=series.in_steps(steps) if (steps := flows.granted_steps()) else None,
+            price_per_kg=series.in_steps(price)
+            if (price := plan.prices.get(key._replace(kind=SeriesKind.PRICE)))
+            else None,
         )
         for key, flows in plan.allocations.items()
         if key.kind is SeriesKind.DELIVERY

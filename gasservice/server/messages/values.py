@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
+import numpy as np
 from google.protobuf.duration_pb2 import Duration
 from google.protobuf.timestamp_pb2 import Timestamp
 
@@ -10,6 +11,7 @@ from gasservice.errors import InputError
 from gasservice.network import Series
 from gasservice.network.components import ComponentKind
 from gasservice.network.times import instant
+from gasservice.numerics.arrays import Array
 from gasservice.v1 import gas_service_pb2 as pb
 
 LAST_SECOND = 253_370_764_800  # the start of the year 9999, which leaves room to add a horizon
@@ -49,11 +51,18 @@ class SeriesMessages:
         self._times_only: dict[bytes, pb.Series] = {}
 
     def __call__(self, series: Series) -> pb.Series:
-        key = series.times.tobytes()
+        return self._message(pb.INTERPOLATION_LINEAR, series.times, series.values)
+
+    def in_steps(self, series: Series) -> pb.Series:
+        """Convert a series that is flat between its times, with one value for each step."""
+        edges = np.unique(series.times)
+        return self._message(pb.INTERPOLATION_STEP, edges, series.at(edges[:-1]))
+
+    def _message(self, interpolation: pb.Interpolation.ValueType, times: Array, values: Array) -> pb.Series:
+        key = times.tobytes()
         if key not in self._times_only:
-            times = timestamps(series.times.tolist())
-            self._times_only[key] = pb.Series(interpolation=pb.INTERPOLATION_LINEAR, times=times)
-        message = pb.Series(values=series.values.tolist())
+            self._times_only[key] = pb.Series(times=timestamps(times.tolist()))
+        message = pb.Series(interpolation=interpolation, values=values.tolist())
         message.MergeFrom(self._times_only[key])
         return message
 

@@ -7,8 +7,9 @@ import asyncio
 import hashlib
 import json
 import time
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import grpc
@@ -21,8 +22,7 @@ from gasservice.network.times import iso
 from gasservice.operations.contingencies.screener import Screener
 from gasservice.operations.cycles.failures import Failure
 from gasservice.operations.cycles.outcomes import Outcome, PublishedPlan
-from gasservice.operations.inputs.forecasts import SeriesChange
-from gasservice.operations.inputs.outage_registry import Cancellation, OutageEdit, is_over
+from gasservice.operations.inputs.outage_registry import Cancellation, is_over
 from gasservice.operations.inputs.updates import RequestStamp, Update
 from gasservice.operations.persistence import NotWriterError
 from gasservice.operations.scheduler import CycleScheduler
@@ -121,12 +121,13 @@ class Servicer:
             state_json=state_json(kept.state) if kept and request.include_state_json else "",
             estimate=estimate_message(snapshot, scheduler.replanner, scheduler.now(), CALLER.get()),
             running_cycle_time=timestamp(scheduler.running_since) if scheduler.running_since else None,
+            allocation=pb.AllocationRule.Value(f"ALLOCATION_RULE_{scheduler.replanner.settings.allocation.upper()}"),
         )
 
     async def UpdateForecast(self, request: pb.UpdateForecastRequest, context: Any) -> pb.UpdateForecastResponse:
         self._quotas.count_update(CALLER.get())
-        changes = self._reader.update(CALLER.get(), request)
-        return pb.UpdateForecastResponse(forecast_revision=await self._update(request, changes))
+        update = self._reader.update(CALLER.get(), request)
+        return pb.UpdateForecastResponse(forecast_revision=await self._update(request, update))
 
     async def StreamDemands(
         self, requests: AsyncIterator[pb.StreamDemandsRequest], context: Any
@@ -135,8 +136,7 @@ class Servicer:
             response = pb.StreamDemandsResponse(request_id=request.request_id)
             with self._errors_as_refusal(response.refusal):
                 self._quotas.count_update(CALLER.get())
-                changes = self._reader.update(CALLER.get(), request)
-                response.forecast_revision = await self._update(request, changes)
+                response.forecast_revision = await self._update(request, self._reader.update(CALLER.get(), request))
             yield response
 
     async def ReportMeasurements(
@@ -155,12 +155,14 @@ class Servicer:
 
     async def DeclareOutage(self, request: pb.DeclareOutageRequest, context: Any) -> pb.DeclareOutageResponse:
         self._quotas.count_update(CALLER.get())
-        revision = await self._update(request, [], [declaration_from(request.outage, "outage")])
+        edit = declaration_from(request.outage, "outage")
+        revision = await self._update(request, Update([], CALLER.get().name, outage_edits=[edit]))
         return pb.DeclareOutageResponse(forecast_revision=revision)
 
     async def CancelOutage(self, request: pb.CancelOutageRequest, context: Any) -> pb.CancelOutageResponse:
         self._quotas.count_update(CALLER.get())
-        revision = await self._update(request, [], [Cancellation(request.outage_id)])
+        edit = Cancellation(request.outage_id)
+        revision = await self._update(request, Update([], CALLER.get().name, outage_edits=[edit]))
         return pb.CancelOutageResponse(forecast_revision=revision)
 
     async def ListOutages(self, request: pb.ListOutagesRequest, context: Any) -> pb.ListOutagesResponse:
@@ -313,16 +315,12 @@ class Servicer:
             field.CopyFrom(refusal.in_stream())
             self._metrics.count_stream_refusal(refusal.code.name)
 
-    async def _update(
-        self, request: _UpdateRequest, changes: Sequence[SeriesChange], outage_edits: Sequence[OutageEdit] = ()
-    ) -> int:
+    async def _update(self, request: _UpdateRequest, update: Update) -> int:
         """Store an update, and return its forecast revision. With a request id, a retry is applied only once."""
-        caller = CALLER.get()
-        stamp = None
         if checked_id(request.request_id):
             digest = hashlib.sha256(request.SerializeToString(deterministic=True)).hexdigest()
-            stamp = RequestStamp(json.dumps([caller.name, request.request_id]), digest)
-        return await self._scheduler.update(Update(changes, caller.name, stamp, outage_edits))
+            update = replace(update, stamp=RequestStamp(json.dumps([update.by, request.request_id]), digest))
+        return await self._scheduler.update(update)
 
     async def _replanned_revision(self) -> int:
         return (await self._scheduler.replan()).cycle.revision
@@ -351,9 +349,8 @@ class Servicer:
     def _plan_filter(self, request: _ViewRequest, default: pb.PlanView.ValueType) -> PlanFilter:
         if request.view not in pb.PlanView.values():
             raise InputError.at("view", f"there is no view {request.view}.")
-        return PlanFilter(
-            CALLER.get(), request.view or default, self._reader.deliveries(CALLER.get(), request.delivery_ids)
-        )
+        chosen = self._reader.deliveries(CALLER.get(), request.delivery_ids)
+        return PlanFilter(CALLER.get(), request.view or default, chosen, is_requested=bool(request.delivery_ids))
 
     def _outcome_fields(self, outcome: Outcome, view: PlanFilter) -> dict[str, Any]:
         """Return the field of a response that holds a cycle's outcome: `plan` or `failed_cycle`."""

@@ -65,6 +65,7 @@ SERIES_KINDS = CodeTable[SeriesKind, codes.SeriesCode](
         SeriesKind.REGULATOR_DISCHARGE: "regulator_discharge",
         SeriesKind.REGULATOR_SUCTION: "regulator_suction",
         SeriesKind.REGULATOR_FLOW: "regulator_flow",
+        SeriesKind.PRICE: "price",
     }
 )
 LIMIT_KINDS = CodeTable[LimitKind, codes.LimitCode](

@@ -46,6 +46,7 @@ def plan_record(plan: Plan) -> records.PlanRecord:
         effort=to_record(records.EffortRecord, plan.effort),
         decided=[series_name(key) for key in plan.decided],
         set_points=named_series_records(plan.set_points),
+        prices=named_series_records(plan.prices),
         expectation=to_record(records.ExpectationRecord, plan.expectation),
         line_pack_reference=series_record(plan.line_pack_reference),
     )
@@ -68,6 +69,7 @@ def plan_from(record: records.PlanRecord, network: Network) -> Plan:
         effort=from_record(Effort, record.effort),
         decided=tuple(map(series_key_from, record.decided)),
         set_points=named_series_from(record.set_points),
+        prices=named_series_from(record.prices),
         expectation=from_record(Expectation, record.expectation),
         line_pack_reference=series_from(record.line_pack_reference),
         solution=None,

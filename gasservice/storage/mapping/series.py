@@ -77,6 +77,7 @@ def series_set_from(record: records.SeriesSetRecord) -> SeriesSet:
         series=named_series_from(record.series),
         warnings=tuple(map(_problem_from, record.warnings)),
         outages=tuple(map(outage_from, record.outages)),
+        bids=(),  # only schedules are stored whole, and they have none
     )
 
 

@@ -32,6 +32,7 @@ SeriesCode: TypeAlias = Literal[
     "regulator_discharge",
     "regulator_suction",
     "regulator_flow",
+    "price",
 ]
 LimitCode: TypeAlias = Literal[
     "min_pressure",

@@ -1,5 +1,7 @@
 """The records of a network and its components. The order of the components is part of a plan's meaning."""
 
+import math
+
 from gasservice.storage.records.base import Record, RowRecord
 
 
@@ -91,10 +93,13 @@ class DeliveryRecord(PointRecord):
     firm: bool
     priority: float
     min_pressure_pa: float
+    contract_quantity_kg_per_s: float = math.inf
+    price_per_kg: float = 0.0
 
 
 class TransferRecord(PointRecord):
     firm: bool
+    price_per_kg: float = 0.0
 
 
 class StorageRecord(PointRecord):

@@ -110,6 +110,7 @@ class PlanRecord(Record):
     line_pack_reference: SeriesRecord
     set_points: dict[SeriesName, SeriesRecord] = {}  # noqa: RUF012 (pydantic copies a default)
     provisional: bool = False
+    prices: dict[SeriesName, SeriesRecord] = {}  # noqa: RUF012
 
 
 class CycleStartRecord(Record):

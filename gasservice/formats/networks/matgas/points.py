@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from gasservice.formats.networks.matgas.tables import MatgasRecord
 from gasservice.formats.networks.matgas.units import UnitScales
 from gasservice.network import Delivery, Receipt, Storage, Transfer
+from gasservice.network.bids import MAX_PRICE_PER_KG
 from gasservice.network.components import Point
 from gasservice.network.validation import MAX_PRIORITY, MIN_PRIORITY
 
@@ -36,7 +37,22 @@ def _delivery(record: MatgasRecord, scales: UnitScales) -> Delivery:
         nominal_flow_kg_per_s=_nominal_withdrawal(record) * scales.flow,
         firm=_is_firm(record),
         priority=min(max(priority, MIN_PRIORITY), MAX_PRIORITY),
+        contract_quantity_kg_per_s=_contract_quantity(record) * scales.flow,
+        price_per_kg=_bid_price(record),
     )
+
+
+def _contract_quantity(record: MatgasRecord) -> float:
+    """Return withdrawal_max, but no less than the nominal flow. Where both are zero, the file names no quantity."""
+    return max(record.number("withdrawal_max", math.inf), record.number("withdrawal_nominal")) or math.inf
+
+
+def _bid_price(record: MatgasRecord) -> float:
+    price = record.optional_number("bid_price") or 0.0
+    if not 0 <= price <= MAX_PRICE_PER_KG:
+        record.notes.append(f"its bid_price is not used, as it is not from 0 to {MAX_PRICE_PER_KG:g}.")
+        return 0.0
+    return price
 
 
 def _transfer(record: MatgasRecord, scales: UnitScales) -> Transfer:
@@ -45,6 +61,7 @@ def _transfer(record: MatgasRecord, scales: UnitScales) -> Transfer:
         junction=record.values.get("junction_id", ""),
         nominal_flow_kg_per_s=_nominal_withdrawal(record) * scales.flow,
         firm=_is_firm(record),
+        price_per_kg=_bid_price(record),
     )
 
 
@@ -60,8 +77,8 @@ def _nominal_withdrawal(record: MatgasRecord) -> float:
         record.notes.append("its withdrawal_min is not enforced: it is interruptible, so it may be cut to zero.")
     if record.choice("is_dispatchable", 0) and nominal == 0 and record.number("withdrawal_max", 0.0) > 0:
         record.notes.append(
-            "it is dispatchable with a nominal flow of zero. Prices are not modelled, so it takes gas only where a "
-            "forecast asks for it."
+            "it is dispatchable with a nominal flow of zero. A price does not make a demand, so it takes gas only "
+            "where a forecast asks for it."
         )
     return nominal
 
