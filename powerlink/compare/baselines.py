@@ -22,7 +22,7 @@ class CollapseError(Exception):
 class UncoordinatedBaseline:
     """A pipeline that is never asked: every demand counts as granted, and it does its best with compression alone."""
 
-    takes_bids = False
+    takes_bids = False  # so its scenarios' empty bids withdraw those of the coordinated run
 
     def __init__(self, connection: Connection, start: pb.GetStateResponse) -> None:
         self._stub = connection.stub
@@ -48,7 +48,7 @@ class UncoordinatedBaseline:
         """Let the plants draw until the next negotiation, under the best plan that knows their whole horizon."""
         demands = [*settlement.demands.messages(), *self._other_demands(settlement)]
         span = min(settlement.until - self._time, self.horizon)
-        request = pb.EvaluateScenarioRequest(demands=demands, no_cuts=True)
+        request = pb.EvaluateScenarioRequest(demands=demands, bids=[settlement.demands.bid_message()], no_cuts=True)
         request.run_duration.FromTimedelta(span)
         answer = self._evaluate(request)
         if answer.HasField("no_answer"):
@@ -91,7 +91,10 @@ class SteadyCapsBaseline(UncoordinatedBaseline):
             and not PeriodGrants.of(last, demands.periods).cuts(demands.accepted)
         ):
             return last  # within the caps that it has just given
-        answer = self._evaluate(pb.EvaluateScenarioRequest(demands=demands.messages(), steady_state_only=True))
+        request = pb.EvaluateScenarioRequest(
+            demands=demands.messages(), bids=[demands.bid_message()], steady_state_only=True
+        )
+        answer = self._evaluate(request)
         if answer.HasField("no_answer"):
             return pb.FailedCycle(message=answer.no_answer.message)
         self._steady_plan = answer.plan

@@ -2,10 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from powerlink.periods import DAY, Period
 
 Flows = Mapping[tuple[str, Period], float]  # kg/s, by delivery id and period
+
+
+class Pool(NamedTuple):
+    """A plan's grants, to be traded among deliveries and nearby periods at that plan's locational prices.
+
+    The prices are the rates at which the pipeline can make such trades. They hold only for small ones.
+    """
+
+    grants: Flows
+    prices_per_kg: Flows
 
 
 @dataclass(frozen=True)

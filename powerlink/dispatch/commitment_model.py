@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powerlink.dispatch.caps import Caps, Flows
+from powerlink.dispatch.caps import Caps, Flows, Pool
 from powerlink.dispatch.linear import Expression, Variables, total
 from powerlink.dispatch.milp import Milp, MilpSolution
 from powerlink.dispatch.request import DispatchRequest
@@ -17,7 +17,8 @@ from powerlink.inputs.coupling import Coupling
 from powerlink.periods import HOUR
 
 # Reserve is given up before load is shed, and only after every dearer unit has been started.
-_RESERVE_SHARE_OF_LOST_LOAD = 0.1
+RESERVE_SHARE_OF_LOST_LOAD = 0.1
+_POOLED_HOURS = 1.0  # line pack lets gas be drawn this much earlier or later at about the same prices
 
 
 class _Injection(NamedTuple):
@@ -63,6 +64,7 @@ class CommitmentModel:
         self._request = request
         self._heating_value = heating_value_j_per_kg
         self._hours = request.periods[0].length / HOUR
+        self._kg_per_mw = W_PER_MW * request.periods[0].length.total_seconds() / heating_value_j_per_kg  # in a period
         self._lost_load_per_mw = self._settings.value_of_lost_load_per_mwh * self._hours
         self._loads_mw, sheddable_mw = coupling.grid.loads_by_node([each.loads_mw for each in request.conditions])
         capped = {delivery for delivery, _ in caps.flows}
@@ -79,6 +81,7 @@ class CommitmentModel:
 
         self._balance_each_island()
         self._reserve_shortfall = self._require_reserve()
+        self._gas_mw = {delivery: self._gas_behind(delivery) for delivery in sorted(capped)}
         self.cap_rows = {delivery: self._cap_gas(delivery, caps) for delivery in sorted(capped)}
 
     def limit_branches(self, branches: Sequence[int]) -> None:
@@ -99,6 +102,25 @@ class CommitmentModel:
         )
         for each in self._units:
             each.prefer(commitment, dearest_per_mwh)
+
+    def draw_on(self, pool: Pool) -> None:
+        """Require the gas to be paid for from an account, into which each period's grants are paid.
+
+        The account may be overdrawn, or in credit, by what all units burn in a short while, and must end even.
+        """
+        periods = self._request.periods
+        spent = Expression()
+        paid_in = np.zeros(len(periods))
+        limit = np.zeros(len(periods))
+        for delivery in self.cap_rows:
+            per_mw = np.array([pool.prices_per_kg.get((delivery, each), 0.0) for each in periods]) * self._kg_per_mw
+            behind = [each.unit for each in self._units if each.unit.burns_gas_from(delivery)]
+            spent += per_mw * self._gas_mw[delivery]
+            granted = np.array([pool.grants.get((delivery, each), 0.0) for each in periods])
+            paid_in += per_mw * granted * self._heating_value / W_PER_MW
+            limit += per_mw * sum(unit.gas_w(unit.max_mw) for unit in behind) / W_PER_MW * _POOLED_HOURS / self._hours
+        balance = self.milp.add_variables(np.append(-np.minimum(limit[:-1], limit[1:]), 0.0), limit)
+        self.milp.add_constraints(balance - balance.lagged() + spent, upper=paid_in)
 
     def solve(self, *, relaxed: bool) -> MilpSolution | None:
         if relaxed:
@@ -127,9 +149,8 @@ class CommitmentModel:
 
     def gas_values(self, solution: MilpSolution) -> Flows:
         periods = self._request.periods
-        mw_per_kg = self._heating_value / W_PER_MW / periods[0].length.total_seconds()
         return {
-            (delivery, period): -float(dual) * mw_per_kg
+            (delivery, period): -float(dual) / self._kg_per_mw
             for delivery, rows in self.cap_rows.items()
             for period, dual in zip(periods, solution.duals[rows], strict=True)
         }
@@ -154,17 +175,20 @@ class CommitmentModel:
     def _require_reserve(self) -> Variables:
         """Require the units' spinning reserve + a shortfall ≥ the reserve that is needed, and return the shortfall."""
         needed = self._settings.reserve_mw + self._settings.reserve_share_of_load * self._loads_mw.sum(axis=0)
-        shortfall = self.milp.add_variables(penalty=_RESERVE_SHARE_OF_LOST_LOAD * self._lost_load_per_mw)
+        shortfall = self.milp.add_variables(penalty=RESERVE_SHARE_OF_LOST_LOAD * self._lost_load_per_mw)
         if needed.any():
             reserve = total(each.add_reserve() for each in self._units if each.unit.holds_reserve)
             self.milp.add_constraints(reserve + shortfall, lower=needed)
         return shortfall
 
+    def _gas_behind(self, delivery: str) -> Expression:
+        """Return the gas of all the units behind a delivery, in thermal MW."""
+        return total(each.gas_w() for each in self._units if each.unit.burns_gas_from(delivery)) / W_PER_MW
+
     def _cap_gas(self, delivery: str, caps: Caps) -> Indices:
-        """Require the gas of all the units behind a delivery ≤ its cap, in thermal MW, and return those rows."""
-        burned_w = total(each.gas_w() for each in self._units if each.unit.burns_gas_from(delivery))
+        """Require a delivery's gas ≤ its cap, and return those rows."""
         flows = np.array([caps.flows.get((delivery, period), np.inf) for period in self._request.periods])
-        return self.milp.add_constraints(burned_w / W_PER_MW, upper=flows * self._heating_value / W_PER_MW)
+        return self.milp.add_constraints(self._gas_mw[delivery], upper=flows * self._heating_value / W_PER_MW)
 
     def _weighted_injections(self, factors_by_node: Array) -> Expression:
         factors = factors_by_node.tolist()

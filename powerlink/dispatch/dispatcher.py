@@ -1,17 +1,20 @@
 """Dispatching the grid under gas caps, by the method that the coupling file chooses."""
 
+import math
 from dataclasses import replace
 
 from cachetools import LRUCache
 
 from powerlink.dispatch.accounting import account_for
 from powerlink.dispatch.bidding import Bidder
-from powerlink.dispatch.caps import Caps, Flows
+from powerlink.dispatch.caps import Caps, Flows, Pool
+from powerlink.dispatch.commitment_model import RESERVE_SHARE_OF_LOST_LOAD
 from powerlink.dispatch.horizon import HorizonMethod
 from powerlink.dispatch.opf import OpfMethod
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import Dispatch, gas_burned
 from powerlink.inputs.coupling import Coupling
+from powerlink.periods import HOUR
 
 # More than the rounds of one negotiation, and those of the days that are compared with it.
 _CACHED_DISPATCHES = 32
@@ -44,6 +47,24 @@ class Dispatcher:
             decisions = self._method.solve(request, caps)
             self._dispatches[key] = tuple(account_for(self._coupling, request, decisions, self._heating_value))
         return self._dispatches[key]
+
+    def pooled(self, request: DispatchRequest, pool: Pool) -> Dispatch | None:
+        """Return the least-cost dispatch if the grants could be traded, or None if the method links no periods."""
+        if self._method is not self._horizon:
+            return None
+        decisions = self._horizon.solve(request, Caps(dict.fromkeys(pool.grants, math.inf)), pool)
+        return tuple(account_for(self._coupling, request, decisions, self._heating_value))
+
+    def whole_cost(self, dispatch: Dispatch) -> float:
+        """Return a dispatch's cost, with lost load, missing reserve and the least output of each forced unit."""
+        least_mw = {unit.id: unit.min_mw for unit in self._coupling.units}
+        cost = 0.0
+        for each in dispatch:
+            lost_mw = each.unserved_mw + RESERVE_SHARE_OF_LOST_LOAD * each.reserve_shortfall_mw
+            lost_mw += sum(least_mw[unit] for unit in each.forced_units)
+            per_h = each.cost_per_h + lost_mw * self._coupling.settings.value_of_lost_load_per_mwh
+            cost += each.startup_cost + per_h * (each.period.length / HOUR)
+        return cost
 
     def least_gas(self, dispatch: Dispatch) -> Flows:
         """Return the gas that keeps the units which a dispatch runs on gas at their minimum outputs."""

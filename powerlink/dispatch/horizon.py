@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from powerlink.dispatch.caps import Caps, Flows
+from powerlink.dispatch.caps import Caps, Flows, Pool
 from powerlink.dispatch.commitment_model import CommitmentModel
 from powerlink.dispatch.milp import MilpSolution
 from powerlink.dispatch.request import DispatchRequest
@@ -21,11 +21,11 @@ class HorizonMethod:
         # Few branches ever bind. A limit joins the program once a solution has broken it, and then stays.
         self._monitored_branches: set[int] = set()
 
-    def solve(self, request: DispatchRequest, caps: Caps) -> list[PeriodDecision]:
+    def solve(self, request: DispatchRequest, caps: Caps, pool: Pool | None = None) -> list[PeriodDecision]:
         """Return each period's decision. A fixed commitment is dropped if it leaves a shortfall or forces a unit."""
-        model, solution = self._solve_with_branch_limits(request, caps, relaxed=False)
+        model, solution = self._solve_with_branch_limits(request, caps, relaxed=False, pool=pool)
         if request.fixed_commitment and (not solution or solution.penalty):
-            return self.solve(replace(request, fixed_commitment=()), caps)
+            return self.solve(replace(request, fixed_commitment=()), caps, pool)
         if not solution:
             raise DispatchError(self._explain_infeasibility(request, caps))
         return model.decisions(solution)
@@ -36,10 +36,12 @@ class HorizonMethod:
         return model.gas_values(solution) if solution else {}
 
     def _solve_with_branch_limits(
-        self, request: DispatchRequest, caps: Caps, *, relaxed: bool
+        self, request: DispatchRequest, caps: Caps, *, relaxed: bool, pool: Pool | None = None
     ) -> tuple[CommitmentModel, MilpSolution | None]:
         """Solve, add the limits of overloaded branches as lazy constraints, and repeat until there are none."""
         model = CommitmentModel(self._coupling, request, caps, self._heating_value)
+        if pool:
+            model.draw_on(pool)
         new_branches = sorted(self._monitored_branches)
         while True:
             model.limit_branches(new_branches)

@@ -115,8 +115,13 @@ class UnitModel:
     def prefer(self, commitment: Sequence[States], replacement_per_mwh: float) -> None:
         """Keep it on where a commitment has it on. A gas unit is kept off too, and may stop for lack of gas.
 
-        Such a stop costs another start, and its least output at the price of replacing it.
+        Such a stop costs another start, and its least output at the price of replacing it. A gas unit also stays within
+        half a ramp of its output there, so that it can follow whatever the periods on both sides are granted.
         """
+        if self.unit.gas and np.isfinite(reach := self.unit.ramp_mw_per_h * self._hours / 2):
+            outputs = np.array([states[self._index].output_mw for states in commitment])
+            short = self._milp.add_variables(cost=self._hours * replacement_per_mwh)
+            self._milp.add_constraints(self.output + short, outputs - reach, outputs + reach)
         if not self.unit.switchable:
             return
         on = np.array([_indicator(states[self._index].on) for states in commitment])

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from gasservice.client import series_points
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.dispatch.caps import Flows
+from powerlink.dispatch.caps import Flows, Pool
 from powerlink.periods import Period
 
 # In kg/s. A plan's own tolerance is used where it is larger. This one only absorbs rounding.
@@ -38,6 +38,17 @@ class PeriodGrants:
     def exceed(self, asked: Flows) -> bool:
         """Tell whether any grant is above what was asked, as a bid's can be."""
         return any(flow > asked.get(key, flow) + self.tolerance_kg_per_s for key, flow in self.least.items())
+
+
+def pool_of(plan: pb.Plan, periods: Sequence[Period]) -> Pool | None:
+    """Return a plan's grants with its prices, or None if it has none, as a provisional plan has not."""
+    prices = {}
+    for delivery in plan.deliveries:
+        points = series_points(delivery.price_per_kg) if delivery.HasField("price_per_kg") else []
+        for period in periods:
+            if values := list(_breakpoint_values(points, period)):
+                prices[delivery.delivery_id, period] = max(0.0, *values)
+    return Pool(PeriodGrants.of(plan, periods).least, prices) if prices else None
 
 
 def _breakpoint_values(points: Sequence[tuple[datetime, float]], period: Period) -> Iterator[float]:

@@ -1,26 +1,30 @@
 """Dispatch, ask or bid, cap and dispatch again, until the pipeline grants all that the grid will burn."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Protocol
+
+import numpy as np
 
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.dispatch.ac_check import AcCheck
+from powerlink.dispatch.bidding import GridBid
 from powerlink.dispatch.caps import Caps, Flows
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
-from powerlink.dispatch.results import gas_burned, gas_needed
+from powerlink.dispatch.results import Dispatch, gas_burned, gas_needed
 from powerlink.errors import UnreachableError
 from powerlink.inputs.coupling import Coupling
 from powerlink.negotiation.compressor_loads import loads_differ, planned_loads
-from powerlink.negotiation.grants import PeriodGrants
+from powerlink.negotiation.grants import PeriodGrants, pool_of
 from powerlink.negotiation.settlement import Ending, Settlement
 from powerlink.periods import Period, periods_covering
 from powerlink.service.demands import Demands, weights_for
 
-# If the commitment leaves more than this share of a bid's gas unburned, a second bid moves that to where it can be.
-_MOST_STRANDED = 0.01
+# Another bid is made if it promises to save this share of the cost. Its promise is an upper bound.
+_WORTH_A_ROUND = 0.01
 
 
 class GasOperator(Protocol):
@@ -135,8 +139,7 @@ class Negotiator:
             draft = replace(draft, caps=Caps(desired))
         elif grants.cuts(desired):
             draft = self._cap_at_grants(request, draft, grants)
-            if _stranded_share(draft) > _MOST_STRANDED and draft.rounds < self._settings.max_rounds:
-                draft = self._bid_for_commitment(request, draft)
+            draft = self._bid_for_commitment(request, draft)
         if draft.ending is not Ending.GRANTED:
             return draft
         if request is not answered_request:
@@ -144,12 +147,35 @@ class Negotiator:
         return self._announce(draft) if draft.caps.flows else draft
 
     def _bid_for_commitment(self, request: DispatchRequest, draft: Settlement) -> Settlement:
-        """Bid again for just the units that the draft runs, so that no gas is asked for which they cannot burn."""
-        bid = self._dispatcher.bidder.bid(request, gas_needed(draft.unlimited), draft.caps, held=draft.dispatch)
-        answered = self._exchange(request, replace(draft, bid=bid, caps=Caps()), draft.caps)
-        if answered.ending is not Ending.GRANTED or answered.plan is None:
-            return answered
-        return self._cap_at_grants(_holding(request, draft), answered, PeriodGrants.of(answered.plan, draft.periods))
+        """Commit the units as if the grants could be traded at their prices, and bid again for just those units.
+
+        A first bid knows nothing of whole units, so it may win flows that no unit can follow or run on.
+        """
+        cost = self._dispatcher.whole_cost
+        last_cost = math.inf
+        while draft.ending is Ending.GRANTED and draft.plan and draft.rounds < self._settings.max_rounds:
+            pool = pool_of(draft.plan, draft.periods)
+            if pool is None or not _is_worth_a_round(last_cost, cost(draft.dispatch)):  # the last round was not
+                break
+            last_cost = cost(draft.dispatch)
+            pooled = self._dispatcher.pooled(request, pool)
+            if pooled is None or not _is_worth_a_round(last_cost, cost(pooled)):
+                break
+            bid = self._bid_for(request, pooled, draft.plan.commitment_end_time.ToDatetime(UTC))
+            draft = self._exchange(request, replace(draft, bid=bid, caps=Caps()), draft.caps)
+            if draft.ending is Ending.GRANTED and draft.plan:
+                draft = replace(draft, dispatch=pooled)
+                draft = self._cap_at_grants(_holding(request, draft), draft, PeriodGrants.of(draft.plan, draft.periods))
+        return draft
+
+    def _bid_for(self, request: DispatchRequest, held: Dispatch, committed_until: datetime) -> GridBid:
+        """Return the bid for a dispatch's commitment. It lets go of committed gas that the dispatch does not need."""
+        needed = gas_needed(held)
+        bid = dict(self._dispatcher.bidder.bid(request, needed, Caps(needed), held))
+        for period in (period for period in bid if period.start < committed_until):
+            flows = np.array([needed[name, period] for name in self._coupling.deliveries])
+            bid[period] = bid[period]._replace(max_flows_kg_per_s=flows / (1 - self._settings.cap_margin))
+        return bid
 
     def _iterate(self, request: DispatchRequest, draft: Settlement, last_caps: Caps) -> Settlement:
         """Send demands, cap what is cut and dispatch again, until nothing is cut or the rounds run out.
@@ -255,8 +281,5 @@ def _holding(request: DispatchRequest, draft: Settlement) -> DispatchRequest:
     return replace(request, fixed_commitment=tuple(each.states for each in draft.dispatch))
 
 
-def _stranded_share(draft: Settlement) -> float:
-    """Return the share of the capped gas that a draft cannot use."""
-    needed = gas_needed(draft.dispatch)
-    allowed = sum(draft.caps.flows.values())
-    return 1 - sum(needed[key] for key in draft.caps.flows) / allowed if allowed else 0.0
+def _is_worth_a_round(cost: float, lower_cost: float) -> bool:
+    return cost - lower_cost > _WORTH_A_ROUND * abs(lower_cost)

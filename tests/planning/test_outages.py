@@ -101,7 +101,7 @@ def test_a_pipe_is_brought_under_its_lowered_limit_before_that_begins():
 
 @pytest.mark.parametrize("cutting_off", [outage("valve", "sa", 2), outage("junction", "s", 2)], ids=str)
 def test_a_part_that_is_cut_off_lives_on_its_line_pack_and_is_then_curtailed(cutting_off):
-    network = network_of(edge(Valve, "s", "a"), PIPE, delivery("b", 10, firm=False))
+    network = network_of(edge(Valve, "s", "a"), PIPE, delivery("b", 10))
     brief = from_normal(network, replace(cutting_off, end=START + 4 * HOUR))
     assert brief.curtailed_kg == 0
 
@@ -109,6 +109,10 @@ def test_a_part_that_is_cut_off_lives_on_its_line_pack_and_is_then_curtailed(cut
     usable_kg = lasting.initial_state.line_pack_kg - np.pi * 0.3**2 * 80e3 * LOW_PA / 360**2
     assert 22 * 3600 * 10 - lasting.curtailed_kg == pytest.approx(usable_kg, rel=0.03)
     assert causes(lasting) == {(LimitKind.MIN_PRESSURE, "X")}
+
+    # Interruptible gas is spread over the day beyond the horizon too, as the next day's plans will want some.
+    shared = from_normal(network_of(edge(Valve, "s", "a"), PIPE, delivery("b", 10, firm=False)), cutting_off)
+    assert 22 * 3600 * 10 - shared.curtailed_kg == pytest.approx(usable_kg * 22 / 46, rel=0.05)
 
 
 def test_with_the_only_slack_lost_for_good_everything_is_cut():
@@ -318,7 +322,7 @@ def test_a_slack_that_was_limited_before_the_plan_sags_from_its_start(seconds_ag
 def test_a_derating_that_is_about_to_end_binds_no_mean_that_reaches_past_it(seconds_left):
     derated = outage("compressor", "sa", -48, seconds_left / 3600, max_power_w=3e5)
     state = replayed_plan(short_line(), under(replace(derated, end=None))).initial_state
-    peak = Series.stepped(at_hour(np.array([0, 0.5, 24])), [95, 50])
+    peak = Series(at_hour(np.array([0, 0.5, 0.55, 24])), [95, 95, 50, 50])  # a step would be cut evenly throughout
     made = replayed_plan(short_line(), under(derated, delivery_b=peak), initial=state)
     assert mean_power_w(made, seconds_left + 600, seconds_left + 900) > 4e5
 
