@@ -31,7 +31,7 @@ class PeriodBid(NamedTuple):
     Attributes:
         constants_per_s: Each plane's cost with no gas, in money per second.
         values_per_kg: What a kilogram saves, indexed [plane, delivery].
-        max_flows_kg_per_s: The most that the units can burn.
+        max_flows_kg_per_s: The most that the units can burn, with the margin on top.
     """
 
     constants_per_s: Array
@@ -73,12 +73,13 @@ class Bidder:
         constants, values = planes
         if not len(constants):
             return {}
-        if (
-            not expected.flows
-        ):  # a relaxed commitment finds uses for more gas than is desired, which the real one has not
+        # The grid will keep a margin below its grants. What it asks for is just enough, so it must ask for that too.
+        used_share = 1 - self._coupling.settings.cap_margin
+        values = values * used_share
+        if not expected.flows:  # with no shortage in sight, nothing more than the desired gas is worth having
             at_desired = (constants - (values * wanted).sum(axis=1)).max(axis=0)
             constants, values = np.vstack([at_desired, constants]), np.concatenate([0 * values[:1], values])
-        usable = greatest if held else np.maximum(greatest, wanted)
+        usable = (greatest if held else np.maximum(greatest, wanted)) / used_share
         return {
             period: _distinct(constants[:, column], values[:, :, column], usable[:, column])
             for column, period in enumerate(periods)

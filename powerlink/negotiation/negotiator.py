@@ -1,6 +1,5 @@
 """Dispatch, ask or bid, cap and dispatch again, until the pipeline grants all that the grid will burn."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -152,20 +151,23 @@ class Negotiator:
         A first bid knows nothing of whole units, so it may win flows that no unit can follow or run on.
         """
         cost = self._dispatcher.whole_cost
-        last_cost = math.inf
-        while draft.ending is Ending.GRANTED and draft.plan and draft.rounds < self._settings.max_rounds:
-            pool = pool_of(draft.plan, draft.periods)
-            if pool is None or not _is_worth_a_round(last_cost, cost(draft.dispatch)):  # the last round was not
-                break
-            last_cost = cost(draft.dispatch)
+        while draft.plan and draft.rounds < self._settings.max_rounds and (pool := pool_of(draft.plan, draft.periods)):
             pooled = self._dispatcher.pooled(request, pool)
-            if pooled is None or not _is_worth_a_round(last_cost, cost(pooled)):
+            if pooled is None or not _saves(cost(draft.dispatch), cost(pooled)):
                 break
+            last = draft
             bid = self._bid_for(request, pooled, draft.plan.commitment_end_time.ToDatetime(UTC))
             draft = self._exchange(request, replace(draft, bid=bid, caps=Caps()), draft.caps)
-            if draft.ending is Ending.GRANTED and draft.plan:
-                draft = replace(draft, dispatch=pooled)
-                draft = self._cap_at_grants(_holding(request, draft), draft, PeriodGrants.of(draft.plan, draft.periods))
+            if draft.ending is not Ending.GRANTED or draft.plan is None:
+                break
+            grants = PeriodGrants.of(draft.plan, draft.periods)
+            draft = replace(draft, dispatch=pooled)
+            draft = self._cap_at_grants(_holding(request, draft), draft, grants)
+            if _saves(cost(draft.dispatch), cost(last.dispatch)) and draft.rounds < self._settings.max_rounds:
+                # The prices did not hold for trades so large, so the earlier grants are asked for again.
+                return self._iterate(request, replace(last, rounds=draft.rounds), last.caps)
+            if not _saves(cost(last.dispatch), cost(draft.dispatch)):
+                break
         return draft
 
     def _bid_for(self, request: DispatchRequest, held: Dispatch, committed_until: datetime) -> GridBid:
@@ -249,7 +251,8 @@ class Negotiator:
         asked = gas_needed(draft.dispatch)
         cuts = grants.cuts(asked)
         # A shortfall within the plan's tolerance is no cut, and must not switch off a unit at its minimum.
-        caps = self._less_margin(grants.least, draft, draft.plan)
+        on_a_limit = grants.least if draft.bid else cuts  # what a bid wins above the request is as tight as any cut
+        caps = {**grants.least, **self._less_margin(on_a_limit, draft, draft.plan)}
         caps = {key: flow if key in cuts else max(flow, asked[key]) for key, flow in caps.items()}
         return self._redispatch(request, draft, draft.caps.tightened(caps))
 
@@ -281,5 +284,6 @@ def _holding(request: DispatchRequest, draft: Settlement) -> DispatchRequest:
     return replace(request, fixed_commitment=tuple(each.states for each in draft.dispatch))
 
 
-def _is_worth_a_round(cost: float, lower_cost: float) -> bool:
+def _saves(cost: float, lower_cost: float) -> bool:
+    """Tell whether going from one cost to the other is worth a round."""
     return cost - lower_cost > _WORTH_A_ROUND * abs(lower_cost)

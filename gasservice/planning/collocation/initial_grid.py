@@ -70,7 +70,7 @@ def _with_hours(edges: Array, hours: int) -> Array:
 
 def _is_time_invariant(problem: PlanningProblem) -> bool:
     """Tell whether nothing tells one time from another, so that the optimum is a steady state in one element."""
-    if not problem.periodic or problem.availability or problem.mesh.network.storages:
+    if not problem.periodic or problem.availability or problem.mesh.network.storages or problem.valuation.bids:
         return False
     return all(np.ptp(series.values) == 0 for series in problem.forecast.series.values())
 

@@ -31,10 +31,10 @@ def by_weight(amount: Series, weight: Series, forgone: Series) -> Layer:
     return Layer(amount, CutCost(weight, forgone, _MLS_DOUBLING_KG_PER_S))
 
 
-def by_price(amount: Series, price: Series) -> Layer:
-    """Return a cost that is all but the same for every kilogram."""
+def by_price(amount: Series, price: Series, forgone: Series) -> Layer:
+    """Return a cost that is all but the same for every kilogram. Equal prices share a cut by their desired flows."""
     first = Series(price.times, price.values * (1 - PRICE_SPREAD / 2))
-    return Layer(amount, CutCost(first, _level(0.0, amount), float(amount.values.max()) / PRICE_SPREAD))
+    return Layer(amount, CutCost(first, forgone, float((amount + forgone).values.max()) / PRICE_SPREAD))
 
 
 def evenly(amount: Series, weight: float) -> Layer:

@@ -122,7 +122,7 @@ class _Request:
         valuation = self.problem.valuation
         amount = (top - floor).positive_part()
         if valuation.counts(self._point):
-            yield by_price(amount + self._bid_edges, valuation.cost_of_cut(self._point))
+            yield by_price(amount + self._bid_edges, valuation.cost_of_cut(self._point), self._let_go)
         elif valuation.decides:  # what the bidder leaves is free for the others
             yield evenly(amount, valuation.least_per_kg)
         else:
@@ -130,16 +130,10 @@ class _Request:
 
     def _shared(self, floor: Series, top: Series) -> Iterator[Layer]:
         """Yield the flow between two levels, at the cost that shares a shortage where money has no say."""
-        if not isinstance(self._point, Delivery):
-            yield by_weight((top - floor).positive_part(), self._weight, self._level(0.0))
-        elif self.problem.settings.allocation == AllocationRule.ENTITLEMENT:
+        if isinstance(self._point, Delivery) and self.problem.settings.allocation == AllocationRule.ENTITLEMENT:
             yield from by_entitlement(self._point, floor, top)
         else:
-            desired = self.problem.forecast.series[self._key]
-            forgone = self._level(0.0)
-            if desired is not self.flow:
-                forgone = (self._within_contract(desired) - self._within_contract(self.flow)).positive_part()
-            yield by_weight(top - floor, self._weight, forgone)
+            yield by_weight(top - floor, self._weight, self._let_go)
 
     def _numbered(self, priority: PriorityClass, *layers: Layer) -> Iterator[Tranche]:
         request = self.flow + self._bid_edges if self.problem.valuation.bids else self.flow
@@ -150,6 +144,14 @@ class _Request:
     def _within_contract(self, flow: Series) -> Series:
         quantity = self._point.contract_quantity_kg_per_s if isinstance(self._point, Delivery) else math.inf
         return flow if flow.values.max() <= quantity else flow.minimum(self._level(quantity))
+
+    @property
+    def _let_go(self) -> Series:
+        """The gas within a delivery's contract that is desired and not accepted. Cuts are measured from above it."""
+        desired = self.problem.forecast.series[self._key]
+        if not isinstance(self._point, Delivery) or desired is self.flow:
+            return self._level(0.0)
+        return (self._within_contract(desired) - self._within_contract(self.flow)).positive_part()
 
     @cached_property
     def _bid_edges(self) -> Series:

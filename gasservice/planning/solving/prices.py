@@ -37,14 +37,12 @@ def locational_prices(
             one of those, no money can buy it, and the price is the greatest allowed.
     """
     problem = program.problem
-    grid = program.grid
-    starts = np.flatnonzero(np.r_[True, np.diff(grid.middles // HOUR_S) > 0])
-    edges = np.r_[grid.edges[starts], grid.edges[-1]]
+    edges, averaging = _hourly_means(program, priced.iterate)
 
     def hourly(iterate: Iterate) -> Array:
         """Return the objective's rise for a unit of flow for an hour, indexed [step, point]."""
         at_points = program.constraints.split(iterate.constraint_multipliers)["dynamics"][:, problem.mesh.point_nodes]
-        means: Array = np.add.reduceat(at_points, starts * (grid.degree + 1)) * HOUR_S / np.diff(edges)[:, None]
+        means: Array = averaging @ (at_points / program.hours[:, None])
         return means
 
     cheapest = priced.weights.cuts[PriorityClass.INTERRUPTIBLE] or cheapest_cut_weight(program.scaling)
@@ -57,6 +55,28 @@ def locational_prices(
         for point, column in zip(problem.mesh.points, prices.T, strict=True)
         if SeriesKey.of(point).kind is SeriesKind.DELIVERY
     }
+
+
+def _hourly_means(program: Transcription, iterate: Iterate) -> tuple[Array, Array]:
+    """Return the edges of the hours, and the matrix from a rate at the collocation points to its mean in each.
+
+    An optimum settles a multiplier only as far as the cuts can follow it. A cut that is straight from hour to hour
+    settles its mean around each edge, weighted by nearness, and within that it may swing widely. So unless the cuts
+    are in steps, an hour has the mean of its two edges.
+    """
+    grid = program.grid
+    edges = grid.edges[np.r_[True, np.diff(grid.middles // HOUR_S) > 0, True]]
+    within = grid.weights * (edges.searchsorted(grid.middles)[grid.owners] - 1 == np.arange(len(edges) - 1)[:, None])
+    near = grid.weights * np.array([np.interp(grid.times, edges, corner) for corner in np.eye(len(edges))])
+    if grid.periodic:
+        near[[0, -1]] = near[0] + near[-1]
+    near /= near.sum(axis=1, keepdims=True)
+    is_stepped = np.full(len(edges) - 1, True)
+    cuts = program.cuts_by_tranche(program.variables.split(iterate.x)["cuts"] * program.scaling.flow_kg_per_s)
+    for basis, cut in zip(program.cut_bases, cuts, strict=True):
+        if cut.max(initial=0) >= program.problem.settings.cut_tolerance_kg_per_s:
+            is_stepped &= basis.tranche.request.is_held(edges[:-1], edges[:-1] + 1)
+    return edges, np.where(is_stepped[:, None], within / np.diff(edges)[:, None], (near[:-1] + near[1:]) / 2)
 
 
 def _money_per_kg(program: Transcription, iterate: Iterate) -> float:

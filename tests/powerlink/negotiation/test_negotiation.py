@@ -46,6 +46,20 @@ def test_a_cut_becomes_a_cap_less_the_margin_in_its_own_period_only(coupling, se
     assert list(south.desired_kg_per_s.values) == pytest.approx([2, 4.06], abs=1e-3)
 
 
+def test_the_margin_takes_no_unit_under_its_minimum(coupling, serve):
+    """The two units at north need 3 kg/s between them."""
+    (settlement,) = coordinate(coupling, serve(at_most(north=3.01)).address, cycles=1)
+    assert settlement.caps.flows["north", settlement.periods[0]] == pytest.approx(3)
+
+
+def test_a_service_that_takes_no_bids_gets_weights(coupling, serve):
+    service = serve(at_most(north=6))
+    (settlement,) = coordinate(coupling, service.address, cycles=1)
+    assert (coupling.settings.bids, settlement.bid) == (True, None)
+    north, south = (service.messages[0][name].weight.values[0] for name in ("north", "south"))
+    assert north == 1 > south
+
+
 def test_a_cut_within_the_plans_tolerance_is_none(coupling, serve):
     (settlement,) = coordinate(coupling, serve(lambda delivery, time, flow: flow - 0.005).address, cycles=1)
     assert (settlement.rounds, settlement.caps.flows) == (1, {})
@@ -192,13 +206,13 @@ def test_it_survives_a_restart_that_forgets_everything_in_mid_negotiation(coupli
 
 def test_the_cuts_of_an_interim_plan_are_accepted_only_if_nothing_better_follows(coupling, serve):
     service = serve(at_most(north=6), stepped=False)
-    service.interim_rule = at_most(north=3)
+    service.interim_rule = at_most(north=4)
     settlements = coordinate(coupling.with_settings(interval=DAY), service.address)
     assert gas(next(settlements), 1) == {"north": 5.94, "south": 4.06}
     service.fails = lambda: True
     service.cycle()
     reaction = next(settlements)
-    assert (reaction.reaction, reaction.dispatch[1].gas_kg_per_s["north"]) == (True, pytest.approx(2.97, abs=1e-3))
+    assert (reaction.reaction, reaction.dispatch[1].gas_kg_per_s["north"]) == (True, pytest.approx(3.96, abs=1e-3))
 
 
 def test_a_stepped_service_that_stays_away_ends_the_run(coupling, serve):
