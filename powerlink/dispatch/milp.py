@@ -125,7 +125,7 @@ class Milp:
 
     def by_period(self) -> "PeriodwiseLp | None":
         """Return the relaxation with its periods priced apart, or None if it is infeasible."""
-        model = self._linear_program()
+        model = self.linear_program()
         relaxation = _Relaxation(model, self._penalties(), np.zeros(0, np.intp), np.zeros(0, np.intp))
         solution = relaxation.solve()
         if not solution:
@@ -158,7 +158,8 @@ class Milp:
         shape = len(self._rows) * count, len(self._columns) * count
         return sp.csc_matrix((coefficients[used], (rows[used], columns[used])), shape)
 
-    def _linear_program(self) -> highspy.HighsLp:
+    def linear_program(self) -> highspy.HighsLp:
+        """Return the relaxation. Its rows and its columns go through the periods, block after block."""
         matrix = self._matrix()
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
@@ -177,7 +178,7 @@ class Milp:
 
     def _load(self) -> "_Relaxation":
         binaries = np.flatnonzero(np.repeat([block.binary for block in self._columns], self._period_count))
-        return _Relaxation(self._linear_program(), self._penalties(), binaries, binaries // self._period_count)
+        return _Relaxation(self.linear_program(), self._penalties(), binaries, binaries // self._period_count)
 
 
 @dataclass(frozen=True, eq=False)

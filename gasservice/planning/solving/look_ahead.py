@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError
 from gasservice.physics.rnf import rnf_of
-from gasservice.planning.collocation.time_grid import TimeGrid
+from gasservice.planning.collocation.initial_grid import initial_grid
+from gasservice.planning.collocation.time_grid import SHORTEST_ELEMENT_S, TimeGrid
 from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.formulation.statement import FORMULATION
 from gasservice.planning.problem.definition import PlanningProblem
@@ -25,7 +25,6 @@ from gasservice.planning.solving.solution import Solution
 
 _log = logging.getLogger(__name__)
 
-_EDGES_H = np.array([1, 2, 4, 6, 9, 12, 18, 24])  # past the horizon. The further off, the less their detail matters
 _SHORT_OF_TARGET = 1e-3  # of the line pack. The target itself is found no more exactly
 
 
@@ -64,9 +63,10 @@ def _with_look_ahead(
     longer = program.problem.looking_ahead
     assert longer is not None
     grid = program.grid
-    # Elements that are long to save work stay so.
-    beyond = _EDGES_H[np.diff(_EDGES_H, append=np.inf) * HOUR_S >= np.median(grid.lengths)] * HOUR_S
-    longer_grid = replace(grid, edges=np.r_[grid.edges, grid.edges[-1] + beyond])
+    # These are as fine as later plans' will be. Coarser ones misjudge the next peak, and so what must be saved for it.
+    edges = initial_grid(longer).edges
+    beyond = edges[edges >= grid.edges[-1] + SHORTEST_ELEMENT_S]
+    longer_grid = replace(grid, edges=np.r_[grid.edges, beyond])
     limits = bounds_on(longer, longer_grid, np.pad(back_off, [(0, len(beyond)), (0, 0), (0, 0)]))
     try:
         solution = solve_by_priority(Transcription(FORMULATION, longer, longer_grid), limits, guess, context)
