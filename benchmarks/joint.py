@@ -52,7 +52,7 @@ LAST_HOURS = 4
 MOST_GAS_KG_PER_S = 50.0  # more than the plants at either delivery can burn
 MONEY_UNIT = 1e3
 GAS_OBJECTIVE_SHARE = 1e-3  # compression and smoothing are there only to make the optimum unique
-FIRM_FACTORS = {"one_bus": 2.35, "demo": 2.25}
+FIRM_FACTOR = 2.35
 WAYS = {"bids": {}, "value": {"weights": "value"}, "equal": {"weights": "equal"}}
 # MW, cost per MWh, and for a gas unit its delivery and heat rate.
 ONE_BUS_UNITS = [
@@ -217,16 +217,14 @@ def negotiated(network: Network, day: SeriesSet, coupling: Coupling, folder: Pat
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("grids", nargs="+", choices=FIRM_FACTORS)
-    parser.add_argument(
-        "--ways", nargs="*", choices=WAYS, default=["bids"], help="how powerlink says what gas is worth"
-    )
+    parser.add_argument("grids", nargs="+", choices=("one_bus", "demo"))
+    parser.add_argument("--ways", nargs="*", choices=WAYS, default=["bids"], help="how powerlink values its gas")
     arguments = parser.parse_args()
     network = read_network(examples.NETWORK)
     for name in arguments.grids:
         with TemporaryDirectory() as folder:
             coupling = one_bus(Path(folder)) if name == "one_bus" else read_coupling(COUPLING)
-            day = cold_day(network, FIRM_FACTORS[name])
+            day = cold_day(network, FIRM_FACTOR)
             joint, unlimited = joint_optimum(network, day, coupling)
             print(f"{name}: joint optimum {joint:,.0f}, and with unlimited gas {unlimited:,.0f}", flush=True)
             for way in arguments.ways:

@@ -43,7 +43,7 @@ def test_a_price_is_what_more_firm_gas_there_costs_the_others(made, name, first,
     less, more = (plan(NETWORK, DAY.overlaid({key: nominal + one}), settings=MARKET) for one in (-extra, extra))
     difference = (value_lost(more) - value_lost(less)) / (2 * extra.integral())
     price = made.prices[SeriesKey(SeriesKind.PRICE, name)].over(at_hour(first), at_hour(last))
-    assert not (less.provisional or more.provisional)
+    assert (less.provisional, more.provisional) == (False, False)
     assert price.integral() / (price.end - price.start) == pytest.approx(difference, rel=0.03, abs=0.004)
     assert (difference > 0.15) is (name != "a"), "only gas beyond the full pipe is dear"
 
