@@ -66,7 +66,7 @@ def _turns(
         return best
 
     waiting = frozenset[str]().union(*(bidder for bidder in bidders if _has_let_go(problem, bidder)))
-    was_short = warm_start is not None and warm_start.optimum.ahead is not None
+    was_short = warm_start is not None and any(key.sign > 0 for key in warm_start.optimum.cuts)
     if (waiting or was_short) and _is_alone(problem, bidders[0]):
         yield search(Turn(bidders[0]), warm_start)
         return

@@ -151,24 +151,22 @@ class Negotiator:
         A first bid knows nothing of whole units, so it may win flows that no unit can follow or run on.
         """
         cost = self._dispatcher.whole_cost
-        while draft.plan and draft.rounds < self._settings.max_rounds and (pool := pool_of(draft.plan, draft.periods)):
-            pooled = self._dispatcher.pooled(request, pool)
-            if pooled is None or not _saves(cost(draft.dispatch), cost(pooled)):
-                break
-            last = draft
-            bid = self._bid_for(request, pooled, draft.plan.commitment_end_time.ToDatetime(UTC))
-            draft = self._exchange(request, replace(draft, bid=bid, caps=Caps()), draft.caps)
-            if draft.ending is not Ending.GRANTED or draft.plan is None:
-                break
-            grants = PeriodGrants.of(draft.plan, draft.periods)
-            draft = replace(draft, dispatch=pooled)
-            draft = self._cap_at_grants(_holding(request, draft), draft, grants)
-            if _saves(cost(draft.dispatch), cost(last.dispatch)) and draft.rounds < self._settings.max_rounds:
-                # The prices did not hold for trades so large, so the earlier grants are asked for again.
-                return self._iterate(request, replace(last, rounds=draft.rounds), last.caps)
-            if not _saves(cost(last.dispatch), cost(draft.dispatch)):
-                break
-        return draft
+        has_rounds = draft.rounds < self._settings.max_rounds
+        pool = pool_of(draft.plan, draft.periods) if draft.plan and has_rounds else None
+        pooled = self._dispatcher.pooled(request, pool) if pool else None
+        if draft.plan is None or pooled is None or not _saves(cost(draft.dispatch), cost(pooled)):
+            return draft
+        bid = self._bid_for(request, pooled, draft.plan.commitment_end_time.ToDatetime(UTC))
+        second = self._exchange(request, replace(draft, bid=bid, caps=Caps()), draft.caps)
+        if second.ending is not Ending.GRANTED or second.plan is None:
+            return second
+        grants = PeriodGrants.of(second.plan, second.periods)
+        second = replace(second, dispatch=pooled)
+        second = self._cap_at_grants(_holding(request, second), second, grants)
+        if _saves(cost(second.dispatch), cost(draft.dispatch)) and second.rounds < self._settings.max_rounds:
+            # The prices did not hold for trades so large, so the first grants are asked for again.
+            return self._iterate(request, replace(draft, rounds=second.rounds), draft.caps)
+        return second
 
     def _bid_for(self, request: DispatchRequest, held: Dispatch, committed_until: datetime) -> GridBid:
         """Return the bid for a dispatch's commitment. It lets go of committed gas that the dispatch does not need."""

@@ -322,7 +322,7 @@ def test_a_slack_that_was_limited_before_the_plan_sags_from_its_start(seconds_ag
 def test_a_derating_that_is_about_to_end_binds_no_mean_that_reaches_past_it(seconds_left):
     derated = outage("compressor", "sa", -48, seconds_left / 3600, max_power_w=3e5)
     state = replayed_plan(short_line(), under(replace(derated, end=None))).initial_state
-    peak = Series(at_hour(np.array([0, 0.5, 0.55, 24])), [95, 95, 50, 50])  # a step would be cut evenly throughout
+    peak = Series.stepped(at_hour(np.array([0, 0.5, 24])), [95, 50])
     made = replayed_plan(short_line(), under(derated, delivery_b=peak), initial=state)
     assert mean_power_w(made, seconds_left + 600, seconds_left + 900) > 4e5
 

@@ -9,7 +9,7 @@ from gasservice.network import Series
 from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.time_grid import LinearPieces, TimeGrid
-from gasservice.planning.problem.tranches import PriorityClass, Tranche
+from gasservice.planning.problem.tranches import Tranche
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class CutBasis:
 
     A cut is a share of the tranche, and the share is a control. So a grant stays between zero and the request, however
     finely that varies. Where the request is held in steps the share is too, as a dispatcher can use only the least
-    flow of a period. For the same reason, a cut of interruptible gas changes within a step only on the hour.
+    flow of a period.
 
     Attributes:
         tranche: What is cut.
@@ -35,7 +35,15 @@ class CutBasis:
     times: Array
 
     @classmethod
-    def of(cls, tranche: Tranche, grid: TimeGrid, tolerance_kg_per_s: float, *, may_jump: bool = False) -> "CutBasis":
+    def of(
+        cls,
+        tranche: Tranche,
+        grid: TimeGrid,
+        tolerance_kg_per_s: float,
+        *,
+        may_jump: bool = False,
+        by_the_hour: bool = False,
+    ) -> "CutBasis":
         """Build a tranche's basis.
 
         Args:
@@ -43,10 +51,11 @@ class CutBasis:
             grid: The elements.
             tolerance_kg_per_s: A variable that could cut no more than this is left out.
             may_jump: Whether the cut may jump at every edge, and not only where the tranche does.
+            by_the_hour: Whether the cut changes within a step only on the hour, however finely repairs split it.
         """
         is_step = tranche.request.is_held(grid.edges[:-1], grid.edges[1:])
         jumps = is_step | np.roll(is_step, 1)
-        if tranche.key.priority <= PriorityClass.INTERRUPTIBLE:
+        if by_the_hour:
             is_same_hour = np.r_[False, np.diff(grid.middles // HOUR_S) == 0]
             jumps &= ~(is_step & np.roll(is_step, 1) & is_same_hour)
         jumps |= np.isin(grid.edges[:-1], tranche.amount.jumps) | may_jump

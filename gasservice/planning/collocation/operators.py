@@ -122,7 +122,12 @@ class Collocation:
         problem = self.problem
         tolerance = problem.settings.cut_tolerance_kg_per_s
         tranches = (*problem.cuttable, *problem.additions)
-        return [CutBasis.of(tranche, self.grid, tolerance, may_jump=problem.steady) for tranche in tranches]
+        return [
+            CutBasis.of(
+                one, self.grid, tolerance, may_jump=problem.steady, by_the_hour=problem.valuation.is_bid_for(one)
+            )
+            for one in tranches
+        ]
 
     @cached_property
     def bid_basis(self) -> BidBasis:

@@ -9,6 +9,7 @@ import numpy as np
 from gasservice.network import Bid, Delivery, Series, SeriesKey, SeriesKind, Transfer
 from gasservice.network.bids import bid_at, laid_over, periods_within
 from gasservice.network.components import Point
+from gasservice.planning.problem.tranches import PriorityClass, Tranche
 from gasservice.planning.settings import AllocationRule, Mode
 
 if TYPE_CHECKING:
@@ -46,6 +47,12 @@ class Valuation:
         heard = (bid for bid in problem.forecast.bids if self.is_market or problem.turn.bidder & {*bid.delivery_ids})
         ordered = sorted(heard, key=lambda bid: bid.delivery_ids)  # so that the order of arrival changes no plan
         return [Bid(bid.delivery_ids, tuple(periods_within(bid, problem.start_s, problem.end_s))) for bid in ordered]
+
+    def is_bid_for(self, tranche: Tranche) -> bool:
+        """Tell whether a bid moves a tranche. Its planes count mean flows, which its owner can use only if steady."""
+        point = self.problem.mesh.points[tranche.key.point]
+        is_covered = isinstance(point, Delivery) and bid_at(self.bids, point.id) is not None
+        return is_covered and tranche.key.priority is PriorityClass.INTERRUPTIBLE
 
     def price(self, point: Point) -> Series:
         """Return the price that a point's owner names, or the default wherever it names none."""

@@ -31,7 +31,7 @@ _SHORT_OF_TARGET = 1e-3  # of the line pack. The target itself is found no more 
 def solve_looking_ahead(
     program: Transcription, back_off: Array, earlier: Solution | None, context: SolveContext
 ) -> Solution:
-    """Solve a transcription, and if gas is short, solve it with the look-ahead and return the part up to the horizon.
+    """Solve a transcription, and if gas stays short, solve it with the look-ahead and return the part up to the horizon.
 
     A plan that cuts firm gas or breaks a limit has none, as it needs all of its line pack and all of its time.
 
@@ -79,9 +79,13 @@ def _with_look_ahead(
 
 
 def _is_short(problem: PlanningProblem, solution: Solution) -> bool:
-    """Tell whether a solution cuts any gas, or spends line pack so as not to."""
+    """Tell whether a shortage lasts: gas is cut in the horizon's second half or later, or line pack is spent instead."""
+    halfway_s = (problem.start_s + min(problem.end_s, problem.horizon_end_s)) / 2
+    cuts = (cut for key, cut in solution.cuts.items() if key.sign > 0)
     line_pack_kg = float(rnf_of(problem.mesh).line_pack(solution.states[-1]))
-    return bool(solution.cuts) or line_pack_kg < problem.terminal_targets_kg[-1] * (1 - _SHORT_OF_TARGET)
+    return any(cut.over(halfway_s, cut.end).values.any() for cut in cuts) or line_pack_kg < problem.terminal_targets_kg[
+        -1
+    ] * (1 - _SHORT_OF_TARGET)
 
 
 def _is_emergency(problem: PlanningProblem, solution: Solution) -> bool:

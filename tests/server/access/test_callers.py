@@ -173,6 +173,8 @@ def leaves(message, path=""):
 # All the numbers that a shipper may be sent, apart from the network's. Any other would need thinking about.
 OWN_NUMBERS = (
     "_kg_per_s.values",
+    ".price_per_kg.values",
+    ".filtered_curtailed_kg",
     ".curtailed_kg",
     ".desired_kg",
     ".granted_kg",

@@ -142,7 +142,12 @@ def test_an_empty_file_is_refused(load):
 
 def test_every_flag_is_a_setting():
     flags = set(inspect.signature(serve).parameters)
-    assert flags - set(ServiceSettings.model_fields) == {"config", "station_control", *ReadingSettings.model_fields}
+    assert flags - set(ServiceSettings.model_fields) == {
+        "config",
+        "station_control",
+        "allocation",
+        *ReadingSettings.model_fields,
+    }
 
 
 def test_the_service_reads_its_files_as_its_settings_and_flags_say(tmp_path):

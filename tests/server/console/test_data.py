@@ -74,9 +74,9 @@ def test_a_shipper_is_sent_nothing_of_others_cuts_alarms_limits_or_failures(guar
     whole, own, rivals = (seen(guarded, who) for who in ("screen", "plant", "rival"))
     assert all(f"delivery {name}" in json.dumps(whole) for name in (TOWN, PLANT, RIVAL))
     assert set(re.findall(r"\b(?:delivery|receipt|junction|compressor) \d+", json.dumps(own))) == {f"delivery {PLANT}"}
-    assert {part["name"] for part in parts(own, "Curve")} == {"granted", "cut", "requested"}
-    assert {part["unit"]["name"] for part in parts(own, "Amount")} == {"kg", "kg/s", "%"}
-    assert [section["title"] for section in own] == ["Status", "Cuts", "Deliveries", "Recent plans"]
+    assert {part["name"] for part in parts(own, "Curve")} == {"granted", "cut", "requested", f"delivery {PLANT}"}
+    assert {part["unit"]["name"] for part in parts(own, "Amount")} == {"kg", "kg/s", "%", "per kg"}
+    assert [section["title"] for section in own] == ["Status", "Cuts", "Deliveries", "Prices", "Recent plans"]
     assert rows(own, "Caused by the")[0]["Caused by the"] == "minimum pressure at another party's point"
     assert rows(rivals, "Caused by the")[0]["Caused by the"] == f"minimum pressure at delivery {RIVAL} (40 bara)"
     assert f"at delivery {PLANT}" in notices(own)["Alarm: commitment withdrawn"]

@@ -75,7 +75,7 @@ def test_a_shipper_signs_in_and_sees_its_own_deliveries_alone(start, visit):
     expect(page.locator("main")).to_contain_text("does not accept that token")
     sign_in(page, token_of("plant"))
     expect(section(page, "Cuts")).to_contain_text(f"delivery {PLANT}")
-    expect(page.locator("nav a")).to_have_text(["Cuts", "Deliveries", "Recent plans"])
+    expect(page.locator("nav a")).to_have_text(["Cuts", "Deliveries", "Prices", "Recent plans"])
     assert not [name for name in (RIVAL, TOWN) if f"delivery {name}" in page.content()]
 
     page.get_by_role("button", name="Sign out").click()
