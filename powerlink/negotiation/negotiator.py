@@ -57,7 +57,7 @@ class Negotiator:
         self._operator = operator
 
     def negotiate(self, last: Settlement | None) -> Settlement:
-        """Negotiate afresh, from a dispatch with no caps. The caps of `last` serve only if no plan answers."""
+        """Negotiate afresh, from a dispatch with no caps. The caps of `last` hold if no plan answers."""
         now = self._operator.now()
         periods = periods_covering(Period(now, now + self._operator.horizon), self._settings.period)
         interval = self._settings.commitment_interval
@@ -126,24 +126,20 @@ class Negotiator:
         if not self._bids:
             return self._iterate(request, draft, last_caps)
         desired = gas_needed(draft.unlimited)
-        draft = self._exchange(
-            request, replace(draft, bid=self._dispatcher.bidder.bid(request, desired, last_caps)), last_caps
-        )
+        bid = self._dispatcher.bidder.bid(request, desired, last_caps)
+        draft = self._exchange(request, replace(draft, bid=bid), last_caps)
         if draft.ending is not Ending.GRANTED or draft.plan is None:
             return draft
         answered_request = request
         request = self._with_compressor_loads(draft.plan, request)
         grants = PeriodGrants.of(draft.plan, draft.periods)
-        if grants.exceed(desired) and not grants.cuts(desired):  # the service has to be told what will not be drawn
-            draft = replace(draft, caps=Caps(desired))
-        elif grants.cuts(desired):
-            draft = self._cap_at_grants(request, draft, grants)
-            draft = self._bid_for_commitment(request, draft)
+        if grants.cuts(desired):
+            draft = self._bid_for_commitment(request, self._cap_at_grants(request, draft, grants))
         if draft.ending is not Ending.GRANTED:
             return draft
         if request is not answered_request:
             return self._iterate(request, self._redispatch(_holding(request, draft), draft, draft.caps), draft.caps)
-        return self._announce(draft) if draft.caps.flows else draft
+        return self._announce(draft) if draft.caps.flows or grants.exceed(desired) else draft
 
     def _bid_for_commitment(self, request: DispatchRequest, draft: Settlement) -> Settlement:
         """Commit the units as if the grants could be traded at their prices, and bid again for just those units.
@@ -261,7 +257,7 @@ class Negotiator:
     def _announce(self, settlement: Settlement) -> Settlement:
         """Tell the service what will be drawn, so that its state follows the real draw."""
         try:
-            self._operator.send(settlement.demands)
+            self._operator.send(replace(settlement.demands, accepted=gas_needed(settlement.dispatch)))
         except UnreachableError as error:
             return replace(settlement, ending=Ending.UNREACHABLE, message=f"{settlement.message} {error}")
         return settlement
