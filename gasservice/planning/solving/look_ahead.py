@@ -79,13 +79,12 @@ def _with_look_ahead(
 
 
 def _is_short(problem: PlanningProblem, solution: Solution) -> bool:
-    """Tell whether a shortage lasts: gas is cut in the horizon's second half or later, or line pack is spent instead."""
+    """Tell whether a shortage lasts: gas is cut after half the horizon, or line pack is spent so that none need be."""
     halfway_s = (problem.start_s + min(problem.end_s, problem.horizon_end_s)) / 2
-    cuts = (cut for key, cut in solution.cuts.items() if key.sign > 0)
-    line_pack_kg = float(rnf_of(problem.mesh).line_pack(solution.states[-1]))
-    return any(cut.over(halfway_s, cut.end).values.any() for cut in cuts) or line_pack_kg < problem.terminal_targets_kg[
-        -1
-    ] * (1 - _SHORT_OF_TARGET)
+    if any(cut.over(halfway_s, cut.end).values.any() for key, cut in solution.cuts.items() if key.sign > 0):
+        return True
+    first_kg, last_kg = (float(rnf_of(problem.mesh).line_pack(state)) for state in solution.states[[0, -1]])
+    return last_kg < min(first_kg, problem.terminal_targets_kg[-1]) * (1 - _SHORT_OF_TARGET)
 
 
 def _is_emergency(problem: PlanningProblem, solution: Solution) -> bool:
