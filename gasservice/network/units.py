@@ -110,7 +110,7 @@ PRICE_UNITS = (
     Unit("/GJ", Measure.PER_ENERGY, 1e-9),
     Unit("/MWh", Measure.PER_ENERGY, 1e-6 / HOUR_S),
 )
-# A price may name its currency, which is not converted. Cents and pence are not taken for the whole unit.
+# A price may name its currency, which is not converted. So `ct/kg` and `p/t` are no units here.
 _CURRENCY = re.compile(r"^\s*(?:[A-Z]{0,2}[$€£¥]|[A-Z]{3}|usd|eur|)\s*(?:/|per\s)")
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from gasservice.errors import InputError
 from gasservice.network import Bid, BidPeriod, CostPlane, Series, SeriesKey, SeriesKind
+from gasservice.physics import simulate
 from gasservice.planning import AlarmKind, AllocationRule, PlanningSettings, plan
 from tests.networks import LOW_PA, SLACK_PA, START, at_hour, capacity, daily, delivery, line, pipe, series_of, steps
 
@@ -155,6 +156,21 @@ def test_a_bid_moves_its_owners_gas_and_lowers_nobody_elses_grant(rule):
     accepted = planned(rule, [prefers_z], accepted_x=granted(made, "x"), accepted_z=granted(made, "z"), **wishes)
     for name in "xyz":
         assert mean(accepted, name) == pytest.approx(mean(made, name), abs=0.3)
+
+
+def test_a_bid_that_always_wants_the_next_hour_takes_nothing_from_a_rival_over_many_plans():
+    hour = timedelta(hours=1)
+    forecast = series_of(48, delivery_x=steps(*[60] * 48, hours=48), delivery_y=steps(*[60] * 48, hours=48))
+    made = planned(delivery_x=60, delivery_y=60)
+    state = made.initial_state
+    taken = []
+    for now in range(8):
+        impatient = bid("x", lambda k, now=now: [(0.0, (20.0 if k == now + 1 else 1.0,))], (100,), hours=48)
+        made = plan(network(), replace(forecast, bids=[impatient]), initial=state, horizon=4 * hour, previous=made)
+        taken.append(mean(made, "y", now, now + 1))
+        followed = made.schedule_with_set_points.over(made.start, made.start + hour)
+        state = simulate(network(), followed, initial=state).final_state
+    assert np.mean(taken) > 0.99 * SPARE / 2
 
 
 def test_where_prices_do_not_compete_their_level_changes_nothing(shared):

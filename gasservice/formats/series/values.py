@@ -21,6 +21,7 @@ from gasservice.tables.time_columns import RowTimes
 
 _PROBLEMS_PER_COLUMN = 5  # a mistake that is made in every row is clear after a few
 _MAX_PROBLEMS = 200  # past this it is the wrong file, and reading on only takes time
+_CURRENCY_SIGNS = "$€£¥"
 _POSITIONS = {
     **dict.fromkeys(("open", "opened", "on", "true"), 1.0),
     **dict.fromkeys(("closed", "close", "shut", "off", "false"), 0.0),
@@ -129,7 +130,10 @@ class SeriesCollector:
             if cell.text.lower() not in _POSITIONS:
                 raise ValueError(f"{quoted(cell.text)} is not a valve's position. Write open or closed, or 1 or 0.")
             return _POSITIONS[cell.text.lower()]
-        number = number_in(self.table, cell.text or "0")
+        text = cell.text or "0"
+        if heading.key.kind is SeriesKind.PRICE:  # a spreadsheet saves a cell of money with its sign
+            text = text.strip(_CURRENCY_SIGNS).strip() or text
+        number = number_in(self.table, text)
         return heading.unit.to_si(number, self.network.gas) if heading.unit else number
 
     def _series(self, heading: SeriesHeading, points: Mapping[float, float]) -> Series:

@@ -31,7 +31,7 @@ _SHORT_OF_TARGET = 1e-3  # of the line pack. The target itself is found no more 
 def solve_looking_ahead(
     program: Transcription, back_off: Array, earlier: Solution | None, context: SolveContext
 ) -> Solution:
-    """Solve a transcription, and if gas stays short, solve it with the look-ahead and return the part up to the horizon.
+    """Solve a transcription, and if gas stays short, solve it with the look-ahead and return its first part.
 
     A plan that cuts firm gas or breaks a limit has none, as it needs all of its line pack and all of its time.
 
