@@ -174,13 +174,14 @@ class Negotiated(NamedTuple):
     worst_violation_kpa: float
     line_pack_used_t: float
     greatest_jump: float  # in the planned cost of the next day, from one hour to the next
-    greatest_overpromise: float  # of the gas in a plan's last hours, against what was drawn in them
+    overpromises: np.ndarray  # of the gas in each plan's last hours, against what was drawn in them
 
     def __str__(self) -> str:
         return (
             f"sheds {self.shed_mwh:,.1f} MWh, median rounds {self.median_rounds:g}, worst violation "
             f"{self.worst_violation_kpa:.1f} kPa, line pack used {self.line_pack_used_t:,.0f} t, planned cost jumps by "
-            f"up to {self.greatest_jump:.1%}, last hours off by up to {self.greatest_overpromise:.1%}"
+            f"up to {self.greatest_jump:.1%}, last hours promise {self.overpromises.mean():+.1%} on average, from "
+            f"{self.overpromises.min():+.1%} to {self.overpromises.max():+.1%}"
         )
 
 
@@ -211,7 +212,7 @@ def negotiated(network: Network, day: SeriesSet, coupling: Coupling, folder: Pat
         worst_violation_kpa=states[-1].record.worst_violation_pa / 1e3,
         line_pack_used_t=(states[HOURS].state.line_pack_kg - states[-1].state.line_pack_kg) / 1e3,
         greatest_jump=float(np.abs(planned[1:] / planned[:-1] - 1).max()),
-        greatest_overpromise=float(np.abs(np.array(promises) - 1).max()),
+        overpromises=np.array(promises) - 1,
     )
 
 
