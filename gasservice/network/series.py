@@ -274,3 +274,8 @@ class Series:
         leaving[-1] = arriving[-1]
         keep = np.column_stack([is_jump, np.ones_like(is_jump)])
         return Series(np.column_stack([grid, grid])[keep], np.column_stack([arriving, leaving])[keep])
+
+
+def greater(one: Series, other: Series) -> Series:
+    """Return the greater of two series at every time, over the span of the first."""
+    return one if other is one else -(-one).minimum(-other)

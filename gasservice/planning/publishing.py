@@ -7,13 +7,14 @@ from datetime import datetime
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.bids import bid_at
 from gasservice.network.display import Message, kilograms
+from gasservice.network.series import greater
 from gasservice.network.times import instant
 from gasservice.planning.attempt import Attempt, after_cuts
 from gasservice.planning.collocation.initial_grid import initial_grid
 from gasservice.planning.curtailment import Allocation, Curtailment, cuts_at, inherited_cause, is_sliver
 from gasservice.planning.memory import Memory
 from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
-from gasservice.planning.problem.tranches import PriorityClass, TrancheKey, greater, request_key
+from gasservice.planning.problem.tranches import PriorityClass, TrancheKey, request_key
 from gasservice.planning.set_points import set_points_in
 
 _BY_RATIO = "This plan could not be verified with the stations holding pressures, so it gives them ratios to hold."

@@ -85,6 +85,14 @@ def test_more_than_is_desired_may_be_won_accepted_and_drawn_within_a_bid_alone(s
     assert 20 < headroom.extra_kg_per_s < 60
 
 
+def test_a_bids_greatest_flow_ends_with_it(service):
+    service.update(pb.Demand(delivery_id=PLANT, accepted_kg_per_s=steps([0, 1], [10])))
+    service.update(demand(20), bids=[bid([0.9], max_flows=[5])])
+    assert granted(service.replan()) == pytest.approx([5, 5])
+    service.update(bids=[pb.Bid(delivery_ids=[PLANT])])
+    assert granted(service.replan()) == pytest.approx([20, 20])
+
+
 def test_a_bid_lapses(start):
     service = started(start, **MARKET)
     service.update(bids=[bid([0.9], hours=(2, 3), max_flows=[40])])

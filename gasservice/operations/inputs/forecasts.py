@@ -11,6 +11,7 @@ from gasservice.network import Bid, Network, Outage, Series, SeriesKey, SeriesKi
 from gasservice.network.bids import usable_flow
 from gasservice.network.display import Message, SiAmount
 from gasservice.network.resolution import CONTEXT_S
+from gasservice.network.series import greater
 from gasservice.network.series_set import PLANNED_KINDS, default_values
 from gasservice.network.times import DAY_S, instant, iso
 from gasservice.operations.inputs.bid_book import BidChange, with_bids
@@ -106,6 +107,11 @@ class Forecasts:
         return Forecasts(self.revision + 1, by_key, outages, standing)
 
 
+def _most_acceptable(bids: Sequence[Bid], delivery_id: str, desired: Series) -> Series:
+    """Return the accepted flow that bounds nothing. It is never below the desired one, as it may outlive a bid."""
+    return greater(desired, usable_flow(bids, delivery_id, desired))
+
+
 def _withdrawn_acceptances(
     by_key: Mapping[SeriesKey, Forecast],
     changes: Sequence[BidChange],
@@ -113,7 +119,7 @@ def _withdrawn_acceptances(
     defaults: Mapping[SeriesKey, float],
     now: datetime,
 ) -> list[SeriesChange]:
-    """Return changes that accept all that a delivery can use, over the span of each new bid."""
+    """Return changes that withdraw what was accepted, over the span of each new bid."""
     withdrawals = []
     for bid, place, _ in (change for change in changes if change.bid.periods):
         span = max(bid.periods[0].start, now).timestamp(), bid.periods[-1].end.timestamp()
@@ -121,7 +127,7 @@ def _withdrawn_acceptances(
             key = SeriesKey(SeriesKind.DELIVERY, name)
             if (accepted := SeriesKey(SeriesKind.ACCEPTED, name)) in by_key:
                 desired = by_key[key].series.over(*span) if key in by_key else Series.constant(defaults[key], *span)
-                withdrawals.append(SeriesChange(accepted, usable_flow(standing, name, desired), place))
+                withdrawals.append(SeriesChange(accepted, _most_acceptable(standing, name, desired), place))
     return withdrawals
 
 
@@ -145,7 +151,7 @@ def _changed_forecasts(
     else:
         new = {key: _spliced(by_key.get(key) or _nominal_forecast(defaults[key], future, now), future, now, oldest_s)}
     if key == desired_key and accepted_key in by_key:
-        new[accepted_key] = _spliced(by_key[accepted_key], usable_flow(bids, key.id, future), now, oldest_s)
+        new[accepted_key] = _spliced(by_key[accepted_key], _most_acceptable(bids, key.id, future), now, oldest_s)
     if any(len(forecast.series.times) > MAX_KEPT_POINTS for forecast in new.values()):
         raise InputError.at(change.place, f"the series would pass the limit of {MAX_KEPT_POINTS:,} points.")
     return new
@@ -179,8 +185,7 @@ def _end_problems(place: str, end_s: float, now: datetime) -> Iterator[Problem]:
 
 def _check_within_desired(change: SeriesChange, accepted: Series, desired: Series, bids: Sequence[Bid]) -> None:
     """Refuse an accepted flow that is above both the desired flow and any that a bid allows."""
-    desired = desired.over(accepted.start, accepted.end)
-    surplus = (accepted - desired).minimum(accepted - usable_flow(bids, change.key.id, desired))
+    surplus = accepted - _most_acceptable(bids, change.key.id, desired.over(accepted.start, accepted.end))
     worst = int(np.argmax(surplus.values))
     if surplus.values[worst] > _ROUNDING_KG_PER_S:
         raise InputError.at(

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 from gasservice.network import Delivery, Receipt, Series, SeriesKey, SeriesKind, Storage, Transfer
 from gasservice.network.bids import bid_at, laid_over
 from gasservice.network.components import Point
+from gasservice.network.series import greater
 from gasservice.planning.problem.cut_costs import Layer, by_entitlement, by_price, by_weight, evenly
-from gasservice.planning.problem.tranches import PriorityClass, Tranche, TrancheKey, greater, request_key
+from gasservice.planning.problem.tranches import PriorityClass, Tranche, TrancheKey, request_key
 from gasservice.planning.settings import AllocationRule
 
 if TYPE_CHECKING:

@@ -91,8 +91,3 @@ class Turn:
 def request_key(key: SeriesKey) -> SeriesKey:
     """Return the series that bounds a point's flow. For a delivery, that is what its owner has accepted."""
     return SeriesKey(SeriesKind.ACCEPTED, key.id) if key.kind is SeriesKind.DELIVERY else key
-
-
-def greater(one: Series, other: Series) -> Series:
-    """Return the greater of two series at every time, over the span of the first."""
-    return one if other is one else -(-one).minimum(-other)
