@@ -216,7 +216,12 @@ class UnitModel:
         can_run = self._available_mw >= unit.min_mw
         on_or_forced = self._on + self._forcing_slack_mw() / unit.max_mw if self._is_capped else self._on
         must_be_on = stay_on & np.logical_and.accumulate(can_run)
-        self._milp.add_constraints(on_or_forced - self._within(starts, unit.min_up), lower=np.where(must_be_on, 1.0, 0))
+        has_started = np.zeros(len(self._periods), dtype=bool)  # in the period that is being run, so its start counts
+        has_started[0] = must_be_on[0] and self._previous is not None and not self._previous.on
+        lower = np.where(must_be_on & ~has_started, 1.0, 0)
+        self._milp.add_constraints(on_or_forced - self._within(starts, unit.min_up), lower=lower)
+        if has_started.any():
+            self._milp.add_constraints(on_or_forced, lower=np.where(has_started, 1.0, 0))
         self._milp.add_constraints(self._on + self._within(stops, unit.min_down), upper=np.where(stay_off, 0, 1.0))
         if unit.must_run:
             self._milp.add_constraints(on_or_forced, lower=np.where(can_run & ~stay_off, 1.0, 0))

@@ -111,7 +111,11 @@ def test_a_wall_clock_service_is_followed(tmp_path, coupling_file):
     assert second.plan.forecast_revision > first.plan.forecast_revision
     middle = second.dispatch[2]
     granted = [flow for time, flow in series_points(plan.deliveries[0].granted_kg_per_s) if time <= middle.period.start]
-    assert granted[-1] == pytest.approx(middle.gas_kg_per_s["24"], abs=plan.cut_tolerance_kg_per_s)
+    burned, tolerance = middle.gas_kg_per_s["24"], plan.cut_tolerance_kg_per_s
+    with_margin = burned / (
+        1 - coupling.settings.cap_margin
+    )  # which a bid wins, until a plan has seen what is accepted
+    assert burned - tolerance <= granted[-1] <= with_margin + tolerance
 
 
 def test_case118_runs_on_gaslib40_from_files_alone(shared, tmp_path):

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import re
 import resource
 import signal
@@ -10,6 +11,7 @@ import sys
 import tracemalloc
 import zlib
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 import sqlalchemy as sa
@@ -78,7 +80,13 @@ def test_what_is_never_served_is_upgraded_too(store):
     fill_with_format_1(store)
     old = all_rows(store)
     with opened(store) as (writer, loaded), writer.lease.reading() as connection:
-        assert read_networks(connection) == {1: read_network(EVERY_KIND), 2: read_network(NETWORK)}
+        networks = read_networks(connection)
+    # That release read no contract quantities, so the network as it is read today becomes a version of its own.
+    as_stored = [
+        replace(one, deliveries=tuple(replace(each, contract_quantity_kg_per_s=math.inf) for each in one.deliveries))
+        for one in (read_network(EVERY_KIND), read_network(NETWORK))
+    ]
+    assert networks == {1: as_stored[0], 2: as_stored[1], 3: read_network(NETWORK)}
     old_plan = document_in(old["outcomes"][PLAN_IN_FORCE - 1].body)["plan"]
     plan = loaded.in_force.plan
     assert vars(plan.expectation) == old_plan["expectation"]

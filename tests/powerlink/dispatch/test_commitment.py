@@ -188,3 +188,11 @@ def test_a_rounded_commitment_of_the_demo_grid_keeps_every_limit():
             assert abs(now.output_mw - was.output_mw) <= allowed + 1e-6
         for on, length in [(on, len(list(run))) for on, run in groupby(state.on for state in states)][1:-1]:
             assert length * HOUR >= (unit.min_up if on else unit.min_down)
+
+
+def test_a_period_in_which_a_unit_has_started_can_be_dispatched_again(coupling_file):
+    coupling = read_coupling(coupling_file(f"daily_load_factors = {[0.05] + [1] * 23}"))
+    night = dispatched(coupling)
+    morning = dispatched(coupling, after=night, start=1)
+    assert (night[0].units["gen", 0].on, morning[0].units["gen", 0].on) == (False, True)
+    assert dispatched(coupling, after=morning, start=1)[0].outputs_mw == morning[0].outputs_mw
