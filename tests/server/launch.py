@@ -177,3 +177,8 @@ def is_gone(process):
         return process.status() == psutil.STATUS_ZOMBIE  # an orphan may have nobody to reap it
     except psutil.NoSuchProcess:
         return True
+
+
+def no_numerics():
+    """Waits for any job that a stopped service has left running in this process, and lets no other begin."""
+    return _NUMERICS

@@ -33,7 +33,7 @@ from gasservice.storage.upgrade import upgrade
 from tests.release.history import EVERY_KIND, served
 from tests.release.test_stores import as_recorded
 from tests.server import tiny
-from tests.server.launch import ROOT, Planner
+from tests.server.launch import ROOT, Planner, no_numerics
 from tests.storage.stores import (
     FORMAT_1,
     NETWORK,
@@ -148,7 +148,7 @@ def test_an_upgrade_that_runs_out_of_disk_leaves_the_store_as_it_was(tmp_path):
 def test_memory_does_not_grow_with_the_history(store):
     fill_with_format_1(store, copies_of_a_plan=250)
     history_bytes = sum(len(row.body) for row in all_rows(store)["outcomes"])
-    with transaction(store) as connection:
+    with no_numerics(), transaction(store) as connection:  # tracemalloc counts every thread
         tracemalloc.start()
         try:
             upgrade(connection, "the store")
