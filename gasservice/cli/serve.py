@@ -1,5 +1,6 @@
 """`gasservice serve`: the long-running service."""
 
+import copy
 import os
 from pathlib import Path
 from typing import Annotated
@@ -51,7 +52,7 @@ def serve(
     """Keep a pipeline's state, replan on a schedule, and serve the plans over gRPC.
 
     With no arguments it runs the embedded example. A flag overrides a variable such as GASSERVICE_HTTP_PORT, and that
-    overrides the file. SIGTERM or Ctrl-C stops it.
+    overrides the file. SIGTERM or Ctrl-C stops it, and SIGHUP reloads its credentials and certificates.
     """
     # Every other parameter is named after the setting that it overrides. A switch that is off overrides nothing.
     flags = {
@@ -66,10 +67,12 @@ def serve(
     from gasservice.server import service
 
     with terminal.exit_on_bad_input(reading.in_units):
+        as_given = copy.copy(reading)  # reading the settings fills in the options that were not given
         service.serve(
             reading.settings(config, flags),
             lambda running: typer.echo(
                 f"gasservice listening on {running.address}, metrics at {running.url}/metrics\n"
                 f"The console is at {running.url}/"
             ),
+            read_settings=lambda: copy.copy(as_given).settings(config, flags),
         )

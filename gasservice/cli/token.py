@@ -12,7 +12,7 @@ def token() -> None:
 
     Give the token to its owner. It is not kept anywhere, and cannot be recovered from the hash.
     """
-    from gasservice.server.access.callers import token_hash
+    from gasservice.server.access.authentication import token_hash
 
     secret = secrets.token_urlsafe(_TOKEN_BYTES)
     typer.echo(f'token = "{secret}"\ntoken_sha256 = "{token_hash(secret)}"')

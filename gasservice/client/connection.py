@@ -71,6 +71,29 @@ class Connection:
         request = pb.WatchPlansRequest(after_revision=after_revision, view=view, delivery_ids=delivery_ids)
         return watch_plans(self.stub, request, timeout, reconnect)
 
+    def plan(
+        self,
+        revision: int | None = None,
+        *,
+        view: pb.PlanView.ValueType = pb.PLAN_VIEW_UNSPECIFIED,
+        delivery_ids: Iterable[str] = (),
+        timeout: float | None = None,
+    ) -> pb.Plan:
+        """Return a plan of any size, which is fetched in parts.
+
+        Args:
+            revision: The plan's revision. None gives the plan in force.
+            view: How much of the plan to fetch. The default is all of it.
+            delivery_ids: The deliveries to keep in the plan. With none, all that the caller may see are kept.
+            timeout: How long to wait for all of it, in seconds. None sets no limit.
+
+        Raises:
+            grpc.RpcError: The call failed, such as with NOT_FOUND if there is no such plan.
+        """
+        request = pb.GetPlanInPartsRequest(revision=revision, view=view, delivery_ids=delivery_ids)
+        answers = self.stub.GetPlanInParts(request, timeout=timeout)
+        return pb.Plan.FromString(b"".join(answer.part for answer in answers))
+
     def close(self) -> None:
         """Close the channels, which cancels any call that is under way."""
         for channel in self._channels:

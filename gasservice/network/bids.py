@@ -1,9 +1,11 @@
 """Bids: what gas is worth to the owner of a group of deliveries, period by period."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import islice
+from typing import Protocol
 
 import numpy as np
 
@@ -138,11 +140,17 @@ def bid_problems(network: Network, bids: Sequence[Bid]) -> Iterator[Problem]:
             yield from _period_problems(period, len(bid.delivery_ids), f"{place}.periods[{index}]")
 
 
-def size_problems(plane_counts: Sequence[int], delivery_count: int, place: str) -> Iterator[Problem]:
-    """Yield the limit on size that a bid passes, given how many planes each period has. Nothing need be built first."""
+class _HasPlanes(Protocol):
+    @property
+    def planes(self) -> Sized: ...
+
+
+def size_problems(periods: Sequence[_HasPlanes], delivery_count: int, place: str) -> Iterator[Problem]:
+    """Yield the limit on size that a bid passes. Only the lengths of lists are read, so nothing need be built first."""
+    plane_counts = [len(period.planes) for period in islice(periods, MAX_PERIODS)]
     values = sum(plane_counts) * delivery_count
-    if len(plane_counts) > MAX_PERIODS:
-        yield Problem(f"{place}.periods", f"{len(plane_counts):,} periods are past the limit of {MAX_PERIODS:,}.")
+    if len(periods) > MAX_PERIODS:
+        yield Problem(f"{place}.periods", f"{len(periods):,} periods are past the limit of {MAX_PERIODS:,}.")
     elif (most := max(plane_counts, default=0)) > MAX_PLANES:
         field = f"{place}.periods[{plane_counts.index(most)}].planes"
         yield Problem(field, f"{most:,} planes are past the limit of {MAX_PLANES}.")

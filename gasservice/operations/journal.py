@@ -1,21 +1,31 @@
-"""What the service knows, changed only by storing the change first, and the history that watchers follow."""
+"""What the service knows, changed only by storing the change first."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import TypeVar
 
 import structlog
-from cachetools import LRUCache
 
+from gasservice.errors import InputError
 from gasservice.network import Network
 from gasservice.network.readings import Reading
 from gasservice.operations.cycles.outcomes import Outcome, PublishedPlan
+from gasservice.operations.history import History
 from gasservice.operations.inputs.forecasts import Forecasts
-from gasservice.operations.inputs.updates import Batch, Update, apply_updates
-from gasservice.operations.persistence import NotWriterError, Store, StoreError
+from gasservice.operations.inputs.updates import Batch, Draft, Update, apply_updates
+from gasservice.operations.persistence import (
+    DiskFullError,
+    Loaded,
+    NotWriterError,
+    Store,
+    StoreError,
+    TakeoverBlockedError,
+    Transaction,
+)
 from gasservice.operations.snapshot import Snapshot
 from gasservice.operations.state.kept_state import KeptState
 
@@ -24,7 +34,8 @@ T = TypeVar("T")
 _log = structlog.get_logger()
 
 _STORE_TIMEOUT_S = 5.0  # for the database, after which a write is refused and not left hanging
-_RECENT_OUTCOMES = 16  # kept in memory for watchers that are a little behind
+_RENEW_EVERY_S = 1.0  # while what was stored is being decoded
+_KILL_THE_WRITER = "Unless the other instance is upgrading the store, kill it. Nothing that it acknowledged is lost."
 
 
 class Journal:
@@ -35,6 +46,8 @@ class Journal:
     Attributes:
         snapshot: All that the service knows.
         stored_time: The service's time when the store was last written to, as of the last reading of the store.
+        history: The outcomes of cycles.
+        is_takeover_blocked: Whether this is a standby that would take over, if the frozen writer let go of the store.
     """
 
     def __init__(self, store: Store, network: Network, first: Forecasts) -> None:
@@ -43,16 +56,18 @@ class Journal:
         self._first = first
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
         self._writing = asyncio.Lock()
-        self._recent: LRUCache[int, Outcome] = LRUCache(_RECENT_OUTCOMES)
+        self._load_count = 0
         self._changed = asyncio.Event()
         self._error: StoreError | None = NotWriterError()  # why nothing can be written, if that is so
         self._waiting_for = ""  # the cause that was last logged for not reaching the store
         self.snapshot = Snapshot(first)
         self.stored_time: datetime | None = None
+        self.history = History(store.archive, lambda: self.snapshot)
+        self.is_takeover_blocked = False
 
     @property
     def is_writer(self) -> bool:
-        """True if this instance holds the lease, and False on a standby."""
+        """True if this instance is the one that serves, and False on a standby."""
         return not isinstance(self._error, NotWriterError)
 
     @property
@@ -67,25 +82,33 @@ class Journal:
 
     async def maintain_lease(self) -> bool:
         """Renew the right to write, or try to get it. Return whether the snapshot has just been read anew."""
+        is_blocked = False
         try:
-            if self.is_writer:
-                await self._write(self._store.renew_lease, despite_error=True)
-            elif not await self._call(self._store.try_acquire, timeout_s=None):
-                return False
+            if not self.is_writer:
+                return await self._try_acquire()
+            await self._write(self._store.renew_lease, despite_error=True)
             if self.is_writable:
                 return False
-            async with self._writing:
-                self.snapshot, self.stored_time = await self._call(
-                    lambda: self._store.load(self._first), timeout_s=None
-                )
-                self._recent.clear()  # it may be another store by now, as after a restore
-                self._set_error(None)
+            await self._load(partial(self._store.load, self._first))
             return True
         except StoreError as error:
-            if not self.is_writer and self._waiting_for != _cause(error):
+            is_blocked = isinstance(error, TakeoverBlockedError)
+            if is_blocked and not self.is_takeover_blocked:
+                _log.error("takeover blocked", store=self._store.name, cause=_cause(error), remedy=_KILL_THE_WRITER)
+            elif not (self.is_writer or is_blocked) and self._waiting_for != _cause(error):
                 self._waiting_for = _cause(error)
                 _log.warning("waiting for the store", store=self._store.name, cause=self._waiting_for)
             return False
+        finally:
+            self.is_takeover_blocked = is_blocked
+
+    def draft(self, update: Update, snapshot: Snapshot, now: datetime) -> Draft:
+        """Work out an update for a snapshot, and change nothing. Any thread may do so."""
+        try:
+            result = self._applied(update, snapshot.forecasts, snapshot.kept, now)
+        except InputError as error:  # it may yet turn out to be a retry, which gets its first answer
+            return Draft(snapshot.forecasts, error, {})
+        return Draft(snapshot.forecasts, result, self._store.encode_changes(snapshot.forecasts, result))
 
     async def update(self, updates: Sequence[Update], now: Callable[[], datetime]) -> Batch:
         """Store and apply some updates in one transaction. Raises StoreError."""
@@ -95,12 +118,9 @@ class Journal:
             earlier = await self._write(lambda: self._store.answers_to(ids)) if ids else {}
             old = self.snapshot.forecasts
             time = now()
-            state_time = self.snapshot.kept.state.time if self.snapshot.kept else None
 
             def apply(forecasts: Forecasts, update: Update) -> Forecasts:
-                return forecasts.with_changes(
-                    self._network, update.changes, time, state_time, update.outage_edits, update.bids
-                )
+                return self._applied(update, forecasts, self.snapshot.kept, time)
 
             # Not on the store's thread, where each of NumPy's many small steps would queue for the interpreter.
             batch = apply_updates(updates, old, earlier, apply)
@@ -120,17 +140,29 @@ class Journal:
 
     async def publish(self, outcome: Outcome, kept: KeptState | None) -> None:
         """Store a cycle's outcome with the state that it started from, and tell the watchers. Raises StoreError."""
-        async with self._writing:
-            if outcome.cycle.revision != self.snapshot.revision + 1:
+        self.check_writable()
+        load_count = self._load_count
+
+        async def write(transaction: Transaction) -> None:
+            if load_count != self._load_count or outcome.cycle.revision != self.snapshot.revision + 1:
                 raise StoreError("the store changed while the cycle ran")
-            await self._write(lambda: self._store.save_outcome(outcome, kept))
+            await self._write(transaction)
+
+        # However large the plan, no transaction is long, and updates and the lease have their turns in between.
+        *preparations, last = await self._noting_failure(
+            asyncio.to_thread(self._store.outcome_transactions, outcome, kept)
+        )
+        for transaction in preparations:
+            async with self._writing:
+                await write(transaction)
+        async with self._writing:
+            await write(last)
             snapshot = replace(self.snapshot.with_kept_state(kept), revision=outcome.cycle.revision)
             if isinstance(outcome, PublishedPlan):
                 self.snapshot = replace(snapshot, in_force=outcome, outlook=None)
-                outcome = replace(outcome, plan=replace(outcome.plan, solution=None))  # only the newest is a warm start
             else:
                 self.snapshot = replace(snapshot, outlook=outcome.outlook)
-            self._recent[outcome.cycle.revision] = outcome
+            self.history.add(outcome)
             self.wake_watchers()
 
     async def save_state(self, kept: KeptState | None, time: datetime) -> None:
@@ -138,20 +170,6 @@ class Journal:
         async with self._writing:
             await self._write(lambda: self._store.save_state(kept, time))
             self.snapshot = self.snapshot.with_kept_state(kept)
-
-    async def outcome(self, revision: int) -> Outcome | None:
-        """Return a cycle's outcome, or None if there is none or it has been pruned."""
-        in_force = self.snapshot.in_force
-        if in_force is not None and in_force.cycle.revision == revision:
-            return in_force
-        if not 0 < revision <= self.snapshot.revision:
-            return None
-        return self._recent.get(revision) or await self._call(lambda: self._store.outcome(revision))
-
-    async def plan_revisions(self, before: int, count: int) -> list[int]:
-        """Return up to `count` revisions of published plans below `before`, newest first."""
-        published = min(before, self.snapshot.revision + 1)
-        return await self._call(lambda: self._store.plan_revisions(published, count))
 
     async def changed(self) -> None:
         """Wait for the next outcome, or for a change in whether this instance is the writer."""
@@ -162,13 +180,47 @@ class Journal:
         self._set_error(NotWriterError(), quietly=True)
         await self._call(self._store.close)
         self._thread.shutdown(wait=False)
+        self.history.close()
+
+    async def _try_acquire(self) -> bool:
+        """Try to become the writer. On a full disk that fails, and yet the store is read and served."""
+        try:
+            is_acquired = await self._call(self._store.try_acquire, timeout_s=None)
+        except DiskFullError as error:
+            await self._load(self._store.load_unchanged, error)
+            return True
+        if is_acquired:
+            await self._load(partial(self._store.load, self._first))
+        return is_acquired
+
+    async def _load(self, fetch: Callable[[], Loaded], error: StoreError | None = None) -> None:
+        """Read the snapshot anew. A large one takes seconds to decode, in which a standby must not take over."""
+        async with self._writing:
+            self._load_count += 1
+            decode = await self._call(fetch, timeout_s=None)
+            decoding = asyncio.create_task(asyncio.to_thread(decode))
+            while not (await asyncio.wait([decoding], timeout=_RENEW_EVERY_S))[0]:
+                if error is None:
+                    await self._call(self._store.renew_lease)
+            self.snapshot, self.stored_time = decoding.result()
+            self.history.forget()
+            self._set_error(error)
+
+    def _applied(self, update: Update, forecasts: Forecasts, kept: KeptState | None, now: datetime) -> Forecasts:
+        if update.draft and (drafted := update.draft.applied_to(forecasts)):
+            return drafted
+        state_time = kept.state.time if kept else None
+        return forecasts.with_changes(self._network, update.changes, now, state_time, update.outage_edits, update.bids)
 
     async def _write(self, work: Callable[[], T], *, despite_error: bool = False) -> T:
         """Run work on the store. If it fails, refuse further writes until the store has been read again."""
         if not despite_error:
             self.check_writable()
+        return await self._noting_failure(self._call(work))
+
+    async def _noting_failure(self, step: Awaitable[T]) -> T:
         try:
-            return await self._call(work)
+            return await step
         except StoreError as error:
             if self.is_writer:
                 self._set_error(error)
@@ -197,4 +249,4 @@ class Journal:
 
 def _cause(error: StoreError) -> str:
     """Return the database driver's own words for an error, if there are any."""
-    return str(getattr(error.__cause__, "orig", None) or error.__cause__ or error).strip()
+    return str(error.__cause__ or error).strip()

@@ -18,10 +18,12 @@ from gasservice.operations.cycles.outcomes import CycleStart, Outcome, Published
 from gasservice.operations.cycles.replanner import MAX_CATCH_UP, Replanner
 from gasservice.operations.cycles.supervision import PATIENCE, Supervisor
 from gasservice.operations.inputs.forecasts import MAX_LEAD
+from gasservice.operations.inputs.intake import Intake
 from gasservice.operations.inputs.update_queue import UpdateQueue
 from gasservice.operations.inputs.updates import Batch, Update
 from gasservice.operations.journal import Journal
 from gasservice.operations.lookout import Lookout
+from gasservice.operations.pacing import Account
 from gasservice.operations.persistence import StoreError
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord
 from gasservice.operations.timing.clock import Clock, SteppedClock
@@ -88,11 +90,13 @@ class CycleScheduler:
         self._estimate_every = estimate_every
         self._on_cycle = on_cycle
         self._update_queue = UpdateQueue(self._commit)
+        self._intake = Intake(journal, self._update_queue, self.now)
         self._cycle_lock = asyncio.Lock()  # held by whatever advances the kept state
         self._urgent = asyncio.Event()  # the next cycle has a cause that does not wait for more updates
         self._next_cycle: asyncio.Task[Outcome] | None = None
         self._tasks: set[asyncio.Task[object]] = set()
         self._unstored_trigger: Trigger | None = None  # of a cycle whose outcome could not be stored
+        self._saving_revision: int | None = None  # of a cycle's last outcome, until it is known to be stored
         self._has_new_readings = False
         self._estimating: asyncio.Task[None] | None = None
         self._last_failure: datetime | None = None
@@ -133,8 +137,13 @@ class CycleScheduler:
         if isinstance(self._clock, SteppedClock) and self.journal.stored_time is not None:
             self._clock.time = self.journal.stored_time
         self.lookout.note_reload()
+        if self.journal.snapshot.revision == self._saving_revision:  # the save was only slow, and went through
+            self._unstored_trigger = None
+        self._saving_revision = None
+        if not self.journal.is_writable:  # the first cycle must wait for room on the disk
+            self._unstored_trigger = Trigger.STARTUP
         # A stepped clock has not moved while the service was away, so its plan is as good as it was.
-        if self.journal.snapshot.revision == 0 or not (self.is_stepped or was_writer) or self._is_network_edited():
+        elif self.journal.snapshot.revision == 0 or not (self.is_stepped or was_writer) or self._is_network_edited():
             self._request_cycle(Trigger.STARTUP)
         elif not self.is_stepped and self.journal.snapshot.forecasts.revision > self._answered_revision():
             self._request_cycle(Trigger.FORECAST)
@@ -161,13 +170,13 @@ class CycleScheduler:
                 due = self._timetable.after(now)
             last = now
 
-    async def update(self, update: Update) -> int:
+    async def update(self, update: Update, account: Account | None = None) -> int:
         """Store an update, and return its forecast revision. Raises InputError, BacklogError or StoreError.
 
-        Only with StoreError may the update have been stored nonetheless.
+        Only with StoreError may the update have been stored nonetheless. Its cost is charged to `account`.
         """
         self.journal.check_writable()
-        return await self._update_queue.submit(update)
+        return await (self._intake.submit(update, account) if account else self._update_queue.submit(update))
 
     @property
     def reading_span_s(self) -> tuple[float, float]:
@@ -329,7 +338,10 @@ class CycleScheduler:
         return outcome
 
     async def _publish(self, outcome: Outcome, kept: KeptState | None, news_count: int) -> None:
+        if not (isinstance(outcome, PublishedPlan) and outcome.is_interim):
+            self._saving_revision = outcome.cycle.revision
         await self.journal.publish(outcome, kept)
+        self._saving_revision = None
         self.lookout.note_outcome(outcome, news_count)
         self._on_cycle(outcome, time.perf_counter() - self._cycle_began_s)
 

@@ -10,6 +10,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import timedelta
 from logging.handlers import QueueHandler
@@ -28,7 +29,11 @@ _START_S = 120.0  # for a new process to load its libraries, which does not coun
 
 
 class DeadlineError(Exception):
-    """The work took too long, and its process was ended."""
+    """The work took too long, and its process was ended. `advice` names the setting that would give it longer."""
+
+    def __init__(self, message: str = "", advice: str = "Raise solver_deadline, or lower planning.time_limit.") -> None:
+        super().__init__(message)
+        self.advice = advice
 
 
 class CrashError(Exception):
@@ -71,6 +76,8 @@ class Worker:
         self._low_priority = low_priority
         self._child: _Child | None = None
         self._turn = asyncio.Lock()
+        # Its own, as it waits for as long as the process works. In a shared pool, cycles would wait for questions.
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="worker")
 
     async def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         async with self._turn:
@@ -80,9 +87,12 @@ class Worker:
         try:
             connection = await self._connection()
             async with asyncio.timeout(self._deadline.total_seconds()):
-                reply: T | Exception = await asyncio.to_thread(_exchange, connection, (work, args, kwargs))
+                reply: T | Exception = await self._in_thread(_exchange, connection, (work, args, kwargs))
         except BaseException as error:
-            self.close()
+            if process := self._kill():
+                ending = self._thread.submit(process.join)  # one of low priority may be slow even to die
+                if not isinstance(error, asyncio.CancelledError):
+                    await asyncio.wrap_future(ending)
             if isinstance(error, TimeoutError):
                 raise DeadlineError(f"no answer within {self._deadline}") from None
             if isinstance(error, EOFError | OSError):
@@ -94,22 +104,32 @@ class Worker:
 
     def close(self) -> None:
         """End the process. The next job starts another."""
-        if self._child is not None:
-            process = self._child.process
-            self._child = None
-            process.kill()
+        if process := self._kill():
             process.join()
+
+    def _kill(self) -> BaseProcess | None:
+        """Kill the process if there is one, and return it, to be waited for."""
+        process = self._child.process if self._child else None
+        self._child = None
+        if process is not None:
+            process.kill()
+        return process
+
+    def _in_thread(self, function: Callable[..., T], *args: object) -> "asyncio.Future[T]":
+        return asyncio.wrap_future(self._thread.submit(function, *args))
 
     async def _connection(self) -> Connection:
         """Return the connection to a live process, which is started if there is none."""
         if self._child is None or not self._child.process.is_alive():
             context = multiprocessing.get_context("spawn")  # forking after gRPC has started crashes
             ours, theirs = context.Pipe()
-            process = context.Process(None, _serve, "gasservice-worker", (theirs, self._low_priority), daemon=True)
+            process = context.Process(None, _serve, "gasservice-worker", (theirs,), daemon=True)
             process.start()
             theirs.close()
             self._child = _Child(process, ours)
-            await asyncio.wait_for(asyncio.to_thread(ours.recv), _START_S)
+            if self._low_priority and process.pid and hasattr(os, "setpriority"):  # now, as starting is work too
+                os.setpriority(os.PRIO_PROCESS, process.pid, _LOWEST_PRIORITY)
+            await asyncio.wait_for(self._in_thread(ours.recv), _START_S)
         return self._child.connection
 
 
@@ -128,11 +148,11 @@ class _ToParent(QueueHandler):
         cast(Connection, self.queue).send(record)
 
 
-def _serve(connection: Connection, low_priority: bool) -> None:
+def _serve(connection: Connection) -> None:
     """Run jobs in the worker's process until the connection closes."""
-    if low_priority and hasattr(os, "nice"):
-        os.nice(_LOWEST_PRIORITY)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the service's to handle
+    for name in ("SIGINT", "SIGHUP"):  # a terminal's signals reach the whole group, and are the service's to handle
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     _die_with_parent()
     log = logging.getLogger("gasservice")
     log.setLevel(logging.INFO)

@@ -30,7 +30,8 @@ from gasservice.planning import PlanningSettings
 from gasservice.planning.planner import OutOfTimeError
 from gasservice.replay.history import Cycle, Replay, ReplayRecorder
 from gasservice.replay.inputs import RecordedInput, reading_batches
-from gasservice.storage.database import Sqlite
+from gasservice.storage.retention import Retention
+from gasservice.storage.sqlite import Sqlite
 from gasservice.storage.store import SqlStore
 
 _SECOND = timedelta(seconds=1)
@@ -99,7 +100,9 @@ def replay(
 
     with _only_errors_logged(), closing(Worker(deadline)) as worker:
         scheduler = CycleScheduler(
-            Journal(SqlStore(Sqlite(None), network, retention=timedelta(0)), network, Forecasts.first(forecast, start)),
+            Journal(
+                SqlStore(Sqlite(None), network, Retention(timedelta(0))), network, Forecasts.first(forecast, start)
+            ),
             Replanner(
                 network,
                 settings,

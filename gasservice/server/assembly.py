@@ -24,7 +24,10 @@ from gasservice.physics import Mesh, State
 from gasservice.planning import Plan
 from gasservice.planning.planner import provisional_plan
 from gasservice.server.configuration.settings import ServiceSettings
-from gasservice.storage.database import Database, Postgres, Sqlite
+from gasservice.storage.database import Database
+from gasservice.storage.postgres import Postgres
+from gasservice.storage.retention import Retention
+from gasservice.storage.sqlite import Sqlite
 from gasservice.storage.store import SqlStore
 
 _log = structlog.get_logger()
@@ -81,7 +84,8 @@ def assemble(
 ) -> CycleScheduler:
     """Open the store, and return the scheduler of cycles that the settings describe."""
     clock = clock or _clock(settings, files)
-    store = SqlStore(_database(settings), files.network, settings.retention, adopt_network=settings.adopt_network)
+    retention = Retention(settings.retention, settings.history_bytes)
+    store = SqlStore(_database(settings), files.network, retention, adopt_network=settings.adopt_network)
     return CycleScheduler(
         Journal(store, files.network, Forecasts.first(files.forecast, clock.now())),
         Replanner(

@@ -1,14 +1,14 @@
-"""The two ports: who may reach them, their TLS, and opening them."""
+"""The two ports: who may reach them, and opening them."""
 
 import socket
-import ssl
 from ipaddress import ip_address
 
 import grpc
 from aiohttp import web
 
 from gasservice.errors import InputError
-from gasservice.server.configuration.settings import ServiceSettings, TlsSettings
+from gasservice.server.certificates import Certificates
+from gasservice.server.configuration.settings import ServiceSettings
 
 
 def check_exposure(settings: ServiceSettings) -> None:
@@ -44,44 +44,22 @@ def grpc_options(settings: ServiceSettings) -> list[tuple[str, int]]:
     ]
 
 
-def tls_context(tls: TlsSettings | None) -> ssl.SSLContext | None:
-    """Return the HTTP port's TLS context. Making it also checks the files, for which gRPC gives no useful error."""
-    if tls is None:
-        return None
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    for name, path in tls:
-        if path is not None and not path.is_file():
-            raise InputError.at(f"tls.{name}", f"there is no file {path}.")
-    try:
-        context.load_cert_chain(tls.certificate, tls.key, password="")
-        if tls.client_ca is not None:
-            context.load_verify_locations(tls.client_ca)
-            context.verify_mode = ssl.CERT_REQUIRED
-    except OSError as error:
-        cause = "they must be PEM, and the key must be the certificate's own, with no passphrase"
-        raise InputError.at("tls", f"the files cannot be used ({error.strerror}): {cause}.") from None
-    return context
-
-
-def open_grpc_port(server: grpc.aio.Server, settings: ServiceSettings) -> str:
+def open_grpc_port(server: grpc.aio.Server, settings: ServiceSettings, certificates: Certificates | None) -> str:
     """Bind the gRPC port, and return its address, with the port that was chosen if the setting is 0."""
     address = _address(settings.host, settings.port)
-    tls = settings.tls
     _check_free(settings.host, settings.port, "port")
     try:
-        if tls is None:
+        if certificates is None:
             return _address(settings.host, server.add_insecure_port(address))
-        authority = tls.client_ca.read_bytes() if tls.client_ca else None
-        pair = tls.key.read_bytes(), tls.certificate.read_bytes()
-        credentials = grpc.ssl_server_credentials([pair], authority, require_client_auth=authority is not None)
-        return _address(settings.host, server.add_secure_port(address, credentials))
+        return _address(settings.host, server.add_secure_port(address, certificates.grpc_credentials()))
     except RuntimeError:
         raise InputError.at("port", f"cannot listen on {address}.") from None
 
 
-async def open_http_port(runner: web.AppRunner, settings: ServiceSettings, context: ssl.SSLContext | None) -> str:
+async def open_http_port(runner: web.AppRunner, settings: ServiceSettings, certificates: Certificates | None) -> str:
     """Start listening on the HTTP port, and return the URL of its root."""
     _check_free(settings.host, settings.http_port, "http_port")
+    context = certificates.http_context() if certificates else None
     await web.TCPSite(runner, settings.host.strip("[]"), settings.http_port, ssl_context=context).start()
     return f"{'https' if context else 'http'}://{_address(settings.host, runner.addresses[0][1])}"
 

@@ -2,7 +2,8 @@
 
 import sqlalchemy as sa
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+OPERATION_PART = "operation"
 
 metadata = sa.MetaData()
 
@@ -72,5 +73,15 @@ outcomes = sa.Table(
     sa.Column("time", sa.BigInteger, nullable=False, index=True),
     sa.Column("is_plan", sa.Boolean, nullable=False),
     sa.Column("network_id", sa.Integer, nullable=False),
+    sa.Column("body", sa.LargeBinary, nullable=False),
+    sa.Column("size", sa.BigInteger, nullable=False, server_default="0", index=True),  # bytes, with the plan's parts
+)
+
+# A plan's series. Those of a revision that is not in `outcomes` are left from a save that was cut short.
+plan_parts = sa.Table(
+    "plan_parts",
+    metadata,
+    sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("name", sa.Text, primary_key=True),  # OPERATION_PART, or the SeriesName of a delivery
     sa.Column("body", sa.LargeBinary, nullable=False),
 )

@@ -1,9 +1,10 @@
 """The store of forecasts, bids, outages, readings, the kept state and the outcomes of cycles, in a SQL database."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from datetime import datetime
+from functools import partial
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
@@ -11,43 +12,33 @@ from sqlalchemy.dialects import postgresql, sqlite
 from gasservice.errors import InputError
 from gasservice.network import Network
 from gasservice.network.readings import SLOT_S, Reading
-from gasservice.network.times import instant
-from gasservice.operations.cycles.outcomes import Outcome, PublishedPlan
+from gasservice.operations.cycles.outcomes import Outcome
 from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.inputs.updates import Batch, RequestStamp
+from gasservice.operations.persistence import Loaded, NotWriterError, StoreError, Transaction
 from gasservice.operations.snapshot import Snapshot
 from gasservice.operations.state.kept_state import KeptState
-from gasservice.storage import schema
-from gasservice.storage.database import Database
+from gasservice.storage import forecast_rows, schema
+from gasservice.storage.archive import OutcomeRows, SqlArchive
+from gasservice.storage.database import Database, as_store_error
+from gasservice.storage.forecast_rows import ChangedRows
 from gasservice.storage.lease import Lease
-from gasservice.storage.mapping.bids import bid_name, bid_record
-from gasservice.storage.mapping.codes import sensor_name, series_name
+from gasservice.storage.mapping.codes import sensor_name
 from gasservice.storage.mapping.kept_state import kept_state_record
 from gasservice.storage.mapping.network import network_record
-from gasservice.storage.mapping.outcomes import outcome_record
-from gasservice.storage.mapping.series import declared_outage_record, forecast_record
-from gasservice.storage.reading import CurrentRows, decode_outcome, read_networks
+from gasservice.storage.reading import CurrentRows, read_networks
 from gasservice.storage.records.base import UnreadableRecordError
-from gasservice.storage.schema import FORMAT_VERSION, outcomes, requests, service
+from gasservice.storage.retention import Retention
+from gasservice.storage.schema import FORMAT_VERSION, outcomes, plan_parts, requests, service
 from gasservice.storage.upgrade import stored_format, upgrade
 
-REMEMBERED_UPDATES = 100_000  # whose request ids are kept: eight minutes' worth at 200 a second
+K = TypeVar("K")
 
-# The statements that every update needs are built once, as building one takes longer than running it.
+REMEMBERED_UPDATES = 100_000  # whose request ids are kept: eight minutes' worth at 200 a second
+_TRANSACTION_BYTES = 2**20  # of a plan's parts, to be written or deleted. An update may wait behind that many
+
 _FIND_REQUESTS = sa.select(requests).where(requests.c.id.in_(sa.bindparam("ids")))
 _ADD_REQUESTS = sa.insert(requests)
-_DELETE_FORECASTS = sa.delete(schema.forecasts).where(schema.forecasts.c.key.in_(sa.bindparam("keys")))
-_ADD_FORECASTS = sa.insert(schema.forecasts)
-_SET_SERVICE = sa.update(service)
-
-
-class _ChangedRows(NamedTuple):
-    """The rows in which one revision of the forecasts differs from another."""
-
-    forecasts: list[dict[str, Any]]  # bids among them
-    changed_keys: list[str]
-    outages: list[dict[str, Any]]
-    changed_outage_ids: set[str]
 
 
 class SqlStore:
@@ -57,15 +48,15 @@ class SqlStore:
     """
 
     def __init__(
-        self, database: Database, network: Network, retention: timedelta, *, adopt_network: bool = False
+        self, database: Database, network: Network, retention: Retention, *, adopt_network: bool = False
     ) -> None:
         self.name = database.name
         self.lease = Lease(database)
+        self.archive = SqlArchive(database)
         self._database = database
         self._network = network
         self._retention = retention
         self._adopt_network = adopt_network
-        self._networks: dict[int, Network] = {}  # every version, as a plan is read against the one it was made for
         self._is_network_checked = False
 
     def try_acquire(self) -> bool:
@@ -77,34 +68,46 @@ class SqlStore:
             if self.lease.try_acquire(self._upgrade):
                 return True
             if not self._is_network_checked:
-                with self.lease.reading() as connection:
+                with as_store_error(), self._database.reading() as connection:
                     if stored_format(connection, self.name) == FORMAT_VERSION:
                         self._is_network_checked = bool(self._checked_networks(connection))
         return False
 
     def renew_lease(self) -> None:
-        self.lease.renew()
+        if self.lease.has_term:
+            self.lease.renew()
+        elif not self.try_acquire():
+            raise NotWriterError
 
-    def load(self, first: Forecasts) -> tuple[Snapshot, datetime | None]:
-        first_rows = _changed_rows(Forecasts(0, {}), first)
-        with self._refusing_unreadable_rows():
-            with self.lease.writing() as connection:
-                self._register_network(connection)
-                if connection.scalar(sa.select(service.c.forecast_revision)) == 0:
-                    _put_forecasts(connection, first_rows, first.revision)
-                rows = CurrentRows.fetch(connection)
-            time = None if rows.service.time is None else instant(rows.service.time)
-            return rows.decode(self._networks), time
+    def load(self, first: Forecasts) -> Loaded:
+        first_rows = ChangedRows.between(Forecasts(0, {}), first)
+        with self._refusing_unreadable_rows(), self.lease.writing() as connection:
+            self._register_network(connection)
+            if connection.scalar(sa.select(service.c.forecast_revision)) == 0:
+                first_rows.put(connection)
+            return partial(self._decode, CurrentRows.fetch(connection))
+
+    def load_unchanged(self) -> Loaded:
+        with self._refusing_unreadable_rows(), as_store_error(), self._database.reading() as connection:
+            is_current = stored_format(connection, self.name) == FORMAT_VERSION
+            networks = self._checked_networks(connection) if is_current else {}
+            if not networks or networks[max(networks)].fingerprint != self._network.fingerprint:
+                raise StoreError("the disk is full, and the store must be written to before it can be served")
+            self.archive.networks = networks
+            return partial(self._decode, CurrentRows.fetch(connection))
+
+    def encode_changes(self, old: Forecasts, new: Forecasts) -> Mapping[int, bytes]:
+        return forecast_rows.encode_changes(old, new)
 
     def save_batch(self, old: Forecasts, batch: Batch) -> None:
-        rows = _changed_rows(old, batch.forecasts)
+        rows = ChangedRows.between(old, batch.forecasts, batch.encoded)
         stamps = [
             {"id": update.stamp.id, "digest": update.stamp.digest, "forecast_revision": revision}
             for revision, update in batch.applied.items()
             if update.stamp
         ]
         with self.lease.writing() as connection:
-            _put_forecasts(connection, rows, batch.forecasts.revision)
+            rows.put(connection)
             if stamps:
                 connection.execute(_ADD_REQUESTS, stamps)
 
@@ -130,43 +133,54 @@ class SqlStore:
             _prune_readings(connection, kept)
             connection.execute(sa.update(service).values(state))
 
-    def save_outcome(self, outcome: Outcome, kept: KeptState | None) -> None:
-        cycle = outcome.cycle
-        is_plan = isinstance(outcome, PublishedPlan)
-        row = {
-            "revision": cycle.revision,
-            "time": int(cycle.time.timestamp()),
-            "is_plan": is_plan,
-            "network_id": max(self._networks, default=0),
-            "body": outcome_record(outcome).encode(),
-        }
-        state = _state_columns(kept, cycle.time)
-        in_force = cycle.revision if is_plan else service.c.plan_revision
-        with self.lease.writing() as connection:
-            self._prune_history(connection, cycle.time)  # first, so that a full disk has the room to reuse
-            _prune_readings(connection, kept)
-            connection.execute(sa.insert(outcomes), row)
-            connection.execute(sa.update(service).values(revision=cycle.revision, plan_revision=in_force, **state))
+    def outcome_transactions(self, outcome: Outcome, kept: KeptState | None) -> list[Transaction]:
+        time = outcome.cycle.time
+        rows = OutcomeRows.of(outcome, max(self.archive.networks, default=0))
+        with as_store_error(), self._database.reading() as connection:
+            surplus = self._retention.surplus(connection, time, rows.size)
+        parts = _in_groups({name: len(body) for name, body in rows.parts.items()})
+        return [
+            *(partial(self._delete_outcomes, group) for group in _in_groups(surplus) if group),  # first, to make room
+            *(partial(self._save_parts, rows, names, is_first=not index) for index, names in enumerate(parts)),
+            partial(self._publish, rows, kept, _state_columns(kept, time)),
+        ]
 
     def answers_to(self, request_ids: Collection[str]) -> dict[str, tuple[RequestStamp, int]]:
-        with self.lease.reading() as connection:
+        with as_store_error(), self._database.writing() as connection:  # on the other, it would wait behind readers
             rows = connection.execute(_FIND_REQUESTS, {"ids": list(request_ids)}).all()
         return {row.id: (RequestStamp(row.id, row.digest), row.forecast_revision) for row in rows}
 
-    def outcome(self, revision: int) -> Outcome | None:
-        """Return a cycle's outcome, or None if there is none. Raises UnreadableRecordError if its row is damaged."""
-        with self.lease.reading() as connection:
-            row = connection.execute(sa.select(outcomes).where(outcomes.c.revision == revision)).one_or_none()
-        return None if row is None else decode_outcome(row, self._networks)
-
-    def plan_revisions(self, before: int, count: int) -> list[int]:
-        earlier = sa.select(outcomes.c.revision).where(outcomes.c.is_plan, outcomes.c.revision < before)
-        with self.lease.reading() as connection:
-            return list(connection.scalars(earlier.order_by(outcomes.c.revision.desc()).limit(count)))
-
     def close(self) -> None:
         self.lease.release()
-        self._database.engine.dispose()
+        self._database.close()
+
+    def _decode(self, rows: CurrentRows) -> tuple[Snapshot, datetime | None]:
+        with self._refusing_unreadable_rows():
+            return rows.decode(self.archive.networks), rows.time
+
+    def _delete_outcomes(self, revisions: Sequence[int]) -> None:
+        with self.lease.writing() as connection:
+            for table in (outcomes, plan_parts):
+                connection.execute(sa.delete(table).where(table.c.revision.in_(revisions)))
+
+    def _save_parts(self, rows: OutcomeRows, names: Sequence[str], *, is_first: bool) -> None:
+        with self.lease.writing() as connection:
+            if is_first:  # a save that was cut short may have left some
+                connection.execute(sa.delete(plan_parts).where(plan_parts.c.revision >= rows.revision))
+            if names:
+                parts = [{"revision": rows.revision, "name": name, "body": rows.parts[name]} for name in names]
+                connection.execute(sa.insert(plan_parts), parts)
+
+    def _publish(self, rows: OutcomeRows, kept: KeptState | None, state: Mapping[str, Any]) -> None:
+        """Add the row by which an outcome is found, store the state, and forget old readings and request ids."""
+        row = {name: getattr(rows, name) for name in ("revision", "is_plan", "network_id", "body", "size")}
+        in_force = rows.revision if rows.is_plan else service.c.plan_revision
+        oldest_remembered = sa.select(service.c.forecast_revision - REMEMBERED_UPDATES + 1).scalar_subquery()
+        with self.lease.writing() as connection:
+            connection.execute(sa.delete(requests).where(requests.c.forecast_revision < oldest_remembered))
+            _prune_readings(connection, kept)
+            connection.execute(sa.insert(outcomes), row | {"time": state["time"]})
+            connection.execute(sa.update(service).values(revision=rows.revision, plan_revision=in_force, **state))
 
     def _upgrade(self, connection: sa.Connection) -> None:
         """Upgrade the store, but only if it can then be served. Otherwise the release that made it still opens it."""
@@ -205,50 +219,20 @@ class SqlStore:
             body = network_record(self._network).encode()
             connection.execute(sa.insert(schema.networks), {"id": network_id, "body": body})
             connection.execute(sa.update(service).values(network_id=network_id))
-        self._networks = networks | {network_id: self._network}
-
-    def _prune_history(self, connection: sa.Connection, now: datetime) -> None:
-        """Delete old outcomes and request ids. The history stays unbroken, and reaches back to the plan in force."""
-        row = connection.execute(sa.select(service.c.plan_revision, service.c.forecast_revision)).one()
-        is_recent = outcomes.c.time >= (now - self._retention).timestamp()
-        oldest_recent = connection.scalar(sa.select(sa.func.min(outcomes.c.revision)).where(is_recent))
-        needed = [revision for revision in (row.plan_revision, oldest_recent) if revision]
-        connection.execute(sa.delete(outcomes).where(*(outcomes.c.revision < revision for revision in needed)))
-        is_forgotten = requests.c.forecast_revision <= row.forecast_revision - REMEMBERED_UPDATES
-        connection.execute(sa.delete(requests).where(is_forgotten))
+        self.archive.networks = networks | {network_id: self._network}
 
 
-def _changed_rows(old: Forecasts, new: Forecasts) -> _ChangedRows:
-    forecasts = [
-        {"key": series_name(key), "body": forecast_record(forecast).encode()}
-        for key, forecast in new.by_key.items()
-        if forecast is not old.by_key.get(key)
-    ]
-    old_bids, new_bids = ({bid_name(bid): bid for bid in revision.bids} for revision in (old, new))
-    forecasts += [
-        {"key": name, "body": bid_record(bid).encode()}
-        for name, bid in new_bids.items()
-        if bid is not old_bids.get(name)
-    ]
-    keys = [*(str(row["key"]) for row in forecasts), *(old_bids.keys() - new_bids.keys())]
-    if old.outages is new.outages:
-        return _ChangedRows(forecasts, keys, [], set())
-    before = set(old.outages)
-    after = set(new.outages)
-    outages = [{"id": outage.id, "body": declared_outage_record(outage).encode()} for outage in after - before]
-    return _ChangedRows(forecasts, keys, outages, {outage.id for outage in before ^ after})
-
-
-def _put_forecasts(connection: sa.Connection, rows: _ChangedRows, revision: int) -> None:
-    if rows.changed_keys:
-        connection.execute(_DELETE_FORECASTS, {"keys": rows.changed_keys})
-    if rows.forecasts:
-        connection.execute(_ADD_FORECASTS, rows.forecasts)
-    if rows.changed_outage_ids:
-        connection.execute(sa.delete(schema.outages).where(schema.outages.c.id.in_(rows.changed_outage_ids)))
-    if rows.outages:
-        connection.execute(sa.insert(schema.outages), rows.outages)
-    connection.execute(_SET_SERVICE, {"forecast_revision": revision})
+def _in_groups(sizes: Mapping[K, int]) -> list[list[K]]:
+    """Split some keys into groups that each fill a transaction. There is at least one group, which may be empty."""
+    groups: list[list[K]] = [[]]
+    total = 0
+    for key, size in sizes.items():
+        if total >= _TRANSACTION_BYTES:
+            groups.append([])
+            total = 0
+        groups[-1].append(key)
+        total += size
+    return groups
 
 
 def _state_columns(kept: KeptState | None, time: datetime) -> dict[str, Any]:

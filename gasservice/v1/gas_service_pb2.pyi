@@ -3432,7 +3432,8 @@ class DeliveryPlan(_message.Message):
     @_builtins.property
     def price_per_kg(self) -> Global___Series:
         """The locational price, in hourly steps: what one more kilogram here would cost the others, in the operator's
-        currency. Absent from a provisional plan, and from one that an earlier release made.
+        currency. Absent from a provisional plan, and from one that an earlier release made. For a shipper, the
+        operator may have it withheld, or rounded to the nearest multiple of a step.
         """
 
     def __init__(
@@ -3903,7 +3904,8 @@ class ReplanRequest(_message.Message):
     DELIVERY_IDS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Makes a retry safe: a request that repeats the id of a recent one starts no cycle, and gets the
-    outcome of the first. The last 1,000 are remembered, until the service restarts. Optional; use a UUID.
+    outcome of the first. A credential's last 1,000 are remembered, until the service restarts.
+    Optional; use a UUID.
     """
     view: Global___PlanView.ValueType
     """PLAN_VIEW_FULL by default."""
@@ -4015,6 +4017,64 @@ class GetPlanResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetPlanResponse: _TypeAlias = GetPlanResponse  # noqa: Y015
+
+@_typing.final
+class GetPlanInPartsRequest(_message.Message):
+    """The request of GetPlanInParts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REVISION_FIELD_NUMBER: _builtins.int
+    VIEW_FIELD_NUMBER: _builtins.int
+    DELIVERY_IDS_FIELD_NUMBER: _builtins.int
+    revision: _builtins.int
+    """Absent for the plan in force."""
+    view: Global___PlanView.ValueType
+    """PLAN_VIEW_FULL by default."""
+    @_builtins.property
+    def delivery_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Limits `deliveries` and `curtailments` to these deliveries. Empty means all."""
+
+    def __init__(
+        self,
+        *,
+        revision: _builtins.int | None = ...,
+        view: Global___PlanView.ValueType = ...,
+        delivery_ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "delivery_ids", b"delivery_ids", "revision", b"revision", "view", b"view"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
+
+Global___GetPlanInPartsRequest: _TypeAlias = GetPlanInPartsRequest  # noqa: Y015
+
+@_typing.final
+class GetPlanInPartsResponse(_message.Message):
+    """One message from GetPlanInParts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    part: _builtins.bytes
+    """The next bytes of a serialised Plan. Join the parts in order, and parse them once the stream has ended
+    with OK. Fewer than all may parse too, as a plan with something missing.
+    """
+    def __init__(
+        self,
+        *,
+        part: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetPlanInPartsResponse: _TypeAlias = GetPlanInPartsResponse  # noqa: Y015
 
 @_typing.final
 class ListPlansRequest(_message.Message):
@@ -4419,10 +4479,15 @@ class Headroom(_message.Message):
     EXTRA_KG_PER_S_FIELD_NUMBER: _builtins.int
     LIMIT_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
+    STEP_KG_PER_S_FIELD_NUMBER: _builtins.int
     extra_kg_per_s: _builtins.float
     """Constant over the window, and on top of the accepted flow. The delivery is granted all of both, and
     within the horizon no point is cut more than it would be without it. A flow about 3% higher was tried
     and was not granted. It is 0 if under 0.5, or if the delivery is already cut in the window, and at most 10,000.
+    """
+    step_kg_per_s: _builtins.float
+    """0, unless the operator has set a step for this credential. `extra_kg_per_s` is then lowered until the
+    window's greatest accepted flow, with it, is a multiple of the step, or else to 0.
     """
     @_builtins.property
     def start_time(self) -> _timestamp_pb2.Timestamp:
@@ -4438,7 +4503,7 @@ class Headroom(_message.Message):
 
     @_builtins.property
     def plan(self) -> Global___Plan:
-        """The verified plan that grants it. Its `revision` is 0, as it is never in force."""
+        """The verified plan that grants it. Its `revision` is 0, as it is never in force. Absent with a step."""
 
     def __init__(
         self,
@@ -4448,10 +4513,11 @@ class Headroom(_message.Message):
         extra_kg_per_s: _builtins.float = ...,
         limit: Global___Limit | None = ...,
         plan: Global___Plan | None = ...,
+        step_kg_per_s: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "limit", b"limit", "plan", b"plan", "start_time", b"start_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "extra_kg_per_s", b"extra_kg_per_s", "limit", b"limit", "plan", b"plan", "start_time", b"start_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_time", b"end_time", "extra_kg_per_s", b"extra_kg_per_s", "limit", b"limit", "plan", b"plan", "start_time", b"start_time", "step_kg_per_s", b"step_kg_per_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -42,13 +42,17 @@ class GasServiceStub:
     state up to the present. A stepped clock resumes where it stood.
     * While the store cannot be written to, calls that change something fail with UNAVAILABLE, and no
     cycle ends. The plan in force is still served, and watches stay open. When the store returns, a
-    cycle that was lost on the wall clock runs again.
+    cycle that was lost on the wall clock runs again. A restart on a full disk serves that plan too.
+    * History has a limit on its age and on its size. Past the second, older outcomes are thinned.
 
     One writer
     * Of the instances that share a store, one serves. The others are standbys: their health check says
     NOT_SERVING, and every call of this service fails with UNAVAILABLE.
     * A standby takes over within 10 s of the writer's death. From then on the former writer can commit
     nothing. Until it reaches the store and learns of that, it may serve the plan that it last knew.
+    * It does the same if the writer freezes, with one exception. On SQLite, a writer that freezes within a
+    transaction keeps the file locked. Nobody then serves until it wakes or is killed, and the standby
+    raises an alert.
 
     Access
     * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
@@ -58,28 +62,42 @@ class GasServiceStub:
     * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
     for its own deliveries. It may change nothing but demands and bids, and may not set a weight above
     its allowance.
-    Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
-    which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
-    refused in a request. It does see the counters, the verdicts, and the prices at its own deliveries.
-    * No call returns a bid or a named price, to anyone.
     * A *telemetry* credential may call ReportMeasurements, and nothing else.
+    * When a token is revoked, its open calls and streams end with UNAUTHENTICATED. When its credential is
+    changed, they end with UNAVAILABLE. An update that was under way may still take effect.
 
-    Limits, with their defaults. The last three count for each credential separately.
+    What a shipper can learn of others
+    * No field that it is sent holds another's flow, cut, weight or price, or a predicted or measured
+    pressure: fields marked "Not for shippers" are left empty, and are refused in a request. Another's
+    delivery is refused in the same words as one that does not exist. No call returns a bid or a named
+    price, to anyone.
+    * It can still infer. Its grants, its prices and the answers to its questions all depend on what others
+    take, and it knows the pipes. With one rival nearby, exact headroom can give that rival's flow to within
+    0.5 kg/s, and an exact price in a shortage can give what gas is worth to the rival at the margin.
+    * So for each credential the operator may close EvaluateScenario or both questions, set a step for
+    headroom, and withhold prices or set a step for them. By default all are open and exact.
+    * A step bounds what one answer tells. Answers for other windows, or after other nominations, may
+    together tell more. Only closing the questions and withholding the prices rules that out.
+    * Nothing hides its own grants, the counters, the verdicts, or how long calls and cycles take.
+
+    Limits, with their defaults. The last four count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
     measurements.
     * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
     * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
-    * 500 open streams.
-    * 4 questions that await their answers.
+    * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
+    * 4 questions that await their answers. Each may be worked on for 10 minutes.
+    * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
+    equally among those who want more. Past its share a caller's own calls wait. They are not refused.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
     * INVALID_ARGUMENT: the request is wrong, or a series is too long.
     * UNAUTHENTICATED: the token is missing or unknown.
-    * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
-    come faster than is allowed or than they can be stored.
+    * PERMISSION_DENIED: the caller's role, deliveries or credential do not allow it.
+    * RESOURCE_EXHAUSTED: the message is too large, there are too many calls, streams or questions, or
+    updates come faster than is allowed or than they can be stored.
     * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
     * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
     * INTERNAL: a fault in the service. Its log has the details.
@@ -143,6 +161,11 @@ class GasServiceStub:
                 request_serializer=gasservice_dot_v1_dot_gas__service__pb2.GetPlanRequest.SerializeToString,
                 response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.GetPlanResponse.FromString,
                 _registered_method=True)
+        self.GetPlanInParts = channel.unary_stream(
+                '/gasservice.v1.GasService/GetPlanInParts',
+                request_serializer=gasservice_dot_v1_dot_gas__service__pb2.GetPlanInPartsRequest.SerializeToString,
+                response_deserializer=gasservice_dot_v1_dot_gas__service__pb2.GetPlanInPartsResponse.FromString,
+                _registered_method=True)
         self.ListPlans = channel.unary_unary(
                 '/gasservice.v1.GasService/ListPlans',
                 request_serializer=gasservice_dot_v1_dot_gas__service__pb2.ListPlansRequest.SerializeToString,
@@ -192,13 +215,17 @@ class GasServiceServicer:
     state up to the present. A stepped clock resumes where it stood.
     * While the store cannot be written to, calls that change something fail with UNAVAILABLE, and no
     cycle ends. The plan in force is still served, and watches stay open. When the store returns, a
-    cycle that was lost on the wall clock runs again.
+    cycle that was lost on the wall clock runs again. A restart on a full disk serves that plan too.
+    * History has a limit on its age and on its size. Past the second, older outcomes are thinned.
 
     One writer
     * Of the instances that share a store, one serves. The others are standbys: their health check says
     NOT_SERVING, and every call of this service fails with UNAVAILABLE.
     * A standby takes over within 10 s of the writer's death. From then on the former writer can commit
     nothing. Until it reaches the store and learns of that, it may serve the plan that it last knew.
+    * It does the same if the writer freezes, with one exception. On SQLite, a writer that freezes within a
+    transaction keeps the file locked. Nobody then serves until it wakes or is killed, and the standby
+    raises an alert.
 
     Access
     * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
@@ -208,28 +235,42 @@ class GasServiceServicer:
     * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
     for its own deliveries. It may change nothing but demands and bids, and may not set a weight above
     its allowance.
-    Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
-    which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
-    refused in a request. It does see the counters, the verdicts, and the prices at its own deliveries.
-    * No call returns a bid or a named price, to anyone.
     * A *telemetry* credential may call ReportMeasurements, and nothing else.
+    * When a token is revoked, its open calls and streams end with UNAUTHENTICATED. When its credential is
+    changed, they end with UNAVAILABLE. An update that was under way may still take effect.
 
-    Limits, with their defaults. The last three count for each credential separately.
+    What a shipper can learn of others
+    * No field that it is sent holds another's flow, cut, weight or price, or a predicted or measured
+    pressure: fields marked "Not for shippers" are left empty, and are refused in a request. Another's
+    delivery is refused in the same words as one that does not exist. No call returns a bid or a named
+    price, to anyone.
+    * It can still infer. Its grants, its prices and the answers to its questions all depend on what others
+    take, and it knows the pipes. With one rival nearby, exact headroom can give that rival's flow to within
+    0.5 kg/s, and an exact price in a shortage can give what gas is worth to the rival at the margin.
+    * So for each credential the operator may close EvaluateScenario or both questions, set a step for
+    headroom, and withhold prices or set a step for them. By default all are open and exact.
+    * A step bounds what one answer tells. Answers for other windows, or after other nominations, may
+    together tell more. Only closing the questions and withholding the prices rules that out.
+    * Nothing hides its own grants, the counters, the verdicts, or how long calls and cycles take.
+
+    Limits, with their defaults. The last four count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
     measurements.
     * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
     * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
-    * 500 open streams.
-    * 4 questions that await their answers.
+    * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
+    * 4 questions that await their answers. Each may be worked on for 10 minutes.
+    * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
+    equally among those who want more. Past its share a caller's own calls wait. They are not refused.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
     * INVALID_ARGUMENT: the request is wrong, or a series is too long.
     * UNAUTHENTICATED: the token is missing or unknown.
-    * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
-    come faster than is allowed or than they can be stored.
+    * PERMISSION_DENIED: the caller's role, deliveries or credential do not allow it.
+    * RESOURCE_EXHAUSTED: the message is too large, there are too many calls, streams or questions, or
+    updates come faster than is allowed or than they can be stored.
     * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
     * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
     * INTERNAL: a fault in the service. Its log has the details.
@@ -321,8 +362,16 @@ class GasServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetPlanInParts(self, request, context):
+        """Sends what GetPlan would, in parts of at most 1 MiB, so that a plan of any size reaches a client that
+        has gRPC's default limit. Fails as GetPlan does, also if the plan is deleted before all of it is sent.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListPlans(self, request, context):
-        """Returns the kept plans, newest first.
+        """Returns the kept plans, newest first. Where old history has been thinned, revisions are missing.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -350,8 +399,10 @@ class GasServiceServicer:
 
     def EvaluateScenario(self, request, context):
         """A question: plans and verifies with changed forecasts, and changes nothing.
-        Questions are answered in turn, by a process of low priority that no cycle waits for. Cancelling the
-        call ends its work. Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
+        Questions are answered by processes of low priority that no cycle waits for. Each credential's are answered
+        one at a time, credentials take turns, and operators go first and have a process kept for them. Past its
+        time limit a question gets FAILURE_REASON_DEADLINE. Cancelling the call ends its work.
+        Fails with FAILED_PRECONDITION if it needs the kept state and there is none yet.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -428,6 +479,11 @@ def add_GasServiceServicer_to_server(servicer, server):
                     request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.GetPlanRequest.FromString,
                     response_serializer=gasservice_dot_v1_dot_gas__service__pb2.GetPlanResponse.SerializeToString,
             ),
+            'GetPlanInParts': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetPlanInParts,
+                    request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.GetPlanInPartsRequest.FromString,
+                    response_serializer=gasservice_dot_v1_dot_gas__service__pb2.GetPlanInPartsResponse.SerializeToString,
+            ),
             'ListPlans': grpc.unary_unary_rpc_method_handler(
                     servicer.ListPlans,
                     request_deserializer=gasservice_dot_v1_dot_gas__service__pb2.ListPlansRequest.FromString,
@@ -483,13 +539,17 @@ class GasService:
     state up to the present. A stepped clock resumes where it stood.
     * While the store cannot be written to, calls that change something fail with UNAVAILABLE, and no
     cycle ends. The plan in force is still served, and watches stay open. When the store returns, a
-    cycle that was lost on the wall clock runs again.
+    cycle that was lost on the wall clock runs again. A restart on a full disk serves that plan too.
+    * History has a limit on its age and on its size. Past the second, older outcomes are thinned.
 
     One writer
     * Of the instances that share a store, one serves. The others are standbys: their health check says
     NOT_SERVING, and every call of this service fails with UNAVAILABLE.
     * A standby takes over within 10 s of the writer's death. From then on the former writer can commit
     nothing. Until it reaches the store and learns of that, it may serve the plan that it last knew.
+    * It does the same if the writer freezes, with one exception. On SQLite, a writer that freezes within a
+    transaction keeps the file locked. Nobody then serves until it wakes or is killed, and the standby
+    raises an alert.
 
     Access
     * Where the service has credentials, send the metadata "authorization: Bearer TOKEN" with each call.
@@ -499,28 +559,42 @@ class GasService:
     * A *shipper* may make a viewer's calls but GetScreening, and UpdateForecast, StreamDemands and Replan,
     for its own deliveries. It may change nothing but demands and bids, and may not set a weight above
     its allowance.
-    Another's delivery is refused in the same words as one that does not exist. It is sent nothing from
-    which another's flows could be worked out: fields marked "Not for shippers" are left empty, and are
-    refused in a request. It does see the counters, the verdicts, and the prices at its own deliveries.
-    * No call returns a bid or a named price, to anyone.
     * A *telemetry* credential may call ReportMeasurements, and nothing else.
+    * When a token is revoked, its open calls and streams end with UNAUTHENTICATED. When its credential is
+    changed, they end with UNAVAILABLE. An update that was under way may still take effect.
 
-    Limits, with their defaults. The last three count for each credential separately.
+    What a shipper can learn of others
+    * No field that it is sent holds another's flow, cut, weight or price, or a predicted or measured
+    pressure: fields marked "Not for shippers" are left empty, and are refused in a request. Another's
+    delivery is refused in the same words as one that does not exist. No call returns a bid or a named
+    price, to anyone.
+    * It can still infer. Its grants, its prices and the answers to its questions all depend on what others
+    take, and it knows the pipes. With one rival nearby, exact headroom can give that rival's flow to within
+    0.5 kg/s, and an exact price in a shortage can give what gas is worth to the rival at the margin.
+    * So for each credential the operator may close EvaluateScenario or both questions, set a step for
+    headroom, and withhold prices or set a step for them. By default all are open and exact.
+    * A step bounds what one answer tells. Answers for other windows, or after other nominations, may
+    together tell more. Only closing the questions and withholding the prices rules that out.
+    * Nothing hides its own grants, the counters, the verdicts, or how long calls and cycles take.
+
+    Limits, with their defaults. The last four count for each credential separately.
     * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
     measurements.
     * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
     * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
-    * 500 open streams.
-    * 4 questions that await their answers.
+    * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
+    * 4 questions that await their answers. Each may be worked on for 10 minutes.
+    * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
+    equally among those who want more. Past its share a caller's own calls wait. They are not refused.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
     * INVALID_ARGUMENT: the request is wrong, or a series is too long.
     * UNAUTHENTICATED: the token is missing or unknown.
-    * PERMISSION_DENIED: the caller's role or deliveries do not allow it.
-    * RESOURCE_EXHAUSTED: the message is too large, there are too many streams or questions, or updates
-    come faster than is allowed or than they can be stored.
+    * PERMISSION_DENIED: the caller's role, deliveries or credential do not allow it.
+    * RESOURCE_EXHAUSTED: the message is too large, there are too many calls, streams or questions, or
+    updates come faster than is allowed or than they can be stored.
     * NOT_FOUND, OUT_OF_RANGE, FAILED_PRECONDITION: see each call.
     * UNAVAILABLE: this instance is a standby, is stopping, or cannot use its store. Retry with back-off.
     * INTERNAL: a fault in the service. Its log has the details.
@@ -788,6 +862,33 @@ class GasService:
             '/gasservice.v1.GasService/GetPlan',
             gasservice_dot_v1_dot_gas__service__pb2.GetPlanRequest.SerializeToString,
             gasservice_dot_v1_dot_gas__service__pb2.GetPlanResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetPlanInParts(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/gasservice.v1.GasService/GetPlanInParts',
+            gasservice_dot_v1_dot_gas__service__pb2.GetPlanInPartsRequest.SerializeToString,
+            gasservice_dot_v1_dot_gas__service__pb2.GetPlanInPartsResponse.FromString,
             options,
             channel_credentials,
             insecure,

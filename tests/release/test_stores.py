@@ -9,8 +9,8 @@ import pytest
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
 
-from gasservice.storage.database import SQLITE_FILE
 from gasservice.storage.schema import FORMAT_VERSION
+from gasservice.storage.sqlite import SQLITE_FILE
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.release.history import FIRST_UPDATE, PLANT, TOWN, served
 from tests.release.record import STORES, SURFACES

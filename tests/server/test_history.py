@@ -11,8 +11,9 @@ from gasservice.errors import InputError
 from gasservice.formats import read_network, write_state
 from gasservice.network import Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.physics import simulate
-from gasservice.storage.database import SQLITE_FILE, Postgres, Sqlite
+from gasservice.storage.postgres import Postgres
 from gasservice.storage.schema import service as service_table
+from gasservice.storage.sqlite import SQLITE_FILE, Sqlite
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import lasting, refusal
 from tests.server.tiny import (

@@ -6,7 +6,7 @@ import time
 import psutil
 import pytest
 
-from gasservice.storage.database import SQLITE_FILE
+from gasservice.storage.sqlite import SQLITE_FILE
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import PATIENCE_S, eventually, lasting, refusal
 from tests.server.launch import STEPPED, Planner

@@ -4,7 +4,7 @@ import sqlite3
 import time
 from contextlib import closing
 
-from gasservice.storage.database import SQLITE_FILE
+from gasservice.storage.sqlite import SQLITE_FILE
 from tests.server.calls import eventually, lasting, refusal
 from tests.server.launch import STEPPED
 from tests.server.tiny import at, demand, flows

@@ -10,7 +10,9 @@ import sqlalchemy as sa
 
 from gasservice.formats import read_network
 from gasservice.operations.inputs.forecasts import Forecasts
-from gasservice.storage.database import Postgres, Sqlite
+from gasservice.storage.postgres import Postgres
+from gasservice.storage.retention import Retention
+from gasservice.storage.sqlite import Sqlite
 from gasservice.storage.store import SqlStore
 from gasservice.storage.upgrade import run_migrations
 from tests.release.record import STORES
@@ -84,7 +86,7 @@ def change_body(settings, table_name, key, change):
 
 
 def new_store(database, network=NETWORK):
-    return SqlStore(database, read_network(network), timedelta(days=30))
+    return SqlStore(database, read_network(network), Retention(timedelta(days=30)))
 
 
 @contextmanager
@@ -92,4 +94,4 @@ def opened(settings, network=NETWORK):
     """Yield the store as its writer, and what it loaded."""
     with closing(new_store(database_of(settings), network)) as store:
         eventually(store.try_acquire)
-        yield store, store.load(Forecasts.first(None, START))[0]
+        yield store, store.load(Forecasts.first(None, START))()[0]

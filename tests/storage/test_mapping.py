@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from gasservice.formats import read_network
-from gasservice.network import Bid, Network, Outage, SeriesSet
+from gasservice.network import Bid, Network, Outage, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.display import Message, SiAmount
 from gasservice.numerics.arrays import Array
 from gasservice.operations.cycles.outcomes import FailedCycle, PublishedPlan
@@ -20,11 +20,13 @@ from gasservice.operations.inputs.forecasts import Forecast
 from gasservice.operations.state.kept_state import KeptState
 from gasservice.physics import Mesh, State
 from gasservice.planning import Plan
+from gasservice.planning.curtailment import Allocation
+from gasservice.storage.archive import OutcomeRows
 from gasservice.storage.mapping.bids import bid_from, bid_record
+from gasservice.storage.mapping.failures import failed_cycle_from, failed_cycle_record
 from gasservice.storage.mapping.fields import from_record, unchecked
 from gasservice.storage.mapping.kept_state import kept_state_from, kept_state_record
 from gasservice.storage.mapping.network import network_from, network_record
-from gasservice.storage.mapping.outcomes import outcome_from, outcome_record
 from gasservice.storage.mapping.series import (
     declared_outage_from,
     declared_outage_record,
@@ -44,8 +46,7 @@ MAPPINGS = {
     Forecast: (forecast_record, forecast_from),
     Outage: (declared_outage_record, declared_outage_from),
     KeptState: (kept_state_record, lambda record: kept_state_from(record, MESH.network)),
-    PublishedPlan: (outcome_record, lambda record: outcome_from(record, MESH.network)),
-    FailedCycle: (outcome_record, lambda record: outcome_from(record, MESH.network)),
+    FailedCycle: (failed_cycle_record, failed_cycle_from),
 }
 
 
@@ -115,6 +116,19 @@ def test_every_field_comes_back_as_it_was_stored_even_where_todays_rules_would_r
         value = Inventor(first_number, sparse=sparse).make(kind)
         record = to_its_record(value)
         assert plain(from_its_record(type(record).decode(record.encode()))) == plain(value)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_every_field_of_a_plan_comes_back_from_its_parts(sparse):
+    for first_number in range(1, 13):
+        inventor = Inventor(first_number, sparse=sparse)
+        published = inventor.make(PublishedPlan)
+        key = SeriesKey(SeriesKind.DELIVERY, "é: 1")
+        desired = Series.stepped([0, 600, 1200, 1800], [1, 1, 2])
+        published.plan.allocations[key] = Allocation(desired, desired, Series([0, 900, 900, 1800], [1, 0.5, 2, 2]))
+        published.plan.schedule.series[key] = inventor.make(Series)
+        published.plan.prices[key._replace(kind=SeriesKind.PRICE)] = inventor.make(Series)
+        assert plain(OutcomeRows.of(published, 1).outcome({1: MESH.network})) == plain(published)
 
 
 def test_a_field_that_the_record_lacks_is_an_error_even_if_it_has_a_default():

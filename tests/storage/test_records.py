@@ -12,7 +12,13 @@ from gasservice.storage.mapping import codes as tables
 from gasservice.storage.records import codes
 from gasservice.storage.records.base import UnreadableRecordError
 from gasservice.storage.records.network import NetworkRecord
-from gasservice.storage.records.outcomes import ExpectationRecord, FailedCycleRecord, PublishedPlanRecord
+from gasservice.storage.records.outcomes import (
+    DeliveryPlanRecord,
+    ExpectationRecord,
+    FailedCycleRecord,
+    OperationRecord,
+    PlanSummaryRecord,
+)
 from gasservice.storage.records.series import DeclaredOutageRecord, ForecastRecord
 from gasservice.storage.records.states import KeptStateRecord
 from tests.storage.record_fields import LISTING, field_lines, listing
@@ -28,12 +34,15 @@ def bodies(tmp_path_factory):
     fill_with_format_1(settings)
     with opened(settings):
         rows = all_rows(settings)
+    parts = {row.name: row.body for row in rows["plan_parts"] if row.revision == PLAN_IN_FORCE}
     return {
+        OperationRecord: parts["operation"],
+        DeliveryPlanRecord: parts["delivery:1"],
         NetworkRecord: rows["networks"][0].body,
         ForecastRecord: rows["forecasts"][0].body,
         DeclaredOutageRecord: rows["outages"][0].body,
         KeptStateRecord: rows["service"][0].state,
-        PublishedPlanRecord: rows["outcomes"][PLAN_IN_FORCE - 1].body,
+        PlanSummaryRecord: rows["outcomes"][PLAN_IN_FORCE - 1].body,
         FailedCycleRecord: rows["outcomes"][NEWEST - 1].body,
     }
 
@@ -59,10 +68,10 @@ def test_an_unknown_key_is_an_error_that_names_it(bodies):
     for record_class, body in bodies.items():
         with pytest.raises(UnreadableRecordError, match='the unknown key "colour"'):
             record_class.decode(encoded(document_in(body) | {"colour": "red"}))
-    plan = document_in(bodies[PublishedPlanRecord])
-    plan["plan"]["verification"]["violations"][0]["limit"]["colour"] = "red"
-    with pytest.raises(UnreadableRecordError, match=r'key "plan\.verification\.violations\.0\.limit\.colour"'):
-        PublishedPlanRecord.decode(encoded(plan))
+    plan = document_in(bodies[PlanSummaryRecord])
+    plan["verification"]["violations"][0]["limit"]["colour"] = "red"
+    with pytest.raises(UnreadableRecordError, match=r'key "verification\.violations\.0\.limit\.colour"'):
+        PlanSummaryRecord.decode(encoded(plan))
 
 
 def test_a_renamed_limit_does_not_turn_a_derating_into_a_full_outage(bodies):

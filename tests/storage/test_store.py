@@ -16,8 +16,9 @@ from gasservice.operations.inputs.updates import Batch
 from gasservice.operations.persistence import NotWriterError, StoreError
 from gasservice.physics import Mesh, State
 from gasservice.storage import schema
-from gasservice.storage.database import SQLITE_FILE, Sqlite
 from gasservice.storage.lease import HEARTBEAT_TIMEOUT_S, Lease
+from gasservice.storage.retention import Retention
+from gasservice.storage.sqlite import SQLITE_FILE, Sqlite
 from gasservice.storage.store import SqlStore
 from tests.server.tiny import NETWORK, START
 from tests.storage.stores import FORMAT_1, NEWEST, change_body, fill_with_format_1, new_store, opened, with_keys
@@ -28,14 +29,14 @@ CYCLE = CycleStart(revision=1, forecast_revision=1, trigger=Trigger.STARTUP, tim
 
 @pytest.fixture
 def writer(tmp_path):
-    with closing(SqlStore(Sqlite(tmp_path), read_network(NETWORK), timedelta(days=1))) as writer:
+    with closing(SqlStore(Sqlite(tmp_path), read_network(NETWORK), Retention(timedelta(days=1)))) as writer:
         assert writer.try_acquire()
         writer.load(FIRST)
         yield writer
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(writer):
-    with writer.lease.reading() as connection:
+    with writer.lease.writing() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
 
 
@@ -53,7 +54,7 @@ def test_a_writer_keeps_its_lease_while_it_renews_and_once_replaced_can_write_no
         before = list(reader.iterdump())
         for write in (
             lambda: writer.save_batch(FIRST, Batch(Forecasts(2, {}), [], {})),
-            lambda: writer.save_outcome(FailedCycle(CYCLE, FailureReason.CRASH, "", 0, None), None),
+            *writer.outcome_transactions(FailedCycle(CYCLE, FailureReason.CRASH, "", 0, None), None),
             lambda: writer.save_state(None, START),
             lambda: writer.load(FIRST),
             writer.lease.renew,
@@ -80,9 +81,9 @@ def test_a_stricter_rule_does_not_stop_a_store_from_opening(tmp_path, monkeypatc
         for checked in (Network, Series, SeriesSet, Outage, Mesh, State):
             monkeypatch.setattr(checked, "__init__", refuse)
         assert writer.try_acquire()
-        loaded, _ = writer.load(FIRST)
+        loaded, _ = writer.load(FIRST)()
         assert len(loaded.forecasts.outages) == 7
-        assert [writer.outcome(revision).cycle.revision for revision in (1, NEWEST)] == [1, NEWEST]
+        assert [writer.archive.summary(revision).cycle.revision for revision in (1, NEWEST)] == [1, NEWEST]
 
 
 def test_an_outage_that_todays_rules_would_refuse_is_not_dropped(tmp_path):
@@ -107,7 +108,7 @@ def test_a_network_named_after_a_file_that_is_not_utf_8_is_upgraded_and_stored(t
     fill_with_format_1({"state_dir": tmp_path})
     change_body({"state_dir": tmp_path}, "networks", 2, with_keys(name=name))
     network = replace(read_network(FORMAT_1 / "network.m"), name=name)
-    with closing(SqlStore(Sqlite(tmp_path), network, timedelta(days=1))) as writer:
+    with closing(SqlStore(Sqlite(tmp_path), network, Retention(timedelta(days=1)))) as writer:
         assert writer.try_acquire()
-        loaded, _ = writer.load(FIRST)
+        loaded, _ = writer.load(FIRST)()
     assert loaded.in_force.plan.initial_state.mesh.network.name == "M?nchen"

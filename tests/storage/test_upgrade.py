@@ -79,7 +79,7 @@ def test_an_upgraded_store_serves_what_it_served(start, store):
 def test_what_is_never_served_is_upgraded_too(store):
     fill_with_format_1(store)
     old = all_rows(store)
-    with opened(store) as (writer, loaded), writer.lease.reading() as connection:
+    with opened(store) as (writer, loaded), writer.lease.writing() as connection:
         networks = read_networks(connection)
     # That release read no contract quantities, so the network as it is read today becomes a version of its own.
     as_stored = [
@@ -123,7 +123,7 @@ def test_an_upgrade_that_is_killed_leaves_the_store_as_it_was(start, store, stat
     assert all_rows(store) == before
 
     with opened(store) as (writer, loaded):
-        assert writer.outcome(NEWEST + COPIES).plan.curtailed_kg == loaded.in_force.plan.curtailed_kg
+        assert writer.archive.plan(NEWEST + COPIES).plan.curtailed_kg == loaded.in_force.plan.curtailed_kg
     bodies = [row.body for row in all_rows(store)["outcomes"]]
     assert bodies[NEWEST:] == [bodies[PLAN_IN_FORCE - 1]] * COPIES
     assert_serves_what_it_served(start, store)
@@ -162,11 +162,11 @@ def test_postgresql_does_not_end_an_upgrade_for_dwelling_on_a_large_plan(cluster
     store = {"database_url": cluster.new_database()}
     fill_with_format_1(store)
     timeout = sa.text("SHOW idle_in_transaction_session_timeout")
-    with closing(new_store(database_of(store))) as writer:
-        with writer.lease.reading() as connection:
+    with closing(database_of(store)) as database:
+        with database.writing() as connection:
             upgrade(connection, "the store")
             assert connection.scalar(timeout) == "2min"
-        with writer.lease.reading() as connection:
+        with database.writing() as connection:
             assert connection.scalar(timeout) == "3s"
 
 
@@ -182,8 +182,8 @@ def test_a_store_is_not_upgraded_under_a_live_writer_and_a_silent_one_is_fenced_
     standby.lease = Lease(database, lambda: now_s)
 
     for _ in range(3):
+        assert old_writer.try_lock()
         with old_writer.engine.begin() as connection:
-            assert old_writer.try_lock(connection)
             assert connection.execute(OLD_FENCE, {"term": term}).rowcount == 1
             assert connection.scalar(OLD_FORMAT_CHECK) == 1
         now_s += HEARTBEAT_TIMEOUT_S
@@ -228,10 +228,10 @@ def test_a_damaged_old_plan_costs_only_itself(store):
     change_body(store, "outcomes", 2, cut_short)
     with capture_logs() as logs, opened(store) as (writer, loaded):
         assert loaded.in_force.cycle.revision == PLAN_IN_FORCE
-        assert [writer.outcome(revision).cycle.revision for revision in (1, 3)] == [1, 3]
+        assert [writer.archive.summary(revision).cycle.revision for revision in (1, 3)] == [1, 3]
         with pytest.raises(UnreadableRecordError, match="revision 2 cannot be read"):
-            writer.outcome(2)
-    assert [(log["table"], log["key"]) for log in logs if log["log_level"] == "warning"] == [("outcomes", 2)]
+            writer.archive.summary(2)
+    assert [(log["table"], log["key"]) for log in logs if log["log_level"] == "warning"] == [("outcomes", 2)] * 2
 
 
 def test_a_key_that_format_1_could_leave_out_gets_the_default_that_it_had(tmp_path):
@@ -245,7 +245,7 @@ def test_a_key_that_format_1_could_leave_out_gets_the_default_that_it_had(tmp_pa
     store = {"state_dir": tmp_path}
     fill_with_format_1(store)
     change_body(store, "networks", 1, without_defaults)
-    with opened(store) as (writer, _), writer.lease.reading() as connection:
+    with opened(store) as (writer, _), writer.lease.writing() as connection:
         network = read_networks(connection)[1]
     (unit,) = network.compressors
     assert (unit.max_power_w, unit.min_inlet_pressure_pa, unit.reversible) == (float("inf"), 0, False)

@@ -24,7 +24,7 @@ class Failure(NamedTuple):
 def explain_failure(error: Exception) -> Failure:
     """Return what clients may be told of an error. A crash's details and advice on the settings go to the log alone."""
     if isinstance(error, DeadlineError | OutOfTimeError):
-        advice = "Raise solver_deadline, or lower planning.time_limit." if isinstance(error, DeadlineError) else ""
+        advice = error.advice if isinstance(error, DeadlineError) else ""
         _log.error("solver out of time", cause=f"{str(error).rstrip('.')}. {advice}".strip())
         return Failure(FailureReason.DEADLINE, "The solver was stopped, as its time ran out. A plan may still exist.")
     if isinstance(error, NoSolutionError):

@@ -1,8 +1,10 @@
 """The newest forecasts, bids and outages, and the rules by which updates change them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cache, partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,6 +26,8 @@ _ROUNDING_KG_PER_S = 1e-6
 # Each update leaves a step behind it. The last day is needed only for repeating, so a crowded one is averaged.
 _CROWDED_PAST_POINTS = 1500  # more than a day of points a minute apart, and few enough to store with each update
 _AVERAGED_OVER_S = 300.0
+
+_Defaults: TypeAlias = Callable[[], Mapping[SeriesKey, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +95,7 @@ class Forecasts:
         raise_errors(_timing_problems(changes, bids, now))
         needed_from_s = max(min(state_time or now, now).timestamp(), now.timestamp() - _KEPT_PAST_S)
         oldest_s = min(needed_from_s, now.timestamp() - DAY_S)
-        defaults = default_values(network)
+        defaults = cache(partial(default_values, network))  # seldom needed, and slow on a large network
         by_key = dict(self.by_key)
         standing = with_bids(self.bids, bids, instant(needed_from_s), now) if bids else self.bids
         # Accepted flows come last, as each is checked against the desired flow and the bid of the same update.
@@ -116,7 +120,7 @@ def _withdrawn_acceptances(
     by_key: Mapping[SeriesKey, Forecast],
     changes: Sequence[BidChange],
     standing: Sequence[Bid],
-    defaults: Mapping[SeriesKey, float],
+    defaults: _Defaults,
     now: datetime,
 ) -> list[SeriesChange]:
     """Return changes that withdraw what was accepted, over the span of each new bid."""
@@ -126,7 +130,7 @@ def _withdrawn_acceptances(
         for name in bid.delivery_ids:
             key = SeriesKey(SeriesKind.DELIVERY, name)
             if (accepted := SeriesKey(SeriesKind.ACCEPTED, name)) in by_key:
-                desired = by_key[key].series.over(*span) if key in by_key else Series.constant(defaults[key], *span)
+                desired = by_key[key].series.over(*span) if key in by_key else Series.constant(defaults()[key], *span)
                 withdrawals.append(SeriesChange(accepted, _most_acceptable(standing, name, desired), place))
     return withdrawals
 
@@ -135,7 +139,7 @@ def _changed_forecasts(
     by_key: Mapping[SeriesKey, Forecast],
     change: SeriesChange,
     bids: Sequence[Bid],
-    defaults: Mapping[SeriesKey, float],
+    defaults: _Defaults,
     now: datetime,
     oldest_s: float,
 ) -> dict[SeriesKey, Forecast]:
@@ -145,11 +149,11 @@ def _changed_forecasts(
     desired_key = SeriesKey(SeriesKind.DELIVERY, key.id)
     accepted_key = SeriesKey(SeriesKind.ACCEPTED, key.id)
     if key == accepted_key:
-        desired = by_key.get(desired_key) or _nominal_forecast(defaults[desired_key], future, now)
+        desired = by_key.get(desired_key) or _nominal_forecast(defaults()[desired_key], future, now)
         _check_within_desired(change, future, desired.series, bids)
         new = {key: _spliced(by_key.get(key, desired), future, now, oldest_s)}
     else:
-        new = {key: _spliced(by_key.get(key) or _nominal_forecast(defaults[key], future, now), future, now, oldest_s)}
+        new = {key: _spliced(by_key.get(key) or _nominal_forecast(defaults()[key], future, now), future, now, oldest_s)}
     if key == desired_key and accepted_key in by_key:
         new[accepted_key] = _spliced(by_key[accepted_key], _most_acceptable(bids, key.id, future), now, oldest_s)
     if any(len(forecast.series.times) > MAX_KEPT_POINTS for forecast in new.values()):

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from gasservice.errors import InputError
+from gasservice.network import Bid
 from gasservice.operations.inputs.bid_book import BidChange
 from gasservice.operations.inputs.forecasts import Forecasts, SeriesChange
 from gasservice.operations.inputs.outage_registry import OutageEdit
+
+_POINTS_PER_SERIES = 500  # as much work as any series or outage takes, however few points it has
+_POINTS_PER_PLANE = 20  # of a bid
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,45 @@ class RequestStamp:
 
 
 @dataclass(frozen=True, eq=False)
+class Draft:
+    """An update that has been worked out in advance, so that committing it holds up nobody.
+
+    Attributes:
+        base: The forecasts that it was applied to.
+        result: The next revision of those, or the reason for refusing the update.
+        encoded: The store's form of each forecast and bid that it has changed, by that value's `id`.
+    """
+
+    base: Forecasts
+    result: Forecasts | Exception
+    encoded: Mapping[int, bytes]
+
+    def applied_to(self, forecasts: Forecasts) -> Forecasts | None:
+        """Return the next revision of newer forecasts, or None if the update must be worked out again for them."""
+        if isinstance(self.result, Exception):
+            raise self.result
+        base, result = self.base, self.result
+        if base.outages is not result.outages or _changed_ids(base, result) & _changed_ids(base, forecasts):
+            return None
+        changed = {key: one for key, one in result.by_key.items() if one is not base.by_key.get(key)}
+        bids = _without(forecasts.bids, _without(base.bids, result.bids)) + _without(result.bids, base.bids)
+        return Forecasts(forecasts.revision + 1, {**forecasts.by_key, **changed}, forecasts.outages, bids)
+
+
+def _changed_ids(old: Forecasts, new: Forecasts) -> set[str]:
+    """Return the id of each component at which a series or a bid differs. An update reads no others."""
+    bids = _without(old.bids, new.bids) + _without(new.bids, old.bids)
+    in_series = {key.id for key, one in new.by_key.items() if one is not old.by_key.get(key)}
+    return in_series.union(*(bid.delivery_ids for bid in bids))
+
+
+def _without(bids: Sequence[Bid], others: Sequence[Bid]) -> tuple[Bid, ...]:
+    """Return the bids that are not among the others, by identity, as comparing large ones is slow."""
+    left_out = set(map(id, others))
+    return tuple(bid for bid in bids if id(bid) not in left_out)
+
+
+@dataclass(frozen=True, eq=False)
 class Update:
     """The changes of one request, which are applied together or not at all. `by` names the caller in the log."""
 
@@ -26,6 +70,16 @@ class Update:
     stamp: RequestStamp | None = None
     outage_edits: Sequence[OutageEdit] = ()
     bids: Sequence[BidChange] = ()
+    draft: Draft | None = None
+
+    @cached_property
+    def points(self) -> int:
+        """The update's size, as a measure of work."""
+        points = sum(_POINTS_PER_SERIES + len(change.series.times) for change in self.changes)
+        for bid, _, _ in self.bids:
+            planes = sum(len(period.planes) for period in bid.periods)
+            points += len(bid.delivery_ids) * (_POINTS_PER_SERIES + planes) + _POINTS_PER_PLANE * planes
+        return points + _POINTS_PER_SERIES * len(self.outage_edits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +89,12 @@ class Batch:
     forecasts: Forecasts
     answers: list[int | Exception]
     applied: dict[int, Update]  # by forecast revision. Retries and refusals are not among them
+
+    @property
+    def encoded(self) -> dict[int, bytes]:
+        """All that the drafts of the applied updates have encoded."""
+        drafts = (update.draft for update in self.applied.values() if update.draft)
+        return {identity: body for draft in drafts for identity, body in draft.encoded.items()}
 
 
 def apply_updates(

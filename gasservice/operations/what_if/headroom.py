@@ -1,5 +1,6 @@
 """The most extra gas that a delivery can take over a window with nobody cut for it, found by trying plans."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -115,7 +116,7 @@ class _HeadroomSearch:
             raise
         except NoSolutionError:
             return False
-        harmed = {point.ref for point in self._network.points if _is_cut_more(SeriesKey.of(point), self._base, plan)}
+        harmed = await asyncio.to_thread(self._harmed_by, plan)  # with many points, too long for the event loop
         if plan.verified and not harmed and not _is_cut(self._window, plan):
             self.best = replace(self.best, extra_kg_per_s=extra_kg_per_s, plan=plan)
             return True
@@ -124,6 +125,9 @@ class _HeadroomSearch:
         causes += [violation.limit for violation in plan.verification.violations]
         self.best = replace(self.best, limit=next(filter(None, causes), self.best.limit))
         return False
+
+    def _harmed_by(self, plan: Plan) -> set[ComponentRef]:
+        return {point.ref for point in self._network.points if _is_cut_more(SeriesKey.of(point), self._base, plan)}
 
     def _forecast_with(self, extra_kg_per_s: float) -> SeriesSet:
         """Return the forecast with more desired throughout the window, and as much more accepted if less had been."""
@@ -148,7 +152,7 @@ def _cut_flow(plan: Plan, key: SeriesKey) -> Series:
 
 def _is_cut_more(key: SeriesKey, base: Plan, plan: Plan) -> bool:
     """Return whether a plan cuts a point more than the base plan at any time, as when a cut moves to another hour."""
-    if key not in plan.allocations:
+    if key not in plan.allocations or plan.allocations[key].granted is plan.allocations[key].accepted:
         return False
     before = _cut_flow(base, key)
     more = (_cut_flow(plan, key) - before).positive_part()

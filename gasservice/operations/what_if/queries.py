@@ -1,11 +1,12 @@
 """What-if queries: a scenario's plan and a delivery's headroom. They change nothing, and no cycle waits for them."""
 
-import asyncio
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import TypeVar
 
 from gasservice.errors import InputError
+from gasservice.network import SeriesKey, SeriesKind
 from gasservice.network.times import iso
 from gasservice.operations.cycles.failures import Failure, explain_failure
 from gasservice.operations.cycles.outcomes import CycleStart, PublishedPlan, Trigger
@@ -17,12 +18,16 @@ from gasservice.operations.snapshot import Snapshot
 from gasservice.operations.state.kept_state import KeptState, first_state
 from gasservice.operations.state.simulation import advance_state
 from gasservice.operations.what_if.headroom import Headroom, HeadroomWindow, find_headroom
+from gasservice.operations.what_if.turns import Asker, QuestionTurns
 from gasservice.physics import State
 from gasservice.planning import Mode, Plan, Scheme
 from gasservice.planning.memory import Memory
 from gasservice.planning.solving.solution import WarmStart
 
+T = TypeVar("T")
+
 _SHORTEST_WINDOW = timedelta(minutes=1)
+_FLOW_DECIMALS = 6  # of kg/s. The digits beyond are rounding errors, which differ with the exact headroom
 
 
 class NoStateError(Exception):
@@ -71,76 +76,111 @@ class HeadroomAnswer:
     headroom: Headroom
     published: PublishedPlan
 
+    def rounded_down_kg_per_s(self, step_kg_per_s: float) -> float:
+        """Return the most extra flow within the headroom that brings the delivery's peak flow to a multiple of a step.
+
+        Rounding the extra flow alone would hide nothing: its owner could move its request until the answer changed.
+        """
+        accepted = self.headroom.plan.allocations[SeriesKey(SeriesKind.DELIVERY, self.window.delivery_id)].accepted
+        peak = float(accepted.over(self.window.start.timestamp(), self.window.end.timestamp()).values.max())
+        return round(max(self.headroom.extra_kg_per_s - peak % step_kg_per_s, 0.0), _FLOW_DECIMALS)
+
 
 class WhatIfQueries:
-    """The answerer of what-if queries. It takes one at a time, with a replanner that has a worker of its own."""
+    """The answerer of what-if queries, each of which runs in the worker that `turns` lends it."""
 
-    def __init__(self, replanner: Replanner) -> None:
+    def __init__(self, replanner: Replanner, turns: QuestionTurns) -> None:
         self._replanner = replanner
-        self._query_lock = asyncio.Lock()
-        self._last_steady: WarmStart | None = None  # a far nearer start for the next one than any transient plan is
+        self._turns = turns
+        # By asker. It is a far nearer start for the next steady plan than any transient plan is.
+        self._last_steady: dict[str, WarmStart | None] = {}
 
-    async def evaluate(self, scenario: WhatIfScenario, snapshot: Snapshot, now: datetime) -> ScenarioAnswer | Failure:
+    async def evaluate(
+        self, scenario: WhatIfScenario, snapshot: Snapshot, now: datetime, asker: Asker
+    ) -> ScenarioAnswer | Failure:
         """Return a scenario's plan, or why there is none. Raises InputError for bad changes, and NoStateError."""
-        replanner = self._replanner_for(scenario)
+        network = self._replanner.network
+        horizon = self._replanner.horizon
         start = scenario.initial.time if scenario.initial else now
-        if not timedelta(0) <= scenario.run_for <= replanner.horizon:
-            raise InputError.at("run_duration", f"it must be from 0 to the horizon, which is {replanner.horizon}.")
-        forecasts = snapshot.forecasts.with_changes(
-            replanner.network, scenario.changes, start, None, scenario.outages, scenario.bids
+        if not timedelta(0) <= scenario.run_for <= horizon:
+            raise InputError.at("run_duration", f"it must be from 0 to the horizon, which is {horizon}.")
+        forecasts = await asker.account.in_thread(
+            lambda: snapshot.forecasts.with_changes(
+                network, scenario.changes, start, None, scenario.outages, scenario.bids
+            )
         )
-        forecast = replanner.forecast_from(forecasts, start)
-        async with self._query_lock:
-            state, memory = await self._start(scenario, snapshot, start)
-            if scenario.steady and self._last_steady:
-                memory = replace(memory, warm_start=self._last_steady)
-            try:
-                plan = await replanner.plan(forecast, state, replanner.horizon, memory)
-                if scenario.steady:
-                    self._last_steady = plan.solution
-                after_run = None
-                if scenario.run_for:
-                    kept = await replanner.runner.run(first_state, plan.initial_state)
-                    span = forecast.over(start, start + scenario.run_for)
-                    after_run = await replanner.runner.run(advance_state, kept, plan, span, replanner.settings)
-            except Exception as error:
-                return explain_failure(error)
-        return ScenarioAnswer(_with_revision_zero(plan, snapshot, forecasts), after_run)
+        forecast = await asker.account.in_thread(lambda: self._replanner.forecast_from(forecasts, start))
+
+        async def answer(replanner: Replanner, state: State, memory: Memory) -> ScenarioAnswer:
+            if scenario.steady and (warm_start := self._last_steady.get(asker.name)):
+                memory = replace(memory, warm_start=warm_start)
+            plan = await replanner.plan(forecast, state, horizon, memory)
+            if scenario.steady:
+                self._last_steady[asker.name] = plan.solution
+            after_run = None
+            if scenario.run_for:
+                kept = await replanner.runner.run(first_state, plan.initial_state)
+                span = forecast.over(start, start + scenario.run_for)
+                after_run = await replanner.runner.run(advance_state, kept, plan, span, replanner.settings)
+            return ScenarioAnswer(_with_revision_zero(plan, snapshot, forecasts), after_run)
+
+        return await self._in_turn(answer, asker, scenario, snapshot, start)
 
     async def headroom(
-        self, delivery_id: str, start: datetime | None, end: datetime | None, snapshot: Snapshot, now: datetime
+        self,
+        delivery_id: str,
+        start: datetime | None,
+        end: datetime | None,
+        snapshot: Snapshot,
+        now: datetime,
+        asker: Asker,
     ) -> HeadroomAnswer | Failure:
         """Return a delivery's headroom, or why it is unknown. Raises InputError for a bad window, and NoStateError."""
-        replanner = self._replanner
-        horizon_end = now + replanner.horizon
-        window = HeadroomWindow(delivery_id, max(start or now, now), end or horizon_end)
-        _check_window(window, horizon_end)
-        forecast = replanner.forecast_from(snapshot.forecasts, now)
-        async with self._query_lock:
-            state, memory = await self._start(WhatIfScenario(), snapshot, now)
-            try:
-                found = await find_headroom(
-                    window, forecast, lambda trial: replanner.plan(trial, state, replanner.horizon, memory)
-                )
-            except Exception as error:
-                return explain_failure(error)
-        return HeadroomAnswer(window, found, _with_revision_zero(found.plan, snapshot, snapshot.forecasts))
+        horizon = self._replanner.horizon
+        window = HeadroomWindow(delivery_id, max(start or now, now), end or now + horizon)
+        _check_window(window, now + horizon)
+        forecast = await asker.account.in_thread(lambda: self._replanner.forecast_from(snapshot.forecasts, now))
 
-    def _replanner_for(self, scenario: WhatIfScenario) -> Replanner:
+        async def answer(replanner: Replanner, state: State, memory: Memory) -> HeadroomAnswer:
+            found = await find_headroom(window, forecast, lambda trial: replanner.plan(trial, state, horizon, memory))
+            return HeadroomAnswer(window, found, _with_revision_zero(found.plan, snapshot, snapshot.forecasts))
+
+        return await self._in_turn(answer, asker, WhatIfScenario(), snapshot, now)
+
+    async def _in_turn(
+        self,
+        answer: Callable[[Replanner, State, Memory], Awaitable[T]],
+        asker: Asker,
+        scenario: WhatIfScenario,
+        snapshot: Snapshot,
+        time: datetime,
+    ) -> T | Failure:
+        """Return what `answer` makes of a scenario's start once it is the asker's turn, or why it gave nothing."""
         settings = self._replanner.settings
         mode = Mode.ETC if scenario.no_cuts else settings.mode
         scheme = Scheme.STEADY if scenario.steady else settings.scheme
-        return replace(self._replanner, settings=replace(settings, mode=mode, scheme=scheme))
+        try:
+            async with self._turns.turn(asker) as runner:
+                usual = replace(self._replanner, runner=runner)
+                state, memory = await _start(usual, scenario, snapshot, time)
+                return await answer(replace(usual, settings=replace(settings, mode=mode, scheme=scheme)), state, memory)
+        except NoStateError:
+            raise
+        except Exception as error:
+            return explain_failure(error)
 
-    async def _start(self, scenario: WhatIfScenario, snapshot: Snapshot, time: datetime) -> tuple[State, Memory]:
-        """Return the state to plan from, and what the plan in force hands on."""
-        memory = Memory.of(snapshot.plan_before(time))
-        if scenario.initial is not None:
-            return scenario.initial, replace(memory, commitment_end=None)
-        kept = await self._replanner.catch_up(time, snapshot)
-        if kept is None or kept.state.time != time:
-            raise NoStateError
-        return kept.state, memory
+
+async def _start(
+    replanner: Replanner, scenario: WhatIfScenario, snapshot: Snapshot, time: datetime
+) -> tuple[State, Memory]:
+    """Return the state to plan from, and what the plan in force hands on."""
+    memory = Memory.of(snapshot.plan_before(time))
+    if scenario.initial is not None:
+        return scenario.initial, replace(memory, commitment_end=None)
+    kept = await replanner.catch_up(time, snapshot)
+    if kept is None or kept.state.time != time:
+        raise NoStateError
+    return kept.state, memory
 
 
 def _check_window(window: HeadroomWindow, horizon_end: datetime) -> None:

@@ -1,23 +1,22 @@
 """Who is calling, and what each role may do."""
 
-import hashlib
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import grpc
+import numpy as np
 
-from gasservice.errors import Problem, did_you_mean, raise_errors
-from gasservice.network import Network, Outage, SeriesKey, SeriesKind
+from gasservice.network import Outage, Series, SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.series_set import MAX_WEIGHT
 from gasservice.planning import Alarm, Curtailment, Limit
 from gasservice.server.access.refusals import RefusalError
-from gasservice.server.configuration.settings import Credential, Role
+from gasservice.server.configuration.settings import Credential, Questions, Role
 
 _READ_METHODS = {
     "GetNetwork",
     "GetState",
     "GetPlan",
+    "GetPlanInParts",
     "ListPlans",
     "WatchPlans",
     "ListOutages",
@@ -29,6 +28,11 @@ _METHODS_BY_ROLE = {
     Role.VIEWER: _READ_METHODS | {"GetScreening"},
     Role.SHIPPER: _READ_METHODS | {"UpdateForecast", "StreamDemands", "Replan"},
     Role.TELEMETRY: {"ReportMeasurements"},
+}
+_CLOSED_QUESTIONS = {
+    Questions.ALL: (),
+    Questions.HEADROOM: ("EvaluateScenario",),
+    Questions.NONE: ("EvaluateScenario", "GetHeadroom"),
 }
 _POINT_KINDS = (ComponentKind.DELIVERY, ComponentKind.RECEIPT, ComponentKind.TRANSFER, ComponentKind.STORAGE)
 
@@ -42,12 +46,34 @@ class Caller:
         role: Its role, which decides the methods that it may call.
         deliveries: The ids of the deliveries that it owns, if it is a shipper.
         max_weight: The greatest weight that it may give a demand.
+        questions: The what-if queries that it may make.
+        headroom_step_kg_per_s: What the answers of GetHeadroom are rounded to, or 0 if they are exact.
+        sees_prices: Whether it is sent locational prices.
+        price_step_per_kg: What those are rounded to, or 0 if they are exact.
     """
 
     name: str
     role: Role
     deliveries: frozenset[str] = frozenset()
     max_weight: float = MAX_WEIGHT
+    questions: Questions = Questions.ALL
+    headroom_step_kg_per_s: float = 0.0
+    sees_prices: bool = True
+    price_step_per_kg: float = 0.0
+
+    @classmethod
+    def of(cls, credential: Credential) -> "Caller":
+        """Return the caller that a credential of the settings describes."""
+        return cls(
+            name=credential.name,
+            role=credential.role,
+            deliveries=credential.deliveries,
+            max_weight=credential.max_weight if credential.role is Role.SHIPPER else MAX_WEIGHT,
+            questions=credential.questions,
+            headroom_step_kg_per_s=credential.headroom_step_kg_per_s,
+            sees_prices=credential.prices,
+            price_step_per_kg=credential.price_step_per_kg,
+        )
 
     @property
     def is_shipper(self) -> bool:
@@ -78,10 +104,19 @@ class Caller:
         is_at_point = outage.component_kind in (*_POINT_KINDS, ComponentKind.JUNCTION)
         return not is_at_point or self.sees_point(SeriesKey.of(ComponentRef.of(outage)))
 
+    def price_as_shown(self, price: Series | None) -> Series | None:
+        """Return the price at one of the caller's deliveries as the caller may see it, or None if it may not."""
+        if price is None or not self.sees_prices:
+            return None
+        step = self.price_step_per_kg
+        return Series(price.times, step * np.round(price.values / step)) if step else price
+
     def check_may_call(self, method: str) -> None:
-        """Raise RefusalError unless the caller's role may call this method."""
+        """Raise RefusalError unless the caller may call this method."""
         if self.role is not Role.OPERATOR and method not in _METHODS_BY_ROLE[self.role]:
             raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, f"a {self.role} may not call {method}.")
+        if method in _CLOSED_QUESTIONS[self.questions]:
+            raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, f"the operator does not allow you {method}.")
 
     def check_owns(self, delivery_id: str, field: str) -> None:
         """Raise RefusalError unless the caller sees a delivery. A shipper cannot tell another's from an unknown one."""
@@ -93,39 +128,3 @@ class Caller:
 
 
 ANYONE = Caller("anonymous", Role.OPERATOR)  # where there are no credentials
-
-
-def token_hash(token: str) -> str:
-    """Return a token's SHA-256 in hexadecimal. Tokens are long and random, so a slow hash would be no safer."""
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
-
-
-class Authenticator:
-    """Finds the caller that a bearer token belongs to. With no credentials in the settings, anyone is an operator."""
-
-    def __init__(self, credentials: Sequence[Credential], network: Network) -> None:
-        raise_errors(_unknown_deliveries(credentials, network))
-        self._callers = {credential.token_sha256: _caller_of(credential) for credential in credentials}
-
-    def identify(self, authorization: str | None) -> Caller:
-        """Return the caller behind an `authorization` header. Raises RefusalError if its token is not known."""
-        if not self._callers:
-            return ANYONE
-        scheme, _, token = (authorization or "").partition(" ")
-        caller = self._callers.get(token_hash(token.strip())) if scheme.lower() == "bearer" else None
-        if caller is None:
-            raise RefusalError(grpc.StatusCode.UNAUTHENTICATED, 'send a valid token, as "authorization: Bearer TOKEN".')
-        return caller
-
-
-def _caller_of(credential: Credential) -> Caller:
-    max_weight = credential.max_weight if credential.role is Role.SHIPPER else MAX_WEIGHT
-    return Caller(credential.name, credential.role, credential.deliveries, max_weight)
-
-
-def _unknown_deliveries(credentials: Sequence[Credential], network: Network) -> Iterable[Problem]:
-    known = [delivery.id for delivery in network.deliveries]
-    for credential in credentials:
-        for delivery in sorted(credential.deliveries.difference(known)):
-            hint = did_you_mean(delivery, known)
-            yield Problem(f'credential "{credential.name}"', f"the network has no delivery {delivery}.{hint}")

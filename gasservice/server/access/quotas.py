@@ -8,9 +8,13 @@ from typing import NamedTuple
 
 import grpc
 
+from gasservice.operations.pacing import Account, Pacer
 from gasservice.server.access.callers import Caller
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import CallLimits
+
+_WRITE_SHARE = 0.5  # of a processor, for taking in updates and measurements
+_HELD_MESSAGES = 16  # of the greatest size: as many bytes of one caller's requests may await their answers
 
 
 class _TokenBucket(NamedTuple):
@@ -25,13 +29,21 @@ class Quotas:
         self._limits = limits
         self._monotonic = monotonic
         self._buckets: dict[str, _TokenBucket] = {}
+        self._calls: Counter[str] = Counter()
         self._streams: Counter[str] = Counter()
         self._questions: Counter[str] = Counter()
+        self._held_bytes: Counter[str] = Counter()
+        self.reads = Pacer(limits.read_share)
+        self.writes = Pacer(_WRITE_SHARE)
 
     @property
     def open_streams(self) -> int:
         """The number of streams that all callers have open."""
         return self._streams.total()
+
+    def account(self, caller: Caller, *, writes: bool = False) -> Account:
+        """Return the account for a caller's reads, or for its writes, which so never wait for its own reads either."""
+        return (self.writes if writes else self.reads).account(caller.name)
 
     def count_update(self, caller: Caller) -> None:
         """Take one update from the caller's token bucket, which holds a second's worth."""
@@ -41,29 +53,43 @@ class Quotas:
         bucket = self._buckets.get(caller.name, _TokenBucket(burst, now))
         tokens = min(burst, bucket.tokens + rate * (now - bucket.time_s))
         if tokens < 1:
-            raise _exhausted(f"this is past the limit of {rate:g} updates a second (limits.updates_per_second).")
+            raise _exhausted(f"{rate:g} updates a second (limits.updates_per_second)")
         self._buckets[caller.name] = _TokenBucket(tokens - 1, now)
+
+    def call(self, caller: Caller) -> AbstractContextManager[None]:
+        """Return a context that holds one of the caller's open calls."""
+        return _held(self._calls, caller, self._limits.open_calls, "open calls (limits.open_calls)")
 
     def stream(self, caller: Caller) -> AbstractContextManager[None]:
         """Return a context that holds one of the caller's open streams."""
-        return _slot(self._streams, caller, self._limits.open_streams, "open streams (limits.open_streams)")
+        return _held(self._streams, caller, self._limits.open_streams, "open streams (limits.open_streams)")
 
     def question(self, caller: Caller) -> AbstractContextManager[None]:
         """Return a context that holds one of the caller's open what-if queries. The query counts as an update too."""
         self.count_update(caller)
-        return _slot(self._questions, caller, self._limits.open_questions, "open questions (limits.open_questions)")
+        return _held(self._questions, caller, self._limits.open_questions, "open questions (limits.open_questions)")
+
+    def request(self, caller: Caller, size_bytes: int) -> AbstractContextManager[None]:
+        """Return a context that holds the bytes of a request while it awaits its answer."""
+        what = f"bytes in requests that await their answers ({_HELD_MESSAGES} times limits.message_bytes)"
+        return _held(self._held_bytes, caller, _HELD_MESSAGES * self._limits.message_bytes, what, size_bytes)
+
+    def close(self) -> None:
+        """Let the threads that work for callers end."""
+        self.reads.close()
+        self.writes.close()
 
 
 @contextmanager
-def _slot(open_counts: Counter[str], caller: Caller, limit: int, what: str) -> Iterator[None]:
-    if open_counts[caller.name] >= limit:
-        raise _exhausted(f"this is past the limit of {limit} {what}.")
-    open_counts[caller.name] += 1
+def _held(totals: Counter[str], caller: Caller, limit: int, what: str, amount: int = 1) -> Iterator[None]:
+    if totals[caller.name] + amount > limit:
+        raise _exhausted(f"{limit:,} {what}")
+    totals[caller.name] += amount
     try:
         yield
     finally:
-        open_counts[caller.name] -= 1
+        totals[caller.name] -= amount
 
 
-def _exhausted(message: str) -> RefusalError:
-    return RefusalError(grpc.StatusCode.RESOURCE_EXHAUSTED, message)
+def _exhausted(limit: str) -> RefusalError:
+    return RefusalError(grpc.StatusCode.RESOURCE_EXHAUSTED, f"this is past the limit of {limit}.")

@@ -10,7 +10,7 @@ from grpc_status import rpc_status
 
 from gasservice.errors import InputError, Problem
 from gasservice.operations.inputs.update_queue import BacklogError
-from gasservice.operations.persistence import StoreError
+from gasservice.operations.persistence import PrunedError, StoreError
 from gasservice.operations.what_if.queries import NoStateError
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -47,6 +47,8 @@ class RefusalError(Exception):
             return cls(grpc.StatusCode.INVALID_ARGUMENT, f"{error.problems[0]}{more}", error.problems)
         if isinstance(error, StoreError):
             return cls(grpc.StatusCode.UNAVAILABLE, f"{error}. Try again.")
+        if isinstance(error, PrunedError):
+            return cls(grpc.StatusCode.OUT_OF_RANGE, f"{error}. Start again from the plan in force.")
         if isinstance(error, NoStateError):
             return cls(grpc.StatusCode.FAILED_PRECONDITION, f"{error}.")
         if isinstance(error, BacklogError):

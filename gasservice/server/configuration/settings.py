@@ -24,6 +24,7 @@ from gasservice.network.series_set import MAX_WEIGHT, MIN_WEIGHT
 from gasservice.operations.timing.timetable import Cron, Every, Timetable
 from gasservice.planning import PlanningSettings
 from gasservice.planning.settings import MAX_HORIZON
+from gasservice.storage.retention import DEFAULT_HISTORY_BYTES
 from gasservice.tables import parse_duration, parse_time, parse_zone
 
 _NUMBERS = (int, float, int | None, float | None)
@@ -71,6 +72,14 @@ class Role(StrEnum):
     TELEMETRY = "telemetry"
 
 
+class Questions(StrEnum):
+    """The what-if queries that a credential may make."""
+
+    ALL = "all"
+    HEADROOM = "headroom"
+    NONE = "none"
+
+
 class SettingsTable(BaseModel):
     """A table of the settings file. It is frozen, and an unknown key is an error."""
 
@@ -90,13 +99,20 @@ class Credential(SettingsTable):
     token_sha256: str = Field(pattern="^[0-9a-f]{64}$", repr=False)
     deliveries: frozenset[str] = frozenset()
     max_weight: float = Field(default=1.0, ge=MIN_WEIGHT, le=MAX_WEIGHT)
+    questions: Questions = Questions.ALL
+    headroom_step_kg_per_s: float = Field(default=0.0, ge=0, allow_inf_nan=False)
+    prices: bool = True
+    price_step_per_kg: float = Field(default=0.0, ge=0, allow_inf_nan=False)
 
     @model_validator(mode="after")
     def _check_shipper_fields(self) -> Self:
         if bool(self.deliveries) != (self.role is Role.SHIPPER):
             raise ValueError("a shipper must list its deliveries, and no other role may.")
-        if "max_weight" in self.model_fields_set and self.role is not Role.SHIPPER:
-            raise ValueError("only a shipper has a max_weight.")
+        for key in ("max_weight", "headroom_step_kg_per_s", "prices", "price_step_per_kg"):
+            if key in self.model_fields_set and self.role is not Role.SHIPPER:
+                raise ValueError(f"only a shipper has the setting {key}.")
+        if self.headroom_step_kg_per_s and self.questions is Questions.ALL:
+            raise ValueError('scenarios would give away the exact headroom. With a step, set questions = "headroom".')
         return self
 
 
@@ -115,8 +131,12 @@ class CallLimits(SettingsTable):
     points_per_series: int = Field(default=10_000, ge=2)
     measurements_per_message: int = Field(default=10_000, ge=1)
     updates_per_second: float = Field(default=500, gt=0, allow_inf_nan=False)
+    read_share: float = Field(default=0.3, gt=0, le=1)
+    open_calls: int = Field(default=1000, ge=1)
     open_streams: int = Field(default=500, ge=1)
     open_questions: int = Field(default=4, ge=1)
+    question_time: Duration = Field(default=timedelta(minutes=10), ge=_SECOND)
+    question_workers: int = Field(default=3, ge=2, le=64)
 
 
 class ScreeningSettings(SettingsTable):
@@ -184,6 +204,7 @@ class ServiceSettings(SettingsTable):
     state_dir: Path | None = None
     database_url: SecretStr | None = None
     retention: Duration = Field(default=timedelta(days=30), ge=timedelta(0), le=timedelta(days=36_500))
+    history_bytes: int = Field(default=DEFAULT_HISTORY_BYTES, ge=100_000, le=2**62)
     adopt_network: bool = False
 
     reading: ReadingSettings = ReadingSettings()

@@ -6,25 +6,16 @@ from dataclasses import dataclass, field, replace
 
 from gasservice.estimation.health import SensorHealth
 from gasservice.network.readings import Sensor
-from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outcome, PublishedPlan
+from gasservice.operations.cycles.outcomes import FailedCycle, PublishedPlan
+from gasservice.operations.cycles.plan_parts import PlanSummary
 from gasservice.operations.journal import Journal
-from gasservice.operations.persistence import StoreError
-from gasservice.planning import Curtailment, Plan, Verification
+from gasservice.operations.pacing import Account
+from gasservice.operations.persistence import PrunedError, StoreError
+from gasservice.planning import Curtailment, Plan
 from gasservice.reports.grants import VisibleGrants
 from gasservice.server.access.callers import Caller
 
-_RECENT_CYCLES = 10  # the journal keeps more than these in memory
-
-
-@dataclass(frozen=True)
-class PlanSummary:
-    """The figures of an earlier plan that the table of recent cycles shows."""
-
-    cycle: CycleStart
-    verification: Verification
-    curtailments: tuple[Curtailment, ...]
-    compression_energy_j: float
-    provisional: bool
+_RECENT_CYCLES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,21 +28,24 @@ class CycleHistory:
     sensors: Mapping[Sensor, SensorHealth] = field(default_factory=dict)
 
     @classmethod
-    async def read(cls, journal: Journal) -> "CycleHistory":
+    async def read(cls, journal: Journal, account: Account) -> "CycleHistory":
         """Read the history. It is empty on a standby, and only shorter if the store does not answer."""
         if not journal.is_writer:
             return cls()
         snapshot = journal.snapshot
-        recent = []
-        with suppress(StoreError):
+        recent: list[PlanSummary | FailedCycle] = []
+        replaced = None
+        with suppress(StoreError, PrunedError):
             for revision in range(snapshot.revision, 0, -1)[:_RECENT_CYCLES]:
-                if outcome := await journal.outcome(revision):
-                    recent.append(outcome)
-        plans = [one for one in recent if isinstance(one, PublishedPlan)]  # the first is the one in force
-        replaced = _without_solution(plans[1]) if plans[1:] else None
+                outcome = await journal.history.outcome(revision, account)
+                recent.append(outcome if isinstance(outcome, FailedCycle) else outcome.summary)
+        plans = [one for one in recent if isinstance(one, PlanSummary)]  # the first is the one in force
+        with suppress(StoreError, PrunedError):
+            if plans[1:]:
+                replaced = _without_solution(await journal.history.whole_plan(plans[1].cycle.revision, account))
         estimate = snapshot.kept and snapshot.kept.estimate
         in_force = snapshot.in_force and _without_solution(snapshot.in_force)
-        return cls(in_force, replaced, list(map(_summary, recent)), estimate.sensors if estimate else {})
+        return cls(in_force, replaced, recent, estimate.sensors if estimate else {})
 
     @property
     def failure(self) -> FailedCycle | None:
@@ -63,13 +57,6 @@ def _without_solution(published: PublishedPlan) -> PublishedPlan:
     return replace(published, plan=replace(published.plan, solution=None))
 
 
-def _summary(outcome: Outcome) -> PlanSummary | FailedCycle:
-    if isinstance(outcome, FailedCycle):
-        return outcome
-    plan = outcome.plan
-    return PlanSummary(outcome.cycle, plan.verification, plan.curtailments, plan.compression_energy_j, plan.provisional)
-
-
 def cuts_for(caller: Caller, cuts: Sequence[Curtailment]) -> list[Curtailment]:
     """Return the cuts that a caller may see."""
     return [cut for cut in cuts if caller.sees_cut(cut)]
@@ -79,10 +66,11 @@ def grants_for(caller: Caller, plan: Plan) -> VisibleGrants:
     """Return the allocations, cuts and prices of a plan that a caller may see."""
     cuts = cuts_for(caller, plan.curtailments)
     whole = VisibleGrants.of(plan)
+    prices = {key: caller.price_as_shown(price) for key, price in whole.prices.items() if caller.sees_point(key)}
     return replace(
         whole,
         allocations={key: flows for key, flows in plan.allocations.items() if caller.sees_point(key)},
-        prices={key: price for key, price in whole.prices.items() if caller.sees_point(key)},
+        prices={key: price for key, price in prices.items() if price},
         cuts=cuts,
         withheld=frozenset(cut.cause for cut in cuts if cut.cause and not caller.sees_limit(cut.cause)),
     )

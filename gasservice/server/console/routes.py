@@ -8,17 +8,19 @@ import asyncio
 import gzip
 import hashlib
 import secrets
-from collections.abc import Callable, Hashable
+from collections.abc import Awaitable, Callable, Coroutine, Hashable
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache, partial
 from importlib.resources import files
+from typing import Any, TypeAlias
 
 import structlog
 from aiohttp import hdrs, web
 
 from gasservice.network import Gas
 from gasservice.operations.contingencies.screener import Screener, Screening
+from gasservice.operations.pacing import Account
 from gasservice.operations.scheduler import CycleScheduler
 from gasservice.operations.worker import Runner
 from gasservice.pages import Page, frame
@@ -30,6 +32,8 @@ from gasservice.server.console.sections import sections_for
 from gasservice.server.console.status import StatusPage
 
 _log = structlog.get_logger()
+
+PrivateHandler: TypeAlias = Callable[[Caller, Account, web.Request], Coroutine[Any, Any, web.Response]]
 
 _POLICY = f"{frame.POLICY}; script-src 'self'; connect-src 'self'; frame-ancestors 'none'"
 _HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff", "Vary": "Accept-Encoding"}
@@ -65,7 +69,7 @@ class _Edition:
     key: Hashable
     history: asyncio.Task[CycleHistory]
     name: str = field(default_factory=lambda: secrets.token_hex(8))  # a new store counts revisions from 1 again
-    sections: dict[frozenset[str] | None, asyncio.Task[_CachedBody | None]] = field(default_factory=dict)  # by audience
+    sections: dict[Caller | None, asyncio.Task[_CachedBody | None]] = field(default_factory=dict)  # by audience
 
 
 @dataclass(frozen=True)
@@ -82,25 +86,26 @@ class Console:
     """Serves the console. Nothing is made, and the worker process is not started, until somebody opens the page."""
 
     def __init__(
-        self, scheduler: CycleScheduler, screener: Screener, settings: ServiceSettings, runner: Runner
+        self, scheduler: CycleScheduler, screener: Screener, settings: ServiceSettings, runner: Runner, account: Account
     ) -> None:
         self._scheduler = scheduler
         self._settings = settings
         self._runner = runner
         self._screener = screener
+        self._account = account
         self._worker_turn = asyncio.Lock()
         self._files: dict[str, asyncio.Task[_CachedBody]] = {}
         self._edition: _Edition | None = None
 
-    def routes(self, identify: Callable[[web.Request], Caller]) -> list[web.RouteDef]:
-        """Return the console's routes. `identify` must return a request's caller, or raise the HTTP error."""
+    def routes(self, admitted: Callable[[PrivateHandler, web.Request], Awaitable[web.Response]]) -> list[web.RouteDef]:
+        """Return the console's routes. `admitted` must call a handler for its caller, or raise the HTTP error."""
         page = partial(frame.document, "gasservice", scripts=_SCRIPTS)
         return [
             web.get("/", partial(self._file, "text/html", page)),
             web.get("/console/plotly.js", partial(self._file, "text/javascript", frame.plotting_script)),
             web.get("/console/console.js", partial(self._file, "text/javascript", _script)),
-            web.get("/console/status", partial(self._status, identify)),
-            web.get("/console/sections", partial(self._sections, identify)),
+            web.get("/console/status", partial(admitted, self._status)),
+            web.get("/console/sections", partial(admitted, self._sections)),
         ]
 
     async def close(self) -> None:
@@ -120,20 +125,19 @@ class Console:
             return web.Response(status=web.HTTPNotModified.status_code, headers=headers)
         return body.response(request, content_type, headers)
 
-    async def _status(self, identify: Callable[[web.Request], Caller], request: web.Request) -> web.Response:
-        caller = identify(request)
+    async def _status(self, caller: Caller, account: Account, request: web.Request) -> web.Response:
         await self._scheduler.lookout.catch_up()
         edition = self._current_edition()
         history = await asyncio.shield(edition.history)
+        await account.give_way()
         now = self._scheduler.now()
         page = StatusPage(self._scheduler, self._settings, history, caller, now).page()
         answer = _StatusResponse(page, now.replace(second=0), edition.name, _script_version())
         return web.json_response(text=to_json(answer), headers=_HEADERS | _PRIVATE)
 
-    async def _sections(self, identify: Callable[[web.Request], Caller], request: web.Request) -> web.Response:
-        caller = identify(request)
+    async def _sections(self, caller: Caller, account: Account, request: web.Request) -> web.Response:
         edition = self._current_edition()
-        audience = caller.deliveries if caller.is_shipper else None
+        audience = caller if caller.is_shipper else None
         if audience not in edition.sections:
             edition.sections[audience] = asyncio.create_task(self._make_sections(caller, edition))
         if (body := await asyncio.shield(edition.sections[audience])) is None:
@@ -144,7 +148,7 @@ class Console:
         journal = self._scheduler.journal
         key = journal.is_writer, journal.snapshot.revision, journal.snapshot.in_force, self._screener.latest
         if self._edition is None or self._edition.key != key:
-            self._edition = _Edition(key, asyncio.create_task(CycleHistory.read(journal)))
+            self._edition = _Edition(key, asyncio.create_task(CycleHistory.read(journal, self._account)))
         return self._edition
 
     async def _make_sections(self, caller: Caller, edition: _Edition) -> _CachedBody | None:

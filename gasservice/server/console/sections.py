@@ -3,6 +3,7 @@
 from gasservice.network import Gas
 from gasservice.operations.contingencies.screener import Screening
 from gasservice.operations.cycles.outcomes import FailedCycle, FailureReason, PublishedPlan, Trigger
+from gasservice.operations.cycles.plan_parts import PlanSummary
 from gasservice.pages import Amount, Badge, Block, DataTable, Paragraph, Section, Text, Tone
 from gasservice.reports.changes import ComparedPlan, changes_block
 from gasservice.reports.sections import grant_sections, plan_sections
@@ -10,7 +11,7 @@ from gasservice.reports.verdicts import mode_of, verdict_badge
 from gasservice.reports.wording import ENERGY, MARGIN, GasUnits
 from gasservice.server.access.callers import Caller
 from gasservice.server.console.contingencies import contingencies_sections
-from gasservice.server.console.history import CycleHistory, PlanSummary, cuts_for, grants_for
+from gasservice.server.console.history import CycleHistory, cuts_for, grants_for
 from gasservice.server.console.tracking import sensor_section
 
 _TRIGGERS = {Trigger.STARTUP: "start-up", Trigger.FORECAST: "new forecast"}  # the others go by their own names

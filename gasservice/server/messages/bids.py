@@ -22,7 +22,7 @@ def bid_changes(messages: Sequence[pb.Bid], network: Network, caller: Caller) ->
     for message, place in zip(messages, places, strict=True):
         for index, name in enumerate(message.delivery_ids):
             caller.check_owns(name, f"{place}.delivery_ids[{index}]")
-        raise_errors(size_problems([len(one.planes) for one in message.periods], len(message.delivery_ids), place))
+        raise_errors(size_problems(message.periods, len(message.delivery_ids), place))
     bids = list(map(_bid, messages, places))
     raise_errors(islice(bid_problems(network, bids), _MAX_PROBLEMS))
     owned = caller.deliveries if caller.is_shipper else None

@@ -1,20 +1,17 @@
 """Plans and failed cycles as protobuf, in the view that was asked for and with only what the caller may see."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-
-from cachetools import LRUCache
+from datetime import timedelta
 
 from gasservice.network.components import ComponentKind
 from gasservice.operations.cycles.failures import Failure
-from gasservice.operations.cycles.outcomes import CycleStart, FailedCycle, Outlook, PublishedPlan
-from gasservice.planning import Curtailment, Limit, Mode, Plan, Verification
+from gasservice.operations.cycles.outcomes import FailedCycle, Outlook
+from gasservice.operations.cycles.plan_parts import PlanSummary
+from gasservice.planning import Curtailment, Limit, Mode, Verification
 from gasservice.server.access.callers import Caller
-from gasservice.server.messages.schedules import delivery_plans, operation_message
 from gasservice.server.messages.values import component_kind, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
-_CACHED_PLANS = 4
 _WITHHELD = "The operator has the details."  # they may tell where other shippers draw gas
 
 
@@ -40,42 +37,6 @@ class PlanFilter:
         return chosen is None or (span.component_kind is ComponentKind.DELIVERY and span.component_id in chosen)
 
 
-class PlanMessages:
-    """Converts plans to protobuf. Each is converted once, however many watchers then get their part of it."""
-
-    def __init__(self) -> None:
-        self._cache: LRUCache[CycleStart, _PlanDetails] = LRUCache(_CACHED_PLANS)
-
-    def plan(self, published: PublishedPlan, view: PlanFilter, now: datetime) -> pb.Plan:
-        """Return the part of a plan that a request gets, with its age at `now`."""
-        message = _summary(published, view.caller)
-        message.age.FromTimedelta(now - published.plan.start)
-        message.expired = now > published.plan.end
-        if view.is_requested:
-            spans = filter(view.includes, published.plan.curtailments)
-            message.filtered_curtailed_kg = sum(span.curtailed_kg for span in spans)
-        if view.detail == pb.PLAN_VIEW_SUMMARY:
-            return message
-        details = self._details(published)
-        chosen = view.deliveries
-        message.deliveries.extend(one for one in details.deliveries if chosen is None or one.delivery_id in chosen)
-        message.curtailments.extend(
-            sent if span.cause is None or view.caller.sees_limit(span.cause) else _with_cause_withheld(sent)
-            for span, sent in zip(published.plan.curtailments, details.curtailments, strict=True)
-            if view.includes(span)
-        )
-        # Pressures and compressor flows would let a shipper work out what its neighbours take.
-        if view.detail == pb.PLAN_VIEW_FULL and not view.caller.is_shipper:
-            message.MergeFrom(details.operation)
-        return message
-
-    def _details(self, published: PublishedPlan) -> "_PlanDetails":
-        details = self._cache.get(published.cycle) or _PlanDetails.of(published.plan)
-        if published.cycle.revision:  # a what-if plan has no revision, and is sent only once
-            self._cache[published.cycle] = details
-        return details
-
-
 def failed_cycle_message(failure: FailedCycle, caller: Caller) -> pb.FailedCycle:
     """Return a failed cycle as protobuf. A shipper gets its reason, but not its message."""
     return pb.FailedCycle(
@@ -96,10 +57,10 @@ def no_answer_message(answer: Failure, caller: Caller) -> pb.NoAnswer:
     return pb.NoAnswer(reason=reason, message=_WITHHELD if caller.is_shipper else answer.message)
 
 
-def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
+def summary_message(plan: PlanSummary, view: PlanFilter) -> pb.Plan:
     """Return a plan's summary view. For a shipper, the mode, the cut and the alarms are of its own deliveries."""
-    plan = published.plan
-    cycle = published.cycle
+    caller = view.caller
+    cycle = plan.cycle
     spans = [span for span in plan.curtailments if caller.sees_cut(span)]
     message = pb.Plan(
         revision=cycle.revision,
@@ -109,7 +70,7 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
         end_time=timestamp(plan.end),
         commitment_end_time=timestamp(plan.commitment_end),
         mode=pb.Mode.Value(f"MODE_{Mode.MLS if spans else Mode.ETC}"),
-        verdict=pb.Verdict.Value(f"VERDICT_{plan.verdict}"),
+        verdict=pb.Verdict.Value(f"VERDICT_{plan.verification.verdict}"),
         alarms=[
             pb.Alarm(kind=pb.AlarmKind.Value(f"ALARM_KIND_{alarm.kind}"), message=alarm.message)
             for alarm in plan.alarms
@@ -118,9 +79,11 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
         curtailed_kg=sum(span.curtailed_kg for span in spans),
         cut_tolerance_kg_per_s=plan.cut_tolerance_kg_per_s,
         provisional=plan.provisional,
-        interim=published.is_interim,
+        interim=plan.is_interim,
         scope=pb.PLAN_SCOPE_OWN_DELIVERIES if caller.is_shipper else pb.PLAN_SCOPE_NETWORK,
     )
+    if view.is_requested:
+        message.filtered_curtailed_kg = sum(span.curtailed_kg for span in filter(view.includes, plan.curtailments))
     if not caller.is_shipper:
         message.verification.CopyFrom(_verification(plan.verification))
         message.warnings.extend(plan.warnings)
@@ -128,32 +91,20 @@ def _summary(published: PublishedPlan, caller: Caller) -> pb.Plan:
         message.fuel_kg = plan.fuel_kg
         message.solve_duration.CopyFrom(duration(timedelta(seconds=plan.effort.solve_seconds)))
         message.verification_duration.CopyFrom(duration(timedelta(seconds=plan.effort.verify_seconds)))
-        if published.extrapolation_start is not None:
-            message.extrapolation_start_time.CopyFrom(timestamp(published.extrapolation_start))
+        if plan.extrapolation_start is not None:
+            message.extrapolation_start_time.CopyFrom(timestamp(plan.extrapolation_start))
     return message
 
 
-def _with_cause_withheld(span: pb.Curtailment) -> pb.Curtailment:
-    withheld = pb.Curtailment()
-    withheld.CopyFrom(span)
-    withheld.cause.CopyFrom(pb.Limit(kind=span.cause.kind, description="a limit at another party's point"))
-    return withheld
+def curtailment_messages(plan: PlanSummary, view: PlanFilter) -> list[pb.Curtailment]:
+    """Return the cuts that a request gets, without any cause that its caller may not see."""
+    return [_curtailment(span, view.caller) for span in plan.curtailments if view.includes(span)]
 
 
-@dataclass(frozen=True)
-class _PlanDetails:
-    """The parts of a plan that are slow to convert, before anything is withheld."""
-
-    curtailments: list[pb.Curtailment]
-    deliveries: list[pb.DeliveryPlan]
-    operation: pb.Plan  # the fields of the full view
-
-    @classmethod
-    def of(cls, plan: Plan) -> "_PlanDetails":
-        return cls(list(map(_curtailment, plan.curtailments)), delivery_plans(plan), operation_message(plan))
-
-
-def _curtailment(span: Curtailment) -> pb.Curtailment:
+def _curtailment(span: Curtailment, caller: Caller) -> pb.Curtailment:
+    cause = limit_message(span.cause) if span.cause else None
+    if cause and span.cause and not caller.sees_limit(span.cause):
+        cause = pb.Limit(kind=cause.kind, description="a limit at another party's point")
     return pb.Curtailment(
         component_kind=component_kind(span.component_kind),
         component_id=span.component_id,
@@ -161,7 +112,7 @@ def _curtailment(span: Curtailment) -> pb.Curtailment:
         end_time=timestamp(span.end),
         desired_kg=span.desired_kg,
         granted_kg=span.granted_kg,
-        cause=limit_message(span.cause) if span.cause else None,
+        cause=cause,
     )
 
 

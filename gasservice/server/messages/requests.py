@@ -26,6 +26,8 @@ from gasservice.v1 import gas_service_pb2 as pb
 
 MAX_REQUEST_ID_LENGTH = 128
 _MAX_PROBLEMS = 20
+_SHORT_LIST = 1000  # a list of up to this length is read, so that its own faults can be named
+_LISTS_OF_SERIES = ("demands", "supplies", "slack_pressures", "transfer_flows", "valve_positions")
 _NOT_FOR_SHIPPERS = ("initial_state_json", "no_cuts", "run_duration", "outages")
 
 ChangeRequest = pb.UpdateForecastRequest | pb.StreamDemandsRequest | pb.EvaluateScenarioRequest
@@ -79,16 +81,22 @@ class RequestReader:
         )
 
     def _changes(self, caller: Caller, request: ChangeRequest) -> list[SeriesChange]:
+        for name in _LISTS_OF_SERIES:
+            self._check_count(name, len(getattr(request, name, ())))
         if caller.is_shipper and any(_operator_series(request)):
             raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, "a shipper may change only its own demands.")
         for index, demand in enumerate(request.demands):
             caller.check_owns(demand.delivery_id, f"demands[{index}].delivery_id")
         changes: list[SeriesChange] = []
         problems: list[Problem] = []
+        seen: set[SeriesKey] = set()
         for sent in chain(_demand_series(request), _operator_series(request)):
             try:
                 if sent.key not in self._known:
                     raise InputError.at(sent.id_place, str(key_fault(self._network, sent.key)))
+                if sent.key in seen:
+                    raise InputError.at(sent.place, f"this request has already changed {sent.key}.")
+                seen.add(sent.key)
                 changes.append(
                     SeriesChange(sent.key, self._series(sent.message, sent.key.kind, sent.place), sent.place)
                 )
@@ -102,6 +110,7 @@ class RequestReader:
 
     def deliveries(self, caller: Caller, ids: Sequence[str]) -> frozenset[str] | None:
         """Return the deliveries that a response is limited to, or None for all."""
+        self._check_count("delivery_ids", len(ids))
         for index, delivery in enumerate(ids):
             self.check_delivery(caller, delivery, f"delivery_ids[{index}]")
         return frozenset(ids) or caller.deliveries or None
@@ -111,6 +120,11 @@ class RequestReader:
         caller.check_owns(delivery_id, field)
         if (key := SeriesKey(SeriesKind.DELIVERY, delivery_id)) not in self._known:
             raise InputError.at(field, str(key_fault(self._network, key)))
+
+    def _check_count(self, field: str, count: int) -> None:
+        """Refuse a list that is longer than the network has series, before any of it is read."""
+        if count > max(len(self._known), _SHORT_LIST):
+            raise InputError.at(field, f"its {count:,} entries are more than the network has series. Name each once.")
 
     def _series(self, message: pb.Series, kind: SeriesKind, place: str) -> Series:
         stepped = message.interpolation == pb.INTERPOLATION_STEP

@@ -2,36 +2,31 @@
 
 import numpy as np
 
-from gasservice.network import SeriesKey, SeriesKind
+from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.components import Station
 from gasservice.network.network import other_links
 from gasservice.network.series_set import SetPoint
 from gasservice.network.set_points import running_steps
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan
+from gasservice.planning.curtailment import Allocation
 from gasservice.server.messages.values import SeriesMessages, component_kind, timestamps
+from gasservice.server.messages.wire import nested
 from gasservice.v1 import gas_service_pb2 as pb
 
 _PREDICTION_EVERY_S = 300.0  # the closest that samples come. One at every breakpoint would pass clients' 4 MB
 
 
-def delivery_plans(plan: Plan) -> list[pb.DeliveryPlan]:
-    """Return each delivery's desired, accepted and granted flows, and its price."""
-    series = SeriesMessages()
-    return [
-        pb.DeliveryPlan(
-            delivery_id=key.id,
-            desired_kg_per_s=series(flows.desired),
-            accepted_kg_per_s=series(flows.accepted),
-            granted_kg_per_s=series(flows.granted),
-            granted_steps_kg_per_s=series.in_steps(steps) if (steps := flows.granted_steps()) else None,
-            price_per_kg=series.in_steps(price)
-            if (price := plan.prices.get(key._replace(kind=SeriesKind.PRICE)))
-            else None,
-        )
-        for key, flows in plan.allocations.items()
-        if key.kind is SeriesKind.DELIVERY
-    ]
+def delivery_pieces(delivery_id: str, flows: Allocation, price: Series | None, series: SeriesMessages) -> list[bytes]:
+    """Return the bytes of a `DeliveryPlan`: a delivery's desired, accepted and granted flows, and its price."""
+    pieces = [pb.DeliveryPlan(delivery_id=delivery_id).SerializeToString()]
+    linear = {"desired_kg_per_s": flows.desired, "accepted_kg_per_s": flows.accepted, "granted_kg_per_s": flows.granted}
+    for name, flow in linear.items():
+        pieces += nested(pb.DeliveryPlan, name, series.linear(flow))
+    for name, steps in (("granted_steps_kg_per_s", flows.granted_steps()), ("price_per_kg", price)):
+        if steps is not None:
+            pieces += nested(pb.DeliveryPlan, name, series.in_steps(steps))
+    return pieces
 
 
 def operation_message(plan: Plan) -> pb.Plan:

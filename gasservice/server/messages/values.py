@@ -48,23 +48,26 @@ class SeriesMessages:
     """Converts series when called. Times are slow to convert and often shared, so each set is converted once."""
 
     def __init__(self) -> None:
-        self._times_only: dict[bytes, pb.Series] = {}
+        self._times_only: dict[bytes, bytes] = {}
 
     def __call__(self, series: Series) -> pb.Series:
-        return self._message(pb.INTERPOLATION_LINEAR, series.times, series.values)
+        return pb.Series.FromString(b"".join(self.linear(series)))
 
-    def in_steps(self, series: Series) -> pb.Series:
-        """Convert a series that is flat between its times, with one value for each step."""
+    def linear(self, series: Series) -> list[bytes]:
+        """Return the pieces of a series' message."""
+        return self._pieces(pb.INTERPOLATION_LINEAR, series.times, series.values)
+
+    def in_steps(self, series: Series) -> list[bytes]:
+        """Return the pieces for a series that is flat between its times, with one value for each step."""
         edges = np.unique(series.times)
-        return self._message(pb.INTERPOLATION_STEP, edges, series.at(edges[:-1]))
+        return self._pieces(pb.INTERPOLATION_STEP, edges, series.at(edges[:-1]))
 
-    def _message(self, interpolation: pb.Interpolation.ValueType, times: Array, values: Array) -> pb.Series:
+    def _pieces(self, interpolation: pb.Interpolation.ValueType, times: Array, values: Array) -> list[bytes]:
         key = times.tobytes()
         if key not in self._times_only:
-            self._times_only[key] = pb.Series(times=timestamps(times.tolist()))
-        message = pb.Series(interpolation=interpolation, values=values.tolist())
-        message.MergeFrom(self._times_only[key])
-        return message
+            self._times_only[key] = pb.Series(times=timestamps(times.tolist())).SerializeToString()
+        rest = pb.Series(interpolation=interpolation, values=values.tolist())
+        return [self._times_only[key], rest.SerializeToString()]
 
 
 def component_kind(kind: ComponentKind) -> pb.ComponentKind.ValueType:

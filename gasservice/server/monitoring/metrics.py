@@ -100,6 +100,8 @@ class GaugeCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         journal = self._scheduler.journal
         yield _gauge("serving", "1 on the instance that holds the store, and 0 on a standby.", journal.is_writer)
+        help_text = "1 on a standby that cannot take over, as the silent writer has the store locked."
+        yield _gauge("takeover_blocked", help_text, journal.is_takeover_blocked)
         if journal.is_writer:
             yield _gauge("store_writable", "0 while changes are refused for want of the store.", journal.is_writable)
             yield _gauge("open_streams", "Watches and demand streams.", self._quotas.open_streams)

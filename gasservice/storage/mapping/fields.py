@@ -36,3 +36,8 @@ def unchecked(value_class: type[T], /, **values: object) -> T:
     value = object.__new__(value_class)
     vars(value).update(values)
     return value
+
+
+def unchecked_copy(value: T, /, **changes: object) -> T:
+    """Return a frozen dataclass with some fields changed, without running its constructor."""
+    return unchecked(type(value), **vars(value) | changes)

@@ -28,12 +28,20 @@ def array_from(record: records.ArrayRecord) -> Array:
 
 
 def series_record(series: Series) -> records.SeriesRecord:
-    return records.SeriesRecord(times=_packed(series.times), values=_packed(series.values))
+    times, values = series.times, series.values
+    if np.array_equal(times[1:-1:2], times[2::2]) and np.array_equal(values[::2], values[1::2]) and len(times) % 2 == 0:
+        edges = np.append(times[::2], times[-1])
+        return records.SeriesRecord(times=_packed(edges), values=_packed(values[::2]), in_steps=True)
+    return records.SeriesRecord(times=_packed(times), values=_packed(values))
 
 
 def series_from(record: records.SeriesRecord) -> Series:
-    shape = [len(record.times) // _FLOAT64_LE.itemsize]
-    return from_record(Series, record, times=_unpacked(record.times, shape), values=_unpacked(record.values, shape))
+    count = len(record.times) // _FLOAT64_LE.itemsize
+    times = _unpacked(record.times, [count])
+    if not record.in_steps:
+        return from_record(Series, record, times=times, values=_unpacked(record.values, [count]))
+    steps = _unpacked(record.values, [count - 1])
+    return from_record(Series, record, times=np.repeat(times, 2)[1:-1], values=np.repeat(steps, 2))
 
 
 def named_series_records(series: Mapping[SeriesKey, Series]) -> dict[SeriesName, records.SeriesRecord]:

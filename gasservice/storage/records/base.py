@@ -1,7 +1,9 @@
 """What all records share, and how one becomes the bytes of a row."""
 
 import zlib
-from typing import Literal, Self
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -11,6 +13,15 @@ _MAX_FAULTS_SHOWN = 3
 
 class UnreadableRecordError(Exception):
     """A row does not hold the record that it should."""
+
+
+@contextmanager
+def naming(row: str) -> Iterator[None]:
+    """Say which row it is, if one turns out to be unreadable."""
+    try:
+        yield
+    except UnreadableRecordError as error:
+        raise UnreadableRecordError(f"{row} cannot be read: {error}") from error
 
 
 class Record(BaseModel):
@@ -31,7 +42,7 @@ class RowRecord(Record):
     `record_version` is the format that last changed this kind of record, so a migration rewrites only those it changes.
     """
 
-    record_version: Literal[2]
+    record_version: int
 
     def encode(self) -> bytes:
         """Return the body of the row."""

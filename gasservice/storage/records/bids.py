@@ -1,5 +1,7 @@
 """The records of bids."""
 
+from typing import Literal
+
 from pydantic import AwareDatetime
 
 from gasservice.storage.records.base import Record, RowRecord
@@ -20,5 +22,6 @@ class BidPeriodRecord(Record):
 class BidRecord(RowRecord):
     """A row of the table `forecasts` whose key is "bid:" and the id of its first delivery."""
 
+    record_version: Literal[2]
     delivery_ids: tuple[str, ...]
     periods: list[BidPeriodRecord]

@@ -1,6 +1,7 @@
 """The records of a network and its components. The order of the components is part of a plan's meaning."""
 
 import math
+from typing import Literal
 
 from gasservice.storage.records.base import Record, RowRecord
 
@@ -113,6 +114,7 @@ class StorageRecord(PointRecord):
 class NetworkRecord(RowRecord):
     """A row of the table `networks`."""
 
+    record_version: Literal[2]
     name: str
     gas: GasRecord
     junctions: list[JunctionRecord]

@@ -1,5 +1,7 @@
 """The records of published plans and failed cycles."""
 
+from typing import Literal
+
 from pydantic import AwareDatetime
 
 from gasservice.storage.records.base import Record, RowRecord
@@ -42,9 +44,11 @@ class VerificationRecord(Record):
 
 
 class AllocationRecord(Record):
+    """A flow that is null is the same as the one above it."""
+
     desired: SeriesRecord
-    accepted: SeriesRecord
-    granted: SeriesRecord
+    accepted: SeriesRecord | None
+    granted: SeriesRecord | None
 
 
 class CurtailmentRecord(Record):
@@ -89,30 +93,6 @@ class ExpectationRecord(Record):
     inside_from_s: float
 
 
-class PlanRecord(Record):
-    schedule: SeriesSetRecord
-    allocations: dict[SeriesName, AllocationRecord]
-    curtailments: list[CurtailmentRecord]
-    cut_tolerance_kg_per_s: float
-    commitment_end: AwareDatetime
-    periodic: bool
-    initial_state: StateRecord
-    final_state: StateRecord
-    prediction: PredictionRecord
-    compression_energy_j: float
-    verification: VerificationRecord
-    alarms: list[AlarmRecord]
-    warnings: list[MessageRecord]
-    effort: EffortRecord
-    fuel_kg: float
-    decided: list[SeriesName]
-    expectation: ExpectationRecord
-    line_pack_reference: SeriesRecord
-    set_points: dict[SeriesName, SeriesRecord] = {}  # noqa: RUF012 (pydantic copies a default)
-    provisional: bool = False
-    prices: dict[SeriesName, SeriesRecord] = {}  # noqa: RUF012
-
-
 class CycleStartRecord(Record):
     revision: int
     forecast_revision: int
@@ -120,13 +100,58 @@ class CycleStartRecord(Record):
     time: AwareDatetime
 
 
-class PublishedPlanRecord(RowRecord):
-    """A row of the table `outcomes` whose `is_plan` is true."""
+class PlanSummaryRecord(RowRecord):
+    """A row of the table `outcomes` whose `is_plan` is true. The rest of the plan is in the table `plan_parts`."""
 
+    record_version: Literal[3]
     cycle: CycleStartRecord
-    plan: PlanRecord
     extrapolation_start: AwareDatetime | None
-    is_interim: bool = False
+    is_interim: bool
+    start: AwareDatetime
+    end: AwareDatetime
+    commitment_end: AwareDatetime
+    points: list[SeriesName]
+    curtailments: list[CurtailmentRecord]
+    cut_tolerance_kg_per_s: float
+    compression_energy_j: float
+    fuel_kg: float
+    verification: VerificationRecord
+    alarms: list[AlarmRecord]
+    warnings: list[MessageRecord]
+    effort: EffortRecord
+    provisional: bool
+
+
+class OperationRecord(RowRecord):
+    """The row of the table `plan_parts` that is named "operation": all of a plan's series but its deliveries'."""
+
+    record_version: Literal[3]
+    schedule: SeriesSetRecord
+    allocations: dict[SeriesName, AllocationRecord]
+    prices: dict[SeriesName, SeriesRecord]
+    set_points: dict[SeriesName, SeriesRecord]
+    decided: list[SeriesName]
+    periodic: bool
+    initial_state: StateRecord
+    final_state: StateRecord
+    prediction: PredictionRecord
+    expectation: ExpectationRecord
+    line_pack_reference: SeriesRecord
+
+
+class RampedGrantRecord(Record):
+    """The granted flow with each jump turned into a ramp of this length, which is centred on it."""
+
+    ramp_s: float
+
+
+class DeliveryPlanRecord(RowRecord):
+    """A row of the table `plan_parts` that is named after a delivery."""
+
+    record_version: Literal[3]
+    flows: AllocationRecord
+    scheduled: SeriesRecord | RampedGrantRecord | None  # the flow that was simulated
+    price: SeriesRecord | None
 
 
 class OutlookRecord(Record):
@@ -139,6 +164,7 @@ class OutlookRecord(Record):
 class FailedCycleRecord(RowRecord):
     """A row of the table `outcomes` whose `is_plan` is false."""
 
+    record_version: Literal[2]
     cycle: CycleStartRecord
     reason: FailureCode
     message: MessageRecord

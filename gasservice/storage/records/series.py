@@ -1,5 +1,7 @@
 """The records of arrays, series, forecasts and outages."""
 
+from typing import Literal
+
 from pydantic import AwareDatetime
 
 from gasservice.storage.records.base import Record, RowRecord
@@ -15,10 +17,14 @@ class ArrayRecord(Record):
 
 
 class SeriesRecord(Record):
-    """POSIX seconds and one value for each, both as little-endian 64-bit floats."""
+    """POSIX seconds and values, both as little-endian 64-bit floats.
+
+    There is a value for each time or, `in_steps`, for each span between two times, throughout which it holds.
+    """
 
     times: bytes
     values: bytes
+    in_steps: bool = False
 
 
 class OutageRecord(Record):
@@ -38,6 +44,7 @@ class OutageRecord(Record):
 class DeclaredOutageRecord(RowRecord):
     """A row of the table `outages`."""
 
+    record_version: Literal[2]
     outage: OutageRecord
 
 
@@ -58,6 +65,7 @@ class SeriesSetRecord(Record):
 class ForecastRecord(RowRecord):
     """A row of the table `forecasts`."""
 
+    record_version: Literal[2]
     series: SeriesRecord
     spans: tuple[tuple[float, float], ...]  # POSIX seconds
     updated: AwareDatetime

@@ -1,5 +1,7 @@
 """The records of gas states, and of the kept state with its estimate."""
 
+from typing import Literal
+
 from pydantic import AwareDatetime
 
 from gasservice.storage.records.base import Record, RowRecord
@@ -81,6 +83,7 @@ class QualityFlagRecord(Record):
 class KeptStateRecord(RowRecord):
     """The column `state` of the table `service`."""
 
+    record_version: Literal[2]
     state: StateRecord
     line_pack_kg: float
     totals: OperatingTotalsRecord

@@ -41,6 +41,7 @@ REQUESTS = {
     "StreamDemands": pb.StreamDemandsRequest(demands=[demand(20)]),
     "Replan": pb.ReplanRequest(view=pb.PLAN_VIEW_FULL),
     "GetPlan": pb.GetPlanRequest(view=pb.PLAN_VIEW_FULL),
+    "GetPlanInParts": pb.GetPlanInPartsRequest(view=pb.PLAN_VIEW_FULL),
     "ListPlans": pb.ListPlansRequest(view=pb.PLAN_VIEW_FULL),
     "WatchPlans": pb.WatchPlansRequest(view=pb.PLAN_VIEW_FULL),
     "AdvanceTime": pb.AdvanceTimeRequest(time=at(0)),
@@ -56,6 +57,7 @@ READS = {
     "GetNetwork",
     "GetState",
     "GetPlan",
+    "GetPlanInParts",
     "ListPlans",
     "WatchPlans",
     "ListOutages",
@@ -69,6 +71,8 @@ UPDATES = {"UpdateForecast", "StreamDemands", "DeclareOutage", "CancelOutage"}
 def response_to(client, method):
     request = REQUESTS[method]
     response = getattr(client.stub, method)(iter([request]) if method in STREAMED else request)
+    if method == "GetPlanInParts":
+        return pb.Plan.FromString(b"".join(answer.part for answer in response))
     return next(response) if method in (*STREAMED, "WatchPlans") else response
 
 

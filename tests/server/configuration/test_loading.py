@@ -106,7 +106,7 @@ def test_a_start_time_with_no_offset_is_in_the_time_zone(load, written):
         ("[limits]\nupdates_per_second = nan", "limits.updates_per_second: it must be"),
         ('[tls]\ncertificate = "c"', "tls.key: this key is required."),
         (VIEWER.replace("viewer", "shipper"), "credentials[1]: a shipper must list its deliveries"),
-        (VIEWER + "max_weight = 3", "credentials[1]: only a shipper has a max_weight."),
+        (VIEWER + "max_weight = 3", "credentials[1]: only a shipper has the setting max_weight."),
         (VIEWER.replace("[[", "[").replace("]]", "]"), "credentials: it must be a list"),
         (VIEWER * 2, "credentials: each credential needs a name and a token of its own."),
     ],
