@@ -36,6 +36,8 @@ class Load:
         self._hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
         self._usual = {one.delivery_id: np.mean(one.desired_kg_per_s.values) for one in first_plan.deliveries}
         self._channels = []
+        self.elapsed_s = 0.0
+        self.round_trip_s = []
         self.ack_s = []
         self.read_s = []
         self.acknowledged = {}
@@ -50,6 +52,7 @@ class Load:
         streams = [self._stream(stub, number, start + number / options.rate) for number, stub in enumerate(writers)]
         consoles = [self._poll(start + number / options.consoles) for number in range(options.consoles)]
         await asyncio.gather(self._read(reader, start), *streams, *consoles)
+        self.elapsed_s = time.perf_counter() - start
         last = event_in(await reader.Replan(pb.ReplanRequest()), "outcome")
         deadline = time.perf_counter() + 30
         while any(last.revision not in seen for seen in self.watched) and time.perf_counter() < deadline:
@@ -77,8 +80,10 @@ class Load:
         async for due in self._due_times(start, self._options.rate / self._options.clients):
             values = self._usual[delivery] * random.uniform(0.9, 1.0, len(HOURS) - 1)
             demand = pb.Demand(delivery_id=delivery, desired_kg_per_s=steps(HOURS, values, self._hour))
+            sent = time.perf_counter()
             await call.write(pb.StreamDemandsRequest(request_id=str(uuid.uuid4()), demands=[demand]))
             answer = await call.read()
+            self.round_trip_s.append(time.perf_counter() - sent)
             self.ack_s.append(time.perf_counter() - due)
             self.acknowledged[answer.forecast_revision] = delivery, values[12]
         await call.done_writing()
@@ -124,19 +129,28 @@ def main():
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--database-url", help="an empty PostgreSQL database, in place of SQLite")
     options = parser.parse_args()
+    # All the clients share one credential.
+    limits = {"GASSERVICE_LIMITS__UPDATES_PER_SECOND": "1e9", "GASSERVICE_LIMITS__OPEN_STREAMS": "9999"}
     with tempfile.TemporaryDirectory() as folder:
         arguments = command({"port": 0, "http_port": 0, "state_dir": folder, "database_url": options.database_url})
-        with Process(arguments, Path(folder, "log")) as service:
+        with Process(arguments, Path(folder, "log"), variables=limits) as service:
             load = Load(service.address, service.url, service.outcome(1), options)
             gc.freeze()  # this process's own pauses would count against the service
             last = asyncio.run(load.run())
             failures = [event["message"] for event in service.events("cycle failed")]
         with Process(arguments, Path(folder, "log")) as restarted:
             lost = list(losses(load, last, restarted))
-    print(f"{len(load.ack_s)} updates, and {last.revision} cycles sent to {options.watchers} watchers")
+    rate = len(load.ack_s) / load.elapsed_s
+    print(
+        f"{len(load.ack_s)} updates at {rate:.0f} a second, and {last.revision} cycles to {options.watchers} watchers"
+    )
     for failure in failures:
         print("A cycle failed:", failure)
-    for name, seconds in (("Acknowledgement", load.ack_s), ("GetPlan", load.read_s)):
+    for name, seconds in (
+        ("Acknowledgement", load.ack_s),
+        ("The same, from when it was sent", load.round_trip_s),
+        ("GetPlan", load.read_s),
+    ):
         median, p99, worst = 1000 * np.percentile(seconds, [50, 99, 100])
         print(f"{name}: median {median:.1f} ms, 99th percentile {p99:.1f} ms, worst {worst:.1f} ms")
     print("Lost:", "; ".join(lost) or "nothing")

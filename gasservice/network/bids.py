@@ -17,6 +17,7 @@ from gasservice.network.times import instant
 # Each period is a variable of the planner's, and each plane a constraint.
 MAX_PERIODS = 1000
 MAX_PLANES = 64  # in one period
+MAX_PLANES_IN_ALL = 10_000  # in one bid
 MAX_VALUES = 100_000  # in one bid: one for each delivery in each plane
 MAX_PRICE_PER_KG = 1e9  # far above the value of lost load in any currency
 _MAX_FLOW_KG_PER_S = 1e5
@@ -154,6 +155,10 @@ def size_problems(periods: Sequence[_HasPlanes], delivery_count: int, place: str
     elif (most := max(plane_counts, default=0)) > MAX_PLANES:
         field = f"{place}.periods[{plane_counts.index(most)}].planes"
         yield Problem(field, f"{most:,} planes are past the limit of {MAX_PLANES}.")
+    elif sum(plane_counts) > MAX_PLANES_IN_ALL:
+        yield Problem(
+            place, f"it has {sum(plane_counts):,} planes in all, which is past the limit of {MAX_PLANES_IN_ALL:,}."
+        )
     elif values > MAX_VALUES:
         yield Problem(place, f"its planes have {values:,} values in all, which is past the limit of {MAX_VALUES:,}.")
 

@@ -8,6 +8,7 @@ An overdrawn caller waits, and is not refused.
 import asyncio
 import time
 import types
+from collections import deque
 from collections.abc import Callable, Coroutine, Generator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -15,10 +16,14 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _BURST_S = 0.01  # of idleness that an account may save up. It bounds how long one caller keeps the loop at a stretch
+# gRPC hands over new calls one at a time, from a queue that all callers share. While each caller's calls are begun more
+# slowly than that, its backlog waits here, in a line of its own, and the shared queue stays empty.
+_CALL_SPACING_S = 0.003
+_MOST_TURNS_AT_ONCE = 32
 
 
 class Pacer:
-    """The accounts for one kind of work, which is held to a share of a processor. Callers that wait split it equally.
+    """The accounts for work that is held to a share of a processor. Callers that wait split it equally.
 
     Args:
         share: That share, from above 0 to 1.
@@ -28,20 +33,20 @@ class Pacer:
     def __init__(self, share: float, monotonic: Callable[[], float] = time.monotonic) -> None:
         self.monotonic = monotonic
         self.thread = ThreadPoolExecutor(1, thread_name_prefix="paced")
-        self._share = share
-        self.accounts: dict[str, Account] = {}
+        self.share = share
+        self.accounts: dict[tuple[str, str], Account] = {}
         self._overdrawn: set[Account] = set()
 
-    def account(self, name: str) -> "Account":
-        """Return a caller's account."""
-        if name not in self.accounts:
-            self.accounts[name] = Account(self)
-        return self.accounts[name]
+    def account(self, caller: str, work: str) -> "Account":
+        """Return a caller's account for some work."""
+        if (caller, work) not in self.accounts:
+            self.accounts[caller, work] = Account(self)
+        return self.accounts[caller, work]
 
     def share_of(self, account: "Account") -> float:
         """Return the share of a processor that an account has at this moment, as it is about to be charged."""
         self._overdrawn = {other for other in self._overdrawn if other.wait_s > 0} | {account}
-        return self._share / len(self._overdrawn)
+        return self.share / len(self._overdrawn)
 
     def close(self) -> None:
         """Let the thread end."""
@@ -60,7 +65,8 @@ class Account:
         self._pacer = pacer
         self._paid_until_s = -float("inf")  # on the pacer's clock
         self._step_began_s: float | None = None  # on the thread's processor clock, while metered work is running
-        self._line = asyncio.Lock()  # the caller's calls wait in order, so they never all wake together
+        self._line: deque[asyncio.Future[None]] = deque()
+        self._giving_turns: asyncio.Task[None] | None = None
         self._job_turn = asyncio.Lock()
 
     @property
@@ -71,15 +77,20 @@ class Account:
     def charge(self, seconds: float) -> None:
         """Charge processor time that has just been used."""
         self.used_s += seconds
-        began_s = self._pacer.monotonic() - seconds
-        self._paid_until_s = max(self._paid_until_s, began_s - _BURST_S) + seconds / self._pacer.share_of(self)
+        self._put_off(seconds, seconds)
 
     async def give_way(self) -> None:
-        """Wait until what has been charged is paid for. That takes no time unless the account is overdrawn."""
+        """Wait in line if the account is overdrawn."""
         self._charge_step()
-        async with self._line:
-            if wait_s := self.wait_s:
-                await asyncio.sleep(wait_s)
+        if self.wait_s:
+            await self._wait_in_line()
+
+    async def begin_call(self) -> None:
+        """Wait for a new call's turn, behind the caller's earlier ones, and put off its next."""
+        self._charge_step()
+        if self.wait_s or self._line:
+            await self._wait_in_line()
+        self._put_off(_CALL_SPACING_S * self._pacer.share, 0.0)
 
     async def in_thread(
         self, work: Callable[[], T], thread: Executor | None = None, timeout_s: float | None = None
@@ -90,11 +101,16 @@ class Account:
         """
 
         def timed() -> T:
-            began_s = time.thread_time()
+            began_s = self._pacer.monotonic()
+            began_cpu_s = time.thread_time()
             try:
                 return work()
             finally:  # even if the caller has gone by now
-                loop.call_soon_threadsafe(self.charge, time.thread_time() - began_s)
+                loop.call_soon_threadsafe(charge, time.thread_time() - began_cpu_s, self._pacer.monotonic() - began_s)
+
+        def charge(cpu_s: float, elapsed_s: float) -> None:
+            self.used_s += cpu_s
+            self._put_off(elapsed_s, elapsed_s)  # all that while, it has had the thread and vied for the interpreter
 
         loop = asyncio.get_running_loop()
         async with self._job_turn:
@@ -121,6 +137,29 @@ class Account:
                 resume, message = work.send, (yield awaited)
             except BaseException as thrown:
                 resume, message = work.throw, thrown
+
+    async def _wait_in_line(self) -> None:
+        turn = asyncio.get_running_loop().create_future()
+        self._line.append(turn)
+        if self._giving_turns is None or self._giving_turns.done():
+            self._giving_turns = asyncio.create_task(self._give_turns())
+        await turn
+
+    async def _give_turns(self) -> None:
+        """Wake those in line as the account is paid up: more at a time while they prove cheap, but never all."""
+        at_once = 1
+        while self._line:
+            await asyncio.sleep(self.wait_s)
+            for _ in range(min(at_once, len(self._line))):
+                if not (turn := self._line.popleft()).cancelled():
+                    turn.set_result(None)
+            await asyncio.sleep(0)  # in which they run, and are charged
+            at_once = max(at_once // 2, 1) if self.wait_s else min(2 * at_once, _MOST_TURNS_AT_ONCE)
+
+    def _put_off(self, cost_s: float, elapsed_s: float) -> None:
+        """Put off the caller's next turn, for work of some cost that began this long ago."""
+        began_s = self._pacer.monotonic() - elapsed_s
+        self._paid_until_s = max(self._paid_until_s, began_s - _BURST_S) + cost_s / self._pacer.share_of(self)
 
     def _charge_step(self) -> None:
         if self._step_began_s is not None:

@@ -196,8 +196,12 @@ class CycleScheduler:
 
     async def replan(self, trigger: Trigger = Trigger.REQUEST) -> Outcome:
         """Return the last outcome of a cycle that starts as soon as it can. Raises StoreError."""
+        return await asyncio.shield(self.start_replan(trigger))
+
+    def start_replan(self, trigger: Trigger = Trigger.REQUEST) -> "asyncio.Task[Outcome]":
+        """Return the task of a cycle that starts as soon as it can, which others may share. Raises StoreError."""
         self.journal.check_writable()
-        return await asyncio.shield(self._request_cycle(trigger))
+        return self._request_cycle(trigger)
 
     async def advance_time(self, to: datetime, *, cycle_on_arrival: bool = True) -> ClockAdvance:
         """Move a stepped clock, and run the cycles that fall due on the way. Raises InputError or StoreError.

@@ -16,8 +16,6 @@ from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import Role
 from gasservice.server.console.routes import Console, PrivateHandler
 
-_REQUEST_S = 0.0003  # the processor time that aiohttp itself takes for a request
-
 
 def http_application(
     console: Console, registry: CollectorRegistry, lookout: Lookout, authenticator: Authenticator, quotas: Quotas
@@ -30,10 +28,9 @@ def http_application(
             async with authenticator.call(request.headers.get(hdrs.AUTHORIZATION)) as caller:
                 if caller.role is Role.TELEMETRY:
                     raise web.HTTPForbidden(text="a telemetry credential may only report measurements.")
-                account = quotas.account(caller)
+                account = quotas.account(caller.name)
                 with quotas.call(caller):
-                    await account.give_way()
-                    account.charge(_REQUEST_S)
+                    await account.begin_call()
                     return await account.metered(handler(caller, account, request))
         except RefusalError as refusal:
             if refusal.code is grpc.StatusCode.UNAUTHENTICATED:

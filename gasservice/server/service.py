@@ -1,8 +1,6 @@
 """The life of the service: start, serve until told to stop, and drain."""
 
 import asyncio
-import gc
-import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass, replace
@@ -28,6 +26,7 @@ from gasservice.server.certificates import Certificates, TlsFiles
 from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.console.routes import Console
 from gasservice.server.http import http_application
+from gasservice.server.interpreter import tune_for_latency
 from gasservice.server.monitoring.access import AccessCollector
 from gasservice.server.monitoring.logs import configure_logs, log_cycle
 from gasservice.server.monitoring.metrics import EventMetrics, GaugeCollector
@@ -38,7 +37,6 @@ _log = structlog.get_logger()
 
 _CONSOLE_DEADLINE = timedelta(minutes=1)  # for drawing a plan, which takes under a second
 _CONSOLE_ACCOUNT = "(console)"  # for reading the history that all its users share
-_SWITCH_INTERVAL_S = 0.001  # while calls keep the loop busy, the store's thread waits this long for each turn
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ def serve(
         hangup = asyncio.Event()
         signals.on_signal("SIGHUP", hangup.set)
         async with running(settings, planners=planners) as service:
-            gc.freeze()  # or each full collection would stop all calls for 0.1 s, to walk through the libraries
+            tune_for_latency()
             reload = partial(service.reloader.reload, read_settings or (lambda: settings))
             signals.on_signal("SIGHUP", reload)
             if hangup.is_set():  # it came during the start
@@ -88,7 +86,6 @@ def serve(
             service.background.result()
 
     configure_logs(settings.log_format)
-    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     try:
         asyncio.run(main())
     except asyncio.CancelledError:
@@ -131,7 +128,7 @@ async def running(
         metrics.registry.register(GaugeCollector(scheduler, screener, quotas))
         metrics.registry.register(AccessCollector(reloader, quotas))
 
-        console = Console(scheduler, screener, settings, runners.console, quotas.reads.account(_CONSOLE_ACCOUNT))
+        console = Console(scheduler, screener, settings, runners.console, quotas.account(_CONSOLE_ACCOUNT))
         stack.push_async_callback(console.close)
         application = http_application(console, metrics.registry, scheduler.lookout, authenticator, quotas)
         url = await _start_http(stack, application, settings, certificates)

@@ -92,13 +92,14 @@ class GasServiceStub:
     Limits, with their defaults. The last four count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
         measurements.
-      * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
+      * A bid has at most 1,000 periods, 64 planes in a period, and in all 10,000 planes and 100,000 values.
       * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
       * 4 questions that await their answers. Each may be worked on for 10 minutes.
       * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
         equally among those who want more. Past its share a caller's own calls wait. They are not refused.
+        Calls of each of those kinds are begun at least 3 ms apart, so send frequent updates on a stream.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
@@ -254,13 +255,14 @@ class GasServiceAsyncStub(GasServiceStub):
     Limits, with their defaults. The last four count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
         measurements.
-      * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
+      * A bid has at most 1,000 periods, 64 planes in a period, and in all 10,000 planes and 100,000 values.
       * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
       * 4 questions that await their answers. Each may be worked on for 10 minutes.
       * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
         equally among those who want more. Past its share a caller's own calls wait. They are not refused.
+        Calls of each of those kinds are begun at least 3 ms apart, so send frequent updates on a stream.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
@@ -412,13 +414,14 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
     Limits, with their defaults. The last four count for each credential separately.
       * A request has at most 4 MiB, and a series at most 10,000 times, and a message at most 10,000
         measurements.
-      * A bid has at most 1,000 periods, 64 planes in a period, and 100,000 values in all.
+      * A bid has at most 1,000 periods, 64 planes in a period, and in all 10,000 planes and 100,000 values.
       * An update to a series or a bid ends within 31 days of now. 1,000 outages may be in force or to come.
       * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
       * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
       * 4 questions that await their answers. Each may be worked on for 10 minutes.
       * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
         equally among those who want more. Past its share a caller's own calls wait. They are not refused.
+        Calls of each of those kinds are begun at least 3 ms apart, so send frequent updates on a stream.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.

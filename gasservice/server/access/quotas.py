@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from enum import StrEnum
 from typing import NamedTuple
 
 import grpc
@@ -15,6 +16,14 @@ from gasservice.server.configuration.settings import CallLimits
 
 _WRITE_SHARE = 0.5  # of a processor, for taking in updates and measurements
 _HELD_MESSAGES = 16  # of the greatest size: as many bytes of one caller's requests may await their answers
+
+
+class Work(StrEnum):
+    """The kinds of work that a caller has separate accounts for."""
+
+    READS = "reads"
+    WATCHES = "watches"
+    WRITES = "writes"
 
 
 class _TokenBucket(NamedTuple):
@@ -33,17 +42,22 @@ class Quotas:
         self._streams: Counter[str] = Counter()
         self._questions: Counter[str] = Counter()
         self._held_bytes: Counter[str] = Counter()
-        self.reads = Pacer(limits.read_share)
-        self.writes = Pacer(_WRITE_SHARE)
+        self._reads = Pacer(limits.read_share)
+        self._writes = Pacer(_WRITE_SHARE)
 
     @property
     def open_streams(self) -> int:
         """The number of streams that all callers have open."""
         return self._streams.total()
 
-    def account(self, caller: Caller, *, writes: bool = False) -> Account:
-        """Return the account for a caller's reads, or for its writes, which so never wait for its own reads either."""
-        return (self.writes if writes else self.reads).account(caller.name)
+    def account(self, name: str, work: Work = Work.READS) -> Account:
+        """Return a caller's account for one kind of work, which so never waits for the same caller's other work."""
+        return (self._writes if work is Work.WRITES else self._reads).account(name, work)
+
+    @property
+    def used_s(self) -> dict[tuple[str, str], float]:
+        """The processor time that has been charged, by caller and kind of work."""
+        return {key: account.used_s for key, account in (self._reads.accounts | self._writes.accounts).items()}
 
     def count_update(self, caller: Caller) -> None:
         """Take one update from the caller's token bucket, which holds a second's worth."""
@@ -76,8 +90,8 @@ class Quotas:
 
     def close(self) -> None:
         """Let the threads that work for callers end."""
-        self.reads.close()
-        self.writes.close()
+        self._reads.close()
+        self._writes.close()
 
 
 @contextmanager

@@ -40,6 +40,12 @@ class RefusalError(Exception):
     @classmethod
     def of(cls, error: Exception) -> "RefusalError":
         """Return the refusal for any error. An unforeseen one's text goes to the log, and never to the client."""
+        refusal = cls._of(error)
+        error.__traceback__ = error.__context__ = None  # they hold the request, and often the error itself
+        return refusal
+
+    @classmethod
+    def _of(cls, error: Exception) -> "RefusalError":
         if isinstance(error, RefusalError):
             return error
         if isinstance(error, InputError):
@@ -56,15 +62,19 @@ class RefusalError(Exception):
         _log.error("unforeseen error in a call", exc_info=error)
         return cls(grpc.StatusCode.INTERNAL, "the service failed. Its log has the details.")
 
-    def status(self) -> grpc.Status:
-        """Return the status that ends a call, with the fields in a `BadRequest` detail."""
+    def end_call(self, context: "grpc.aio.ServicerContext[object, object]") -> None:
+        """Set the status that a call ends with, with the fields in a `BadRequest` detail.
+
+        gRPC's `abort` would keep the request in a cycle of references, until the garbage collector came by.
+        """
         status = status_pb2.Status(code=self.code.value[0], message=self.message)
         if self.problems:
             detail = Any()
             detail.Pack(error_details_pb2.BadRequest(field_violations=self._violations()))
             status.details.append(detail)
-        converted: grpc.Status = rpc_status.to_status(status)
-        return converted
+        context.set_code(self.code)
+        context.set_details(self.message)
+        context.set_trailing_metadata(rpc_status.to_status(status).trailing_metadata)
 
     def in_stream(self) -> pb.Refusal:
         """Return the message that refuses one request of a stream, and leaves the stream open."""

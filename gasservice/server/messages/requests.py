@@ -49,6 +49,7 @@ class RequestReader:
         self._network = network
         self._known = default_values(network)
         self._points_per_series = points_per_series
+        self.longest_list = max(len(self._known), _SHORT_LIST)
 
     def update(self, caller: Caller, request: ChangeRequest) -> Update:
         """Return the changes that a request makes to the forecasts and the bids. There must be at least one."""
@@ -123,7 +124,7 @@ class RequestReader:
 
     def _check_count(self, field: str, count: int) -> None:
         """Refuse a list that is longer than the network has series, before any of it is read."""
-        if count > max(len(self._known), _SHORT_LIST):
+        if count > self.longest_list:
             raise InputError.at(field, f"its {count:,} entries are more than the network has series. Name each once.")
 
     def _series(self, message: pb.Series, kind: SeriesKind, place: str) -> Series:
@@ -193,6 +194,8 @@ def _sent_series(
 def _time_problems(times: np.ndarray, stepped: bool, place: str) -> Iterator[Problem]:
     """Yield the first time that is out of range, and the first out of order. An inner time may repeat, as a jump."""
     gaps = np.diff(times)
+    if gaps.min() > 0 and times[0] >= 0 and times[-1] <= LAST_SECOND:  # nearly always, and far quicker to tell
+        return
     may_jump = np.r_[False, gaps[:-1] > 0] & np.r_[gaps[1:] > 0, False] & (not stepped)
     for index in np.flatnonzero((times < 0) | (times > LAST_SECOND))[:1]:
         yield Problem(f"{place}[{index}]", "it must be in the years 1970 to 9998. Is it in milliseconds?")

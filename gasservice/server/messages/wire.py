@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 from google.protobuf.message import Message
 
-_LENGTH_DELIMITED = 2  # the wire type of a field that holds a message
+LENGTH_DELIMITED = 2  # the wire type of a field that holds a message
 
 
 def nested(outer: type[Message], field: str, pieces: Sequence[bytes]) -> list[bytes]:
     """Return the pieces of an `outer` message in which one field holds the message of these pieces."""
-    tag = outer.DESCRIPTOR.fields_by_name[field].number << 3 | _LENGTH_DELIMITED
+    tag = outer.DESCRIPTOR.fields_by_name[field].number << 3 | LENGTH_DELIMITED
     return [_varint(tag) + _varint(sum(map(len, pieces))), *pieces]
 
 

@@ -29,7 +29,6 @@ class AccessCollector(Collector):
 
         help_text = "The processor time that each credential has been charged, outside the workers."
         charged = CounterMetricFamily("gasservice_caller_cpu_seconds", help_text, labels=["caller", "work"])
-        for work, pacer in {"reads": self._quotas.reads, "writes": self._quotas.writes}.items():
-            for name, account in pacer.accounts.items():
-                charged.add_metric([name, work], account.used_s)
+        for labels, used_s in self._quotas.used_s.items():
+            charged.add_metric(labels, used_s)
         yield charged

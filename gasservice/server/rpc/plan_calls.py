@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator
 from contextlib import aclosing, contextmanager, suppress
 from datetime import timedelta
@@ -13,7 +14,7 @@ from cachetools import LRUCache
 from google.protobuf.message import Message
 
 from gasservice.errors import InputError
-from gasservice.operations.cycles.outcomes import FailedCycle
+from gasservice.operations.cycles.outcomes import FailedCycle, Outcome
 from gasservice.operations.history import HeldPlan, PlanSource
 from gasservice.operations.persistence import PrunedError
 from gasservice.operations.scheduler import CycleScheduler
@@ -47,7 +48,9 @@ class PlanCalls:
         self._answers = answers
         self._quotas = quotas
         self._heartbeat = heartbeat
-        self._replans: dict[str, LRUCache[str, asyncio.Task[int]]] = {}
+        self._replans: dict[str, LRUCache[str, asyncio.Future[int]]] = {}  # by caller and request id
+        self._replan_lines: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._revisions: dict[asyncio.Task[Outcome], asyncio.Task[int]] = {}
         self._stopping = False
 
     def end_watches(self) -> None:
@@ -65,10 +68,13 @@ class PlanCalls:
         cycle = remembered.get(checked_id(request.request_id))
         if cycle is None or (cycle.done() and (cycle.cancelled() or cycle.exception())):
             _log.info("replan requested", by=caller.name)
-            cycle = asyncio.create_task(self._replanned_revision())
+            cycle = self._next_revision()
             if request.request_id:
                 remembered[request.request_id] = cycle
-        outcome = await self._history.outcome(await asyncio.shield(cycle), ACCOUNT.get())
+        if not cycle.done():
+            async with self._replan_lines[caller.name]:  # or all of a caller's calls would wake together
+                await asyncio.wait([cycle])
+        outcome = await self._history.outcome(cycle.result(), ACCOUNT.get())
         return await self._answers.outcome(pb.ReplanResponse, outcome, view)
 
     async def GetPlan(self, request: pb.GetPlanRequest, context: Any) -> bytes:
@@ -135,8 +141,13 @@ class PlanCalls:
             last_sent = time.monotonic()
         raise RefusalError(grpc.StatusCode.UNAVAILABLE, "this instance has stopped serving. Resume the watch.")
 
-    async def _replanned_revision(self) -> int:
-        return (await self._scheduler.replan()).cycle.revision
+    def _next_revision(self) -> "asyncio.Future[int]":
+        """Return the revision that a cycle will end with, which starts as soon as it can. Raises StoreError."""
+        cycle = self._scheduler.start_replan()
+        if cycle not in self._revisions:  # the cycle's own task would keep a whole plan in memory
+            self._revisions[cycle] = asyncio.create_task(_revision_of(cycle))
+            cycle.add_done_callback(self._revisions.pop)
+        return self._revisions[cycle]
 
     async def _requested_plan(self, request: pb.GetPlanRequest | pb.GetPlanInPartsRequest) -> PlanSource:
         await self._settle_outlook()
@@ -180,6 +191,10 @@ class PlanCalls:
         """On a stepped clock, bring the outlook up to date, so that the same calls get the same answers."""
         if self._scheduler.is_stepped:
             await self._scheduler.lookout.catch_up()
+
+
+async def _revision_of(cycle: "asyncio.Task[Outcome]") -> int:
+    return (await asyncio.shield(cycle)).cycle.revision
 
 
 @contextmanager

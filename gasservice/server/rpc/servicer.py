@@ -29,6 +29,7 @@ from gasservice.server.rpc.state_calls import StateCalls
 from gasservice.server.rpc.update_calls import UpdateCalls
 from gasservice.v1 import gas_service_pb2 as pb, gas_service_pb2_grpc
 
+_SPARE_ENTRIES = 2000  # for the other fields of a request, such as its outages
 _DRAIN_S = 1.5  # for calls in progress. A cycle is not waited for: it has published nothing, so nothing is lost
 
 
@@ -62,7 +63,12 @@ class Servicer:
             StateCalls(scheduler, screener),
             UpdateCalls(scheduler, reader, measurements, quotas, metrics),
         )
-        interceptor = CallInterceptor(authenticator, quotas, metrics, scheduler.journal)
+        # Each of a series' points is two entries. Shorter lists are refused later, with the limit that they pass.
+        most_entries = (
+            2 * max(settings.limits.points_per_series, settings.limits.measurements_per_message, reader.longest_list)
+            + _SPARE_ENTRIES
+        )
+        interceptor = CallInterceptor(authenticator, quotas, metrics, scheduler.journal, most_entries)
         self.server = grpc.aio.server(interceptors=[interceptor], options=listening.grpc_options(settings))
         gas_service_pb2_grpc.add_GasServiceServicer_to_server(_as_one(groups), self.server)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self.server)

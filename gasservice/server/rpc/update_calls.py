@@ -5,7 +5,7 @@ import json
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import structlog
 
@@ -19,14 +19,11 @@ from gasservice.server.messages.measurements import MeasurementReader
 from gasservice.server.messages.outages import declaration_from
 from gasservice.server.messages.requests import RequestReader, checked_id
 from gasservice.server.monitoring.metrics import EventMetrics
-from gasservice.server.rpc.interceptor import ACCOUNT, CALLER, REQUEST_BYTES
+from gasservice.server.rpc.interceptor import ACCOUNT, CALLER, RECEIVED
 from gasservice.v1 import gas_service_pb2 as pb
-
-T = TypeVar("T")
 
 _log = structlog.get_logger()
 
-_SMALL_BYTES = 8192  # a request of this size is read in a millisecond or two, which is not worth a thread
 _READINGS_AT_ONCE = 500  # in one transaction, which another's update may wait behind
 _S_PER_READING = 1e-5  # the processor time that storing one takes
 
@@ -91,14 +88,14 @@ class UpdateCalls:
     async def _update(self, request: _UpdateRequest, read: Callable[[], Update]) -> int:
         """Store the update that `read` finds in a request, and return its forecast revision."""
         self._quotas.count_update(CALLER.get())
-        update = await _reading(lambda: _stamped(read(), request))
+        update = await RECEIVED.get().read(lambda: _stamped(read(), request))
         return await self._scheduler.update(update, ACCOUNT.get())
 
     async def _store_measurements(self, request: pb.ReportMeasurementsRequest) -> pb.MeasurementTally:
         """Store a message's readings, some at a time. A retry is always safe, so they need not be all or none."""
         self._quotas.count_update(CALLER.get())
         span_s = self._scheduler.reading_span_s
-        readings, tally = await _reading(lambda: self._measurements.read(request, *span_s))
+        readings, tally = await RECEIVED.get().read(lambda: self._measurements.read(request, *span_s))
         for first in range(0, max(len(readings), 1), _READINGS_AT_ONCE):
             some = readings[first : first + _READINGS_AT_ONCE]
             await ACCOUNT.get().give_way()
@@ -118,11 +115,6 @@ class UpdateCalls:
             refusal = RefusalError.of(error)
             field.CopyFrom(refusal.in_stream())
             self._metrics.count_stream_refusal(refusal.code.name)
-
-
-async def _reading(read: Callable[[], T]) -> T:
-    """Return what is read from the request that is being handled, in a thread unless that is small."""
-    return read() if REQUEST_BYTES.get() <= _SMALL_BYTES else await ACCOUNT.get().in_thread(read)
 
 
 def _stamped(update: Update, request: _UpdateRequest) -> Update:

@@ -21,8 +21,7 @@ def bid_from(record: records.BidRecord) -> Bid:
 
 
 def _period_record(period: BidPeriod) -> records.BidPeriodRecord:
-    planes = [to_record(records.CostPlaneRecord, plane) for plane in period.planes]
-    return to_record(records.BidPeriodRecord, period, planes=planes)
+    return records.BidPeriodRecord.model_validate(period, from_attributes=True)  # far faster than plane by plane
 
 
 def _period_from(record: records.BidPeriodRecord) -> BidPeriod:

@@ -34,6 +34,7 @@ from gasservice.storage.mapping.series import (
 )
 from gasservice.storage.mapping.states import state_from, state_record
 from gasservice.storage.records import outcomes as records
+from gasservice.storage.records.series import SeriesRecord
 from gasservice.verification.verdict import Expectation
 
 
@@ -104,7 +105,7 @@ def delivery_record(plan: Plan, delivery_id: str) -> records.DeliveryPlanRecord:
     """Return the record of a delivery's part. Its simulated flow is left out if the grant gives it exactly."""
     flows, price = DeliveryPlan.of(plan, delivery_id)
     simulated = plan.schedule.series.get(SeriesKey(SeriesKind.DELIVERY, delivery_id))
-    scheduled: records.SeriesRecord | records.RampedGrantRecord | None = None
+    scheduled: SeriesRecord | records.RampedGrantRecord | None = None
     if simulated is not None:
         is_derived = _is_same(simulated, flows.granted.ramped(FLOW_RAMP_S))
         scheduled = records.RampedGrantRecord(ramp_s=FLOW_RAMP_S) if is_derived else series_record(simulated)
