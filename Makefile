@@ -1,12 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PROTOS := $(wildcard proto/gasservice/v1/*.proto)
+LOWEST_TESTS := tests/cli/test_check.py tests/cli/test_status.py tests/formats/series tests/pages/test_pages.py \
+	tests/nlp/test_backend.py tests/operations/timing tests/powerlink/dispatch/test_dispatch.py \
+	tests/server/test_history.py tests/server/test_reload.py tests/server/monitoring tests/storage/test_store.py \
+	tests/server/configuration
 
 # Writes the generated code under the folder $(1).
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTOS)
 
-.PHONY: demo quick test bench lint generate breaking contract
+.PHONY: demo quick test lowest bench lint generate breaking contract
 
 demo: .venv/installed
 	$(BIN)/powerlink demo --out out/demo
@@ -20,6 +24,12 @@ quick: .venv/installed-dev
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# Installs each dependency at the lowest version that pyproject.toml allows, and runs a test of each one's use.
+lowest: .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[cluster,postgres,test]'
+	.venv/lowest/bin/pytest -q -n 2 --dist loadfile --disable-warnings $(LOWEST_TESTS)
 
 # Further cases are folders: make bench CASES="one another"
 bench: .venv/installed

@@ -77,6 +77,8 @@ def raise_errors(problems: Iterable[Problem]) -> tuple[Problem, ...]:
 def did_you_mean(word: str, known: Iterable[str], prefix: str = "") -> str:
     """Return a sentence that suggests the closest known word, with a leading space, or "" if none is close."""
     words = [other for other in known if len(word) <= 3 * len(other)]  # a far longer one is not close, and is slow
+    if not words:
+        return ""
     transposed = [other for other in words if sorted(other.lower()) == sorted(word.lower())]
     closest = transposed or get_close_matches(word, words, n=1)
     return f" Did you mean {prefix}{closest[0]}?" if closest else ""

@@ -105,6 +105,13 @@ groups:
         annotations:
           summary: "{{ $labels.job }}: {{ $labels.instance }} does not answer, so it cannot take over."
 
+      - alert: GasTakeoverBlocked
+        expr: gasservice_takeover_blocked == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }}: the writer is silent and has the store locked, so {{ $labels.instance }} cannot take over."
+          description: "Unless its log says that it is upgrading the store, kill the other instance with kill -9. Nothing acknowledged is lost."
+
       - alert: GasSeveralWriters
         expr: sum by (job) (gasservice_serving) > 1
         for: 1m
@@ -118,6 +125,18 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.job }}: {{ $labels.instance }} cannot write to its store, and refuses every change."
+
+      - alert: GasCertificateExpiring
+        expr: gasservice_certificate_expiry_timestamp_seconds - time() < 21 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }}: the file tls.{{ $labels.file }} of {{ $labels.instance }} has under 21 days left."
+
+      - alert: GasReloadFailed
+        expr: gasservice_reload_failed == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }}: {{ $labels.instance }} could not reload its settings, and keeps its old tokens and certificates."
 
       - alert: GasCyclesFailing
         # One failure costs one cycle, and needs nobody.

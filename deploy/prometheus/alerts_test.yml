@@ -186,3 +186,21 @@ tests:
       - {expr: *firing, eval_time: 165m, exp_samples: [{labels: '{alertname="GasSensorSetAside"}', value: 1}]}
       - {expr: *firing, eval_time: 275m, exp_samples: []}
       - {expr: *firing, eval_time: 280m, exp_samples: [{labels: '{alertname="GasEstimateStale"}', value: 1}]}
+
+  - name: a frozen writer blocks its standby, and later a reload fails
+    interval: 1m
+    input_series:
+      - {series: 'gasservice_takeover_blocked{job="gasservice",instance="b"}', values: 0 1 0 0}
+      - {series: 'gasservice_reload_failed{job="gasservice",instance="b"}', values: 0 0 1 0}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 1m, exp_samples: [{labels: '{alertname="GasTakeoverBlocked"}', value: 1}]}
+      - {expr: *firing, eval_time: 2m, exp_samples: [{labels: '{alertname="GasReloadFailed"}', value: 1}]}
+      - {expr: *firing, eval_time: 3m, exp_samples: []}
+
+  - name: a certificate that had 21 days and 10 minutes left
+    interval: 1m
+    input_series:
+      - {series: 'gasservice_certificate_expiry_timestamp_seconds{job="gasservice",file="certificate"}', values: 1815000x20}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 9m, exp_samples: []}
+      - {expr: *firing, eval_time: 11m, exp_samples: [{labels: '{alertname="GasCertificateExpiring"}', value: 1}]}

@@ -123,12 +123,10 @@ class Worker:
         if self._child is None or not self._child.process.is_alive():
             context = multiprocessing.get_context("spawn")  # forking after gRPC has started crashes
             ours, theirs = context.Pipe()
-            process = context.Process(None, _serve, "gasservice-worker", (theirs,), daemon=True)
+            process = context.Process(None, _serve, "gasservice-worker", (theirs, self._low_priority), daemon=True)
             process.start()
             theirs.close()
             self._child = _Child(process, ours)
-            if self._low_priority and process.pid and hasattr(os, "setpriority"):  # now, as starting is work too
-                os.setpriority(os.PRIO_PROCESS, process.pid, _LOWEST_PRIORITY)
             await asyncio.wait_for(self._in_thread(ours.recv), _START_S)
         return self._child.connection
 
@@ -148,8 +146,10 @@ class _ToParent(QueueHandler):
         cast(Connection, self.queue).send(record)
 
 
-def _serve(connection: Connection) -> None:
+def _serve(connection: Connection, low_priority: bool) -> None:
     """Run jobs in the worker's process until the connection closes."""
+    if low_priority and hasattr(os, "nice"):
+        os.nice(_LOWEST_PRIORITY)
     for name in ("SIGINT", "SIGHUP"):  # a terminal's signals reach the whole group, and are the service's to handle
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)

@@ -101,15 +101,20 @@ class Postgres:
 
 def _settings_in(url: sa.URL) -> dict[str, str]:
     """Return the settings of a URL's `options`, such as "-c search_path=gas", and its own `search_path`."""
-    options = " ".join(url.normalized_query.get("options", ()))
+    options = " ".join(_values(url, "options"))
     if _OPTION.sub("", options).strip():
         raise InputError.at("database_url", "its options must each look like -c NAME=VALUE.")
     settings = {
         name.replace("-", "_").lower(): re.sub(r"\\(.)", r"\1", value) for name, value in _OPTION.findall(options)
     }
-    if paths := url.normalized_query.get("search_path"):
+    if paths := _values(url, "search_path"):
         settings["search_path"] = paths[-1]
     return settings
+
+
+def _values(url: sa.URL, name: str) -> tuple[str, ...]:
+    given = url.query.get(name, ())
+    return (given,) if isinstance(given, str) else given
 
 
 def _refuse_to_hide_a_store(connection: sa.Connection) -> None:

@@ -2513,7 +2513,7 @@ class ReportMeasurementsResponse(_message.Message):
 
     @_builtins.property
     def refusal(self) -> Global___Refusal:
-        """Why none was taken."""
+        """Why it was refused. With UNAVAILABLE or INTERNAL some may have been stored: send them all again."""
 
     def __init__(
         self,

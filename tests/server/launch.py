@@ -98,6 +98,7 @@ class InProcess(Client):
 
     def __init__(self, settings, *, wall=None, planner=None, token=None, patience=timedelta(days=1)):
         self.planner, self._stack = planner or Planner(), AsyncExitStack()
+        self._settings = settings
         self.provisional_planner = Planner(DEFAULT_PLANNERS.provisional)
         self.runner = _ThreadRunner(_SOLVER_THREADS, _NUMERICS)
         service = running(
@@ -108,7 +109,16 @@ class InProcess(Client):
             console_runner=_ThreadRunner(_CONSOLE_THREAD, nullcontext()),
         )
         started = _awaited(self._stack.enter_async_context(service))
+        self.running = started
         super().__init__(started.address, started.url, token)
+
+    def reload(self, **changes):
+        """As SIGHUP does, with these settings changed."""
+
+        async def reload():
+            self.running.reloader.reload(lambda: load_settings(None, self._settings | changes, {}))
+
+        _awaited(reload())
 
     def stop(self):
         self.channel.close()

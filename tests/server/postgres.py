@@ -5,11 +5,12 @@ import shutil
 import socket
 import subprocess
 import tempfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 import psutil
+import sqlalchemy as sa
 
 PASSWORD = "pg-s3cret"
 
@@ -85,3 +86,26 @@ class Cluster:
             text=True,
         )
         assert done.returncode == 0, f"{program} ended with {done.returncode}: {done.stdout}{done.stderr}"
+
+
+@contextmanager
+def pgbouncer(program, url):
+    """Yield the URL of the same database through a private PgBouncer in session mode."""
+    database = sa.make_url(url)
+    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory(prefix="gasservice-pgbouncer-") as folder:
+        Path(folder, "users").write_text(f'"gas" "{PASSWORD}"\n')
+        Path(folder, "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={database.port}\n[pgbouncer]\npool_mode = session\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\n"
+        )
+        for path in (folder, *Path(folder).iterdir()) if user else ():
+            shutil.chown(path, user)
+        with subprocess.Popen([program, "-q", "pgbouncer.ini"], cwd=folder, user=user) as process:
+            try:
+                yield database.set(port=port).render_as_string(hide_password=False)
+            finally:
+                process.kill()

@@ -2,14 +2,16 @@
 
 import sys
 import time
+from datetime import UTC, datetime
 
 import psutil
 import pytest
 
 from gasservice.storage.sqlite import SQLITE_FILE
+from gasservice.storage.store import SqlStore
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server.calls import PATIENCE_S, eventually, lasting, refusal
-from tests.server.launch import STEPPED, Planner
+from tests.server.launch import STEPPED, TINY, Planner, Process, command
 from tests.server.postgres import PASSWORD
 from tests.server.tiny import START, at, demand, flows
 from tests.server.wall import SetClock
@@ -52,6 +54,39 @@ def test_a_full_disk_that_holds_the_log_too(spawn, tmp_path):
         lambda: service.process.rlimit(psutil.RLIMIT_FSIZE, (0, usual[1])),  # the kernel then refuses every write
         lambda: service.process.rlimit(psutil.RLIMIT_FSIZE, usual),
     )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit the files of a running process")
+@pytest.mark.parametrize("stop", ["kill", "terminate"])
+def test_a_restart_on_a_full_disk_serves_the_plan_in_force_and_plans_again_once_there_is_room(spawn, tmp_path, stop):
+    settings = {"state_dir": tmp_path / "state", "replan_every": "1d"}
+    before = spawn(**settings)
+    plan = before.outcome(1)
+    getattr(before.process, stop)()
+    before.process.wait(PATIENCE_S)
+    usual = psutil.Process().rlimit(psutil.RLIMIT_FSIZE)
+    with Process(["prlimit", "--fsize=0:", *command(TINY | settings)], tmp_path / "log") as service:
+        assert (lasting(service.plan()), service.is_serving()) == (lasting(plan), True)
+        assert refusal(service.update, demand(15, start=datetime.now(UTC))).code == "UNAVAILABLE"
+        assert service.metrics()["gasservice_store_writable"] == 0
+        service.process.rlimit(psutil.RLIMIT_FSIZE, usual)
+        assert service.outcome(2).trigger == pb.TRIGGER_STARTUP
+
+
+def test_a_save_that_is_only_slow_is_not_taken_for_a_failed_one(start, tmp_path, monkeypatch):
+    def slowly(*arguments):
+        publish(*arguments)
+        eventually(lambda: not service.running.scheduler.journal.is_writable)
+
+    service = start(state_dir=tmp_path, wall=SetClock(START))
+    service.outcome(1)
+    publish = SqlStore._publish
+    monkeypatch.setattr(SqlStore, "_publish", slowly)
+    assert refusal(service.replan).code == "UNAVAILABLE"
+    monkeypatch.undo()
+    assert service.outcome(2).trigger == pb.TRIGGER_REQUEST
+    service.update(demand(15))
+    assert service.outcome(3).trigger == pb.TRIGGER_FORECAST
 
 
 def test_a_database_server_that_crashes(spawn, cluster):

@@ -147,3 +147,11 @@ def test_a_real_fork_beside_open_calls_reaches_its_program(service):
         service.state()
         codes.add(subprocess.run(["true"], group=os.getgid(), timeout=PATIENCE_S).returncode)  # `group` rules out vfork
     assert codes == {0}
+
+
+def test_it_serves_and_stops_cleanly_without_the_calls_that_windows_lacks(spawn):
+    service = spawn(program=("tests.server.as_on_windows", "serve"))
+    assert service.outcome(1).verdict == pb.VERDICT_VERIFIED
+    service.process.terminate()
+    assert (service.process.wait(PATIENCE_S), len(service.events("stopped"))) == (0, 1)
+    assert "Traceback" not in service.log.read_text()

@@ -60,3 +60,21 @@ def test_a_frozen_writer_is_replaced_and_cannot_write_when_it_wakes(spawn, store
     successor.stop()
     eventually(former.is_serving, TAKEOVER_S)
     assert [lasting(one) for one in (former.plan(revision=1), former.plan())] == [lasting(first), lasting(plan)]
+
+
+def test_a_sqlite_writer_that_freezes_within_a_transaction_raises_an_alert_until_it_is_killed(spawn, tmp_path):
+    store = {"state_dir": tmp_path / "state"}
+    writer = spawn(**store, **STEPPED)
+    writer.update(demand(15))
+    standby = spawn(**store, **STEPPED)
+    assert standby.metrics()["gasservice_takeover_blocked"] == 0
+    with closing(sqlite3.connect(store["state_dir"] / SQLITE_FILE, timeout=60, isolation_level=None)) as connection:
+        connection.execute("BEGIN IMMEDIATE")  # in place of the writer's own, which cannot be caught at will
+        writer.process.suspend()
+        eventually(lambda: standby.metrics()["gasservice_takeover_blocked"])
+        (event,) = standby.events("takeover blocked")
+        assert ("kill it" in event["remedy"], standby.is_serving()) == (True, False)
+        writer.stop()
+    eventually(standby.is_serving, TAKEOVER_S)
+    assert standby.update(demand(16)) == 3
+    assert standby.metrics()["gasservice_takeover_blocked"] == 0

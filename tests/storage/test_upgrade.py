@@ -146,7 +146,7 @@ def test_an_upgrade_that_runs_out_of_disk_leaves_the_store_as_it_was(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_history(store):
-    fill_with_format_1(store, copies_of_a_plan=250)
+    fill_with_format_1(store, copies_of_a_plan=400)
     history_bytes = sum(len(row.body) for row in all_rows(store)["outcomes"])
     with no_numerics(), transaction(store) as connection:  # tracemalloc counts every thread
         tracemalloc.start()

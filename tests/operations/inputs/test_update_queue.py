@@ -1,4 +1,5 @@
 import asyncio
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -67,3 +68,13 @@ async def test_a_backlog_is_bounded_and_is_worked_off_in_small_commits():
     store.may_commit.set()
     await asyncio.gather(*calls)
     assert (await queue.submit(update()), store.batch_sizes) == (22, [1] * 21)
+
+
+async def test_a_callers_backlog_neither_refuses_nor_precedes_anothers_update():
+    store = SlowStore()
+    queue, large = UpdateQueue(store.commit), update(points=MAX_BACKLOG_POINTS // 20)
+    calls = await submitted(queue, [large] * 20)
+    (other,) = await submitted(queue, [replace(update(), by="other")])
+    store.may_commit.set()
+    await asyncio.gather(*calls)
+    assert await other == 4  # after the one that was being stored, and one more
