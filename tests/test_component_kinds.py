@@ -25,9 +25,9 @@ from gasservice.screening.scenarios import ScenarioSet
 from gasservice.server.access.callers import ANYONE, Caller
 from gasservice.server.configuration.settings import Role
 from gasservice.server.messages.network import network_message
-from gasservice.server.messages.schedules import delivery_plans, operation_message
+from gasservice.server.messages.schedules import delivery_pieces, operation_message
 from gasservice.server.messages.states import state_message
-from gasservice.server.messages.values import component_kind
+from gasservice.server.messages.values import SeriesMessages, component_kind
 from gasservice.storage.mapping.fields import unchecked
 from gasservice.storage.mapping.network import network_from, network_record
 from gasservice.storage.mapping.states import state_from, state_record
@@ -151,7 +151,9 @@ def test_a_plans_message_predicts_each_links_own_flow(kind, made):
 
 def test_a_plans_message_has_every_series_of_its_schedule(made):
     message = operation_message(made)
-    message.deliveries.extend(delivery_plans(made))
+    for key in (key for key in made.allocations if key.kind == "delivery"):
+        pieces = delivery_pieces(key.id, made.allocations[key], None, SeriesMessages())
+        message.deliveries.add().MergeFromString(b"".join(pieces))
     unsent = [key for key in MESH.input_keys if key.id not in entries_about(message, ComponentKind(key.kind))]
     assert unsent == []
 

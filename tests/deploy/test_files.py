@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from gasservice.server.certificates import TlsFiles
 from gasservice.server.configuration.loading import load_settings
-from gasservice.server.listening import check_exposure, tls_context
+from gasservice.server.listening import check_exposure
 from tests.deploy.tools import DEPLOY, ROOT, make_secrets, run
 
 
@@ -29,7 +30,7 @@ def test_the_settings_may_face_a_network_and_hold_no_token(deploy):
     settings = load_settings(file, {}, {})
     check_exposure(settings)
     assert (settings.host, settings.insecure) == ("0.0.0.0", False)
-    assert tls_context(settings.tls) is not None
+    assert "certificate" in TlsFiles.read(settings.tls).expiries
     assert [(each.name, each.role) for each in settings.credentials] == [
         ("operator", "operator"),
         ("prometheus", "viewer"),

@@ -62,19 +62,15 @@ class RefusalError(Exception):
         _log.error("unforeseen error in a call", exc_info=error)
         return cls(grpc.StatusCode.INTERNAL, "the service failed. Its log has the details.")
 
-    def end_call(self, context: "grpc.aio.ServicerContext[object, object]") -> None:
-        """Set the status that a call ends with, with the fields in a `BadRequest` detail.
-
-        gRPC's `abort` would keep the request in a cycle of references, until the garbage collector came by.
-        """
+    def status(self) -> grpc.Status:
+        """Return the status that ends a call, with the fields in a `BadRequest` detail."""
         status = status_pb2.Status(code=self.code.value[0], message=self.message)
         if self.problems:
             detail = Any()
             detail.Pack(error_details_pb2.BadRequest(field_violations=self._violations()))
             status.details.append(detail)
-        context.set_code(self.code)
-        context.set_details(self.message)
-        context.set_trailing_metadata(rpc_status.to_status(status).trailing_metadata)
+        converted: grpc.Status = rpc_status.to_status(status)
+        return converted
 
     def in_stream(self) -> pb.Refusal:
         """Return the message that refuses one request of a stream, and leaves the stream open."""

@@ -76,15 +76,20 @@ class CallInterceptor(grpc.aio.ServerInterceptor):
 
         async def handle(data: Any, context: Any) -> bytes | None:
             call = _Call(method, handler, self._quotas, self._most_entries, context)
-            return await self._admitted(method, context, lambda: getattr(call, kind)(data))
+            answer = await self._admitted(method, context, partial(getattr(call, kind), data))
+            if not isinstance(answer, RefusalError):
+                return answer
+            del data  # aborting leaves this frame in a cycle of references, until the garbage collector comes by
+            await context.abort_with_status(answer.status())
+            return None
 
         # gRPC would parse a request before knowing who sent it, and answer a bad one with the exception's text.
         return handler._replace(request_deserializer=None, response_serializer=None, **{kind: handle})
 
     async def _admitted(
         self, method: str, context: Any, handle: Callable[[], Coroutine[Any, Any, bytes | None]]
-    ) -> bytes | None:
-        """Handle a call at its caller's expense, if it may be made. End it with a status on any error, and count it."""
+    ) -> bytes | RefusalError | None:
+        """Handle a call at its caller's expense, if it may be made, and count it. Any error gives a refusal."""
         code = grpc.StatusCode.OK
         began = time.perf_counter()
         try:
@@ -103,8 +108,7 @@ class CallInterceptor(grpc.aio.ServerInterceptor):
         except Exception as error:
             refusal = RefusalError.of(error)
             code = refusal.code
-            refusal.end_call(context)
-            return None
+            return refusal
         finally:
             self._metrics.count_call(method, code.name, time.perf_counter() - began)
 
