@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 from cachetools import LRUCache
@@ -44,7 +45,7 @@ class HeldPlan:
 
     published: PublishedPlan
 
-    @property
+    @cached_property
     def summary(self) -> PlanSummary:
         return PlanSummary.of(self.published)
 
