@@ -44,10 +44,11 @@ class Neighbour:
     Requests are encoded once and answers are not parsed, so that the neighbour takes little of the machine for itself.
     """
 
-    def __init__(self, address, url, share):
+    def __init__(self, address, url, open_calls, open_streams):
         self._channel = grpc.aio.insecure_channel(address, CHANNEL_OPTIONS)
         self._url = url
-        self._share = share  # of the open calls, for each kind of noise
+        self._open_calls = open_calls  # for each kind of noise
+        self._open_streams = open_streams
         self._start = datetime.now(UTC).replace(second=0, microsecond=0)
         self.answers = Counter()
         self.may_begin = asyncio.Event()
@@ -55,7 +56,7 @@ class Neighbour:
     async def reads(self):
         plans = [pb.GetPlanRequest(revision=revision) for revision in range(1, OLD_PLANS)]
         pages = [pb.ListPlansRequest(page_size=100, view=pb.PLAN_VIEW_FULL)]
-        half = int(self._share * LIMITS.open_calls / 2)
+        half = self._open_calls // 2
         await asyncio.gather(self._repeat("GetPlan", plans, half), self._repeat("ListPlans", pages, half))
 
     async def watches(self):
@@ -65,7 +66,7 @@ class Neighbour:
                 self.answers["WatchPlans OK"] += 1
 
         await self.may_begin.wait()
-        await asyncio.gather(*(watch() for _ in range(LIMITS.open_streams)))
+        await asyncio.gather(*(watch() for _ in range(self._open_streams)))
 
     async def console(self):
         async def poll(session):
@@ -79,7 +80,31 @@ class Neighbour:
 
     async def small_updates(self):
         request = pb.UpdateForecastRequest(demands=[demand(20, NOISY, start=self._start)])
-        await self._repeat("UpdateForecast", [request], int(self._share * LIMITS.open_calls))
+        await self._repeat("UpdateForecast", [request], self._open_calls)
+
+    async def bursts(self):
+        """All its calls at once, and again as soon as the last is answered."""
+        method = self._channel.unary_unary("/gasservice.v1.GasService/UpdateForecast")
+        request = pb.UpdateForecastRequest(demands=[demand(20, NOISY, start=self._start)]).SerializeToString()
+        await self.may_begin.wait()
+        while True:
+            calls = [method(request, metadata=_token("noisy")) for _ in range(self._open_calls)]
+            self.answers.update([f"UpdateForecast {(await call.code()).name}" for call in calls])
+
+    async def streams(self):
+        """Updates on all its streams, each as soon as the last is answered. Those past its rate are refused."""
+        method = self._channel.stream_stream("/gasservice.v1.GasService/StreamDemands")
+        request = pb.StreamDemandsRequest(demands=[demand(20, NOISY, start=self._start)]).SerializeToString()
+
+        async def stream():
+            call = method(metadata=_token("noisy"))
+            while True:
+                await call.write(request)
+                is_refused = pb.StreamDemandsResponse.FromString(await call.read()).HasField("refusal")
+                self.answers["StreamDemands refused" if is_refused else "StreamDemands OK"] += 1
+
+        await self.may_begin.wait()
+        await asyncio.gather(*(stream() for _ in range(self._open_streams)))
 
     async def large_updates(self):
         """Every series of the delivery, with the most points in a request and nearly the most that are kept."""
@@ -113,7 +138,7 @@ class Neighbour:
         )
 
     async def replans(self):
-        await self._repeat("Replan", [pb.ReplanRequest()], int(self._share * LIMITS.open_calls))
+        await self._repeat("Replan", [pb.ReplanRequest()], self._open_calls)
 
     def _dense_demand(self, first_day):
         count = LIMITS.points_per_series - 1
@@ -146,17 +171,18 @@ def _token(name):
     return (("authorization", f"Bearer {name}"),)
 
 
-def make_noise(address, url, noises, seconds, results):
+def make_noise(address, url, noises, options, results):
     """Run in a process of its own, and tell `results` when it is ready, and at the end what it was answered."""
 
     async def run():
-        neighbour = Neighbour(address, url, 0.9 / len(noises))
+        open_streams = LIMITS.open_streams // max(len({"watches", "streams"} & {*noises}), 1)
+        neighbour = Neighbour(address, url, int(0.9 * options.open_calls / len(noises)), open_streams)
         tasks = [asyncio.create_task(getattr(neighbour, noise)()) for noise in noises]
         await asyncio.sleep(0.1)  # in which they build their requests
         results.send("ready")
         results.recv()
         neighbour.may_begin.set()
-        ended, _ = await asyncio.wait(tasks, timeout=seconds)
+        ended, _ = await asyncio.wait(tasks, timeout=options.seconds)
         for task in ended:
             task.result()
         results.send(neighbour.answers)
@@ -193,14 +219,14 @@ async def acknowledgements(address, seconds, on_begun):
         return on_stream, by_call
 
 
-def settings_file(folder):
+def settings_file(folder, open_calls):
     roles = {"control": "", "noisy": NOISY, "quiet": QUIET}
     tables = [
         f'[[credentials]]\nname = "{name}"\ntoken_sha256 = "{hashlib.sha256(name.encode()).hexdigest()}"\n'
         + (f'role = "shipper"\ndeliveries = ["{own}"]\n' if own else 'role = "operator"\n')
         for name, own in roles.items()
     ]
-    (folder / "gas.toml").write_text("".join(tables))
+    (folder / "gas.toml").write_text("".join(tables) + f"[limits]\nopen_calls = {open_calls}\n")
     return folder / "gas.toml"
 
 
@@ -208,13 +234,14 @@ def measure(noises, options):
     """Print what the quiet shipper and the cycles went through, and return whether that meets the targets."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        flags = {"config": settings_file(folder), "state_dir": folder, "replan_every": f"{options.every}s"}
+        settings = settings_file(folder, options.open_calls)
+        flags = {"config": settings, "state_dir": folder, "replan_every": f"{options.every}s"}
         with Process(command(flags | {"port": 0, "http_port": 0}), folder / "log", token="control") as service:
             while service.replan(view=pb.PLAN_VIEW_SUMMARY).revision < OLD_PLANS and {"reads", "watches"} & {*noises}:
                 pass
             context = multiprocessing.get_context("spawn")
             results, theirs = context.Pipe()
-            arguments = service.address, service.url, noises, options.seconds, theirs
+            arguments = service.address, service.url, noises, options, theirs
             neighbour = context.Process(target=make_noise, args=arguments, daemon=True)
             neighbour.start()
             results.recv()
@@ -247,6 +274,7 @@ def main():
     parser.add_argument("noises", nargs="*", metavar="NOISE", help=f"{', '.join(NOISES)} or all. By default, each")
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--every", type=int, default=60, help="the seconds between scheduled cycles")
+    parser.add_argument("--open-calls", type=int, default=LIMITS.open_calls, help="the setting limits.open_calls")
     options = parser.parse_args()
     gc.freeze()  # this process's own pauses would count against the service
     met = [measure(NOISES if noise == "all" else [noise], options) for noise in options.noises or [*NOISES, "all"]]

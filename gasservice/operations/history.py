@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol, TypeVar
 
@@ -69,7 +69,7 @@ class History:
     def add(self, outcome: Outcome) -> None:
         """Take in an outcome that has just been stored."""
         if isinstance(outcome, PublishedPlan):
-            outcome = replace(outcome, plan=replace(outcome.plan, solution=None))  # only the newest is a warm start
+            outcome = outcome.without_warm_start()
         self._recent[outcome.cycle.revision] = outcome
         self._summaries.clear()  # some may have been pruned for it
 
@@ -103,7 +103,7 @@ class History:
     async def read(self, work: Callable[[], T], account: Account) -> T:
         """Return the result of work on the archive, at a caller's expense. Raises StoreError."""
         try:
-            return await account.in_thread(work, self._thread, _READ_TIMEOUT_S)
+            return await account.in_other_thread(work, self._thread, _READ_TIMEOUT_S)
         except TimeoutError:
             raise StoreError(f"the store has not answered for {_READ_TIMEOUT_S:g} s") from None
 

@@ -1,14 +1,13 @@
 """Sharing the service's own process among its callers.
 
 All calls run on one event loop and one interpreter, so time that one caller takes is time that the others wait. Each
-caller has an account, which is charged the processor time of its calls.
-An overdrawn caller waits, and is not refused.
+caller has an account, which is charged the processor time of its calls. An overdrawn caller waits, and is not refused.
 """
 
 import asyncio
 import time
 import types
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Coroutine, Generator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -16,10 +15,11 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _BURST_S = 0.01  # of idleness that an account may save up. It bounds how long one caller keeps the loop at a stretch
-# gRPC hands over new calls one at a time, from a queue that all callers share. While each caller's calls are begun more
-# slowly than that, its backlog waits here, in a line of its own, and the shared queue stays empty.
+# gRPC hands over new calls one at a time, from a queue that all callers share, and slowly while the loop is busy. So a
+# caller's calls are begun apart, in the lulls between its arrivals, and its backlog waits here and not in that queue.
 _CALL_SPACING_S = 0.003
-_MOST_TURNS_AT_ONCE = 32
+_LULL_S = 0.002
+_MOST_TURNS_AT_ONCE = 8
 
 
 class Pacer:
@@ -32,15 +32,18 @@ class Pacer:
 
     def __init__(self, share: float, monotonic: Callable[[], float] = time.monotonic) -> None:
         self.monotonic = monotonic
-        self.thread = ThreadPoolExecutor(1, thread_name_prefix="paced")
         self.share = share
         self.accounts: dict[tuple[str, str], Account] = {}
         self._overdrawn: set[Account] = set()
+        self._threads: dict[str, ThreadPoolExecutor] = {}  # by kind of work
+        self._computing: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # by caller
 
     def account(self, caller: str, work: str) -> "Account":
-        """Return a caller's account for some work."""
+        """Return a caller's account for some kind of work. Each kind has a thread, so none waits for another."""
+        if work not in self._threads:
+            self._threads[work] = ThreadPoolExecutor(1, thread_name_prefix=work)
         if (caller, work) not in self.accounts:
-            self.accounts[caller, work] = Account(self)
+            self.accounts[caller, work] = Account(self, self._threads[work], self._computing[caller])
         return self.accounts[caller, work]
 
     def share_of(self, account: "Account") -> float:
@@ -49,25 +52,36 @@ class Pacer:
         return self.share / len(self._overdrawn)
 
     def close(self) -> None:
-        """Let the thread end."""
-        self.thread.shutdown(wait=False, cancel_futures=True)
+        """Let the threads end."""
+        for thread in self._threads.values():
+            thread.shutdown(wait=False, cancel_futures=True)
 
 
 class Account:
     """One caller's use of the processor. Its work must call `give_way` between pieces of a few milliseconds.
 
+    Args:
+        pacer: Sets its share.
+        thread: Runs its long computations.
+        computing: Is held during one. The caller's other work then waits, as the loop is slowed by the thread, and what
+            is left of it belongs to the other callers.
+
     Attributes:
         used_s: All the processor time that has been charged.
     """
 
-    def __init__(self, pacer: Pacer) -> None:
+    def __init__(self, pacer: Pacer, thread: Executor, computing: asyncio.Lock) -> None:
         self.used_s = 0.0
         self._pacer = pacer
+        self._thread = thread
+        self._computing = computing
         self._paid_until_s = -float("inf")  # on the pacer's clock
         self._step_began_s: float | None = None  # on the thread's processor clock, while metered work is running
         self._line: deque[asyncio.Future[None]] = deque()
         self._giving_turns: asyncio.Task[None] | None = None
         self._job_turn = asyncio.Lock()
+        self._call_turn = asyncio.Lock()
+        self._next_call_s = -float("inf")
 
     @property
     def wait_s(self) -> float:
@@ -80,43 +94,40 @@ class Account:
         self._put_off(seconds, seconds)
 
     async def give_way(self) -> None:
-        """Wait in line if the account is overdrawn."""
+        """Wait in line if the account is overdrawn, or the caller has a computation running."""
         self._charge_step()
-        if self.wait_s:
+        if self.wait_s or self._computing.locked():
             await self._wait_in_line()
 
     async def begin_call(self) -> None:
-        """Wait for a new call's turn, behind the caller's earlier ones, and put off its next."""
-        self._charge_step()
-        if self.wait_s or self._line:
-            await self._wait_in_line()
-        self._put_off(_CALL_SPACING_S * self._pacer.share, 0.0)
+        """Wait for the turn of a call that has just arrived, behind the caller's earlier ones."""
+        now = self._pacer.monotonic
+        if self._call_turn.locked():
+            self._next_call_s = max(self._next_call_s, now() + _LULL_S)
+        async with self._call_turn:
+            await self.give_way()
+            while (early_s := self._next_call_s - now()) > 0:
+                await asyncio.sleep(early_s)
+            self._next_call_s = max(self._next_call_s, now() - _BURST_S) + _CALL_SPACING_S
 
-    async def in_thread(
-        self, work: Callable[[], T], thread: Executor | None = None, timeout_s: float | None = None
-    ) -> T:
-        """Return the result of work that is too long for the loop, and charge for it.
+    async def in_thread(self, work: Callable[[], T]) -> T:
+        """Return the result of a computation that is too long for the loop, and charge for it.
 
-        A caller has one such job at a time, so those who share a thread take turns. Raises TimeoutError.
+        A caller has one such job at a time, so those who share the thread take turns.
         """
-
-        def timed() -> T:
-            began_s = self._pacer.monotonic()
-            began_cpu_s = time.thread_time()
-            try:
-                return work()
-            finally:  # even if the caller has gone by now
-                loop.call_soon_threadsafe(charge, time.thread_time() - began_cpu_s, self._pacer.monotonic() - began_s)
-
-        def charge(cpu_s: float, elapsed_s: float) -> None:
-            self.used_s += cpu_s
-            self._put_off(elapsed_s, elapsed_s)  # all that while, it has had the thread and vied for the interpreter
-
-        loop = asyncio.get_running_loop()
         async with self._job_turn:
             await self.give_way()
-            job = (thread or self._pacer.thread).submit(timed)
-            return await asyncio.wait_for(asyncio.wrap_future(job), timeout_s)
+            async with self._computing:
+                return await self._start_job(work, self._thread)
+
+    async def in_other_thread(self, work: Callable[[], T], thread: Executor, timeout_s: float) -> T:
+        """Do as `in_thread` for work that may block, and so must not stop the caller's other work.
+
+        Raises TimeoutError.
+        """
+        async with self._job_turn:
+            await self.give_way()
+            return await asyncio.wait_for(self._start_job(work, thread), timeout_s)
 
     @types.coroutine
     def metered(self, work: Coroutine[Any, Any, T]) -> Generator[Any, Any, T]:
@@ -138,6 +149,22 @@ class Account:
             except BaseException as thrown:
                 resume, message = work.throw, thrown
 
+    def _start_job(self, work: Callable[[], T], thread: Executor) -> "asyncio.Future[T]":
+        def timed() -> T:
+            began_s = self._pacer.monotonic()
+            began_cpu_s = time.thread_time()
+            try:
+                return work()
+            finally:  # even if the caller has gone by now
+                loop.call_soon_threadsafe(charge, time.thread_time() - began_cpu_s, self._pacer.monotonic() - began_s)
+
+        def charge(cpu_s: float, elapsed_s: float) -> None:
+            self.used_s += cpu_s
+            self._put_off(elapsed_s, elapsed_s)  # all that while, it has had the thread and vied for the interpreter
+
+        loop = asyncio.get_running_loop()
+        return asyncio.wrap_future(thread.submit(timed))
+
     async def _wait_in_line(self) -> None:
         turn = asyncio.get_running_loop().create_future()
         self._line.append(turn)
@@ -149,7 +176,9 @@ class Account:
         """Wake those in line as the account is paid up: more at a time while they prove cheap, but never all."""
         at_once = 1
         while self._line:
-            await asyncio.sleep(self.wait_s)
+            async with self._computing:
+                wait_s = self.wait_s
+            await asyncio.sleep(wait_s)
             for _ in range(min(at_once, len(self._line))):
                 if not (turn := self._line.popleft()).cancelled():
                     turn.set_result(None)

@@ -11,6 +11,7 @@ import threading
 import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from logging.handlers import QueueHandler
@@ -24,7 +25,10 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _PR_SET_PDEATHSIG = 1
-_LOWEST_PRIORITY = 19
+# For work of low priority. Loading the libraries gives way too, as a caller that gives up on questions causes it again
+# and again, but not so far that it could take minutes on a busy machine.
+_LOADING_NICENESS = 10
+_WORKING_NICENESS = 19
 _START_S = 120.0  # for a new process to load its libraries, which does not count against the work's deadline
 
 
@@ -123,12 +127,22 @@ class Worker:
         if self._child is None or not self._child.process.is_alive():
             context = multiprocessing.get_context("spawn")  # forking after gRPC has started crashes
             ours, theirs = context.Pipe()
-            process = context.Process(None, _serve, "gasservice-worker", (theirs, self._low_priority), daemon=True)
+            process = context.Process(None, _serve, "gasservice-worker", (theirs,), daemon=True)
             process.start()
+            if self._low_priority:
+                _lower_priority(process, _LOADING_NICENESS)
             theirs.close()
             self._child = _Child(process, ours)
             await asyncio.wait_for(self._in_thread(ours.recv), _START_S)
+            if self._low_priority:
+                _lower_priority(process, _WORKING_NICENESS)
         return self._child.connection
+
+
+def _lower_priority(process: BaseProcess, niceness: int) -> None:
+    if process.pid is not None and hasattr(os, "setpriority"):
+        with suppress(OSError):  # it has died, or the whole service has a lower priority already
+            os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
 
 
 def _exchange(connection: Connection, job: object) -> Any:
@@ -146,10 +160,8 @@ class _ToParent(QueueHandler):
         cast(Connection, self.queue).send(record)
 
 
-def _serve(connection: Connection, low_priority: bool) -> None:
+def _serve(connection: Connection) -> None:
     """Run jobs in the worker's process until the connection closes."""
-    if low_priority and hasattr(os, "nice"):
-        os.nice(_LOWEST_PRIORITY)
     for name in ("SIGINT", "SIGHUP"):  # a terminal's signals reach the whole group, and are the service's to handle
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)

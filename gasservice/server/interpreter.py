@@ -5,7 +5,7 @@ import gc
 import sys
 
 _SWITCH_INTERVAL_S = 0.0002  # the wait for the interpreter while another thread is busy. An update has dozens of those
-_FULL_COLLECTION_EVERY_S = 30.0
+_FULL_COLLECTION_EVERY_S = 300.0  # the young collections find nearly all garbage, so little piles up meanwhile
 _NEVER = 2**30
 
 

@@ -60,13 +60,10 @@ def encode_changes(old: Forecasts, new: Forecasts) -> dict[int, bytes]:
 
 def _changes(old: Forecasts, new: Forecasts) -> Iterator[tuple[str, Forecast | Bid]]:
     """Yield each new forecast and bid, with the key of its row."""
-    for key, forecast in new.by_key.items():
-        if forecast is not old.by_key.get(key):
-            yield series_name(key), forecast
-    standing = set(map(id, old.bids))
-    for bid in new.bids:
-        if id(bid) not in standing:
-            yield bid_name(bid), bid
+    for key, forecast in new.changed_since(old).items():
+        yield series_name(key), forecast
+    for bid in new.bids_not_in(old):
+        yield bid_name(bid), bid
 
 
 def _body(value: Forecast | Bid) -> bytes:

@@ -1,6 +1,7 @@
 import asyncio
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -23,7 +24,7 @@ def test_a_caller_rests_for_what_its_share_leaves_and_those_who_want_more_split_
 
 async def test_an_overdrawn_caller_waits_in_order_and_nobody_else_does(pacer):
     async def call(name, account):
-        await account.begin_call()
+        await account.give_way()
         served.append(name)
 
     served = []
@@ -67,3 +68,49 @@ async def test_callers_take_turns_on_the_thread_however_many_jobs_one_has(pacer)
     may_run.set()
     await asyncio.gather(*jobs)
     assert done.index("quiet") == 1
+
+
+@pytest.mark.parametrize(
+    ("may_block", "expected"), [(False, ["quiet", "job", "noisy"]), (True, ["noisy", "quiet", "job"])]
+)
+async def test_a_computation_stops_its_own_caller_alone_and_a_read_that_may_block_stops_nobody(
+    pacer, may_block, expected
+):
+    async def work(name):
+        await pacer.account(name, "watches").give_way()
+        done.append(name)
+
+    def job():
+        assert may_end.wait(60)
+        done.append("job")
+
+    done, may_end = [], threading.Event()
+    account = pacer.account("noisy", "writes")
+    with ThreadPoolExecutor(1) as thread:
+        running = account.in_other_thread(job, thread, 60) if may_block else account.in_thread(job)
+        tasks = [asyncio.create_task(one) for one in (running, work("noisy"), work("quiet"))]
+        await tasks[-1]
+        for _ in range(10):
+            await asyncio.sleep(0)
+        may_end.set()
+        await asyncio.gather(*tasks)
+    assert done == expected
+
+
+async def test_calls_that_pour_in_are_begun_in_order_once_they_stop():
+    async def call(number):
+        await account.begin_call()
+        begun.append(number)
+
+    now_s, begun, calls = 0.0, [], []
+    with closing(Pacer(0.25, lambda: now_s)) as pacer:
+        account = pacer.account("noisy", "writes")
+        for number in range(50):  # a millisecond apart
+            now_s += 0.001
+            calls.append(asyncio.create_task(call(number)))
+            await asyncio.sleep(0.001)
+        assert 0 < len(begun) < 10  # the spacing alone would have let 20 begin
+        while not calls[-1].done():
+            now_s += 0.01
+            await asyncio.sleep(0.001)
+    assert begun == list(range(50))

@@ -1,6 +1,6 @@
 """How a cycle ends: in a published plan, or in a failure that leaves the plan in force."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 from typing import TypeAlias
@@ -71,6 +71,10 @@ class PublishedPlan:
     plan: Plan
     extrapolation_start: datetime | None  # when a forecast first runs out and is repeated, if within the horizon
     is_interim: bool = False  # the plan bridges a slow optimiser, and its cycle goes on to another outcome
+
+    def without_warm_start(self) -> "PublishedPlan":
+        """Return the outcome without the solver's solution, which is large, and of use only to the next cycle."""
+        return replace(self, plan=replace(self.plan, solution=None))
 
 
 @dataclass(frozen=True)

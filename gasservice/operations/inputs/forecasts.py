@@ -79,6 +79,15 @@ class Forecasts:
         ends = [_given_until(one.spans, start.timestamp()) for one in self.by_key.values()]
         return instant(min(ends)) if ends and min(ends) < end.timestamp() else None
 
+    def changed_since(self, old: "Forecasts") -> dict[SeriesKey, Forecast]:
+        """Return the forecasts that are not those of an earlier revision, by identity, as comparing them is slow."""
+        return {key: one for key, one in self.by_key.items() if one is not old.by_key.get(key)}
+
+    def bids_not_in(self, other: "Forecasts") -> tuple[Bid, ...]:
+        """Return the bids that another revision lacks, by identity too."""
+        theirs = set(map(id, other.bids))
+        return tuple(bid for bid in self.bids if id(bid) not in theirs)
+
     def with_changes(
         self,
         network: Network,
@@ -168,13 +177,8 @@ def _averaged_together(key: SeriesKey) -> set[SeriesKey]:
 
 
 def _timing_problems(changes: Sequence[SeriesChange], bids: Sequence[BidChange], now: datetime) -> Iterator[Problem]:
-    seen: set[SeriesKey] = set()
     for change in changes:
-        if change.key in seen:
-            yield Problem(change.place, f"this request has already changed {change.key}.")
-        else:
-            yield from _end_problems(change.place, change.series.end, now)
-        seen.add(change.key)
+        yield from _end_problems(change.place, change.series.end, now)
     for bid, place, _ in bids:
         if bid.periods:
             yield from _end_problems(place, bid.periods[-1].end.timestamp(), now)

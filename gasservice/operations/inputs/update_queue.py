@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from gasservice.operations.inputs.updates import Batch, Update
 
-_BATCH_POINTS = 20_000  # about a hundredth of a second's work, and the most that anything else waits behind
+_BATCH_POINTS = 8_000  # about a hundredth of a second's work, and the most that anything else waits behind
 MAX_BACKLOG_POINTS = 2_000_000  # of one caller: a few seconds' work
 
 

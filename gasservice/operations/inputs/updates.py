@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gasservice.errors import InputError
-from gasservice.network import Bid
 from gasservice.operations.inputs.bid_book import BidChange
 from gasservice.operations.inputs.forecasts import Forecasts, SeriesChange
 from gasservice.operations.inputs.outage_registry import OutageEdit
@@ -43,22 +42,16 @@ class Draft:
         base, result = self.base, self.result
         if base.outages is not result.outages or _changed_ids(base, result) & _changed_ids(base, forecasts):
             return None
-        changed = {key: one for key, one in result.by_key.items() if one is not base.by_key.get(key)}
-        bids = _without(forecasts.bids, _without(base.bids, result.bids)) + _without(result.bids, base.bids)
-        return Forecasts(forecasts.revision + 1, {**forecasts.by_key, **changed}, forecasts.outages, bids)
+        by_key = {**forecasts.by_key, **result.changed_since(base)}
+        withdrawn = set(map(id, base.bids_not_in(result)))
+        kept_bids = tuple(bid for bid in forecasts.bids if id(bid) not in withdrawn)
+        return Forecasts(forecasts.revision + 1, by_key, forecasts.outages, kept_bids + result.bids_not_in(base))
 
 
 def _changed_ids(old: Forecasts, new: Forecasts) -> set[str]:
     """Return the id of each component at which a series or a bid differs. An update reads no others."""
-    bids = _without(old.bids, new.bids) + _without(new.bids, old.bids)
-    in_series = {key.id for key, one in new.by_key.items() if one is not old.by_key.get(key)}
-    return in_series.union(*(bid.delivery_ids for bid in bids))
-
-
-def _without(bids: Sequence[Bid], others: Sequence[Bid]) -> tuple[Bid, ...]:
-    """Return the bids that are not among the others, by identity, as comparing large ones is slow."""
-    left_out = set(map(id, others))
-    return tuple(bid for bid in bids if id(bid) not in left_out)
+    bids = old.bids_not_in(new) + new.bids_not_in(old)
+    return {key.id for key in new.changed_since(old)}.union(*(bid.delivery_ids for bid in bids))
 
 
 @dataclass(frozen=True, eq=False)

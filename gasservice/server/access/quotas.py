@@ -14,7 +14,6 @@ from gasservice.server.access.callers import Caller
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.configuration.settings import CallLimits
 
-_WRITE_SHARE = 0.5  # of a processor, for taking in updates and measurements
 _HELD_MESSAGES = 16  # of the greatest size: as many bytes of one caller's requests may await their answers
 
 
@@ -42,8 +41,7 @@ class Quotas:
         self._streams: Counter[str] = Counter()
         self._questions: Counter[str] = Counter()
         self._held_bytes: Counter[str] = Counter()
-        self._reads = Pacer(limits.read_share)
-        self._writes = Pacer(_WRITE_SHARE)
+        self._pacer = Pacer(_call_share(limits))
 
     @property
     def open_streams(self) -> int:
@@ -52,12 +50,12 @@ class Quotas:
 
     def account(self, name: str, work: Work = Work.READS) -> Account:
         """Return a caller's account for one kind of work, which so never waits for the same caller's other work."""
-        return (self._writes if work is Work.WRITES else self._reads).account(name, work)
+        return self._pacer.account(name, work)
 
     @property
     def used_s(self) -> dict[tuple[str, str], float]:
         """The processor time that has been charged, by caller and kind of work."""
-        return {key: account.used_s for key, account in (self._reads.accounts | self._writes.accounts).items()}
+        return {key: account.used_s for key, account in self._pacer.accounts.items()}
 
     def count_update(self, caller: Caller) -> None:
         """Take one update from the caller's token bucket, which holds a second's worth."""
@@ -90,8 +88,12 @@ class Quotas:
 
     def close(self) -> None:
         """Let the threads that work for callers end."""
-        self._reads.close()
-        self._writes.close()
+        self._pacer.close()
+
+
+def _call_share(limits: CallLimits) -> float:
+    """Return the share of a processor for all calls, which grows with the rate of updates that is allowed."""
+    return min(limits.call_share * max(limits.updates_per_second / CallLimits().updates_per_second, 1.0), 1.0)
 
 
 @contextmanager

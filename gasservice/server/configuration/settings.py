@@ -131,7 +131,9 @@ class CallLimits(SettingsTable):
     points_per_series: int = Field(default=10_000, ge=2)
     measurements_per_message: int = Field(default=10_000, ge=1)
     updates_per_second: float = Field(default=500, gt=0, allow_inf_nan=False)
-    read_share: float = Field(default=0.3, gt=0, le=1)
+    # Storing and sending, which cannot be metered, take up to twice as much again. With more the event loop gets no
+    # rest, and gRPC, which then reports one message for each of its passes, falls behind with everyone's.
+    call_share: float = Field(default=0.3, gt=0, le=1)
     open_calls: int = Field(default=1000, ge=1)
     open_streams: int = Field(default=500, ge=1)
     open_questions: int = Field(default=4, ge=1)

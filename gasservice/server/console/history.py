@@ -42,19 +42,15 @@ class CycleHistory:
         plans = [one for one in recent if isinstance(one, PlanSummary)]  # the first is the one in force
         with suppress(StoreError, PrunedError):
             if plans[1:]:
-                replaced = _without_solution(await journal.history.whole_plan(plans[1].cycle.revision, account))
+                replaced = (await journal.history.whole_plan(plans[1].cycle.revision, account)).without_warm_start()
         estimate = snapshot.kept and snapshot.kept.estimate
-        in_force = snapshot.in_force and _without_solution(snapshot.in_force)
+        in_force = snapshot.in_force and snapshot.in_force.without_warm_start()
         return cls(in_force, replaced, recent, estimate.sensors if estimate else {})
 
     @property
     def failure(self) -> FailedCycle | None:
         """The newest cycle, if it failed."""
         return self.recent[0] if self.recent and isinstance(self.recent[0], FailedCycle) else None
-
-
-def _without_solution(published: PublishedPlan) -> PublishedPlan:
-    return replace(published, plan=replace(published.plan, solution=None))
 
 
 def cuts_for(caller: Caller, cuts: Sequence[Curtailment]) -> list[Curtailment]:
