@@ -171,18 +171,18 @@ def _token(name):
     return (("authorization", f"Bearer {name}"),)
 
 
-def make_noise(address, url, noises, options, results):
+def make_noise(address, url, noises, seconds, results):
     """Run in a process of its own, and tell `results` when it is ready, and at the end what it was answered."""
 
     async def run():
         open_streams = LIMITS.open_streams // max(len({"watches", "streams"} & {*noises}), 1)
-        neighbour = Neighbour(address, url, int(0.9 * options.open_calls / len(noises)), open_streams)
+        neighbour = Neighbour(address, url, int(0.9 * LIMITS.open_calls / len(noises)), open_streams)
         tasks = [asyncio.create_task(getattr(neighbour, noise)()) for noise in noises]
         await asyncio.sleep(0.1)  # in which they build their requests
         results.send("ready")
         results.recv()
         neighbour.may_begin.set()
-        ended, _ = await asyncio.wait(tasks, timeout=options.seconds)
+        ended, _ = await asyncio.wait(tasks, timeout=seconds)
         for task in ended:
             task.result()
         results.send(neighbour.answers)
@@ -219,14 +219,14 @@ async def acknowledgements(address, seconds, on_begun):
         return on_stream, by_call
 
 
-def settings_file(folder, open_calls):
+def settings_file(folder):
     roles = {"control": "", "noisy": NOISY, "quiet": QUIET}
     tables = [
         f'[[credentials]]\nname = "{name}"\ntoken_sha256 = "{hashlib.sha256(name.encode()).hexdigest()}"\n'
         + (f'role = "shipper"\ndeliveries = ["{own}"]\n' if own else 'role = "operator"\n')
         for name, own in roles.items()
     ]
-    (folder / "gas.toml").write_text("".join(tables) + f"[limits]\nopen_calls = {open_calls}\n")
+    (folder / "gas.toml").write_text("".join(tables))
     return folder / "gas.toml"
 
 
@@ -234,14 +234,13 @@ def measure(noises, options):
     """Print what the quiet shipper and the cycles went through, and return whether that meets the targets."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        settings = settings_file(folder, options.open_calls)
-        flags = {"config": settings, "state_dir": folder, "replan_every": f"{options.every}s"}
+        flags = {"config": settings_file(folder), "state_dir": folder, "replan_every": f"{options.every}s"}
         with Process(command(flags | {"port": 0, "http_port": 0}), folder / "log", token="control") as service:
             while service.replan(view=pb.PLAN_VIEW_SUMMARY).revision < OLD_PLANS and {"reads", "watches"} & {*noises}:
                 pass
             context = multiprocessing.get_context("spawn")
             results, theirs = context.Pipe()
-            arguments = service.address, service.url, noises, options, theirs
+            arguments = service.address, service.url, noises, options.seconds, theirs
             neighbour = context.Process(target=make_noise, args=arguments, daemon=True)
             neighbour.start()
             results.recv()
@@ -274,7 +273,6 @@ def main():
     parser.add_argument("noises", nargs="*", metavar="NOISE", help=f"{', '.join(NOISES)} or all. By default, each")
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--every", type=int, default=60, help="the seconds between scheduled cycles")
-    parser.add_argument("--open-calls", type=int, default=LIMITS.open_calls, help="the setting limits.open_calls")
     options = parser.parse_args()
     gc.freeze()  # this process's own pauses would count against the service
     met = [measure(NOISES if noise == "all" else [noise], options) for noise in options.noises or [*NOISES, "all"]]

@@ -17,8 +17,7 @@ T = TypeVar("T")
 _BURST_S = 0.01  # of idleness that an account may save up. It bounds how long one caller keeps the loop at a stretch
 # gRPC hands over new calls one at a time, from a queue that all callers share, and slowly while the loop is busy. So a
 # caller's calls are begun apart, in the lulls between its arrivals, and its backlog waits here and not in that queue.
-_CALL_SPACING_S = 0.003
-_LULL_S = 0.002
+_CALL_SPACING_S = 0.0012  # at a share of 1, and longer in proportion at a smaller one
 _MOST_TURNS_AT_ONCE = 8
 
 
@@ -102,13 +101,14 @@ class Account:
     async def begin_call(self) -> None:
         """Wait for the turn of a call that has just arrived, behind the caller's earlier ones."""
         now = self._pacer.monotonic
+        spacing_s = _CALL_SPACING_S / self._pacer.share
         if self._call_turn.locked():
-            self._next_call_s = max(self._next_call_s, now() + _LULL_S)
+            self._next_call_s = max(self._next_call_s, now() + spacing_s)
         async with self._call_turn:
             await self.give_way()
             while (early_s := self._next_call_s - now()) > 0:
                 await asyncio.sleep(early_s)
-            self._next_call_s = max(self._next_call_s, now() - _BURST_S) + _CALL_SPACING_S
+            self._next_call_s = max(self._next_call_s, now() - _BURST_S) + spacing_s
 
     async def in_thread(self, work: Callable[[], T]) -> T:
         """Return the result of a computation that is too long for the loop, and charge for it.

@@ -109,7 +109,7 @@ async def test_calls_that_pour_in_are_begun_in_order_once_they_stop():
             now_s += 0.001
             calls.append(asyncio.create_task(call(number)))
             await asyncio.sleep(0.001)
-        assert 0 < len(begun) < 10  # the spacing alone would have let 20 begin
+        assert 0 < len(begun) < 7  # the spacing alone would have let 13 begin
         while not calls[-1].done():
             now_s += 0.01
             await asyncio.sleep(0.001)
