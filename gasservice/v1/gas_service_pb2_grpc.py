@@ -88,9 +88,9 @@ class GasServiceStub:
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
     * 4 questions that await their answers. Each may be worked on for 10 minutes.
-    * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
-    equally among those who want more. Past its share a caller's own calls wait. They are not refused.
-    Calls of each of those kinds are begun at least 3 ms apart, so send frequent updates on a stream.
+    * A share of the service's time: 30% for handling calls, which is split equally among those who want more.
+    Past its share a caller's own calls wait. They are not refused. A caller's updates are begun at least
+    4 ms apart unless they are on a stream, and so are its reads.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
@@ -262,9 +262,9 @@ class GasServiceServicer:
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
     * 4 questions that await their answers. Each may be worked on for 10 minutes.
-    * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
-    equally among those who want more. Past its share a caller's own calls wait. They are not refused.
-    Calls of each of those kinds are begun at least 3 ms apart, so send frequent updates on a stream.
+    * A share of the service's time: 30% for handling calls, which is split equally among those who want more.
+    Past its share a caller's own calls wait. They are not refused. A caller's updates are begun at least
+    4 ms apart unless they are on a stream, and so are its reads.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
@@ -587,9 +587,9 @@ class GasService:
     * 500 updates, Replan calls and questions a second, in bursts of up to a second's worth.
     * 500 open streams, and 1,000 other open calls, whose requests have at most 64 MiB in all.
     * 4 questions that await their answers. Each may be worked on for 10 minutes.
-    * A share of the service's time: 30% for reads, and 50% for updates and measurements, which is split
-    equally among those who want more. Past its share a caller's own calls wait. They are not refused.
-    Calls of each of those kinds are begun at least 3 ms apart, so send frequent updates on a stream.
+    * A share of the service's time: 30% for handling calls, which is split equally among those who want more.
+    Past its share a caller's own calls wait. They are not refused. A caller's updates are begun at least
+    4 ms apart unless they are on a stream, and so are its reads.
 
     Status codes. A message is for people, names the limit that was passed, and never quotes an exception.
     Where a field is at fault, the status carries a google.rpc.BadRequest that names it, for up to five.
