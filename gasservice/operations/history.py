@@ -103,7 +103,7 @@ class History:
     async def read(self, work: Callable[[], T], account: Account) -> T:
         """Return the result of work on the archive, at a caller's expense. Raises StoreError."""
         try:
-            return await account.in_other_thread(work, self._thread, _READ_TIMEOUT_S)
+            return await account.in_thread(work, self._thread, _READ_TIMEOUT_S)
         except TimeoutError:
             raise StoreError(f"the store has not answered for {_READ_TIMEOUT_S:g} s") from None
 

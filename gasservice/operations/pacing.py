@@ -35,14 +35,14 @@ class Pacer:
         self.accounts: dict[tuple[str, str], Account] = {}
         self._overdrawn: set[Account] = set()
         self._threads: dict[str, ThreadPoolExecutor] = {}  # by kind of work
-        self._computing: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # by caller
+        self._large_requests: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # by caller
 
     def account(self, caller: str, work: str) -> "Account":
         """Return a caller's account for some kind of work. Each kind has a thread, so none waits for another."""
         if work not in self._threads:
             self._threads[work] = ThreadPoolExecutor(1, thread_name_prefix=work)
         if (caller, work) not in self.accounts:
-            self.accounts[caller, work] = Account(self, self._threads[work], self._computing[caller])
+            self.accounts[caller, work] = Account(self, self._threads[work], self._large_requests[caller])
         return self.accounts[caller, work]
 
     def share_of(self, account: "Account") -> float:
@@ -61,19 +61,18 @@ class Account:
 
     Args:
         pacer: Sets its share.
-        thread: Runs its long computations.
-        computing: Is held during one. The caller's other work then waits, as the loop is slowed by the thread, and what
-            is left of it belongs to the other callers.
+        thread: Runs the work that is too long for the loop.
+        large_request: Is held by `on_large_request`, and shared by all of the caller's accounts.
 
     Attributes:
         used_s: All the processor time that has been charged.
     """
 
-    def __init__(self, pacer: Pacer, thread: Executor, computing: asyncio.Lock) -> None:
+    def __init__(self, pacer: Pacer, thread: Executor, large_request: asyncio.Lock) -> None:
         self.used_s = 0.0
         self._pacer = pacer
         self._thread = thread
-        self._computing = computing
+        self._large_request = large_request
         self._paid_until_s = -float("inf")  # on the pacer's clock
         self._step_began_s: float | None = None  # on the thread's processor clock, while metered work is running
         self._line: deque[asyncio.Future[None]] = deque()
@@ -93,9 +92,9 @@ class Account:
         self._put_off(seconds, seconds)
 
     async def give_way(self) -> None:
-        """Wait in line if the account is overdrawn, or the caller has a computation running."""
+        """Wait in line if the account is overdrawn, or a large request of the caller's is being worked on."""
         self._charge_step()
-        if self.wait_s or self._computing.locked():
+        if self.wait_s or self._large_request.locked():
             await self._wait_in_line()
 
     async def begin_call(self) -> None:
@@ -110,24 +109,26 @@ class Account:
                 await asyncio.sleep(early_s)
             self._next_call_s = max(self._next_call_s, now() - _BURST_S) + spacing_s
 
-    async def in_thread(self, work: Callable[[], T]) -> T:
-        """Return the result of a computation that is too long for the loop, and charge for it.
+    async def in_thread(
+        self, work: Callable[[], T], thread: Executor | None = None, timeout_s: float | None = None
+    ) -> T:
+        """Return the result of work that is too long for the loop, and charge for it.
 
-        A caller has one such job at a time, so those who share the thread take turns.
+        An account has one such job at a time, so those who share a thread take turns. Raises TimeoutError.
         """
         async with self._job_turn:
             await self.give_way()
-            async with self._computing:
+            return await asyncio.wait_for(self._start_job(work, thread or self._thread), timeout_s)
+
+    async def on_large_request(self, work: Callable[[], T]) -> T:
+        """Do as `in_thread`, and have all the caller's accounts wait meanwhile.
+
+        Such work slows the loop for a tenth of a second, and what is left of the loop belongs to the other callers.
+        """
+        async with self._job_turn:
+            await self.give_way()
+            async with self._large_request:
                 return await self._start_job(work, self._thread)
-
-    async def in_other_thread(self, work: Callable[[], T], thread: Executor, timeout_s: float) -> T:
-        """Do as `in_thread` for work that may block, and so must not stop the caller's other work.
-
-        Raises TimeoutError.
-        """
-        async with self._job_turn:
-            await self.give_way()
-            return await asyncio.wait_for(self._start_job(work, thread), timeout_s)
 
     @types.coroutine
     def metered(self, work: Coroutine[Any, Any, T]) -> Generator[Any, Any, T]:
@@ -176,7 +177,7 @@ class Account:
         """Wake those in line as the account is paid up: more at a time while they prove cheap, but never all."""
         at_once = 1
         while self._line:
-            async with self._computing:
+            async with self._large_request:
                 wait_s = self.wait_s
             await asyncio.sleep(wait_s)
             for _ in range(min(at_once, len(self._line))):

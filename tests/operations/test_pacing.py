@@ -1,7 +1,6 @@
 import asyncio
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -71,13 +70,11 @@ async def test_callers_take_turns_on_the_thread_however_many_jobs_one_has(pacer)
 
 
 @pytest.mark.parametrize(
-    ("may_block", "expected"), [(False, ["quiet", "job", "noisy"]), (True, ["noisy", "quiet", "job"])]
+    ("method", "expected"), [("on_large_request", ["quiet", "job", "noisy"]), ("in_thread", ["noisy", "quiet", "job"])]
 )
-async def test_a_computation_stops_its_own_caller_alone_and_a_read_that_may_block_stops_nobody(
-    pacer, may_block, expected
-):
+async def test_a_large_request_stops_its_own_caller_alone_and_other_jobs_stop_nobody(pacer, method, expected):
     async def work(name):
-        await pacer.account(name, "watches").give_way()
+        await pacer.account(name, "writes").give_way()
         done.append(name)
 
     def job():
@@ -85,15 +82,12 @@ async def test_a_computation_stops_its_own_caller_alone_and_a_read_that_may_bloc
         done.append("job")
 
     done, may_end = [], threading.Event()
-    account = pacer.account("noisy", "writes")
-    with ThreadPoolExecutor(1) as thread:
-        running = account.in_other_thread(job, thread, 60) if may_block else account.in_thread(job)
-        tasks = [asyncio.create_task(one) for one in (running, work("noisy"), work("quiet"))]
-        await tasks[-1]
-        for _ in range(10):
-            await asyncio.sleep(0)
-        may_end.set()
-        await asyncio.gather(*tasks)
+    running = getattr(pacer.account("noisy", "reads"), method)(job)
+    tasks = [asyncio.create_task(one) for one in (running, work("noisy"), work("quiet"))]
+    for _ in range(10):
+        await asyncio.sleep(0)
+    may_end.set()
+    await asyncio.gather(*tasks)
     assert done == expected
 
 

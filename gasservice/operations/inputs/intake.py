@@ -40,7 +40,7 @@ class Intake:
             account.charge(_S_PER_POINT * rewritten)
             if update.points + rewritten > _LARGE_POINTS:
                 await self._queue.emptied_of(update.by)  # or the caller's own updates would outdate the draft
-                draft = await account.in_thread(
+                draft = await account.on_large_request(
                     partial(self._journal.draft, update, self._journal.snapshot, self._now())
                 )
                 return await self._queue.submit(replace(update, draft=draft))

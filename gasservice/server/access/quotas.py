@@ -49,7 +49,7 @@ class Quotas:
         return self._streams.total()
 
     def account(self, name: str, work: Work = Work.READS) -> Account:
-        """Return a caller's account for one kind of work, which so never waits for the same caller's other work."""
+        """Return a caller's account for one kind of work, which its other kinds cannot overdraw."""
         return self._pacer.account(name, work)
 
     @property

@@ -46,7 +46,7 @@ class Received(NamedTuple):
         """Return the result of work on the request, which is done in a thread unless that is small. Raises `fault`."""
         if self.fault:
             raise self.fault
-        return work() if self.size <= _SMALL_BYTES else await ACCOUNT.get().in_thread(work)
+        return work() if self.size <= _SMALL_BYTES else await ACCOUNT.get().on_large_request(work)
 
 
 class CallInterceptor(grpc.aio.ServerInterceptor):
