@@ -25,13 +25,13 @@ def guarded(start):
 
 
 @pytest.fixture
-def restarted(guarded, store):
+def restarted(guarded, start, store):
     """With revisions 1 and 2 in the store alone."""
     before = guarded(**store)
     before.replan()
     before.replan()
     before.stop()
-    return guarded(**store)
+    return start(credentials=CREDENTIALS, token=token_of("control"), **store)  # a watch would read on in the history
 
 
 def begun(service, name, who, request):
