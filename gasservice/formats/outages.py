@@ -12,7 +12,7 @@ from gasservice.formats.series.values import number_in
 from gasservice.network import Network, Outage
 from gasservice.network.outages import MAX_OUTAGES, outage_faults
 from gasservice.network.times import instant, iso
-from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit
+from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit, offered
 from gasservice.tables import Cell, Table
 from gasservice.tables.text import FilePath, quoted, read_bytes
 
@@ -167,10 +167,13 @@ class _RowReader:
         units = _LIMITS[name][1] if name in _LIMITS else ()
         written = (match and match["unit"]) or ""
         hinted = {"max_pressure": self._hints.pressure_unit, "max_flow": self._hints.flow_unit}.get(name)
-        self._units[name] = find_unit(written or hinted or "", units)
+        try:
+            self._units[name] = find_unit(written or hinted or "", units)
+        except ValueError as error:
+            yield Problem(heading.place, str(error))
+            return
         if units and not self._units[name]:
-            names = ", ".join(unit.name for unit in units)
-            yield Problem(heading.place, f"it needs a unit, as in {name} [{units[0].name}]. Use one of {names}.")
+            yield Problem(heading.place, f"it needs a unit, as in {name} [{units[0].name}]. Use {offered(units)}.")
         elif written and not units:
             remedy = " Give a zone with --time-zone, or an offset with each time." if name in _TIMES else ""
             yield Problem(heading.place, f"this column takes no unit.{remedy}")

@@ -6,7 +6,7 @@ from datetime import time, tzinfo
 from typing import Literal, TypeAlias, get_args
 
 from gasservice.errors import InputError, Problem, raise_errors
-from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit
+from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit, offered
 from gasservice.tables import Table
 from gasservice.tables.reading import HeadingTest, SheetChoiceError, parse_table
 from gasservice.tables.time_columns import DateOrder, RepeatedHour, TimeReader, TimeRemedies
@@ -100,14 +100,18 @@ class SeriesHints:
 
     def __post_init__(self) -> None:
         given = {name: value for name, value in vars(self).items() if value is not None}
-        wrong = {name: words for name, words in _CHOICES.items() if name in given and given[name] not in words}
+        faults = {
+            name: f"it must be one of {', '.join(words)}, not {given[name]}."
+            for name, words in _CHOICES.items()
+            if name in given and given[name] not in words
+        }
         for name, units in _UNITS.items():
-            if name in given and not find_unit(given[name], units):
-                wrong[name] = tuple(unit.name for unit in units)
-        raise_errors(
-            Problem(f"--{name.replace('_', '-')}", f"it must be one of {', '.join(words)}, not {given[name]}.")
-            for name, words in wrong.items()
-        )
+            try:
+                if name in given and not find_unit(given[name], units):
+                    raise ValueError(f"it must be {offered(units)}, not {given[name]}.")
+            except ValueError as error:
+                faults[name] = str(error)
+        raise_errors(Problem(f"--{name.replace('_', '-')}", fault) for name, fault in faults.items())
 
 
 def time_reader(zone: tzinfo | None, hints: SeriesHints) -> TimeReader:

@@ -192,7 +192,8 @@ def test_a_stations_unit_tells_what_it_holds_and_that_survives_writing(read, tmp
     ("heading", "value", "message"),
     [
         (f"compressor:{COMPRESSOR} [MW]", 5, "cannot be given a power"),
-        (f"compressor:{COMPRESSOR} [psi]", 800, "a discharge pressure has one of .* psia, psig"),
+        (f"compressor:{COMPRESSOR} [psi]", 800, "Write psia or psig"),
+        (f"compressor:{COMPRESSOR} [rpm]", 800, "a discharge pressure has one of .* psia, psig"),
         (f"compressor:{COMPRESSOR} [Pa]", 55, "an absolute pressure must be"),
         (f"compressor_suction:{COMPRESSOR}", 40, "the unit is missing.* --pressure-unit"),
         ("compressor:99 [bar]", 55, "the network has no compressor 99"),
