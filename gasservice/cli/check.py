@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -14,6 +14,8 @@ from gasservice.cli.reading import ReadingOptions, with_reading_options
 from gasservice.errors import InputError, Problem, Severity
 
 if TYPE_CHECKING:
+    from gasservice.formats import SeriesHints
+    from gasservice.formats.measurements import MeasurementFile
     from gasservice.network import Network, SeriesSet
 
 T = TypeVar("T")
@@ -27,18 +29,25 @@ def check(
     network: options.NetworkFile,
     forecast: Annotated[Path | None, option("FILE", "A series file to check against the network.")] = None,
     as_json: options.AsJson = False,
+    measurements: Annotated[Path | None, option("FILE", "Recorded telemetry to check against the network.")] = None,
+    draft_mapping: Annotated[
+        Path | None, option("FILE", "Write a first draft of a mapping file for the forecast and the measurements.")
+    ] = None,
 ) -> None:
-    """Summarise a network and a forecast, and list every problem in them.
+    """Summarise a network, a forecast and measurements, and list every problem in them.
 
     Errors make the input unusable, and the exit code 2. Warnings say what is assumed, left out or implausible.
     """
-    model, series, found = _read(reading, network, forecast)
-    problems = [replace(problem, message=reading.in_units(problem.message)) for problem in found]
+    files = _CheckedFiles()
+    files.read(reading, network, forecast, measurements, draft_mapping)
+    problems = [replace(problem, message=reading.in_units(problem.message)) for problem in files.problems]
     ok = all(problem.severity is Severity.WARNING for problem in problems)
     summary = {
-        **_network_summary(model),
+        **_network_summary(files.network),
         "settings_file": _settings_file(reading, network),
-        "forecast": _forecast_summary(series) if series else None,
+        "forecast": _forecast_summary(files.forecast) if files.forecast else None,
+        "measurements": _measurement_summary(files.measurements) if files.measurements else None,
+        "draft_mapping": str(files.draft) if files.draft else None,
     }
     if as_json:
         typer.echo(json.dumps({"ok": ok, **summary, "problems": list(map(_problem_json, problems))}, indent=2))
@@ -55,34 +64,57 @@ def _problem_json(problem: Problem) -> dict[str, str]:
     return {"place": problem.place, "message": problem.message, "severity": problem.severity}
 
 
-def _read(
-    reading: ReadingOptions, network: Path, forecast: Path | None
-) -> tuple["Network | None", "SeriesSet | None", list[Problem]]:
-    """Return the network and the forecast, each None if it cannot be read, and all the problems found in them."""
-    from gasservice.tables import parse_zone
+@dataclass
+class _CheckedFiles:
+    """The contents of the files, each None until it is read, and all the problems found in them."""
 
-    problems: list[Problem] = []
+    network: "Network | None" = None
+    forecast: "SeriesSet | None" = None
+    measurements: "MeasurementFile | None" = None
+    draft: Path | None = None
+    problems: list[Problem] = field(default_factory=list)
 
-    def attempt(read: Callable[[], T]) -> T | None:
+    def read(
+        self, reading: ReadingOptions, network: Path, forecast: Path | None, telemetry: Path | None, draft: Path | None
+    ) -> None:
+        """Read the files. If a draft of a mapping is asked for, write it first, and read them by it."""
+        from gasservice.formats import read_measurements, read_series
+        from gasservice.tables import parse_zone
+
+        zone = self._attempt(lambda: options.parsed("--time-zone", parse_zone, reading.time_zone))
+        hints = self._attempt(reading.hints)
+        self.network = model = self._attempt(lambda: reading.network(network))
+        exports = [path for path in (forecast, telemetry) if path]
+        if not (model and hints):
+            message = "it cannot be checked until the errors are put right."
+            self.problems += [Problem(str(path), message, Severity.WARNING) for path in exports]
+            return
+        if draft:
+            self.draft = self._attempt(lambda: _drafted(draft, exports, model, hints))
+        mapped = replace(hints, mapping=self.draft or hints.mapping)
+        if forecast:
+            self.forecast = self._attempt(lambda: read_series(forecast, model, zone=zone, hints=mapped))
+        if telemetry:
+            self.measurements = self._attempt(lambda: read_measurements(telemetry, model, zone=zone, hints=mapped))
+
+    def _attempt(self, read: Callable[[], T]) -> T | None:
+        """Return what is read, or None, and keep its warnings or its errors."""
         try:
-            return read()
+            result = read()
         except InputError as error:
-            problems.extend(error.problems)
+            self.problems += error.problems
             return None
+        self.problems += getattr(result, "warnings", ())
+        return result
 
-    zone = attempt(lambda: options.parsed("--time-zone", parse_zone, reading.time_zone))
-    hints = attempt(reading.hints)
-    model = attempt(lambda: reading.network(network))
-    series = None
-    problems += model.warnings if model else ()
-    if forecast and model and hints:
-        series = attempt(lambda: reading.series(forecast, model, zone))
-        problems += series.warnings if series else ()
-    elif forecast:
-        problems.append(
-            Problem(str(forecast), "it cannot be checked until the errors are put right.", Severity.WARNING)
-        )
-    return model, series, problems
+
+def _drafted(draft: Path, exports: Sequence[Path], network: "Network", hints: "SeriesHints") -> Path:
+    from gasservice.formats.series.mapping_draft import write_mapping_draft
+
+    if not exports:
+        raise InputError.at("--draft-mapping", "it needs an export to draft from. Give --forecast or --measurements.")
+    write_mapping_draft(draft, exports, network, hints)
+    return draft
 
 
 def _settings_file(reading: ReadingOptions, network: Path) -> str | None:
@@ -115,12 +147,29 @@ def _forecast_summary(series: "SeriesSet") -> dict[str, Any]:
     return {"start": iso(series.start), "end": iso(series.end), "series": list(map(str, series.series))}
 
 
+def _measurement_summary(file: "MeasurementFile") -> dict[str, Any]:
+    from gasservice.network.times import iso
+
+    read = [samples.times for samples in file.samples.values() if len(samples.times)]
+    return {
+        "start": iso(min(times[0] for times in read)),
+        "end": iso(max(times[-1] for times in read)),
+        "readings": {sensor.name: len(samples.times) for sensor, samples in file.samples.items()},
+    }
+
+
 def _print_summary(summary: dict[str, Any], in_units: terminal.UnitConversion) -> None:
     if summary["name"] is not None:
         typer.echo(f"Network {summary['name']}")
         terminal.print_rows(_network_rows(summary), in_units)
     if forecast := summary["forecast"]:
         typer.echo(f"Forecast of {len(forecast['series'])} series, from {forecast['start']} to {forecast['end']}")
+    if telemetry := summary["measurements"]:
+        counts = telemetry["readings"].values()
+        sensors = f"{len(counts):,} sensor{'' if len(counts) == 1 else 's'}"
+        typer.echo(f"Readings of {sensors}, {sum(counts):,} in all, from {telemetry['start']} to {telemetry['end']}")
+    if draft := summary["draft_mapping"]:
+        typer.echo(f"Wrote the draft {draft}, and checked the files by it. Complete it, and give it with --mapping.")
 
 
 def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -155,4 +204,4 @@ def _counted() -> list[str]:
     """Return the names of a network's tables of components, and of its slacks."""
     from gasservice.network import Network
 
-    return [*(field.name for field in fields(Network) if field.name not in ("name", "gas", "warnings")), "slacks"]
+    return [*(one.name for one in fields(Network) if one.name not in ("name", "gas", "warnings")), "slacks"]

@@ -27,7 +27,7 @@ class ReadingOptions:
     ] = None
     time_zone: options.TimeZone = None
     day_start: Annotated[
-        str | None, option("HH:MM", "When a date with no time of day begins, as a gas day does.  [default: 00:00]")
+        str | None, option("HH:MM", "When a gas day, or a date with no time of day, begins.  [default: 00:00]")
     ] = None
     date_order: Annotated[str | None, option("day-first|month-first", "How to read 03/04/2027.")] = None
     repeated_hour: Annotated[
@@ -43,6 +43,9 @@ class ReadingOptions:
     ] = None
     duplicates: Annotated[str | None, option("first|last", "Which of two values for one time to keep.")] = None
     sheet: Annotated[str | None, option("NAME", "The sheet of a workbook that has several.")] = None
+    mapping: Annotated[
+        Path | None, option("FILE", "Says what an export's columns are, and ties its names to components.")
+    ] = None
     units: Annotated[
         str | None, option("metric|us", "The units of results and messages. Files stay in SI.  [default: metric]")
     ] = None

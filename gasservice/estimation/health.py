@@ -20,7 +20,7 @@ class SensorStatus(StrEnum):
     """Whether a sensor's readings are used, or why they are set aside."""
 
     USED = "used"
-    BAD_DATA = "bad data"  # it disagrees with the model and the other sensors
+    BAD_DATA = "bad data"  # it disagrees with the model and the other sensors, or no component could give it
     STUCK = "stuck"  # it has not changed while what it measures has
 
 

@@ -95,7 +95,9 @@ class Meter:
     def offset_over(self, start_s: float, end_s: float) -> Series:
         """Return the offset from the schedule over a span, which is zero where no reading is near."""
         times = _KNOT_SPACING_S * np.arange(start_s // _KNOT_SPACING_S, end_s // _KNOT_SPACING_S + 2)
-        offsets = np.where(self.covers(times), np.interp(times, self.knots, self.offsets), 0.0)
+        offsets = np.zeros_like(times)
+        if (covered := self.covers(times)).any():
+            offsets[covered] = np.interp(times[covered], self.knots, self.offsets)
         return Series(times, offsets).over(start_s, end_s)
 
     def health_within(self, start_s: float, end_s: float) -> SensorHealth | None:

@@ -12,6 +12,7 @@ from gasservice.estimation.error_model import ErrorDynamics, ErrorModel
 from gasservice.estimation.filter_pass import FilterPass
 from gasservice.estimation.gauges import Gauge, observed_unknown
 from gasservice.estimation.health import OUTLIER_GATE, SensorHealth, SensorStatus, is_set_aside
+from gasservice.estimation.impossible import ImpossibleReadings
 from gasservice.estimation.kalman import GaussianEstimate
 from gasservice.estimation.meters import Meter, Overrun, measured_input, with_meters
 from gasservice.estimation.settings import EstimationSettings
@@ -88,11 +89,13 @@ class WindowFilter:
         self._ramped = ramped_schedule(mesh, schedule)  # whole, as a window's edge could cut a step's ramp in two
         self._meters: dict[Sensor, Meter] = {}
         self._gauges: list[Gauge] = []
+        self._impossible = ImpossibleReadings(mesh.network, samples)
         for sensor in sorted(samples.keys() | earlier.keys()):
-            own = samples.get(sensor, _NO_SAMPLES)
+            own = self._impossible.without(sensor, samples.get(sensor, _NO_SAMPLES))
             own = own._replace(accuracies=settings.accuracies(sensor.quantity, own))
             if key := measured_input(mesh, sensor):
-                self._meters[sensor] = Meter.of(sensor, key, own, schedule.series[key], earlier.get(sensor))
+                before = self._impossible.unless_one(sensor, earlier.get(sensor))
+                self._meters[sensor] = Meter.of(sensor, key, own, schedule.series[key], before)
             elif len(own.times):
                 self._gauges.append(Gauge(sensor, observed_unknown(mesh, sensor), own))
 
@@ -108,7 +111,7 @@ class WindowFilter:
         dynamics = self._linearise(state.vector, inputs, end_s, used_meters=())
         filter_pass = FilterPass(self._model, self._model.prior(dynamics), {}, self._gauges)
         filter_pass.observe(dynamics, start_s, end_s, lambda unknown, _: state.vector[[unknown]], expected_changes={})
-        return self._checkpoint(filter_pass, state, self._meter_health(start_s, end_s, set_aside=()))
+        return self._checkpoint(filter_pass, state, self._health(start_s, end_s, set_aside=()))
 
     def run(self, start: FilterCheckpoint, end_s: float, distrusted: Collection[Sensor]) -> FilteredWindow:
         """Filter a window, and choose what to trust in it. Raises NoSolutionError if the pressure collapses.
@@ -171,7 +174,7 @@ class WindowFilter:
             vector = trajectory.vectors[np.abs(trajectory.times - last_s).argmin()]
             dynamics = self._linearise(vector, inputs.at(last_s), last_s, used_meters)
             filter_pass.step(dynamics, first_s, last_s, simulated)
-        end = self._checkpoint(filter_pass, trajectory.final_state, self._meter_health(start_s, end_s, set_aside))
+        end = self._checkpoint(filter_pass, trajectory.final_state, self._health(start_s, end_s, set_aside))
         return FilteredWindow(end, trajectory, filter_pass.misfit)
 
     def _set_points_held(
@@ -194,10 +197,10 @@ class WindowFilter:
         }
 
     def _checkpoint(
-        self, filter_pass: FilterPass, state: State, meter_health: dict[Sensor, SensorHealth]
+        self, filter_pass: FilterPass, state: State, health: dict[Sensor, SensorHealth]
     ) -> FilterCheckpoint:
         corrected, error_estimate = filter_pass.correct(state, self._settings)
-        return FilterCheckpoint(corrected, error_estimate, filter_pass.sensors | meter_health)
+        return FilterCheckpoint(corrected, error_estimate, filter_pass.sensors | health)
 
     def _linearise(self, vector: Array, inputs: Array, time_s: float, used_meters: Collection[Meter]) -> ErrorDynamics:
         """Return the error dynamics at one time. A metered flow is as uncertain as its meter."""
@@ -227,12 +230,10 @@ class WindowFilter:
         suspects = [sensor for sensor, distance in distances.items() if distance > _SUSPECT_DEVIATIONS]
         return sorted(suspects, key=lambda sensor: -distances[sensor])
 
-    def _meter_health(
-        self, start_s: float, end_s: float, set_aside: Collection[_Subject]
-    ) -> dict[Sensor, SensorHealth]:
-        """Return the health of each meter that has a reading in a span."""
+    def _health(self, start_s: float, end_s: float, set_aside: Collection[_Subject]) -> dict[Sensor, SensorHealth]:
+        """Return the health of each meter with a reading in a span, and of any sensor whose last is impossible."""
         found = {}
         for sensor, meter in self._meters.items():
             if health := meter.health_within(start_s, end_s):
                 found[sensor] = replace(health, status=SensorStatus.BAD_DATA) if sensor in set_aside else health
-        return found
+        return found | self._impossible.health_within(start_s, end_s)

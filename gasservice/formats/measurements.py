@@ -1,24 +1,36 @@
-"""Recorded telemetry: a table with a row for each time, and a column for each sensor."""
+"""Recorded telemetry: a table with a column for each sensor, or a historian's export with a row for each sample."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import reduce
 
 import numpy as np
 
 from gasservice.errors import Problem, Severity, raise_errors
-from gasservice.formats.series.columns import ComponentNames
-from gasservice.formats.series.hints import SeriesHints, time_reader
-from gasservice.formats.series.values import abridged, number_in
-from gasservice.formats.series.wide_layout import unnamed_column_problem
+from gasservice.formats.series.channels import (
+    KEEP_ONE_OR_ADD,
+    ChannelTable,
+    HeadedChannel,
+    read_channels,
+    table_of_channels,
+)
+from gasservice.formats.series.columns import ComponentNames, amount_unit
+from gasservice.formats.series.hints import SeriesHints
+from gasservice.formats.series.mapping import read_mapping
+from gasservice.formats.series.values import abridged, number_in, share_of_period
 from gasservice.network import Network
 from gasservice.network.components import ComponentKind
+from gasservice.network.possible_readings import PossibleReadings
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Samples, Sensor, sensor_fault, sensors_of
-from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit
-from gasservice.tables import Cell, Table
+from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit, offered
+from gasservice.tables import Cell
+from gasservice.tables.bad_samples import missing_warning
 from gasservice.tables.text import FilePath, quoted, read_bytes
-from gasservice.tables.time_columns import TIME_HEADING, RowTimes
 
+# A word or a dash, an error's code in brackets or in hexadecimal, 1.#QNAN, or a code and words. 72oo is a slip.
+_HISTORIANS_TEXT = re.compile(r"(?!\W*\d).|[\[(]-?\d+[\])] *[a-z]|0x|-?\d\.#|-?\d+:? [a-z]+ [a-z]{2}", re.IGNORECASE)
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>[^±+]*?)\s*(?:(?:±|\+/?-)(?P<accuracy>.*))?[\])])?", re.DOTALL)
 _UNITS = {Quantity.PRESSURE: PRESSURE_UNITS, Quantity.FLOW: FLOW_UNITS}
 _STATIONS = (ComponentKind.COMPRESSOR, ComponentKind.REGULATOR)
@@ -52,7 +64,7 @@ def read_measurements(
     """Read recorded telemetry. docs/measurements.md describes the layout.
 
     Args:
-        path: A CSV or .xlsx file, with a row for each time and a column for each sensor.
+        path: A CSV or .xlsx file, with a column for each sensor or a row for each sample.
         network: The network whose components the headings name, and whose gas converts their units.
         zone: The zone of times with no offset. With None they are UTC, and a warning says so.
         hints: Choices that settle an ambiguous table.
@@ -64,38 +76,44 @@ def read_measurements(
         InputError: The file cannot be used. The error has every problem found.
     """
     hints = hints or SeriesHints()
-    table = hints.table(str(path), read_bytes(path), TIME_HEADING.fullmatch)
-    times = time_reader(zone, hints).read_rows(table)
-    reader = _ColumnReader(table, network, hints)
-    problems = abridged(times.problems)
-    samples = dict[Sensor, Samples]()
-    for index, cell in enumerate(table.header):
-        if index in times.columns:
-            continue
-        if ":" not in cell.text and (problem := unnamed_column_problem(table, index)):
-            problems.append(problem)
-            continue
+    mapping = read_mapping(hints.mapping)
+    source = read_channels(table_of_channels(str(path), read_bytes(path), hints, mapping), zone, hints, mapping)
+    reader = _ChannelReader(source, network, hints)
+    problems = [*abridged(source.times.problems), *source.problems]
+    terms = defaultdict[Sensor, list[tuple[int | None, Samples]]](list)
+    for channel in source.channels:
         try:
-            heading = reader.heading(cell.text)
-            if heading.sensor in samples:
-                raise ValueError(f"the {heading.sensor} has two columns. Keep one.")
+            heading = reader.heading(channel.heading)
+            if any(not (sign and channel.sign) for sign, _ in terms[heading.sensor]):
+                raise ValueError(f"the {heading.sensor} has two columns or names. {KEEP_ONE_OR_ADD}")
         except ValueError as error:
-            problems.append(Problem(cell.place, str(error)))
+            problems.append(Problem(channel.place, str(error)))
             continue
-        samples[heading.sensor], found = reader.samples(heading, table.column(index), times)
+        own, found = reader.samples(heading, channel)
+        terms[heading.sensor].append((channel.sign, own))
         problems += found
+    samples = {sensor: reduce(_sum, (one for _, one in some)) for sensor, some in terms.items()}
     if not any(len(one.times) for one in samples.values()) and all(p.severity is Severity.WARNING for p in problems):
-        problems.append(Problem(table.file, "it has no readings. It should begin like: time,junction:18 [bar]"))
-    return MeasurementFile(table.file, samples, raise_errors(problems))
+        problems.append(Problem(source.table.file, "it has no readings. It should begin like: time,junction:18 [bar]"))
+    return MeasurementFile(source.table.file, samples, raise_errors(problems))
 
 
-class _ColumnReader:
-    def __init__(self, table: Table, network: Network, hints: SeriesHints) -> None:
-        self._table = table
+def _sum(one: Samples, other: Samples) -> Samples:
+    """Return the sum of two meters' samples, at the times when both have one."""
+    times, own, others = np.intersect1d(one.times, other.times, return_indices=True)
+    accuracies = np.hypot(one.accuracies[own], other.accuracies[others])
+    return Samples(times, one.values[own] + other.values[others], accuracies)
+
+
+class _ChannelReader:
+    def __init__(self, source: ChannelTable, network: Network, hints: SeriesHints) -> None:
+        self._table = source.table
+        self._times = source.times
         self._network = network
         self._hints = hints
         self._names = ComponentNames(network)
         self._known = sensors_of(network)
+        self._possible = PossibleReadings(network)
 
     def heading(self, text: str) -> _SensorHeading:
         """Return what a heading says, in which the unit tells the quantity. Raise ValueError, with the remedy."""
@@ -112,32 +130,40 @@ class _ColumnReader:
             raise ValueError("an accuracy must be positive.")
         return _SensorHeading(sensor, unit, accuracy)
 
-    def samples(self, heading: _SensorHeading, cells: list[Cell], times: RowTimes) -> tuple[Samples, list[Problem]]:
-        """Return a column's samples, and its problems.
+    def samples(self, heading: _SensorHeading, channel: HeadedChannel) -> tuple[Samples, list[Problem]]:
+        """Return a channel's samples, and its problems.
 
-        A word such as Bad, which a historian writes where it has no value, is a missing reading. Of two values for one
-        time the last holds, unless the hints choose the first.
+        A historian's text in place of a value is a missing reading, and so is a value that the component cannot give.
+        Of two values for one time the last holds, unless the hints choose the first.
         """
-        values: dict[float, float] = {}
-        problems = []
-        text_cells = []
-        for row, cell in enumerate(cells):
-            if cell.text and not re.match(r"\W*\d", cell.text):
-                text_cells.append(cell)
-            elif cell.text and row in times.seconds:
+        samples: dict[float, tuple[float, float, float]] = {}
+        missing = defaultdict[str, list[Cell]](list)
+        errors = []
+        low, high = self._possible.range_of(heading.sensor)
+        for row, cell in channel.cells.items():
+            if _HISTORIANS_TEXT.match(cell.text):
+                missing["it is not a number"].append(cell)
+            elif cell.text and row in self._times.seconds:
                 try:
-                    value = self._si(heading.unit, number_in(self._table, cell.text))
+                    time, value, accuracy = self._sample(heading, row, cell, channel.sign or 1)
                 except ValueError as error:
-                    problems.append(Problem(cell.place, str(error)))
+                    errors.append(Problem(cell.place, str(error)))
                     continue
-                if self._hints.duplicates != "first" or times.seconds[row] not in values:
-                    values[times.seconds[row]] = min(max(value, -GREATEST_VALUE), GREATEST_VALUE)
-        if text_cells:
-            others = f", and so are {len(text_cells) - 1:,} more cells of the column" if text_cells[1:] else ""
-            message = f"{quoted(text_cells[0].text)} is taken as a missing reading{others}."
-            problems.insert(0, Problem(text_cells[0].place, message, Severity.WARNING))
-        ordered = np.array(sorted(values.items())).reshape(-1, 2)
-        return Samples(ordered[:, 0], ordered[:, 1], np.full(len(ordered), heading.accuracy)), abridged(problems)
+                if not (low <= value <= high or (channel.sign and abs(value) <= high)):
+                    missing[f"the {heading.sensor} cannot be that. Check the unit"].append(cell)
+                elif self._hints.duplicates != "first" or time not in samples:
+                    samples[time] = time, value, accuracy
+        warnings = [missing_warning(cells, cause) for cause, cells in missing.items()]
+        return Samples(*np.array(sorted(samples.values())).reshape(-1, 3).T), [*warnings, *abridged(errors)]
+
+    def _sample(self, heading: _SensorHeading, row: int, cell: Cell, sign: int) -> tuple[float, float, float]:
+        """Return a cell's time, value and accuracy in SI. A period's mean is a sample from its middle."""
+        time = self._times.seconds[row]
+        value = sign * self._si(heading.unit, number_in(self._table, cell.text))
+        length_s = self._times.ends.get(row, time) - time
+        is_flow = heading.sensor.quantity is Quantity.FLOW
+        scale = share_of_period(heading.unit, length_s) if is_flow and heading.unit and length_s else 1.0
+        return time + length_s / 2 if self._times.are_means else time, value * scale, heading.accuracy * scale
 
     def _unit(self, kind: ComponentKind, text: str) -> tuple[Quantity, Unit | None]:
         if kind in _STATIONS and text.lower() in ("", "-", "1", "ratio"):
@@ -148,9 +174,13 @@ class _ColumnReader:
         for quantity, units in _UNITS.items():
             if unit := find_unit(text, units):
                 return quantity, unit
-        names = ", ".join(unit.name for units in _UNITS.values() for unit in units)
+        if amount := amount_unit(text, in_periods=bool(self._times.ends)):
+            return Quantity.FLOW, amount
         fault = f"{quoted(text)} is not a unit" if text else "the unit is missing"
-        raise ValueError(f"{fault}. Write one as in junction:18 [bar], from {names}.")
+        raise ValueError(
+            f"{fault}. Write it as in junction:18 [bar]. A pressure has {offered(PRESSURE_UNITS)}, and a flow has "
+            f"{offered(FLOW_UNITS)}."
+        )
 
     def _si(self, unit: Unit | None, number: float) -> float:
         return unit.to_si(number, self._network.gas) if unit else number

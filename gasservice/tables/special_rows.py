@@ -18,6 +18,11 @@ _TOTAL = re.compile(r"(?:(?:grand|sub|daily|day)[ -]?)?(?:totals?|sum|summe|gesa
 _STATISTIC = re.compile(r"(?:average|avg|mean|min|minimum|max|maximum|peak)\b", re.IGNORECASE)
 
 
+def is_number(text: str) -> bool:
+    """Return whether a cell looks like a number, in any style."""
+    return bool(_NUMBER.fullmatch(text)) and not _TIME.match(text)
+
+
 def is_value(text: str) -> bool:
     """Return whether a cell holds a number, a date or a time of day."""
     return bool(_NUMBER.fullmatch(text) or _TIME.match(text))

@@ -1,32 +1,23 @@
-"""Reading a table's time column, by the same rules for gas series, outages, measurements and load profiles."""
+"""Reading a table's times, by the same rules for gas series, outages, measurements and load profiles."""
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, tzinfo
-from functools import cache
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import Literal, TypeAlias
 
 from gasservice.errors import InputError, Problem, Severity
+from gasservice.tables.listed_days import count_through_clock_changes, place_in_gas_days, runs_forwards
+from gasservice.tables.stamps import HOUR, RowKind, Stamp, StampReader, Stamps, has_dates, moment_in
 from gasservice.tables.table import Cell, Table
-from gasservice.tables.times import (
-    DateOrderError,
-    RepeatedHourError,
-    in_utc,
-    parse_written_time,
-    parse_zone,
-    shows_day_first,
-)
+from gasservice.tables.time_headings import TimeColumns, TimeRole, time_heading
+from gasservice.tables.times import DateOrderError, RepeatedHourError, SkippedHourError, in_utc, shows_day_first
+from gasservice.tables.zones import named_zone, names_winter_time
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 RepeatedHour: TypeAlias = Literal["first", "second", "in-order"]
 
-TIME_HEADING = re.compile(
-    r"(?P<name>time|date|time[ _]?stamp|date[ _/]?time)(?:[ _](?P<utc>utc)| ?[\[(](?P<zone>[^\[\]()]*)[\])])?",
-    re.IGNORECASE,
-)
-_TIME_OF_DAY = re.compile(r":|\dt\d|\d ?[ap]\.?m\b|\d-\d\d \d\d", re.IGNORECASE)
+_YES = ("y", "yes", "true", "1")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,16 +25,18 @@ class TimeRemedies:
     """The words by which messages tell a program's user how to settle an ambiguous time.
 
     Attributes:
-        example_heading: The heading of a typical column of values.
+        header: A sentence that says how to head the times.
         zone: A clause that says how to state the time zone.
         date_order: A clause that says how to state whether the day or the month comes first.
         repeated_hour: A clause that says how to choose within the hour that comes twice.
+        day_start: A clause that says what to do about dates that are gas days.
     """
 
-    example_heading: str
+    header: str
     zone: str
     date_order: str
     repeated_hour: str
+    day_start: str
 
 
 @dataclass(frozen=True)
@@ -51,14 +44,18 @@ class RowTimes:
     """The times of a table's rows.
 
     Attributes:
-        seconds: The POSIX time of each row whose time could be read, by the row's index.
-        columns: The indices of the columns that gave the times.
-        problems: An error for each other row, after a warning if UTC was assumed.
+        seconds: The POSIX time of each row whose time could be read, by the row's index. For a period, its start.
+        columns: The indices of the columns that tell the time.
+        problems: An error for each other row, after warnings of what was assumed.
+        ends: The POSIX time at which each row's period ends. It is empty if the rows are instants.
+        are_means: Whether the table states the periods' ends, so that a value cannot be a sample from the start.
     """
 
     seconds: dict[int, float]
     columns: list[int]
     problems: list[Problem]
+    ends: dict[int, float]
+    are_means: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,64 +76,103 @@ class TimeReader:
     repeated_hour: RepeatedHour | None = None
     day_start: time | None = None
 
-    def read_rows(self, table: Table, series_of_row: Sequence[Hashable] = ()) -> RowTimes:
-        """Return the time of each row. Raise InputError unless the table has exactly one time column.
+    def read_rows(self, table: Table, series_of_row: Sequence[Hashable] = (), *, in_steps: bool = False) -> RowTimes:
+        """Return the time of each row. Raise InputError if the header does not show which columns tell it.
 
-        `series_of_row` names each row's series, if the table has several that each repeat the times.
+        Args:
+            table: The table.
+            series_of_row: Each row's series, if the table has several that each repeat the times.
+            in_steps: Whether its values are marked as steps, so that clocks from 01:00 to 24:00 end their periods.
         """
-        columns = self._find_columns(table)
-        zone = _zone_in_heading(table.header[columns[-1]]) or self.zone
-        seconds, problems = self._read(table.file, _time_cells(table, columns), zone, series_of_row)
-        return RowTimes(seconds, columns, problems)
+        columns = TimeColumns.of(table)
+        if not has_dates(columns):
+            message = f'the header has no "time" column. {self.remedies.header}'
+            raise InputError.at(f"{table.file}, row {table.header[0].row}", message)
+        stamps = StampReader(columns, series_of_row, self._day_first, self.day_start).read(in_steps=in_steps)
+        self._give_zones(stamps, columns)
+        day_start = place_in_gas_days(stamps, self.day_start, self.remedies.day_start)
+        count_through_clock_changes(stamps, day_start)
+        seconds, ends = self._in_seconds(stamps)
+        are_means = stamps.kind in (RowKind.SPANS, RowKind.ENDS)
+        return RowTimes(seconds, columns.indices, self._problems(table.file, stamps), ends, are_means)
 
     def read_cells(self, file: str, cells: Sequence[Cell]) -> tuple[dict[int, float], list[Problem]]:
         """Return the POSIX time of each cell that can be read, by its index, and the problems of the rest."""
-        return self._read(file, cells, self.zone, ())
-
-    def _read(
-        self, file: str, cells: Sequence[Cell], zone: tzinfo | None, series_of_row: Sequence[Hashable]
-    ) -> tuple[dict[int, float], list[Problem]]:
-        day_first = self.date_order == "day-first" if self.date_order else shows_day_first(cell.text for cell in cells)
-        parse = cache(lambda text: self._parse(text, day_first))
-        occurrences: Counter[tuple[Hashable, datetime]] = Counter()
-        seconds = {}
-        problems = []
-        lacks_offset = False
+        day_first = shows_day_first(cell.text for cell in cells) if self._day_first is None else self._day_first
+        stamps = Stamps({}, RowKind.INSTANTS, TimeRole.TIME, None)
         for index, cell in enumerate(cells):
             try:
-                if not cell.text:
-                    raise ValueError(self._missing_time_message(is_first_row=index == 0))
-                written = parse(cell.text)
-                series = series_of_row[index] if series_of_row else None
-                occurrences[series, written] += 1
-                fold = self._fold(is_repeat=occurrences[series, written] > 1)
-                seconds[index] = in_utc(written, zone or UTC, fold=fold).timestamp()
-                lacks_offset |= written.tzinfo is None
+                moment = moment_in(cell.text, day_first, self.day_start)
+                stamps.by_row[index] = Stamp(cell, None, moment.date(), moment, zone=self.zone)
             except ValueError as error:
-                problems.append(Problem(cell.place, self._with_remedy(error)))
-        if lacks_offset and zone is None:
+                stamps.faults.append((cell, error))
+        return self._in_seconds(stamps)[0], self._problems(file, stamps)
+
+    @property
+    def _day_first(self) -> bool | None:
+        return self.date_order == "day-first" if self.date_order else None
+
+    def _give_zones(self, stamps: Stamps, columns: TimeColumns) -> None:
+        """Give each stamp the zone of its row, or else of a heading, or else the user's, and any flag of a repeat."""
+        headings = [columns.heading(role) for role in (stamps.role, stamps.day_role) if role]
+        common = next(filter(None, map(self._zone_in_heading, headings)), self.zone)
+        names = columns.cells(TimeRole.ZONE) if TimeRole.ZONE in columns else []
+        flags = columns.cells(TimeRole.REPEATED_HOUR) if TimeRole.REPEATED_HOUR in columns else []
+        flagged = {row for row in stamps.by_row if flags and flags[row].text.lower() in _YES}
+        if len({stamps.by_row[row].start.hour for row in flagged}) > 1:
+            flagged.clear()  # the flag is on all of summer time, and not on the hour that repeats
+        for row, stamp in list(stamps.by_row.items()):
+            name = names[row].text if names else ""
+            try:
+                stamp.zone = named_zone(name, self.zone) if name and name.lower() != "local" else common
+            except ValueError as error:
+                stamps.faults.append((names[row], error))
+                del stamps.by_row[row]
+            if names_winter_time(name):
+                stamp.is_repeat = True
+            elif flagged:
+                stamp.is_repeat = row in flagged
+
+    def _zone_in_heading(self, cell: Cell) -> tzinfo | None:
+        heading = time_heading(cell.text)
+        try:
+            return named_zone(heading.zone, self.zone) if heading and heading.zone else None
+        except ValueError as error:
+            raise InputError.at(cell.place, str(error)) from None
+
+    def _in_seconds(self, stamps: Stamps) -> tuple[dict[int, float], dict[int, float]]:
+        """Return the POSIX time of each row's start, and of its end if it has one. Other rows get a fault."""
+        rows = list(stamps.by_row.items())
+        is_in_periods = stamps.kind is not RowKind.INSTANTS
+        if is_in_periods and not runs_forwards(stamp.start for _, stamp in rows):
+            rows.reverse()
+        counts = Counter((stamp.series, stamp.start) for _, stamp in rows)
+        seen = set()
+        starts = {}
+        ends = {}
+        for row, stamp in rows:
+            written = stamp.series, stamp.start
+            # Periods follow one another, so two that start at the same time are the two passes through that hour.
+            choice = self.repeated_hour or ("in-order" if is_in_periods and counts[written] == 2 else None)
+            is_second = {"first": False, "second": True, "in-order": written in seen, None: None}[choice]
+            seen.add(written)
+            try:
+                start, end = _span_in_utc(stamp, is_second if stamp.is_repeat is None else stamp.is_repeat, stamps.kind)
+            except ValueError as error:
+                stamps.faults.append((stamp.cell, error))
+                continue
+            starts[row] = start.timestamp()
+            if end:
+                ends[row] = end.timestamp()
+        return dict(sorted(starts.items())), ends
+
+    def _problems(self, file: str, stamps: Stamps) -> list[Problem]:
+        problems = list(stamps.warnings)
+        if any(stamp.start.tzinfo is None and stamp.zone is None for stamp in stamps.by_row.values()):
             message = f"times with no offset are read as UTC. If they are local, {self.remedies.zone}."
             problems.insert(0, Problem(file, message, Severity.WARNING))
-        return seconds, problems
-
-    def _parse(self, text: str, day_first: bool | None) -> datetime:
-        written = parse_written_time(text, day_first=day_first)
-        if self.day_start and not _TIME_OF_DAY.search(text):
-            return datetime.combine(written.date(), self.day_start)
-        return written
-
-    def _fold(self, *, is_repeat: bool) -> int | None:
-        """Return `datetime.fold` for a time in the hour that comes twice, or None if the user has not chosen."""
-        if self.repeated_hour is None:
-            return None
-        is_second = self.repeated_hour == "second" or (self.repeated_hour == "in-order" and is_repeat)
-        return 1 if is_second else 0
-
-    def _missing_time_message(self, *, is_first_row: bool) -> str:
-        message = "the row has no time. Give it one, or remove the row."
-        if is_first_row:  # which is where a row of units would be
-            message += f" Units belong in the headings, as in {self.remedies.example_heading}."
-        return message
+        faults = sorted(stamps.faults, key=lambda fault: fault[0].row)
+        return problems + [Problem(cell.place, self._with_remedy(error)) for cell, error in faults]
 
     def _with_remedy(self, error: ValueError) -> str:
         if isinstance(error, DateOrderError):
@@ -145,33 +181,32 @@ class TimeReader:
             return f"{error} Or {self.remedies.repeated_hour}."
         return str(error)
 
-    def _find_columns(self, table: Table) -> list[int]:
-        """Return the index of the one time column, or those of the date column and the clock column."""
-        matches = enumerate(TIME_HEADING.fullmatch(cell.text) for cell in table.header)
-        found = sorted((match["name"].lower(), index) for index, match in matches if match)
-        if len(found) == 1 or [name for name, _ in found] == ["date", "time"]:
-            return [index for _, index in found]
-        place = f"{table.file}, row {table.header[0].row}"
-        if found:
-            raise InputError.at(place, "the header has several time columns. Keep one.")
-        example = f"time,{self.remedies.example_heading}"
-        raise InputError.at(place, f'the header has no "time" column. It should read like: {example}')
+
+def dropped_value_warning(cell: Cell) -> Problem:
+    """Return the warning for a value in steps at a table's last instant, after which it has no time to hold."""
+    remedy = 'To use it, add a row with the time at which it ends, or head the times "start".'
+    return Problem(
+        cell.place, f"the last row only ends the span, so {cell.text} is not used. {remedy}", Severity.WARNING
+    )
 
 
-def _time_cells(table: Table, columns: Sequence[int]) -> list[Cell]:
-    if len(columns) == 1:
-        return table.column(columns[0])
-    pairs = zip(table.column(columns[0]), table.column(columns[1]), strict=True)
-    # A spreadsheet may keep a midnight on each of its dates.
-    return [
-        day._replace(text=f"{day.text.removesuffix('T00:00:00')} {clock.text or '(no time)'}") for day, clock in pairs
-    ]
-
-
-def _zone_in_heading(heading: Cell) -> tzinfo | None:
-    match = TIME_HEADING.fullmatch(heading.text)
-    name = match and (match["utc"] or match["zone"])
+def _span_in_utc(stamp: Stamp, is_second: bool | None, kind: RowKind) -> tuple[datetime, datetime | None]:
+    """Return a stamp's start and end in UTC. `is_second` chooses within the hour that comes twice."""
+    zone = stamp.zone or UTC
+    fold = None if is_second is None else int(is_second)
+    if stamp.end is None:
+        return in_utc(stamp.start, zone, fold=fold), None
+    end_zone = stamp.end.tzinfo or stamp.start.tzinfo or zone
+    length = stamp.end.replace(tzinfo=None) - stamp.start.replace(tzinfo=None)
     try:
-        return parse_zone(name) if name and name.lower() != "local" else None
-    except ValueError as error:
-        raise InputError.at(heading.place, str(error)) from None
+        start = in_utc(stamp.start, zone, fold=fold)
+    except SkippedHourError:
+        if kind is not RowKind.ENDS:
+            raise
+        start = in_utc(stamp.end, zone) - length  # its end is what was written, and the clocks skipped to it
+    if stamp.end.tzinfo is None and timedelta(0) < length <= HOUR:
+        return start, start + length  # 02:00 to 03:00 is one hour, even when the clocks go back within it
+    ends = (stamp.end.replace(tzinfo=end_zone, fold=which).astimezone(UTC) for which in (0, 1))
+    if (end := next((end for end in ends if end > start), None)) is None:
+        raise ValueError("its period must end after it starts.")
+    return start, end

@@ -51,6 +51,10 @@ class RepeatedHourError(ValueError):
     """A local time in the hour that comes twice."""
 
 
+class SkippedHourError(ValueError):
+    """A local time in the hour that the clocks skip."""
+
+
 def parse_duration(text: str) -> timedelta:
     """Return the duration in a text such as "24h", "15 min" or "1h30m". Raise ValueError for anything else."""
     spelled = text.strip().lower()
@@ -108,7 +112,8 @@ def in_utc(time: datetime, zone: tzinfo, *, fold: int | None = None) -> datetime
     if first.utcoffset() == second.utcoffset():
         return first.astimezone(UTC)
     if first.timestamp() > second.timestamp():
-        raise ValueError(f"{time} does not exist in {zone}, as the clocks go forward. Correct it or give an offset.")
+        message = f"{time} does not exist in {zone}, as the clocks go forward. Correct it or give an offset."
+        raise SkippedHourError(message)
     if fold is not None:
         return (second if fold else first).astimezone(UTC)
     raise RepeatedHourError(

@@ -75,3 +75,23 @@ def test_us_units_reach_the_summary_and_the_messages(tmp_path):
 def test_help_loads_nothing_heavy():
     code = "import sys, gasservice.cli; print({'numpy', 'openpyxl', 'defusedxml'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_draft_ties_the_names_that_are_ids_and_suggests_the_rest(tmp_path):
+    export = "Zeit;Messstelle;Wert;Einheit\n" + "".join(
+        f"15.01.2027 06:0{minute};{name};{value + minute},5;{unit}\n"
+        for name, value, unit in (("18", 41, "barg"), ("PT_6", 42, "barg"), ('Tor "Nord"', 3, "°C"))
+        for minute in (0, 5)
+    )
+    options = [examples.NETWORK, "--measurements", written(tmp_path, {"scada.csv": export}), "--json"]
+    draft = tmp_path / "tags.toml"
+    assert "--mapping" in json.loads(run(*options).stdout)["problems"][0]["message"]
+    report = json.loads(run(*options, "--draft-mapping", draft).stdout)
+    assert (report["ok"], report["measurements"]["readings"]) == (True, {"pressure:junction:18": 2})
+
+    completed = draft.read_text(encoding="utf-8").replace('# "PT_6"', '"PT_6"')
+    draft.write_text(completed, encoding="utf-8")
+    readings = json.loads(run(*options, "--mapping", draft).stdout)["measurements"]["readings"]
+    assert list(readings) == ["pressure:junction:18", "pressure:junction:6"]
+    assert "exists already" in run(*options, "--draft-mapping", draft).stdout
+    assert draft.read_text(encoding="utf-8") == completed

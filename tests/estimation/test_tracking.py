@@ -239,3 +239,29 @@ def test_set_points_hold_just_while_a_plan_with_them_is_in_force(begins):
     whole = PLANNED.overlaid(BUSIER)
     handover = simulate(BOOSTED, whole.overlaid(before).over(START, START + 5 * HOUR), initial=boosted_start())
     assert error_pa(result.state, simulate(BOOSTED, whole.overlaid(after), initial=handover.final_state)) < 1e3
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        *(("ratio:compressor:2", ratio) for ratio in (0, 0.5, 5)),
+        *(("pressure:junction:1", pressure_pa) for pressure_pa in (101_325, 1e8)),
+        ("pressure:junction:18", 0),
+        ("flow:delivery:18", -9999),
+    ],
+)
+def test_an_impossible_reading_is_set_aside_though_no_other_sensor_reports(name, value):
+    sensor = Sensor.named(name)
+    dead = [Reading(sensor, float(time), value) for time in at_hour(np.arange(1, 25) / 12)]
+    result = tracked(dead, hours=2)
+    assert result.estimate.sensors[sensor].status is SensorStatus.BAD_DATA
+    assert np.abs(error_pa(result.state, real_day())).max() < 2e3
+
+
+def test_a_meter_that_comes_back_from_impossible_readings_is_used_at_once():
+    sensor = Sensor.named("ratio:compressor:2")
+    planned = day().schedule.series[SeriesKey(SeriesKind.COMPRESSOR, "2")]
+    times = at_hour(np.arange(1, 49) / 12)
+    result = tracked([Reading(sensor, t, 0.0 if t <= at_hour(2) else float(planned.at(t))) for t in times], hours=4)
+    assert result.estimate.sensors[sensor].status is SensorStatus.USED
+    assert np.abs(error_pa(result.state, real_day())).max() < 2e3

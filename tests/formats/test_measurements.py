@@ -6,7 +6,7 @@ import pytest
 
 from gasservice import examples
 from gasservice.errors import InputError
-from gasservice.formats import read_measurements, read_network
+from gasservice.formats import SeriesHints, read_measurements, read_network
 
 NETWORK = read_network(examples.NETWORK)
 CLEAN = """time,junction:18 [barg ±0.05],delivery:18 [kg/h],compressor:2,compressor:2 [kg/s]
@@ -61,3 +61,89 @@ def test_a_mistake_is_refused_with_its_cause(tmp_path, old, new, words):
         read(tmp_path, CLEAN.replace(old, new))
     (problem,) = caught.value.problems
     assert ("column" in problem.place, words in problem.message) == (True, True), problem
+
+
+def rows(*cells):
+    return "".join(f"2027-01-15T06:{5 * step:02}Z,{cell}\n" for step, cell in enumerate(cells))
+
+
+def minutes(file):
+    """Return the minutes at which each sensor has a reading."""
+    return [(samples.times % 3600 / 60).tolist() for samples in file.samples.values()]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "DateTime,TagName,Value,Quality\n"
+        + rows(*(f"junction:2 [bar],{one}" for one in ("47,Good", "45,Bad", "47,Good"))),
+        "Time,Tag,Value,UoM,Status\n" + rows("junction:2,47,bar,OK", "junction:2,45,,Comm Fail", "junction:2,47,bar,"),
+        *(
+            f"Timestamp,junction:2 [bar],{heading}\n" + rows(f"47,{good}", f"45,{bad}", f"47,{good}")
+            for heading, good, bad in [
+                ("Quality", 192, 0),
+                ("OPC Quality", 216, 64),
+                ("StatusCode", 0, "0x808C0000"),
+                ("StatusCode", 0, 1083179008),
+                ("Quality", "Good_LocalOverride", "UncertainLastUsableValue"),
+                ("Quality", 100, 0),
+                ("IsGood", 1, 0),
+                ("Questionable", "FALSE", "TRUE"),
+                ("junction:2.Quality", "Good", "Substituted"),
+            ]
+        ),
+        *(
+            "Timestamp,junction:2 [bar]\n" + rows(47, cell, 47)
+            for cell in (
+                "[-11059] No Good Data For Calculation",
+                "I/O Timeout",
+                "1.#QNAN",
+                -9999,
+                -999.25,
+                3.4e38,
+                0,
+                9999,
+            )
+        ),
+    ],
+)
+def test_a_bad_sample_is_missing_with_a_warning(tmp_path, text):
+    file = read(tmp_path, text)
+    (samples,) = file.samples.values()
+    assert (minutes(file), samples.values.tolist()) == ([[0, 10]], [47e5, 47e5])
+    (warning,) = file.warnings
+    assert ("row 3" in warning.place, "missing reading" in warning.message) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "expected"),
+    [
+        ("{0},{1},Quality", "47,47,Bad", [[0], [0]]),
+        ("{0},Quality,{1},Quality", "47,Bad,47,Good", [[0], [0, 5]]),
+        ("{0},Quality,{1}", "47,Bad,47", [[0], [0, 5]]),
+        ("{0},{1},junction:2 quality", "47,47,Bad", [[0], [0, 5]]),
+    ],
+)
+def test_a_quality_is_of_the_column_that_it_names_or_follows(tmp_path, header, cells, expected):
+    text = f"time,{header.format('junction:2 [bar]', 'junction:3 [bar]')}\n" + rows(cells.replace("Bad", "Good"), cells)
+    assert minutes(read(tmp_path, text)) == expected
+
+
+def test_codes_that_could_mean_either_are_refused_until_a_mapping_settles_them(tmp_path):
+    text = "time,tag,value,quality\n" + rows("PT-2.PV,47,0", "PT-2.PV,45,1", "PT-2.PV,55,0")
+    names = '[names]\n"PT-2.PV" = "junction:2 [barg ±0.1]"'
+    hints = SeriesHints(mapping=tmp_path / "tags.toml")
+    hints.mapping.write_text(names, encoding="utf-8")
+    with pytest.raises(InputError, match=r"good_quality = \[0\]"):
+        read(tmp_path, text, hints=hints)
+    hints.mapping.write_text(f"good_quality = [0]\nsentinels = [55]\n{names}", encoding="utf-8")
+    (samples,) = read(tmp_path, text, hints=hints).samples.values()
+    assert (samples.values.tolist(), samples.accuracies.tolist()) == ([47e5 + 101_325], [1e4])
+
+
+def test_meters_add_up_and_an_hours_quantity_is_a_flow_at_its_middle(tmp_path):
+    (tmp_path / "tags.toml").write_text('[names]\nA = "+delivery:18 [t]"\nB = "+delivery:18 [t]"')
+    text = "date,time,A,B\n2027-01-15,06:00-07:00,18,36\n2027-01-15,07:00-08:00,18,Bad"
+    (samples,) = read(tmp_path, text, zone=UTC, hints=SeriesHints(mapping=tmp_path / "tags.toml")).samples.values()
+    assert samples.times.tolist() == [datetime(2027, 1, 15, 6, 30, tzinfo=UTC).timestamp()]
+    assert samples.values.tolist() == [15]

@@ -5,14 +5,21 @@ import pytest
 
 from gasservice.errors import InputError, Severity
 from gasservice.tables.reading import parse_table
-from gasservice.tables.time_columns import TIME_HEADING, TimeReader, TimeRemedies
+from gasservice.tables.time_columns import TimeReader, TimeRemedies
+from gasservice.tables.time_headings import heads_times
 
-REMEDIES = TimeRemedies(example_heading="x [m]", zone="name a zone", date_order="name an order", repeated_hour="pick")
+REMEDIES = TimeRemedies(
+    header="Head it.",
+    zone="name a zone",
+    date_order="name an order",
+    repeated_hour="pick",
+    day_start="name a start",
+)
 BERLIN = ZoneInfo("Europe/Berlin")
 
 
 def read(text, series_of_row=(), **choices):
-    table = parse_table("t.csv", text.encode(), TIME_HEADING.fullmatch)
+    table = parse_table("t.csv", text.encode(), heads_times)
     return TimeReader(remedies=REMEDIES, **choices).read_rows(table, series_of_row)
 
 
@@ -27,7 +34,7 @@ def test_a_zone_in_the_heading_comes_before_the_readers_own():
 def test_a_date_and_a_clock_column_are_joined_in_either_order():
     times = read("time,x,date\n06:30,1,15.01.2027", zone=BERLIN)
     assert in_utc(times) == ["01-15 05:30"]
-    assert times.columns == [2, 0]
+    assert times.columns == [0, 2]
 
 
 def test_only_a_bare_date_begins_at_the_start_of_the_day():
@@ -47,7 +54,7 @@ def test_each_series_passes_through_the_repeated_hour_in_its_own_order():
         ("2027-01-15 06:00", None, Severity.WARNING, "name a zone."),
         ("03/04/2027 06:00", UTC, Severity.ERROR, "Or name an order."),
         ("2027-10-31 02:30", BERLIN, Severity.ERROR, "Or pick."),
-        ("", UTC, Severity.ERROR, "as in x [m]."),
+        ("", UTC, Severity.ERROR, "or remove the row."),
     ],
 )
 def test_a_doubtful_time_gets_the_remedy_of_the_program_that_reads_it(cell, zone, severity, ending):

@@ -6,10 +6,20 @@ from dataclasses import dataclass
 
 from gasservice.errors import did_you_mean
 from gasservice.formats.series.hints import SeriesHints
+from gasservice.formats.series.mapping import folded
 from gasservice.network import Network, SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, series_keys
-from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, PRICE_UNITS, Unit, find_unit
+from gasservice.network.units import (
+    FLOW_UNITS,
+    MASS_UNITS,
+    POWER_UNITS,
+    PRESSURE_UNITS,
+    PRICE_UNITS,
+    Unit,
+    find_unit,
+    offered,
+)
 from gasservice.tables.text import quoted
 
 # The first unit of each kind is its SI unit. The other kinds are pure numbers.
@@ -46,9 +56,13 @@ def si_heading(key: SeriesKey) -> str:
 
 
 class HeadingParser:
-    """A parser of headings for one network, whose ids may differ from those typed in case and spacing."""
+    """A parser of headings for one network, whose ids may differ from those typed in case and spacing.
 
-    def __init__(self, network: Network, hints: SeriesHints) -> None:
+    If the table's rows are periods, a series is in steps unless it is marked, and a flow may be an amount for each.
+    """
+
+    def __init__(self, network: Network, hints: SeriesHints, *, in_periods: bool = False) -> None:
+        self._in_periods = in_periods
         self.accepted_keys = frozenset(series_keys(network))
         self._hints = hints
         self._keys = {*self.accepted_keys, *map(SeriesKey.of, network.receipts)}
@@ -75,13 +89,14 @@ class HeadingParser:
             name = rest[: brackets.start()].removesuffix(" ")
             notes = brackets[1] or brackets[2] or ""
         shapes = _SHAPE.findall(notes)
-        stepped = any(shape.lower() != "linear" for shape in shapes) if shapes else kind is SeriesKind.VALVE
+        usually_stepped = self._in_periods or kind is SeriesKind.VALVE
+        stepped = any(shape.lower() != "linear" for shape in shapes) if shapes else usually_stepped
         unit = _SHAPE.sub("", notes).strip(" ,;")
         key = self.key(kind, name)
         if kind in _STATIONS and unit.lower() not in _NO_UNIT:
             key = _set_point_in_unit(key, unit)
         hinted = None if unit else self.hinted_unit(key.kind)
-        return SeriesHeading(key, hinted or _unit(key, unit), stepped)
+        return SeriesHeading(key, hinted or _unit(key, unit, in_periods=self._in_periods), stepped)
 
     def key(self, kind: SeriesKind, name: str) -> SeriesKey:
         """Return the network's key that a name stands for, or else a key with the name as it was typed."""
@@ -106,7 +121,7 @@ class ComponentNames:
     def __init__(self, network: Network) -> None:
         self._by_folded_name: dict[tuple[ComponentKind, str], list[str]] = defaultdict(list)
         for component in network.components:
-            self._by_folded_name[component.kind, _folded(component.id)].append(component.id)
+            self._by_folded_name[component.kind, folded(component.id)].append(component.id)
 
     def find(self, text: str) -> ComponentRef:
         """Return the component in a name, or raise ValueError with the remedy. The network may lack that id."""
@@ -114,19 +129,15 @@ class ComponentNames:
         kinds = {str(kind): kind for kind in ComponentKind}
         if not (colon and name):
             raise ValueError("it must name a component as kind:id, such as compressor:2.")
-        if (kind := kinds.get(_folded(word.replace("_", " ")))) is None:
+        if (kind := kinds.get(folded(word.replace("_", " ")))) is None:
             raise ValueError(f"{quoted(word)} is not a kind of component.{did_you_mean(word.lower(), kinds)}")
-        without_decimals = self._by_folded_name.get((kind, _folded(name).removesuffix(".0")), [])
-        alike = self._by_folded_name.get((kind, _folded(name)), without_decimals)
+        without_decimals = self._by_folded_name.get((kind, folded(name).removesuffix(".0")), [])
+        alike = self._by_folded_name.get((kind, folded(name)), without_decimals)
         return ComponentRef(kind, alike[0] if len(alike) == 1 else name)
 
 
 def _folded_key(key: SeriesKey) -> SeriesKey:
-    return SeriesKey(key.kind, _folded(key.id))
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return SeriesKey(key.kind, folded(key.id))
 
 
 def _set_point_in_unit(station: SeriesKey, unit: str) -> SeriesKey:
@@ -138,24 +149,34 @@ def _set_point_in_unit(station: SeriesKey, unit: str) -> SeriesKey:
         return flow
     if find_unit(unit, PRESSURE_UNITS):
         return SeriesKey(SeriesKind(f"{station.kind}_{SetPoint.DISCHARGE}"), station.id)
-    pressures, flows = (", ".join(one.name for one in units) for units in (PRESSURE_UNITS, FLOW_UNITS))
     raise ValueError(
-        f"{quoted(unit)} is not a unit of this column. A ratio has none, a discharge pressure has one of {pressures}, "
-        f"and a flow has one of {flows}."
+        f"{quoted(unit)} is not a unit of this column. A ratio has none, a discharge pressure has "
+        f"{offered(PRESSURE_UNITS)}, and a flow has {offered(FLOW_UNITS)}."
     )
 
 
-def _unit(key: SeriesKey, text: str) -> Unit | None:
+def _unit(key: SeriesKey, text: str, *, in_periods: bool) -> Unit | None:
     if key.kind not in UNITS:
         if text.lower() not in _NO_UNIT:
             raise ValueError(f"a {key.kind} column is a pure number. Remove the unit {quoted(text)}.")
         return None
     if unit := find_unit(text, UNITS[key.kind]):
         return unit
-    names = ", ".join(unit.name for unit in UNITS[key.kind])
+    if UNITS[key.kind] is FLOW_UNITS and (amount := amount_unit(text, in_periods=in_periods)):
+        return amount
+    names = offered(UNITS[key.kind])
     if not text:
         option = {PRESSURE_UNITS: ", or give --pressure-unit", FLOW_UNITS: ", or give --flow-unit"}.get(
             UNITS[key.kind], ""
         )
-        raise ValueError(f"the unit is missing. Write it as in {si_heading(key)}{option}, with one of {names}.")
-    raise ValueError(f"{quoted(text)} is not a unit of this column. Use one of {names}.")
+        raise ValueError(f"the unit is missing. Write it as in {si_heading(key)}{option}, with {names}.")
+    raise ValueError(f"{quoted(text)} is not a unit of this column. Use {names}.")
+
+
+def amount_unit(text: str, *, in_periods: bool) -> Unit | None:
+    """Return the unit of an amount of gas, or None. Raise ValueError if the table has no periods to spread it over."""
+    amount = find_unit(text, MASS_UNITS)
+    if amount and not in_periods:
+        remedy = f'Give a flow, as in {text}/h or {text}/d, or head the times "date", "start" or "end".'
+        raise ValueError(f"{text} is an amount, and the rows are not periods. {remedy}")
+    return amount

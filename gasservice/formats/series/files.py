@@ -7,17 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from gasservice.errors import InputError
+from gasservice.formats.series.channel_series import series_in
+from gasservice.formats.series.channels import read_channels, table_of_channels
 from gasservice.formats.series.columns import si_heading
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.formats.series.long_layout import is_long, read_long
-from gasservice.formats.series.wide_layout import read_wide
+from gasservice.formats.series.mapping import read_mapping
 from gasservice.network import Network, SeriesSet
 from gasservice.network.plausibility import series_warnings
 from gasservice.network.times import iso
 from gasservice.tables import write_table
 from gasservice.tables.bundles import Member, folder_members, is_folder, is_zip, zip_members
 from gasservice.tables.text import FilePath, opening_character
-from gasservice.tables.time_columns import TIME_HEADING
 
 _WRITTEN_DIGITS = 12  # values come back to better than 1e-10 of themselves
 _JUMP_TOLERANCE = 1e-9  # relative, and in the series' unit: anything less is rounding
@@ -65,8 +66,11 @@ def _read(path: Path, network: Network, zone: tzinfo | None, hints: SeriesHints)
 
 
 def _read_table(file: str, data: bytes, network: Network, zone: tzinfo | None, hints: SeriesHints) -> SeriesSet:
-    table = hints.table(file, data, TIME_HEADING.fullmatch)
-    return (read_long if is_long(table) else read_wide)(table, network, zone, hints)
+    mapping = read_mapping(hints.mapping)
+    table = table_of_channels(file, data, hints, mapping)
+    if is_long(table):
+        return read_long(table, network, zone, hints)
+    return series_in(read_channels(table, zone, hints, mapping), network, hints)
 
 
 def write_series(path: FilePath, series_set: SeriesSet) -> None:

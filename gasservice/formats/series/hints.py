@@ -9,6 +9,7 @@ from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit, offered
 from gasservice.tables import Table
 from gasservice.tables.reading import HeadingTest, SheetChoiceError, parse_table
+from gasservice.tables.text import FilePath
 from gasservice.tables.time_columns import DateOrder, RepeatedHour, TimeReader, TimeRemedies
 
 DecimalMark: TypeAlias = Literal["point", "comma"]
@@ -25,10 +26,11 @@ _CHOICES = {
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(?::([0-5]\d)(?::00)?)?")
 _DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
 _TIME_REMEDIES = TimeRemedies(
-    example_heading="delivery:18 [kg/s]",
+    header="Name it in a file given with --mapping, or make it read like: time,delivery:18 [kg/s]",
     zone="give their zone with --time-zone",
     date_order="give --date-order day-first or month-first",
     repeated_hour="give --repeated-hour first, second or in-order",
+    day_start="say when they start with --day-start",
 )
 _UNITS = {"flow_unit": FLOW_UNITS, "pressure_unit": PRESSURE_UNITS}
 
@@ -47,8 +49,9 @@ class SeriesHints:
         empty_cells: "skip" to bridge an empty cell from the rows around it, or "zero".
         duplicates: "first" or "last": which of two values for one time to keep.
         repeated_hour: "first", "second" or "in-order", for a local time in the hour that comes twice.
-        day_start: The local time at which a date with no time of day begins. None means midnight.
+        day_start: The local time at which a gas day, or a date with no time of day, begins. None means midnight.
         sheet: The name of the workbook's sheet that holds the table.
+        mapping: The path of a mapping file, which ties an export's own headings and names to ours.
 
     Raises:
         InputError: A hint is not one of its choices.
@@ -63,18 +66,19 @@ class SeriesHints:
     repeated_hour: RepeatedHour | None = None
     day_start: time | None = None
     sheet: str | None = None
+    mapping: FilePath | None = None
 
     @classmethod
     def of(cls, options: object) -> "SeriesHints":
         """Return the hints that a command's options give.
 
         Args:
-            options: An object with an attribute for each hint, which holds text as it was typed, or None.
+            options: An object whose attributes hold the hints as they were typed. One that is absent or None is unset.
 
         Raises:
             InputError: An option is not one of its choices.
         """
-        given = {field.name: getattr(options, field.name) for field in fields(cls)}
+        given = {field.name: getattr(options, field.name, None) for field in fields(cls)}
         if (text := given["day_start"]) is not None:
             if not (found := _TIME_OF_DAY.fullmatch(text.strip())):
                 raise InputError.at("--day-start", f"it must be a time of day such as 06:00, not {text}.")

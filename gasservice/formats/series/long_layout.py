@@ -99,7 +99,8 @@ def _collect(collector: SeriesCollector, rows: Mapping[_SeriesName, Mapping[int,
         elif key in read:
             collector.problems.append(Problem(place, f"{key} is also given with another spelling of its id. Use one."))
         else:
-            collector.add(SeriesHeading(key, _unit(key.kind, system, parser), key.kind is SeriesKind.VALVE), cells)
+            stepped = key.kind is SeriesKind.VALVE or bool(collector.times.ends)
+            collector.add(SeriesHeading(key, _unit(key.kind, system, parser), stepped), cells)
             if name.parameter == _MAXIMUM:
                 requests.append(key)
             read.add(key)

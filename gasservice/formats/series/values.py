@@ -1,23 +1,26 @@
-"""Turning a table's cells into series in SI, for both the wide and the long layout."""
+"""Turning a table's cells into series in SI, for every layout."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from gasservice.errors import Problem, Severity, raise_errors
-from gasservice.formats.series.columns import SeriesHeading
+from gasservice.errors import InputError, Problem, Severity, raise_errors
+from gasservice.formats.series.columns import UNITS, SeriesHeading
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Gas, Network, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.display import Message, pascals
+from gasservice.network.listing import listed
 from gasservice.network.series_set import key_fault, value_faults
-from gasservice.network.times import instant, iso
-from gasservice.network.units import ATMOSPHERE_PA, Measure
+from gasservice.network.times import DAY_S, HOUR_S, instant, iso
+from gasservice.network.units import ATMOSPHERE_PA, FLOW_UNITS, Measure, Unit
 from gasservice.tables import Cell, Table
 from gasservice.tables.numbers import DecimalMarkError
 from gasservice.tables.text import quoted
-from gasservice.tables.time_columns import RowTimes
+from gasservice.tables.time_columns import RowTimes, dropped_value_warning
 
 _PROBLEMS_PER_COLUMN = 5  # a mistake that is made in every row is clear after a few
 _MAX_PROBLEMS = 200  # past this it is the wrong file, and reading on only takes time
@@ -26,6 +29,15 @@ _POSITIONS = {
     **dict.fromkeys(("open", "opened", "on", "true"), 1.0),
     **dict.fromkeys(("closed", "close", "shut", "off", "false"), 0.0),
 }
+_NEEDS_TWO_TIMES = "it needs rows for at least two times: the start and the end."
+
+
+class _ReadSeries(NamedTuple):
+    """A series' values in SI by their times, and the end of each one's period if the rows are periods."""
+
+    heading: SeriesHeading
+    values: dict[float, float]
+    ends: dict[float, float]
 
 
 @dataclass
@@ -37,17 +49,16 @@ class SeriesCollector:
     network: Network
     hints: SeriesHints
     problems: list[Problem] = field(default_factory=list)
-    _points: dict[SeriesHeading, dict[float, float]] = field(default_factory=dict)
+    _read_series: list[_ReadSeries] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.problems += abridged(self.times.problems)
         instants = self.times.seconds.values()
         self._start = min(instants, default=0.0)
-        self._end = max(instants, default=0.0)
-        if self._start == self._end and len(instants) == len(self.table.rows):
-            self.problems.append(
-                Problem(self.table.file, "it needs rows for at least two times: the start and the end.")
-            )
+        self._last = max(instants, default=0.0)
+        self._is_one_instant = self._start == self._last and not self.times.ends
+        if self._is_one_instant and len(instants) == len(self.table.rows):
+            self.problems.append(Problem(self.table.file, _NEEDS_TWO_TIMES))
 
     @property
     def has_too_many_problems(self) -> bool:
@@ -63,17 +74,52 @@ class SeriesCollector:
     def warn(self, place: str, message: str) -> None:
         self.problems.append(Problem(place, message, Severity.WARNING))
 
-    def add(self, heading: SeriesHeading, cells: Mapping[int, Cell]) -> None:
-        """Read one series from its cells, which are keyed by the index of their row."""
-        timed = [(time, cell) for time, cell in self._timed(cells) if not (heading.stepped and time == self._end)]
-        read, problems = self._read(timed, partial(self._value, heading))
+    def add(self, heading: SeriesHeading, cells: Mapping[int, Cell], sign: int = 1) -> None:
+        """Read one series from its cells, which are keyed by the index of their row. Series of one key add up."""
+        given = self._timed(cells)
+        # In steps, the row of the last instant only ends the span. So does an empty one after the last period.
+        closing = [cell for time, cell in given if heading.stepped and time == self._last]
+        closing = [cell for cell in closing if not (cell.text and self.times.ends)]
+        periods = {
+            cell: (self.times.seconds[row], self.times.ends[row])
+            for row, cell in cells.items()
+            if row in self.times.ends
+        }
+
+        def value_in(cell: Cell) -> float:
+            return sign * self._value(heading, cell) * self._to_rate(heading, periods.get(cell))
+
+        read, problems = self._read([(time, cell) for time, cell in given if cell not in closing], value_in)
         ordered = list(read.values())
         faults = value_faults(heading.key.kind, np.array([value for _, value in ordered]))
         problems += [Problem(ordered[index][0].place, fault) for index, fault in faults]
-        if (given := self._timed(cells)) and not read and not problems and self._start < self._end:
+        if given and not read and not problems and not self._is_one_instant:
             problems.append(Problem(given[0][1].place, f"{heading.key} has no value to use. Give one, or remove it."))
+        ends = {time: periods[cell][1] for time, (cell, _) in sorted(read.items()) if cell in periods}
+        if self.times.are_means:
+            problems += [
+                Problem(read[later][0].place, f"its period overlaps that of row {read[earlier][0].row}. Keep one.")
+                for earlier, later in pairwise(ends)
+                if ends[earlier] > later
+            ]
         self.problems += abridged(problems)
-        self._points[heading] = {time: read[time][1] for time in sorted(read)}
+        series = _ReadSeries(heading, {time: read[time][1] for time in sorted(read)}, ends if heading.stepped else {})
+        self._read_series.append(series)
+        if read and closing and closing[-1].text:
+            self._warn_if_dropped(series, closing[-1], value_in)
+
+    def _to_rate(self, heading: SeriesHeading, period: tuple[float, float] | None) -> float:
+        """Return the factor that turns a flow's value into its mean over its row's period."""
+        is_flow = UNITS.get(heading.key.kind) is FLOW_UNITS
+        return share_of_period(heading.unit, period[1] - period[0]) if is_flow and heading.unit and period else 1.0
+
+    def _warn_if_dropped(self, series: _ReadSeries, closing: Cell, parse: Callable[[Cell], float]) -> None:
+        """Warn of a value in the row that ends the span, unless it only repeats what holds before or after it."""
+        whole = self._series(series, self._last)
+        usual = [whole.values[-1], whole.values[0], whole.over(self._last, self._last + 1).values[0]]
+        with suppress(ValueError):
+            if not np.isclose(parse(closing), usual, rtol=1e-9, atol=0).any():
+                self.problems.append(dropped_value_warning(closing))
 
     def spans_out_of_service(self, cells: Mapping[int, Cell]) -> list[tuple[float, float]]:
         """Read a status from its cells, and return the spans in which it is 0. One that never returns has no end."""
@@ -112,10 +158,32 @@ class SeriesCollector:
 
     def finish(self) -> SeriesSet:
         """Return the series that were added. Raise InputError with every problem, if any is an error."""
-        found = [*self.problems, *_conversion_warnings(self.table.file, self._points, self.network.gas)]
+        end = max([self._last, *(time for one in self._read_series for time in one.ends.values())])
+        conversions = _conversion_warnings(
+            self.table.file, [one.heading.unit for one in self._read_series], self.network.gas
+        )
+        found = [*self.problems, *self._gap_warnings(end), *conversions]
         warnings = raise_errors(sorted(found, key=lambda problem: problem.severity is Severity.WARNING))
-        series = {heading.key: self._series(heading, points) for heading, points in self._points.items()}
-        return SeriesSet(instant(self._start), instant(self._end), series, warnings)
+        if end == self._start:
+            raise InputError.at(self.table.file, _NEEDS_TWO_TIMES)
+        series: dict[SeriesKey, Series] = {}
+        for one in self._read_series:
+            term = self._series(one, end)
+            series[one.heading.key] = series[one.heading.key] + term if one.heading.key in series else term
+        return SeriesSet(instant(self._start), instant(end), series, warnings)
+
+    def _gap_warnings(self, end: float) -> Iterator[Problem]:
+        """Yield a warning of the series whose periods leave some of the span uncovered."""
+        gaps = {}
+        for one in self._read_series:
+            edges = zip([self._start, *one.ends.values()], [*one.ends, end], strict=True)
+            if one.ends and (gap := next((edge for edge in edges if edge[0] < edge[1]), None)):
+                gaps[one.heading.key] = gap
+        if gaps:
+            key, (start, stop) = next(iter(gaps.items()))
+            others = f" So it is with gaps in {listed(list(gaps)[1:])}." if len(gaps) > 1 else ""
+            message = f"{key} has no value from {iso(start)} to {iso(stop)}, so each holds until the next.{others}"
+            yield Problem(self.table.file, message, Severity.WARNING)
 
     def _status(self, cell: Cell) -> float:
         status = (
@@ -136,14 +204,24 @@ class SeriesCollector:
         number = number_in(self.table, text)
         return heading.unit.to_si(number, self.network.gas) if heading.unit else number
 
-    def _series(self, heading: SeriesHeading, points: Mapping[float, float]) -> Series:
+    def _series(self, read: _ReadSeries, end: float) -> Series:
         """Return a series over the table's whole span, to whose ends its first and last values are held."""
-        times = list(points)
-        values = list(points.values())
-        if heading.stepped:
-            return Series.stepped([self._start, *times[1:], self._end], values)
-        extended = {self._start: values[0]} | dict(points) | {self._end: values[-1]}
+        times = list(read.values)
+        values = list(read.values.values())
+        if read.heading.stepped:
+            return Series.stepped([self._start, *times[1:], end], values)
+        extended = {self._start: values[0]} | read.values | {end: values[-1]}
         return Series(list(extended), list(extended.values()))
+
+
+def share_of_period(unit: Unit, length_s: float) -> float:
+    """Return the factor that turns a value in SI into the mean flow of a period of some length.
+
+    An amount is spread over the period. So is a quantity for a day over a day of 23 or 25 hours.
+    """
+    if unit.per_s is None:
+        return 1 / length_s
+    return DAY_S / length_s if unit.per_s == DAY_S and abs(length_s - DAY_S) <= HOUR_S else 1.0
 
 
 def number_in(table: Table, text: str) -> float:
@@ -171,8 +249,8 @@ def abridged(problems: Sequence[Problem]) -> list[Problem]:
     return [*shown, Problem(rest[0].place, f"this and {len(rest) - 1:,} more cells of the column have problems too.")]
 
 
-def _conversion_warnings(file: str, headings: Iterable[SeriesHeading], gas: Gas) -> Iterator[Problem]:
-    measures = {heading.unit.measure for heading in headings if heading.unit}
+def _conversion_warnings(file: str, units: Iterable[Unit | None], gas: Gas) -> Iterator[Problem]:
+    measures = {unit.measure for unit in units if unit}
     if Measure.ENERGY in measures and gas.higher_heating_value_j_per_kg is None:
         message = (
             f"energy is converted to mass at the default heating value of {gas.energy_j_per_kg / 1e6:g} MJ/kg. "

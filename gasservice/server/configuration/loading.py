@@ -25,7 +25,17 @@ from gasservice.tables import read_text, read_toml
 
 ENVIRONMENT_PREFIX = "GASSERVICE_"
 _CLIENT_VARIABLES = ("token", "ca_file", "certificate_file", "key_file")  # they share the prefix, and are not settings
-_PATHS = ("network", "network_settings", "forecast", "initial", "state_dir", "certificate", "key", "client_ca")
+_PATHS = (
+    "network",
+    "network_settings",
+    "mapping",
+    "forecast",
+    "initial",
+    "state_dir",
+    "certificate",
+    "key",
+    "client_ca",
+)
 _SECRETS = ("database_url", "token_sha256", "credentials")
 _SECTIONS: dict[str, list[str]] = {
     "": list(ServiceSettings.model_fields),

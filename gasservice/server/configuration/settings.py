@@ -167,6 +167,7 @@ class ReadingSettings(SettingsTable):
     empty_cells: str | None = None
     duplicates: str | None = None
     sheet: str | None = None
+    mapping: Path | None = None
     units: Annotated[Literal["metric", "us"], BeforeValidator(lambda units: str(units).lower())] = "metric"
 
     @model_validator(mode="after")

@@ -71,7 +71,8 @@ def test_a_step_holds_through_a_day_of_25_hours(read):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("time\n2027-01-15\n2027-01-16\n", "read as UTC"),
+        ("time\n2027-01-15 00:00\n2027-01-16 00:00\n", "read as UTC"),
+        ("time [UTC]\n2027-01-15\n2027-01-16\n", "head the column date"),
         (two_rows("delivery:6 [MW]"), "52.2 MJ/kg"),
         (two_rows("receipt:1 [kg/s]"), "slack junction"),
     ],
@@ -90,7 +91,7 @@ def test_assumptions_are_stated(read, text, warning):
         (two_rows("delivery:6 [kg/s]", "-1"), "a flow must be"),
         (two_rows("weight:18") + "2027-01-15T02:00+01:00,3", "row 4.*row 3 gives 1 for the same time"),
         ("time\n03/04/2027\n04/04/2027\n", "day first"),
-        ("time,delivery:6\n,kg/s\n", "Units belong in the headings"),
+        ("time,delivery:6 [kg/s]\n,5\n", "has no time"),
         ("time\n2027-01-15\n", "two times"),
     ],
 )

@@ -43,6 +43,21 @@ def test_a_file_is_linear_between_rows_and_its_nearest_day_repeats(read):
     assert loads_mw(read(table("load", (0, 0), (24, 2.4), (48, 2.4))), 3, 30, 3 - 240, 3 + 240) == [70, 480, 70, 480]
 
 
+def test_hour_ending_1_is_the_first_hour_and_the_last_counts(read):
+    rows = [f"{START + (hour // 24) * 24 * HOUR:%m/%d/%Y},{hour % 24 + 1},{100 + hour}" for hour in range(48)]
+    coupling = read("\n".join(["Date,Hour Ending,load", ",,MW", *rows]), 'time_zone = "UTC"')
+    assert (loads_mw(coupling, 0, 23, 47), coupling.warnings) == ([100, 123, 147], ())
+
+
+def test_a_dropped_last_value_a_sentinel_and_a_missing_period_get_warnings(read):
+    text = table("load [MW step]", *((hour, -9999 if hour == 5 else 100 + hour) for hour in range(48) if hour != 9))
+    coupling = read(text)
+    assert loads_mw(coupling, 5) == [104]
+    assert ["sentinel" in coupling.warnings[0].message, "147 is not used" in coupling.warnings[1].message] == [True] * 2
+    remedied = read(text.replace("time", "start"))
+    assert (loads_mw(remedied, 47), "no period starts at" in remedied.warnings[0].message) == ([147], True)
+
+
 def test_a_day_with_no_closing_row_holds_its_last_value_with_a_warning(read):
     coupling = read(table("load [MW step]", (0, 100), (23, 150)))
     assert loads_mw(coupling, 22, 23, 24) == [100, 150, 100]
@@ -98,7 +113,7 @@ def test_single_loads_and_units_have_columns_of_their_own(read):
         (table("load,load [MW]", (0, "1,1"), (24, "1,1")), "it repeats"),
         (table("note", (0, "a"), (24, "b")), "no column of a profile"),
         ("load\n1\n1", 'has no "time" column'),
-        ("time,load\n,MW\n2027-01-15,100\n2027-01-16,100", "row 2.*Units belong in the headings"),
+        ("time,load\n,1\n2027-01-15,1\n2027-01-16,1", "row 2.*has no time"),
         ("time,load\n01/02/2027,1\n02/03/2027,1", "date_order"),
     ],
 )

@@ -1,0 +1,90 @@
+"""How an export marks a sample as bad: by a quality flag or code beside it, or by a sentinel in its place."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+
+from gasservice.errors import Problem, Severity
+from gasservice.tables.table import Cell
+from gasservice.tables.text import quoted
+
+_NINES = re.compile(r"-9{3,}(?:\.(?:9+|25))?")
+_OTHER_SENTINELS = (-32_768, -32_767)  # the least numbers of 16 bits
+_HUGE = 1e30  # and beyond, as the greatest number of 32 bits is
+
+_HEADING = re.compile(
+    r"(?P<subject>.*?)[\s._/-]*"
+    r"(?P<word>(?:opc ?|data ?)?quality(?: ?(?:code|flag))?"
+    r"|(?<![a-z])(?:status(?: ?code)?|flags?|qc|(?:is ?)?good|questionable))",
+    re.IGNORECASE,
+)
+_GOOD = re.compile(r"good.*|ok|g|valid|normal|true|yes|y|", re.IGNORECASE)
+_BAD = re.compile(
+    r"[bu?]|false|(?:bad|uncertain|questionable|doubtful|suspect|invalid|stale|fail|fault|err|offline"
+    r"|comm(?:s|unication)?\b|no ?data|not ?(?:good|ok|valid|connected)|missing|time[d ]*out|i/o|out of).*",
+    re.IGNORECASE,
+)
+_CODE = re.compile(r"(?P<decimal>-?\d{1,10})(?:[.,]0+)?|0x(?P<hexadecimal>[0-9a-f]{1,8})", re.IGNORECASE)
+_OPC_CLASSIC_GOOD = 0xC0  # both bits are set in a good code
+_OPC_UA_NOT_GOOD = 0xC000_0000  # neither bit is set in a good code
+
+
+def is_sentinel(number: float) -> bool:
+    """Return whether a number is one that historians write for a missing value, such as -9999."""
+    is_nines = number <= -999 and bool(_NINES.fullmatch(repr(number).removesuffix(".0")))
+    return is_nines or number in _OTHER_SENTINELS or abs(number) >= _HUGE
+
+
+def quality_subject(heading: str) -> str | None:
+    """Return what a heading gives the quality of, which is empty for a plain `Quality`, or None for another heading."""
+    found = _HEADING.fullmatch(heading) if len(heading) < 200 else None
+    return found["subject"] if found else None
+
+
+def bad_flags(heading: str, flags: Iterable[str], stated_good: Collection[str]) -> set[str]:
+    """Return those of a column's flags that mark a bad sample.
+
+    Under a heading that says quality, all that is not known to be good is bad. A status may also be a remark such as
+    Provisional, so there only what is known to be bad is.
+
+    Args:
+        heading: The column's heading.
+        flags: The texts in the column.
+        stated_good: The flags that the user says are good, in lower case. They settle what codes mean.
+
+    Raises:
+        ValueError: The flags are codes, and do not show whether 0 is good or bad.
+    """
+    texts = set(flags) - {""}
+    word = found["word"].lower() if (found := _HEADING.fullmatch(heading)) else "quality"
+    if word == "questionable":
+        return {text for text in texts if text.lower() in ("true", "yes", "y", "1")}
+    codes = {text: code for text in texts if (code := _code(text)) is not None}
+    words = {text for text in texts - codes.keys() if text.lower() not in stated_good}
+    is_remark = word.startswith(("status", "flag"))
+    bad = {text for text in words if (_BAD.fullmatch(text) if is_remark else not _GOOD.fullmatch(text))}
+    good_codes = {code for text in stated_good if (code := _code(text)) is not None}
+    good_codes = good_codes or ({1} if word.endswith("good") else _good_codes(set(codes.values())))
+    return bad | {text for text, code in codes.items() if code not in good_codes}
+
+
+def missing_warning(cells: Sequence[Cell], cause: str) -> Problem:
+    """Return the warning that a column's samples are taken as missing. `cause` says why the first is."""
+    others = f" So are others, {len(cells):,} in all." if cells[1:] else ""
+    message = f"{quoted(cells[0].text)} is taken as a missing reading, as {cause}.{others}"
+    return Problem(cells[0].place, message, Severity.WARNING)
+
+
+def _code(text: str) -> int | None:
+    found = _CODE.fullmatch(text)
+    return None if not found else int(found["decimal"]) if found["decimal"] else int(found["hexadecimal"], 16)
+
+
+def _good_codes(codes: set[int]) -> set[int]:
+    """Return the good ones among quality codes, by the convention that they show."""
+    if any(abs(code) >= 1 << 30 for code in codes):
+        return {code for code in codes if not code & _OPC_UA_NOT_GOOD}
+    if any(_OPC_CLASSIC_GOOD <= code < 1 << 8 for code in codes):
+        return {code for code in codes if code > 0 and code & _OPC_CLASSIC_GOOD == _OPC_CLASSIC_GOOD}
+    if max(codes, default=100) == 100:  # the share of the time for which the sample was good
+        return {100}
+    raise ValueError(f"its codes, such as {min(codes)}, mean good in some systems and bad in others.")
