@@ -29,8 +29,8 @@ from gasservice.tables import Cell
 from gasservice.tables.bad_samples import missing_warning
 from gasservice.tables.text import FilePath, quoted, read_bytes
 
-# A word or a dash, an error's code in brackets or in hexadecimal, 1.#QNAN, or a code and words. 72oo is a slip.
-_HISTORIANS_TEXT = re.compile(r"(?!\W*\d).|[\[(]-?\d+[\])] *[a-z]|0x|-?\d\.#|-?\d+:? [a-z]+ [a-z]{2}", re.IGNORECASE)
+# A word or a dash, an error's code in hexadecimal, 1.#QNAN, or a code with words. But 72oo and 47 bar g are slips.
+_HISTORIANS_TEXT = re.compile(r"(?!\W*\d).|0x|-?\d\.#|\W*\d+(?:[\])]\s*|\W+[a-z]+\s+)[a-z]{2}", re.IGNORECASE)
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>[^±+]*?)\s*(?:(?:±|\+/?-)(?P<accuracy>.*))?[\])])?", re.DOTALL)
 _UNITS = {Quantity.PRESSURE: PRESSURE_UNITS, Quantity.FLOW: FLOW_UNITS}
 _STATIONS = (ComponentKind.COMPRESSOR, ComponentKind.REGULATOR)
@@ -133,27 +133,34 @@ class _ChannelReader:
     def samples(self, heading: _SensorHeading, channel: HeadedChannel) -> tuple[Samples, list[Problem]]:
         """Return a channel's samples, and its problems.
 
-        A historian's text in place of a value is a missing reading, and so is a value that the component cannot give.
-        Of two values for one time the last holds, unless the hints choose the first.
+        A historian's text in place of a value is a missing reading. Of two values for one time the last holds, unless
+        the hints choose the first. An impossible value is kept, so that the estimator names its sensor as set aside.
         """
         samples: dict[float, tuple[float, float, float]] = {}
-        missing = defaultdict[str, list[Cell]](list)
+        texts = []
+        impossible = []
         errors = []
         low, high = self._possible.range_of(heading.sensor)
         for row, cell in channel.cells.items():
             if _HISTORIANS_TEXT.match(cell.text):
-                missing["it is not a number"].append(cell)
+                texts.append(cell)
             elif cell.text and row in self._times.seconds:
                 try:
                     time, value, accuracy = self._sample(heading, row, cell, channel.sign or 1)
                 except ValueError as error:
                     errors.append(Problem(cell.place, str(error)))
                     continue
-                if not (low <= value <= high or (channel.sign and abs(value) <= high)):
-                    missing[f"the {heading.sensor} cannot be that. Check the unit"].append(cell)
-                elif self._hints.duplicates != "first" or time not in samples:
-                    samples[time] = time, value, accuracy
-        warnings = [missing_warning(cells, cause) for cause, cells in missing.items()]
+                if channel.sign is None and not low <= value <= high:
+                    impossible.append(cell)
+                if self._hints.duplicates != "first" or time not in samples:
+                    samples[time] = time, min(max(value, -GREATEST_VALUE), GREATEST_VALUE), accuracy
+        warnings = [missing_warning(texts, "it is not a number")] if texts else []
+        if impossible:
+            message = (
+                f"the {heading.sensor} cannot be {impossible[0].text}. Such readings are set aside, "
+                f"{len(impossible):,} in all. If the sensor is sound, check the unit."
+            )
+            warnings.append(Problem(impossible[0].place, message, Severity.WARNING))
         return Samples(*np.array(sorted(samples.values())).reshape(-1, 3).T), [*warnings, *abridged(errors)]
 
     def _sample(self, heading: _SensorHeading, row: int, cell: Cell, sign: int) -> tuple[float, float, float]:

@@ -29,7 +29,7 @@ class Counted(Enum):
     STANDARD_CUBIC_METRE = auto()
 
 
-class Amount(NamedTuple):
+class GasAmount(NamedTuple):
     """An amount of gas: a multiple of what is counted."""
 
     multiple: float
@@ -38,7 +38,7 @@ class Amount(NamedTuple):
 
 class _Base(NamedTuple):
     spelling: str  # a regular expression, in lower case and without spaces
-    amount: Amount
+    amount: GasAmount
     prefixes: Mapping[str, float]
 
 
@@ -46,20 +46,20 @@ _METRIC = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "p": 1e15}
 _US = {"": 1.0, "k": 1e3, "m": 1e3, "mm": 1e6, "b": 1e9, "t": 1e12}
 _CUBIC_METRES = {"": 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "g": 1e9, "b": 1e9}
 _BASES = (
-    _Base("kg|kilogram(?:me)?s?", Amount(1, Counted.KILOGRAM), {"": 1.0}),
-    _Base("t|tonnes?|metrictons?", Amount(1e3, Counted.KILOGRAM), _METRIC),
-    _Base("lb[sm]?", Amount(1, Counted.POUND), _US),
-    _Base("j", Amount(1, Counted.JOULE), _METRIC),
-    _Base("wh(?:_?th)?", Amount(1, Counted.WATT_HOUR), _METRIC),
-    _Base("btus?", Amount(1e-6, Counted.DEKATHERM), _US),
-    _Base("therms?|thm", Amount(0.1, Counted.DEKATHERM), _US),
-    _Base("dths?|de[ck]atherms?", Amount(1, Counted.DEKATHERM), _US),
-    _Base("s?cf|sft3", Amount(1, Counted.STANDARD_CUBIC_FOOT), {**_US, "c": 100.0}),
-    _Base(r"nm3|ncm|normalm3|m3n|m3\(n\)", Amount(1, Counted.NORMAL_CUBIC_METRE), _CUBIC_METRES),
-    _Base(r"sm3|scm|(?:standard|std)m3|m3\((?:s|st|std)\)", Amount(1, Counted.STANDARD_CUBIC_METRE), _CUBIC_METRES),
+    _Base("kg|kilogram(?:me)?s?", GasAmount(1, Counted.KILOGRAM), {"": 1.0}),
+    _Base("t|tonnes?|metrictons?", GasAmount(1e3, Counted.KILOGRAM), _METRIC),
+    _Base("lb[sm]?", GasAmount(1, Counted.POUND), _US),
+    _Base("j", GasAmount(1, Counted.JOULE), _METRIC),
+    _Base("wh(?:_?th)?", GasAmount(1, Counted.WATT_HOUR), _METRIC),
+    _Base("btus?", GasAmount(1e-6, Counted.DEKATHERM), _US),
+    _Base("therms?|thm", GasAmount(0.1, Counted.DEKATHERM), _US),
+    _Base("dths?|de[ck]atherms?", GasAmount(1, Counted.DEKATHERM), _US),
+    _Base("s?cf|sft3", GasAmount(1, Counted.STANDARD_CUBIC_FOOT), {**_US, "c": 100.0}),
+    _Base(r"nm3|ncm|normalm3|m3n|m3\(n\)", GasAmount(1, Counted.NORMAL_CUBIC_METRE), _CUBIC_METRES),
+    _Base(r"sm3|scm|(?:standard|std)m3|m3\((?:s|st|std)\)", GasAmount(1, Counted.STANDARD_CUBIC_METRE), _CUBIC_METRES),
     # Britain's mcm and bcm, and Canada's e3m3, are standard cubic metres by convention.
-    _Base("(?<=[mb])cm", Amount(1, Counted.STANDARD_CUBIC_METRE), _CUBIC_METRES),
-    _Base("m3", Amount(1, Counted.STANDARD_CUBIC_METRE), {"e3": 1e3, "e6": 1e6, "e9": 1e9, "103": 1e3, "106": 1e6}),
+    _Base("(?<=[mb])cm", GasAmount(1, Counted.STANDARD_CUBIC_METRE), _CUBIC_METRES),
+    _Base("m3", GasAmount(1, Counted.STANDARD_CUBIC_METRE), {"e3": 1e3, "e6": 1e6, "e9": 1e9, "103": 1e3, "106": 1e6}),
 )
 _FACTORS = {
     r"1[,.']?000|10\*?\*?3|1?e3|thousand": 1e3,
@@ -98,7 +98,7 @@ def squeezed(text: str) -> str:
     return re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", text))
 
 
-def parse_amount(text: str) -> Amount | None:
+def parse_amount(text: str) -> GasAmount | None:
     """Return the amount that a text names, or None. Raise ValueError, with the remedy, if it has two meanings."""
     spelled = squeezed(text)
     if len(spelled) > _MAX_CHARACTERS:
@@ -110,15 +110,15 @@ def parse_amount(text: str) -> Amount | None:
         for base in _BASES:
             prefixes = "|".join(base.prefixes)
             if found := re.fullmatch(f"(?:{pattern})(?P<prefix>{prefixes})(?:{base.spelling})", spelled.lower()):
-                return Amount(factor * base.prefixes[found["prefix"]] * base.amount.multiple, base.amount.counted)
+                return GasAmount(factor * base.prefixes[found["prefix"]] * base.amount.multiple, base.amount.counted)
     return None
 
 
-def parse_rate(text: str) -> tuple[Amount, float] | None:
+def parse_rate(text: str) -> tuple[GasAmount, float] | None:
     """Return the amount in a rate and the seconds that it takes, or None. Raise ValueError as `parse_amount` does."""
     spelled = squeezed(text)
     if power := _POWER.fullmatch(spelled):
-        return Amount(_METRIC[power["prefix"].lower()], Counted.JOULE), 1.0
+        return GasAmount(_METRIC[power["prefix"].lower()], Counted.JOULE), 1.0
     if len(spelled) > _MAX_CHARACTERS or not (rate := _RATE.fullmatch(spelled)):
         return None
     time = "min" if spelled.lower().endswith("cfm") else rate["time"].lower()

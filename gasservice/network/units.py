@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from gasservice.network.components import Gas
 from gasservice.network.times import HOUR_S
-from gasservice.network.unit_grammar import Amount, Counted, parse_amount, parse_rate, squeezed
+from gasservice.network.unit_grammar import Counted, GasAmount, parse_amount, parse_rate, squeezed
 
 GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 AIR_MOLAR_MASS_KG_PER_MOL = 0.0289647
@@ -90,7 +90,7 @@ _PER = {Measure.PLAIN: Measure.PLAIN, Measure.ENERGY: Measure.PER_ENERGY, Measur
 _CURRENCY = re.compile(r"\s*(?:[A-Z]{0,2}[$€£¥]|[A-Z]{3}|usd|eur|)\s*(?:/|per\s)")
 
 
-def _of_amount(name: str, amount: Amount, per_s: float | None = None) -> Unit:
+def _of_amount(name: str, amount: GasAmount, per_s: float | None = None) -> Unit:
     measure, size = _COUNTED[amount.counted]
     return Unit(name, measure, amount.multiple * size / (per_s or 1), per_s=per_s)
 

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+from unicodedata import normalize
 
 from gasservice.errors import Problem, Severity
 from gasservice.tables.table import Cell
@@ -17,15 +19,20 @@ _HEADING = re.compile(
     r"|(?<![a-z])(?:status(?: ?code)?|flags?|qc|(?:is ?)?good|questionable))",
     re.IGNORECASE,
 )
-_GOOD = re.compile(r"good.*|ok|g|valid|normal|true|yes|y|", re.IGNORECASE)
+_GOOD = re.compile(r"good.*|ok|g|valid|normal|true|yes|y|actual|measured|provisional|confirmed|final", re.IGNORECASE)
 _BAD = re.compile(
-    r"[bu?]|false|(?:bad|uncertain|questionable|doubtful|suspect|invalid|stale|fail|fault|err|offline"
+    r"[bu?]|false|no?|(?:bad|uncertain|questionable|doubtful|suspect|invalid|stale|fail|fault|err|offline"
     r"|comm(?:s|unication)?\b|no ?data|not ?(?:good|ok|valid|connected)|missing|time[d ]*out|i/o|out of).*",
     re.IGNORECASE,
 )
 _CODE = re.compile(r"(?P<decimal>-?\d{1,10})(?:[.,]0+)?|0x(?P<hexadecimal>[0-9a-f]{1,8})", re.IGNORECASE)
 _OPC_CLASSIC_GOOD = 0xC0  # both bits are set in a good code
 _OPC_UA_NOT_GOOD = 0xC000_0000  # neither bit is set in a good code
+
+
+def may_be_sentinel(text: str) -> bool:
+    """Return whether a cell could hold a sentinel, which is far quicker to tell than its number."""
+    return not text[:1].isdigit() or "e" in text or "E" in text or len(text) > 30
 
 
 def is_sentinel(number: float) -> bool:
@@ -40,31 +47,40 @@ def quality_subject(heading: str) -> str | None:
     return found["subject"] if found else None
 
 
-def bad_flags(heading: str, flags: Iterable[str], stated_good: Collection[str]) -> set[str]:
-    """Return those of a column's flags that mark a bad sample.
+class Flags(NamedTuple):
+    """Those of a column's flags that mark a bad sample, and those that are not understood, whose samples are kept."""
 
-    Under a heading that says quality, all that is not known to be good is bad. A status may also be a remark such as
-    Provisional, so there only what is known to be bad is.
+    bad: set[str]
+    unknown: set[str]
+
+
+def judge_flags(heading: str, flags: Iterable[str], stated_good: Collection[str]) -> Flags:
+    """Return what a column's flags mean.
+
+    A word that is not known is bad where the good ones are known: the user has listed them, or they stand beside it
+    under a heading that says quality. Elsewhere it may be a mere remark.
 
     Args:
         heading: The column's heading.
         flags: The texts in the column.
-        stated_good: The flags that the user says are good, in lower case. They settle what codes mean.
+        stated_good: The words and codes that the user says are good, in lower case.
 
     Raises:
         ValueError: The flags are codes, and do not show whether 0 is good or bad.
     """
-    texts = set(flags) - {""}
-    word = found["word"].lower() if (found := _HEADING.fullmatch(heading)) else "quality"
-    if word == "questionable":
-        return {text for text in texts if text.lower() in ("true", "yes", "y", "1")}
+    texts = {text: normalize("NFKC", text).lower() for text in set(flags) if text}
+    subject = found["word"].lower() if (found := _HEADING.fullmatch(heading)) else "quality"
+    if subject == "questionable":
+        return Flags({text for text, word in texts.items() if word in ("true", "yes", "y", "1")}, set())
     codes = {text: code for text in texts if (code := _code(text)) is not None}
-    words = {text for text in texts - codes.keys() if text.lower() not in stated_good}
-    is_remark = word.startswith(("status", "flag"))
-    bad = {text for text in words if (_BAD.fullmatch(text) if is_remark else not _GOOD.fullmatch(text))}
-    good_codes = {code for text in stated_good if (code := _code(text)) is not None}
-    good_codes = good_codes or ({1} if word.endswith("good") else _good_codes(set(codes.values())))
-    return bad | {text for text, code in codes.items() if code not in good_codes}
+    good_codes = {code for word in stated_good if (code := _code(word)) is not None}
+    good_codes = good_codes or ({1} if subject.endswith("good") else _good_codes(set(codes.values())))
+    words = {text: word for text, word in texts.items() if text not in codes}
+    others = {text for text, word in words.items() if word not in stated_good and not _GOOD.fullmatch(word)}
+    are_stated = any(_code(word) is None for word in stated_good)
+    are_shown = len(others) < len(words) and not subject.startswith(("status", "flag"))
+    unknown = set() if are_stated or are_shown else {text for text in others if not _BAD.fullmatch(words[text])}
+    return Flags(others - unknown | {text for text, code in codes.items() if code not in good_codes}, unknown)
 
 
 def missing_warning(cells: Sequence[Cell], cause: str) -> Problem:

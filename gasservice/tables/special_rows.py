@@ -71,12 +71,14 @@ def _label_index(row: Row) -> int | None:
 
 
 def _is_row_of_units(row: Row, below: Sequence[Row]) -> bool:
-    """Return whether a row is no record, and has a word above a column of numbers."""
+    """Return whether a row is no record, and has either only dashes or a word above a column of numbers."""
     if any(map(is_value, row.texts)):
         return False
-    names_no_record = _NO_UNIT.fullmatch(_bare(row.texts[0])) or any(_TIME.match(one.texts[0]) for one in below)
     words = [index for index, text in enumerate(row.texts) if not _NO_UNIT.fullmatch(_bare(text))]
-    return bool(names_no_record) and any(_NUMBER.fullmatch(_text_at(one, index)) for one in below for index in words)
+    names_no_record = 0 not in words or any(_TIME.match(text) for text in below[0].texts)
+    return not words or (
+        names_no_record and any(_NUMBER.fullmatch(_text_at(one, index)) for one in below for index in words)
+    )
 
 
 def _with_unit(heading: str, cell: str) -> str:

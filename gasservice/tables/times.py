@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from gasservice.errors import did_you_mean
@@ -68,12 +69,17 @@ def parse_duration(text: str) -> timedelta:
     return timedelta(seconds=seconds)
 
 
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in sorted(available_timezones())}
+
+
 def parse_zone(text: str) -> tzinfo:
     """Return the zone of a name such as "America/Chicago" or an offset such as "+01:00", or raise ValueError."""
     spelled = text.strip().lower()
     if offset := re.fullmatch(_OFFSET, spelled):
         return _fixed_zone(offset)
-    names = {name.lower(): name for name in sorted(available_timezones())}
+    names = _zone_names()
     if spelled in names:
         return ZoneInfo(names[spelled])
     cities = [name for lower, name in names.items() if lower.endswith("/" + spelled.replace(" ", "_"))]

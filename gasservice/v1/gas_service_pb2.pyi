@@ -176,7 +176,7 @@ class _SensorStatusEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SensorSt
     SENSOR_STATUS_USED: _SensorStatus.ValueType  # 1
     """It is."""
     SENSOR_STATUS_WILD: _SensorStatus.ValueType  # 2
-    """It is set aside, as it disagrees with the model and the other sensors."""
+    """It is set aside, as it disagrees with the model and the other sensors, or reads what no component could give."""
     SENSOR_STATUS_STUCK: _SensorStatus.ValueType  # 3
     """It is set aside, as it has not changed while what it measures has."""
 
@@ -188,7 +188,7 @@ SENSOR_STATUS_UNSPECIFIED: SensorStatus.ValueType  # 0
 SENSOR_STATUS_USED: SensorStatus.ValueType  # 1
 """It is."""
 SENSOR_STATUS_WILD: SensorStatus.ValueType  # 2
-"""It is set aside, as it disagrees with the model and the other sensors."""
+"""It is set aside, as it disagrees with the model and the other sensors, or reads what no component could give."""
 SENSOR_STATUS_STUCK: SensorStatus.ValueType  # 3
 """It is set aside, as it has not changed while what it measures has."""
 Global___SensorStatus: _TypeAlias = SensorStatus  # noqa: Y015

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import ErrorDetails
 
 from gasservice.tables import InputError, Problem, did_you_mean, parse_duration, parse_zone, read_toml
-from gasservice.tables.time_columns import DateOrder, RepeatedHour
+from gasservice.tables.row_times.reader import DateOrder, RepeatedHour
 from powerlink.grid.units import W_PER_MW, OutputCurve
 from powerlink.inputs.profiles import MAX_FACTOR
 from powerlink.periods import DAY, HOUR

@@ -14,10 +14,10 @@ from gasservice.tables import Cell, Table
 from gasservice.tables.bad_samples import is_sentinel, missing_warning
 from gasservice.tables.numbers import DecimalMarkError
 from gasservice.tables.reading import parse_table
+from gasservice.tables.row_times.headings import heads_times
+from gasservice.tables.row_times.reader import RowTimes, TimeReader, TimeRemedies, dropped_value_warning
 from gasservice.tables.special_rows import is_total
 from gasservice.tables.text import quoted, read_bytes
-from gasservice.tables.time_columns import RowTimes, TimeReader, TimeRemedies, dropped_value_warning
-from gasservice.tables.time_headings import heads_times
 from powerlink.grid.model import Grid, unknown_row_message
 from powerlink.grid.tables import UNIT_TABLES, rated_mw
 from powerlink.grid.units import Array, UnitId

@@ -9,7 +9,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 from gasservice.errors import InputError
-from gasservice.formats import read_network, read_series
+from gasservice.formats import SeriesHints, read_measurements, read_network, read_series
+from gasservice.formats.series.mapping import read_mapping
+from gasservice.formats.series.mapping_draft import write_mapping_draft
 from tests.formats.networks.test_settings_file import SETTINGS
 from tests.formats.samples import DATA, EVERY_KIND, NET, PANDAPIPES, SCN, unzipped, workbook, written, zipped
 
@@ -31,6 +33,19 @@ LONG = "#english\ntimestamp,component_type,component_id,parameter,value\n" + "".
     f"2027-01-15T0{hour}:00:00,{name},700\n"
     for hour in (0, 1)
     for name in ("junction,1,p_nominal", "delivery,2,withdrawal_max")
+)
+PERIODS = (
+    "Gas Day;Time;Time Zone;delivery:1\n;;;1000 Nm3\n"
+    "30.10.2027;23:00-00:00;CEST;5\n46690;0:00 - 1:00;+02:00;6\nSum;;;11"
+)
+NUMBERED = "Year,Month,Day,Hour Ending,Interval,DSTFlag,delivery:1 [t/d],Quality\n" + "".join(
+    f"2027,11,7,{hour},{half},N,700,192\n" for hour in (1, 24) for half in (1, 2)
+)
+EXPORT = "periodFrom,periodTo,point,unit,value,status\n" + "".join(
+    f"2027-01-{day}T06:00-06:00,2027-01-{day + 1},{name},kWh/d,700,OK\n" for day in (15, 16) for name in "AB"
+)
+MAPPING = (
+    'sentinels = [1]\ngood_quality = [0]\n[columns]\npoint = "name"\n[names]\nA = "+delivery:1"\nB = "+delivery:1 [t]"'
 )
 PER_UNIT = EVERY_KIND.replace(
     "'si';", "'usc'; mgc.is_per_unit = 1; mgc.base_pressure = 0.0002; mgc.base_length = 0.001;"
@@ -96,6 +111,8 @@ def test_networks(tmp_path, files, data):
     [
         (damaged(WIDE), NETWORK),
         (damaged(LONG), NETWORK),
+        (damaged(PERIODS), NETWORK),
+        (damaged(NUMBERED), NETWORK),
         (damaged(SCN), SMALL),
         (
             damaged(BOOK["xl/worksheets/sheet2.xml"].decode()).map(
@@ -105,9 +122,29 @@ def test_networks(tmp_path, files, data):
         ),
         (st.binary(), NETWORK),
     ],
-    ids=["wide", "long", "scn", "workbook", "bytes"],
+    ids=["wide", "long", "periods", "numbered", "scn", "workbook", "bytes"],
 )
 @FUZZ
 @given(data=st.data())
 def test_series(tmp_path, content, network, data):
     check(tmp_path, {"2027-01-15": data.draw(content)}, lambda path: read_series(path, network))
+
+
+@pytest.mark.parametrize("read", [read_series, read_measurements])
+@FUZZ
+@given(files=st.tuples(damaged(EXPORT), st.just(MAPPING)) | st.tuples(st.just(EXPORT), damaged(MAPPING)))
+def test_exports_and_mappings(tmp_path, read, files):
+    hints = SeriesHints(mapping=tmp_path / "mapping")
+    check(tmp_path, dict(zip(("export", "mapping"), files, strict=True)), lambda path: read(path, NETWORK, hints=hints))
+
+
+@FUZZ
+@given(content=damaged(EXPORT) | damaged(PERIODS))
+def test_a_draft_is_a_mapping_whatever_the_export_holds(tmp_path, content):
+    (draft := tmp_path / "draft").unlink(missing_ok=True)
+    try:
+        write_mapping_draft(draft, [written(tmp_path, {"export": content})], NETWORK, SeriesHints())
+    except InputError:
+        assert not draft.exists()
+    else:
+        assert read_mapping(draft).file == str(draft)

@@ -101,8 +101,6 @@ def minutes(file):
                 -9999,
                 -999.25,
                 3.4e38,
-                0,
-                9999,
             )
         ),
     ],
@@ -147,3 +145,16 @@ def test_meters_add_up_and_an_hours_quantity_is_a_flow_at_its_middle(tmp_path):
     (samples,) = read(tmp_path, text, zone=UTC, hints=SeriesHints(mapping=tmp_path / "tags.toml")).samples.values()
     assert samples.times.tolist() == [datetime(2027, 1, 15, 6, 30, tzinfo=UTC).timestamp()]
     assert samples.values.tolist() == [15]
+
+
+def test_flags_that_are_not_understood_are_named_and_a_mapping_settles_them(tmp_path):
+    text = "time,junction:2 [bar],Quality\n" + rows("47,gut", "45,gestört")
+    file = read(tmp_path, text)
+    assert (minutes(file), '"gestört", "gut"' in file.warnings[0].message) == ([[0, 5]], True)
+    (tmp_path / "tags.toml").write_text('good_quality = ["Gut"]')
+    assert minutes(read(tmp_path, text, hints=SeriesHints(mapping=tmp_path / "tags.toml"))) == [[0]]
+
+
+def test_impossible_readings_are_counted_in_a_warning(tmp_path):
+    (warning,) = read(tmp_path, "time,compressor:2\n" + rows(1.2, 0, 0)).warnings
+    assert "ratio at compressor 2 cannot be 0. Such readings are set aside, 2 in all" in warning.message

@@ -8,8 +8,8 @@ import pytest
 
 from gasservice.errors import InputError, Severity
 from gasservice.tables.reading import parse_table
-from gasservice.tables.time_columns import TimeReader
-from gasservice.tables.time_headings import heads_times
+from gasservice.tables.row_times.headings import heads_times
+from gasservice.tables.row_times.reader import TimeReader
 from tests.tables.test_time_columns import BERLIN, REMEDIES
 
 CHICAGO = ZoneInfo("America/Chicago")
@@ -52,6 +52,7 @@ def said(times):
         ("time", "15.01.2027 {0:02}:00-{1:02}:00"),
         ("time", "2027-01-15T{0:02}:00+01:00/2027-01-15T{1:02}:00+01:00"),
         ("MTU (CET/CEST)", "15.01.2027 {0:02}:00 - 15.01.2027 {1:02}:00"),
+        ("date;time", "15.01.2027;{0:02}:00-{0:02}:59"),
         ("Date;From;To", "15.01.2027;{0}:00;{1}:00"),
         ("Start Date;Start Time;End Date;End Time", "15.01.2027;{0}:00;15.01.2027;{1}:00"),
         ("periodFrom;periodTo", "2027-01-15 {0:02}:00;2027-01-15 {1:02}:00"),
@@ -61,6 +62,7 @@ def said(times):
         ("datetime_beginning_ept;datetime_beginning_utc", "1/15/2027 {2}:00 AM;2027-01-15 {3:02}:00"),
         ("Date;Hour Ending", "01/15/2027;{1}"),
         ("OperDay;HourEnding", "01/15/2027;{1:02}:00"),
+        ("Date;Hour Ending", "01/15/2027;{1}.0"),
         ("Date;HE", "01/15/2027;HE{1:02}"),
         ("Date;Hr_End", "01/15/2027;{1:02}00"),
         ("Hour Ending", "01/15/2027 {1:02}:00"),
@@ -252,7 +254,9 @@ def test_an_abbreviation_means_what_it_does_in_the_users_zone():
     rows = ["2027-01-15 12:00;CST"]
     assert utc(read("time;tz", rows, ZoneInfo("Asia/Shanghai")).seconds[0]) == "01-15 04:00"
     assert utc(read("time;tz", rows, None).seconds[0]) == "01-15 18:00"
-    assert 'column "tz": "IST" is not a time zone' in errors(read("time;tz", ["2027-01-15 12:00;IST"]))
+    with pytest.raises(InputError, match=r'column "tz": "IST" is not a time zone.*Or name a zone'):
+        read("time;tz", ["2027-01-15 12:00;IST"], None)
+    assert "so Europe/Berlin is used" in said(read("time;tz", ["2027-01-15 12:00;MEZ"]))
 
 
 def test_cet_beside_cest_is_the_second_pass():
@@ -281,3 +285,27 @@ def test_elapsed_seconds_are_not_serial_numbers():
 def test_notes_under_a_times_heading_are_left_as_notes():
     times = read("time;Day;From;Period", ["2027-01-15 06:00;Friday;North;peak", "2027-01-15 07:00;Friday;North;peak"])
     assert (times.columns, times.ends) == ([0], {})
+
+
+@pytest.mark.parametrize("header", ["Interval Start", "Interval End"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["2027-03-26T05:00Z", "2027-03-27T05:00Z", "2027-03-28T04:00Z", "2027-03-29T04:00Z"],
+        ["2027-10-29T06:00+02:00", "2027-10-30T06:00+02:00", "2027-10-31T06:00+01:00", "2027-11-01T06:00+01:00"],
+    ],
+)
+def test_days_with_offsets_meet_across_a_change_of_the_clocks(header, rows):
+    times = read(header, rows)
+    assert span(times)
+    assert sum(times.ends[row] - times.seconds[row] == 86_400 for row in range(4)) == 3
+
+
+def test_an_end_may_have_a_date_of_its_own():
+    times = read("Beg Date;Beg Time;End Date;End Time", ["01/15/2027;9:00 AM;01/18/2027;9:00 AM"], CHICAGO)
+    assert span(times) == ("01-15 15:00", "01-18 15:00")
+
+
+def test_numbered_intervals_divide_their_hour():
+    rows = [f"01/15/2027;{hour};{quarter}" for hour in range(1, 25) for quarter in (1, 2, 3, 4)]
+    assert span(read("Delivery Date;Delivery Hour;Delivery Interval", rows, CHICAGO)) == ("01-15 06:00", "01-16 06:00")

@@ -5,8 +5,8 @@ import pytest
 
 from gasservice.errors import InputError, Severity
 from gasservice.tables.reading import parse_table
-from gasservice.tables.time_columns import TimeReader, TimeRemedies
-from gasservice.tables.time_headings import heads_times
+from gasservice.tables.row_times.headings import heads_times
+from gasservice.tables.row_times.reader import TimeReader, TimeRemedies
 
 REMEDIES = TimeRemedies(
     header="Head it.",

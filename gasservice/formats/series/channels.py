@@ -15,10 +15,10 @@ from gasservice.network.components import ComponentKind
 from gasservice.network.listing import listed
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit
 from gasservice.tables import Cell, Table
-from gasservice.tables.bad_samples import is_sentinel, missing_warning
+from gasservice.tables.bad_samples import is_sentinel, may_be_sentinel, missing_warning
+from gasservice.tables.row_times.headings import heads_times
+from gasservice.tables.row_times.reader import RowTimes
 from gasservice.tables.text import quoted
-from gasservice.tables.time_columns import RowTimes
-from gasservice.tables.time_headings import heads_times
 
 KEEP_ONE_OR_ADD = "Keep one, or to add them up, put + or - before each in a mapping file."
 
@@ -83,11 +83,11 @@ def read_channels(table: Table, zone: tzinfo | None, hints: SeriesHints, mapping
     return ChannelTable(export.table, times, headed, problems)
 
 
-def is_our_heading(name: str) -> bool:
-    """Return whether a name starts with one of our kinds, or with a slip for one, and a colon."""
+def is_our_heading(name: str, *, or_slip: bool = False) -> bool:
+    """Return whether a name starts with one of our kinds, or if wanted with a slip for one, and a colon."""
     word, colon, _ = name.partition(":")
     word = re.sub(r"[\s-]+", "_", word.strip().lower())
-    return bool(colon) and (word in _KINDS or bool(did_you_mean(word, _KINDS)))
+    return bool(colon) and (word in _KINDS or (or_slip and bool(did_you_mean(word, _KINDS))))
 
 
 def _target(channel: Channel, mapping: ExportMapping, problems: list[Problem]) -> str | None:
@@ -96,7 +96,7 @@ def _target(channel: Channel, mapping: ExportMapping, problems: list[Problem]) -
     if (target := mapping.target(channel.name)) is not None:
         notes = notes if _size(notes) else ""  # brackets may be part of a name
     elif (target := mapping.target(name)) is None:
-        if not is_our_heading(channel.name):
+        if not is_our_heading(channel.name, or_slip=mapping.file is None):
             return None
         target, notes = channel.name, ""
     notes = channel.unit or notes
@@ -125,7 +125,7 @@ def _without_missing(
 ) -> dict[int, Cell]:
     """Return the cells that are neither flagged as bad nor a sentinel, and add a warning that counts the others."""
     sentinels = set()
-    for text in {cell.text for cell in channel.cells.values()}:
+    for text in {cell.text for cell in channel.cells.values() if mapping.sentinels or may_be_sentinel(cell.text)}:
         with suppress(ValueError):
             if is_sentinel(number := table.number_style.parse(text)) or number in mapping.sentinels:
                 sentinels.add(text)

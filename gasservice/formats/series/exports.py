@@ -1,17 +1,19 @@
 """Splitting a table into its channels: a wide table has one in each column, and a long export one for each name."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from gasservice.errors import InputError, Problem, Severity
 from gasservice.formats.series.mapping import ColumnRole, ExportMapping, folded, split_notes
+from gasservice.network.listing import listed
 from gasservice.tables import Cell, Table
-from gasservice.tables.bad_samples import bad_flags, quality_subject
+from gasservice.tables.bad_samples import judge_flags, quality_subject
+from gasservice.tables.row_times.headings import TimeColumns, TimeRole, time_heading
 from gasservice.tables.special_rows import is_total
 from gasservice.tables.table import Row
-from gasservice.tables.time_headings import TimeColumns, TimeRole, time_heading
+from gasservice.tables.text import quoted
 
 NAME_SEPARATOR = " / "
 
@@ -127,8 +129,8 @@ class Export:
     def _columns_of_quality(self, quality: int, qualities: Sequence[int], valued: Sequence[int]) -> Sequence[int]:
         """Return the columns that a quality is of: those that it names, or the one before it, or if it is alone all."""
         subject = folded(quality_subject(self.table.header[quality].text) or "")
-        headings = {index: folded(self.table.header[index].text) for index in valued}
-        if named := [index for index, text in headings.items() if subject in (text, split_notes(text)[0])]:
+        follows_subject = re.compile(rf"{re.escape(subject)}(?:[\s._/-]*(?:value|pv))?\s*(?:[\[(].*)?")
+        if named := [index for index in valued if follows_subject.fullmatch(folded(self.table.header[index].text))]:
             return named
         before = [index for index in valued if index < quality]
         is_for_all = not subject and not any(min(qualities) < index < max(qualities) for index in valued)
@@ -140,13 +142,17 @@ class Export:
         for index in columns:
             heading = self.table.header[index]
             texts = [row.texts[index] for row in self.table.rows]
+            remedy = "List the good ones in a mapping file, as in good_quality = [{}], and give it with --mapping."
             try:
-                bad = bad_flags(heading.text, texts, self._mapping.good_quality)
+                bad, unknown = judge_flags(heading.text, texts, self._mapping.good_quality)
             except ValueError as error:
-                remedy = "List the good ones in a mapping file, as in good_quality = [0], and give it with --mapping."
-                self.problems.append(Problem(heading.place, f"{error} {remedy}"))
-            else:
-                flags |= {row: text for row, text in enumerate(texts) if text in bad}
+                self.problems.append(Problem(heading.place, f"{error} {remedy.format(0)}"))
+                continue
+            if names := sorted(map(quoted, unknown)):
+                commonest = quoted(Counter(filter(None, texts)).most_common(1)[0][0])
+                message = f"samples with these unknown flags are used: {listed(names)}. {remedy.format(commonest)}"
+                self.problems.append(Problem(heading.place, message, Severity.WARNING))
+            flags |= {row: text for row, text in enumerate(texts) if text in bad}
         return flags
 
 
@@ -182,7 +188,7 @@ def _roles(table: Table, mapping: ExportMapping) -> dict[ColumnRole, list[int]]:
     for index, cell in enumerate(table.header):
         if (role := mapping.role(cell.text)) in list(ColumnRole):
             stated[ColumnRole(role)].append(index)
-        elif _is_quality(cell.text) and not _is_mapped(cell.text, mapping):
+        elif _is_quality(cell.text, table) and not _is_mapped(cell.text, mapping):
             qualities.append(index)
         else:
             usual.setdefault(re.sub(r"[\W_]", "", split_notes(cell.text)[0].lower()), index)
@@ -208,10 +214,12 @@ def _roles(table: Table, mapping: ExportMapping) -> dict[ColumnRole, list[int]]:
     return {role: indices for role, indices in roles.items() if indices and (is_long or role is ColumnRole.QUALITY)}
 
 
-def _is_quality(heading: str) -> bool:
-    """Tell whether a heading is a quality's, and not that of a component which is named like one, as valve:status."""
+def _is_quality(heading: str, table: Table) -> bool:
+    """Tell whether a heading is a quality's, and not that of a component such as `valve:main status`."""
     subject = quality_subject(heading)
-    return subject is not None and not subject.rstrip().endswith(":")
+    if subject is None or ":" not in subject:
+        return subject is not None
+    return any(folded(subject) in (folded(cell.text), folded(split_notes(cell.text)[0])) for cell in table.header)
 
 
 def _unnamed_column_problem(table: Table, index: int) -> Problem | None:

@@ -9,8 +9,8 @@ from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit, offered
 from gasservice.tables import Table
 from gasservice.tables.reading import HeadingTest, SheetChoiceError, parse_table
+from gasservice.tables.row_times.reader import DateOrder, RepeatedHour, TimeReader, TimeRemedies
 from gasservice.tables.text import FilePath
-from gasservice.tables.time_columns import DateOrder, RepeatedHour, TimeReader, TimeRemedies
 
 DecimalMark: TypeAlias = Literal["point", "comma"]
 EmptyCells: TypeAlias = Literal["skip", "zero"]

@@ -1,6 +1,7 @@
 """The mapping file, which says what an export's columns are, and ties an operator's names to components and units."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -8,8 +9,8 @@ from functools import cached_property
 from typing import Any
 
 from gasservice.errors import Problem, did_you_mean, raise_errors
+from gasservice.tables.row_times.headings import TimeRole, time_heading
 from gasservice.tables.text import FilePath, quoted, read_toml
-from gasservice.tables.time_headings import TimeRole, time_heading
 
 
 class ColumnRole(StrEnum):
@@ -82,8 +83,8 @@ def read_mapping(path: FilePath | None) -> ExportMapping:
 
 
 def folded(name: str) -> str:
-    """Return a name as it is compared: in lower case, with single spaces."""
-    return " ".join(name.casefold().split())
+    """Return a name as it is compared: in lower case, with single spaces and one form of each letter."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def split_notes(heading: str) -> tuple[str, str]:

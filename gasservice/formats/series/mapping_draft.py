@@ -18,10 +18,10 @@ from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.units import FLOW_UNITS, MASS_UNITS, PRESSURE_UNITS, Unit, find_unit
 from gasservice.tables import Table
 from gasservice.tables.limits import SAMPLE_ROWS
+from gasservice.tables.row_times.headings import TimeColumns, TimeRole, first_text
+from gasservice.tables.row_times.layout import has_dates
 from gasservice.tables.special_rows import is_number, is_value
-from gasservice.tables.stamps import has_dates
 from gasservice.tables.text import FilePath, read_bytes
-from gasservice.tables.time_headings import TimeColumns, TimeRole, first_text
 
 _OPENING = """\
 # A mapping file: give it with --mapping. Check each line, as all are guesses.
@@ -36,7 +36,7 @@ _OTHER_QUANTITIES = re.compile(r"capacity|gcv|wobbe|interrupt|temp", re.IGNORECA
 def write_mapping_draft(path: Path, exports: Sequence[FilePath], network: Network, hints: SeriesHints) -> None:
     """Write a mapping for some exports, which keeps what the hinted mapping says. Raise InputError if `path` exists."""
     mapping = read_mapping(hints.mapping)
-    draft = _Draft(network, mapping, dict(mapping.columns))
+    draft = _MappingDraft(network, mapping, dict(mapping.columns))
     for export in exports:
         draft.add(table_of_channels(str(export), read_bytes(export), hints, mapping))
     try:
@@ -49,7 +49,7 @@ def write_mapping_draft(path: Path, exports: Sequence[FilePath], network: Networ
 
 
 @dataclass
-class _Draft:
+class _MappingDraft:
     network: Network
     mapping: ExportMapping
     columns: dict[str, str]

@@ -19,8 +19,8 @@ from gasservice.network.times import DAY_S, HOUR_S, instant, iso
 from gasservice.network.units import ATMOSPHERE_PA, FLOW_UNITS, Measure, Unit
 from gasservice.tables import Cell, Table
 from gasservice.tables.numbers import DecimalMarkError
+from gasservice.tables.row_times.reader import RowTimes, dropped_value_warning
 from gasservice.tables.text import quoted
-from gasservice.tables.time_columns import RowTimes, dropped_value_warning
 
 _PROBLEMS_PER_COLUMN = 5  # a mistake that is made in every row is clear after a few
 _MAX_PROBLEMS = 200  # past this it is the wrong file, and reading on only takes time
@@ -162,7 +162,8 @@ class SeriesCollector:
         conversions = _conversion_warnings(
             self.table.file, [one.heading.unit for one in self._read_series], self.network.gas
         )
-        found = [*self.problems, *self._gap_warnings(end), *conversions]
+        is_whole = all(problem.severity is Severity.WARNING for problem in self.problems)  # a refused cell is no gap
+        found = [*self.problems, *(self._gap_warnings(end) if is_whole else ()), *conversions]
         warnings = raise_errors(sorted(found, key=lambda problem: problem.severity is Severity.WARNING))
         if end == self._start:
             raise InputError.at(self.table.file, _NEEDS_TWO_TIMES)

@@ -7,9 +7,9 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from gasservice.errors import InputError
+from gasservice.tables.row_times.zones import ABBREVIATIONS
 from gasservice.tables.special_rows import is_value
 from gasservice.tables.table import Cell, Table
-from gasservice.tables.zones import ABBREVIATIONS
 
 
 class TimeRole(StrEnum):
@@ -33,6 +33,7 @@ class TimeRole(StrEnum):
     REPEATED_HOUR = "repeated hour"
 
 
+DATES = (TimeRole.DATE, TimeRole.GAS_DAY, TimeRole.DAY)
 NUMBERED = (TimeRole.HOUR_ENDING, TimeRole.HOUR_BEGINNING, TimeRole.HOUR, TimeRole.PERIOD)
 
 # Headings are compared in lower case, without spaces or punctuation.
@@ -65,7 +66,12 @@ _PATTERNS = {
 _NOTE = re.compile(r"(?P<name>[^\[\]():]{1,40}?) ?(?:[\[(](?P<note>[^\[\]()]*)[\])])?")
 _NOT_A_ZONE = re.compile(r"local(?: time)?|h|hrs?|hours?|\d+ ?(?:-|–|to) ?\d+|(?:yy|mm|dd|hh).*|", re.IGNORECASE)
 _PLAINEST = re.compile(r"time|date|timestamp|datetime")
-_CLOCK_ALONE = re.compile(r"(?:he|hb)? ?(?:\d{1,4}(?![-/.,]? ?\d)(?![-/. ]*[a-z]{3})|\d\d?:|0?[.,]\d)", re.IGNORECASE)
+_CLOCK_ALONE = re.compile(
+    r"\d\d?:.*|\d\d? ?[-–] ?\d\d?|\d\d? ?[ap]\.?m\b.*"  # a clock, or a range of them
+    r"|(?:he|hb)? ?(?:\d{1,4}(?:[.,]\d*)?(?:e[+-]?\d+)?|[.,]\d+) ?(?:\*|x|dst)?"  # an hour's number, or part of a day
+    r"|(?:\d{4}|[012]\d{5})(?:z|[+-]\d\d:?\d\d)|[012]\d{5}",  # ISO 8601 without colons
+    re.IGNORECASE,
+)
 
 
 class TimeHeading(NamedTuple):
@@ -97,7 +103,7 @@ def heads_times(text: str) -> int:
 
 def lacks_date(text: str) -> bool:
     """Return whether a cell holds a time of day, a range of them or an hour's number, and no date."""
-    return bool(_CLOCK_ALONE.match(text)) or (bool(re.fullmatch(r"\d\d? ?[-–] ?\d\d?", text)))
+    return bool(_CLOCK_ALONE.fullmatch(text))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Time zones as exports name them, in a heading or in a column of their own."""
 
 from datetime import datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from gasservice.tables.times import parse_zone
@@ -24,7 +23,6 @@ _WINTER_NAMES = ("wet", "cet", "eet")  # which the time zone database has as zon
 _SEASONS = [datetime(2027, month, 15) for month in (1, 7)]  # noqa: DTZ001
 
 
-@lru_cache(maxsize=64)
 def named_zone(text: str, own: tzinfo | None = None) -> tzinfo:
     """Return the zone of a name, an offset, or a North American or European abbreviation, or raise ValueError.
 

@@ -1,23 +1,34 @@
 """Reading a table's times, by the same rules for gas series, outages, measurements and load profiles."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import Literal, TypeAlias
 
 from gasservice.errors import InputError, Problem, Severity
-from gasservice.tables.listed_days import count_through_clock_changes, place_in_gas_days, runs_forwards
-from gasservice.tables.stamps import HOUR, RowKind, Stamp, StampReader, Stamps, has_dates, moment_in
+from gasservice.tables.row_times.cells import moment_in
+from gasservice.tables.row_times.headings import TimeColumns, TimeRole, time_heading
+from gasservice.tables.row_times.layout import has_dates
+from gasservice.tables.row_times.listed_days import (
+    count_through_clock_changes,
+    join_periods,
+    place_in_gas_days,
+    runs_forwards,
+)
+from gasservice.tables.row_times.stamp_reader import StampReader
+from gasservice.tables.row_times.stamps import HOUR, RowKind, Stamp, Stamps
+from gasservice.tables.row_times.zones import named_zone, names_winter_time
 from gasservice.tables.table import Cell, Table
-from gasservice.tables.time_headings import TimeColumns, TimeRole, time_heading
+from gasservice.tables.text import quoted
 from gasservice.tables.times import DateOrderError, RepeatedHourError, SkippedHourError, in_utc, shows_day_first
-from gasservice.tables.zones import named_zone, names_winter_time
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 RepeatedHour: TypeAlias = Literal["first", "second", "in-order"]
 
 _YES = ("y", "yes", "true", "1")
+_NO_ZONE = ("", "local")
+_MAX_ZONES = 50  # in one column. More are some other thing, and slow to look up
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,9 +101,11 @@ class TimeReader:
             raise InputError.at(f"{table.file}, row {table.header[0].row}", message)
         stamps = StampReader(columns, series_of_row, self._day_first, self.day_start).read(in_steps=in_steps)
         self._give_zones(stamps, columns)
+        _flag_repeats(stamps, columns)
         day_start = place_in_gas_days(stamps, self.day_start, self.remedies.day_start)
         count_through_clock_changes(stamps, day_start)
         seconds, ends = self._in_seconds(stamps)
+        join_periods(stamps, seconds, ends)
         are_means = stamps.kind in (RowKind.SPANS, RowKind.ENDS)
         return RowTimes(seconds, columns.indices, self._problems(table.file, stamps), ends, are_means)
 
@@ -113,25 +126,29 @@ class TimeReader:
         return self.date_order == "day-first" if self.date_order else None
 
     def _give_zones(self, stamps: Stamps, columns: TimeColumns) -> None:
-        """Give each stamp the zone of its row, or else of a heading, or else the user's, and any flag of a repeat."""
+        """Give each stamp the zone of its row, or else of a heading, or else the user's."""
         headings = [columns.heading(role) for role in (stamps.role, stamps.day_role) if role]
         common = next(filter(None, map(self._zone_in_heading, headings)), self.zone)
+        for stamp in stamps.by_row.values():
+            stamp.zone = common
         names = columns.cells(TimeRole.ZONE) if TimeRole.ZONE in columns else []
-        flags = columns.cells(TimeRole.REPEATED_HOUR) if TimeRole.REPEATED_HOUR in columns else []
-        flagged = {row for row in stamps.by_row if flags and flags[row].text.lower() in _YES}
-        if len({stamps.by_row[row].start.hour for row in flagged}) > 1:
-            flagged.clear()  # the flag is on all of summer time, and not on the hour that repeats
-        for row, stamp in list(stamps.by_row.items()):
-            name = names[row].text if names else ""
+        rows_by_name = defaultdict(list)
+        for row, cell in enumerate(names):
+            if row in stamps.by_row and stamps.by_row[row].start.tzinfo is None and cell.text.lower() not in _NO_ZONE:
+                rows_by_name[cell.text].append(row)
+        if len(rows_by_name) > _MAX_ZONES:
+            raise InputError.at(columns.heading(TimeRole.ZONE).place, f"it names over {_MAX_ZONES} zones. Check it.")
+        for name, rows in rows_by_name.items():
             try:
-                stamp.zone = named_zone(name, self.zone) if name and name.lower() != "local" else common
+                zone = named_zone(name, self.zone)
             except ValueError as error:
-                stamps.faults.append((names[row], error))
-                del stamps.by_row[row]
-            if names_winter_time(name):
-                stamp.is_repeat = True
-            elif flagged:
-                stamp.is_repeat = row in flagged
+                if common is None:
+                    raise InputError.at(names[rows[0]].place, f"{error} Or {self.remedies.zone}.") from None
+                stamps.warn(names[rows[0]].place, f"{quoted(name)} is not a known time zone, so {common} is used.")
+                continue
+            for row in rows:
+                stamps.by_row[row].zone = zone
+                stamps.by_row[row].is_repeat = names_winter_time(name) or None
 
     def _zone_in_heading(self, cell: Cell) -> tzinfo | None:
         heading = time_heading(cell.text)
@@ -190,6 +207,15 @@ def dropped_value_warning(cell: Cell) -> Problem:
     )
 
 
+def _flag_repeats(stamps: Stamps, columns: TimeColumns) -> None:
+    """Tell each stamp whether it is flagged as the repeated hour, unless the flag is on all of summer time."""
+    flags = columns.cells(TimeRole.REPEATED_HOUR) if TimeRole.REPEATED_HOUR in columns else []
+    flagged = {row for row in stamps.by_row if flags and flags[row].text.lower() in _YES}
+    if len({stamps.by_row[row].start.hour for row in flagged}) == 1:
+        for row, stamp in stamps.by_row.items():
+            stamp.is_repeat = row in flagged
+
+
 def _span_in_utc(stamp: Stamp, is_second: bool | None, kind: RowKind) -> tuple[datetime, datetime | None]:
     """Return a stamp's start and end in UTC. `is_second` chooses within the hour that comes twice."""
     zone = stamp.zone or UTC
@@ -197,7 +223,7 @@ def _span_in_utc(stamp: Stamp, is_second: bool | None, kind: RowKind) -> tuple[d
     if stamp.end is None:
         return in_utc(stamp.start, zone, fold=fold), None
     end_zone = stamp.end.tzinfo or stamp.start.tzinfo or zone
-    length = stamp.end.replace(tzinfo=None) - stamp.start.replace(tzinfo=None)
+    length = stamp.length
     try:
         start = in_utc(stamp.start, zone, fold=fold)
     except SkippedHourError:

@@ -1,13 +1,17 @@
-"""What a cell of times may hold in place of one time: a range, a spreadsheet's serial number, or an hour's number."""
+"""What a cell of times may hold: a time, a date, a range, a spreadsheet's serial number, or an hour's number."""
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
 from gasservice.tables.text import quoted
+from gasservice.tables.times import parse_written_time
 
-SERIAL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
+_TIME_OF_DAY = re.compile(r":|\dt\d|\d ?[ap]\.?m\b|\d-\d\d \d\d|\d{8} \d\d", re.IGNORECASE)
+_MIDNIGHT = re.compile(r"[t ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?am)$", re.IGNORECASE)
+
+_SERIAL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 _SERIAL_DAYS = range(32_874, 73_051)  # from 1990 to 2099. Any other number is no date
 _SERIAL = re.compile(r"(?P<days>\d{5}|0|)(?:[.,](?P<fraction>\d+))?")
 _LEAST_SERIAL_DIGITS = 4  # a shorter fraction, such as .25, is exact
@@ -19,7 +23,7 @@ _HOURS = re.compile(r"(?P<start>\d\d?) ?[-–] ?(?P<end>\d\d?)")
 _TIGHT_RANGE = re.compile(rf"(?P<start>(?:.*[ t])?(?P<clock>{_CLOCK}))-(?P<end>{_CLOCK})", re.IGNORECASE)
 _OFFSETS_MINUTES = frozenset(range(0, 12 * 60 + 1, 30))  # west of Greenwich
 _MAX_CHARACTERS = 80  # of a range, which keeps the patterns' backtracking short
-_NUMBERED = re.compile(r"(?:he|hb)? ?(?P<number>\d{1,4})(?:[.,]0+)?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?:he|hb)? ?(?P<number>\d{1,4}(?:[.,]\d*)?(?:e\+?0?\d)?)", re.IGNORECASE)
 _REPEAT_MARK = re.compile(r"(?<=\d) ?(?:\*|x|dst)$", re.IGNORECASE)
 
 
@@ -28,6 +32,22 @@ class Range(NamedTuple):
 
     start: str
     end: str
+
+
+def moment_in(text: str, day_first: bool | None, day_start: time | None) -> datetime:
+    """Return the time in a text, as it is written. A date with no time of day begins at `day_start`."""
+    written = parse_written_time(serial_time(text) or text, day_first=day_first)
+    return written if has_time_of_day(text) else datetime.combine(written.date(), day_start or time())
+
+
+def has_time_of_day(text: str) -> bool:
+    """Return whether a cell holds more than a date."""
+    return bool(_TIME_OF_DAY.search(serial_time(text) or text))
+
+
+def as_bare_dates(texts: list[str]) -> list[str]:
+    """Return a column of dates without the midnight that a spreadsheet may keep on every one."""
+    return [_MIDNIGHT.sub("", text) for text in texts] if all(map(_MIDNIGHT.search, texts)) else texts
 
 
 def ranges_in(texts: Iterable[str]) -> dict[str, Range]:
@@ -85,14 +105,14 @@ def serial_time(text: str) -> str | None:
     found = _SERIAL.fullmatch(text)
     if not found or not (int(found["days"]) in _SERIAL_DAYS if len(found["days"]) > 1 else found["fraction"]):
         return None
-    day = SERIAL_EPOCH + timedelta(days=int(found["days"] or 0))
+    day = _SERIAL_EPOCH + timedelta(days=int(found["days"] or 0))
     if not found["fraction"]:
         return day.date().isoformat()
     seconds = float(f"0.{found['fraction']}") * 86_400
     precision_s = 86_400 / 2 * 0.1 ** max(len(found["fraction"]), _LEAST_SERIAL_DIGITS)
     whole_minute_s = round(seconds / 60) * 60
-    time = day + timedelta(seconds=whole_minute_s if abs(seconds - whole_minute_s) <= precision_s else round(seconds))
-    return time.isoformat() if len(found["days"]) > 1 else time.time().isoformat()
+    moment = day + timedelta(seconds=whole_minute_s if abs(seconds - whole_minute_s) <= precision_s else round(seconds))
+    return moment.isoformat() if len(found["days"]) > 1 else moment.time().isoformat()
 
 
 def without_repeat_mark(text: str) -> tuple[str, bool]:
@@ -103,11 +123,12 @@ def without_repeat_mark(text: str) -> tuple[str, bool]:
 
 def is_numbered(text: str) -> bool:
     """Return whether a cell holds the number of an hour or a period, and not a clock's time."""
-    return bool(_NUMBERED.fullmatch(without_repeat_mark(text)[0]))
+    found = _NUMBERED.fullmatch(text)
+    return found is not None and float(found["number"].replace(",", ".")).is_integer()
 
 
 def period_number(text: str) -> int:
     """Return the number in a cell such as `7` or `HE07`. Raise ValueError for anything else."""
-    if not (found := _NUMBERED.fullmatch(text)):
+    if not is_numbered(text):
         raise ValueError(f"{quoted(text)} is not the number of an hour or a period.")
-    return int(found["number"])
+    return int(float(text.lower().lstrip("heb ").replace(",", ".")))
