@@ -6,10 +6,19 @@ import pytest
 from gasservice import examples
 from gasservice.errors import InputError
 from gasservice.formats import read_network
+from gasservice.planning import plan
 from tests.formats.samples import EVERY_KIND, warned
+from tests.networks import series_of
 
 TEXT = examples.NETWORK.read_text()
 PIPE_3 = "3 28 4 0.635 5000 0.01 3447379 5515806 1"
+LINE = """
+mgc.sound_speed = 371.6643; mgc.units = 'si';
+mgc.junction = [1 3e6 6e6 6e6 1 1; 2 5e6 6e6 5e6 0 1];
+mgc.pipe = [1 1 2 0.6 60000 0.01 1e5 6e6 1];
+mgc.receipt = [1 1 0 1000 100 1 1];
+mgc.delivery = [1 2 100 100 100 0 1];
+"""
 
 
 @pytest.fixture
@@ -190,3 +199,39 @@ def test_what_is_assumed_or_left_out_is_named(read, old, new, warning):
 def test_the_count_of_junctions_is_limited(read):
     with pytest.raises(InputError, match="limit of 50,000 junctions"):
         read("% id p_min p_max\nmgc.junction = [" + ";".join(f"{i} 1 2" for i in range(50_001)) + "]")
+
+
+def test_a_least_ratio_of_zero_is_one(read):
+    network = read(LINE + "% id fr_junction to_junction c_ratio_min c_ratio_max\nmgc.compressor = [1 1 2 0 1.5];")
+    assert network.compressors[0].ratio_range == (1, 1.5)
+    assert "compressor 1: its c_ratio_min sets no limit" in warned(network)
+
+
+def test_a_dispatchable_transfer_injects_what_the_pipe_cannot_carry(read):
+    network = read(LINE + "mgc.transfer = [1 2 -50 0 0 1 1];")
+    result = plan(network, series_of(24))
+    assert (result.verified, result.curtailed_kg) == (True, 0)
+    carried = math.pi * 0.3**2 * math.sqrt(0.6 * (6e6**2 - 5e6**2) / (0.01 * 60_000)) / 371.6643  # by Weymouth
+    assert result.schedule["receipt:transfer_1"].values == pytest.approx(100 - carried, abs=0.5)
+    assert "transfer 1: its withdrawal_min is negative" in warned(network)
+
+
+@pytest.mark.parametrize(
+    ("table", "limits"),
+    [
+        ("mgc.transfer = [1 2 -50 20 -10 1 1];", [(0, 40)]),
+        ("mgc.transfer = [1 2 -50 -20 0 1 1];", [(20, 50)]),
+        ("mgc.transfer = [1 2 -50 20 15 1 1];", [(0, 50)]),
+        ("mgc.transfer = [1 2 -50 0 0 0 1];", []),
+        ("mgc.transfer = [1 2 0 50 0 1 1];", []),
+    ],
+    ids=["injecting already", "bound to inject", "withdrawing", "not dispatchable", "never injecting"],
+)
+def test_a_transfer_and_its_receipt_together_keep_to_its_range(read, table, limits):
+    _, *added = read(LINE + table).receipts
+    assert [(one.min_flow_kg_per_s, one.max_flow_kg_per_s) for one in added] == limits
+
+
+def test_a_transfer_that_may_inject_is_not_chosen_as_the_slack(read):
+    network = read(LINE.replace("6e6 1 1", "6e6 0 1") + "mgc.transfer = [1 2 -5000 0 0 1 1];")
+    assert [slack.id for slack in network.slacks] == ["1"]

@@ -69,7 +69,7 @@ def _compressor(record: MatgasRecord, scales: UnitScales) -> Compressor:
         record.notes.append("its design fuel and power are not used. For it to burn gas, set its driver_efficiency.")
     return Compressor(
         **edge,
-        min_ratio=record.number("c_ratio_min", 1.0),
+        min_ratio=_least_ratio(record),
         max_ratio=min(greatest, MAX_RATIO),
         max_power_w=record.number("power_max", math.inf) * scales.power,
         efficiency=record.number("efficiency", 1.0),
@@ -79,6 +79,14 @@ def _compressor(record: MatgasRecord, scales: UnitScales) -> Compressor:
         min_outlet_pressure_pa=record.lower_limit("outlet_p_min") * scales.pressure,
         max_outlet_pressure_pa=record.number("outlet_p_max", math.inf) * scales.pressure,
     )
+
+
+def _least_ratio(record: MatgasRecord) -> float:
+    least = record.number("c_ratio_min", 1.0)
+    if least in (0, -math.inf):
+        record.notes.append("its c_ratio_min sets no limit, so it is taken as 1: a compressor lowers no pressure.")
+        return 1.0
+    return least
 
 
 def _regulator(record: MatgasRecord, scales: UnitScales) -> Regulator:

@@ -75,12 +75,32 @@ def _nominal_withdrawal(record: MatgasRecord) -> float:
     nominal = record.number("withdrawal_nominal")
     if not _is_firm(record) and record.number("withdrawal_min", 0.0) > 0:
         record.notes.append("its withdrawal_min is not enforced: it is interruptible, so it may be cut to zero.")
-    if record.choice("is_dispatchable", 0) and nominal == 0 and record.number("withdrawal_max", 0.0) > 0:
+    if record.choice("is_dispatchable", 0) and nominal <= 0 < record.number("withdrawal_max", 0.0):
         record.notes.append(
-            "it is dispatchable with a nominal flow of zero. A price does not make a demand, so it takes gas only "
+            "it is dispatchable, and has no nominal withdrawal. A price does not make a demand, so it takes gas only "
             "where a forecast asks for it."
         )
     return nominal
+
+
+def injection_of(record: MatgasRecord, scales: UnitScales) -> Receipt | None:
+    """Return what a dispatchable transfer or delivery may inject beyond its nominal flow, as a receipt beside it.
+
+    A negative withdrawal is an injection. A plan only ever cuts a transfer's own flow, but it moves a receipt's.
+    """
+    nominal = min(record.number("withdrawal_nominal"), 0.0)
+    greatest = nominal - record.number("withdrawal_min", 0.0)
+    if record.faulty or not record.choice("is_dispatchable", 0) or greatest <= 0:
+        return None
+    least = max(nominal - record.number("withdrawal_max", math.inf), 0.0)
+    return Receipt(
+        id=f"{record.kind}_{record.id}",
+        junction=record.values.get("junction_id", ""),
+        nominal_flow_kg_per_s=least * scales.flow,
+        min_flow_kg_per_s=least * scales.flow,
+        max_flow_kg_per_s=greatest * scales.flow,
+        dispatchable=True,
+    )
 
 
 def _storage(record: MatgasRecord, scales: UnitScales) -> Storage:

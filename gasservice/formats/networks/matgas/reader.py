@@ -9,11 +9,11 @@ from gasservice.errors import InputError, did_you_mean
 from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.formats.networks.matgas.edges import EDGE_READERS
 from gasservice.formats.networks.matgas.gas import read_gas
-from gasservice.formats.networks.matgas.points import POINT_READERS
+from gasservice.formats.networks.matgas.points import POINT_READERS, injection_of
 from gasservice.formats.networks.matgas.syntax import MatgasFile, parse_matgas
 from gasservice.formats.networks.matgas.tables import SCHEMAS, MatgasRecord, read_records, unknown_columns
 from gasservice.formats.networks.matgas.units import UnitScales, is_in_us_units, is_per_unit, read_scales
-from gasservice.network import Junction, SeriesKind
+from gasservice.network import Junction, Receipt, SeriesKind
 from gasservice.network.components import Component, ComponentRef
 from gasservice.network.series_set import value_faults
 from gasservice.network.units import FOOT_M
@@ -69,8 +69,27 @@ def read_matgas(file: str, text: str, default_name: str) -> NetworkDraft:
                 component = replace(component, id=f"{kind}_{record.id}")
                 record.notes.append(f"another {component.kind} has its id, so {kind}_ is put in front.")
             _add(draft, record, component)
+    _add_injections(draft, [*tables["transfer"], *tables["delivery"]], scales)
     _report_unused(source, tables)
     return draft
+
+
+def _add_injections(draft: NetworkDraft, withdrawals: Sequence[MatgasRecord], scales: UnitScales) -> None:
+    """Add a receipt for each withdrawal that may turn into an injection, without changing how slacks work."""
+    slacks = {junction.id for junction in draft.of_type(Junction) if junction.slack_pressure_pa is not None}
+    supplied = {receipt.junction for receipt in draft.of_type(Receipt)}
+    for record in withdrawals:
+        receipt = injection_of(record, scales)
+        if receipt is None or receipt.junction in slacks - supplied:  # such a slack has no limit to add to
+            continue
+        draft.add(receipt, record.place)
+        draft.warn_about(
+            receipt,
+            "its withdrawal_min is negative, so a plan may inject gas here. That gas is the flow of a dispatchable "
+            f"receipt, whose id has {record.kind}_ in front.",
+        )
+        if receipt.junction not in supplied:
+            draft.slack_choices[receipt.junction] = False
 
 
 def _add(draft: NetworkDraft, record: MatgasRecord, component: Component) -> None:
