@@ -1,7 +1,9 @@
 """`gasservice plan`: one verified plan, from files to files."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,10 +14,16 @@ from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions, with_reading_options
 
 if TYPE_CHECKING:
-    from gasservice.planning import Plan
+    from gasservice.network import Network, SeriesSet
+    from gasservice.physics import State
+    from gasservice.planning import Plan, PlanningSettings
 
 _CUTS_SHOWN = 8
 _ALARMS_SHOWN = 4
+_NEEDS_CUTS = {
+    "ETC": "The demand cannot be met without cuts, which the mode ETC forbids. With no mode, the plan makes them.",
+    "MLS": "The firm demand cannot be met without cuts, which the mode MLS forbids. With no mode, the plan makes them.",
+}
 
 
 @with_reading_options
@@ -54,7 +62,6 @@ def plan(
     The plan is replayed in the simulator before it is written. The exit code is 0 only if that verifies it.
     For the single element of Zlotnik et al., give --elements 1 --degree 25 --control-degree 25.
     """
-    from gasservice import planning
     from gasservice.formats import read_state, write_plan
     from gasservice.reports import plan_report
     from gasservice.tables import parse_duration
@@ -78,9 +85,7 @@ def plan(
         read_warnings = tuple(map(str, (*model.warnings, *series.warnings)))
         terminal.warn(read_warnings, reading.in_units)
         with terminal.solving(out, [forecast, initial], reading.in_units) as progress:
-            result = planning.plan(
-                model, series, initial=state, horizon=span, settings=settings.planning, progress=progress
-            )
+            result = _explained_plan(model, series, state, span, settings.planning, progress)
         terminal.warn(result.warnings, reading.in_units)
         result = replace(result, warnings=read_warnings + result.warnings)
         write_plan(out, result)
@@ -89,6 +94,45 @@ def plan(
             report.write(out, plan_report(result), reading, settings.time_zone)
     if not result.verified:
         raise typer.Exit(terminal.NOT_VERIFIED)
+
+
+def _explained_plan(
+    network: "Network",
+    forecast: "SeriesSet",
+    initial: "State | None",
+    horizon: timedelta | None,
+    settings: "PlanningSettings",
+    progress: Callable[[str], None],
+) -> "Plan":
+    """Make a plan. If it fails for want of the cuts that its mode forbids, say so in a warning or in the error."""
+    from gasservice import planning
+    from gasservice.physics import NoSolutionError
+    from gasservice.planning.planner import OutOfTimeError, provisional_plan
+
+    def explanation() -> str:
+        if settings.mode is None:
+            return ""
+        progress("Finding out whether cuts would help")
+        with suppress(NoSolutionError):
+            free = replace(settings, mode=None, scheme=planning.Scheme.TRANSIENT)
+            trial = provisional_plan(network, forecast, initial=initial, horizon=horizon, settings=free)
+            if trial.curtailments and trial.verdict in (planning.Verdict.VERIFIED, planning.Verdict.RECOVERING):
+                return _NEEDS_CUTS[settings.mode]
+        return ""
+
+    try:
+        result = planning.plan(
+            network, forecast, initial=initial, horizon=horizon, settings=settings, progress=progress
+        )
+    except OutOfTimeError:
+        raise
+    except NoSolutionError as error:
+        if cause := explanation():
+            raise NoSolutionError(f"{cause} As it is, " + str(error)) from error
+        raise
+    if result.verdict is planning.Verdict.LEAST_VIOLATION and (cause := explanation()):
+        return replace(result, warnings=(*result.warnings, cause))
+    return result
 
 
 def _print_result(result: "Plan", out: Path, in_units: terminal.UnitConversion) -> None:

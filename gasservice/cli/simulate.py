@@ -36,6 +36,7 @@ def simulate(
 
     It starts from the steady state of the first row, unless --initial or --periodic is given.
     The exit code is 0 whenever there is a physical solution, whether or not it holds the limits.
+    In summary.json, verdict_reason tells a broken limit from no solution.
     """
     from gasservice import physics
     from gasservice.formats import read_state, write_simulation

@@ -45,6 +45,7 @@ def solving(
     """
     from gasservice.formats.results.runs import write_failure
     from gasservice.physics import NoSolutionError
+    from gasservice.planning.planner import OutOfTimeError
 
     nearest = next(folder for folder in (out, *out.parents) if folder.exists())
     if not nearest.is_dir():
@@ -53,7 +54,7 @@ def solving(
         with _spinner() as report:
             yield report
     except NoSolutionError as error:
-        write_failure(out, str(error), keep=filter(None, inputs))
+        write_failure(out, str(error), keep=filter(None, inputs), timed_out=isinstance(error, OutOfTimeError))
         typer.echo(f"FAILED: {in_units(str(error))}", err=True)
         raise typer.Exit(NOT_VERIFIED) from None
 

@@ -82,6 +82,34 @@ def test_a_schedule_with_no_physical_solution_exits_with_1(tmp_path):
     assert "junction 18" in result.output
 
 
+def on_one_pipe(folder, flow_kg_per_s, *command):
+    """Run a command on a pipe that carries 75 kg/s within its limits, and 94 kg/s into a vacuum."""
+    (folder / "line.m").write_text(
+        "mgc.units = 'si'; mgc.sound_speed = 370; mgc.junction = [1 3e6 7e6 5e6 1 1; 2 3e6 7e6 5e6 0 1];"
+        "mgc.pipe = [1 1 2 0.5 40000 0.01 1e5 7e6 1]; mgc.delivery = [1 2 0 300 30 0 1];"
+    )
+    rows = [f"2027-01-{day}T00:00Z,{flow_kg_per_s}" for day in (15, 16)]
+    (folder / "day.csv").write_text("\n".join(["time,delivery:1 [kg/s]", *rows]))
+    return run(*command, folder / "day.csv", folder / "line.m", "--out", folder, "--no-report")
+
+
+@pytest.mark.parametrize(
+    ("flow_kg_per_s", "exit_code", "verdict", "reason"),
+    [(70, 0, "VERIFIED", "LIMITS_HOLD"), (85, 0, "FAILED", "LIMITS_BROKEN"), (120, 1, "FAILED", "NO_SOLUTION")],
+)
+def test_a_simulation_tells_a_broken_limit_from_no_solution(tmp_path, flow_kg_per_s, exit_code, verdict, reason):
+    assert on_one_pipe(tmp_path, flow_kg_per_s, "simulate", "--schedule").exit_code == exit_code
+    assert (summary(tmp_path)["verdict"], summary(tmp_path)["verdict_reason"]) == (verdict, reason)
+
+
+@pytest.mark.parametrize(("flow_kg_per_s", "mode"), [(85, "ETC"), (120, "ETC"), (85, "MLS")])
+def test_a_mode_that_forbids_the_cuts_that_are_needed_is_named_and_the_remedy_works(tmp_path, flow_kg_per_s, mode):
+    result = on_one_pipe(tmp_path, flow_kg_per_s, "plan", "--mode", mode, "--forecast")
+    assert result.exit_code == 1
+    assert f"demand cannot be met without cuts, which the mode {mode} forbids" in result.output
+    assert on_one_pipe(tmp_path, flow_kg_per_s, "plan", "--forecast").exit_code == 0
+
+
 @pytest.mark.parametrize(
     ("forecast", "options", "message"),
     [

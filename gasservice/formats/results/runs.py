@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,20 @@ _FILES = (
 _CURTAILMENT_HEADER = ("point", "start", "end", "desired [kg]", "granted [kg]", "curtailed [kg]", "cause")
 
 
+class _Reason(StrEnum):
+    """What lies behind a verdict. FAILED alone does not tell a broken limit from no solution."""
+
+    LIMITS_HOLD = "LIMITS_HOLD"
+    LIMITS_BROKEN = "LIMITS_BROKEN"
+    NO_SOLUTION = "NO_SOLUTION"
+    OUT_OF_TIME = "OUT_OF_TIME"
+
+    @classmethod
+    def of(cls, verdict: Verdict) -> "_Reason":
+        """Return the reason for the verdict on a run that was simulated to its end."""
+        return cls.LIMITS_HOLD if verdict is Verdict.VERIFIED else cls.LIMITS_BROKEN
+
+
 def write_plan(folder: FilePath, plan: Plan) -> None:
     """Write a plan's files, which docs/results.md describes.
 
@@ -59,6 +74,7 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
     _write_prices(out / _PRICES, plan.prices)
     summary = {
         "verdict": plan.verdict,
+        "verdict_reason": _Reason.of(plan.verdict),
         "verified": plan.verified,
         "provisional": plan.provisional,
         "mode": plan.mode,
@@ -100,6 +116,7 @@ def write_simulation(
     _write_run(out, trajectory.pressures, first, last)
     summary = {
         "verdict": checked.verdict,
+        "verdict_reason": _Reason.of(checked.verdict),
         "verified": checked.verdict is Verdict.VERIFIED,
         "compression_energy_j": trajectory.compression_energy_j,
         "slack_supply_kg": trajectory.slack_supply_kg,
@@ -111,14 +128,15 @@ def write_simulation(
     write_summary(out, summary)
 
 
-def write_failure(folder: FilePath, message: str, keep: Iterable[Path] = ()) -> None:
+def write_failure(folder: FilePath, message: str, keep: Iterable[Path] = (), *, timed_out: bool = False) -> None:
     """Say that there is no result, and remove an earlier one, which could be taken for it. Files in `keep` stay."""
     out = prepare_folder(folder)
     kept = {path.resolve() for path in keep}
     for name in _FILES:
         if (out / name).resolve() not in kept:
             (out / name).unlink(missing_ok=True)
-    write_summary(out, {"verdict": Verdict.FAILED, "verified": False, "message": message})
+    reason = _Reason.OUT_OF_TIME if timed_out else _Reason.NO_SOLUTION
+    write_summary(out, {"verdict": Verdict.FAILED, "verdict_reason": reason, "verified": False, "message": message})
 
 
 def prepare_folder(folder: FilePath) -> Path:

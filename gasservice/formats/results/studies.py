@@ -19,7 +19,7 @@ def write_study(folder: FilePath, study: PaperStudy, keep: Sequence[Path] = ()) 
     out = prepare_folder(folder)
     for method, outcome in study.outcomes.items():
         if isinstance(outcome, NoSolution):
-            write_failure(out / method, outcome.reason, keep)
+            write_failure(out / method, outcome.reason, keep, timed_out=outcome.timed_out)
         else:
             write_simulation(out / method, outcome.trajectory, outcome.verification)
     if study.shedding is not None:
