@@ -105,9 +105,14 @@ def _weymouth_flow(pipe: Pipe, inlet_pa: float, outlet_pa: float, fall_m: float,
     """Return the steady flow q = A·√(D·(p1² − p2²)/(λ·L))/a, with the weight of a falling pipe's gas added to p1.
 
     A, D, L and λ are the pipe's area, diameter, length and friction factor, p1 and p2 its inlet and outlet pressures,
-    and a the speed of sound.
+    and a the speed of sound, at whichever end it is less.
     """
-    speed = network.gas.sound_speed_m_per_s
+    gas = network.gas
+    slope = gas.compressibility_slope_per_pa
+    compressibility = 1 + min(slope * inlet_pa, slope * outlet_pa) if slope else 1.0
+    if compressibility <= 0:
+        return math.inf
+    speed = gas.sound_speed_m_per_s * math.sqrt(compressibility)
     inlet = inlet_pa * math.exp(min(_GRAVITY_M_PER_S2 * max(fall_m, 0.0) / speed / speed, 10.0))
     drop = max(inlet - outlet_pa, 0.0) * (inlet + outlet_pa)
     area = math.pi * pipe.diameter_m * pipe.diameter_m / 4

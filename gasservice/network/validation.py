@@ -54,6 +54,7 @@ _NOT_NEGATIVE = (
     "flow_set_point_kg_per_s",
 )
 _CEILINGS = {"efficiency": 1.0, "driver_efficiency": 1.0, "max_ratio": MAX_RATIO, "priority": MAX_PRIORITY}
+_MAX_SLOPE_PER_PA = 3e-7  # of a compressibility: natural gas has −2e-8, and propane vapour −2e-7
 _MAX_HINTS = 20  # each searches every id, which would take minutes if a large file had all of them wrong
 
 
@@ -127,6 +128,8 @@ def _is_exempt_from_sign(part: Gas | Component, name: str, value: float) -> bool
 def _faults_of_its_kind(part: Gas | Component) -> Iterator[str]:
     if isinstance(part, Gas) and part.heat_capacity_ratio <= 1:
         yield f"heat_capacity_ratio is {part.heat_capacity_ratio:g}, and must be above 1."
+    if isinstance(part, Gas) and abs(slope := part.compressibility_slope_per_pa) > _MAX_SLOPE_PER_PA:
+        yield f"compressibility_slope_per_pa is {slope:g} per Pa, and must be within ±{_MAX_SLOPE_PER_PA:g}."
     if isinstance(part, Junction) and part.slack_adjustable and part.slack_pressure_pa is None:
         yield "slack_adjustable is set, but the junction is not a slack. Give it a slack pressure."
     if isinstance(part, Compressor) and part.max_ratio < 1:

@@ -14,6 +14,7 @@ class GasRecord(Record):
     higher_heating_value_j_per_kg: float | None
     real_gas: bool
     atmospheric_pressure_pa: float
+    compressibility_slope_per_pa: float = 0.0
 
 
 class JunctionRecord(Record):

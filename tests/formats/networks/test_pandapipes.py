@@ -1,4 +1,4 @@
-"""data/pandapipes.json was written by pandapipes 0.16, and holds the pressures that it computed."""
+"""The files under data/ were written by pandapipes, and hold the pressures that it computed."""
 
 import json
 import sys
@@ -33,6 +33,28 @@ def test_the_steady_state_under_the_compressors_own_ratio_is_that_of_pandapipes(
     # The pipes lose 1.5 MPa in all, so this is 0.2% of the loss.
     assert gauge == pytest.approx([row[0] * 1e5 for row in results["data"][:5]], abs=3000)
     assert network.gas.higher_heating_value_j_per_kg == pytest.approx(52.2e6)
+
+
+@pytest.mark.parametrize("first_guess_bar", [1, 70])
+def test_three_levels_of_pressure_are_those_of_pandapipes_whatever_its_first_guess(tmp_path, first_guess_bar):
+    document = json.loads((DATA / "pandapipes_levels.json").read_text())
+    junctions = json.loads(document["_object"]["junction"]["_object"])
+    for row in junctions["data"]:
+        row[junctions["columns"].index("pn_bar")] = first_guess_bar
+    document["_object"]["junction"]["_object"] = json.dumps(junctions)
+    network = read_network(written(tmp_path, {"net.json": json.dumps(document)}))
+    pressures = simulate(network, series_of(1)).final_state.pressures_pa
+    results = json.loads(document["_object"]["res_junction"]["_object"])
+    gauge = [pressures[one.id] - one.min_pressure_pa for one in network.junctions]
+    # The pipes lose 1.7 and 0.3 MPa. One compressibility for both would put the second out by 30 kPa.
+    assert gauge == pytest.approx([row[0] * 1e5 for row in results["data"]], abs=2000)
+    assert "press_control 1: a simulation holds its controlled_p_bar at its own outlet" in warned(network)
+
+
+def test_a_pressure_for_a_junction_before_the_control_is_not_held_after_it(read_with):
+    network = read_with("press_control", **ENDS, controlled_junction=3, controlled_p_bar=20)
+    assert network.regulators[0].discharge_set_point_pa is None
+    assert "its controlled_p_bar is not used" in warned(network)
 
 
 def test_no_module_that_the_file_names_is_imported(read_with):

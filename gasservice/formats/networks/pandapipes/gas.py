@@ -11,28 +11,36 @@ from gasservice.network.times import HOUR_S
 from gasservice.network.units import AIR_NORMAL_DENSITY_KG_PER_M3, ATMOSPHERE_PA, FREEZING_K
 
 BAR_PA = 1e5
+_SLOPE_DECIMALS = 15  # per Pa, which leaves seven digits of a usual slope
 
 
-def read_gas(file: str, fluid: object, temperature_k: float, pressure_pa: float, atmosphere_pa: float) -> Gas:
-    """Return a gas with the fluid's density at this temperature and pressure: a² = Z·T·p0/(ρ0·T0), at normal p0, T0."""
+def read_gas(file: str, fluid: object, temperature_k: float, top_pressure_pa: float, atmosphere_pa: float) -> Gas:
+    """Return a gas with the fluid's density at this temperature: a² = Z·T·p0/(ρ0·T0), at normal p0 and T0.
+
+    The compressibility Z is a straight line through the fluid's at no pressure and at the top one. That is exact for
+    all the gases that come with pandapipes.
+    """
     place = f"{file}, fluid"
     if lookup(fluid, "is_gas") is not True:
         raise InputError.at(place, "it is not a gas, and only gas networks are planned.")
     density = _property(fluid, "density", FREEZING_K)
-    compressibility = _property(fluid, "compressibility", pressure_pa / BAR_PA)
-    if not (0.05 <= density <= 3 and 0.1 <= compressibility <= 2 and 150 <= temperature_k <= 500):
+    in_vacuum = _property(fluid, "compressibility", 0.0)
+    at_top = _property(fluid, "compressibility", top_pressure_pa / BAR_PA)
+    if not (0.05 <= density <= 3 and 0.1 <= in_vacuum <= 2 and 0.1 <= at_top <= 2 and 150 <= temperature_k <= 500):
         message = (
-            f"no gas has a normal density of {density:g} kg/m³ and a compressibility of {compressibility:g} at "
-            f"{temperature_k:g} K. Check the fluid's properties, and the junctions' pn_bar and tfluid_k."
+            f"no gas has a normal density of {density:g} kg/m³ and a compressibility from {in_vacuum:g} to {at_top:g} "
+            f"at {temperature_k:g} K. Check the fluid's properties, the junctions' tfluid_k and the ext_grids' p_bar."
         )
         raise InputError.at(place, message)
     heating_value = _property(fluid, "hhv", temperature_k) * 1e3 * HOUR_S  # from kWh/kg
     return Gas(
-        sound_speed_m_per_s=math.sqrt(compressibility * temperature_k * ATMOSPHERE_PA / (density * FREEZING_K)),
+        sound_speed_m_per_s=math.sqrt(in_vacuum * temperature_k * ATMOSPHERE_PA / (density * FREEZING_K)),
         specific_gravity=density / AIR_NORMAL_DENSITY_KG_PER_M3,
         temperature_k=temperature_k,
         higher_heating_value_j_per_kg=heating_value if heating_value > 0 else None,
         atmospheric_pressure_pa=atmosphere_pa,
+        # It is rounded so that a straight line has one slope, and so one fingerprint, whatever the top pressure.
+        compressibility_slope_per_pa=round((at_top / in_vacuum - 1) / top_pressure_pa, _SLOPE_DECIMALS),
     )
 
 

@@ -5,6 +5,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from gasservice.errors import InputError, Problem
 from gasservice.formats.networks.draft import EdgeFields, NetworkDraft
@@ -22,9 +23,9 @@ from gasservice.network import (
     Transfer,
     Valve,
 )
-from gasservice.network.components import Component
-from gasservice.network.display import Message, pascals
+from gasservice.network.components import Component, Edge, Station
 from gasservice.network.friction import friction_factor
+from gasservice.network.topology import connected_parts
 
 _JUNCTION_COLUMNS = ("junction", "from_junction", "to_junction")
 _HIGHEST_GROUND_M = 11_000.0  # the barometric formula holds up to here
@@ -51,23 +52,18 @@ def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: floa
     }
     junctions = [row for row in tables.get("junction", []) if row.flag("in_service")]
     temperatures = [row.number("tfluid_k") for row in junctions]
-    pressures = [row.number("pn_bar") * BAR_PA + atmosphere_pa for row in junctions]
     if not junctions or any(row.faulty for row in junctions):
         raise InputError(*problems or [Problem(file, "it has no junctions in service.")])
     temperature = statistics.fmean(temperatures)
-    pressure = statistics.fmean(pressures)
-    gas = read_gas(file, net.get("fluid"), temperature, pressure, atmosphere_pa)
+    gas = read_gas(file, net.get("fluid"), temperature, _top_gauge_pressure_pa(tables) + atmosphere_pa, atmosphere_pa)
     name = net.get("name")
     draft = NetworkDraft(
         file, name if isinstance(name, str) and name not in ("", "net") else default_name, gas, _TERMS, problems
     )
     draft.warn(
         file,
-        Message(
-            f"the gas is taken as isothermal at {temperature:.1f} K, with its compressibility at ",
-            pascals(pressure),
-            ", and friction as that of fully rough flow, with no term for the Reynolds number.",
-        ),
+        f"the gas is taken as isothermal at {temperature:.1f} K, and friction as that of fully rough flow, with no "
+        "term for the Reynolds number.",
     )
     draft.warn(
         file,
@@ -78,13 +74,19 @@ def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: floa
     return draft
 
 
+def _top_gauge_pressure_pa(tables: Mapping[str, Sequence[FrameRow]]) -> float:
+    """Return the greatest pressure that an ext_grid holds. A junction's pn_bar is only a solver's first guess."""
+    held = (row.values.get("p_bar") for row in tables.get("ext_grid", []) if row.values.get("in_service", True))
+    return max([0.0, *(float(pressure or 0) for pressure in held if is_number(pressure))]) * BAR_PA
+
+
 class _ComponentReader:
     def __init__(self, draft: NetworkDraft, tables: Mapping[str, Sequence[FrameRow]]) -> None:
         self._draft = draft
         self._tables = tables
         self._junctions: dict[str, Junction] = {}
         self._pipe_ends: dict[tuple[str, str], str] = {}  # by pipe and junction: the far side of a valve between them
-        self._readers = {  # valves come before the pipes whose ends they move
+        self._readers = {  # valves come before the pipes whose ends they move, and both before the controls
             "valve": self._valve,
             "pipe": self._pipe,
             "compressor": self._compressor,
@@ -207,13 +209,34 @@ class _ComponentReader:
         if not row.flag("control_active"):
             return self._warn_of_loss(row, ShortPipe(**self._edge(row, prefixed=True)))
         regulator = Regulator(**self._edge(row, least_flow=0.0))
-        outlet = self._junctions.get(regulator.to_junction)
-        if outlet and row.reference("controlled_junction") == outlet.id:
-            set_pressure = row.number("controlled_p_bar") * BAR_PA + self._atmosphere_pa(outlet.elevation_m)
-            regulator = replace(regulator, max_outlet_pressure_pa=set_pressure, discharge_set_point_pa=set_pressure)
-        else:
-            self._draft.warn_about(regulator, "its controlled_p_bar is not enforced, as it is not for its own outlet.")
-        return self._warn_of_loss(row, regulator)
+        self._warn_of_loss(row, regulator)
+        controlled = self._junctions.get(row.reference("controlled_junction"))
+        if controlled is None or not self._is_downstream(controlled, regulator):
+            self._draft.warn_about(regulator, "its controlled_p_bar is not used, as it is not for a junction after it.")
+            return regulator
+        set_pressure = row.number("controlled_p_bar") * BAR_PA + self._atmosphere_pa(controlled.elevation_m)
+        if controlled.id == regulator.to_junction:
+            return replace(regulator, max_outlet_pressure_pa=set_pressure, discharge_set_point_pa=set_pressure)
+        self._draft.warn_about(
+            regulator,
+            "a simulation holds its controlled_p_bar at its own outlet, so its controlled_junction is lower by the "
+            "loss on the way. To make that up, give it a discharge set point in the schedule.",
+        )
+        return replace(regulator, discharge_set_point_pa=set_pressure)
+
+    def _is_downstream(self, junction: Junction, regulator: Regulator) -> bool:
+        """Tell whether a junction is a regulator's outlet, or is joined to that and not to its inlet."""
+        zone = self._zones[junction.id]
+        is_after = self._zones.get(regulator.to_junction) == zone != self._zones.get(regulator.from_junction)
+        return is_after or junction.id == regulator.to_junction
+
+    @cached_property
+    def _zones(self) -> dict[str, int]:
+        """A number for each junction, which it shares with those that pipes and open valves join it to."""
+        edges = self._draft.of_type(Edge)
+        joining = [edge for edge in edges if not isinstance(edge, Station) and getattr(edge, "open", True)]
+        parts = connected_parts(self._draft.of_type(Junction), joining)
+        return {junction.id: number for number, part in enumerate(parts) for junction in part}
 
     def _flow_control(self, row: FrameRow) -> Component:
         if not row.flag("control_active"):
