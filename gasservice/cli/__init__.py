@@ -8,6 +8,7 @@ import typer
 
 from gasservice.cli.check import check
 from gasservice.cli.compare import compare
+from gasservice.cli.convert import convert
 from gasservice.cli.plan import plan
 from gasservice.cli.replay import replay
 from gasservice.cli.screen import screen
@@ -25,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (check, simulate, plan, compare, screen, replay, serve, status, token):
+for _command in (check, convert, simulate, plan, compare, screen, replay, serve, status, token):
     # Left to itself, typer would cut the summary line short.
     app.command(short_help=str(_command.__doc__).partition("\n")[0])(_command)
 

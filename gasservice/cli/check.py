@@ -186,7 +186,7 @@ def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if name in _ALWAYS_SHOWN or (summary[name] and name != "slacks"):
             yield name.replace("_", " "), Message(summary[name], details.get(name, ""))
     yield "demand", Message(SiAmount(summary["nominal_demand_kg_per_s"], "kg/s"), ", nominal")
-    law = "real (CNGA)" if summary["real_gas"] else "of the compressibility that its file gives"
+    law = "real (CNGA)" if summary["real_gas"] else "of constant or linear compressibility"
     assumed = " (assumed)" if summary["heating_value_assumed"] else ""
     yield "gas", f"{law}, with a heating value of {summary['higher_heating_value_j_per_kg'] / 1e6:.1f} MJ/kg{assumed}"
     if summary["settings_file"]:

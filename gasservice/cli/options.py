@@ -19,7 +19,7 @@ def option(metavar: str, help_text: str) -> Any:
 NetworkFile = Annotated[
     Path,
     typer.Argument(
-        help="The network: matgas, GasLib (a .net file, a zip or a folder) or pandapipes JSON.", readable=False
+        help="The network: an .xlsx workbook, a folder of CSV files, matgas, GasLib or pandapipes JSON.", readable=False
     ),
 ]
 OutagesFile = Annotated[Path | None, option("FILE", "Compressors out, valves shut and limits lowered: CSV or .xlsx.")]

@@ -19,7 +19,7 @@ def serve(
         Path | None, typer.Argument(metavar="[CONFIG.toml]", help="A file of settings.", readable=False)
     ] = None,
     network: Annotated[
-        Path | None, option("FILE", "matgas, GasLib or pandapipes.  [default: the 24-pipe example]")
+        Path | None, option("PATH", "Spreadsheets, matgas, GasLib or pandapipes.  [default: the 24-pipe example]")
     ] = None,
     forecast: Annotated[Path | None, option("FILE", "The series that a new store begins with.")] = None,
     initial: options.FirstState = None,

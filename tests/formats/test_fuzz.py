@@ -13,6 +13,7 @@ from gasservice.formats import SeriesHints, read_measurements, read_network, rea
 from gasservice.formats.series.mapping import read_mapping
 from gasservice.formats.series.mapping_draft import write_mapping_draft
 from tests.formats.networks.test_settings_file import SETTINGS
+from tests.formats.networks.test_spreadsheets import EXAMPLE
 from tests.formats.samples import DATA, EVERY_KIND, NET, PANDAPIPES, SCN, unzipped, workbook, written, zipped
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
@@ -104,6 +105,14 @@ def check(folder, files, read):
 @given(data=st.data())
 def test_networks(tmp_path, files, data):
     check(tmp_path, {name: data.draw(content) for name, content in files.items()}, read_network)
+
+
+@FUZZ
+@given(data=st.data())
+def test_spreadsheets(tmp_path, data):
+    tables = {path.name: path.read_text() for path in sorted(EXAMPLE.iterdir())}
+    name = data.draw(st.sampled_from(list(tables)))
+    check(tmp_path, tables | {name: data.draw(damaged(tables[name]))}, lambda _: read_network(tmp_path))
 
 
 @pytest.mark.parametrize(

@@ -2,31 +2,19 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.formats.networks.draft import NetworkDraft
+from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, FieldSpec
+from gasservice.formats.networks.quantities import Quantity
 from gasservice.network import Gas, Junction
-from gasservice.network.bids import MAX_PRICE_PER_KG
 from gasservice.network.components import Component
 from gasservice.network.display import Message, SiAmount
-from gasservice.network.units import (
-    ATMOSPHERE_PA,
-    FLOW_UNITS,
-    HEATING_VALUE_UNITS,
-    MASS_UNITS,
-    POWER_UNITS,
-    PRESSURE_UNITS,
-    PRICE_UNITS,
-    Measure,
-    Unit,
-    find_unit,
-)
-from gasservice.network.validation import MAX_PRIORITY, MAX_RATIO, MIN_PRIORITY
 from gasservice.tables import read_toml
 from gasservice.tables.text import quoted
 
@@ -36,59 +24,13 @@ _MAX_HINTS = 50  # each searches every id
 _AMOUNT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([A-Za-z/$€£¥].*)")
 
 
-class _SettingSpec(NamedTuple):
-    """The component's field that a setting sets, its range in SI, and the units that it may be given in.
-
-    With no range it is true or false, and with no units it is a pure number.
-    """
-
-    field: str
-    range: tuple[float, float] | None = None
-    units: tuple[Unit, ...] = ()
+def _settings_among(fields: Iterable[FieldSpec]) -> dict[str, FieldSpec]:
+    return {spec.key: spec for spec in fields if spec.setting}
 
 
-def _pressure(field: str, least_pa: float = 0.0) -> _SettingSpec:
-    return _SettingSpec(field, (least_pa, 1e8), PRESSURE_UNITS)
-
-
-_ABSOLUTE_UNITS = tuple(unit for unit in PRESSURE_UNITS if unit.measure is not Measure.GAUGE)
-_ATMOSPHERE = _SettingSpec("atmospheric_pressure_pa", (5e4, 1.1e5), _ABSOLUTE_UNITS)
-_GAS = {
-    "real_gas": _SettingSpec("real_gas"),
-    "heating_value": _SettingSpec("higher_heating_value_j_per_kg", (1e6, 2e8), HEATING_VALUE_UNITS),
-    "atmospheric_pressure": _ATMOSPHERE,
-}
-_TERMS = {"firm": _SettingSpec("firm"), "price": _SettingSpec("price_per_kg", (0, MAX_PRICE_PER_KG), PRICE_UNITS)}
+_GAS = _settings_among(GAS_FIELDS)
 _COMPONENTS = {
-    "junction": {
-        "slack": _SettingSpec("slack"),
-        "slack_pressure": _pressure("slack_pressure_pa", 1e4),
-        "slack_adjustable": _SettingSpec("slack_adjustable"),
-        "min_pressure": _pressure("min_pressure_pa"),
-        "max_pressure": _pressure("max_pressure_pa"),
-    },
-    "compressor": {
-        "efficiency": _SettingSpec("efficiency", (0.01, 1)),
-        "driver_efficiency": _SettingSpec("driver_efficiency", (0.01, 1)),
-        "max_power": _SettingSpec("max_power_w", (0, math.inf), POWER_UNITS),
-        "max_ratio": _SettingSpec("max_ratio", (1, MAX_RATIO)),
-    },
-    "regulator": {"min_ratio": _SettingSpec("min_ratio", (0, 1)), "max_ratio": _SettingSpec("max_ratio", (0.01, 1))},
-    "valve": {"open": _SettingSpec("open")},
-    "resistor": {"drag_factor": _SettingSpec("drag_factor", (0, 1e20))},
-    "receipt": {
-        "dispatchable": _SettingSpec("dispatchable"),
-        "min_flow": _SettingSpec("min_flow_kg_per_s", (-1e5, 1e5), FLOW_UNITS),
-        "max_flow": _SettingSpec("max_flow_kg_per_s", (0, math.inf), FLOW_UNITS),
-    },
-    "delivery": {
-        **_TERMS,
-        "contract_quantity": _SettingSpec("contract_quantity_kg_per_s", (0, math.inf), FLOW_UNITS),
-        "priority": _SettingSpec("priority", (MIN_PRIORITY, MAX_PRIORITY)),
-        "min_pressure": _pressure("min_pressure_pa"),
-    },
-    "transfer": _TERMS,
-    "storage": {"initial_inventory": _SettingSpec("initial_inventory_kg", (0, 1e20), MASS_UNITS)},
+    str(kind.kind): settings for kind, fields in COMPONENT_FIELDS.items() if (settings := _settings_among(fields))
 }
 _PLACEHOLDER_GAS = Gas(sound_speed_m_per_s=1.0)  # for units that do not depend on the gas
 
@@ -125,10 +67,12 @@ class NetworkSettings:
     @property
     def atmosphere_pa(self) -> float:
         """The atmospheric pressure, which readers need for gauge pressures before there is a draft."""
-        try:
-            return float(_parse_setting(_ATMOSPHERE, self.document["gas"]["atmospheric_pressure"], _PLACEHOLDER_GAS))
-        except (KeyError, TypeError, ValueError):
-            return ATMOSPHERE_PA
+        return self.applied_to_gas(_PLACEHOLDER_GAS).atmospheric_pressure_pa
+
+    def applied_to_gas(self, gas: Gas) -> Gas:
+        """Return a gas with those of its settings that are sound. `apply` reports the others."""
+        draft = NetworkDraft(self.file, "", gas)
+        return replace(gas, **self._parse_table(draft, "gas", self.document.get("gas", {}), _GAS))
 
     def apply(self, draft: NetworkDraft) -> None:
         """Change the draft's gas and components, and add to its problems what is wrong with the settings."""
@@ -163,7 +107,7 @@ class NetworkSettings:
                 self._refuse(draft, f"{kind}.{name}", f"the network has no {kind} {name}.{hint}")
 
     def _parse_table(
-        self, draft: NetworkDraft, section: str, table: object, keys: Mapping[str, _SettingSpec]
+        self, draft: NetworkDraft, section: str, table: object, keys: Mapping[str, FieldSpec]
     ) -> dict[str, Any]:
         if not isinstance(table, dict):
             self._refuse(draft, section, f"it must be a table. Write [{section}], with its settings below.")
@@ -173,7 +117,7 @@ class NetworkSettings:
             try:
                 if name not in keys:
                     raise ValueError(f"there is no such setting.{_hint(name, list(keys))}")
-                fields[keys[name].field] = _parse_setting(keys[name], given, draft.gas)
+                fields[keys[name].attribute or name] = _parse_setting(keys[name], given, draft.gas)
             except ValueError as error:
                 self._refuse(draft, f"{section}.{name}", str(error))
         if fields.get("slack") is False and fields.keys() & {"slack_pressure_pa", "slack_adjustable"}:
@@ -203,30 +147,31 @@ def _apply_to_component(draft: NetworkDraft, component: Component, fields: dict[
     return replace(component, **fields)
 
 
-def _parse_setting(key: _SettingSpec, given: object, gas: Gas) -> float | bool:
+def _parse_setting(spec: FieldSpec, given: object, gas: Gas) -> float | bool:
     """Return a setting's value in SI. Raise ValueError, with the remedy."""
-    if key.range is None:
+    quantity = spec.holds
+    if not (isinstance(quantity, Quantity) and isinstance(spec.setting, tuple)):
         if not isinstance(given, bool):
             raise ValueError(f"it is {quoted(str(given))}, and must be true or false, with no quotes.")
         return given
-    low, high = key.range
-    if key.units:
-        value = math.inf if given == "none" and high == math.inf else _parse_amount(given, key.units, gas)
+    low, high = spec.setting
+    if quantity.units:
+        value = math.inf if given == "none" and high == math.inf else _parse_amount(given, quantity, gas)
     elif isinstance(given, int | float) and not isinstance(given, bool):
         value = given
     else:
         raise ValueError(f"it is {quoted(str(given))}, and must be a number, with no quotes.")
     if not low <= value <= high:
-        unit = key.units[0].name if key.units else ""
+        unit = quantity.units[0].name if quantity.units else ""
         allowed = Message(SiAmount(low, unit, "g", show_unit=False), " to ", SiAmount(high, unit, "g"))
         raise ValueError(Message(f"it is {quoted(str(given))}, and must be from ", allowed, "."))
     return float(value)
 
 
-def _parse_amount(given: object, units: tuple[Unit, ...], gas: Gas) -> float:
+def _parse_amount(given: object, quantity: Quantity, gas: Gas) -> float:
     found = _AMOUNT.fullmatch(given) if isinstance(given, str) and len(given) < 80 else None
-    unit = found and find_unit(found[2], units)
+    unit = found and quantity.find_unit(found[2])
     if not found or not unit:
-        names = ", ".join(unit.name for unit in units)
+        names = ", ".join(unit.name for unit in quantity.units)
         raise ValueError(f"it is {quoted(str(given))}, and must be a number and a unit, in quotes. Use one of {names}.")
     return unit.to_si(float(found[1]), gas)

@@ -1,0 +1,126 @@
+"""Reading a network from its tables."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from gasservice.errors import InputError, Problem
+from gasservice.formats.networks.draft import MAX_JUNCTIONS, NetworkDraft
+from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, IN_SERVICE, FieldSpec
+from gasservice.formats.networks.quantities import Quantity
+from gasservice.formats.networks.spreadsheets.components import component_of, points_at
+from gasservice.formats.networks.spreadsheets.gas import read_gas
+from gasservice.formats.networks.spreadsheets.rows import Findings, Record, RowReader
+from gasservice.formats.networks.spreadsheets.sheets import OtherTable, Sheet, Subject, network_tables
+from gasservice.formats.networks.spreadsheets.vocabulary import Kind
+from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Transfer
+from gasservice.network.components import Component
+from gasservice.tables import Table
+
+_USUAL_KINDS: Mapping[Subject, Kind] = {OtherTable.STATIONS: Compressor, OtherTable.EDGES: Pipe}
+
+
+class _Row(NamedTuple):
+    kind: Kind
+    record: Record
+
+    @property
+    def in_service(self) -> bool:
+        return bool(self.record.values.get(IN_SERVICE.key, True))
+
+
+def read_spreadsheets(
+    place: str, sheets: Sequence[Sheet], default_name: str, with_settings: Callable[[Gas], Gas] = lambda gas: gas
+) -> NetworkDraft:
+    """Return the draft of the network in these sheets, with its problems. Raise InputError if it has no junctions.
+
+    Args:
+        place: The workbook or the folder, for messages.
+        sheets: Its sheets or files.
+        default_name: The network's name, unless the table of its gas gives one.
+        with_settings: Applies the settings file to a gas, as gauge pressures and flows of energy depend on that.
+    """
+    findings = Findings()
+    tables = network_tables(sheets, findings)
+    name, gas = read_gas(place, [table for subject, table in tables if subject is OtherTable.GAS], findings)
+    draft = NetworkDraft(place, name or default_name, with_settings(gas), dict(_file_terms()))
+    rows = [row for subject, table in tables for row in _rows(subject, table, draft.gas, findings)]
+    for kind, record in _in_service(rows, findings):
+        _add(draft, component_of(kind, record, draft.gas), record)
+    if not any(junction.id for junction in draft.of_type(Junction)):
+        message = 'it has no junctions. List them in a table named "junctions" or "nodes", under the heading "id".'
+        raise InputError(*findings.errors or [Problem(place, message)], *findings.warnings)
+    _hold_receipts_pressures(draft, [record for kind, record in rows if kind is Receipt])
+    if not findings.errors:
+        _warn_of_missing_points(draft, findings)
+    draft.problems += [*findings.errors, *findings.warnings]
+    return draft
+
+
+def _rows(subject: Subject, table: Table, gas: Gas, findings: Findings) -> Iterator[_Row]:
+    if subject is Junction and len(table.rows) > MAX_JUNCTIONS:
+        raise InputError.at(table.file, f"it has more than the limit of {MAX_JUNCTIONS:,} junctions.")
+    if subject is not OtherTable.GAS:
+        kind = None if isinstance(subject, OtherTable) else subject
+        yield from map(_Row._make, RowReader(table, kind, _USUAL_KINDS.get(subject), gas, findings).records())
+
+
+def _in_service(rows: Sequence[_Row], findings: Findings) -> Iterator[_Row]:
+    """Yield the rows that are in service, unless they join a junction that is not."""
+    junctions = [row for row in rows if row.kind is Junction]
+    out_of_service = {row.record.values.get("id") for row in junctions if not row.in_service}
+    out_of_service -= {row.record.values.get("id") for row in junctions if row.in_service}
+    for row in filter(lambda row: row.in_service, rows):
+        values = row.record.values
+        if ends := [values[key] for key in ("from", "to", "junction") if values.get(key, "") in out_of_service]:
+            findings.warn(row.record.place, f"it is left out, as its junction {ends[0]} is out of service.")
+        else:
+            yield row
+
+
+def _add(draft: NetworkDraft, component: Component, record: Record) -> None:
+    place = f"{record.place}, {component}".rstrip()
+    draft.add(component, place, faulty=record.faulty)
+    for note in record.notes:
+        draft.warn_about(component, note)
+    if isinstance(component, Junction):
+        if "slack" in record.values:
+            draft.slack_choices[component.id] = record.values["slack"]
+        for point in points_at(component, record):
+            draft.add(point, place, faulty=record.faulty)
+
+
+def _hold_receipts_pressures(draft: NetworkDraft, receipts: Sequence[Record]) -> None:
+    """Make a slack of each junction at which a receipt has a pressure."""
+    index_of = {one.id: index for index, one in enumerate(draft.components) if isinstance(one, Junction)}
+    for record in receipts:
+        pressure = record.values.get("slack_pressure")
+        index = index_of.get(record.values.get("junction", ""))
+        if pressure is None or index is None or record.values.get(IN_SERVICE.key) is False:
+            continue
+        junction = draft.components[index]
+        assert isinstance(junction, Junction)
+        if junction.slack_pressure_pa not in (None, pressure) or draft.slack_choices.get(junction.id) is False:
+            record.refuse(record.cells["slack_pressure"].place, f"another row says otherwise of {junction}. Keep one.")
+        draft.components[index] = replace(junction, slack_pressure_pa=pressure)
+        draft.warn_about(junction, "a receipt gives its pressure, so it is a slack, which supplies what that takes.")
+
+
+def _warn_of_missing_points(draft: NetworkDraft, findings: Findings) -> None:
+    columns = 'with the columns "id", "junction" and "flow [kg/s]".'
+    has_slack = any(junction.slack_pressure_pa for junction in draft.of_type(Junction))
+    if not (draft.of_type(Receipt) or has_slack or any(draft.slack_choices.values())):
+        findings.warn(draft.file, f'it does not say where gas enters. Add a table "receipts", {columns}')
+    if not any(isinstance(one, Delivery | Transfer) for one in draft.components):
+        findings.warn(draft.file, f'it does not say where gas leaves. Add a table "deliveries", {columns}')
+
+
+def _file_terms() -> Iterator[tuple[str, str]]:
+    """Yield what validation's messages should call each attribute. They give its value in SI."""
+
+    def term(spec: FieldSpec) -> str:
+        units = spec.holds.units if isinstance(spec.holds, Quantity) else ()
+        return f"{spec.key}, in {units[0].name}," if units else spec.key
+
+    for specs in (GAS_FIELDS, *COMPONENT_FIELDS.values()):
+        yield from ((spec.attribute, term(spec)) for spec in specs if spec.attribute)

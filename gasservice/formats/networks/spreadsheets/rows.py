@@ -1,0 +1,251 @@
+"""The rows of a table of components, as values by field."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gasservice.errors import InputError, Problem, Severity, did_you_mean
+from gasservice.formats.networks.fields import COMPONENT_FIELDS, ID, Flag, Text
+from gasservice.formats.networks.quantities import Quantity
+from gasservice.formats.networks.spreadsheets.cells import (
+    HeadingError,
+    has_no_value,
+    named_state,
+    number_in,
+    parse_amount,
+    parse_flag,
+    unguarded,
+)
+from gasservice.formats.networks.spreadsheets.headings import PARSERS, Heading
+from gasservice.formats.networks.spreadsheets.vocabulary import Kind, kind_named, phrase, phrases
+from gasservice.network import Delivery, Gas, Junction, Receipt
+from gasservice.network.components import Edge
+from gasservice.network.listing import listed
+from gasservice.tables import Cell, Table
+from gasservice.tables.numbers import NumberStyle
+from gasservice.tables.text import quoted
+
+_MAX_ERRORS = 100  # more would not be read, and each may search every id
+_TYPE_HEADINGS = phrases("type, kind, category, class, role, service, contract")
+
+
+class Findings:
+    """The problems of a network's tables. Each is kept once, however many rows run into it."""
+
+    def __init__(self) -> None:
+        self.errors: dict[Problem, None] = {}
+        self.warnings: dict[Problem, None] = {}
+
+    def refuse(self, place: str, message: str) -> None:
+        """Add an error. Raise InputError with all of them once there are too many to go on."""
+        self.errors[Problem(place, message)] = None
+        if len(self.errors) >= _MAX_ERRORS:
+            raise InputError(*self.errors, Problem(place, f"reading stops here, after {_MAX_ERRORS} errors."))
+
+    def warn(self, place: str, message: str) -> None:
+        self.warnings[Problem(place, message, Severity.WARNING)] = None
+
+
+@dataclass
+class Record:
+    """What one row says of a component, or one table of the gas.
+
+    Attributes:
+        place: The row, for messages.
+        header_place: The table's header, for messages.
+        findings: Where its problems go.
+        values: Its values in SI, by the key of their field. A cell with no value has none.
+        cells: Its cell for each field that has a column, by the same key.
+        role: The kind of point that a junction's type names, if any.
+        notes: A sentence for each thing about it that is assumed or not used.
+        faulty: Whether an error has been reported for it.
+    """
+
+    place: str
+    header_place: str
+    findings: Findings
+    values: dict[str, Any] = field(default_factory=dict)
+    cells: dict[str, Cell] = field(default_factory=dict)
+    role: Kind | None = None
+    notes: list[str] = field(default_factory=list)
+    faulty: bool = False
+
+    def refuse(self, place: str, message: str) -> None:
+        self.findings.refuse(place, message)
+        self.faulty = True
+
+    def read(self, cell: Cell, heading: Heading, heading_place: str, style: NumberStyle, gas: Gas) -> None:
+        """Take a cell's value, or report why it has none."""
+        key = heading.field.key
+        holds = heading.field.holds
+        text = unguarded(cell.text)
+        self.cells[key] = cell
+        if not text or (has_no_value(text) and not isinstance(holds, Text)):
+            return
+        try:
+            if isinstance(holds, Quantity):
+                self.values[key] = parse_amount(text, heading, style, gas)
+            else:
+                self.values[key] = parse_flag(text, holds) if isinstance(holds, Flag) else text
+        except ValueError as error:
+            self.refuse(heading_place if isinstance(error, HeadingError) else cell.place, str(error))
+
+
+def style_of(texts: Iterable[str], delimiter: str) -> NumberStyle:
+    """Return the style of the numbers in these cells. Ids must not be among them, as "1.2" may be one in any style."""
+    return NumberStyle.inferred_from(set(map(number_in, texts)), delimiter)
+
+
+def with_unit_cell(heading: Heading, unit_text: str) -> Heading:
+    """Return a heading that states no unit with the one from a cell beside the value, if that fits."""
+    quantity = heading.field.holds
+    if heading.unit or not unit_text or not isinstance(quantity, Quantity):
+        return heading
+    try:
+        return replace(heading, unit=quantity.find_unit(unit_text.strip("[]")))
+    except ValueError as error:
+        return replace(heading, fault=str(error))
+
+
+class RowReader:
+    """A reader of one table of components.
+
+    Args:
+        table: The table.
+        kind: The kind of component that its name promises, or None if it is for several kinds.
+        usual_kind: What a table for several kinds lists if it has no column of types, or None to refuse it then.
+        gas: The gas, for units that depend on it.
+        findings: Where problems go.
+    """
+
+    def __init__(self, table: Table, kind: Kind | None, usual_kind: Kind | None, gas: Gas, findings: Findings) -> None:
+        self._table = table
+        self._kind = kind
+        self._gas = gas
+        self._findings = findings
+        self._header_place = f"{table.file}, row {table.header[0].row}"
+        self._types = [index for index, cell in enumerate(table.header) if _is_type_heading(cell.text)]
+        if kind is None and not self._types and table.rows:
+            self._kind = self._assumed_kind(usual_kind)
+        self._columns: dict[Kind, dict[int, Heading]] = {}
+        self._unused: dict[int, dict[str, None]] = defaultdict(dict)  # by column: the types or the kinds that it is for
+
+    def records(self) -> Iterator[tuple[Kind, Record]]:
+        """Yield each row's kind and values, and then warn of what was not used."""
+        table = self._table
+        if self._kind is None and not self._types:
+            return
+        rows = [
+            [Cell(text, table.file, row.number, top.column) for text, top in zip(row.texts, table.header, strict=True)]
+            for row in table.rows
+            if any(text.strip("-–—") for text in row.texts)  # a row of dashes is only a rule
+        ]
+        typed = [(kind, cells) for cells in rows if (kind := self._kind_of(cells))]
+        self._columns = {kind: self._columns_of(kind) for kind in dict.fromkeys(kind for kind, _ in typed)}
+        numbers = (
+            cells[index].text
+            for kind, cells in typed
+            for index, heading in self._columns[kind].items()
+            if isinstance(heading.field.holds, Quantity)
+        )
+        style = style_of(numbers, table.delimiter)
+        for kind, cells in typed:
+            yield kind, self._record(kind, cells, style)
+        if typed:
+            self._warn_of_unused()
+
+    def _assumed_kind(self, usual_kind: Kind | None) -> Kind | None:
+        remedy = 'Add a column "type", with the kind of each row.'
+        if usual_kind is None:
+            self._findings.refuse(self._header_place, f"the table's name does not tell what it lists. {remedy}")
+        else:
+            self._findings.warn(self._header_place, f"each row is taken to be a {usual_kind.kind}. {remedy}")
+        return usual_kind
+
+    def _kind_of(self, cells: Sequence[Cell]) -> Kind | None:
+        named = (kind_named(cells[index].text) for index in self._types)
+        kind = next((kind for kind in named if kind and _may_list(self._kind, kind)), self._kind)
+        if kind is None:
+            cell = cells[self._types[0]]
+            kinds = [str(kind.kind) for kind in COMPONENT_FIELDS]
+            hint = did_you_mean(cell.text.lower(), kinds) or f" Write one of {', '.join(kinds)}."
+            self._findings.refuse(cell.place, f"{quoted(cell.text)} is not a kind of component.{hint}")
+        return kind
+
+    def _columns_of(self, kind: Kind) -> dict[int, Heading]:
+        """Return the meaning of each column that this kind of component has a use for, by its index."""
+        header = self._table.header
+        parsed = {index: PARSERS[kind].parse(cell.text) for index, cell in enumerate(header)}
+        known = {index: heading for index, heading in parsed.items() if heading and index not in self._types}
+        first: dict[str, int] = {}
+        for index in sorted(known, key=lambda index: known[index].rank):
+            other = first.setdefault(known[index].field.key, index)
+            # An id often has a name beside it, which is then only a remark.
+            if other != index and (known[index].field is not ID or header[index].text == header[other].text):
+                message = f"it and the column {header[other].column} both give {known[index].field.key}. Keep one."
+                self._findings.refuse(header[index].place, message)
+        return {index: known[index] for index in sorted(first.values())}
+
+    def _record(self, kind: Kind, cells: Sequence[Cell], style: NumberStyle) -> Record:
+        record = Record(f"{self._table.file}, row {cells[0].row}", self._header_place, self._findings)
+        if self._kind not in (kind, None):
+            record.notes.append(f"its type makes it a {kind.kind}, in spite of its table's name.")
+        columns = self._columns[kind]
+        unit_text = next((cells[index].text for index, one in columns.items() if one.field.key == "unit"), "")
+        for index, cell in enumerate(cells):
+            top = self._table.header[index]
+            if index in columns:
+                record.read(cell, with_unit_cell(columns[index], unit_text), top.place, style, self._gas)
+            elif not top.text and index > 0 and number_in(cell.text) == cell.text != "":
+                record.refuse(cell.place, "this number has no heading. Look for a stray delimiter or a decimal comma.")
+            elif index not in self._types and not has_no_value(cell.text):
+                self._unused[index][str(kind.kind)] = None
+        for index in self._types:
+            if not has_no_value(cells[index].text) and not _take_type(record, kind, cells[index]):
+                self._unused[index][quoted(cells[index].text)] = None
+        return record
+
+    def _warn_of_unused(self) -> None:
+        for index, cell in enumerate(self._table.header):
+            unused = self._unused.get(index, {})
+            if index in self._types:
+                message = f"these values mean nothing here, and are not used: {listed(unused)}." if unused else ""
+            elif any(index in columns for columns in self._columns.values()):
+                message = f"it is not used for a {' or a '.join(unused)}." if unused else ""
+            else:
+                message = "it is not used." + _hint(cell.text, self._columns)
+            if message:
+                self._findings.warn(cell.place, message)
+
+
+def _hint(text: str, columns: Mapping[Kind, Mapping[int, Heading]]) -> str:
+    hints = (PARSERS[kind].hint(text) for kind in columns if not PARSERS[kind].parse(text))
+    return next(filter(None, hints), "")
+
+
+def _is_type_heading(text: str) -> bool:
+    """Tell whether a heading is one such as "Type" or "Station type", whose cells may name a kind or set a flag."""
+    words = phrase(text)
+    return words in _TYPE_HEADINGS or ("type" in words and len(words) <= 2)
+
+
+def _may_list(table_kind: Kind | None, kind: Kind) -> bool:
+    """Tell whether a table may hold another kind than its name says. A supply of the type "storage" stays a supply."""
+    if table_kind is None or {table_kind, kind} == {Receipt, Delivery}:
+        return True
+    return issubclass(table_kind, Edge) and issubclass(kind, Edge)
+
+
+def _take_type(record: Record, kind: Kind, cell: Cell) -> bool:
+    """Set the flag or the role that a type such as "interruptible" names. Return False if it means nothing."""
+    named = kind_named(cell.text)
+    if kind is Junction and named in (Receipt, Delivery):
+        record.role = named
+        return True
+    for spec in COMPONENT_FIELDS[kind]:
+        if isinstance(spec.holds, Flag) and (state := named_state(cell.text, spec.holds)) is not None:
+            if record.values.setdefault(spec.key, state) != state:
+                record.refuse(cell.place, f"{quoted(cell.text)} contradicts this row's {spec.key}. Correct one.")
+            return True
+    return named is kind
