@@ -56,6 +56,8 @@ class NetworkDraft:
         problems: The errors and warnings found so far.
         components: The components found so far.
         slack_choices: By junction id, true if the settings make it a slack and false if they forbid that.
+        controlled_pressures_pa: By junction id, a pressure that a regulator holds there. It is the junction's maximum,
+            which a setting for every junction does not raise.
     """
 
     file: str
@@ -65,6 +67,7 @@ class NetworkDraft:
     problems: list[Problem] = field(default_factory=list)
     components: list[Component] = field(default_factory=list)
     slack_choices: dict[str, bool] = field(default_factory=dict)  # by junction: must be a slack, or must not
+    controlled_pressures_pa: dict[str, float] = field(default_factory=dict)
     _places: dict[str, str] = field(default_factory=dict)
     _faulty: set[str] = field(default_factory=set)
     _shared_warnings: dict[str, list[Component]] = field(default_factory=dict)

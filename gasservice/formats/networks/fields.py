@@ -142,7 +142,7 @@ _JUNCTION = (
     FieldSpec("elevation", "elevation_m", HEIGHT, "elev, height, altitude, z"),
     FieldSpec("x", "position", NUMBER, "east, easting, longitude, lon, long, lng, x coordinate"),
     FieldSpec("y", "position", NUMBER, "north, northing, latitude, lat, y coordinate"),
-    FieldSpec("demand", None, FLOW, "load, offtake, withdrawal, consumption, delivery"),
+    FieldSpec("demand", None, FLOW, "load, offtake, withdrawal, consumption, delivery, nominal demand"),
     FieldSpec("supply", None, FLOW, "injection, receipt, production"),
     FieldSpec("flow", None, FLOW, _NOMINAL),
 )
@@ -169,7 +169,8 @@ _COMPRESSOR = (
         "max_power",
         "max_power_w",
         POWER,
-        "power, rated power, installed power, available power, power limit, rating, capacity, horsepower, hp, max hp",
+        "power, rated power, installed power, available power, power limit, rating, capacity, "
+        "horsepower, max horsepower, installed horsepower, rated horsepower",
         setting=(0, math.inf),
     ),
     FieldSpec("efficiency", "efficiency", NUMBER, "adiabatic efficiency, isentropic efficiency", setting=(0.01, 1)),
@@ -208,7 +209,9 @@ _RESISTOR = (
     FieldSpec("pressure_loss", "pressure_loss_pa", PRESSURE_DIFFERENCE, "pressure drop, loss, dp"),
 )
 _RECEIPT = (
-    FieldSpec("flow", "nominal_flow_kg_per_s", FLOW, f"{_NOMINAL}, supply, injection, nominal injection"),
+    FieldSpec(
+        "flow", "nominal_flow_kg_per_s", FLOW, f"{_NOMINAL}, supply, injection, nominal supply, nominal injection"
+    ),
     FieldSpec("min_flow", "min_flow_kg_per_s", FLOW, "min, min injection", setting=(-1e5, 1e5)),
     FieldSpec(
         "max_flow", "max_flow_kg_per_s", FLOW, "max, max injection, capacity, max capacity", setting=(0, math.inf)
@@ -218,7 +221,10 @@ _RECEIPT = (
 )
 _DELIVERY = (
     FieldSpec(
-        "flow", "nominal_flow_kg_per_s", FLOW, f"{_NOMINAL}, demand, load, offtake, withdrawal, nominal withdrawal"
+        "flow",
+        "nominal_flow_kg_per_s",
+        FLOW,
+        f"{_NOMINAL}, demand, load, offtake, withdrawal, consumption, nominal load, nominal withdrawal",
     ),
     FieldSpec("priority", "priority", NUMBER, "weight", setting=(MIN_PRIORITY, MAX_PRIORITY)),
     FieldSpec("min_pressure", "min_pressure_pa", PRESSURE, _MIN_PRESSURE, setting=_ANY_PRESSURE),
@@ -269,7 +275,7 @@ GAS_FIELDS = (
     FieldSpec("specific_gravity", "specific_gravity", NUMBER, "gravity, sg, relative density"),
     FieldSpec("molar_mass", None, MOLAR_MASS, "molecular weight, molar weight"),
     FieldSpec("normal_density", None, NORMAL_DENSITY, "norm density"),
-    FieldSpec("temperature", "temperature_k", TEMPERATURE, "temp, t, flowing temperature, average temperature"),
+    FieldSpec("temperature", "temperature_k", TEMPERATURE, "temp, t, flowing temperature, nominal temperature"),
     FieldSpec("compressibility", None, NUMBER, "compressibility factor, z, z factor"),
     FieldSpec("sound_speed", "sound_speed_m_per_s", SPEED),
     FieldSpec("compressibility_slope", "compressibility_slope_per_pa", PER_PRESSURE),

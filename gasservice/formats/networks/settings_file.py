@@ -86,6 +86,8 @@ class NetworkSettings:
                 self._refuse(draft, kind, f"there is no such table.{_hint(kind, ['gas', *_COMPONENTS])}")
         for index, component in enumerate(draft.components):
             general, own = (changes.get((component.kind, name), {}) for name in (_EVERY_ID, component.id))
+            if isinstance(component, Junction) and (held := draft.controlled_pressures_pa.get(component.id)):
+                general = general | {"max_pressure_pa": min(general.get("max_pressure_pa", held), held)}
             if general or own:
                 draft.components[index] = _apply_to_component(draft, component, general | own)
 

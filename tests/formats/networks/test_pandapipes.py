@@ -8,6 +8,7 @@ import pytest
 from gasservice.errors import InputError
 from gasservice.formats import read_network
 from gasservice.physics import simulate
+from gasservice.planning import plan
 from tests.formats.samples import DATA, PANDAPIPES, warned, written
 from tests.networks import series_of
 
@@ -49,6 +50,16 @@ def test_three_levels_of_pressure_are_those_of_pandapipes_whatever_its_first_gue
     # The pipes lose 1.7 and 0.3 MPa. One compressibility for both would put the second out by 30 kPa.
     assert gauge == pytest.approx([row[0] * 1e5 for row in results["data"]], abs=2000)
     assert "press_control 1: a simulation holds its controlled_p_bar at its own outlet" in warned(network)
+
+
+@pytest.mark.parametrize("settings", ["", '[junction."*"]\nmax_pressure = "80 bar"'], ids=["as it is", "with limits"])
+def test_no_plan_opens_a_pressure_control_past_its_set_point(tmp_path, settings):
+    network = read_network(DATA / "pandapipes_levels.json", settings=written(tmp_path, {"s.toml": settings}))
+    result = plan(network, series_of(1))
+    pressures = result.final_state.pressures_pa
+    assert (result.verified, result.curtailed_kg) == (True, 0)
+    assert pressures["2"] < 17.1e5
+    assert pressures["5"] < 9.1e5
 
 
 def test_a_pressure_for_a_junction_before_the_control_is_not_held_after_it(read_with):

@@ -192,6 +192,20 @@ def test_what_is_assumed_is_named(read, table, text, warning):
     assert warning in warned(read(**{table: text}))
 
 
+@pytest.mark.parametrize("header", ["id,name", "Node name,Node no."])
+def test_of_a_number_and_a_name_the_id_is_the_one_that_other_tables_use(read, header):
+    network = read(nodes=header + "\n1,A\n2,B\n3,C\n4,D\n")
+    assert [junction.id for junction in network.junctions] == list("ABCD")
+
+
+def test_a_regulator_that_a_plan_could_open_past_its_limit_is_named_and_the_remedy_works(read):
+    stations = "id,type,from,to,max ratio,set point [barg]\n1,compressor,B,C,2,\n2,regulator,C,D,,20\n"
+    assert "regulator 2: a plan may open it wide" in warned(read(stations=stations))
+    network = read(stations=stations, nodes=NODES.replace("16,25", "16,20"))
+    assert "open it wide" not in warned(network)
+    assert plan(network, series_of(1)).final_state.pressures_pa["D"] < 21.1e5
+
+
 def test_a_no_break_space_in_an_id_is_a_space(read):
     assert read(deliveries="id,junction\nOld\u00a0Town,D\n").deliveries[0].id == "Old Town"
 

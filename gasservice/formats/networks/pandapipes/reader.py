@@ -67,8 +67,8 @@ def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: floa
     )
     draft.warn(
         file,
-        "pandapipes has no pressure limits, so only the atmosphere bounds a junction. To plan against real ones, set "
-        'min_pressure and max_pressure under [junction."*"] in the network\'s settings file.',
+        "pandapipes has no pressure limits, so only the atmosphere and any press_control bound a junction. To plan "
+        'against real ones, set min_pressure and max_pressure under [junction."*"] in the network\'s settings file.',
     )
     _ComponentReader(draft, tables).read_all(junctions)
     return draft
@@ -103,6 +103,7 @@ class _ComponentReader:
         for table, read in self._readers.items():
             for row in self._in_service(table):
                 self._draft.add(read(row), row.place, faulty=row.faulty)
+        self._limit_controlled_junctions()
         for table in self._tables:
             if table in ("junction", "ext_grid", *self._readers) or table.endswith("geodata"):
                 continue
@@ -111,6 +112,14 @@ class _ComponentReader:
                 rows[0].refuse(f"a {table} is not modelled. Replace each by a compressor or a pipe, or remove it.")
             elif rows:
                 self._draft.warn(self._draft.file, f"the table {table} is not used.")
+
+    def _limit_controlled_junctions(self) -> None:
+        """Make each controlled pressure its junction's maximum, as no limit binds a regulator that is wide open."""
+        held = self._draft.controlled_pressures_pa
+        self._draft.components = [
+            replace(one, max_pressure_pa=held[one.id]) if isinstance(one, Junction) and one.id in held else one
+            for one in self._draft.components
+        ]
 
     def _in_service(self, table: str) -> list[FrameRow]:
         out_of_service = {row.id for row in self._tables["junction"] if row.values.get("in_service") in (False,)}
@@ -215,6 +224,8 @@ class _ComponentReader:
             self._draft.warn_about(regulator, "its controlled_p_bar is not used, as it is not for a junction after it.")
             return regulator
         set_pressure = row.number("controlled_p_bar") * BAR_PA + self._atmosphere_pa(controlled.elevation_m)
+        held = self._draft.controlled_pressures_pa
+        held[controlled.id] = max(set_pressure, held.get(controlled.id, 0.0))
         if controlled.id == regulator.to_junction:
             return replace(regulator, max_outlet_pressure_pa=set_pressure, discharge_set_point_pa=set_pressure)
         self._draft.warn_about(

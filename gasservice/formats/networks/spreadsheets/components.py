@@ -9,7 +9,7 @@ from gasservice.formats.networks.fields import COMPONENT_FIELDS, FieldSpec, Text
 from gasservice.formats.networks.quantities import Quantity
 from gasservice.formats.networks.spreadsheets.rows import Record
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind
-from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Regulator, Storage, Transfer, Valve
+from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Storage, Transfer, Valve
 from gasservice.network.components import Component, Edge, Point
 from gasservice.network.friction import friction_factor
 
@@ -120,11 +120,6 @@ def _complete_compressor(record: Record, _: Gas) -> None:
         record.values.setdefault("min_flow", -math.inf)
 
 
-def _complete_regulator(record: Record, _: Gas) -> None:
-    if "discharge_set_point" in record.values and "max_outlet_pressure" not in record.values:
-        record.notes.append("only a simulation holds its set point. To bind plans too, give max_outlet_pressure.")
-
-
 def _negation(key: str, opposite: str) -> Callable[[Record, Gas], None]:
     """Return a completion that takes a flag from the column that says the opposite."""
 
@@ -157,7 +152,6 @@ _COMPLETIONS: tuple[tuple[Kind | tuple[Kind, ...], Callable[[Record, Gas], None]
     (Junction, _complete_junction),
     (Pipe, _complete_pipe),
     (Compressor, _complete_compressor),
-    (Regulator, _complete_regulator),
     (Valve, _negation("open", "closed")),
     ((Delivery, Transfer), _negation("firm", "interruptible")),
     ((Receipt, Delivery, Transfer), _complete_flow),

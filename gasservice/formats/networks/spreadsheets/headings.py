@@ -18,7 +18,6 @@ from gasservice.tables.text import quoted
 _LONGEST_HEADING = 120  # characters. Anything longer is a note
 _BEFORE_A_UNIT = re.compile(r"[\s_,/(\[{]+")
 _BRACKETED = re.compile(r"[\s_,]*[(\[{](.*)[)\]}]", re.DOTALL)
-_HORSEPOWER = ("hp", "horsepower")  # a heading that is its own unit
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,7 @@ def _has_units(heading: Heading) -> bool:
 
 def _without_unit(candidates: Sequence[Heading], text: str) -> Heading:
     """Return the first candidate that needs no unit, as "ID" is an id and "ID [mm]" a diameter."""
-    if not phrase(text).isdisjoint(_HORSEPOWER):
+    if "horsepower" in phrase(text):  # that name is its own unit
         return _with_unit(candidates, "[hp]") or candidates[0]
     return min(candidates, key=_has_units)
 

@@ -1,5 +1,6 @@
 """Reading a network from its tables."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,10 +14,11 @@ from gasservice.formats.networks.spreadsheets.gas import read_gas
 from gasservice.formats.networks.spreadsheets.rows import Findings, Record, RowReader
 from gasservice.formats.networks.spreadsheets.sheets import OtherTable, Sheet, Subject, network_tables
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind
-from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Transfer
+from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Regulator, Transfer
 from gasservice.network.components import Component
 from gasservice.tables import Table
 
+_REFERENCES = ("from", "to", "junction")  # the fields that name a junction
 _USUAL_KINDS: Mapping[Subject, Kind] = {OtherTable.STATIONS: Compressor, OtherTable.EDGES: Pipe}
 
 
@@ -44,7 +46,7 @@ def read_spreadsheets(
     tables = network_tables(sheets, findings)
     name, gas = read_gas(place, [table for subject, table in tables if subject is OtherTable.GAS], findings)
     draft = NetworkDraft(place, name or default_name, with_settings(gas), dict(_file_terms()))
-    rows = [row for subject, table in tables for row in _rows(subject, table, draft.gas, findings)]
+    rows = _all_rows(tables, draft.gas, findings)
     for kind, record in _in_service(rows, findings):
         _add(draft, component_of(kind, record, draft.gas), record)
     if not any(junction.id for junction in draft.of_type(Junction)):
@@ -53,16 +55,26 @@ def read_spreadsheets(
     _hold_receipts_pressures(draft, [record for kind, record in rows if kind is Receipt])
     if not findings.errors:
         _warn_of_missing_points(draft, findings)
+        _warn_of_unprotected_outlets(draft)
     draft.problems += [*findings.errors, *findings.warnings]
     return draft
 
 
-def _rows(subject: Subject, table: Table, gas: Gas, findings: Findings) -> Iterator[_Row]:
-    if subject is Junction and len(table.rows) > MAX_JUNCTIONS:
-        raise InputError.at(table.file, f"it has more than the limit of {MAX_JUNCTIONS:,} junctions.")
-    if subject is not OtherTable.GAS:
-        kind = None if isinstance(subject, OtherTable) else subject
-        yield from map(_Row._make, RowReader(table, kind, _USUAL_KINDS.get(subject), gas, findings).records())
+def _all_rows(tables: Sequence[tuple[Subject, Table]], gas: Gas, findings: Findings) -> list[_Row]:
+    """Return the rows of junctions, and then the others. Those are read first, as they show which column is the id."""
+    others: list[_Row] = []
+    for subject, table in tables:
+        if subject not in (Junction, OtherTable.GAS):
+            kind = None if isinstance(subject, OtherTable) else subject
+            reader = RowReader(table, kind, gas, findings, usual_kind=_USUAL_KINDS.get(subject))
+            others += map(_Row._make, reader.records())
+    used_ids = {row.record.values.get(key, "") for row in others for key in _REFERENCES} - {""}
+    junctions: list[_Row] = []
+    for table in (table for subject, table in tables if subject is Junction):
+        if len(table.rows) > MAX_JUNCTIONS:
+            raise InputError.at(table.file, f"it has more than the limit of {MAX_JUNCTIONS:,} junctions.")
+        junctions += map(_Row._make, RowReader(table, Junction, gas, findings, used_ids=used_ids).records())
+    return [*junctions, *others]
 
 
 def _in_service(rows: Sequence[_Row], findings: Findings) -> Iterator[_Row]:
@@ -72,7 +84,7 @@ def _in_service(rows: Sequence[_Row], findings: Findings) -> Iterator[_Row]:
     out_of_service -= {row.record.values.get("id") for row in junctions if row.in_service}
     for row in filter(lambda row: row.in_service, rows):
         values = row.record.values
-        if ends := [values[key] for key in ("from", "to", "junction") if values.get(key, "") in out_of_service]:
+        if ends := [values[key] for key in _REFERENCES if values.get(key, "") in out_of_service]:
             findings.warn(row.record.place, f"it is left out, as its junction {ends[0]} is out of service.")
         else:
             yield row
@@ -113,6 +125,18 @@ def _warn_of_missing_points(draft: NetworkDraft, findings: Findings) -> None:
         findings.warn(draft.file, f'it does not say where gas enters. Add a table "receipts", {columns}')
     if not any(isinstance(one, Delivery | Transfer) for one in draft.components):
         findings.warn(draft.file, f'it does not say where gas leaves. Add a table "deliveries", {columns}')
+
+
+def _warn_of_unprotected_outlets(draft: NetworkDraft) -> None:
+    greatest = {junction.id: junction.max_pressure_pa for junction in draft.of_type(Junction)}
+    for regulator in draft.of_type(Regulator):
+        meant = min(regulator.max_outlet_pressure_pa, regulator.discharge_set_point_pa or math.inf)
+        if all(greatest.get(end, 0.0) > meant for end in (regulator.from_junction, regulator.to_junction)):
+            draft.warn_about(
+                regulator,
+                "a plan may open it wide, and go past its set point or max_outlet_pressure. To forbid that, give the "
+                "junction after it that max_pressure.",
+            )
 
 
 def _file_terms() -> Iterator[tuple[str, str]]:

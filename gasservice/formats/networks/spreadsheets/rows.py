@@ -1,7 +1,7 @@
 """The rows of a table of components, as values by field."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -114,12 +114,23 @@ class RowReader:
     Args:
         table: The table.
         kind: The kind of component that its name promises, or None if it is for several kinds.
-        usual_kind: What a table for several kinds lists if it has no column of types, or None to refuse it then.
         gas: The gas, for units that depend on it.
         findings: Where problems go.
+        usual_kind: What a table for several kinds lists if it has no column of types, or None to refuse it then.
+        used_ids: The ids by which other tables refer to its rows. Of a number and a name, they tell which is the id.
     """
 
-    def __init__(self, table: Table, kind: Kind | None, usual_kind: Kind | None, gas: Gas, findings: Findings) -> None:
+    def __init__(
+        self,
+        table: Table,
+        kind: Kind | None,
+        gas: Gas,
+        findings: Findings,
+        *,
+        usual_kind: Kind | None = None,
+        used_ids: Container[str] = (),
+    ) -> None:
+        self._used_ids = used_ids
         self._table = table
         self._kind = kind
         self._gas = gas
@@ -178,8 +189,10 @@ class RowReader:
         header = self._table.header
         parsed = {index: PARSERS[kind].parse(cell.text) for index, cell in enumerate(header)}
         known = {index: heading for index, heading in parsed.items() if heading and index not in self._types}
+        ids = [index for index, heading in known.items() if heading.field is ID]
+        used = Counter(index for index in ids for row in self._table.rows if row.texts[index] in self._used_ids)
         first: dict[str, int] = {}
-        for index in sorted(known, key=lambda index: known[index].rank):
+        for index in sorted(known, key=lambda index: (-used[index], known[index].rank)):
             other = first.setdefault(known[index].field.key, index)
             # An id often has a name beside it, which is then only a remark.
             if other != index and (known[index].field is not ID or header[index].text == header[other].text):
