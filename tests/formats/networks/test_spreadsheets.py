@@ -220,6 +220,10 @@ def test_no_minimum_flow_does_not_take_a_check_valve_away(read):
     assert [station.has_check_valve for station in read(stations=stations).stations] == [True, False]
 
 
+def test_one_table_shows_how_numbers_are_written_in_another(read):
+    assert read(deliveries='junction,flow [kg/h]\nD,"36,000"\n').deliveries[0].nominal_flow_kg_per_s == 10
+
+
 def test_ids_say_nothing_of_how_numbers_are_written(read):
     with pytest.raises(InputError, match="could have a decimal mark or a thousands mark"):
         read(pipes="id;from;to;length [m];diameter [mm];roughness [µm]\n1.1;A;B;80.000;350;20\n")

@@ -11,7 +11,7 @@ from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, IN_
 from gasservice.formats.networks.quantities import Quantity
 from gasservice.formats.networks.spreadsheets.components import component_of, points_at
 from gasservice.formats.networks.spreadsheets.gas import read_gas
-from gasservice.formats.networks.spreadsheets.rows import Findings, Record, RowReader
+from gasservice.formats.networks.spreadsheets.rows import Findings, Record, RowReader, styles_by_delimiter
 from gasservice.formats.networks.spreadsheets.sheets import OtherTable, Sheet, Subject, network_tables
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind
 from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Regulator, Transfer
@@ -62,18 +62,22 @@ def read_spreadsheets(
 
 def _all_rows(tables: Sequence[tuple[Subject, Table]], gas: Gas, findings: Findings) -> list[_Row]:
     """Return the rows of junctions, and then the others. Those are read first, as they show which column is the id."""
+    styles = styles_by_delimiter(table for subject, table in tables if subject is not OtherTable.GAS)
     others: list[_Row] = []
     for subject, table in tables:
         if subject not in (Junction, OtherTable.GAS):
             kind = None if isinstance(subject, OtherTable) else subject
-            reader = RowReader(table, kind, gas, findings, usual_kind=_USUAL_KINDS.get(subject))
+            reader = RowReader(
+                table, kind, styles[table.delimiter], gas, findings, usual_kind=_USUAL_KINDS.get(subject)
+            )
             others += map(_Row._make, reader.records())
     used_ids = {row.record.values.get(key, "") for row in others for key in _REFERENCES} - {""}
     junctions: list[_Row] = []
     for table in (table for subject, table in tables if subject is Junction):
         if len(table.rows) > MAX_JUNCTIONS:
             raise InputError.at(table.file, f"it has more than the limit of {MAX_JUNCTIONS:,} junctions.")
-        junctions += map(_Row._make, RowReader(table, Junction, gas, findings, used_ids=used_ids).records())
+        reader = RowReader(table, Junction, styles[table.delimiter], gas, findings, used_ids=used_ids)
+        junctions += map(_Row._make, reader.records())
     return [*junctions, *others]
 
 

@@ -97,6 +97,22 @@ def style_of(texts: Iterable[str], delimiter: str) -> NumberStyle:
     return NumberStyle.inferred_from(set(map(number_in, texts)), delimiter)
 
 
+def styles_by_delimiter(tables: Iterable[Table]) -> dict[str, NumberStyle]:
+    """Return one style for all the tables that have a delimiter, as 0.375 in one shows what 300,000 is in another."""
+    numbers: dict[str, set[str]] = defaultdict(set)
+    for table in tables:
+        columns = [index for index, cell in enumerate(table.header) if _holds_numbers(cell.text)]
+        numbers[table.delimiter].update(row.texts[index] for row in table.rows for index in columns)
+    return {delimiter: style_of(texts, delimiter) for delimiter, texts in numbers.items()}
+
+
+def _holds_numbers(heading: str) -> bool:
+    """Tell whether a heading has a unit, or names a quantity and could not also head a column of ids."""
+    meanings = [found for parser in PARSERS.values() if (found := parser.parse(heading))]
+    forms = {type(one.field.holds) for one in meanings}
+    return any(one.unit for one in meanings) or (Quantity in forms and Text not in forms)
+
+
 def with_unit_cell(heading: Heading, unit_text: str) -> Heading:
     """Return a heading that states no unit with the one from a cell beside the value, if that fits."""
     quantity = heading.field.holds
@@ -114,6 +130,7 @@ class RowReader:
     Args:
         table: The table.
         kind: The kind of component that its name promises, or None if it is for several kinds.
+        style: How its numbers are written.
         gas: The gas, for units that depend on it.
         findings: Where problems go.
         usual_kind: What a table for several kinds lists if it has no column of types, or None to refuse it then.
@@ -124,6 +141,7 @@ class RowReader:
         self,
         table: Table,
         kind: Kind | None,
+        style: NumberStyle,
         gas: Gas,
         findings: Findings,
         *,
@@ -134,6 +152,7 @@ class RowReader:
         self._table = table
         self._kind = kind
         self._gas = gas
+        self._style = style
         self._findings = findings
         self._header_place = f"{table.file}, row {table.header[0].row}"
         self._types = [index for index, cell in enumerate(table.header) if _is_type_heading(cell.text)]
@@ -154,15 +173,8 @@ class RowReader:
         ]
         typed = [(kind, cells) for cells in rows if (kind := self._kind_of(cells))]
         self._columns = {kind: self._columns_of(kind) for kind in dict.fromkeys(kind for kind, _ in typed)}
-        numbers = (
-            cells[index].text
-            for kind, cells in typed
-            for index, heading in self._columns[kind].items()
-            if isinstance(heading.field.holds, Quantity)
-        )
-        style = style_of(numbers, table.delimiter)
         for kind, cells in typed:
-            yield kind, self._record(kind, cells, style)
+            yield kind, self._record(kind, cells)
         if typed:
             self._warn_of_unused()
 
@@ -200,7 +212,7 @@ class RowReader:
                 self._findings.refuse(header[index].place, message)
         return {index: known[index] for index in sorted(first.values())}
 
-    def _record(self, kind: Kind, cells: Sequence[Cell], style: NumberStyle) -> Record:
+    def _record(self, kind: Kind, cells: Sequence[Cell]) -> Record:
         record = Record(f"{self._table.file}, row {cells[0].row}", self._header_place, self._findings)
         if self._kind not in (kind, None):
             record.notes.append(f"its type makes it a {kind.kind}, in spite of its table's name.")
@@ -209,7 +221,7 @@ class RowReader:
         for index, cell in enumerate(cells):
             top = self._table.header[index]
             if index in columns:
-                record.read(cell, with_unit_cell(columns[index], unit_text), top.place, style, self._gas)
+                record.read(cell, with_unit_cell(columns[index], unit_text), top.place, self._style, self._gas)
             elif not top.text and index > 0 and number_in(cell.text) == cell.text != "":
                 record.refuse(cell.place, "this number has no heading. Look for a stray delimiter or a decimal comma.")
             elif index not in self._types and not has_no_value(cell.text):
