@@ -13,7 +13,7 @@ from gasservice import examples
 from gasservice.errors import InputError
 from gasservice.formats import read_network
 from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS
-from gasservice.formats.networks.spreadsheets.headings import GAS_PARSER, PARSERS
+from gasservice.formats.networks.spreadsheets.headings import FINDERS, GAS_FINDER
 from gasservice.formats.networks.spreadsheets.writer import write_spreadsheets
 from gasservice.network import Delivery, Gas, Junction, Network, Pipe
 from gasservice.network.components import ComponentKind
@@ -45,10 +45,10 @@ def test_every_field_has_a_column_that_is_documented():
     for kind, specs in {Gas: GAS_FIELDS, **COMPONENT_FIELDS}.items():
         assert {spec.attribute for spec in specs} - {None} == {field.name for field in fields(kind)}
         assert {spec.key for spec in specs} <= documented
-        parser = PARSERS.get(kind, GAS_PARSER)
+        finder = FINDERS.get(kind, GAS_FINDER)
         for spec in specs:
             unit = getattr(spec.holds, "metric", "")
-            assert parser.parse(f"{spec.key} [{unit}]" if unit else spec.key).field is spec
+            assert finder.parse(f"{spec.key} [{unit}]" if unit else spec.key).field is spec
 
 
 @pytest.mark.parametrize(("name", "units"), FORMS)

@@ -26,7 +26,7 @@ from gasservice.formats.networks.quantities import (
     PRICE,
     SPEED,
     TEMPERATURE,
-    Quantity,
+    FileQuantity,
 )
 from gasservice.network import (
     Compressor,
@@ -73,7 +73,7 @@ class FieldSpec:
 
     key: str
     attribute: str | None
-    holds: Quantity | Flag | Text
+    holds: FileQuantity | Flag | Text
     synonyms: str = ""
     setting: tuple[float, float] | Literal[True] | None = None
 

@@ -30,7 +30,7 @@ _FLOAT_DIGITS = 17
 
 
 @dataclass(frozen=True)
-class Quantity:
+class FileQuantity:
     """What a number measures.
 
     Attributes:
@@ -81,36 +81,36 @@ _TEMPERATURE_UNITS = (
 )
 _ABSOLUTE_UNITS = tuple(unit for unit in PRESSURE_UNITS if unit.measure is not Measure.GAUGE)
 
-NUMBER = Quantity()
-PRESSURE = Quantity(PRESSURE_UNITS, "bara", "psia")
-ABSOLUTE_PRESSURE = Quantity(_ABSOLUTE_UNITS, "bara", "psia")
-PRESSURE_DIFFERENCE = Quantity(
+NUMBER = FileQuantity()
+PRESSURE = FileQuantity(PRESSURE_UNITS, "bara", "psia")
+ABSOLUTE_PRESSURE = FileQuantity(_ABSOLUTE_UNITS, "bara", "psia")
+PRESSURE_DIFFERENCE = FileQuantity(
     (_unit("Pa", 1.0), _unit("kPa", 1e3), _unit("MPa", 1e6), _unit("bar", 1e5), _unit("psi", PSI_PA, "psid")),
     "bar",
     "psi",
 )
-PER_PRESSURE = Quantity(
+PER_PRESSURE = FileQuantity(
     (_unit("1/Pa", 1.0, "/Pa"), _unit("1/bar", 1e-5, "/bar"), _unit("1/psi", 1 / PSI_PA, "/psi")), "1/bar", "1/psi"
 )
-FLOW = Quantity(FLOW_UNITS, "kg/s", "MMscf/d")
-MASS = Quantity(MASS_UNITS, "kg", "MMscf")
-POWER = Quantity(POWER_UNITS, "MW", "hp")
-PRICE = Quantity(PRICE_UNITS, "/kg", "/MMBtu")
-HEATING_VALUE = Quantity(HEATING_VALUE_UNITS, "MJ/kg", "Btu/scf")
-DISTANCE = Quantity(_LENGTH_UNITS, "km", "mi")
-HEIGHT = Quantity(_LENGTH_UNITS, "m", "ft")
-BORE = Quantity(_LENGTH_UNITS, "mm", "in")
-TEMPERATURE = Quantity(_TEMPERATURE_UNITS, "degC", "degF")
-SPEED = Quantity((_unit("m/s", 1.0), _unit("ft/s", FOOT_M, "fps")), "m/s", "ft/s")
+FLOW = FileQuantity(FLOW_UNITS, "kg/s", "MMscf/d")
+MASS = FileQuantity(MASS_UNITS, "kg", "MMscf")
+POWER = FileQuantity(POWER_UNITS, "MW", "hp")
+PRICE = FileQuantity(PRICE_UNITS, "/kg", "/MMBtu")
+HEATING_VALUE = FileQuantity(HEATING_VALUE_UNITS, "MJ/kg", "Btu/scf")
+DISTANCE = FileQuantity(_LENGTH_UNITS, "km", "mi")
+HEIGHT = FileQuantity(_LENGTH_UNITS, "m", "ft")
+BORE = FileQuantity(_LENGTH_UNITS, "mm", "in")
+TEMPERATURE = FileQuantity(_TEMPERATURE_UNITS, "degC", "degF")
+SPEED = FileQuantity((_unit("m/s", 1.0), _unit("ft/s", FOOT_M, "fps")), "m/s", "ft/s")
 # These two are measured against air, so that either gives the specific gravity.
-MOLAR_MASS = Quantity(
+MOLAR_MASS = FileQuantity(
     (
         _unit("kg/mol", 1 / AIR_MOLAR_MASS_KG_PER_MOL),
         _unit("g/mol", 1e-3 / AIR_MOLAR_MASS_KG_PER_MOL, "kg/kmol", "lb/lbmol"),
     ),
     "g/mol",
 )
-NORMAL_DENSITY = Quantity((_unit("kg/Nm3", 1 / AIR_NORMAL_DENSITY_KG_PER_M3, "kg/m3"),), "kg/Nm3")
+NORMAL_DENSITY = FileQuantity((_unit("kg/Nm3", 1 / AIR_NORMAL_DENSITY_KG_PER_M3, "kg/m3"),), "kg/Nm3")
 
 
 def to_si(number: float, unit: Unit, gas: Gas) -> float:

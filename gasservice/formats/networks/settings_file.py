@@ -11,7 +11,7 @@ from typing import Any
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, FieldSpec
-from gasservice.formats.networks.quantities import Quantity
+from gasservice.formats.networks.quantities import FileQuantity
 from gasservice.network import Gas, Junction
 from gasservice.network.components import Component
 from gasservice.network.display import Message, SiAmount
@@ -152,7 +152,7 @@ def _apply_to_component(draft: NetworkDraft, component: Component, fields: dict[
 def _parse_setting(spec: FieldSpec, given: object, gas: Gas) -> float | bool:
     """Return a setting's value in SI. Raise ValueError, with the remedy."""
     quantity = spec.holds
-    if not (isinstance(quantity, Quantity) and isinstance(spec.setting, tuple)):
+    if not (isinstance(quantity, FileQuantity) and isinstance(spec.setting, tuple)):
         if not isinstance(given, bool):
             raise ValueError(f"it is {quoted(str(given))}, and must be true or false, with no quotes.")
         return given
@@ -170,7 +170,7 @@ def _parse_setting(spec: FieldSpec, given: object, gas: Gas) -> float | bool:
     return float(value)
 
 
-def _parse_amount(given: object, quantity: Quantity, gas: Gas) -> float:
+def _parse_amount(given: object, quantity: FileQuantity, gas: Gas) -> float:
     found = _AMOUNT.fullmatch(given) if isinstance(given, str) and len(given) < 80 else None
     unit = found and quantity.find_unit(found[2])
     if not found or not unit:

@@ -263,6 +263,7 @@ def test_every_column_that_is_not_used_is_named(read):
         ("stations", STATIONS.replace("compressor", "compresor"), 'row 2, column "type".*Did you mean compressor'),
         ("points", "name,node\nS,B\n", 'Add a column "type"'),
         ("nodes", "id\n" + "A\n" * 50_001, "more than the limit of 50,000 junctions"),
+        ("deliveries", "junction,flow [kg/s],unit\nD,1,t/h\n", "it is in kg/s, but a cell gives the unit t/h"),
         ("deliveries", "junction,firm\nD,maybe\n", '"maybe" is neither yes nor no'),
         ("deliveries", "junction,firm,type\nD,yes,interruptible\n", "contradicts this row's firm"),
         ("gas", "property,value\ntemperature [K],15\n", 'row 2, column "value": no gas has a temperature of "15"'),

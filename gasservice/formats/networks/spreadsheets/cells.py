@@ -4,7 +4,7 @@ import math
 import re
 
 from gasservice.formats.networks.fields import FieldSpec, Flag
-from gasservice.formats.networks.quantities import ONE, Quantity, to_si
+from gasservice.formats.networks.quantities import ONE, FileQuantity, to_si
 from gasservice.formats.networks.spreadsheets.headings import Heading, unit_advice
 from gasservice.formats.networks.spreadsheets.vocabulary import phrase, phrases
 from gasservice.network import Gas
@@ -76,7 +76,7 @@ def parse_amount(text: str, heading: Heading, style: NumberStyle, gas: Gas) -> f
     """Return a cell's number in SI, by its own unit or else its heading's. Raise ValueError, with the remedy."""
     field = heading.field
     quantity = field.holds
-    assert isinstance(quantity, Quantity)
+    assert isinstance(quantity, FileQuantity)
     if text.lower().lstrip("+-") in _UNLIMITED_WORDS:
         return _no_limit(field)
     found = _AMOUNT.fullmatch(text) if len(text) <= _LONGEST_AMOUNT else None

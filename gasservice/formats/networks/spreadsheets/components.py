@@ -6,8 +6,8 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from gasservice.formats.networks.fields import COMPONENT_FIELDS, FieldSpec, Text
-from gasservice.formats.networks.quantities import Quantity
-from gasservice.formats.networks.spreadsheets.rows import Record
+from gasservice.formats.networks.quantities import FileQuantity
+from gasservice.formats.networks.spreadsheets.records import SheetRecord
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind
 from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Storage, Transfer, Valve
 from gasservice.network.components import Component, Edge, Point
@@ -22,7 +22,7 @@ _ALTERNATIVES = {  # the columns that can stand in for one that is needed
 }
 
 
-def component_of(kind: Kind, record: Record, gas: Gas) -> Component:
+def component_of(kind: Kind, record: SheetRecord, gas: Gas) -> Component:
     """Return a row's component. If the row is faulty, it has placeholders for the values that are missing."""
     _name_by_place(kind, record)
     for completed, complete in _COMPLETIONS:
@@ -41,7 +41,7 @@ def component_of(kind: Kind, record: Record, gas: Gas) -> Component:
     return kind(**arguments)
 
 
-def points_at(junction: Component, record: Record) -> Iterator[Point]:
+def points_at(junction: Component, record: SheetRecord) -> Iterator[Point]:
     """Yield the delivery and the receipt that a junction's own row gives it. They take the junction's id."""
     for key, kind in (("demand", Delivery), ("supply", Receipt)):
         flow = record.values.get(key) or (record.values.get("flow") if record.role is kind else None)
@@ -49,7 +49,7 @@ def points_at(junction: Component, record: Record) -> Iterator[Point]:
             yield kind(id=junction.id, junction=junction.id, nominal_flow_kg_per_s=flow)
 
 
-def _name_by_place(kind: Kind, record: Record) -> None:
+def _name_by_place(kind: Kind, record: SheetRecord) -> None:
     """Name a component after where it is, or find a point by its name, if its table has a column for only one."""
     values = record.values
     if issubclass(kind, Edge) and "id" not in record.cells:
@@ -60,11 +60,11 @@ def _name_by_place(kind: Kind, record: Record) -> None:
                 values[absent] = values[present]
 
 
-def _refuse_missing(kind: Kind, spec: FieldSpec, record: Record) -> None:
+def _refuse_missing(kind: Kind, spec: FieldSpec, record: SheetRecord) -> None:
     cell = record.cells.get(spec.key)
     alternative = _ALTERNATIVES.get(spec.key)
     if cell is None and not (spec.key == "friction_factor" and "roughness" in record.cells):
-        unit = spec.holds.metric if isinstance(spec.holds, Quantity) else ""
+        unit = spec.holds.metric if isinstance(spec.holds, FileQuantity) else ""
         example = f'"{spec.key} [{unit}]"' if unit else f'"{spec.key}"'
         remedy = f"Add {example}, or {alternative}." if alternative else f"Add {example}."
         record.refuse(record.header_place, f"no column gives a {kind.kind}'s {spec.key}. {remedy}")
@@ -72,13 +72,13 @@ def _refuse_missing(kind: Kind, spec: FieldSpec, record: Record) -> None:
         record.refuse((cell or record.cells["roughness"]).place, f"a {kind.kind} needs a value here.")
 
 
-def _assume(record: Record, key: str, value: float, note: str) -> None:
+def _assume(record: SheetRecord, key: str, value: float, note: str) -> None:
     if key not in record.values:
         record.values[key] = value
         record.notes += [] if record.faulty else [note]
 
 
-def _complete_junction(record: Record, gas: Gas) -> None:
+def _complete_junction(record: SheetRecord, gas: Gas) -> None:
     values = record.values
     _assume(record, "min_pressure", gas.atmospheric_pressure_pa, "it has no min_pressure, so that is the atmosphere's.")
     _assume(record, "max_pressure", math.inf, "it has no max_pressure, so its pressure has no upper limit.")
@@ -98,7 +98,7 @@ def _complete_junction(record: Record, gas: Gas) -> None:
         record.notes.append("it has only one coordinate, which is not used.")
 
 
-def _complete_pipe(record: Record, _: Gas) -> None:
+def _complete_pipe(record: SheetRecord, _: Gas) -> None:
     values = record.values
     if "diameter" in values and values.keys() & {"outer_diameter", "wall_thickness"}:
         record.notes.append("its diameter is taken as the inner one, so no outer diameter or wall thickness is used.")
@@ -115,15 +115,15 @@ def _complete_pipe(record: Record, _: Gas) -> None:
             record.refuse(record.cells["roughness"].place, str(error))
 
 
-def _complete_compressor(record: Record, _: Gas) -> None:
+def _complete_compressor(record: SheetRecord, _: Gas) -> None:
     if record.values.get("reversible"):
         record.values.setdefault("min_flow", -math.inf)
 
 
-def _negation(key: str, opposite: str) -> Callable[[Record, Gas], None]:
+def _negation(key: str, opposite: str) -> Callable[[SheetRecord, Gas], None]:
     """Return a completion that takes a flag from the column that says the opposite."""
 
-    def complete(record: Record, _: Gas) -> None:
+    def complete(record: SheetRecord, _: Gas) -> None:
         values = record.values
         if opposite in values and values.setdefault(key, not values[opposite]) == values[opposite]:
             record.refuse(record.place, f"{key} and {opposite} contradict each other. Correct one.")
@@ -133,11 +133,11 @@ def _negation(key: str, opposite: str) -> Callable[[Record, Gas], None]:
     return complete
 
 
-def _complete_flow(record: Record, _: Gas) -> None:
+def _complete_flow(record: SheetRecord, _: Gas) -> None:
     _assume(record, "flow", 0.0, "it has no flow, so that is 0 wherever a forecast gives none.")
 
 
-def _complete_storage(record: Record, _: Gas) -> None:
+def _complete_storage(record: SheetRecord, _: Gas) -> None:
     values = record.values
     least = values.get("min_inventory", 0.0)
     if values.keys() >= {"max_inventory", "working_gas"}:
@@ -148,7 +148,7 @@ def _complete_storage(record: Record, _: Gas) -> None:
     _assume(record, "initial_inventory", half, "it has no initial_inventory, so it is taken to start half full.")
 
 
-_COMPLETIONS: tuple[tuple[Kind | tuple[Kind, ...], Callable[[Record, Gas], None]], ...] = (
+_COMPLETIONS: tuple[tuple[Kind | tuple[Kind, ...], Callable[[SheetRecord, Gas], None]], ...] = (
     (Junction, _complete_junction),
     (Pipe, _complete_pipe),
     (Compressor, _complete_compressor),

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gasservice.formats.networks.fields import GAS_FIELDS, NETWORK_NAME
-from gasservice.formats.networks.quantities import Quantity
-from gasservice.formats.networks.spreadsheets.headings import GAS_PARSER, Heading
-from gasservice.formats.networks.spreadsheets.rows import Findings, Record, style_of, with_unit_cell
+from gasservice.formats.networks.quantities import FileQuantity
+from gasservice.formats.networks.spreadsheets.headings import GAS_FINDER, Heading
+from gasservice.formats.networks.spreadsheets.records import Findings, SheetRecord, style_of, with_unit_cell
 from gasservice.formats.networks.spreadsheets.vocabulary import phrase, phrases
 from gasservice.network import Gas
 from gasservice.network.units import AIR_MOLAR_MASS_KG_PER_MOL, GAS_CONSTANT_J_PER_MOL_K
@@ -28,7 +28,7 @@ _RANGES = {
 }
 
 
-class _Entry(NamedTuple):
+class _GasProperty(NamedTuple):
     """One property as it is typed: its name, its value, and any unit in a cell of its own."""
 
     name: Cell
@@ -37,7 +37,7 @@ class _Entry(NamedTuple):
 
 
 def is_gas_heading(text: str) -> bool:
-    return phrase(text) in _VALUE_HEADINGS or GAS_PARSER.parse(text) is not None
+    return phrase(text) in _VALUE_HEADINGS or GAS_FINDER.parse(text) is not None
 
 
 def read_gas(place: str, tables: Sequence[Table], findings: Findings) -> tuple[str | None, Gas]:
@@ -45,8 +45,8 @@ def read_gas(place: str, tables: Sequence[Table], findings: Findings) -> tuple[s
     entries = [(table, _known_entries(table, findings)) for table in tables]
     place = tables[0].file if tables else place
 
-    def read_with(gravity: float) -> Record:
-        record = Record(place, place, findings)
+    def read_with(gravity: float) -> SheetRecord:
+        record = SheetRecord(place, place, findings)
         for table, known in entries:
             _read_entries(record, table, known, Gas(sound_speed_m_per_s=1.0, specific_gravity=gravity))
         return record
@@ -63,24 +63,24 @@ def read_gas(place: str, tables: Sequence[Table], findings: Findings) -> tuple[s
     return values.get(NETWORK_NAME.key), Gas(**arguments)
 
 
-def _known_entries(table: Table, findings: Findings) -> list[tuple[_Entry, Heading]]:
+def _known_entries(table: Table, findings: Findings) -> list[tuple[_GasProperty, Heading]]:
     known = []
     for entry in _entries(table, findings):
-        if heading := GAS_PARSER.parse(entry.name.text):
+        if heading := GAS_FINDER.parse(entry.name.text):
             known.append((entry, with_unit_cell(heading, entry.unit)))
         else:
-            hint = GAS_PARSER.hint(entry.name.text)
+            hint = GAS_FINDER.hint(entry.name.text)
             findings.warn(entry.name.place, f"{quoted(entry.name.text)} is not used.{hint}")
     return known
 
 
-def _entries(table: Table, findings: Findings) -> Iterator[_Entry]:
+def _entries(table: Table, findings: Findings) -> Iterator[_GasProperty]:
     header = table.header
     headings = [phrase(cell.text) for cell in header]
     columns = [table.column(index) for index in range(len(header))]
     value = next((index for index, heading in enumerate(headings) if heading in _VALUE_HEADINGS), None)
-    if value is None and len(table.rows) == 1 and not GAS_PARSER.parse(table.rows[0].texts[0]):
-        yield from (_Entry(name, cells[0]) for name, cells in zip(header, columns, strict=True))
+    if value is None and len(table.rows) == 1 and not GAS_FINDER.parse(table.rows[0].texts[0]):
+        yield from (_GasProperty(name, cells[0]) for name, cells in zip(header, columns, strict=True))
         return
     unit = next((index for index, heading in enumerate(headings) if heading in _UNIT_HEADINGS), None)
     if value is None:  # there is no header, and what was taken for one is the first property
@@ -91,16 +91,16 @@ def _entries(table: Table, findings: Findings) -> Iterator[_Entry]:
     if not others or value >= len(header):
         findings.refuse(table.file, 'it needs the columns "property" and "value".')
         return
-    name = max(others, key=lambda index: len([cell for cell in columns[index] if GAS_PARSER.parse(cell.text)]))
+    name = max(others, key=lambda index: len([cell for cell in columns[index] if GAS_FINDER.parse(cell.text)]))
     for index in others:
         if index != name:
             findings.warn(header[index].place, "it is not used.")
     for row, cell in enumerate(columns[name]):
-        yield _Entry(cell, columns[value][row], "" if unit is None else columns[unit][row].text)
+        yield _GasProperty(cell, columns[value][row], "" if unit is None else columns[unit][row].text)
 
 
-def _read_entries(record: Record, table: Table, known: Sequence[tuple[_Entry, Heading]], gas: Gas) -> None:
-    numbers = (entry.value.text for entry, heading in known if isinstance(heading.field.holds, Quantity))
+def _read_entries(record: SheetRecord, table: Table, known: Sequence[tuple[_GasProperty, Heading]], gas: Gas) -> None:
+    numbers = (entry.value.text for entry, heading in known if isinstance(heading.field.holds, FileQuantity))
     style = style_of(numbers, table.delimiter)
     for entry, heading in known:
         key = heading.field.key
@@ -120,7 +120,7 @@ def _sound_speed(values: Mapping[str, float], gravity: float) -> float:
     return math.sqrt(values.get("compressibility", 1.0) * GAS_CONSTANT_J_PER_MOL_K * temperature / molar_mass)
 
 
-def _warn_of_what_is_not_used(record: Record) -> None:
+def _warn_of_what_is_not_used(record: SheetRecord) -> None:
     for alternatives in (_GRAVITY_KEYS, ("sound_speed", "compressibility")):
         given = [key for key in alternatives if key in record.values]
         for key in given[1:]:
@@ -128,7 +128,7 @@ def _warn_of_what_is_not_used(record: Record) -> None:
             record.findings.warn(record.cells[key].place, message)
 
 
-def _warn_of_assumptions(record: Record) -> None:
+def _warn_of_assumptions(record: SheetRecord) -> None:
     values = record.values
     assumed = []
     if values.keys().isdisjoint(_GRAVITY_KEYS):

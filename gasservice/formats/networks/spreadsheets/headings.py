@@ -8,7 +8,7 @@ from functools import cached_property
 
 from gasservice.errors import did_you_mean
 from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, ID, FieldSpec
-from gasservice.formats.networks.quantities import NUMBER, Quantity
+from gasservice.formats.networks.quantities import NUMBER, FileQuantity
 from gasservice.formats.networks.spreadsheets.vocabulary import KIND_NAMES, Kind, Phrase, phrase, phrases
 from gasservice.network import Compressor, Regulator
 from gasservice.network.components import Point
@@ -37,7 +37,7 @@ class Heading:
     rank: int = 0
 
 
-class HeadingParser:
+class FieldFinder:
     """A reader of the headings of one kind of table.
 
     Args:
@@ -79,28 +79,28 @@ class HeadingParser:
         return did_you_mean(name, [field.key for field in self._fields if field.key[:1] == name[:1]])
 
 
-def _parser_of(kind: Kind) -> HeadingParser:
+def _finder_of(kind: Kind) -> FieldFinder:
     stations = ", station" if kind in (Compressor, Regulator) else ""
     points = ", point, meter" if issubclass(kind, Point) else ""
-    return HeadingParser(COMPONENT_FIELDS[kind], phrases(KIND_NAMES[kind] + stations + points))
+    return FieldFinder(COMPONENT_FIELDS[kind], phrases(KIND_NAMES[kind] + stations + points))
 
 
-PARSERS = {kind: _parser_of(kind) for kind in COMPONENT_FIELDS}
-GAS_PARSER = HeadingParser(GAS_FIELDS, phrases("gas"))
+FINDERS = {kind: _finder_of(kind) for kind in COMPONENT_FIELDS}
+GAS_FINDER = FieldFinder(GAS_FIELDS, phrases("gas"))
 
 
 def is_heading(text: str) -> bool:
     """Tell whether a cell could be a heading of some kind of component."""
-    return any(parser.parse(text) for parser in PARSERS.values())
+    return any(finder.parse(text) for finder in FINDERS.values())
 
 
-def unit_advice(quantity: Quantity) -> str:
+def unit_advice(quantity: FileQuantity) -> str:
     """Return the end of a sentence that suggests units for a quantity."""
     return "such as " + " or ".join(dict.fromkeys(filter(None, (quantity.metric, quantity.us))))
 
 
 def _has_units(heading: Heading) -> bool:
-    return isinstance(heading.field.holds, Quantity) and bool(heading.field.holds.units)
+    return isinstance(heading.field.holds, FileQuantity) and bool(heading.field.holds.units)
 
 
 def _without_unit(candidates: Sequence[Heading], text: str) -> Heading:
@@ -114,7 +114,7 @@ def _with_unit(candidates: Sequence[Heading], ending: str) -> Heading | None:
     """Return the candidate whose unit a heading ends in, or None if the ending makes it some other heading."""
     bracketed = _BRACKETED.fullmatch(ending)
     for heading in candidates:
-        if isinstance(quantity := heading.field.holds, Quantity):
+        if isinstance(quantity := heading.field.holds, FileQuantity):
             try:
                 if unit := next(filter(None, map(quantity.find_unit, _unit_spellings(ending))), None):
                     return Heading(heading.field, unit, rank=heading.rank)
@@ -124,7 +124,7 @@ def _with_unit(candidates: Sequence[Heading], ending: str) -> Heading | None:
         return None
     first = min(candidates, key=_has_units)
     quantity = first.field.holds
-    if not isinstance(quantity, Quantity) or first.field.attribute == "position":
+    if not isinstance(quantity, FileQuantity) or first.field.attribute == "position":
         return first  # the brackets hold a remark, as in "firm (y/n)", or a map's unit, which may be any
     if quantity is NUMBER:
         return None

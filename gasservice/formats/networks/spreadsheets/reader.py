@@ -8,10 +8,11 @@ from typing import NamedTuple
 from gasservice.errors import InputError, Problem
 from gasservice.formats.networks.draft import MAX_JUNCTIONS, NetworkDraft
 from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, IN_SERVICE, FieldSpec
-from gasservice.formats.networks.quantities import Quantity
+from gasservice.formats.networks.quantities import FileQuantity
 from gasservice.formats.networks.spreadsheets.components import component_of, points_at
 from gasservice.formats.networks.spreadsheets.gas import read_gas
-from gasservice.formats.networks.spreadsheets.rows import Findings, Record, RowReader, styles_by_delimiter
+from gasservice.formats.networks.spreadsheets.records import Findings, SheetRecord
+from gasservice.formats.networks.spreadsheets.rows import ComponentTableReader, styles_by_delimiter
 from gasservice.formats.networks.spreadsheets.sheets import OtherTable, Sheet, Subject, network_tables
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind
 from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Regulator, Transfer
@@ -22,9 +23,9 @@ _REFERENCES = ("from", "to", "junction")  # the fields that name a junction
 _USUAL_KINDS: Mapping[Subject, Kind] = {OtherTable.STATIONS: Compressor, OtherTable.EDGES: Pipe}
 
 
-class _Row(NamedTuple):
+class _ComponentRow(NamedTuple):
     kind: Kind
-    record: Record
+    record: SheetRecord
 
     @property
     def in_service(self) -> bool:
@@ -60,28 +61,28 @@ def read_spreadsheets(
     return draft
 
 
-def _all_rows(tables: Sequence[tuple[Subject, Table]], gas: Gas, findings: Findings) -> list[_Row]:
+def _all_rows(tables: Sequence[tuple[Subject, Table]], gas: Gas, findings: Findings) -> list[_ComponentRow]:
     """Return the rows of junctions, and then the others. Those are read first, as they show which column is the id."""
     styles = styles_by_delimiter(table for subject, table in tables if subject is not OtherTable.GAS)
-    others: list[_Row] = []
+    others: list[_ComponentRow] = []
     for subject, table in tables:
         if subject not in (Junction, OtherTable.GAS):
             kind = None if isinstance(subject, OtherTable) else subject
-            reader = RowReader(
+            reader = ComponentTableReader(
                 table, kind, styles[table.delimiter], gas, findings, usual_kind=_USUAL_KINDS.get(subject)
             )
-            others += map(_Row._make, reader.records())
+            others += map(_ComponentRow._make, reader.records())
     used_ids = {row.record.values.get(key, "") for row in others for key in _REFERENCES} - {""}
-    junctions: list[_Row] = []
+    junctions: list[_ComponentRow] = []
     for table in (table for subject, table in tables if subject is Junction):
         if len(table.rows) > MAX_JUNCTIONS:
             raise InputError.at(table.file, f"it has more than the limit of {MAX_JUNCTIONS:,} junctions.")
-        reader = RowReader(table, Junction, styles[table.delimiter], gas, findings, used_ids=used_ids)
-        junctions += map(_Row._make, reader.records())
+        reader = ComponentTableReader(table, Junction, styles[table.delimiter], gas, findings, used_ids=used_ids)
+        junctions += map(_ComponentRow._make, reader.records())
     return [*junctions, *others]
 
 
-def _in_service(rows: Sequence[_Row], findings: Findings) -> Iterator[_Row]:
+def _in_service(rows: Sequence[_ComponentRow], findings: Findings) -> Iterator[_ComponentRow]:
     """Yield the rows that are in service, unless they join a junction that is not."""
     junctions = [row for row in rows if row.kind is Junction]
     out_of_service = {row.record.values.get("id") for row in junctions if not row.in_service}
@@ -94,7 +95,7 @@ def _in_service(rows: Sequence[_Row], findings: Findings) -> Iterator[_Row]:
             yield row
 
 
-def _add(draft: NetworkDraft, component: Component, record: Record) -> None:
+def _add(draft: NetworkDraft, component: Component, record: SheetRecord) -> None:
     place = f"{record.place}, {component}".rstrip()
     draft.add(component, place, faulty=record.faulty)
     for note in record.notes:
@@ -106,7 +107,7 @@ def _add(draft: NetworkDraft, component: Component, record: Record) -> None:
             draft.add(point, place, faulty=record.faulty)
 
 
-def _hold_receipts_pressures(draft: NetworkDraft, receipts: Sequence[Record]) -> None:
+def _hold_receipts_pressures(draft: NetworkDraft, receipts: Sequence[SheetRecord]) -> None:
     """Make a slack of each junction at which a receipt has a pressure."""
     index_of = {one.id: index for index, one in enumerate(draft.components) if isinstance(one, Junction)}
     for record in receipts:
@@ -147,7 +148,7 @@ def _file_terms() -> Iterator[tuple[str, str]]:
     """Yield what validation's messages should call each attribute. They give its value in SI."""
 
     def term(spec: FieldSpec) -> str:
-        units = spec.holds.units if isinstance(spec.holds, Quantity) else ()
+        units = spec.holds.units if isinstance(spec.holds, FileQuantity) else ()
         return f"{spec.key}, in {units[0].name}," if units else spec.key
 
     for specs in (GAS_FIELDS, *COMPONENT_FIELDS.values()):

@@ -1,23 +1,18 @@
-"""The rows of a table of components, as values by field."""
+"""Reading a table of components: the kind of each row, and the field of each column."""
 
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
 
-from gasservice.errors import InputError, Problem, Severity, did_you_mean
+from gasservice.errors import did_you_mean
 from gasservice.formats.networks.fields import COMPONENT_FIELDS, ID, Flag, Text
-from gasservice.formats.networks.quantities import Quantity
+from gasservice.formats.networks.quantities import FileQuantity
 from gasservice.formats.networks.spreadsheets.cells import (
-    HeadingError,
     has_no_value,
     named_state,
     number_in,
-    parse_amount,
-    parse_flag,
-    unguarded,
 )
-from gasservice.formats.networks.spreadsheets.headings import PARSERS, Heading
+from gasservice.formats.networks.spreadsheets.headings import FINDERS, Heading
+from gasservice.formats.networks.spreadsheets.records import Findings, SheetRecord, style_of, with_unit_cell
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind, kind_named, phrase, phrases
 from gasservice.network import Delivery, Gas, Junction, Receipt
 from gasservice.network.components import Edge
@@ -26,75 +21,7 @@ from gasservice.tables import Cell, Table
 from gasservice.tables.numbers import NumberStyle
 from gasservice.tables.text import quoted
 
-_MAX_ERRORS = 100  # more would not be read, and each may search every id
 _TYPE_HEADINGS = phrases("type, kind, category, class, role, service, contract")
-
-
-class Findings:
-    """The problems of a network's tables. Each is kept once, however many rows run into it."""
-
-    def __init__(self) -> None:
-        self.errors: dict[Problem, None] = {}
-        self.warnings: dict[Problem, None] = {}
-
-    def refuse(self, place: str, message: str) -> None:
-        """Add an error. Raise InputError with all of them once there are too many to go on."""
-        self.errors[Problem(place, message)] = None
-        if len(self.errors) >= _MAX_ERRORS:
-            raise InputError(*self.errors, Problem(place, f"reading stops here, after {_MAX_ERRORS} errors."))
-
-    def warn(self, place: str, message: str) -> None:
-        self.warnings[Problem(place, message, Severity.WARNING)] = None
-
-
-@dataclass
-class Record:
-    """What one row says of a component, or one table of the gas.
-
-    Attributes:
-        place: The row, for messages.
-        header_place: The table's header, for messages.
-        findings: Where its problems go.
-        values: Its values in SI, by the key of their field. A cell with no value has none.
-        cells: Its cell for each field that has a column, by the same key.
-        role: The kind of point that a junction's type names, if any.
-        notes: A sentence for each thing about it that is assumed or not used.
-        faulty: Whether an error has been reported for it.
-    """
-
-    place: str
-    header_place: str
-    findings: Findings
-    values: dict[str, Any] = field(default_factory=dict)
-    cells: dict[str, Cell] = field(default_factory=dict)
-    role: Kind | None = None
-    notes: list[str] = field(default_factory=list)
-    faulty: bool = False
-
-    def refuse(self, place: str, message: str) -> None:
-        self.findings.refuse(place, message)
-        self.faulty = True
-
-    def read(self, cell: Cell, heading: Heading, heading_place: str, style: NumberStyle, gas: Gas) -> None:
-        """Take a cell's value, or report why it has none."""
-        key = heading.field.key
-        holds = heading.field.holds
-        text = unguarded(cell.text)
-        self.cells[key] = cell
-        if not text or (has_no_value(text) and not isinstance(holds, Text)):
-            return
-        try:
-            if isinstance(holds, Quantity):
-                self.values[key] = parse_amount(text, heading, style, gas)
-            else:
-                self.values[key] = parse_flag(text, holds) if isinstance(holds, Flag) else text
-        except ValueError as error:
-            self.refuse(heading_place if isinstance(error, HeadingError) else cell.place, str(error))
-
-
-def style_of(texts: Iterable[str], delimiter: str) -> NumberStyle:
-    """Return the style of the numbers in these cells. Ids must not be among them, as "1.2" may be one in any style."""
-    return NumberStyle.inferred_from(set(map(number_in, texts)), delimiter)
 
 
 def styles_by_delimiter(tables: Iterable[Table]) -> dict[str, NumberStyle]:
@@ -108,23 +35,12 @@ def styles_by_delimiter(tables: Iterable[Table]) -> dict[str, NumberStyle]:
 
 def _holds_numbers(heading: str) -> bool:
     """Tell whether a heading has a unit, or names a quantity and could not also head a column of ids."""
-    meanings = [found for parser in PARSERS.values() if (found := parser.parse(heading))]
+    meanings = [found for finder in FINDERS.values() if (found := finder.parse(heading))]
     forms = {type(one.field.holds) for one in meanings}
-    return any(one.unit for one in meanings) or (Quantity in forms and Text not in forms)
+    return any(one.unit for one in meanings) or (FileQuantity in forms and Text not in forms)
 
 
-def with_unit_cell(heading: Heading, unit_text: str) -> Heading:
-    """Return a heading that states no unit with the one from a cell beside the value, if that fits."""
-    quantity = heading.field.holds
-    if heading.unit or not unit_text or not isinstance(quantity, Quantity):
-        return heading
-    try:
-        return replace(heading, unit=quantity.find_unit(unit_text.strip("[]")))
-    except ValueError as error:
-        return replace(heading, fault=str(error))
-
-
-class RowReader:
+class ComponentTableReader:
     """A reader of one table of components.
 
     Args:
@@ -161,7 +77,7 @@ class RowReader:
         self._columns: dict[Kind, dict[int, Heading]] = {}
         self._unused: dict[int, dict[str, None]] = defaultdict(dict)  # by column: the types or the kinds that it is for
 
-    def records(self) -> Iterator[tuple[Kind, Record]]:
+    def records(self) -> Iterator[tuple[Kind, SheetRecord]]:
         """Yield each row's kind and values, and then warn of what was not used."""
         table = self._table
         if self._kind is None and not self._types:
@@ -199,7 +115,7 @@ class RowReader:
     def _columns_of(self, kind: Kind) -> dict[int, Heading]:
         """Return the meaning of each column that this kind of component has a use for, by its index."""
         header = self._table.header
-        parsed = {index: PARSERS[kind].parse(cell.text) for index, cell in enumerate(header)}
+        parsed = {index: FINDERS[kind].parse(cell.text) for index, cell in enumerate(header)}
         known = {index: heading for index, heading in parsed.items() if heading and index not in self._types}
         ids = [index for index, heading in known.items() if heading.field is ID]
         used = Counter(index for index in ids for row in self._table.rows if row.texts[index] in self._used_ids)
@@ -212,8 +128,8 @@ class RowReader:
                 self._findings.refuse(header[index].place, message)
         return {index: known[index] for index in sorted(first.values())}
 
-    def _record(self, kind: Kind, cells: Sequence[Cell]) -> Record:
-        record = Record(f"{self._table.file}, row {cells[0].row}", self._header_place, self._findings)
+    def _record(self, kind: Kind, cells: Sequence[Cell]) -> SheetRecord:
+        record = SheetRecord(f"{self._table.file}, row {cells[0].row}", self._header_place, self._findings)
         if self._kind not in (kind, None):
             record.notes.append(f"its type makes it a {kind.kind}, in spite of its table's name.")
         columns = self._columns[kind]
@@ -245,7 +161,7 @@ class RowReader:
 
 
 def _hint(text: str, columns: Mapping[Kind, Mapping[int, Heading]]) -> str:
-    hints = (PARSERS[kind].hint(text) for kind in columns if not PARSERS[kind].parse(text))
+    hints = (FINDERS[kind].hint(text) for kind in columns if not FINDERS[kind].parse(text))
     return next(filter(None, hints), "")
 
 
@@ -262,7 +178,7 @@ def _may_list(table_kind: Kind | None, kind: Kind) -> bool:
     return issubclass(table_kind, Edge) and issubclass(kind, Edge)
 
 
-def _take_type(record: Record, kind: Kind, cell: Cell) -> bool:
+def _take_type(record: SheetRecord, kind: Kind, cell: Cell) -> bool:
     """Set the flag or the role that a type such as "interruptible" names. Return False if it means nothing."""
     named = kind_named(cell.text)
     if kind is Junction and named in (Receipt, Delivery):

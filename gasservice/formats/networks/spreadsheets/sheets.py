@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from gasservice.errors import InputError, did_you_mean
 from gasservice.formats.networks.spreadsheets.gas import is_gas_heading
 from gasservice.formats.networks.spreadsheets.headings import is_heading
-from gasservice.formats.networks.spreadsheets.rows import Findings
+from gasservice.formats.networks.spreadsheets.records import Findings
 from gasservice.formats.networks.spreadsheets.vocabulary import KIND_NAMES, Kind, Phrase, phrase, phrases, table_name
 from gasservice.network import Junction
 from gasservice.network.listing import listed

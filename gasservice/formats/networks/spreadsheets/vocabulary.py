@@ -71,7 +71,7 @@ _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _PLURAL = re.compile(r"(?<=\w[^\Wsu])s$|(?<=ch)es$")
 
 
-@lru_cache(maxsize=1024)  # each kind's parser asks about the same heading
+@lru_cache(maxsize=1024)  # each kind's finder asks about the same heading
 def phrase(text: str) -> Phrase:
     """Return the words of a name, each in the singular and in the one form that stands for its synonyms."""
     words = _WORD.findall(_CAMEL_CASE.sub(" ", text).lower())

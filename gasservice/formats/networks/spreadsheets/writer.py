@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from gasservice.errors import InputError, Severity
 from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, NETWORK_NAME, FieldSpec
-from gasservice.formats.networks.quantities import Quantity, from_si
+from gasservice.formats.networks.quantities import FileQuantity, from_si
 from gasservice.formats.networks.spreadsheets.cells import UNLIMITED, guarded
 from gasservice.formats.networks.spreadsheets.components import DEFAULTS
 from gasservice.formats.networks.spreadsheets.reader import read_spreadsheets
@@ -74,14 +74,14 @@ class _TableWriter:
         return rows
 
     def _unit_name(self, spec: FieldSpec) -> str:
-        if not isinstance(spec.holds, Quantity):
+        if not isinstance(spec.holds, FileQuantity):
             return ""
         return spec.holds.us if self._us_units else spec.holds.metric
 
     def _cell(self, spec: FieldSpec, value: str | float | None) -> str | float:
         if value is None or isinstance(value, str):
             return guarded(value or "")
-        if not isinstance(quantity := spec.holds, Quantity):
+        if not isinstance(quantity := spec.holds, FileQuantity):
             return "yes" if value else "no"
         if math.isinf(value):
             return UNLIMITED
