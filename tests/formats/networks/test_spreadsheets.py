@@ -166,10 +166,11 @@ def test_a_junction_that_is_out_of_service_takes_along_what_joins_it(read):
     "gas",
     [
         "Unit,Source,Value,Parameter\ng/mol,lab,17.379,Molar mass\n°C,,10,Temperature\nkWh/Nm3,,11,GCV\n",
+        "unit,value,property\n,Mine,name\n,0.6,gravity\nK,283.15,temperature\nMJ/Nm3,39.6,heating value\n",
         "GCV;11;kWh/Nm3\nTemperature;283,15;K\nSG;0,6\n",
         "property,value\nGas temperature [F],50\nnormal density,0.77537 kg/Nm3\nHHV,39.6 MJ/Nm3\n",
     ],
-    ids=["columns in any order", "no header", "no column of units"],
+    ids=["columns in any order", "a name like a row of units", "no header", "no column of units"],
 )
 def test_other_layouts_give_the_same_gas(read, gas):
     found = read(gas=gas).gas
@@ -218,6 +219,12 @@ def test_tables_beside_a_network_file_are_not_ignored_in_silence(read, tmp_path)
 def test_no_minimum_flow_does_not_take_a_check_valve_away(read):
     stations = "id,type,from,to,max ratio,min flow [kg/s]\n1,compressor,B,C,2,none\n2,regulator,C,D,,unlimited\n"
     assert [station.has_check_valve for station in read(stations=stations).stations] == [True, False]
+
+
+def test_a_junction_is_named_total_only_if_something_joins_it(read):
+    nodes = NODES + "Total,146,235,220\n"
+    assert read(nodes=nodes) == read()
+    assert read(nodes=nodes, valves="from,to,open\nD,Total,no\n").junctions[-1].id == "Total"
 
 
 def test_one_table_shows_how_numbers_are_written_in_another(read):

@@ -76,7 +76,7 @@ def _known_entries(table: Table, findings: Findings) -> list[tuple[_GasProperty,
 
 def _entries(table: Table, findings: Findings) -> Iterator[_GasProperty]:
     header = table.header
-    headings = [phrase(cell.text) for cell in header]
+    headings = [phrase(cell.text.partition("[")[0]) for cell in header]
     columns = [table.column(index) for index in range(len(header))]
     value = next((index for index, heading in enumerate(headings) if heading in _VALUE_HEADINGS), None)
     if value is None and len(table.rows) == 1 and not GAS_FINDER.parse(table.rows[0].texts[0]):
@@ -87,6 +87,9 @@ def _entries(table: Table, findings: Findings) -> Iterator[_GasProperty]:
         columns = [[top, *cells] for top, cells in zip(header, columns, strict=True)]
         value = 1
         unit = 2 if len(header) > 2 else None
+    elif "[" in header[value].text:  # a first property with no number looked like a row of units, and joined the header
+        first = (top._replace(text=top.text.partition("[")[2].removesuffix("]"), row=top.row + 1) for top in header)
+        columns = [[cell, *cells] for cell, cells in zip(first, columns, strict=True)]
     others = [index for index in range(len(header)) if index not in (value, unit)]
     if not others or value >= len(header):
         findings.refuse(table.file, 'it needs the columns "property" and "value".')

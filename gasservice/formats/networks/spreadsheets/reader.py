@@ -1,7 +1,7 @@
 """Reading a network from its tables."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from gasservice.formats.networks.spreadsheets.vocabulary import Kind
 from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Regulator, Transfer
 from gasservice.network.components import Component
 from gasservice.tables import Table
+from gasservice.tables.special_rows import is_total
 
 _REFERENCES = ("from", "to", "junction")  # the fields that name a junction
 _USUAL_KINDS: Mapping[Subject, Kind] = {OtherTable.STATIONS: Compressor, OtherTable.EDGES: Pipe}
@@ -78,8 +79,14 @@ def _all_rows(tables: Sequence[tuple[Subject, Table]], gas: Gas, findings: Findi
         if len(table.rows) > MAX_JUNCTIONS:
             raise InputError.at(table.file, f"it has more than the limit of {MAX_JUNCTIONS:,} junctions.")
         reader = ComponentTableReader(table, Junction, styles[table.delimiter], gas, findings, used_ids=used_ids)
-        junctions += map(_ComponentRow._make, reader.records())
+        junctions += (_ComponentRow(kind, one) for kind, one in reader.records() if not _is_total(one, used_ids))
     return [*junctions, *others]
+
+
+def _is_total(junction: SheetRecord, used_ids: Container[str]) -> bool:
+    """Tell whether a row only sums up the others. A junction may be named Total too, but then something joins it."""
+    label = junction.cells["id"].text if "id" in junction.cells else ""
+    return is_total(label) and label not in used_ids
 
 
 def _in_service(rows: Sequence[_ComponentRow], findings: Findings) -> Iterator[_ComponentRow]:
