@@ -65,6 +65,8 @@ class NumberStyle:
             without_mark = spelled.replace(grouped["group"], "")
             message = f"{quoted(text)} could have a decimal mark or a thousands mark. Write {text}0 or {without_mark}."
             raise DecimalMarkError(message)
+        elif text.startswith("="):
+            raise ValueError(f"{quoted(text)} is a formula with no value. Open the file in a spreadsheet, and save it.")
         elif not plain:
             raise ValueError(f"{quoted(text)} is not a number." if text else "the cell is empty. Give a number.")
         value = float(spelled.replace(",", "."))

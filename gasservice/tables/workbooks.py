@@ -1,9 +1,11 @@
 """The sheets of an .xlsx workbook, as rows of text."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from typing import Any
 
 import openpyxl
@@ -16,23 +18,31 @@ from gasservice.tables.numbers import unambiguous
 from gasservice.tables.table import Row, trimmed_row
 
 _LAST_ROW = 1_048_576  # of a spreadsheet
+_UNSAVED_FORMULA = re.compile(rb"</f>\s*(?:<v\s*/>|<v></v>|</c>)")  # as scripts write them
 
 
 def read_sheets(file: str, data: bytes) -> dict[str, list[Row]]:
     """Return the rows of each visible sheet that has any, by its title.
 
-    A formula gives the value that was saved with it, and is not run.
+    A formula gives the value that was saved with it, and is not run. With none it gives its own text, so that it is
+    not taken for an empty cell.
     """
     members = zip_members(file, data)
     if not any(member.path.name == "workbook.xml" for member in members):
         raise InputError.at(file, "it is an archive, but not an .xlsx workbook. Save it as .xlsx or CSV, or unpack it.")
     check_unpacked_size(file, members)
-    for member in members:
-        member.read()  # so that no part is larger than it says, or than the limit
+    # Reading every part shows that none is larger than it says, or than the limit.
+    has_unsaved = [bool(_UNSAVED_FORMULA.search(member.read())) for member in members]
     try:
         with warnings.catch_warnings(action="ignore"):  # they are about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            sheets = {one.title: list(_rows(file, one)) for one in book.worksheets if one.sheet_state == "visible"}
+            load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
+            book = load(io.BytesIO(data), data_only=True)
+            formulas = load(io.BytesIO(data)) if any(has_unsaved) else None
+            sheets = {
+                one.title: list(_rows(file, one, formulas[one.title] if formulas else None))
+                for one in book.worksheets
+                if one.sheet_state == "visible"
+            }
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part happens to raise
@@ -41,10 +51,10 @@ def read_sheets(file: str, data: bytes) -> dict[str, list[Row]]:
     return {title: rows for title, rows in sheets.items() if rows}
 
 
-def _rows(file: str, sheet: Any) -> Iterator[Row]:
+def _rows(file: str, sheet: Any, formulas: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state a size that is too small, or the whole grid
     cell_count = 0
-    for number, cells in enumerate(sheet.iter_rows(), start=1):
+    for number, cells in enumerate(_with_unsaved(sheet, formulas) if formulas else sheet.iter_rows(), start=1):
         if cells:  # a sheet often has formatting far below its table
             cell_count += len(cells)
             check_cell_count(file, cell_count)
@@ -53,6 +63,14 @@ def _rows(file: str, sheet: Any) -> Iterator[Row]:
                 yield row
         elif number > _LAST_ROW:
             check_row_count(file, number)
+
+
+def _with_unsaved(sheet: Any, formulas: Any) -> Iterator[list[Any]]:
+    """Yield each row's cells, with the formula in place of one that has no saved value, not even an empty text."""
+    formulas.reset_dimensions()
+    for saved, written in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
+        pairs = zip(saved, written, strict=True)
+        yield [formula if cell.value is None and cell.data_type == "n" else cell for cell, formula in pairs]
 
 
 def _texts(cells: Iterable[Any]) -> Iterator[str]:

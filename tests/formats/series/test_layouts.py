@@ -203,3 +203,8 @@ def test_a_stations_unit_tells_what_it_holds_and_that_survives_writing(read, tmp
 def test_a_set_point_that_cannot_be_used_is_refused(read, heading, value, message):
     with pytest.raises(InputError, match=message):
         read(station_column(heading, value))
+
+
+def test_a_formula_that_was_never_calculated_is_not_an_empty_cell(read):
+    with pytest.raises(InputError, match=r'row 3.*"=B2\*2" is a formula with no value'):
+        read(workbook(A=[HEADER, [MIDNIGHT, 1], [ONE, "=B2*2"]]), empty_cells="zero")
