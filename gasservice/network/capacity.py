@@ -109,7 +109,7 @@ def _weymouth_flow(pipe: Pipe, inlet_pa: float, outlet_pa: float, fall_m: float,
     """
     gas = network.gas
     slope = gas.compressibility_slope_per_pa
-    compressibility = 1 + min(slope * inlet_pa, slope * outlet_pa) if slope else 1.0
+    compressibility = 1 + min(slope * (p - gas.reference_pressure_pa) for p in (inlet_pa, outlet_pa)) if slope else 1.0
     if compressibility <= 0:
         return math.inf
     speed = gas.sound_speed_m_per_s * math.sqrt(compressibility)

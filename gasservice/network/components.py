@@ -61,8 +61,8 @@ class Gas:
         higher_heating_value_j_per_kg: The energy in the gas. With None, 52.2 MJ/kg is assumed.
         real_gas: Whether the density follows the CNGA formula instead, from the gravity and the temperature.
         atmospheric_pressure_pa: The pressure from which gauge pressures in files are measured.
-        compressibility_slope_per_pa: The s of p = a²·ρ·(1 + s·p), for a gas whose compressibility is a straight line
-            in the pressure. The sound speed is then that at no pressure. A real gas does not use it.
+        compressibility_slope_per_pa: The s of p = a²·ρ·(1 + s·(p − p0)). A real gas does not use it.
+        reference_pressure_pa: The p0 of that law, at which the gas has its sound speed.
     """
 
     sound_speed_m_per_s: float
@@ -73,6 +73,7 @@ class Gas:
     real_gas: bool = False
     atmospheric_pressure_pa: float = 101_325.0
     compressibility_slope_per_pa: float = 0.0
+    reference_pressure_pa: float = 0.0
 
     @property
     def energy_j_per_kg(self) -> float:

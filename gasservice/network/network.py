@@ -106,16 +106,13 @@ class Network:
     def fingerprint(self) -> str:
         """A digest of what gives a gas state its meaning: the gas, the topology and the pipes' dimensions.
 
-        Limits, flows and the order of components do not enter it.
+        Limits, flows, the slope of the compressibility and the order of components do not enter it.
         """
         # State files and stores hold the digest, so the layout of this list must never change.
         gas = self.gas
         real_gas = [float(gas.specific_gravity), float(gas.temperature_k)]
-        speed = float(gas.sound_speed_m_per_s)
-        slope = float(gas.compressibility_slope_per_pa)
-        by_sound_speed = {"speed": speed, "slope": slope} if slope else speed
         physical = [
-            real_gas if gas.real_gas else by_sound_speed,
+            real_gas if gas.real_gas else float(gas.sound_speed_m_per_s),
             sorted(junction.id for junction in self.junctions),
             sorted((pipe.id, *_ends(pipe), float(pipe.length_m), float(pipe.diameter_m)) for pipe in self.pipes),
             sorted((compressor.id, *_ends(compressor)) for compressor in self.compressors),

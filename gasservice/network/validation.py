@@ -48,6 +48,7 @@ _NOT_NEGATIVE = (
     "min_outlet_pressure_pa",
     "drag_factor",
     "pressure_loss_pa",
+    "reference_pressure_pa",
     "min_inventory_kg",
     "contract_quantity_kg_per_s",
     "price_per_kg",
@@ -130,6 +131,8 @@ def _faults_of_its_kind(part: Gas | Component) -> Iterator[str]:
         yield f"heat_capacity_ratio is {part.heat_capacity_ratio:g}, and must be above 1."
     if isinstance(part, Gas) and abs(slope := part.compressibility_slope_per_pa) > _MAX_SLOPE_PER_PA:
         yield f"compressibility_slope_per_pa is {slope:g} per Pa, and must be within ±{_MAX_SLOPE_PER_PA:g}."
+    elif isinstance(part, Gas) and slope * part.reference_pressure_pa >= 1:
+        yield "reference_pressure_pa is so high that the compressibility would be negative. Check its unit."
     if isinstance(part, Junction) and part.slack_adjustable and part.slack_pressure_pa is None:
         yield "slack_adjustable is set, but the junction is not a slack. Give it a slack pressure."
     if isinstance(part, Compressor) and part.max_ratio < 1:

@@ -694,6 +694,7 @@ class Gas(_message.Message):
     REAL_GAS_FIELD_NUMBER: _builtins.int
     ATMOSPHERIC_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     COMPRESSIBILITY_SLOPE_PER_PA_FIELD_NUMBER: _builtins.int
+    REFERENCE_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     sound_speed_m_per_s: _builtins.float
     """Pressure is density times the square of this, unless `real_gas` or `compressibility_slope_per_pa` is set."""
     heat_capacity_ratio: _builtins.float
@@ -711,7 +712,9 @@ class Gas(_message.Message):
     atmospheric_pressure_pa: _builtins.float
     """What gauge pressures are measured from."""
     compressibility_slope_per_pa: _builtins.float
-    """Unless `real_gas`, density is divided by 1 plus this times the pressure. It is 0 for a constant compressibility."""
+    """Unless `real_gas`, density is divided by 1 plus this times the pressure above `reference_pressure_pa`."""
+    reference_pressure_pa: _builtins.float
+    """The pressure at which the gas has its sound speed, if the compressibility has a slope."""
     def __init__(
         self,
         *,
@@ -724,10 +727,11 @@ class Gas(_message.Message):
         real_gas: _builtins.bool = ...,
         atmospheric_pressure_pa: _builtins.float = ...,
         compressibility_slope_per_pa: _builtins.float = ...,
+        reference_pressure_pa: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["atmospheric_pressure_pa", b"atmospheric_pressure_pa", "compressibility_slope_per_pa", b"compressibility_slope_per_pa", "heat_capacity_ratio", b"heat_capacity_ratio", "heating_value_assumed", b"heating_value_assumed", "higher_heating_value_j_per_kg", b"higher_heating_value_j_per_kg", "real_gas", b"real_gas", "sound_speed_m_per_s", b"sound_speed_m_per_s", "specific_gravity", b"specific_gravity", "temperature_k", b"temperature_k"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["atmospheric_pressure_pa", b"atmospheric_pressure_pa", "compressibility_slope_per_pa", b"compressibility_slope_per_pa", "heat_capacity_ratio", b"heat_capacity_ratio", "heating_value_assumed", b"heating_value_assumed", "higher_heating_value_j_per_kg", b"higher_heating_value_j_per_kg", "real_gas", b"real_gas", "reference_pressure_pa", b"reference_pressure_pa", "sound_speed_m_per_s", b"sound_speed_m_per_s", "specific_gravity", b"specific_gravity", "temperature_k", b"temperature_k"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

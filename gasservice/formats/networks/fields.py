@@ -279,6 +279,7 @@ GAS_FIELDS = (
     FieldSpec("compressibility", None, NUMBER, "compressibility factor, z, z factor"),
     FieldSpec("sound_speed", "sound_speed_m_per_s", SPEED),
     FieldSpec("compressibility_slope", "compressibility_slope_per_pa", PER_PRESSURE),
+    FieldSpec("reference_pressure", "reference_pressure_pa", PRESSURE),
     FieldSpec("real_gas", "real_gas", Flag(), setting=True),
     FieldSpec(
         "heat_capacity_ratio",

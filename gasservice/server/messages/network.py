@@ -64,6 +64,7 @@ def _gas(gas: Gas) -> pb.Gas:
         heating_value_assumed=gas.higher_heating_value_j_per_kg is None,
         real_gas=gas.real_gas,
         compressibility_slope_per_pa=gas.compressibility_slope_per_pa,
+        reference_pressure_pa=gas.reference_pressure_pa,
         atmospheric_pressure_pa=gas.atmospheric_pressure_pa,
     )
 

@@ -15,6 +15,7 @@ class GasRecord(Record):
     real_gas: bool
     atmospheric_pressure_pa: float
     compressibility_slope_per_pa: float = 0.0
+    reference_pressure_pa: float = 0.0
 
 
 class JunctionRecord(Record):

@@ -127,3 +127,7 @@ def test_a_negative_sink_supplies_gas(read_with):
 def test_refusals_name_the_cause(read_with, table, row, message):
     with pytest.raises(InputError, match=message):
         read_with(table, **row)
+
+
+def test_a_network_keeps_the_fingerprint_that_the_first_release_put_in_stores_and_state_files():
+    assert read_network(DATA / "pandapipes.json").fingerprint == "f45e3081215a7330"

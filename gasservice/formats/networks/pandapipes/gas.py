@@ -11,14 +11,16 @@ from gasservice.network.times import HOUR_S
 from gasservice.network.units import AIR_NORMAL_DENSITY_KG_PER_M3, ATMOSPHERE_PA, FREEZING_K
 
 BAR_PA = 1e5
-_SLOPE_DECIMALS = 15  # per Pa, which leaves seven digits of a usual slope
 
 
-def read_gas(file: str, fluid: object, temperature_k: float, top_pressure_pa: float, atmosphere_pa: float) -> Gas:
+def read_gas(
+    file: str, fluid: object, temperature_k: float, nominal_pa: float, top_pressure_pa: float, atmosphere_pa: float
+) -> Gas:
     """Return a gas with the fluid's density at this temperature: a² = Z·T·p0/(ρ0·T0), at normal p0 and T0.
 
     The compressibility Z is a straight line through the fluid's at no pressure and at the top one. That is exact for
-    all the gases that come with pandapipes.
+    all the gases that come with pandapipes. The sound speed is stated where that line has the fluid's Z at the nominal
+    pressure, which changes no result, and is what stores and state files know the network by.
     """
     place = f"{file}, fluid"
     if lookup(fluid, "is_gas") is not True:
@@ -32,15 +34,21 @@ def read_gas(file: str, fluid: object, temperature_k: float, top_pressure_pa: fl
             f"at {temperature_k:g} K. Check the fluid's properties, the junctions' tfluid_k and the ext_grids' p_bar."
         )
         raise InputError.at(place, message)
+    slope_per_pa = (at_top - in_vacuum) / top_pressure_pa
+    nominal = _property(fluid, "compressibility", nominal_pa / BAR_PA)
+    reference_pa = (nominal - in_vacuum) / slope_per_pa if slope_per_pa else 0.0
+    if not (slope_per_pa and reference_pa >= 0 and 0.5 <= nominal / in_vacuum <= 2):
+        nominal = in_vacuum
+        reference_pa = 0.0
     heating_value = _property(fluid, "hhv", temperature_k) * 1e3 * HOUR_S  # from kWh/kg
     return Gas(
-        sound_speed_m_per_s=math.sqrt(in_vacuum * temperature_k * ATMOSPHERE_PA / (density * FREEZING_K)),
+        sound_speed_m_per_s=math.sqrt(nominal * temperature_k * ATMOSPHERE_PA / (density * FREEZING_K)),
         specific_gravity=density / AIR_NORMAL_DENSITY_KG_PER_M3,
         temperature_k=temperature_k,
         higher_heating_value_j_per_kg=heating_value if heating_value > 0 else None,
         atmospheric_pressure_pa=atmosphere_pa,
-        # It is rounded so that a straight line has one slope, and so one fingerprint, whatever the top pressure.
-        compressibility_slope_per_pa=round((at_top / in_vacuum - 1) / top_pressure_pa, _SLOPE_DECIMALS),
+        compressibility_slope_per_pa=slope_per_pa / nominal,
+        reference_pressure_pa=reference_pa,
     )
 
 

@@ -52,10 +52,12 @@ def read_pandapipes(file: str, text: str, default_name: str, atmosphere_pa: floa
     }
     junctions = [row for row in tables.get("junction", []) if row.flag("in_service")]
     temperatures = [row.number("tfluid_k") for row in junctions]
+    nominal_pressures = [row.number("pn_bar") * BAR_PA + atmosphere_pa for row in junctions]
     if not junctions or any(row.faulty for row in junctions):
         raise InputError(*problems or [Problem(file, "it has no junctions in service.")])
     temperature = statistics.fmean(temperatures)
-    gas = read_gas(file, net.get("fluid"), temperature, _top_gauge_pressure_pa(tables) + atmosphere_pa, atmosphere_pa)
+    top_pa = _top_gauge_pressure_pa(tables) + atmosphere_pa
+    gas = read_gas(file, net.get("fluid"), temperature, statistics.fmean(nominal_pressures), top_pa, atmosphere_pa)
     name = net.get("name")
     draft = NetworkDraft(
         file, name if isinstance(name, str) and name not in ("", "net") else default_name, gas, _TERMS, problems
