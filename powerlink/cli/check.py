@@ -9,12 +9,13 @@ from typing import Any
 
 from gasservice.client import Credentials, connect
 from gasservice.errors import InputError, Problem, Severity
-from powerlink.dispatch.ac_check import AcCheck
+from powerlink.dispatch.ac_check import AcCheck, AcViolation
 from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
-from powerlink.dispatch.results import Dispatch
+from powerlink.dispatch.results import Dispatch, PeriodDispatch
 from powerlink.errors import DispatchError, ServiceError
+from powerlink.grid.tables import is_controllable
 from powerlink.inputs.coupling import Coupling, read_coupling
 from powerlink.outputs.text import counted
 from powerlink.periods import DAY, HOUR, Period, iso, periods_covering
@@ -96,7 +97,24 @@ def _dispatch_warnings(coupling: Coupling, dispatch: Dispatch) -> Iterator[str]:
         yield f"the reserve is {worst.reserve_shortfall_mw:,.1f} MW short at {iso(worst.period.start)}."
     peak = max(dispatch, key=lambda each: each.load_mw)
     if coupling.settings.ac_check != "off" and (found := AcCheck(coupling).violations(peak)):
-        yield f"at the peak load, {found[0]}" + (f", and {len(found) - 1:,} more limits break." if found[1:] else ".")
+        more = f", and {len(found) - 1:,} more limits break" if found[1:] else ""
+        yield f"at the peak load, {found[0]}{more}.{_hint(coupling, peak, found[0])}"
+
+
+def _hint(coupling: Coupling, dispatch: PeriodDispatch, violation: AcViolation) -> str:
+    """Return a sentence, with a leading space, that names an overloaded branch or a unit that could hold a voltage."""
+    if violation.kind == "no_solution":
+        return ""
+    net = coupling.grid.net
+    table, row = violation.element.split(":")
+    if violation.kind == "loading":
+        name = net[table].name[int(row)]
+        return f" {violation.element} is {name}." if isinstance(name, str) and name else ""
+    at_bus = [unit.id for unit in coupling.units if unit.bus == int(row) and is_controllable(net, unit.id)]
+    could_be_held = (net.gen.in_service & ~net.gen.slack & net.gen.bus.eq(int(row))).any()
+    if could_be_held and at_bus and not any(dispatch.units[unit].on for unit in at_bus):
+        return f" The dispatch has every unit there off. To hold the voltage, give {at_bus[0]} must_run = true."
+    return ""
 
 
 def _summary(coupling: Coupling) -> dict[str, Any]:

@@ -5,13 +5,14 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandapower
 
 from powerlink.dispatch.results import PeriodDispatch
-from powerlink.grid.model import RATED_TABLES
+from powerlink.grid.elements import CHARGING_MVAR, RATED_TABLES, RATING_MVA, Net
+from powerlink.grid.tables import is_controllable
 from powerlink.grid.units import UnitId
 from powerlink.inputs.coupling import Coupling
 from powerlink.periods import Period
@@ -23,6 +24,8 @@ _VOLTAGE_TOLERANCE_PU = 1e-4
 _LOADING_TOLERANCE_PERCENT = 0.1
 # A day of five-minute periods, twice over.
 _CACHED_POWER_FLOWS = 576
+
+_SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}
 
 _Kind = Literal["voltage", "loading", "no_solution"]
 
@@ -71,8 +74,16 @@ class AcCheck:
         self._net = net = copy.deepcopy(self._grid.net)
         self._nominal_mvar = (net.load.q_mvar * net.load.scaling).to_numpy(float)
         self._sgen_mvar = net.sgen.q_mvar * net.sgen.scaling
+        self._gen_units = [UnitId("gen", row) for row in net.gen.index]
+        self._keep_one_slack_per_island()
+        self._gens_in_service = net.gen.in_service.copy()
+        self._voltage_holders = {
+            unit.id for unit in self._units if unit.id.table == "gen" or is_controllable(self._grid.net, unit.id)
+        }
         for table in ("load", "gen", "sgen"):
             net[table]["scaling"] = 1.0
+        net.impedance[RATING_MVA] = net.impedance.sn_mva  # which the dispatch keeps to, as pandapower's own does
+        net.impedance["max_loading_percent"] = 100.0
         self._voltage_limits = net.bus.reindex(columns=list(_USUAL_VOLTAGE_LIMITS_PU)).astype(float)
         self._voltage_limits = self._voltage_limits.fillna(_USUAL_VOLTAGE_LIMITS_PU)
         self._broken_limits = lru_cache(_CACHED_POWER_FLOWS)(self._solve)
@@ -86,17 +97,34 @@ class AcCheck:
         outputs = tuple(state.output_mw if state.on else None for state in dispatch.states)
         return [AcViolation(dispatch.period, *broken) for broken in self._broken_limits(tuple(loads.tolist()), outputs)]
 
+    def _keep_one_slack_per_island(self) -> None:
+        """Turn each further slack into a plain gen. Its output would follow from its angle, and not the dispatch."""
+        net = self._net
+        dc = self._grid.dc
+        balanced = set()
+        for table, slacks in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack])):
+            for slack in slacks[slacks.in_service & slacks.bus.isin(dc.nodes)].itertuples():
+                island = dc.islands[dc.nodes[slack.bus]]
+                if island not in balanced:
+                    balanced.add(island)
+                elif table == "gen":
+                    net.gen.loc[slack.Index, "slack"] = False
+                else:
+                    net.ext_grid.loc[slack.Index, "in_service"] = False
+                    pandapower.create_gen(net, slack.bus, p_mw=0.0, vm_pu=slack.vm_pu)
+                    self._gen_units.append(UnitId(table, slack.Index))
+
     def _solve(self, loads_mw: tuple[float, ...], outputs_mw: tuple[float | None, ...]) -> list[_BrokenLimit]:
         self._set_operating_point(loads_mw, outputs_mw)
         try:
             with warnings.catch_warnings(action="ignore"):  # of singular matrices, on the way to not converging
                 pandapower.runpp(self._net, init="dc", numba=False)
-        except (pandapower.LoadflowNotConverged, UserWarning):  # the second is of set points that conflict
+        except (pandapower.LoadflowNotConverged, UserWarning, NotImplementedError):  # or controls that conflict
             return [_BrokenLimit("no_solution")]  # the result tables are those of the solve before
         return [*self._voltages(), *self._loadings()]
 
     def _set_operating_point(self, loads_mw: tuple[float, ...], outputs_mw: tuple[float | None, ...]) -> None:
-        """Set outputs, and loads at their power factors. A gen holds its voltage while any unit at its bus runs."""
+        """Set outputs, and loads at their power factors. A gen holds its voltage while a unit at its bus runs."""
         net = self._net
         nominal = self._grid.nominal_loads_mw
         net.load["p_mw"] = loads_mw
@@ -104,11 +132,11 @@ class AcCheck:
         net.load["q_mvar"] = self._nominal_mvar * factors
         running = {unit: output for unit, output in zip(self._units, outputs_mw, strict=True) if output is not None}
         outputs = {unit.id: output for unit, output in running.items()}
-        live_buses = {unit.bus for unit in running}
-        for table in ("gen", "sgen"):
-            net[table]["p_mw"] = np.array([outputs.get(UnitId(table, row), 0.0) for row in net[table].index])
+        live_buses = {unit.bus for unit in running if unit.id in self._voltage_holders}
+        net.gen["p_mw"] = np.array([outputs.get(unit, 0.0) for unit in self._gen_units])
+        net.sgen["p_mw"] = np.array([outputs.get(UnitId("sgen", row), 0.0) for row in net.sgen.index])
         net.sgen["q_mvar"] = np.where([("sgen", row) in outputs for row in net.sgen.index], self._sgen_mvar, 0.0)
-        net.gen["in_service"] = self._grid.net.gen.in_service & (net.gen.slack | net.gen.bus.isin(live_buses))
+        net.gen["in_service"] = self._gens_in_service & (net.gen.slack | net.gen.bus.isin(live_buses))
 
     def _voltages(self) -> Iterator[_BrokenLimit]:
         voltages = self._net.res_bus.vm_pu
@@ -118,8 +146,22 @@ class AcCheck:
                 yield _BrokenLimit("voltage", f"bus:{bus}", float(voltages[bus]), float(limits[bus]))
 
     def _loadings(self) -> Iterator[_BrokenLimit]:
-        for table in RATED_TABLES:
-            loadings = self._net[f"res_{table}"].loading_percent
+        for table in (*RATED_TABLES, "impedance"):
+            loadings = _loadings_percent(self._net, table)
             limits = self._net[table].max_loading_percent.loc[loadings.index]
             for row in loadings.index[(limits > 0) & (loadings - limits > _LOADING_TOLERANCE_PERCENT)]:
                 yield _BrokenLimit("loading", f"{table}:{row}", float(loadings[row]), float(limits[row]))
+
+
+def _loadings_percent(net: Net, table: str) -> Any:
+    """Return the loadings of a table's branches: by apparent power if they are rated in MVA, or else by current."""
+    results = net[f"res_{table}"]
+    if RATING_MVA not in net[table]:
+        return results.loading_percent
+    ends_mva = []
+    for side in _SIDES[table]:
+        mvar = results[f"q_{side}_mvar"]
+        if CHARGING_MVAR.get(side) in net[table]:
+            mvar = mvar - net[table][CHARGING_MVAR[side]] * results[f"vm_{side}_pu"] ** 2
+        ends_mva.append(np.hypot(results[f"p_{side}_mw"], mvar))
+    return 100 * np.maximum(*ends_mva) / net[table][RATING_MVA]

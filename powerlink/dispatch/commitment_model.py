@@ -12,7 +12,7 @@ from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import PeriodDecision, States
 from powerlink.dispatch.unit_model import UnitModel
 from powerlink.grid.dc_model import Indices
-from powerlink.grid.units import NEGLIGIBLE_MW, W_PER_MW, Array
+from powerlink.grid.units import W_PER_MW, Array
 from powerlink.inputs.coupling import Coupling
 from powerlink.periods import HOUR
 
@@ -85,14 +85,13 @@ class CommitmentModel:
         self.cap_rows = {delivery: self._cap_gas(delivery, caps) for delivery in sorted(capped)}
 
     def limit_branches(self, branches: Sequence[int]) -> None:
-        """Require |flow| ≤ rating, where flow = Σ shift factor·injection."""
+        """Require least flow ≤ flow ≤ greatest flow, where flow = Σ shift factor·injection."""
         flows_of_loads = self._dc.flows_mw(-self._loads_mw)
         for branch in branches:
             factors = self._dc.shift_factors(branch)
-            rating = self._dc.ratings_mw[branch]
-            rows = self.milp.add_constraints(
-                self._weighted_injections(factors), -rating - flows_of_loads[branch], rating - flows_of_loads[branch]
-            )
+            lower = self._dc.min_flows_mw[branch] - flows_of_loads[branch]
+            upper = self._dc.max_flows_mw[branch] - flows_of_loads[branch]
+            rows = self.milp.add_constraints(self._weighted_injections(factors), lower, upper)
             self._price_components.append(_PriceComponent(rows, factors))
 
     def prefer(self, commitment: Sequence[States]) -> None:
@@ -132,8 +131,7 @@ class CommitmentModel:
         injections = -self._loads_mw
         for injection in self._injections:
             injections[injection.node] += solution.value_of(injection.mw)
-        excess = abs(self._dc.flows_mw(injections)).max(axis=1) - self._dc.ratings_mw
-        return set(np.flatnonzero(excess > NEGLIGIBLE_MW).tolist())
+        return self._dc.overloaded_branches(injections)
 
     def decisions(self, solution: MilpSolution) -> list[PeriodDecision]:
         shed = np.zeros_like(self._loads_mw)

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 from powerlink.dispatch.caps import Caps, Flows, Pool
 from powerlink.dispatch.commitment_model import CommitmentModel
+from powerlink.dispatch.imbalance import OutputRange, explain_imbalance
 from powerlink.dispatch.milp import MilpSolution
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import PeriodDecision
 from powerlink.errors import DispatchError
+from powerlink.grid.units import GeneratingUnit
 from powerlink.inputs.coupling import Coupling
 from powerlink.periods import iso
 
@@ -52,15 +54,23 @@ class HorizonMethod:
             self._monitored_branches.update(new_branches)
 
     def _explain_infeasibility(self, request: DispatchRequest, caps: Caps) -> str:
-        """Return a message that names the first infeasible period. Load can be shed, so the cause is surplus power."""
+        """Return a message that names the first infeasible period, and as far as is known the cause."""
         for count in range(1, len(request.conditions) + 1):
             first_periods = replace(request, conditions=request.conditions[:count])
             _, solution = self._solve_with_branch_limits(first_periods, caps, relaxed=True)
             if not solution:
                 break
         last = request.conditions[count - 1]
-        return (
-            f"No dispatch for the period from {iso(last.period.start)}: the units that must run, or cannot come down "
-            f"in time, make more than its load of {sum(last.loads_mw):,.0f} MW or than the branches carry. Check the "
-            "profiles, minimum outputs, ramps and ratings."
+        ranges = [
+            OutputRange(unit.min_mw if _stays_on(unit, available) else 0.0, available)
+            for unit, available in zip(self._coupling.units, last.available_mw, strict=True)
+        ]
+        cause = explain_imbalance(self._coupling, last.loads_mw, ranges) or (
+            f"at its load of {sum(last.loads_mw):,.0f} MW, the units cannot come up or down in time, or have too "
+            "little gas for what cannot be shed. Check the profiles, ramps, minimum outputs and minimum times."
         )
+        return f"No dispatch for the period from {iso(last.period.start)}: {cause}"
+
+
+def _stays_on(unit: GeneratingUnit, available_mw: float) -> bool:
+    return (unit.must_run or not unit.switchable) and available_mw >= unit.min_mw

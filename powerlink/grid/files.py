@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pandapower
 from pandapower.networks import power_system_test_cases
@@ -11,22 +10,22 @@ from pandapower.networks import power_system_test_cases
 from gasservice.tables import InputError, did_you_mean, read_text
 from gasservice.tables.text import read_bytes
 from gasservice.tables.workbooks import read_sheets
-from powerlink.grid.matpower import read_m_case, read_mat_case
+from powerlink.grid.elements import Net
+from powerlink.grid.matpower.case import read_m_case, read_mat_case
+from powerlink.grid.matpower.network import to_pandapower
 
-Net = Any  # pandapower's network is a dictionary of untyped tables
 
-
-def load_net(name: str, folder: Path, place: str) -> Net:
-    """Return a test system by its name, or a file relative to `folder`. `place` is where the name was given."""
+def load_net(name: str, folder: Path, place: str) -> tuple[Net, list[str]]:
+    """Return a test system by its name, or a file relative to `folder`, and warnings. `place` is where it was named."""
     built_in = _test_systems()
-    readers: dict[str, Callable[[Path], Net]] = {
-        ".json": _read_json,
-        ".xlsx": _read_excel,
-        ".m": read_m_case,
-        ".mat": read_mat_case,
+    readers: dict[str, Callable[[Path], tuple[Net, list[str]]]] = {
+        ".json": lambda path: (_read_json(path), []),
+        ".xlsx": lambda path: (_read_excel(path), []),
+        ".m": lambda path: to_pandapower(read_m_case(path)),
+        ".mat": lambda path: to_pandapower(read_mat_case(path)),
     }
     if name in built_in:
-        return built_in[name]()
+        return built_in[name](), []
     if read := readers.get(Path(name).suffix.lower()):
         return read(folder / name)
     hint = did_you_mean(name, built_in) or f" Give a name such as case118, or a file: {', '.join(readers)}."

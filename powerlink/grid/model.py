@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandapower
-from pandapower.topology import unsupplied_buses
+from pandapower.topology import create_nxgraph, unsupplied_buses
 
 from gasservice.errors import InputError, Problem, Severity
 from powerlink.grid.dc_model import DcModel
-from powerlink.grid.files import Net
+from powerlink.grid.elements import DISPATCH_TABLES, RATED_TABLES, Net, in_service, own_rows, unmodelled_tables
 from powerlink.grid.tables import UNIT_TABLES
 from powerlink.grid.units import Array, UnitId
 
-RATED_TABLES = ("line", "trafo", "trafo3w")
+_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _MAX_LISTED = 5  # names in one message
 
 
@@ -51,7 +51,7 @@ class Grid:
         try:
             net = copy.deepcopy(original)
             _check(net, source)
-            warnings = (*_hold_at_set_points(net), *_disable_unsupplied_buses(net))
+            warnings = (*_name_unmodelled(net), *_disable_unsupplied(net), *_hold_at_set_points(net))
             for table in RATED_TABLES:
                 given = net[table].get("max_loading_percent")
                 net[table]["max_loading_percent"] = 100.0 if given is None else given.astype(float).fillna(100.0)
@@ -59,7 +59,7 @@ class Grid:
             for bus in compressor_buses.values():
                 pandapower.create_load(net, bus, p_mw=0.0, controllable=False)
             nominal = (net.load.p_mw * net.load.scaling * net.load.in_service).to_numpy(float)
-            dc = DcModel.of(net)
+            dc = DcModel.of(net, source)
         except InputError:
             raise
         except Exception as error:  # pandapower raises whatever a malformed table leads to
@@ -92,13 +92,13 @@ class Grid:
 
     def unit_ids(self) -> list[UnitId]:
         """Return the ids of the units that are in service at a live bus."""
-        every = (UnitId(table, int(row)) for table in UNIT_TABLES for row in self.net[table].index)
+        every = (UnitId(table, int(row)) for table in UNIT_TABLES for row in own_rows(self.net, table))
         return list(filter(self.can_run, every))
 
 
 def unknown_row_message(grid: Grid, table: str, row: int) -> str:
     """Return a message if one of the user's tables has no such index, or else ""."""
-    rows = grid.net[table].index[: grid.customer_loads if table == "load" else None]
+    rows = own_rows(grid.net, table)[: grid.customer_loads if table == "load" else None]
     if row in rows:
         return ""
     known = f"Its indices run from {rows.min()} to {rows.max()}." if len(rows) else "It is empty."
@@ -116,18 +116,25 @@ def _check(net: Net, source: str) -> None:
         raise InputError.at(
             source, "the grid has no costs to dispatch by. Add them with pandapower's create_poly_cost."
         )
-    if not net.ext_grid.in_service.any() and not (net.gen.slack & net.gen.in_service).any():
+    for table in DISPATCH_TABLES:
+        for column in net[table].columns.intersection(_BUS_COLUMNS):
+            for row, bus in net[table][column][~net[table][column].isin(net.bus.index)].items():
+                raise InputError.at(f"{source}, {table}:{row}", f"there is no bus {bus}.")
+    if not _reference_buses(net):
         raise InputError.at(source, "the grid has no reference bus. Add an ext_grid, or make a gen the slack.")
-    for table in (*UNIT_TABLES, "load"):
-        for row, bus in net[table].bus[~net[table].bus.isin(net.bus.index)].items():
-            raise InputError.at(f"{source}, {table}:{row}", f"there is no bus {bus}.")
     for row in net.load.index[~np.isfinite((net.load.p_mw * net.load.scaling).astype(float))]:
         raise InputError.at(f"{source}, load:{row}", "it needs numbers for p_mw and scaling.")
 
 
+def _name_unmodelled(net: Net) -> Iterator[str]:
+    """Yield a warning of the elements that the dispatch lacks, with some names from every such table."""
+    if names := [listed(found) for table in unmodelled_tables(net) if (found := in_service(net, table))]:
+        yield f"these are not modelled, and the dispatch is made without them: {'; '.join(names)}."
+
+
 def _hold_at_set_points(net: Net) -> Iterator[str]:
     """Make loads and storage uncontrollable, as only generating units are dispatched, and yield a warning of that."""
-    held: list[object] = [f"dcline:{row}" for row in net.dcline.index[net.dcline.in_service]]
+    held = in_service(net, "dcline")
     for table in ("load", "storage"):
         if "controllable" in net[table]:
             held += (f"{table}:{row}" for row in net[table].index[net[table].controllable.eq(True)])
@@ -136,8 +143,19 @@ def _hold_at_set_points(net: Net) -> Iterator[str]:
         yield f"these are not dispatched, and keep to their p_mw: {listed(held)}."
 
 
-def _disable_unsupplied_buses(net: Net) -> Iterator[str]:
-    """Take the buses that no reference bus reaches out of service, and yield a warning of that."""
-    if dead := sorted(unsupplied_buses(net)):
+def _disable_unsupplied(net: Net) -> Iterator[str]:
+    """Take the buses that no reference bus reaches out of service, with their DC lines, and yield warnings of that."""
+    ac_grid = create_nxgraph(net, include_dclines=False, include_tcsc=False, include_vsc=False, include_line_dc=False)
+    if dead := sorted(unsupplied_buses(net, ac_grid, _reference_buses(net))):
         net.bus.loc[dead, "in_service"] = False
         yield f"no reference bus reaches bus {listed(dead)}. Load there counts as shed, and units there are off."
+    live = net.bus.index[net.bus.in_service]
+    cut_off = net.dcline.in_service & ~(net.dcline.from_bus.isin(live) & net.dcline.to_bus.isin(live))
+    if names := [f"dcline:{row}" for row in net.dcline.index[cut_off]]:
+        net.dcline.loc[cut_off, "in_service"] = False
+        yield f"these end at a dead bus, and carry nothing: {listed(names)}."
+
+
+def _reference_buses(net: Net) -> set[int]:
+    buses = {*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.slack & net.gen.in_service]}
+    return buses.intersection(net.bus.index[net.bus.in_service])

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gasservice.tables import InputError
-from powerlink.grid.files import Net
-from powerlink.grid.units import NEGLIGIBLE_MW, CostFunction, GeneratingUnit, OutputCurve, UnitId
+from powerlink.grid.elements import Net
+from powerlink.grid.units import NEGLIGIBLE_MW, Array, CostFunction, GeneratingUnit, OutputCurve, UnitId
 
 UNIT_TABLES = ("ext_grid", "gen", "sgen")
 
@@ -69,6 +69,11 @@ def read_unit(net: Net, unit: UnitId, source: str, peak_mw: float | None = None)
     )
 
 
+def prices_fall(prices: Array) -> bool:
+    """Return whether a piecewise cost with these prices is not convex."""
+    return bool((np.diff(prices) < -_PRICE_ROUNDING * abs(prices[1:])).any())
+
+
 def _cost(net: Net, unit: UnitId, ends_mw: tuple[float, float], place: str) -> CostFunction:
     fixed = _number(net[unit.table].loc[unit.row], "fixed_cost_per_h", 0.0)
     for pieces in _rows_of(net.pwl_cost, unit).points:
@@ -93,7 +98,7 @@ def _piecewise(pieces: Any, ends_mw: tuple[float, float], fixed: float) -> Outpu
     """Return the curve of a pwl_cost. As in pandapower, the first price holds from zero, and the last past its end."""
     lows, highs, prices = pieces.T
     joined = (highs > lows).all() and np.allclose(lows[1:], highs[:-1], atol=NEGLIGIBLE_MW)
-    if not (joined and np.isfinite(pieces).all()) or (np.diff(prices) < -_PRICE_ROUNDING * abs(prices[1:])).any():
+    if not (joined and np.isfinite(pieces).all()) or prices_fall(prices):
         raise ValueError
     outputs = np.r_[min(lows[0], ends_mw[0]), lows[1:], max(highs[-1], ends_mw[1])]
     costs = fixed + outputs[0] * prices[0] + np.r_[0, np.cumsum(np.diff(outputs) * prices)]

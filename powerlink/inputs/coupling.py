@@ -7,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 
 from gasservice.errors import InputError, Problem, Severity, raise_errors
-from powerlink.grid.files import Net, load_net
+from powerlink.grid.elements import Net
+from powerlink.grid.files import load_net
 from powerlink.grid.model import Grid, listed, unknown_row_message
 from powerlink.grid.tables import has_cost, is_controllable, read_unit
 from powerlink.grid.units import BackupFuel, GasSupply, GeneratingUnit, UnitId
@@ -68,11 +69,12 @@ def read_coupling(path: str | PathLike[str]) -> Coupling:
     """
     path = Path(path)
     file = read_coupling_file(path)
-    net = load_net(file.grid, path.parent, f"{path}, grid")
+    net, reading_warnings = load_net(file.grid, path.parent, f"{path}, grid")
     source = str(path.parent / file.grid) if Path(file.grid).suffix else f"{path}, grid"
     compressors = _compressor_places(file, net, path)
     grid = Grid.of(net, source, {entry.id: entry.bus for entry in file.compressor})
-    problems = [*grid.warnings, *_warnings(file, grid, path, source)]
+    problems = [Problem(source, warning, Severity.WARNING) for warning in reading_warnings]
+    problems += [*grid.warnings, *_warnings(file, grid, path, source)]
     for entry in file.compressor:
         if entry.bus not in grid.dc.nodes:
             problems.append(Problem(f"{compressors[entry.id]}, bus", f"no power reaches bus {entry.bus}."))

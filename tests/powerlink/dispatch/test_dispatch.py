@@ -11,6 +11,7 @@ from powerlink import DispatchError, read_coupling
 from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.opf import share_cap
+from powerlink.dispatch.opf_problem import OpfProblem
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.grid.units import CostFunction, GasSupply, GeneratingUnit, OutputCurve, UnitId
 from tests.powerlink.conftest import UNITS, dispatched, hours, outputs
@@ -160,8 +161,8 @@ def test_a_dispatch_is_reused_until_its_inputs_change(coupling):
 
 
 def test_the_opf_solves_a_period_again_only_when_its_inputs_change(coupling_file, monkeypatch):
-    solves, solve = [], pandapower.rundcopp
-    monkeypatch.setattr(pandapower, "rundcopp", lambda grid: solves.append(solve(grid)))
+    solves, solve = [], OpfProblem.solve
+    monkeypatch.setattr(OpfProblem, "solve", lambda problem: solves.append(problem) or solve(problem))
     dispatched(read_coupling(coupling_file('method = "opf"')), north=[9, 6, None, 6])
     assert len(solves) == 2
 

@@ -189,7 +189,7 @@ def test_a_matpower_case_keeps_its_bus_numbers_ratings_and_every_cost(tmp_path, 
         ("mpc.gencost", "gencost", "it has no mpc.gencost"),
         ("mpc.branch", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.branch", "line 11: the case changes mpc.bus by code"),
         ("2 0   0 2 10 7", "2 0 0 4 1 1 10 7", "the cost of mpc.gen row 1: give a polynomial of at most second"),
-        ("150 5000", "150 3100", "gen:0: its pwl_cost must be"),
+        ("150 5000", "150 3100", "the cost of mpc.gen row 2: the curve must be convex"),
     ],
 )
 def test_a_faulty_matpower_case_is_refused_at_its_place(tmp_path, old, new, message):
