@@ -11,7 +11,7 @@ import numpy as np
 import pandapower
 
 from powerlink.dispatch.results import PeriodDispatch
-from powerlink.grid.elements import CHARGING_MVAR, RATED_TABLES, RATING_MVA, Net
+from powerlink.grid.elements import CHARGING_MVAR, RATED_TABLES, RATING_MVA, Net, in_service
 from powerlink.grid.tables import is_controllable
 from powerlink.grid.units import UnitId
 from powerlink.inputs.coupling import Coupling
@@ -25,6 +25,10 @@ _LOADING_TOLERANCE_PERCENT = 0.1
 # A day of five-minute periods, twice over.
 _CACHED_POWER_FLOWS = 576
 
+# What pandapower raises for set points or converters that do not go together.
+_CONFLICTING_CONTROLS = (UserWarning, NotImplementedError, ValueError)
+# These have buses that a DC power flow does not reach, so it gives no initial guess.
+_WITHOUT_DC_GUESS = ("ssc", "tcsc", "vsc", "vsc_stacked")
 _SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}
 
 _Kind = Literal["voltage", "loading", "no_solution"]
@@ -76,12 +80,13 @@ class AcCheck:
         self._sgen_mvar = net.sgen.q_mvar * net.sgen.scaling
         self._gen_units = [UnitId("gen", row) for row in net.gen.index]
         self._keep_one_slack_per_island()
-        self._gens_in_service = net.gen.in_service.copy()
         self._voltage_holders = {
             unit.id for unit in self._units if unit.id.table == "gen" or is_controllable(self._grid.net, unit.id)
         }
         for table in ("load", "gen", "sgen"):
             net[table]["scaling"] = 1.0
+        self._gens = net.gen.copy()
+        self._initial_guess = "flat" if any(in_service(net, table) for table in _WITHOUT_DC_GUESS) else "dc"
         net.impedance[RATING_MVA] = net.impedance.sn_mva  # which the dispatch keeps to, as pandapower's own does
         net.impedance["max_loading_percent"] = 100.0
         self._voltage_limits = net.bus.reindex(columns=list(_USUAL_VOLTAGE_LIMITS_PU)).astype(float)
@@ -118,8 +123,8 @@ class AcCheck:
         self._set_operating_point(loads_mw, outputs_mw)
         try:
             with warnings.catch_warnings(action="ignore"):  # of singular matrices, on the way to not converging
-                pandapower.runpp(self._net, init="dc", numba=False)
-        except (pandapower.LoadflowNotConverged, UserWarning, NotImplementedError):  # or controls that conflict
+                pandapower.runpp(self._net, init=self._initial_guess, numba=False)
+        except (pandapower.LoadflowNotConverged, *_CONFLICTING_CONTROLS):
             return [_BrokenLimit("no_solution")]  # the result tables are those of the solve before
         return [*self._voltages(), *self._loadings()]
 
@@ -133,10 +138,11 @@ class AcCheck:
         running = {unit: output for unit, output in zip(self._units, outputs_mw, strict=True) if output is not None}
         outputs = {unit.id: output for unit, output in running.items()}
         live_buses = {unit.bus for unit in running if unit.id in self._voltage_holders}
+        net.gen = self._gens.copy()  # a solve that fails can leave the gens of DC lines behind
         net.gen["p_mw"] = np.array([outputs.get(unit, 0.0) for unit in self._gen_units])
         net.sgen["p_mw"] = np.array([outputs.get(UnitId("sgen", row), 0.0) for row in net.sgen.index])
         net.sgen["q_mvar"] = np.where([("sgen", row) in outputs for row in net.sgen.index], self._sgen_mvar, 0.0)
-        net.gen["in_service"] = self._gens_in_service & (net.gen.slack | net.gen.bus.isin(live_buses))
+        net.gen["in_service"] = net.gen.in_service & (net.gen.slack | net.gen.bus.isin(live_buses))
 
     def _voltages(self) -> Iterator[_BrokenLimit]:
         voltages = self._net.res_bus.vm_pu

@@ -24,7 +24,7 @@ from powerlink.inputs.coupling import Coupling
 
 # The solver often fails when prices reach the value of lost load. So all costs are scaled to give lost load one of
 # these prices, tried in turn.
-_SCALED_VALUES_OF_LOST_LOAD = (10.0, 1.0, 300.0)
+_SCALED_VALUES_OF_LOST_LOAD = (10.0, 1.0, 300.0, 0.1)
 # In MW. An interior-point method needs some room between a variable's bounds.
 _ROOM_MW = 1e-10
 # In degrees. The solver takes an angle limit of exactly 0 as none, so this stands for it.
@@ -120,7 +120,7 @@ class OpfProblem:
         states = []
         for unit, output_range, blocks in zip(self._units, self._ranges, self._blocks_of_units, strict=True):
             output = float(np.clip(power_mw[blocks].sum(), *output_range))
-            on = not unit.switchable or output > NEGLIGIBLE_MW
+            on = not unit.switchable or output > NEGLIGIBLE_MW or (unit.must_run and output_range.most_mw > 0)
             states.append(UnitState(on, output if on else 0.0))
         shed = np.zeros(self._dc.node_count)
         shed[self._shedding_nodes] = power_mw[: len(self._shedding_nodes)]

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from gasservice.errors import InputError
-from powerlink.grid.elements import ANGLE_LIMITS, DISPATCH_TABLES, Net
+from powerlink.grid.elements import ANGLE_LIMITS, PASSIVE_TABLES, Net, unmodelled_tables
 from powerlink.grid.units import NEGLIGIBLE_MW, Array
 
 Indices = NDArray[np.intp]
@@ -120,13 +120,9 @@ class DcModel:
 
 def _without_loads_and_sgens(net: Net) -> Net:
     """Return a copy of a grid with only the branches and fixed injections. A DC line is a load at each end."""
-    bare = pandapower.create_empty_network(sn_mva=net.sn_mva, f_hz=net.f_hz, add_stdtypes=False)
-    for name in net:
-        if name in DISPATCH_TABLES or "characteristic" in name:  # those give impedances by tap, and power by step
-            bare[name] = copy.deepcopy(net[name])
-    bare.load = bare.load.iloc[:0]
-    bare.sgen = bare.sgen.iloc[:0]
-    bare.dcline = bare.dcline.iloc[:0]
+    bare = copy.deepcopy(net)
+    for table in ("load", "sgen", "dcline", *PASSIVE_TABLES, *unmodelled_tables(net)):
+        bare[table] = bare[table].iloc[:0]
     for line in net.dcline[net.dcline.in_service].itertuples():
         sender, receiver = (line.from_bus, line.to_bus) if line.p_mw >= 0 else (line.to_bus, line.from_bus)
         arrives_mw = abs(line.p_mw) * (1 - line.loss_percent / 100) - line.loss_mw

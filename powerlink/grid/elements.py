@@ -13,7 +13,7 @@ _BRANCH_TABLES = (*RATED_TABLES, "impedance", "switch")
 _FIXED_TABLES = ("shunt", "ward", "xward", "motor", "storage", "asymmetric_load", "asymmetric_sgen", "dcline")
 DISPATCH_TABLES = ("bus", "load", "ext_grid", "gen", "sgen", *_BRANCH_TABLES, *_FIXED_TABLES)
 # These exchange no active power, so a DC model loses nothing without them.
-_PASSIVE_TABLES = ("svc", "ssc", "bus_dc")
+PASSIVE_TABLES = ("svc", "ssc", "bus_dc")
 
 # Of a line or trafo: the limits on the angle of its first bus less that of its second.
 ANGLE_LIMITS = ["min_angle_difference_degree", "max_angle_difference_degree"]
@@ -39,6 +39,6 @@ def in_service(net: Net, table: str) -> list[str]:
 def unmodelled_tables(net: Net) -> Iterator[str]:
     """Yield the tables whose elements the dispatch lacks. One that a later pandapower adds is among them."""
     for name, table in net.items():
-        known = name in DISPATCH_TABLES or name in _PASSIVE_TABLES or name.startswith(("_", "res_"))
+        known = name in DISPATCH_TABLES or name in PASSIVE_TABLES or name.startswith(("_", "res_"))
         if isinstance(table, pd.DataFrame) and "in_service" in table and not known:
             yield name

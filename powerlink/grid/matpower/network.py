@@ -21,7 +21,7 @@ _SHUTDOWN_COST = 2  # the column of mpc.gencost
 def to_pandapower(case: MatpowerCase) -> tuple[Net, list[str]]:
     """Return a case's network, in which buses keep their numbers, and the warnings of reading it."""
     roles = bus_roles(case)
-    net = pandapower.create_empty_network(sn_mva=case.base_mva)
+    net = pandapower.create_empty_network(sn_mva=case.base_mva, add_stdtypes=False)
     _add_buses(net, case.bus, roles)
     _add_loads_and_shunts(net, case.bus)
     add_units(net, case, roles)

@@ -70,7 +70,9 @@ def least_cost(case, outputs_mw=None, shed_mw=None):
 
 def _near(given, key, least, most):
     """Return bounds that are narrowed to a given value, to within the kW that powerlink takes for zero."""
-    return (least, most) if given is None else (max(least, given.get(key, 0) - 1e-3), min(most, given.get(key, 0) + 1e-3))
+    return (
+        (least, most) if given is None else (max(least, given.get(key, 0) - 1e-3), min(most, given.get(key, 0) + 1e-3))
+    )
 
 
 def _minimum(variables, constraints):
