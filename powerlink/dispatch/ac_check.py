@@ -11,6 +11,7 @@ import numpy as np
 import pandapower
 
 from powerlink.dispatch.results import PeriodDispatch
+from powerlink.grid.dc_model import DcModel
 from powerlink.grid.elements import CHARGING_MVAR, RATED_TABLES, RATING_MVA, Net, in_service
 from powerlink.grid.tables import is_controllable
 from powerlink.grid.units import UnitId
@@ -78,17 +79,16 @@ class AcCheck:
         self._net = net = copy.deepcopy(self._grid.net)
         self._nominal_mvar = (net.load.q_mvar * net.load.scaling).to_numpy(float)
         self._sgen_mvar = net.sgen.q_mvar * net.sgen.scaling
-        self._gen_units = [UnitId("gen", row) for row in net.gen.index]
-        self._keep_one_slack_per_island()
+        for table in ("load", "gen", "sgen"):
+            net[table]["scaling"] = 1.0
+        net.impedance[RATING_MVA] = net.impedance.sn_mva  # which the dispatch keeps to, as pandapower's own does
+        net.impedance["max_loading_percent"] = 100.0
+        self._gen_units = _keep_one_slack_per_island(net, self._grid.dc)
+        self._gens = net.gen.copy()
         self._voltage_holders = {
             unit.id for unit in self._units if unit.id.table == "gen" or is_controllable(self._grid.net, unit.id)
         }
-        for table in ("load", "gen", "sgen"):
-            net[table]["scaling"] = 1.0
-        self._gens = net.gen.copy()
         self._initial_guess = "flat" if any(in_service(net, table) for table in _WITHOUT_DC_GUESS) else "dc"
-        net.impedance[RATING_MVA] = net.impedance.sn_mva  # which the dispatch keeps to, as pandapower's own does
-        net.impedance["max_loading_percent"] = 100.0
         self._voltage_limits = net.bus.reindex(columns=list(_USUAL_VOLTAGE_LIMITS_PU)).astype(float)
         self._voltage_limits = self._voltage_limits.fillna(_USUAL_VOLTAGE_LIMITS_PU)
         self._broken_limits = lru_cache(_CACHED_POWER_FLOWS)(self._solve)
@@ -101,23 +101,6 @@ class AcCheck:
             loads[shed] *= 1 - unserved / loads[shed].sum()
         outputs = tuple(state.output_mw if state.on else None for state in dispatch.states)
         return [AcViolation(dispatch.period, *broken) for broken in self._broken_limits(tuple(loads.tolist()), outputs)]
-
-    def _keep_one_slack_per_island(self) -> None:
-        """Turn each further slack into a plain gen. Its output would follow from its angle, and not the dispatch."""
-        net = self._net
-        dc = self._grid.dc
-        balanced = set()
-        for table, slacks in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack])):
-            for slack in slacks[slacks.in_service & slacks.bus.isin(dc.nodes)].itertuples():
-                island = dc.islands[dc.nodes[slack.bus]]
-                if island not in balanced:
-                    balanced.add(island)
-                elif table == "gen":
-                    net.gen.loc[slack.Index, "slack"] = False
-                else:
-                    net.ext_grid.loc[slack.Index, "in_service"] = False
-                    pandapower.create_gen(net, slack.bus, p_mw=0.0, vm_pu=slack.vm_pu)
-                    self._gen_units.append(UnitId(table, slack.Index))
 
     def _solve(self, loads_mw: tuple[float, ...], outputs_mw: tuple[float | None, ...]) -> list[_BrokenLimit]:
         self._set_operating_point(loads_mw, outputs_mw)
@@ -157,6 +140,27 @@ class AcCheck:
             limits = self._net[table].max_loading_percent.loc[loadings.index]
             for row in loadings.index[(limits > 0) & (loadings - limits > _LOADING_TOLERANCE_PERCENT)]:
                 yield _BrokenLimit("loading", f"{table}:{row}", float(loadings[row]), float(limits[row]))
+
+
+def _keep_one_slack_per_island(net: Net, dc: DcModel) -> list[UnitId]:
+    """Turn each further slack into a plain gen, and return the unit that each row of the gen table then stands for.
+
+    Its output would otherwise follow from its angle, and not from the dispatch.
+    """
+    units = [UnitId("gen", row) for row in net.gen.index]
+    balanced = set()
+    for table, slacks in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack])):
+        for slack in slacks[slacks.in_service & slacks.bus.isin(dc.nodes)].itertuples():
+            island = dc.islands[dc.nodes[slack.bus]]
+            if island not in balanced:
+                balanced.add(island)
+            elif table == "gen":
+                net.gen.loc[slack.Index, "slack"] = False
+            else:
+                net.ext_grid.loc[slack.Index, "in_service"] = False
+                pandapower.create_gen(net, slack.bus, p_mw=0.0, vm_pu=slack.vm_pu)
+                units.append(UnitId(table, slack.Index))
+    return units
 
 
 def _loadings_percent(net: Net, table: str) -> Any:

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -116,14 +117,24 @@ def _check(net: Net, source: str) -> None:
         raise InputError.at(
             source, "the grid has no costs to dispatch by. Add them with pandapower's create_poly_cost."
         )
+    for name in ("sn_mva", "f_hz"):
+        if not (isinstance(net[name], Real) and 0 < net[name] < np.inf):
+            raise InputError.at(f"{source}, {name}", "it must be a number above 0.")
     for table in DISPATCH_TABLES:
-        for column in net[table].columns.intersection(_BUS_COLUMNS):
-            for row, bus in net[table][column][~net[table][column].isin(net.bus.index)].items():
-                raise InputError.at(f"{source}, {table}:{row}", f"there is no bus {bus}.")
+        _check_rows(net, table, source)
     if not _reference_buses(net):
         raise InputError.at(source, "the grid has no reference bus. Add an ext_grid, or make a gen the slack.")
     for row in net.load.index[~np.isfinite((net.load.p_mw * net.load.scaling).astype(float))]:
         raise InputError.at(f"{source}, load:{row}", "it needs numbers for p_mw and scaling.")
+
+
+def _check_rows(net: Net, table: str, source: str) -> None:
+    rows = net[table]
+    if rows.index.hasnans or rows.index.has_duplicates:
+        raise InputError.at(f"{source}, {table}", "each row needs an index of its own. Delete any row that is empty.")
+    for column in rows.columns.intersection(_BUS_COLUMNS):
+        for row, bus in rows[column][~rows[column].isin(net.bus.index)].items():
+            raise InputError.at(f"{source}, {table}:{row}", f"there is no bus {bus}.")
 
 
 def _name_unmodelled(net: Net) -> Iterator[str]:

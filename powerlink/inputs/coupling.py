@@ -141,7 +141,8 @@ def _units_in_file(
                     Problem(place, f"{unit} is out of service or cut off, and stays off.", Severity.WARNING)
                 )
             elif not is_controllable(grid.net, unit):
-                problems.append(Problem(place, f"{unit} cannot be dispatched. Set its controllable to True."))
+                remedy = "Set its controllable to True, or in a MATPOWER case put a unit in place of the negative load."
+                problems.append(Problem(place, f"{unit} cannot be dispatched. {remedy}"))
             elif unit in units:
                 try:
                     units_read[unit] = _with_entry(units[unit], entry, file.hhv_to_lhv_ratio, place)

@@ -22,7 +22,7 @@ _FUNCTION = re.compile(r"function\b\s*(?:\[?\s*(?P<output>\w+)\s*\]?\s*=)?")
 _BLOCK_START = re.compile(r"(?:if|for|while|switch|try)\b")
 _BLOCK_END = re.compile(r"end(?:if|for|while|switch|_try_catch)?$")
 _ASSIGNMENT = re.compile(r"(?:else\s+)?(?P<target>[^=]+?)\s*=(?!=)\s*(?P<value>.*)", re.DOTALL)
-_LITERAL = re.compile(r"\[(?P<matrix>[^\[\]]*)\]|(?P<scalar>[^\s\[\]()]+)")
+_LITERAL = re.compile(r"\[(?P<matrix>[^\[\]]*)\]|(?P<scalar>[^\s\[\]()]+)|zeros\(0, *\d+\)(?P<empty>)")
 # This enables one of MATPOWER's extensions, and changes no matrix.
 _TOGGLE = re.compile(r"toggle_\w+\s*\(")
 _ROW = re.compile(r"[^;\n]+")

@@ -1,8 +1,11 @@
 """Couplings of MATPOWER cases in which every unit runs, as in MATPOWER's own dispatch."""
 
+from copy import deepcopy
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
+import pandapower
 import pytest
 
 from powerlink import read_coupling
@@ -23,6 +26,15 @@ def case_text(name, *replacements):
 def by_row(coupling, dispatch):
     """Return the outputs by row of mpc.gen, counted from 0."""
     return {int(unit.name.split()[-1]) - 1: dispatch.outputs_mw[unit.id] for unit in coupling.units if unit.name}
+
+
+@pytest.fixture(scope="package", autouse=True)
+def make_each_empty_network_once():
+    """pandapower takes longer to make one than to fill it with a small case."""
+    create = cache(pandapower.create_empty_network)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pandapower, "create_empty_network", lambda **options: deepcopy(create(**options)))
+        yield
 
 
 @pytest.fixture

@@ -156,6 +156,18 @@ def test_an_element_that_cannot_be_placed_or_sized_is_refused(coupling_file, tab
         read_coupling(coupling_file(edit=edit))
 
 
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda grid: grid.__setitem__("load", pd.concat([grid.load] * 2)), "load: each row needs an index of its own"),
+        (lambda grid: grid.__setitem__("sn_mva", None), "sn_mva: it must be a number above 0"),
+    ],
+)
+def test_a_network_that_was_damaged_by_hand_is_refused_at_its_place(coupling_file, edit, message):
+    with pytest.raises(InputError, match=message):
+        read_coupling(coupling_file(edit=edit))
+
+
 def test_the_ac_check_keeps_a_second_ext_grid_at_its_dispatched_output(coupling_file):
     def edit(grid):
         pp.create_poly_cost(grid, pp.create_ext_grid(grid, EAST, min_p_mw=0, max_p_mw=500), "ext_grid", 99)

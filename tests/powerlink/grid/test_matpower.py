@@ -113,6 +113,7 @@ def test_each_island_with_a_reference_bus_balances_by_itself(read_case):
         ("50 0;\n];", "50 0;\n];\nend\nfunction mpc = other\nmpc.branch = [];"),
         ("50 0;\n];", "50 0;\n];\nold.mpc.branch = []; pd = mpc.bus(:, 3)'; mpc = toggle_dcline(mpc, 'on');"),
         ("mpc.bus = [", "mpc.note = '5% [of it''s'; mpc.bus_name = {'mpc.gen = 1'; \"a]\"}; mpc.bus = ... (\n["),
+        ("mpc.version", "mpc.dcline = zeros(0, 17);\nmpc.version"),
         ("mpc.version", "if nargin, disp('none'), end\nmpc = struct();\nmpc.version"),
     ],
 )
