@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -69,6 +70,11 @@ def quoted(text: str) -> str:
     """Return a user's text for a message: in quotes, on one line and not too long."""
     line = " ".join(text.split())
     return f'"{line}"' if len(line) <= _QUOTED_CHARACTERS else f'"{line[:_QUOTED_CHARACTERS]}..."'
+
+
+def folded(name: str) -> str:
+    """Return a name as it is compared: in lower case, with single spaces and one form of each letter."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def read_bytes(file_path: FilePath) -> bytes:

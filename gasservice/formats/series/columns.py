@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from gasservice.errors import did_you_mean
 from gasservice.formats.series.hints import SeriesHints
-from gasservice.formats.series.mapping import folded
 from gasservice.network import Network, SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, series_keys
@@ -20,7 +19,7 @@ from gasservice.network.units import (
     find_unit,
     offered,
 )
-from gasservice.tables.text import quoted
+from gasservice.tables.text import folded, quoted
 
 # The first unit of each kind is its SI unit. The other kinds are pure numbers.
 UNITS = {

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from gasservice.errors import InputError, Problem, Severity
-from gasservice.formats.series.mapping import ColumnRole, ExportMapping, folded, split_notes
+from gasservice.formats.series.mapping import ColumnRole, ExportMapping, split_notes
 from gasservice.network.listing import listed
 from gasservice.tables import Cell, Table
 from gasservice.tables.bad_samples import judge_flags, quality_subject
 from gasservice.tables.row_times.headings import TimeColumns, TimeRole, time_heading
 from gasservice.tables.special_rows import is_total
 from gasservice.tables.table import Row
-from gasservice.tables.text import quoted
+from gasservice.tables.text import folded, quoted
 
 NAME_SEPARATOR = " / "
 

@@ -1,7 +1,6 @@
 """The mapping file, which says what an export's columns are, and ties an operator's names to components and units."""
 
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -10,7 +9,7 @@ from typing import Any
 
 from gasservice.errors import Problem, did_you_mean, raise_errors
 from gasservice.tables.row_times.headings import TimeRole, time_heading
-from gasservice.tables.text import FilePath, quoted, read_toml
+from gasservice.tables.text import FilePath, folded, quoted, read_toml
 
 
 class ColumnRole(StrEnum):
@@ -80,11 +79,6 @@ def read_mapping(path: FilePath | None) -> ExportMapping:
         frozenset(document.get("sentinels", ())),
         frozenset(str(flag).lower() for flag in document.get("good_quality", ())),
     )
-
-
-def folded(name: str) -> str:
-    """Return a name as it is compared: in lower case, with single spaces and one form of each letter."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def split_notes(heading: str) -> tuple[str, str]:

@@ -55,6 +55,15 @@ def test_three_tables_are_read_as_typed_and_what_is_missing_is_named(read):
     assert "not used" not in warned(network)
 
 
+def test_a_junction_may_be_named_in_other_letter_case_unless_that_could_mean_two(read):
+    assert read(pipes=PIPES.replace(",B,", ",b,")) == read()
+    twins = NODES.replace("B,", "Mid,").replace("C,", "MID,")
+    stations = STATIONS.replace(",B,", ",Mid,").replace(",C,", ",MID,")
+    assert read(nodes=twins, pipes=PIPES.replace(",B,", ",Mid,"), stations=stations).compressors[0].to_junction == "MID"
+    with pytest.raises(InputError, match="no junction mid"):
+        read(nodes=twins, pipes=PIPES.replace(",B,", ",mid,"), stations=stations)
+
+
 def test_the_remedies_for_what_is_missing_work(read):
     network = read(gas="property,value,unit\nspecific_gravity,0.6,\ntemperature,283,K\ncompressibility,0.88,\n")
     assert network.gas.sound_speed_m_per_s == pytest.approx(math.sqrt(0.88 * 287.055 / 0.6 * 283), rel=1e-5)
@@ -261,7 +270,7 @@ def test_every_column_that_is_not_used_is_named(read):
         ("pipes", PIPES.replace(",80,", ",-80,"), "row 2, pipe L1: length, in m, is -80000, and must be positive"),
         ("pipes", PIPES.replace("0.02", "0,02"), "row 2, column 7: this number has no heading"),
         ("pipes", PIPES.replace("roughness", "length"), "both give length"),
-        ("pipes", PIPES.replace(",B,", ",b,"), "pipe L1: the network has no junction b. Did you mean junction B"),
+        ("pipes", PIPES.replace(",B,", ",E,"), "pipe L1: the network has no junction E"),
         ("nodes", NODES.replace("barg", "psi"), "psia or psig"),
         ("nodes", NODES + "A,1,2,3\n", "junction A: this id is used 2 times"),
         ("nodes", "name\n", "it has no junctions"),

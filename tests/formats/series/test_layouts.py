@@ -145,7 +145,10 @@ def with_sheet(change):
         (LONG + long_rows("delivery,1,withdrawal_nominal", "1,5", 2), "row 2, column 6: this value has no heading"),
         (WIDE + "2027-01-15,1\n#REF!,5\n2027-01-16,1", 'row 3, column "time": "#REF!"'),
         ("time,valve:1\n2027-01-15,ajar\n2027-01-16,1", "Write open or closed"),
-        (workbook(A=[HEADER, [MIDNIGHT, "=1+1"], [ONE, 2]]), 'sheet "A", row 2, column "delivery.* empty'),
+        (
+            workbook(A=[HEADER, [MIDNIGHT, "=1+1"], [ONE, 2]]),
+            'sheet "A", row 2, column "delivery.* formula with no value',
+        ),
         (with_sheet(lambda xml: b'<!DOCTYPE w [<!ENTITY a "1">]>' + xml.replace(b"<v>1<", b"<v>&a;<")), "entities"),
         (zipped({"a.txt": "x"}), "not an .xlsx workbook"),
     ],

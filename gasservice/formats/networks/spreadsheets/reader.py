@@ -1,6 +1,7 @@
 """Reading a network from its tables."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receip
 from gasservice.network.components import Component
 from gasservice.tables import Table
 from gasservice.tables.special_rows import is_total
+from gasservice.tables.text import folded
 
 _REFERENCES = ("from", "to", "junction")  # the fields that name a junction
 _USUAL_KINDS: Mapping[Subject, Kind] = {OtherTable.STATIONS: Compressor, OtherTable.EDGES: Pipe}
@@ -80,7 +82,18 @@ def _all_rows(tables: Sequence[tuple[Subject, Table]], gas: Gas, findings: Findi
             raise InputError.at(table.file, f"it has more than the limit of {MAX_JUNCTIONS:,} junctions.")
         reader = ComponentTableReader(table, Junction, styles[table.delimiter], gas, findings, used_ids=used_ids)
         junctions += (_ComponentRow(kind, one) for kind, one in reader.records() if not _is_total(one, used_ids))
+    _respell_references(junctions, others)
     return [*junctions, *others]
+
+
+def _respell_references(junctions: Sequence[_ComponentRow], others: Sequence[_ComponentRow]) -> None:
+    """Give a junction's own id to each cell that names it in other letter case or spacing, and could mean no other."""
+    ids = {row.record.values.get("id", "") for row in junctions}
+    counts = Counter(map(folded, ids))
+    spellings = {folded(one): one for one in ids if counts[folded(one)] == 1}
+    for values in (row.record.values for row in others):
+        for key in values.keys() & _REFERENCES:
+            values[key] = spellings.get(folded(values[key]), values[key])
 
 
 def _is_total(junction: SheetRecord, used_ids: Container[str]) -> bool:
