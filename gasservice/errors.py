@@ -7,6 +7,8 @@ from enum import StrEnum
 
 __all__ = ["InputError", "Problem", "Severity"]
 
+_SHOWN_NAMES = 6  # enough to find them, and fits on a line
+
 
 class Severity(StrEnum):
     """How serious a problem is.
@@ -72,6 +74,13 @@ def raise_errors(problems: Iterable[Problem]) -> tuple[Problem, ...]:
     if any(problem.severity is Severity.ERROR for problem in found):
         raise InputError(*found)
     return found
+
+
+def listed(things: Iterable[object]) -> str:
+    """Return the first few names and a count of the rest, such as "pipe 1, pipe 2 and 40 more"."""
+    names = list(map(str, things))
+    more = f" and {len(names) - _SHOWN_NAMES:,} more" if len(names) > _SHOWN_NAMES else ""
+    return ", ".join(names[:_SHOWN_NAMES]) + more
 
 
 def did_you_mean(word: str, known: Iterable[str], prefix: str = "") -> str:

@@ -173,8 +173,8 @@ def _print_summary(summary: dict[str, Any], in_units: terminal.UnitConversion) -
 
 
 def _network_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    from gasservice.errors import listed
     from gasservice.network.display import Message, SiAmount
-    from gasservice.network.listing import listed
 
     details = {
         "junctions": f" (slack: {listed(summary['slack_junctions'])})",

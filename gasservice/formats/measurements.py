@@ -18,7 +18,6 @@ from gasservice.formats.series.channels import (
 )
 from gasservice.formats.series.columns import ComponentNames, amount_unit
 from gasservice.formats.series.hints import SeriesHints
-from gasservice.formats.series.mapping import read_mapping
 from gasservice.formats.series.values import abridged, number_in, share_of_period
 from gasservice.network import Network
 from gasservice.network.components import ComponentKind
@@ -26,7 +25,8 @@ from gasservice.network.possible_readings import PossibleReadings
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Samples, Sensor, sensor_fault, sensors_of
 from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit, offered
 from gasservice.tables import Cell
-from gasservice.tables.bad_samples import missing_warning
+from gasservice.tables.exports.bad_samples import missing_warning
+from gasservice.tables.exports.mapping import read_mapping
 from gasservice.tables.text import FilePath, quoted, read_bytes
 
 # A word or a dash, an error's code in hexadecimal, 1.#QNAN, or a code with words. But 72oo and 47 bar g are slips.

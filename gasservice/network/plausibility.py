@@ -4,11 +4,10 @@ import math
 import statistics
 from collections.abc import Iterable, Iterator, Mapping
 
-from gasservice.errors import Problem, Severity
+from gasservice.errors import Problem, Severity, listed
 from gasservice.network.capacity import capacity
 from gasservice.network.components import Component
 from gasservice.network.display import Message, SiAmount, pascals
-from gasservice.network.listing import listed
 from gasservice.network.network import Network
 from gasservice.network.series_set import SeriesKey, SeriesKind, SeriesSet, default_values
 from gasservice.network.topology import allowed_pressures, at_one_pressure

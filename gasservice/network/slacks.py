@@ -5,10 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from gasservice.errors import Problem, Severity
+from gasservice.errors import Problem, Severity, listed
 from gasservice.network.components import Edge, Junction, Point, Receipt
 from gasservice.network.display import Message, pascals
-from gasservice.network.listing import listed
 from gasservice.network.topology import allowed_pressures, at_one_pressure, connected_parts, overlap
 
 _SHARE_OF_RANGE = 0.75  # gas flows downhill in pressure, so a supply belongs in the upper part of its range

@@ -50,10 +50,11 @@ _BASES = (
     _Base("t|tonnes?|metrictons?", GasAmount(1e3, Counted.KILOGRAM), _METRIC),
     _Base("lb[sm]?", GasAmount(1, Counted.POUND), _US),
     _Base("j", GasAmount(1, Counted.JOULE), _METRIC),
+    _Base("cal", GasAmount(4.1868, Counted.JOULE), _METRIC),
     _Base("wh(?:_?th)?", GasAmount(1, Counted.WATT_HOUR), _METRIC),
     _Base("btus?", GasAmount(1e-6, Counted.DEKATHERM), _US),
     _Base("therms?|thm", GasAmount(0.1, Counted.DEKATHERM), _US),
-    _Base("dths?|de[ck]atherms?", GasAmount(1, Counted.DEKATHERM), _US),
+    _Base("dth?s?|de[ck]atherms?", GasAmount(1, Counted.DEKATHERM), _US),
     _Base("s?cf|sft3", GasAmount(1, Counted.STANDARD_CUBIC_FOOT), {**_US, "c": 100.0}),
     _Base(r"nm3|ncm|normalm3|m3n|m3\(n\)", GasAmount(1, Counted.NORMAL_CUBIC_METRE), _CUBIC_METRES),
     _Base(r"sm3|scm|(?:standard|std)m3|m3\((?:s|st|std)\)", GasAmount(1, Counted.STANDARD_CUBIC_METRE), _CUBIC_METRES),
@@ -78,12 +79,14 @@ _TIMES_S = {
 # The stroke may be left out after cubic feet and metres, as in MMscfd, and is a p in tpd.
 _RATE = re.compile(r"(?P<amount>.+?)(?:/|per|(?<=c[fm])|(?<=t)p(?=[dha]$))(?P<time>[a-z]+)", re.IGNORECASE)
 _POWER = re.compile(r"(?P<prefix>[kmgt]?)w(?:_?th|\(th\))?", re.IGNORECASE)
+_GROSS = re.compile(r"\(?(?:gcv|hhv)\)?$", re.IGNORECASE)  # as all energy is taken to be
 _MAX_CHARACTERS = 40  # longer than any spelling
 
 # Spellings that the trade uses in two ways, and what to write for each.
 _AMBIGUOUS = {
     "(?i)mbtus?": "a thousand or a million Btu. Write kBtu or MMBtu",
     "(?i)m(?:therms?|thm?)": "a thousand or a million therms. Write ktherm or MMtherm",
+    "(?i)th": "a therm or a thermie. Write therm, or for a thermie Mcal",
     "Ms?cm|(?i:mm3)": "a thousand or a million cubic metres. Write kSm3 or MSm3, or at 0 °C kNm3 or MNm3",
     "(?i)mt": "a tonne or a million tonnes. Write t or million t",
     "(?i)[km]?tons?": "short, long or metric tons. Write t, or give pounds as lb",
@@ -116,7 +119,7 @@ def parse_amount(text: str) -> GasAmount | None:
 
 def parse_rate(text: str) -> tuple[GasAmount, float] | None:
     """Return the amount in a rate and the seconds that it takes, or None. Raise ValueError as `parse_amount` does."""
-    spelled = squeezed(text)
+    spelled = _GROSS.sub("", squeezed(text))
     if power := _POWER.fullmatch(spelled):
         return GasAmount(_METRIC[power["prefix"].lower()], Counted.JOULE), 1.0
     if len(spelled) > _MAX_CHARACTERS or not (rate := _RATE.fullmatch(spelled)):

@@ -12,7 +12,7 @@ from itertools import filterfalse, islice
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.tables.bundles import is_zip
 from gasservice.tables.limits import MAX_COLUMNS, SAMPLE_ROWS, check_cell_count, check_row_count
-from gasservice.tables.special_rows import is_value, with_units_in_header, without_totals
+from gasservice.tables.special_rows import is_value, with_units_in_header, without_record_types, without_totals
 from gasservice.tables.table import Cell, Row, Table, column_label, trimmed_row
 from gasservice.tables.text import FilePath, as_text, quoted, read_bytes
 
@@ -58,7 +58,7 @@ def parse_tables(file: str, data: bytes, is_heading: HeadingTest) -> dict[str, T
 
 
 def _table_in(file: str, every_row: Sequence[Row], delimiter: str, is_heading: HeadingTest) -> Table:
-    rows = [row for row in every_row if not _is_comment(row)]
+    rows = without_record_types([row for row in every_row if not _is_comment(row)])
     if not rows:
         raise InputError.at(file, "it is empty.")
     header, *body = rows[_header_index(rows[:SAMPLE_ROWS], is_heading) :]

@@ -1,4 +1,4 @@
-"""The rows of a table that hold no record: units under the header, and totals."""
+"""The rows of a table that hold no record: units under the header, totals, and the frame of a report."""
 
 import re
 from collections.abc import Sequence
@@ -26,6 +26,16 @@ def is_number(text: str) -> bool:
 def is_value(text: str) -> bool:
     """Return whether a cell holds a number, a date or a time of day."""
     return bool(_NUMBER.fullmatch(text) or _TIME.match(text))
+
+
+def without_record_types(rows: list[Row]) -> list[Row]:
+    """Return the header and the data alone, if each row starts with its type: comment, header, data or trailer."""
+    types = {row.texts[0] for row in rows}
+    if not {"H", "D"} <= types <= {"C", "H", "D", "T"}:
+        return rows
+    header = next(row for row in rows if row.texts[0] == "H")
+    kept = [header, *(row for row in rows if row.texts[0] == "D")]
+    return [Row(row.number, row.texts[1:]) for row in kept if row.texts[1:]]
 
 
 def with_units_in_header(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:

@@ -78,6 +78,8 @@ def _texts(cells: Iterable[Any]) -> Iterator[str]:
         match cell.value:
             case None:
                 yield ""
+            case datetime(year=1900, month=1, day=1) as moment if is_datetime(cell.number_format) == "time":
+                yield f"{24 + moment.hour}:{moment:%M:%S}"  # 24:00 is kept as one whole day
             case datetime() as moment:
                 # Times are kept as fractions of a day, and a column that is filled down drifts by milliseconds.
                 rounded = (moment + timedelta(milliseconds=500)).replace(microsecond=0)

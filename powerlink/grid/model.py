@@ -11,14 +11,13 @@ import numpy as np
 import pandapower
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
-from gasservice.errors import InputError, Problem, Severity
+from gasservice.errors import InputError, Problem, Severity, listed
 from powerlink.grid.dc_model import DcModel
 from powerlink.grid.elements import DISPATCH_TABLES, RATED_TABLES, Net, in_service, own_rows, unmodelled_tables
 from powerlink.grid.tables import UNIT_TABLES
 from powerlink.grid.units import Array, UnitId
 
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-_MAX_LISTED = 5  # names in one message
 
 
 class NodeLoads(NamedTuple):
@@ -104,12 +103,6 @@ def unknown_row_message(grid: Grid, table: str, row: int) -> str:
         return ""
     known = f"Its indices run from {rows.min()} to {rows.max()}." if len(rows) else "It is empty."
     return f"the grid's {table} table has no index {row}. {known}"
-
-
-def listed(names: Sequence[object]) -> str:
-    """Return the first few names for a message, with a count of the rest."""
-    more = f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else ""
-    return ", ".join(map(str, names[:_MAX_LISTED])) + more
 
 
 def _check(net: Net, source: str) -> None:

@@ -6,10 +6,10 @@ from datetime import timedelta
 from os import PathLike
 from pathlib import Path
 
-from gasservice.errors import InputError, Problem, Severity, raise_errors
+from gasservice.errors import InputError, Problem, Severity, listed, raise_errors
 from powerlink.grid.elements import Net
 from powerlink.grid.files import load_net
-from powerlink.grid.model import Grid, listed, unknown_row_message
+from powerlink.grid.model import Grid, unknown_row_message
 from powerlink.grid.tables import has_cost, is_controllable, read_unit
 from powerlink.grid.units import BackupFuel, GasSupply, GeneratingUnit, UnitId
 from powerlink.inputs.coupling_file import CouplingFile, DispatchSettings, UnitEntry, read_coupling_file

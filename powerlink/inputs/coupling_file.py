@@ -146,6 +146,7 @@ class ProfileHints(BaseModel):
     duplicates: Literal["first", "last"] | None = None
     repeated_hour: RepeatedHour | None = None
     sheet: str | None = None
+    mapping: str | None = None
 
 
 class DispatchSettings(BaseModel):

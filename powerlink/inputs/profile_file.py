@@ -11,12 +11,12 @@ import numpy as np
 
 from gasservice.errors import InputError, Problem, Severity, did_you_mean, raise_errors
 from gasservice.tables import Cell, Table
-from gasservice.tables.bad_samples import is_sentinel, missing_warning
+from gasservice.tables.exports.channels import Channel, Export
+from gasservice.tables.exports.mapping import ExportMapping, read_mapping, split_notes
 from gasservice.tables.numbers import DecimalMarkError
 from gasservice.tables.reading import parse_table
 from gasservice.tables.row_times.headings import heads_times
 from gasservice.tables.row_times.reader import RowTimes, TimeReader, TimeRemedies, dropped_value_warning
-from gasservice.tables.special_rows import is_total
 from gasservice.tables.text import quoted, read_bytes
 from powerlink.grid.model import Grid, unknown_row_message
 from powerlink.grid.tables import UNIT_TABLES, rated_mw
@@ -27,8 +27,11 @@ from powerlink.periods import DAY, HOUR
 
 _HEADING = re.compile(r"(?P<table>[a-z_]+)\s*(?::\s*(?P<row>\d{1,18}))?\s*(?:[\[(](?P<marks>[^\[\]()]*)[\])])?")
 _TABLES = ("load", *UNIT_TABLES)
-_MW_PER_UNIT = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
+_ENERGIES = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}  # of a period, which is then divided by its hours
+_MW_PER_UNIT = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, **_ENERGIES}
 _FACTOR_PER_UNIT = {"": 1.0, "pu": 1.0, "%": 0.01}
+_SHAPES = re.compile(r"\b(?:step|linear)\b", re.IGNORECASE)
+_MAPPING_REMEDY = "name that as mapping under [reading]"
 _EXAMPLES = "Write it like load, load [MW], load:3 [MW] or sgen:0 [MW step]."
 _TIME_REMEDIES = TimeRemedies(
     header="It should read like: time,load [MW]",
@@ -49,24 +52,21 @@ class _ProfileTarget(NamedTuple):
 @dataclass(frozen=True)
 class _ProfileColumn:
     target: _ProfileTarget
+    place: str
     table: Table
-    index: int
-    times: Sequence[float]
-    ends: Mapping[int, float]  # of each row's period, if the rows are periods
+    cells: Mapping[int, Cell]  # those that are not missing, by the index of their row
+    times: RowTimes
     unit: str
     stepped: bool
-
-    @property
-    def place(self) -> str:
-        return self.table.header[self.index].place
 
 
 def read_profiles(file: CouplingFile, folder: Path, grid: Grid) -> tuple[Profiles, tuple[Problem, ...]]:
     """Return the profiles that a coupling file names, and warnings. Raise InputError with each column's first error."""
     problems: list[Problem] = []
     columns: dict[_ProfileTarget, _ProfileColumn] = {}
+    mapping = read_mapping(folder / file.reading.mapping if file.reading.mapping else None)
     for name in file.profiles:
-        for column in _columns(folder / name, file, grid, problems):
+        for column in _columns(folder / name, file, mapping, grid, problems):
             if columns.setdefault(column.target, column) is not column:
                 problems.append(Problem(column.place, f"it repeats {columns[column.target].place}. Keep one."))
     positions = {target: grid.net.load.index.get_loc(target.row) for target in columns if _is_one_load(target)}
@@ -98,28 +98,45 @@ def _is_one_load(target: _ProfileTarget) -> bool:
     return target.table == "load" and target.row is not None
 
 
-def _columns(path: Path, file: CouplingFile, grid: Grid, problems: list[Problem]) -> Iterator[_ProfileColumn]:
-    table = parse_table(str(path), read_bytes(path), heads_times, file.reading.sheet)
+def _columns(
+    path: Path, file: CouplingFile, mapping: ExportMapping, grid: Grid, problems: list[Problem]
+) -> Iterator[_ProfileColumn]:
+    def is_heading(text: str) -> int:
+        return heads_times(text) or mapping.role(text) is not None
+
+    table = parse_table(str(path), read_bytes(path), is_heading, file.reading.sheet)
     table = replace(table, decimal_mark={"point": ".", "comma": ",", None: None}[file.reading.decimal_mark])
-    row_times = _read_times(table, file)
-    times = list(row_times.seconds.values())
-    problems += row_times.problems
-    problems += [Problem(table.file, doubt, Severity.WARNING) for doubt in _coverage_doubts(row_times)]
-    used = [index for index in range(len(table.header)) if index not in row_times.columns]
-    for index in list(used):
-        heading = table.header[index]
-        if ":" not in heading.text and _holds_no_values(table, index):
-            problems.append(Problem(heading.place, "the column names no profile, and is not used.", Severity.WARNING))
-            used.remove(index)
-            continue
+    export = Export(table, mapping, _MAPPING_REMEDY)
+    used = [(channel, text) for channel in export.channels() if (text := _heading_of(channel, mapping, problems))]
+    in_steps = any("step" in text.lower() for _, text in used)
+    times = _read_times(export, file, in_steps, export.empty_rows(channel for channel, _ in used))
+    problems += times.problems
+    problems += [Problem(table.file, doubt, Severity.WARNING) for doubt in _coverage_doubts(times)]
+    for channel, text in used:
         try:
-            target, unit, stepped = _parse_heading(heading.text, grid, in_periods=bool(row_times.ends))
+            target, unit, stepped = _parse_heading(text, grid, in_periods=bool(times.ends))
         except ValueError as error:
-            problems.append(Problem(heading.place, str(error)))
+            problems.append(Problem(channel.place, str(error)))
         else:
-            yield _ProfileColumn(target, table, index, times, row_times.ends, unit, stepped)
+            cells = {row: cell for row, cell in export.good_cells(channel).items() if row in times.seconds}
+            yield _ProfileColumn(target, channel.place, export.table, cells, times, unit, stepped)
+    problems += export.problems
     if not used:
-        raise InputError.at(table.file, f"it has no column of a profile. {_EXAMPLES}")
+        raise InputError(*export.problems, Problem(table.file, f"it has no column of a profile. {_EXAMPLES}"))
+
+
+def _heading_of(channel: Channel, mapping: ExportMapping, problems: list[Problem]) -> str:
+    """Return a channel's name as the mapping has it, with its unit, or "" if it is not used."""
+    name, own_unit = split_notes(channel.name)
+    known = (mapping.target(channel.name), mapping.target(name))
+    heading = next((target for target in known if target is not None), None)
+    if heading is None and mapping.names and name.partition(":")[0].strip().lower() not in _TABLES:
+        message = f'{mapping.file} lacks {quoted(channel.name)}, so it is not used. Tie it to a profile, or to "".'
+        problems.append(Problem(channel.place, message, Severity.WARNING))
+        return ""
+    heading, marks = split_notes(channel.name if heading is None else heading)
+    unit = "" if _SHAPES.sub("", marks).strip(", ") else _SHAPES.sub("", channel.unit or own_unit)
+    return heading and f"{heading} [{unit} {marks}]"
 
 
 def _coverage_doubts(times: RowTimes) -> Iterator[str]:
@@ -133,45 +150,35 @@ def _coverage_doubts(times: RowTimes) -> Iterator[str]:
         yield f"no period starts at {first:%Y-%m-%dT%H:%MZ}, so each value holds until the next."
 
 
-def _read_times(table: Table, file: CouplingFile) -> RowTimes:
-    """Return a time for every row. Raise InputError at the first that has none, or if they span no time."""
+def _read_times(export: Export, file: CouplingFile, in_steps: bool, empty_rows: set[int]) -> RowTimes:
+    """Return the rows' times. Raise InputError at the first that cannot be read, or if they span no time."""
     reader = TimeReader(
         remedies=_TIME_REMEDIES,
         zone=file.time_zone,
         date_order=file.reading.date_order,
         repeated_hour=file.reading.repeated_hour,
     )
-    row_times = reader.read_rows(table, in_steps=any("step" in cell.text.lower() for cell in table.header))
+    row_times = reader.read_rows(export.table, export.names_of_rows(), in_steps=in_steps, empty_rows=empty_rows)
     if errors := [problem for problem in row_times.problems if problem.severity is Severity.ERROR]:
         raise InputError(errors[0])
     if len({*row_times.seconds.values(), *row_times.ends.values()}) < 2:
-        raise InputError.at(table.file, "it needs rows for at least two times: the start and the end.")
+        raise InputError.at(export.table.file, "it needs rows for at least two times: the start and the end.")
     return row_times
-
-
-def _holds_no_values(table: Table, index: int) -> bool:
-    """Return whether a column holds only notes, totals or row numbers."""
-    texts = [cell.text for cell in table.column(index) if cell.text]
-    is_row_number = index == 0 and any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
-    of_load = table.header[index].text.lower().startswith("load")
-    is_other = is_row_number or is_total(table.header[index].text)
-    return not of_load and (is_other or all(text.strip("0123456789+-.,eE ") for text in texts))
 
 
 def _parse_heading(text: str, grid: Grid, *, in_periods: bool) -> tuple[_ProfileTarget, str, bool]:
     """Return a heading's target, its unit and whether it is in steps. Raise ValueError, with the remedy."""
-    if not text:
-        raise ValueError("these values have no heading. Give one, or look for a stray delimiter or a decimal comma.")
     heading = _HEADING.fullmatch(text.lower())
     if not heading or heading["table"] not in _TABLES or (heading["row"] is None and heading["table"] != "load"):
         hint = did_you_mean(heading["table"], _TABLES) if heading and heading["table"] not in _TABLES else ""
-        raise ValueError(f"it names no load and no unit.{hint} {_EXAMPLES}")
+        remedy = f"Or tie it to one in a mapping file, and {_MAPPING_REMEDY}."
+        raise ValueError(f"it names no load and no unit.{hint} {_EXAMPLES} {remedy}")
     target = _ProfileTarget(heading["table"], int(heading["row"]) if heading["row"] else None)
     if target.row is not None and (fault := unknown_row_message(grid, target.table, target.row)):
         raise ValueError(fault)
     marks = (heading["marks"] or "").replace(",", " ").split()
     unit = " ".join(mark for mark in marks if mark not in ("step", "linear"))
-    if unit not in _MW_PER_UNIT | _FACTOR_PER_UNIT:
+    if unit not in _MW_PER_UNIT | _FACTOR_PER_UNIT or (unit in _ENERGIES and not in_periods):
         raise ValueError(f"{quoted(unit)} is not a unit of a profile. Give kW, MW, GW or %, or none for a factor.")
     return target, unit, "step" in marks or (in_periods and "linear" not in marks)
 
@@ -182,7 +189,7 @@ def _profile(column: _ProfileColumn, base_mw: float, hints: ProfileHints, proble
     of_all_loads = column.target.row is None
     if not base_mw > 0 and (in_mw if of_all_loads else not in_mw):
         raise InputError.at(column.place, f"the grid gives no MW for it to scale. {_EXAMPLES}")
-    points = _points(column, hints, problems)
+    points = _points(column, hints)
     scale = (_MW_PER_UNIT | _FACTOR_PER_UNIT)[column.unit] / (base_mw if in_mw and of_all_loads else 1)
     for cell, value in points.values():
         if value < 0 and not _is_one_load(column.target):
@@ -206,9 +213,10 @@ def _only_repeats(profile: Profile, closing_value: float) -> bool:
 
 def _interpolated(column: _ProfileColumn, times: Sequence[float], values: Array) -> Profile:
     """Return a stepped or linear profile through the points, over the table's span or a day, whichever is longer."""
-    start = min(column.times)
-    last_ends = [end for row, end in column.ends.items() if column.stepped and column.times[row] == times[-1]]
-    edges = np.unique([start, *times, max(*column.times, *last_ends, start + DAY.total_seconds())])
+    starts = column.times.seconds
+    start = min(starts.values())
+    last_ends = [end for row, end in column.times.ends.items() if column.stepped and starts[row] == times[-1]]
+    edges = np.unique([start, *times, max(*starts.values(), *last_ends, start + DAY.total_seconds())])
     if column.stepped:
         steps = values[np.maximum(np.searchsorted(times, edges[:-1], side="right") - 1, 0)]
         return Profile(edges, steps, steps)
@@ -216,24 +224,22 @@ def _interpolated(column: _ProfileColumn, times: Sequence[float], values: Array)
     return Profile(edges, corners[:-1], corners[1:])
 
 
-def _points(column: _ProfileColumn, hints: ProfileHints, problems: list[Problem]) -> dict[float, tuple[Cell, float]]:
+def _points(column: _ProfileColumn, hints: ProfileHints) -> dict[float, tuple[Cell, float]]:
     points: dict[float, tuple[Cell, float]] = {}
-    sentinels = []
-    end = max(column.times)
-    for time, cell in zip(column.times, column.table.column(column.index), strict=True):
+    end = max(column.times.seconds.values())
+    for row, cell in column.cells.items():
+        time = column.times.seconds[row]
         if not cell.text and (hints.empty_cells == "skip" or (column.stepped and time == end)):
             continue
-        if is_sentinel(value := _value(column.table, cell, hints)):
-            sentinels.append(cell)
-            continue
+        value = _value(column.table, cell, hints)
+        if column.unit in _ENERGIES:
+            value /= (column.times.ends[row] - time) / HOUR.total_seconds()
         first, first_value = points.setdefault(time, (cell, value))
         if hints.duplicates == "last":
             points[time] = cell, value
         elif value != first_value and hints.duplicates is None:
             remedy = 'Keep one row, or set duplicates under [reading] to "first" or "last".'
             raise InputError.at(cell.place, f"row {first.row} gives {first.text} for the same time. {remedy}")
-    if sentinels:
-        problems.append(missing_warning(sentinels, "it is a sentinel"))
     if not points:
         raise InputError.at(column.place, "the column has no value to use. Give one, or remove it.")
     return points

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from gasservice.errors import Problem, Severity, did_you_mean
+from gasservice.errors import Problem, Severity, did_you_mean, listed
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.grid.model import listed
 from powerlink.inputs.coupling import Coupling
 
 

@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 
 from gasservice.errors import InputError
 from gasservice.formats import SeriesHints, read_measurements, read_network, read_series
-from gasservice.formats.series.mapping import read_mapping
 from gasservice.formats.series.mapping_draft import write_mapping_draft
+from gasservice.tables.exports.mapping import read_mapping
 from tests.formats.networks.test_settings_file import SETTINGS
 from tests.formats.networks.test_spreadsheets import EXAMPLE
 from tests.formats.samples import DATA, EVERY_KIND, NET, PANDAPIPES, SCN, unzipped, workbook, written, zipped

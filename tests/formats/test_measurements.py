@@ -118,6 +118,7 @@ def test_a_bad_sample_is_missing_with_a_warning(tmp_path, text):
     [
         ("{0},{1},Quality", "47,47,Bad", [[0], [0]]),
         ("{0},Quality,{1},Quality", "47,Bad,47,Good", [[0], [0, 5]]),
+        ("Quality,{0},Quality,{1}", "Bad,47,Good,47", [[0], [0, 5]]),
         ("{0},Quality,{1}", "47,Bad,47", [[0], [0, 5]]),
         ("{0},{1},junction:2 quality", "47,47,Bad", [[0], [0, 5]]),
     ],
@@ -158,3 +159,33 @@ def test_flags_that_are_not_understood_are_named_and_a_mapping_settles_them(tmp_
 def test_impossible_readings_are_counted_in_a_warning(tmp_path):
     (warning,) = read(tmp_path, "time,compressor:2\n" + rows(1.2, 0, 0)).warnings
     assert "ratio at compressor 2 cannot be 0. Such readings are set aside, 2 in all" in warning.message
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"),
+    [
+        ("State", "Good", "Bad_NoData"),
+        ("Valid", 1, 0),
+        ("dataintegrity", 192, 500),
+        ("Quality", 262_336, 262_144),
+        ("Quality,OPCQuality", "0,192", "1,24"),
+    ],
+)
+def test_a_flag_is_known_by_its_heading_or_its_words(tmp_path, heading, good, bad):
+    samples = rows(*(f"junction:2 [bar],47,{flag}" for flag in (good, bad, good)))
+    assert minutes(read(tmp_path, f"time,tag,value,{heading}\n{samples}")) == [[0, 10]]
+
+
+def test_each_value_keeps_the_time_beside_it(tmp_path):
+    header = "Time,junction:2 [bar],Time,junction:3 [bar]"
+    file = read(tmp_path, f"{header}\n2027-01-15T06:00Z,47,2027-01-15T06:20Z,46")
+    first, second = (samples.times for samples in file.samples.values())
+    assert (second - first).tolist() == [1200]
+
+
+def test_a_mapping_that_makes_a_gauge_pressure_absolute_gets_a_warning(tmp_path):
+    (tmp_path / "tags.toml").write_text('[names]\nPT = "junction:2 [bar]"')
+    file = read(
+        tmp_path, "time,tag,value,unit\n" + rows("PT,47,barg"), hints=SeriesHints(mapping=tmp_path / "tags.toml")
+    )
+    assert "gives it in barg, and it is read in bar" in file.warnings[0].message

@@ -309,3 +309,51 @@ def test_an_end_may_have_a_date_of_its_own():
 def test_numbered_intervals_divide_their_hour():
     rows = [f"01/15/2027;{hour};{quarter}" for hour in range(1, 25) for quarter in (1, 2, 3, 4)]
     assert span(read("Delivery Date;Delivery Hour;Delivery Interval", rows, CHICAGO)) == ("01-15 06:00", "01-16 06:00")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_hour_that_ends_at_midnight_is_the_last_of_the_date_that_lists_it_last(order):
+    rows = [f"2027-01-15;{hour % 24:02}:00" for hour in range(1, 25)][::order]
+    times = read("Date;Hour Ending", rows, zone=UTC)
+    assert [utc(times.seconds[row]) for row in (0, 23)][::order] == ["01-15 00:00", "01-15 23:00"]
+
+
+def test_midnight_under_the_next_date_ends_the_day_before():
+    rows = [f"2027-01-{15 + hour // 24};{hour % 24:02}:00" for hour in range(1, 27)]
+    assert span(read("Date;Hour Ending", rows, zone=UTC)) == ("01-15 00:00", "01-16 02:00")
+
+
+def test_the_time_of_posting_does_not_replace_the_gas_day():
+    rows = ["2027-01-15;2027-01-14 16:30:12", "2027-01-16;2027-01-15 16:31:40"]
+    times = read("Gas Day;Timestamp", rows, day_start=time(6))
+    assert span(times) == ("01-15 05:00", "01-17 05:00")
+    assert 'column "Timestamp": it is not used' in said(times)
+
+
+def test_a_time_in_utc_may_lie_on_the_date_before_its_day():
+    times = read("Date;Timestamp", ["2027-01-15;2027-01-14T23:00Z", "2027-01-16;2027-01-15T23:00Z"])
+    assert ([utc(one) for one in times.seconds.values()], said(times)) == (["01-14 23:00", "01-15 23:00"], "")
+
+
+def test_part_of_a_day_of_settlement_periods_is_in_half_hours():
+    times = read("Settlement Date;Settlement Period", [f"2027-01-15;{period}" for period in range(15, 25)], zone=UTC)
+    assert (span(times), "taken to be 30 minutes" in said(times)) == (("01-15 07:00", "01-15 12:00"), True)
+
+
+def test_a_date_that_is_written_once_holds_for_the_rows_below():
+    rows = [f"{f'2027-01-{day}' if hour == 1 else ''};{hour}" for day in (15, 16) for hour in range(1, 25)]
+    assert span(read("Date;HE", rows, zone=UTC)) == ("01-15 00:00", "01-17 00:00")
+
+
+def test_the_midnights_of_a_workbooks_dates_are_no_times_of_day():
+    rows = ["2027-01-15T00:00:00;2027-01-19T00:00:00", "20.01.2027;2027-01-24T00:00:00"]
+    assert span(read("Start Date;End Date", rows, day_start=time(6))) == ("01-15 05:00", "01-25 05:00")
+
+
+def test_rows_that_are_dated_the_first_are_months():
+    assert span(read("Date", ["2027-01-01", "2027-02-01"], zone=UTC)) == ("01-01 00:00", "03-01 00:00")
+
+
+@pytest.mark.parametrize("cell", ["1799992800", "1799992800000"])
+def test_posix_times_are_read_in_seconds_and_milliseconds(cell):
+    assert read("t_stamp", [cell]).seconds == {0: 1_799_992_800}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypedDict, TypeVar
 
-from gasservice.errors import InputError, Problem, Severity
+from gasservice.errors import InputError, Problem, Severity, listed
 from gasservice.network import (
     Compressor,
     Delivery,
@@ -23,7 +23,6 @@ from gasservice.network import (
 )
 from gasservice.network.components import Component, Edge, Point
 from gasservice.network.display import Message, SiAmount
-from gasservice.network.listing import listed
 from gasservice.network.plausibility import network_warnings
 from gasservice.network.slacks import with_slacks
 from gasservice.network.validation import component_problems

@@ -152,6 +152,7 @@ _PIPE = (
     FieldSpec("outer_diameter", None, BORE, "od, o d"),
     FieldSpec("wall_thickness", None, BORE, "wall, wt, thickness"),
     FieldSpec("friction_factor", "friction_factor", NUMBER, "friction, darcy friction factor, darcy, lambda, λ"),
+    FieldSpec("fanning_factor", None, NUMBER, "fanning, fanning friction, fanning friction factor"),
     FieldSpec("roughness", None, BORE, "k, absolute roughness, wall roughness, effective roughness, epsilon, ε"),
     FieldSpec("min_pressure", "min_pressure_pa", PRESSURE, _MIN_PRESSURE),
     FieldSpec("max_pressure", "max_pressure_pa", PRESSURE, _MAX_PRESSURE),
@@ -197,7 +198,7 @@ _VALVE = (
     FieldSpec(
         "open",
         "open",
-        Flag("open, opened, normally open", "closed, shut, normally closed"),
+        Flag("open, opened, normally open, no, n o", "closed, shut, normally closed, nc, n c"),
         "opened, position, state, status, normal position, normal state, normally open",
         setting=True,
     ),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from gasservice.errors import InputError
+from gasservice.errors import InputError, listed
 from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.formats.networks.matgas.reader import read_matgas
 from gasservice.formats.networks.pandapipes.reader import read_pandapipes
@@ -12,7 +12,6 @@ from gasservice.formats.networks.settings_file import SUFFIX, NetworkSettings, s
 from gasservice.formats.networks.spreadsheets.reader import read_spreadsheets
 from gasservice.formats.networks.spreadsheets.sheets import TABLE_SUFFIXES, sheets_of_folder, sheets_of_workbook
 from gasservice.network import Network
-from gasservice.network.listing import listed
 from gasservice.tables.bundles import Member, check_unpacked_size, folder_members, is_folder, is_zip, zip_members
 from gasservice.tables.text import FilePath, as_text, opening_character
 

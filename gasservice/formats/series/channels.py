@@ -1,21 +1,19 @@
 """A table's times and channels, each under a heading of ours, as both forecasts and measurements are read."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from gasservice.errors import Problem, Severity, did_you_mean
-from gasservice.formats.series.exports import Channel, Export
+from gasservice.errors import InputError, Problem, Severity, did_you_mean, listed
 from gasservice.formats.series.hints import SeriesHints, time_reader
-from gasservice.formats.series.mapping import ExportMapping, split_notes
 from gasservice.network import SeriesKind
 from gasservice.network.components import ComponentKind
-from gasservice.network.listing import listed
-from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, find_unit
+from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, Measure, find_unit
 from gasservice.tables import Cell, Table
-from gasservice.tables.bad_samples import is_sentinel, may_be_sentinel, missing_warning
+from gasservice.tables.exports.channels import Channel, Export
+from gasservice.tables.exports.mapping import ExportMapping, split_notes
 from gasservice.tables.row_times.headings import heads_times
 from gasservice.tables.row_times.reader import RowTimes
 from gasservice.tables.text import quoted
@@ -68,6 +66,7 @@ def read_channels(table: Table, zone: tzinfo | None, hints: SeriesHints, mapping
     channels = export.channels()
     problems = export.problems
     headed = []
+    used = []
     unknown = []
     for channel in channels:
         target = _target(channel, mapping, problems)
@@ -75,11 +74,16 @@ def read_channels(table: Table, zone: tzinfo | None, hints: SeriesHints, mapping
             unknown.append(channel)
         elif target:
             place = channel.place if target == channel.name else f"{channel.place}, read as {target}"
-            cells = _without_missing(export.table, channel, mapping, problems)
+            cells = export.good_cells(channel)
+            used.append(channel)
             headed.append(HeadedChannel(target.lstrip("+- "), place, cells, _SIGNS.get(target[0])))
+    if changing := list(_changing_unit_problems(used)):
+        raise InputError(*changing)
     problems += _unknown_name_problems(unknown, mapping, is_any_used=bool(headed))
     in_steps = any(_STEP.search(channel.heading) for channel in headed)
-    times = time_reader(zone, hints).read_rows(export.table, export.names_of_rows(), in_steps=in_steps)
+    times = time_reader(zone, hints).read_rows(
+        export.table, export.names_of_rows(), in_steps=in_steps, empty_rows=export.empty_rows(used)
+    )
     return ChannelTable(export.table, times, headed, problems)
 
 
@@ -112,31 +116,23 @@ def _target(channel: Channel, mapping: ExportMapping, problems: list[Problem]) -
     return f"{component} [{' '.join([stated_unit, *_MARKS.findall(notes), *_MARKS.findall(stated)])}]"
 
 
-def _size(text: str) -> float | None:
-    """Return the size of a unit of flow or pressure, which tells whether two spellings agree, or None."""
+def _size(text: str) -> tuple[Measure, float] | None:
+    """Return the measure and the size of a unit of flow or pressure, by which spellings are compared, or None."""
     with suppress(ValueError):
         if unit := find_unit(text, FLOW_UNITS) or find_unit(text, PRESSURE_UNITS):
-            return unit.size
+            return unit.measure, unit.size
     return None
 
 
-def _without_missing(
-    table: Table, channel: Channel, mapping: ExportMapping, problems: list[Problem]
-) -> dict[int, Cell]:
-    """Return the cells that are neither flagged as bad nor a sentinel, and add a warning that counts the others."""
-    sentinels = set()
-    for text in {cell.text for cell in channel.cells.values() if mapping.sentinels or may_be_sentinel(cell.text)}:
-        with suppress(ValueError):
-            if is_sentinel(number := table.number_style.parse(text)) or number in mapping.sentinels:
-                sentinels.add(text)
-    missing = [row for row, cell in channel.cells.items() if row in channel.bad_flags or cell.text in sentinels]
-    if not missing:
-        return channel.cells
-    flag = channel.bad_flags.get(missing[0])
-    cause = "it is a sentinel" if flag is None else f"it is flagged {quoted(flag)}"
-    problems.append(missing_warning([channel.cells[row] for row in missing], cause))
-    left_out = set(missing)
-    return {row: cell for row, cell in channel.cells.items() if row not in left_out}
+def _changing_unit_problems(channels: Iterable[Channel]) -> Iterator[Problem]:
+    """Yield an error for each name whose rows give one quantity in two units, as the export has joined two sources."""
+    first: dict[tuple[str, bool], Channel] = {}
+    for channel in channels:
+        if _size(channel.unit):
+            other = first.setdefault((channel.name, bool(find_unit(channel.unit, PRESSURE_UNITS))), channel)
+            if other is not channel:
+                message = f"its unit changes here from {other.unit} to {channel.unit}. Give all its rows one unit."
+                yield Problem(channel.place, message)
 
 
 def _unknown_name_problems(unknown: list[Channel], mapping: ExportMapping, *, is_any_used: bool) -> Iterable[Problem]:

@@ -12,12 +12,12 @@ from gasservice.formats.series.channels import read_channels, table_of_channels
 from gasservice.formats.series.columns import si_heading
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.formats.series.long_layout import is_long, read_long
-from gasservice.formats.series.mapping import read_mapping
 from gasservice.network import Network, SeriesSet
 from gasservice.network.plausibility import series_warnings
 from gasservice.network.times import iso
 from gasservice.tables import write_table
 from gasservice.tables.bundles import Member, folder_members, is_folder, is_zip, zip_members
+from gasservice.tables.exports.mapping import read_mapping
 from gasservice.tables.text import FilePath, opening_character
 
 _WRITTEN_DIGITS = 12  # values come back to better than 1e-10 of themselves

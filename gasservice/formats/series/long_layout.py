@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import tzinfo
 from typing import NamedTuple
 
-from gasservice.errors import InputError, Problem, did_you_mean
+from gasservice.errors import InputError, Problem, did_you_mean, listed
 from gasservice.formats.networks.matgas.tables import SCHEMAS
 from gasservice.formats.networks.matgas.units import US_NAMES
 from gasservice.formats.series.columns import UNITS, HeadingParser, SeriesHeading
@@ -15,7 +15,6 @@ from gasservice.formats.series.hints import SeriesHints, time_reader
 from gasservice.formats.series.statuses import outages_in
 from gasservice.formats.series.values import SeriesCollector
 from gasservice.network import Delivery, Network, SeriesKey, SeriesKind, SeriesSet, Transfer
-from gasservice.network.listing import listed
 from gasservice.network.units import FLOW_UNITS, MMSCF_PER_DAY, PSIA, Unit
 from gasservice.tables import Cell, Table
 from gasservice.tables.text import quoted

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from gasservice.errors import InputError
 from gasservice.formats.series.channels import is_our_heading, table_of_channels
-from gasservice.formats.series.exports import NAME_SEPARATOR, Channel, Export
 from gasservice.formats.series.hints import SeriesHints
-from gasservice.formats.series.mapping import ColumnRole, ExportMapping, read_mapping, split_notes
 from gasservice.network import Network
 from gasservice.network.components import ComponentKind, ComponentRef
 from gasservice.network.units import FLOW_UNITS, MASS_UNITS, PRESSURE_UNITS, Unit, find_unit
 from gasservice.tables import Table
+from gasservice.tables.exports.channels import NAME_SEPARATOR, Channel, Export
+from gasservice.tables.exports.mapping import ColumnRole, ExportMapping, read_mapping, split_notes
 from gasservice.tables.limits import SAMPLE_ROWS
 from gasservice.tables.row_times.headings import TimeColumns, TimeRole, first_text
 from gasservice.tables.row_times.layout import has_dates

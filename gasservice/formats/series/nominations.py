@@ -7,11 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from gasservice.errors import InputError, Problem, Severity, did_you_mean, raise_errors
+from gasservice.errors import InputError, Problem, Severity, did_you_mean, listed, raise_errors
 from gasservice.formats.networks.gaslib.scenario import Nomination, read_scenario
 from gasservice.network import Network, Series, SeriesKey, SeriesSet
 from gasservice.network.components import Point
-from gasservice.network.listing import listed
 from gasservice.network.series_set import key_fault, value_faults
 from gasservice.network.times import instant, iso
 from gasservice.tables.bundles import Member, check_unpacked_size

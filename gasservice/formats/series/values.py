@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasservice.errors import InputError, Problem, Severity, raise_errors
+from gasservice.errors import InputError, Problem, Severity, listed, raise_errors
 from gasservice.formats.series.columns import UNITS, SeriesHeading
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Gas, Network, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.display import Message, pascals
-from gasservice.network.listing import listed
 from gasservice.network.series_set import key_fault, value_faults
 from gasservice.network.times import DAY_S, HOUR_S, instant, iso
 from gasservice.network.units import ATMOSPHERE_PA, FLOW_UNITS, Measure, Unit

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 from typing import NamedTuple
 
 from gasservice.tables.text import quoted
@@ -15,6 +15,7 @@ _SERIAL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 _SERIAL_DAYS = range(32_874, 73_051)  # from 1990 to 2099. Any other number is no date
 _SERIAL = re.compile(r"(?P<days>\d{5}|0|)(?:[.,](?P<fraction>\d+))?")
 _LEAST_SERIAL_DIGITS = 4  # a shorter fraction, such as .25, is exact
+_POSIX_TIME = re.compile(r"1[0-8]\d{8}|[12]\d{12}")  # in seconds until 2030, after which it is like 1999123123, or ms
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]\.?m\.?)?"
 _SPACED_RANGE = re.compile(r"(?P<start>.*\d.*?)(?: - | ?[–—] ?| to )(?P<end>\d.*)", re.IGNORECASE)
@@ -36,18 +37,21 @@ class Range(NamedTuple):
 
 def moment_in(text: str, day_first: bool | None, day_start: time | None) -> datetime:
     """Return the time in a text, as it is written. A date with no time of day begins at `day_start`."""
+    if _POSIX_TIME.fullmatch(text):
+        return datetime.fromtimestamp(float(f"{text[:10]}.{text[10:]}"), UTC)
     written = parse_written_time(serial_time(text) or text, day_first=day_first)
     return written if has_time_of_day(text) else datetime.combine(written.date(), day_start or time())
 
 
 def has_time_of_day(text: str) -> bool:
     """Return whether a cell holds more than a date."""
-    return bool(_TIME_OF_DAY.search(serial_time(text) or text))
+    return bool(_TIME_OF_DAY.search(serial_time(text) or text) or _POSIX_TIME.fullmatch(text))
 
 
 def as_bare_dates(texts: list[str]) -> list[str]:
-    """Return a column of dates without the midnight that a spreadsheet may keep on every one."""
-    return [_MIDNIGHT.sub("", text) for text in texts] if all(map(_MIDNIGHT.search, texts)) else texts
+    """Return a column of dates without the midnight that a spreadsheet may keep, unless one has another time."""
+    bare = [_MIDNIGHT.sub("", text) for text in texts]
+    return texts if any(map(has_time_of_day, bare)) else bare
 
 
 def ranges_in(texts: Iterable[str]) -> dict[str, Range]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -130,6 +130,10 @@ class TimeColumns:
                 found[role].append(index)
         by_role = {role: _choice(table, indices) for role, indices in found.items()}
         return cls(table, by_role, sorted(index for indices in found.values() for index in indices))
+
+    def without(self, role: TimeRole) -> "TimeColumns":
+        """Return the columns with one of them passed over."""
+        return replace(self, by_role={other: index for other, index in self.by_role.items() if other is not role})
 
     def __contains__(self, role: TimeRole | None) -> bool:
         return role in self.by_role

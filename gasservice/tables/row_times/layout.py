@@ -38,7 +38,7 @@ class TimeLayout:
             role=role,
             day_role=day_role,
             cells=_joined_cells(columns, role),
-            days=_joined_cells(columns, day_role) if day_role else [],
+            days=_filled_down(_joined_cells(columns, day_role)) if day_role else [],
             ends=_end_cells(columns, role),
             intervals=columns.cells(TimeRole.PERIOD) if has_intervals else [],
         )
@@ -96,6 +96,16 @@ def _joined_cells(columns: TimeColumns, role: TimeRole) -> list[Cell]:
     return cells
 
 
+def _filled_down(days: list[Cell]) -> list[Cell]:
+    """Return a date for every row, if most lack one because it is written once for its day, as in a merged cell."""
+    if 2 * sum(not cell.text for cell in days) <= len(days):
+        return days
+    filled = days[:1]
+    for cell in days[1:]:
+        filled.append(cell if cell.text else filled[-1])
+    return filled
+
+
 def _whole(cell: Cell) -> str:
     return cell.text.removesuffix(".0")  # as a column of whole numbers is written once one of them is missing
 
@@ -110,7 +120,10 @@ def _end_cells(columns: TimeColumns, role: TimeRole) -> list[Cell]:
     if end_role is None or not is_start:
         return []
     cells = columns.cells(end_role)
-    if end_role is TimeRole.END and TimeRole.END_DATE in columns and lacks_date(columns.first_text(end_role)):
+    if end_role is TimeRole.END_DATE:
+        days = as_bare_dates([cell.text for cell in cells])
+        return [cell._replace(text=day) for day, cell in zip(days, cells, strict=True)]
+    if TimeRole.END_DATE in columns and lacks_date(columns.first_text(end_role)):
         days = as_bare_dates([serial_time(cell.text) or cell.text for cell in columns.cells(TimeRole.END_DATE)])
         pairs = zip(days, cells, strict=True)
         return [cell._replace(text=f"{day} {serial_time(cell.text) or cell.text}") for day, cell in pairs]

@@ -7,6 +7,31 @@ from itertools import pairwise
 
 from gasservice.tables.row_times.headings import NUMBERED, TimeRole
 from gasservice.tables.row_times.stamps import DAY, HOUR, RowKind, Stamp, Stamps, complete_periods, naive
+from gasservice.tables.times import SkippedHourError, in_utc
+
+
+def end_days_at_midnight(stamps: Stamps) -> None:
+    """Read a period's end of 00:00 as 24:00 where it is listed after other hours of the same date."""
+    by_series = defaultdict(list)
+    for stamp in stamps.by_row.values():
+        by_series[stamp.series].append(stamp)
+    for rows in by_series.values():
+        for earlier, later in pairwise(rows if runs_forwards(stamp.start for stamp in rows) else rows[::-1]):
+            if earlier.day == later.day and naive(later.start) == datetime.combine(later.day, time()) < naive(
+                earlier.start
+            ):
+                later.shift(DAY)
+
+
+def drop_skipped_hours(stamps: Stamps, empty_rows: Iterable[int]) -> None:
+    """Leave out the empty rows by which a table keeps a place for the hour that the clocks skip."""
+    for row in stamps.by_row.keys() & empty_rows:
+        stamp = stamps.by_row[row]
+        try:
+            for moment in (stamp.start, stamp.end or stamp.start):
+                in_utc(moment, stamp.zone or UTC, fold=0)
+        except SkippedHourError:
+            del stamps.by_row[row]
 
 
 def place_in_gas_days(stamps: Stamps, day_start: time | None, remedy: str) -> time:

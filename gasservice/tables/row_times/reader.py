@@ -1,23 +1,26 @@
 """Reading a table's times, by the same rules for gas series, outages, measurements and load profiles."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import Literal, TypeAlias
 
 from gasservice.errors import InputError, Problem, Severity
+from gasservice.tables.limits import SAMPLE_ROWS
 from gasservice.tables.row_times.cells import moment_in
 from gasservice.tables.row_times.headings import TimeColumns, TimeRole, time_heading
 from gasservice.tables.row_times.layout import has_dates
 from gasservice.tables.row_times.listed_days import (
     count_through_clock_changes,
+    drop_skipped_hours,
     join_periods,
     place_in_gas_days,
     runs_forwards,
 )
 from gasservice.tables.row_times.stamp_reader import StampReader
-from gasservice.tables.row_times.stamps import HOUR, RowKind, Stamp, Stamps
+from gasservice.tables.row_times.stamps import DAY, HOUR, RowKind, Stamp, Stamps, naive
 from gasservice.tables.row_times.zones import named_zone, names_winter_time
 from gasservice.tables.table import Cell, Table
 from gasservice.tables.text import quoted
@@ -28,6 +31,7 @@ RepeatedHour: TypeAlias = Literal["first", "second", "in-order"]
 
 _YES = ("y", "yes", "true", "1")
 _NO_ZONE = ("", "local")
+_GREATEST_OFFSET = 14 * HOUR
 _MAX_ZONES = 50  # in one column. More are some other thing, and slow to look up
 
 
@@ -87,22 +91,36 @@ class TimeReader:
     repeated_hour: RepeatedHour | None = None
     day_start: time | None = None
 
-    def read_rows(self, table: Table, series_of_row: Sequence[Hashable] = (), *, in_steps: bool = False) -> RowTimes:
+    def read_rows(
+        self,
+        table: Table,
+        series_of_row: Sequence[Hashable] = (),
+        *,
+        in_steps: bool = False,
+        empty_rows: Iterable[int] = (),
+    ) -> RowTimes:
         """Return the time of each row. Raise InputError if the header does not show which columns tell it.
 
         Args:
             table: The table.
             series_of_row: Each row's series, if the table has several that each repeat the times.
             in_steps: Whether its values are marked as steps, so that clocks from 01:00 to 24:00 end their periods.
+            empty_rows: The indices of the rows that have no value. Such a row gets no time in the hour that is skipped.
         """
         columns = TimeColumns.of(table)
         if not has_dates(columns):
             message = f'the header has no "time" column. {self.remedies.header}'
             raise InputError.at(f"{table.file}, row {table.header[0].row}", message)
         stamps = StampReader(columns, series_of_row, self._day_first, self.day_start).read(in_steps=in_steps)
+        if self._are_posting_times(stamps, columns):
+            posted = columns.heading(TimeRole.TIME)
+            columns = columns.without(TimeRole.TIME)
+            stamps = StampReader(columns, series_of_row, self._day_first, self.day_start).read(in_steps=in_steps)
+            stamps.warn(posted.place, "it is not used, as its times lie outside the days of their rows.")
         self._give_zones(stamps, columns)
         _flag_repeats(stamps, columns)
         day_start = place_in_gas_days(stamps, self.day_start, self.remedies.day_start)
+        drop_skipped_hours(stamps, empty_rows)
         count_through_clock_changes(stamps, day_start)
         seconds, ends = self._in_seconds(stamps)
         join_periods(stamps, seconds, ends)
@@ -124,6 +142,26 @@ class TimeReader:
     @property
     def _day_first(self) -> bool | None:
         return self.date_order == "day-first" if self.date_order else None
+
+    def _are_posting_times(self, stamps: Stamps, columns: TimeColumns) -> bool:
+        """Tell whether a column of times says when rows were posted, as most are outside the days beside them.
+
+        A gas day reaches into the next date, and in UTC a day may begin on the date before.
+        """
+        role = columns.first_of(TimeRole.GAS_DAY, TimeRole.DATE)
+        if stamps.role is not TimeRole.TIME or stamps.day_role or role is None:
+            return False
+        cells = columns.cells(role)
+        day_first = shows_day_first(cell.text for cell in cells) if self._day_first is None else self._day_first
+        heading = time_heading(columns.heading(TimeRole.TIME).text)
+        sample = list(stamps.by_row.items())[:: max(len(stamps.by_row) // SAMPLE_ROWS, 1)]
+        outside = []
+        for row, stamp in sample:
+            earliest = -_GREATEST_OFFSET if stamp.start.tzinfo or (heading and heading.zone) else timedelta(0)
+            with suppress(ValueError):
+                if not earliest <= naive(stamp.start) - naive(moment_in(cells[row].text, day_first, None)) < 2 * DAY:
+                    outside.append(row)
+        return 2 * len(outside) > len(sample)
 
     def _give_zones(self, stamps: Stamps, columns: TimeColumns) -> None:
         """Give each stamp the zone of its row, or else of a heading, or else the user's."""

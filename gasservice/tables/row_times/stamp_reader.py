@@ -19,6 +19,7 @@ from gasservice.tables.row_times.cells import (
 )
 from gasservice.tables.row_times.headings import DATES, NUMBERED, TimeColumns, TimeRole, lacks_date
 from gasservice.tables.row_times.layout import TimeLayout
+from gasservice.tables.row_times.listed_days import end_days_at_midnight
 from gasservice.tables.row_times.stamps import DAY, HOUR, RowKind, Stamp, Stamps, complete_periods, naive, usual_step
 from gasservice.tables.table import Cell
 from gasservice.tables.times import shows_day_first
@@ -92,6 +93,10 @@ class StampReader:
         self._include_last_days(stamps)
         if stamps.kind is RowKind.INSTANTS and (layout.role is TimeRole.HOUR or in_steps) and _run_to_midnight(stamps):
             stamps.kind = RowKind.ENDS
+        if stamps.kind is RowKind.ENDS and not stamps.is_numbered:
+            end_days_at_midnight(stamps)
+        if stamps.kind is RowKind.SPANS and layout.role in DATES:
+            _extend_to_months(stamps)
         complete_periods(stamps)
         self._note_assumptions(stamps)
         return stamps
@@ -172,10 +177,14 @@ class StampReader:
             parts = {period_number(cell.text) for cell in self._layout.intervals if is_numbered(cell.text)}
             is_divided = len(parts) in _PERIODS_PER_HOUR[1:-1] and parts == set(range(1, len(parts) + 1))
             return _Numbering(first, step, HOUR, len(parts) if is_divided else 1)
-        count = last + 1 - first
-        per_hour = next((per_hour for per_hour in _PERIODS_PER_HOUR if count <= 25 * per_hour), 60)
-        if count < 23 * per_hour:
-            stamps.warn(self._heading.place, f"no day is whole, so a period is taken to be {60 // per_hour} minutes.")
+        # Electricity is settled by the half hour, or finer.
+        choices = _PERIODS_PER_HOUR[1:] if "settlement" in self._heading.text.lower() else _PERIODS_PER_HOUR
+        per_hour = next((per_hour for per_hour in choices if last + 1 - first <= 25 * per_hour), 60)
+        if len(numbers) < 23 * per_hour:
+            remedy = "If it is not, give each period's start in place of its number."
+            stamps.warn(
+                self._heading.place, f"no day is whole, so a period is taken to be {60 // per_hour} minutes. {remedy}"
+            )
         return _Numbering(first, step, HOUR / per_hour)
 
     def _include_last_days(self, stamps: Stamps) -> None:
@@ -212,6 +221,15 @@ def _read_cell(cell: Cell, read: Callable[[str], T]) -> T:
         return read(cell.text)
     except ValueError as error:
         raise _OtherCellError(cell, error) from None
+
+
+def _extend_to_months(stamps: Stamps) -> None:
+    """Make each row a month if all are dated the first of one, and no end is given."""
+    rows = list(stamps.by_row.values())
+    if len({stamp.day for stamp in rows}) > 1 and all(stamp.day.day == 1 and stamp.end is None for stamp in rows):
+        stamps.warn(rows[0].cell.place, "every date is the first of a month, so each row is taken to be that month.")
+        for stamp in rows:
+            stamp.end = (stamp.start + 31 * DAY).replace(day=1)
 
 
 def _run_to_midnight(stamps: Stamps) -> bool:

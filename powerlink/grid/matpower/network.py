@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandapower
 
+from gasservice.errors import listed
 from powerlink.grid.elements import Net
 from powerlink.grid.matpower.branches import add_branches, add_dc_lines
 from powerlink.grid.matpower.buses import bus_roles, ties
 from powerlink.grid.matpower.case import ISOLATED, REFERENCE, MatpowerCase, Matrix
 from powerlink.grid.matpower.generators import add_units
-from powerlink.grid.model import listed
 
 # The fields by which MATPOWER, PowerModels and MatACDC add equipment, limits or costs to a dispatch.
 _EXTENSIONS = ("A", "N", "if", "reserves", "softlims", "dclinecost", "storage", "switch")

@@ -301,3 +301,28 @@ def test_a_table_full_of_errors_is_not_read_to_its_end(read):
     with pytest.raises(InputError, match="reading stops here") as refusal:
         read(nodes="id,min [bar]\n" + "".join(f"{number},low\n" for number in range(5000)))
     assert len(refusal.value.problems) == 101
+
+
+def test_no_is_an_answer_only_under_a_question(read):
+    def is_open(heading, cell):
+        return read(valves=f"id,from,to,{heading}\nV,B,C,{cell}\n").valves[0].open
+
+    assert [is_open("Open", "NO"), is_open("Position", "N.O."), is_open("Position", "NC")] == [False, True, False]
+    with pytest.raises(InputError, match='"NO" could mean open or closed'):
+        is_open("Position", "NO")
+
+
+def test_an_interconnection_that_is_an_entry_injects(read):
+    network = read(interconnections="name,node,direction,flow [kg/s]\nIn,B,Entry,4\nOut,C,Exit,3\n")
+    assert [one.nominal_flow_kg_per_s for one in network.transfers] == [-4, 3]
+
+
+def test_fannings_factor_is_a_quarter_of_darcys(read):
+    pipes = PIPES.replace("roughness [mm]", "Fanning friction factor").replace("0.02", "0.0025")
+    assert read(pipes=pipes).pipes[0].friction_factor == 0.01
+
+
+def test_gauge_is_read_from_a_heading_and_doubted_from_a_title(read):
+    worded = NODES.replace("min [barg]", "Min gauge pressure (bar)").replace("max [barg]", "Max pressure (gauge) [bar]")
+    assert read(nodes=worded).junctions == read().junctions
+    assert "the title speaks of gauge" in warned(read(nodes="All in bar gauge\n" + NODES.replace("barg", "bar")))

@@ -153,3 +153,34 @@ def test_bad_samples_of_a_forecast_are_bridged(read):
 def test_a_mistake_in_a_mapping_is_refused_at_its_place(read, mapping, words):
     with pytest.raises(InputError, match=words):
         read(ENTSOG, mapping)
+
+
+@pytest.mark.parametrize("skipped", [2, 3])
+def test_an_empty_row_for_the_hour_that_the_clocks_skip_is_passed_over(read, skipped):
+    rows = "".join(f"2027-03-14,{hour},{'' if hour == skipped else hour}\n" for hour in range(1, 25))
+    forecast = read(f"Date,HE,delivery:1 [kg/s]\n{rows}", zone=CHICAGO)
+    assert (iso(forecast.start), iso(forecast.end)) == ("2027-03-14T06:00:00Z", "2027-03-15T05:00:00Z")
+    assert forecast.series[DELIVERY].integral() == (300 - skipped) * 3600
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Date,Name,{','.join(f'HE{hour}' for hour in range(1, 26))}\n"
+        f"2027-01-15,delivery:1 [kg/s],{','.join(map(str, range(1, 25)))},",
+        "C,Hourly demand\nH,Date,Hour Ending,delivery:1 [kg/s]\nH,Date,HE,kg/s\n"
+        + "".join(f"D,2027-01-15,{hour:02},{hour}\n" for hour in range(1, 25))
+        + "T,24 lines",
+    ],
+    ids=["hours across the columns", "typed records"],
+)
+def test_a_day_is_read_from_a_report(read, text):
+    forecast = read(text)
+    assert iso(forecast.start) == "2027-01-15T00:00:00Z"
+    assert forecast.series[DELIVERY].values[::2].tolist() == list(range(1, 25))
+
+
+def test_a_name_whose_unit_changes_is_refused_and_never_added_up(read):
+    text = "Gas Day,Point,Value,Unit\n2027-01-15,X,12000000,kWh/d\n2027-01-16,X,24,GWh/d"
+    with pytest.raises(InputError, match="its unit changes here from kWh/d to GWh/d"):
+        read(text, '[names]\nX = "+delivery:1"')

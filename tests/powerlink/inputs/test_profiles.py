@@ -120,3 +120,15 @@ def test_single_loads_and_units_have_columns_of_their_own(read):
 def test_a_faulty_profile_is_refused_at_its_place(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_an_operators_export_is_read_through_a_mapping(read, tmp_path):
+    (tmp_path / "zones.toml").write_text('[columns]\nLoad = "value"\n[names]\nEAST = "load [MWh]"\nWEST = ""')
+    rows = [
+        f"{START + half * HOUR / 2:%Y-%m-%dT%H:%MZ},{zone},{0 if half == 3 else 50},{'Bad' if half == 3 else 'Good'}"
+        for half in range(48)
+        for zone in ("EAST", "WEST")
+    ]
+    coupling = read("\n".join(["Interval Start,Name,Load,Quality", *rows]), reading='mapping = "zones.toml"')
+    assert loads_mw(coupling, 0, 1, 23) == [100, 100, 100]
+    assert ['flagged "Bad"' in warning.message for warning in coupling.warnings] == [True]

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from gasservice.errors import InputError, Problem, Severity
+from gasservice.errors import InputError, Problem, Severity, listed
 from gasservice.formats.networks.gaslib.values import GaslibEntry, UnitTable, flow_scales, power_scales, pressure_scales
 from gasservice.formats.networks.gaslib.xml_tree import parse_xml
 from gasservice.network import Gas
-from gasservice.network.listing import listed
 from gasservice.tables.text import quoted
 
 _NODES = ("node", "innode")

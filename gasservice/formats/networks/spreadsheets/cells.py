@@ -8,6 +8,7 @@ from gasservice.formats.networks.quantities import ONE, FileQuantity, to_si
 from gasservice.formats.networks.spreadsheets.headings import Heading, unit_advice
 from gasservice.formats.networks.spreadsheets.vocabulary import phrase, phrases
 from gasservice.network import Gas
+from gasservice.tables import Cell
 from gasservice.tables.numbers import NumberStyle
 from gasservice.tables.special_rows import is_total
 from gasservice.tables.text import quoted
@@ -63,13 +64,22 @@ def named_state(text: str, flag: Flag) -> bool | None:
     return False if words in phrases(flag.false_words) else None
 
 
-def parse_flag(text: str, flag: Flag) -> bool:
-    """Return a cell's truth. Raise ValueError, with the remedy."""
-    if text.lower() in (*_TRUE_WORDS, *_FALSE_WORDS):
-        return text.lower() in _TRUE_WORDS
-    if (state := named_state(text, flag)) is None:
-        raise ValueError(f"{quoted(text)} is neither yes nor no. Write one of those.")
-    return state
+def parse_flag(cell: Cell, flag: Flag) -> bool:
+    """Return a cell's truth. Raise ValueError, with the remedy.
+
+    "NO" is also short for normally open, unless it answers a heading such as "open".
+    """
+    text = unguarded(cell.text)
+    state = named_state(text, flag)
+    answer = text.lower() in _TRUE_WORDS if text.lower() in (*_TRUE_WORDS, *_FALSE_WORDS) else None
+    if answer is None:
+        if state is None:
+            raise ValueError(f"{quoted(text)} is neither yes nor no. Write one of those.")
+        return state
+    true_word, false_word = (words.partition(",")[0] for words in (flag.true_words, flag.false_words))
+    if state not in (None, answer) and true_word not in cell.column.lower():
+        raise ValueError(f"{quoted(text)} could mean {true_word} or {false_word}. Write one of those.")
+    return answer
 
 
 def parse_amount(text: str, heading: Heading, style: NumberStyle, gas: Gas) -> float:

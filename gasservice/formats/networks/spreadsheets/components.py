@@ -106,6 +106,10 @@ def _complete_pipe(record: SheetRecord, _: Gas) -> None:
         values["diameter"] = values["outer_diameter"] - 2 * values["wall_thickness"]
     elif "diameter" not in record.cells and record.cells.keys() >= {"outer_diameter", "wall_thickness"}:
         record.cells["diameter"] = record.cells["wall_thickness" if "outer_diameter" in values else "outer_diameter"]
+    if values.keys() >= {"friction_factor", "fanning_factor"}:
+        record.notes.append("its fanning_factor is not used, as it has a friction_factor.")
+    elif "fanning_factor" in values:
+        values["friction_factor"] = 4 * values["fanning_factor"]
     if values.keys() >= {"friction_factor", "roughness"}:
         record.notes.append("its roughness is not used, as it has a friction_factor. To use it, empty that.")
     elif values.keys() >= {"diameter", "roughness"}:
@@ -127,7 +131,7 @@ def _negation(key: str, opposite: str) -> Callable[[SheetRecord, Gas], None]:
         values = record.values
         if opposite in values and values.setdefault(key, not values[opposite]) == values[opposite]:
             record.refuse(record.place, f"{key} and {opposite} contradict each other. Correct one.")
-        elif key in record.cells and key not in values:  # a column of ticks may mean its empty cells as no
+        elif key in record.cells and key not in values and not record.faulty:  # a column of ticks may mean no
             record.notes.append(f"its cell under {key} is empty, which is taken as yes. If it is not, write no.")
 
     return complete
@@ -135,6 +139,11 @@ def _negation(key: str, opposite: str) -> Callable[[SheetRecord, Gas], None]:
 
 def _complete_flow(record: SheetRecord, _: Gas) -> None:
     _assume(record, "flow", 0.0, "it has no flow, so that is 0 wherever a forecast gives none.")
+
+
+def _complete_transfer(record: SheetRecord, _: Gas) -> None:
+    if record.role is Receipt and record.values["flow"] > 0:  # a transfer's flow is counted out of the network
+        record.values["flow"] *= -1
 
 
 def _complete_storage(record: SheetRecord, _: Gas) -> None:
@@ -155,5 +164,6 @@ _COMPLETIONS: tuple[tuple[Kind | tuple[Kind, ...], Callable[[SheetRecord, Gas], 
     (Valve, _negation("open", "closed")),
     ((Delivery, Transfer), _negation("firm", "interruptible")),
     ((Receipt, Delivery, Transfer), _complete_flow),
+    (Transfer, _complete_transfer),
     (Storage, _complete_storage),
 )

@@ -17,6 +17,8 @@ from gasservice.tables.text import quoted
 
 _LONGEST_HEADING = 120  # characters. Anything longer is a note
 _BEFORE_A_UNIT = re.compile(r"[\s_,/(\[{]+")
+_DATUM = re.compile(r"(?P<open>\()?\b(?P<word>gauge|absolute|abs)\b(?(open)\))", re.IGNORECASE)
+_PRESSURE_UNIT = re.compile(r"\b(?:bar|kpa|mpa|psi)\b", re.IGNORECASE)
 _BRACKETED = re.compile(r"[\s_,]*[(\[{](.*)[)\]}]", re.DOTALL)
 
 
@@ -65,6 +67,7 @@ class FieldFinder:
         """Return a heading's meaning, or None if it names no field. The longest name that it starts with decides."""
         if len(text) > _LONGEST_HEADING:
             return None
+        text = _with_datum_in_unit(text)
         if found := self._named.get(phrase(text)):
             return _without_unit(found, text)
         for gap in reversed(list(_BEFORE_A_UNIT.finditer(text))):
@@ -97,6 +100,18 @@ def is_heading(text: str) -> bool:
 def unit_advice(quantity: FileQuantity) -> str:
     """Return the end of a sentence that suggests units for a quantity."""
     return "such as " + " or ".join(dict.fromkeys(filter(None, (quantity.metric, quantity.us))))
+
+
+def _with_datum_in_unit(text: str) -> str:
+    """Return a heading such as "Gauge pressure (bar)" as "pressure (barg)"."""
+    datum = _DATUM.search(text)
+    if not (datum and _PRESSURE_UNIT.search(text)):
+        return text
+    letter = datum["word"][0].lower()
+    rest = _DATUM.sub(" ", text).strip()
+    return _PRESSURE_UNIT.sub(
+        lambda unit: unit[0] + (letter if letter == "g" or unit[0].lower() == "psi" else ""), rest
+    )
 
 
 def _has_units(heading: Heading) -> bool:

@@ -51,7 +51,7 @@ class SheetRecord:
         findings: Where its problems go.
         values: Its values in SI, by the key of their field. A cell with no value has none.
         cells: Its cell for each field that has a column, by the same key.
-        role: The kind of point that a junction's type names, if any.
+        role: The kind of point that a junction's or a transfer's type names, if any.
         notes: A sentence for each thing about it that is assumed or not used.
         faulty: Whether an error has been reported for it.
     """
@@ -81,7 +81,7 @@ class SheetRecord:
             if isinstance(holds, FileQuantity):
                 self.values[key] = parse_amount(text, heading, style, gas)
             else:
-                self.values[key] = parse_flag(text, holds) if isinstance(holds, Flag) else text
+                self.values[key] = parse_flag(cell, holds) if isinstance(holds, Flag) else text
         except ValueError as error:
             self.refuse(heading_place if isinstance(error, HeadingError) else cell.place, str(error))
 

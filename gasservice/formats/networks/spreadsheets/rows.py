@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
-from gasservice.errors import did_you_mean
+from gasservice.errors import did_you_mean, listed
 from gasservice.formats.networks.fields import COMPONENT_FIELDS, ID, Flag, Text
-from gasservice.formats.networks.quantities import FileQuantity
+from gasservice.formats.networks.quantities import PRESSURE, FileQuantity
 from gasservice.formats.networks.spreadsheets.cells import (
     has_no_value,
     named_state,
@@ -14,14 +14,14 @@ from gasservice.formats.networks.spreadsheets.cells import (
 from gasservice.formats.networks.spreadsheets.headings import FINDERS, Heading
 from gasservice.formats.networks.spreadsheets.records import Findings, SheetRecord, style_of, with_unit_cell
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind, kind_named, phrase, phrases
-from gasservice.network import Delivery, Gas, Junction, Receipt
+from gasservice.network import Delivery, Gas, Junction, Receipt, Transfer
 from gasservice.network.components import Edge
-from gasservice.network.listing import listed
+from gasservice.network.units import Measure
 from gasservice.tables import Cell, Table
 from gasservice.tables.numbers import NumberStyle
 from gasservice.tables.text import quoted
 
-_TYPE_HEADINGS = phrases("type, kind, category, class, role, service, contract")
+_TYPE_HEADINGS = phrases("type, kind, category, class, role, service, contract, direction")
 
 
 def styles_by_delimiter(tables: Iterable[Table]) -> dict[str, NumberStyle]:
@@ -126,7 +126,16 @@ class ComponentTableReader:
             if other != index and (known[index].field is not ID or header[index].text == header[other].text):
                 message = f"it and the column {header[other].column} both give {known[index].field.key}. Keep one."
                 self._findings.refuse(header[index].place, message)
+        self._warn_if_meant_as_gauge({index: known[index] for index in first.values()})
         return {index: known[index] for index in sorted(first.values())}
+
+    def _warn_if_meant_as_gauge(self, columns: Mapping[int, Heading]) -> None:
+        if "gauge" not in " ".join(self._table.titles).lower():
+            return
+        for index, heading in columns.items():
+            if heading.unit and heading.unit.measure is Measure.PLAIN and heading.field.holds is PRESSURE:
+                message = "it is read as absolute, though the title speaks of gauge. For that, write barg or psig."
+                self._findings.warn(self._table.header[index].place, message)
 
     def _record(self, kind: Kind, cells: Sequence[Cell]) -> SheetRecord:
         record = SheetRecord(f"{self._table.file}, row {cells[0].row}", self._header_place, self._findings)
@@ -181,7 +190,7 @@ def _may_list(table_kind: Kind | None, kind: Kind) -> bool:
 def _take_type(record: SheetRecord, kind: Kind, cell: Cell) -> bool:
     """Set the flag or the role that a type such as "interruptible" names. Return False if it means nothing."""
     named = kind_named(cell.text)
-    if kind is Junction and named in (Receipt, Delivery):
+    if kind in (Junction, Transfer) and named in (Receipt, Delivery):
         record.role = named
         return True
     for spec in COMPONENT_FIELDS[kind]:

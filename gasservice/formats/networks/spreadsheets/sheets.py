@@ -6,13 +6,12 @@ from enum import Enum
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
-from gasservice.errors import InputError, did_you_mean
+from gasservice.errors import InputError, did_you_mean, listed
 from gasservice.formats.networks.spreadsheets.gas import is_gas_heading
 from gasservice.formats.networks.spreadsheets.headings import is_heading
 from gasservice.formats.networks.spreadsheets.records import Findings
 from gasservice.formats.networks.spreadsheets.vocabulary import KIND_NAMES, Kind, Phrase, phrase, phrases, table_name
 from gasservice.network import Junction
-from gasservice.network.listing import listed
 from gasservice.tables import Table
 from gasservice.tables.bundles import Member, check_unpacked_size
 from gasservice.tables.reading import parse_table, parse_tables

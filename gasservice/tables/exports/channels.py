@@ -2,14 +2,22 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from gasservice.errors import InputError, Problem, Severity
-from gasservice.formats.series.mapping import ColumnRole, ExportMapping, split_notes
-from gasservice.network.listing import listed
+from gasservice.errors import InputError, Problem, Severity, listed
 from gasservice.tables import Cell, Table
-from gasservice.tables.bad_samples import judge_flags, quality_subject
+from gasservice.tables.exports.bad_samples import (
+    are_flags,
+    is_sentinel,
+    judge_flags,
+    may_be_sentinel,
+    missing_warning,
+    quality_subject,
+)
+from gasservice.tables.exports.mapping import ColumnRole, ExportMapping, split_notes
+from gasservice.tables.exports.stacking import stacked
 from gasservice.tables.row_times.headings import TimeColumns, TimeRole, time_heading
 from gasservice.tables.special_rows import is_total
 from gasservice.tables.table import Row
@@ -50,14 +58,20 @@ class Channel:
 class Export:
     """A table whose columns' roles are known, from a mapping or from their headings.
 
+    Args:
+        table: The table as it was read.
+        mapping: What its headings and names stand for.
+        remedy: A clause that says how to give a mapping file.
+
     Attributes:
         table: The table without its unused columns, and with our own headings on the mapped columns of times.
         roles: The indices of the columns that play each role. Only a long export has names, values and units.
         problems: What was wrong or left out, once `channels` has been called.
     """
 
-    def __init__(self, table: Table, mapping: ExportMapping) -> None:
-        self.table = _with_mapped_times(table, mapping)
+    def __init__(self, table: Table, mapping: ExportMapping, remedy: str = "give it with --mapping") -> None:
+        self._remedy = remedy
+        self.table = stacked(_with_mapped_times(table, mapping))
         self.roles = _roles(self.table, mapping)
         self.problems: list[Problem] = []
         self._mapping = mapping
@@ -73,12 +87,14 @@ class Export:
         common_unit = split_notes(self.table.header[self.roles[ColumnRole.VALUE][0]].text)[1]
         unit_column = self.roles.get(ColumnRole.UNIT, [])
         spellings: dict[str, str] = {}
+        unit_spellings: dict[str, str] = {}
         units: dict[str, str] = {}
         rows = []
         for row in self.table.rows:
             name = NAME_SEPARATOR.join(row.texts[index] for index in self.roles[ColumnRole.NAME])
             name = spellings.setdefault(folded(name), name)
             if unit := "".join(row.texts[index] for index in unit_column[:1]):
+                unit = unit_spellings.setdefault(folded(unit), unit)
                 units.setdefault(name, unit)
             rows.append((name, unit))
         return [(name, unit or units.get(name, common_unit)) for name, unit in rows]  # a bad sample may lack its unit
@@ -86,6 +102,28 @@ class Export:
     def channels(self) -> list[Channel]:
         """Return the channels, in the order in which the file first has them."""
         return self._long_channels() if self.is_long else list(self._wide_channels())
+
+    def good_cells(self, channel: Channel) -> dict[int, Cell]:
+        """Return the cells that are neither flagged as bad nor a sentinel, and add a warning that counts the others."""
+        listed_sentinels = self._mapping.sentinels
+        sentinels = set()
+        for text in {cell.text for cell in channel.cells.values() if listed_sentinels or may_be_sentinel(cell.text)}:
+            with suppress(ValueError):
+                if is_sentinel(number := self.table.number_style.parse(text)) or number in listed_sentinels:
+                    sentinels.add(text)
+        missing = [row for row, cell in channel.cells.items() if row in channel.bad_flags or cell.text in sentinels]
+        if not missing:
+            return channel.cells
+        flag = channel.bad_flags.get(missing[0])
+        cause = "it is a sentinel" if flag is None else f"it is flagged {quoted(flag)}"
+        self.problems.append(missing_warning([channel.cells[row] for row in missing], cause))
+        left_out = set(missing)
+        return {row: cell for row, cell in channel.cells.items() if row not in left_out}
+
+    def empty_rows(self, channels: Iterable[Channel]) -> set[int]:
+        """Return the indices of the rows in which none of these channels has a value."""
+        filled = {row for channel in channels for row, cell in channel.cells.items() if cell.text}
+        return set(range(len(self.table.rows))) - filled
 
     def _long_channels(self) -> list[Channel]:
         values = self.table.column(self.roles[ColumnRole.VALUE][0])
@@ -127,32 +165,37 @@ class Export:
             yield Channel(heading.text, "", heading.place, dict(enumerate(self.table.column(index))), flags[index])
 
     def _columns_of_quality(self, quality: int, qualities: Sequence[int], valued: Sequence[int]) -> Sequence[int]:
-        """Return the columns that a quality is of: those that it names, or the one before it, or if it is alone all."""
+        """Return the columns that a quality is of: those that it names, or the one beside it, or if it is alone all."""
         subject = folded(quality_subject(self.table.header[quality].text) or "")
         follows_subject = re.compile(rf"{re.escape(subject)}(?:[\s._/-]*(?:value|pv))?\s*(?:[\[(].*)?")
         if named := [index for index in valued if follows_subject.fullmatch(folded(self.table.header[index].text))]:
             return named
         before = [index for index in valued if index < quality]
         is_for_all = not subject and not any(min(qualities) < index < max(qualities) for index in valued)
-        return valued if is_for_all and len(before) in (0, len(valued)) else before[-1:]
+        if is_for_all and len(before) in (0, len(valued)):
+            return valued
+        return [quality + 1] if valued == [index + 1 for index in qualities] else before[-1:]
 
     def _bad_flags(self, columns: Sequence[int]) -> dict[int, str]:
         """Return the flag of each row that one of these columns flags as bad."""
         flags: dict[int, str] = {}
+        unclear = []
         for index in columns:
             heading = self.table.header[index]
             texts = [row.texts[index] for row in self.table.rows]
-            remedy = "List the good ones in a mapping file, as in good_quality = [{}], and give it with --mapping."
+            remedy = f"List the good ones in a mapping file, as in good_quality = [{{}}], and {self._remedy}."
             try:
                 bad, unknown = judge_flags(heading.text, texts, self._mapping.good_quality)
             except ValueError as error:
-                self.problems.append(Problem(heading.place, f"{error} {remedy.format(0)}"))
+                unclear.append(Problem(heading.place, f"{error} {remedy.format(0)}"))
                 continue
             if names := sorted(map(quoted, unknown)):
                 commonest = quoted(Counter(filter(None, texts)).most_common(1)[0][0])
                 message = f"samples with these unknown flags are used: {listed(names)}. {remedy.format(commonest)}"
                 self.problems.append(Problem(heading.place, message, Severity.WARNING))
             flags |= {row: text for row, text in enumerate(texts) if text in bad}
+        if len(unclear) == len(columns):  # otherwise another column says the same in a known way
+            self.problems += unclear
         return flags
 
 
@@ -188,7 +231,7 @@ def _roles(table: Table, mapping: ExportMapping) -> dict[ColumnRole, list[int]]:
     for index, cell in enumerate(table.header):
         if (role := mapping.role(cell.text)) in list(ColumnRole):
             stated[ColumnRole(role)].append(index)
-        elif _is_quality(cell.text, table) and not _is_mapped(cell.text, mapping):
+        elif _is_quality(index, table) and not _is_mapped(cell.text, mapping):
             qualities.append(index)
         else:
             usual.setdefault(re.sub(r"[\W_]", "", split_notes(cell.text)[0].lower()), index)
@@ -214,11 +257,14 @@ def _roles(table: Table, mapping: ExportMapping) -> dict[ColumnRole, list[int]]:
     return {role: indices for role, indices in roles.items() if indices and (is_long or role is ColumnRole.QUALITY)}
 
 
-def _is_quality(heading: str, table: Table) -> bool:
-    """Tell whether a heading is a quality's, and not that of a component such as `valve:main status`."""
+def _is_quality(index: int, table: Table) -> bool:
+    """Tell whether a column is a quality's, and not that of a component such as `valve:main status`."""
+    heading = table.header[index].text
     subject = quality_subject(heading)
-    if subject is None or ":" not in subject:
-        return subject is not None
+    if subject is None:
+        return ":" not in heading and are_flags(row.texts[index] for row in table.rows)
+    if ":" not in subject:
+        return True
     return any(folded(subject) in (folded(cell.text), folded(split_notes(cell.text)[0])) for cell in table.header)
 
 

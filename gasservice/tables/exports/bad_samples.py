@@ -15,8 +15,8 @@ _HUGE = 1e30  # and beyond, as the greatest number of 32 bits is
 
 _HEADING = re.compile(
     r"(?P<subject>.*?)[\s._/-]*"
-    r"(?P<word>(?:opc ?|data ?)?quality(?: ?(?:code|flag))?"
-    r"|(?<![a-z])(?:status(?: ?code)?|flags?|qc|(?:is ?)?good|questionable))",
+    r"(?P<word>(?:opc ?|data ?)?(?:quality|qualität|qualité|integrity)(?: ?(?:code|flag))?"
+    r"|(?<![a-z])(?:status(?: ?code)?|flags?|qc|qual|validity|(?:is ?)?(?:good|valid)|questionable))",
     re.IGNORECASE,
 )
 _GOOD = re.compile(r"good.*|ok|g|valid|normal|true|yes|y|actual|measured|provisional|confirmed|final", re.IGNORECASE)
@@ -25,8 +25,9 @@ _BAD = re.compile(
     r"|comm(?:s|unication)?\b|no ?data|not ?(?:good|ok|valid|connected)|missing|time[d ]*out|i/o|out of).*",
     re.IGNORECASE,
 )
+_PLAIN_FLAG = re.compile("(?i:good|bad|uncertain|questionable)(?:$|[A-Z_:(,-]| [(-])")  # as in Bad_NoData
 _CODE = re.compile(r"(?P<decimal>-?\d{1,10})(?:[.,]0+)?|0x(?P<hexadecimal>[0-9a-f]{1,8})", re.IGNORECASE)
-_OPC_CLASSIC_GOOD = 0xC0  # both bits are set in a good code
+_OPC_CLASSIC_GOOD = 0xC0  # the least good code. Above the first 16 bits, a historian says how it got the sample
 _OPC_UA_NOT_GOOD = 0xC000_0000  # neither bit is set in a good code
 
 
@@ -45,6 +46,12 @@ def quality_subject(heading: str) -> str | None:
     """Return what a heading gives the quality of, which is empty for a plain `Quality`, or None for another heading."""
     found = _HEADING.fullmatch(heading) if len(heading) < 200 else None
     return found["subject"] if found else None
+
+
+def are_flags(texts: Iterable[str]) -> bool:
+    """Return whether a column holds only the plainest words for quality, whatever its heading."""
+    words = set(filter(None, texts))
+    return bool(words) and all(map(_PLAIN_FLAG.match, words))
 
 
 class Flags(NamedTuple):
@@ -74,7 +81,7 @@ def judge_flags(heading: str, flags: Iterable[str], stated_good: Collection[str]
         return Flags({text for text, word in texts.items() if word in ("true", "yes", "y", "1")}, set())
     codes = {text: code for text in texts if (code := _code(text)) is not None}
     good_codes = {code for word in stated_good if (code := _code(word)) is not None}
-    good_codes = good_codes or ({1} if subject.endswith("good") else _good_codes(set(codes.values())))
+    good_codes = good_codes or ({1} if subject.endswith(("good", "valid")) else _good_codes(set(codes.values())))
     words = {text: word for text, word in texts.items() if text not in codes}
     others = {text for text, word in words.items() if word not in stated_good and not _GOOD.fullmatch(word)}
     are_stated = any(_code(word) is None for word in stated_good)
@@ -99,8 +106,8 @@ def _good_codes(codes: set[int]) -> set[int]:
     """Return the good ones among quality codes, by the convention that they show."""
     if any(abs(code) >= 1 << 30 for code in codes):
         return {code for code in codes if not code & _OPC_UA_NOT_GOOD}
-    if any(_OPC_CLASSIC_GOOD <= code < 1 << 8 for code in codes):
-        return {code for code in codes if code > 0 and code & _OPC_CLASSIC_GOOD == _OPC_CLASSIC_GOOD}
+    if classic := {code for code in codes if code > 0 and _OPC_CLASSIC_GOOD <= code & 0xFFFF < 1 << 8}:
+        return classic
     if max(codes, default=100) == 100:  # the share of the time for which the sample was good
         return {100}
     raise ValueError(f"its codes, such as {min(codes)}, mean good in some systems and bad in others.")

@@ -125,5 +125,5 @@ def _entry_faults(table: str, entries: Mapping[str, object]) -> Iterator[tuple[s
         elif table == "columns" and (role := split_notes(_spelled_role(value))[0]) not in ROLES:
             hint = did_you_mean(role, ROLES) or f" The roles are {', '.join(ROLES)}."
             yield key, f"{quoted(value)} is not a column's role.{hint}"
-        elif table == "names" and value.strip() and ":" not in value:
+        elif table == "names" and value.strip() and ":" not in value and split_notes(value.strip())[0] != "load":
             yield key, 'it must have the form kind:id [unit], such as "junction:18 [barg]", or be "" if it is not used.'
