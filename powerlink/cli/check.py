@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from gasservice.client import Credentials, connect
-from gasservice.errors import InputError, Problem, Severity
+from gasservice.errors import InputError, Problem, Severity, listed
 from powerlink.dispatch.ac_check import AcCheck, AcViolation
 from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import Dispatch, PeriodDispatch
 from powerlink.errors import DispatchError, ServiceError
-from powerlink.grid.tables import is_controllable
 from powerlink.inputs.coupling import Coupling, read_coupling
 from powerlink.outputs.text import counted
 from powerlink.periods import DAY, HOUR, Period, iso, periods_covering
@@ -86,35 +85,42 @@ def check_inputs(path: Path, address: str | None, credentials: Credentials) -> C
         dispatch = Dispatcher(coupling, heating_value).dispatch(request, Caps())
     except DispatchError as error:
         return CheckResult([*problems, Problem(str(path), str(error))], summary)
-    problems += (Problem(str(path), warning, Severity.WARNING) for warning in _dispatch_warnings(coupling, dispatch))
-    return CheckResult(problems, summary | {"trial": _trial_summary(dispatch, with_gas="gas_network" in summary)})
+    peak = max(dispatch, key=lambda each: each.load_mw)
+    violations = AcCheck(coupling, by_status=True).violations(peak) if coupling.settings.ac_check != "off" else []
+    warnings = [*_shortage_warnings(dispatch), *_ac_warnings(coupling, violations)]
+    problems += (Problem(str(path), warning, Severity.WARNING) for warning in warnings)
+    trial = _trial_summary(dispatch, with_gas="gas_network" in summary)
+    trial["stopped_voltage_support"] = _stopped_voltage_support(coupling, peak, violations)
+    return CheckResult(problems, summary | {"trial": trial})
 
 
-def _dispatch_warnings(coupling: Coupling, dispatch: Dispatch) -> Iterator[str]:
+def _shortage_warnings(dispatch: Dispatch) -> Iterator[str]:
     if (worst := max(dispatch, key=lambda each: each.unserved_mw)).unserved_mw:
         yield f"even with no gas limits, the grid sheds {worst.unserved_mw:,.1f} MW at {iso(worst.period.start)}."
     if (worst := max(dispatch, key=lambda each: each.reserve_shortfall_mw)).reserve_shortfall_mw:
         yield f"the reserve is {worst.reserve_shortfall_mw:,.1f} MW short at {iso(worst.period.start)}."
-    peak = max(dispatch, key=lambda each: each.load_mw)
-    if coupling.settings.ac_check != "off" and (found := AcCheck(coupling).violations(peak)):
-        more = f", and {len(found) - 1:,} more limits break" if found[1:] else ""
-        yield f"at the peak load, {found[0]}{more}.{_hint(coupling, peak, found[0])}"
 
 
-def _hint(coupling: Coupling, dispatch: PeriodDispatch, violation: AcViolation) -> str:
-    """Return a sentence, with a leading space, that names an overloaded branch or a unit that could hold a voltage."""
-    if violation.kind == "no_solution":
-        return ""
-    net = coupling.grid.net
-    table, row = violation.element.split(":")
-    if violation.kind == "loading":
-        name = net[table].name[int(row)]
-        return f" {violation.element} is {name}." if isinstance(name, str) and name else ""
-    at_bus = [unit.id for unit in coupling.units if unit.bus == int(row) and is_controllable(net, unit.id)]
-    could_be_held = (net.gen.in_service & ~net.gen.slack & net.gen.bus.eq(int(row))).any()
-    if could_be_held and at_bus and not any(dispatch.units[unit].on for unit in at_bus):
-        return f" The dispatch has every unit there off. To hold the voltage, give {at_bus[0]} must_run = true."
-    return ""
+def _ac_warnings(coupling: Coupling, violations: Sequence[AcViolation]) -> Iterator[str]:
+    for first in violations[:1]:
+        more = f", and {len(violations) - 1:,} more limits break" if violations[1:] else ""
+        table, _, row = first.element.partition(":")
+        name = coupling.grid.net[table].name[int(row)] if first.kind == "loading" else None
+        named = f" {first.element} is {name}." if isinstance(name, str) and name else ""
+        yield f"at the peak load, {first}{more}.{named}"
+
+
+def _stopped_voltage_support(coupling: Coupling, peak: PeriodDispatch, by_status: Sequence[AcViolation]) -> list[str]:
+    """Return the units that the dispatch stops, if limits that hold by the file's statuses then break.
+
+    They are those at the buses whose voltage fails, if any are there.
+    """
+    stopped = [unit for unit in coupling.units if not peak.units[unit.id].on]
+    if not stopped or coupling.settings.ac_check == "off":
+        return []
+    broken = {one.element for one in AcCheck(coupling).violations(peak)} - {one.element for one in by_status}
+    nearest = [unit for unit in stopped if f"bus:{unit.bus}" in broken]
+    return [str(unit.id) for unit in nearest or stopped] if broken else []
 
 
 def _summary(coupling: Coupling) -> dict[str, Any]:
@@ -172,3 +178,5 @@ def _summary_lines(summary: dict[str, Any], list_units: bool) -> Iterator[str]:
         yield f"Dispatch with no gas limits, from {trial['start']} to {trial['end']}"
         yield f"  load                {trial['load_mwh']:,.0f} MWh, with a peak of {trial['peak_load_mw']:,.0f} MW"
         yield f"  cost                {trial['power_cost']:,.0f}"
+        if units := listed(trial["stopped_voltage_support"]):
+            yield f"  voltage support     is lacking where it stops {units}. To keep a unit on, give it must_run = true"

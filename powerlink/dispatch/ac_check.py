@@ -71,9 +71,13 @@ class AcViolation:
 
 
 class AcCheck:
-    """An AC power flow of a dispatch, on its own copy of the grid. The reference bus makes up the losses."""
+    """An AC power flow of a dispatch, on its own copy of the grid. The reference bus makes up the losses.
 
-    def __init__(self, coupling: Coupling) -> None:
+    With `by_status`, a unit that is in service holds its voltage even while the dispatch has it off.
+    """
+
+    def __init__(self, coupling: Coupling, *, by_status: bool = False) -> None:
+        self._by_status = by_status
         self._grid = coupling.grid
         self._units = coupling.units
         self._net = net = copy.deepcopy(self._grid.net)
@@ -120,7 +124,9 @@ class AcCheck:
         net.load["q_mvar"] = self._nominal_mvar * factors
         running = {unit: output for unit, output in zip(self._units, outputs_mw, strict=True) if output is not None}
         outputs = {unit.id: output for unit, output in running.items()}
-        live_buses = {unit.bus for unit in running if unit.id in self._voltage_holders}
+        live_buses = {
+            unit.bus for unit in (self._units if self._by_status else running) if unit.id in self._voltage_holders
+        }
         net.gen = self._gens.copy()  # a solve that fails can leave the gens of DC lines behind
         net.gen["p_mw"] = np.array([outputs.get(unit, 0.0) for unit in self._gen_units])
         net.sgen["p_mw"] = np.array([outputs.get(UnitId("sgen", row), 0.0) for row in net.sgen.index])

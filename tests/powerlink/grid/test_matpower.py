@@ -71,11 +71,13 @@ def test_the_ac_check_follows_matpowers_definitions(read_case, name, changes, ex
     assert violations(read_case(case_text(name, *changes))) == expected
 
 
-def test_a_bus_whose_units_the_dispatch_stops_sags_and_the_remedy_holds_it(case_file):
-    (warning,) = check_inputs(case_file(case_text("pv_first_off")), None, Credentials()).problems
-    assert re.search(r"bus:2 is at 0\.844 pu.* give sgen:0 must_run = true", warning.message)
+def test_check_holds_a_voltage_by_status_and_names_the_unit_that_the_dispatch_stops(case_file):
+    result = check_inputs(case_file(case_text("pv_first_off")), None, Credentials())
+    assert result.problems == []
+    assert "is lacking where it stops sgen:0" in result.as_text(list_units=False)
     remedy = '[[unit]]\ntable = "sgen"\nindex = 0\nmust_run = true'
-    assert check_inputs(case_file(case_text("pv_first_off"), keys=remedy), None, Credentials()).problems == []
+    remedied = check_inputs(case_file(case_text("pv_first_off"), keys=remedy), None, Credentials())
+    assert (remedied.problems, remedied.summary["trial"]["stopped_voltage_support"]) == ([], [])
 
 
 def test_check_gives_the_row_of_an_overloaded_branch(case_file):
