@@ -15,7 +15,6 @@ from gasservice.tables.exports.channels import Channel, Export
 from gasservice.tables.exports.mapping import ExportMapping, read_mapping, split_notes
 from gasservice.tables.numbers import DecimalMarkError
 from gasservice.tables.reading import parse_table
-from gasservice.tables.row_times.headings import heads_times
 from gasservice.tables.row_times.reader import RowTimes, TimeReader, TimeRemedies, dropped_value_warning
 from gasservice.tables.text import quoted, read_bytes
 from powerlink.grid.model import Grid, unknown_row_message
@@ -101,10 +100,7 @@ def _is_one_load(target: _ProfileTarget) -> bool:
 def _columns(
     path: Path, file: CouplingFile, mapping: ExportMapping, grid: Grid, problems: list[Problem]
 ) -> Iterator[_ProfileColumn]:
-    def is_heading(text: str) -> int:
-        return heads_times(text) or mapping.role(text) is not None
-
-    table = parse_table(str(path), read_bytes(path), is_heading, file.reading.sheet)
+    table = parse_table(str(path), read_bytes(path), mapping.is_heading, file.reading.sheet)
     table = replace(table, decimal_mark={"point": ".", "comma": ",", None: None}[file.reading.decimal_mark])
     export = Export(table, mapping, _MAPPING_REMEDY)
     used = [(channel, text) for channel in export.channels() if (text := _heading_of(channel, mapping, problems))]
@@ -128,8 +124,7 @@ def _columns(
 def _heading_of(channel: Channel, mapping: ExportMapping, problems: list[Problem]) -> str:
     """Return a channel's name as the mapping has it, with its unit, or "" if it is not used."""
     name, own_unit = split_notes(channel.name)
-    known = (mapping.target(channel.name), mapping.target(name))
-    heading = next((target for target in known if target is not None), None)
+    heading = mapping.target_of_heading(channel.name)
     if heading is None and mapping.names and name.partition(":")[0].strip().lower() not in _TABLES:
         message = f'{mapping.file} lacks {quoted(channel.name)}, so it is not used. Tie it to a profile, or to "".'
         problems.append(Problem(channel.place, message, Severity.WARNING))
@@ -158,7 +153,7 @@ def _read_times(export: Export, file: CouplingFile, in_steps: bool, empty_rows: 
         date_order=file.reading.date_order,
         repeated_hour=file.reading.repeated_hour,
     )
-    row_times = reader.read_rows(export.table, export.names_of_rows(), in_steps=in_steps, empty_rows=empty_rows)
+    row_times = reader.read_rows(export.table, export.names_of_rows, in_steps=in_steps, empty_rows=empty_rows)
     if errors := [problem for problem in row_times.problems if problem.severity is Severity.ERROR]:
         raise InputError(errors[0])
     if len({*row_times.seconds.values(), *row_times.ends.values()}) < 2:

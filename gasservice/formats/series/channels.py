@@ -14,7 +14,6 @@ from gasservice.network.units import FLOW_UNITS, PRESSURE_UNITS, Measure, find_u
 from gasservice.tables import Cell, Table
 from gasservice.tables.exports.channels import Channel, Export
 from gasservice.tables.exports.mapping import ExportMapping, split_notes
-from gasservice.tables.row_times.headings import heads_times
 from gasservice.tables.row_times.reader import RowTimes
 from gasservice.tables.text import quoted
 
@@ -57,7 +56,7 @@ class ChannelTable:
 
 def table_of_channels(file: str, data: bytes, hints: SeriesHints, mapping: ExportMapping) -> Table:
     """Return the table in a file, whose header has a time column, or one that the mapping names."""
-    return hints.table(file, data, lambda text: heads_times(text) or mapping.role(text) is not None)
+    return hints.table(file, data, mapping.is_heading)
 
 
 def read_channels(table: Table, zone: tzinfo | None, hints: SeriesHints, mapping: ExportMapping) -> ChannelTable:
@@ -82,7 +81,7 @@ def read_channels(table: Table, zone: tzinfo | None, hints: SeriesHints, mapping
     problems += _unknown_name_problems(unknown, mapping, is_any_used=bool(headed))
     in_steps = any(_STEP.search(channel.heading) for channel in headed)
     times = time_reader(zone, hints).read_rows(
-        export.table, export.names_of_rows(), in_steps=in_steps, empty_rows=export.empty_rows(used)
+        export.table, export.names_of_rows, in_steps=in_steps, empty_rows=export.empty_rows(used)
     )
     return ChannelTable(export.table, times, headed, problems)
 

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from gasservice.errors import InputError, Problem, Severity, listed
 from gasservice.tables import Cell, Table
@@ -80,8 +81,9 @@ class Export:
     def is_long(self) -> bool:
         return ColumnRole.VALUE in self.roles
 
+    @cached_property
     def names_of_rows(self) -> list[tuple[str, str]]:
-        """Return the name and the unit in each row of a long export, or nothing for a wide table."""
+        """The name and the unit in each row of a long export, or nothing for a wide table."""
         if not self.is_long:
             return []
         common_unit = split_notes(self.table.header[self.roles[ColumnRole.VALUE][0]].text)[1]
@@ -135,7 +137,7 @@ class Export:
             if not heading.text and (problem := _unnamed_column_problem(self.table, index))
         ]
         channels: dict[tuple[str, str], Channel] = {}
-        for row, (name, unit) in enumerate(self.names_of_rows()):
+        for row, (name, unit) in enumerate(self.names_of_rows):
             if (name, unit) not in channels:
                 channels[name, unit] = Channel(name, unit, names[row].place)
             channels[name, unit].cells[row] = values[row]
@@ -150,7 +152,7 @@ class Export:
         for index, heading in enumerate(self.table.header):
             if index in taken:
                 continue
-            is_named = ":" in heading.text or _is_mapped(heading.text, self._mapping)
+            is_named = ":" in heading.text or self._mapping.target_of_heading(heading.text) is not None
             if problem := None if is_named else _unnamed_column_problem(self.table, index):
                 self.problems.append(problem)
             else:
@@ -199,10 +201,6 @@ class Export:
         return flags
 
 
-def _is_mapped(heading: str, mapping: ExportMapping) -> bool:
-    return any(mapping.target(name) is not None for name in (heading, split_notes(heading)[0]))
-
-
 def _with_mapped_times(table: Table, mapping: ExportMapping) -> Table:
     """Return a table with our headings on its mapped times, and without their rivals or the unused columns."""
     if not mapping.columns:
@@ -231,7 +229,7 @@ def _roles(table: Table, mapping: ExportMapping) -> dict[ColumnRole, list[int]]:
     for index, cell in enumerate(table.header):
         if (role := mapping.role(cell.text)) in list(ColumnRole):
             stated[ColumnRole(role)].append(index)
-        elif _is_quality(index, table) and not _is_mapped(cell.text, mapping):
+        elif _is_quality(index, table) and mapping.target_of_heading(cell.text) is None:
             qualities.append(index)
         else:
             usual.setdefault(re.sub(r"[\W_]", "", split_notes(cell.text)[0].lower()), index)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from gasservice.errors import Problem, did_you_mean, raise_errors
-from gasservice.tables.row_times.headings import TimeRole, time_heading
+from gasservice.tables.row_times.headings import TimeRole, heads_times, time_heading
 from gasservice.tables.text import FilePath, folded, quoted, read_toml
 
 
@@ -56,6 +56,15 @@ class ExportMapping:
     def target(self, name: str) -> str | None:
         """Return what a name stands for, or None if the mapping lacks it."""
         return self._targets.get(folded(name))
+
+    def target_of_heading(self, heading: str) -> str | None:
+        """Return what a heading stands for, with or without its unit, or None if the mapping lacks it."""
+        target = self.target(heading)
+        return self.target(split_notes(heading)[0]) if target is None else target
+
+    def is_heading(self, text: str) -> int:
+        """Return how surely a cell is in the header, as it heads times or has a role here. See `HeadingTest`."""
+        return heads_times(text) or self.role(text) is not None
 
     @cached_property
     def _roles(self) -> dict[str, str]:

@@ -17,9 +17,8 @@ def end_days_at_midnight(stamps: Stamps) -> None:
         by_series[stamp.series].append(stamp)
     for rows in by_series.values():
         for earlier, later in pairwise(rows if runs_forwards(stamp.start for stamp in rows) else rows[::-1]):
-            if earlier.day == later.day and naive(later.start) == datetime.combine(later.day, time()) < naive(
-                earlier.start
-            ):
+            midnight = datetime.combine(later.day, time())
+            if earlier.day == later.day and naive(later.start) == midnight < naive(earlier.start):
                 later.shift(DAY)
 
 

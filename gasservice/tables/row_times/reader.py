@@ -129,7 +129,7 @@ class TimeReader:
 
     def read_cells(self, file: str, cells: Sequence[Cell]) -> tuple[dict[int, float], list[Problem]]:
         """Return the POSIX time of each cell that can be read, by its index, and the problems of the rest."""
-        day_first = shows_day_first(cell.text for cell in cells) if self._day_first is None else self._day_first
+        day_first = self._day_first_in(cells)
         stamps = Stamps({}, RowKind.INSTANTS, TimeRole.TIME, None)
         for index, cell in enumerate(cells):
             try:
@@ -143,6 +143,9 @@ class TimeReader:
     def _day_first(self) -> bool | None:
         return self.date_order == "day-first" if self.date_order else None
 
+    def _day_first_in(self, cells: Sequence[Cell]) -> bool | None:
+        return shows_day_first(cell.text for cell in cells) if self._day_first is None else self._day_first
+
     def _are_posting_times(self, stamps: Stamps, columns: TimeColumns) -> bool:
         """Tell whether a column of times says when rows were posted, as most are outside the days beside them.
 
@@ -152,7 +155,7 @@ class TimeReader:
         if stamps.role is not TimeRole.TIME or stamps.day_role or role is None:
             return False
         cells = columns.cells(role)
-        day_first = shows_day_first(cell.text for cell in cells) if self._day_first is None else self._day_first
+        day_first = self._day_first_in(cells)
         heading = time_heading(columns.heading(TimeRole.TIME).text)
         sample = list(stamps.by_row.items())[:: max(len(stamps.by_row) // SAMPLE_ROWS, 1)]
         outside = []
