@@ -26,6 +26,7 @@ _HOLD_AFTER_S = 1.25 * HOUR_S  # for which a reading's offset holds, which bridg
 _HOLD_BEFORE_S = 900.0
 _DEADBAND_ACCURACIES = 2.0  # within which a reading confirms a set point. Its noise would shake the whole line
 _OVERRUN_ACCURACIES = 3.0  # by which a delivery must pass its grant to be reported
+_LASTING_KNOTS = 3  # in a row, which must show an offset for plans to allow for it
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Overrun:
     time: datetime
     taken_kg_per_s: float
     granted_kg_per_s: float
+    is_lasting: bool = False  # several readings in a row have shown it
 
 
 def measured_input(mesh: Mesh, sensor: Sensor) -> SeriesKey | None:
@@ -117,7 +119,16 @@ class Meter:
             return None
         time_s = self.samples.times[-1]
         granted = float(scheduled.before(time_s))
-        return Overrun(self.sensor.component_id, instant(time_s), granted + excess, granted)
+        recent = self.offsets[-_LASTING_KNOTS:]
+        is_lasting = len(recent) == _LASTING_KNOTS and recent.min() > _OVERRUN_ACCURACIES * self.accuracy
+        return Overrun(self.sensor.component_id, instant(time_s), granted + excess, granted, bool(is_lasting))
+
+    def recent_offset(self, now_s: float) -> float | None:
+        """Return the median of a delivery's last few offsets, or None if it has too few or they are too old."""
+        is_delivery = self.sensor.component_kind is ComponentKind.DELIVERY
+        if not is_delivery or len(self.offsets) < _LASTING_KNOTS or not self.covers(np.array([now_s])).all():
+            return None
+        return median(self.offsets[-_LASTING_KNOTS:])
 
 
 def with_meters(schedule: SeriesSet, meters: Iterable[Meter]) -> SeriesSet:

@@ -17,6 +17,7 @@ _RANGES = {
     "friction_uncertainty_share": (0.0, 1.0),
     "max_friction_correction": (1.0, 10.0),
     "departure_pa": (1.0, 1e8),
+    "margin_deviations": (0.0, 10.0),
 }
 
 
@@ -34,6 +35,7 @@ class EstimationSettings:
             With 0, no friction is learned.
         max_friction_correction: The factor, either way, within which learned friction stays of the network's figure.
         departure_pa: The difference between a junction's estimated and planned pressure that starts a cycle, in Pa.
+        margin_deviations: The learned margin, in standard deviations of a plan's recent errors. With 0 there is none.
 
     Raises:
         InputError: A setting is outside its range.
@@ -46,6 +48,7 @@ class EstimationSettings:
     friction_uncertainty_share: float = 0.1
     max_friction_correction: float = 1.5
     departure_pa: float = 50e3
+    margin_deviations: float = 2.0
 
     def __post_init__(self) -> None:
         raise_errors(

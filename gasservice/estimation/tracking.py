@@ -12,11 +12,11 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from gasservice.estimation.health import SensorHealth, is_set_aside
-from gasservice.estimation.meters import Overrun
+from gasservice.estimation.meters import Overrun, measured_input
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.estimation.windows import FILTER_STEP_S, FilterCheckpoint, WindowFilter
 from gasservice.network import Series, SeriesKey, SeriesSet
-from gasservice.network.readings import Readings, Sensor
+from gasservice.network.readings import Quantity, Readings, Sensor
 from gasservice.network.times import HOUR_S
 from gasservice.physics import Mesh, State, Trajectory
 
@@ -33,6 +33,7 @@ class Estimate:
     Attributes:
         sensors: The health of each sensor that has been heard from lately.
         overruns: The deliveries that take more than they may.
+        offsets_kg_per_s: What each metered delivery has lately taken beyond its schedule, or if negative, short of it.
         checkpoint: The filter at the time up to which it is final.
         schedule: The schedule that was in force from the checkpoint on, if any time has passed since.
         set_points: The set points that were laid over that schedule, each over the span in which it was.
@@ -41,6 +42,7 @@ class Estimate:
 
     sensors: Mapping[Sensor, SensorHealth]
     overruns: tuple[Overrun, ...]
+    offsets_kg_per_s: Mapping[SeriesKey, float]
     checkpoint: FilterCheckpoint
     schedule: SeriesSet | None
     set_points: Mapping[SeriesKey, Series]
@@ -50,6 +52,15 @@ class Estimate:
     def reading_time(self) -> datetime | None:
         """The time of the newest reading that was used."""
         return max((health.time for health in self.sensors.values() if not is_set_aside(health)), default=None)
+
+    @property
+    def has_pressure_gauges(self) -> bool:
+        """Whether any pressure that is trusted corrects the state. That of a slack is only an input."""
+        mesh = self.checkpoint.state.mesh
+        return any(
+            sensor.quantity is Quantity.PRESSURE and not is_set_aside(health) and not measured_input(mesh, sensor)
+            for sensor, health in self.sensors.items()
+        )
 
     @property
     def set_aside(self) -> list[Sensor]:
@@ -103,6 +114,7 @@ def track(
     estimate = Estimate(
         sensors=dict(sorted(latest.sensors.items())),
         overruns=tuple(overrun for overrun in window_filter.overruns(latest) if overrun.time > now - _OVERRUN_LIFE),
+        offsets_kg_per_s=window_filter.recent_offsets(latest),
         checkpoint=checkpoint,
         schedule=schedule.over(checkpoint.state.time, now) if trajectories else None,
         set_points=_within(set_points, checkpoint.state.time.timestamp(), now.timestamp()),

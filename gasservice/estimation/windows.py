@@ -146,6 +146,13 @@ class WindowFilter:
             if not is_set_aside(latest.sensors.get(sensor)) and (found := meter.overrun(self._scheduled[meter.key])):
                 yield found
 
+    def recent_offsets(self, latest: FilterCheckpoint) -> dict[SeriesKey, float]:
+        """Return the offset from its schedule that each delivery with a trusted meter has lately had."""
+        now_s = latest.state.time.timestamp()
+        trusted = (meter for sensor, meter in self._meters.items() if not is_set_aside(latest.sensors.get(sensor)))
+        offsets = {meter.key: meter.recent_offset(now_s) for meter in trusted}
+        return {key: offset for key, offset in offsets.items() if offset is not None}
+
     def _try_without(
         self, set_aside: Collection[_Subject], start: FilterCheckpoint, end_s: float
     ) -> FilteredWindow | None:

@@ -16,6 +16,7 @@ from gasservice.network.times import iso
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.indexing import Unknown
+from gasservice.physics.runs import Run
 from gasservice.physics.state import values_by_id, values_of
 from gasservice.tables.text import FilePath, read_text
 
@@ -38,6 +39,11 @@ class _MeshEntry(_StrictModel):
     segment_length_m: Annotated[float, Field(gt=0)]
 
 
+class _RunEntry(_StrictModel):
+    running: bool
+    since: AwareDatetime | None = None
+
+
 class _StateFile(_StrictModel):
     format_version: int
     time: AwareDatetime
@@ -50,6 +56,7 @@ class _StateFile(_StrictModel):
     slack_supply_kg_per_s: dict[str, _Flow]
     storage_inventory_kg: dict[str, float] = {}
     friction_corrections: dict[str, Annotated[float, Field(ge=0.1, le=10)]] = {}
+    compressor_runs: dict[str, _RunEntry] = {}
 
 
 def write_state(path: FilePath, state: State) -> None:
@@ -95,6 +102,10 @@ def state_document(state: State) -> dict[str, Any]:
     network = state.mesh.network
     links = other_links(network)
     link_flows = zip(links, values_of(state, Unknown.LINK_FLOW, links), strict=True)
+    runs = {
+        name: {"running": run.is_running, "since": iso(run.since) if run.since else None}
+        for name, run in state.runs.items()
+    }
     return {
         "format_version": FORMAT_VERSION,
         "time": iso(state.time),
@@ -113,6 +124,7 @@ def state_document(state: State) -> dict[str, Any]:
         "slack_supply_kg_per_s": values_by_id(state, Unknown.SUPPLY, network.slacks),
         "storage_inventory_kg": state.inventories_kg,
         "friction_corrections": dict(state.friction_corrections),
+        **({"compressor_runs": runs} if runs else {}),
     }
 
 
@@ -129,7 +141,10 @@ def state_from(document: object, network: Network, place: str) -> State:
         vector = _unknowns_from(file, mesh, place)
     except KeyError as missing:
         raise InputError.at(place, f"it has no entry for the component {missing}.") from None
-    return State(mesh, file.time, vector, file.friction_corrections)
+    runs = {name: Run(run.running, run.since) for name, run in file.compressor_runs.items()}
+    if late := [name for name, run in runs.items() if run.since and run.since > file.time]:
+        raise InputError.at(f"{place}, compressor_runs.{late[0]}.since", "it is after the state's own time.")
+    return State(mesh, file.time, vector, file.friction_corrections, runs)
 
 
 def _unknowns_from(file: _StateFile, mesh: Mesh, place: str) -> Array:

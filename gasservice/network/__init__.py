@@ -2,13 +2,11 @@
 
 from gasservice.network.bids import Bid, BidPeriod, CostPlane
 from gasservice.network.components import (
-    Compressor,
     Delivery,
     Gas,
     Junction,
     Pipe,
     Receipt,
-    Regulator,
     Resistor,
     ShortPipe,
     Storage,
@@ -19,6 +17,7 @@ from gasservice.network.network import Network
 from gasservice.network.outages import Outage
 from gasservice.network.series import Series
 from gasservice.network.series_set import SeriesKey, SeriesKind, SeriesSet
+from gasservice.network.stations import Compressor, MapPoint, Regulator
 
 __all__ = [
     "Bid",
@@ -28,6 +27,7 @@ __all__ = [
     "Delivery",
     "Gas",
     "Junction",
+    "MapPoint",
     "Network",
     "Outage",
     "Pipe",

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import ClassVar, NamedTuple, Protocol
 
 DEFAULT_HEATING_VALUE_J_PER_KG = 52.2e6  # typical of pipeline-quality natural gas
+WHOLE_NETWORK = "network"  # the name of the zone that every pipe is in
 
 
 class ComponentKind(StrEnum):
@@ -112,6 +113,7 @@ class Junction(Component):
         slack_adjustable: Whether the planner chooses the slack's pressure, within the junction's limits.
         elevation_m: Its height above any one level that all junctions share.
         position: Its east and north coordinates on maps, in any one unit.
+        margin_pa: How far inside both limits plans keep the pressure, wherever no series says.
     """
 
     kind = ComponentKind.JUNCTION
@@ -121,6 +123,7 @@ class Junction(Component):
     slack_adjustable: bool = False
     elevation_m: float = 0.0
     position: tuple[float, float] | None = None
+    margin_pa: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +151,7 @@ class Pipe(Edge):
         friction_factor: Its Darcy friction factor, λ.
         min_pressure_pa: The least absolute pressure along it.
         max_pressure_pa: The greatest absolute pressure along it.
+        zone: The name of the zone whose line pack it is part of, if any.
     """
 
     kind = ComponentKind.PIPE
@@ -156,97 +160,7 @@ class Pipe(Edge):
     friction_factor: float
     min_pressure_pa: float = 0.0
     max_pressure_pa: float = math.inf
-
-
-@dataclass(frozen=True, kw_only=True)
-class Station(Edge):
-    """A link whose outlet pressure is its inlet pressure times a ratio, which the planner decides."""
-
-    min_ratio: float
-    max_ratio: float
-    min_flow_kg_per_s: float = 0.0
-    min_inlet_pressure_pa: float = 0.0
-    max_inlet_pressure_pa: float = math.inf
-    min_outlet_pressure_pa: float = 0.0
-    max_outlet_pressure_pa: float = math.inf
-
-    @property
-    def ratio_range(self) -> tuple[float, float]:
-        """The least and the greatest ratio of outlet pressure to inlet pressure that a plan may use."""
-        return self.min_ratio, self.max_ratio
-
-    @property
-    def has_check_valve(self) -> bool:
-        """Whether gas cannot flow back through it, which is so unless its least flow is negative."""
-        return self.min_flow_kg_per_s >= 0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Compressor(Station):
-    """A compressor station, which raises the pressure by a ratio that the planner decides.
-
-    Attributes:
-        id: Its name, which no other compressor has.
-        from_junction: The id of the junction at which a positive flow enters it.
-        to_junction: The id of the junction at which a positive flow leaves it.
-        min_flow_kg_per_s: The least flow. If it is negative, gas may pass backwards, at a ratio of 1.
-        max_flow_kg_per_s: The greatest flow.
-        min_ratio: The least ratio of outlet pressure to inlet pressure.
-        max_ratio: The greatest ratio of outlet pressure to inlet pressure.
-        min_inlet_pressure_pa: The least pressure at `from_junction`.
-        max_inlet_pressure_pa: The greatest pressure at `from_junction`.
-        min_outlet_pressure_pa: The least pressure at `to_junction`.
-        max_outlet_pressure_pa: The greatest pressure at `to_junction`.
-        max_power_w: The greatest power.
-        efficiency: The adiabatic work on the gas, as a fraction of the power.
-        driver_efficiency: The power, as a fraction of the heat in the gas that the driver burns from the inlet. With
-            None, the driver is electric and burns nothing.
-        reversible: Whether it also compresses gas that flows backwards, which takes a ratio below 1.
-        ratio_set_point: The ratio that it holds in a simulation whose schedule gives it nothing. No plan uses it.
-    """
-
-    kind = ComponentKind.COMPRESSOR
-    min_ratio: float = 1.0
-    max_power_w: float = math.inf
-    efficiency: float = 1.0
-    driver_efficiency: float | None = None
-    reversible: bool = False
-    ratio_set_point: float | None = None
-
-    @property
-    def ratio_range(self) -> tuple[float, float]:
-        """The least and the greatest ratio that a plan may use. The least is below 1 if it compresses both ways."""
-        is_two_way = self.reversible and self.min_flow_kg_per_s < 0
-        least = 1 / self.max_ratio if is_two_way else self.min_ratio
-        return least, self.max_ratio
-
-
-@dataclass(frozen=True, kw_only=True)
-class Regulator(Station):
-    """A regulator or control valve, which lowers the pressure by a ratio that the planner decides, at no cost.
-
-    Attributes:
-        id: Its name, which no other regulator has.
-        from_junction: The id of the junction at which a positive flow enters it.
-        to_junction: The id of the junction at which a positive flow leaves it.
-        min_flow_kg_per_s: The least flow. If it is negative, gas may pass backwards, at a ratio of 1.
-        max_flow_kg_per_s: The greatest flow.
-        min_ratio: The least ratio of outlet pressure to inlet pressure.
-        max_ratio: The greatest ratio of outlet pressure to inlet pressure.
-        min_inlet_pressure_pa: The least pressure at `from_junction`.
-        max_inlet_pressure_pa: The greatest pressure at `from_junction`.
-        min_outlet_pressure_pa: The least pressure at `to_junction`.
-        max_outlet_pressure_pa: The greatest pressure at `to_junction`.
-        discharge_set_point_pa: The outlet pressure that it holds in a simulation whose schedule gives it nothing.
-            No plan uses it.
-        flow_set_point_kg_per_s: The most that it passes in such a simulation.
-    """
-
-    kind = ComponentKind.REGULATOR
-    min_ratio: float = 0.0
-    max_ratio: float = 1.0
-    discharge_set_point_pa: float | None = None
-    flow_set_point_kg_per_s: float | None = None
+    zone: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -322,6 +236,7 @@ class Receipt(Point):
         min_flow_kg_per_s: The least flow that the planner may choose.
         max_flow_kg_per_s: The greatest flow that the planner may choose, or that a slack may draw from it.
         dispatchable: Whether the planner chooses its flow, within those limits.
+        price_per_kg: What its gas costs wherever no series says, or 0 to name no price.
     """
 
     kind = ComponentKind.RECEIPT
@@ -329,6 +244,7 @@ class Receipt(Point):
     min_flow_kg_per_s: float = 0.0
     max_flow_kg_per_s: float = math.inf
     dispatchable: bool = False
+    price_per_kg: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from gasservice.errors import Problem, raise_errors
 from gasservice.network.components import (
+    WHOLE_NETWORK,
     Component,
-    Compressor,
     Delivery,
     Edge,
     Gas,
@@ -16,14 +16,13 @@ from gasservice.network.components import (
     Pipe,
     Point,
     Receipt,
-    Regulator,
     Resistor,
     ShortPipe,
-    Station,
     Storage,
     Transfer,
     Valve,
 )
+from gasservice.network.stations import Compressor, Regulator, Station
 from gasservice.network.validation import network_problems
 
 
@@ -125,6 +124,15 @@ class Network:
 def other_links(network: Network) -> list[Edge]:
     """Return the links that are not compressors. Files and predictions list these together, and compressors apart."""
     return [link for link in network.links if not isinstance(link, Compressor)]
+
+
+def zones_of(network: Network) -> dict[str, list[Pipe]]:
+    """Return the pipes of each zone, by its name. The whole network is the first."""
+    zones = {WHOLE_NETWORK: list(network.pipes)}
+    for pipe in network.pipes:
+        if pipe.zone and pipe.zone != WHOLE_NETWORK:
+            zones.setdefault(pipe.zone, []).append(pipe)
+    return zones
 
 
 def _ends(edge: Edge) -> tuple[str, str]:

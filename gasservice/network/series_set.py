@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasservice.errors import InputError, Problem, did_you_mean, raise_errors
+from gasservice.errors import InputError, Problem, did_you_mean, listed, raise_errors
 from gasservice.network.bids import MAX_PRICE_PER_KG, Bid, bid_problems, usable_flow
-from gasservice.network.components import Component, ComponentRef, Station
+from gasservice.network.components import Component, ComponentRef
 from gasservice.network.display import Message, SiAmount
-from gasservice.network.network import Network
+from gasservice.network.network import Network, zones_of
 from gasservice.network.outages import Outage, outage_problems
 from gasservice.network.series import Series
+from gasservice.network.stations import Station
+from gasservice.network.validation import MAX_MARGIN_PA, MAX_PRICE_PER_J
 from gasservice.numerics.arrays import Array
 
 
@@ -40,6 +42,10 @@ class SeriesKind(StrEnum):
         REGULATOR_FLOW: A set point in kg/s: the most that a regulator passes.
         PRICE: Money per kg at a delivery. In a forecast it is what the gas is worth to its owner, or 0 to name no
             price. In a plan's `prices` it is the locational price.
+        MARGIN: How far inside both of a junction's limits plans keep its pressure, in Pa.
+        LINE_PACK: The gas in kg that a zone, or the zone "network", should hold when a gas day ends, or 0 for any.
+        ELECTRICITY_PRICE: Money per J at a compressor with an electric driver.
+        RECEIPT_PRICE: Money per kg at a receipt, or 0 to name no price.
     """
 
     DELIVERY = "delivery"
@@ -59,6 +65,10 @@ class SeriesKind(StrEnum):
     REGULATOR_SUCTION = "regulator_suction"
     REGULATOR_FLOW = "regulator_flow"
     PRICE = "price"
+    MARGIN = "margin"
+    LINE_PACK = "line_pack"
+    ELECTRICITY_PRICE = "electricity_price"
+    RECEIPT_PRICE = "receipt_price"
 
 
 class SetPoint(StrEnum):
@@ -80,6 +90,13 @@ SET_POINT_KINDS = {
 }
 # These are about a delivery, and are not its flow.
 DELIVERY_TERMS = (SeriesKind.ACCEPTED, SeriesKind.WEIGHT, SeriesKind.PRICE)
+# These say what the operator wants of a plan, and are no input of the pipes. Each is about one kind of thing.
+OPERATING_TERMS = {
+    SeriesKind.MARGIN: "junction",
+    SeriesKind.LINE_PACK: "zone",
+    SeriesKind.ELECTRICITY_PRICE: "compressor",
+    SeriesKind.RECEIPT_PRICE: "receipt",
+}
 # A forecast has no say in these.
 PLANNED_KINDS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR, SeriesKind.STORAGE, *SET_POINT_KINDS)
 
@@ -132,6 +149,10 @@ _RANGES = {
     SeriesKind.RECEIPT: _FLOW_RANGE,
     SeriesKind.WEIGHT: _ValueRange("a weight", MIN_WEIGHT, MAX_WEIGHT, ""),
     SeriesKind.PRICE: _ValueRange("a price per kg", 0.0, MAX_PRICE_PER_KG, ""),
+    SeriesKind.RECEIPT_PRICE: _ValueRange("a price per kg", 0.0, MAX_PRICE_PER_KG, ""),
+    SeriesKind.ELECTRICITY_PRICE: _ValueRange("a price per J", -MAX_PRICE_PER_J, MAX_PRICE_PER_J, ""),
+    SeriesKind.MARGIN: _ValueRange("a margin", 0.0, MAX_MARGIN_PA, "Pa"),
+    SeriesKind.LINE_PACK: _ValueRange("a line pack", 0.0, 1e12, "kg"),
     SeriesKind.JUNCTION: _PRESSURE_RANGE,
     SeriesKind.COMPRESSOR: _ValueRange("a ratio", 0.1, 10.0, ""),
     SeriesKind.REGULATOR: _ValueRange("a regulator's ratio", LEAST_REGULATOR_RATIO, 1.0, ""),
@@ -197,7 +218,8 @@ class SeriesSet:
     def completed(self, network: Network) -> "SeriesSet":
         """Return every series that a network takes, over the span: those given, and defaults for the rest.
 
-        Set points have no defaults. A station that has any may use its greatest ratio, unless a ratio is given too.
+        Set points and operating terms have no defaults. A station that has set points may use its greatest ratio,
+        unless a ratio is given too.
         An accepted flow is at most the desired one, or at an interruptible delivery with a bid, the bid's greatest.
 
         Args:
@@ -246,9 +268,29 @@ def default_values(network: Network) -> dict[SeriesKey, float]:
     return defaults
 
 
+def operating_values(network: Network) -> dict[SeriesKey, float]:
+    """Return the key of every operating term that a network can be given, with the value that its file gives, or 0."""
+    electric = (unit for unit in network.compressors if unit.driver_efficiency is None)
+    return {
+        **{SeriesKey(SeriesKind.MARGIN, junction.id): junction.margin_pa for junction in network.junctions},
+        **{SeriesKey(SeriesKind.LINE_PACK, zone): 0.0 for zone in zones_of(network)},
+        **{SeriesKey(SeriesKind.ELECTRICITY_PRICE, unit.id): unit.electricity_price_per_j for unit in electric},
+        **{SeriesKey(SeriesKind.RECEIPT_PRICE, receipt.id): receipt.price_per_kg for receipt in network.receipts},
+    }
+
+
+def operating_terms(network: Network, forecast: SeriesSet, kind: SeriesKind) -> dict[str, Series]:
+    """Return the operating terms of one kind that a forecast or else the network gives, by id, over its span."""
+    span = forecast.start.timestamp(), forecast.end.timestamp()
+    nominal = operating_values(network).items()
+    terms = {key.id: Series.constant(value, *span) for key, value in nominal if key.kind is kind and value}
+    return terms | {key.id: series.over(*span) for key, series in forecast.series.items() if key.kind is kind}
+
+
 def series_keys(network: Network) -> set[SeriesKey]:
     """Return the key of every series that a network can be given."""
-    return {*default_values(network), *(held.key(station) for station in network.stations for held in SetPoint)}
+    set_points = (held.key(station) for station in network.stations for held in SetPoint)
+    return {*default_values(network), *operating_values(network), *set_points}
 
 
 def has_set_points(station: Station, series: Mapping[SeriesKey, Series]) -> bool:
@@ -265,7 +307,12 @@ def key_fault(network: Network, key: SeriesKey) -> str | None:
         return f"junction {key.id} is not a slack, so its pressure cannot be given."
     if key.kind is SeriesKind.RECEIPT and any(receipt.id == key.id for receipt in network.receipts):
         return f"receipt {key.id} is at a slack junction, which supplies whatever is needed."
-    component = "delivery" if key.kind in DELIVERY_TERMS else key.kind.partition("_")[0]
+    if key.kind is SeriesKind.ELECTRICITY_PRICE and any(unit.id == key.id for unit in network.compressors):
+        return f"compressor {key.id} has a driver_efficiency, so it burns gas. Give it a fuel_price in the settings."
+    if key.kind is SeriesKind.LINE_PACK:
+        return f"no pipe is in a zone {key.id}. The zones are {listed(known)}."
+    subjects = dict.fromkeys(DELIVERY_TERMS, "delivery") | OPERATING_TERMS
+    component = subjects.get(key.kind) or key.kind.partition("_")[0]
     return f"the network has no {component} {key.id}.{did_you_mean(key.id, known, f'{key.kind}:')}"
 
 

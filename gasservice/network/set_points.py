@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasservice.network.components import Compressor, Regulator, Station
 from gasservice.network.network import Network
 from gasservice.network.series import Series
 from gasservice.network.series_set import SeriesKey, SeriesSet, SetPoint, has_set_points
+from gasservice.network.stations import Compressor, Regulator, Station
 
 IDLE_TOLERANCE = 1e-3  # a ratio this near 1 does no work worth speaking of
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from gasservice.network.components import Component, Delivery, Edge, Junction, Pipe, ShortPipe, Station, Valve
+from gasservice.network.components import Component, Delivery, Edge, Junction, Pipe, ShortPipe, Valve
+from gasservice.network.stations import Station
 
 
 class EndLimit(NamedTuple):

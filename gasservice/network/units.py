@@ -120,6 +120,11 @@ def _price(text: str) -> Unit | None:
     return Unit(text, _PER[gas.measure], 1 / gas.size) if gas else None
 
 
+def _electricity_price(text: str) -> Unit | None:
+    price = _price(text)
+    return Unit(text, Measure.PLAIN, price.size) if price and price.measure is Measure.PER_ENERGY else None
+
+
 def _spelled(parse: Callable[[str], Unit | None], *names: str) -> tuple[Unit, ...]:
     return tuple(unit for name in names if (unit := parse(name)))
 
@@ -145,13 +150,24 @@ PRESSURE_UNITS = (
     Unit("kPag", Measure.GAUGE, 1e3, ("kPa(g)",)),
     Unit("MPag", Measure.GAUGE, 1e6, ("MPa(g)",)),
 )
+PRESSURE_DIFFERENCE_UNITS = (
+    *(Unit(name, Measure.PLAIN, size) for name, size in (("Pa", 1.0), ("kPa", 1e3), ("MPa", 1e6), ("bar", 1e5))),
+    Unit("psi", Measure.PLAIN, PSI_PA, ("psid",)),
+)
+ELECTRICITY_PRICE_UNITS = _spelled(_electricity_price, "/J", "/kWh", "/MWh")
 POWER_UNITS = (
     Unit("W", Measure.PLAIN, 1.0),
     Unit("kW", Measure.PLAIN, 1e3),
     Unit("MW", Measure.PLAIN, 1e6),
     Unit("hp", Measure.PLAIN, HORSEPOWER_W),
 )
-_GRAMMARS = {FLOW_UNITS: _flow, MASS_UNITS: _amount, HEATING_VALUE_UNITS: _heating_value, PRICE_UNITS: _price}
+_GRAMMARS = {
+    FLOW_UNITS: _flow,
+    MASS_UNITS: _amount,
+    HEATING_VALUE_UNITS: _heating_value,
+    PRICE_UNITS: _price,
+    ELECTRICITY_PRICE_UNITS: _electricity_price,
+}
 
 
 def find_unit(text: str, units: tuple[Unit, ...]) -> Unit | None:

@@ -5,24 +5,19 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from gasservice.errors import Problem, did_you_mean
-from gasservice.network.components import (
-    Component,
-    Compressor,
-    Edge,
-    Gas,
-    Junction,
-    Point,
-    Receipt,
-    Regulator,
-    Storage,
-    Transfer,
-)
+from gasservice.network.components import Component, Edge, Gas, Junction, Point, Receipt, Storage, Transfer
 from gasservice.network.display import Message, SiAmount, kilograms
+from gasservice.network.envelopes import map_faults
+from gasservice.network.stations import Compressor, MapPoint, Regulator
+from gasservice.network.times import DAY_S
 from gasservice.network.topology import connected_parts, end_limits
 
 MAX_RATIO = 10.0  # several stages in series stay below this
 MIN_PRIORITY = 0.01
 MAX_PRIORITY = 100.0
+MAX_MARGIN_PA = 2e6  # more is a pressure, given in place of a difference
+MAX_PRICE_PER_J = 1.0
+MAX_SWITCH_TIME_S = 7 * DAY_S  # the longest horizon
 _POSITIVE = (
     "sound_speed_m_per_s",
     "specific_gravity",
@@ -40,6 +35,9 @@ _POSITIVE = (
     "driver_efficiency",
     "ratio_set_point",
     "discharge_set_point_pa",
+    "speed_rpm",
+    "flow_m3_per_s",
+    "head_j_per_kg",
 )
 _NOT_NEGATIVE = (
     "nominal_flow_kg_per_s",
@@ -53,8 +51,24 @@ _NOT_NEGATIVE = (
     "contract_quantity_kg_per_s",
     "price_per_kg",
     "flow_set_point_kg_per_s",
+    "margin_pa",
+    "min_running_flow_kg_per_s",
+    "min_run_time_s",
+    "min_stop_time_s",
+    "start_cost",
+    "fuel_price_per_kg",
+    "electricity_price_per_j",
 )
-_CEILINGS = {"efficiency": 1.0, "driver_efficiency": 1.0, "max_ratio": MAX_RATIO, "priority": MAX_PRIORITY}
+_CEILINGS = {
+    "efficiency": 1.0,
+    "driver_efficiency": 1.0,
+    "max_ratio": MAX_RATIO,
+    "priority": MAX_PRIORITY,
+    "margin_pa": MAX_MARGIN_PA,
+    "min_run_time_s": MAX_SWITCH_TIME_S,
+    "min_stop_time_s": MAX_SWITCH_TIME_S,
+    "electricity_price_per_j": MAX_PRICE_PER_J,
+}
 _MAX_SLOPE_PER_PA = 3e-7  # of a compressibility: natural gas has −2e-8, and propane vapour −2e-7
 _MAX_HINTS = 20  # each searches every id, which would take minutes if a large file had all of them wrong
 
@@ -96,7 +110,7 @@ def _value_faults(part: Gas | Component) -> list[str]:
     return faults
 
 
-def _number_faults(part: Gas | Component) -> Iterator[str]:
+def _number_faults(part: Gas | Component | MapPoint) -> Iterator[str]:
     """Yield what is wrong with each numeric field. The rule for a field follows from its name."""
     numbers = {name: value for name, value in vars(part).items() if isinstance(value, int | float)}
     for name, value in numbers.items():
@@ -119,7 +133,7 @@ def _means_no_limit(name: str, value: float) -> bool:
     return name == "min_flow_kg_per_s" and value == -math.inf
 
 
-def _is_exempt_from_sign(part: Gas | Component, name: str, value: float) -> bool:
+def _is_exempt_from_sign(part: Gas | Component | MapPoint, name: str, value: float) -> bool:
     """Return True for a regulator's minimum ratio of 0, and for the nominal flow of a point that flows both ways."""
     if isinstance(part, Regulator):
         return name == "min_ratio" and value == 0
@@ -137,6 +151,8 @@ def _faults_of_its_kind(part: Gas | Component) -> Iterator[str]:
         yield "slack_adjustable is set, but the junction is not a slack. Give it a slack pressure."
     if isinstance(part, Compressor) and part.max_ratio < 1:
         yield f"max_ratio is {part.max_ratio:g}, and must be at least 1. To lower the pressure, use a regulator."
+    elif isinstance(part, Compressor):
+        yield from _machine_faults(part)
     if isinstance(part, Regulator) and part.max_ratio > 1:
         yield f"max_ratio is {part.max_ratio:g}, and must be at most 1. To raise the pressure, use a compressor."
     if isinstance(part, Receipt) and part.max_flow_kg_per_s < 0:
@@ -153,6 +169,26 @@ def _faults_of_its_kind(part: Gas | Component) -> Iterator[str]:
             kilograms(part.max_inventory_kg),
             ".",
         )
+
+
+def _machine_faults(unit: Compressor) -> Iterator[str]:
+    """A station whose greatest ratio is 1 never runs, so a rule that is given for every station does it no harm."""
+    if unit.min_running_ratio < 1 or 1 < unit.max_ratio < unit.min_running_ratio:
+        allowed = f"from 1 to its max_ratio, which is {unit.max_ratio:g}"
+        yield f"min_running_ratio is {unit.min_running_ratio:g}, and must be {allowed}."
+    if unit.min_running_flow_kg_per_s > unit.max_flow_kg_per_s > 0:
+        yield "min_running_flow_kg_per_s is above its greatest flow. Correct one of them."
+    if unit.ratio_range[0] < 1 and (unit.map_points or unit.min_running_flow_kg_per_s):
+        yield "it is reversible, and a map or a min_running_flow is for one direction only. Remove one of them."
+    in_points = [f"in its map, {fault}" for point in unit.map_points for fault in map_point_faults(point)]
+    yield from in_points[:1] or map_faults(unit.map_points)
+
+
+def map_point_faults(point: MapPoint) -> Iterator[str]:
+    """Yield what is wrong with each number of a point on a map."""
+    yield from _number_faults(point)
+    if point.max_power_w == 0:
+        yield "max_power_w is 0. For a driver that is no limit, give none."
 
 
 def _repeated_ids(components: Sequence[Component]) -> Iterator[Problem]:

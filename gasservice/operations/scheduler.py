@@ -28,6 +28,7 @@ from gasservice.operations.persistence import StoreError
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord
 from gasservice.operations.timing.clock import Clock, SteppedClock
 from gasservice.operations.timing.timetable import Timetable
+from gasservice.operations.watch import Watch
 from gasservice.operations.worker import ChosenRunner, Runner
 
 T = TypeVar("T")
@@ -66,6 +67,7 @@ class CycleScheduler:
 
     Attributes:
         lookout: Knows how the plan in force fares under all that has arrived since it was made.
+        watch: Knows which stations and supplies do not follow it.
         running_since: The time from which the running cycle plans, or None between cycles.
     """
 
@@ -106,6 +108,7 @@ class CycleScheduler:
         self._quick_runner = quick_runner or replanner.runner
         quick = replace(replanner, runner=ChosenRunner(self._free_runner), on_advance=None)
         self.lookout = Lookout(journal, quick, self.now, is_stepped=self.is_stepped)
+        self.watch = Watch(journal, quick, self._update_queue.submit)
         self._supervisor = Supervisor(journal, replanner, quick, self.lookout, self._publish, patience)
 
     @property
@@ -124,7 +127,9 @@ class CycleScheduler:
         return self._timetable.after(self._clock.now())
 
     def has_departed(self, now: datetime) -> bool:
-        """Return whether readings have put the kept state far enough from the plan to call for a cycle."""
+        """Return whether readings call for a cycle, by a deviation or by putting the state far from the plan."""
+        if self.watch.has_news:
+            return True
         if _is_within(now, self._last_failure, _DEPARTURE_RETRY):
             return False
         return (self.replanner.departure_pa(self.journal.snapshot) or 0) > self.replanner.estimation.departure_pa
@@ -258,6 +263,7 @@ class CycleScheduler:
             await self.journal.save_state(states[-1], to)
             self._clock.time = to
             self.lookout.note_advance()
+            await self.watch.look(to)
             if cycle_on_arrival and due > to and self.has_departed(to):
                 revisions.append((await self._cycle(Trigger.DEPARTURE)).cycle.revision)
             return ClockAdvance(tuple(revisions), _record_of(states))
@@ -289,6 +295,7 @@ class CycleScheduler:
             kept = await self.replanner.catch_up(now, snapshot)
             if kept is not snapshot.kept and snapshot.kept is self.journal.snapshot.kept:
                 await self.journal.save_state(kept, now)
+            await self.watch.look(now)
             if self.has_departed(now):
                 self._request_cycle(Trigger.DEPARTURE)
 
@@ -327,6 +334,8 @@ class CycleScheduler:
         self._cycle_began_s = time.perf_counter()
         self._unstored_trigger = trigger
         self.journal.check_writable()
+        await self.watch.look(at or self.now())
+        self.watch.has_news = False
         try:
             if self.is_stepped:
                 news_count = self.lookout.news_count

@@ -38,10 +38,21 @@ class Output(Enum):
     SUCTION = auto()  # Pa at each station's inlet
     DISCHARGE = auto()  # Pa at each station's outlet
     THROUGHPUT = auto()  # kg/s through each station
+    OPERATING_POINT = auto()  # the volume flow, the head and the density at suction of each compressor that has a map
+    ENVELOPE = auto()  # how far that point is beyond each side of the station's envelope, as a share
 
 
 # These are limited only while their station runs.
-RUNNING_OUTPUTS = (Output.RATIO, Output.COMPRESSION, Output.SUCTION, Output.DISCHARGE, Output.THROUGHPUT)
+RUNNING_OUTPUTS = (
+    Output.RATIO,
+    Output.COMPRESSION,
+    Output.SUCTION,
+    Output.DISCHARGE,
+    Output.THROUGHPUT,
+    Output.ENVELOPE,
+)
+# A switched compressor passes outside the limits on these as it runs up and down.
+SWITCHED_OUTPUTS = (Output.RATIO, Output.COMPRESSION, Output.THROUGHPUT, Output.ENVELOPE)
 
 
 class Input(Enum):
@@ -141,9 +152,10 @@ class Index:
             if quantity in quantities
             and component.kind is not ComponentKind.PIPE
             and (quantity, component) in other._spans
+            and len(other._spans[quantity, component]) == len(self._spans[quantity, component])
         ]
-        here = np.array([self.place(*entry) for entry in shared], dtype=np.intp)
-        there = np.array([other.place(*entry) for entry in shared], dtype=np.intp)
+        here = np.array([place for entry in shared for place in self._spans[entry]], dtype=np.intp)
+        there = np.array([place for entry in shared for place in other._spans[entry]], dtype=np.intp)
         return here, there
 
     def junction_nodes(self, junction_ids: Iterable[str]) -> Indices:

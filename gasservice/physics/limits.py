@@ -30,6 +30,9 @@ class LimitKind(StrEnum):
         MIN_INVENTORY: The least gas in a storage, in kg.
         MAX_INVENTORY: The most gas in a storage, in kg.
         DIRECTION: A compressor may not lower the pressure of the gas that passes it, nor a regulator raise it.
+        ENVELOPE: A running compressor stays on its map. How far it is outside is a share of its greatest head or flow.
+        MIN_RUN_TIME: The least time for which a compressor runs once it has started, in s.
+        MIN_STOP_TIME: The least time for which a compressor stands once it has stopped, in s.
     """
 
     MIN_PRESSURE = "minimum pressure"
@@ -44,6 +47,9 @@ class LimitKind(StrEnum):
     MIN_INVENTORY = "minimum inventory"
     MAX_INVENTORY = "maximum inventory"
     DIRECTION = "working direction"
+    ENVELOPE = "operating envelope"
+    MIN_RUN_TIME = "minimum run time"
+    MIN_STOP_TIME = "minimum stop time"
 
     @property
     def unit(self) -> str:
@@ -64,6 +70,9 @@ _SIDES_AND_UNITS = {
     LimitKind.MIN_INVENTORY: (LOW, "kg"),
     LimitKind.MAX_INVENTORY: (HIGH, "kg"),
     LimitKind.DIRECTION: (LOW, "kg/s"),
+    LimitKind.ENVELOPE: (HIGH, ""),
+    LimitKind.MIN_RUN_TIME: (LOW, "s"),
+    LimitKind.MIN_STOP_TIME: (LOW, "s"),
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasservice.network import Network
-from gasservice.network.components import Station
+from gasservice.network.stations import Station
 from gasservice.numerics.arrays import Array
 
 # As a real unit's head falls with its flow: 5 kPa at 100 kg/s, so twins differ by that flow for 0.001 in ratio.

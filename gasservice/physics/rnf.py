@@ -20,8 +20,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import casadi as ca
+import numpy as np
+import scipy.sparse as sp
 
-from gasservice.numerics.symbolic import rows
+from gasservice.network.network import zones_of
+from gasservice.numerics.symbolic import constant, rows
 from gasservice.physics.components import models_of
 from gasservice.physics.dae import Dae, Switches
 from gasservice.physics.indexing import Output, Unknown
@@ -39,6 +42,7 @@ class Rnf:
     power: ca.Function  # of each compressor, in W
     fuel: ca.Function  # of each compressor, in kg/s
     line_pack: ca.Function  # in kg
+    zone_line_pack: ca.Function  # of each of `zones_of` the network, in kg
 
 
 @lru_cache(maxsize=16)
@@ -66,4 +70,16 @@ def rnf_of(mesh: Mesh, switches: Switches = Switches.EXACT) -> Rnf:
         power=of_unknowns("power", rows(dae.outputs, index.block(Output.POWER))),
         fuel=of_unknowns("fuel", rows(dae.outputs, index.block(Output.FUEL))),
         line_pack=of_unknowns("line_pack", ca.substitute(mass, dae.u, ca.SX.ones(dae.u.shape))),
+        zone_line_pack=of_unknowns("zone_line_pack", _zone_line_pack(mesh, dae)),
     )
+
+
+def _zone_line_pack(mesh: Mesh, dae: Dae) -> ca.SX:
+    segments = dict(zip(mesh.network.pipes, mesh.pipe_segments, strict=True))
+    zones = zones_of(mesh.network).values()
+    is_inside = np.zeros((len(zones), len(mesh.tails)))
+    for row, pipes in zip(is_inside, zones, strict=True):
+        for pipe in pipes:
+            row[segments[pipe]] = 1
+    volumes_m3 = constant(sp.csc_matrix(is_inside * mesh.area_m2 * mesh.length_m))
+    return volumes_m3 @ (dae.density(mesh.tails) + dae.density(mesh.heads)) / 2

@@ -17,6 +17,7 @@ from gasservice.physics import radau
 from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import DEFAULT_SEGMENT_LENGTH_M, Mesh
 from gasservice.physics.rnf import rnf_of
+from gasservice.physics.runs import runs_before_repeat
 from gasservice.physics.schedule import InputTable, ramped_schedule
 from gasservice.physics.state import NoSolutionError, State
 from gasservice.physics.steady import steady_state
@@ -86,6 +87,8 @@ def run_schedule(
     def run(vector: Array) -> Trajectory:
         state = replace(initial, vector=vector)
         ramped = ramped_schedule(state.mesh, schedule, state, periodic=periodic)
+        if periodic:
+            state = replace(state, runs=runs_before_repeat(state.mesh.network, ramped))
         inputs = InputTable.of(state.mesh, ramped, state.friction_corrections, pressure_bounds, state)
         return _follow(state, ramped, inputs, tolerance_pa, progress)
 
@@ -120,7 +123,7 @@ def _follow(
         progress(f"Simulating {iso(end_s)}")
     times, vectors, weights_s, is_reported = map(np.array, zip(*rows, strict=True))
     return Trajectory(
-        mesh, schedule, times, vectors, weights_s, np.flatnonzero(is_reported), state.friction_corrections
+        mesh, schedule, times, vectors, weights_s, np.flatnonzero(is_reported), state.friction_corrections, state.runs
     )
 
 

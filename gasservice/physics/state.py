@@ -15,6 +15,7 @@ from gasservice.numerics.symbolic import for_each
 from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.rnf import rnf_of
+from gasservice.physics.runs import Run
 
 VACUUM_PA = 1e3  # the model means nothing below this
 
@@ -32,12 +33,14 @@ class State:
         time: The time, with a time zone.
         vector: The unknowns in SI units, as `Mesh.unknowns` lays them out.
         friction_corrections: Factors on pipes' friction, by pipe id. Whatever starts from this state uses them.
+        runs: For each switched compressor, by its id, whether it `is_running` and `since` when, if that is known.
     """
 
     mesh: Mesh
     time: datetime
     vector: Array
     friction_corrections: Mapping[str, float] = field(default_factory=dict)
+    runs: Mapping[str, Run] = field(default_factory=dict)
 
     @property
     def pressures_pa(self) -> dict[str, float]:

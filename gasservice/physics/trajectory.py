@@ -12,6 +12,7 @@ from gasservice.numerics.arrays import Array, Indices
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics.mesh import Mesh
 from gasservice.physics.rnf import rnf_of
+from gasservice.physics.runs import Run, runs_after
 from gasservice.physics.state import State
 
 
@@ -27,6 +28,7 @@ class Trajectory:
         weights_s: Each row's weight in the integrator's quadrature, so that `weights_s @ values` integrates over time.
         reported: The indices of the rows to report, which are at the schedule's times and at least every 15 minutes.
         friction_corrections: The factors on pipes' friction that were used, by pipe id.
+        runs: For each switched compressor, by its id, whether it was running at the start, and since when.
     """
 
     mesh: Mesh
@@ -36,16 +38,18 @@ class Trajectory:
     weights_s: Array
     reported: Indices
     friction_corrections: Mapping[str, float] = field(default_factory=dict)
+    runs: Mapping[str, Run] = field(default_factory=dict)
 
     @property
     def initial_state(self) -> State:
         """The gas at the start."""
-        return State(self.mesh, instant(self.times[0]), self.vectors[0].copy(), self.friction_corrections)
+        return State(self.mesh, instant(self.times[0]), self.vectors[0].copy(), self.friction_corrections, self.runs)
 
     @property
     def final_state(self) -> State:
         """The gas at the end."""
-        return State(self.mesh, instant(self.times[-1]), self.vectors[-1].copy(), self.friction_corrections)
+        runs = runs_after(self.mesh.network, self.schedule, self.runs)
+        return State(self.mesh, instant(self.times[-1]), self.vectors[-1].copy(), self.friction_corrections, runs)
 
     def since(self, time_s: float) -> "Trajectory":
         """Return the part of the trajectory from one time on.
@@ -54,9 +58,14 @@ class Trajectory:
             time_s: One of the reported times, in POSIX seconds.
         """
         first = max(int(self.times.searchsorted(time_s, "right")) - 1, 0)
+        start = instant(self.times[first])
+        runs = self.runs
+        if start > self.schedule.start:
+            runs = runs_after(self.mesh.network, self.schedule.over(self.schedule.start, start), runs)
         return replace(
             self,
-            schedule=self.schedule.over(instant(self.times[first]), self.schedule.end),
+            schedule=self.schedule.over(start, self.schedule.end),
+            runs=runs,
             times=self.times[first:],
             vectors=self.vectors[first:],
             weights_s=np.r_[0, self.weights_s[first + 1 :]],

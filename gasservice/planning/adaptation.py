@@ -35,19 +35,17 @@ class Discretisation(NamedTuple):
     guess: Solution | None
 
 
-def first_discretisation(problem: PlanningProblem, warm_start: WarmStart | None) -> Discretisation:
-    """Back off wherever simulation overshot the last plan, as it will again, which saves a round of repair.
+def first_discretisation(problem: PlanningProblem, warm_start: WarmStart | None) -> tuple[Transcription, Array]:
+    """Return a transcription, and a back-off wherever simulation overshot the last plan, as it will again.
 
-    A steady plan does not, as it makes no allowance for transients.
+    That saves a round of repair. A steady plan has none, as it makes no allowance for transients.
     """
     grid = initial_grid(problem)
     back_off = np.zeros((grid.count, *problem.limits.table.values.shape))
     if warm_start and warm_start.overshoot is not None and not problem.steady:
         overshoot = grid.by_element(warm_start.optimum.resample(warm_start.overshoot, grid)).max(axis=1)
         back_off = np.where(overshoot > NEAR_MISS, np.minimum(overshoot, _MOST_BACK_OFF), 0)
-    return Discretisation(
-        Transcription(FORMULATION, problem, grid), back_off, warm_start.optimum if warm_start else None
-    )
+    return Transcription(FORMULATION, problem, grid), back_off
 
 
 def adapted(program: Transcription, last: Comparison, *, was_repaired: bool) -> Discretisation | None:

@@ -88,6 +88,7 @@ class Comparison:
     def _excess(self) -> Array:
         """The solution's excesses at its collocation points."""
         excess = self.problem.limits.excess(self.solution.grid.times, self.solution.states)
+        excess[self.problem.switching.waived(self.problem.mesh, self.solution.grid.times)] = -np.inf
         if self.problem.inherited and not self.solution.grid.is_finest[0]:
             excess[0][:, self.problem.limits.table.continuous] = -np.inf  # the first point is not held to these
         return excess

@@ -6,7 +6,7 @@ That neither drains the pipes, nor keeps them drained after a shortage. For the 
 from dataclasses import replace
 from datetime import timedelta
 
-from gasservice.network import Series
+from gasservice.network import Series, SeriesKind
 from gasservice.network.times import DAY_S, HOUR_S
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics.rnf import rnf_of
@@ -47,7 +47,9 @@ def with_line_pack_reference(memory: Memory, request: PlanRequest, context: Solv
         degree=2,
         control_degree=1,
     )
-    day = replace(request.forecast_until(request.start + timedelta(days=1)), outages=(), bids=())
+    day = request.forecast_until(request.start + timedelta(days=1))
+    untargeted = {key: series for key, series in day.series.items() if key.kind is not SeriesKind.LINE_PACK}
+    day = replace(day, series=untargeted, outages=(), bids=())
     problem, _ = periodic_problem(request.mesh, settings, day)
     problem = replace(problem, friction_corrections=request.initial.friction_corrections)
     grid = initial_grid(problem)

@@ -9,8 +9,10 @@ import numpy as np
 from gasservice.network import Series, SeriesKey
 from gasservice.network.times import HOUR_S
 from gasservice.physics import Mesh
+from gasservice.physics.runs import switched_compressors
 from gasservice.planning.curtailment import Curtailment
 from gasservice.planning.plans import Plan
+from gasservice.planning.problem.observations import Observations
 from gasservice.planning.problem.tranches import Commitments
 from gasservice.planning.solving.solution import WarmStart
 
@@ -29,7 +31,9 @@ class Memory:
         line_pack_reference: The line pack through a periodic day with no outages.
         network_fingerprint: Identifies the network of that line pack.
         operation: The set points and the other series that were decided, on that network.
+        ratios: The switched compressors' ratios, whose next hours are changed only for good reason.
         warm_start: Where the solver starts, and how far it backs off from the limits.
+        observed: What readings have shown of the real pipeline, which the service adds.
     """
 
     grants: Mapping[SeriesKey, Series] = field(default_factory=dict)
@@ -39,7 +43,9 @@ class Memory:
     line_pack_reference: Series | None = None
     network_fingerprint: str | None = None
     operation: Mapping[SeriesKey, Series] = field(default_factory=dict)
+    ratios: Mapping[SeriesKey, Series] = field(default_factory=dict)
     warm_start: WarmStart | None = None
+    observed: Observations = field(default_factory=Observations)
 
     @classmethod
     def of(cls, plan: "Plan | Memory | None") -> "Memory":
@@ -48,14 +54,16 @@ class Memory:
             return plan or cls()
         # A plan that needed no target has its own line pack as its reference, and that is marked by its outages.
         is_own_line_pack = np.array_equal(plan.line_pack_reference.values, plan.prediction.line_pack_kg)
+        network = plan.initial_state.mesh.network
         return cls(
             grants={key: flows.granted for key, flows in plan.allocations.items()},
             commitment_end=plan.commitment_end,
             recovery_end_s=-np.inf if plan.verified else plan.expectation.inside_from_s,
             curtailments=plan.curtailments,
             line_pack_reference=None if is_own_line_pack and plan.schedule.outages else plan.line_pack_reference,
-            network_fingerprint=plan.initial_state.mesh.network.fingerprint,
+            network_fingerprint=network.fingerprint,
             operation={key: plan.schedule.series[key] for key in plan.decided} | plan.set_points,
+            ratios={key: plan.schedule.series[key] for key in map(SeriesKey.of, switched_compressors(network))},
             warm_start=plan.solution,
         )
 

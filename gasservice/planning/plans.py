@@ -9,7 +9,10 @@ from gasservice.network.network import other_links
 from gasservice.numerics.arrays import Array
 from gasservice.physics import State, Trajectory
 from gasservice.physics.indexing import Unknown
+from gasservice.planning.costs import Costs, ExtraCost
 from gasservice.planning.curtailment import Allocation, Curtailment
+from gasservice.planning.problem.margins import JunctionMargin
+from gasservice.planning.problem.targets import LinePackTarget
 from gasservice.planning.settings import Mode
 from gasservice.planning.solving.solution import WarmStart
 from gasservice.verification import Expectation, Verdict, Verification
@@ -23,12 +26,14 @@ class AlarmKind(StrEnum):
         FIRM_CUT: Firm gas is cut.
         LIMIT_BROKEN: The plan's simulation breaks a limit.
         STATE_UNCERTAIN: The service's state may be far from the real network's.
+        NOT_FOLLOWING: Readings show a station or a supply that does not follow its plan.
     """
 
     COMMITMENT_WITHDRAWN = "COMMITMENT_WITHDRAWN"
     FIRM_CUT = "FIRM_CUT"
     LIMIT_BROKEN = "LIMIT_BROKEN"
     STATE_UNCERTAIN = "STATE_UNCERTAIN"
+    NOT_FOLLOWING = "NOT_FOLLOWING"
 
 
 @dataclass(frozen=True)
@@ -118,6 +123,12 @@ class Plan:
         provisional: Whether the plan was made by simulation alone. It is verified like any other, but is not optimal.
         prices: The locational price of gas at each delivery, in money per kg and in hourly steps, under keys such as
             "price:18". It is what one more kilogram there would cost the others. A provisional plan has none.
+        costs: What the plan costs in money, or None if nothing has a price.
+        margins: Each junction's operating margins, where it has any, and what is given up of them.
+        margin_cost: What keeping them costs, or None if there are none or the plan is provisional.
+        switching_cost: What the rules of starting and stopping cost, against the relaxed solution in which compressors
+            may have any ratio. It is None if there are no such rules, or the plan is provisional.
+        line_pack_targets: The operator's targets within the horizon, and how near the plan comes.
         expectation: Any violation that the planner foresaw, and when it is to end.
         line_pack_reference: The line pack that the plan aimed for through the day, or its own if it needed no target.
         solution: The solver's warm start. A plan that comes from a store has none.
@@ -142,6 +153,11 @@ class Plan:
     set_points: dict[SeriesKey, Series] = field(default_factory=dict)
     provisional: bool = False
     prices: dict[SeriesKey, Series] = field(default_factory=dict)
+    costs: Costs | None = None
+    margins: tuple[JunctionMargin, ...] = ()
+    margin_cost: ExtraCost | None = None
+    switching_cost: ExtraCost | None = None
+    line_pack_targets: tuple[LinePackTarget, ...] = ()
 
     expectation: Expectation = field(repr=False)
     line_pack_reference: Series = field(repr=False)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasservice.network import Series, SeriesKind, SeriesSet
+from gasservice.network.series_set import OPERATING_TERMS
 from gasservice.network.times import iso
 from gasservice.physics import Mesh, State
 from gasservice.planning.collocation.initial_grid import initial_grid
@@ -14,15 +15,14 @@ from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.settings import PlanningSettings
 
 _EQUAL_ENDS = 1e-6  # relative
+_MAY_JUMP = (SeriesKind.WEIGHT, SeriesKind.PRICE, SeriesKind.VALVE, *OPERATING_TERMS)
 
 
 def periodic_problem(mesh: Mesh, settings: PlanningSettings, forecast: SeriesSet) -> tuple[PlanningProblem, list[str]]:
     """Return the problem of repeating a forecast's span for ever, and a warning if its ends had to be joined."""
     problem = PlanningProblem(mesh, settings, forecast, Periodic())
     unequal = [
-        key
-        for key, series in forecast.series.items()
-        if key.kind not in (SeriesKind.WEIGHT, SeriesKind.PRICE, SeriesKind.VALVE) and _has_unequal_ends(series)
+        key for key, series in forecast.series.items() if key.kind not in _MAY_JUMP and _has_unequal_ends(series)
     ]
     if not unequal:
         return problem, []
@@ -70,4 +70,6 @@ def problem_from_state(
         boundary=InitialState(initial, target_kg, min(recovery_end_s, end_s)),
         commitments=memory.commitments(start_s, end_s),
         friction_corrections=initial.friction_corrections,
+        earlier_ratios=memory.ratios,
+        observed=memory.observed,
     )

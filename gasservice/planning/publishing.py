@@ -15,6 +15,7 @@ from gasservice.planning.curtailment import Allocation, Curtailment, cuts_at, in
 from gasservice.planning.memory import Memory
 from gasservice.planning.plans import Alarm, AlarmKind, Effort, Plan, Prediction
 from gasservice.planning.problem.tranches import PriorityClass, TrancheKey, request_key
+from gasservice.planning.results import costs_of, margins_of, result_warnings, targets_of
 from gasservice.planning.set_points import set_points_in
 
 _BY_RATIO = "This plan could not be verified with the stations holding pressures, so it gives them ratios to hold."
@@ -37,6 +38,8 @@ def plan_of(attempt: Attempt, memory: Memory, effort: Effort, warnings: Sequence
     ratios = set(map(SeriesKey.of, problem.mesh.network.stations))
     set_points = set_points_in(trajectory)
     falls_back = problem.settings.holds_pressures and ratios and not set_points
+    margins = margins_of(problem, trajectory)
+    targets = targets_of(problem, trajectory)
     return Plan(
         schedule=replace(attempt.schedule, bids=()),
         set_points=set_points,
@@ -51,12 +54,17 @@ def plan_of(attempt: Attempt, memory: Memory, effort: Effort, warnings: Sequence
         compression_energy_j=trajectory.compression_energy_j,
         verification=attempt.verification,
         alarms=tuple(_alarms(attempt)),
-        warnings=(*warnings, *([_BY_RATIO] if falls_back else [])),
+        warnings=(*warnings, *([_BY_RATIO] if falls_back else []), *result_warnings(problem, margins, targets)),
         effort=effort,
         fuel_kg=trajectory.fuel_kg,
         decided=tuple(control.key for control in problem.controls if control.key not in ratios),
         provisional=attempt.provisional,
         prices=dict(attempt.prices),
+        costs=costs_of(problem, trajectory),
+        margins=margins,
+        margin_cost=attempt.warm_start.optimum.margin_cost if attempt.warm_start else None,
+        switching_cost=problem.switching.cost,
+        line_pack_targets=targets,
         expectation=attempt.expectation,
         line_pack_reference=memory.line_pack_reference or Series(prediction.times, prediction.line_pack_kg),
         solution=attempt.warm_start or memory.warm_start,

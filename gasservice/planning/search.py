@@ -19,13 +19,14 @@ from gasservice.planning.attribution import Attribution
 from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.comparison import Comparison
 from gasservice.planning.problem.definition import PlanningProblem
-from gasservice.planning.running_ranges import with_running_ranges
 from gasservice.planning.set_points import protections, schedule_of_ratios, set_points_of
 from gasservice.planning.settings import Scheme
 from gasservice.planning.solving.coarse_mesh import coarse_solution
 from gasservice.planning.solving.context import SolveContext
 from gasservice.planning.solving.look_ahead import solve_looking_ahead
 from gasservice.planning.solving.solution import Solution, WarmStart
+from gasservice.planning.switching.running_ranges import with_running_ranges
+from gasservice.planning.switching.search import with_stints
 from gasservice.verification import Check, Verdict, Verifier
 
 _log = logging.getLogger(__name__)
@@ -45,7 +46,8 @@ def optimised_attempts(
         NoSolutionError: The solvers fail, or the pipes cannot carry a solution's flows.
     """
     problem = with_running_ranges(problem, warm_start.optimum if warm_start else None, context)
-    program, back_off, guess = first_discretisation(problem, warm_start)
+    problem, guess, relaxed = with_stints(problem, warm_start, context)
+    program, back_off = first_discretisation(problem, warm_start)
     guess = guess or coarse_solution(problem, program.grid, context)
     max_repairs = 0 if problem.steady else problem.settings.max_repairs  # a repair would allow for transients
     least_excesses = [np.inf] * _PATIENCE
@@ -53,7 +55,7 @@ def optimised_attempts(
         context.repairs = repair
         context.begin(f"Solving again, repair {repair}" if repair else "Solving")
         solution = solve_looking_ahead(program, back_off, guess, context)
-        attempt, comparison = _verified(program, solution, back_off, verifier, context, is_final=False)
+        attempt, comparison = _verified(program, solution, back_off, verifier, context, relaxed, is_final=False)
         yield attempt
         if not attempt.failed or repair == max_repairs:
             return
@@ -61,7 +63,7 @@ def optimised_attempts(
         has_stalled = least_excesses[-1] > _LEAST_PROGRESS * least_excesses[-1 - _PATIENCE]
         if has_stalled or not (discretisation := adapted(program, comparison, was_repaired=repair > 0)):
             if np.any(comparison.gave_way & comparison.fails):
-                yield _verified(program, solution, back_off, verifier, context, is_final=True)[0]
+                yield _verified(program, solution, back_off, verifier, context, relaxed, is_final=True)[0]
             return
         program, back_off, guess = discretisation
 
@@ -72,6 +74,7 @@ def _verified(
     back_off: Array,
     verifier: Verifier,
     context: SolveContext,
+    relaxed: Solution | None,
     *,
     is_final: bool,
 ) -> tuple[Attempt, Comparison]:
@@ -84,7 +87,7 @@ def _verified(
     began = time.perf_counter()
     problem = program.problem
     requested = problem.schedule | solution.decisions(problem)
-    granted = after_cuts(problem.mesh, requested, solution.cuts)
+    granted = problem.observed.as_taken(after_cuts(problem.mesh, requested, solution.cuts))
     is_transient = problem.settings.scheme is Scheme.TRANSIENT
     start = problem.initial or _periodic_state(problem, solution)
     if is_transient:
@@ -107,7 +110,7 @@ def _verified(
         expectation=comparison.expectation,
         cause=Attribution(program, solution).cause,
         prices=solution.prices,
-        warm_start=WarmStart(solution, comparison.overshoot),
+        warm_start=WarmStart(solution, comparison.overshoot, relaxed),
     )
     _log.debug("On %d elements: %s", program.grid.count, attempt)
     context.verify_seconds += time.perf_counter() - began

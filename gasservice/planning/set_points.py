@@ -8,13 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from gasservice.network import Compressor, Series, SeriesKey, SeriesKind, SeriesSet
-from gasservice.network.components import Station
 from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, has_set_points, value_range
+from gasservice.network.stations import Station
 from gasservice.network.topology import connected_parts
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import for_each
 from gasservice.physics import Mesh, Trajectory
 from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.physics.rnf import rnf_of
 from gasservice.physics.simulator import REPORT_EVERY_S
 from gasservice.planning.problem.definition import PlanningProblem
@@ -22,6 +23,7 @@ from gasservice.planning.problem.definition import PlanningProblem
 # How closely published series follow a run, in Pa and as a ratio. They then change no more often than they must.
 RESOLUTION_PA = 2e3
 _RATIO_RESOLUTION = 2e-4
+_SHORT_OF_RUNNING = 3 * _RATIO_RESOLUTION  # what a ratio that is held at its least may be under it, once thinned
 _SHORTEST_SETTING_S = 25.0  # between two published values. Whatever is quicker is the mesh ringing
 # Under the expected suction. A station that is held back never makes up the gas, so it must take a real error to do it.
 SUCTION_ALLOWANCE_PA = 50e3
@@ -114,10 +116,29 @@ def _greatest_ratio(station: Station, planned: Series) -> Series:
     """Return the top of a station's range, but a compressor's own ratio while it is stopped or works backwards."""
     if not isinstance(station, Compressor):
         return Series.constant(station.max_ratio, planned.start, planned.end)
+    if station.is_switched:
+        return _greatest_ratio_in_stints(station, planned)
     idle = planned.minimum(Series.constant(1.0, planned.start, planned.end))
     greatest = np.where(planned.at(idle.times) > 1 + _RATIO_RESOLUTION, station.max_ratio, idle.values)
-    is_corner = np.r_[True, (np.diff(greatest[:-1]) != 0) | (np.diff(greatest[1:]) != 0), True]
-    return Series(idle.times[is_corner], greatest[is_corner])
+    return _without_level_points(idle.times, greatest)
+
+
+def _greatest_ratio_in_stints(unit: Compressor, planned: Series) -> Series:
+    """Return a switched unit's own ratio while it stands or ramps, which opens up to the top of its range between."""
+    is_up = planned.values > unit.least_running_ratio - _SHORT_OF_RUNNING
+    turns = np.flatnonzero(np.diff(is_up))
+    ends = planned.times[turns + is_up[turns + 1]]  # of the spans in which it is up
+    times = np.unique(np.r_[planned.times, ends - RUN_DOWN_S, ends + RUN_DOWN_S].clip(planned.start, planned.end))
+    ratios = planned.at(times)
+    freedom = np.minimum(np.abs(times[:, None] - ends).min(axis=1, initial=np.inf) / RUN_DOWN_S, 1)
+    freedom *= Series(planned.times, is_up).at(times) == 1
+    greatest = np.where(freedom == 1, unit.max_ratio, ratios + freedom * (unit.max_ratio - ratios))
+    return _without_level_points(times, np.where(np.abs(greatest - 1) > _RATIO_RESOLUTION, greatest, 1.0))
+
+
+def _without_level_points(times: Array, values: Array) -> Series:
+    is_corner = np.r_[True, (np.diff(values[:-1]) != 0) | (np.diff(values[1:]) != 0), True]
+    return Series(times[is_corner], values[is_corner])
 
 
 def set_points_in(trajectory: Trajectory) -> dict[SeriesKey, Series]:

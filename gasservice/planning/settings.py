@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from datetime import timedelta
+from datetime import time, timedelta
 from enum import StrEnum
 
 from gasservice.errors import Problem, raise_errors
@@ -105,6 +105,7 @@ class PlanningSettings(Tolerances):
         allocation: How shippers share a shortage.
         default_price_per_kg: What gas is worth to an owner who names no price.
         max_price_per_kg: The greatest locational price, which is also the price where committed or firm gas is cut.
+        day_start: When one gas day ends and the next begins, for line-pack targets. With no zone it is in UTC.
 
     Raises:
         InputError: A value is outside its range.
@@ -127,6 +128,7 @@ class PlanningSettings(Tolerances):
     allocation: AllocationRule = AllocationRule.WEIGHTED
     default_price_per_kg: float = 0.25  # about 5 for an MMBtu
     max_price_per_kg: float = 100.0  # a little above what gas is worth to a grid that sheds load at 10,000 a MWh
+    day_start: time = time()
 
     def __post_init__(self) -> None:
         raise_errors(

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from gasservice.network import SeriesKey, SeriesSet
-from gasservice.network.components import Component, Station
+from gasservice.network.components import Component
+from gasservice.network.stations import Station
 from gasservice.numerics.arrays import Array
 from gasservice.pages import Amount, Chart, Curve, CurveStyle, DisplayUnit, ReferenceLine, Text
 from gasservice.physics.indexing import Output, Unknown

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasservice.network import Network, SeriesKey, SeriesSet
-from gasservice.network.components import Component, Station
+from gasservice.network.components import Component
+from gasservice.network.stations import Station
 from gasservice.numerics.arrays import Array
 from gasservice.pages import Curve, CurveStyle
 from gasservice.physics import State, Trajectory

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasservice.network import Valve
-from gasservice.network.components import Station
 from gasservice.network.series_set import SetPoint
 from gasservice.network.set_points import IDLE_TOLERANCE
+from gasservice.network.stations import Station
 from gasservice.numerics.arrays import Array
 from gasservice.pages import (
     Amount,

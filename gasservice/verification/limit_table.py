@@ -91,6 +91,13 @@ class LimitTable:
         """Return the limited quantities for each row of unknowns."""
         return for_each(rnf_of(self.mesh).limited, vectors)
 
+    def is_running(self, quantities: Array) -> Mask:
+        """Mark, in rows of quantities, all but those whose limits bind only a running station that is not running."""
+        places, duties = self.while_running
+        is_running = np.ones(quantities.shape, bool)
+        is_running[:, places] = quantities[:, duties] > self.tolerances[duties]
+        return is_running
+
     def excess(self, quantities: Array, limits: Array) -> Array:
         """Return how far rows of quantities are past these limits, in tolerances.
 

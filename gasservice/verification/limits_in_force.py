@@ -6,14 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from gasservice.network import Outage, SeriesKey
+from gasservice.network import Compressor, Outage, SeriesKey
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import State, Trajectory
 from gasservice.physics.availability import Availability, availability_of
-from gasservice.physics.indexing import Output
+from gasservice.physics.indexing import SWITCHED_OUTPUTS, Output
 from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, LOW, Limit
 from gasservice.physics.restrictions import FLOW_RAMP_S, RUN_DOWN_S, LimitChange
+from gasservice.physics.runs import switched_compressors
 from gasservice.verification.limit_table import LimitTable, limit_table_of
+from gasservice.verification.machines import judge_by_maps
 from gasservice.verification.tolerances import Tolerances
 
 
@@ -97,6 +99,7 @@ class LimitsInForce:
             if station.has_check_valve:  # it shuts once the pressures show more than the station's own ratio
                 ratios = exact[:, self.table.mesh.index.place(Output.RATIO, station.ref)]
                 np.minimum(ratios, trajectory.schedule.series[SeriesKey.of(station)].at(times), out=ratios)
+        judge_by_maps(self.table.mesh, exact, self.table.is_running(exact))
         quantities = exact.copy() if self._lowered else exact
         averaged = np.setdiff1d(self.ever_limited, self.table.continuous)
         quantities[:, averaged] = _moving_mean(times, exact[:, averaged], times[0], times[-1])
@@ -116,13 +119,36 @@ class LimitsInForce:
         return excess
 
     def _allow_for_starts_and_stops(self, times: Array, quantities: Array, excess: Array) -> None:
-        """Clear the excess over each least ratio within a run-down of a stop, as a unit must pass through that gap."""
-        places, duties = self.table.while_running
-        is_ratio = np.isin(places, self.table.mesh.index.blocks(Output.RATIO, Output.COMPRESSION))
-        for place, duty in zip(places[is_ratio], duties[is_ratio], strict=True):
-            stops = times[quantities[:, duty] <= self.table.tolerances[duty]]
-            is_near = np.searchsorted(stops, times - RUN_DOWN_S) < np.searchsorted(stops, times + RUN_DOWN_S, "right")
-            excess[is_near, LOW, place] = np.minimum(excess[is_near, LOW, place], 0)
+        """Clear the excess over the limits that a unit must pass as it runs up or down, within a run-down of a stop.
+
+        Those are each least ratio, and a switched unit's least flow and envelope.
+        """
+        mesh = self.table.mesh
+        is_running = self.table.is_running(quantities)
+        ratios = mesh.index.blocks(Output.RATIO, Output.COMPRESSION)
+        ramps = {place: times[~is_running[:, place]] for place in ratios.tolist()}
+        for unit in switched_compressors(mesh.network):
+            stops = ramps[mesh.index.place(Output.RATIO, unit.ref)]
+            if self._starts_on_a_ramp(unit):
+                stops = np.r_[times[0], stops]
+            ramps |= {
+                place: stops for output in SWITCHED_OUTPUTS for place in mesh.index.places(output, [unit]).tolist()
+            }
+        for place, stops in ramps.items():
+            is_ratio = place in ratios
+            reach_s = RUN_DOWN_S + (0 if is_ratio else AVERAGING_WINDOW_S / 2)
+            is_near = np.searchsorted(stops, times - reach_s) < np.searchsorted(stops, times + reach_s, "right")
+            sides = LOW if is_ratio else slice(None)
+            excess[is_near, sides, place] = np.minimum(excess[is_near, sides, place], 0)
+
+    def _starts_on_a_ramp(self, unit: Compressor) -> bool:
+        """Tell whether a switched unit is under its least ratio in the initial state, or has only just switched."""
+        if (state := self.initial) is None:
+            return False
+        ratio = state.ratios[state.mesh.network.stations.index(unit)]
+        since = state.runs[unit.id].since if unit.id in state.runs else None
+        is_recent = since is not None and (state.time - since).total_seconds() < RUN_DOWN_S
+        return is_recent or max(ratio, 1 / ratio) < unit.least_running_ratio - self.table.settings.ratio_tolerance
 
     @cached_property
     def _waived(self) -> list[LimitChange]:

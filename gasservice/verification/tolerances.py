@@ -7,6 +7,7 @@ from gasservice.physics.indexing import Output, Unknown
 # Two tolerances follow from that of flow: for this long in an inventory, and at this ratio in the wrong direction.
 _INVENTORY_TOLERANCE_S = 900.0
 _DIRECTION_TOLERANCE_RATIO = 0.05
+_ENVELOPE_TOLERANCE = 0.005  # of a station's greatest head or flow, which is finer than a map is measured
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,4 +38,6 @@ def tolerance_of(quantity: Unknown | Output, tolerances: Tolerances) -> float:
         Output.SUCTION: tolerances.pressure_tolerance_pa,
         Output.DISCHARGE: tolerances.pressure_tolerance_pa,
         Output.THROUGHPUT: flow,
+        Output.OPERATING_POINT: 1.0,  # it has no limit
+        Output.ENVELOPE: _ENVELOPE_TOLERANCE,
     }[quantity]

@@ -13,6 +13,7 @@ from gasservice.numerics.arrays import Array
 from gasservice.physics import Trajectory
 from gasservice.physics.limits import Limit
 from gasservice.verification.limits_in_force import LimitsInForce
+from gasservice.verification.machines import SWITCH_TOLERANCE_S, early_switches
 from gasservice.verification.tolerances import Tolerances
 
 # A plan that expects to break a limit cannot be tightened, so its simulation may differ from it by this share.
@@ -107,6 +108,10 @@ class Check:
         """How far each quantity is past each limit, in tolerances, indexed [time, side, quantity]."""
         return self.limits.excess_along(self.trajectory)
 
+    @cached_property
+    def _early_switches(self) -> list[Violation]:
+        return [Violation(*early) for early in early_switches(self.trajectory)]
+
     def verification(self, expected: Expectation) -> Verification:
         """Give the verdict, and the figures behind it."""
         mesh = self.trajectory.mesh
@@ -120,12 +125,16 @@ class Check:
             least_margin_pa=-float((away_from_slacks_pa if away_from_slacks_pa.size else by_node_pa).max()),
             pressure_tolerance_pa=tolerance_pa,
             violations=self._violations(),
-            worst_excess=max(0.0, float(by_time.max())),
+            worst_excess=max(
+                0.0, float(by_time.max()), *(one.excess / SWITCH_TOLERANCE_S for one in self._early_switches)
+            ),
             lasting_excess_s=float(self.trajectory.weights_s @ np.maximum(by_time - 1, 0)),
         )
 
     def _verdict(self, expected: Expectation) -> Verdict:
         worst = self.excess.max()
+        if self._early_switches:  # a plan decides these itself, so none is ever forced on it
+            return Verdict.FAILED
         if worst <= 1:
             return Verdict.VERIFIED
         times = self.trajectory.times
@@ -148,7 +157,7 @@ class Check:
             amount = float(worst[side, quantity] * self.limits.table.tolerances[quantity])
             limit = self.limits.limit(time, side, quantity)
             found.setdefault(limit, Violation(limit, instant(round(time)), amount))
-        return tuple(found.values())
+        return (*found.values(), *self._early_switches)
 
 
 def verify(trajectory: Trajectory, settings: Tolerances | None = None) -> Verification:

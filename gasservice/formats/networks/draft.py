@@ -1,7 +1,7 @@
 """A network as a reader found it, before it is completed and checked."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypedDict, TypeVar
 
@@ -57,6 +57,7 @@ class NetworkDraft:
         slack_choices: By junction id, true if the settings make it a slack and false if they forbid that.
         controlled_pressures_pa: By junction id, a pressure that a regulator holds there. It is the junction's maximum,
             which a setting for every junction does not raise.
+        published_maps: Returns a compressor with the map that another file gives it, if the format has such files.
     """
 
     file: str
@@ -67,6 +68,7 @@ class NetworkDraft:
     components: list[Component] = field(default_factory=list)
     slack_choices: dict[str, bool] = field(default_factory=dict)  # by junction: must be a slack, or must not
     controlled_pressures_pa: dict[str, float] = field(default_factory=dict)
+    published_maps: Callable[[Compressor], Compressor] | None = None
     _places: dict[str, str] = field(default_factory=dict)
     _faulty: set[str] = field(default_factory=set)
     _shared_warnings: dict[str, list[Component]] = field(default_factory=dict)
@@ -87,6 +89,19 @@ class NetworkDraft:
     def warn_about(self, component: Component, message: str) -> None:
         """Warn of something that is assumed or not modelled. Components with the same message share one warning."""
         self._shared_warnings.setdefault(message, []).append(component)
+
+    def with_map(self, unit: Compressor) -> Compressor:
+        """Return a compressor with its map, which the settings ask for. Warn if it has none."""
+        if self.published_maps:
+            return self.published_maps(unit)
+        if not unit.map_points:
+            self.warn_about(unit, 'it has no map to use. Maps are read from a GasLib .cs file, or a table "maps".')
+        return unit
+
+    def withdraw_warning(self, component: Component, message: str) -> None:
+        """Take back a warning that a setting has made untrue."""
+        others = [one for one in self._shared_warnings.pop(message, ()) if one.ref != component.ref]
+        self._shared_warnings |= {message: others} if others else {}
 
     def build(self) -> Network:
         """Return the network, with a slack wherever one is needed. Raise InputError with every problem."""

@@ -12,11 +12,15 @@ from gasservice.formats.networks.quantities import (
     ABSOLUTE_PRESSURE,
     BORE,
     DISTANCE,
+    DURATION,
+    ELECTRICITY_PRICE,
     FLOW,
+    HEAD,
     HEATING_VALUE,
     HEIGHT,
     MASS,
     MOLAR_MASS,
+    MONEY,
     NORMAL_DENSITY,
     NUMBER,
     PER_PRESSURE,
@@ -24,8 +28,10 @@ from gasservice.formats.networks.quantities import (
     PRESSURE,
     PRESSURE_DIFFERENCE,
     PRICE,
+    SHAFT_SPEED,
     SPEED,
     TEMPERATURE,
+    VOLUME_FLOW,
     FileQuantity,
 )
 from gasservice.network import (
@@ -43,7 +49,14 @@ from gasservice.network import (
 )
 from gasservice.network.bids import MAX_PRICE_PER_KG
 from gasservice.network.components import Component
-from gasservice.network.validation import MAX_PRIORITY, MAX_RATIO, MIN_PRIORITY
+from gasservice.network.validation import (
+    MAX_MARGIN_PA,
+    MAX_PRICE_PER_J,
+    MAX_PRIORITY,
+    MAX_RATIO,
+    MAX_SWITCH_TIME_S,
+    MIN_PRIORITY,
+)
 
 
 @dataclass(frozen=True)
@@ -68,7 +81,7 @@ class FieldSpec:
         attribute: The attribute that it sets. With None, other fields are worked out from it, and it is not written.
         holds: The kind of its value.
         synonyms: The trade's other headings for it, between commas. Where fields share one, its unit tells them apart.
-        setting: If the settings file may give it, the range that is allowed there in SI, or True for a flag.
+        setting: If the settings file may give it, the range that is allowed there in SI, or True for a flag or a text.
     """
 
     key: str
@@ -142,6 +155,7 @@ _JUNCTION = (
     FieldSpec("elevation", "elevation_m", HEIGHT, "elev, height, altitude, z"),
     FieldSpec("x", "position", NUMBER, "east, easting, longitude, lon, long, lng, x coordinate"),
     FieldSpec("y", "position", NUMBER, "north, northing, latitude, lat, y coordinate"),
+    FieldSpec("margin", "margin_pa", PRESSURE_DIFFERENCE, "operating margin, pressure margin", (0, MAX_MARGIN_PA)),
     FieldSpec("demand", None, FLOW, "load, offtake, withdrawal, consumption, delivery, nominal demand"),
     FieldSpec("supply", None, FLOW, "injection, receipt, production"),
     FieldSpec("flow", None, FLOW, _NOMINAL),
@@ -156,6 +170,20 @@ _PIPE = (
     FieldSpec("roughness", None, BORE, "k, absolute roughness, wall roughness, effective roughness, epsilon, ε"),
     FieldSpec("min_pressure", "min_pressure_pa", PRESSURE, _MIN_PRESSURE),
     FieldSpec("max_pressure", "max_pressure_pa", PRESSURE, _MAX_PRESSURE),
+    FieldSpec("zone", "zone", Text(), "line pack zone, linepack zone, balancing zone", setting=True),
+)
+_ANY_PRICE = (0, MAX_PRICE_PER_KG)
+_SWITCH_TIME = (0, MAX_SWITCH_TIME_S)
+_MACHINES = (
+    FieldSpec("min_running_ratio", "min_running_ratio", NUMBER, "min run ratio, min operating ratio", (1, MAX_RATIO)),
+    FieldSpec("min_running_flow", "min_running_flow_kg_per_s", FLOW, "min run flow, min operating flow", (0, 1e5)),
+    FieldSpec(
+        "min_run_time", "min_run_time_s", DURATION, "min runtime, min up time, min uptime, min on time", _SWITCH_TIME
+    ),
+    FieldSpec("min_stop_time", "min_stop_time_s", DURATION, "min down time, min downtime, min off time", _SWITCH_TIME),
+    FieldSpec("start_cost", "start_cost", MONEY, "startup cost, start up cost, cost per start", (0, 1e12)),
+    FieldSpec("fuel_price", "fuel_price_per_kg", PRICE, "fuel cost, fuel gas price", _ANY_PRICE),
+    FieldSpec("electricity_price", "electricity_price_per_j", ELECTRICITY_PRICE, "power price", (0, MAX_PRICE_PER_J)),
 )
 _COMPRESSOR = (
     FieldSpec("min_ratio", "min_ratio", NUMBER, "min pressure ratio, min c ratio", setting=(1, MAX_RATIO)),
@@ -218,6 +246,7 @@ _RECEIPT = (
         "max_flow", "max_flow_kg_per_s", FLOW, "max, max injection, capacity, max capacity", setting=(0, math.inf)
     ),
     FieldSpec("dispatchable", "dispatchable", Flag("dispatchable, flexible", "fixed"), "flexible", setting=True),
+    FieldSpec("price", "price_per_kg", PRICE, "offer price, cost", _ANY_PRICE),
     FieldSpec("slack_pressure", None, PRESSURE, "pressure, fixed pressure, set pressure, pressure set point"),
 )
 _DELIVERY = (
@@ -258,7 +287,7 @@ COMPONENT_FIELDS: Mapping[type[Component], tuple[FieldSpec, ...]] = {
     for kind, fields in {
         Junction: _JUNCTION,
         Pipe: (*_ENDS, *_PIPE, *_FLOW_LIMITS),
-        Compressor: (*_ENDS, *_COMPRESSOR, *_FLOW_LIMITS),
+        Compressor: (*_ENDS, *_COMPRESSOR, *_FLOW_LIMITS, *_MACHINES),
         Regulator: (*_ENDS, *_REGULATOR, *_FLOW_LIMITS),
         Valve: (*_ENDS, *_VALVE, *_FLOW_LIMITS),
         ShortPipe: (*_ENDS, *_FLOW_LIMITS),
@@ -269,6 +298,23 @@ COMPONENT_FIELDS: Mapping[type[Component], tuple[FieldSpec, ...]] = {
         Storage: (*_AT, *_STORAGE),
     }.items()
 }
+
+USE_MAP = FieldSpec("use_map", None, Flag(), setting=True)  # of a compressor, in the settings file alone
+MAP_OWNER = FieldSpec("compressor", None, Text(), "station, compressor station, compressor id, station id, id, name")
+MAP_FIELDS = (
+    MAP_OWNER,
+    FieldSpec("unit", "unit", Text(), "machine, unit id, unit name, unit no, train"),
+    FieldSpec("speed", "speed_rpm", SHAFT_SPEED, "shaft speed, n"),
+    FieldSpec(
+        "flow",
+        "flow_m3_per_s",
+        VOLUME_FLOW,
+        "inlet flow, volume flow, volumetric flow, actual flow, inlet volume flow, q",
+    ),
+    FieldSpec("head", "head_j_per_kg", HEAD, "adiabatic head, isentropic head, h"),
+    FieldSpec("efficiency", "efficiency", NUMBER, "adiabatic efficiency, isentropic efficiency"),
+    FieldSpec("max_power", "max_power_w", POWER, "driver power, max driver power, available power, rated power"),
+)
 
 NETWORK_NAME = FieldSpec("name", None, Text(), "network, network name, title")
 GAS_FIELDS = (

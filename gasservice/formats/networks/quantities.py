@@ -1,13 +1,16 @@
 """The quantities that describe a network, and the units in which its files may give them."""
 
 import math
+import re
 from dataclasses import dataclass
 from itertools import chain
 
 from gasservice.network import Gas
+from gasservice.network.times import DAY_S, HOUR_S, MINUTE_S
 from gasservice.network.units import (
     AIR_MOLAR_MASS_KG_PER_MOL,
     AIR_NORMAL_DENSITY_KG_PER_M3,
+    ELECTRICITY_PRICE_UNITS,
     FLOW_UNITS,
     FOOT_M,
     FREEZING_K,
@@ -16,6 +19,7 @@ from gasservice.network.units import (
     MASS_UNITS,
     MILE_M,
     POWER_UNITS,
+    PRESSURE_DIFFERENCE_UNITS,
     PRESSURE_UNITS,
     PRICE_UNITS,
     PSI_PA,
@@ -27,6 +31,7 @@ from gasservice.network.units import (
 _ROUND_DIGITS = 9  # no one types more, and a conversion's rounding error is far below the last of them
 _CONVERSION_ULPS = 4  # the most that one multiplication and one addition are out by
 _FLOAT_DIGITS = 17
+_GRAVITY_M_PER_S2 = 9.80665  # by which a head is given as a height
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,13 @@ class FileQuantity:
     def find_unit(self, text: str) -> Unit | None:
         """Return the unit that a text names, or None. Raise ValueError, with the remedy, if it is ambiguous."""
         return find_unit(text, self.units or _PURE_UNITS)
+
+
+class _Money(FileQuantity):
+    """A sum of money. It may name its currency, which is not converted."""
+
+    def find_unit(self, text: str) -> Unit | None:
+        return ONE if re.fullmatch(r"\s*(?:[A-Z]{0,2}[$€£¥]|[A-Z]{3})\s*", text) else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,13 +94,10 @@ _TEMPERATURE_UNITS = (
 _ABSOLUTE_UNITS = tuple(unit for unit in PRESSURE_UNITS if unit.measure is not Measure.GAUGE)
 
 NUMBER = FileQuantity()
+MONEY = _Money()
 PRESSURE = FileQuantity(PRESSURE_UNITS, "bara", "psia")
 ABSOLUTE_PRESSURE = FileQuantity(_ABSOLUTE_UNITS, "bara", "psia")
-PRESSURE_DIFFERENCE = FileQuantity(
-    (_unit("Pa", 1.0), _unit("kPa", 1e3), _unit("MPa", 1e6), _unit("bar", 1e5), _unit("psi", PSI_PA, "psid")),
-    "bar",
-    "psi",
-)
+PRESSURE_DIFFERENCE = FileQuantity(PRESSURE_DIFFERENCE_UNITS, "bar", "psi")
 PER_PRESSURE = FileQuantity(
     (_unit("1/Pa", 1.0, "/Pa"), _unit("1/bar", 1e-5, "/bar"), _unit("1/psi", 1 / PSI_PA, "/psi")), "1/bar", "1/psi"
 )
@@ -96,6 +105,38 @@ FLOW = FileQuantity(FLOW_UNITS, "kg/s", "MMscf/d")
 MASS = FileQuantity(MASS_UNITS, "kg", "MMscf")
 POWER = FileQuantity(POWER_UNITS, "MW", "hp")
 PRICE = FileQuantity(PRICE_UNITS, "/kg", "/MMBtu")
+ELECTRICITY_PRICE = FileQuantity(ELECTRICITY_PRICE_UNITS, "/MWh", "/MWh")
+DURATION = FileQuantity(
+    (
+        _unit("s", 1.0, "sec", "second", "seconds"),
+        _unit("min", MINUTE_S, "m", "mins", "minute", "minutes"),
+        _unit("h", HOUR_S, "hr", "hrs", "hour", "hours"),
+        _unit("d", DAY_S, "day", "days"),
+    ),
+    "h",
+    "h",
+)
+SHAFT_SPEED = FileQuantity((_unit("rpm", 1.0, "1/min", "/min", "r/min"),), "rpm", "rpm")
+VOLUME_FLOW = FileQuantity(
+    (
+        _unit("m3/s", 1.0, "m³/s", "am3/s"),
+        _unit("m3/min", 1 / MINUTE_S, "m³/min"),
+        _unit("m3/h", 1 / HOUR_S, "m³/h", "am3/h", "m3/hr"),
+        _unit("acfm", FOOT_M**3 / MINUTE_S, "icfm", "cfm", "ft3/min"),
+    ),
+    "m3/s",
+    "acfm",
+)
+HEAD = FileQuantity(
+    (
+        _unit("J/kg", 1.0, "Nm/kg"),
+        _unit("kJ/kg", 1e3, "kNm/kg"),
+        _unit("m", _GRAVITY_M_PER_S2),
+        _unit("ft", _GRAVITY_M_PER_S2 * FOOT_M, "ft-lbf/lbm", "ft-lbf/lb", "ft-lb/lb", "ft lbf/lbm"),
+    ),
+    "kJ/kg",
+    "ft",
+)
 HEATING_VALUE = FileQuantity(HEATING_VALUE_UNITS, "MJ/kg", "Btu/scf")
 DISTANCE = FileQuantity(_LENGTH_UNITS, "km", "mi")
 HEIGHT = FileQuantity(_LENGTH_UNITS, "m", "ft")

@@ -16,7 +16,7 @@ from gasservice.tables.bundles import Member, check_unpacked_size, folder_member
 from gasservice.tables.text import FilePath, as_text, opening_character
 
 _SUFFIXES = (".net", ".m", ".json")  # in the order in which a folder or an archive is searched
-_GASLIB_SUFFIXES = (".net", ".scn", ".cdf")
+_GASLIB_SUFFIXES = (".net", ".scn", ".cdf", ".cs")
 _LOCK_FILE_START = "~$"  # Excel keeps such a file beside a workbook that is open
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.formats.networks.draft import NetworkDraft
-from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, FieldSpec
+from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, USE_MAP, FieldSpec, Text
 from gasservice.formats.networks.quantities import FileQuantity
-from gasservice.network import Gas, Junction
+from gasservice.network import Compressor, Gas, Junction
 from gasservice.network.components import Component
 from gasservice.network.display import Message, SiAmount
 from gasservice.tables import read_toml
@@ -32,6 +32,7 @@ _GAS = _settings_among(GAS_FIELDS)
 _COMPONENTS = {
     str(kind.kind): settings for kind, fields in COMPONENT_FIELDS.items() if (settings := _settings_among(fields))
 }
+_COMPONENTS[Compressor.kind][USE_MAP.key] = USE_MAP
 _PLACEHOLDER_GAS = Gas(sound_speed_m_per_s=1.0)  # for units that do not depend on the gas
 
 
@@ -146,12 +147,18 @@ def _apply_to_component(draft: NetworkDraft, component: Component, fields: dict[
             draft.slack_choices[component.id] = is_slack
         if is_slack is False:
             fields = {"slack_pressure_pa": None, "slack_adjustable": False} | fields
+    if isinstance(component, Compressor) and (use_map := fields.pop(USE_MAP.key, None)) is not None:
+        component = draft.with_map(component) if use_map else replace(component, map_points=())
     return replace(component, **fields)
 
 
-def _parse_setting(spec: FieldSpec, given: object, gas: Gas) -> float | bool:
+def _parse_setting(spec: FieldSpec, given: object, gas: Gas) -> float | bool | str:
     """Return a setting's value in SI. Raise ValueError, with the remedy."""
     quantity = spec.holds
+    if isinstance(quantity, Text):
+        if isinstance(given, bool) or not isinstance(given, str | int):
+            raise ValueError(f"it is {quoted(str(given))}, and must be a name, in quotes.")
+        return str(given).strip()
     if not (isinstance(quantity, FileQuantity) and isinstance(spec.setting, tuple)):
         if not isinstance(given, bool):
             raise ValueError(f"it is {quoted(str(given))}, and must be true or false, with no quotes.")

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from gasservice.network import Compressor, Series, SeriesKey
-from gasservice.network.components import Station
 from gasservice.network.network import other_links
 from gasservice.network.series_set import SetPoint
 from gasservice.network.set_points import running_steps
+from gasservice.network.stations import Station
 from gasservice.network.times import HOUR_S, iso
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan

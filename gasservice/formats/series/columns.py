@@ -8,11 +8,13 @@ from gasservice.errors import did_you_mean
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Network, SeriesKey, SeriesKind
 from gasservice.network.components import ComponentKind, ComponentRef
-from gasservice.network.series_set import SET_POINT_KINDS, SetPoint, series_keys
+from gasservice.network.series_set import OPERATING_TERMS, SET_POINT_KINDS, SetPoint, series_keys
 from gasservice.network.units import (
+    ELECTRICITY_PRICE_UNITS,
     FLOW_UNITS,
     MASS_UNITS,
     POWER_UNITS,
+    PRESSURE_DIFFERENCE_UNITS,
     PRESSURE_UNITS,
     PRICE_UNITS,
     Unit,
@@ -30,9 +32,14 @@ UNITS = {
     SeriesKind.STORAGE: FLOW_UNITS,
     SeriesKind.JUNCTION: PRESSURE_UNITS,
     SeriesKind.PRICE: PRICE_UNITS,
+    SeriesKind.RECEIPT_PRICE: PRICE_UNITS,
+    SeriesKind.ELECTRICITY_PRICE: ELECTRICITY_PRICE_UNITS,
+    SeriesKind.MARGIN: PRESSURE_DIFFERENCE_UNITS,
+    SeriesKind.LINE_PACK: MASS_UNITS,
     **{kind: FLOW_UNITS if held is SetPoint.FLOW else PRESSURE_UNITS for kind, held in SET_POINT_KINDS.items()},
 }
 _STATIONS = (SeriesKind.COMPRESSOR, SeriesKind.REGULATOR)
+_HELD = (SeriesKind.VALVE, *OPERATING_TERMS)  # these change in steps, unless a heading says otherwise
 _NO_UNIT = ("", "-", "1", "ratio", "open/closed")
 _BRACKETS = re.compile(r"(?:\[([^\[\]]*)\]|\(([^()]*)\))$")
 _SHAPE = re.compile(r"\b(step|steps|stepped|linear)\b", re.IGNORECASE)
@@ -51,6 +58,8 @@ def si_heading(key: SeriesKey) -> str:
     """Return the heading of a linear column in SI."""
     if key.kind is SeriesKind.VALVE:
         return f"{key} [linear]"
+    if key.kind in _HELD:
+        return f"{key} [{UNITS[key.kind][0].name} linear]"
     return f"{key} [{UNITS[key.kind][0].name}]" if key.kind in UNITS else str(key)
 
 
@@ -88,7 +97,7 @@ class HeadingParser:
             name = rest[: brackets.start()].removesuffix(" ")
             notes = brackets[1] or brackets[2] or ""
         shapes = _SHAPE.findall(notes)
-        usually_stepped = self._in_periods or kind is SeriesKind.VALVE
+        usually_stepped = self._in_periods or kind in _HELD
         stepped = any(shape.lower() != "linear" for shape in shapes) if shapes else usually_stepped
         unit = _SHAPE.sub("", notes).strip(" ,;")
         key = self.key(kind, name)
@@ -103,8 +112,9 @@ class HeadingParser:
         return self._find_key(kind, name) or self._find_key(kind, without_decimals) or SeriesKey(kind, name.strip())
 
     def hinted_unit(self, kind: SeriesKind) -> Unit | None:
-        name = self._hints.pressure_unit if UNITS.get(kind) is PRESSURE_UNITS else self._hints.flow_unit
-        return find_unit(name, UNITS[kind]) if name and kind in UNITS else None
+        hints = {PRESSURE_UNITS: self._hints.pressure_unit, FLOW_UNITS: self._hints.flow_unit}
+        name = hints.get(UNITS.get(kind, ()))
+        return find_unit(name, UNITS[kind]) if name else None
 
     def _find_key(self, kind: SeriesKind, name: str) -> SeriesKey | None:
         key = SeriesKey(kind, name)
@@ -168,7 +178,9 @@ def _unit(key: SeriesKey, text: str, *, in_periods: bool) -> Unit | None:
         option = {PRESSURE_UNITS: ", or give --pressure-unit", FLOW_UNITS: ", or give --flow-unit"}.get(
             UNITS[key.kind], ""
         )
-        raise ValueError(f"the unit is missing. Write it as in {si_heading(key)}{option}, with {names}.")
+        raise ValueError(
+            f"the unit is missing. Write it as in {key} [{UNITS[key.kind][0].name}]{option}, with {names}."
+        )
     raise ValueError(f"{quoted(text)} is not a unit of this column. Use {names}.")
 
 

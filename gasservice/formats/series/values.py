@@ -199,7 +199,7 @@ class SeriesCollector:
                 raise ValueError(f"{quoted(cell.text)} is not a valve's position. Write open or closed, or 1 or 0.")
             return _POSITIONS[cell.text.lower()]
         text = cell.text or "0"
-        if heading.key.kind is SeriesKind.PRICE:  # a spreadsheet saves a cell of money with its sign
+        if heading.key.kind.endswith(SeriesKind.PRICE):  # a spreadsheet saves a cell of money with its sign
             text = text.strip(_CURRENCY_SIGNS).strip() or text
         number = number_in(self.table, text)
         return heading.unit.to_si(number, self.network.gas) if heading.unit else number

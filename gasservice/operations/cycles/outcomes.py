@@ -5,7 +5,10 @@ from datetime import datetime
 from enum import StrEnum
 from typing import TypeAlias
 
+from gasservice.errors import listed
 from gasservice.network.display import Message
+from gasservice.network.times import iso
+from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.planning import Plan, Verdict, Verification
 
 
@@ -71,6 +74,17 @@ class PublishedPlan:
     plan: Plan
     extrapolation_start: datetime | None  # when a forecast first runs out and is repeated, if within the horizon
     is_interim: bool = False  # the plan bridges a slow optimiser, and its cycle goes on to another outcome
+
+    @classmethod
+    def of(cls, cycle: CycleStart, plan: Plan, forecasts: Forecasts) -> "PublishedPlan":
+        """Return the outcome of a plan from these forecasts, with a warning if any of them runs out within it."""
+        ends = forecasts.running_out(plan.start, plan.end)
+        if not ends:
+            return cls(cycle, plan, None)
+        first = min(ends.values())
+        names = listed(sorted(ends, key=lambda key: (ends[key], key)))
+        warning = f"From {iso(first)} on, forecasts have run out, and a day of each is repeated: {names}."
+        return cls(cycle, replace(plan, warnings=(*plan.warnings, warning)), first)
 
     def without_warm_start(self) -> "PublishedPlan":
         """Return the outcome without the solver's solution, which is large, and of use only to the next cycle."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.operations.cycles.outcomes import CycleStart, PublishedPlan
 from gasservice.planning import Alarm, Curtailment, Plan, Verification
+from gasservice.planning.costs import Costs, ExtraCost
 from gasservice.planning.curtailment import Allocation
 from gasservice.planning.plans import Effort
 
@@ -35,6 +36,9 @@ class PlanSummary:
     warnings: tuple[str, ...]
     effort: Effort
     provisional: bool
+    costs: Costs | None
+    margin_cost: ExtraCost | None
+    switching_cost: ExtraCost | None
 
     @classmethod
     def of(cls, published: PublishedPlan) -> "PlanSummary":
@@ -57,6 +61,9 @@ class PlanSummary:
             warnings=plan.warnings,
             effort=plan.effort,
             provisional=plan.provisional,
+            costs=plan.costs,
+            margin_cost=plan.margin_cost,
+            switching_cost=plan.switching_cost,
         )
 
     @property

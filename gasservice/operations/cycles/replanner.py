@@ -23,6 +23,7 @@ from gasservice.operations.cycles.outcomes import (
 )
 from gasservice.operations.inputs.forecasts import Forecasts
 from gasservice.operations.snapshot import Snapshot
+from gasservice.operations.state.deviations import Deviations
 from gasservice.operations.state.kept_state import KeptState, QualityFlag, first_state
 from gasservice.operations.state.simulation import (
     SimulatedInterval,
@@ -55,12 +56,14 @@ class CycleInputs:
     kept: KeptState
     forecast: SeriesSet
     memory: Memory
+    alarms: tuple[Alarm, ...] = ()  # of what does not follow its plan
 
     def published(self, plan: Plan) -> PublishedPlan:
         """Return the outcome in which a plan from these inputs takes effect."""
+        alarms = [*plan.alarms, *self.alarms]
         if (flag := self.kept.quality_flag) and abs(self.cycle.time - flag.time) < _QUALITY_ALARM_LIFE:
-            plan = replace(plan, alarms=(*plan.alarms, Alarm(AlarmKind.STATE_UNCERTAIN, flag.reason)))
-        return PublishedPlan(self.cycle, plan, self.snapshot.forecasts.extrapolation_start(plan.start, plan.end))
+            alarms.append(Alarm(AlarmKind.STATE_UNCERTAIN, flag.reason))
+        return PublishedPlan.of(self.cycle, replace(plan, alarms=tuple(alarms)), self.snapshot.forecasts)
 
     def after(self, interim: PublishedPlan) -> "CycleInputs":
         """Return the inputs once an interim plan is in force. The cycle's own outcome takes the next revision."""
@@ -109,7 +112,17 @@ class Replanner:
             kept, periodic = await self._state_at(cycle.time, snapshot, forecast)
         except Exception as error:  # whatever goes wrong, clients are waiting for an outcome
             return explain_failure(error)
-        return CycleInputs(cycle, snapshot, kept, forecast, Memory.of(snapshot.plan_before(cycle.time) or periodic))
+        memory = self.memory(snapshot.plan_before(cycle.time) or periodic, kept)
+        deviations = self.deviations(snapshot, kept, cycle.time)
+        return CycleInputs(cycle, snapshot, kept, deviations.amended(forecast), memory, tuple(deviations.alarms()))
+
+    def deviations(self, snapshot: Snapshot, kept: KeptState | None, now: datetime) -> Deviations:
+        """Return how the stations and supplies stand against the plan in force."""
+        return Deviations(self.network, snapshot, kept, now, self.estimation)
+
+    def memory(self, plan: Plan | None, kept: KeptState) -> Memory:
+        """Return what a plan from the kept state inherits: from the plan before it, and from the readings."""
+        return replace(Memory.of(plan), observed=kept.observations(self.estimation))
 
     async def fail_without_state(self, cycle: CycleStart, snapshot: Snapshot, failure: Failure) -> FailedCycle:
         """Return the outcome of a cycle that has no inputs."""
@@ -154,7 +167,8 @@ class Replanner:
             return Outlook(now, None, "There is no current state from which to simulate the plan.", revision)
         try:
             forecast = snapshot.forecasts.over(now, end)
-            outlook = await self.runner.run(simulate_outlook, plan, kept.state, forecast, self.settings)
+            observed = kept.observations(self.estimation)
+            outlook = await self.runner.run(simulate_outlook, plan, kept.state, forecast, self.settings, observed)
         except Exception as error:
             _log.error("plan in force not simulated", exc_info=error)
             return Outlook(now, None, "The simulation was cut short. The service's log has the details.", revision)

@@ -14,7 +14,7 @@ from gasservice.network.bids import usable_flow
 from gasservice.network.display import Message, SiAmount
 from gasservice.network.resolution import CONTEXT_S
 from gasservice.network.series import greater
-from gasservice.network.series_set import PLANNED_KINDS, default_values
+from gasservice.network.series_set import OPERATING_TERMS, PLANNED_KINDS, default_values, operating_values
 from gasservice.network.times import DAY_S, instant, iso
 from gasservice.operations.inputs.bid_book import BidChange, with_bids
 from gasservice.operations.inputs.outage_registry import OutageEdit, apply_edits
@@ -26,6 +26,8 @@ _ROUNDING_KG_PER_S = 1e-6
 # Each update leaves a step behind it. The last day is needed only for repeating, so a crowded one is averaged.
 _CROWDED_PAST_POINTS = 1500  # more than a day of points a minute apart, and few enough to store with each update
 _AVERAGED_OVER_S = 300.0
+
+_STANDING = (SeriesKind.MARGIN, SeriesKind.LINE_PACK)
 
 _Defaults: TypeAlias = Callable[[], Mapping[SeriesKey, float]]
 
@@ -41,11 +43,16 @@ class SeriesChange:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The forecast of one series. `spans` are the parts that a client gave, and repetition filled any gap between."""
+    """The forecast of one series. `spans` are the parts that a client gave, and repetition filled any gap between.
+
+    Beyond its end, the series' last day repeats. If it `has_ordinary_day`, as it does once a whole day has been given
+    at once, a shorter update is kept out of that day.
+    """
 
     series: Series
     spans: tuple[tuple[float, float], ...]
     updated: datetime
+    has_ordinary_day: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +70,7 @@ class Forecasts:
         series = {key: one for key, one in given.series.items() if key.kind not in PLANNED_KINDS} if given else {}
         return cls(
             1,
-            {key: Forecast(one, ((one.start, one.end),), now) for key, one in series.items()},
+            {key: Forecast(one, ((one.start, one.end),), now, _is_whole_day(one)) for key, one in series.items()},
             given.outages if given else (),
             given.bids if given else (),
         )
@@ -74,10 +81,14 @@ class Forecasts:
         series = {key: one.series.over(*wider) for key, one in self.by_key.items()}
         return SeriesSet(start, end, series, outages=self.outages, bids=self.bids)
 
-    def extrapolation_start(self, start: datetime, end: datetime) -> datetime | None:
-        """Return the first time in a span at which some forecast has run out and is repeated."""
-        ends = [_given_until(one.spans, start.timestamp()) for one in self.by_key.values()]
-        return instant(min(ends)) if ends and min(ends) < end.timestamp() else None
+    def running_out(self, start: datetime, end: datetime) -> dict[SeriesKey, datetime]:
+        """Return the first time in a span at which each forecast that runs out there is repeated.
+
+        A margin or a target stands until it is changed, and so never runs out.
+        """
+        forecasts = ((key, one) for key, one in self.by_key.items() if key.kind not in _STANDING)
+        ends = {key: _given_until(one.spans, start.timestamp()) for key, one in forecasts}
+        return {key: instant(end_s) for key, end_s in ends.items() if end_s < end.timestamp()}
 
     def changed_since(self, old: "Forecasts") -> dict[SeriesKey, Forecast]:
         """Return the forecasts that are not those of an earlier revision, by identity, as comparing them is slow."""
@@ -104,7 +115,8 @@ class Forecasts:
         raise_errors(_timing_problems(changes, bids, now))
         needed_from_s = max(min(state_time or now, now).timestamp(), now.timestamp() - _KEPT_PAST_S)
         oldest_s = min(needed_from_s, now.timestamp() - DAY_S)
-        defaults = cache(partial(default_values, network))  # seldom needed, and slow on a large network
+        # They are seldom needed, and slow to list on a large network.
+        defaults = cache(lambda: default_values(network) | operating_values(network))
         by_key = dict(self.by_key)
         standing = with_bids(self.bids, bids, instant(needed_from_s), now) if bids else self.bids
         # Accepted flows come last, as each is checked against the desired flow and the bid of the same update.
@@ -157,14 +169,15 @@ def _changed_forecasts(
     future = change.series.over(max(change.series.start, now.timestamp()), change.series.end)
     desired_key = SeriesKey(SeriesKind.DELIVERY, key.id)
     accepted_key = SeriesKey(SeriesKind.ACCEPTED, key.id)
+    spliced = partial(_spliced, now=now, oldest=oldest_s, is_whole_day=_is_whole_day(change.series))
     if key == accepted_key:
-        desired = by_key.get(desired_key) or _nominal_forecast(defaults()[desired_key], future, now)
+        desired = by_key.get(desired_key) or _nominal_forecast(desired_key, defaults, future, now)
         _check_within_desired(change, future, desired.series, bids)
-        new = {key: _spliced(by_key.get(key, desired), future, now, oldest_s)}
+        new = {key: spliced(by_key.get(key, desired), future)}
     else:
-        new = {key: _spliced(by_key.get(key) or _nominal_forecast(defaults()[key], future, now), future, now, oldest_s)}
+        new = {key: spliced(by_key.get(key) or _nominal_forecast(key, defaults, future, now), future)}
     if key == desired_key and accepted_key in by_key:
-        new[accepted_key] = _spliced(by_key[accepted_key], _most_acceptable(bids, key.id, future), now, oldest_s)
+        new[accepted_key] = spliced(by_key[accepted_key], _most_acceptable(bids, key.id, future))
     if any(len(forecast.series.times) > MAX_KEPT_POINTS for forecast in new.values()):
         raise InputError.at(change.place, f"the series would pass the limit of {MAX_KEPT_POINTS:,} points.")
     return new
@@ -206,22 +219,37 @@ def _check_within_desired(change: SeriesChange, accepted: Series, desired: Serie
         )
 
 
-def _nominal_forecast(value: float, update: Series, now: datetime) -> Forecast:
-    """Return a whole day of the nominal value before an update, so that this is what repeats outside a short one."""
-    return Forecast(Series.constant(value, update.start - DAY_S, update.start), (), now)
+def _nominal_forecast(key: SeriesKey, defaults: _Defaults, update: Series, now: datetime) -> Forecast:
+    """Return a whole day of the nominal value before an update, so that this is what repeats outside a short one.
+
+    That is an ordinary day only for what the operator sets. Electricity that has no price of its own is never free.
+    """
+    value = defaults()[key]
+    if key.kind is SeriesKind.ELECTRICITY_PRICE and not value:
+        value = update.integral() / (update.end - update.start)
+    return Forecast(Series.constant(value, update.start - DAY_S, update.start), (), now, key.kind in OPERATING_TERMS)
 
 
-def _spliced(old: Forecast, update: Series, now: datetime, oldest: float) -> Forecast:
+def _is_whole_day(series: Series) -> bool:
+    return series.end - series.start >= DAY_S
+
+
+def _spliced(old: Forecast, update: Series, *, now: datetime, oldest: float, is_whole_day: bool) -> Forecast:
     """Return a forecast with an update laid over it, and with nothing from before the time `oldest`."""
+    known_until = old.series.end
+    if is_whole_day and all(last <= update.end for _, last in old.spans):
+        known_until = update.start  # the update's own last day is the ordinary one from now on
+    elif old.has_ordinary_day:
+        known_until = max(known_until, update.end + DAY_S)
     # What was in force until now is written out first, as it may have been the repetition of a day that now changes.
-    known = old.series.over(oldest, max(old.series.end, update.start))
+    known = old.series.over(oldest, max(known_until, update.start))
     spans: list[tuple[float, float]] = []
     for first, last in sorted([*old.spans, (update.start, update.end)]):
         if spans and first <= spans[-1][1]:
             spans[-1] = spans[-1][0], max(last, spans[-1][1])
         elif last > oldest:
             spans.append((first, last))
-    return Forecast(known.spliced(update), tuple(spans), now)
+    return Forecast(known.spliced(update), tuple(spans), now, old.has_ordinary_day or is_whole_day)
 
 
 def _averaged(series: Series, until: float) -> Series:

@@ -27,9 +27,10 @@ class Declaration:
 
 @dataclass(frozen=True)
 class Cancellation:
-    """The withdrawal of an outage to come, or the early end of one in force."""
+    """The withdrawal of an outage to come, or the early end of one in force, now or at the time `at`."""
 
     outage_id: str
+    at: datetime | None = None
     verb: ClassVar[str] = "cancelled"
 
 
@@ -53,8 +54,8 @@ def apply_edits(
         elif edit.outage_id not in standing:
             hint = did_you_mean(edit.outage_id, standing)
             raise InputError.at("outage_id", f"no outage {edit.outage_id} is in force or to come.{hint}")
-        elif (cancelled := by_id.pop(edit.outage_id)).start < now:  # the kept state has yet to go through its past
-            by_id[cancelled.id] = replace(cancelled, end=now)
+        elif (cancelled := by_id.pop(edit.outage_id)).start < (end := edit.at or now):
+            by_id[cancelled.id] = replace(cancelled, end=end)  # the kept state has yet to go through its past
     return tuple(sorted(by_id.values(), key=lambda outage: (outage.start, outage.id)))
 
 

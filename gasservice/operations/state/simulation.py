@@ -23,6 +23,7 @@ from gasservice.operations.state.schedule_in_force import (
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
 from gasservice.planning import Plan, PlanningSettings, verify
 from gasservice.planning.curtailment import Allocation
+from gasservice.planning.problem.observations import Observations
 from gasservice.verification import Check
 
 
@@ -57,6 +58,7 @@ class _Followed(NamedTuple):
 
 
 _NO_TELEMETRY = Telemetry()
+_NOTHING_OBSERVED = Observations()
 
 
 def advance_state(
@@ -104,7 +106,7 @@ def advance_state_in_detail(
         quality_flag=flag,
         flows=_point_flows(ramped.over(forecast.start, forecast.end), mesh, position=-1),
         estimate=followed.estimate,
-    )
+    ).having_learned(kept, plan)
     return advanced, _simulated_interval(followed, allocations_in_force(mesh, plan, complete, schedule))
 
 
@@ -122,16 +124,21 @@ def correct_state(kept: KeptState, plan: Plan | None, forecast: SeriesSet, telem
         line_pack_kg=result.state.line_pack_kg,
         latest=OperatingRecord(time, time),
         estimate=result.estimate,
-    )
+    ).having_learned(kept, plan)
 
 
-def simulate_outlook(plan: Plan, state: State, forecast: SeriesSet, settings: PlanningSettings) -> Outlook:
-    """Return what a plan will do from this state, with these requests."""
+def simulate_outlook(
+    plan: Plan,
+    state: State,
+    forecast: SeriesSet,
+    settings: PlanningSettings,
+    observed: Observations = _NOTHING_OBSERVED,
+) -> Outlook:
+    """Return what a plan will do from this state, with these requests and any lasting overruns."""
     network = state.mesh.network
+    schedule = schedule_in_force(state, plan, without_fine_detail(forecast).completed(network))
     try:
-        trajectory = simulate(
-            network, schedule_in_force(state, plan, without_fine_detail(forecast).completed(network)), initial=state
-        )
+        trajectory = simulate(network, schedule.overlaid(observed.as_taken(schedule.series)), initial=state)
     except NoSolutionError as error:
         return Outlook(state.time, None, Message(f"From the state at {iso(state.time)}, ", error))
     return Outlook(state.time, Check.of(trajectory, settings).verification(plan.expectation))

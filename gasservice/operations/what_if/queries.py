@@ -174,13 +174,13 @@ async def _start(
     replanner: Replanner, scenario: WhatIfScenario, snapshot: Snapshot, time: datetime
 ) -> tuple[State, Memory]:
     """Return the state to plan from, and what the plan in force hands on."""
-    memory = Memory.of(snapshot.plan_before(time))
+    plan = snapshot.plan_before(time)
     if scenario.initial is not None:
-        return scenario.initial, replace(memory, commitment_end=None)
+        return scenario.initial, replace(Memory.of(plan), commitment_end=None)
     kept = await replanner.catch_up(time, snapshot)
     if kept is None or kept.state.time != time:
         raise NoStateError
-    return kept.state, memory
+    return kept.state, replanner.memory(plan, kept)
 
 
 def _check_window(window: HeadroomWindow, horizon_end: datetime) -> None:
@@ -195,4 +195,4 @@ def _with_revision_zero(plan: Plan, snapshot: Snapshot, forecasts: Forecasts) ->
     """Return a query's plan in the form of a published one, so that it is sent in the same way."""
     revision = snapshot.forecasts.revision
     cycle = CycleStart(revision=0, forecast_revision=revision, trigger=Trigger.REQUEST, time=plan.start)
-    return PublishedPlan(cycle, plan, forecasts.extrapolation_start(plan.start, plan.end))
+    return PublishedPlan.of(cycle, plan, forecasts)

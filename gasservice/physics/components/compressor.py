@@ -9,11 +9,12 @@ import numpy as np
 
 from gasservice.network import Compressor, SeriesKey
 from gasservice.network.series_set import has_set_points
+from gasservice.physics.components.compressor_map import smooth_map_of
 from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S
 from gasservice.physics.components.model import Conditions, InputValue
 from gasservice.physics.components.station import StationModel
 from gasservice.physics.dae import Dae, smooth_abs
-from gasservice.physics.indexing import Input, Output, Unknown
+from gasservice.physics.indexing import Entries, Input, Output, Unknown
 from gasservice.physics.limits import LimitKind, PlacedLimit
 from gasservice.physics.restrictions import RUN_DOWN_S, Downtime, Footprint, LimitChange, RatioCeiling, Restriction
 
@@ -35,10 +36,16 @@ class CompressorModel(StationModel[Compressor]):
     def components(self) -> Sequence[Compressor]:
         return self.mesh.network.compressors
 
+    def entries(self) -> Iterator[Entries]:
+        yield from super().entries()
+        for unit in self.components:
+            yield Entries(Output.OPERATING_POINT, unit, 3 if unit.map_points else 0)
+            yield Entries(Output.ENVELOPE, unit, smooth_map_of(unit).side_count if unit.map_points else 0)
+
     def overrides(self, dae: Dae) -> ca.SX:
         """A compressor holds back no further than to its least ratio. At 1, gas flows past it through its bypass."""
         overload = _OVERRIDE_PA_PER_W * (self._power(dae) - dae.value(Input.POWER_LIMIT, self.components))
-        least_ratios = np.array([max(unit.ratio_range[0], 1.0) for unit in self.components])
+        least_ratios = np.array([_least_held_ratio(unit) for unit in self.components])
         above_least = self.outlet_pressure(dae) - dae.pressure(self.inlets) * least_ratios
         return dae.least(above_least, dae.greatest(super().overrides(dae), overload))
 
@@ -59,12 +66,26 @@ class CompressorModel(StationModel[Compressor]):
         dae.set_output(Output.FUEL, self.components, fuel)
         dae.set_output(Output.COMPRESSION, self.components, ca.fmax(self.ratio(dae), 1 / self.ratio(dae)))
         dae.add_inflow(self.inlets, -fuel)
+        flows, heads, densities = self.flow(dae), self._heads(dae), dae.density(self.inlets)
+        for k, unit in enumerate(self.components):
+            if unit.map_points:
+                point = ca.vertcat(flows[k] / densities[k], heads[k], densities[k])
+                dae.set_output(Output.OPERATING_POINT, [unit], point)
+                dae.set_output(
+                    Output.ENVELOPE, [unit], smooth_map_of(unit).beyond_sides(flows[k], heads[k], densities[k])
+                )
 
     def _power(self, dae: Dae) -> ca.SX:
-        """Return |f|·head/η for an efficiency η, which is equation (3) in watts.
+        """Return |f|·head/η for an efficiency η, which is equation (3) in watts. Recycled gas is part of f."""
+        flows, heads, densities = self.flow(dae), self._heads(dae), dae.density(self.inlets)
+        compressed = smooth_abs(flows, CREEPING_LINK_FLOW_KG_PER_S)
+        for k, unit in enumerate(self.components):
+            if unit.map_points:
+                compressed[k] += smooth_map_of(unit).recycled_kg_per_s(flows[k], heads[k], densities[k])
+        return compressed * heads / np.array([unit.efficiency for unit in self.components])
 
-        The head is (p/ρ at suction)·γ/(γ−1)·(r^((γ−1)/γ) − 1), with r the greater of α and 1/α.
-        """
+    def _heads(self, dae: Dae) -> ca.SX:
+        """Return (p/ρ at suction)·γ/(γ−1)·(r^((γ−1)/γ) − 1), with r the greater of α and 1/α, in J/kg."""
         exponent = 1 - 1 / self.mesh.network.gas.heat_capacity_ratio
         ratio = self.ratio(dae)
         forward = dae.pressure(self.inlets) / dae.density(self.inlets) * (ratio**exponent - 1) / exponent
@@ -73,8 +94,7 @@ class CompressorModel(StationModel[Compressor]):
         two_way = ca.if_else(lift > 0, forward, -backward) * lift / smooth_abs(lift, _IDLE_HEAD)
         # One-way units are spared the kink at α = 1, where they often rest.
         heads = [two_way[k] if unit.ratio_range[0] < 1 else forward[k] for k, unit in enumerate(self.components)]
-        efficiency = np.array([unit.efficiency for unit in self.components])
-        return smooth_abs(self.flow(dae), CREEPING_LINK_FLOW_KG_PER_S) * ca.vertcat(*heads) / efficiency
+        return ca.vertcat(*heads)
 
     def _fuel(self, power: ca.SX) -> ca.SX:
         """Return the power over the driver's efficiency and the heating value. An electric driver burns nothing."""
@@ -85,9 +105,12 @@ class CompressorModel(StationModel[Compressor]):
         yield from super().limits(component)
         power = self.places(Output.POWER, component)
         yield PlacedLimit.of(LimitKind.MAX_POWER, component, component.max_power_w, power)
-        if component.ratio_range[0] < 1 < component.min_ratio:
-            compression = self.places(Output.COMPRESSION, component)
-            yield PlacedLimit.of(LimitKind.MIN_RATIO, component, component.min_ratio, compression)
+        yield PlacedLimit.of(LimitKind.ENVELOPE, component, 0.0, self.places(Output.ENVELOPE, component))
+        if (least := component.least_running_ratio) > 1:
+            ratio = self.places(Output.COMPRESSION if component.ratio_range[0] < 1 else Output.RATIO, component)
+            yield PlacedLimit.of(LimitKind.MIN_RATIO, component, least, ratio)
+        if component.is_switched and (least := component.min_running_flow_kg_per_s):
+            yield PlacedLimit.of(LimitKind.MIN_FLOW, component, least, self.places(Output.THROUGHPUT, component))
 
     def under_outage(self, component: Compressor, downtime: Downtime) -> Iterator[Restriction]:
         """Derate the unit's power or its ratio. At a ratio of 1 it is bypassed."""
@@ -102,7 +125,7 @@ class CompressorModel(StationModel[Compressor]):
             run_down = self._ratio_ceiling(component, downtime)
             yield run_down
             yield from run_down.waivers(start)
-        if ceiling < component.min_ratio:
+        if ceiling < component.least_running_ratio:
             ratio = np.r_[self.places(Output.RATIO, component), self.places(Output.COMPRESSION, component)]
             lowered = PlacedLimit.of(LimitKind.MIN_RATIO, component, ceiling, ratio, outage.id)
             yield LimitChange(lowered, start, end + RUN_DOWN_S)
@@ -134,3 +157,8 @@ class CompressorModel(StationModel[Compressor]):
             waived=(any_flow, any_direction),
             waived_briefly=(any_power,) if ceiling == 1 else (),
         )
+
+
+def _least_held_ratio(unit: Compressor) -> float:
+    """Return the ratio below which no set point takes a unit. A reversible one that is not switched goes to 1."""
+    return max(unit.least_running_ratio, 1.0) if unit.is_switched or unit.ratio_range[0] >= 1 else 1.0

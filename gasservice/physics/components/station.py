@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from gasservice.network import SeriesKey
-from gasservice.network.components import Station
 from gasservice.network.series_set import SetPoint
+from gasservice.network.stations import Station
 from gasservice.physics.components.link import CREEPING_LINK_FLOW_KG_PER_S, LinkModel
 from gasservice.physics.components.model import Conditions, InputValue, Span
 from gasservice.physics.components.valve import SWITCH_PA_S_PER_KG, VALVE_LEAK, shut_law, unless_shut

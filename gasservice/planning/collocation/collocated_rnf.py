@@ -12,7 +12,9 @@ from gasservice.numerics.symbolic import rows
 from gasservice.physics.dae import Switches
 from gasservice.physics.indexing import Input
 from gasservice.physics.rnf import rnf_of
+from gasservice.physics.runs import switched_compressors
 from gasservice.planning.collocation.scaling import LIMIT_UNIT_TOLERANCES, Scaling
+from gasservice.planning.problem.switching import switched_places
 from gasservice.verification.limit_table import LimitTable
 
 
@@ -39,7 +41,8 @@ def collocated_rnf(table: LimitTable, limited: tuple[int, ...]) -> CollocatedRnf
         "momentum": rows(stored, mesh.unknowns.pipe_flow),
         "inventory": rows(stored, mesh.unknowns.inventory),
         "rates": rnf.rates(x_si, u * scaling.inputs) / scaling.equations,
-        "power": ca.sum1(ca.vertcat(0, rnf.power(x_si))) / scaling.power_w,
+        "power": rnf.power(x_si) / scaling.power_w,
+        "zones": rnf.zone_line_pack(x_si)[1:, :] / scaling.flow_kg_per_s,  # the whole network's is that of "mass"
         "limited": rows(_as_limited(table, rnf.limited(x_si)), places)
         / (table.tolerances[places] * LIMIT_UNIT_TOLERANCES),
     }
@@ -54,10 +57,15 @@ def collocated_rnf(table: LimitTable, limited: tuple[int, ...]) -> CollocatedRnf
 def _as_limited(table: LimitTable, quantities: ca.SX) -> ca.SX:
     """Return the quantities, with those of a station that is all but stopped counted as inside its running limits.
 
-    Such a limit then holds if the quantity is inside it or the station stops, and a solver goes for the nearer.
+    Such a limit then holds if the quantity is inside it or the station stops, and a solver goes for the nearer. A
+    switched compressor's own limits need none of that, as its stints say when they bind.
     """
     limited = ca.SX(quantities)
-    for place, duty in np.column_stack(table.while_running).tolist():
+    places, duties = table.while_running
+    by_stints = [
+        place for unit in switched_compressors(table.mesh.network) for place in switched_places(table.mesh, unit)
+    ]
+    for place, duty in np.column_stack([places, duties])[~np.isin(places, by_stints)].tolist():
         low, high = table.values[:, place]
         allowance = (quantities[duty] / table.tolerances[duty] - 1 / 2) * table.tolerances[place]
         if np.isfinite(low):

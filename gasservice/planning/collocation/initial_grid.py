@@ -11,6 +11,7 @@ from gasservice.numerics.arrays import Array
 from gasservice.physics.indexing import Input
 from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.planning.collocation.time_grid import TimeGrid, with_edges
+from gasservice.planning.problem.controls import Control
 from gasservice.planning.problem.definition import PlanningProblem
 
 # The solver's work grows with the cube of the controls. With more than this many, elements start several hours long.
@@ -30,7 +31,9 @@ def initial_grid(problem: PlanningProblem) -> TimeGrid:
         return TimeGrid(np.array([start, end]), degree=1, control_degree=1, periodic=True)
     else:
         hours = _LONG_ELEMENT_HOURS if len(problem.controls) > _MANY_CONTROLS else 1
-        edges = edges_for(start, end, _breakpoints(problem), _outage_edges(problem), hours)
+        day_ends = (target.time.timestamp() for target in problem.line_pack_targets)
+        required = [*problem.switching.turns_s, *_outage_edges(problem), *day_ends]
+        edges = edges_for(start, end, _breakpoints(problem), required, hours)
     return TimeGrid(edges, settings.degree, settings.control_degree, problem.periodic)
 
 
@@ -86,6 +89,16 @@ def _breakpoints(problem: PlanningProblem) -> list[Array]:
     ]
 
 
+def _starts_out_of_range(problem: PlanningProblem, control: Control) -> bool:
+    if control.initial is None:
+        return False
+    if control.switched is None:
+        return not control.low <= control.initial <= control.high
+    (low,), (high,) = problem.switching.ratio_range(control.switched, np.array([problem.start_s]))
+    tolerance = problem.settings.ratio_tolerance
+    return not low - tolerance <= control.initial <= high + tolerance
+
+
 def _outage_edges(problem: PlanningProblem) -> list[float]:
     """Return where a control must be able to turn: at both ends of each outage, and a run-down later."""
     first, last = problem.start_s, problem.end_s
@@ -96,7 +109,7 @@ def _outage_edges(problem: PlanningProblem) -> list[float]:
             changes += [first, last - RUN_DOWN_S]  # an outage at only one end of the span changes where it repeats
     elif any(footprint.ramp_s and footprint.downtime.start < first for footprint in problem.availability.footprints):
         changes.append(first)  # the state may have yet to shed its power
-    if any(one.initial is not None and not one.low <= one.initial <= one.high for one in problem.controls):
+    if any(_starts_out_of_range(problem, control) for control in problem.controls):
         changes.append(first)  # a station has to run up or down into its range
     turns = [time + lag for lag in (RUN_DOWN_S, 0) for time in changes if np.isfinite(time)]
     run_down_ends = problem.availability.run_down_ends(problem.initial) if problem.initial else []

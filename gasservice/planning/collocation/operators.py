@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.network import Series
+from gasservice.network import Series, SeriesKey
+from gasservice.network.network import zones_of
 from gasservice.network.times import HOUR_S
 from gasservice.nlp import Affine
 from gasservice.numerics.arrays import Array, Indices
@@ -20,7 +21,7 @@ from gasservice.planning.collocation.scaling import LIMIT_UNIT_TOLERANCES, Scali
 from gasservice.planning.collocation.terms import Variable
 from gasservice.planning.collocation.time_grid import Knots, TimeGrid
 from gasservice.planning.problem.definition import PlanningProblem
-from gasservice.planning.problem.tranches import PriorityClass
+from gasservice.planning.problem.tranches import PriorityClass, TrancheKey
 from gasservice.planning.settings import Scheme
 
 _CHECK_VALVE_OPENING = 10.0  # units of flow for one of a control, so that the valve is wide open just below the top
@@ -75,6 +76,16 @@ class Collocation:
     def results(self, name: str, points: slice | int = slice(None)) -> sp.csr_matrix:
         """Return the matrix that takes one block of the model's results out of y, at some or all collocation points."""
         return picking(self._places(self.rnf.results, name)[points], self.result_count)
+
+    def line_pack(self, zone: str, time_s: float) -> sp.csr_matrix:
+        """Return the row that takes a zone's line pack out of y, at the collocation point nearest to a time."""
+        point = int(np.abs(self.grid.times - time_s).argmin())
+        position = list(zones_of(self.problem.mesh.network)).index(zone)
+        return (
+            self.results("zones", point)[position - 1]
+            if position
+            else sp.csr_matrix(self.results("mass", point).sum(axis=0))
+        )
 
     @cached_property
     def limited_outputs(self) -> Indices:
@@ -182,17 +193,23 @@ class Collocation:
         inputs = self._places(arguments, "inputs")
         controlled = inputs[:, [control.input for control in self.problem.controls]]
         cut = inputs[:, self.problem.mesh.inputs.point_flow][:, [b.tranche.key.point for b in self.cut_bases]].T
-        signs = np.repeat([float(basis.tranche.key.sign) for basis in self.cut_bases], self.point_count)
+        effects = np.concatenate([[], *(self._effect_of_cut(basis.tranche.key) for basis in self.cut_bases)])
         matrix = (
             picking(self._places(arguments, "state"), size).T @ self.variables.pick("states")
             + picking(controlled, size).T @ self.controls
-            - picking(cut, size).T @ (sp.diags(signs) @ self.cuts)
+            - picking(cut, size).T @ (sp.diags(effects) @ self.cuts)
         )
         offset = np.zeros(size)
         offset[inputs] = self._given_inputs() / self.scaling.inputs
         opening = self._check_valve_openings()
         into_backflows = picking(inputs[:, [control.backflow or 0 for control in self.problem.controls]], size).T
         return Affine(matrix + into_backflows @ opening.matrix, offset + into_backflows @ opening.offset)
+
+    def _effect_of_cut(self, tranche: TrancheKey) -> Array:
+        """Return how far a point's flow falls for each unit that a tranche is cut, at each collocation point."""
+        take = self.problem.observed.takes.get(SeriesKey.of(self.problem.mesh.points[tranche.point]))
+        factor = take.factor(self.grid.times - self.problem.start_s) if take else np.ones(self.point_count)
+        return tranche.sign * factor
 
     def _check_valve_openings(self) -> Affine:
         """Return the backflow that is let past each control's check valve, indexed [time, control] and flattened.

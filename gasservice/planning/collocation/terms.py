@@ -26,6 +26,7 @@ class Bounds(NamedTuple):
 
     limits: Array  # as they are imposed, in SI, indexed [time, side, quantity]
     cuts: Array  # in the solver's units, indexed [side, cut variable]
+    margins: Array | None = None  # pressures to keep within if the limits allow, indexed [time, side, junction]
 
     @classmethod
     def with_any_cuts(cls, limits: Array, greatest_cuts: Array) -> "Bounds":

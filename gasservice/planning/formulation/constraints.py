@@ -20,6 +20,9 @@ from gasservice.planning.problem.floating import LEVEL_TOLERANCE_PA
 _INERTIAL_ELEMENT_S = 900.0  # inertia matters for a minute or two, so only shorter elements keep it
 _SHORTFALL_TOLERANCE = 0.1  # in hours of the solver's unit of flow
 _PLANE_TOLERANCE = 0.01  # in the solver's unit of flow: about what a tolerance of a pressure is worth
+# A margin gives way by this many times as much as a limit, for the same penalty. That is still dearer than any cut of
+# interruptible gas which could keep it, and too cheap to push another pressure past its limit.
+_MARGIN_GIVE = 100.0
 
 
 class _Balance(NamedTuple):
@@ -124,6 +127,57 @@ class TerminalTargets(Constraint):
 
     def tolerances(self, collocation: Collocation) -> float:
         return _SHORTFALL_TOLERANCE
+
+
+class LinePackTargets(Constraint):
+    """Its miss ± (a zone's line pack − the operator's target) ≥ 0, indexed [sign, target]."""
+
+    name = "line pack"
+
+    def shape(self, collocation: Collocation) -> Shape:
+        return 2, len(collocation.problem.line_pack_targets)
+
+    def rows(self, collocation: Collocation) -> Rows:
+        targets = collocation.problem.line_pack_targets
+        if not targets:
+            return Rows()
+        held = sp.vstack([collocation.line_pack(one.zone, one.time.timestamp()) for one in targets], "csr") / HOUR_S
+        wanted = np.array([one.target_kg for one in targets]) / collocation.scaling.mass_kg
+        misses = collocation.variables.pick("misses")
+        return Rows(sp.vstack([held, -held], "csr"), sp.vstack([misses, misses], "csr"), np.r_[-wanted, wanted])
+
+    def range(self, collocation: Collocation, bounds: Bounds) -> Range:
+        return 0.0, np.inf
+
+    def tolerances(self, collocation: Collocation) -> float:
+        return _SHORTFALL_TOLERANCE
+
+
+class PressureMargins(Constraint):
+    """Each junction that has a margin is that far inside its limits, indexed [time, junction].
+
+    These give way far more easily than limits do. They bind only in the solve that finds how much of them can be kept.
+    """
+
+    name = "margins"
+
+    def shape(self, collocation: Collocation) -> Shape:
+        return collocation.point_count, len(collocation.problem.margins.junctions)
+
+    def rows(self, collocation: Collocation) -> Rows:
+        variables = collocation.variables
+        return Rows(
+            on_variables=picking(variables.places("states")[:, collocation.problem.margins.nodes], variables.size)
+        )
+
+    def range(self, collocation: Collocation, bounds: Bounds) -> Range:
+        if bounds.margins is None:
+            return -np.inf, np.inf
+        scaled = bounds.margins / collocation.scaling.pressure_pa
+        return scaled[:, LOW], scaled[:, HIGH]
+
+    def tolerances(self, collocation: Collocation) -> float:
+        return _MARGIN_GIVE * collocation.problem.settings.pressure_tolerance_pa / collocation.scaling.pressure_pa
 
 
 class FloatingAnchors(Constraint):

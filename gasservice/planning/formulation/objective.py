@@ -5,7 +5,9 @@ Every term is counted as energy of compression, in the solver's unit of power ti
 
 import numpy as np
 
+from gasservice.network import Junction, SeriesKey
 from gasservice.network.times import HOUR_S
+from gasservice.physics.indexing import Unknown
 from gasservice.planning.collocation.operators import Collocation
 from gasservice.planning.collocation.scaling import Scaling
 from gasservice.planning.collocation.terms import Cost, Weights
@@ -23,8 +25,30 @@ _STEADYING = 0.1
 
 
 def compression_energy(collocation: Collocation, weights: Weights) -> Cost:
-    """J_E = Σ ∫ power dt, over the compressors. This is (44), with the power of `physics.components.compressor`."""
-    return Cost(on_results=collocation.results("power").T @ collocation.hours)
+    """J_E = Σ ∫ weight·power dt, over the compressors. With no prices each weight is 1, and this is (44).
+
+    The power is that of `physics.components.compressor`.
+    """
+    tariff = collocation.problem.tariff
+    weighted = collocation.hours[:, None] * tariff.energy_weights(collocation.projected(tariff.energy_prices))
+    return Cost(on_results=collocation.results("power").T @ weighted.ravel())
+
+
+def supply_premiums(collocation: Collocation, weights: Weights) -> Cost:
+    """J_G = Σ ∫ premium·flow dt, over slacks and dispatchable receipts, for what each costs over the cheapest."""
+    problem = collocation.problem
+    linear = np.zeros(collocation.variables.size)
+    on_states = collocation.variables.split(linear)["states"]
+    on_controls = np.zeros((collocation.point_count, len(problem.controls)))
+    columns = {control.key: column for column, control in enumerate(problem.controls)}
+    for source, price in problem.tariff.supply_prices.items():
+        premium = problem.tariff.premiums_j_per_kg(collocation.grid.project(price))
+        cost = collocation.hours * premium / collocation.scaling.work_j_per_kg
+        if isinstance(source, Junction):
+            on_states[:, problem.mesh.index.place(Unknown.SUPPLY, source.ref)] = cost
+        elif source.dispatchable:
+            on_controls[:, columns[SeriesKey.of(source)]] = cost
+    return Cost(linear=linear + collocation.controls.T @ on_controls.ravel())
 
 
 def load_shedding(collocation: Collocation, weights: Weights) -> Cost:
@@ -85,8 +109,13 @@ def control_preferences(collocation: Collocation, weights: Weights) -> Cost:
     )
 
 
-def terminal_shortfall(collocation: Collocation, weights: Weights) -> Cost:
-    """Σ shortfall, over the terminal targets, at a cost between that of compression and that of any cut."""
+def missed_targets(collocation: Collocation, weights: Weights) -> Cost:
+    """J_T = Σ shortfall + 2·Σ miss, over the targets, at a cost between that of compression and that of any cut.
+
+    An operator's target counts double, so that it prevails over the usual line pack at the horizon's end.
+    """
     linear = np.zeros(collocation.variables.size)
-    linear[collocation.variables.slices["shortfalls"]] = SHORTFALL_COST_J_PER_KG / collocation.scaling.work_j_per_kg
+    cost = SHORTFALL_COST_J_PER_KG / collocation.scaling.work_j_per_kg
+    linear[collocation.variables.slices["shortfalls"]] = cost
+    linear[collocation.variables.slices["misses"]] = 2 * cost
     return Cost(linear=linear)

@@ -24,20 +24,24 @@ FORMULATION = Formulation(
         variables.Cuts(),  # d* − d for each tranche of each request, from none of it to all (19)
         variables.Losses(),  # what each bid's owner loses in each period
         variables.Shortfalls(),  # of line pack and inventories at the end
+        variables.Misses(),  # of the operator's line-pack targets
         variables.FloatingLevels(),  # the pressure in each part that outages cut off for good
     ),
     constraints=(
         constraints.RnfDynamics(),  # (35) and (36), collocated as (57), under the boundary condition (58)
         constraints.TerminalTargets(),  # line pack, after (43), and inventories
+        constraints.LinePackTargets(),  # at the end of each gas day
+        constraints.PressureMargins(),  # inside the limits, as far as those allow
         constraints.FloatingAnchors(),  # each floating part is at its level
         constraints.OutputLimits(),  # power and working direction (59)
         constraints.BidPlanes(),  # each loss is above its planes
     ),
     objective=(
         objective.compression_energy,  # J_E (44)
+        objective.supply_premiums,  # J_G
         objective.smoothing,  # J_S (60)
         objective.control_preferences,
-        objective.terminal_shortfall,
+        objective.missed_targets,
         objective.load_shedding,  # J_M (18)
         objective.bid_losses,  # J_B
     ),

@@ -4,6 +4,7 @@ import numpy as np
 
 from gasservice.numerics.arrays import Indices
 from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.rnf import rnf_of
 from gasservice.planning.collocation.operators import Collocation
 from gasservice.planning.collocation.terms import Bounds, Range, Shape, Variable
 from gasservice.planning.problem.tranches import PriorityClass
@@ -93,6 +94,23 @@ class Shortfalls(Variable):
     def range(self, collocation: Collocation, bounds: Bounds) -> Range:
         """Beside dear cuts its cost is lost in rounding, so with no upper bound it could be left at any size."""
         return 0.0, collocation.problem.terminal_targets_kg / collocation.scaling.mass_kg
+
+
+class Misses(Variable):
+    """How far the line pack is from each of the operator's targets, on either side."""
+
+    name = "misses"
+
+    def shape(self, collocation: Collocation) -> Shape:
+        return (len(collocation.problem.line_pack_targets),)
+
+    def range(self, collocation: Collocation, bounds: Bounds) -> Range:
+        """As a shortfall does, it needs an upper bound. It is never more than the target and full pipes together."""
+        problem = collocation.problem
+        mesh = problem.mesh
+        full_kg = float(rnf_of(mesh).line_pack(np.full(mesh.size, 2 * collocation.scaling.pressure_pa)))
+        targets_kg = np.array([target.target_kg for target in problem.line_pack_targets])
+        return 0.0, (targets_kg + full_kg) / collocation.scaling.mass_kg
 
 
 class FloatingLevels(Variable):

@@ -4,18 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from gasservice.network import Junction, Receipt, Series, SeriesKey, Storage
+from gasservice.network import Compressor, Junction, Receipt, Series, SeriesKey, Storage
 from gasservice.network.series_set import LEAST_REGULATOR_RATIO
 from gasservice.physics.availability import inputs_in
 from gasservice.physics.indexing import Input
 from gasservice.physics.restrictions import UNLIMITED_KG_PER_S
 from gasservice.physics.schedule import ramped_schedule
+from gasservice.planning.problem.switching import runs_in
 
 if TYPE_CHECKING:
     from gasservice.planning.problem.definition import PlanningProblem
 
 # Weights for an hour, in the solver's units, where a compressor at work costs about 0.1 and a cut about 1000.
 _FLOW_TRACKING_WEIGHT = 1.0  # a flow strays by a few percent of a pipe's capacity to save compression
+_PRICED_TRACKING_WEIGHT = 0.01  # where supplies have prices, those decide, and this only breaks ties
 _PRESSURE_TRACKING_WEIGHT = 0.1  # only enough to make a choice where compression does not
 _SAG_WEIGHT = 10.0  # more than a sag could ever save in compression
 _SUPPLY_SURGE = 2.0  # over all loads at their peak: a supply limit above this is never reached for long
@@ -36,6 +38,7 @@ class Control:
         tracking_weight: The weight of its squared distance from `preferred` in the objective.
         linear_weight: The weight of the control itself in the objective.
         backflow: The place of the input that opens the check valve behind which it acts, if any.
+        switched: The compressor whose ratio it is, if that has stints, which then narrow its range.
     """
 
     key: SeriesKey
@@ -48,6 +51,7 @@ class Control:
     tracking_weight: float = 0.0
     linear_weight: float = 0.0
     backflow: int | None = None
+    switched: Compressor | None = None
 
 
 def controls_of(problem: "PlanningProblem") -> Iterator[Control]:
@@ -63,17 +67,22 @@ def controls_of(problem: "PlanningProblem") -> Iterator[Control]:
 
 def _ratios(problem: "PlanningProblem") -> Iterator[Control]:
     allowed = inputs_in(problem.initial) if problem.initial else {}
+    runs = runs_in(problem.initial) if problem.initial else {}
     for station in problem.mesh.network.stations:
         key = SeriesKey.of(station)
         low, high = problem.ratio_ranges.get(station.ref, station.ratio_range)
-        greatest = Series.constant(high, problem.start_s, problem.end_s)
+        switched = station if isinstance(station, Compressor) and station.is_switched else None
+        # Behind a shut check valve, a state does not show the ratio.
+        is_stopped = switched and runs and not runs[switched.id].is_running
+        presumed = Series.constant(1.0 if is_stopped else high, problem.start_s, problem.end_s)
         yield Control(
             key=key,
             input=problem.mesh.index.place(Input.RATIO, station.ref),
-            low=max(low, LEAST_REGULATOR_RATIO),
+            low=max(min(low, 1.0) if switched else low, LEAST_REGULATOR_RATIO),
             high=max(high, LEAST_REGULATOR_RATIO),
-            initial=problem.availability.present_value(key, greatest, allowed[key]) if allowed else None,
+            initial=problem.availability.present_value(key, presumed, allowed[key]) if allowed else None,
             backflow=problem.mesh.index.place(Input.BACKFLOW, station.ref),
+            switched=switched,
         )
 
 
@@ -92,7 +101,7 @@ def _dispatched_flows(problem: "PlanningProblem") -> Iterator[Control]:
             low=flow_range[0],
             high=flow_range[1],
             preferred=problem.forecast.series[key],
-            tracking_weight=_FLOW_TRACKING_WEIGHT,
+            tracking_weight=_PRICED_TRACKING_WEIGHT if point in problem.tariff.supply_prices else _FLOW_TRACKING_WEIGHT,
         )
 
 

@@ -15,11 +15,18 @@ from gasservice.physics.components.model import Conditions
 from gasservice.physics.indexing import Output
 from gasservice.physics.limits import HIGH
 from gasservice.physics.restrictions import RUN_DOWN_S
+from gasservice.physics.rnf import rnf_of
+from gasservice.physics.runs import switched_compressors
 from gasservice.physics.schedule import other_inputs, ramped_schedule
 from gasservice.planning.problem.boundary import BoundaryCondition, InitialState, Periodic
 from gasservice.planning.problem.controls import Control, controls_of
 from gasservice.planning.problem.floating import FloatingPart, floating_parts
+from gasservice.planning.problem.margins import Margins
+from gasservice.planning.problem.observations import Observations
 from gasservice.planning.problem.splitting import additions_of, request_of, tranches_of
+from gasservice.planning.problem.switching import Switching, is_settled, switched_places
+from gasservice.planning.problem.targets import LinePackTarget, line_pack_targets
+from gasservice.planning.problem.tariff import Tariff
 from gasservice.planning.problem.tranches import Commitments, PriorityClass, Tranche, Turn
 from gasservice.planning.problem.valuation import Valuation
 from gasservice.planning.settings import Mode, PlanningSettings, Scheme
@@ -46,6 +53,9 @@ class PlanningProblem:
         commitments: The gas that an earlier plan has promised.
         friction_corrections: Factors on pipes' friction, by id.
         ratio_ranges: The least and the greatest ratio of any station that is not to have its own range.
+        switching: When the switched compressors run, as far as that is decided.
+        earlier_ratios: Their ratios in the last plan.
+        observed: What readings have shown of the real pipeline.
         turn: Whose bid has a say, where bids do not compete.
         longer_forecast: The same as `given_forecast` to a day past the horizon, if the plan may look that far ahead.
         horizon_end_s: The end of what will be published, if the problem looks beyond that.
@@ -58,6 +68,9 @@ class PlanningProblem:
     commitments: Commitments = field(default_factory=Commitments)
     friction_corrections: Mapping[str, float] = field(default_factory=dict)
     ratio_ranges: Mapping[ComponentRef, tuple[float, float]] = field(default_factory=dict)
+    switching: Switching = field(default_factory=Switching)
+    earlier_ratios: Mapping[SeriesKey, Series] = field(default_factory=dict)
+    observed: Observations = field(default_factory=Observations)
     turn: Turn = field(default_factory=Turn)
     longer_forecast: SeriesSet | None = None
     horizon_end_s: float = np.inf
@@ -146,6 +159,22 @@ class PlanningProblem:
         return Valuation(self)
 
     @cached_property
+    def tariff(self) -> Tariff:
+        """What running the pipeline costs."""
+        return Tariff(self)
+
+    @cached_property
+    def margins(self) -> Margins:
+        """The room to leave inside the limits on pressure."""
+        return Margins(self)
+
+    @cached_property
+    def line_pack_targets(self) -> list[LinePackTarget]:
+        """The operator's targets. A steady plan has no say in its line pack."""
+        targets = line_pack_targets(self.mesh.network, self.given_forecast, self.settings.day_start)
+        return [] if self.steady else list(targets)
+
+    @cached_property
     def looking_ahead(self) -> "PlanningProblem | None":
         """The same problem to a day past the horizon, where the line-pack target is the same."""
         if self.longer_forecast is None:
@@ -177,13 +206,20 @@ class PlanningProblem:
     def control_range(self, control: Control, times: Array) -> tuple[Array, Array]:
         """Return a control's least and greatest value at each time. An outage overrides the control's own range."""
         low, high = self.availability.input_range(control.key, times, self.start_s, control.initial)
+        if control.switched:
+            least, greatest = self.switching.ratio_range(control.switched, times)
+            return np.clip(least, low, high), np.clip(greatest, low, high)
         return np.clip(control.low, low, high), np.clip(control.high, low, high)
+
+    def line_pack_of(self, vector: Array) -> float:
+        """Return the gas in the pipes for a vector of unknowns, in kg."""
+        return float(rnf_of(self.mesh).line_pack(vector))
 
     @cached_property
     def inputs(self) -> list[Series | None]:
         """Each input of the mesh before controls and cuts, or None where a control alone makes it."""
         mesh = self.mesh
-        inputs: list[Series | None] = list(self.schedule.values())
+        inputs: list[Series | None] = list(self.observed.as_taken(self.schedule).values())
         ramped = ramped_schedule(mesh, self.forecast, self.initial, periodic=self.periodic).series
         slacks = mesh.inputs.slack_pressure
         inputs[slacks] = [ramped[key] for key in mesh.input_keys[slacks]]
@@ -211,6 +247,9 @@ class PlanningProblem:
             return np.zeros((len(times), *table.values.shape))
         start = np.array([self.start_s])
         broken = np.maximum(self.limits.excess(start, self.inherited.state.vector[None])[0], 0)
+        for unit in switched_compressors(self.mesh.network):
+            if not is_settled(unit, self.inherited.state):  # on a ramp it breaks nothing
+                broken[:, switched_places(self.mesh, unit)] = 0
         recovery_s = np.full(table.values.shape, self.inherited.recovery_end_s - self.start_s)
         power = self.mesh.index.blocks(Output.POWER)
         derated = power[self.limits.values(start)[0, HIGH, power] < table.values[HIGH, power]]

@@ -1,7 +1,8 @@
 """Splitting each point's request into tranches.
 
 From the bottom up, a request is firm or committed gas, reserved gas, interruptible gas, and gas above the contract
-quantity. Each is the flow between two *levels*. A bid may add gas above the request.
+quantity. Each is the flow between two *levels*. A bid may add gas above the request. A delivery that keeps taking more
+than it is granted has all its interruptible gas in the top class.
 """
 
 import math
@@ -60,7 +61,9 @@ def additions_of(problem: "PlanningProblem") -> Iterator[Tranche]:
     """Yield the gas that bids may add above their requests, within the contract quantities, as cuts that raise."""
     for index, point in enumerate(problem.mesh.points):
         if isinstance(point, Delivery) and not point.firm and bid_at(problem.valuation.bids, point.id):
-            yield from _Request(problem, index, problem.schedule[SeriesKey.of(point)]).addition()
+            key = SeriesKey.of(point)
+            if key not in problem.observed.overrunning:
+                yield from _Request(problem, index, problem.schedule[key]).addition()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +81,11 @@ class _Request:
         contracted = self._within_contract(self.flow)
         promised = self._promised(contracted)
         reserved = self._reserved(promised, contracted)
-        if contracted is not self.flow and isinstance(self._point, Delivery):
-            overrun = by_entitlement(self._point, greater(contracted, reserved), self.flow)
-            yield from self._numbered(PriorityClass.OVERRUN, *overrun)
-        if not self._is_firm:
+        is_overrunning = self._key in problem.observed.overrunning
+        if (is_overrunning or contracted is not self.flow) and isinstance(self._point, Delivery):
+            floor = reserved if is_overrunning else greater(contracted, reserved)
+            yield from self._numbered(PriorityClass.OVERRUN, *by_entitlement(self._point, floor, self.flow))
+        if not self._is_firm and not is_overrunning:
             yield from self._numbered(PriorityClass.INTERRUPTIBLE, *self._interruptible(reserved, contracted))
         if reserved is not promised:
             yield from self._numbered(PriorityClass.RESERVED, evenly((reserved - promised).positive_part(), 1.0))

@@ -11,7 +11,7 @@ from gasservice.network import Series, SeriesKey, SeriesKind
 class PriorityClass(IntEnum):
     """What is cut in a shortage, from first to last. Only after all of these does a limit give way."""
 
-    OVERRUN = 0  # gas above a contract quantity
+    OVERRUN = 0  # gas above a contract quantity, and the interruptible gas of a delivery that overruns its grant
     INTERRUPTIBLE = 1
     RESERVED = 2  # other shippers' shares while a bid moves its owner's gas, and firm gas beyond the horizon
     COMMITTED = 3

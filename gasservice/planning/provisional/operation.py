@@ -10,8 +10,10 @@ from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array
 from gasservice.physics import State
 from gasservice.physics.limits import HIGH, LOW
+from gasservice.physics.runs import switched_compressors
 from gasservice.planning.collocation.initial_grid import edges_for
 from gasservice.planning.problem.definition import PlanningProblem
+from gasservice.planning.problem.switching import runs_in
 from gasservice.planning.provisional.pressure_driven import PressureDrivenRun
 from gasservice.planning.set_points import RESOLUTION_PA, set_points_of
 from gasservice.planning.solving.flat_state import flat_state
@@ -47,6 +49,11 @@ def _operation(problem: PlanningProblem, earlier: Mapping[SeriesKey, Series], st
     ratios = {
         SeriesKey.of(one): Series.constant(ratio, *span) for one, ratio in zip(stations, start.ratios, strict=True)
     }
+    runs = runs_in(start)
+    for unit in switched_compressors(problem.mesh.network):
+        shown = ratios[SeriesKey.of(unit)].values[0]
+        running = max(shown, unit.least_running_ratio) if shown > 1 else min(shown, 1 / unit.least_running_ratio)
+        ratios[SeriesKey.of(unit)] = Series.constant(running if runs[unit.id].is_running else 1.0, *span)
     operation = set_points_of(problem.mesh, np.array(span), np.array([start.vector] * 2), ratios, np.array(span))
     if all(key in earlier for key in operation):
         operation = {key: earlier[key].over(*span) for key in operation}

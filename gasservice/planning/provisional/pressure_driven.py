@@ -63,7 +63,8 @@ class PressureDrivenRun:
     def trajectory(self) -> Trajectory:
         """The simulation. Raises NoSolutionError if what may not be cut is more than the pipes can carry."""
         problem = self.problem
-        schedule = replace(problem.given_forecast, series=after_cuts(problem.mesh, self.requested, self.withheld))
+        asked = problem.observed.as_taken(after_cuts(problem.mesh, self.requested, self.withheld))
+        schedule = replace(problem.given_forecast, series=asked)
         bounds = {problem.mesh.points[point].ref: bounds for point, bounds in self._point_bounds.items()}
         return run_schedule(schedule, self.start, problem.periodic, _SIMULATION_TOLERANCE_PA, self.progress, bounds)
 
@@ -96,6 +97,9 @@ class PressureDrivenRun:
         nodes = self.problem.mesh.point_nodes
         keys = [tranche.key for tranche in self.problem.cuttable]
         interruptible = {key.point for key in keys if key.priority is PriorityClass.INTERRUPTIBLE}
+        overrunning = (key.point for key in keys if key.priority is PriorityClass.OVERRUN)
+        points = self.problem.mesh.points
+        interruptible |= {point for point in overrunning if not getattr(points[point], "firm", True)}
         bounds = {}
         for point in dict.fromkeys(key.point for key in keys):
             step = _PRIORITY_STEP_PA if point in interruptible else 0.0

@@ -7,7 +7,7 @@ collocation. Both are in tolerances.
 import numpy as np
 
 from gasservice.network import Network
-from gasservice.network.components import Station
+from gasservice.network.stations import Station
 from gasservice.network.topology import connected_parts
 from gasservice.numerics.arrays import Array, Mask
 from gasservice.physics.indexing import Output, Unknown
@@ -76,6 +76,7 @@ def _relaxation(problem: PlanningProblem, grid: TimeGrid) -> Array:
     for node, supply_limit in zip(mesh.slack_nodes, problem.supply_limits, strict=True):
         # Until a slack is lost, its pressure cannot fall below what is given, or is bounded as a control.
         relaxation[grid.sample(supply_limit) > 0, LOW, node] = np.inf
+    relaxation[problem.switching.waived(mesh, grid.times)] = np.inf
     if problem.inherited and not grid.is_finest[0]:
         # The first point stands for the initial state. Only in a short element does it show the jolt of a sudden start.
         relaxation[0][:, table.continuous] = np.inf

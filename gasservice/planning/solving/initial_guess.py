@@ -35,9 +35,9 @@ def initial_guess(program: Transcription, nlp: Nlp, earlier: Solution | None, co
         if step < longest_step:
             break
     set_losses(program, guess.x)
-    return (
-        replace(guess, x=with_states_solved(nlp, guess.x)) if program.problem.inherited and step > _NEAR / 10 else guess
-    )
+    # Only with its own states does a guess show which check valves are shut.
+    may_have_shut = program.problem.inherited or program.problem.switching.stints
+    return replace(guess, x=with_states_solved(nlp, guess.x)) if may_have_shut and step > _NEAR / 10 else guess
 
 
 def _starts(program: Transcription, earlier: Solution | None, context: SolveContext) -> Iterator[tuple[Iterate, float]]:

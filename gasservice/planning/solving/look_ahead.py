@@ -11,7 +11,6 @@ import numpy as np
 
 from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError
-from gasservice.physics.rnf import rnf_of
 from gasservice.planning.collocation.initial_grid import initial_grid
 from gasservice.planning.collocation.time_grid import SHORTEST_ELEMENT_S, TimeGrid
 from gasservice.planning.collocation.transcription import Transcription
@@ -20,7 +19,8 @@ from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.problem.tranches import PriorityClass
 from gasservice.planning.solving.bounds import bounds_on
 from gasservice.planning.solving.context import SolveContext
-from gasservice.planning.solving.lexicographic import GIVEN_WAY, solve_by_priority
+from gasservice.planning.solving.lexicographic import GIVEN_WAY
+from gasservice.planning.solving.margins import solve_within_margins
 from gasservice.planning.solving.solution import Solution
 
 _log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def solve_looking_ahead(
         if solution := _with_look_ahead(program, back_off, earlier.ahead, context):
             return solution
         may_look = False
-    plain = solve_by_priority(program, bounds_on(problem, program.grid, back_off), earlier, context)
+    plain = solve_within_margins(program, bounds_on(problem, program.grid, back_off), earlier, context)
     if may_look and _is_short(problem, plain) and not _is_emergency(problem, plain):
         context.begin("Looking beyond the horizon")
         return _with_look_ahead(program, back_off, plain, context) or plain
@@ -69,7 +69,7 @@ def _with_look_ahead(
     longer_grid = replace(grid, edges=np.r_[grid.edges, beyond])
     limits = bounds_on(longer, longer_grid, np.pad(back_off, [(0, len(beyond)), (0, 0), (0, 0)]))
     try:
-        solution = solve_by_priority(Transcription(FORMULATION, longer, longer_grid), limits, guess, context)
+        solution = solve_within_margins(Transcription(FORMULATION, longer, longer_grid), limits, guess, context)
     except NoSolutionError as error:
         _log.info("With the look-ahead, %s", error)
         return None
@@ -83,7 +83,7 @@ def _is_short(problem: PlanningProblem, solution: Solution) -> bool:
     halfway_s = (problem.start_s + min(problem.end_s, problem.horizon_end_s)) / 2
     if any(cut.over(halfway_s, cut.end).values.any() for key, cut in solution.cuts.items() if key.sign > 0):
         return True
-    first_kg, last_kg = (float(rnf_of(problem.mesh).line_pack(state)) for state in solution.states[[0, -1]])
+    first_kg, last_kg = map(problem.line_pack_of, solution.states[[0, -1]])
     return last_kg < min(first_kg, problem.terminal_targets_kg[-1]) * (1 - _SHORT_OF_TARGET)
 
 

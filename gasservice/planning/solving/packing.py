@@ -115,6 +115,7 @@ def unpack(program: Transcription, iterate: Iterate, bounds: Array, weights: Wei
         dynamics_multipliers=on_constraints["dynamics"] / program.grid.weights[:, None],
         target_multipliers=on_constraints["targets"],
         objective_j=objective * scaling.power_w * HOUR_S,
+        missed_kg=float(blocks["shortfalls"].sum() + blocks["misses"].sum()) * scaling.mass_kg,
     )
 
 

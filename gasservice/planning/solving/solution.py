@@ -10,6 +10,7 @@ from gasservice.network.times import DAY_S
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh
 from gasservice.planning.collocation.time_grid import TimeGrid
+from gasservice.planning.costs import ExtraCost
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.problem.tranches import TrancheKey
 
@@ -31,8 +32,10 @@ class Solution:
         dynamics_multipliers: The solver's multipliers of the dynamics, per second, indexed [time, equation].
         target_multipliers: The solver's multipliers of the terminal targets.
         objective_j: The whole objective, in joules of compression.
+        missed_kg: How far it is from all its targets together.
         prices: The locational price at each delivery, if the solution is one to publish.
         ahead: The solution to the end of the look-ahead, of which this is the first part, if that is short of gas.
+        margin_cost: What it costs within the horizon to keep the margins, if there are any.
     """
 
     mesh: Mesh
@@ -45,8 +48,10 @@ class Solution:
     dynamics_multipliers: Array
     target_multipliers: Array
     objective_j: float
+    missed_kg: float = 0.0
     prices: Mapping[SeriesKey, Series] = field(default_factory=dict)
     ahead: "Solution | None" = None
+    margin_cost: ExtraCost | None = None
 
     def wrapped(self, times: Array) -> Array:
         """Move times past the end back by whole days, as tomorrow is expected to look like today."""
@@ -87,7 +92,9 @@ class WarmStart:
         optimum: The solution to start from.
         overshoot: How much further out than that solution its simulation went, where that was near a limit. It is in
             tolerances, indexed [time, side, quantity], and None if the solution was not simulated.
+        relaxed: The solution in which switched compressors could have any ratio, if there are any.
     """
 
     optimum: Solution
     overshoot: Array | None = None
+    relaxed: Solution | None = None

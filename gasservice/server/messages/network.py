@@ -18,7 +18,8 @@ from gasservice.network import (
     Transfer,
     Valve,
 )
-from gasservice.network.components import Edge, Station
+from gasservice.network.components import Edge
+from gasservice.network.stations import Station
 from gasservice.server.access.callers import Caller
 from gasservice.v1 import gas_service_pb2 as pb
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind
-from gasservice.network.components import Station
 from gasservice.network.network import other_links
 from gasservice.network.series_set import SetPoint
 from gasservice.network.set_points import running_steps
+from gasservice.network.stations import Station
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan
 from gasservice.planning.curtailment import Allocation

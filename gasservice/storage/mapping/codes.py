@@ -66,6 +66,10 @@ SERIES_KINDS = CodeTable[SeriesKind, codes.SeriesCode](
         SeriesKind.REGULATOR_SUCTION: "regulator_suction",
         SeriesKind.REGULATOR_FLOW: "regulator_flow",
         SeriesKind.PRICE: "price",
+        SeriesKind.MARGIN: "margin",
+        SeriesKind.LINE_PACK: "line_pack",
+        SeriesKind.ELECTRICITY_PRICE: "electricity_price",
+        SeriesKind.RECEIPT_PRICE: "receipt_price",
     }
 )
 LIMIT_KINDS = CodeTable[LimitKind, codes.LimitCode](
@@ -82,6 +86,9 @@ LIMIT_KINDS = CodeTable[LimitKind, codes.LimitCode](
         LimitKind.MIN_INVENTORY: "min_inventory",
         LimitKind.MAX_INVENTORY: "max_inventory",
         LimitKind.DIRECTION: "direction",
+        LimitKind.ENVELOPE: "envelope",
+        LimitKind.MIN_RUN_TIME: "min_run_time",
+        LimitKind.MIN_STOP_TIME: "min_stop_time",
     }
 )
 QUANTITIES = CodeTable[Quantity, codes.QuantityCode](
@@ -105,6 +112,7 @@ ALARM_KINDS = CodeTable[AlarmKind, codes.AlarmCode](
         AlarmKind.FIRM_CUT: "firm_cut",
         AlarmKind.LIMIT_BROKEN: "limit_broken",
         AlarmKind.STATE_UNCERTAIN: "state_uncertain",
+        AlarmKind.NOT_FOLLOWING: "not_following",
     }
 )
 TRIGGERS = CodeTable[Trigger, codes.TriggerCode](

@@ -9,7 +9,9 @@ from gasservice.estimation.tracking import Estimate
 from gasservice.estimation.windows import FilterCheckpoint
 from gasservice.network import Network
 from gasservice.network.readings import Sensor
+from gasservice.operations.state.habits import Habits
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord, QualityFlag
+from gasservice.operations.state.prediction_errors import PredictionErrors
 from gasservice.storage.mapping.codes import SENSOR_STATUSES, sensor_from, sensor_name, series_key_from, series_name
 from gasservice.storage.mapping.fields import from_record, to_record
 from gasservice.storage.mapping.messages import message_from, message_record
@@ -26,6 +28,7 @@ from gasservice.storage.records import states as records
 
 
 def kept_state_record(kept: KeptState) -> records.KeptStateRecord:
+    errors = kept.prediction_errors
     return to_record(
         records.KeptStateRecord,
         kept,
@@ -36,10 +39,13 @@ def kept_state_record(kept: KeptState) -> records.KeptStateRecord:
         quality_flag=_quality_flag_record(kept.quality_flag) if kept.quality_flag else None,
         flows={series_name(key): flow for key, flow in kept.flows.items()},
         estimate=_estimate_record(kept.estimate) if kept.estimate else None,
+        prediction_errors=to_record(records.PredictionErrorsRecord, errors) if errors else None,
+        habits=_habits_record(kept.habits),
     )
 
 
 def kept_state_from(record: records.KeptStateRecord, network: Network) -> KeptState:
+    errors = record.prediction_errors
     return from_record(
         KeptState,
         record,
@@ -49,7 +55,19 @@ def kept_state_from(record: records.KeptStateRecord, network: Network) -> KeptSt
         quality_flag=_quality_flag_from(record.quality_flag) if record.quality_flag else None,
         flows={series_key_from(name): flow for name, flow in record.flows.items()},
         estimate=_estimate_from(record.estimate, network) if record.estimate else None,
+        prediction_errors=from_record(PredictionErrors, errors) if errors else None,
+        habits=_habits_from(record.habits) if record.habits else Habits(),
     )
+
+
+def _habits_record(habits: Habits) -> records.HabitsRecord:
+    shares = {series_name(key): share for key, share in habits.usual_shares.items()}
+    return to_record(records.HabitsRecord, habits, usual_shares=shares)
+
+
+def _habits_from(record: records.HabitsRecord) -> Habits:
+    shares = {series_key_from(name): share for name, share in record.usual_shares.items()}
+    return from_record(Habits, record, usual_shares=shares)
 
 
 def _quality_flag_record(flag: QualityFlag) -> records.QualityFlagRecord:
@@ -66,6 +84,7 @@ def _estimate_record(estimate: Estimate) -> records.EstimateRecord:
         estimate,
         sensors=_sensor_records(estimate.sensors),
         overruns=[to_record(records.OverrunRecord, overrun) for overrun in estimate.overruns],
+        offsets_kg_per_s={series_name(key): offset for key, offset in estimate.offsets_kg_per_s.items()},
         checkpoint=_checkpoint_record(estimate.checkpoint),
         schedule=series_set_record(estimate.schedule) if estimate.schedule else None,
         set_points=named_series_records(estimate.set_points),
@@ -78,6 +97,7 @@ def _estimate_from(record: records.EstimateRecord, network: Network) -> Estimate
         record,
         sensors=_sensors_from(record.sensors),
         overruns=tuple(from_record(Overrun, overrun) for overrun in record.overruns),
+        offsets_kg_per_s={series_key_from(name): offset for name, offset in record.offsets_kg_per_s.items()},
         checkpoint=_checkpoint_from(record.checkpoint, network),
         schedule=series_set_from(record.schedule) if record.schedule else None,
         set_points=named_series_from(record.set_points),

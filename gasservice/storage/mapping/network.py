@@ -5,6 +5,7 @@ from gasservice.network import (
     Delivery,
     Gas,
     Junction,
+    MapPoint,
     Network,
     Pipe,
     Receipt,
@@ -39,7 +40,7 @@ _COMPONENTS: dict[str, tuple[type[Component], type[Record]]] = {
 def network_record(network: Network) -> records.NetworkRecord:
     """Return a network's record. Its reader's warnings are about a file, and are left out."""
     components = {
-        field: [to_record(record_class, component) for component in getattr(network, field)]
+        field: [_component_record(record_class, component) for component in getattr(network, field)]
         for field, (_, record_class) in _COMPONENTS.items()
     }
     gas = to_record(records.GasRecord, network.gas)
@@ -50,7 +51,21 @@ def network_record(network: Network) -> records.NetworkRecord:
 def network_from(record: records.NetworkRecord) -> Network:
     """Return the network that a record stands for."""
     components = {
-        field: tuple(from_record(component_class, component) for component in getattr(record, field))
+        field: tuple(_component_from(component_class, component) for component in getattr(record, field))
         for field, (component_class, _) in _COMPONENTS.items()
     }
     return from_record(Network, record, gas=from_record(Gas, record.gas), warnings=(), **components)
+
+
+def _component_record(record_class: type[Record], component: Component) -> Record:
+    if not isinstance(component, Compressor):
+        return to_record(record_class, component)
+    points = [to_record(records.MapPointRecord, point) for point in component.map_points]
+    return to_record(record_class, component, map_points=points)
+
+
+def _component_from(component_class: type[Component], record: Record) -> Component:
+    if not isinstance(record, records.CompressorRecord):
+        return from_record(component_class, record)
+    points = tuple(from_record(MapPoint, point) for point in record.map_points)
+    return from_record(component_class, record, map_points=points)

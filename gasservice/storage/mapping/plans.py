@@ -9,8 +9,11 @@ from gasservice.operations.cycles.outcomes import CycleStart
 from gasservice.operations.cycles.plan_parts import DeliveryPlan, PlanSummary
 from gasservice.physics.restrictions import FLOW_RAMP_S
 from gasservice.planning import Alarm, Curtailment, Limit, Plan, Verification, Violation
+from gasservice.planning.costs import Costs, ExtraCost
 from gasservice.planning.curtailment import Allocation
 from gasservice.planning.plans import Effort, Prediction
+from gasservice.planning.problem.margins import JunctionMargin
+from gasservice.planning.problem.targets import LinePackTarget
 from gasservice.storage.mapping.codes import (
     ALARM_KINDS,
     COMPONENT_KINDS,
@@ -58,6 +61,9 @@ def summary_record(summary: PlanSummary) -> records.PlanSummaryRecord:
         alarms=list(map(_alarm_record, summary.alarms)),
         warnings=list(map(message_record, summary.warnings)),
         effort=to_record(records.EffortRecord, summary.effort),
+        costs=summary.costs and to_record(records.CostsRecord, summary.costs),
+        margin_cost=summary.margin_cost and to_record(records.ExtraCostRecord, summary.margin_cost),
+        switching_cost=summary.switching_cost and to_record(records.ExtraCostRecord, summary.switching_cost),
     )
 
 
@@ -72,6 +78,9 @@ def summary_from(record: records.PlanSummaryRecord) -> PlanSummary:
         alarms=tuple(map(_alarm_from, record.alarms)),
         warnings=tuple(map(message_from, record.warnings)),
         effort=from_record(Effort, record.effort),
+        costs=record.costs and from_record(Costs, record.costs),
+        margin_cost=record.margin_cost and from_record(ExtraCost, record.margin_cost),
+        switching_cost=record.switching_cost and from_record(ExtraCost, record.switching_cost),
     )
 
 
@@ -98,6 +107,8 @@ def operation_record(plan: Plan) -> records.OperationRecord:
         prediction=_prediction_record(plan.prediction),
         expectation=to_record(records.ExpectationRecord, plan.expectation),
         line_pack_reference=series_record(plan.line_pack_reference),
+        margins=[to_record(records.JunctionMarginRecord, margin) for margin in plan.margins],
+        line_pack_targets=[to_record(records.LinePackTargetRecord, target) for target in plan.line_pack_targets],
     )
 
 
@@ -155,6 +166,8 @@ def plan_from(
         prediction=_prediction_from(operation.prediction),
         expectation=from_record(Expectation, operation.expectation),
         line_pack_reference=series_from(operation.line_pack_reference),
+        margins=tuple(from_record(JunctionMargin, margin) for margin in operation.margins),
+        line_pack_targets=tuple(from_record(LinePackTarget, target) for target in operation.line_pack_targets),
         solution=None,
     )
 

@@ -10,9 +10,10 @@ from gasservice.network.components import Component
 from gasservice.numerics.arrays import Array
 from gasservice.physics import Mesh, State
 from gasservice.physics.indexing import Unknown
+from gasservice.physics.runs import Run
 from gasservice.physics.state import values_by_id, values_of
 from gasservice.storage.mapping.codes import COMPONENT_KINDS
-from gasservice.storage.mapping.fields import from_record, unchecked
+from gasservice.storage.mapping.fields import from_record, to_record, unchecked
 from gasservice.storage.records import states as records
 from gasservice.storage.records.base import UnreadableRecordError
 from gasservice.storage.records.codes import ComponentCode
@@ -40,6 +41,7 @@ def state_record(state: State) -> records.StateRecord:
         slack_supply_kg_per_s=values_by_id(state, Unknown.SUPPLY, network.slacks),
         storage_inventory_kg=values_by_id(state, Unknown.INVENTORY, network.storages),
         friction_corrections=dict(state.friction_corrections),
+        runs={name: to_record(records.RunRecord, run) for name, run in state.runs.items()},
     )
 
 
@@ -50,7 +52,8 @@ def state_from(record: records.StateRecord, network: Network) -> State:
         vector = _unknowns_from(record, mesh)
     except KeyError as missing:
         raise UnreadableRecordError(f"its gas state has no entry for {missing}") from None
-    return from_record(State, record, mesh=mesh, vector=vector)
+    runs = {name: Run(run.is_running, run.since) for name, run in record.runs.items()}
+    return from_record(State, record, mesh=mesh, vector=vector, runs=runs)
 
 
 @lru_cache(maxsize=4)

@@ -33,6 +33,10 @@ SeriesCode: TypeAlias = Literal[
     "regulator_suction",
     "regulator_flow",
     "price",
+    "margin",
+    "line_pack",
+    "electricity_price",
+    "receipt_price",
 ]
 LimitCode: TypeAlias = Literal[
     "min_pressure",
@@ -47,12 +51,15 @@ LimitCode: TypeAlias = Literal[
     "min_inventory",
     "max_inventory",
     "direction",
+    "envelope",
+    "min_run_time",
+    "min_stop_time",
 ]
 QuantityCode: TypeAlias = Literal["pressure", "flow", "ratio"]
 SensorStatusCode: TypeAlias = Literal["used", "bad_data", "stuck"]
 SeverityCode: TypeAlias = Literal["error", "warning"]
 VerdictCode: TypeAlias = Literal["verified", "recovering", "least_violation", "failed"]
-AlarmCode: TypeAlias = Literal["commitment_withdrawn", "firm_cut", "limit_broken", "state_uncertain"]
+AlarmCode: TypeAlias = Literal["commitment_withdrawn", "firm_cut", "limit_broken", "state_uncertain", "not_following"]
 TriggerCode: TypeAlias = Literal["startup", "schedule", "forecast", "request", "outage", "departure"]
 FailureCode: TypeAlias = Literal["no_plan", "worse_than_plan_in_force", "deadline", "crash"]
 

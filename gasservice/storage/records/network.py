@@ -26,6 +26,7 @@ class JunctionRecord(Record):
     slack_adjustable: bool
     elevation_m: float
     position: tuple[float, float] | None
+    margin_pa: float = 0.0
 
 
 class EdgeRecord(Record):
@@ -42,6 +43,7 @@ class PipeRecord(EdgeRecord):
     friction_factor: float
     min_pressure_pa: float
     max_pressure_pa: float
+    zone: str = ""
 
 
 class StationRecord(EdgeRecord):
@@ -53,12 +55,29 @@ class StationRecord(EdgeRecord):
     max_outlet_pressure_pa: float
 
 
+class MapPointRecord(Record):
+    unit: str
+    speed_rpm: float
+    flow_m3_per_s: float
+    head_j_per_kg: float
+    efficiency: float | None
+    max_power_w: float
+
+
 class CompressorRecord(StationRecord):
     max_power_w: float
     efficiency: float
     driver_efficiency: float | None
     reversible: bool
     ratio_set_point: float | None = None
+    min_running_ratio: float = 1.0
+    min_running_flow_kg_per_s: float = 0.0
+    min_run_time_s: float = 0.0
+    min_stop_time_s: float = 0.0
+    start_cost: float = 0.0
+    fuel_price_per_kg: float = 0.0
+    electricity_price_per_j: float = 0.0
+    map_points: tuple[MapPointRecord, ...] = ()
 
 
 class RegulatorRecord(StationRecord):
@@ -90,6 +109,7 @@ class ReceiptRecord(PointRecord):
     min_flow_kg_per_s: float
     max_flow_kg_per_s: float
     dispatchable: bool
+    price_per_kg: float = 0.0
 
 
 class DeliveryRecord(PointRecord):

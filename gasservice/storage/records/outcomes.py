@@ -93,6 +93,34 @@ class ExpectationRecord(Record):
     inside_from_s: float
 
 
+class CostsRecord(Record):
+    fuel: float
+    electricity: float
+    supplies: float
+    starts: float
+
+
+class ExtraCostRecord(Record):
+    energy_j: float
+    curtailed_kg: float
+    money: float | None
+
+
+class JunctionMarginRecord(Record):
+    junction_id: str
+    operator_pa: float
+    learned_at_minimum_pa: float
+    learned_at_maximum_pa: float
+    given_up_pa: float
+
+
+class LinePackTargetRecord(Record):
+    zone: str
+    time: AwareDatetime
+    target_kg: float
+    predicted_kg: float
+
+
 class CycleStartRecord(Record):
     revision: int
     forecast_revision: int
@@ -120,6 +148,9 @@ class PlanSummaryRecord(RowRecord):
     warnings: list[MessageRecord]
     effort: EffortRecord
     provisional: bool
+    costs: CostsRecord | None = None
+    margin_cost: ExtraCostRecord | None = None
+    switching_cost: ExtraCostRecord | None = None
 
 
 class OperationRecord(RowRecord):
@@ -137,6 +168,8 @@ class OperationRecord(RowRecord):
     prediction: PredictionRecord
     expectation: ExpectationRecord
     line_pack_reference: SeriesRecord
+    margins: tuple[JunctionMarginRecord, ...] = ()
+    line_pack_targets: tuple[LinePackTargetRecord, ...] = ()
 
 
 class RampedGrantRecord(Record):

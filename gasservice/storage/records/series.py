@@ -69,3 +69,4 @@ class ForecastRecord(RowRecord):
     series: SeriesRecord
     spans: tuple[tuple[float, float], ...]  # POSIX seconds
     updated: AwareDatetime
+    has_ordinary_day: bool = False

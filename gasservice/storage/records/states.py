@@ -17,6 +17,11 @@ class PipeStateRecord(Record):
     flow_kg_per_s: list[float]  # in each segment
 
 
+class RunRecord(Record):
+    is_running: bool
+    since: AwareDatetime | None
+
+
 class StateRecord(Record):
     """The gas in a network at one time. Every value is under its component's id, so no order of unknowns is stored."""
 
@@ -28,6 +33,7 @@ class StateRecord(Record):
     slack_supply_kg_per_s: dict[str, float]
     storage_inventory_kg: dict[str, float]
     friction_corrections: dict[str, float]
+    runs: dict[str, RunRecord] = {}  # noqa: RUF012 (pydantic copies a default)
 
 
 class SensorHealthRecord(Record):
@@ -44,6 +50,7 @@ class OverrunRecord(Record):
     time: AwareDatetime
     taken_kg_per_s: float
     granted_kg_per_s: float
+    is_lasting: bool = False
 
 
 class GaussianEstimateRecord(Record):
@@ -60,6 +67,7 @@ class FilterCheckpointRecord(Record):
 class EstimateRecord(Record):
     sensors: dict[SensorName, SensorHealthRecord]
     overruns: list[OverrunRecord]
+    offsets_kg_per_s: dict[SeriesName, float] = {}  # noqa: RUF012 (pydantic copies a default)
     checkpoint: FilterCheckpointRecord
     schedule: SeriesSetRecord | None
     set_points: dict[SeriesName, SeriesRecord] = {}  # noqa: RUF012 (pydantic copies a default)
@@ -80,6 +88,16 @@ class QualityFlagRecord(Record):
     reason: MessageRecord
 
 
+class PredictionErrorsRecord(Record):
+    mean_squares_pa2: dict[str, tuple[float, float]]  # by junction, at its minimum and at its maximum
+    history_s: float
+
+
+class HabitsRecord(Record):
+    usual_shares: dict[SeriesName, float]
+    history_s: float
+
+
 class KeptStateRecord(RowRecord):
     """The column `state` of the table `service`."""
 
@@ -91,3 +109,5 @@ class KeptStateRecord(RowRecord):
     quality_flag: QualityFlagRecord | None
     flows: dict[SeriesName, float]
     estimate: EstimateRecord | None
+    prediction_errors: PredictionErrorsRecord | None = None
+    habits: HabitsRecord | None = None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 from gasservice.errors import did_you_mean
 from gasservice.formats.networks.draft import EdgeFields, NetworkDraft
+from gasservice.formats.networks.gaslib.machines import WITHOUT_MAP
 from gasservice.formats.networks.gaslib.values import (
     LENGTH,
     NUMBER,
@@ -14,8 +15,9 @@ from gasservice.formats.networks.gaslib.values import (
     pressure_scales,
 )
 from gasservice.network import Compressor, Junction, Pipe, Regulator, Resistor, ShortPipe, Valve
-from gasservice.network.components import Edge, Station
+from gasservice.network.components import Edge
 from gasservice.network.friction import SMOOTH_FRICTION_FACTOR, friction_factor
+from gasservice.network.stations import Station
 
 _RATIO_CEILING = 5.0  # where pressure limits allow more: a station of two stages stays below this
 
@@ -129,11 +131,7 @@ class ConnectionReader:
         outlet = min(to_high, fields["max_outlet_pressure_pa"])
         ratio = outlet / inlet if inlet > 0 and outlet < _RATIO_CEILING * inlet else _RATIO_CEILING
         compressor = Compressor(**fields, max_ratio=max(ratio, 1.0))
-        message = (
-            "its machines and drives (the .cs file) are not modelled. Only its flow and pressure limits bind it, and "
-            "it burns no gas, unless a settings file gives its max_ratio, max_power, efficiency or driver_efficiency."
-        )
-        self._draft.warn_about(compressor, message)
+        self._draft.warn_about(compressor, WITHOUT_MAP)
         self._warn_of_losses(entry, compressor)
         return compressor
 

@@ -8,6 +8,7 @@ from gasservice.errors import InputError, Problem, did_you_mean
 from gasservice.formats.networks.draft import NetworkDraft
 from gasservice.formats.networks.gaslib.connections import ConnectionReader
 from gasservice.formats.networks.gaslib.gas import read_gas
+from gasservice.formats.networks.gaslib.machines import MachinesFile
 from gasservice.formats.networks.gaslib.scenario import Nomination, read_scenario
 from gasservice.formats.networks.gaslib.values import LENGTH, GaslibEntry, float_or_nan, flow_scales, pressure_scales
 from gasservice.formats.networks.gaslib.xml_tree import Element, parse_xml
@@ -52,6 +53,7 @@ def read_gaslib(net: Member, data: bytes, beside: Sequence[Member], atmosphere_p
     median_pa = statistics.median([(low + high) / 2 for low, high in ranges if 0 <= low <= high < math.inf] or [0.0])
     gas, notes = read_gas([node for node in nodes if node.element.tag == "source"], median_pa, atmosphere_pa)
     draft = NetworkDraft(net.place, _title(root) or net.path.stem, gas, _TERMS, problems)
+    draft.published_maps = MachinesFile(draft, net, beside).with_map
     for note in notes:
         draft.warn(net.place, note)
     for member in beside:

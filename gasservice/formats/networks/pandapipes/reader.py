@@ -23,8 +23,9 @@ from gasservice.network import (
     Transfer,
     Valve,
 )
-from gasservice.network.components import Component, Edge, Station
+from gasservice.network.components import Component, Edge
 from gasservice.network.friction import friction_factor
+from gasservice.network.stations import Station
 from gasservice.network.topology import connected_parts
 
 _JUNCTION_COLUMNS = ("junction", "from_junction", "to_junction")

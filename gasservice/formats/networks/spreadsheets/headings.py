@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gasservice.errors import did_you_mean
-from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, ID, FieldSpec
+from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, ID, MAP_FIELDS, FieldSpec
 from gasservice.formats.networks.quantities import NUMBER, FileQuantity
 from gasservice.formats.networks.spreadsheets.vocabulary import KIND_NAMES, Kind, Phrase, phrase, phrases
 from gasservice.network import Compressor, Regulator
@@ -89,6 +89,7 @@ def _finder_of(kind: Kind) -> FieldFinder:
 
 
 FINDERS = {kind: _finder_of(kind) for kind in COMPONENT_FIELDS}
+MAP_FINDER = FieldFinder(MAP_FIELDS, ())
 GAS_FINDER = FieldFinder(GAS_FIELDS, phrases("gas"))
 
 

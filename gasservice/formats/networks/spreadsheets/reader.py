@@ -12,13 +12,16 @@ from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, IN_
 from gasservice.formats.networks.quantities import FileQuantity
 from gasservice.formats.networks.spreadsheets.components import component_of, points_at
 from gasservice.formats.networks.spreadsheets.gas import read_gas
+from gasservice.formats.networks.spreadsheets.maps import read_maps
 from gasservice.formats.networks.spreadsheets.records import Findings, SheetRecord
 from gasservice.formats.networks.spreadsheets.rows import ComponentTableReader, styles_by_delimiter
 from gasservice.formats.networks.spreadsheets.sheets import OtherTable, Sheet, Subject, network_tables
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind
 from gasservice.network import Compressor, Delivery, Gas, Junction, Pipe, Receipt, Regulator, Transfer
 from gasservice.network.components import Component
+from gasservice.network.envelopes import with_map
 from gasservice.tables import Table
+from gasservice.tables.numbers import NumberStyle
 from gasservice.tables.special_rows import is_total
 from gasservice.tables.text import folded
 
@@ -50,9 +53,17 @@ def read_spreadsheets(
     tables = network_tables(sheets, findings)
     name, gas = read_gas(place, [table for subject, table in tables if subject is OtherTable.GAS], findings)
     draft = NetworkDraft(place, name or default_name, with_settings(gas), dict(_file_terms()))
-    rows = _all_rows(tables, draft.gas, findings)
+    styles = styles_by_delimiter(table for subject, table in tables if subject is not OtherTable.GAS)
+    rows = _all_rows(tables, styles, draft.gas, findings)
+    units = [row.record.values.get("id", "") for row in rows if row.kind is Compressor]
+    maps = read_maps(
+        [table for subject, table in tables if subject is OtherTable.MAPS], units, styles, draft.gas, findings
+    )
     for kind, record in _in_service(rows, findings):
-        _add(draft, component_of(kind, record, draft.gas), record)
+        component = component_of(kind, record, draft.gas)
+        if isinstance(component, Compressor) and component.id in maps:
+            component = with_map(component, maps[component.id], keep_efficiency="efficiency" in record.values)
+        _add(draft, component, record)
     if not any(junction.id for junction in draft.of_type(Junction)):
         message = 'it has no junctions. List them in a table named "junctions" or "nodes", under the heading "id".'
         raise InputError(*findings.errors or [Problem(place, message)], *findings.warnings)
@@ -64,12 +75,13 @@ def read_spreadsheets(
     return draft
 
 
-def _all_rows(tables: Sequence[tuple[Subject, Table]], gas: Gas, findings: Findings) -> list[_ComponentRow]:
+def _all_rows(
+    tables: Sequence[tuple[Subject, Table]], styles: Mapping[str, NumberStyle], gas: Gas, findings: Findings
+) -> list[_ComponentRow]:
     """Return the rows of junctions, and then the others. Those are read first, as they show which column is the id."""
-    styles = styles_by_delimiter(table for subject, table in tables if subject is not OtherTable.GAS)
     others: list[_ComponentRow] = []
     for subject, table in tables:
-        if subject not in (Junction, OtherTable.GAS):
+        if subject not in (Junction, OtherTable.GAS, OtherTable.MAPS):
             kind = None if isinstance(subject, OtherTable) else subject
             reader = ComponentTableReader(
                 table, kind, styles[table.delimiter], gas, findings, usual_kind=_USUAL_KINDS.get(subject)

@@ -11,7 +11,7 @@ from gasservice.formats.networks.spreadsheets.cells import (
     named_state,
     number_in,
 )
-from gasservice.formats.networks.spreadsheets.headings import FINDERS, Heading
+from gasservice.formats.networks.spreadsheets.headings import FINDERS, MAP_FINDER, Heading
 from gasservice.formats.networks.spreadsheets.records import Findings, SheetRecord, style_of, with_unit_cell
 from gasservice.formats.networks.spreadsheets.vocabulary import Kind, kind_named, phrase, phrases
 from gasservice.network import Delivery, Gas, Junction, Receipt, Transfer
@@ -35,7 +35,7 @@ def styles_by_delimiter(tables: Iterable[Table]) -> dict[str, NumberStyle]:
 
 def _holds_numbers(heading: str) -> bool:
     """Tell whether a heading has a unit, or names a quantity and could not also head a column of ids."""
-    meanings = [found for finder in FINDERS.values() if (found := finder.parse(heading))]
+    meanings = [found for finder in (*FINDERS.values(), MAP_FINDER) if (found := finder.parse(heading))]
     forms = {type(one.field.holds) for one in meanings}
     return any(one.unit for one in meanings) or (FileQuantity in forms and Text not in forms)
 

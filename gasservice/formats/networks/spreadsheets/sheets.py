@@ -9,12 +9,13 @@ from typing import NamedTuple, TypeAlias
 from gasservice.errors import InputError, did_you_mean, listed
 from gasservice.formats.networks.spreadsheets.gas import is_gas_heading
 from gasservice.formats.networks.spreadsheets.headings import is_heading
+from gasservice.formats.networks.spreadsheets.maps import is_map_heading
 from gasservice.formats.networks.spreadsheets.records import Findings
 from gasservice.formats.networks.spreadsheets.vocabulary import KIND_NAMES, Kind, Phrase, phrase, phrases, table_name
 from gasservice.network import Junction
 from gasservice.tables import Table
 from gasservice.tables.bundles import Member, check_unpacked_size
-from gasservice.tables.reading import parse_table, parse_tables
+from gasservice.tables.reading import HeadingTest, parse_table, parse_tables
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
@@ -26,6 +27,7 @@ class OtherTable(Enum):
     STATIONS = "station, facility, equipment"
     EDGES = "link, edge, branch, arc, element, connection, component"
     POINTS = "point, meter, meter station, boundary, supply and demand, receipt and delivery, entry and exit"
+    MAPS = "map, compressor map, station map, performance map, compressor curve, performance curve, envelope"
 
 
 Subject: TypeAlias = Kind | OtherTable
@@ -86,7 +88,7 @@ def network_tables(sheets: Sequence[Sheet], findings: Findings) -> list[tuple[Su
     tables = []
     for sheet, subject, is_exact in named:
         if subject is None:
-            hint = did_you_mean(sheet.name.lower(), [*map(table_name, KIND_NAMES), "gas"])
+            hint = did_you_mean(sheet.name.lower(), [*map(table_name, KIND_NAMES), "gas", "maps"])
             findings.warn(sheet.place, f"it is not used, as its name is not that of a network's table.{hint}")
         elif not is_exact and subject in exactly_named:
             findings.warn(sheet.place, f"it is not used, as another table is plainly named {_label(subject)}.")
@@ -111,12 +113,13 @@ def _read(sheet: Sheet, findings: Findings) -> Table | None:
 
 
 def _table_in(member: Member) -> Table:
-    is_gas = _subject_of(member.path.stem)[0] is OtherTable.GAS
-    return parse_table(member.place, member.read(), is_gas_heading if is_gas else is_heading)
+    subject, _ = _subject_of(member.path.stem)
+    tests: Mapping[Subject | None, HeadingTest] = {OtherTable.GAS: is_gas_heading, OtherTable.MAPS: is_map_heading}
+    return parse_table(member.place, member.read(), tests.get(subject, is_heading))
 
 
 def _is_any_heading(text: str) -> bool:
-    return is_heading(text) or is_gas_heading(text)
+    return is_heading(text) or is_gas_heading(text) or is_map_heading(text)
 
 
 def _subject_of(name: str) -> tuple[Subject | None, bool]:

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
 from gasservice.errors import InputError, Severity
-from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, NETWORK_NAME, FieldSpec
+from gasservice.formats.networks.fields import COMPONENT_FIELDS, GAS_FIELDS, MAP_FIELDS, NETWORK_NAME, FieldSpec
 from gasservice.formats.networks.quantities import FileQuantity, from_si
 from gasservice.formats.networks.spreadsheets.cells import UNLIMITED, guarded
 from gasservice.formats.networks.spreadsheets.components import DEFAULTS
@@ -56,6 +56,7 @@ class _TableWriter:
         yield "gas", self._gas_rows()
         for kind in COMPONENT_FIELDS:
             yield table_name(kind), self._component_rows(kind)
+        yield "maps", self._map_rows()
 
     def _gas_rows(self) -> _Rows:
         rows: _Rows = [["property", "value", "unit"], [NETWORK_NAME.key, guarded(self._network.name), ""]]
@@ -67,11 +68,21 @@ class _TableWriter:
 
     def _component_rows(self, kind: Kind) -> _Rows:
         specs = [spec for spec in COMPONENT_FIELDS[kind] if spec.attribute]
-        units = map(self._unit_name, specs)
-        rows: _Rows = [[f"{spec.key} [{unit}]" if unit else spec.key for spec, unit in zip(specs, units, strict=True)]]
+        rows: _Rows = [list(map(self._heading, specs))]
         for component in getattr(self._network, table_name(kind)):
             rows.append([self._cell(spec, _value_to_write(component, spec)) for spec in specs])
         return rows
+
+    def _map_rows(self) -> _Rows:
+        rows: _Rows = [list(map(self._heading, MAP_FIELDS))]
+        for unit in self._network.compressors:
+            for point in unit.map_points:
+                values = (getattr(point, spec.attribute) if spec.attribute else unit.id for spec in MAP_FIELDS)
+                rows.append(list(map(self._cell, MAP_FIELDS, values)))
+        return rows
+
+    def _heading(self, spec: FieldSpec) -> str:
+        return f"{spec.key} [{unit}]" if (unit := self._unit_name(spec)) else spec.key
 
     def _unit_name(self, spec: FieldSpec) -> str:
         if not isinstance(spec.holds, FileQuantity):

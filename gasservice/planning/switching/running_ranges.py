@@ -1,4 +1,4 @@
-"""Deciding whether a compressor with a least ratio runs at all, by relaxing that ratio, solving, and rounding.
+"""Deciding whether a compressor that has a least ratio, and is not switched, runs at all.
 
 A unit that can pass gas back through its bypass has two ranges of ratio, or three if it is reversible: 1 alone, and
 from its least ratio to its greatest in either direction. It keeps to one of them through a plan.
@@ -18,7 +18,8 @@ from gasservice.planning.solving.solution import Solution
 
 def with_running_ranges(problem: PlanningProblem, guess: Solution | None, context: SolveContext) -> PlanningProblem:
     """Return the problem with one range for each such unit: the one that it mostly wants when it may have any ratio."""
-    units = [unit for unit in problem.mesh.network.compressors if unit.min_ratio > 1 and not unit.has_check_valve]
+    unswitched = (unit for unit in problem.mesh.network.compressors if not unit.is_switched)
+    units = [unit for unit in unswitched if unit.min_ratio > 1 and not unit.has_check_valve]
     if not units:
         return problem
     context.begin("Deciding which compressors run")

@@ -1,0 +1,1 @@
+"""Deciding which compressors run, and when. Start with `search.py`."""
