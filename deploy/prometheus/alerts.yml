@@ -69,6 +69,12 @@ groups:
 
   - name: gasservice-measurements
     rules:
+      - alert: GasNotFollowingPlan
+        expr: gasservice_not_following == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }}: {{ $labels.component }} does not follow its plan."
+
       - alert: GasOverrun
         expr: gasservice_overrun_kilograms_per_second > 0
         for: 10m

@@ -187,6 +187,15 @@ tests:
       - {expr: *firing, eval_time: 275m, exp_samples: []}
       - {expr: *firing, eval_time: 280m, exp_samples: [{labels: '{alertname="GasEstimateStale"}', value: 1}]}
 
+  - name: a station trips, and follows its plan again
+    interval: 1m
+    input_series:
+      - {series: 'gasservice_not_following{job="gasservice",component="compressor:2"}', values: 0 1 1 0}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 0m, exp_samples: []}
+      - {expr: *firing, eval_time: 1m, exp_samples: [{labels: '{alertname="GasNotFollowingPlan"}', value: 1}]}
+      - {expr: *firing, eval_time: 3m, exp_samples: []}
+
   - name: a frozen writer blocks its standby, and later a reload fails
     interval: 1m
     input_series:

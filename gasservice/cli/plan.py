@@ -144,6 +144,7 @@ def _print_result(result: "Plan", out: Path, in_units: terminal.UnitConversion) 
     rows = [
         *([("PROVISIONAL", provisional)] if result.provisional else []),
         ("compression", terminal.energy_text(result.compression_energy_j)),
+        *_cost_rows(result),
         ("pressures", terminal.margin_text(verification.least_margin_pa, verification.pressure_tolerance_pa)),
         *_curtailment_rows(result),
         *(("ALARM", message) for message in _alarm_messages(result)),
@@ -151,6 +152,17 @@ def _print_result(result: "Plan", out: Path, in_units: terminal.UnitConversion) 
         ("written to", str(out)),
     ]
     terminal.print_rows(rows, in_units)
+
+
+def _cost_rows(result: "Plan") -> Iterator[tuple[str, str]]:
+    """Yield the plan's cost in money, and what margins and the rules of starting and stopping add."""
+    if result.costs:
+        yield "cost", f"{result.costs.total:,.0f}"
+    for rules, extra in (("margins add", result.margin_cost), ("switching adds", result.switching_cost)):
+        if extra:
+            money = "" if extra.money is None else f", at a cost of {extra.money:,.0f}"
+            cuts = " and " + terminal.mass_text(extra.curtailed_kg) + " of cuts" if extra.curtailed_kg >= 1 else ""
+            yield rules, terminal.energy_text(extra.energy_j) + cuts + money
 
 
 def _curtailment_rows(result: "Plan") -> Iterator[tuple[str, str]]:

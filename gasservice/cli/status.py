@@ -107,6 +107,10 @@ def _plan_status(plan: pb.Plan, forecast_revision: int) -> dict[str, Any]:
         "least_margin_pa": newest.verification.least_margin_pa if checked else None,
         "pressure_tolerance_pa": newest.verification.pressure_tolerance_pa if checked else None,
         "alarms": [alarm.message for alarm in plan.alarms],
+        "warnings": list(plan.warnings),
+        "extrapolation_start": plan.extrapolation_start_time.ToJsonString()
+        if plan.HasField("extrapolation_start_time")
+        else None,
     }
 
 
@@ -154,3 +158,4 @@ def _rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if summary["outlook_pending"]:
             yield "outlook", "newer inputs are being simulated"
         yield from (("ALARM", alarm) for alarm in summary["alarms"])
+        yield from (("warning", warning) for warning in summary["warnings"])

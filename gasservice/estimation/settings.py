@@ -48,7 +48,7 @@ class EstimationSettings:
     friction_uncertainty_share: float = 0.1
     max_friction_correction: float = 1.5
     departure_pa: float = 50e3
-    margin_deviations: float = 2.0
+    margin_deviations: float = 2.2
 
     def __post_init__(self) -> None:
         raise_errors(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeAlias
 
-from gasservice.pages.charts import Chart
+from gasservice.pages.charts import Chart, Diagram
 from gasservice.pages.maps import Map
 from gasservice.pages.text import Text, Tone
 
@@ -71,7 +71,7 @@ class Picker:
     options: "Mapping[str, Block]"
 
 
-Block: TypeAlias = Paragraph | Notice | Facts | DataTable | Chart | Map | Panels | Picker
+Block: TypeAlias = Paragraph | Notice | Facts | DataTable | Chart | Diagram | Map | Panels | Picker
 
 
 @dataclass(frozen=True)

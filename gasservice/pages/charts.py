@@ -1,4 +1,4 @@
-"""Charts of quantities against time."""
+"""Charts of quantities against time, and diagrams of one against another."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -88,6 +88,29 @@ class Chart:
     unit: DisplayUnit
     curves: Sequence[Curve]
     levels: Sequence[ReferenceLine] = ()
+    note: Text = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Points in a plane, which are joined by lines unless they are `dots`. NaN is a gap."""
+
+    name: str
+    across: NDArray[np.float64]
+    up: NDArray[np.float64]
+    dots: bool = False
+    faint: bool = False
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """One quantity against another, neither of which is time."""
+
+    title: Text
+    across_name: str
+    across_unit: DisplayUnit
+    up_unit: DisplayUnit
+    traces: Sequence[Trace]
     note: Text = ""
 
 

@@ -1,17 +1,26 @@
 """The gas that the pipes and the storage fields hold, and the flows that change it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from gasservice.pages import Block, Chart, Panels, Picker, ReferenceLine, Section
+from gasservice.pages import Amount, Block, Chart, DataTable, Panels, Picker, ReferenceLine, Section, Text
 from gasservice.physics.indexing import Unknown
+from gasservice.planning.problem.targets import LinePackTarget
 from gasservice.reports.limits import chart_with_limits
 from gasservice.reports.run import SimulatedRun
 
 
-def line_pack_section(run: SimulatedRun) -> Section:
-    """Return the section on line pack, the balance of flows, and each storage field."""
+def line_pack_section(run: SimulatedRun, targets: Sequence[LinePackTarget] = ()) -> Section:
+    """Return the section on line pack, any targets for it, the balance of flows, and each storage field."""
     held = Chart("Gas in the pipes", run.units.inventory, [run.curve("line pack", run.prediction.line_pack_kg)])
     blocks: list[Block] = [Panels([held, _balance_chart(run)])]
+    if targets:
+        unit = run.units.inventory
+        rows: list[list[Text]] = [
+            [one.zone, one.time, Amount(one.target_kg, unit), Amount(one.predicted_kg, unit)] for one in targets
+        ]
+        blocks.append(DataTable(["Zone", "End of the gas day", "Target", "Predicted"], rows, "Targets"))
     if fields := run.network.storages:
         blocks.append(Picker("Storage", {str(field): _storage_panels(run, i) for i, field in enumerate(fields)}))
     return Section("Line pack", blocks)

@@ -9,6 +9,7 @@ from gasservice.network.times import instant
 from gasservice.pages import Block, Facts, Notice, Page, Section, Text, Tone
 from gasservice.physics import Trajectory
 from gasservice.planning import Curtailment, Plan, Verification
+from gasservice.reports.costs import cost_facts
 from gasservice.reports.grants import VisibleGrants
 from gasservice.reports.line_pack import line_pack_section
 from gasservice.reports.loads import loads_sections
@@ -43,7 +44,7 @@ def plan_report(plan: Plan) -> Page:
         *provisional_notices(plan),
         *alarm_notices(plan.alarms, run.units),
         *cut_notices(grants),
-        Facts([mode_fact(grants), *run_facts(run)]),
+        Facts([mode_fact(grants), *run_facts(run), *cost_facts(plan)]),
     ]
     subtitle = _span("A periodic plan" if plan.periodic else "A plan", run)
     return Page(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gasservice.pages import DataTable, Section
 from gasservice.planning import Plan
+from gasservice.reports.costs import costs_sections, margins_sections
 from gasservice.reports.grants import VisibleGrants, cuts_sections, deliveries_sections
 from gasservice.reports.line_pack import line_pack_section
 from gasservice.reports.pressures import pressures_section
@@ -20,7 +21,9 @@ def plan_sections(plan: Plan) -> list[Section]:
         pressures_section(run, plan.curtailments),
         *grant_sections(VisibleGrants.of(plan)),
         *compressors_sections(run),
-        line_pack_section(run),
+        line_pack_section(run, plan.line_pack_targets),
+        *margins_sections(plan),
+        *costs_sections(plan),
         *warnings_sections(plan.warnings, run.units),
     ]
 

@@ -26,6 +26,7 @@ from gasservice.pages import (
 )
 from gasservice.physics.indexing import Output, Unknown
 from gasservice.physics.limits import HIGH
+from gasservice.reports.envelopes import envelope_diagrams
 from gasservice.reports.limits import LimitSeries, chart_with_limits
 from gasservice.reports.run import SimulatedRun
 from gasservice.reports.wording import ENERGY, PERCENT, POWER, PRESSURE, RATIO
@@ -99,6 +100,7 @@ def _details(run: SimulatedRun, index: int) -> Panels:
         [
             ratio_chart(run, compressor),
             *_set_point_charts(run, compressor),
+            *envelope_diagrams(run, index),
             chart_with_limits(f"Power of {compressor}", POWER, power, _if_near(max_power, power)),
             chart_with_limits(f"Flow through {compressor}", run.units.flow, flow, _if_near(max_flow, flow)),
         ]

@@ -20,6 +20,8 @@ POWER = DisplayUnit("MW", 1e6, 2, us=DisplayUnit("hp", HORSEPOWER_W, 0))
 ENERGY = DisplayUnit("MWh", 1e6 * HOUR_S, 1)
 RATIO = DisplayUnit("", decimals=3)
 PERCENT = DisplayUnit("%", 0.01, 1)
+MONEY = DisplayUnit("", decimals=0)
+_HOURS = DisplayUnit("h", HOUR_S, 1)
 
 _ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?Z)")
 
@@ -60,7 +62,9 @@ class GasUnits:
         return Amount(amount, self._unit_of(limit))
 
     def _unit_of(self, limit: Limit) -> DisplayUnit:
-        return {"Pa": MARGIN, "": RATIO, "W": POWER, "kg": self.inventory, "kg/s": self.flow}[limit.kind.unit]
+        return {"Pa": MARGIN, "": RATIO, "W": POWER, "kg": self.inventory, "kg/s": self.flow, "s": _HOURS}[
+            limit.kind.unit
+        ]
 
     def message_text(self, message: str) -> Text:
         """Return a message of the lower layers, which write SI and UTC, as text in the reader's units and zone."""

@@ -264,7 +264,9 @@ class _TriggerEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Trigger.Value
     TRIGGER_OUTAGE: _Trigger.ValueType  # 5
     """An outage was declared, changed or cancelled."""
     TRIGGER_DEPARTURE: _Trigger.ValueType  # 6
-    """Measurements put the state too far from the plan in force, or where that plan no longer holds."""
+    """Measurements put the state too far from the plan in force, or where that plan no longer holds, or show
+    something that does not follow it.
+    """
 
 class Trigger(_Trigger, metaclass=_TriggerEnumTypeWrapper):
     """What started a cycle. Where several causes were folded into one cycle, this is the first."""
@@ -282,7 +284,9 @@ TRIGGER_REQUEST: Trigger.ValueType  # 4
 TRIGGER_OUTAGE: Trigger.ValueType  # 5
 """An outage was declared, changed or cancelled."""
 TRIGGER_DEPARTURE: Trigger.ValueType  # 6
-"""Measurements put the state too far from the plan in force, or where that plan no longer holds."""
+"""Measurements put the state too far from the plan in force, or where that plan no longer holds, or show
+something that does not follow it.
+"""
 Global___Trigger: _TypeAlias = Trigger  # noqa: Y015
 
 class _Mode:
@@ -375,6 +379,12 @@ class _LimitKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_LimitKind.V
     """A compressor may not lower the pressure of the gas that passes it, nor a regulator raise it.
     What is limited is the flow times the ratio's distance from 1, in kg/s.
     """
+    LIMIT_KIND_ENVELOPE: _LimitKind.ValueType  # 13
+    """A running compressor stays on its map. How far it is outside is a share of its greatest head or flow."""
+    LIMIT_KIND_MIN_RUN_TIME: _LimitKind.ValueType  # 14
+    """Of a compressor, in s."""
+    LIMIT_KIND_MIN_STOP_TIME: _LimitKind.ValueType  # 15
+    """Of a compressor, in s."""
 
 class LimitKind(_LimitKind, metaclass=_LimitKindEnumTypeWrapper):
     """What a limit limits."""
@@ -407,6 +417,12 @@ LIMIT_KIND_DIRECTION: LimitKind.ValueType  # 12
 """A compressor may not lower the pressure of the gas that passes it, nor a regulator raise it.
 What is limited is the flow times the ratio's distance from 1, in kg/s.
 """
+LIMIT_KIND_ENVELOPE: LimitKind.ValueType  # 13
+"""A running compressor stays on its map. How far it is outside is a share of its greatest head or flow."""
+LIMIT_KIND_MIN_RUN_TIME: LimitKind.ValueType  # 14
+"""Of a compressor, in s."""
+LIMIT_KIND_MIN_STOP_TIME: LimitKind.ValueType  # 15
+"""Of a compressor, in s."""
 Global___LimitKind: _TypeAlias = LimitKind  # noqa: Y015
 
 class _ComponentKind:
@@ -485,6 +501,8 @@ class _AlarmKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_AlarmKind.V
     """A limit is broken by more than its tolerance."""
     ALARM_KIND_STATE_UNCERTAIN: _AlarmKind.ValueType  # 4
     """The kept state could not follow the forecasts, so it may be far from the real one."""
+    ALARM_KIND_NOT_FOLLOWING: _AlarmKind.ValueType  # 5
+    """Measurements show a station or a supply that does not follow its plan."""
 
 class AlarmKind(_AlarmKind, metaclass=_AlarmKindEnumTypeWrapper):
     """The kinds of alarm."""
@@ -499,6 +517,8 @@ ALARM_KIND_LIMIT_BROKEN: AlarmKind.ValueType  # 3
 """A limit is broken by more than its tolerance."""
 ALARM_KIND_STATE_UNCERTAIN: AlarmKind.ValueType  # 4
 """The kept state could not follow the forecasts, so it may be far from the real one."""
+ALARM_KIND_NOT_FOLLOWING: AlarmKind.ValueType  # 5
+"""Measurements show a station or a supply that does not follow its plan."""
 Global___AlarmKind: _TypeAlias = AlarmKind  # noqa: Y015
 
 class _FailureReason:
@@ -750,6 +770,7 @@ class Junction(_message.Message):
     SLACK_ADJUSTABLE_FIELD_NUMBER: _builtins.int
     ELEVATION_M_FIELD_NUMBER: _builtins.int
     POSITION_FIELD_NUMBER: _builtins.int
+    MARGIN_PA_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among junctions."""
     min_pressure_pa: _builtins.float
@@ -764,6 +785,8 @@ class Junction(_message.Message):
     """True if the planner chooses this slack's pressure, where no forecast gives one."""
     elevation_m: _builtins.float
     """Above any one level."""
+    margin_pa: _builtins.float
+    """How far inside both limits plans keep the pressure, where no OperatingMargin says."""
     @_builtins.property
     def position(self) -> Global___Position:
         """Absent if the network file has no coordinates."""
@@ -778,10 +801,11 @@ class Junction(_message.Message):
         slack_adjustable: _builtins.bool = ...,
         elevation_m: _builtins.float = ...,
         position: Global___Position | None = ...,
+        margin_pa: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "max_pressure_pa", b"max_pressure_pa", "position", b"position", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "elevation_m", b"elevation_m", "id", b"id", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "position", b"position", "slack_adjustable", b"slack_adjustable", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa", "_slack_pressure_pa", b"_slack_pressure_pa", "elevation_m", b"elevation_m", "id", b"id", "margin_pa", b"margin_pa", "max_pressure_pa", b"max_pressure_pa", "min_pressure_pa", b"min_pressure_pa", "position", b"position", "slack_adjustable", b"slack_adjustable", "slack_pressure_pa", b"slack_pressure_pa"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_pressure_pa: _TypeAlias = _typing.Literal["max_pressure_pa"]  # noqa: Y015
     _WhichOneofArgType__max_pressure_pa: _TypeAlias = _typing.Literal["_max_pressure_pa", b"_max_pressure_pa"]  # noqa: Y015
@@ -836,6 +860,7 @@ class Pipe(_message.Message):
     MAX_PRESSURE_PA_FIELD_NUMBER: _builtins.int
     MIN_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
     MAX_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    ZONE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among pipes."""
     from_junction_id: _builtins.str
@@ -856,6 +881,8 @@ class Pipe(_message.Message):
     """The least flow allowed. Absent if unlimited."""
     max_flow_kg_per_s: _builtins.float
     """The greatest flow allowed. Absent if unlimited."""
+    zone: _builtins.str
+    """The zone whose line pack it is part of. Empty if none. Every pipe is also in the zone "network"."""
     def __init__(
         self,
         *,
@@ -869,10 +896,11 @@ class Pipe(_message.Message):
         max_pressure_pa: _builtins.float | None = ...,
         min_flow_kg_per_s: _builtins.float | None = ...,
         max_flow_kg_per_s: _builtins.float | None = ...,
+        zone: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_pressure_pa", b"_max_pressure_pa", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_pressure_pa", b"max_pressure_pa", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_pressure_pa", b"_max_pressure_pa", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "diameter_m", b"diameter_m", "friction_factor", b"friction_factor", "from_junction_id", b"from_junction_id", "id", b"id", "length_m", b"length_m", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_pressure_pa", b"max_pressure_pa", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_pressure_pa", b"min_pressure_pa", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_pressure_pa", b"_max_pressure_pa", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "diameter_m", b"diameter_m", "friction_factor", b"friction_factor", "from_junction_id", b"from_junction_id", "id", b"id", "length_m", b"length_m", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_pressure_pa", b"max_pressure_pa", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_pressure_pa", b"min_pressure_pa", "to_junction_id", b"to_junction_id", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["max_flow_kg_per_s"]  # noqa: Y015
     _WhichOneofArgType__max_flow_kg_per_s: _TypeAlias = _typing.Literal["_max_flow_kg_per_s", b"_max_flow_kg_per_s"]  # noqa: Y015
@@ -910,6 +938,11 @@ class Compressor(_message.Message):
     EFFICIENCY_FIELD_NUMBER: _builtins.int
     DRIVER_EFFICIENCY_FIELD_NUMBER: _builtins.int
     REVERSIBLE_FIELD_NUMBER: _builtins.int
+    MIN_RUNNING_RATIO_FIELD_NUMBER: _builtins.int
+    MIN_RUNNING_FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    MIN_RUN_TIME_FIELD_NUMBER: _builtins.int
+    MIN_STOP_TIME_FIELD_NUMBER: _builtins.int
+    HAS_MAP_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among compressors."""
     from_junction_id: _builtins.str
@@ -940,6 +973,20 @@ class Compressor(_message.Message):
     """Set if it burns gas from its inlet: its power over this and the heating value."""
     reversible: _builtins.bool
     """True if it also compresses gas that flows backwards, at a ratio from 1 / `max_ratio` to 1."""
+    min_running_ratio: _builtins.float
+    """Set if plans decide when it starts and stops: its least ratio while it runs. Stopped, it has a ratio of 1."""
+    min_running_flow_kg_per_s: _builtins.float
+    """The least flow while it runs."""
+    has_map: _builtins.bool
+    """True if it runs only within the maps of its machines."""
+    @_builtins.property
+    def min_run_time(self) -> _duration_pb2.Duration:
+        """How long it must run once it has started. Absent if there is no such rule."""
+
+    @_builtins.property
+    def min_stop_time(self) -> _duration_pb2.Duration:
+        """How long it must stand once it has stopped. Absent if there is no such rule."""
+
     def __init__(
         self,
         *,
@@ -958,10 +1005,15 @@ class Compressor(_message.Message):
         efficiency: _builtins.float = ...,
         driver_efficiency: _builtins.float | None = ...,
         reversible: _builtins.bool = ...,
+        min_running_ratio: _builtins.float | None = ...,
+        min_running_flow_kg_per_s: _builtins.float = ...,
+        min_run_time: _duration_pb2.Duration | None = ...,
+        min_stop_time: _duration_pb2.Duration | None = ...,
+        has_map: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_driver_efficiency", b"_driver_efficiency", "_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "driver_efficiency", b"driver_efficiency", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_driver_efficiency", b"_driver_efficiency", "_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "_min_running_ratio", b"_min_running_ratio", "driver_efficiency", b"driver_efficiency", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_run_time", b"min_run_time", "min_running_ratio", b"min_running_ratio", "min_stop_time", b"min_stop_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_driver_efficiency", b"_driver_efficiency", "_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "driver_efficiency", b"driver_efficiency", "efficiency", b"efficiency", "from_junction_id", b"from_junction_id", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_inlet_pressure_pa", b"min_inlet_pressure_pa", "min_outlet_pressure_pa", b"min_outlet_pressure_pa", "min_ratio", b"min_ratio", "reversible", b"reversible", "to_junction_id", b"to_junction_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_driver_efficiency", b"_driver_efficiency", "_max_flow_kg_per_s", b"_max_flow_kg_per_s", "_max_inlet_pressure_pa", b"_max_inlet_pressure_pa", "_max_outlet_pressure_pa", b"_max_outlet_pressure_pa", "_max_power_w", b"_max_power_w", "_max_ratio", b"_max_ratio", "_min_flow_kg_per_s", b"_min_flow_kg_per_s", "_min_running_ratio", b"_min_running_ratio", "driver_efficiency", b"driver_efficiency", "efficiency", b"efficiency", "from_junction_id", b"from_junction_id", "has_map", b"has_map", "id", b"id", "max_flow_kg_per_s", b"max_flow_kg_per_s", "max_inlet_pressure_pa", b"max_inlet_pressure_pa", "max_outlet_pressure_pa", b"max_outlet_pressure_pa", "max_power_w", b"max_power_w", "max_ratio", b"max_ratio", "min_flow_kg_per_s", b"min_flow_kg_per_s", "min_inlet_pressure_pa", b"min_inlet_pressure_pa", "min_outlet_pressure_pa", b"min_outlet_pressure_pa", "min_ratio", b"min_ratio", "min_run_time", b"min_run_time", "min_running_flow_kg_per_s", b"min_running_flow_kg_per_s", "min_running_ratio", b"min_running_ratio", "min_stop_time", b"min_stop_time", "reversible", b"reversible", "to_junction_id", b"to_junction_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__driver_efficiency: _TypeAlias = _typing.Literal["driver_efficiency"]  # noqa: Y015
     _WhichOneofArgType__driver_efficiency: _TypeAlias = _typing.Literal["_driver_efficiency", b"_driver_efficiency"]  # noqa: Y015
@@ -977,6 +1029,8 @@ class Compressor(_message.Message):
     _WhichOneofArgType__max_ratio: _TypeAlias = _typing.Literal["_max_ratio", b"_max_ratio"]  # noqa: Y015
     _WhichOneofReturnType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["min_flow_kg_per_s"]  # noqa: Y015
     _WhichOneofArgType__min_flow_kg_per_s: _TypeAlias = _typing.Literal["_min_flow_kg_per_s", b"_min_flow_kg_per_s"]  # noqa: Y015
+    _WhichOneofReturnType__min_running_ratio: _TypeAlias = _typing.Literal["min_running_ratio"]  # noqa: Y015
+    _WhichOneofArgType__min_running_ratio: _TypeAlias = _typing.Literal["_min_running_ratio", b"_min_running_ratio"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__driver_efficiency) -> _WhichOneofReturnType__driver_efficiency | None: ...
     @_typing.overload
@@ -991,6 +1045,8 @@ class Compressor(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_ratio) -> _WhichOneofReturnType__max_ratio | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_flow_kg_per_s) -> _WhichOneofReturnType__min_flow_kg_per_s | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_running_ratio) -> _WhichOneofReturnType__min_running_ratio | None: ...
 
 Global___Compressor: _TypeAlias = Compressor  # noqa: Y015
 
@@ -1695,24 +1751,36 @@ class CompressorState(_message.Message):
     COMPRESSOR_ID_FIELD_NUMBER: _builtins.int
     RATIO_FIELD_NUMBER: _builtins.int
     FLOW_KG_PER_S_FIELD_NUMBER: _builtins.int
+    RUNNING_FIELD_NUMBER: _builtins.int
+    SWITCH_TIME_FIELD_NUMBER: _builtins.int
     compressor_id: _builtins.str
     """Which."""
     ratio: _builtins.float
     """Outlet pressure over inlet pressure."""
     flow_kg_per_s: _builtins.float
     """From inlet to outlet."""
+    running: _builtins.bool
+    """Whether it is running. Set only if plans decide when it starts and stops."""
+    @_builtins.property
+    def switch_time(self) -> _timestamp_pb2.Timestamp:
+        """When it last started or stopped. Absent if that is not known."""
+
     def __init__(
         self,
         *,
         compressor_id: _builtins.str = ...,
         ratio: _builtins.float = ...,
         flow_kg_per_s: _builtins.float = ...,
+        running: _builtins.bool | None = ...,
+        switch_time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_running", b"_running", "running", b"running", "switch_time", b"switch_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressor_id", b"compressor_id", "flow_kg_per_s", b"flow_kg_per_s", "ratio", b"ratio"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_running", b"_running", "compressor_id", b"compressor_id", "flow_kg_per_s", b"flow_kg_per_s", "ratio", b"ratio", "running", b"running", "switch_time", b"switch_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__running: _TypeAlias = _typing.Literal["running"]  # noqa: Y015
+    _WhichOneofArgType__running: _TypeAlias = _typing.Literal["_running", b"_running"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__running) -> _WhichOneofReturnType__running | None: ...
 
 Global___CompressorState: _TypeAlias = CompressorState  # noqa: Y015
 
@@ -1916,7 +1984,9 @@ class Demand(_message.Message):
     Forecasts
 
     An update replaces a series over the update's own span, except in the past. Beyond the end of a
-    series its last day repeats. An update must end after now, and within 31 days of now.
+    series its last day repeats. But once a whole day has been given at once, an update that is shorter than
+    a day is a one-off, and that ordinary day is what repeats after it. An update must end after now, and
+    within 31 days of now.
 
     A change to what one delivery asks for. Set at least one series.
     """
@@ -2191,6 +2261,127 @@ class ValvePosition(_message.Message):
 Global___ValvePosition: _TypeAlias = ValvePosition  # noqa: Y015
 
 @_typing.final
+class OperatingMargin(_message.Message):
+    """A change to how far inside their limits plans keep the pressures at some junctions.
+
+    A margin gives way after interruptible gas, and before committed or firm gas. It has no part in a verdict
+    or an alarm. One that is given for a day or more stands until it is changed.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JUNCTION_IDS_FIELD_NUMBER: _builtins.int
+    MARGIN_PA_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def junction_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Empty means every junction that no other margin in the request names."""
+
+    @_builtins.property
+    def margin_pa(self) -> Global___Series:
+        """Required. Above the minimum, and below the maximum. From 0 to 2 MPa."""
+
+    def __init__(
+        self,
+        *,
+        junction_ids: _abc.Iterable[_builtins.str] | None = ...,
+        margin_pa: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["margin_pa", b"margin_pa"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["junction_ids", b"junction_ids", "margin_pa", b"margin_pa"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OperatingMargin: _TypeAlias = OperatingMargin  # noqa: Y015
+
+@_typing.final
+class LinePackTarget(_message.Message):
+    """A change to the gas that some pipes should hold when a gas day ends.
+
+    Plans spend energy to meet it, and never cut gas. One that is given for a day or more stands until it is changed.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ZONE_FIELD_NUMBER: _builtins.int
+    LINE_PACK_KG_FIELD_NUMBER: _builtins.int
+    zone: _builtins.str
+    """A `zone` of the pipes. Empty or "network" means all of them."""
+    @_builtins.property
+    def line_pack_kg(self) -> Global___Series:
+        """Required. Only its value just before the end of each gas day counts. 0 sets no target."""
+
+    def __init__(
+        self,
+        *,
+        zone: _builtins.str = ...,
+        line_pack_kg: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["line_pack_kg", b"line_pack_kg"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["line_pack_kg", b"line_pack_kg", "zone", b"zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LinePackTarget: _TypeAlias = LinePackTarget  # noqa: Y015
+
+@_typing.final
+class ElectricityPrice(_message.Message):
+    """A change to what one compressor's electricity costs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COMPRESSOR_ID_FIELD_NUMBER: _builtins.int
+    PRICE_PER_J_FIELD_NUMBER: _builtins.int
+    compressor_id: _builtins.str
+    """Required. One that has no `driver_efficiency`."""
+    @_builtins.property
+    def price_per_j(self) -> Global___Series:
+        """Required. In the operator's currency: a price per MWh over 3.6e9. It may be negative."""
+
+    def __init__(
+        self,
+        *,
+        compressor_id: _builtins.str = ...,
+        price_per_j: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["price_per_j", b"price_per_j"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["compressor_id", b"compressor_id", "price_per_j", b"price_per_j"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ElectricityPrice: _TypeAlias = ElectricityPrice  # noqa: Y015
+
+@_typing.final
+class ReceiptPrice(_message.Message):
+    """A change to what the gas from one receipt costs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_ID_FIELD_NUMBER: _builtins.int
+    PRICE_PER_KG_FIELD_NUMBER: _builtins.int
+    receipt_id: _builtins.str
+    """Required. It may be at a slack junction."""
+    @_builtins.property
+    def price_per_kg(self) -> Global___Series:
+        """Required. In the operator's currency. From 0 to 1e9, where 0 names no price."""
+
+    def __init__(
+        self,
+        *,
+        receipt_id: _builtins.str = ...,
+        price_per_kg: Global___Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["price_per_kg", b"price_per_kg"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["price_per_kg", b"price_per_kg", "receipt_id", b"receipt_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReceiptPrice: _TypeAlias = ReceiptPrice  # noqa: Y015
+
+@_typing.final
 class UpdateForecastRequest(_message.Message):
     """The request of UpdateForecast. It must change at least one series or bid, and none twice."""
 
@@ -2203,6 +2394,10 @@ class UpdateForecastRequest(_message.Message):
     TRANSFER_FLOWS_FIELD_NUMBER: _builtins.int
     VALVE_POSITIONS_FIELD_NUMBER: _builtins.int
     BIDS_FIELD_NUMBER: _builtins.int
+    MARGINS_FIELD_NUMBER: _builtins.int
+    LINE_PACK_TARGETS_FIELD_NUMBER: _builtins.int
+    ELECTRICITY_PRICES_FIELD_NUMBER: _builtins.int
+    RECEIPT_PRICES_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Makes a retry safe: a request that repeats the id and the content of a recent one changes nothing,
     and gets the same answer. The same id with other content is refused. Each credential has its own ids,
@@ -2233,6 +2428,22 @@ class UpdateForecastRequest(_message.Message):
     def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bid]:
         """New bids."""
 
+    @_builtins.property
+    def margins(self) -> _containers.RepeatedCompositeFieldContainer[Global___OperatingMargin]:
+        """Changes to margins."""
+
+    @_builtins.property
+    def line_pack_targets(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinePackTarget]:
+        """Changes to line-pack targets."""
+
+    @_builtins.property
+    def electricity_prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___ElectricityPrice]:
+        """Changes to prices of electricity."""
+
+    @_builtins.property
+    def receipt_prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReceiptPrice]:
+        """Changes to prices of supplies."""
+
     def __init__(
         self,
         *,
@@ -2243,10 +2454,14 @@ class UpdateForecastRequest(_message.Message):
         transfer_flows: _abc.Iterable[Global___TransferFlow] | None = ...,
         valve_positions: _abc.Iterable[Global___ValvePosition] | None = ...,
         bids: _abc.Iterable[Global___Bid] | None = ...,
+        margins: _abc.Iterable[Global___OperatingMargin] | None = ...,
+        line_pack_targets: _abc.Iterable[Global___LinePackTarget] | None = ...,
+        electricity_prices: _abc.Iterable[Global___ElectricityPrice] | None = ...,
+        receipt_prices: _abc.Iterable[Global___ReceiptPrice] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "demands", b"demands", "request_id", b"request_id", "slack_pressures", b"slack_pressures", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "demands", b"demands", "electricity_prices", b"electricity_prices", "line_pack_targets", b"line_pack_targets", "margins", b"margins", "receipt_prices", b"receipt_prices", "request_id", b"request_id", "slack_pressures", b"slack_pressures", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -2988,6 +3203,11 @@ class Plan(_message.Message):
     SLACK_PRESSURES_FIELD_NUMBER: _builtins.int
     VALVE_POSITIONS_FIELD_NUMBER: _builtins.int
     FUEL_KG_FIELD_NUMBER: _builtins.int
+    COSTS_FIELD_NUMBER: _builtins.int
+    MARGIN_COST_FIELD_NUMBER: _builtins.int
+    SWITCHING_COST_FIELD_NUMBER: _builtins.int
+    MARGINS_FIELD_NUMBER: _builtins.int
+    LINE_PACK_TARGETS_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """Its place among the outcomes of cycles, from 1."""
     forecast_revision: _builtins.int
@@ -3116,6 +3336,28 @@ class Plan(_message.Message):
     def valve_positions(self) -> _containers.RepeatedCompositeFieldContainer[Global___ValvePosition]:
         """The position of each valve, as forecast. Only in PLAN_VIEW_FULL. Not for shippers."""
 
+    @_builtins.property
+    def costs(self) -> Global___Costs:
+        """Over the horizon. Absent if nothing has a price. Not for shippers."""
+
+    @_builtins.property
+    def margin_cost(self) -> Global___ExtraCost:
+        """What keeping the margins costs. Absent if there are none, or the plan is provisional. Not for shippers."""
+
+    @_builtins.property
+    def switching_cost(self) -> Global___ExtraCost:
+        """What the rules of starting and stopping cost, against the bound in which compressors may have any ratio.
+        Absent if there are no such rules, or the plan is provisional. Not for shippers.
+        """
+
+    @_builtins.property
+    def margins(self) -> _containers.RepeatedCompositeFieldContainer[Global___JunctionMargin]:
+        """Each junction that has a margin. Only in PLAN_VIEW_FULL. Not for shippers."""
+
+    @_builtins.property
+    def line_pack_targets(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinePackPlan]:
+        """Each line-pack target within the horizon. Only in PLAN_VIEW_FULL. Not for shippers."""
+
     def __init__(
         self,
         *,
@@ -3155,16 +3397,161 @@ class Plan(_message.Message):
         slack_pressures: _abc.Iterable[Global___SlackPressure] | None = ...,
         valve_positions: _abc.Iterable[Global___ValvePosition] | None = ...,
         fuel_kg: _builtins.float = ...,
+        costs: Global___Costs | None = ...,
+        margin_cost: Global___ExtraCost | None = ...,
+        switching_cost: Global___ExtraCost | None = ...,
+        margins: _abc.Iterable[Global___JunctionMargin] | None = ...,
+        line_pack_targets: _abc.Iterable[Global___LinePackPlan] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "commitment_end_time", b"commitment_end_time", "effective_time", b"effective_time", "end_time", b"end_time", "extrapolation_start_time", b"extrapolation_start_time", "filtered_curtailed_kg", b"filtered_curtailed_kg", "outlook", b"outlook", "prediction", b"prediction", "solve_duration", b"solve_duration", "verification", b"verification", "verification_duration", b"verification_duration"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "commitment_end_time", b"commitment_end_time", "costs", b"costs", "effective_time", b"effective_time", "end_time", b"end_time", "extrapolation_start_time", b"extrapolation_start_time", "filtered_curtailed_kg", b"filtered_curtailed_kg", "margin_cost", b"margin_cost", "outlook", b"outlook", "prediction", b"prediction", "solve_duration", b"solve_duration", "switching_cost", b"switching_cost", "verification", b"verification", "verification_duration", b"verification_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "filtered_curtailed_kg", b"filtered_curtailed_kg", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "interim", b"interim", "mode", b"mode", "outlook", b"outlook", "outlook_pending", b"outlook_pending", "prediction", b"prediction", "provisional", b"provisional", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "scope", b"scope", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "costs", b"costs", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "filtered_curtailed_kg", b"filtered_curtailed_kg", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "interim", b"interim", "line_pack_targets", b"line_pack_targets", "margin_cost", b"margin_cost", "margins", b"margins", "mode", b"mode", "outlook", b"outlook", "outlook_pending", b"outlook_pending", "prediction", b"prediction", "provisional", b"provisional", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "scope", b"scope", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "switching_cost", b"switching_cost", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__filtered_curtailed_kg: _TypeAlias = _typing.Literal["filtered_curtailed_kg"]  # noqa: Y015
     _WhichOneofArgType__filtered_curtailed_kg: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__filtered_curtailed_kg) -> _WhichOneofReturnType__filtered_curtailed_kg | None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class Costs(_message.Message):
+    """What a plan costs, in the operator's currency."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FUEL_FIELD_NUMBER: _builtins.int
+    ELECTRICITY_FIELD_NUMBER: _builtins.int
+    SUPPLIES_FIELD_NUMBER: _builtins.int
+    STARTS_FIELD_NUMBER: _builtins.int
+    fuel: _builtins.float
+    """The gas that drivers burn."""
+    electricity: _builtins.float
+    """The energy of electric drivers."""
+    supplies: _builtins.float
+    """The gas from slacks and receipts, less the fuel. 0 unless some receipt has a price."""
+    starts: _builtins.float
+    """The compressors' starts."""
+    def __init__(
+        self,
+        *,
+        fuel: _builtins.float = ...,
+        electricity: _builtins.float = ...,
+        supplies: _builtins.float = ...,
+        starts: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["electricity", b"electricity", "fuel", b"fuel", "starts", b"starts", "supplies", b"supplies"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Costs: _TypeAlias = Costs  # noqa: Y015
+
+@_typing.final
+class ExtraCost(_message.Message):
+    """How much more a plan takes over its horizon than it would without some of its rules."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENERGY_J_FIELD_NUMBER: _builtins.int
+    CURTAILED_KG_FIELD_NUMBER: _builtins.int
+    MONEY_FIELD_NUMBER: _builtins.int
+    energy_j: _builtins.float
+    """Of compression."""
+    curtailed_kg: _builtins.float
+    """Of gas that is cut."""
+    money: _builtins.float
+    """In the operator's currency. Absent if nothing has a price."""
+    def __init__(
+        self,
+        *,
+        energy_j: _builtins.float = ...,
+        curtailed_kg: _builtins.float = ...,
+        money: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_money", b"_money", "money", b"money"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_money", b"_money", "curtailed_kg", b"curtailed_kg", "energy_j", b"energy_j", "money", b"money"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__money: _TypeAlias = _typing.Literal["money"]  # noqa: Y015
+    _WhichOneofArgType__money: _TypeAlias = _typing.Literal["_money", b"_money"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__money) -> _WhichOneofReturnType__money | None: ...
+
+Global___ExtraCost: _TypeAlias = ExtraCost  # noqa: Y015
+
+@_typing.final
+class JunctionMargin(_message.Message):
+    """The room that a plan aims to leave inside one junction's limits: the operator's and the learned together."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JUNCTION_ID_FIELD_NUMBER: _builtins.int
+    OPERATOR_PA_FIELD_NUMBER: _builtins.int
+    LEARNED_AT_MINIMUM_PA_FIELD_NUMBER: _builtins.int
+    LEARNED_AT_MAXIMUM_PA_FIELD_NUMBER: _builtins.int
+    GIVEN_UP_PA_FIELD_NUMBER: _builtins.int
+    junction_id: _builtins.str
+    """Which."""
+    operator_pa: _builtins.float
+    """On each side, at its greatest within the horizon."""
+    learned_at_minimum_pa: _builtins.float
+    """What recent errors of prediction call for above the minimum, an hour ahead."""
+    learned_at_maximum_pa: _builtins.float
+    """The same below the maximum."""
+    given_up_pa: _builtins.float
+    """The most of that room which the plan does without at any time, or 0 if it keeps it."""
+    def __init__(
+        self,
+        *,
+        junction_id: _builtins.str = ...,
+        operator_pa: _builtins.float = ...,
+        learned_at_minimum_pa: _builtins.float = ...,
+        learned_at_maximum_pa: _builtins.float = ...,
+        given_up_pa: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["given_up_pa", b"given_up_pa", "junction_id", b"junction_id", "learned_at_maximum_pa", b"learned_at_maximum_pa", "learned_at_minimum_pa", b"learned_at_minimum_pa", "operator_pa", b"operator_pa"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JunctionMargin: _TypeAlias = JunctionMargin  # noqa: Y015
+
+@_typing.final
+class LinePackPlan(_message.Message):
+    """One zone at the end of one gas day."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ZONE_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    TARGET_KG_FIELD_NUMBER: _builtins.int
+    PREDICTED_KG_FIELD_NUMBER: _builtins.int
+    zone: _builtins.str
+    """Which. "network" is all the pipes."""
+    target_kg: _builtins.float
+    """What the operator wants it to hold."""
+    predicted_kg: _builtins.float
+    """What it holds in the plan's simulation."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """The end of the gas day."""
+
+    def __init__(
+        self,
+        *,
+        zone: _builtins.str = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        target_kg: _builtins.float = ...,
+        predicted_kg: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["predicted_kg", b"predicted_kg", "target_kg", b"target_kg", "time", b"time", "zone", b"zone"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LinePackPlan: _TypeAlias = LinePackPlan  # noqa: Y015
 
 @_typing.final
 class Verification(_message.Message):
@@ -4274,6 +4661,10 @@ class EvaluateScenarioRequest(_message.Message):
     DELIVERY_IDS_FIELD_NUMBER: _builtins.int
     OUTAGES_FIELD_NUMBER: _builtins.int
     BIDS_FIELD_NUMBER: _builtins.int
+    MARGINS_FIELD_NUMBER: _builtins.int
+    LINE_PACK_TARGETS_FIELD_NUMBER: _builtins.int
+    ELECTRICITY_PRICES_FIELD_NUMBER: _builtins.int
+    RECEIPT_PRICES_FIELD_NUMBER: _builtins.int
     initial_state_json: _builtins.str
     """Start from this state, at its time, with no gas committed: a `state_json` or a `final_state_json`.
     If empty, start from the kept state, brought up to now, and honour the plan in force's commitments.
@@ -4329,6 +4720,22 @@ class EvaluateScenarioRequest(_message.Message):
     def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bid]:
         """In place of the bids in force, as UpdateForecast would put them."""
 
+    @_builtins.property
+    def margins(self) -> _containers.RepeatedCompositeFieldContainer[Global___OperatingMargin]:
+        """Changes to margins. Not for shippers."""
+
+    @_builtins.property
+    def line_pack_targets(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinePackTarget]:
+        """Changes to line-pack targets. Not for shippers."""
+
+    @_builtins.property
+    def electricity_prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___ElectricityPrice]:
+        """Changes to prices of electricity. Not for shippers."""
+
+    @_builtins.property
+    def receipt_prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReceiptPrice]:
+        """Changes to prices of supplies. Not for shippers."""
+
     def __init__(
         self,
         *,
@@ -4345,10 +4752,14 @@ class EvaluateScenarioRequest(_message.Message):
         delivery_ids: _abc.Iterable[_builtins.str] | None = ...,
         outages: _abc.Iterable[Global___Outage] | None = ...,
         bids: _abc.Iterable[Global___Bid] | None = ...,
+        margins: _abc.Iterable[Global___OperatingMargin] | None = ...,
+        line_pack_targets: _abc.Iterable[Global___LinePackTarget] | None = ...,
+        electricity_prices: _abc.Iterable[Global___ElectricityPrice] | None = ...,
+        receipt_prices: _abc.Iterable[Global___ReceiptPrice] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["run_duration", b"run_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "delivery_ids", b"delivery_ids", "demands", b"demands", "initial_state_json", b"initial_state_json", "no_cuts", b"no_cuts", "outages", b"outages", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "delivery_ids", b"delivery_ids", "demands", b"demands", "electricity_prices", b"electricity_prices", "initial_state_json", b"initial_state_json", "line_pack_targets", b"line_pack_targets", "margins", b"margins", "no_cuts", b"no_cuts", "outages", b"outages", "receipt_prices", b"receipt_prices", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

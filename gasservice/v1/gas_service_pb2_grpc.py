@@ -319,6 +319,8 @@ class GasServiceServicer:
         and on the wall clock within about a minute. If the state is then too far from the plan in force,
         a cycle follows. The plan's `outlook` takes them in at once, and on the wall clock a cycle also follows
         if that shows the plan no longer holding.
+        Where they show a compressor or a supply falling short of its plan, the service itself declares an outage,
+        with an id such as "observed compressor 2". That takes a forecast revision, and can be cancelled like any other.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -140,6 +140,8 @@ class GasServiceStub:
     and on the wall clock within about a minute. If the state is then too far from the plan in force,
     a cycle follows. The plan's `outlook` takes them in at once, and on the wall clock a cycle also follows
     if that shows the plan no longer holding.
+    Where they show a compressor or a supply falling short of its plan, the service itself declares an outage,
+    with an id such as "observed compressor 2". That takes a forecast revision, and can be cancelled like any other.
     """
     DeclareOutage: _grpc.UnaryUnaryMultiCallable[_gas_service_pb2.DeclareOutageRequest, _gas_service_pb2.DeclareOutageResponse]
     """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
@@ -300,6 +302,8 @@ class GasServiceAsyncStub(GasServiceStub):
     and on the wall clock within about a minute. If the state is then too far from the plan in force,
     a cycle follows. The plan's `outlook` takes them in at once, and on the wall clock a cycle also follows
     if that shows the plan no longer holding.
+    Where they show a compressor or a supply falling short of its plan, the service itself declares an outage,
+    with an id such as "observed compressor 2". That takes a forecast revision, and can be cancelled like any other.
     """
     DeclareOutage: _aio.UnaryUnaryMultiCallable[_gas_service_pb2.DeclareOutageRequest, _gas_service_pb2.DeclareOutageResponse]  # type: ignore[assignment]
     """Declares an outage, or changes the one with the same id. It is an update like any other: it takes a
@@ -487,6 +491,8 @@ class GasServiceServicer(metaclass=_abc_1.ABCMeta):
         and on the wall clock within about a minute. If the state is then too far from the plan in force,
         a cycle follows. The plan's `outlook` takes them in at once, and on the wall clock a cycle also follows
         if that shows the plan no longer holding.
+        Where they show a compressor or a supply falling short of its plan, the service itself declares an outage,
+        with an id such as "observed compressor 2". That takes a forecast revision, and can be cancelled like any other.
         """
 
     @_abc_1.abstractmethod

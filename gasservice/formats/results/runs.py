@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -83,6 +84,11 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
         "cut_tolerance_kg_per_s": plan.cut_tolerance_kg_per_s,
         **_run_summary(network, plan.initial_state, plan.final_state, plan.verification),
         "fuel_kg": plan.fuel_kg,
+        "costs": plan.costs and {**asdict(plan.costs), "total": plan.costs.total},
+        "margins": list(map(asdict, plan.margins)),
+        "margin_cost": plan.margin_cost and asdict(plan.margin_cost),
+        "switching_cost": plan.switching_cost and asdict(plan.switching_cost),
+        "line_pack_targets": [asdict(target) | {"time": iso(target.time)} for target in plan.line_pack_targets],
         "outages": [outage.id for outage in plan.schedule.outages],
         "periodic": plan.periodic,
         "alarms": [{"kind": alarm.kind, "message": alarm.message} for alarm in plan.alarms],

@@ -10,7 +10,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -27,6 +27,7 @@ from gasservice.network import (
     Resistor,
     Series,
     SeriesKey,
+    SeriesKind,
     SeriesSet,
     ShortPipe,
     Storage,
@@ -156,9 +157,11 @@ def _parts(
         replace(one, discharge_set_point_pa=None, flow_set_point_kg_per_s=None) for one in network.regulators
     )
     unnamed = replace(network, name="", warnings=(), compressors=compressors, regulators=regulators)
-    untimed = replace(settings, time_limit=_ANY_TIME_LIMIT)
+    untimed = replace(settings, time_limit=_ANY_TIME_LIMIT, day_start=time())
     yield (_FIRST_VERSION, unnamed, untimed, scenarios.members, scenarios.errors), {}
     yield (iso(forecast.start), iso(forecast.end), forecast.outages), forecast.series
+    if any(key.kind is SeriesKind.LINE_PACK for key in forecast.series):  # nothing else depends on the gas day
+        yield (str(settings.day_start), str(settings.day_start.tzinfo)), {}
     for scenario in scenarios.listed:
         yield (scenario.name, scenario.lasting, scenario.outages), scenario.changes
 

@@ -20,6 +20,7 @@ const DRAW_BY_TYPE = {
   Facts: ({ facts }) => element("dl.facts", facts.map(drawFact)),
   DataTable: drawTable,
   Chart: drawChart,
+  Diagram: drawDiagram,
   Map: drawMap,
   Panels: drawPanels,
   Picker: drawPicker,

@@ -76,7 +76,7 @@ class Margins:
         margins: Array = error_growth(times - self.problem.start_s)[:, None, None] * np.reshape(learned, (-1, 2)).T
         return margins
 
-    def wanted_pa(self, times: Array) -> Array:
+    def wanted_pa(self, times: Array, *, with_learned: bool = True) -> Array:
         """Return the room that is wanted, by [time, side, junction].
 
         From a state that has less, it grows in a straight line. Past a limit, it does so only after the recovery.
@@ -84,7 +84,8 @@ class Margins:
         problem = self.problem
         limits = problem.limits.values(times)[:, :, self.nodes]
         greatest = _GREATEST_SHARE * np.maximum(limits[:, HIGH] - limits[:, LOW], 0)
-        whole = np.minimum(self.operators_pa(times)[:, None, :] + self.learned_pa(times), greatest[:, None, :])
+        learned = self.learned_pa(times) if with_learned else 0.0
+        whole = np.minimum(self.operators_pa(times)[:, None, :] + learned, greatest[:, None, :])
         wanted: Array = np.where(np.isfinite(limits), whole, 0.0)
         if problem.inherited is None:
             return wanted

@@ -37,8 +37,11 @@ class Take(NamedTuple):
     excess_kg_per_s: float  # what it takes beyond that, whatever it is granted
 
     def factor(self, leads_s: Array) -> Array:
-        """Return what its grant is expected to be multiplied by, this long after now."""
-        wander = (self.share - self.usual_share) * np.exp(-leads_s / _WANDER_FADES_IN_S)
+        """Return what its grant is expected to be multiplied by, this long after now.
+
+        A passing lull is not counted on. Gas that is not there when it ends costs far more than gas to spare.
+        """
+        wander = max(self.share - self.usual_share, 0.0) * np.exp(-leads_s / _WANDER_FADES_IN_S)
         factor: Array = 1 + wander + self.usual_share * np.exp(-leads_s / _HABIT_FADES_IN_S)
         return factor
 

@@ -39,7 +39,7 @@ _PATHS = (
 _SECRETS = ("database_url", "token_sha256", "credentials")
 _SECTIONS: dict[str, list[str]] = {
     "": list(ServiceSettings.model_fields),
-    "planning": [field.name for field in fields(PlanningSettings)],
+    "planning": [field.name for field in fields(PlanningSettings) if field.name != "day_start"],
     "reading": list(ReadingSettings.model_fields),
     "estimation": [field.name for field in fields(EstimationSettings)],
     "screening": list(ScreeningSettings.model_fields),

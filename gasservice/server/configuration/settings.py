@@ -1,7 +1,7 @@
 """Every setting of the service. docs/configuration.md describes them."""
 
-from dataclasses import fields
-from datetime import UTC, datetime, timedelta, tzinfo
+from dataclasses import fields, replace
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -42,6 +42,8 @@ def _not_boolean(value: object) -> object:
 
 def _table_value(name: str, value: object) -> object:
     """Return a value of [planning] or [estimation], parsed as the other tables' values are."""
+    if name == "day_start":
+        raise InputError.at(name, "give it under [reading], as files are read by the same gas day.")
     kind = {field.name: field.type for field in (*fields(PlanningSettings), *fields(EstimationSettings))}.get(name)
     try:
         if kind is timedelta:
@@ -211,7 +213,7 @@ class ServiceSettings(SettingsTable):
     adopt_network: bool = False
 
     reading: ReadingSettings = ReadingSettings()
-    planning: PlanningSettings = PlanningSettings()
+    planning: PlanningSettings = Field(default=PlanningSettings(), validate_default=True)
     estimation: EstimationSettings = EstimationSettings()
     screening: ScreeningSettings = ScreeningSettings()
     limits: CallLimits = CallLimits()
@@ -244,6 +246,13 @@ class ServiceSettings(SettingsTable):
         if not len(credentials) == len(names) == len(hashes):
             raise ValueError("each credential needs a name and a token of its own.")
         return credentials
+
+    @field_validator("planning")
+    @classmethod
+    def _with_gas_day(cls, planning: PlanningSettings, info: Any) -> PlanningSettings:
+        """Give plans the gas day by which files are read."""
+        start = SeriesHints.of(info.data.get("reading", ReadingSettings())).day_start or time()
+        return replace(planning, day_start=start.replace(tzinfo=info.data.get("time_zone")))
 
     @property
     def timetable(self) -> Timetable:

@@ -8,6 +8,7 @@ from gasservice.operations.cycles.outcomes import FailedCycle, Outlook, Publishe
 from gasservice.operations.scheduler import CycleScheduler
 from gasservice.pages import Fact, Facts, Notice, Page, Section, Text, Tone
 from gasservice.planning import Verdict
+from gasservice.reports.costs import cost_facts
 from gasservice.reports.verdicts import (
     alarm_notices,
     cut_notices,
@@ -134,6 +135,7 @@ class StatusPage:
         if not self.caller.is_shipper:
             if newest := (outlook or plan).verification:
                 yield margin_fact(newest)
+            yield from cost_facts(plan)
             snapshot = self.scheduler.journal.snapshot
             yield from estimate_facts(snapshot.kept, self.scheduler.replanner.departure_pa(snapshot), self.now)
 

@@ -1,6 +1,7 @@
 """The network as protobuf."""
 
 import math
+from datetime import timedelta
 from typing import Any
 
 from gasservice.network import (
@@ -21,6 +22,7 @@ from gasservice.network import (
 from gasservice.network.components import Edge
 from gasservice.network.stations import Station
 from gasservice.server.access.callers import Caller
+from gasservice.server.messages.values import duration
 from gasservice.v1 import gas_service_pb2 as pb
 
 
@@ -79,6 +81,7 @@ def _junction(junction: Junction) -> pb.Junction:
         slack_adjustable=junction.slack_adjustable,
         elevation_m=junction.elevation_m,
         position=pb.Position(east=junction.position[0], north=junction.position[1]) if junction.position else None,
+        margin_pa=junction.margin_pa,
     )
 
 
@@ -114,6 +117,7 @@ def _pipe(pipe: Pipe) -> pb.Pipe:
         friction_factor=pipe.friction_factor,
         min_pressure_pa=pipe.min_pressure_pa,
         max_pressure_pa=_limit(pipe.max_pressure_pa),
+        zone=pipe.zone,
     )
 
 
@@ -124,6 +128,11 @@ def _compressor(compressor: Compressor) -> pb.Compressor:
         efficiency=compressor.efficiency,
         driver_efficiency=compressor.driver_efficiency,
         reversible=compressor.reversible,
+        min_running_ratio=compressor.least_running_ratio if compressor.is_switched else None,
+        min_running_flow_kg_per_s=compressor.min_running_flow_kg_per_s,
+        min_run_time=duration(timedelta(seconds=compressor.min_run_time_s)) if compressor.min_run_time_s else None,
+        min_stop_time=duration(timedelta(seconds=compressor.min_stop_time_s)) if compressor.min_stop_time_s else None,
+        has_map=bool(compressor.map_points),
     )
 
 

@@ -1,6 +1,6 @@
 """Plans and failed cycles as protobuf, in the view that was asked for and with only what the caller may see."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import timedelta
 
 from gasservice.network.components import ComponentKind
@@ -91,6 +91,11 @@ def summary_message(plan: PlanSummary, view: PlanFilter) -> pb.Plan:
         message.fuel_kg = plan.fuel_kg
         message.solve_duration.CopyFrom(duration(timedelta(seconds=plan.effort.solve_seconds)))
         message.verification_duration.CopyFrom(duration(timedelta(seconds=plan.effort.verify_seconds)))
+        if plan.costs:
+            message.costs.CopyFrom(pb.Costs(**asdict(plan.costs)))
+        for field, cost in ((message.margin_cost, plan.margin_cost), (message.switching_cost, plan.switching_cost)):
+            if cost:
+                field.CopyFrom(pb.ExtraCost(**asdict(cost)))
         if plan.extrapolation_start is not None:
             message.extrapolation_start_time.CopyFrom(timestamp(plan.extrapolation_start))
     return message

@@ -12,8 +12,9 @@ import numpy as np
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.formats.states import state_from_json
 from gasservice.network import Network, Series, SeriesKey, SeriesKind
+from gasservice.network.components import WHOLE_NETWORK
 from gasservice.network.outages import MAX_OUTAGES
-from gasservice.network.series_set import default_values, key_fault, value_faults
+from gasservice.network.series_set import default_values, key_fault, operating_values, value_faults
 from gasservice.operations.inputs.forecasts import SeriesChange
 from gasservice.operations.inputs.updates import Update
 from gasservice.operations.what_if.queries import WhatIfScenario
@@ -26,8 +27,19 @@ from gasservice.v1 import gas_service_pb2 as pb
 
 MAX_REQUEST_ID_LENGTH = 128
 _MAX_PROBLEMS = 20
+_MOST_MARGIN_POINTS = 200_000  # about as many as the largest request can hold of other series
 _SHORT_LIST = 1000  # a list of up to this length is read, so that its own faults can be named
-_LISTS_OF_SERIES = ("demands", "supplies", "slack_pressures", "transfer_flows", "valve_positions")
+_LISTS_OF_SERIES = (
+    "demands",
+    "supplies",
+    "slack_pressures",
+    "transfer_flows",
+    "valve_positions",
+    "margins",
+    "line_pack_targets",
+    "electricity_prices",
+    "receipt_prices",
+)
 _NOT_FOR_SHIPPERS = ("initial_state_json", "no_cuts", "run_duration", "outages")
 
 ChangeRequest = pb.UpdateForecastRequest | pb.StreamDemandsRequest | pb.EvaluateScenarioRequest
@@ -47,7 +59,7 @@ class RequestReader:
 
     def __init__(self, network: Network, points_per_series: int) -> None:
         self._network = network
-        self._known = default_values(network)
+        self._known = default_values(network) | operating_values(network)
         self._points_per_series = points_per_series
         self.longest_list = max(len(self._known), _SHORT_LIST)
 
@@ -84,14 +96,16 @@ class RequestReader:
     def _changes(self, caller: Caller, request: ChangeRequest) -> list[SeriesChange]:
         for name in _LISTS_OF_SERIES:
             self._check_count(name, len(getattr(request, name, ())))
-        if caller.is_shipper and any(_operator_series(request)):
+        margins: Sequence[pb.OperatingMargin] = getattr(request, "margins", ())
+        self._check_count("margins", sum(len(margin.junction_ids) for margin in margins))
+        if caller.is_shipper and (margins or any(_operator_series(request))):
             raise RefusalError(grpc.StatusCode.PERMISSION_DENIED, "a shipper may change only its own demands.")
         for index, demand in enumerate(request.demands):
             caller.check_owns(demand.delivery_id, f"demands[{index}].delivery_id")
         changes: list[SeriesChange] = []
         problems: list[Problem] = []
         seen: set[SeriesKey] = set()
-        for sent in chain(_demand_series(request), _operator_series(request)):
+        for sent in chain(_demand_series(request), _operator_series(request), self._margin_series(margins)):
             try:
                 if sent.key not in self._known:
                     raise InputError.at(sent.id_place, str(key_fault(self._network, sent.key)))
@@ -108,6 +122,20 @@ class RequestReader:
         raise_errors(dict.fromkeys(problems))
         _check_weights(caller, changes)
         return changes
+
+    def _margin_series(self, margins: Sequence[pb.OperatingMargin]) -> Iterator[_SentSeries]:
+        """Yield a series for each junction that a request gives a margin."""
+        named = {name for margin in margins for name in margin.junction_ids}
+        for index, margin in enumerate(margins):
+            others = (junction.id for junction in self._network.junctions if junction.id not in named)
+            names = list(margin.junction_ids or others)
+            if len(names) * len(margin.margin_pa.times) > _MOST_MARGIN_POINTS:
+                message = f"at {len(names):,} junctions, its times pass the limit of {_MOST_MARGIN_POINTS:,} in all."
+                raise InputError.at(f"margins[{index}].margin_pa", message)
+            for name in names:
+                yield _sent_series(
+                    f"margins[{index}]", "junction_ids", name, SeriesKind.MARGIN, "margin_pa", margin.margin_pa
+                )
 
     def deliveries(self, caller: Caller, ids: Sequence[str]) -> frozenset[str] | None:
         """Return the deliveries that a response is limited to, or None for all."""
@@ -183,6 +211,15 @@ def _operator_series(request: ChangeRequest) -> Iterator[_SentSeries]:
     for index, valve in enumerate(request.valve_positions):
         sent = partial(_sent_series, f"valve_positions[{index}]", "valve_id", valve.valve_id)
         yield sent(SeriesKind.VALVE, "position", valve.position)
+    for index, target in enumerate(request.line_pack_targets):
+        sent = partial(_sent_series, f"line_pack_targets[{index}]", "zone", target.zone or WHOLE_NETWORK)
+        yield sent(SeriesKind.LINE_PACK, "line_pack_kg", target.line_pack_kg)
+    for index, electricity in enumerate(request.electricity_prices):
+        sent = partial(_sent_series, f"electricity_prices[{index}]", "compressor_id", electricity.compressor_id)
+        yield sent(SeriesKind.ELECTRICITY_PRICE, "price_per_j", electricity.price_per_j)
+    for index, gas in enumerate(request.receipt_prices):
+        sent = partial(_sent_series, f"receipt_prices[{index}]", "receipt_id", gas.receipt_id)
+        yield sent(SeriesKind.RECEIPT_PRICE, "price_per_kg", gas.price_per_kg)
 
 
 def _sent_series(

@@ -1,5 +1,7 @@
 """A plan's series as protobuf: its flows, its set points and what its simulation predicts."""
 
+from dataclasses import asdict
+
 import numpy as np
 
 from gasservice.network import Series, SeriesKey, SeriesKind
@@ -10,7 +12,7 @@ from gasservice.network.stations import Station
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan
 from gasservice.planning.curtailment import Allocation
-from gasservice.server.messages.values import SeriesMessages, component_kind, timestamps
+from gasservice.server.messages.values import SeriesMessages, component_kind, timestamp, timestamps
 from gasservice.server.messages.wire import nested
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -56,6 +58,9 @@ def operation_message(plan: Plan) -> pb.Plan:
         message.slack_pressures.add(junction_id=slack.id, pressure_pa=series(scheduled[SeriesKey.of(slack)]))
     for valve in network.valves:
         message.valve_positions.add(valve_id=valve.id, position=series(scheduled[SeriesKey.of(valve)]))
+    message.margins.extend(pb.JunctionMargin(**asdict(margin)) for margin in plan.margins)
+    for target in plan.line_pack_targets:
+        message.line_pack_targets.add(**asdict(target) | {"time": timestamp(target.time)})
     return message
 
 

@@ -1,8 +1,11 @@
 """The state of the gas and the operating record, as protobuf."""
 
+from typing import Any
+
 from gasservice.network import Compressor, Regulator
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord
 from gasservice.physics.indexing import Unknown
+from gasservice.physics.runs import Run
 from gasservice.physics.state import values_by_id, values_of
 from gasservice.server.messages.values import component_kind, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
@@ -25,7 +28,12 @@ def state_message(kept: KeptState) -> pb.GasState:
             for name, pressure in state.pressures_pa.items()
         ],
         compressors=[
-            pb.CompressorState(compressor_id=unit.id, ratio=ratios[unit.ref], flow_kg_per_s=flows[unit.ref])
+            pb.CompressorState(
+                compressor_id=unit.id,
+                ratio=ratios[unit.ref],
+                flow_kg_per_s=flows[unit.ref],
+                **_run_fields(state.runs.get(unit.id)),
+            )
             for unit in network.compressors
         ],
         regulators=[
@@ -43,6 +51,10 @@ def state_message(kept: KeptState) -> pb.GasState:
             for name, factor in state.friction_corrections.items()
         ],
     )
+
+
+def _run_fields(run: Run | None) -> dict[str, Any]:
+    return {"running": run.is_running, "switch_time": run.since and timestamp(run.since)} if run else {}
 
 
 def record_message(record: OperatingRecord) -> pb.OperatingRecord:

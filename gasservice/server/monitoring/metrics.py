@@ -2,11 +2,13 @@
 
 import collections
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from gasservice.estimation.following import watched_in
 from gasservice.estimation.health import is_set_aside
 from gasservice.network import SeriesKey
 from gasservice.network.components import ComponentRef
@@ -110,6 +112,7 @@ class GaugeCollector(Collector):
             yield from self._state()
             yield from self._estimate()
             yield from self._plan()
+            yield from self._operation()
             yield from self._screening()
 
     def _forecasts(self) -> Iterator[Metric]:
@@ -186,6 +189,43 @@ class GaugeCollector(Collector):
             "kind",
             {kind.lower(): alarms[kind] for kind in AlarmKind},
         )
+
+    def _operation(self) -> Iterator[Metric]:
+        """Yield the gauges of margins, costs, and what does not follow its plan."""
+        scheduler = self._scheduler
+        deviating = scheduler.watch.not_following(scheduler.now())
+        watched = (one.component.ref for one in watched_in(scheduler.replanner.network))
+        following = {str(SeriesKey.of(component)): component in deviating for component in watched}
+        yield _gauges(
+            "not_following", "1 while a station or a supply does not follow its plan.", "component", following
+        )
+        if (in_force := scheduler.journal.snapshot.in_force) is None:
+            return
+        plan = in_force.plan
+        yield _gauge(
+            "plan_extrapolated", "1 if a forecast runs out within the plan.", bool(in_force.extrapolation_start)
+        )
+        margins = GaugeMetricFamily(
+            "gasservice_operating_margin_pascals",
+            "Each junction's margins, and what is given up.",
+            labels=["junction", "part"],
+        )
+        for margin in plan.margins:
+            parts = asdict(margin)
+            junction = parts.pop("junction_id")
+            for part, value in parts.items():
+                margins.add_metric([junction, part.removesuffix("_pa")], value)
+        yield margins
+        extras = {
+            rule: cost for rule, cost in (("margins", plan.margin_cost), ("switching", plan.switching_cost)) if cost
+        }
+        energies = {rule: cost.energy_j for rule, cost in extras.items()}
+        cuts = {rule: cost.curtailed_kg for rule, cost in extras.items()}
+        money = {rule: cost.money for rule, cost in extras.items() if cost.money is not None}
+        yield _gauges("plan_extra_energy_joules", "The compression that each kind of rule adds.", "rule", energies)
+        yield _gauges("plan_extra_curtailed_kilograms", "The cuts that each kind of rule adds.", "rule", cuts)
+        yield _gauges("plan_extra_cost", "The money that each kind of rule adds.", "rule", money)
+        yield _gauges("plan_cost", "What the plan costs in money.", "item", asdict(plan.costs) if plan.costs else {})
 
     def _screening(self) -> Iterator[Metric]:
         """Yield the contingencies' gauges. A missing figure has no sample, as a zero would say that all is well."""
