@@ -15,7 +15,8 @@ from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, LOW, Limit
 from gasservice.physics.restrictions import FLOW_RAMP_S, RUN_DOWN_S, LimitChange
 from gasservice.physics.runs import switched_compressors
 from gasservice.verification.limit_table import LimitTable, limit_table_of
-from gasservice.verification.machines import judge_by_maps
+from gasservice.verification.machines import choke_places, judge_by_maps
+from gasservice.physics.components.compressor_map import PACKING_S
 from gasservice.verification.tolerances import Tolerances
 
 
@@ -121,7 +122,7 @@ class LimitsInForce:
     def _allow_for_starts_and_stops(self, times: Array, quantities: Array, excess: Array) -> None:
         """Clear the excess over the limits that a unit must pass as it runs up or down, within a run-down of a stop.
 
-        Those are each least ratio, and a switched unit's least flow and envelope.
+        Those are each least ratio, and a switched unit's least flow and envelope. It may be in choke for a while longer.
         """
         mesh = self.table.mesh
         is_running = self.table.is_running(quantities)
@@ -129,26 +130,28 @@ class LimitsInForce:
         ramps = {place: times[~is_running[:, place]] for place in ratios.tolist()}
         for unit in switched_compressors(mesh.network):
             stops = ramps[mesh.index.place(Output.RATIO, unit.ref)]
-            if self._starts_on_a_ramp(unit):
-                stops = np.r_[times[0], stops]
+            stops = np.r_[self._last_stood_s(unit), stops]
             ramps |= {
                 place: stops for output in SWITCHED_OUTPUTS for place in mesh.index.places(output, [unit]).tolist()
             }
+        in_choke = set(choke_places(mesh).tolist())
         for place, stops in ramps.items():
             is_ratio = place in ratios
             reach_s = RUN_DOWN_S + (0 if is_ratio else AVERAGING_WINDOW_S / 2)
-            is_near = np.searchsorted(stops, times - reach_s) < np.searchsorted(stops, times + reach_s, "right")
+            since = times - reach_s - (PACKING_S if place in in_choke else 0)
+            is_near = np.searchsorted(stops, since) < np.searchsorted(stops, times + reach_s, "right")
             sides = LOW if is_ratio else slice(None)
             excess[is_near, sides, place] = np.minimum(excess[is_near, sides, place], 0)
 
-    def _starts_on_a_ramp(self, unit: Compressor) -> bool:
-        """Tell whether a switched unit is under its least ratio in the initial state, or has only just switched."""
+    def _last_stood_s(self, unit: Compressor) -> float:
+        """Return when a switched unit last stood before the start. That is at the start if it is under its least ratio."""
         if (state := self.initial) is None:
-            return False
+            return -np.inf
         ratio = state.ratios[state.mesh.network.stations.index(unit)]
-        since = state.runs[unit.id].since if unit.id in state.runs else None
-        is_recent = since is not None and (state.time - since).total_seconds() < RUN_DOWN_S
-        return is_recent or max(ratio, 1 / ratio) < unit.least_running_ratio - self.table.settings.ratio_tolerance
+        if max(ratio, 1 / ratio) < unit.least_running_ratio - self.table.settings.ratio_tolerance:
+            return state.time.timestamp()
+        run = state.runs.get(unit.id)
+        return run.since.timestamp() if run and run.since else -np.inf
 
     @cached_property
     def _waived(self) -> list[LimitChange]:

@@ -1,6 +1,6 @@
 """Checking switched compressors by what the optimiser only approximates: their maps, and their times of running."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,7 +10,8 @@ import numpy as np
 from gasservice.network import Compressor, SeriesKey
 from gasservice.network.components import ComponentRef
 from gasservice.network.envelopes import envelope_of
-from gasservice.numerics.arrays import Array, Mask
+from gasservice.numerics.arrays import Array, Indices, Mask
+from gasservice.physics.components.compressor_map import smooth_map_of
 from gasservice.physics import Mesh, Trajectory
 from gasservice.physics.indexing import Output
 from gasservice.physics.limits import Limit, LimitKind
@@ -45,6 +46,13 @@ def early_switches(trajectory: Trajectory) -> Iterator[EarlySwitch]:
 def _is_forced(unit: Compressor, stop: datetime, trajectory: Trajectory) -> bool:
     spans = (outage.span_s for outage in trajectory.schedule.outages if ComponentRef.of(outage) == unit.ref)
     return any(start <= stop.timestamp() <= end + RUN_DOWN_S for start, end in spans)
+
+
+def choke_places(mesh: Mesh, units: Iterable[Compressor] | None = None) -> Indices:
+    """Return the places of the limits that a station breaks while it has too little head: of some, or of all."""
+    mapped = (unit for unit in (mesh.network.compressors if units is None else units) if unit.map_points)
+    places = [mesh.index.places(Output.ENVELOPE, [unit])[smooth_map_of(unit).low_sides] for unit in mapped]
+    return np.concatenate([np.zeros(0, np.intp), *places])
 
 
 def judge_by_maps(mesh: Mesh, quantities: Array, is_running: Mask) -> None:

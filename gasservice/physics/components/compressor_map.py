@@ -13,9 +13,11 @@ import numpy as np
 
 from gasservice.network import Compressor
 from gasservice.network.envelopes import Envelope, envelope_of
-from gasservice.numerics.arrays import Array
+from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics.dae import smooth_abs
 
+# A station that starts into a long pipe may be in choke until it has packed that, for up to this long.
+PACKING_S = 3600.0
 _CLEARANCE = 0.005  # between a side and the map's edge, as a share of the greatest head or flow
 _ROUNDING = 0.01  # of the kinks in the flow that is compressed, in the same shares
 _BENDS = np.linspace(0, 1, 12) ** 2  # of the least flow, as shares of the range of heads. It turns most at low ones
@@ -41,6 +43,11 @@ class SmoothMap:
     def side_count(self) -> int:
         """The number of expressions that `beyond_sides` returns."""
         return len(self._sides) + (self._driver is not None)
+
+    @property
+    def low_sides(self) -> Indices:
+        """The positions among those of the sides that call for more head: the least head, and the choke line."""
+        return np.flatnonzero([side.by_head < 0 for side in self._sides])
 
     def recycled_kg_per_s(self, flow_kg_per_s: ca.SX, head: ca.SX, density: ca.SX) -> ca.SX:
         """Return the gas that goes round again, so that the machines have their least flow."""

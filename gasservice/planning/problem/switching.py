@@ -15,6 +15,8 @@ from gasservice.physics.limits import HIGH, LOW
 from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.physics.runs import Run, switched_compressors, work_beyond_idle
 from gasservice.planning.costs import ExtraCost
+from gasservice.verification.machines import choke_places
+from gasservice.physics.components.compressor_map import PACKING_S
 
 
 class Stints(NamedTuple):
@@ -41,11 +43,13 @@ class Switching:
     Attributes:
         stints: Those that are decided.
         decided_until_s: The time until which units stand outside their stints. After it they may have any ratio there.
+        may_pack: Whether a station with a map may be in choke after a start, while it packs the pipe beyond it.
         cost: What the stints cost beyond the relaxed solution.
     """
 
     stints: Mapping[str, Stints] = field(default_factory=dict)
     decided_until_s: float = -np.inf
+    may_pack: bool = False
     cost: ExtraCost | None = None
 
     def ratio_range(self, unit: Compressor, times: Array) -> tuple[Array, Array]:
@@ -66,6 +70,8 @@ class Switching:
         for unit in switched_compressors(mesh.network):
             is_off = self.stints.get(unit.id, Stints()).engagement(times) < 1
             waived[np.ix_(is_off, np.array([LOW, HIGH]), switched_places(mesh, unit))] = True
+            for start_s in self._packing_starts(unit.id):
+                waived[np.ix_((times >= start_s) & (times < start_s + PACKING_S), np.array([HIGH]), choke_places(mesh, [unit]))] = True
             if unit.has_check_valve:
                 waived[is_off & (times <= self.decided_until_s), LOW, mesh.index.place(Unknown.LINK_FLOW, unit.ref)] = (
                     True
@@ -76,7 +82,11 @@ class Switching:
     def turns_s(self) -> list[float]:
         """The times at which any ramp begins or ends."""
         spans = (span for stints in self.stints.values() for span in stints.spans)
-        return sorted({time for start, end in spans for time in (start - RUN_DOWN_S, start, end, end + RUN_DOWN_S)})
+        turns = {time for start, end in spans for time in (start - RUN_DOWN_S, start, end, end + RUN_DOWN_S)}
+        return sorted(turns | {start + PACKING_S for name in self.stints for start in self._packing_starts(name)})
+
+    def _packing_starts(self, unit_id: str) -> list[float]:
+        return [start for start, _ in self.stints.get(unit_id, Stints()).spans] if self.may_pack else []
 
     def starts(self, unit: Compressor, start_s: float, end_s: float) -> int:
         """Return how often a unit starts within a span."""

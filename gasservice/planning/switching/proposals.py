@@ -8,6 +8,7 @@ import numpy as np
 
 from gasservice.network import Compressor, Series, SeriesKey
 from gasservice.network.components import ComponentRef
+from gasservice.network.envelopes import envelope_of
 from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array, Mask
 from gasservice.physics.components.compressor_map import smooth_map_of
@@ -35,7 +36,7 @@ class Proposer:
 
     problem: PlanningProblem
 
-    def rounded(self, relaxed: Solution, keenness: float, held: Mapping[SeriesKey, Series]) -> Switching:
+    def rounded(self, relaxed: Solution, keenness: float, held: Mapping[SeriesKey, Series] = {}, *, throughout: bool = False) -> Switching:
         """Return the stints that are nearest to a relaxed solution.
 
         A unit's *load* is its lift there, as a share of its least lift while running. In a period, running costs
@@ -45,6 +46,7 @@ class Proposer:
             relaxed: The solution, in which units may have any ratio.
             keenness: With 1, a unit runs from a load of a half. With more it runs sooner, and with 0 only if it must.
             held: The ratios of the last plan, which are kept to through the notice period as far as the rules allow.
+            throughout: Whether each unit is judged by its greatest load, so that it does not start and stop.
         """
         stints = {}
         is_endgame = (self._edges[1:, None] > self.problem.end_s - _ENDGAME_S) & bool(self.problem.inherited)
@@ -52,6 +54,7 @@ class Proposer:
         for periods in self._periods:
             unit = periods.unit
             loads, energy_j, is_backwards = self._loads(unit, relaxed)
+            loads = np.full_like(loads, loads.max()) if throughout else loads
             costs = energy_j * (np.maximum(1 - loads, 0) ** 2 - keen * loads**2).mean(axis=1)
             costs = np.maximum(costs, energy_j * 1e-3) if keenness == 0 else costs
             start_cost_j = unit.start_cost / self.problem.tariff.money_per_j
@@ -75,12 +78,13 @@ class Proposer:
 
         flows = np.maximum(np.abs(sampled(Unknown.LINK_FLOW, unit.ref)), _LEAST_FLOW_KG_PER_S)
         least_lift = np.full(times.shape, np.log(unit.least_running_ratio))
-        if unit.map_points:
+        if unit.map_points:  # a flow that no head allows is one to leave to the bypass
             inlet = problem.mesh.node_owners[problem.mesh.node_of[unit.from_junction]]
             volume_flows = flows * gas.sound_speed_m_per_s**2 / sampled(Unknown.PRESSURE, inlet.ref)
             least_lift = np.maximum(
                 least_lift, smooth_map_of(unit).least_head(volume_flows) / gas.sound_speed_m_per_s**2
             )
+            lifts[volume_flows > envelope_of(unit).greatest_flow] = 0
         running_flows = np.maximum(flows, unit.min_running_flow_kg_per_s)
         loads = np.maximum(-lifts if is_backwards else lifts, 0) / least_lift * flows / running_flows
         prices = problem.tariff.energy_prices[problem.mesh.network.compressors.index(unit)].at(times)

@@ -63,7 +63,8 @@ class UnitPeriods:
             starts = np.concatenate([self.edges[:-1] + repeat * (last - first) for repeat in (-1, 0, 1)])
             is_running = np.tile(is_running, 3)
         else:
-            starts = np.r_[-np.inf, self.edges[:-1]]
+            began_s = self.before.since.timestamp() if self.before.since else -np.inf
+            starts = np.r_[min(began_s, first), self.edges[:-1]]
             is_running = np.r_[self.before.is_running, is_running]
         changes = np.r_[starts, np.inf][np.flatnonzero(np.diff(np.r_[False, is_running, False]))]
         return tuple((start, end) for start, end in changes.reshape(-1, 2).tolist())

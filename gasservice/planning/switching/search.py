@@ -15,6 +15,7 @@ import numpy as np
 
 from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError
+from gasservice.physics.components.compressor_map import PACKING_S
 from gasservice.physics.runs import switched_compressors
 from gasservice.planning.collocation.initial_grid import initial_grid
 from gasservice.planning.collocation.transcription import Transcription
@@ -65,7 +66,7 @@ def with_stints(problem: PlanningProblem, warm_start: WarmStart | None, context:
     if problem.earlier_ratios:
         held = search.proposer.rounded(relaxed.solution, 1.0, problem.earlier_ratios)
         search.consider(held, guess or relaxed.solution)
-    search.consider(search.proposer.rounded(relaxed.solution, 1.0, {}), relaxed.solution)
+    search.consider(search.proposer.rounded(relaxed.solution, 1.0), relaxed.solution)
     for switching, start in search.remedies():
         search.consider(switching, start)
     if (best := search.best) is None:
@@ -152,17 +153,27 @@ class _Search:
     def remedies(self) -> Iterator[tuple[Switching, Solution]]:
         """Yield other stints with a guess for each, for as long as the best gives way more than the relaxed solution.
 
-        First, units that stand may again have any ratio, and those that then take one run. Next, every unit runs that
-        had any lift to speak of. Last, none runs that need not, for where it is running that does the harm.
+        First, units that stand may again have any ratio, and those that then take one run. Next, every unit that had a
+        lift to speak of runs throughout, and may take its time to pack. Last, none runs that need not, for where it is
+        running that does the harm.
         """
         relaxed = self._relaxed.solution
         if self._needs_remedy and (best := self.best):
             partly = self._trial(replace(best.problem.switching, decided_until_s=-np.inf), best.solution)
             if partly:
-                yield self.proposer.rounded(partly.solution, KEEN, {}), partly.solution
-        for keenness in (_KEENEST, 0.0):
+                yield self.proposer.rounded(partly.solution, KEEN), partly.solution
+        for keenness in (KEEN, _KEENEST):
             if self._needs_remedy:
-                yield self.proposer.rounded(relaxed, keenness, {}), relaxed
+                yield (steady := self.proposer.rounded(relaxed, keenness, throughout=True)), relaxed
+                if self._needs_remedy and self._could_pack(steady):
+                    yield replace(steady, may_pack=True), relaxed
+        if self._needs_remedy:
+            yield self.proposer.rounded(relaxed, 0.0), relaxed
+
+    def _could_pack(self, switching: Switching) -> bool:
+        problem = self._relaxed.problem
+        mapped = (unit for unit in problem.mesh.network.compressors if unit.map_points)
+        return any(switching.starts(unit, problem.start_s - PACKING_S, problem.end_s) for unit in mapped)
 
     @property
     def _needs_remedy(self) -> bool:
