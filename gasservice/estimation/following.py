@@ -104,13 +104,14 @@ class Evidence:
         """Return the deviation that a component's newest readings after a time show, if they show one.
 
         Each of them has to be off by more than noise, and one by a clear gap. Not all need be, as a new plan starts
-        from the state, and so asks little of a station at first.
+        from the state, and so asks little of a station at first. One that begins at a reading is not what that is set
+        against.
         """
         times, values, accuracies = self.samples(watched, max(after_s, planned.start))
         if len(times) < 2:
             return None
         lateness_s = _LATENESS_S[watched.quantity]
-        nearby = np.array([planned.at(times - lateness_s), planned.at(times), planned.at(times + lateness_s)])
+        nearby = np.array([planned.before(times + shift_s) for shift_s in (-lateness_s, 0, lateness_s)])
         gaps = values - np.clip(values, nearby.min(axis=0), nearby.max(axis=0))
         side = np.sign(values[-1] - nearby[1, -1])
         count = _newest_in_a_row(side * (values - nearby[1]) > accuracies)

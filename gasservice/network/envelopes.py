@@ -21,7 +21,7 @@ _PLACES = np.linspace(0, 1, 17)  # along a speed line, from surge to choke
 _STEPS = np.linspace(0, 1, 9)[1:]  # from one speed line to the next
 _HEADS = 401  # at which an envelope is searched. They are closer than the tolerance of a point outside it
 _UNLIMITED_DENSITY = 1e4  # kg/m³, far above any gas's
-_HEAD, _FLOW, _DENSITY = range(3)
+_HEAD, _FLOW, _WORK = range(3)
 
 
 def speed_lines(points: Sequence[MapPoint]) -> dict[str, list[list[MapPoint]]]:
@@ -66,7 +66,7 @@ class _Machine:
     fastest line from there to surge. So the first path is the map's left edge, and the last is its right edge.
 
     Attributes:
-        paths: The head, the flow, and the greatest density at suction that the driver allows, by [path, value, step].
+        paths: The head, the flow, and the work on the gas that the driver can do, by [path, value, step].
     """
 
     paths: Array
@@ -78,7 +78,6 @@ class _Machine:
         between = [slow + step * (fast - slow) for slow, fast in pairwise(given) for step in _STEPS]
         grid = np.array([given[0], *between])
         grid[:, _HEAD] **= 2
-        grid[:, _DENSITY] = np.minimum(grid[:, _DENSITY] / grid[:, _FLOW] / grid[:, _HEAD], _UNLIMITED_DENSITY)
         paths = np.array(
             [
                 np.hstack([grid[0, :, :place:-1], grid[:, :, place].T, grid[-1, :, :place][:, ::-1]])
@@ -101,10 +100,15 @@ class _Machine:
         """Return a value from the map's left edge to its right at each head, by [path, head]."""
         return np.array([np.interp(heads, path[_HEAD], path[value]) for path in self.paths])
 
+    def greatest_densities(self, heads: Array) -> Array:
+        """Return the greatest density at suction that the driver allows, by [path, head]."""
+        densities: Array = self.across(heads, _WORK) / self.across(heads, _FLOW) / self.across(heads, _HEAD)
+        return np.minimum(densities, _UNLIMITED_DENSITY)
+
     def capacity(self, heads: Array, density: float) -> Array:
         """Return the greatest flow at each head, which is zero where the machine cannot run."""
         flows = self.across(heads, _FLOW)
-        spare = self.across(heads, _DENSITY) - density
+        spare = 1 - density / self.greatest_densities(heads)  # a share of the driver's power
         falls = spare[:-1] - spare[1:]
         reach = np.divide(spare[:-1], falls, out=np.ones_like(falls), where=(spare[:-1] >= 0) & (spare[1:] < 0))
         reached = np.where(spare[:-1] >= 0, flows[:-1] + reach * np.diff(flows, axis=0), 0)
@@ -187,7 +191,7 @@ class Envelope:
                 running.append(machine)
         heads = np.linspace(least, greatest, _HEADS)
         flows = np.sum([machine.across(heads, _FLOW) for machine in running], axis=0)
-        return heads, flows, np.min([machine.across(heads, _DENSITY) for machine in running], axis=0)
+        return heads, flows, np.min([machine.greatest_densities(heads) for machine in running], axis=0)
 
 
 def envelope_of(unit: Compressor) -> Envelope:

@@ -12,7 +12,7 @@ from gasservice.physics import Mesh
 from gasservice.physics.runs import switched_compressors
 from gasservice.planning.curtailment import Curtailment
 from gasservice.planning.plans import Plan
-from gasservice.planning.problem.observations import Observations
+from gasservice.planning.problem.experience import Experience
 from gasservice.planning.problem.tranches import Commitments
 from gasservice.planning.solving.solution import WarmStart
 
@@ -33,7 +33,7 @@ class Memory:
         operation: The set points and the other series that were decided, on that network.
         ratios: The switched compressors' ratios, whose next hours are changed only for good reason.
         warm_start: Where the solver starts, and how far it backs off from the limits.
-        observed: What readings have shown of the real pipeline, which the service adds.
+        experience: What readings have shown of the real pipeline, which the service adds.
     """
 
     grants: Mapping[SeriesKey, Series] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class Memory:
     operation: Mapping[SeriesKey, Series] = field(default_factory=dict)
     ratios: Mapping[SeriesKey, Series] = field(default_factory=dict)
     warm_start: WarmStart | None = None
-    observed: Observations = field(default_factory=Observations)
+    experience: Experience = field(default_factory=Experience)
 
     @classmethod
     def of(cls, plan: "Plan | Memory | None") -> "Memory":

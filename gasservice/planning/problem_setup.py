@@ -71,5 +71,5 @@ def problem_from_state(
         commitments=memory.commitments(start_s, end_s),
         friction_corrections=initial.friction_corrections,
         earlier_ratios=memory.ratios,
-        observed=memory.observed,
+        experience=memory.experience,
     )

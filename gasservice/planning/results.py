@@ -33,7 +33,7 @@ def margins_of(problem: PlanningProblem, trajectory: Trajectory) -> tuple[Juncti
     lost[lost <= problem.settings.pressure_tolerance_pa] = 0
     found = []
     for junction, operators, given_up in zip(margins.junctions, margins.operators_pa(times).T, lost, strict=True):
-        at_minimum, at_maximum = problem.observed.margins_pa.get(junction.id, (0.0, 0.0))
+        at_minimum, at_maximum = problem.experience.margins_pa.get(junction.id, (0.0, 0.0))
         found.append(
             JunctionMargin(
                 junction_id=junction.id,
@@ -84,6 +84,6 @@ def result_warnings(
             side = "above" if miss_kg > 0 else "below"
             what = f'At {iso(target.time)} the line pack of "{target.zone}" is '
             yield Message(what, kilograms(abs(miss_kg)), f" {side} its target.")
-    if overrunning := [f"delivery {key.id}" for key in sorted(problem.observed.overrunning)]:
+    if overrunning := [f"delivery {key.id}" for key in sorted(problem.experience.overrunning)]:
         yield f"An overrun is expected to last, and to fade, at {listed(overrunning)}."
     yield from problem.tariff.warnings()

@@ -87,7 +87,7 @@ def _verified(
     began = time.perf_counter()
     problem = program.problem
     requested = problem.schedule | solution.decisions(problem)
-    granted = problem.observed.as_taken(after_cuts(problem.mesh, requested, solution.cuts))
+    granted = problem.experience.as_taken(after_cuts(problem.mesh, requested, solution.cuts))
     is_transient = problem.settings.scheme is Scheme.TRANSIENT
     start = problem.initial or _periodic_state(problem, solution)
     if is_transient:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from gasservice.network import Bid, Network, Outage, SeriesKey
 from gasservice.network.components import ComponentRef
 from gasservice.network.readings import Reading, Readings, sensors_of
-from gasservice.network.series_set import default_values
+from gasservice.network.series_set import series_keys
 from gasservice.network.times import instant
 from gasservice.operations.cycles.outcomes import FailedCycle, PublishedPlan
 from gasservice.operations.inputs.forecasts import Forecast, Forecasts
@@ -91,7 +91,7 @@ class CurrentRows:
         )
 
     def _forecasts(self, network: Network) -> dict[SeriesKey, Forecast]:
-        known = default_values(network)
+        known = series_keys(network)
         forecasts = {}
         for row in (row for row in self.forecasts if not row.key.startswith(BID_PREFIX)):
             with naming(f"the forecast {row.key}"):

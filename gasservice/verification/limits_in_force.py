@@ -10,13 +10,13 @@ from gasservice.network import Compressor, Outage, SeriesKey
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import State, Trajectory
 from gasservice.physics.availability import Availability, availability_of
+from gasservice.physics.components.compressor_map import PACKING_S
 from gasservice.physics.indexing import SWITCHED_OUTPUTS, Output
 from gasservice.physics.limits import AVERAGING_WINDOW_S, HIGH, LOW, Limit
 from gasservice.physics.restrictions import FLOW_RAMP_S, RUN_DOWN_S, LimitChange
 from gasservice.physics.runs import switched_compressors
 from gasservice.verification.limit_table import LimitTable, limit_table_of
 from gasservice.verification.machines import choke_places, judge_by_maps
-from gasservice.physics.components.compressor_map import PACKING_S
 from gasservice.verification.tolerances import Tolerances
 
 
@@ -122,7 +122,7 @@ class LimitsInForce:
     def _allow_for_starts_and_stops(self, times: Array, quantities: Array, excess: Array) -> None:
         """Clear the excess over the limits that a unit must pass as it runs up or down, within a run-down of a stop.
 
-        Those are each least ratio, and a switched unit's least flow and envelope. It may be in choke for a while longer.
+        Those are each least ratio, and a switched unit's least flow and envelope. It may be in choke for longer.
         """
         mesh = self.table.mesh
         is_running = self.table.is_running(quantities)
@@ -144,7 +144,7 @@ class LimitsInForce:
             excess[is_near, sides, place] = np.minimum(excess[is_near, sides, place], 0)
 
     def _last_stood_s(self, unit: Compressor) -> float:
-        """Return when a switched unit last stood before the start. That is at the start if it is under its least ratio."""
+        """Return when a switched unit last stood, which is at the start if it is under its least ratio then."""
         if (state := self.initial) is None:
             return -np.inf
         ratio = state.ratios[state.mesh.network.stations.index(unit)]

@@ -11,8 +11,8 @@ from gasservice.network import Compressor, SeriesKey
 from gasservice.network.components import ComponentRef
 from gasservice.network.envelopes import envelope_of
 from gasservice.numerics.arrays import Array, Indices, Mask
-from gasservice.physics.components.compressor_map import smooth_map_of
 from gasservice.physics import Mesh, Trajectory
+from gasservice.physics.components.compressor_map import smooth_map_of
 from gasservice.physics.indexing import Output
 from gasservice.physics.limits import Limit, LimitKind
 from gasservice.physics.restrictions import RUN_DOWN_S

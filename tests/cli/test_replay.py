@@ -60,3 +60,15 @@ def test_outages_that_all_miss_the_replay_are_warned_of(tmp_path):
     run("replay", examples.NETWORK, "--forecast", examples.NORMAL, *arguments)
     (warning,) = summary(out)["warnings"]
     assert warning.endswith("no outage falls between 2027-01-15T00:00:00Z and 2027-01-15T00:15:00Z.")
+
+
+@pytest.mark.slow
+def test_a_trip_that_nobody_declares_is_named_and_planned_for(shared, tmp_path):
+    folder = shared / "faults" / "planning" / "undeclared-trip"
+    files = [folder / "mine.m", "--forecast", folder / "mine1.csv", "--measurements", folder / "alder_dead.csv"]
+    run("replay", *files, "--replan-every", "1h", "--end", "2027-01-15T19:00Z", "--out", tmp_path)
+    first = next(row for row in rows(tmp_path / "cycles.csv") if row["message"])
+    assert first["time"] == "2027-01-15T07:15:00Z"  # the third reading
+    assert "compressor ALDER does not follow its plan" in first["message"]
+    assert summary(tmp_path)["curtailed_kg"] == pytest.approx(465e3, rel=0.1)
+    assert {row["point"] for row in rows(tmp_path / "curtailment.csv")} == {"delivery:CCGT"}  # the interruptible one

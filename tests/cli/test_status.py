@@ -10,6 +10,8 @@ from gasservice.cli import app
 from gasservice.client import connect
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.client.live import Service, Site
+from tests.server import tiny
+from tests.server.launch import STEPPED, TINY, InProcess
 
 
 @pytest.fixture(scope="module")
@@ -86,3 +88,14 @@ def test_status_loads_nothing_that_is_slow_to_import(service):
     result = subprocess.run([*command, *service.site.flags("operator")], capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert loaded & {"grpc", "numpy", "scipy", "casadi", "sqlalchemy"} == {"grpc"}
+
+
+def test_it_says_when_a_forecast_has_run_out(tmp_path):
+    (tmp_path / "hour.csv").write_text(f"time,delivery:{tiny.PLANT} [kg/s]\n2027-01-15T00:00Z,20\n2027-01-15T01:00Z,20")
+    service = InProcess(TINY | STEPPED | {"forecast": tmp_path / "hour.csv"})
+    try:
+        service.outcome(1)
+        assert "01:00:00Z on" in " ".join(status(service.address).stdout.split())
+        assert json.loads(status(service.address, "--json").stdout)["extrapolation_start"] == "2027-01-15T01:00:00Z"
+    finally:
+        service.stop()

@@ -27,7 +27,9 @@ from tests.networks import (
     series_of,
     steps,
 )
-from tests.pages.reading import notices, parts, plain, rows
+from tests.pages.browser import chart
+from tests.pages.reading import facts, notices, parts, plain, rows
+from tests.planning.test_envelopes import machine
 
 EVERY_KIND = Path(__file__).parents[1] / "formats" / "data" / "every_kind.m"
 NETWORKS = {
@@ -146,3 +148,17 @@ def test_a_compressor_under_set_points_is_shown_at_the_ratio_that_it_had():
     assert float(rows(plain(report), "Compressor")[0]["Highest ratio"]) == pytest.approx(1.1)
     (chart,) = [one for one in parts(plain(report), "Chart") if one["title"] == "Pressures at compressor sa"]
     assert [curve["name"] for curve in chart["curves"]] == ["discharge", "suction", "discharge set point"]
+
+
+def test_a_map_margins_and_costs_are_shown(visit, tmp_path):
+    unit = edge(Compressor, "s", "a", max_ratio=1.5, map_points=machine(), electricity_price_per_j=50 / 3.6e9)
+    network = network_of(unit, pipe("a", "b", 80), delivery("b", 75), junction("b", margin_pa=1e5))
+    plan = planning.plan(network, series_of(4))
+    data = plain(plan_report(plan))
+    assert facts(data)["Operating margins"] == "All kept"
+    assert float(facts(data)["Electricity"]) == pytest.approx(plan.compression_energy_j * 50 / 3.6e9, rel=2e-3)
+    assert [(row["Junction"], row["Operator's"]) for row in rows(data, "Given up")] == [("b", "1 bar")]
+    write_report(tmp_path / "report.html", plan_report(plan))
+    diagram = chart(visit(tmp_path / "report.html"), "Head of compressor sa")
+    expect(diagram).to_contain_text("operating points")
+    expect(diagram.locator("svg").first).to_be_visible()

@@ -1,5 +1,6 @@
 """Turning a table's cells into series in SI, for every layout."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -23,7 +24,7 @@ from gasservice.tables.text import quoted
 
 _PROBLEMS_PER_COLUMN = 5  # a mistake that is made in every row is clear after a few
 _MAX_PROBLEMS = 200  # past this it is the wrong file, and reading on only takes time
-_CURRENCY_SIGNS = "$€£¥"
+_CURRENCY_SIGN = re.compile(r"^([-−(]?)\s*[$€£¥]\s*|\s*[$€£¥](\)?)$")
 _POSITIONS = {
     **dict.fromkeys(("open", "opened", "on", "true"), 1.0),
     **dict.fromkeys(("closed", "close", "shut", "off", "false"), 0.0),
@@ -199,8 +200,8 @@ class SeriesCollector:
                 raise ValueError(f"{quoted(cell.text)} is not a valve's position. Write open or closed, or 1 or 0.")
             return _POSITIONS[cell.text.lower()]
         text = cell.text or "0"
-        if heading.key.kind.endswith(SeriesKind.PRICE):  # a spreadsheet saves a cell of money with its sign
-            text = text.strip(_CURRENCY_SIGNS).strip() or text
+        if heading.key.kind.endswith(SeriesKind.PRICE):
+            text = _bare_money(text)
         number = number_in(self.table, text)
         return heading.unit.to_si(number, self.network.gas) if heading.unit else number
 
@@ -264,3 +265,9 @@ def _conversion_warnings(file: str, units: Iterable[Unit | None], gas: Gas) -> I
             ". To use another value, set atmospheric_pressure under [gas] in the network's settings file.",
         )
         yield Problem(file, message, Severity.WARNING)
+
+
+def _bare_money(text: str) -> str:
+    """Return a sum as a spreadsheet saves it, such as -$18 or ($18), with a plain sign and no currency."""
+    bare = _CURRENCY_SIGN.sub(r"\1\2", text)
+    return f"-{bare[1:-1]}" if bare.startswith("(") and bare.endswith(")") else bare or text

@@ -33,10 +33,14 @@ def still_holds(plan: Plan, outlook: Outlook) -> bool:
 
 
 def is_worse(new: Verification, old: Verification) -> bool:
-    """Return whether a plan's worst violation is the greater, or if those are alike, its violation over time."""
+    """Return whether a plan's worst violation is the greater, or if those are alike, its violation over time.
+
+    Those are alike too within one tolerance for the shortest recovery. An estimate may put a station's outlet just past
+    its limit, and the plan in force is then back at once, which no new plan can match.
+    """
     if not math.isclose(new.worst_excess, old.worst_excess, abs_tol=1.0):  # excesses are counted in tolerances
         return new.worst_excess > old.worst_excess
-    return new.lasting_excess_s > old.lasting_excess_s * (1 + _SAME_VIOLATION)
+    return new.lasting_excess_s > old.lasting_excess_s * (1 + _SAME_VIOLATION) + _MIN_RECOVERY_S
 
 
 def recovery_time_to_match(plan: Plan, old: Verification) -> timedelta:

@@ -122,7 +122,7 @@ class Replanner:
 
     def memory(self, plan: Plan | None, kept: KeptState) -> Memory:
         """Return what a plan from the kept state inherits: from the plan before it, and from the readings."""
-        return replace(Memory.of(plan), observed=kept.observations(self.estimation))
+        return replace(Memory.of(plan), experience=kept.experience(self.estimation))
 
     async def fail_without_state(self, cycle: CycleStart, snapshot: Snapshot, failure: Failure) -> FailedCycle:
         """Return the outcome of a cycle that has no inputs."""
@@ -167,8 +167,8 @@ class Replanner:
             return Outlook(now, None, "There is no current state from which to simulate the plan.", revision)
         try:
             forecast = snapshot.forecasts.over(now, end)
-            observed = kept.observations(self.estimation)
-            outlook = await self.runner.run(simulate_outlook, plan, kept.state, forecast, self.settings, observed)
+            experience = kept.experience(self.estimation)
+            outlook = await self.runner.run(simulate_outlook, plan, kept.state, forecast, self.settings, experience)
         except Exception as error:
             _log.error("plan in force not simulated", exc_info=error)
             return Outlook(now, None, "The simulation was cut short. The service's log has the details.", revision)

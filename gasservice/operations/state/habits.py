@@ -7,7 +7,7 @@ import numpy as np
 
 from gasservice.network import SeriesKey
 from gasservice.network.times import DAY_S, HOUR_S
-from gasservice.planning.problem.observations import Take
+from gasservice.planning.problem.experience import Take
 
 _MEMORY_S = DAY_S
 _FIRST_WORTH_S = 3 * HOUR_S  # how much history the assumption counts as that a delivery takes just its grant

@@ -13,7 +13,7 @@ from gasservice.operations.state.habits import Habits
 from gasservice.operations.state.prediction_errors import PredictionErrors
 from gasservice.physics import State
 from gasservice.planning import Plan
-from gasservice.planning.problem.observations import Observations
+from gasservice.planning.problem.experience import Experience
 
 
 @dataclass(frozen=True)
@@ -109,13 +109,13 @@ class KeptState:
                 errors = errors.updated(self.state, self.departures_pa(plan), lead_s, elapsed_s)
         return replace(self, habits=habits, prediction_errors=errors)
 
-    def observations(self, settings: EstimationSettings) -> Observations:
+    def experience(self, settings: EstimationSettings) -> Experience:
         """Return what a plan from this state has to allow for."""
         if self.estimate is None:
-            return Observations()
+            return Experience()
         errors = self.prediction_errors
         lasting = (overrun for overrun in self.estimate.overruns if overrun.is_lasting)
-        return Observations(
+        return Experience(
             margins_pa=errors.margins_pa(settings.margin_deviations) if errors else {},
             takes=self.habits.takes(self.estimate.offsets_kg_per_s, self.flows),
             overrunning=frozenset(SeriesKey(SeriesKind.DELIVERY, overrun.delivery_id) for overrun in lasting),

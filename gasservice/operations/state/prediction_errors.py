@@ -8,14 +8,13 @@ import numpy as np
 from gasservice.network import Junction
 from gasservice.network.times import HOUR_S
 from gasservice.physics import State
-from gasservice.planning.problem.observations import Sides, error_growth
+from gasservice.planning.problem.experience import Sides, error_growth
 
 _MEMORY_S = 12 * HOUR_S  # long enough to average over, and short enough to forget the time before friction was learned
 _FIRST_ERROR_PA = 20e3  # assumed an hour ahead until there is history
 _FIRST_WORTH_S = HOUR_S  # how much history that assumption counts as
 _GREATEST_SURPRISE = 4.0  # standard deviations. A larger error is an event, such as a trip, and counts as only this
 _LEAST_MARGIN_PA = 2e3  # a smaller one is lost in a plan's own errors
-_TOP_PRESSURE = 1.1  # times a junction's maximum: the pressure from which gas is taken to have flowed down to it
 _GREATEST_MAGNIFICATION = 3.0
 
 
@@ -65,12 +64,6 @@ class PredictionErrors:
 def _magnification(junction: Junction, pressure_pa: float) -> float:
     """Return how much larger an error would be if the junction were down at its minimum.
 
-    Friction lowers the square of the pressure. An error in the flows is a share of that fall, and the error in the
-    pressure itself is that over twice the pressure.
+    An error in the flows is one in the square of the pressure, and so the greater in the pressure as that is lower.
     """
-    least_pa = max(junction.min_pressure_pa, pressure_pa / _GREATEST_MAGNIFICATION)
-    if pressure_pa <= least_pa:
-        return 1.0
-    top_pa = _TOP_PRESSURE * max(min(junction.max_pressure_pa, 2 * pressure_pa), pressure_pa)
-    fall_now, fall_at_limit = top_pa**2 - pressure_pa**2, top_pa**2 - least_pa**2
-    return min(fall_at_limit / fall_now * pressure_pa / least_pa, _GREATEST_MAGNIFICATION)
+    return max(pressure_pa / max(junction.min_pressure_pa, pressure_pa / _GREATEST_MAGNIFICATION), 1.0)

@@ -23,7 +23,7 @@ from gasservice.operations.state.schedule_in_force import (
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
 from gasservice.planning import Plan, PlanningSettings, verify
 from gasservice.planning.curtailment import Allocation
-from gasservice.planning.problem.observations import Observations
+from gasservice.planning.problem.experience import Experience
 from gasservice.verification import Check
 
 
@@ -58,7 +58,7 @@ class _Followed(NamedTuple):
 
 
 _NO_TELEMETRY = Telemetry()
-_NOTHING_OBSERVED = Observations()
+_NO_EXPERIENCE = Experience()
 
 
 def advance_state(
@@ -132,13 +132,13 @@ def simulate_outlook(
     state: State,
     forecast: SeriesSet,
     settings: PlanningSettings,
-    observed: Observations = _NOTHING_OBSERVED,
+    experience: Experience = _NO_EXPERIENCE,
 ) -> Outlook:
     """Return what a plan will do from this state, with these requests and any lasting overruns."""
     network = state.mesh.network
     schedule = schedule_in_force(state, plan, without_fine_detail(forecast).completed(network))
     try:
-        trajectory = simulate(network, schedule.overlaid(observed.as_taken(schedule.series)), initial=state)
+        trajectory = simulate(network, schedule.overlaid(experience.as_taken(schedule.series)), initial=state)
     except NoSolutionError as error:
         return Outlook(state.time, None, Message(f"From the state at {iso(state.time)}, ", error))
     return Outlook(state.time, Check.of(trajectory, settings).verification(plan.expectation))

@@ -207,7 +207,7 @@ class Collocation:
 
     def _effect_of_cut(self, tranche: TrancheKey) -> Array:
         """Return how far a point's flow falls for each unit that a tranche is cut, at each collocation point."""
-        take = self.problem.observed.takes.get(SeriesKey.of(self.problem.mesh.points[tranche.point]))
+        take = self.problem.experience.takes.get(SeriesKey.of(self.problem.mesh.points[tranche.point]))
         factor = take.factor(self.grid.times - self.problem.start_s) if take else np.ones(self.point_count)
         return tranche.sign * factor
 

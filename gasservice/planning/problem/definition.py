@@ -20,9 +20,9 @@ from gasservice.physics.runs import switched_compressors
 from gasservice.physics.schedule import other_inputs, ramped_schedule
 from gasservice.planning.problem.boundary import BoundaryCondition, InitialState, Periodic
 from gasservice.planning.problem.controls import Control, controls_of
+from gasservice.planning.problem.experience import Experience
 from gasservice.planning.problem.floating import FloatingPart, floating_parts
 from gasservice.planning.problem.margins import Margins
-from gasservice.planning.problem.observations import Observations
 from gasservice.planning.problem.splitting import additions_of, request_of, tranches_of
 from gasservice.planning.problem.switching import Switching, is_settled, switched_places
 from gasservice.planning.problem.targets import LinePackTarget, line_pack_targets
@@ -55,7 +55,7 @@ class PlanningProblem:
         ratio_ranges: The least and the greatest ratio of any station that is not to have its own range.
         switching: When the switched compressors run, as far as that is decided.
         earlier_ratios: Their ratios in the last plan.
-        observed: What readings have shown of the real pipeline.
+        experience: What readings have shown of the real pipeline.
         turn: Whose bid has a say, where bids do not compete.
         longer_forecast: The same as `given_forecast` to a day past the horizon, if the plan may look that far ahead.
         horizon_end_s: The end of what will be published, if the problem looks beyond that.
@@ -70,7 +70,7 @@ class PlanningProblem:
     ratio_ranges: Mapping[ComponentRef, tuple[float, float]] = field(default_factory=dict)
     switching: Switching = field(default_factory=Switching)
     earlier_ratios: Mapping[SeriesKey, Series] = field(default_factory=dict)
-    observed: Observations = field(default_factory=Observations)
+    experience: Experience = field(default_factory=Experience)
     turn: Turn = field(default_factory=Turn)
     longer_forecast: SeriesSet | None = None
     horizon_end_s: float = np.inf
@@ -219,7 +219,7 @@ class PlanningProblem:
     def inputs(self) -> list[Series | None]:
         """Each input of the mesh before controls and cuts, or None where a control alone makes it."""
         mesh = self.mesh
-        inputs: list[Series | None] = list(self.observed.as_taken(self.schedule).values())
+        inputs: list[Series | None] = list(self.experience.as_taken(self.schedule).values())
         ramped = ramped_schedule(mesh, self.forecast, self.initial, periodic=self.periodic).series
         slacks = mesh.inputs.slack_pressure
         inputs[slacks] = [ramped[key] for key in mesh.input_keys[slacks]]

@@ -14,7 +14,7 @@ from gasservice.network.series_set import operating_terms
 from gasservice.network.times import HOUR_S
 from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics.limits import HIGH, LOW
-from gasservice.planning.problem.observations import error_growth
+from gasservice.planning.problem.experience import error_growth
 
 if TYPE_CHECKING:
     from gasservice.planning.problem.definition import PlanningProblem
@@ -53,7 +53,7 @@ class Margins:
         """The junctions that have a margin. A slack has none, unless the plan chooses its pressure."""
         problem = self.problem
         has_margin = {name for name, margin in self._operators.items() if margin.values.any()}
-        has_margin |= problem.observed.margins_pa.keys()
+        has_margin |= problem.experience.margins_pa.keys()
         given = {slack.id for slack in problem.mesh.network.slacks if not self._is_chosen(slack)}
         return [junction for junction in problem.mesh.network.junctions if junction.id in has_margin - given]
 
@@ -72,14 +72,15 @@ class Margins:
 
     def learned_pa(self, times: Array) -> Array:
         """Return the learned margins, by [time, side, junction]."""
-        learned = [self.problem.observed.margins_pa.get(junction.id, (0.0, 0.0)) for junction in self.junctions]
+        learned = [self.problem.experience.margins_pa.get(junction.id, (0.0, 0.0)) for junction in self.junctions]
         margins: Array = error_growth(times - self.problem.start_s)[:, None, None] * np.reshape(learned, (-1, 2)).T
         return margins
 
     def wanted_pa(self, times: Array, *, with_learned: bool = True) -> Array:
         """Return the room that is wanted, by [time, side, junction].
 
-        From a state that has less, it grows in a straight line. Past a limit, it does so only after the recovery.
+        From a state that has less, it grows along an S, as pressures are slow to begin to move. Past a limit, it does
+        so only after the recovery.
         """
         problem = self.problem
         limits = problem.limits.values(times)[:, :, self.nodes]
@@ -93,7 +94,7 @@ class Margins:
         is_broken = at_start < -problem.settings.pressure_tolerance_pa
         from_s = np.where(is_broken, problem.recovery_end_s, problem.start_s)
         progress = np.clip((times[:, None, None] - from_s) / _TIME_TO_MAKE_ROOM_S, 0, 1)
-        wanted -= (1 - progress) * np.maximum(wanted - np.maximum(at_start, 0), 0)
+        wanted -= (1 - 3 * progress**2 + 2 * progress**3) * np.maximum(wanted - np.maximum(at_start, 0), 0)
         return wanted
 
     def room_pa(self, times: Array, vectors: Array) -> Array:

@@ -62,7 +62,7 @@ def additions_of(problem: "PlanningProblem") -> Iterator[Tranche]:
     for index, point in enumerate(problem.mesh.points):
         if isinstance(point, Delivery) and not point.firm and bid_at(problem.valuation.bids, point.id):
             key = SeriesKey.of(point)
-            if key not in problem.observed.overrunning:
+            if key not in problem.experience.overrunning:
                 yield from _Request(problem, index, problem.schedule[key]).addition()
 
 
@@ -81,7 +81,7 @@ class _Request:
         contracted = self._within_contract(self.flow)
         promised = self._promised(contracted)
         reserved = self._reserved(promised, contracted)
-        is_overrunning = self._key in problem.observed.overrunning
+        is_overrunning = self._key in problem.experience.overrunning
         if (is_overrunning or contracted is not self.flow) and isinstance(self._point, Delivery):
             floor = reserved if is_overrunning else greater(contracted, reserved)
             yield from self._numbered(PriorityClass.OVERRUN, *by_entitlement(self._point, floor, self.flow))

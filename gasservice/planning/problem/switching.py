@@ -10,13 +10,13 @@ from gasservice.network import Compressor, SeriesKey
 from gasservice.numerics.arrays import Array, Indices, Mask
 from gasservice.physics import Mesh, State
 from gasservice.physics.availability import inputs_in
+from gasservice.physics.components.compressor_map import PACKING_S
 from gasservice.physics.indexing import SWITCHED_OUTPUTS, Unknown
 from gasservice.physics.limits import HIGH, LOW
 from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.physics.runs import Run, switched_compressors, work_beyond_idle
 from gasservice.planning.costs import ExtraCost
 from gasservice.verification.machines import choke_places
-from gasservice.physics.components.compressor_map import PACKING_S
 
 
 class Stints(NamedTuple):
@@ -71,7 +71,11 @@ class Switching:
             is_off = self.stints.get(unit.id, Stints()).engagement(times) < 1
             waived[np.ix_(is_off, np.array([LOW, HIGH]), switched_places(mesh, unit))] = True
             for start_s in self._packing_starts(unit.id):
-                waived[np.ix_((times >= start_s) & (times < start_s + PACKING_S), np.array([HIGH]), choke_places(mesh, [unit]))] = True
+                waived[
+                    np.ix_(
+                        (times >= start_s) & (times < start_s + PACKING_S), np.array([HIGH]), choke_places(mesh, [unit])
+                    )
+                ] = True
             if unit.has_check_valve:
                 waived[is_off & (times <= self.decided_until_s), LOW, mesh.index.place(Unknown.LINK_FLOW, unit.ref)] = (
                     True

@@ -63,7 +63,7 @@ class PressureDrivenRun:
     def trajectory(self) -> Trajectory:
         """The simulation. Raises NoSolutionError if what may not be cut is more than the pipes can carry."""
         problem = self.problem
-        asked = problem.observed.as_taken(after_cuts(problem.mesh, self.requested, self.withheld))
+        asked = problem.experience.as_taken(after_cuts(problem.mesh, self.requested, self.withheld))
         schedule = replace(problem.given_forecast, series=asked)
         bounds = {problem.mesh.points[point].ref: bounds for point, bounds in self._point_bounds.items()}
         return run_schedule(schedule, self.start, problem.periodic, _SIMULATION_TOLERANCE_PA, self.progress, bounds)

@@ -103,7 +103,7 @@ def _attempt(run: PressureDrivenRun, verifier: Verifier) -> Attempt:
         ratios = schedule_of_ratios(run.trajectory, run.times).series
         requested = {key: (ratios if key in set_points_in(run.trajectory) else requested)[key] for key in ratios}
     cuts = _cuts(run)
-    taken = problem.observed.as_taken(after_cuts(problem.mesh, requested, cuts))
+    taken = problem.experience.as_taken(after_cuts(problem.mesh, requested, cuts))
     check = verifier.check(taken, run.trajectory.initial_state, run.progress)
     # It cannot know that no plan would do better, so it foresees no violation but that of the state that it inherits.
     expectation = Expectation(float(check.excess[0].max()) if problem.initial else 0.0, problem.recovery_end_s)

@@ -48,7 +48,7 @@ def solve_within_margins(
     kept = guess = plain
     if search.falls_short(plain, wanted):
         context.begin("Making room for the margins")
-        if problem.observed.margins_pa:
+        if problem.experience.margins_pa:
             guess = search.roomiest(wanted, steady_with=earlier or plain)
             operators = margins.wanted_pa(program.grid.times, with_learned=False)
             wanted = np.maximum(search.attained(guess, wanted), operators)
@@ -109,7 +109,9 @@ class _RoomSearch:
         if steady_with:
             self._hold_steady(nlp, np.sort([plain, pack(program, steady_with).x], axis=0))
         guess = Iterate(plain, np.zeros(program.variables.size), np.zeros(program.constraints.size))
-        return unpack(program, self.context.solve(nlp, guess, warm=False), self.limits, weights)
+        # The margins' rows are so soft that the solver stops some kPa short of them. One more step closes that.
+        rough = self.context.solve(nlp, guess, warm=False)
+        return unpack(program, self.context.solve(nlp, rough, warm=True), self.limits, weights)
 
     def _hold_steady(self, nlp: Nlp, usual: Array) -> None:
         """Narrow the bounds of the first hours' ratios and cuts, given the least and the greatest that are usual."""

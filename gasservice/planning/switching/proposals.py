@@ -36,7 +36,9 @@ class Proposer:
 
     problem: PlanningProblem
 
-    def rounded(self, relaxed: Solution, keenness: float, held: Mapping[SeriesKey, Series] = {}, *, throughout: bool = False) -> Switching:
+    def rounded(
+        self, relaxed: Solution, keenness: float, held: Mapping[SeriesKey, Series] = {}, *, throughout: bool = False
+    ) -> Switching:
         """Return the stints that are nearest to a relaxed solution.
 
         A unit's *load* is its lift there, as a share of its least lift while running. In a period, running costs
@@ -53,7 +55,7 @@ class Proposer:
         keen = keenness * np.where(is_endgame, KEEN, 1.0)
         for periods in self._periods:
             unit = periods.unit
-            loads, energy_j, is_backwards = self._loads(unit, relaxed)
+            loads, energy_j, is_backwards = self._loads(unit, relaxed, bypasses_excess=keenness <= KEEN)
             loads = np.full_like(loads, loads.max()) if throughout else loads
             costs = energy_j * (np.maximum(1 - loads, 0) ** 2 - keen * loads**2).mean(axis=1)
             costs = np.maximum(costs, energy_j * 1e-3) if keenness == 0 else costs
@@ -65,8 +67,11 @@ class Proposer:
             stints[unit.id] = Stints(periods.spans(periods.cheapest(costs, start_cost_j)), is_backwards)
         return Switching(stints, decided_until_s=self.problem.end_s)
 
-    def _loads(self, unit: Compressor, relaxed: Solution) -> tuple[Array, Array, bool]:
-        """Return a unit's loads by [period, sample], the energy of its least lift in each, and if it is reversed."""
+    def _loads(self, unit: Compressor, relaxed: Solution, bypasses_excess: bool) -> tuple[Array, Array, bool]:
+        """Return a unit's loads by [period, sample], the energy of its least lift in each, and if it is reversed.
+
+        A flow that its map allows at no head is either left to the bypass, or taken to be lessened for it.
+        """
         problem = self.problem
         gas = problem.mesh.network.gas
         times = self._edges[:-1, None] + np.outer(np.diff(self._edges), _SAMPLES)
@@ -78,13 +83,13 @@ class Proposer:
 
         flows = np.maximum(np.abs(sampled(Unknown.LINK_FLOW, unit.ref)), _LEAST_FLOW_KG_PER_S)
         least_lift = np.full(times.shape, np.log(unit.least_running_ratio))
-        if unit.map_points:  # a flow that no head allows is one to leave to the bypass
+        if unit.map_points:
             inlet = problem.mesh.node_owners[problem.mesh.node_of[unit.from_junction]]
             volume_flows = flows * gas.sound_speed_m_per_s**2 / sampled(Unknown.PRESSURE, inlet.ref)
             least_lift = np.maximum(
                 least_lift, smooth_map_of(unit).least_head(volume_flows) / gas.sound_speed_m_per_s**2
             )
-            lifts[volume_flows > envelope_of(unit).greatest_flow] = 0
+            lifts[(volume_flows > envelope_of(unit).greatest_flow) & bypasses_excess] = 0
         running_flows = np.maximum(flows, unit.min_running_flow_kg_per_s)
         loads = np.maximum(-lifts if is_backwards else lifts, 0) / least_lift * flows / running_flows
         prices = problem.tariff.energy_prices[problem.mesh.network.compressors.index(unit)].at(times)

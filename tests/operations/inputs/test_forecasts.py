@@ -55,3 +55,16 @@ def test_the_past_is_kept_for_a_day_or_back_to_the_kept_state():
         forecasts.with_changes(NETWORK, change, at(100), at(hour)).by_key[DESIRED].series.start for hour in (99, 50)
     ]
     assert starts == [at(76).timestamp(), at(50).timestamp()]
+
+
+def test_a_one_off_renomination_is_not_tomorrows_forecast_once_an_ordinary_day_is_known():
+    def evenings(*changes):
+        forecasts = Forecasts.first(None, START)
+        for change in changes:
+            forecasts = forecasts.with_changes(NETWORK, [change], START)
+        return forecasts.over(at(0), at(96)).series[DESIRED].at(at(19).timestamp() + 86400 * np.arange(3)).tolist()
+
+    ordinary, one_off = held(DESIRED, 30, at(0), at(24)), held(DESIRED, 90, at(18), at(20))
+    assert evenings(ordinary, one_off) == [90, 30, 30]
+    assert evenings(ordinary, one_off, held(DESIRED, 40, at(24), at(48))) == [90, 40, 40]
+    assert evenings(one_off) == [90, 90, 90]

@@ -47,8 +47,8 @@ class Take(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
-    """By default there are none, as with no telemetry.
+class Experience:
+    """By default there is none, as with no telemetry.
 
     Attributes:
         margins_pa: The learned margins of each junction that has any, an hour ahead, by its id.
