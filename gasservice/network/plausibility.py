@@ -27,6 +27,7 @@ _MAX_ELEVATION_M = 6000.0
 _MAX_PRESSURE_PA = 3.5e7  # the deepest subsea lines run below this
 _MIN_POWER_W = 2e4  # lifts 5 kg/s by 3%
 _TRANSMISSION_KG_PER_S = 5.0  # a network with less demand is a distribution grid, whose compressors may be tiny
+_GREATEST_HEADS_J_PER_KG = (1e3, 1e6)  # a lift of natural gas by under 1%, and one by a factor of over 50
 _ROUNDING = 1e-3  # relative
 
 _Suspects = Iterable[tuple[Component, str]]  # the components that fail one check, each with its message
@@ -49,7 +50,10 @@ def network_warnings(network: Network) -> list[Problem]:
         _excessive_elevations(network),
         _blocking_resistors(network),
         _powerless_compressors(network),
+        _prices_of_the_other_drive(network),
+        _maps_with_odd_heads(network),
         _joined_junctions_with_no_common_pressure(network, ranges),
+        _compressors_that_cannot_run(network, ranges),
         _stations_with_no_feasible_ratio(network, ranges),
         _slacks_outside_limits(network, ranges, nominal, nominal),
         _receipts_outside_limits(network, nominal, nominal),
@@ -195,6 +199,25 @@ def _powerless_compressors(network: Network) -> _Suspects:
             yield compressor, Message("its power limit of ", SiAmount(compressor.max_power_w, "W", ",.0f"), advice)
 
 
+def _prices_of_the_other_drive(network: Network) -> _Suspects:
+    """A unit that has both prices is left alone, as one table of settings may give them to all."""
+    for unit in network.compressors:
+        if unit.driver_efficiency and unit.electricity_price_per_j and not unit.fuel_price_per_kg:
+            yield (
+                unit,
+                "its electricity_price is not used, as with a driver_efficiency it burns gas. Give a fuel_price.",
+            )
+        if not unit.driver_efficiency and unit.fuel_price_per_kg and not unit.electricity_price_per_j:
+            yield unit, "its fuel_price is not used, as it burns no gas. Give it a driver_efficiency."
+
+
+def _maps_with_odd_heads(network: Network) -> _Suspects:
+    least, greatest = _GREATEST_HEADS_J_PER_KG
+    for unit in (unit for unit in network.compressors if unit.map_points):
+        if not least <= (head := max(point.head_j_per_kg for point in unit.map_points)) <= greatest:
+            yield unit, f"the greatest head on its map is {head:,.0f} J/kg. Check for J/kg, kJ/kg, metres or feet."
+
+
 def _pressure_ranges(network: Network) -> _Ranges:
     """Return each junction's least and greatest pressure, under its own limits and those of all that meets it."""
     return allowed_pressures(network.junctions, (*network.pipes, *network.links, *network.points))
@@ -215,6 +238,12 @@ def _joined_junctions_with_no_common_pressure(network: Network, ranges: _Ranges)
                 ". Close a valve between them, or widen a limit.",
             )
             yield highest, message
+
+
+def _compressors_that_cannot_run(network: Network, ranges: _Ranges) -> _Suspects:
+    for unit in (unit for unit in network.compressors if unit.is_switched):
+        if ranges[unit.from_junction][0] * unit.least_running_ratio > ranges[unit.to_junction][1] * (1 + _ROUNDING):
+            yield unit, "its min_running_ratio does not fit the pressure limits at its two ends, so it never runs."
 
 
 def _stations_with_no_feasible_ratio(network: Network, ranges: _Ranges) -> _Suspects:

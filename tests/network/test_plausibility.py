@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from gasservice.network import Receipt, Resistor, Series, SeriesKey, SeriesSet, ShortPipe, Valve
+from gasservice.network import MapPoint, Receipt, Resistor, Series, SeriesKey, SeriesSet, ShortPipe, Valve
 from gasservice.network.capacity import capacity
 from gasservice.network.plausibility import network_warnings, series_warnings
 from gasservice.network.series_set import default_values
@@ -13,6 +13,7 @@ from tests.network.test_validation import LOAD, NETWORK, PIPE, UNIT, A, B
 ENDS = {"id": "1", "from_junction": "a", "to_junction": "b"}
 HEAVY = replace(LOAD, nominal_flow_kg_per_s=2000)
 SUPPLY = Receipt(id="1", junction="a", nominal_flow_kg_per_s=0, max_flow_kg_per_s=100)
+IN_KILOJOULES = [MapPoint(speed_rpm=1e4, flow_m3_per_s=flow, head_j_per_kg=40 / flow) for flow in (1, 2)]
 WEYMOUTH_KG_PER_S = math.pi * 0.3**2 * math.sqrt(0.6 * (6e6**2 - 3e6**2) / (0.01 * 1e4)) / 370
 
 
@@ -56,6 +57,10 @@ def test_a_sound_network_raises_no_doubt():
         ({"resistors": [Resistor(**ENDS, drag_factor=3e6)]}, "drag factor of 3e+06"),
         ({"compressors": [replace(UNIT, max_power_w=3500)], "deliveries": [HEAVY]}, "kW or horsepower"),
         ({"compressors": [replace(UNIT, min_ratio=2.5, max_ratio=3)]}, "no ratio that it allows"),
+        ({"compressors": [replace(UNIT, min_running_ratio=2.5, max_ratio=3)]}, "so it never runs"),
+        ({"compressors": [replace(UNIT, fuel_price_per_kg=0.3)]}, "fuel_price is not used"),
+        ({"compressors": [replace(UNIT, driver_efficiency=0.3, electricity_price_per_j=1e-8)]}, "it burns gas"),
+        ({"compressors": [replace(UNIT, map_points=IN_KILOJOULES)]}, "greatest head on its map is 40 J/kg"),
         ({"receipts": [replace(SUPPLY, junction="b", nominal_flow_kg_per_s=101)]}, "above its limit of 100 kg/s"),
         (
             {"short_pipes": [ShortPipe(**ENDS)], "junctions": [A, replace(B, min_pressure_pa=0, max_pressure_pa=2e6)]},

@@ -196,3 +196,13 @@ def test_the_public_networks_keep_to_a_least_ratio_and_run_time(shared, tmp_path
         assert ratios.max() < 1.001 or ratios.max() > 1.099
         assert max(found["ramp"], default=0) <= 10 / 60
         assert min(found["run"], default=3) >= 3
+
+
+def test_a_replan_at_the_moment_of_a_stop_does_not_put_it_off():
+    network = station(min_running_ratio=1.1, min_run_time_s=3 * HOUR_S)
+    first = plan(network, PEAKY)
+    stop_hour = round(MINUTES[first.schedule["compressor:sa"].at(at_hour(MINUTES)) > 1.099].max())
+    before = first.schedule_with_set_points.over(START, series_of(stop_hour).end)
+    state = simulate(network, before, initial=first.initial_state).final_state
+    made = plan(network, PEAKY, initial=state, horizon=timedelta(hours=24), previous=first)
+    assert made.schedule["compressor:sa"].at(at_hour(stop_hour + 1 / 6)) == pytest.approx(1, abs=2e-3)

@@ -4,7 +4,7 @@ import pytest
 
 from gasservice.v1 import gas_service_pb2 as pb
 from tests.server import tiny
-from tests.server.test_measurements import minutes
+from tests.server.test_measurements import minutes, pressure, pressures
 from tests.server.tiny import at
 
 OBSERVED = "observed compressor 1"
@@ -51,6 +51,16 @@ def test_a_dead_station_is_named_by_its_third_reading_and_planned_as_out(tripped
     assert [(one.id, one.HasField("end_time")) for one in tripped.outages()] == [(OBSERVED, False)]
     assert planned_ratios(tripped, [1, 3]) == pytest.approx([1, 1], abs=1e-3)
     assert tripped.metrics()[GAUGE] == 1
+
+
+@pytest.mark.parametrize(("discharge_pa", "is_named"), [(40e5, True), (36e5, False)], ids=["a trip", "a bad gauge"])
+def test_two_gauges_stand_in_for_a_ratio_though_the_estimator_distrusts_one(service, discharge_pa, is_named):
+    usual = pressures(service)
+    for hour in minutes(0, 1):
+        read = usual | ({"2": discharge_pa} if hour > 0.5 else {})
+        service.report(*(pressure(name, hour, value) for name, value in read.items()))
+        service.advance(at(hour))
+    assert [one.id for one in service.outages()] == [OBSERVED] * is_named
 
 
 def test_a_weak_station_is_planned_as_derated(service):

@@ -5,7 +5,7 @@ stored, listed and planned for in the same way, and an operator can change or ca
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -13,12 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from gasservice.estimation.following import Deviation, Evidence, Watched, watched_in
-from gasservice.estimation.health import is_set_aside
+from gasservice.estimation.health import SensorHealth, SensorStatus, is_set_aside
 from gasservice.estimation.settings import EstimationSettings
 from gasservice.network import Compressor, Junction, Network, Outage, Receipt, Series, SeriesKey, SeriesSet
 from gasservice.network.components import Component, ComponentRef
 from gasservice.network.display import Message
 from gasservice.network.outages import MAX_ID_LENGTH
+from gasservice.network.readings import Quantity, Sensor
 from gasservice.network.series_set import SetPoint
 from gasservice.network.stations import Station
 from gasservice.network.times import iso
@@ -121,6 +122,10 @@ class Deviations:
         return [one for one in watched_in(self.network) if heard >= set(self._evidence.sensors_of(one))]
 
     @property
+    def _health(self) -> Mapping[Sensor, SensorHealth]:
+        return self.kept.estimate.sensors if self.kept and self.kept.estimate else {}
+
+    @property
     def _plan(self) -> Plan | None:
         plan = self.snapshot.plan_before(self.now)
         return plan if plan and plan.initial_state.mesh.network.fingerprint == self.network.fingerprint else None
@@ -176,8 +181,7 @@ class Deviations:
 
     def _is_explained(self, deviation: Deviation) -> bool:
         assert self.kept is not None
-        health = self.kept.estimate.sensors if self.kept.estimate else {}
-        if any(is_set_aside(health.get(sensor)) for sensor in self._evidence.sensors_of(deviation.watched)):
+        if self._is_sensors_fault(deviation):
             return True
         component = deviation.watched.component
         if isinstance(component, Receipt):
@@ -189,11 +193,30 @@ class Deviations:
             return deviation.is_short and self._flow(component) > _AT_LIMIT * limit
         return self._obeys_controller(component, deviation)
 
+    def _is_sensors_fault(self, deviation: Deviation) -> bool:
+        """Tell whether a deviation rests on a sensor that is set aside, and that nothing else bears out.
+
+        The estimator knows of no trip, and so sets aside the very gauge that shows one. That gauge is borne out if it
+        reads the same as the one across the station, or if some other gauge is set aside for reading low too.
+        """
+        health = self._health
+        own = self._evidence.sensors_of(deviation.watched)
+        distrusted = [health[sensor] for sensor in own if is_set_aside(health.get(sensor))]
+        if len(own) == 1 or not deviation.is_short or any(one.status is SensorStatus.STUCK for one in distrusted):
+            return bool(distrusted)
+        others = (one for sensor, one in health.items() if sensor.quantity is Quantity.PRESSURE and sensor not in own)
+        is_seen_elsewhere = any(one.status is SensorStatus.BAD_DATA and one.residual < 0 for one in others)
+        is_bypassed = abs(deviation.reading - 1) <= deviation.noise
+        return bool(distrusted) and not (is_bypassed or (is_seen_elsewhere and deviation.reading > 1))
+
     def _obeys_controller(self, station: Station, deviation: Deviation) -> bool:
         """Tell whether a station is where its set points or its power limit put it, whatever its ratio."""
         assert self.kept is not None
         assert self._plan is not None
-        pressures = self.kept.state.pressures_pa
+        # The estimate has the station where its plan puts it, so gauges that show otherwise come first.
+        own = (sensor for sensor in self._evidence.sensors_of(deviation.watched) if sensor in self._health)
+        read = {one.component_id: self._health[one].value for one in own if one.quantity is Quantity.PRESSURE}
+        pressures = self.kept.state.pressures_pa | read
         now_s = self.now.timestamp()
         beyond_pa = [
             sign * (pressures[junction] - float(set_point.at(now_s)))

@@ -61,7 +61,9 @@ class Proposer:
             costs = np.maximum(costs, energy_j * 1e-3) if keenness == 0 else costs
             start_cost_j = unit.start_cost / self.problem.tariff.money_per_j
             if earlier := held.get(SeriesKey.of(unit)):
-                was_running = work_beyond_idle(unit, earlier.at(self._edges[:-1] + np.diff(self._edges) / 2)) > 0
+                # By its middle alone, the period of a run-down would count as running, and put the stop off.
+                middles_and_ends = self._edges[1:] - np.outer([0.5, 0], np.diff(self._edges))
+                was_running = np.all(work_beyond_idle(unit, earlier.at(middles_and_ends)) > 0, axis=0)
                 hold_j = _HOLD * (np.abs(costs).max() + start_cost_j)
                 costs += np.where(self._is_within_notice, np.where(was_running, -hold_j, hold_j), 0)
             stints[unit.id] = Stints(periods.spans(periods.cheapest(costs, start_cost_j)), is_backwards)

@@ -153,14 +153,16 @@ class _Search:
     def remedies(self) -> Iterator[tuple[Switching, Solution]]:
         """Yield other stints with a guess for each, for as long as the best gives way more than the relaxed solution.
 
-        First, units that stand may again have any ratio, and those that then take one run. Next, every unit that had a
-        lift to speak of runs throughout, and may take its time to pack. Last, none runs that need not, for where it is
-        running that does the harm.
+        First, units that stand may again have any ratio, and those that then take one run: after the last plan's
+        notice period, or else at once. Next, every unit that had a lift to speak of runs throughout, and may take its
+        time to pack. Last, none runs that need not, for where it is running that does the harm.
         """
         relaxed = self._relaxed.solution
         if self._needs_remedy and (best := self.best):
             partly = self._trial(replace(best.problem.switching, decided_until_s=-np.inf), best.solution)
             if partly:
+                yield self.proposer.rounded(partly.solution, KEEN, best.problem.earlier_ratios), partly.solution
+            if partly and self._needs_remedy:
                 yield self.proposer.rounded(partly.solution, KEEN), partly.solution
         for keenness in (KEEN, _KEENEST):
             if self._needs_remedy:
