@@ -43,7 +43,8 @@ def test_every_field_has_a_column_that_is_documented():
     assert {kind.kind for kind in COMPONENT_FIELDS} == set(ComponentKind)
     documented = set(re.findall(r"`(\w+)`", (Path(__file__).parents[2] / "docs" / "spreadsheets.md").read_text()))
     for kind, specs in {Gas: GAS_FIELDS, **COMPONENT_FIELDS}.items():
-        assert {spec.attribute for spec in specs} - {None} == {field.name for field in fields(kind)}
+        in_columns = {field.name for field in fields(kind)} - {"map_points"}  # which have a table of their own
+        assert {spec.attribute for spec in specs} - {None} == in_columns
         assert {spec.key for spec in specs} <= documented
         finder = FINDERS.get(kind, GAS_FINDER)
         for spec in specs:

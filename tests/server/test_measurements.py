@@ -63,7 +63,7 @@ def test_measurements_correct_the_state_and_the_plan_allows_for_what_was_learned
 def test_one_bad_sensor_is_named_and_does_not_move_the_plan(start):
     plans = []
     for bad in (False, True):
-        service = start()
+        service = start(estimation={"margin_deviations": 0})  # so that the plan stays where these readings are
         service.outcome(1)
         usual = pressures(service)
         service.report(*(pressure(name, hour, usual[name]) for name in "24" for hour in minutes(0, 2)))
