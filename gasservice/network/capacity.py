@@ -14,8 +14,8 @@ from gasservice.network.components import Component, Pipe, Point, Receipt, Stora
 from gasservice.network.network import Network
 from gasservice.network.series_set import SeriesKey
 from gasservice.network.topology import allowed_pressures
+from gasservice.network.units import GRAVITY_M_PER_S2
 
-_GRAVITY_M_PER_S2 = 9.80665
 _STEPS = 10**8  # SciPy takes whole numbers below 2³¹, so the demand is counted in this many parts
 # The graph's nodes are one source, one sink, and then the junctions.
 _SOURCE = 0
@@ -113,7 +113,7 @@ def _weymouth_flow(pipe: Pipe, inlet_pa: float, outlet_pa: float, fall_m: float,
     if compressibility <= 0:
         return math.inf
     speed = gas.sound_speed_m_per_s * math.sqrt(compressibility)
-    inlet = inlet_pa * math.exp(min(_GRAVITY_M_PER_S2 * max(fall_m, 0.0) / speed / speed, 10.0))
+    inlet = inlet_pa * math.exp(min(GRAVITY_M_PER_S2 * max(fall_m, 0.0) / speed / speed, 10.0))
     drop = max(inlet - outlet_pa, 0.0) * (inlet + outlet_pa)
     area = math.pi * pipe.diameter_m * pipe.diameter_m / 4
     flow = area * math.sqrt(pipe.diameter_m * drop / pipe.friction_factor / pipe.length_m) / speed

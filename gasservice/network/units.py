@@ -12,6 +12,7 @@ from gasservice.network.unit_grammar import Counted, GasAmount, parse_amount, pa
 GAS_CONSTANT_J_PER_MOL_K = 8.314462618
 AIR_MOLAR_MASS_KG_PER_MOL = 0.0289647
 ATMOSPHERE_PA = 101_325.0
+GRAVITY_M_PER_S2 = 9.80665
 PSI_PA = 6894.757293168
 DEKATHERM_J = 1.055056e9
 FOOT_M = 0.3048

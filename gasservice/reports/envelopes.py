@@ -4,7 +4,7 @@ import numpy as np
 
 from gasservice.network.envelopes import envelope_of, speed_lines
 from gasservice.network.times import MINUTE_S
-from gasservice.network.units import FOOT_M
+from gasservice.network.units import FOOT_M, GRAVITY_M_PER_S2
 from gasservice.numerics.symbolic import for_each
 from gasservice.pages import Diagram, DisplayUnit, Trace
 from gasservice.physics.indexing import Output, Unknown
@@ -12,7 +12,7 @@ from gasservice.physics.rnf import rnf_of
 from gasservice.physics.runs import work_beyond_idle
 from gasservice.reports.run import SimulatedRun
 
-_HEAD = DisplayUnit("kJ/kg", 1e3, us=DisplayUnit("ft", 9.80665 * FOOT_M))
+_HEAD = DisplayUnit("kJ/kg", 1e3, us=DisplayUnit("ft", GRAVITY_M_PER_S2 * FOOT_M))
 _VOLUME_FLOW = DisplayUnit("m³/s", us=DisplayUnit("acfm", FOOT_M**3 / MINUTE_S))
 _NOTE = "Left of the envelope the station recycles gas. A point may lie below it while the station runs up or down."
 

@@ -14,6 +14,7 @@ from gasservice.network.units import (
     FLOW_UNITS,
     FOOT_M,
     FREEZING_K,
+    GRAVITY_M_PER_S2,
     HEATING_VALUE_UNITS,
     INCH_M,
     MASS_UNITS,
@@ -31,7 +32,6 @@ from gasservice.network.units import (
 _ROUND_DIGITS = 9  # no one types more, and a conversion's rounding error is far below the last of them
 _CONVERSION_ULPS = 4  # the most that one multiplication and one addition are out by
 _FLOAT_DIGITS = 17
-_GRAVITY_M_PER_S2 = 9.80665  # by which a head is given as a height
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,8 @@ HEAD = FileQuantity(
     (
         _unit("J/kg", 1.0, "Nm/kg"),
         _unit("kJ/kg", 1e3, "kNm/kg"),
-        _unit("m", _GRAVITY_M_PER_S2),
-        _unit("ft", _GRAVITY_M_PER_S2 * FOOT_M, "ft-lbf/lbm", "ft-lbf/lb", "ft-lb/lb", "ft lbf/lbm"),
+        _unit("m", GRAVITY_M_PER_S2),
+        _unit("ft", GRAVITY_M_PER_S2 * FOOT_M, "ft-lbf/lbm", "ft-lbf/lb", "ft-lb/lb", "ft lbf/lbm"),
     ),
     "kJ/kg",
     "ft",

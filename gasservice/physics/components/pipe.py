@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from gasservice.network import Pipe
+from gasservice.network.units import GRAVITY_M_PER_S2
 from gasservice.numerics.arrays import Indices
 from gasservice.numerics.symbolic import rows
 from gasservice.physics.components.model import ComponentModel, Conditions, InputValue
@@ -15,7 +16,6 @@ from gasservice.physics.indexing import Entries, Input, Unknown
 from gasservice.physics.limits import LimitKind, PlacedLimit
 from gasservice.physics.restrictions import RUN_DOWN_S, Downtime, Footprint, LimitChange, Restriction, Throttle
 
-GRAVITY_M_PER_S2 = 9.80665
 # |q| is rounded off below this mass flux, a few mm/s of gas, so that friction has derivatives at zero flow.
 CREEPING_FLUX_KG_PER_M2_S = 0.1
 _COUPLING_POWER = 4  # of a block valve's position: its two sides share their gas only once it holds back little
