@@ -14,6 +14,7 @@ from gasservice.errors import InputError
 from gasservice.formats import read_network
 from gasservice.formats.results.screening_inputs import InputsDigest
 from gasservice.formats.states import state_from_json, state_json
+from gasservice.messages.values import SeriesMessages, component_kind
 from gasservice.network import Junction, SeriesKey
 from gasservice.network.components import Component, ComponentKind, Edge, Point
 from gasservice.network.topology import allowed_pressures
@@ -27,7 +28,6 @@ from gasservice.server.configuration.settings import Role
 from gasservice.server.messages.network import network_message
 from gasservice.server.messages.schedules import delivery_pieces, operation_message
 from gasservice.server.messages.states import state_message
-from gasservice.server.messages.values import SeriesMessages, component_kind
 from gasservice.storage.mapping.fields import unchecked
 from gasservice.storage.mapping.network import network_from, network_record
 from gasservice.storage.mapping.states import state_from, state_record

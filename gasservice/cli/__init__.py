@@ -8,13 +8,13 @@ import typer
 
 from gasservice.cli.check import check
 from gasservice.cli.compare import compare
+from gasservice.cli.control_room.status import status
 from gasservice.cli.convert import convert
 from gasservice.cli.plan import plan
 from gasservice.cli.replay import replay
 from gasservice.cli.screen import screen
 from gasservice.cli.serve import serve
 from gasservice.cli.simulate import simulate
-from gasservice.cli.status import status
 from gasservice.cli.token import token
 
 app = typer.Typer(

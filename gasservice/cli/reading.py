@@ -1,14 +1,13 @@
 """The options of every command that reads a network and a series file, and reading by them."""
 
-import functools
-import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from gasservice.cli import options
+from gasservice.cli.option_groups import with_options
 from gasservice.cli.options import option
 from gasservice.errors import InputError
 
@@ -102,17 +101,4 @@ class ReadingOptions:
         return in_us_units(text, self._gas)
 
 
-def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Return the command with every option of `ReadingOptions` in place of its parameter `reading`."""
-    added = inspect.signature(ReadingOptions).parameters
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *added.values())]
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        reading = ReadingOptions(**{name: arguments.pop(name) for name in added})
-        command(**arguments, reading=reading)
-
-    run.__dict__["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {one.name: one.annotation for one in parameters}
-    return run
+with_reading_options = with_options("reading", ReadingOptions)

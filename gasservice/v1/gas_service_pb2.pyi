@@ -1546,6 +1546,7 @@ class GetStateResponse(_message.Message):
     ESTIMATE_FIELD_NUMBER: _builtins.int
     RUNNING_CYCLE_TIME_FIELD_NUMBER: _builtins.int
     ALLOCATION_FIELD_NUMBER: _builtins.int
+    TIME_ZONE_FIELD_NUMBER: _builtins.int
     clock: Global___Clock.ValueType
     """Which clock that is."""
     forecast_revision: _builtins.int
@@ -1560,6 +1561,8 @@ class GetStateResponse(_message.Message):
     """
     allocation: Global___AllocationRule.ValueType
     """How shippers share a shortage."""
+    time_zone: _builtins.str
+    """The operator's, as a name such as "America/Chicago" or an offset such as "+01:00". Empty if none is set."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """Now, on the service's clock."""
@@ -1611,10 +1614,11 @@ class GetStateResponse(_message.Message):
         estimate: Global___Estimate | None = ...,
         running_cycle_time: _timestamp_pb2.Timestamp | None = ...,
         allocation: Global___AllocationRule.ValueType = ...,
+        time_zone: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "horizon", b"horizon", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "record", b"record", "running_cycle_time", b"running_cycle_time", "state", b"state", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocation", b"allocation", "clock", b"clock", "estimate", b"estimate", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "running_cycle_time", b"running_cycle_time", "state", b"state", "state_json", b"state_json", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allocation", b"allocation", "clock", b"clock", "estimate", b"estimate", "forecast_revision", b"forecast_revision", "horizon", b"horizon", "latest_revision", b"latest_revision", "next_cycle_time", b"next_cycle_time", "notice_period", b"notice_period", "plan_revision", b"plan_revision", "record", b"record", "running_cycle_time", b"running_cycle_time", "state", b"state", "state_json", b"state_json", "time", b"time", "time_zone", b"time_zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -3208,6 +3212,7 @@ class Plan(_message.Message):
     SWITCHING_COST_FIELD_NUMBER: _builtins.int
     MARGINS_FIELD_NUMBER: _builtins.int
     LINE_PACK_TARGETS_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """Its place among the outcomes of cycles, from 1."""
     forecast_revision: _builtins.int
@@ -3358,6 +3363,10 @@ class Plan(_message.Message):
     def line_pack_targets(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinePackPlan]:
         """Each line-pack target within the horizon. Only in PLAN_VIEW_FULL. Not for shippers."""
 
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlanFile]:
+        """Only if the request has `files`, in any view. summary.json is last."""
+
     def __init__(
         self,
         *,
@@ -3402,16 +3411,73 @@ class Plan(_message.Message):
         switching_cost: Global___ExtraCost | None = ...,
         margins: _abc.Iterable[Global___JunctionMargin] | None = ...,
         line_pack_targets: _abc.Iterable[Global___LinePackPlan] | None = ...,
+        files: _abc.Iterable[Global___PlanFile] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "commitment_end_time", b"commitment_end_time", "costs", b"costs", "effective_time", b"effective_time", "end_time", b"end_time", "extrapolation_start_time", b"extrapolation_start_time", "filtered_curtailed_kg", b"filtered_curtailed_kg", "margin_cost", b"margin_cost", "outlook", b"outlook", "prediction", b"prediction", "solve_duration", b"solve_duration", "switching_cost", b"switching_cost", "verification", b"verification", "verification_duration", b"verification_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "costs", b"costs", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "filtered_curtailed_kg", b"filtered_curtailed_kg", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "interim", b"interim", "line_pack_targets", b"line_pack_targets", "margin_cost", b"margin_cost", "margins", b"margins", "mode", b"mode", "outlook", b"outlook", "outlook_pending", b"outlook_pending", "prediction", b"prediction", "provisional", b"provisional", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "scope", b"scope", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "switching_cost", b"switching_cost", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg", "age", b"age", "alarms", b"alarms", "commitment_end_time", b"commitment_end_time", "compression_energy_j", b"compression_energy_j", "compressors", b"compressors", "costs", b"costs", "curtailed_kg", b"curtailed_kg", "curtailments", b"curtailments", "cut_tolerance_kg_per_s", b"cut_tolerance_kg_per_s", "deliveries", b"deliveries", "effective_time", b"effective_time", "end_time", b"end_time", "expired", b"expired", "extrapolation_start_time", b"extrapolation_start_time", "files", b"files", "filtered_curtailed_kg", b"filtered_curtailed_kg", "forecast_revision", b"forecast_revision", "fuel_kg", b"fuel_kg", "interim", b"interim", "line_pack_targets", b"line_pack_targets", "margin_cost", b"margin_cost", "margins", b"margins", "mode", b"mode", "outlook", b"outlook", "outlook_pending", b"outlook_pending", "prediction", b"prediction", "provisional", b"provisional", "receipts", b"receipts", "regulators", b"regulators", "revision", b"revision", "scope", b"scope", "slack_pressures", b"slack_pressures", "solve_duration", b"solve_duration", "storages", b"storages", "switching_cost", b"switching_cost", "transfers", b"transfers", "trigger", b"trigger", "valve_positions", b"valve_positions", "verdict", b"verdict", "verification", b"verification", "verification_duration", b"verification_duration", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__filtered_curtailed_kg: _TypeAlias = _typing.Literal["filtered_curtailed_kg"]  # noqa: Y015
     _WhichOneofArgType__filtered_curtailed_kg: _TypeAlias = _typing.Literal["_filtered_curtailed_kg", b"_filtered_curtailed_kg"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__filtered_curtailed_kg) -> _WhichOneofReturnType__filtered_curtailed_kg | None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class PlanFileOptions(_message.Message):
+    """Asks for a plan as the files that `gasservice plan` writes. A shipper gets those of its own deliveries."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INCLUDE_REPORT_FIELD_NUMBER: _builtins.int
+    TIME_ZONE_FIELD_NUMBER: _builtins.int
+    US_UNITS_FIELD_NUMBER: _builtins.int
+    include_report: _builtins.bool
+    """Asks for report.html too. It takes about 5 MB, which in a scenario's answer is past gRPC's default limit."""
+    time_zone: _builtins.str
+    """The zone in which the report opens, spelled as in GetStateResponse. Empty means the reader's own."""
+    us_units: _builtins.bool
+    """True if the report is to open in US units. The other files are in SI and UTC."""
+    def __init__(
+        self,
+        *,
+        include_report: _builtins.bool = ...,
+        time_zone: _builtins.str = ...,
+        us_units: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["include_report", b"include_report", "time_zone", b"time_zone", "us_units", b"us_units"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanFileOptions: _TypeAlias = PlanFileOptions  # noqa: Y015
+
+@_typing.final
+class PlanFile(_message.Message):
+    """One of a plan's files."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    CONTENT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """With no folder, such as "stations.csv"."""
+    content: _builtins.bytes
+    """All of it."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        content: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanFile: _TypeAlias = PlanFile  # noqa: Y015
 
 @_typing.final
 class Costs(_message.Message):
@@ -4422,6 +4488,7 @@ class GetPlanInPartsRequest(_message.Message):
     REVISION_FIELD_NUMBER: _builtins.int
     VIEW_FIELD_NUMBER: _builtins.int
     DELIVERY_IDS_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     """Absent for the plan in force."""
     view: Global___PlanView.ValueType
@@ -4430,16 +4497,21 @@ class GetPlanInPartsRequest(_message.Message):
     def delivery_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Limits `deliveries` and `curtailments` to these deliveries. Empty means all."""
 
+    @_builtins.property
+    def files(self) -> Global___PlanFileOptions:
+        """Asks for the plan's `files`, which `view` and `delivery_ids` do not narrow."""
+
     def __init__(
         self,
         *,
         revision: _builtins.int | None = ...,
         view: Global___PlanView.ValueType = ...,
         delivery_ids: _abc.Iterable[_builtins.str] | None = ...,
+        files: Global___PlanFileOptions | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "files", b"files", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "delivery_ids", b"delivery_ids", "revision", b"revision", "view", b"view"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "delivery_ids", b"delivery_ids", "files", b"files", "revision", b"revision", "view", b"view"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
     _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
@@ -4665,6 +4737,7 @@ class EvaluateScenarioRequest(_message.Message):
     LINE_PACK_TARGETS_FIELD_NUMBER: _builtins.int
     ELECTRICITY_PRICES_FIELD_NUMBER: _builtins.int
     RECEIPT_PRICES_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
     initial_state_json: _builtins.str
     """Start from this state, at its time, with no gas committed: a `state_json` or a `final_state_json`.
     If empty, start from the kept state, brought up to now, and honour the plan in force's commitments.
@@ -4736,6 +4809,10 @@ class EvaluateScenarioRequest(_message.Message):
     def receipt_prices(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReceiptPrice]:
         """Changes to prices of supplies. Not for shippers."""
 
+    @_builtins.property
+    def files(self) -> Global___PlanFileOptions:
+        """Asks for the plan's `files`. They also set it beside the plan in force."""
+
     def __init__(
         self,
         *,
@@ -4756,10 +4833,11 @@ class EvaluateScenarioRequest(_message.Message):
         line_pack_targets: _abc.Iterable[Global___LinePackTarget] | None = ...,
         electricity_prices: _abc.Iterable[Global___ElectricityPrice] | None = ...,
         receipt_prices: _abc.Iterable[Global___ReceiptPrice] | None = ...,
+        files: Global___PlanFileOptions | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["run_duration", b"run_duration"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "run_duration", b"run_duration"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "delivery_ids", b"delivery_ids", "demands", b"demands", "electricity_prices", b"electricity_prices", "initial_state_json", b"initial_state_json", "line_pack_targets", b"line_pack_targets", "margins", b"margins", "no_cuts", b"no_cuts", "outages", b"outages", "receipt_prices", b"receipt_prices", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "delivery_ids", b"delivery_ids", "demands", b"demands", "electricity_prices", b"electricity_prices", "files", b"files", "initial_state_json", b"initial_state_json", "line_pack_targets", b"line_pack_targets", "margins", b"margins", "no_cuts", b"no_cuts", "outages", b"outages", "receipt_prices", b"receipt_prices", "run_duration", b"run_duration", "slack_pressures", b"slack_pressures", "steady_state_only", b"steady_state_only", "supplies", b"supplies", "transfer_flows", b"transfer_flows", "valve_positions", b"valve_positions", "view", b"view"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from itertools import islice
 
 from gasservice.errors import InputError, raise_errors
+from gasservice.messages.values import time_of
 from gasservice.network import Bid, BidPeriod, CostPlane, Network
 from gasservice.network.bids import bid_problems, size_problems
 from gasservice.operations.inputs.bid_book import BidChange
 from gasservice.server.access.callers import Caller
-from gasservice.server.messages.values import time_of
 from gasservice.v1 import gas_service_pb2 as pb
 
 _MAX_PROBLEMS = 20

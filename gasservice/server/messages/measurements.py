@@ -4,6 +4,8 @@ from datetime import datetime
 
 from gasservice.errors import InputError, Problem
 from gasservice.estimation.health import SensorHealth, SensorStatus
+from gasservice.messages.updates import sensor_message
+from gasservice.messages.values import component_kind_from, duration, timestamp
 from gasservice.network import Network
 from gasservice.network.readings import GREATEST_VALUE, Quantity, Reading, Sensor, sensor_fault, sensors_of
 from gasservice.network.times import iso
@@ -11,7 +13,6 @@ from gasservice.operations.cycles.replanner import Replanner
 from gasservice.operations.snapshot import Snapshot
 from gasservice.server.access.callers import Caller
 from gasservice.server.access.refusals import field_violations
-from gasservice.server.messages.values import component_kind, component_kind_from, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 _QUANTITIES = {pb.Quantity.Value(f"QUANTITY_{quantity.name}"): quantity for quantity in Quantity}
@@ -29,7 +30,7 @@ class MeasurementReader:
     def __init__(self, network: Network, max_count: int) -> None:
         self._network = network
         self._max_count = max_count
-        self._sensors = {_identity(_sensor_message(sensor)): sensor for sensor in sensors_of(network)}
+        self._sensors = {_identity(sensor_message(sensor)): sensor for sensor in sensors_of(network)}
 
     def read(
         self, request: pb.ReportMeasurementsRequest, first_s: float, last_s: float
@@ -115,17 +116,9 @@ def estimate_message(snapshot: Snapshot, replanner: Replanner, now: datetime, ca
 
 def _report_message(sensor: Sensor, record: SensorHealth) -> pb.SensorReport:
     return pb.SensorReport(
-        sensor=_sensor_message(sensor),
+        sensor=sensor_message(sensor),
         status=_STATUSES[record.status],
         time=timestamp(record.time),
         value=record.value,
         residual=record.residual,
-    )
-
-
-def _sensor_message(sensor: Sensor) -> pb.Sensor:
-    return pb.Sensor(
-        quantity=pb.Quantity.Value(f"QUANTITY_{sensor.quantity.name}"),
-        component_kind=component_kind(sensor.component_kind),
-        component_id=sensor.component_id,
     )

@@ -4,6 +4,7 @@ import math
 from datetime import timedelta
 from typing import Any
 
+from gasservice.messages.values import duration
 from gasservice.network import (
     Compressor,
     Delivery,
@@ -22,7 +23,6 @@ from gasservice.network import (
 from gasservice.network.components import Edge
 from gasservice.network.stations import Station
 from gasservice.server.access.callers import Caller
-from gasservice.server.messages.values import duration
 from gasservice.v1 import gas_service_pb2 as pb
 
 

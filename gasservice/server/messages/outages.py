@@ -1,10 +1,10 @@
-"""Outages, from protobuf and to it."""
+"""Reading the outages of a request."""
 
 from gasservice.errors import InputError
+from gasservice.messages.values import component_kind_from, time_of
 from gasservice.network import Outage
 from gasservice.network.times import instant
 from gasservice.operations.inputs.outage_registry import Declaration
-from gasservice.server.messages.values import component_kind, component_kind_from, time_of, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 
@@ -26,18 +26,3 @@ def declaration_from(message: pb.Outage, place: str) -> Declaration:
         max_flow_kg_per_s=message.max_flow_kg_per_s if message.HasField("max_flow_kg_per_s") else None,
     )
     return Declaration(outage, place, starts_at_once=not has_start)
-
-
-def outage_message(outage: Outage) -> pb.Outage:
-    """Return an outage as protobuf."""
-    return pb.Outage(
-        id=outage.id,
-        component_kind=component_kind(outage.component_kind),
-        component_id=outage.component_id,
-        start_time=timestamp(outage.start),
-        end_time=timestamp(outage.end) if outage.end else None,
-        max_ratio=outage.max_ratio,
-        max_power_w=outage.max_power_w,
-        max_pressure_pa=outage.max_pressure_pa,
-        max_flow_kg_per_s=outage.max_flow_kg_per_s,
-    )

@@ -10,13 +10,13 @@ from functools import partial
 
 from cachetools import LRUCache
 
+from gasservice.messages.values import SeriesMessages
 from gasservice.operations.cycles.plan_parts import DeliveryPlan, PlanSummary
 from gasservice.operations.history import PlanSource
 from gasservice.operations.pacing import Account
 from gasservice.server.access.callers import Caller
 from gasservice.server.messages.plans import PlanFilter, curtailment_messages, summary_message
 from gasservice.server.messages.schedules import delivery_pieces, operation_message
-from gasservice.server.messages.values import SeriesMessages
 from gasservice.server.messages.wire import nested
 from gasservice.v1 import gas_service_pb2 as pb
 

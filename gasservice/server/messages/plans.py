@@ -3,13 +3,13 @@
 from dataclasses import asdict, dataclass
 from datetime import timedelta
 
+from gasservice.messages.values import component_kind, duration, timestamp
 from gasservice.network.components import ComponentKind
 from gasservice.operations.cycles.failures import Failure
 from gasservice.operations.cycles.outcomes import FailedCycle, Outlook
 from gasservice.operations.cycles.plan_parts import PlanSummary
 from gasservice.planning import Curtailment, Limit, Mode, Verification
 from gasservice.server.access.callers import Caller
-from gasservice.server.messages.values import component_kind, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 _WITHHELD = "The operator has the details."  # they may tell where other shippers draw gas

@@ -11,6 +11,7 @@ import numpy as np
 
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.formats.states import state_from_json
+from gasservice.messages.values import LAST_SECOND
 from gasservice.network import Network, Series, SeriesKey, SeriesKind
 from gasservice.network.components import WHOLE_NETWORK
 from gasservice.network.outages import MAX_OUTAGES
@@ -22,7 +23,6 @@ from gasservice.server.access.callers import Caller
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.messages.bids import bid_changes
 from gasservice.server.messages.outages import declaration_from
-from gasservice.server.messages.values import LAST_SECOND
 from gasservice.v1 import gas_service_pb2 as pb
 
 MAX_REQUEST_ID_LENGTH = 128

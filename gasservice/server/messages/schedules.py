@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from gasservice.messages.values import SeriesMessages, component_kind, timestamp, timestamps
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.network import other_links
 from gasservice.network.series_set import SetPoint
@@ -12,7 +13,6 @@ from gasservice.network.stations import Station
 from gasservice.numerics.arrays import Array
 from gasservice.planning import Plan
 from gasservice.planning.curtailment import Allocation
-from gasservice.server.messages.values import SeriesMessages, component_kind, timestamp, timestamps
 from gasservice.server.messages.wire import nested
 from gasservice.v1 import gas_service_pb2 as pb
 

@@ -3,10 +3,10 @@
 import math
 from datetime import timedelta
 
+from gasservice.messages.values import component_kind, duration, timestamp
 from gasservice.network.components import ComponentRef
 from gasservice.operations.contingencies.screener import Screening
 from gasservice.screening.results import ScenarioCost, ScenarioResult, ScenarioStatus
-from gasservice.server.messages.values import component_kind, duration, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 _REASONS = {

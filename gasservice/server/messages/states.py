@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from gasservice.messages.values import component_kind, timestamp
 from gasservice.network import Compressor, Regulator
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord
 from gasservice.physics.indexing import Unknown
 from gasservice.physics.runs import Run
 from gasservice.physics.state import values_by_id, values_of
-from gasservice.server.messages.values import component_kind, timestamp
 from gasservice.v1 import gas_service_pb2 as pb
 
 

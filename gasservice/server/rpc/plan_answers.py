@@ -5,13 +5,13 @@ from collections.abc import AsyncGenerator, Sequence
 from google.protobuf.message import Message
 
 from gasservice.errors import InputError
+from gasservice.messages.values import duration
 from gasservice.operations.cycles.outcomes import FailedCycle
 from gasservice.operations.history import PlanSource
 from gasservice.operations.scheduler import CycleScheduler
 from gasservice.server.messages.plan_encoding import PlanEncoder
 from gasservice.server.messages.plans import PlanFilter, failed_cycle_message, outlook_message
 from gasservice.server.messages.requests import RequestReader
-from gasservice.server.messages.values import duration
 from gasservice.server.messages.wire import nested
 from gasservice.server.rpc.interceptor import ACCOUNT, CALLER
 from gasservice.v1 import gas_service_pb2 as pb

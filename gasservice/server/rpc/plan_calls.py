@@ -14,6 +14,7 @@ from cachetools import LRUCache
 from google.protobuf.message import Message
 
 from gasservice.errors import InputError
+from gasservice.messages.values import timestamp
 from gasservice.operations.cycles.outcomes import FailedCycle, Outcome
 from gasservice.operations.history import HeldPlan, PlanSource
 from gasservice.operations.persistence import PrunedError
@@ -22,7 +23,6 @@ from gasservice.server.access.quotas import Quotas
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.messages.plans import PlanFilter
 from gasservice.server.messages.requests import checked_id
-from gasservice.server.messages.values import timestamp
 from gasservice.server.messages.wire import nested
 from gasservice.server.rpc.interceptor import ACCOUNT, CALLER
 from gasservice.server.rpc.plan_answers import PlanAnswers, joined

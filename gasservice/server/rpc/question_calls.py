@@ -6,6 +6,7 @@ from typing import Any
 from google.protobuf.message import Message
 
 from gasservice.formats.states import state_json
+from gasservice.messages.values import time_of, timestamp
 from gasservice.operations.cycles.failures import Failure
 from gasservice.operations.history import HeldPlan
 from gasservice.operations.scheduler import CycleScheduler
@@ -16,7 +17,6 @@ from gasservice.server.configuration.settings import Role
 from gasservice.server.messages.plans import limit_message, no_answer_message
 from gasservice.server.messages.requests import RequestReader
 from gasservice.server.messages.states import record_message
-from gasservice.server.messages.values import time_of, timestamp
 from gasservice.server.messages.wire import nested
 from gasservice.server.rpc.interceptor import ACCOUNT, CALLER
 from gasservice.server.rpc.plan_answers import PlanAnswers, joined

@@ -6,6 +6,8 @@ import grpc
 import structlog
 
 from gasservice.formats.states import state_json
+from gasservice.messages.updates import outage_message
+from gasservice.messages.values import duration, time_of, timestamp
 from gasservice.network.times import iso
 from gasservice.operations.contingencies.screener import Screener
 from gasservice.operations.inputs.outage_registry import is_over
@@ -13,10 +15,8 @@ from gasservice.operations.scheduler import CycleScheduler
 from gasservice.server.access.refusals import RefusalError
 from gasservice.server.messages.measurements import estimate_message
 from gasservice.server.messages.network import network_message
-from gasservice.server.messages.outages import outage_message
 from gasservice.server.messages.screenings import screening_message
 from gasservice.server.messages.states import record_message, state_message
-from gasservice.server.messages.values import duration, time_of, timestamp
 from gasservice.server.rpc.interceptor import CALLER
 from gasservice.v1 import gas_service_pb2 as pb
 
