@@ -4,11 +4,12 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import tzinfo
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from gasservice.errors import Problem, Severity, raise_errors
+from gasservice.formats.sensor_headings import SensorHeading, SensorHeadingParser
 from gasservice.formats.series.channels import (
     KEEP_ONE_OR_ADD,
     ChannelTable,
@@ -16,24 +17,18 @@ from gasservice.formats.series.channels import (
     read_channels,
     table_of_channels,
 )
-from gasservice.formats.series.columns import ComponentNames, amount_unit
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.formats.series.values import abridged, number_in, share_of_period
 from gasservice.network import Network
-from gasservice.network.components import ComponentKind
 from gasservice.network.possible_readings import PossibleReadings
-from gasservice.network.readings import GREATEST_VALUE, Quantity, Samples, Sensor, sensor_fault, sensors_of
-from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS, Unit, find_unit, offered
+from gasservice.network.readings import GREATEST_VALUE, Quantity, Samples, Sensor
 from gasservice.tables import Cell
 from gasservice.tables.exports.bad_samples import missing_warning
 from gasservice.tables.exports.mapping import read_mapping
-from gasservice.tables.text import FilePath, quoted, read_bytes
+from gasservice.tables.text import FilePath, read_bytes
 
 # A word or a dash, an error's code in hexadecimal, 1.#QNAN, or a code with words. But 72oo and 47 bar g are slips.
 _HISTORIANS_TEXT = re.compile(r"(?!\W*\d).|0x|-?\d\.#|\W*\d+(?:[\])]\s*|\W+[a-z]+\s+)[a-z]{2}", re.IGNORECASE)
-_HEADING = re.compile(r"(?P<name>.*?)\s*(?:[\[(](?P<unit>[^±+]*?)\s*(?:(?:±|\+/?-)(?P<accuracy>.*))?[\])])?", re.DOTALL)
-_UNITS = {Quantity.PRESSURE: PRESSURE_UNITS, Quantity.FLOW: FLOW_UNITS}
-_STATIONS = (ComponentKind.COMPRESSOR, ComponentKind.REGULATOR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +44,6 @@ class MeasurementFile:
     file: str
     samples: dict[Sensor, Samples]
     warnings: tuple[Problem, ...] = ()
-
-
-@dataclass(frozen=True)
-class _SensorHeading:
-    sensor: Sensor
-    unit: Unit | None
-    accuracy: float  # in SI, or NaN
 
 
 def read_measurements(
@@ -78,12 +66,13 @@ def read_measurements(
     hints = hints or SeriesHints()
     mapping = read_mapping(hints.mapping)
     source = read_channels(table_of_channels(str(path), read_bytes(path), hints, mapping), zone, hints, mapping)
+    headings = SensorHeadingParser(network, partial(number_in, source.table), hints, in_periods=bool(source.times.ends))
     reader = _ChannelReader(source, network, hints)
     problems = [*abridged(source.times.problems), *source.problems]
     terms = defaultdict[Sensor, list[tuple[int | None, Samples]]](list)
     for channel in source.channels:
         try:
-            heading = reader.heading(channel.heading)
+            heading = headings.parse(channel.heading)
             if any(not (sign and channel.sign) for sign, _ in terms[heading.sensor]):
                 raise ValueError(f"the {heading.sensor} has two columns or names. {KEEP_ONE_OR_ADD}")
         except ValueError as error:
@@ -109,28 +98,10 @@ class _ChannelReader:
     def __init__(self, source: ChannelTable, network: Network, hints: SeriesHints) -> None:
         self._table = source.table
         self._times = source.times
-        self._network = network
         self._hints = hints
-        self._names = ComponentNames(network)
-        self._known = sensors_of(network)
         self._possible = PossibleReadings(network)
 
-    def heading(self, text: str) -> _SensorHeading:
-        """Return what a heading says, in which the unit tells the quantity. Raise ValueError, with the remedy."""
-        match = _HEADING.fullmatch(text)
-        assert match is not None
-        kind, name = self._names.find(match["name"])
-        quantity, unit = self._unit(kind, (match["unit"] or "").strip())
-        if (sensor := Sensor(quantity, kind, name)) not in self._known:
-            raise ValueError(sensor_fault(self._network, sensor))
-        if match["accuracy"] is None:
-            return _SensorHeading(sensor, unit, np.nan)
-        accuracy = self._si(unit, number_in(self._table, match["accuracy"].strip())) - self._si(unit, 0.0)
-        if not 0 < accuracy <= GREATEST_VALUE:
-            raise ValueError("an accuracy must be positive.")
-        return _SensorHeading(sensor, unit, accuracy)
-
-    def samples(self, heading: _SensorHeading, channel: HeadedChannel) -> tuple[Samples, list[Problem]]:
+    def samples(self, heading: SensorHeading, channel: HeadedChannel) -> tuple[Samples, list[Problem]]:
         """Return a channel's samples, and its problems.
 
         A historian's text in place of a value is a missing reading. Of two values for one time the last holds, unless
@@ -163,31 +134,11 @@ class _ChannelReader:
             warnings.append(Problem(impossible[0].place, message, Severity.WARNING))
         return Samples(*np.array(sorted(samples.values())).reshape(-1, 3).T), [*warnings, *abridged(errors)]
 
-    def _sample(self, heading: _SensorHeading, row: int, cell: Cell, sign: int) -> tuple[float, float, float]:
+    def _sample(self, heading: SensorHeading, row: int, cell: Cell, sign: int) -> tuple[float, float, float]:
         """Return a cell's time, value and accuracy in SI. A period's mean is a sample from its middle."""
         time = self._times.seconds[row]
-        value = sign * self._si(heading.unit, number_in(self._table, cell.text))
+        value = sign * heading.to_si(number_in(self._table, cell.text))
         length_s = self._times.ends.get(row, time) - time
         is_flow = heading.sensor.quantity is Quantity.FLOW
         scale = share_of_period(heading.unit, length_s) if is_flow and heading.unit and length_s else 1.0
         return time + length_s / 2 if self._times.are_means else time, value * scale, heading.accuracy * scale
-
-    def _unit(self, kind: ComponentKind, text: str) -> tuple[Quantity, Unit | None]:
-        if kind in _STATIONS and text.lower() in ("", "-", "1", "ratio"):
-            return Quantity.RATIO, None
-        if kind is ComponentKind.COMPRESSOR and find_unit(text, POWER_UNITS):  # MW would pass for a thermal flow
-            raise ValueError("a compressor's power is not a reading. Leave it out, or give its flow in kg/s or Dth/h.")
-        text = text or (self._hints.pressure_unit if kind is ComponentKind.JUNCTION else self._hints.flow_unit) or ""
-        for quantity, units in _UNITS.items():
-            if unit := find_unit(text, units):
-                return quantity, unit
-        if amount := amount_unit(text, in_periods=bool(self._times.ends)):
-            return Quantity.FLOW, amount
-        fault = f"{quoted(text)} is not a unit" if text else "the unit is missing"
-        raise ValueError(
-            f"{fault}. Write it as in junction:18 [bar]. A pressure has {offered(PRESSURE_UNITS)}, and a flow has "
-            f"{offered(FLOW_UNITS)}."
-        )
-
-    def _si(self, unit: Unit | None, number: float) -> float:
-        return unit.to_si(number, self._network.gas) if unit else number
