@@ -26,10 +26,13 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Installs each dependency at the lowest version that pyproject.toml allows, and runs a test of each one's use.
+# The extra opcua comes second, as asyncua needs a newer cryptography than the rest does.
 lowest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[cluster,postgres,test]'
 	.venv/lowest/bin/pytest -q -n 2 --dist loadfile --disable-warnings $(LOWEST_TESTS)
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[cluster,opcua,postgres,test]'
+	.venv/lowest/bin/pytest -q --disable-warnings tests/bridge/test_security.py -k each_policy
 
 # Further cases are folders: make bench CASES="one another"
 bench: .venv/installed

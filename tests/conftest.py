@@ -17,6 +17,7 @@ TESTS = Path(__file__).parent
 # Their tests start services, commands or browsers, or make many plans. Elsewhere, mark a test that takes seconds.
 SLOW_FOLDERS = {
     "analysis",
+    "bridge",
     "cli",
     "client",
     "deploy",
