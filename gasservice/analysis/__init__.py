@@ -1,1 +1,1 @@
-"""Studies that make many plans to answer one question about a network."""
+"""What is worked out from finished plans, and studies that make many plans to answer one question."""

@@ -1,6 +1,7 @@
 """The gasservice command. Each command imports what is heavy only when it runs, so that --help is quick."""
 
 import os
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
@@ -8,7 +9,12 @@ import typer
 
 from gasservice.cli.check import check
 from gasservice.cli.compare import compare
+from gasservice.cli.control_room.bridge import bridge
+from gasservice.cli.control_room.outage import cancel, declare, list_outages
+from gasservice.cli.control_room.questions import fetch, headroom, what_if
 from gasservice.cli.control_room.status import status
+from gasservice.cli.control_room.updates import advance, replan, send
+from gasservice.cli.control_room.watch import watch
 from gasservice.cli.convert import convert
 from gasservice.cli.plan import plan
 from gasservice.cli.replay import replay
@@ -26,9 +32,22 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (check, convert, simulate, plan, compare, screen, replay, serve, status, token):
+outage = typer.Typer(help="Declare, list or cancel a running service's outages.", no_args_is_help=True)
+app.add_typer(outage, name="outage")
+
+
+def _add(group: typer.Typer, command: Callable[..., None], name: str | None = None) -> None:
     # Left to itself, typer would cut the summary line short.
-    app.command(short_help=str(_command.__doc__).partition("\n")[0])(_command)
+    group.command(name, short_help=str(command.__doc__).partition("\n")[0])(command)
+
+
+for _command in (check, convert, simulate, plan, compare, screen, replay, serve, token):
+    _add(app, _command)
+for _command in (status, watch, send, replan, fetch, what_if, headroom, advance, bridge):
+    _add(app, _command)
+_add(outage, declare)
+_add(outage, list_outages, "list")
+_add(outage, cancel)
 
 
 def _print_version(wanted: bool) -> None:

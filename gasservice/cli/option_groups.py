@@ -2,15 +2,15 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 Command = Callable[..., None]
 
 
-def with_options(name: str, group: Callable[..., object]) -> Callable[[Command], Command]:
+def with_options(name: str, group: Callable[..., object], without: Container[str] = ()) -> Callable[[Command], Command]:
     """Return a decorator that gives a command an option for each field of `group`, in place of its parameter `name`."""
-    added = inspect.signature(group).parameters
+    added = {field: one for field, one in inspect.signature(group).parameters.items() if field not in without}
 
     def decorate(command: Command) -> Command:
         own = [one for one in inspect.signature(command).parameters.values() if one.name != name]

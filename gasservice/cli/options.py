@@ -11,9 +11,9 @@ from gasservice.errors import InputError
 T = TypeVar("T")
 
 
-def option(metavar: str, help_text: str) -> Any:
-    """Return a typer option. Typer does not check a path, as the readers give better messages."""
-    return typer.Option(metavar=metavar, help=help_text, readable=False)
+def option(metavar: str, help_text: str, flag: str | None = None) -> Any:
+    """Return an option, by default named after its parameter. Paths are left to the readers, which explain better."""
+    return typer.Option(*([flag] if flag else []), metavar=metavar, help=help_text, readable=False)
 
 
 NetworkFile = Annotated[

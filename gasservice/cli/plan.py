@@ -33,6 +33,7 @@ def plan(
     forecast: options.ForecastFile,
     out: options.OutFolder,
     outages: options.OutagesFile = None,
+    bids: Annotated[Path | None, option("FILE", "What blocks of gas are worth to their buyers: CSV or .xlsx.")] = None,
     initial: Annotated[
         Path | None, option("STATE.json", "Start from this state, at its time. Otherwise the plan is periodic.")
     ] = None,
@@ -63,6 +64,7 @@ def plan(
     For the single element of Zlotnik et al., give --elements 1 --degree 25 --control-degree 25.
     """
     from gasservice.formats import read_state, write_plan
+    from gasservice.formats.bids import read_bids
     from gasservice.reports import plan_report
     from gasservice.tables import parse_duration
 
@@ -81,6 +83,9 @@ def plan(
         span = options.parsed("--horizon", parse_duration, horizon)
         model = reading.network(network)
         series = reading.series(forecast, model, settings.time_zone, outages)
+        if bids:
+            bid_file = read_bids(bids, model, zone=settings.time_zone, hints=reading.hints())
+            series = replace(series, bids=bid_file.bids, warnings=(*series.warnings, *bid_file.warnings))
         state = read_state(initial, model) if initial else None
         read_warnings = tuple(map(str, (*model.warnings, *series.warnings)))
         terminal.warn(read_warnings, reading.in_units)
@@ -137,8 +142,10 @@ def _explained_plan(
 
 def _print_result(result: "Plan", out: Path, in_units: terminal.UnitConversion) -> None:
     from gasservice.network.times import iso
+    from gasservice.reports.outages import overlapping
 
     verification = result.verification
+    outages = overlapping(result.schedule.outages, result.start, result.end)
     typer.echo(f"{result.verdict}: an {result.mode} plan from {iso(result.start)} to {iso(result.end)}")
     provisional = "made by simulation alone, so it may cut and compress more than is needed"
     rows = [
@@ -146,6 +153,7 @@ def _print_result(result: "Plan", out: Path, in_units: terminal.UnitConversion) 
         ("compression", terminal.energy_text(result.compression_energy_j)),
         *_cost_rows(result),
         ("pressures", terminal.margin_text(verification.least_margin_pa, verification.pressure_tolerance_pa)),
+        *(("outage", f"{outage.id}: {outage.effect}") for outage in outages[:_CUTS_SHOWN]),
         *_curtailment_rows(result),
         *(("ALARM", message) for message in _alarm_messages(result)),
         ("took", f"{result.effort.solve_seconds + result.effort.verify_seconds:.1f} s"),

@@ -16,6 +16,7 @@ def write(out: Path, page: "Page", reading: ReadingOptions, zone: tzinfo | None)
     """Write the page to `out`, set to open in the units and the zone that the command was given."""
     from gasservice.formats.results.runs import REPORT
     from gasservice.pages import write_report
+    from gasservice.tables.times import zone_name
 
-    write_report(out / REPORT, replace(page, zone=getattr(zone, "key", None), us_units=reading.wants_us_units))
+    write_report(out / REPORT, replace(page, zone=zone_name(zone), us_units=reading.wants_us_units))
     terminal.print_rows([("report", str(out / REPORT))])

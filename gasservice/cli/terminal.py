@@ -2,8 +2,9 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -36,6 +37,15 @@ def exit_on_bad_input(in_units: UnitConversion = str) -> Iterator[None]:
 
 
 @contextmanager
+def with_places(places: Mapping[str, str]) -> Iterator[None]:
+    """Give an InputError's problems the places that the user knows, such as flags for a request's fields."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(replace(one, place=places.get(one.place, one.place)) for one in error.problems)) from None
+
+
+@contextmanager
 def solving(
     out: Path, inputs: Iterable[Path | None], in_units: UnitConversion = str
 ) -> Iterator[Callable[[str], None]]:
@@ -51,7 +61,7 @@ def solving(
     if not nearest.is_dir():
         raise InputError.at("--out", f"{nearest} is a file, so the results cannot go in {out}.")
     try:
-        with _spinner() as report:
+        with spinner() as report:
             yield report
     except NoSolutionError as error:
         write_failure(out, str(error), keep=filter(None, inputs), timed_out=isinstance(error, OutOfTimeError))
@@ -60,7 +70,7 @@ def solving(
 
 
 @contextmanager
-def _spinner() -> Iterator[Callable[[str], None]]:
+def spinner() -> Iterator[Callable[[str], None]]:
     """Yield a function that shows the current step: by a spinner on a terminal, or else by a line now and then."""
     if sys.stderr.isatty():
         from rich.console import Console
@@ -95,7 +105,7 @@ def progress_bar(what: str, done: int, total: int) -> Iterator[Callable[[], None
             yield lambda: display.advance(task)
     else:
         numbers = count(done + 1)
-        with _spinner() as report:
+        with spinner() as report:
             yield lambda: report(f"{next(numbers):,} of {total:,} {what}")
 
 
@@ -111,19 +121,16 @@ def print_rows(rows: Iterable[tuple[str, str]], in_units: UnitConversion = str) 
         typer.echo(f"  {label:<19}{in_units(value)}")
 
 
-def margin_text(least_margin_pa: float, tolerance_pa: float, *, si_only: bool = False) -> str:
-    """Return a phrase that says how far the pressures stay inside their limits, or go past them.
+def _kilopascals(pressure_pa: float, spec: str) -> str:
+    from gasservice.network.display import Message, SiAmount
 
-    With `si_only` it is a plain string, which spares a command that reads no network the slow import of the model.
-    """
+    return Message(SiAmount(pressure_pa / 1e3, "kPa", spec))
 
-    def kilopascals(pressure_pa: float, spec: str) -> str:
-        if si_only:
-            return f"{pressure_pa / 1e3:{spec}} kPa"
-        from gasservice.network.display import Message, SiAmount
 
-        return Message(SiAmount(pressure_pa / 1e3, "kPa", spec))
-
+def margin_text(
+    least_margin_pa: float, tolerance_pa: float, kilopascals: Callable[[float, str], str] = _kilopascals
+) -> str:
+    """Return a phrase that says how far the pressures stay inside their limits, or go past them."""
     margin = kilopascals(abs(least_margin_pa), ",.1f")
     if least_margin_pa >= 0:
         return "at least " + margin + " inside their limits"

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from google.protobuf.timestamp_pb2 import Timestamp
+
 from gasservice.v1 import gas_service_pb2 as pb
 
 
@@ -56,13 +58,17 @@ def series_points(series: pb.Series) -> list[tuple[datetime, float]]:
     raise ValueError(f"the series is neither linear nor stepped: its interpolation is {series.interpolation}")
 
 
+def timestamp_of(time: datetime) -> Timestamp:
+    """Return a time as protobuf, or raise ValueError if it has no zone."""
+    if time.utcoffset() is None:  # protobuf would take it for UTC, and move a local time by hours
+        raise ValueError(f"{time.isoformat()} has no time zone: give it a tzinfo")
+    stamp = Timestamp()
+    stamp.FromDatetime(time)
+    return stamp
+
+
 def _series(interpolation: pb.Interpolation.ValueType, times: Iterable[datetime], values: Iterable[float]) -> pb.Series:
-    series = pb.Series(interpolation=interpolation, values=values)
-    for time in times:
-        if time.utcoffset() is None:  # protobuf would take it for UTC, and move a local time by hours
-            raise ValueError(f"{time.isoformat()} has no time zone: give it a tzinfo")
-        series.times.add().FromDatetime(time)
-    return series
+    return pb.Series(interpolation=interpolation, times=map(timestamp_of, times), values=values)
 
 
 def _counts(series: pb.Series) -> str:

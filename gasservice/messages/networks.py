@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gasservice.network import (
     Compressor,
@@ -19,10 +19,12 @@ from gasservice.network import (
     Transfer,
     Valve,
 )
-from gasservice.network.components import Component
 from gasservice.v1 import gas_service_pb2 as pb
 
-T = TypeVar("T", bound=Component | Gas)
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+T = TypeVar("T", bound="DataclassInstance")
 
 
 def network_from(message: pb.Network) -> Network:
@@ -62,4 +64,5 @@ def _copied(kind: type[T], message: Any, **given: object) -> T:
             values[field.name] = getattr(message, source.name)
         elif field.name.startswith("max_"):
             values[field.name] = math.inf
-    return kind(**values | given)  # type: ignore[return-value]
+    values.update(given)
+    return kind(**values)

@@ -28,7 +28,7 @@ _FIELDS = {
 
 
 def add_changes(
-    request: pb.UpdateForecastRequest | pb.EvaluateScenarioRequest,
+    request: pb.UpdateForecastRequest,
     series: Mapping[SeriesKey, Series],
     bids: Iterable[Bid],
 ) -> dict[str, str]:

@@ -13,8 +13,8 @@
     outcome = Section("Outcome", [Notice(Tone.GOOD, "All load was served"), DataTable(["Unit", "Peak"], rows)])
     write_report(out / "report.html", Page("Winter day", [outcome, Section("Days", [Panels([dispatch, other])])]))
 
-A `Page` holds `Section`s, which hold blocks: `Notice`, `Paragraph`, `Facts`, `DataTable`, `Chart`, `Diagram`,
-`Panels`, `Picker` and `maps.Map`.
+A `Page` holds `Section`s, which hold blocks: `Notice`, `Paragraph`, `Facts`, `DataTable`, `TimedTable`, `Chart`,
+`Diagram`, `Panels`, `Picker` and `maps.Map`.
 
 Wherever `Text` is taken, strings, times and `Amount`s can be mixed in a tuple. The reader chooses the time zone and the
 units, so pass datetimes and amounts as they are. No string is ever read as markup, so nothing needs escaping.
@@ -31,6 +31,8 @@ from gasservice.pages.blocks import (
     Paragraph as Paragraph,
     Picker as Picker,
     Section as Section,
+    TimedRow as TimedRow,
+    TimedTable as TimedTable,
 )
 from gasservice.pages.charts import (
     Chart as Chart,

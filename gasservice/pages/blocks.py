@@ -53,6 +53,25 @@ class DataTable:
 
 
 @dataclass(frozen=True)
+class TimedRow:
+    """A row that holds from `start` until `end`."""
+
+    start: datetime
+    end: datetime
+    cells: Sequence[Text]
+
+
+@dataclass(frozen=True)
+class TimedTable:
+    """A table of the rows that hold at the page's time. All of it can be shown, printed, or saved as CSV."""
+
+    columns: Sequence[str]
+    rows: Sequence[TimedRow]
+    title: Text
+    file_name: str  # without ".csv"
+
+
+@dataclass(frozen=True)
 class Panels:
     """Blocks side by side, or one under another on a narrow screen. A list of blocks makes one column.
 
@@ -71,7 +90,7 @@ class Picker:
     options: "Mapping[str, Block]"
 
 
-Block: TypeAlias = Paragraph | Notice | Facts | DataTable | Chart | Diagram | Map | Panels | Picker
+Block: TypeAlias = Paragraph | Notice | Facts | DataTable | TimedTable | Chart | Diagram | Map | Panels | Picker
 
 
 @dataclass(frozen=True)
@@ -91,8 +110,8 @@ class Page:
         sections: Its sections, from the top.
         subtitle: The line under the heading.
         time: Where the slider starts. The default is the beginning of the charts.
-        zone: The zone that times are shown in, such as "America/Chicago". The default is the reader's own. The reader
-            can switch between those two and UTC.
+        zone: The zone that times are shown in, such as "America/Chicago" or "+01:00". The default is the
+            reader's own. The reader can switch between those two and UTC.
         us_units: True to open the page in US units.
     """
 

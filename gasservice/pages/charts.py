@@ -19,6 +19,7 @@ class CurveStyle(StrEnum):
 
     LINE = "line"
     DASHED = "dashed"  # for what was asked for, or what held before
+    DOTS = "dots"  # for samples
     LEVEL = "level"  # as a ReferenceLine is drawn, for a limit that changes
     STACKED = "stacked"  # an area on top of the chart's earlier stacked curves
 

@@ -11,7 +11,19 @@ from gasservice.pages.blocks import Page
 from gasservice.pages.encoding import to_json
 
 # They are joined into one module, as a page that is opened from a file cannot import others.
-_SCRIPTS = ("text.js", "timeline.js", "chart.js", "diagram.js", "viewport.js", "map.js", "blocks.js", "page.js")
+_SCRIPTS = (
+    "text.js",
+    "timeline.js",
+    "chart.js",
+    "diagram.js",
+    "viewport.js",
+    "map.js",
+    "labels.js",
+    "timed_table.js",
+    "blocks.js",
+    "focus.js",
+    "page.js",
+)
 # Whatever a page holds, the browser fetches nothing for it and runs no other script. Plotly sets styles inline.
 POLICY = "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from enum import StrEnum
 
 import numpy as np
@@ -29,6 +30,16 @@ class Shade:
     urgency: int = 0
 
 
+@dataclass(frozen=True)
+class MapTag:
+    """A cross and a label on a node or a link, from `start` until any `end`. Before it starts, it is drawn faintly."""
+
+    start: datetime
+    end: datetime | None
+    label: str
+    details: Text = ""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MapNode:
     """A place on a map. Its arrays have one entry for each of the map's times.
@@ -44,6 +55,8 @@ class MapNode:
     values: NDArray[np.float64]
     shades: NDArray[np.intp]  # indices into the map's shades
     ringed: NDArray[np.bool_]  # True while a ring is drawn around it
+    limits: Sequence[NDArray[np.float64]] = ()  # the least and the greatest value allowed, if there are such
+    tags: Sequence[MapTag] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +67,8 @@ class MapLink:
     ends: tuple[int, int]  # indices into the map's nodes
     shape: Shape | None = None
     active: NDArray[np.bool_] | None = None
+    label: str = ""
+    tags: Sequence[MapTag] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,4 +83,5 @@ class Map:
     shades: Sequence[Shade]
     key: dict[Shape, str]  # what each shape means
     ring: str = ""  # what a ring means
+    tag: str = ""  # what a tag means
     note: Text = ""

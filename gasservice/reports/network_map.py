@@ -1,18 +1,22 @@
 """The map of a network, coloured by how near each pressure is to its limits."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gasservice.network import Compressor, Junction, Regulator, Valve
+from gasservice.network import Compressor, Junction, Outage, Regulator, Valve
 from gasservice.network.components import ComponentRef, Edge, Point
-from gasservice.pages.maps import Map, MapLink, MapNode, Shade, Shape
+from gasservice.pages.maps import Map, MapLink, MapNode, MapTag, Shade, Shape
 from gasservice.planning import Curtailment
 from gasservice.reports.map_layout import has_coordinates, positions_of
+from gasservice.reports.outages import effect_text, overlapping
 from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import is_working
-from gasservice.reports.wording import PRESSURE, joined_names
+from gasservice.reports.wording import PRESSURE, GasUnits, joined_names
+
+_Tags = Mapping[ComponentRef, Sequence[MapTag]]
 
 # Margins, as shares of a junction's allowed range, within which it is shown as at a limit or near one.
 _AT = 0.03
@@ -36,10 +40,17 @@ _KEY = {
 }
 
 
-def network_map(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Map:
-    """Return the map of a run. A junction is ringed while a point at it has one of the `cuts`."""
-    nodes = list(_nodes(run, cuts))
-    links = list(_links(run))
+def network_map(run: SimulatedRun, cuts: Sequence[Curtailment] = (), declared: Sequence[Outage] = ()) -> Map:
+    """Return the map of a run. A junction is ringed while a point at it has one of the `cuts`.
+
+    The run's own outages are marked, and so are any that have been `declared` since.
+    """
+    outages = {outage.id: outage for outage in (*run.schedule.outages, *declared)}
+    tags = defaultdict[ComponentRef, list[MapTag]](list)
+    for outage in overlapping(list(outages.values()), run.schedule.start, run.schedule.end):
+        tags[ComponentRef.of(outage)].append(_tag(outage, run.units))
+    nodes = list(_nodes(run, cuts, tags))
+    links = list(_links(run, tags))
     shapes = {part.shape for part in nodes} | {part.shape for part in links}
     note = f'"At" is within {_AT:.0%} of a junction\'s allowed range, and "near" within {_NEAR:.0%}.'
     return Map(
@@ -51,11 +62,17 @@ def network_map(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Map:
         shades=_SHADES,
         key={shape: meaning for shape, meaning in _KEY.items() if shape in shapes},
         ring="being cut" if cuts else "",
+        tag="outage" if any(tags.values()) else "",
         note=note if has_coordinates(run.network) else f"{note} The layout is schematic.",
     )
 
 
-def _nodes(run: SimulatedRun, cuts: Sequence[Curtailment]) -> Iterator[MapNode]:
+def _tag(outage: Outage, units: GasUnits) -> MapTag:
+    label = f"{ComponentRef.of(outage)} {'limited' if outage.limits else 'out'}"
+    return MapTag(outage.start, outage.end, label, (f"outage {outage.id}: ", effect_text(outage, units)))
+
+
+def _nodes(run: SimulatedRun, cuts: Sequence[Curtailment], tags: _Tags) -> Iterator[MapNode]:
     network = run.network
     times = run.times[run.drawn_rows]
     shades = _shades(run)
@@ -76,6 +93,8 @@ def _nodes(run: SimulatedRun, cuts: Sequence[Curtailment]) -> Iterator[MapNode]:
             values=run.prediction.junction_pressure_pa[run.drawn_rows, i],
             shades=shades[:, i],
             ringed=np.any([np.zeros(len(times), bool), *(is_cut[point.ref] for point in here)], axis=0),
+            limits=tuple(run.pressure_limits_pa[:, run.drawn_rows, i]),
+            tags=[tag for part in (junction, *here) for tag in tags.get(part.ref, ())],
         )
 
 
@@ -97,13 +116,23 @@ def _shades(run: SimulatedRun) -> NDArray[np.intp]:
     return shades
 
 
-def _links(run: SimulatedRun) -> Iterator[MapLink]:
+def _links(run: SimulatedRun, tags: _Tags) -> Iterator[MapLink]:
     index = {junction.id: i for i, junction in enumerate(run.network.junctions)}
     for edge in (*run.network.pipes, *run.network.links):
         shape, active = _marker(run, edge)
         yield MapLink(
-            name=str(edge), ends=(index[edge.from_junction], index[edge.to_junction]), shape=shape, active=active
+            name=str(edge),
+            label=_link_label(edge) if shape else "",
+            ends=(index[edge.from_junction], index[edge.to_junction]),
+            shape=shape,
+            active=active,
+            tags=tags.get(edge.ref, ()),
         )
+
+
+def _link_label(edge: Edge) -> str:
+    """Return an id, after its kind's initial if it is a bare number, which could be a junction's too."""
+    return f"{edge.kind[0].upper()}{edge.id}" if edge.id.isdecimal() else edge.id
 
 
 def _marker(run: SimulatedRun, edge: Edge) -> tuple[Shape | None, NDArray[np.bool_] | None]:

@@ -4,31 +4,37 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gasservice.network import Outage
 from gasservice.network.components import ComponentRef
 from gasservice.network.times import instant
 from gasservice.pages import Amount, Block, Chart, DataTable, Panels, Picker, ReferenceLine, Section, Text
 from gasservice.physics.indexing import Unknown
-from gasservice.planning import Curtailment
+from gasservice.planning import Curtailment, Verification
 from gasservice.reports.limits import SIDE_NAMES, chart_with_limits
 from gasservice.reports.network_map import network_map
 from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import ratio_chart, valve_chart
-from gasservice.reports.wording import MARGIN, PRESSURE
+from gasservice.reports.wording import MARGIN, PRESSURE, GasUnits
 
 
-def pressures_section(run: SimulatedRun, cuts: Sequence[Curtailment] = ()) -> Section:
-    """Return the section on pressures. Its picker offers first the junctions whose limits cause the `cuts`."""
+def pressures_section(run: SimulatedRun, cuts: Sequence[Curtailment] = (), declared: Sequence[Outage] = ()) -> Section:
+    """Return the section on pressures. `cuts` and `declared` are as for `network_map`."""
+    columns = ["Junction", "Least margin", "To its", "When", "Lowest", "Highest", "Minimum", "Maximum"]
+    tightest = DataTable(columns, [_junction_row(run, i) for i in _tightest_first(run)], "Tightest junctions", shown=5)
+    broken = violation_tables(run.verification, run.units)
+    return Section("Pressures", [map_and_charts(run, cuts, declared), *broken, tightest])
+
+
+def map_and_charts(run: SimulatedRun, cuts: Sequence[Curtailment] = (), declared: Sequence[Outage] = ()) -> Panels:
+    """Return the map with its charts. The picker offers first the junctions whose limits cause the `cuts`."""
     network = run.network
-    order = _tightest_first(run)
     causes = {ComponentRef.of(cut.cause) for cut in cuts if cut.cause}
-    offered = sorted(order, key=lambda i: network.junctions[i].ref not in causes)
+    offered = sorted(_tightest_first(run), key=lambda i: network.junctions[i].ref not in causes)
     charts = {str(network.junctions[i]): _junction_chart(run, i) for i in offered}
     charts |= {str(station): ratio_chart(run, station) for station in network.stations}
     charts |= {str(valve): valve_chart(run, valve) for valve in network.valves}
     beside: list[Block] = [Picker("Pick here or on the map", charts), margin_chart(run)]
-    columns = ["Junction", "Least margin", "To its", "When", "Lowest", "Highest", "Minimum", "Maximum"]
-    tightest = DataTable(columns, [_junction_row(run, i) for i in order], "Tightest junctions", shown=5)
-    return Section("Pressures", [Panels([network_map(run, cuts), beside]), *violation_tables(run), tightest])
+    return Panels([network_map(run, cuts, declared), beside])
 
 
 def margin_chart(run: SimulatedRun, title: str = "Least margin at any junction") -> Chart:
@@ -38,13 +44,12 @@ def margin_chart(run: SimulatedRun, title: str = "Least margin at any junction")
     return Chart(title, MARGIN, curves, [ReferenceLine("limit", 0.0)])
 
 
-def violation_tables(run: SimulatedRun) -> list[DataTable]:
+def violation_tables(verification: Verification, units: GasUnits, shown: int = 5) -> list[DataTable]:
     """Return the table of broken limits, or no table if every limit holds."""
     rows: list[list[Text]] = [
-        [run.units.limit_text(one.limit), run.units.excess(one.limit, one.excess), one.time]
-        for one in run.verification.violations
+        [units.limit_text(one.limit), units.excess(one.limit, one.excess), one.time] for one in verification.violations
     ]
-    return [DataTable(["Limit", "Broken by", "Worst at"], rows, "Broken limits", shown=5)] if rows else []
+    return [DataTable(["Limit", "Broken by", "Worst at"], rows, "Broken limits", shown)] if rows else []
 
 
 def _tightest_first(run: SimulatedRun) -> list[int]:

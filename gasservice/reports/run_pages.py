@@ -1,6 +1,6 @@
 """The pages that `plan` and `simulate` write as report.html."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -13,9 +13,10 @@ from gasservice.reports.costs import cost_facts
 from gasservice.reports.grants import VisibleGrants
 from gasservice.reports.line_pack import line_pack_section
 from gasservice.reports.loads import loads_sections
+from gasservice.reports.outages import outage_notices, outages_sections, overlapping
 from gasservice.reports.pressures import pressures_section
 from gasservice.reports.run import SimulatedRun
-from gasservice.reports.sections import plan_sections, warnings_sections
+from gasservice.reports.sections import grant_sections, plan_sections, warnings_sections
 from gasservice.reports.stations import compressors_sections
 from gasservice.reports.verdicts import (
     alarm_notices,
@@ -44,15 +45,29 @@ def plan_report(plan: Plan) -> Page:
         *provisional_notices(plan),
         *alarm_notices(plan.alarms, run.units),
         *cut_notices(grants),
+        *_outage_notices(run),
         Facts([mode_fact(grants), *run_facts(run), *cost_facts(plan)]),
     ]
     subtitle = _span("A periodic plan" if plan.periodic else "A plan", run)
     return Page(
         run.network.name,
-        [Section("Summary", summary), *plan_sections(plan)],
+        [
+            Section("Summary", summary),
+            *plan_sections(plan),
+            *_outages(run),
+            *warnings_sections(plan.warnings, run.units),
+        ],
         subtitle,
         _worst_time(run, plan.curtailments),
     )
+
+
+def grants_report(plan: Plan, grants: VisibleGrants) -> Page:
+    """Return the report of a plan for a reader who may see only these grants."""
+    notices = [verdict_notice(plan.verdict), *provisional_notices(plan), *cut_notices(grants)]
+    summary = Section("Summary", [*notices, Facts([mode_fact(grants, own=True)])])
+    subtitle = "A plan from ", plan.start, " to ", plan.end
+    return Page(plan.initial_state.mesh.network.name, [summary, *grant_sections(grants)], subtitle)
 
 
 def simulation_report(trajectory: Trajectory, verification: Verification, *, warnings: Sequence[str] = ()) -> Page:
@@ -71,14 +86,25 @@ def simulation_report(trajectory: Trajectory, verification: Verification, *, war
     if verification.violations:
         outcome = Notice(Tone.ALARM, "Limits are broken", worst_violation(verification, run.units))
     sections = [
-        Section("Summary", [outcome, Facts(run_facts(run))]),
+        Section("Summary", [outcome, *_outage_notices(run), Facts(run_facts(run))]),
         pressures_section(run),
         *loads_sections(run),
         *compressors_sections(run),
         line_pack_section(run),
+        *_outages(run),
         *warnings_sections(warnings, run.units),
     ]
     return Page(run.network.name, sections, _span("A simulation", run), _worst_time(run))
+
+
+def _outage_notices(run: SimulatedRun) -> Iterator[Notice]:
+    schedule = run.schedule
+    return outage_notices(overlapping(schedule.outages, schedule.start, schedule.end), schedule.start, run.units)
+
+
+def _outages(run: SimulatedRun) -> list[Section]:
+    outages = [outage for outage in run.schedule.outages if outage.span_s[1] > run.times[0]]
+    return outages_sections(outages, outages, run.schedule.end, run.units)
 
 
 def _span(what: str, run: SimulatedRun) -> Text:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from gasservice.network import Outage
 from gasservice.pages import DataTable, Section
 from gasservice.planning import Plan
 from gasservice.reports.costs import costs_sections, margins_sections
@@ -10,21 +11,22 @@ from gasservice.reports.line_pack import line_pack_section
 from gasservice.reports.pressures import pressures_section
 from gasservice.reports.prices import prices_sections
 from gasservice.reports.run import SimulatedRun
+from gasservice.reports.station_sheet import station_sheet_sections
 from gasservice.reports.stations import compressors_sections
 from gasservice.reports.wording import GasUnits
 
 
-def plan_sections(plan: Plan) -> list[Section]:
-    """Return every section of a plan that comes under its summary."""
+def plan_sections(plan: Plan, name: str = "The plan", declared: Sequence[Outage] = ()) -> list[Section]:
+    """Return the sections on a plan of this name. The map marks its own outages, and any others that are `declared`."""
     run = SimulatedRun.of_plan(plan)
     return [
-        pressures_section(run, plan.curtailments),
+        pressures_section(run, plan.curtailments, declared),
+        *station_sheet_sections(plan, name),
         *grant_sections(VisibleGrants.of(plan)),
         *compressors_sections(run),
         line_pack_section(run, plan.line_pack_targets),
         *margins_sections(plan),
         *costs_sections(plan),
-        *warnings_sections(plan.warnings, run.units),
     ]
 
 

@@ -72,6 +72,11 @@ class StartupFiles:
             _log.warning("doubtful input", place=warning.place, message=in_units(warning.message))
         return cls(network, forecast, read_state(settings.initial, network).on(mesh) if settings.initial else None)
 
+    @property
+    def warnings(self) -> list[str]:
+        """What was assumed or left out in reading them."""
+        return list(map(str, (*self.network.warnings, *(self.forecast.warnings if self.forecast else ()))))
+
 
 def assemble(
     settings: ServiceSettings,

@@ -30,8 +30,10 @@ from gasservice.server.interpreter import tune_for_latency
 from gasservice.server.monitoring.access import AccessCollector
 from gasservice.server.monitoring.logs import configure_logs, log_cycle
 from gasservice.server.monitoring.metrics import EventMetrics, GaugeCollector
+from gasservice.server.plan_files import PlanFiles
 from gasservice.server.reloading import Reloader
 from gasservice.server.rpc.servicer import Servicer
+from gasservice.tables.times import zone_name
 
 _log = structlog.get_logger()
 
@@ -128,13 +130,16 @@ async def running(
         metrics.registry.register(GaugeCollector(scheduler, screener, quotas))
         metrics.registry.register(AccessCollector(reloader, quotas))
 
-        console = Console(scheduler, screener, settings, runners.console, quotas.account(_CONSOLE_ACCOUNT))
+        console = Console(
+            scheduler, screener, settings, files.warnings, runners.console, quotas.account(_CONSOLE_ACCOUNT)
+        )
         stack.push_async_callback(console.close)
         application = http_application(console, metrics.registry, scheduler.lookout, authenticator, quotas)
         url = await _start_http(stack, application, settings, certificates)
 
         queries = WhatIfQueries(scheduler.replanner, QuestionTurns(runners.questions, settings.limits.question_time))
-        servicer = Servicer(scheduler, queries, screener, authenticator, quotas, metrics, settings)
+        plan_files = PlanFiles(runners.console, zone_name(settings.time_zone))
+        servicer = Servicer(scheduler, queries, screener, plan_files, authenticator, quotas, metrics, settings)
         address = listening.open_grpc_port(servicer.server, settings, certificates)
 
         await scheduler.maintain_lease()

@@ -87,6 +87,16 @@ def parse_zone(text: str) -> tzinfo:
     raise ValueError(f"{quoted(text)} is not a time zone.{hint or ' Give one such as America/Chicago or +01:00.'}")
 
 
+def zone_name(zone: tzinfo | None) -> str | None:
+    """Return a zone as `parse_zone` and browsers read it: by its name, or else by its fixed offset."""
+    if zone is None:
+        return None
+    if isinstance(zone, ZoneInfo):
+        return zone.key
+    offset = datetime.now(zone).strftime("%z")
+    return "UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:5]}"
+
+
 def parse_time(text: str, zone: tzinfo = UTC) -> datetime:
     """Return the instant in a text, in UTC. `zone` applies if it has no offset. Raise ValueError if it is unclear."""
     return in_utc(parse_written_time(text), zone)

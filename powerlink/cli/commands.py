@@ -15,6 +15,7 @@ import typer
 
 from gasservice.client import DEFAULT_ADDRESS, options
 from gasservice.tables import InputError, parse_duration
+from powerlink.compare.service import ServiceFiles, comparison_service
 from powerlink.errors import DispatchError, ServiceError
 
 if TYPE_CHECKING:
@@ -205,13 +206,11 @@ def compare(
     if not span:
         raise typer.BadParameter("it must be more than zero.", param_hint="--duration")
     with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
-        from powerlink.compare.service import ServiceFiles
         from powerlink.compare.terminal import ComparisonCase, run_comparison
 
-        files = ServiceFiles(network, forecast, config)
-        run_comparison(
-            ComparisonCase(f"{coupling_file.name}, three ways", _read(coupling_file), files, span), out, report=report
-        )
+        case = ComparisonCase(f"{coupling_file.name}, three ways", _read(coupling_file), span)
+        with comparison_service(ServiceFiles(network, forecast, config), out) as service:
+            run_comparison(case, service, out, report=report)
 
 
 @app.command(short_help="Show what coordination is worth on a winter day.")
@@ -219,13 +218,13 @@ def demo(out: _Results = Path("out/demo"), report: _Report = True) -> None:
     """Co-simulate a winter day on which the pipeline runs short, and show what coordination is worth.
 
     Starts its own gas service, and runs the IEEE 24-bus system on the 24-pipe network for 24 hours, three ways.
-    It takes about three minutes.
+    It takes about a minute and a half.
     """
-    with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
+    with _exit_codes(when_stopped=_EXIT_INTERRUPTED), comparison_service(ServiceFiles(), out) as service:
         from powerlink.compare.terminal import run_comparison
         from powerlink.demo.winter_day import winter_day
 
-        run_comparison(winter_day(), out, report=report)
+        run_comparison(winter_day(), service, out, report=report)
 
 
 def _duration(flag: str, text: str) -> timedelta:

@@ -7,7 +7,7 @@ from gasservice.pages import DisplayUnit, Tone
 from powerlink.compare.runs import StrategyRun
 
 TONNES = DisplayUnit("t", 1e3, 0)
-KILOPASCALS = DisplayUnit("kPa", 1e3, 1)
+KILOPASCALS = DisplayUnit("kPa", 1e3, 1, us=DisplayUnit("psi", 6894.757, 1))
 _MWH = DisplayUnit("MWh", decimals=0)
 _NUMBER = DisplayUnit("", decimals=0)
 
@@ -16,6 +16,7 @@ Uncoordinated, plants take what they were dispatched for, and the pipeline does
 its best with compression alone. Under steady caps, they are held to the most
 that it carries in steady state. Coordinated, they negotiate with its plans,
 which draw on line pack: the gas that is stored in the pipes."""
+COST_REMARK = "Power cost is that of running the plants. It leaves out the value of lost load."
 
 
 class ComparedFigure(NamedTuple):

@@ -1,6 +1,7 @@
 """The compared runs side by side, as a page."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC
 from statistics import median
 
@@ -19,27 +20,42 @@ from gasservice.pages import (
     Section,
     Tone,
 )
-from powerlink.compare.figures import KILOPASCALS, STRATEGY_DESCRIPTIONS, TONNES, assessments, conclusion, figures_for
-from powerlink.compare.runs import StrategyRun
+from powerlink.compare.figures import (
+    COST_REMARK,
+    KILOPASCALS,
+    STRATEGY_DESCRIPTIONS,
+    TONNES,
+    assessments,
+    conclusion,
+    figures_for,
+)
+from powerlink.compare.runs import StrategyRun, ThreeWayComparison
 from powerlink.dispatch.results import PeriodDispatch
 from powerlink.grid.units import GeneratingUnit
 from powerlink.inputs.coupling import Coupling
+from powerlink.inputs.coupling_file import J_PER_BTU
+from powerlink.periods import HOUR
 
 _MW = pages.DisplayUnit("MW", decimals=0)
 _PRICE = pages.DisplayUnit("per MWh", decimals=1)
-_FLOW = pages.DisplayUnit("kg/s", decimals=1)
+_DEKATHERM_J = 1e6 * J_PER_BTU
 # A chart has ten colours, and the other units, shed load and the load take three of them.
 _MAX_NAMED_UNITS = 7
 
 
-def report_page(title: str, coupling: Coupling, runs: Sequence[StrategyRun]) -> Page:
-    rows: list[list[pages.Text]] = [
-        [figure.label, *(Amount(figure.of(run), figure.unit) for run in runs)] for figure in figures_for(runs)
-    ]
+def report_page(title: str, coupling: Coupling, comparison: ThreeWayComparison) -> Page:
+    runs = comparison.runs
+    dekatherm_kg = _DEKATHERM_J / comparison.heating_value_j_per_kg
+    mass = replace(TONNES, us=pages.DisplayUnit("Dth", dekatherm_kg, 0))
+    flow = pages.DisplayUnit("kg/s", decimals=1, us=pages.DisplayUnit("Dth/h", dekatherm_kg / HOUR.total_seconds(), 0))
+    rows: list[list[pages.Text]] = []
+    for figure in figures_for(runs):
+        unit = mass if figure.unit is TONNES else figure.unit
+        rows.append([figure.label, *(Amount(figure.of(run), unit) for run in runs)])
     table = pages.DataTable(["", *(run.title for run in runs)], rows)
     outcome: list[Block] = [
         Panels([Notice(*assessment) for assessment in assessments(runs)]),
-        Paragraph(conclusion(*runs[1:])),
+        Paragraph(f"{conclusion(*runs[1:])} {COST_REMARK}"),
         table,
         Paragraph(f"{STRATEGY_DESCRIPTIONS} Gas figures come from simulation."),
     ]
@@ -55,7 +71,7 @@ def report_page(title: str, coupling: Coupling, runs: Sequence[StrategyRun]) -> 
         Section("Dispatch", [Panels([_dispatch_stack(run, units) for run in started], same_scale=True)]),
         Section("Units", [Picker("Unit", by_unit)]),
         Section("Prices", [Picker("At", by_bus)]),
-        Section("Gas", [Panels(list(_gas_charts(started)))]),
+        Section("Gas", [Panels(list(_gas_charts(started, mass, flow)))]),
         Section("AC check", [_ac_violations(coupling, started)]),
     ]
     span = ("From ", runs[-1].dispatch[0].period.start, " to ", runs[-1].dispatch[-1].period.end)
@@ -82,15 +98,15 @@ def _price_range(run: StrategyRun) -> Chart:
     return Chart(run.title, _PRICE, [_step_curve(name, run, over_buses(pick)) for name, pick in picks.items()])
 
 
-def _gas_charts(runs: Sequence[StrategyRun]) -> Iterator[Chart]:
-    yield _chart_of_runs(runs, "Gas burned by the plants", _FLOW, lambda each: sum(each.gas_kg_per_s.values()))
+def _gas_charts(runs: Sequence[StrategyRun], mass: pages.DisplayUnit, flow: pages.DisplayUnit) -> Iterator[Chart]:
+    yield _chart_of_runs(runs, "Gas burned by the plants", flow, lambda each: sum(each.gas_kg_per_s.values()))
     line_packs = []
     violations = []
     for run in runs:
         edges = [run.records[0].start_time.ToDatetime(UTC), *(each.end_time.ToDatetime(UTC) for each in run.records)]
         line_packs.append(Curve(run.title, edges, run.line_pack_kg))
         violations.append(Curve.steps(run.title, edges, [each.worst_violation_pa for each in run.records]))
-    yield Chart("Line pack", TONNES, line_packs)
+    yield Chart("Line pack", mass, line_packs)
     yield Chart("Worst pressure violation", KILOPASCALS, violations)
 
 

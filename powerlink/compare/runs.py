@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 from statistics import median
 
 from gasservice.client import Connection
@@ -104,8 +104,9 @@ class ThreeWayComparison:
         if coupling.settings.ac_check == "horizon":  # only what is run is compared
             coupling = coupling.with_settings(ac_check="interval")
         self._interval = coupling.interval
+        self.heating_value_j_per_kg = client.network.gas.higher_heating_value_j_per_kg
         # These two are shared, as the runs have the same dispatch until the first cut.
-        dispatcher = Dispatcher(coupling, client.network.gas.higher_heating_value_j_per_kg)
+        dispatcher = Dispatcher(coupling, self.heating_value_j_per_kg)
         ac_check = AcCheck(coupling)
         other_deliveries = [each for each in client.network.deliveries if each.id not in coupling.deliveries]
         uncoordinated = UncoordinatedBaseline(connection, start)
@@ -120,19 +121,20 @@ class ThreeWayComparison:
     def cycles_in(self, span: timedelta) -> int:
         return math.ceil(span / self._interval)
 
-    def run(self, span: timedelta) -> Iterator[Settlement]:
-        """Yield each coordinated settlement once all three runs have finished its interval."""
+    def run(self, span: timedelta, on_settled: Callable[[Settlement], None]) -> Iterator[datetime]:
+        """Yield the time whenever all three runs have finished an interval. The coordinated one negotiates first."""
         coordinated = self.runs[-1]
         for _ in range(self.cycles_in(span)):
+            settlement = self._negotiator.negotiate(coordinated.totals.newest)
+            on_settled(settlement)
             for baseline in self._baselines:
                 if not baseline.run.failure:
                     baseline.advance()
-            settlement = self._negotiator.negotiate(coordinated.totals.newest)
             request = pb.AdvanceTimeRequest()
             request.time.FromDatetime(settlement.until)
             record = self._stub.AdvanceTime(request).record
             coordinated.add(settlement, record, self._client.read_state().state.line_pack_kg)
-            yield settlement
+            yield settlement.until
 
     def _first_state(self) -> pb.GetStateResponse:
         while not (state := self._stub.GetState(pb.GetStateRequest(include_state_json=True))).latest_revision:

@@ -13,17 +13,16 @@ from rich.table import Table
 
 from gasservice.client import Connection, Credentials, connect
 from gasservice.pages import write_report
-from powerlink.compare.figures import STRATEGY_DESCRIPTIONS, assessments, conclusion, figures_for
+from powerlink.compare.figures import COST_REMARK, STRATEGY_DESCRIPTIONS, assessments, conclusion, figures_for
 from powerlink.compare.report import report_page
 from powerlink.compare.runs import StrategyRun, ThreeWayComparison
-from powerlink.compare.service import ServiceFiles, running_service
+from powerlink.compare.service import OwnService
 from powerlink.errors import ServiceError
 from powerlink.inputs.coupling import Coupling
+from powerlink.negotiation.settlement import Settlement
 from powerlink.outputs.files import OutputFolder, dispatch_table, price_table, violation_table
 from powerlink.outputs.text import describe
 
-# The schedule is as slow as it can be, so that only negotiations make plans.
-_SERVICE_OPTIONS = ("--clock=stepped", "--replan-every=7d")
 # Those in the environment are for the user's real service, and would make the client ask this one for TLS.
 _NO_CREDENTIALS = Credentials()
 
@@ -38,7 +37,6 @@ class ComparisonCase:
     Attributes:
         title: The report's title.
         coupling: The grid and its ties to the pipeline.
-        files: The gas service's network, forecast and settings.
         span: How long to run.
         introduction: Text to print before the first negotiation.
         update_forecast: A hook that may change the service's forecasts between negotiations.
@@ -46,54 +44,55 @@ class ComparisonCase:
 
     title: str
     coupling: Coupling
-    files: ServiceFiles
     span: timedelta
     introduction: str = ""
     update_forecast: ForecastUpdater = lambda connection, start, now: ""
 
 
-def run_comparison(case: ComparisonCase, out: Path, *, report: bool) -> None:
-    """Start a gas service, run a case three ways, print the outcome and write its files to `out`."""
+def run_comparison(case: ComparisonCase, service: OwnService, out: Path, *, report: bool) -> None:
+    """Run a case three ways on a new service, print the outcome and write its files to `out`."""
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-    options = [*_SERVICE_OPTIONS, *case.files.options()]
     folder = OutputFolder(out)
     if case.introduction:
         console.print(case.introduction)
-    log = folder.path_for("service.log")
-    with running_service(options, log) as address, connect(address, _NO_CREDENTIALS) as connection:
+    with connect(service.address(), _NO_CREDENTIALS) as connection:
         try:
-            runs = _run_with_progress(case, connection, folder, console)
+            comparison = _run_with_progress(case, connection, folder, console)
         except (grpc.RpcError, ServiceError) as error:
             cause = error.details() if isinstance(error, grpc.RpcError) else error
-            raise ServiceError(f"{cause}\nThe service's log is in {log}.") from error
+            raise ServiceError(f"{cause}\nThe service's log is in {service.log}.") from error
+    runs = comparison.runs
     _write(runs, folder)
     console.print(f"\n{STRATEGY_DESCRIPTIONS}")
     console.print(_closing_table(runs))
     for assessment in assessments(runs):
         console.print(assessment.on_gas, assessment.on_power)
-    console.print(f"{conclusion(*runs[1:])}\n")
+    console.print(f"{conclusion(*runs[1:])}\n{COST_REMARK}\n")
     console.print(f"The figures are in {out / 'summary.json'}")
     (out / "report.html").unlink(missing_ok=True)  # an earlier one would pass for this run's
     if report:
-        write_report(folder.path_for("report.html"), report_page(case.title, case.coupling, runs))
+        write_report(folder.path_for("report.html"), report_page(case.title, case.coupling, comparison))
         console.print(f"The report is {(out / 'report.html').absolute()}")
 
 
 def _run_with_progress(
     case: ComparisonCase, connection: Connection, folder: OutputFolder, console: Console
-) -> Sequence[StrategyRun]:
+) -> ThreeWayComparison:
     comparison = ThreeWayComparison(case.coupling, connection)
     for warning in comparison.warnings:
         console.print(f"warning: {warning}")
     console.print('These are the coordinated negotiations. "Ahead" is over the whole horizon.\n')
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+
+    def show(settlement: Settlement) -> None:
+        folder.record(settlement)
+        console.print(describe(settlement, time_format="%a %H:%M"))
+
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        for settlement in progress.track(comparison.run(case.span), total=comparison.cycles_in(case.span)):
-            folder.record(settlement)
-            console.print(describe(settlement, time_format="%a %H:%M"))
-            if news := case.update_forecast(connection, comparison.start, settlement.until):
+        for now in progress.track(comparison.run(case.span, show), total=comparison.cycles_in(case.span)):
+            if news := case.update_forecast(connection, comparison.start, now):
                 console.print(f"\n{news}\n")
-    return comparison.runs
+    return comparison
 
 
 def _write(runs: Sequence[StrategyRun], folder: OutputFolder) -> None:

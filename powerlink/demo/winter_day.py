@@ -1,4 +1,4 @@
-"""The demo's case: hourly negotiations, and a cold front that nobody had forecast at midnight."""
+"""The demo's case: a negotiation every three hours, and a cold front that nobody had forecast at midnight."""
 
 from datetime import datetime
 from pathlib import Path
@@ -7,7 +7,6 @@ import numpy as np
 
 from gasservice.client import Connection, linear_series, series_points
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.compare.service import ServiceFiles
 from powerlink.compare.terminal import ComparisonCase
 from powerlink.inputs.coupling import read_coupling
 from powerlink.periods import DAY, HOUR
@@ -16,13 +15,14 @@ COUPLING = Path(__file__).with_name("coupling.toml")
 
 # Past what the pipeline can carry beside the power plants, but not so far that the grid must shed load.
 _COLD_FACTOR = 2.1
-_ANNOUNCEMENT_HOUR = 10
+_INTERVAL = 3 * HOUR  # about as often as pipelines take nominations within a day
+_ANNOUNCEMENT_HOUR = 9
 # In hours after the announcement: when firm demand starts to rise, and when it has risen.
 _RISE = np.array([1, 4])
 
 _INTRODUCTION = """\
 A winter day: a 24-bus power grid whose gas plants draw from a 24-pipe network.
-Each hour the grid asks for a day's gas, and the pipeline answers with a plan.
+Every 3 hours the grid asks for a day's gas, and the pipeline answers with a plan.
   ETC       all the gas flows, for the least compression energy
   MLS       not all of it can, so the plants are cut as little as possible
   VERIFIED  a simulation of the plan holds every pressure limit
@@ -30,15 +30,14 @@ The same day is run beside it with no coordination, and under steady-state caps.
 
 
 def winter_day() -> ComparisonCase:
-    return ComparisonCase(
-        "A winter day, three ways", read_coupling(COUPLING), ServiceFiles(), DAY, _INTRODUCTION, ColdFront()
-    )
+    coupling = read_coupling(COUPLING).with_settings(interval=_INTERVAL)
+    return ComparisonCase("A winter day, three ways", coupling, DAY, _INTRODUCTION, ColdFront())
 
 
 class ColdFront:
     """A forecast update that raises firm demand by `factor`, and is sent at `announcement_hour`.
 
-    It is worked out in the first hour, when the plan in force still shows the whole of a normal day.
+    It is worked out at the first call, when the plan in force still shows the whole of a normal day.
     """
 
     def __init__(self, factor: float = _COLD_FACTOR, announcement_hour: int = _ANNOUNCEMENT_HOUR) -> None:
@@ -48,7 +47,7 @@ class ColdFront:
 
     def __call__(self, connection: Connection, start: datetime, now: datetime) -> str:
         rise_start, rise_end = self._announcement_hour + _RISE
-        if now == start + HOUR:
+        if not self._update.demands:
             self._update = _raised_demands(connection, start, self._factor, (rise_start, rise_end))
         if now != start + self._announcement_hour * HOUR:
             return ""

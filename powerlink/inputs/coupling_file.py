@@ -17,7 +17,7 @@ from powerlink.periods import DAY, HOUR
 LEAST_WEIGHT = 0.01  # the range that the service accepts
 GREATEST_WEIGHT = 100.0
 
-_J_PER_BTU = 1055.056
+J_PER_BTU = 1055.056
 _J_PER_KWH = 3.6e6
 # A gas plant outside these efficiencies has its fuel in the wrong unit.
 _LEAST_EFFICIENCY = 0.05
@@ -25,8 +25,8 @@ _MOST_EFFICIENCY = 1.0
 # A minute already makes 1,440 periods to dispatch in each round.
 _SHORTEST_PERIOD = timedelta(minutes=1)
 
-_HEAT_RATES_J_PER_KWH = {"heat_rate_btu_per_kwh": _J_PER_BTU, "heat_rate_kj_per_kwh": 1e3}
-_FUELS_J_PER_H = {"fuel_mmbtu_per_h": 1e6 * _J_PER_BTU, "fuel_gj_per_h": 1e9}
+_HEAT_RATES_J_PER_KWH = {"heat_rate_btu_per_kwh": J_PER_BTU, "heat_rate_kj_per_kwh": 1e3}
+_FUELS_J_PER_H = {"fuel_mmbtu_per_h": 1e6 * J_PER_BTU, "fuel_gj_per_h": 1e9}
 _GAS_KEYS = ("basis", *_HEAT_RATES_J_PER_KWH, "output_mw", *_FUELS_J_PER_H, "backup_extra_cost_per_mwh")
 
 

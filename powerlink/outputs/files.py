@@ -2,15 +2,15 @@
 
 import csv
 import json
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from gasservice.tables import InputError, write_table
+from gasservice.tables import write_table
 from powerlink.dispatch.ac_check import AcViolation
 from powerlink.dispatch.results import Dispatch, PeriodDispatch
 from powerlink.negotiation.settlement import Settlement
+from powerlink.outputs.folders import usable_folder
 from powerlink.outputs.totals import DispatchAmounts, Totals
 from powerlink.periods import iso
 
@@ -38,12 +38,8 @@ class OutputFolder:
 
     def __init__(self, folder: Path) -> None:
         """Raise InputError if the folder could not be written. Nothing is touched until there is a result."""
-        self._folder = folder
+        self._folder = usable_folder(folder)
         self._log_started = False
-        existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-        if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
-            cause = "may not be written" if existing.is_dir() else "is not a folder"
-            raise InputError.at(str(folder), f"it cannot be used as a folder for output, as {existing} {cause}.")
 
     def path_for(self, name: str) -> Path:
         self._folder.mkdir(parents=True, exist_ok=True)

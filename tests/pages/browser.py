@@ -14,12 +14,19 @@ _OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking"
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser_arguments():
+    """A module may override this."""
+    return []
+
+
+@pytest.fixture(scope="module")
+def browser(browser_arguments):
     """For one module only: Playwright keeps an event loop running, beside which no async test could start."""
     program = shutil.which("chromium")
     need(program, "chromium")
     expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=_OFFLINE) as started:
+    flags = [*_OFFLINE, *browser_arguments]
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=flags) as started:
         yield started
 
 

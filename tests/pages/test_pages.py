@@ -137,3 +137,18 @@ def test_equal_arrays_are_written_once_and_times_keep_their_seconds(tmp_path):
 def test_a_curve_with_the_wrong_number_of_values_is_refused_by_name():
     with pytest.raises(ValueError, match='"coal"'):
         Curve.steps("coal", HOURS, range(5))
+
+
+@pytest.mark.parametrize(
+    ("zone", "change", "expected"),
+    [
+        ("America/Chicago", datetime(2027, 11, 7, 7, tzinfo=UTC), ["00:45", "01:45 CDT", "01:15 CST", "02:15"]),
+        ("Europe/Berlin", datetime(2027, 10, 31, 1, tzinfo=UTC), ["01:45", "02:45 GMT+2", "02:15 GMT+1", "03:15"]),
+        ("America/Chicago", datetime(2027, 3, 14, 8, tzinfo=UTC), ["00:45", "01:45", "03:15", "04:15"]),
+    ],
+)
+def test_only_a_time_that_comes_twice_has_its_zone(visit, tmp_path, zone, change, expected):
+    times = tuple(change + timedelta(minutes=minutes) for minutes in (-75, -15, 15, 75))
+    write_report(tmp_path / "page.html", Page("Night", [Section("Times", [Paragraph(times)])], zone=zone))
+    shown = visit(tmp_path / "page.html").locator("main time").all_text_contents()
+    assert [text.split(" ")[1].replace("\N{NO-BREAK SPACE}", " ") for text in shown] == expected

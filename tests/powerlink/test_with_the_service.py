@@ -16,6 +16,7 @@ from powerlink.compare.service import running_service
 from powerlink.demo import winter_day
 from powerlink.periods import HOUR
 from tests.client.live import NETWORK
+from tests.pages.reading import embedded_page, parts
 from tests.powerlink.conftest import OWN_UNITS, UNITS, powerlink, rows
 
 PRESSURE_TOLERANCE_PA = 7000
@@ -23,10 +24,10 @@ DAYS = ["uncoordinated", "steady_caps", "coordinated"]
 
 
 def test_in_the_demo_coordination_holds_the_pressures_that_break_without_it_and_sheds_no_load(tmp_path, monkeypatch):
-    # The whole day takes minutes, so the front comes at once, and is colder to make up for the night's light load.
-    first_hours = replace(
-        winter_day.winter_day(), span=2 * HOUR, update_forecast=winter_day.ColdFront(2.4, announcement_hour=1)
-    )
+    # To save time the front comes at once, and is colder to make up for the night's light load.
+    day = winter_day.winter_day()
+    front = winter_day.ColdFront(2.4, announcement_hour=1)
+    first_hours = replace(day, coupling=day.coupling.with_settings(interval=HOUR), span=2 * HOUR, update_forecast=front)
     monkeypatch.setattr(winter_day, "winter_day", lambda: first_hours)
     result = powerlink("demo", "--out", tmp_path)
     assert result.exit_code == 0, result.output
@@ -46,6 +47,11 @@ def test_in_the_demo_coordination_holds_the_pressures_that_break_without_it_and_
     assert "Uncoordinated: a pressure limit breaks by" in result.output
     assert "Coordinated: pressures hold to within 7 kPa. No load is shed." in result.output
     assert str(tmp_path / "report.html") in result.output
+    page = embedded_page(tmp_path / "report.html")
+    assert "leaves out the value of lost load" in parts(page, "Paragraph")[0]["text"]
+    in_us_units = {amount["unit"]["name"]: amount["unit"]["us"] for amount in parts(page, "Amount")}
+    assert in_us_units["kPa"]["name"] == "psi"
+    assert in_us_units["t"]["size"] == pytest.approx(20, rel=0.05)  # a dekatherm of natural gas, in kg
     negotiations = rows(tmp_path / "negotiations.csv")
     assert [mode for mode, _ in groupby(row["mode"] for row in negotiations)][:2] == ["ETC", "MLS"]
     assert {row["verdict"] for row in negotiations} == {"VERIFIED"}

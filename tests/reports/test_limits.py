@@ -12,7 +12,7 @@ from gasservice.pages import write_report
 from gasservice.reports import plan_report, simulation_report
 from tests.networks import SLACK_PA, START, at_hour, delivery, edge, network_of, outage, pipe, series_of
 from tests.pages.browser import chart, legend, slide_to
-from tests.pages.reading import drawn_values, parts, plain, rows
+from tests.pages.reading import drawn_values, notices, parts, plain, rows
 from tests.planning.test_outages import replayed_plan
 from tests.reports.test_reports import shades_at, simulated
 
@@ -79,7 +79,16 @@ def test_the_limit_on_a_ratio_that_has_still_to_run_down_falls_with_it():
 def test_an_outage_at_another_time_changes_nothing():
     later = outage("compressor", "sa", 30, 31, max_ratio=1.2, max_power_w=9e5)
     earlier = replace(DENT, id="dent", start=START - timedelta(hours=5), end=START - timedelta(hours=4))
-    assert plain(simulated(NETWORK, under(later, earlier))) == plain(simulated(NETWORK, under()))
+    page = plain(simulated(NETWORK, under(later, earlier)))
+    assert [row["Allowed for"] for row in rows(page, "Allowed for")] == ["beyond the horizon"]
+    page["sections"] = [section for section in page["sections"] if section["title"] != "Outages"]
+    assert page == plain(simulated(NETWORK, under()))
+
+
+def test_a_report_names_an_outage_with_the_limit_that_it_sets():
+    page = plain(simulated(NETWORK, under(DENT)))
+    assert f"is limited to {DENT.max_pressure_pa / 1e5:g} bara from 02:00" in notices(page)["Outage ahead"]
+    assert [tag["label"] for tag in parts(page, "MapTag")] == [f"pipe {DENT.component_id} limited"]
 
 
 def test_the_legend_gives_the_limit_at_the_time_shown(visit, tmp_path):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gasservice.analysis.changes import Change
 from gasservice.formats.results.stations import write_stations
 from gasservice.formats.series.files import write_series
 from gasservice.formats.states import write_state
@@ -34,6 +35,8 @@ _FILES = (
     "pressure.csv",
     "curtailment.csv",
     "cycles.csv",
+    "changes.csv",
+    "plan_outages.csv",
     "initial_state.json",
     "final_state.json",
 )
@@ -61,19 +64,24 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
         folder: The folder to write to, which is made if need be. An earlier run's files are replaced.
         plan: The plan.
     """
+    out = prepare_folder(folder)
+    write_summary(out, write_plan_tables(out, plan))
+
+
+def write_plan_tables(out: Path, plan: Plan) -> dict[str, Any]:
+    """Write all of a plan's files but its summary, and return that."""
     network = plan.initial_state.mesh.network
     prediction = plan.prediction
     pressures = {
         SeriesKey(SeriesKind.JUNCTION, junction.id): Series(prediction.times, column)
         for junction, column in zip(network.junctions, prediction.junction_pressure_pa.T, strict=True)
     }
-    out = prepare_folder(folder)
     _write_schedules(out, plan.schedule, plan.schedule_with_set_points)
     _write_run(out, SeriesSet(plan.start, plan.end, pressures), plan.initial_state, plan.final_state)
     write_stations(out / _STATIONS, plan)
     write_curtailments(out, plan.curtailments)
-    _write_prices(out / _PRICES, plan.prices)
-    summary = {
+    write_prices(out, plan.prices)
+    return {
         "verdict": plan.verdict,
         "verdict_reason": _Reason.of(plan.verdict),
         "verified": plan.verified,
@@ -100,7 +108,6 @@ def write_plan(folder: FilePath, plan: Plan) -> None:
         "verify_seconds": plan.effort.verify_seconds,
         "fallbacks": plan.effort.fallbacks,
     }
-    write_summary(out, summary)
 
 
 def write_simulation(
@@ -162,8 +169,9 @@ def _write_schedules(out: Path, by_ratios: SeriesSet, with_set_points: SeriesSet
     write_series(out / _SET_POINTS, with_set_points)
 
 
-def _write_prices(path: Path, prices: Mapping[SeriesKey, Series]) -> None:
+def write_prices(out: Path, prices: Mapping[SeriesKey, Series]) -> None:
     """Write prices as a series file in steps. With none, remove an earlier plan's."""
+    path = out / _PRICES
     if not prices:
         path.unlink(missing_ok=True)
         return
@@ -217,3 +225,19 @@ def _curtailment_row(span: Curtailment, default_cause: str) -> list[object]:
     masses = (round(mass, 3) for mass in (span.desired_kg, span.granted_kg, span.curtailed_kg))
     cause = str(span.cause) if span.cause else default_cause
     return [str(SeriesKey.of(ComponentRef.of(span))), iso(span.start), iso(span.end), *masses, cause]
+
+
+def write_changes(out: Path, changes: Iterable[Change]) -> None:
+    """Write changes.csv, which sets a what-if beside the plan in force."""
+    rows = (
+        [
+            str(one.key),
+            one.figure,
+            "" if one.time else "kg",
+            round(one.old, 3),
+            round(one.new, 3),
+            iso(one.time) if one.time else "",
+        ]
+        for one in changes
+    )
+    write_table(out / "changes.csv", ("component", "figure", "unit", "in force", "what-if", "time"), rows)

@@ -1,14 +1,14 @@
 """stations.csv: a plan as the table from which a controller runs the stations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from gasservice.analysis.station_schedules import station_schedule
 from gasservice.network import Compressor, Series, SeriesKey
 from gasservice.network.network import other_links
 from gasservice.network.series_set import SetPoint
-from gasservice.network.set_points import running_steps
 from gasservice.network.stations import Station
 from gasservice.network.times import HOUR_S, iso
 from gasservice.numerics.arrays import Array
@@ -27,7 +27,6 @@ _HEADER = (
     "simulated flow [kg/s]",
     "simulated power [W]",
 )
-_LEAST_CHANGE_PA = 5e3  # a smaller bend in a set point is within a gauge's accuracy, and gets no row
 
 
 def write_stations(path: Path, plan: Plan) -> None:
@@ -40,17 +39,15 @@ def write_stations(path: Path, plan: Plan) -> None:
 def _rows(plan: Plan, station: Station) -> Iterator[tuple[float, list[object]]]:
     """Yield each of a station's rows with its time. A cell that does not apply to the station is empty."""
     key = SeriesKey.of(station)
-    is_compressor = isinstance(station, Compressor)
-    running = running_steps(plan.schedule_with_set_points.series[key]) if is_compressor else None
+    schedule = station_schedule(plan, station)
     set_points = [plan.set_points.get(held.key(station)) for held in (SetPoint.SUCTION, SetPoint.DISCHARGE)]
     start_s = plan.start.timestamp()
     end_s = plan.end.timestamp()
     hours = HOUR_S * np.arange(np.ceil(start_s / HOUR_S), end_s / HOUR_S)
-    times = np.unique(np.r_[start_s, end_s, hours, running.jumps if running else ()])
-    times = _with_bends(times, [series for series in set_points if series], running)
+    times = np.array(schedule.turning_times([start_s, end_s, *hours.tolist()]))
     suction, discharge, flow, power = _simulated(plan, station)
     columns = [
-        _cells(running, times, 0),
+        _cells(Series(*schedule.running) if schedule.running else None, times, 0),
         *(_cells(pressure, times, 0) for pressure in (*set_points, suction, discharge)),
         np.round(discharge.at(times) / suction.at(times), 5).tolist(),
         _cells(flow, times, 3),
@@ -58,20 +55,6 @@ def _rows(plan: Plan, station: Station) -> Iterator[tuple[float, list[object]]]:
     ]
     for time_s, *cells in zip(times.tolist(), *columns, strict=True):
         yield time_s, [iso(time_s), str(key), *cells]
-
-
-def _with_bends(times: Array, set_points: Sequence[Series], running: Series | None) -> Array:
-    """Return the times with enough more that straight lines between them follow the set points, unless stopped."""
-    points = np.unique(np.concatenate([[], *(series.times for series in set_points)]))
-    if running:
-        points = points[running.at(points) > 0]
-    while len(points):
-        misses = [series.at(points) - np.interp(points, times, series.at(times)) for series in set_points]
-        worst_miss = np.abs(misses).max(axis=0)
-        if worst_miss.max() <= _LEAST_CHANGE_PA:
-            break
-        times = np.union1d(times, points[worst_miss.argmax()])
-    return times
 
 
 def _simulated(plan: Plan, station: Station) -> tuple[Series, Series, Series, Series | None]:

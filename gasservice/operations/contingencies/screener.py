@@ -35,6 +35,7 @@ class Screening:
     base: ScenarioCost
     results: tuple[ScenarioResult, ...]  # worst first
     failed_components: Mapping[str, ComponentRef]  # by the scenario's name
+    outage_duration: timedelta | None = None  # how long each failure lasts, if not to the end
 
 
 class Screener:
@@ -98,7 +99,9 @@ class Screener:
         _log.info("screened", scenarios=len(results), worst=[result.scenario for result in results[:3]])
         cost = await replanner.runner.run(cost_of, base)
         failed = {failure.name: ComponentRef.of(outage) for failure in failures for outage in failure.outages}
-        return Screening(now, base.end, snapshot.forecasts.revision, cost, tuple(results), failed)
+        return Screening(
+            now, base.end, snapshot.forecasts.revision, cost, tuple(results), failed, self._outage_duration
+        )
 
 
 def _without_error_text(result: ScenarioResult) -> ScenarioResult:

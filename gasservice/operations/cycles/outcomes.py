@@ -1,15 +1,18 @@
 """How a cycle ends: in a published plan, or in a failure that leaves the plan in force."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from enum import StrEnum
 from typing import TypeAlias
 
 from gasservice.errors import listed
+from gasservice.network import SeriesSet
 from gasservice.network.display import Message
 from gasservice.network.times import iso
 from gasservice.operations.inputs.forecasts import Forecasts
+from gasservice.physics import State
 from gasservice.planning import Plan, Verdict, Verification
+from gasservice.planning.plans import Prediction
 
 
 class Trigger(StrEnum):
@@ -32,6 +35,16 @@ class FailureReason(StrEnum):
     CRASH = "CRASH"
 
 
+@dataclass(frozen=True, eq=False)
+class OutlookRun:
+    """The simulation behind an outlook that breaks limits, for the console's map. It is not stored."""
+
+    initial_state: State
+    schedule: SeriesSet
+    prediction: Prediction
+    energy_j: float
+
+
 @dataclass(frozen=True)
 class Outlook:
     """The plan in force, simulated again from `time`. If that could not be finished, `message` says why."""
@@ -40,6 +53,7 @@ class Outlook:
     verification: Verification | None
     message: str = ""
     forecast_revision: int = 0  # of the forecasts and outages that it was simulated with
+    run: OutlookRun | None = field(default=None, compare=False, repr=False)
 
     @property
     def verdict(self) -> Verdict:

@@ -11,7 +11,7 @@ from gasservice.network.display import Message
 from gasservice.network.readings import Readings, Sensor
 from gasservice.network.resolution import without_fine_detail
 from gasservice.network.times import iso
-from gasservice.operations.cycles.outcomes import Outlook
+from gasservice.operations.cycles.outcomes import Outlook, OutlookRun
 from gasservice.operations.state.kept_state import KeptState, OperatingRecord, QualityFlag
 from gasservice.operations.state.schedule_in_force import (
     allocations_in_force,
@@ -23,6 +23,7 @@ from gasservice.operations.state.schedule_in_force import (
 from gasservice.physics import Mesh, NoSolutionError, State, Trajectory, simulate
 from gasservice.planning import Plan, PlanningSettings, verify
 from gasservice.planning.curtailment import Allocation
+from gasservice.planning.plans import Prediction
 from gasservice.planning.problem.experience import Experience
 from gasservice.verification import Check
 
@@ -141,7 +142,11 @@ def simulate_outlook(
         trajectory = simulate(network, schedule.overlaid(experience.as_taken(schedule.series)), initial=state)
     except NoSolutionError as error:
         return Outlook(state.time, None, Message(f"From the state at {iso(state.time)}, ", error))
-    return Outlook(state.time, Check.of(trajectory, settings).verification(plan.expectation))
+    verification = Check.of(trajectory, settings).verification(plan.expectation)
+    if not verification.violations:
+        return Outlook(state.time, verification)
+    run = OutlookRun(state, trajectory.schedule, Prediction.of(trajectory), trajectory.compression_energy_j)
+    return Outlook(state.time, verification, run=run)
 
 
 def _follow(

@@ -19,6 +19,7 @@ const DRAW_BY_TYPE = {
   Notice: drawNotice,
   Facts: ({ facts }) => element("dl.facts", facts.map(drawFact)),
   DataTable: drawTable,
+  TimedTable: drawTimedTable,
   Chart: drawChart,
   Diagram: drawDiagram,
   Map: drawMap,
@@ -41,29 +42,36 @@ function drawFact({ label, value, note }) {
 
 function drawTable({ columns, rows, title, shown }, scope) {
   const key = JSON.stringify([scope.title, columns]);
+  const { table, fill } = tableOf(columns, rows);
+  const more = button("", () => {
+    viewState.set(key, !viewState.get(key));
+    show();
+  });
+  function show() {
+    fill(viewState.get(key) ? rows : rows.slice(0, shown));
+    more.textContent = viewState.get(key) ? "Show fewer" : `Show all ${rows.length}`;
+  }
+  show();
+  return element("div.table", optionalElement("h3", title), table, rows.length > shown ? more : []);
+}
+
+/** Return an empty table whose columns suit these rows, and the function that fills it with some of them. */
+function tableOf(columns, rows) {
   const cellClasses = columns.map((_, i) => (rows.some((row) => row[i]?.type === "Amount") ? ".number" : ""));
   const head = element(
     "tr",
     columns.map((name, i) => element(`th${cellClasses[i]}`, name)),
   );
   const body = element("tbody");
-  const more = button("", () => {
-    viewState.set(key, !viewState.get(key));
-    fill();
-  });
   function drawCell(text, i) {
-    const cell = element(`td${cellClasses[i]}`, textNodes(text));
+    const cell = element(`td${cellClasses[i]}`, text === "" ? [] : textNodes(text));
     cell.dataset.column = columns[i];
     return cell;
   }
-  function fill() {
-    const visible = viewState.get(key) ? rows : rows.slice(0, shown);
-    body.replaceChildren(...visible.map((row) => element("tr", row.map(drawCell))));
-    more.textContent = viewState.get(key) ? "Show fewer" : `Show all ${rows.length}`;
-  }
-  fill();
-  const table = element("div.scrolling", element("table", element("thead", head), body));
-  return element("div.table", optionalElement("h3", title), table, rows.length > shown ? more : []);
+  return {
+    table: element("div.scrolling", element("table", element("thead", head), body)),
+    fill: (visible) => body.replaceChildren(...visible.map((row) => element("tr", row.map(drawCell)))),
+  };
 }
 
 /** Draw blocks side by side. With `same_scale`, charts in one unit share the range of their axis. */

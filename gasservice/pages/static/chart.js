@@ -131,7 +131,8 @@ function tracesOf({ curves, unit }) {
     const look = curve.outline
       ? { fill: "tonexty", fillcolor: `${curve.colour}b8`, line: { width: 0, simplify: false } }
       : { line: curve.style === "level" ? { ...LEVEL_LINE } : line };
-    return { x: times, y: values.map((value) => (value === null ? null : value / size)), mode: "lines", ...look };
+    const mode = curve.style === "dots" ? "markers" : "lines";
+    return { x: times, y: values.map((value) => (value === null ? null : value / size)), mode, ...look };
   });
 }
 
@@ -176,7 +177,10 @@ function timeAxis([start, end], widthPx) {
     ticks.push({ time, ...local });
     time += Math.max(spacingS - 2 * HOUR_S, 0); // short of the next tick, even if the clocks go forward
   }
-  const date = (tick, i) => (tick.day === ticks[i - 1]?.day && spacingS < DAY_S ? "" : `<br>${tick.day} ${tick.month}`);
+  function below(tick, i) {
+    if (isRepeatedTime(tick.time)) return `<br>${tick.timeZoneName}`;
+    return tick.day === ticks[i - 1]?.day && spacingS < DAY_S ? "" : `<br>${tick.day} ${tick.month}`;
+  }
   return {
     type: "linear",
     range: [start, end],
@@ -184,6 +188,6 @@ function timeAxis([start, end], widthPx) {
     ticklabeloverflow: "allow",
     ticklabelstandoff: 3,
     tickvals: ticks.map(({ time }) => time),
-    ticktext: ticks.map((tick, i) => `${tick.hour}:${tick.minute}${date(tick, i)}`),
+    ticktext: ticks.map((tick, i) => `${tick.hour}:${tick.minute}${below(tick, i)}`),
   };
 }

@@ -9,7 +9,6 @@ const OUTLINES = {
 };
 const ROOMY_NODE_PX2 = 4500; // with less of the map than this to each node, all are drawn smaller
 const PARALLEL_GAP_PX = 16;
-const LABEL_PX = { letter: 7, height: 13 };
 
 function svgElement(selector, attributes = {}, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -34,7 +33,8 @@ function drawMap(map, scope) {
     "svg.sized",
     {},
     ...layers,
-    nodes.map(({ text }) => text),
+    [...links, ...nodes].flatMap(({ cross }) => cross ?? []),
+    [...links, ...nodes].flatMap(({ text }) => text ?? []),
   );
   const view = new Viewport(
     svg,
@@ -65,6 +65,7 @@ function drawMap(map, scope) {
     // Where nodes overlap, the most urgent is on top.
     const groups = [...nodes].sort((a, b) => drawingPriority(a) - drawingPriority(b)).map(({ group }) => group);
     if (groups.some((group, i) => group !== nodeLayer.children[i])) nodeLayer.replaceChildren(...groups);
+    for (const part of [...nodes, ...links]) showTags(part, time);
     placeLabels(nodes, links, svg);
     moment.textContent = timeText(times[row]);
   };
@@ -87,7 +88,8 @@ function nodeOf(node, arrays) {
   );
   const text = svgElement("text", {}, node.label);
   const [values, shades, ringed] = [node.values, node.shades, node.ringed].map((index) => arrays[index]);
-  return { ...node, values, shades, ringed, group, ring, mark, tip, text };
+  const limits = node.limits.map((index) => arrays[index]);
+  return { ...node, values, shades, ringed, limits, group, ring, mark, tip, text, cross: crossOf(node) };
 }
 
 function markOf(shape) {
@@ -98,6 +100,9 @@ function markOf(shape) {
 function linkOf(link, nodes, arrays) {
   const tip = () => svgElement("title", {}, link.name);
   return {
+    ...link,
+    text: link.label || link.tags.length ? svgElement("text.station") : null,
+    cross: crossOf(link),
     ends: link.ends.map((index) => nodes[index]),
     active: arrays[link.active],
     halves: link.ends.map(() => svgElement(link.shape ? "line.thin" : "line", {}, tip())),
@@ -130,9 +135,15 @@ function showNode(node, map, row, [x, y], scale) {
   node.ring.style.display = isRinged ? "" : "none";
   const lines = [
     `${node.name}: ${amountText(node.values[row], map.unit)}, ${shade.meaning}`,
-    textNodes(node.details).join(""),
+    limitsText(node.limits.map((values) => values[row]), map.unit),
+    plainText(node.details),
   ];
   node.tip.textContent = [...lines, isRinged && map.ring].filter(Boolean).join("\n");
+}
+
+function limitsText([least = null, most = null], unit) {
+  if (least === null) return "";
+  return most === null ? `at least ${amountText(least, unit)}` : `limits ${numberText(least, unit)} to ${amountText(most, unit)}`;
 }
 
 /** Place and colour a link, once `showNode` has placed its ends. */
@@ -163,53 +174,7 @@ function drawingPriority({ isRinged, shade, shape }) {
   return (isRinged ? 8 : 0) + 2 * shade.urgency + (shape === "dot" ? 0 : 1);
 }
 
-/** Label the most urgent nodes first, each on a side where it covers nothing. A label with no room is left out. */
-function placeLabels(nodes, links, svg) {
-  const [width, height] = [svg.clientWidth, svg.clientHeight];
-  // A box has its centre at x and y, and reaches w to each side and h up and down.
-  const isInside = ({ x, y, w, h }) => x >= w && y >= h && x <= width - w && y <= height - h;
-  const taken = [...nodes, ...links.filter(({ marker }) => marker)].map(({ x, y, radius }) => ({
-    x,
-    y,
-    w: radius,
-    h: radius,
-  }));
-  const isFree = (a) => !taken.some((b) => Math.abs(a.x - b.x) < a.w + b.w && Math.abs(a.y - b.y) < a.h + b.h);
-  const neighbours = new Map(nodes.map((node) => [node, []]));
-  for (const { ends } of links) ends.forEach((end, i) => neighbours.get(end).push(ends[1 - i]));
-  for (const node of [...nodes].sort((a, b) => drawingPriority(b) - drawingPriority(a))) {
-    const w = (node.label.length * LABEL_PX.letter) / 2 + 1;
-    const h = LABEL_PX.height / 2;
-    const boxes = sidesOf(node, neighbours.get(node)).map(([dx, dy]) => {
-      return { x: node.x + dx * (node.radius + w + 1), y: node.y + dy * (node.radius + h + 1), w, h };
-    });
-    const box = boxes.find((one) => isInside(one) && isFree(one));
-    node.text.style.display = box ? "" : "none";
-    node.text.classList.toggle("urgent", node.isRinged || node.shade.urgency > 1);
-    if (!box) continue;
-    withAttributes(node.text, { x: box.x, y: box.y });
-    taken.push(box);
-  }
-}
-
-/** Return the eight sides of a node, beginning with those that are furthest from its links. */
-function sidesOf(node, neighbours) {
-  const bearings = neighbours.map(({ x, y }) => Math.atan2(y - node.y, x - node.x));
-  const crowding = ([dx, dy]) => Math.max(-1, ...bearings.map((bearing) => Math.cos(bearing - Math.atan2(dy, dx))));
-  const sides = [
-    [0, -1],
-    [0, 1],
-    [1, 0],
-    [-1, 0],
-    [1, -0.6],
-    [-1, -0.6],
-    [1, 0.6],
-    [-1, 0.6],
-  ];
-  return sides.sort((a, b) => crowding(a) - crowding(b));
-}
-
-function mapKey({ shades, key, ring }) {
+function mapKey({ shades, key, ring, tag }) {
   const sample = (...parts) => svgElement("svg.sample", { viewBox: "-12 -12 24 24" }, ...parts);
   const row = (picture, meaning) => element("li", picture, meaning);
   const shadeRows = shades.map(({ meaning, colour, urgency }) => {
@@ -220,5 +185,7 @@ function mapKey({ shades, key, ring }) {
     row(sample(withAttributes(markOf(shape), { fill: "white" })), meaning),
   );
   const ringRows = ring ? row(sample(svgElement("circle.ring", { r: 9 })), ring) : [];
-  return [element("ul.legend", shadeRows), element("ul.legend", shapeRows, ringRows)];
+  const cross = (look) => sample(svgElement(`path.cross${look}`, { d: CROSS }));
+  const tagRows = tag ? [row(cross(""), tag), row(cross(".ahead"), `${tag} ahead`)] : [];
+  return [element("ul.legend", shadeRows), element("ul.legend", shapeRows, ringRows, tagRows)];
 }

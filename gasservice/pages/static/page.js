@@ -7,6 +7,10 @@ let shownPage = null;
 
 /** Draw a page. If one is shown already, only the sections that differ are drawn again. */
 function showPage(page) {
+  keepingFocus(() => redrawPage(page));
+}
+
+function redrawPage(page) {
   if (!shownPage) {
     offerChoices(page);
     timeline.chosen = page.time?.seconds ?? null;
@@ -30,7 +34,8 @@ function showPage(page) {
     if (main.children[i] !== part) main.insertBefore(part, main.children[i] ?? null);
   }
   const links = drawn.slice(1).map(({ part }) => Object.assign(element("a", part.ariaLabel), { href: `#${part.id}` }));
-  document.querySelector("nav").replaceChildren(...links);
+  const nav = document.querySelector("nav");
+  if (links.join() !== [...nav.children].join()) nav.replaceChildren(...links);
   document.querySelector("h1").textContent = document.title = page.title;
   document.getElementById("subtitle").replaceChildren(...textNodes(page.subtitle));
   // The choice of units is offered only if some unit or text on the page has a US form.
@@ -59,16 +64,18 @@ function timeExtents(part, arrays) {
 function offerChoices(page) {
   const local = Intl.DateTimeFormat().resolvedOptions().timeZone;
   const zones = [...new Set([page.zone, local, "UTC"])].filter(isZone);
-  zoneList.replaceChildren(...zones.map((zone) => new Option(zone.replaceAll("_", " "), zone)));
+  zoneList.replaceChildren(...zones.map((zone) => new Option(zone.replaceAll("_", " ").replace(/^(?=[+-])/, "UTC"), zone)));
   zoneList.hidden = false;
   preferences.zone = zones.includes(loadChoice("zone")) ? loadChoice("zone") : zones[0];
-  preferences.units = page.us_units || loadChoice("units") === "us" ? "us" : "metric";
+  // Pages that open in US units have a choice of their own, so that they still do after a choice made on other pages.
+  const choiceNames = { zone: "zone", units: page.us_units ? "units-of-us-pages" : "units" };
+  preferences.units = loadChoice(choiceNames.units) ?? (page.us_units ? "us" : "metric");
   zoneList.value = preferences.zone;
   unitsList.value = preferences.units;
   for (const list of [unitsList, zoneList]) {
     list.onchange = () => {
       preferences[list.id] = list.value;
-      saveChoice(list.id, list.value);
+      saveChoice(choiceNames[list.id], list.value);
       showPage(shownPage);
     };
   }

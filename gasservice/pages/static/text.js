@@ -72,12 +72,34 @@ function localTimeParts(seconds) {
   return Object.fromEntries(parts.map(({ type, value }) => [type, value]));
 }
 
-function timeText(seconds) {
-  const local = localTimeParts(seconds);
-  return `${local.weekday}\u00a0${local.day}\u00a0${local.month} ${local.hour}:${local.minute}`;
+/** Return the reader's offset from UTC at a time, in seconds. */
+function offsetAt(seconds) {
+  const { year, month, day, hour, minute } = localTimeParts(seconds);
+  const wallClock = Date.parse(`${day} ${month} ${year} ${hour}:${minute} UTC`) / 1000;
+  return wallClock - Math.floor(Math.round(seconds) / MINUTE_S) * MINUTE_S;
 }
 
-/** Return a time with its year and its zone, which tells the two hours apart when the clocks go back. */
+/** Return whether the reader's clock shows this time twice, as it goes back. */
+function isRepeatedTime(seconds) {
+  const setBackS = offsetAt(seconds - 2 * HOUR_S) - offsetAt(seconds + 2 * HOUR_S);
+  return setBackS > 0 && offsetAt(seconds - setBackS) !== offsetAt(seconds + setBackS);
+}
+
+/** Return a time to the minute. One that comes twice has its zone. */
+function timeText(seconds) {
+  const local = localTimeParts(seconds);
+  const zone = isRepeatedTime(seconds) ? `\u00a0${local.timeZoneName}` : "";
+  return `${local.weekday}\u00a0${local.day}\u00a0${local.month} ${local.hour}:${local.minute}${zone}`;
+}
+
+/** Return a time in ISO 8601, with the offset of the reader's zone. */
+function isoTimeText(seconds) {
+  const offset = offsetAt(seconds);
+  const isoText = (time) => new Date(Math.round(time) * 1000).toISOString();
+  return `${isoText(seconds + offset).slice(0, 19)}${offset < 0 ? "-" : "+"}${isoText(Math.abs(offset)).slice(11, 16)}`;
+}
+
+/** Return a time with its year and its zone. */
 function fullTimeText(seconds) {
   const { weekday, day, month, year, hour, minute, timeZoneName } = localTimeParts(seconds);
   return `${weekday} ${day} ${month} ${year}, ${hour}:${minute} ${timeZoneName}`;
@@ -100,6 +122,15 @@ function textNodes(text) {
     default:
       return [String(text)];
   }
+}
+
+/** Return a `Text` as one string, without the symbols of its badges. */
+function plainText(text) {
+  if (Array.isArray(text)) return text.map(plainText).join("");
+  if (text.type === "Badge") return text.text;
+  return textNodes(text)
+    .map((node) => node.textContent ?? node)
+    .join("");
 }
 
 /** Return an element around a `Text`, or nothing if the text is empty. */

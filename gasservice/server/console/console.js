@@ -6,13 +6,17 @@ const TIMEOUT_MS = { status: 8000, sections: 60000 };
 const TOKEN_KEY = "gasservice.token";
 
 const banner = document.getElementById("banner");
-const signOutButton = Object.assign(button("Sign out", signOut), { hidden: true });
+const signOutButton = button("Sign out", signOut);
 let status = null; // the newest that the service gave, with the text that it came as
-let lastHeard = null; // when the service last answered, and whether the connection has been lost since
+let isLost = false;
 let sections = { edition: null, list: [] };
 let isFetchingSections = false;
 
-class UnauthorizedError extends Error {}
+/** The service has refused the token, or the lack of one. The message says why, for the sign-in form. */
+class RefusedError extends Error {}
+
+/** The service, or a proxy before it, has answered with another error. */
+class AnswerError extends Error {}
 
 async function fetchText(name) {
   const token = sessionStorage.getItem(TOKEN_KEY);
@@ -20,8 +24,9 @@ async function fetchText(name) {
     headers: token ? { authorization: `Bearer ${token}` } : {},
     signal: AbortSignal.timeout(TIMEOUT_MS[name]),
   });
-  if (response.status === 401) throw new UnauthorizedError();
-  if (!response.ok) throw new Error(`${response.status} ${response.statusText}`);
+  if (response.status === 401) throw new RefusedError(token ? "The service does not accept that token" : "");
+  if (response.status === 403) throw new RefusedError("That token may not open the console");
+  if (!response.ok) throw new AnswerError(`The answer is ${response.status} ${response.statusText}`.trim());
   return response.text();
 }
 
@@ -29,15 +34,14 @@ async function poll() {
   try {
     const text = await fetchText("status");
     const earlier = status;
-    const isNew = text !== status?.text;
     status = { ...JSON.parse(text), text };
     if (earlier && earlier.script !== status.script) return location.reload();
-    if (isNew || lastHeard.isLost) show();
-    lastHeard = { seconds: Date.now() / 1000, isLost: false };
+    if (!status.has_plan && sections.edition !== status.edition) sections = { edition: null, list: [] };
+    if (text !== earlier?.text || isLost) show();
     if (sections.edition !== status.edition && !isFetchingSections) fetchSections();
   } catch (error) {
-    if (error instanceof UnauthorizedError) return askForToken();
-    showConnectionLost();
+    if (error instanceof RefusedError) return askForToken(error.message);
+    showConnectionLost(error instanceof AnswerError ? `${error.message}. ` : "");
   }
   setTimeout(poll, POLL_MS);
 }
@@ -58,46 +62,49 @@ async function fetchSections() {
     sections = { edition: null, list: [{ title: "Charts", blocks: [notice], arrays: [] }] };
   }
   isFetchingSections = false;
-  if (status && !lastHeard.isLost) show();
+  if (!isLost) show();
 }
 
 function show() {
+  isLost = false;
   banner.replaceChildren();
   document.body.classList.remove("outdated");
-  signOutButton.hidden = sessionStorage.getItem(TOKEN_KEY) === null;
+  document.body.classList.toggle("superseded", sections.edition !== status.edition);
   timeline.now = status.now.seconds;
   showPage({ ...status.page, sections: [...status.page.sections, ...sections.list] });
 }
 
-function showConnectionLost() {
-  if (lastHeard?.isLost) return;
-  const since = lastHeard ? `This is how things stood on ${fullTimeText(lastHeard.seconds)}.` : "";
-  lastHeard = { ...lastHeard, isLost: true };
-  banner.replaceChildren(drawNotice({ tone: "alarm", headline: "Connection lost", details: `${since} Trying again.` }));
+function showConnectionLost(cause) {
+  if (isLost) return;
+  isLost = true;
+  const since = status ? `This is how things stood on ${fullTimeText(status.now.seconds)}, by the service's clock. ` : "";
+  const details = `${cause}${since}Trying again.`;
+  banner.replaceChildren(drawNotice({ tone: "alarm", headline: "Connection lost", details }));
   document.body.classList.add("outdated");
   document.title = `Connection lost · ${document.title}`;
 }
 
 /** Show the sign-in form. A page that has shown data is reloaded first, so that none is left for the next caller. */
-function askForToken() {
+function askForToken(refusal) {
   if (status) return location.reload();
-  const wasRefused = sessionStorage.getItem(TOKEN_KEY) !== null;
   sessionStorage.removeItem(TOKEN_KEY);
+  signOutButton.hidden = true;
+  const details = "Use an operator's, a viewer's or a shipper's.";
   const field = Object.assign(element("input"), {
     type: "password",
     required: true,
-    pattern: String.raw`\s*[!-~]+\s*`,
+    pattern: String.raw`\s*([Bb][Ee][Aa][Rr][Ee][Rr]\s+)?[!-~]+\s*`,
   });
   const form = element(
     "form.sign-in",
-    wasRefused ? drawNotice({ tone: "alarm", headline: "The service does not accept that token", details: "" }) : [],
+    refusal ? drawNotice({ tone: "alarm", headline: refusal, details }) : [],
     element("label", "Access token", field),
     element("button", "Sign in"),
     element("p.remark", "It is the token that you use for the gRPC API. It is kept until this tab is closed."),
   );
   form.onsubmit = (event) => {
     event.preventDefault();
-    sessionStorage.setItem(TOKEN_KEY, field.value.trim());
+    sessionStorage.setItem(TOKEN_KEY, field.value.trim().replace(/^bearer\s+/i, ""));
     location.reload();
   };
   banner.replaceChildren();
@@ -111,5 +118,6 @@ function signOut() {
   location.reload();
 }
 
+signOutButton.hidden = sessionStorage.getItem(TOKEN_KEY) === null;
 document.getElementById("choices").append(signOutButton);
 poll();

@@ -6,7 +6,7 @@ from gasservice.network import Gas
 from gasservice.operations.contingencies.screener import Screening
 from gasservice.pages import Amount, Paragraph, Section
 from gasservice.reports.screening import results_table, screening_notices
-from gasservice.reports.wording import GasUnits
+from gasservice.reports.wording import GasUnits, duration_text
 from gasservice.server.access.callers import Caller
 
 
@@ -16,8 +16,15 @@ def contingencies_sections(caller: Caller, screening: Screening | None, gas: Gas
         return []
     units = GasUnits(gas)
     results = screening.results
+    lasting = f"for {duration_text(screening.outage_duration)}" if screening.outage_duration else "all that time"
     meaning = (
-        ("What each single failure on ", screening.time, " would cost until ", screening.end, ". "),
+        (
+            "What each single failure on ",
+            screening.time,
+            " would cost until ",
+            screening.end,
+            f", if it lasts {lasting}. ",
+        ),
         ("With none, ", Amount(screening.base.curtailed_kg, units.mass), " is cut. "),
         "Survival is the time until a limit breaks if nobody acts.",
     )

@@ -8,7 +8,7 @@ import asyncio
 import gzip
 import hashlib
 import secrets
-from collections.abc import Awaitable, Callable, Coroutine, Hashable
+from collections.abc import Awaitable, Callable, Coroutine, Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache, partial
@@ -18,8 +18,7 @@ from typing import Any, TypeAlias
 import structlog
 from aiohttp import hdrs, web
 
-from gasservice.network import Gas
-from gasservice.operations.contingencies.screener import Screener, Screening
+from gasservice.operations.contingencies.screener import Screener
 from gasservice.operations.pacing import Account
 from gasservice.operations.scheduler import CycleScheduler
 from gasservice.operations.worker import Runner
@@ -28,6 +27,7 @@ from gasservice.pages.encoding import to_json
 from gasservice.server.access.callers import Caller
 from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.console.history import CycleHistory
+from gasservice.server.console.scene import Scene
 from gasservice.server.console.sections import sections_for
 from gasservice.server.console.status import StatusPage
 
@@ -64,9 +64,10 @@ class _CachedBody:
 
 @dataclass(frozen=True)
 class _Edition:
-    """The history and the sections that are made once for each revision and screening. Browsers know it by `name`."""
+    """The history and the sections that are made once for each revision and scene. Browsers know it by `name`."""
 
-    key: Hashable
+    revision_key: Hashable
+    scene: Scene
     history: asyncio.Task[CycleHistory]
     name: str = field(default_factory=lambda: secrets.token_hex(8))  # a new store counts revisions from 1 again
     sections: dict[Caller | None, asyncio.Task[_CachedBody | None]] = field(default_factory=dict)  # by audience
@@ -78,6 +79,7 @@ class _StatusResponse:
 
     page: Page
     now: datetime
+    has_plan: bool
     edition: str
     script: str
 
@@ -86,10 +88,17 @@ class Console:
     """Serves the console. Nothing is made, and the worker process is not started, until somebody opens the page."""
 
     def __init__(
-        self, scheduler: CycleScheduler, screener: Screener, settings: ServiceSettings, runner: Runner, account: Account
+        self,
+        scheduler: CycleScheduler,
+        screener: Screener,
+        settings: ServiceSettings,
+        file_warnings: Sequence[str],
+        runner: Runner,
+        account: Account,
     ) -> None:
         self._scheduler = scheduler
         self._settings = settings
+        self._file_warnings = file_warnings
         self._runner = runner
         self._screener = screener
         self._account = account
@@ -132,7 +141,9 @@ class Console:
         await account.give_way()
         now = self._scheduler.now()
         page = StatusPage(self._scheduler, self._settings, history, caller, now).page()
-        answer = _StatusResponse(page, now.replace(second=0), edition.name, _script_version())
+        answer = _StatusResponse(
+            page, now.replace(second=0, microsecond=0), history.in_force is not None, edition.name, _script_version()
+        )
         return web.json_response(text=to_json(answer), headers=_HEADERS | _PRIVATE)
 
     async def _sections(self, caller: Caller, account: Account, request: web.Request) -> web.Response:
@@ -146,9 +157,12 @@ class Console:
 
     def _current_edition(self) -> _Edition:
         journal = self._scheduler.journal
-        key = journal.is_writer, journal.snapshot.revision, journal.snapshot.in_force, self._screener.latest
-        if self._edition is None or self._edition.key != key:
-            self._edition = _Edition(key, asyncio.create_task(CycleHistory.read(journal, self._account)))
+        key = journal.is_writer, journal.snapshot.revision, journal.snapshot.in_force
+        scene = Scene.of(self._scheduler, self._screener.latest, self._file_warnings)
+        if self._edition is None or self._edition.revision_key != key:
+            self._edition = _Edition(key, scene, asyncio.create_task(CycleHistory.read(journal, self._account)))
+        elif self._edition.scene.key != scene.key:
+            self._edition = _Edition(key, scene, self._edition.history)
         return self._edition
 
     async def _make_sections(self, caller: Caller, edition: _Edition) -> _CachedBody | None:
@@ -156,15 +170,14 @@ class Console:
         history = await asyncio.shield(edition.history)
         async with self._worker_turn:
             try:
-                gas = self._scheduler.replanner.network.gas
-                return await self._runner.run(_sections_body, caller, history, self._screener.latest, gas)
+                return await self._runner.run(_sections_body, caller, history, edition.scene)
             except Exception:
                 _log.exception("the console's sections could not be made")
                 return None
 
 
-def _sections_body(caller: Caller, history: CycleHistory, screening: Screening | None, gas: Gas) -> _CachedBody:
-    return _CachedBody.of(to_json(sections_for(caller, history, screening, gas)))
+def _sections_body(caller: Caller, history: CycleHistory, scene: Scene) -> _CachedBody:
+    return _CachedBody.of(to_json(sections_for(caller, history, scene)))
 
 
 @cache

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from gasservice.operations.cycles.outcomes import FailedCycle, Outlook, PublishedPlan
+from gasservice.operations.inputs.outage_registry import is_over
 from gasservice.operations.scheduler import CycleScheduler
 from gasservice.pages import Fact, Facts, Notice, Page, Section, Text, Tone
 from gasservice.planning import Verdict
 from gasservice.reports.costs import cost_facts
+from gasservice.reports.outages import outage_notices
 from gasservice.reports.verdicts import (
     alarm_notices,
     cut_notices,
@@ -19,10 +21,12 @@ from gasservice.reports.verdicts import (
 )
 from gasservice.reports.wording import GasUnits, duration_text
 from gasservice.server.access.callers import ANYONE, Caller
+from gasservice.server.access.visible import grants_for
 from gasservice.server.configuration.settings import ServiceSettings
-from gasservice.server.console.history import CycleHistory, grants_for
+from gasservice.server.console.history import CycleHistory
 from gasservice.server.console.sections import failure_text
-from gasservice.server.console.tracking import estimate_facts, estimate_notices, outage_notices
+from gasservice.server.console.tracking import estimate_facts, estimate_notices
+from gasservice.tables.times import zone_name
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class StatusPage:
             self.scheduler.replanner.network.name,
             [Section("Status", list(self._blocks()))],
             subtitle=(clock, self.now.replace(second=0), who),
-            zone=getattr(self.settings.time_zone, "key", None),
+            zone=zone_name(self.settings.time_zone),
             us_units=self.settings.reading.units == "us",
         )
 
@@ -72,7 +76,8 @@ class StatusPage:
         grants = grants_for(self.caller, in_force.plan)
         yield from alarm_notices(list(filter(self.caller.sees_alarm, in_force.plan.alarms)), self._units)
         yield from cut_notices(grants)
-        yield from outage_notices(journal.snapshot.forecasts.outages, self.caller, self.now, in_force.plan.end)
+        yield from self._outages(in_force)
+        yield from self._extrapolation(in_force)
         yield from estimate_notices(journal.snapshot.kept, self.caller, self.now, self._units)
         yield Facts([mode_fact(grants, own=self.caller.is_shipper), *self._plan_facts(in_force)])
 
@@ -97,7 +102,9 @@ class StatusPage:
             message = self._units.message_text(" " + outlook.message)
             found = worst_violation(verification, self._units) if verification else message
         caveat = "Simulated again from ", outlook.time, ", the plan cannot be shown to hold its limits.", found
-        return Notice(Tone.ALARM, "Not verified", (caveat, " The charts show it as it was made."))
+        has_section = outlook.verification is not None and not self.caller.is_shipper
+        where = f" {'Outlook shows this, and the other' if has_section else 'The'} charts show the plan as it was made."
+        return Notice(Tone.ALARM, "Not verified", (caveat, where))
 
     def _planning(self, in_force: PublishedPlan) -> Iterator[Notice]:
         """Yield a notice if the plan is provisional, and one if a cycle is running."""
@@ -115,6 +122,23 @@ class StatusPage:
             yield Notice(Tone.WARNING, "The plan is stale", self._failure_text(failure))
         elif self.now > due + self.settings.solver_deadline:
             yield Notice(Tone.WARNING, "The plan is stale", ("A cycle was due on ", due, ", and none has ended since."))
+
+    def _outages(self, in_force: PublishedPlan) -> Iterator[Notice]:
+        """Yield notices of the outages within the horizon. The section Outages has the later ones too."""
+        outages = filter(self.caller.sees_outage, self.scheduler.journal.snapshot.forecasts.outages)
+        end = max(in_force.plan.end, self.now)
+        return outage_notices(
+            [one for one in outages if one.start <= end and not is_over(one, self.now)], self.now, self._units
+        )
+
+    def _extrapolation(self, in_force: PublishedPlan) -> Iterator[Notice]:
+        """Yield a notice if a forecast runs out within the plan. A shipper gets none, as it may be another's."""
+        if (start := in_force.extrapolation_start) is None or self.caller.is_shipper:
+            return
+        tone, headline = (
+            (Tone.WARNING, "A forecast has run out") if start <= self.now else (Tone.NOTE, "A forecast runs out")
+        )
+        yield Notice(tone, headline, ("From ", start, " on, the plan repeats a day of it. Warnings names the series."))
 
     def _failure_text(self, failure: FailedCycle) -> Text:
         return "The cycle of ", failure.cycle.time, " failed. ", failure_text(failure, self.caller, self._units)

@@ -24,6 +24,7 @@ from gasservice.server.access.refusals import RefusalError
 from gasservice.server.messages.plans import PlanFilter
 from gasservice.server.messages.requests import checked_id
 from gasservice.server.messages.wire import nested
+from gasservice.server.plan_files import PlanFiles
 from gasservice.server.rpc.interceptor import ACCOUNT, CALLER
 from gasservice.server.rpc.plan_answers import PlanAnswers, joined
 from gasservice.v1 import gas_service_pb2 as pb
@@ -41,11 +42,14 @@ _REMEMBERED_REPLANS = 1000  # of each caller
 class PlanCalls:
     """Each method that is named after a call handles that call. `heartbeat` is the longest silence on a watch."""
 
-    def __init__(self, scheduler: CycleScheduler, answers: PlanAnswers, quotas: Quotas, heartbeat: timedelta) -> None:
+    def __init__(
+        self, scheduler: CycleScheduler, answers: PlanAnswers, files: PlanFiles, quotas: Quotas, heartbeat: timedelta
+    ) -> None:
         self._scheduler = scheduler
         self._journal = scheduler.journal
         self._history = scheduler.journal.history
         self._answers = answers
+        self._files = files
         self._quotas = quotas
         self._heartbeat = heartbeat
         self._replans: dict[str, LRUCache[str, asyncio.Future[int]]] = {}  # by caller and request id
@@ -88,7 +92,7 @@ class PlanCalls:
     ) -> AsyncIterator[pb.GetPlanInPartsResponse]:
         view = self._answers.view(request, pb.PLAN_VIEW_FULL)
         with _not_found_if_pruned(request):
-            async for piece in self._answers.pieces(await self._requested_plan(request), view, with_cycle=True):
+            async for piece in self._pieces_and_files(request, view):
                 for first in range(0, len(piece), _PART_BYTES):
                     await ACCOUNT.get().give_way()
                     yield pb.GetPlanInPartsResponse(part=piece[first : first + _PART_BYTES])
@@ -156,6 +160,16 @@ class PlanCalls:
         if (in_force := self._journal.snapshot.in_force) is None:
             raise RefusalError(grpc.StatusCode.NOT_FOUND, "there is no plan yet.")
         return HeldPlan(in_force)
+
+    async def _pieces_and_files(self, request: pb.GetPlanInPartsRequest, view: PlanFilter) -> AsyncIterator[bytes]:
+        order = self._files.order(view.caller, request.files) if request.HasField("files") else None
+        source = await self._requested_plan(request)
+        async for piece in self._answers.pieces(source, view, with_cycle=True):
+            yield piece
+        if order:
+            yield await self._files.piece(
+                order, await self._history.whole_plan(source.summary.cycle.revision, ACCOUNT.get())
+            )
 
     async def _kept_plan(self, revision: int) -> PlanSource:
         outcome = await self._history.outcome(revision, ACCOUNT.get())

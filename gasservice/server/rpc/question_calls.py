@@ -18,6 +18,7 @@ from gasservice.server.messages.plans import limit_message, no_answer_message
 from gasservice.server.messages.requests import RequestReader
 from gasservice.server.messages.states import record_message
 from gasservice.server.messages.wire import nested
+from gasservice.server.plan_files import PlanFiles
 from gasservice.server.rpc.interceptor import ACCOUNT, CALLER
 from gasservice.server.rpc.plan_answers import PlanAnswers, joined
 from gasservice.v1 import gas_service_pb2 as pb
@@ -32,12 +33,14 @@ class QuestionCalls:
         queries: WhatIfQueries,
         reader: RequestReader,
         answers: PlanAnswers,
+        files: PlanFiles,
         quotas: Quotas,
     ) -> None:
         self._scheduler = scheduler
         self._queries = queries
         self._reader = reader
         self._answers = answers
+        self._files = files
         self._quotas = quotas
 
     async def EvaluateScenario(self, request: pb.EvaluateScenarioRequest, context: Any) -> Message | bytes:
@@ -46,6 +49,7 @@ class QuestionCalls:
         snapshot = self._scheduler.journal.snapshot
         with self._quotas.question(caller):
             view = self._answers.view(request, pb.PLAN_VIEW_FULL)
+            order = self._files.order(caller, request.files) if request.HasField("files") else None
             scenario = await ACCOUNT.get().in_thread(partial(self._reader.scenario, caller, request))
             answer = await self._queries.evaluate(scenario, snapshot, now, _asker())
         if isinstance(answer, Failure):
@@ -56,6 +60,8 @@ class QuestionCalls:
             final_state_json=state_json(after.state) if after else "",
         )
         plan = await self._answers.whole(HeldPlan(answer.published), view)
+        if order:
+            plan.append(await self._files.piece(order, answer.published, beside=snapshot.in_force))
         return await joined([rest.SerializeToString(), *nested(pb.EvaluateScenarioResponse, "plan", plan)])
 
     async def GetHeadroom(self, request: pb.GetHeadroomRequest, context: Any) -> Message | bytes:

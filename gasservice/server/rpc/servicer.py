@@ -21,12 +21,14 @@ from gasservice.server.configuration.settings import ServiceSettings
 from gasservice.server.messages.measurements import MeasurementReader
 from gasservice.server.messages.requests import RequestReader
 from gasservice.server.monitoring.metrics import EventMetrics
+from gasservice.server.plan_files import PlanFiles
 from gasservice.server.rpc.interceptor import SERVICE_NAME, CallInterceptor
 from gasservice.server.rpc.plan_answers import PlanAnswers
 from gasservice.server.rpc.plan_calls import PlanCalls
 from gasservice.server.rpc.question_calls import QuestionCalls
 from gasservice.server.rpc.state_calls import StateCalls
 from gasservice.server.rpc.update_calls import UpdateCalls
+from gasservice.tables.times import zone_name
 from gasservice.v1 import gas_service_pb2 as pb, gas_service_pb2_grpc
 
 _SPARE_ENTRIES = 2000  # for the other fields of a request, such as its outages
@@ -45,6 +47,7 @@ class Servicer:
         scheduler: CycleScheduler,
         queries: WhatIfQueries,
         screener: Screener,
+        plan_files: PlanFiles,
         authenticator: Authenticator,
         quotas: Quotas,
         metrics: EventMetrics,
@@ -56,11 +59,11 @@ class Servicer:
         answers = PlanAnswers(scheduler, reader)
         self._journal = scheduler.journal
         self._health = health.aio.HealthServicer()
-        self._plan_calls = PlanCalls(scheduler, answers, quotas, settings.heartbeat)
+        self._plan_calls = PlanCalls(scheduler, answers, plan_files, quotas, settings.heartbeat)
         groups = (
             self._plan_calls,
-            QuestionCalls(scheduler, queries, reader, answers, quotas),
-            StateCalls(scheduler, screener),
+            QuestionCalls(scheduler, queries, reader, answers, plan_files, quotas),
+            StateCalls(scheduler, screener, zone_name(settings.time_zone)),
             UpdateCalls(scheduler, reader, measurements, quotas, metrics),
         )
         # Each of a series' points is two entries. Shorter lists are refused later, with the limit that they pass.

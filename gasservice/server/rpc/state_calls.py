@@ -26,7 +26,8 @@ _log = structlog.get_logger()
 class StateCalls:
     """Each method that is named after a call handles that call."""
 
-    def __init__(self, scheduler: CycleScheduler, screener: Screener) -> None:
+    def __init__(self, scheduler: CycleScheduler, screener: Screener, zone: str | None) -> None:
+        self._zone = zone
         self._scheduler = scheduler
         self._journal = scheduler.journal
         self._screener = screener
@@ -53,6 +54,7 @@ class StateCalls:
             estimate=estimate_message(snapshot, scheduler.replanner, scheduler.now(), CALLER.get()),
             running_cycle_time=timestamp(scheduler.running_since) if scheduler.running_since else None,
             allocation=pb.AllocationRule.Value(f"ALLOCATION_RULE_{scheduler.replanner.settings.allocation.upper()}"),
+            time_zone=self._zone or "",
         )
 
     async def ListOutages(self, request: pb.ListOutagesRequest, context: Any) -> pb.ListOutagesResponse:

@@ -41,5 +41,10 @@ def _outlook_from(record: records.OutlookRecord, cycle: CycleStart) -> Outlook:
     verification = verification_from(record.verification) if record.verification else None
     revision = cycle.forecast_revision if record.forecast_revision is None else record.forecast_revision
     return from_record(
-        Outlook, record, verification=verification, message=message_from(record.message), forecast_revision=revision
+        Outlook,
+        record,
+        verification=verification,
+        message=message_from(record.message),
+        forecast_revision=revision,
+        run=None,
     )

@@ -13,7 +13,7 @@ from gasservice.network.components import ComponentKind
 from gasservice.physics import NoSolutionError
 from gasservice.planning import Limit, LimitKind
 from gasservice.v1 import gas_service_pb2 as pb
-from tests.pages.reading import drawn_values, facts, notices, parts, rows, words
+from tests.pages.reading import drawn_values, facts, notices, parts, rows
 from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.calls import PATIENCE_S, eventually
 from tests.server.launch import STEPPED, Planner, is_gone
@@ -76,7 +76,14 @@ def test_a_shipper_is_sent_nothing_of_others_cuts_alarms_limits_or_failures(guar
     assert set(re.findall(r"\b(?:delivery|receipt|junction|compressor) \d+", json.dumps(own))) == {f"delivery {PLANT}"}
     assert {part["name"] for part in parts(own, "Curve")} == {"granted", "cut", "requested", f"delivery {PLANT}"}
     assert {part["unit"]["name"] for part in parts(own, "Amount")} == {"kg", "kg/s", "%", "per kg"}
-    assert [section["title"] for section in own] == ["Status", "Cuts", "Deliveries", "Prices", "Recent plans"]
+    assert [section["title"] for section in own] == [
+        "Status",
+        "What changed",
+        "Cuts",
+        "Deliveries",
+        "Prices",
+        "Recent plans",
+    ]
     assert rows(own, "Caused by the")[0]["Caused by the"] == "minimum pressure at another party's point"
     assert rows(rivals, "Caused by the")[0]["Caused by the"] == f"minimum pressure at delivery {RIVAL} (40 bara)"
     assert f"at delivery {PLANT}" in notices(own)["Alarm: commitment withdrawn"]
@@ -134,7 +141,7 @@ def test_changes_are_counted_over_the_time_that_both_plans_cover_even_after_a_re
     service = start(state_dir=tmp_path)
     service.outcome(1)
     service.replan()
-    assert "changes nothing of note" in words(parts(seen(service)[-1], "Paragraph")[0]["text"])
+    assert "What changed" not in [section["title"] for section in seen(service)]
     service.update(demand(15, hours=(2, 9)))
     service.advance(at(1))
     service.stop()
@@ -195,7 +202,9 @@ def test_the_charts_follow_a_lowered_limit_and_a_shipper_is_sent_no_limit(guarde
     assert maximum_pa == pytest.approx([6e6, 5.5e6, 6e6])
     own = seen(guarded, "plant")
     assert {curve["style"] for one in parts(own, "Chart") for curve in one["curves"]}.isdisjoint({"level"})
-    assert not re.search(r"bara|5500000|junction", json.dumps(own))
+    assert "limited to 55 bara" in notices(own)["Outage ahead"]  # as ListOutages tells it
+    assert "junction" not in json.dumps(own)
+    assert not re.search(r"bara|5500000", json.dumps([one for one in own[1:] if one["title"] != "Outages"]))
 
 
 def test_the_amount_in_an_alarm_is_sent_in_both_systems_of_units(start):

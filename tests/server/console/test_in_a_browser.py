@@ -11,7 +11,18 @@ from gasservice.v1 import gas_service_pb2 as pb
 from tests.pages.browser import chart, legend, slide_to
 from tests.server.access.test_callers import CREDENTIALS, token_of
 from tests.server.launch import Planner
-from tests.server.tiny import PLANT, RIVAL, TOO_MUCH_KG_PER_S, TOWN, at, demand, edited_network, flows, values_at
+from tests.server.tiny import (
+    PLANT,
+    RIVAL,
+    TOO_MUCH_KG_PER_S,
+    TOWN,
+    at,
+    demand,
+    edited_network,
+    flows,
+    outage,
+    values_at,
+)
 
 MARKUP = "<img/src=x/onerror=alert(1)>"
 
@@ -44,7 +55,7 @@ def test_plans_arrive_without_a_reload_and_the_slider_shows_their_times(start, v
     expect(section(page, "Cuts")).to_contain_text("minimum pressure at junction 4 (35.00 bara)")
     expect(section(page, "Status")).to_contain_text(f"{plan.curtailed_kg:,.0f} kg at delivery {PLANT}")
     expect(section(page, "Status")).to_contain_text("MLS")
-    expect(section(page, "Recent plans")).to_contain_text(f"Cut at delivery {PLANT}")
+    expect(section(page, "What changed")).to_contain_text(f"Cut at delivery {PLANT}")
     assert page.evaluate("window.isFirstLoad")
 
     # The reader's choices are as they were, and the figures are those of the API to the last digit shown.
@@ -75,7 +86,7 @@ def test_a_shipper_signs_in_and_sees_its_own_deliveries_alone(start, visit):
     expect(page.locator("main")).to_contain_text("does not accept that token")
     sign_in(page, token_of("plant"))
     expect(section(page, "Cuts")).to_contain_text(f"delivery {PLANT}")
-    expect(page.locator("nav a")).to_have_text(["Cuts", "Deliveries", "Prices", "Recent plans"])
+    expect(page.locator("nav a")).to_have_text(["What changed", "Cuts", "Deliveries", "Prices", "Recent plans"])
     assert not [name for name in (RIVAL, TOWN) if f"delivery {name}" in page.content()]
 
     page.get_by_role("button", name="Sign out").click()
@@ -108,7 +119,75 @@ def test_a_lost_connection_is_announced_and_so_is_a_new_service_on_the_same_port
     expect(section(page, "Line pack")).to_be_visible()
     service.stop()
     expect(page.get_by_role("alert")).to_contain_text("Connection lost")
+    expect(page.get_by_role("alert")).to_contain_text("stood on Fri 15 Jan 2027, 00:00 UTC")
     start(http_port=service.url.rpartition(":")[2], horizon="2h")  # whose first plan has the same revision
     expect(page.get_by_label("Time shown")).to_have_attribute("max", str(int(at(2).timestamp())))
     expect(page.get_by_role("alert")).to_be_hidden()
     assert page.title() == "tiny"
+
+
+def test_a_service_with_no_plan_yet_shows_nothing_of_the_one_before_it(start, visit):
+    service = start()
+    page = visit(service.url)
+    expect(section(page, "Line pack")).to_be_visible()
+    page.route("**/console/sections", lambda route: None)  # never answered
+    service.stop()
+    planner = Planner()
+    planner.hold()
+    start(http_port=service.url.rpartition(":")[2], planner=planner)
+    expect(section(page, "Status")).to_contain_text("No plan yet")
+    assert page.locator("section").count() == 1
+
+
+def test_a_telemetry_token_is_turned_away_and_a_pasted_header_is_taken(start, visit):
+    page = visit(start(credentials=CREDENTIALS).url)
+    sign_in(page, token_of("scada"))
+    expect(page.locator("main")).to_contain_text("may not open the console")
+    expect(page.get_by_role("alert")).to_be_hidden()
+    sign_in(page, f" Bearer {token_of('screen')} ")
+    expect(section(page, "Pressures")).to_be_visible()
+
+
+def test_metric_is_remembered_on_a_us_service_and_a_fixed_offset_is_a_zone(start, visit):
+    page = visit(start(time_zone="-06:00", **{"reading.units": "us"}).url)
+    expect(section(page, "Pressures")).to_contain_text("psia")
+    expect(page.locator("#subtitle")).to_contain_text("14 Jan 18:00")
+    expect(page.get_by_label("Time zone").locator("option")).to_have_text(["UTC-06:00", "UTC"])
+    page.get_by_label("Units").select_option("metric")
+    page.reload()
+    expect(section(page, "Pressures")).to_contain_text("bara")
+
+
+def test_the_keyboard_keeps_its_place_as_plans_arrive(service, visit):
+    page = visit(service.url)
+    controls = page.get_by_role("link", name="Line pack"), page.get_by_label("Pick here or on the map")
+    for revision, control in enumerate(controls, start=2):
+        control.focus()
+        service.update(demand(15 + revision))
+        service.replan()
+        expect(section(page, "What changed")).to_contain_text(f"Plan {revision} was made")
+        expect(control).to_be_focused()
+
+
+def test_links_and_buttons_suit_a_finger_on_a_phone(service, visit):
+    page = visit(service.url, width=360)
+    expect(section(page, "Line pack")).to_be_visible()
+    boxes = [control.bounding_box() for control in page.locator("a:visible, button:visible, select:visible").all()]
+    assert len(boxes) > 10
+    assert min(min(box["width"], box["height"]) for box in boxes) >= 44
+
+
+def test_the_map_names_stations_and_marks_outages_while_they_last(service, visit):
+    page = visit(service.url)
+    labels = section(page, "Pressures").locator(".map text:visible")
+    expect(labels.filter(has_text="C1")).to_have_count(1)
+    service.declare(outage(1, 2))
+    service.declare(outage(0, 3, id="meter", component_kind=pb.COMPONENT_KIND_DELIVERY, component_id=RIVAL))
+    service.replan()
+    expect(labels.filter(has_text="compressor 1")).to_have_text("compressor 1 out later")
+    slide_to(page, at(1.5))
+    expect(labels.filter(has_text=" out")).to_have_text(["compressor 1 out", f"delivery {RIVAL} out"])
+    expect(section(page, "Pressures").locator('.cross[data-name="compressor 1"]')).to_contain_text("outage works")
+    slide_to(page, at(3.5))
+    expect(labels.filter(has_text=" out")).to_have_count(0)
+    expect(labels.filter(has_text="C1")).to_have_count(1)
