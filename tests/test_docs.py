@@ -39,3 +39,8 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     exec(re.search(r"```python\n(.*?)```", PYTHON, re.DOTALL)[1], {})
     assert capsys.readouterr().out.startswith("VERIFIED MLS")
     assert (tmp_path / "out" / "schedule.csv").exists()
+
+
+def test_the_network_in_code_has_only_its_plant_cut(capsys):
+    exec(re.findall(r"```python\n(.*?)```", PYTHON, re.DOTALL)[1], {})
+    assert capsys.readouterr().out == "VERIFIED MLS {'plant'}\n"

@@ -4,7 +4,7 @@ from datetime import UTC
 
 import grpc
 
-from gasservice.analysis.changes import PlanOutline, changes_between
+from gasservice.analysis.changes import PlanOutline, changes_between, shared_span
 from gasservice.cli.control_room.summaries import Summary
 from gasservice.client import Connection
 from gasservice.network import Series, SeriesKey, SeriesKind
@@ -25,7 +25,9 @@ def kept_plan(connection: Connection, revision: int) -> pb.Plan | None:
 def changes_summary(old: pb.Plan | None, new: pb.Plan) -> Summary:
     """Return the keys that say what a new plan changes, over the time that it shares with an old one."""
     if old is None or old.revision == new.revision:
-        return {"compared_revision": None, "changes": []}
+        return {"compared_revision": None, "compared_until": None, "changes": []}
+    outlines = _outline(old), _outline(new)
+    span = shared_span(*outlines)
     changes = [
         {
             "figure": one.figure,
@@ -34,9 +36,9 @@ def changes_summary(old: pb.Plan | None, new: pb.Plan) -> Summary:
             "new": one.new,
             "time": one.time and iso(one.time),
         }
-        for one in changes_between(_outline(old), _outline(new))
+        for one in changes_between(*outlines)
     ]
-    return {"compared_revision": old.revision, "changes": changes}
+    return {"compared_revision": old.revision, "compared_until": iso(span[1]) if span else None, "changes": changes}
 
 
 def _outline(plan: pb.Plan) -> PlanOutline:

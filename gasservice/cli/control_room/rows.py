@@ -70,10 +70,11 @@ def _plan_rows(summary: Summary, wording: Wording) -> Rows:
 
 
 def _change_rows(summary: Summary, wording: Wording) -> Rows:
-    if not summary.get("compared_revision"):
+    if not (until := summary.get("compared_until")):
         return
+    span = "" if until == summary["end"] else f", until {wording.time(until)}"
     changes = summary["changes"]
-    yield "changes", f"{len(changes) or 'none of note'} against plan {summary['compared_revision']}"
+    yield "changes", f"{len(changes) or 'none of note'} against plan {summary['compared_revision']}{span}"
     for figure, name in _FIGURE_NAMES.items():
         rows = []
         for change in (one for one in changes if one["figure"] == figure):
