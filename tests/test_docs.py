@@ -27,7 +27,7 @@ def test_every_link_leads_somewhere():
 
 def test_the_packages_offer_just_the_names_that_are_documented():
     documented = defaultdict(set)
-    for module, names in re.findall(r"^\| `([\w.]+)` \| (.*?) \|", PYTHON, re.MULTILINE):
+    for module, names in re.findall(r"^\| `([\w.]+)` \| (.*?) \|", PYTHON.partition("## Names")[2], re.MULTILINE):
         documented[module].update(re.findall(r"\w+", names))
     packages = [".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("[gp]*/**/__init__.py")]
     offered = {name: set(getattr(import_module(name), "__all__", ())) for name in {*packages, *documented}}

@@ -11,7 +11,7 @@ from gasservice.network.components import ComponentRef, Edge, Point
 from gasservice.pages.maps import Map, MapLink, MapNode, MapTag, Shade, Shape
 from gasservice.planning import Curtailment
 from gasservice.reports.map_layout import has_coordinates, positions_of
-from gasservice.reports.outages import effect_text, overlapping
+from gasservice.reports.outages import effect_text, overlapping, with_declared
 from gasservice.reports.run import SimulatedRun
 from gasservice.reports.stations import is_working
 from gasservice.reports.wording import PRESSURE, GasUnits, joined_names
@@ -45,9 +45,8 @@ def network_map(run: SimulatedRun, cuts: Sequence[Curtailment] = (), declared: S
 
     The run's own outages are marked, and so are any that have been `declared` since.
     """
-    outages = {outage.id: outage for outage in (*run.schedule.outages, *declared)}
     tags = defaultdict[ComponentRef, list[MapTag]](list)
-    for outage in overlapping(list(outages.values()), run.schedule.start, run.schedule.end):
+    for outage in overlapping(with_declared(run.schedule.outages, declared), run.schedule.start, run.schedule.end):
         tags[ComponentRef.of(outage)].append(_tag(outage, run.units))
     nodes = list(_nodes(run, cuts, tags))
     links = list(_links(run, tags))

@@ -26,7 +26,9 @@ def outage_notices(outages: Sequence[Outage], now: datetime, units: GasUnits) ->
     for number, outage in enumerate(ordered[:_NOTICES_SHOWN], start=1):
         start: Text = (" from ", outage.start) if outage.start.timestamp() > 0 else ""
         end: Text = (" until ", outage.end) if outage.end else " until further notice"
-        more = f" Outages lists {len(ordered) - number} more." if number == _NOTICES_SHOWN < len(ordered) else ""
+        more = (
+            f" The section Outages has {len(ordered) - number} more." if number == _NOTICES_SHOWN < len(ordered) else ""
+        )
         tone, headline = (Tone.WARNING, "Outage") if outage.start <= now else (Tone.NOTE, "Outage ahead")
         yield Notice(tone, headline, (f"{outage.id}: ", effect_text(outage, units), start, end, f".{more}"))
 
@@ -58,3 +60,8 @@ def outages_sections(
 def overlapping(outages: Sequence[Outage], start: datetime, end: datetime) -> list[Outage]:
     """Return the outages that are in force at some time in a span."""
     return [outage for outage in outages if outage.start < end and (outage.end is None or outage.end > start)]
+
+
+def with_declared(planned: Sequence[Outage], declared: Sequence[Outage]) -> list[Outage]:
+    """Return a plan's outages with those that are declared now, which take the place of any with their ids."""
+    return list({outage.id: outage for outage in (*planned, *declared)}.values())

@@ -24,6 +24,7 @@ from gasservice.reports.verdicts import (
     mode_fact,
     provisional_notices,
     run_facts,
+    verdict_badge,
     verdict_notice,
     worst_violation,
 )
@@ -53,7 +54,7 @@ def plan_report(plan: Plan) -> Page:
         run.network.name,
         [
             Section("Summary", summary),
-            *plan_sections(plan),
+            *plan_sections(plan, ("The plan from ", plan.start, " ", verdict_badge(plan.verdict))),
             *_outages(run),
             *warnings_sections(plan.warnings, run.units),
         ],

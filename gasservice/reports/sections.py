@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gasservice.network import Outage
-from gasservice.pages import DataTable, Section
+from gasservice.pages import DataTable, Section, Text
 from gasservice.planning import Plan
 from gasservice.reports.costs import costs_sections, margins_sections
 from gasservice.reports.grants import VisibleGrants, cuts_sections, deliveries_sections
@@ -16,12 +16,18 @@ from gasservice.reports.stations import compressors_sections
 from gasservice.reports.wording import GasUnits
 
 
-def plan_sections(plan: Plan, name: str = "The plan", declared: Sequence[Outage] = ()) -> list[Section]:
-    """Return the sections on a plan of this name. The map marks its own outages, and any others that are `declared`."""
+def plan_sections(plan: Plan, name: Text, declared: Sequence[Outage] = ()) -> list[Section]:
+    """Return the sections on a plan.
+
+    Args:
+        plan: The plan.
+        name: What heads its station sheet, which may be printed alone. So it should say whether the plan holds.
+        declared: Outages to mark besides the plan's own, as they may have come since it was made.
+    """
     run = SimulatedRun.of_plan(plan)
     return [
         pressures_section(run, plan.curtailments, declared),
-        *station_sheet_sections(plan, name),
+        *station_sheet_sections(plan, name, declared),
         *grant_sections(VisibleGrants.of(plan)),
         *compressors_sections(run),
         line_pack_section(run, plan.line_pack_targets),

@@ -9,8 +9,7 @@ from gasservice.network.stations import Station
 from gasservice.network.times import instant
 from gasservice.pages import Amount, Badge, Paragraph, Section, Text, TimedRow, TimedTable, Tone
 from gasservice.planning import Plan
-from gasservice.reports.outages import overlapping
-from gasservice.reports.verdicts import verdict_badge
+from gasservice.reports.outages import overlapping, with_declared
 from gasservice.reports.wording import PRESSURE, RATIO
 
 _MEANING = (
@@ -19,23 +18,23 @@ _MEANING = (
 )
 
 
-def station_sheet_sections(plan: Plan, name: str = "The plan") -> list[Section]:
-    """Return the section with each station's orders through a plan of this name, or none if there is no station."""
+def station_sheet_sections(plan: Plan, name: Text, declared: Sequence[Outage]) -> list[Section]:
+    """Return the section with each station's orders, if there are stations. The arguments are `plan_sections`'."""
     stations = plan.initial_state.mesh.network.stations
     if not stations:
         return []
     schedules = [station_schedule(plan, station) for station in stations]
     settings = [setting for setting in Setting if any(setting in schedule.settings for schedule in schedules)]
     rows: list[TimedRow] = []
+    known = with_declared(plan.schedule.outages, declared)
     for station, schedule in zip(stations, schedules, strict=True):
-        outages = [outage for outage in plan.schedule.outages if outage.is_at(station.kind, station.id)]
+        outages = [outage for outage in known if outage.is_at(station.kind, station.id)]
         wholly_out = [outage.span_s for outage in outages if not outage.limits]
         orders = schedule.orders(plan.start.timestamp(), plan.end.timestamp(), wholly_out)
         rows += _rows(station, orders, settings, outages)
     headings = (heading for one in settings for heading in (one.capitalize(), f"{one.capitalize()} by then"))
     columns = ["Station", "Order", "From", "Next change", *headings, "Then"]
-    title = f"{name}, from ", plan.start, " ", verdict_badge(plan.verdict)
-    return [Section("Station sheet", [TimedTable(columns, rows, title, "station-sheet"), Paragraph(_MEANING)])]
+    return [Section("Station sheet", [TimedTable(columns, rows, name, "station-sheet"), Paragraph(_MEANING)])]
 
 
 def _rows(

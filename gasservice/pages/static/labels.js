@@ -1,6 +1,7 @@
 // The labels of a map, and the crosses on whatever is tagged.
 
-const LABEL_PX = { letter: 7, height: 13 };
+const LABEL_PX = { letter: 7, tagLetter: 7.6, height: 13 };
+const LABEL_WEIGHT = 20; // a tag with no room covers symbols sooner than another's words
 const CROSS = "M-8-8 8 8M-8 8 8-8";
 const CROSS_RADIUS_PX = 10;
 
@@ -36,12 +37,13 @@ function placeLabels(nodes, links, svg) {
   const isInside = ({ x, y, w, h }) => x >= w && y >= h && x <= width - w && y <= height - h;
   const symbols = [...nodes, ...links.filter(({ marker, isTagged }) => marker || isTagged)];
   const taken = symbols.map(({ x, y, radius }) => ({ x, y, w: radius, h: radius }));
-  const covered = (a) => taken.filter((b) => Math.abs(a.x - b.x) < a.w + b.w && Math.abs(a.y - b.y) < a.h + b.h).length;
+  const overlap = (a, b) => Math.max(a.w + b.w - Math.abs(a.x - b.x), 0) * Math.max(a.h + b.h - Math.abs(a.y - b.y), 0);
+  const covered = (box) => taken.reduce((sum, other) => sum + overlap(box, other) * (other.weight ?? 1), 0);
   const neighbours = new Map([...nodes.map((node) => [node, []]), ...links.map((link) => [link, link.ends])]);
   for (const { ends } of links) ends.forEach((end, i) => neighbours.get(end).push(ends[1 - i]));
   const labelled = [...nodes, ...links].filter(({ text }) => text);
   for (const part of labelled.sort((a, b) => labelPriority(b) - labelPriority(a))) {
-    const w = (part.words.length * LABEL_PX.letter) / 2 + 1;
+    const w = (part.words.length * (part.isTagged ? LABEL_PX.tagLetter : LABEL_PX.letter)) / 2 + 1;
     const h = LABEL_PX.height / 2;
     const boxes = sidesOf(part, neighbours.get(part))
       .map(([dx, dy]) => ({ x: part.x + dx * (part.radius + w + 1), y: part.y + dy * (part.radius + h + 1), w, h }))
@@ -53,7 +55,7 @@ function placeLabels(nodes, links, svg) {
     part.text.classList.toggle("urgent", Boolean(part.isRinged || part.shade?.urgency > 1));
     if (!box || !part.words) continue;
     withAttributes(part.text, { x: box.x, y: box.y });
-    taken.push(box);
+    taken.push({ ...box, weight: LABEL_WEIGHT });
   }
 }
 

@@ -12,6 +12,7 @@ from gasservice.operations.contingencies.screener import Screening
 from gasservice.operations.cycles.outcomes import Outlook
 from gasservice.operations.inputs.outage_registry import is_over
 from gasservice.operations.scheduler import CycleScheduler
+from gasservice.planning import Verdict
 
 # Under a stream of readings, the estimate and the outlook change far more often than sections can be drawn.
 _ESTIMATE_STEP_S = 5 * MINUTE_S
@@ -27,7 +28,7 @@ class Scene:
         gas: The network's gas.
         file_warnings: What was assumed in reading the files that the service started with.
         outages: Those that are in force or to come.
-        broken_outlook: The newest simulation of the plan in force, if it breaks limits and is not the plan's own.
+        broken_outlook: The newest simulation of the plan in force, if it is not verified and is not the plan's own.
         screening: The newest screening.
         sensors: How each sensor stands in the estimate.
         reading_time: The time of the newest reading that the estimate has used.
@@ -57,7 +58,7 @@ class Scene:
             gas=gas,
             file_warnings=file_warnings,
             outages=tuple(outage for outage in snapshot.forecasts.outages if not is_over(outage, now)),
-            broken_outlook=outlook if outlook and outlook.verification and outlook.verification.violations else None,
+            broken_outlook=outlook if outlook and outlook.verdict is not Verdict.VERIFIED else None,
             screening=screening,
             sensors=estimate.sensors if estimate else {},
             reading_time=estimate.reading_time if estimate else None,
@@ -76,4 +77,4 @@ class Scene:
                 checked.worst_violation_pa // _VIOLATION_STEP_PA,
                 limits,
             )
-        return self.outages, self.screening, estimate, findings
+        return self.outages, self.screening, estimate, self.broken_outlook is None, findings

@@ -1,6 +1,6 @@
 """The sections under the status. They are made once for each scene and audience, in a worker process."""
 
-from gasservice.operations.cycles.outcomes import FailedCycle, FailureReason, Outlook, Trigger
+from gasservice.operations.cycles.outcomes import FailedCycle, FailureReason, Outlook, PublishedPlan, Trigger
 from gasservice.operations.cycles.plan_parts import PlanSummary
 from gasservice.pages import Amount, Badge, Block, DataTable, Paragraph, Section, Text, Tone
 from gasservice.reports.changes import changes_block
@@ -37,7 +37,7 @@ def sections_for(caller: Caller, history: CycleHistory, scene: Scene) -> list[Se
     if in_force and caller.is_shipper:
         sections += grant_sections(grants_for(caller, in_force.plan))
     elif in_force:
-        sections += plan_sections(in_force.plan, f"Plan {in_force.cycle.revision}", outages)
+        sections += plan_sections(in_force.plan, _plan_name(in_force, scene), outages)
     sections += outages_sections(outages, plan.schedule.outages if plan else (), plan.end if plan else None, units)
     if in_force and not caller.is_shipper:
         sections += warnings_sections([*scene.file_warnings, *in_force.plan.warnings], units)
@@ -51,6 +51,14 @@ def sections_for(caller: Caller, history: CycleHistory, scene: Scene) -> list[Se
 def failure_text(failure: FailedCycle, caller: Caller, units: GasUnits) -> Text:
     """Return why a cycle failed. A shipper gets only the reason, as the message may tell where others draw gas."""
     return _REASONS[failure.reason] if caller.is_shipper else units.message_text(failure.message)
+
+
+def _plan_name(in_force: PublishedPlan, scene: Scene) -> Text:
+    plan = in_force.plan
+    badge = verdict_badge(plan.verdict)
+    if plan.verified and scene.broken_outlook:
+        badge = Badge(Tone.ALARM, "No longer verified")
+    return f"Plan {in_force.cycle.revision}, from ", plan.start, " ", badge
 
 
 def _outlook_sections(outlook: Outlook | None, units: GasUnits) -> list[Section]:

@@ -103,7 +103,8 @@ class StatusPage:
             found = worst_violation(verification, self._units) if verification else message
         caveat = "Simulated again from ", outlook.time, ", the plan cannot be shown to hold its limits.", found
         has_section = outlook.verification is not None and not self.caller.is_shipper
-        where = f" {'Outlook shows this, and the other' if has_section else 'The'} charts show the plan as it was made."
+        lead = "The section Outlook shows this. The other" if has_section else "The"
+        where = f" {lead} charts show the plan as it was made."
         return Notice(Tone.ALARM, "Not verified", (caveat, where))
 
     def _planning(self, in_force: PublishedPlan) -> Iterator[Notice]:
@@ -138,7 +139,9 @@ class StatusPage:
         tone, headline = (
             (Tone.WARNING, "A forecast has run out") if start <= self.now else (Tone.NOTE, "A forecast runs out")
         )
-        yield Notice(tone, headline, ("From ", start, " on, the plan repeats a day of it. Warnings names the series."))
+        yield Notice(
+            tone, headline, ("From ", start, " on, the plan repeats a day of it. The section Warnings says which.")
+        )
 
     def _failure_text(self, failure: FailedCycle) -> Text:
         return "The cycle of ", failure.cycle.time, " failed. ", failure_text(failure, self.caller, self._units)

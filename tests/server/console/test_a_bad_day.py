@@ -93,3 +93,10 @@ def test_contingencies_say_how_long_they_last(start, settings, lasting):
     eventually(lambda: service.stub.GetScreening(pb.GetScreeningRequest()))
     (meaning,) = parts(titled(seen(service), "Contingencies"), "Paragraph")
     assert f"if it lasts {lasting}." in words(meaning["text"])
+
+
+def test_the_station_sheet_does_not_pass_for_verified_or_run_a_unit_that_has_just_tripped(service):
+    service.declare(outage())
+    (sheet,) = parts(seen(service), "TimedTable")
+    assert words(sheet["title"]) == "Plan 1, from 00:00 No longer verified"
+    assert [words(row["cells"][1]) for row in sheet["rows"]] == ["Out Outage works"]
