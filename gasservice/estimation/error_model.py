@@ -5,6 +5,7 @@ standard deviations, the errors in each point's flow and in the pressure that ea
 the parameters. They are Gauss–Markov processes.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -14,7 +15,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from gasservice.estimation.kalman import GaussianEstimate
+from gasservice.network import Network
 from gasservice.network.times import DAY_S, HOUR_S
+from gasservice.network.topology import at_one_pressure
 from gasservice.numerics.arrays import Array
 from gasservice.numerics.symbolic import Compiled
 from gasservice.physics import Mesh
@@ -35,8 +38,6 @@ _PAST_STATION_ERROR_SHARE = 0.03
 _PAST_DURATION_S = 6 * HOUR_S
 _SETTLING_S = 300.0  # in which the stations then take up what they are known to hold
 
-_HELD = (Input.RATIO, Input.DISCHARGE_SET_POINT, Input.SUCTION_SET_POINT, Input.FLOW_SET_POINT)
-
 _JUMP_DEVIATIONS = 20.0  # the size of an unreported jump in a load, in that load's usual deviations
 _JUMP_AGES_S = (900.0, 1800.0, HOUR_S, 3 * HOUR_S)  # how long ago it may have happened
 
@@ -51,6 +52,20 @@ def _input_jacobian(mesh: Mesh) -> ca.Function:
     rates = rnf_of(mesh).rates
     unknowns, inputs = rates.sx_in()
     return ca.Function("input_jacobian", [unknowns, inputs], [ca.jacobian(rates(unknowns, inputs), inputs)])
+
+
+def _one_error_per_pressure(network: Network, held_junctions: Sequence[str]) -> Array:
+    """Return the matrix that gives each station the error of the first that holds the same pressure, or a slack's none.
+
+    A pressure has one value. With errors of their own, the linearised stations would drive any flow through each other.
+    """
+    sharing = np.zeros((len(held_junctions), len(held_junctions)))
+    for group in at_one_pressure(network.junctions, network.links):
+        ids = {junction.id for junction in group}
+        holders = [index for index, junction in enumerate(held_junctions) if junction in ids]
+        if holders and all(junction.slack_pressure_pa is None for junction in group):
+            sharing[holders, holders[0]] = 1.0
+    return sharing
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +140,10 @@ class ErrorModel:
         block = self._mesh.index.block
         jacobian = dynamics.input_jacobian
         # A station holds one of these at a time, and the others have no effect.
-        held = sum(jacobian[:, block(one)].toarray() * dynamics.inputs[block(one)] for one in _HELD)
+        held = sum(
+            (jacobian[:, block(one)].toarray() * dynamics.inputs[block(one)]) @ sharing
+            for one, sharing in self._shared_errors.items()
+        )
         by_loads = jacobian[:, block(Input.POINT_FLOW)].toarray() * flow_errors
         forcing = np.hstack([by_loads, _PAST_STATION_ERROR_SHARE * held])
         errors = dynamics.propagate(_PAST_DURATION_S, np.zeros_like(forcing), forcing)
@@ -158,6 +176,18 @@ class ErrorModel:
         return estimate.truncated(self._parameter_count + _EXTRA_RANK, self._scales)
 
     @cached_property
+    def _shared_errors(self) -> dict[Input, Array]:
+        """For each thing that stations hold, the matrix that says whose error each of them has in it."""
+        network = self._mesh.network
+        own = np.eye(len(network.stations))
+        return {
+            Input.RATIO: own,
+            Input.DISCHARGE_SET_POINT: _one_error_per_pressure(network, [one.to_junction for one in network.stations]),
+            Input.SUCTION_SET_POINT: _one_error_per_pressure(network, [one.from_junction for one in network.stations]),
+            Input.FLOW_SET_POINT: own,
+        }
+
+    @cached_property
     def _correlation_times_s(self) -> Array:
         """How long each parameter's error persists."""
         times_s = np.empty(self.size)
@@ -180,7 +210,8 @@ class ErrorModel:
         input_errors[inputs.friction] = dynamics.inputs[inputs.friction, None] * errors[self.friction]
         input_errors[inputs.point_flow] = dynamics.load_deviations[:, None] * errors[self.loads]
         for pressure in (Input.DISCHARGE_SET_POINT, Input.SUCTION_SET_POINT):
-            input_errors[self._mesh.index.block(pressure)] = _SET_POINT_DEVIATION_PA * errors[self.set_points]
+            misses = self._shared_errors[pressure] @ errors[self.set_points]
+            input_errors[self._mesh.index.block(pressure)] = _SET_POINT_DEVIATION_PA * misses
         forcing: Array = dynamics.input_jacobian @ input_errors
         return forcing
 

@@ -232,6 +232,30 @@ def test_a_controller_that_misses_its_set_point_a_little_is_not_taken_for_a_faul
     assert error_pa(result.state, real) < 8e3
 
 
+def test_two_stations_that_hold_one_header_miss_its_set_point_together():
+    stations = [edge(Compressor, end, "h", max_ratio=1.5) for end in "ab"]
+    network = network_of(
+        pipe("s", "m", 30), pipe("m", "a", 20), pipe("m", "b", 21), *stations, pipe("h", "c"), delivery("c", 50)
+    )
+    planned = series_of(6, compressor_ah=1.2, compressor_bh=1.2)
+    first = simulate(network, planned).initial_state
+
+    def holding_header(miss_pa):
+        header_pa = first.pressures_pa["h"] + miss_pa
+        return series_of(
+            6,
+            compressor_ah=1.5,
+            compressor_bh=1.5,
+            compressor_discharge_ah=header_pa,
+            compressor_discharge_bh=header_pa,
+        ).series
+
+    real = simulate(network, planned.overlaid(holding_header(2e4)), initial=first)
+    result = tracked(readings_of(real, "mhc", hours=6), 6, first, planned, set_points=lambda hour: holding_header(0))
+    assert result.estimate.set_aside == []
+    assert error_pa(result.state, real) < 8e3
+
+
 @pytest.mark.parametrize("begins", [True, False])
 def test_set_points_hold_just_while_a_plan_with_them_is_in_force(begins):
     before, after = ({}, holding()) if begins else (holding(), {})

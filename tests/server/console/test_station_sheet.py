@@ -38,6 +38,8 @@ def test_it_shows_the_order_at_the_slider_s_time_and_prints_them_all_alone(tripp
     page.emulate_media(media="print")
     assert page.locator("section:visible").count() == 1
     assert sheet.locator("tbody tr").count() > 2
+    page.set_viewport_size({"width": 718, "height": 1000})  # upright A4, should the printer be set so
+    assert sheet.locator("table").bounding_box()["width"] <= sheet.bounding_box()["width"]
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     expect(section(page, "Pressures")).to_be_visible()
     expect(sheet.locator("tbody tr")).to_have_count(1)
