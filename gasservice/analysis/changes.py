@@ -17,10 +17,11 @@ _MIN_RATIO_CHANGE = 0.01
 
 
 class Figure(StrEnum):
-    """What is compared: the kilograms that are cut or requested at a point, or a station's ratio."""
+    """What is compared: the kilograms that are cut, requested or moved at a point, or a station's ratio."""
 
     CUT = "cut"
     REQUEST = "request"
+    FLOW = "flow"  # at a receipt or a storage, where it may be the planner's choice
     RATIO = "ratio"
 
 
@@ -58,7 +59,7 @@ def shared_span(old: PlanOutline, new: PlanOutline) -> tuple[datetime, datetime]
 
 
 def changes_between(old: PlanOutline, new: PlanOutline) -> list[Change]:
-    """Return the cuts, then the requests and then the ratios that differ, each with the largest first."""
+    """Return what differs, in the order of `Figure` and with the largest of each first."""
     if (span := shared_span(old, new)) is None:
         return []
     start_s, end_s = (time.timestamp() for time in span)
@@ -71,12 +72,14 @@ def _gas_changes(old: PlanOutline, new: PlanOutline, start_s: float, end_s: floa
         return abs(flow.over(start_s, end_s)).integral()
 
     for key in filter(old.desired.__contains__, new.desired):
-        request = Change(Figure.REQUEST, key, mass_kg(old.desired[key]), mass_kg(new.desired[key]))
+        is_asked = key.kind in (SeriesKind.DELIVERY, SeriesKind.TRANSFER)
+        request = Change(
+            Figure.REQUEST if is_asked else Figure.FLOW, key, mass_kg(old.desired[key]), mass_kg(new.desired[key])
+        )
         cut = Change(Figure.CUT, key, request.old - mass_kg(old.granted[key]), request.new - mass_kg(new.granted[key]))
         if cut.size >= max(_MIN_MASS_CHANGE_KG, _MIN_RELATIVE_CHANGE * cut.old):
             yield cut
-        # A delivery's request is an input, so it has no noise from the solver.
-        noise_kg = 0 if key.kind is SeriesKind.DELIVERY else _MIN_RELATIVE_CHANGE * request.old
+        noise_kg = 0 if is_asked else _MIN_RELATIVE_CHANGE * request.old  # an input has no noise from the solver
         if request.size >= max(_MIN_MASS_CHANGE_KG, noise_kg):
             yield request
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Generator, Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime, tzinfo
 from os import PathLike
 from typing import TYPE_CHECKING, Self
@@ -12,7 +13,7 @@ from gasservice.client import folders, updating
 from gasservice.client.addresses import DEFAULT_ADDRESS, split_addresses
 from gasservice.client.channels import open_channel
 from gasservice.client.credentials import Credentials
-from gasservice.client.outages import component_name, outage_id_for, outage_of
+from gasservice.client.outages import component_name, outage_named, outage_of, remaining_warnings, replacement_warnings
 from gasservice.client.routing import Router
 from gasservice.client.scenarios import evaluate_scenario
 from gasservice.client.series import timestamp_of
@@ -135,7 +136,8 @@ class Connection:
             component: Its name, such as "compressor:4".
             start: When the outage begins. The default is now.
             end: When it ends. With None, it lasts until it is cancelled.
-            outage_id: Its name. It replaces any outage of that name. The default is the component's, with any start.
+            outage_id: Its name. It replaces the component's outage of that name. The default is the
+                component's name, with any start.
             max_ratio: The greatest ratio that is left to a compressor.
             max_power_w: The greatest power that is left to a compressor.
             max_pressure_pa: The greatest absolute pressure that is left to a pipe.
@@ -152,8 +154,11 @@ class Connection:
         outage.MergeFrom(outage_of(component))
         name = component_name(outage)
         outage.id = outage_id or (dated_id(name, start) if start else name)
+        warnings = replacement_warnings([outage], self.outages())
         with as_input_error({"outage.component_id": component, "outage.component_kind": component}):
-            return Acknowledgement(updating.declare_outage(self.stub, outage), outage_ids=(outage.id,))
+            return Acknowledgement(
+                updating.declare_outage(self.stub, outage), outage_ids=(outage.id,), warnings=warnings
+            )
 
     def cancel_outage(self, name: str) -> Acknowledgement:
         """End an outage now, or withdraw one that has not begun.
@@ -161,9 +166,11 @@ class Connection:
         Args:
             name: The outage's id, or the name of a component that has only one, such as "compressor:4".
         """
-        outage_id = outage_id_for(name, self.outages())
+        standing = self.outages()
+        outage = outage_named(name, standing)
         with as_input_error({}, name):
-            return Acknowledgement(updating.cancel_outage(self.stub, outage_id), outage_ids=(outage_id,))
+            revision = updating.cancel_outage(self.stub, outage.id)
+        return Acknowledgement(revision, outage_ids=(outage.id,), warnings=remaining_warnings(outage, standing))
 
     def outages(self) -> list[pb.Outage]:
         """Return the outages that are in force or to come, in order of their starts."""
@@ -174,16 +181,13 @@ class Connection:
         answer = applied_once(lambda request_id: self.stub.Replan(pb.ReplanRequest(request_id=request_id)))
         return answer.plan if answer.HasField("plan") else answer.failed_cycle
 
-    def outcome(
-        self, sent: Acknowledgement, *, interim: bool = False, timeout: float | None = None
-    ) -> pb.Plan | pb.FailedCycle:
-        """Wait for the outcome of a cycle that has seen an update. On a stepped clock, that cycle is run now.
+    def outcome(self, sent: Acknowledgement, *, timeout: float | None = None) -> pb.Plan | pb.FailedCycle:
+        """Wait for the end of a cycle that has seen an update. On a stepped clock, that cycle is run now.
 
         Readings start no cycle unless they call for one, so for them the plan in force is returned.
 
         Args:
             sent: What `send`, `declare_outage` or `cancel_outage` returned.
-            interim: Whether a plan will do that only bridges the time until the optimiser's.
             timeout: How long to wait on the wall clock, in seconds. None sets no limit.
 
         Raises:
@@ -195,7 +199,7 @@ class Connection:
             return self.replan()
         for event in self.watch(timeout=timeout):
             outcome = event.plan if event.HasField("plan") else event.failed_cycle
-            if outcome.forecast_revision >= sent.forecast_revision and (interim or not event.plan.interim):
+            if outcome.forecast_revision >= sent.forecast_revision and not event.plan.interim:
                 return outcome
         raise TimeoutError(f"forecast revision {sent.forecast_revision} is stored, and no cycle has answered it yet")
 
@@ -273,12 +277,12 @@ class Connection:
         """Return how much more gas a delivery can take with nobody cut for it, or why that is not known.
 
         Args:
-            delivery_id: The delivery's id.
+            delivery_id: The delivery's id, such as "18" or "delivery:18".
             start: The start of the window. The default is now.
             end: Its end. The default is that of the horizon.
         """
         request = pb.GetHeadroomRequest(
-            delivery_id=delivery_id,
+            delivery_id=delivery_id.removeprefix("delivery:"),
             start_time=timestamp_of(start) if start else None,
             end_time=timestamp_of(end) if end else None,
         )
@@ -296,7 +300,8 @@ class Connection:
         from gasservice.messages.inputs import requests_for  # it loads the gas model, which other callers are spared
 
         network = self.stub.GetNetwork(pb.GetNetworkRequest(), timeout=TIMEOUT_S).network
-        return requests_for(source, kind, network, self.state(), zone, hints)
+        requests = requests_for(source, kind, network, self.state(), zone, hints)
+        return replace(requests, warnings=requests.warnings + replacement_warnings(requests.outages, self.outages()))
 
     def close(self) -> None:
         """Close the channels, which cancels any call that is under way."""

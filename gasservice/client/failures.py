@@ -12,6 +12,7 @@ _CONNECTION_FAULTS = (
     ("connection refused", "no service answers there. Is it running?"),
     ("errors resolving", "there is no such host"),
     ("failed to connect", "no connection was made. Does the service need TLS (--ca-file), or a client certificate?"),
+    ("stream removed", "the connection was lost before it answered"),
 )
 
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
+from gasservice.errors import InputError
 from gasservice.v1 import gas_service_pb2 as pb
 
 
@@ -59,9 +60,9 @@ def series_points(series: pb.Series) -> list[tuple[datetime, float]]:
 
 
 def timestamp_of(time: datetime) -> Timestamp:
-    """Return a time as protobuf, or raise ValueError if it has no zone."""
+    """Return a time as protobuf, or raise InputError if it has no zone."""
     if time.utcoffset() is None:  # protobuf would take it for UTC, and move a local time by hours
-        raise ValueError(f"{time.isoformat()} has no time zone: give it a tzinfo")
+        raise InputError.at(time.isoformat(), "it has no time zone: give it a tzinfo.")
     stamp = Timestamp()
     stamp.FromDatetime(time)
     return stamp

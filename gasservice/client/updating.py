@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TypeVar
 from uuid import uuid4
 
@@ -32,6 +33,7 @@ class Acknowledgement:
     Attributes:
         forecast_revision: The forecast revision that holds it all, for `Connection.outcome`. It is None if there were
             only readings, which take none.
+        span: The first and the last time of the series or the readings, if there were any.
         series_count: The number of series that were changed.
         bid_count: The number of bids.
         outage_ids: The ids of the outages that were declared or cancelled.
@@ -40,6 +42,7 @@ class Acknowledgement:
     """
 
     forecast_revision: int | None
+    span: tuple[datetime, datetime] | None = None
     series_count: int = 0
     bid_count: int = 0
     outage_ids: tuple[str, ...] = ()
@@ -101,6 +104,7 @@ def send(stub: GasServiceStub, requests: Requests) -> Acknowledgement:
     stored, dropped = _report(stub, requests.measurements, requests.place) if requests.measurements else (0, [])
     return Acknowledgement(
         revision,
+        span=requests.span,
         series_count=len(requests.places) - len(changes.bids),
         bid_count=len(changes.bids),
         outage_ids=tuple(outage.id for outage in requests.outages),
@@ -150,8 +154,9 @@ def _report(stub: GasServiceStub, measurements: Sequence[pb.Measurement], place:
     if late := sum(answer.tally.late_count for answer in answers):
         faults.append(f"{late:,} of its readings came too late, as the estimate for their time is settled.")
     if invalid := sum(answer.tally.invalid_count for answer in answers):
-        first = next(one.description for answer in answers for one in answer.tally.field_violations)
-        faults.append(f"{invalid:,} of its readings are refused. For the first: {first}")
+        first = next(one for answer in answers for one in answer.tally.field_violations)
+        field = first.field.partition(".")[2]
+        faults.append(f"{invalid:,} of its readings are refused. The first, by its {field}: {first.description}")
     stored = sum(answer.tally.stored_count for answer in answers)
     if refusal := next((answer.refusal for answer in answers if answer.HasField("refusal")), None):
         cause = (

@@ -115,6 +115,8 @@ class UpdateReader:
             return measured
         if isinstance(measured, InputError):
             return forecast
+        if any(key.kind in PLANNED_KINDS for key in forecast.series):  # a past ratio is a reading
+            return measured
         ends = f"it ends at {iso(forecast.end)}, and the service's time is {iso(self.now)}"
         raise InputError.at(str(path), f"{ends}, so it is too old for a forecast. For readings, add --as measurements.")
 

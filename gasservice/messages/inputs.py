@@ -1,7 +1,8 @@
 """What a client is given, be it a file or the model's values, as requests to a service."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, tzinfo
 from os import PathLike
@@ -17,7 +18,7 @@ from gasservice.messages.requests import Requests, dated_id
 from gasservice.messages.updates import add_changes, measurement_message, outage_message
 from gasservice.network import Outage, SeriesSet
 from gasservice.network.readings import Reading
-from gasservice.network.times import iso
+from gasservice.network.times import instant, iso
 from gasservice.tables import parse_zone
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -47,20 +48,29 @@ def requests_for(
         path: f"{update.place}, {name}" for path, name in add_changes(changes, update.series, update.bids).items()
     }
     over = [outage for outage in update.outages if outage.end and outage.end <= now]
+    arrays = [*(one.times for one in update.series.values()), *(one.times for one in update.samples.values())]
+    times = [time_s for array in arrays for time_s in array.tolist()]
     return Requests(
         update.place,
         changes,
         places,
-        [outage_message(_distinctly_named(outage)) for outage in update.outages if outage not in over],
+        list(map(outage_message, _with_dated_ids([outage for outage in update.outages if outage not in over], now))),
         list(map(measurement_message, sorted(_readings(update), key=lambda reading: reading.time_s))),
+        (instant(min(times)), instant(max(times))) if times else None,
         (*update.warnings, *(_over_warning(update.place, outage, now) for outage in over)),
     )
 
 
-def _distinctly_named(outage: Outage) -> Outage:
-    """Return an outage with its start in its id, if its file gave it a start and no id."""
-    is_unnamed = outage.id.partition(" (")[0] == f"{outage.component_kind}:{outage.component_id}"
-    return replace(outage, id=dated_id(outage.id, outage.start)) if is_unnamed and outage.span_s[0] > 0 else outage
+def _with_dated_ids(outages: Sequence[Outage], now: datetime) -> Iterator[Outage]:
+    """Yield outages, each that its file did not name with its component and its start as its id."""
+    counts = Counter[str]()
+    for outage in outages:
+        name = f"{outage.component_kind}:{outage.component_id}"
+        if outage.id == name or outage.id.startswith(f"{name} ("):
+            dated = dated_id(name, outage.start if outage.span_s[0] > 0 else now)
+            counts[dated] += 1
+            outage = replace(outage, id=dated if counts[dated] == 1 else f"{dated} ({counts[dated]})")
+        yield outage
 
 
 def _readings(update: UpdateContent) -> Iterator[Reading]:

@@ -17,6 +17,7 @@ class Requests:
         places: Where each entry of `changes` comes from, by its path in the request.
         outages: Its outages that are not yet over.
         measurements: Its readings, in order of time.
+        span: The first and the last time of its series or readings, if it has any.
         warnings: What was assumed or left out.
     """
 
@@ -25,6 +26,7 @@ class Requests:
     places: dict[str, str]
     outages: list[pb.Outage]
     measurements: list[pb.Measurement]
+    span: tuple[datetime, datetime] | None
     warnings: tuple[Problem, ...]
 
 

@@ -11,7 +11,7 @@ from gasservice.reports.grants import VisibleGrants, name_of
 from gasservice.reports.verdicts import verdict_badge
 from gasservice.reports.wording import ENERGY, MARGIN, RATIO, GasUnits
 
-_LABELS = {Figure.CUT: "Cut at", Figure.REQUEST: "Requested at", Figure.RATIO: "Ratio of"}
+_LABELS = {Figure.CUT: "Cut at", Figure.REQUEST: "Requested at", Figure.FLOW: "Flow at", Figure.RATIO: "Ratio of"}
 
 
 @dataclass(frozen=True)

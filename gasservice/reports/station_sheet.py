@@ -12,9 +12,10 @@ from gasservice.planning import Plan
 from gasservice.reports.outages import overlapping, with_declared
 from gasservice.reports.wording import PRESSURE, RATIO
 
-_MEANING = (
-    "Each set point runs straight from its first value to the one that it has by the next change. A station works as "
-    "hard as it can without raising its discharge above its set point, or drawing its suction below that one."
+_RAMPS = "Each setting runs straight from its first value to the one that it has by the next change."
+_PRESSURES = (
+    " A station works as hard as it can without raising its discharge above its set point, or drawing its suction "
+    "below that one."
 )
 
 
@@ -34,7 +35,16 @@ def station_sheet_sections(plan: Plan, name: Text, declared: Sequence[Outage]) -
         rows += _rows(station, orders, settings, outages)
     headings = (heading for one in settings for heading in (one.capitalize(), f"{one.capitalize()} by then"))
     columns = ["Station", "Order", "From", "Next change", *headings, "Then"]
-    return [Section("Station sheet", [TimedTable(columns, rows, name, "station-sheet"), Paragraph(_MEANING)])]
+    title = name, (" ", Badge(Tone.WARNING, "Provisional")) if plan.provisional else ""
+    return [
+        Section(
+            "Station sheet",
+            [
+                TimedTable(columns, rows, title, "station-sheet"),
+                Paragraph((_RAMPS, _PRESSURES if Setting.DISCHARGE in settings else "")),
+            ],
+        )
+    ]
 
 
 def _rows(

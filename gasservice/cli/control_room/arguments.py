@@ -13,7 +13,7 @@ from gasservice.tables import parse_duration
 from gasservice.tables.times import in_utc, parse_written_time
 from gasservice.v1 import gas_service_pb2 as pb
 
-_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)")
 _AMOUNT = re.compile(r"\s*(?P<number>(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(?P<unit>(?![,.]).*?)\s*")
 
 
@@ -32,7 +32,11 @@ class WindowOptions:
         """Return the start and the end, as far as they are given."""
         if self.length and self.until:
             raise InputError.at("--for", "give this or --until, and not both.")
-        start = None if self.start is None else moment("--from", self.start, now, zone)
+        start = (
+            None
+            if self.start is None or self.start.strip().lower() == "now"
+            else moment("--from", self.start, now, zone)
+        )
         if length := options.parsed("--for", parse_duration, self.length):
             return start, (start or now) + length
         if length is not None:
@@ -51,7 +55,7 @@ def moment(place: str, text: str, now: datetime, zone: tzinfo | None, *, after: 
             return now if spelled == "now" else now + parse_duration(spelled[1:])
         if clock := _TIME_OF_DAY.fullmatch(spelled):
             local = (after or now).astimezone(zone or UTC).replace(tzinfo=None)
-            written = datetime.combine(local.date(), time(int(clock[1]), int(clock[2])))
+            written = datetime.combine(local.date(), time()) + timedelta(hours=int(clock[1]), minutes=int(clock[2]))
             if after and written <= local:
                 written += timedelta(days=1)
         else:
@@ -60,7 +64,7 @@ def moment(place: str, text: str, now: datetime, zone: tzinfo | None, *, after: 
             terminal.warn([f"{place}: {text} is taken as UTC. For another zone, give --time-zone."])
         return in_utc(written, zone or UTC)
     except ValueError as error:
-        raise InputError.at(place, str(error)) from None
+        raise InputError.at(place, f"{error} A time such as 14:00 or +2h will do too.") from None
 
 
 def amount_in_si(flag: str, text: str | None, quantity: str, gas: pb.Gas) -> float | None:

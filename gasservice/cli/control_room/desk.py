@@ -9,7 +9,8 @@ import typer
 
 from gasservice.cli import terminal
 from gasservice.cli.control_room import rows
-from gasservice.cli.control_room.summaries import Summary, failure_summary, plan_summary, settled_plan
+from gasservice.cli.control_room.following import Follower
+from gasservice.cli.control_room.summaries import Summary, failure_summary, plan_summary, settled_plan, with_details
 from gasservice.cli.control_room.wording import Wording
 from gasservice.client import Acknowledgement, Connection
 from gasservice.v1 import gas_service_pb2 as pb
@@ -57,35 +58,52 @@ class Desk:
         state = self.connection.state()
         if not state.plan_revision:
             return {"verified": False, "plan_revision": 0}
-        plan = settled_plan(self.connection, state.forecast_revision)
+        plan = with_details(self.connection, settled_plan(self.connection, state.forecast_revision))
         return self.outcome_summary(plan, earlier_revision) | plan_summary(plan, state.forecast_revision)
 
     def update(
         self, send: Callable[[], Acknowledgement], done: Callable[[Acknowledgement], str], wait: bool
     ) -> NoReturn:
         """Make an update, say at once that it is `done`, and then print what it has led to."""
-        earlier_revision = self.connection.state().plan_revision
+        before = self.connection.state()
         sent = send()
         terminal.warn(sent.warnings, self.wording.message)
-        summary: Summary = {"sent": {**vars(sent), "warnings": list(map(str, sent.warnings))}}
+        summary: Summary = {
+            "sent": {
+                **vars(sent),
+                "span": sent.span and [time.isoformat().replace("+00:00", "Z") for time in sent.span],
+                "warnings": list(map(str, sent.warnings)),
+            }
+        }
         if not self.as_json:
             typer.echo(self.wording.message(done(sent)))
         if not wait:
             if self.as_json:
                 typer.echo(json.dumps(summary, indent=2))
             raise typer.Exit
-        if sent.forecast_revision is None:
-            self.conclude(summary | self.in_force_summary(earlier_revision))
-        with terminal.spinner() as progress:
-            progress("Waiting for the plan")
-            outcome = self.connection.outcome(sent, interim=True, timeout=_PATIENCE_S)
-        if isinstance(outcome, pb.Plan) and outcome.interim:
-            interim = self.outcome_summary(outcome, earlier_revision)
+        outcome = None
+        if sent.forecast_revision and before.clock == pb.CLOCK_STEPPED:
+            outcome = self.connection.outcome(sent)
+        elif sent.forecast_revision:
+            outcome = self._awaited_outcome(sent.forecast_revision, before)
+        if outcome is None or (isinstance(outcome, pb.Plan) and outcome.outlook_pending):
+            self.conclude(summary | self.in_force_summary(before.plan_revision))
+        self.conclude(summary | self.outcome_summary(outcome, before.plan_revision))
+
+    def _awaited_outcome(self, forecast_revision: int, before: pb.GetStateResponse) -> pb.Plan | pb.FailedCycle:
+        """Return the outcome that answers an update, and meanwhile print all that a controller must know."""
+        follower = Follower(self.connection, lambda _, words: typer.echo(self.wording.message(words), err=True))
+        follower.check_outlook(forecast_revision)
+        for outcome in follower.outcomes(before.latest_revision, _PATIENCE_S):
+            if outcome.forecast_revision < forecast_revision:
+                continue
+            if not (isinstance(outcome, pb.Plan) and outcome.interim):
+                return outcome
             if not self.as_json:
+                interim = self.outcome_summary(outcome, before.plan_revision)
                 self.show(
                     interim,
                     f"{rows.headline(interim)}. The optimiser goes on",
                     rows.outcome_rows(interim, self.wording),
                 )
-            outcome = self.connection.outcome(sent, timeout=_PATIENCE_S)
-        self.conclude(summary | self.outcome_summary(outcome, earlier_revision))
+        raise TimeoutError(f"forecast revision {forecast_revision} is stored, and no cycle has answered it yet")

@@ -95,11 +95,7 @@ def cancel(
     The exit code is 0 only if the plan that follows is verified.
     """
     with service.desk(display.time_zone, display.units) as desk:
-        desk.update(partial(desk.connection.cancel_outage, name), partial(_cancelled, desk), wait)
-
-
-def _cancelled(desk: Desk, sent: Acknowledgement) -> str:
-    return f"cancelled: {sent.outage_ids[0]}. Outages left, in force or to come: {len(desk.connection.outages())}"
+        desk.update(partial(desk.connection.cancel_outage, name), lambda sent: f"cancelled: {sent.outage_ids[0]}", wait)
 
 
 @with_display_options

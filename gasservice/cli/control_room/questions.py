@@ -104,8 +104,7 @@ def headroom(
     places = {"start_time": "--from", "end_time": "the end"}
     with service.desk(display.time_zone, display.units) as desk, terminal.with_places(places):
         wording = desk.wording
-        is_id = any(one.id == delivery for one in wording.network.deliveries)
-        delivery_id = delivery if is_id else delivery.removeprefix("delivery:").strip()
+        delivery_id = delivery.removeprefix("delivery:")
         start, end = window.span(desk.connection.state().time.ToDatetime(UTC), wording.zone)
         with terminal.spinner() as progress:
             progress("Searching for the headroom")

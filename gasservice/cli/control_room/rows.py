@@ -10,7 +10,7 @@ Rows = Iterator[tuple[str, str]]
 
 _SHOWN = 8  # of the cuts, the alarms or the changes, so that the verdict stays on the screen
 _IDLE = {"stop": "stopped", "out": "OUT OF SERVICE"}
-_FIGURE_NAMES = {"cut": "cut", "request": "requested", "ratio": "ratio"}
+_FIGURE_NAMES = {"cut": "cut", "request": "requested", "flow": "flow", "ratio": "ratio"}
 
 
 def headline(summary: Summary) -> str:
@@ -60,12 +60,9 @@ def _plan_rows(summary: Summary, wording: Wording) -> Rows:
     cuts = []
     for cut in summary["cuts"]:
         when = _span(cut, wording)
-        cuts.append(
-            (
-                f"  {cut['point']} ",
-                f"{wording.mass(cut['curtailed_kg'])} {when}, for the {cut['cause'] or 'accepted flow'}",
-            )
-        )
+        cause = cut["cause"] or "accepted flow"
+        article = "" if cause.startswith("a ") else "the "  # a limit that a shipper may not know of has its own
+        cuts.append((f"  {cut['point']} ", f"{wording.mass(cut['curtailed_kg'])} {when}, for {article}{cause}"))
     yield from _first_few(cuts)
 
 

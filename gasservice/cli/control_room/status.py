@@ -1,5 +1,7 @@
 """`gasservice status`: how a running service is doing."""
 
+from contextlib import closing
+
 import typer
 
 from gasservice.cli import terminal
@@ -17,7 +19,10 @@ from gasservice.cli.control_room.summaries import (
     plan_summary,
     set_point_summaries,
     settled_plan,
+    with_details,
 )
+from gasservice.client import Connection
+from gasservice.client.updating import TIMEOUT_S
 from gasservice.v1 import gas_service_pb2 as pb
 
 
@@ -39,7 +44,7 @@ def _fetch_status(desk: Desk) -> Summary:
     """Ask the service how it stands, and return the object that --json prints."""
     connection = desk.connection
     first = connection.state()
-    plan = settled_plan(connection, first.forecast_revision) if first.plan_revision else None
+    plan = with_details(connection, settled_plan(connection, first.forecast_revision)) if first.plan_revision else None
     state = connection.state() if plan else first
     outages = connection.outages()
     summary = {
@@ -52,12 +57,22 @@ def _fetch_status(desk: Desk) -> Summary:
         "forecast_revision": state.forecast_revision,
         "plan_revision": first.plan_revision,
         "failed_cycles_since_plan": state.latest_revision - state.plan_revision,
+        "last_failure": _last_failure(connection, state),
         "line_pack_kg": state.state.line_pack_kg if state.HasField("state") else None,
         "verified": False,
         "outages": list(map(outage_summary, outages)),
         "stations": list(set_point_summaries(plan, outages, state.time.seconds)) if plan else [],
     }
     return summary | plan_summary(plan, first.forecast_revision) if plan else summary
+
+
+def _last_failure(connection: Connection, state: pb.GetStateResponse) -> str | None:
+    """Return why the newest cycle failed, if it did."""
+    if state.latest_revision == state.plan_revision:
+        return None
+    events = connection.watch(after_revision=state.latest_revision - 1, timeout=TIMEOUT_S, reconnect=False)
+    with closing(events):
+        return next((event.failed_cycle.message for event in events), None)
 
 
 def _rows(summary: Summary, desk: Desk) -> rows.Rows:
@@ -68,7 +83,7 @@ def _rows(summary: Summary, desk: Desk) -> rows.Rows:
     yield "next cycle", wording.time(summary["next_cycle_time"])
     yield "forecast revision", str(summary["forecast_revision"])
     if summary["failed_cycles_since_plan"]:
-        yield "FAILED CYCLES", f"the last {summary['failed_cycles_since_plan']}"
+        yield "FAILED CYCLES", f"the last {summary['failed_cycles_since_plan']}. {summary['last_failure'] or ''}"
     if summary["line_pack_kg"] is not None:
         yield "line pack", wording.mass(summary["line_pack_kg"])
     if summary["plan_revision"]:

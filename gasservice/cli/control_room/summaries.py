@@ -10,7 +10,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from gasservice.analysis.station_orders import Line, Order, Setting, StationSchedule
 from gasservice.client import Connection
-from gasservice.client.outages import component_name
+from gasservice.client.outages import component_name, limits_of
 from gasservice.client.updating import TIMEOUT_S
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -22,18 +22,22 @@ _SETTING_KEYS = {Setting.DISCHARGE: "discharge_pa", Setting.SUCTION: "suction_pa
 
 
 def settled_plan(connection: Connection, forecast_revision: int) -> pb.Plan:
-    """Return the plan in force, after a short wait if the service has yet to simulate it against something new."""
+    """Return the summary of the plan in force, after a short wait if it has yet to be simulated with some news."""
     deadline = time.monotonic() + _OUTLOOK_WAIT_S
     while True:
         plan = connection.plan(view=pb.PLAN_VIEW_SUMMARY, timeout=TIMEOUT_S)
         outlook = plan.outlook
         is_bad_news = outlook.forecast_revision >= forecast_revision and outlook.verdict != pb.VERDICT_VERIFIED
         if not plan.outlook_pending or is_bad_news or time.monotonic() > deadline:
-            break
+            return plan
         time.sleep(_POLL_S)
+
+
+def with_details(connection: Connection, settled: pb.Plan) -> pb.Plan:
+    """Return all of the plan in force. If it is the `settled` one, news that has come only since does not count."""
     whole = connection.plan(timeout=TIMEOUT_S)
-    if whole.revision == plan.revision:  # or it is newer still. More news may have come since, as it always may
-        whole.outlook_pending = plan.outlook_pending
+    if whole.revision == settled.revision:
+        whole.outlook_pending = settled.outlook_pending
     return whole
 
 
@@ -92,12 +96,8 @@ def outage_summary(outage: pb.Outage) -> Summary:
         "component": component_name(outage),
         "start": outage.start_time.ToJsonString(),
         "end": outage.end_time.ToJsonString() if outage.HasField("end_time") else None,
-        "limits": _limits(outage),
+        "limits": limits_of(outage),
     }
-
-
-def _limits(outage: pb.Outage) -> dict[str, float]:
-    return {field.name: value for field, value in outage.ListFields() if field.name.startswith("max_")}
 
 
 def set_point_summaries(plan: pb.Plan, outages: Sequence[pb.Outage], now_s: float) -> Iterator[Summary]:
@@ -106,7 +106,7 @@ def set_point_summaries(plan: pb.Plan, outages: Sequence[pb.Outage], now_s: floa
         wholly_out = [
             (_seconds(one.start_time), _seconds(one.end_time) if one.HasField("end_time") else math.inf)
             for one in outages
-            if component_name(one) == name and not _limits(one)
+            if component_name(one) == name and not limits_of(one)
         ]
         orders = schedule.orders(_seconds(plan.effective_time), _seconds(plan.end_time), wholly_out)
         if left := [order for order in orders if order.end_s > now_s]:

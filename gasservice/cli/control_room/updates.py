@@ -16,6 +16,7 @@ from gasservice.cli.control_room.connecting import (
     with_table_options,
 )
 from gasservice.cli.control_room.desk import Wait
+from gasservice.cli.control_room.wording import Wording
 from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions
 from gasservice.client import Acknowledgement
@@ -47,12 +48,12 @@ def send(
             lambda: desk.connection.send(
                 file, kind=kind and kind.lower(), zone=desk.wording.zone, hints=reading.hints()
             ),
-            lambda sent: f"{file}: sent {_contents(sent)}",
+            lambda sent: f"{file}: sent {_contents(sent, desk.wording)}",
             wait,
         )
 
 
-def _contents(sent: Acknowledgement) -> str:
+def _contents(sent: Acknowledgement, wording: Wording) -> str:
     counts = {
         "series": sent.series_count,
         "bid": sent.bid_count,
@@ -62,7 +63,12 @@ def _contents(sent: Acknowledgement) -> str:
     parts = (
         f"{count:,} {noun}{'' if count == 1 or noun == 'series' else 's'}" for noun, count in counts.items() if count
     )
-    return " and ".join(parts) + (f", as forecast revision {sent.forecast_revision}" if sent.forecast_revision else "")
+    span = " from {} until {}".format(*(wording.time(time.isoformat()) for time in sent.span)) if sent.span else ""
+    return (
+        " and ".join(parts)
+        + span
+        + (f", as forecast revision {sent.forecast_revision}" if sent.forecast_revision else "")
+    )
 
 
 @with_display_options

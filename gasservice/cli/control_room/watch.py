@@ -1,7 +1,5 @@
 """`gasservice watch`: each cycle's outcome as it comes."""
 
-import time
-from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import Annotated
@@ -15,11 +13,10 @@ from gasservice.cli.control_room.connecting import (
     with_display_options,
     with_service_options,
 )
-from gasservice.cli.control_room.desk import Desk
+from gasservice.cli.control_room.following import Follower
 from gasservice.cli.control_room.summaries import failure_summary, plan_summary
 from gasservice.v1 import gas_service_pb2 as pb
 
-_RETRY_S = 1.0
 _LAST_REVISION = 2**63 - 1
 
 
@@ -43,13 +40,14 @@ def watch(
 ) -> None:
     """Print each of a running service's plans and failed cycles as it comes.
 
-    A lost connection is announced and made again, and no outcome is missed. With --json, each is one line.
+    It also says if the plan in force stops holding, or the connection is lost. With --json, each event is one line.
     """
     from gasservice.cli.control_room.changes import changes_summary, kept_plan
 
     with service.desk(display.time_zone, display.units) as desk, suppress(KeyboardInterrupt):
         last_plan = kept_plan(desk.connection, after or 0)
-        for outcome in islice(_outcomes(desk, after), count):
+        follower = Follower(desk.connection, lambda event, words: desk.show(event, words, (), indent=None))
+        for outcome in islice(follower.outcomes(after), count):
             if isinstance(outcome, pb.Plan):
                 summary = {"event": "plan", **plan_summary(outcome), **changes_summary(last_plan, outcome)}
                 last_plan = outcome
@@ -58,23 +56,3 @@ def watch(
             trigger = pb.Trigger.Name(outcome.trigger).removeprefix("TRIGGER_").lower()
             headline = f"{desk.wording.time(summary['start'])}, {trigger}: {rows.headline(summary)}"
             desk.show(summary, headline, rows.outcome_rows(summary, desk.wording), indent=None)
-
-
-def _outcomes(desk: Desk, after: int | None) -> Iterator[pb.Plan | pb.FailedCycle]:
-    """Yield the outcomes after a revision. A lost connection is announced, or its silence would pass for calm."""
-    is_lost = False
-    while True:
-        try:
-            for event in desk.connection.watch(after_revision=after, reconnect=False):
-                if is_lost:
-                    desk.show({"event": "connected"}, "connected again", (), indent=None)
-                is_lost = False
-                message = getattr(event, str(event.WhichOneof("event")))
-                after = message.revision
-                if isinstance(message, pb.Plan | pb.FailedCycle):
-                    yield message
-        except ConnectionError:
-            if not is_lost:
-                desk.show({"event": "connection_lost"}, "CONNECTION LOST. Trying again", (), indent=None)
-            is_lost = True
-            time.sleep(_RETRY_S)

@@ -1,13 +1,19 @@
 """`gasservice outage`, `status`, `replan` and `advance`."""
 
+import subprocess
+import sys
 from datetime import UTC, datetime
 
 import pytest
 
 from gasservice.client import Credentials, connect
 from gasservice.network.units import HORSEPOWER_W, PSI_PA
+from tests.server.calls import PATIENCE_S
+from tests.server.console.test_data import no_solution
 from tests.server.control_room.commands import answer, run
-from tests.server.tiny import PLANT, at, outage, values_at
+from tests.server.launch import environment
+from tests.server.tiny import PLANT, START, at, outage, values_at
+from tests.server.wall import SetClock
 
 
 def declared(service, *arguments):
@@ -39,7 +45,7 @@ def test_a_trip_is_declared_seen_in_the_status_and_cancelled(service):
         ([], (0, None)),
         (["--from", "+90m", "--for", "1h"], (1.5, 2.5)),
         (["--from", "22:00", "--until", "06:00"], (4, 12)),  # it is 18:00 in Chicago
-        (["--from", "17:45"], (-0.25, None)),
+        (["--from", "17:45", "--until", "24:00"], (-0.25, 6)),
         (["--from", "2027-01-16 06:00", "--until", "2027-01-16T14:00Z"], (36, 38)),
         (["--until", "03:00", "--time-zone", "UTC"], (0, 3)),
     ],
@@ -120,3 +126,43 @@ def test_python_declares_by_name_and_refuses_a_time_with_no_zone(service):
         assert max(values_at(connection.outcome(sent).compressors[0].ratio, [1.25, 1.5, 1.9])) <= 1.1 + 1e-6
         with pytest.raises(ValueError, match="no time zone"):
             connection.declare_outage("compressor:1", start=at(1).replace(tzinfo=None))
+
+
+def test_a_replaced_outage_is_named_and_another_component_s_id_is_refused(service):
+    declared(service, "compressor:1", "--for", "3h")
+    again = answer(service, "outage", "declare", "compressor:1", "--from", "now", "--max-ratio", "1.2", "--no-wait")
+    assert "had compressor:1 wholly out until 2027-01-15T03:00:00Z" in again["sent"]["warnings"][0]
+    assert "has this id" in answer(service, "outage", "declare", "pipe:1", "--id", "compressor:1", exit_code=2)["error"]
+    assert [(one.id, one.max_ratio) for one in service.outages()] == [("compressor:1", 1.2)]
+
+
+def test_a_cancellation_warns_if_the_unit_is_still_out(service):
+    service.declare(outage(id="observed compressor 1"))
+    declared(service, "compressor:1")
+    (warning,) = answer(service, "outage", "cancel", "compressor:1", "--no-wait")["sent"]["warnings"]
+    assert "observed compressor 1" in warning
+
+
+def test_the_status_says_why_a_cycle_failed(service):
+    assert answer(service, "status")["last_failure"] is None
+    service.planner.tamper = no_solution
+    failure = service.replan()
+    assert answer(service, "status")["last_failure"] == failure.message
+
+
+def test_while_the_solver_works_a_trip_is_told_to_break_the_plan_and_so_is_a_lost_connection(start, tmp_path):
+    service = start(wall=SetClock(START), state_dir=tmp_path)
+    service.outcome(1)
+    service.planner.hold()
+    words = [sys.executable, "-m", "gasservice", "outage", "declare", "compressor:1", "--address", service.address]
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, env=environment()
+    ) as command:
+        try:
+            assert "plan 1 NO LONGER HOLDS: the minimum pressure" in command.stderr.readline()
+            service.stop()
+            assert "CONNECTION LOST" in command.stderr.readline()
+            start(wall=SetClock(START), state_dir=tmp_path, port=service.address.rpartition(":")[2])
+            assert "under outage compressor:1" in command.communicate(timeout=PATIENCE_S)[0]
+        finally:
+            command.kill()

@@ -130,6 +130,19 @@ def test_a_table_of_outages_leaves_a_trip_in_force_and_skips_what_is_over(servic
     assert "is over" in sent["warnings"][0]
 
 
+def test_a_corrected_row_replaces_its_outage_wherever_it_stands_and_no_row_replaces_a_trip(service, tmp_path):
+    service.declare(tiny.outage(id="compressor:1"))
+    header = "component,start,end,max_ratio\n"
+    rows = "compressor:1,,,1.5\ncompressor:1,2027-01-17T06:00Z,2027-01-17T09:00Z,\n"
+    answer(service, "send", table(tmp_path, header + rows), "--no-wait")
+    answer(service, "send", table(tmp_path, header + "compressor:1,2027-01-17T06:00Z,2027-01-17T07:00Z,"), "--no-wait")
+    assert [(one.id, one.end_time.seconds) for one in service.outages()] == [
+        ("compressor:1", 0),
+        ("compressor:1@2027-01-15T00:00Z", 0),
+        ("compressor:1@2027-01-17T06:00Z", at(55).timestamp()),
+    ]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
