@@ -218,7 +218,7 @@ def demo(out: _Results = Path("out/demo"), report: _Report = True) -> None:
     """Co-simulate a winter day on which the pipeline runs short, and show what coordination is worth.
 
     Starts its own gas service, and runs the IEEE 24-bus system on the 24-pipe network for 24 hours, three ways.
-    It takes about a minute and a half.
+    It takes a little over a minute.
     """
     with _exit_codes(when_stopped=_EXIT_INTERRUPTED), comparison_service(ServiceFiles(), out) as service:
         from powerlink.compare.terminal import run_comparison
