@@ -15,7 +15,7 @@ from gasservice.formats import read_network
 from gasservice.network import Bid, Network, Outage, Series, SeriesKey, SeriesKind, SeriesSet
 from gasservice.network.display import Message, SiAmount
 from gasservice.numerics.arrays import Array
-from gasservice.operations.cycles.outcomes import FailedCycle, PublishedPlan
+from gasservice.operations.cycles.outcomes import FailedCycle, Outlook, PublishedPlan
 from gasservice.operations.inputs.forecasts import Forecast
 from gasservice.operations.state.kept_state import KeptState
 from gasservice.physics import Mesh, State
@@ -39,7 +39,7 @@ from gasservice.storage.records.base import UnreadableRecordError
 from tests.storage.stores import NETWORK
 
 MESH = Mesh(read_network(NETWORK), 12_345.0)
-UNSTORED = {(Plan, "solution"): None, (Network, "warnings"): (), (SeriesSet, "bids"): ()}
+UNSTORED = {(Plan, "solution"): None, (Outlook, "run"): None, (Network, "warnings"): (), (SeriesSet, "bids"): ()}
 MAPPINGS = {
     Network: (network_record, network_from),
     Bid: (bid_record, bid_from),
