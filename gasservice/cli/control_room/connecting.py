@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated
@@ -56,13 +56,7 @@ class ServiceOptions:
     def desk(self, zone: tzinfo | str | None, units: str | None) -> Iterator[Desk]:
         """Yield a connection whose answers are printed in this zone, or else the service's, and in these units."""
         with self.connected() as connection:
-            wording = Wording.of(connection, zone, units)
-            try:
-                yield Desk(connection, wording, self.as_json)
-            except InputError as error:
-                raise InputError(
-                    *(replace(one, message=wording.message(one.message)) for one in error.problems)
-                ) from None
+            yield Desk(connection, Wording.of(connection, zone, units), self.as_json)
 
     @contextmanager
     def reading_desk(self, reading: ReadingOptions, config: Path | None) -> Iterator[Desk]:

@@ -7,12 +7,12 @@ from typing import Self
 
 from gasservice.cli import options
 from gasservice.client import Connection
-from gasservice.client.updating import TIMEOUT_S
 from gasservice.errors import InputError
 from gasservice.tables import parse_zone
 from gasservice.v1 import gas_service_pb2 as pb
 
 _ISO_TIME = re.compile(r'\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?Z(?!")')  # not in a quoted id, which may be typed back
+_FIRST_CALL_TIMEOUT_S = 10.0  # a health check that runs `status` must soon learn of a frozen service
 _BAR_PA = 1e5
 _MW_W = 1e6
 
@@ -31,7 +31,7 @@ class Wording:
         if (units or "metric").lower() not in ("metric", "us"):
             raise InputError.at("--units", f"it must be metric or us, not {units}.")
         given = options.parsed("--time-zone", parse_zone, zone) if isinstance(zone, str) else zone
-        network = connection.stub.GetNetwork(pb.GetNetworkRequest(), timeout=TIMEOUT_S).network
+        network = connection.stub.GetNetwork(pb.GetNetworkRequest(), timeout=_FIRST_CALL_TIMEOUT_S).network
         name = None if given else connection.state().time_zone
         return cls(network, parse_zone(name) if name else given, (units or "").lower() == "us")
 

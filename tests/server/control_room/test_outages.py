@@ -1,5 +1,6 @@
 """`gasservice outage`, `status`, `replan` and `advance`."""
 
+import re
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -166,3 +167,10 @@ def test_while_the_solver_works_a_trip_is_told_to_break_the_plan_and_so_is_a_los
             assert "under outage compressor:1" in command.communicate(timeout=PATIENCE_S)[0]
         finally:
             command.kill()
+
+
+def test_the_time_that_a_refusal_gives_as_an_example_can_be_typed(start):
+    service = start(time_zone="America/Chicago")
+    refusal = answer(service, "outage", "declare", "compressor:1", "--from", "soon", exit_code=2)["error"]
+    example = re.search(r"Write it like (.*?)\. ", refusal)[1]
+    assert span_of(declared(service, "compressor:1", "--from", example)) == (at(6), None)
