@@ -57,3 +57,10 @@ def parsed(flag: str, parse: Callable[[str], T], text: str | None) -> T | None:
         return None if text is None else parse(text)
     except ValueError as error:
         raise InputError.at(flag, str(error)) from None
+
+
+def is_us_units(units: str | None) -> bool:
+    """Return whether --units asks for US units. Raise InputError unless it is that, metric, or not given."""
+    if (units or "metric").lower() not in ("metric", "us"):
+        raise InputError.at("--units", f"it must be metric or us, not {units}.")
+    return (units or "").lower() == "us"

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated
 from gasservice.cli import options
 from gasservice.cli.option_groups import with_options
 from gasservice.cli.options import option
-from gasservice.errors import InputError
 
 if TYPE_CHECKING:
     from gasservice.formats import SeriesHints
@@ -65,8 +64,7 @@ class ReadingOptions:
         """Read a network, and remember its gas for `in_units`."""
         from gasservice.formats import read_network
 
-        if (self.units or "metric").lower() not in ("metric", "us"):
-            raise InputError.at("--units", f"it must be metric or us, not {self.units}.")
+        options.is_us_units(self.units)  # so that a slip is refused before any work
         network = read_network(path, settings=self.network_settings)
         self._gas = network.gas
         return network

@@ -1,6 +1,5 @@
 """What a client is given, be it a file or the model's values, as requests to a service."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,7 +16,6 @@ from gasservice.messages.networks import network_from
 from gasservice.messages.requests import Requests, dated_id
 from gasservice.messages.updates import add_changes, measurement_message, outage_message
 from gasservice.network import Outage, SeriesSet
-from gasservice.network.readings import Reading
 from gasservice.network.times import instant, iso
 from gasservice.tables import parse_zone
 from gasservice.v1 import gas_service_pb2 as pb
@@ -48,6 +46,7 @@ def requests_for(
         path: f"{update.place}, {name}" for path, name in add_changes(changes, update.series, update.bids).items()
     }
     over = [outage for outage in update.outages if outage.end and outage.end <= now]
+    readings = [reading for sensor, samples in update.samples.items() for reading in samples.as_readings(sensor)]
     arrays = [*(one.times for one in update.series.values()), *(one.times for one in update.samples.values())]
     times = [time_s for array in arrays for time_s in array.tolist()]
     return Requests(
@@ -55,7 +54,7 @@ def requests_for(
         changes,
         places,
         list(map(outage_message, _with_dated_ids([outage for outage in update.outages if outage not in over], now))),
-        list(map(measurement_message, sorted(_readings(update), key=lambda reading: reading.time_s))),
+        list(map(measurement_message, sorted(readings, key=lambda reading: reading.time_s))),
         (instant(min(times)), instant(max(times))) if times else None,
         (*update.warnings, *(_over_warning(update.place, outage, now) for outage in over)),
     )
@@ -71,12 +70,6 @@ def _with_dated_ids(outages: Sequence[Outage], now: datetime) -> Iterator[Outage
             counts[dated] += 1
             outage = replace(outage, id=dated if counts[dated] == 1 else f"{dated} ({counts[dated]})")
         yield outage
-
-
-def _readings(update: UpdateContent) -> Iterator[Reading]:
-    for sensor, samples in update.samples.items():
-        for time_s, value, accuracy in zip(*(column.tolist() for column in samples), strict=True):
-            yield Reading(sensor, time_s, value, None if math.isnan(accuracy) else accuracy)
 
 
 def _over_warning(place: str, outage: Outage, now: datetime) -> Problem:

@@ -78,6 +78,14 @@ class Samples(NamedTuple):
         rows = slice(*self.times.searchsorted([start_s, end_s], "right"))
         return Samples(self.times[rows], self.values[rows], self.accuracies[rows])
 
+    def as_readings(self, sensor: Sensor) -> list[Reading]:
+        """Return the samples as readings of this sensor."""
+        rows = np.column_stack(self).tolist()
+        return [
+            Reading(sensor, time_s, value, None if math.isnan(accuracy) else accuracy)
+            for time_s, value, accuracy in rows
+        ]
+
 
 @dataclass(frozen=True, eq=False)
 class Readings:

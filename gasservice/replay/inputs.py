@@ -10,7 +10,7 @@ import numpy as np
 from gasservice.errors import InputError, raise_errors
 from gasservice.network import Network, Outage, SeriesSet
 from gasservice.network.outages import outage_problems
-from gasservice.network.readings import Reading, Samples, Sensor, sensor_fault, sensors_of
+from gasservice.network.readings import Samples, Sensor, sensor_fault, sensors_of
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import instant, iso
 from gasservice.operations.cycles.outcomes import Trigger
@@ -149,9 +149,9 @@ class _ReadingBatch:
         span = max(self.time.timestamp(), scheduler.reading_span_s[0]), (self.time + _BATCH).timestamp()
         await scheduler.report(
             [
-                Reading(sensor, time_s, value, None if np.isnan(accuracy) else accuracy)
+                reading
                 for sensor, samples in self.samples.items()
-                for time_s, value, accuracy in np.column_stack(samples.within(*span)).tolist()
+                for reading in samples.within(*span).as_readings(sensor)
             ]
         )
 

@@ -13,6 +13,7 @@ from gasservice.tables import parse_duration
 from gasservice.tables.times import in_utc, parse_written_time
 from gasservice.v1 import gas_service_pb2 as pb
 
+LAST_REVISION = 2**63 - 1  # the most that the contract's fields hold
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)")
 _AMOUNT = re.compile(r"\s*(?P<number>(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(?P<unit>(?![,.]).*?)\s*")
 

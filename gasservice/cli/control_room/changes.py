@@ -5,7 +5,7 @@ from datetime import UTC
 import grpc
 
 from gasservice.analysis.changes import PlanOutline, changes_between, shared_span
-from gasservice.cli.control_room.summaries import Summary
+from gasservice.cli.control_room.summaries import Summary, line_of
 from gasservice.client import Connection
 from gasservice.network import Series, SeriesKey, SeriesKind
 from gasservice.network.times import iso
@@ -61,4 +61,4 @@ def _outline(plan: pb.Plan) -> PlanOutline:
 
 
 def _series(message: pb.Series) -> Series:
-    return Series([time.seconds + time.nanos / 1e9 for time in message.times], list(message.values))
+    return Series(*line_of(message))

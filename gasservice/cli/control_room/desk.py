@@ -13,6 +13,7 @@ from gasservice.cli.control_room.following import Follower
 from gasservice.cli.control_room.summaries import Summary, failure_summary, plan_summary, settled_plan, with_details
 from gasservice.cli.control_room.wording import Wording
 from gasservice.client import Acknowledgement, Connection
+from gasservice.client.series import timestamp_of
 from gasservice.v1 import gas_service_pb2 as pb
 
 Wait = Annotated[bool, typer.Option("--wait/--no-wait", help="Wait for the plan that this leads to, and print it.")]
@@ -43,13 +44,15 @@ class Desk:
         self.show(summary, rows.headline(summary), [*rows.outcome_rows(summary, self.wording), *more])
         raise typer.Exit(0 if summary["verified"] else terminal.NOT_VERIFIED)
 
-    def outcome_summary(self, outcome: pb.Plan | pb.FailedCycle | pb.NoAnswer, earlier_revision: int) -> Summary:
+    def outcome_summary(
+        self, outcome: pb.Plan | pb.FailedCycle | pb.NoAnswer, earlier_revision: int, forecast_revision: int = 0
+    ) -> Summary:
         """Return the keys about an outcome, with what it changes in the plan of an earlier revision."""
         if not isinstance(outcome, pb.Plan):
             return failure_summary(outcome)
         from gasservice.cli.control_room import changes  # it needs NumPy, which `status` is spared
 
-        return plan_summary(outcome) | changes.changes_summary(
+        return plan_summary(outcome, forecast_revision) | changes.changes_summary(
             changes.kept_plan(self.connection, earlier_revision), outcome
         )
 
@@ -59,7 +62,7 @@ class Desk:
         if not state.plan_revision:
             return {"verified": False, "plan_revision": 0}
         plan = with_details(self.connection, settled_plan(self.connection, state.forecast_revision))
-        return self.outcome_summary(plan, earlier_revision) | plan_summary(plan, state.forecast_revision)
+        return self.outcome_summary(plan, earlier_revision, state.forecast_revision)
 
     def update(
         self, send: Callable[[], Acknowledgement], done: Callable[[Acknowledgement], str], wait: bool
@@ -71,7 +74,7 @@ class Desk:
         summary: Summary = {
             "sent": {
                 **vars(sent),
-                "span": sent.span and [time.isoformat().replace("+00:00", "Z") for time in sent.span],
+                "span": sent.span and [timestamp_of(time).ToJsonString() for time in sent.span],
                 "warnings": list(map(str, sent.warnings)),
             }
         }

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gasservice.cli import options, terminal
-from gasservice.cli.control_room.arguments import WindowOptions, with_window_options
+from gasservice.cli.control_room.arguments import LAST_REVISION, WindowOptions, with_window_options
 from gasservice.cli.control_room.connecting import (
     DisplayOptions,
     ServiceOptions,
@@ -20,8 +20,6 @@ from gasservice.cli.options import option
 from gasservice.cli.reading import ReadingOptions
 from gasservice.v1 import gas_service_pb2 as pb
 
-_LAST_REVISION = 2**63 - 1
-
 
 @with_display_options
 @with_service_options
@@ -31,7 +29,7 @@ def fetch(
     out: options.OutFolder,
     revision: Annotated[
         int | None,
-        typer.Option(min=1, max=_LAST_REVISION, metavar="N", help="An earlier plan.  [default: the one in force]"),
+        typer.Option(min=1, max=LAST_REVISION, metavar="N", help="An earlier plan.  [default: the one in force]"),
     ] = None,
     with_report: options.WithReport = True,
 ) -> None:

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from typing import Any, TypeAlias
 
 from google.protobuf.timestamp_pb2 import Timestamp
@@ -118,14 +117,14 @@ def _order_summary(order: Order, time_s: float) -> Summary:
     return {
         "order": order.action,
         "set_points": {_SETTING_KEYS[name]: value for name, value in order.at(time_s).items()},
-        "until": datetime.fromtimestamp(round(order.end_s), UTC).isoformat().replace("+00:00", "Z"),
+        "until": Timestamp(seconds=round(order.end_s)).ToJsonString(),
         "set_points_by_then": {_SETTING_KEYS[name]: value for name, value in order.last.items()},
     }
 
 
 def _station_schedules(plan: pb.Plan) -> Iterator[tuple[str, StationSchedule]]:
     for unit in plan.compressors:
-        running = _line(unit.running) if unit.HasField("running") else None
+        running = line_of(unit.running) if unit.HasField("running") else None
         yield f"compressor:{unit.compressor_id}", StationSchedule(_settings(unit), running)
     for regulator in plan.regulators:
         yield f"regulator:{regulator.regulator_id}", StationSchedule(_settings(regulator))
@@ -133,12 +132,13 @@ def _station_schedules(plan: pb.Plan) -> Iterator[tuple[str, StationSchedule]]:
 
 def _settings(station: pb.CompressorPlan | pb.RegulatorPlan) -> dict[Setting, Line]:
     held = {Setting.DISCHARGE: station.discharge_set_point_pa, Setting.SUCTION: station.suction_set_point_pa}
-    return {name: _line(series) for name, series in held.items() if series.times} or {
-        Setting.RATIO: _line(station.ratio)
+    return {name: line_of(series) for name, series in held.items() if series.times} or {
+        Setting.RATIO: line_of(station.ratio)
     }
 
 
-def _line(series: pb.Series) -> Line:
+def line_of(series: pb.Series) -> Line:
+    """Return a linear series with its times in POSIX seconds."""
     return Line(list(map(_seconds, series.times)), list(series.values))
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from gasservice.cli.control_room import rows
+from gasservice.cli.control_room.arguments import LAST_REVISION
 from gasservice.cli.control_room.connecting import (
     DisplayOptions,
     ServiceOptions,
@@ -16,8 +17,6 @@ from gasservice.cli.control_room.connecting import (
 from gasservice.cli.control_room.following import Follower
 from gasservice.cli.control_room.summaries import failure_summary, plan_summary
 from gasservice.v1 import gas_service_pb2 as pb
-
-_LAST_REVISION = 2**63 - 1
 
 
 @with_display_options
@@ -29,7 +28,7 @@ def watch(
         int | None,
         typer.Option(
             min=0,
-            max=_LAST_REVISION,
+            max=LAST_REVISION,
             metavar="REVISION",
             help="Begin after this one.  [default: with the plan in force]",
         ),

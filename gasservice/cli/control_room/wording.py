@@ -7,7 +7,6 @@ from typing import Self
 
 from gasservice.cli import options
 from gasservice.client import Connection
-from gasservice.errors import InputError
 from gasservice.tables import parse_zone
 from gasservice.v1 import gas_service_pb2 as pb
 
@@ -28,12 +27,11 @@ class Wording:
     @classmethod
     def of(cls, connection: Connection, zone: tzinfo | str | None, units: str | None) -> Self:
         """Return the wording that the options ask for. With no zone, it is the service's."""
-        if (units or "metric").lower() not in ("metric", "us"):
-            raise InputError.at("--units", f"it must be metric or us, not {units}.")
+        us_units = options.is_us_units(units)
         given = options.parsed("--time-zone", parse_zone, zone) if isinstance(zone, str) else zone
         network = connection.stub.GetNetwork(pb.GetNetworkRequest(), timeout=_FIRST_CALL_TIMEOUT_S).network
         name = None if given else connection.state().time_zone
-        return cls(network, parse_zone(name) if name else given, (units or "").lower() == "us")
+        return cls(network, parse_zone(name) if name else given, us_units)
 
     def time(self, iso_time: str) -> str:
         """Return a time to the minute, with the zone that tells the two hours apart when the clocks go back."""
