@@ -10,6 +10,7 @@ import typer
 from gasservice.cli.check import check
 from gasservice.cli.compare import compare
 from gasservice.cli.control_room.bridge import bridge
+from gasservice.cli.control_room.federate import federate
 from gasservice.cli.control_room.outage import cancel, declare, list_outages
 from gasservice.cli.control_room.questions import fetch, headroom, what_if
 from gasservice.cli.control_room.status import status
@@ -43,7 +44,7 @@ def _add(group: typer.Typer, command: Callable[..., None], name: str | None = No
 
 for _command in (check, convert, simulate, plan, compare, screen, replay, serve, token):
     _add(app, _command)
-for _command in (status, watch, send, replan, fetch, what_if, headroom, advance, bridge):
+for _command in (status, watch, send, replan, fetch, what_if, headroom, advance, bridge, federate):
     _add(app, _command)
 _add(outage, declare)
 _add(outage, list_outages, "list")
