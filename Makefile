@@ -4,7 +4,7 @@ PROTOS := $(wildcard proto/gasservice/v1/*.proto)
 LOWEST_TESTS := tests/cli/test_check.py tests/cli/test_status.py tests/formats/series tests/pages/test_pages.py \
 	tests/nlp/test_backend.py tests/operations/timing tests/powerlink/dispatch/test_dispatch.py \
 	tests/server/test_history.py tests/server/test_reload.py tests/server/monitoring tests/storage/test_store.py \
-	tests/server/configuration
+	tests/server/configuration tests/federate/test_example.py
 
 # Writes the generated code under the folder $(1).
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
@@ -29,9 +29,9 @@ test: .venv/installed-dev
 # The extra opcua comes second, as asyncua needs a newer cryptography than the rest does.
 lowest: .venv/installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
-	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[cluster,postgres,test]'
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[cluster,helics,postgres,test]'
 	.venv/lowest/bin/pytest -q -n 2 --dist loadfile --disable-warnings $(LOWEST_TESTS)
-	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[cluster,opcua,postgres,test]'
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[cluster,helics,opcua,postgres,test]'
 	.venv/lowest/bin/pytest -q --disable-warnings tests/bridge/test_security.py -k each_policy
 
 # Further cases are folders: make bench CASES="one another"

@@ -23,6 +23,7 @@ SLOW_FOLDERS = {
     "deploy",
     "estimation",
     "examples",
+    "federate",
     "pages",
     "powerlink",
     "replay",
