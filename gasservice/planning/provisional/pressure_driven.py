@@ -71,13 +71,16 @@ class PressureDrivenRun:
     @cached_property
     def cut_shares(self) -> dict[TrancheKey, Array]:
         """The share of each cuttable tranche that was not served, at each of the simulation's times."""
+        return self.cut_shares_at(self.trajectory.times)
+
+    def cut_shares_at(self, times: Array) -> dict[TrancheKey, Array]:
+        """Return the same at any times, from interpolated pressures. A share itself jumps where a request does."""
         mesh = self.problem.mesh
-        times = self.trajectory.times
         asked = after_cuts(mesh, self.requested, self.withheld)
         left = {}  # of each point's flow, once the dearer tranches have had theirs
         for point, (floor, ceiling) in self._point_bounds.items():
             flow = asked[SeriesKey.of(mesh.points[point])].at(times)
-            pressure = self.trajectory.vectors[:, mesh.point_nodes[point]]
+            pressure = np.interp(times, self.trajectory.times, self.trajectory.vectors[:, mesh.point_nodes[point]])
             room = np.where(
                 flow * mesh.points[point].inward > 0, ceiling.at(times) - pressure, pressure - floor.at(times)
             )

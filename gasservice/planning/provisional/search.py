@@ -128,11 +128,12 @@ def _cuts(run: PressureDrivenRun) -> dict[TrancheKey, Series]:
     jumps = np.concatenate([[], *(one.jumps for one in run.withheld.values())])
     grid = TimeGrid(with_edges(run.times[[0, -1]], np.r_[np.unique(jumps), periods]), 1, 1, problem.periodic)
     elements = grid.containing(run.trajectory.times - 1e-3)
+    at_middles = run.cut_shares_at(grid.middles)
     cuts = {}
     for tranche in problem.cuttable:
         deepest = np.zeros(grid.count)
         np.maximum.at(deepest, elements, run.cut_shares[tranche.key])
-        deepest = np.maximum(deepest, np.interp(grid.middles, run.trajectory.times, run.cut_shares[tranche.key]))
+        deepest = np.maximum(deepest, at_middles[tranche.key])
         if deepest.max() * tranche.amount.values.max() >= tolerance:
             cuts[tranche.key] = tranche.amount * Series.stepped(grid.edges, deepest)
     return cuts
