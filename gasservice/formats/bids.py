@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from gasservice.errors import InputError, Problem, raise_errors
-from gasservice.formats.item_tables import ItemColumn, ItemTable
+from gasservice.formats.item_tables import ItemTable
 from gasservice.formats.series.columns import ComponentNames
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Bid, BidPeriod, CostPlane, Network
@@ -19,6 +19,7 @@ from gasservice.network.components import ComponentKind
 from gasservice.network.series_set import SeriesKind, value_faults
 from gasservice.network.units import FLOW_UNITS, PRICE_UNITS
 from gasservice.tables import Cell
+from gasservice.tables.items import ItemColumn
 from gasservice.tables.text import FilePath
 
 KEY_COLUMN = "deliveries"

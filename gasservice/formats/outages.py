@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 
 from gasservice.errors import InputError, Problem, Severity, raise_errors
-from gasservice.formats.item_tables import ItemColumn, ItemTable
+from gasservice.formats.item_tables import ItemTable
 from gasservice.formats.series.columns import ComponentNames
 from gasservice.formats.series.hints import SeriesHints
 from gasservice.network import Network, Outage
@@ -13,6 +13,7 @@ from gasservice.network.outages import MAX_OUTAGES, outage_faults
 from gasservice.network.times import instant, iso
 from gasservice.network.units import FLOW_UNITS, POWER_UNITS, PRESSURE_UNITS
 from gasservice.tables import Cell, write_table
+from gasservice.tables.items import ItemColumn
 from gasservice.tables.text import FilePath
 
 KEY_COLUMN = "component"

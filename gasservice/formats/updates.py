@@ -9,7 +9,6 @@ from typing import TypeVar
 
 from gasservice.errors import InputError, Problem, Severity, listed
 from gasservice.formats import bids, outages
-from gasservice.formats.item_tables import column_name
 from gasservice.formats.measurements import MeasurementFile, read_measurements
 from gasservice.formats.outages import OutageFile
 from gasservice.formats.series.files import read_series
@@ -19,6 +18,7 @@ from gasservice.network.readings import Samples, Sensor
 from gasservice.network.series_set import PLANNED_KINDS
 from gasservice.network.times import iso
 from gasservice.tables.exports.mapping import read_mapping
+from gasservice.tables.items import column_name
 from gasservice.tables.text import FilePath, read_bytes
 
 T = TypeVar("T")
