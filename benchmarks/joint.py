@@ -38,14 +38,15 @@ from gasservice.planning.solving.packing import pack
 from gasservice.tables import read_toml
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink import Coupling, Settlement, coordinate, read_coupling
-from powerlink.compare.service import running_service
 from powerlink.demo.winter_day import COUPLING
 from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.commitment_model import CommitmentModel
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import gas_needed
+from powerlink.grid.flow_limits import FlowLimit
 from powerlink.periods import HOUR, Period, periods_covering
+from powerlink.service.own_service import running_service
 
 HOURS = 24
 LAST_HOURS = 4
@@ -108,8 +109,8 @@ def joint_optimum(network: Network, day: SeriesSet, coupling: Coupling) -> tuple
     deliveries = list(coupling.deliveries)
     request = day_request(coupling, day)
     uncapped = Caps({(name, period): np.inf for name in deliveries for period in request.periods})
-    model = CommitmentModel(coupling, request, uncapped, network.gas.energy_j_per_kg)
-    model.limit_branches(np.flatnonzero(np.isfinite(coupling.grid.dc.ratings_mw)).tolist())
+    model = CommitmentModel(coupling, request, uncapped, dict.fromkeys(deliveries, network.gas.energy_j_per_kg))
+    model.network.limit_flows(map(FlowLimit, np.flatnonzero(np.isfinite(coupling.grid.dc.ratings_mw)).tolist()))
     grid = model.milp.linear_program()
     unlimited = model.milp.solve_relaxation()
     assert unlimited is not None
@@ -195,7 +196,7 @@ def negotiated(network: Network, day: SeriesSet, coupling: Coupling, folder: Pat
         for settlement in coordinate(coupling, address, credentials=Credentials(), cycles=2 * HOURS + 1):
             hours.append(settlement)
             states.append(connection.stub.GetState(pb.GetStateRequest()))
-    cost = Dispatcher(coupling, network.gas.energy_j_per_kg).whole_cost
+    cost = Dispatcher(coupling, dict.fromkeys(coupling.deliveries, network.gas.energy_j_per_kg)).whole_cost
     run = tuple(settlement.dispatch[0] for settlement in hours)
     planned = np.array([cost(settlement.dispatch) for settlement in hours[HOURS:]])
     # The first half day is left out, as the pipes begin it with the line pack of an ordinary day.

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gasservice.tables import InputError
     from powerlink.errors import DispatchError, ServiceError
     from powerlink.inputs.coupling import Coupling, read_coupling
+    from powerlink.inputs.live import LiveCoupling
     from powerlink.negotiation.loop import coordinate
     from powerlink.negotiation.settlement import Ending, Settlement
 
@@ -20,6 +21,7 @@ __all__ = [
     "DispatchError",
     "Ending",
     "InputError",
+    "LiveCoupling",
     "ServiceError",
     "Settlement",
     "coordinate",
@@ -32,6 +34,7 @@ _MODULE_OF = {
     "DispatchError": "powerlink.errors",
     "Ending": "powerlink.negotiation.settlement",
     "InputError": "gasservice.tables",
+    "LiveCoupling": "powerlink.inputs.live",
     "ServiceError": "powerlink.errors",
     "Settlement": "powerlink.negotiation.settlement",
     "coordinate": "powerlink.negotiation.loop",

@@ -30,6 +30,10 @@ class Period:
     def shifted(self, by: timedelta) -> "Period":
         return Period(self.start + by, self.end + by)
 
+    def left_at(self, time: datetime) -> "Period":
+        """Return the part of the period that has not passed at a time."""
+        return Period(min(max(self.start, time), self.end), self.end)
+
     def overlap(self, other: "Period") -> timedelta:
         return max(timedelta(0), min(self.end, other.end) - max(self.start, other.start))
 

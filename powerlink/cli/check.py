@@ -7,23 +7,24 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from gasservice.client import Credentials, connect
+from gasservice.client import Credentials
 from gasservice.errors import InputError, Problem, Severity, listed
 from powerlink.dispatch.ac_check import AcCheck, AcViolation
-from powerlink.dispatch.caps import Caps
+from powerlink.dispatch.caps import Caps, HeatingValues
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import Dispatch, PeriodDispatch
 from powerlink.errors import DispatchError, ServiceError
-from powerlink.inputs.coupling import Coupling, read_coupling
+from powerlink.grid.files import is_grid
+from powerlink.grid.inventories import Tank
+from powerlink.grid.units import W_PER_MW
+from powerlink.inputs.coupling import Coupling, coupling_of, uncoupled_problem
+from powerlink.inputs.coupling_file import CouplingFile, read_coupling_file
 from powerlink.outputs.text import counted
 from powerlink.periods import DAY, HOUR, Period, iso, periods_covering
-from powerlink.service.client import ServiceClient
-from powerlink.service.compatibility import compatibility_problems
+from powerlink.service.services import PLACEHOLDER_HEATING_VALUE, PipelineLink, heating_values_of, linked
 
 _SERVICE_PLACE = "--address"  # the place of a problem with the service itself
-# In J/kg. It stands in for the network's own when there is no service. With no caps, no dispatch depends on it.
-_PLACEHOLDER_HEATING_VALUE = 50e6
 
 
 @dataclass(frozen=True)
@@ -57,41 +58,83 @@ class CheckResult:
         return "\n".join([*lines, f"Found {found}." if found else "No problems found."])
 
 
-def check_inputs(path: Path, address: str | None, credentials: Credentials) -> CheckResult:
-    """Read the inputs, check them against the service at `address`, and try a dispatch with no caps.
+def check_inputs(
+    path: Path, address: str | None, credentials: Credentials, start: datetime | timedelta | None = None
+) -> CheckResult:
+    """Read the inputs, check them against the services, and try a dispatch with no caps.
 
-    With no address, the dispatch is of today, and nothing is checked against a gas network.
+    Args:
+        path: A coupling file, or a grid by itself.
+        address: The address of a pipeline that has none of its own. With None, no service is called.
+        credentials: The credentials for that address.
+        start: When the dispatch begins, or how long from now. None is the services' time, or without them, today.
     """
+    file = None
     try:
-        coupling = read_coupling(path)
+        file = CouplingFile(grid=path.name) if is_grid(path) else read_coupling_file(path)
+        coupling = coupling_of(file, path)
     except InputError as error:
-        return CheckResult(error.problems)
+        return CheckResult(error.problems, _bare_summary(file, path) if file else {})
     problems = list(coupling.warnings)
     summary = _summary(coupling)
     span = Period.around(datetime.now(UTC), DAY)
-    heating_value = _PLACEHOLDER_HEATING_VALUE
+    heating_values: HeatingValues = dict.fromkeys(coupling.deliveries, PLACEHOLDER_HEATING_VALUE)
+    now = datetime.now(UTC)
+    if not coupling.deliveries:
+        problems.append(uncoupled_problem(path, Severity.WARNING))
+    elif address:
+        links = _opened_links(coupling, address, credentials, problems)
+        if clients := [link.client for link in links if link.client.is_open]:
+            now = max(client.now() for client in clients)
+            span = Period(now, now + min(client.horizon for client in clients))
+            heating_values = heating_values_of(links, {})
+        if len(clients) == len(coupling.pipelines):
+            summary["gas_network"] = ", ".join(client.network.name for client in clients)
+    if start is not None:
+        span = span.shifted((now + start if isinstance(start, timedelta) else start) - span.start)
+    return _with_trial(CheckResult(problems, summary), coupling, span, heating_values)
+
+
+def _bare_summary(file: CouplingFile, path: Path) -> dict[str, Any]:
+    """Return the summary of a file's grid alone, whose list of units helps to put its other keys right."""
     try:
-        if address:
-            with connect(address, credentials) as connection:
-                client = ServiceClient(connection, coupling, patience=timedelta(0))
-            problems += compatibility_problems(coupling, client.network, has_token=credentials.token is not None)
-            span = Period(client.now(), client.now() + client.horizon)
-            heating_value = client.network.gas.higher_heating_value_j_per_kg
-            summary["gas_network"] = client.network.name
-    except ServiceError as error:
-        problems.append(Problem(_SERVICE_PLACE, f"{str(error).rstrip('.')} To check the files alone, give --offline."))
+        return _summary(coupling_of(CouplingFile(grid=file.grid), path))
+    except InputError:
+        return {}
+
+
+def _opened_links(
+    coupling: Coupling, address: str, credentials: Credentials, problems: list[Problem]
+) -> list[PipelineLink]:
     try:
-        request = DispatchRequest.over(coupling, periods_covering(span, coupling.settings.period), {})
-        dispatch = Dispatcher(coupling, heating_value).dispatch(request, Caps())
+        with linked(coupling, address, credentials, patience=timedelta(0)) as links:
+            for link in links:
+                try:
+                    link.client.open()
+                    problems += link.problems(coupling)
+                except ServiceError as error:
+                    remedy = "To check the files alone, give --offline."
+                    problems.append(Problem(_SERVICE_PLACE, f"{str(error).rstrip('.')}. {remedy}"))
+            return links
+    except InputError as error:  # a pipeline's token or certificate
+        problems += error.problems
+        return []
+
+
+def _with_trial(result: CheckResult, coupling: Coupling, span: Period, heating_values: HeatingValues) -> CheckResult:
+    place = str(coupling.files.path)
+    try:
+        request = DispatchRequest.over(coupling, periods_covering(span, coupling.settings.period), {}, now=span.start)
+        dispatch = Dispatcher(coupling, heating_values).dispatch(request, Caps())
     except DispatchError as error:
-        return CheckResult([*problems, Problem(str(path), str(error))], summary)
+        return CheckResult([*result.problems, Problem(place, str(error))], result.summary)
     peak = max(dispatch, key=lambda each: each.load_mw)
     violations = AcCheck(coupling, by_status=True).violations(peak) if coupling.settings.ac_check != "off" else []
     warnings = [*_shortage_warnings(dispatch), *_ac_warnings(coupling, violations)]
-    problems += (Problem(str(path), warning, Severity.WARNING) for warning in warnings)
-    trial = _trial_summary(dispatch, with_gas="gas_network" in summary)
+    trial = _trial_summary(dispatch, with_gas="gas_network" in result.summary)
     trial["stopped_voltage_support"] = _stopped_voltage_support(coupling, peak, violations)
-    return CheckResult(problems, summary | {"trial": trial})
+    problems = [*result.problems, *(Problem(place, warning, Severity.WARNING) for warning in warnings)]
+    return CheckResult(problems, result.summary | {"trial": trial})
 
 
 def _shortage_warnings(dispatch: Dispatch) -> Iterator[str]:
@@ -143,6 +186,21 @@ def _summary(coupling: Coupling) -> dict[str, Any]:
         "deliveries": list(coupling.deliveries),
         "compressors": list(coupling.compressors),
         "units": units,
+        "flexible": [str(each.id) for each in coupling.grid.flexible],
+        "contingencies": len(coupling.grid.contingencies),
+        "tanks": [_tank_summary(coupling, tank) for tank in coupling.tanks],
+    }
+
+
+def _tank_summary(coupling: Coupling, tank: Tank) -> dict[str, Any]:
+    draws_mw = [unit.fuel_w(unit.max_mw) / W_PER_MW for unit in coupling.units if unit.draws_on(tank.name)]
+    stock = tank.inventory.initial
+    return {
+        "name": tank.name,
+        "measure": tank.inventory.measure,
+        "stock": stock,
+        "units": len(draws_mw),
+        "full_load_hours": round(stock * tank.heat_mwh / sum(draws_mw), 3) if draws_mw else None,
     }
 
 
@@ -168,12 +226,21 @@ def _summary_lines(summary: dict[str, Any], list_units: bool) -> Iterator[str]:
         span = f"{unit['min_mw']:,.6g} to {unit['max_mw']:,.6g} MW"
         gas = "" if unit["delivery"] is None else f"delivery {unit['delivery']}"
         yield f"  {name:<14}bus {unit['bus']:<8}{span:<22}{gas:<16}{unit['name']}".rstrip()
-    yield f"Gas from {summary['gas_network']}" if "gas_network" in summary else "Gas"
+    if summary["flexible"]:
+        yield f"  also dispatched     {listed(summary['flexible'])}"
+    if summary["contingencies"]:
+        yield f"  contingencies       {summary['contingencies']:,}"
+    if summary["deliveries"]:
+        yield f"Gas from {summary['gas_network']}" if "gas_network" in summary else "Gas"
     for name in summary["deliveries"]:
         behind = [unit["max_mw"] for unit in units if unit["delivery"] == name]
         peak = trial and trial["peak_gas_kg_per_s"].get(name)
         draw = "" if peak is None else f", drawing up to {peak:,.1f} kg/s"
         yield f"  delivery {name:<10} {sum(behind):,.0f} MW in {counted(len(behind), 'unit')}{draw}"
+    for tank in summary["tanks"]:
+        held = f"{tank['stock']:,.0f} {tank['measure']}"
+        lasts = f", which lasts {tank['full_load_hours']:,.1f} h at full output" if tank["full_load_hours"] else ""
+        yield f"Tank {tank['name']} holds {held} for {counted(tank['units'], 'unit')}{lasts}"
     if trial:
         yield f"Dispatch with no gas limits, from {trial['start']} to {trial['end']}"
         yield f"  load                {trial['load_mwh']:,.0f} MWh, with a peak of {trial['peak_load_mw']:,.0f} MW"

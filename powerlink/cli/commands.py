@@ -2,28 +2,27 @@
 
 import logging
 import os
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gasservice.client import DEFAULT_ADDRESS, options
-from gasservice.tables import InputError, parse_duration
-from powerlink.compare.service import ServiceFiles, comparison_service
-from powerlink.errors import DispatchError, ServiceError
-
-if TYPE_CHECKING:
-    from powerlink.inputs.coupling import Coupling
-
-_EXIT_FAILED = 1
-_EXIT_BAD_INPUT = 2
-_EXIT_INTERRUPTED = 130  # as shells report Ctrl-C
+from powerlink.cli import studies
+from powerlink.cli.arguments import (
+    EXIT_BAD_INPUT,
+    EXIT_FAILED,
+    EXIT_INTERRUPTED,
+    CouplingPath,
+    duration_in,
+    exit_codes,
+    parse_start,
+    read_with_warnings,
+)
 
 app = typer.Typer(
     help="Dispatch a pandapower grid on the gas that a pipeline can really deliver. To see it work: powerlink demo",
@@ -33,19 +32,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-_CouplingFile = Annotated[
-    Path,
-    typer.Argument(
-        metavar="COUPLING.toml", help="Names the grid, and ties its gas units to deliveries.", readable=False
-    ),
-]
-_Results = Annotated[Path, typer.Option(metavar="DIR", help="Where to write the figures, the report and the logs.")]
-_Report = Annotated[bool, typer.Option("--report/--no-report", help="Whether to write report.html.")]
-
-
-def _file(meaning: str) -> Any:
-    return typer.Option(metavar="FILE", help=meaning, readable=False)
 
 
 def _print_version(wanted: bool) -> None:
@@ -65,13 +51,18 @@ def _options(
 
 @app.command()
 def run(
-    coupling_file: _CouplingFile,
+    coupling_file: CouplingPath,
     address: options.Address = DEFAULT_ADDRESS,
     cycles: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Stop after N negotiations. By default, run until stopped.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep the dispatch, prices, a log and summary.json here.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Write the dispatch, history, prices and a log here.  [default: --state-dir]"),
+    ] = None,
+    state_dir: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep states, caps, stocks and the history here, and carry on from them."),
     ] = None,
     patience: Annotated[
         str, typer.Option(metavar="DURATION", help="How long to retry a silent service before the last caps hold.")
@@ -89,47 +80,50 @@ def run(
     key_file: options.KeyFile = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Negotiate gas with a running service, once per dispatch interval.
+    """Negotiate gas with running services, once per dispatch interval and whenever the input files change.
 
     Follows a service on the wall clock, or drives one on a stepped clock. Prints a line for each negotiation.
 
-    Exit codes: 0 done or stopped, with or without cuts; 1 no service, or no dispatch; 2 bad input.
+    Exit codes: 0 done or stopped, with or without cuts; 1 no service, or no first dispatch; 2 bad input.
     """
-    retry_for = _duration("--patience", patience)
-    with _exit_codes(when_stopped=0), ExitStack() as stack:
+    retry_for = duration_in("--patience", patience)
+    with exit_codes(when_stopped=0), ExitStack() as stack:
         credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
 
+        from powerlink.cli.run import RunOutputs
+        from powerlink.inputs.live import LiveCoupling, feed_of
         from powerlink.negotiation.loop import coordinate
-        from powerlink.outputs.files import OutputFolder, summary_of
-        from powerlink.outputs.metrics import RunMetrics, serving
-        from powerlink.outputs.text import describe, describe_totals
-        from powerlink.outputs.totals import Totals
+        from powerlink.outputs.metrics import serving
 
-        coupling = _read(coupling_file)
-        folder = OutputFolder(out) if out else None
-        totals = Totals()
-        metrics = RunMetrics()
+        live = LiveCoupling(read_with_warnings(coupling_file))
+        outputs = RunOutputs(feed_of(live), out or state_dir, state_dir)
         if metrics_port is not None:
-            typer.echo(f"Metrics are at {stack.enter_context(serving(metrics, metrics_host, metrics_port))}")
-        settlements = coordinate(
-            coupling, address, credentials=credentials, cycles=cycles, patience=retry_for, follow=follow
+            typer.echo(f"Metrics are at {stack.enter_context(serving(outputs.metrics, metrics_host, metrics_port))}")
+        outputs.report(
+            coordinate(
+                live,
+                address,
+                credentials=credentials,
+                cycles=cycles,
+                patience=retry_for,
+                follow=follow,
+                state_dir=state_dir,
+            )
         )
-        for settlement in stack.enter_context(closing(settlements)):
-            totals = totals.after(settlement)
-            metrics.record(totals)
-            if folder:
-                folder.record(settlement)
-                folder.write_summary({"coordinated": summary_of(totals)})
-            typer.echo(describe(settlement))
-        typer.echo(describe_totals(totals))
 
 
 @app.command(short_help="Check the input files against a running service, and try a dispatch.")
 def check(
-    coupling_file: _CouplingFile,
+    coupling_file: CouplingPath,
     address: options.Address = DEFAULT_ADDRESS,
     offline: Annotated[bool, typer.Option("--offline", help="Check the files alone, with no service.")] = False,
     units: Annotated[bool, typer.Option("--units", help="List every unit, with its table and index.")] = False,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="When the trial begins: how long from now, or a time, UTC if it has no offset."
+        ),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     token_file: options.TokenFile = None,
     ca_file: options.CaFile = None,
@@ -139,22 +133,26 @@ def check(
 ) -> None:
     """Check the grid, the profiles and the coupling file against a running service, and try a dispatch.
 
+    Before there is a coupling file, give the grid's own file, with --units to list them.
+
     Nothing is sent that changes the service. Exit codes: 0 usable, perhaps with warnings; 1 no service; 2 bad input.
     """
-    with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
+    with exit_codes(when_stopped=EXIT_INTERRUPTED):
         credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
 
         from powerlink.cli.check import check_inputs
 
-        result = check_inputs(coupling_file, None if offline else address, credentials)
+        result = check_inputs(
+            coupling_file, None if offline else address, credentials, parse_start(start) if start else None
+        )
     typer.echo(result.as_json() if as_json else result.as_text(list_units=units))
     if not result.ok:
-        raise typer.Exit(_EXIT_FAILED if result.only_the_service_failed else _EXIT_BAD_INPUT)
+        raise typer.Exit(EXIT_FAILED if result.only_the_service_failed else EXIT_BAD_INPUT)
 
 
 @app.command(short_help="Ask how many MW more each delivery could fuel.")
 def headroom(
-    coupling_file: _CouplingFile,
+    coupling_file: CouplingPath,
     address: options.Address = DEFAULT_ADDRESS,
     delivery: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Repeatable.  [default: each that feeds a unit]")
@@ -174,93 +172,23 @@ def headroom(
 
     Nothing is changed or reserved. Exit codes: 0 answered; 1 no service, or no answer; 2 bad input.
     """
-    if (length := _duration("--duration", duration)) < timedelta(minutes=1):
+    if (length := duration_in("--duration", duration)) < timedelta(minutes=1):
         raise typer.BadParameter("it must be at least a minute.", param_hint="--duration")
-    with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
+    with exit_codes(when_stopped=EXIT_INTERRUPTED):
         credentials = options.credentials_from(token_file, ca_file, certificate_file, key_file, insecure)
 
         from powerlink.cli import headroom as headroom_command
 
-        begin = headroom_command.parse_start(start)
+        begin = parse_start(start)
         answers = headroom_command.query_headroom(
-            _read(coupling_file), address, credentials, delivery or (), begin, length
+            read_with_warnings(coupling_file), address, credentials, delivery or (), begin, length
         )
     typer.echo(headroom_command.as_json(answers) if as_json else "\n".join(headroom_command.as_lines(answers)))
 
 
-@app.command(short_help="Run a day of your own files with and without coordination.")
-def compare(
-    coupling_file: _CouplingFile,
-    network: Annotated[Path | None, _file("The gas network.  [default: the 24-pipe example]")] = None,
-    forecast: Annotated[Path | None, _file("The other gas demands. The days begin where it does.")] = None,
-    config: Annotated[Path | None, _file("Settings, as for gasservice serve.")] = None,
-    duration: Annotated[str, typer.Option("--duration", metavar="DURATION", help="How long to run.")] = "24h",
-    out: _Results = Path("out/compare"),
-    report: _Report = True,
-) -> None:
-    """Run a day three ways: uncoordinated, under steady-state caps, and coordinated.
-
-    Starts its own gas service, on a stepped clock. Exit codes: 0 done; 1 no service, or no dispatch; 2 bad input.
-    """
-    span = _duration("--duration", duration)
-    if not span:
-        raise typer.BadParameter("it must be more than zero.", param_hint="--duration")
-    with _exit_codes(when_stopped=_EXIT_INTERRUPTED):
-        from powerlink.compare.terminal import ComparisonCase, run_comparison
-
-        case = ComparisonCase(f"{coupling_file.name}, three ways", _read(coupling_file), span)
-        with comparison_service(ServiceFiles(network, forecast, config), out) as service:
-            run_comparison(case, service, out, report=report)
-
-
-@app.command(short_help="Show what coordination is worth on a winter day.")
-def demo(out: _Results = Path("out/demo"), report: _Report = True) -> None:
-    """Co-simulate a winter day on which the pipeline runs short, and show what coordination is worth.
-
-    Starts its own gas service, and runs the IEEE 24-bus system on the 24-pipe network for 24 hours, three ways.
-    It takes a little over a minute.
-    """
-    with _exit_codes(when_stopped=_EXIT_INTERRUPTED), comparison_service(ServiceFiles(), out) as service:
-        from powerlink.compare.terminal import run_comparison
-        from powerlink.demo.winter_day import winter_day
-
-        run_comparison(winter_day(), service, out, report=report)
-
-
-def _duration(flag: str, text: str) -> timedelta:
-    try:
-        return parse_duration(text)
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint=flag) from None
-
-
-def _read(path: Path) -> "Coupling":
-    from powerlink.inputs.coupling import read_coupling
-
-    coupling = read_coupling(path)
-    for warning in coupling.warnings:
-        typer.echo(f"warning: {warning}", err=True)
-    return coupling
-
-
-@contextmanager
-def _exit_codes(when_stopped: int) -> Iterator[None]:
-    """Turn what can go wrong into a message and an exit code. SIGTERM unwinds as Ctrl-C does."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    except InputError as error:
-        for problem in error.problems:
-            typer.echo(f"{problem.severity}: {problem}", err=True)
-        raise typer.Exit(_EXIT_BAD_INPUT) from None
-    except (DispatchError, ServiceError, OSError) as error:
-        typer.echo(str(error), err=True)
-        raise typer.Exit(_EXIT_FAILED) from None
-    except KeyboardInterrupt:
-        typer.echo("Stopped.", err=True)
-        raise typer.Exit(when_stopped) from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+app.command(short_help="Find out whether the grid gets through the coming days.")(studies.adequacy)
+app.command(short_help="Run a day of your own files with and without coordination.")(studies.compare)
+app.command(short_help="Show what coordination is worth on a winter day.")(studies.demo)
 
 
 def main() -> None:

@@ -2,20 +2,18 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from gasservice.client import Credentials, connect
+from gasservice.client import Credentials
 from gasservice.errors import InputError, did_you_mean, raise_errors
-from gasservice.tables import parse_duration, parse_time
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.errors import ServiceError
 from powerlink.grid.units import W_PER_MW
 from powerlink.inputs.coupling import Coupling
 from powerlink.periods import Period, iso
 from powerlink.service.client import ServiceClient
-from powerlink.service.compatibility import compatibility_problems
+from powerlink.service.services import linked
 
 _SHORTEST_WINDOW = timedelta(minutes=1)  # that the service accepts
 
@@ -45,15 +43,6 @@ class DeliveryHeadroom:
     limit: str
 
 
-def parse_start(text: str) -> datetime | timedelta:
-    with suppress(ValueError):
-        return parse_duration(text)
-    try:
-        return parse_time(text)
-    except ValueError as error:
-        raise InputError.at("--start", f"{error} Or give how long from now, such as 2h.") from None
-
-
 def query_headroom(
     coupling: Coupling,
     address: str,
@@ -70,20 +59,27 @@ def query_headroom(
         if name not in coupling.deliveries:
             hint = did_you_mean(name, coupling.deliveries)
             raise InputError.at("--delivery", f"no unit in the coupling file burns gas from delivery {name}.{hint}")
-    with connect(address, credentials) as connection:
-        client = ServiceClient(connection, coupling, patience=timedelta(0))
-        raise_errors(compatibility_problems(coupling, client.network, has_token=credentials.token is not None))
-        now = client.now().replace(microsecond=0)
-        begin = now + start if isinstance(start, timedelta) else start
-        if not now - length + _SHORTEST_WINDOW <= begin <= now + client.horizon - length:
-            span = f"{iso(now)} to {iso(now + client.horizon)}"
-            raise InputError.at("--start and --duration", f"the window must be within the service's horizon, {span}.")
-        window = Period(begin, begin + length)
-        heating_value = client.network.gas.higher_heating_value_j_per_kg
-        return [
-            _in_megawatts(coupling, name, client.headroom(name, window), heating_value)
-            for name in delivery_ids or coupling.deliveries
-        ]
+    wanted = delivery_ids or list(coupling.deliveries)
+    answers = {}
+    with linked(coupling, address, credentials, patience=timedelta(0)) as links:
+        for link in links:
+            if own := {name: key for name, key in link.pipeline.deliveries.items() if key in wanted}:
+                client = link.client.open()
+                raise_errors(link.problems(coupling))
+                window = _window(client, start, length)
+                heating_value = client.network.gas.higher_heating_value_j_per_kg
+                for name, key in own.items():
+                    answers[key] = _in_megawatts(coupling, key, client.headroom(name, window), heating_value)
+    return [answers[key] for key in wanted]
+
+
+def _window(client: ServiceClient, start: datetime | timedelta, length: timedelta) -> Period:
+    now = client.now().replace(microsecond=0)
+    begin = now + start if isinstance(start, timedelta) else start
+    if not now - length + _SHORTEST_WINDOW <= begin <= now + client.horizon - length:
+        span = f"{iso(now)} to {iso(now + client.horizon)}"
+        raise InputError.at("--start and --duration", f"the window must be within the service's horizon, {span}.")
+    return Period(begin, begin + length)
 
 
 def _in_megawatts(

@@ -1,39 +1,34 @@
 """The baselines of a comparison: the pipeline run the usual ways, as chains of what-if scenarios on the service."""
 
-from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 import numpy as np
 
-from gasservice.client import Connection, linear_series
+from gasservice.client import linear_series
 from gasservice.v1 import gas_service_pb2 as pb
+from powerlink.inputs.pipelines import Pipeline
 from powerlink.negotiation.grants import PeriodGrants
 from powerlink.negotiation.settlement import Settlement
+from powerlink.service.client import ServiceClient
 from powerlink.service.demands import Demands
+from powerlink.service.scenarios import ScenarioChain, scenario_of
 
 # In seconds. A series is read this far to each side of its times, so that a jump keeps both its values.
 _JUMP_OFFSET_S = 1e-3
-
-
-class CollapseError(Exception):
-    """An error raised when no compression keeps the gas flowing, so that a baseline cannot go on."""
 
 
 class UncoordinatedBaseline:
     """A pipeline that is never asked: every demand counts as granted, and it does its best with compression alone."""
 
     takes_bids = False  # so its scenarios' empty bids withdraw those of the coordinated run
+    takes_weights = False  # with no cuts, they would only cost time
 
-    def __init__(self, connection: Connection, start: pb.GetStateResponse) -> None:
-        self._stub = connection.stub
-        self._state_json = start.state_json
-        self._time = start.time.ToDatetime(UTC)
+    def __init__(self, client: ServiceClient, pipeline: Pipeline, start: pb.GetStateResponse) -> None:
+        self._pipeline = pipeline
+        self._chain = ScenarioChain(client, start)
+        self._horizon = client.horizon
         self._plan = pb.Plan()
-        self.horizon: timedelta = start.horizon.ToTimedelta()
         self.line_pack_kg = start.state.line_pack_kg
-
-    def now(self) -> datetime:
-        return self._time
 
     def exchange(self, demands: Demands) -> pb.Plan | pb.FailedCycle:
         return pb.Plan(prediction=self._plan.prediction)  # with no grants, so that nothing is cut
@@ -46,44 +41,35 @@ class UncoordinatedBaseline:
 
     def run(self, settlement: Settlement) -> pb.OperatingRecord:
         """Let the plants draw until the next negotiation, under the best plan that knows their whole horizon."""
-        demands = [*settlement.demands.messages(), *self._other_demands(settlement)]
-        span = min(settlement.until - self._time, self.horizon)
-        request = pb.EvaluateScenarioRequest(demands=demands, bids=[settlement.demands.bid_message()], no_cuts=True)
-        request.run_duration.FromTimedelta(span)
-        answer = self._evaluate(request)
-        if answer.HasField("no_answer"):
-            raise CollapseError(answer.no_answer.message)
+        request = scenario_of(settlement.demands.at(self._pipeline.deliveries))
+        request.demands.extend(self._other_demands(settlement))
+        request.no_cuts = True
+        until = min(settlement.until, self._chain.time + self._horizon)
+        answer = self._chain.evaluate(request, until)
+        self._chain.follow(answer, until)
         self._plan = answer.plan
-        self._state_json = answer.final_state_json
-        self._time = self._time + span
         times = [time.seconds for time in self._plan.prediction.times]
-        self.line_pack_kg = float(np.interp(self._time.timestamp(), times, list(self._plan.prediction.line_pack_kg)))
+        self.line_pack_kg = float(np.interp(until.timestamp(), times, list(self._plan.prediction.line_pack_kg)))
         return answer.record
 
     def _other_demands(self, settlement: Settlement) -> list[pb.Demand]:
         return []
 
-    def _evaluate(self, request: pb.EvaluateScenarioRequest) -> pb.EvaluateScenarioResponse:
-        request.initial_state_json = self._state_json
-        return self._stub.EvaluateScenario(request)
-
 
 class SteadyCapsBaseline(UncoordinatedBaseline):
-    """A pipeline that grants the most that it carries in steady state, hour by hour, with its compression optimised.
+    """A pipeline that grants the most that it carries in steady state, hour by hour, with its compression optimised."""
 
-    `other_deliveries` are those that do not feed the grid.
-    """
+    takes_weights = True
 
-    def __init__(
-        self, connection: Connection, start: pb.GetStateResponse, other_deliveries: Iterable[pb.Delivery]
-    ) -> None:
-        super().__init__(connection, start)
-        self._interruptible = {each.id for each in other_deliveries if each.contract == pb.CONTRACT_INTERRUPTIBLE}
+    def __init__(self, client: ServiceClient, pipeline: Pipeline, start: pb.GetStateResponse) -> None:
+        super().__init__(client, pipeline, start)
+        others = (each for each in client.network.deliveries if each.id not in pipeline.deliveries)
+        self._interruptible = {each.id for each in others if each.contract == pb.CONTRACT_INTERRUPTIBLE}
         self._steady_plan: pb.Plan | None = None
 
     def exchange(self, demands: Demands) -> pb.Plan | pb.FailedCycle:
         last = self._steady_plan
-        is_current = last is not None and last.effective_time.ToDatetime(UTC) == self.now()
+        is_current = last is not None and last.effective_time.ToDatetime(UTC) == self._chain.time
         if (
             last
             and is_current
@@ -91,10 +77,9 @@ class SteadyCapsBaseline(UncoordinatedBaseline):
             and not PeriodGrants.of(last, demands.periods).cuts(demands.accepted)
         ):
             return last  # within the caps that it has just given
-        request = pb.EvaluateScenarioRequest(
-            demands=demands.messages(), bids=[demands.bid_message()], steady_state_only=True
-        )
-        answer = self._evaluate(request)
+        request = scenario_of(demands)
+        request.steady_state_only = True
+        answer = self._chain.evaluate(request)
         if answer.HasField("no_answer"):
             return pb.FailedCycle(message=answer.no_answer.message)
         self._steady_plan = answer.plan

@@ -33,7 +33,7 @@ from powerlink.compare.runs import StrategyRun, ThreeWayComparison
 from powerlink.dispatch.results import PeriodDispatch
 from powerlink.grid.units import GeneratingUnit
 from powerlink.inputs.coupling import Coupling
-from powerlink.inputs.coupling_file import J_PER_BTU
+from powerlink.inputs.keys import J_PER_BTU
 from powerlink.periods import HOUR
 
 _MW = pages.DisplayUnit("MW", decimals=0)

@@ -1,7 +1,6 @@
 """The three runs of a comparison, in lockstep on one stepped service, so that all know the same forecasts."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -10,24 +9,24 @@ from statistics import median
 from gasservice.client import Connection
 from gasservice.errors import raise_errors
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.compare.baselines import CollapseError, SteadyCapsBaseline, UncoordinatedBaseline
+from powerlink.compare.baselines import SteadyCapsBaseline, UncoordinatedBaseline
 from powerlink.dispatch.ac_check import AcCheck, AcViolation
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.results import Dispatch
-from powerlink.errors import ServiceError
+from powerlink.errors import DispatchError
 from powerlink.inputs.coupling import Coupling
+from powerlink.negotiation.coordinator import Coordinator
 from powerlink.negotiation.loop import DEFAULT_PATIENCE
-from powerlink.negotiation.negotiator import Negotiator
+from powerlink.negotiation.negotiator import GasOperator
 from powerlink.negotiation.settlement import Settlement
 from powerlink.outputs.files import summary_of
 from powerlink.outputs.totals import Totals
 from powerlink.periods import HOUR, iso
 from powerlink.service.client import ServiceClient
 from powerlink.service.compatibility import compatibility_problems
+from powerlink.service.scenarios import CollapseError
 
 _TITLES = {"uncoordinated": "Uncoordinated", "steady_caps": "Steady caps", "coordinated": "Coordinated"}
-# In seconds, between looks for the service's first plan.
-_POLL_INTERVAL = 0.1
 
 
 @dataclass
@@ -71,15 +70,18 @@ class StrategyRun:
 
 @dataclass(frozen=True)
 class _Baseline:
-    """A baseline's run, with the pipeline and the negotiator that carry it on."""
+    """A baseline's run, with the pipeline and the coordinator that carry it on."""
 
     run: StrategyRun
     pipeline: UncoordinatedBaseline
-    negotiator: Negotiator
+    coordinator: Coordinator
 
-    def advance(self) -> None:
+    def advance(self, now: datetime, horizon: timedelta) -> None:
         """Negotiate and run one interval, or record why the pipeline cannot."""
-        settlement = self.negotiator.negotiate(self.run.totals.newest)
+        settlement = self.coordinator.negotiate(self.run.totals.newest, now, horizon)
+        if settlement.alarm:
+            self.run.failure = settlement.alarm
+            return
         try:
             record = self.pipeline.run(settlement)
         except CollapseError as error:
@@ -96,9 +98,10 @@ class ThreeWayComparison:
 
     def __init__(self, coupling: Coupling, connection: Connection) -> None:
         self._stub = connection.stub
-        self._client = client = ServiceClient(connection, coupling, DEFAULT_PATIENCE)
-        self.warnings = raise_errors(compatibility_problems(coupling, client.network, has_token=False))
-        start = self._first_state()
+        (pipeline,) = coupling.pipelines
+        self._client = client = ServiceClient(connection, pipeline, DEFAULT_PATIENCE).open()
+        self.warnings = raise_errors(compatibility_problems(coupling, pipeline, client.network, has_token=False))
+        start = client.gas_state()
         self.start = client.now()
         self.runs = tuple(StrategyRun(key, title, [start.state.line_pack_kg]) for key, title in _TITLES.items())
         if coupling.settings.ac_check == "horizon":  # only what is run is compared
@@ -106,17 +109,17 @@ class ThreeWayComparison:
         self._interval = coupling.interval
         self.heating_value_j_per_kg = client.network.gas.higher_heating_value_j_per_kg
         # These two are shared, as the runs have the same dispatch until the first cut.
-        dispatcher = Dispatcher(coupling, self.heating_value_j_per_kg)
+        dispatcher = Dispatcher(coupling, dict.fromkeys(coupling.deliveries, self.heating_value_j_per_kg))
         ac_check = AcCheck(coupling)
-        other_deliveries = [each for each in client.network.deliveries if each.id not in coupling.deliveries]
-        uncoordinated = UncoordinatedBaseline(connection, start)
-        steady_caps = SteadyCapsBaseline(connection, start, other_deliveries)
-        unweighted = coupling.with_settings(weights="equal")  # with no cuts, weights would only cost time
-        self._baselines = (
-            _Baseline(self.runs[0], uncoordinated, Negotiator(unweighted, dispatcher, ac_check, uncoordinated)),
-            _Baseline(self.runs[1], steady_caps, Negotiator(coupling, dispatcher, ac_check, steady_caps)),
-        )
-        self._negotiator = Negotiator(coupling, dispatcher, ac_check, client)
+
+        def coordinator(operator: GasOperator) -> Coordinator:
+            return Coordinator(dispatcher, ac_check, {pipeline.name: operator})
+
+        baselines = UncoordinatedBaseline(client, pipeline, start), SteadyCapsBaseline(client, pipeline, start)
+        self._baselines = [
+            _Baseline(run, each, coordinator(each)) for run, each in zip(self.runs, baselines, strict=False)
+        ]
+        self._coordinator = coordinator(client)
 
     def cycles_in(self, span: timedelta) -> int:
         return math.ceil(span / self._interval)
@@ -124,21 +127,17 @@ class ThreeWayComparison:
     def run(self, span: timedelta, on_settled: Callable[[Settlement], None]) -> Iterator[datetime]:
         """Yield the time whenever all three runs have finished an interval. The coordinated one negotiates first."""
         coordinated = self.runs[-1]
+        now, horizon = self.start, self._client.horizon
         for _ in range(self.cycles_in(span)):
-            settlement = self._negotiator.negotiate(coordinated.totals.newest)
+            settlement = self._coordinator.negotiate(coordinated.totals.newest, now, horizon)
+            if settlement.alarm:  # the runs could no longer keep in step
+                raise DispatchError(settlement.alarm)
             on_settled(settlement)
             for baseline in self._baselines:
                 if not baseline.run.failure:
-                    baseline.advance()
+                    baseline.advance(now, horizon)
             request = pb.AdvanceTimeRequest()
             request.time.FromDatetime(settlement.until)
             record = self._stub.AdvanceTime(request).record
             coordinated.add(settlement, record, self._client.read_state().state.line_pack_kg)
-            yield settlement.until
-
-    def _first_state(self) -> pb.GetStateResponse:
-        while not (state := self._stub.GetState(pb.GetStateRequest(include_state_json=True))).latest_revision:
-            time.sleep(_POLL_INTERVAL)
-        if not state.state_json:
-            raise ServiceError("The gas service found no first state for this network and forecast.")
-        return state
+            yield (now := settlement.until)

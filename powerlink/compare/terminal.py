@@ -16,12 +16,13 @@ from gasservice.pages import write_report
 from powerlink.compare.figures import COST_REMARK, STRATEGY_DESCRIPTIONS, assessments, conclusion, figures_for
 from powerlink.compare.report import report_page
 from powerlink.compare.runs import StrategyRun, ThreeWayComparison
-from powerlink.compare.service import OwnService
 from powerlink.errors import ServiceError
 from powerlink.inputs.coupling import Coupling
 from powerlink.negotiation.settlement import Settlement
-from powerlink.outputs.files import OutputFolder, dispatch_table, price_table, violation_table
+from powerlink.outputs.files import OutputFolder
+from powerlink.outputs.tables import dispatch_table, price_table, violation_table
 from powerlink.outputs.text import describe
+from powerlink.service.own_service import OwnService
 
 # Those in the environment are for the user's real service, and would make the client ask this one for TLS.
 _NO_CREDENTIALS = Credentials()
@@ -62,6 +63,7 @@ def run_comparison(case: ComparisonCase, service: OwnService, out: Path, *, repo
             cause = error.details() if isinstance(error, grpc.RpcError) else error
             raise ServiceError(f"{cause}\nThe service's log is in {service.log}.") from error
     runs = comparison.runs
+    folder.end_history()
     _write(runs, folder)
     console.print(f"\n{STRATEGY_DESCRIPTIONS}")
     console.print(_closing_table(runs))
@@ -86,7 +88,7 @@ def _run_with_progress(
 
     def show(settlement: Settlement) -> None:
         folder.record(settlement)
-        console.print(describe(settlement, time_format="%a %H:%M"))
+        console.print(describe(settlement, case.coupling, time_format="%a %H:%M"))
 
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         for now in progress.track(comparison.run(case.span, show), total=comparison.cycles_in(case.span)):

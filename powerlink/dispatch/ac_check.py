@@ -4,7 +4,7 @@ import copy
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,9 +12,8 @@ import pandapower
 
 from powerlink.dispatch.results import PeriodDispatch
 from powerlink.grid.dc_model import DcModel
-from powerlink.grid.elements import CHARGING_MVAR, RATED_TABLES, RATING_MVA, Net, in_service
+from powerlink.grid.elements import CHARGING_MVAR, RATED_TABLES, RATING_MVA, UNIT_TABLES, ElementId, Net, in_service
 from powerlink.grid.tables import is_controllable
-from powerlink.grid.units import UnitId
 from powerlink.inputs.coupling import Coupling
 from powerlink.periods import Period
 
@@ -25,6 +24,8 @@ _VOLTAGE_TOLERANCE_PU = 1e-4
 _LOADING_TOLERANCE_PERCENT = 0.1
 # A day of five-minute periods, twice over.
 _CACHED_POWER_FLOWS = 576
+# More than the different sets of outages in most horizons.
+_CACHED_NETWORKS = 8
 
 # What pandapower raises for set points or converters that do not go together.
 _CONFLICTING_CONTROLS = (UserWarning, NotImplementedError, ValueError)
@@ -42,6 +43,14 @@ class _BrokenLimit(NamedTuple):
     element: str = ""
     value: float | None = None
     limit: float | None = None
+
+
+class _OperatingPoint(NamedTuple):
+    """The loads that are served, each unit's output or None while it is off, and the flexible elements' power."""
+
+    loads_mw: tuple[float, ...]
+    outputs_mw: tuple[float | None, ...]
+    flexible_mw: tuple[tuple[ElementId, float], ...]
 
 
 @dataclass(frozen=True)
@@ -71,30 +80,14 @@ class AcViolation:
 
 
 class AcCheck:
-    """An AC power flow of a dispatch, on its own copy of the grid. The reference bus makes up the losses.
+    """An AC power flow of a dispatch. The reference bus of each island makes up the losses.
 
     With `by_status`, a unit that is in service holds its voltage even while the dispatch has it off.
     """
 
     def __init__(self, coupling: Coupling, *, by_status: bool = False) -> None:
-        self._by_status = by_status
         self._grid = coupling.grid
-        self._units = coupling.units
-        self._net = net = copy.deepcopy(self._grid.net)
-        self._nominal_mvar = (net.load.q_mvar * net.load.scaling).to_numpy(float)
-        self._sgen_mvar = net.sgen.q_mvar * net.sgen.scaling
-        for table in ("load", "gen", "sgen"):
-            net[table]["scaling"] = 1.0
-        net.impedance[RATING_MVA] = net.impedance.sn_mva  # which the dispatch keeps to, as pandapower's own does
-        net.impedance["max_loading_percent"] = 100.0
-        self._gen_units = _keep_one_slack_per_island(net, self._grid.dc)
-        self._gens = net.gen.copy()
-        self._voltage_holders = {
-            unit.id for unit in self._units if unit.id.table == "gen" or is_controllable(self._grid.net, unit.id)
-        }
-        self._initial_guess = "flat" if any(in_service(net, table) for table in _WITHOUT_DC_GUESS) else "dc"
-        self._voltage_limits = net.bus.reindex(columns=list(_USUAL_VOLTAGE_LIMITS_PU)).astype(float)
-        self._voltage_limits = self._voltage_limits.fillna(_USUAL_VOLTAGE_LIMITS_PU)
+        self._network = lru_cache(_CACHED_NETWORKS)(partial(_AcNetwork, coupling, by_status))
         self._broken_limits = lru_cache(_CACHED_POWER_FLOWS)(self._solve)
 
     def violations(self, dispatch: PeriodDispatch) -> list[AcViolation]:
@@ -104,10 +97,47 @@ class AcCheck:
             shed = (buses == bus) & (loads > 0) & (np.arange(len(loads)) < self._grid.customer_loads)
             loads[shed] *= 1 - unserved / loads[shed].sum()
         outputs = tuple(state.output_mw if state.on else None for state in dispatch.states)
-        return [AcViolation(dispatch.period, *broken) for broken in self._broken_limits(tuple(loads.tolist()), outputs)]
+        point = _OperatingPoint(tuple(loads.tolist()), outputs, tuple(dispatch.flexible_mw.items()))
+        return [AcViolation(dispatch.period, *broken) for broken in self._broken_limits(dispatch.out, point)]
 
-    def _solve(self, loads_mw: tuple[float, ...], outputs_mw: tuple[float | None, ...]) -> list[_BrokenLimit]:
-        self._set_operating_point(loads_mw, outputs_mw)
+    def _solve(self, out: frozenset[ElementId], point: _OperatingPoint) -> list[_BrokenLimit]:
+        return self._network(out).broken_limits(point)
+
+
+class _AcNetwork:
+    """A copy of the grid with some elements out of service, ready for power flows."""
+
+    def __init__(self, coupling: Coupling, by_status: bool, out: frozenset[ElementId]) -> None:
+        self._by_status = by_status
+        self._grid = coupling.grid
+        self._units = coupling.units
+        self._net = net = copy.deepcopy(self._grid.net)
+        dc = self._grid.dc.without(out)
+        net.bus["in_service"] = net.bus.in_service & net.bus.index.isin(dc.nodes)
+        net.dcline["in_service"] = net.dcline.in_service & net.dcline[["from_bus", "to_bus"]].isin(list(dc.nodes)).all(
+            axis=1
+        )
+        for table, row in out:
+            if table not in UNIT_TABLES:  # a unit that is out is off in the dispatch, and its bus may be the reference
+                net[table].loc[row, "in_service"] = False
+        self._nominal_mvar = (net.load.q_mvar * net.load.scaling).to_numpy(float)
+        self._sgen_mvar = net.sgen.q_mvar * net.sgen.scaling
+        for table in ("load", "gen", "sgen"):
+            net[table]["scaling"] = 1.0
+        net.impedance[RATING_MVA] = net.impedance.sn_mva  # which the dispatch keeps to, as pandapower's own does
+        net.impedance["max_loading_percent"] = 100.0
+        self._gen_units = _keep_one_slack_per_island(net, dc)
+        self._gens = net.gen.copy()
+        self._voltage_holders = {
+            unit.id for unit in self._units if unit.id.table == "gen" or is_controllable(self._grid.net, unit.id)
+        }
+        self._initial_guess = "flat" if any(in_service(net, table) for table in _WITHOUT_DC_GUESS) else "dc"
+        self._voltage_limits = net.bus.reindex(columns=list(_USUAL_VOLTAGE_LIMITS_PU)).astype(float)
+        self._voltage_limits = self._voltage_limits.fillna(_USUAL_VOLTAGE_LIMITS_PU)
+
+    def broken_limits(self, point: _OperatingPoint) -> list[_BrokenLimit]:
+        self._set_operating_point(point.loads_mw, point.outputs_mw)
+        self._set_flexible(dict(point.flexible_mw))
         try:
             with warnings.catch_warnings(action="ignore"):  # of singular matrices, on the way to not converging
                 pandapower.runpp(self._net, init=self._initial_guess, numba=False)
@@ -129,9 +159,16 @@ class AcCheck:
         }
         net.gen = self._gens.copy()  # a solve that fails can leave the gens of DC lines behind
         net.gen["p_mw"] = np.array([outputs.get(unit, 0.0) for unit in self._gen_units])
-        net.sgen["p_mw"] = np.array([outputs.get(UnitId("sgen", row), 0.0) for row in net.sgen.index])
+        net.sgen["p_mw"] = np.array([outputs.get(ElementId("sgen", row), 0.0) for row in net.sgen.index])
         net.sgen["q_mvar"] = np.where([("sgen", row) in outputs for row in net.sgen.index], self._sgen_mvar, 0.0)
         net.gen["in_service"] = net.gen.in_service & (net.gen.slack | net.gen.bus.isin(live_buses))
+
+    def _set_flexible(self, powers_mw: dict[ElementId, float]) -> None:
+        for storage in (each for each in self._grid.flexible.storage if each.id in powers_mw):
+            self._net.storage.loc[storage.id.row, ["p_mw", "scaling"]] = powers_mw[storage.id], 1.0
+        for line in (each for each in self._grid.flexible.dc_lines if each.id in powers_mw):
+            values = powers_mw[line.id], 100 * line.loss_share, line.loss_mw
+            self._net.dcline.loc[line.id.row, ["p_mw", "loss_percent", "loss_mw"]] = values
 
     def _voltages(self) -> Iterator[_BrokenLimit]:
         voltages = self._net.res_bus.vm_pu
@@ -148,12 +185,12 @@ class AcCheck:
                 yield _BrokenLimit("loading", f"{table}:{row}", float(loadings[row]), float(limits[row]))
 
 
-def _keep_one_slack_per_island(net: Net, dc: DcModel) -> list[UnitId]:
+def _keep_one_slack_per_island(net: Net, dc: DcModel) -> list[ElementId]:
     """Turn each further slack into a plain gen, and return the unit that each row of the gen table then stands for.
 
     Its output would otherwise follow from its angle, and not from the dispatch.
     """
-    units = [UnitId("gen", row) for row in net.gen.index]
+    units = [ElementId("gen", row) for row in net.gen.index]
     balanced = set()
     for table, slacks in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack])):
         for slack in slacks[slacks.in_service & slacks.bus.isin(dc.nodes)].itertuples():
@@ -165,7 +202,7 @@ def _keep_one_slack_per_island(net: Net, dc: DcModel) -> list[UnitId]:
             else:
                 net.ext_grid.loc[slack.Index, "in_service"] = False
                 pandapower.create_gen(net, slack.bus, p_mw=0.0, vm_pu=slack.vm_pu)
-                units.append(UnitId(table, slack.Index))
+                units.append(ElementId(table, slack.Index))
     return units
 
 

@@ -4,16 +4,18 @@ The dispatch is solved under a sample of caps. Each solution's cost and duals ar
 tells the pipeline what gas is worth, and nothing of the grid's model.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import qmc
 
-from powerlink.dispatch.caps import Caps, Flows
+from powerlink.dispatch.caps import Caps, Flows, HeatingValues
 from powerlink.dispatch.commitment_model import CommitmentModel
+from powerlink.dispatch.milp import MilpSolution
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import Dispatch
+from powerlink.grid.flow_limits import FlowLimit
 from powerlink.grid.units import W_PER_MW, Array
 from powerlink.inputs.coupling import Coupling
 from powerlink.periods import Period
@@ -42,14 +44,32 @@ class PeriodBid(NamedTuple):
 GridBid = Mapping[Period, PeriodBid]
 
 
-class Bidder:
-    """The maker of bids. Ramps, starts and minimum times are priced as they bind under the expected caps."""
+class _SampledPlanes(NamedTuple):
+    """The plane of each period that one set of caps gives, and the solution behind them."""
 
-    def __init__(self, coupling: Coupling, heating_value_j_per_kg: float) -> None:
+    constants: Array
+    values: Array
+    solution: MilpSolution
+
+
+class Bidder:
+    """The maker of one pipeline's bids. Ramps, starts and stocks are priced as they bind under the expected caps.
+
+    Args:
+        coupling: The grid.
+        heating_values: The gas's, at each delivery.
+        deliveries: The pipeline's deliveries.
+        monitored: The limits on flows that earlier bids have needed. It adds to them.
+    """
+
+    def __init__(
+        self, coupling: Coupling, heating_values: HeatingValues, deliveries: Iterable[str], monitored: set[FlowLimit]
+    ) -> None:
         self._coupling = coupling
-        self._deliveries = list(coupling.deliveries)
-        self._heating_value = heating_value_j_per_kg
-        self._monitored_branches: set[int] = set()
+        self._deliveries = list(deliveries)
+        self._heating_values = heating_values
+        self._heating_value = heating_values[self._deliveries[0]]
+        self._monitored = monitored
 
     def bid(self, request: DispatchRequest, desired: Flows, expected: Caps, held: Dispatch = ()) -> GridBid:
         """Return the bid for a request's periods, which is empty if they have no dispatch.
@@ -67,10 +87,7 @@ class Bidder:
             [[expected.flows.get((name, period), np.inf) for period in periods] for name in self._deliveries]
         )
         samples = _samples(greatest, wanted, np.where(np.isfinite(likely), likely, wanted))
-        planes = None
-        while planes is None:
-            planes = self._planes(request, Caps(self._by_key(request, likely)), held, samples)
-        constants, values = planes
+        constants, values = self._planes(request, Caps(self._by_key(request, likely)), held, samples)
         if not len(constants):
             return {}
         # The grid will keep a margin below its grants. What it asks for is just enough, so it must ask for that too.
@@ -85,39 +102,40 @@ class Bidder:
             for column, period in enumerate(periods)
         }
 
-    def _planes(
-        self, request: DispatchRequest, expected: Caps, held: Dispatch, samples: Array
-    ) -> tuple[Array, Array] | None:
-        """Return constants by [sample, period] and values by [sample, delivery, period], or None to be called again.
+    def _planes(self, request: DispatchRequest, expected: Caps, held: Dispatch, samples: Array) -> tuple[Array, Array]:
+        """Return constants by [sample, period] and values by [sample, delivery, period].
 
-        That is once a sample has overloaded a branch whose limit is not yet in the program.
+        The samples are solved again for as long as one breaks a limit on a flow that is not yet in the program.
         """
-        model = CommitmentModel(self._coupling, request, expected, self._heating_value, for_bid=True)
-        model.limit_branches(sorted(self._monitored_branches))
+        model = CommitmentModel(self._coupling, request, expected, self._heating_values, for_bid=True)
+        model.network.limit_flows(self._monitored)
         if held:
             model.prefer([each.states for each in held])
+        while True:
+            planes = list(self._sampled(model, samples, request.periods[0].length.total_seconds()))
+            broken = set().union(*(model.network.broken_limits(each.solution) for each in planes)) - self._monitored
+            if not broken:
+                return np.array([each.constants for each in planes]), np.array([each.values for each in planes])
+            model.network.limit_flows(broken)
+            self._monitored |= broken
+
+    def _sampled(self, model: CommitmentModel, samples: Array, seconds: float) -> Iterator[_SampledPlanes]:
         program = model.milp.by_period()
         rows = np.concatenate([model.cap_rows[name] for name in self._deliveries])
         mw_per_kg_per_s = self._heating_value / W_PER_MW
-        seconds = request.periods[0].length.total_seconds()
-        constants = []
-        values = []
-        overloaded: set[int] = set()
         for caps in samples:
             if program and (solved := program.solve(rows, caps.ravel() * mw_per_kg_per_s)):
                 solution, costs = solved
-                overloaded |= model.overloaded_branches(solution) - self._monitored_branches
-                values.append(np.maximum(-solution.duals[rows], 0).reshape(caps.shape) * mw_per_kg_per_s / seconds)
-                constants.append(costs / seconds + (values[-1] * caps).sum(axis=0))
-        self._monitored_branches |= overloaded
-        return None if overloaded else (np.array(constants), np.array(values))
+                values = np.maximum(-solution.duals[rows], 0).reshape(caps.shape) * mw_per_kg_per_s / seconds
+                yield _SampledPlanes(costs / seconds + (values * caps).sum(axis=0), values, solution)
 
     def _capacities(self, request: DispatchRequest, held: Dispatch) -> Array:
         """Return the gas that the units which may run can burn, in kg/s, indexed [delivery, period]."""
         watts = np.zeros((len(self._deliveries), len(request.conditions)))
         for index, unit in enumerate(self._coupling.units):
             for column, conditions in enumerate(request.conditions):
-                if unit.gas and (not held or not unit.switchable or held[column].states[index].on):
+                may_run = not held or not unit.switchable or held[column].states[index].on
+                if may_run and unit.gas and unit.gas.delivery_id in self._deliveries:
                     watts[self._deliveries.index(unit.gas.delivery_id), column] += unit.gas_w(
                         conditions.available_mw[index]
                     )

@@ -1,12 +1,15 @@
 """Why a period has no dispatch: the least power that would have to be added or taken away to give it one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from powerlink.dispatch.conditions import PeriodConditions
 from powerlink.grid.dc_model import DcModel
+from powerlink.grid.flexible import FlexibleElements
+from powerlink.grid.flow_limits import FlowLimit, FlowLimits, limits_of
 from powerlink.grid.units import NEGLIGIBLE_MW, Array
 from powerlink.inputs.coupling import Coupling
 
@@ -18,16 +21,22 @@ class OutputRange(NamedTuple):
     most_mw: float
 
 
-def explain_imbalance(coupling: Coupling, loads_mw: Sequence[float], ranges: Sequence[OutputRange]) -> str:
+NO_OUTPUT = OutputRange(0.0, 0.0)
+
+
+def explain_imbalance(coupling: Coupling, conditions: PeriodConditions, ranges: Sequence[OutputRange]) -> str:
     """Return a message if no outputs within these ranges balance the grid, and otherwise ""."""
-    dc = coupling.grid.dc
-    total_mw, sheddable_mw = (each[:, 0] for each in coupling.grid.loads_by_node([loads_mw]))
+    grid = coupling.grid
+    dc = conditions.topology(coupling)
+    loads_mw = conditions.loads_mw
+    total_mw, sheddable_mw = (each[:, 0] for each in grid.loads_by_node([loads_mw], [dc]))
     least_mw = dc.fixed_mw - total_mw
     most_mw = least_mw + sheddable_mw
-    for unit, output_range in zip(coupling.units, ranges, strict=True):
-        least_mw[dc.nodes[unit.bus]] += output_range.least_mw
-        most_mw[dc.nodes[unit.bus]] += output_range.most_mw
-    missing_mw = _least_imbalance_mw(dc, least_mw, most_mw)
+    buses = [unit.bus for unit in coupling.units]
+    for bus, output_range in (*zip(buses, ranges, strict=True), *_flexible_ranges(grid.flexible, conditions)):
+        least_mw[grid.dc.nodes[bus]] += output_range.least_mw
+        most_mw[grid.dc.nodes[bus]] += output_range.most_mw
+    missing_mw = _least_imbalance_mw(dc, limits_of(dc, grid.contingencies), least_mw, most_mw)
     if missing_mw is None:
         return "no flows keep to the limits of all branches. Check the phase shifts, ratings and angle limits."
     worst_bus = max(dc.nodes, key=lambda bus: abs(missing_mw[dc.nodes[bus]]))
@@ -47,28 +56,37 @@ def explain_imbalance(coupling: Coupling, loads_mw: Sequence[float], ranges: Seq
     return ""
 
 
-def _least_imbalance_mw(dc: DcModel, least_mw: Array, most_mw: Array) -> Array | None:
+def _flexible_ranges(flexible: FlexibleElements, conditions: PeriodConditions) -> Iterator[tuple[int, OutputRange]]:
+    """Yield what each flexible element could inject at each of its buses, whatever its energy or its other end."""
+    for load, optional_mw in zip(flexible.loads, conditions.optional_mw, strict=True):
+        yield load.buses[0], OutputRange(-optional_mw, 0.0)
+    for each in (*flexible.storage, *flexible.dc_lines):
+        if each.id not in conditions.out:
+            ends = OutputRange(-each.max_mw, -each.min_mw), OutputRange(each.min_mw, each.max_mw)
+            yield from zip(each.buses, ends, strict=False)
+
+
+def _least_imbalance_mw(dc: DcModel, flow_limits: FlowLimits, least_mw: Array, most_mw: Array) -> Array | None:
     """Return the power that is missing at each node, or is negative if left over. None if no change would help.
 
     A node injects between its bounds, plus a deficit and less a surplus, which may bring it as far as zero.
     """
     none = np.zeros(dc.node_count)
     bounds = Bounds(np.r_[least_mw, none, none], np.r_[most_mw, (-most_mw).clip(min=0), least_mw.clip(min=0)])
-    idle_flows_mw = dc.flows_mw(-dc.fixed_mw[:, None])[:, 0]
+    idle_flows_mw = dc.flows_mw(-dc.fixed_mw[:, None])
     factors = [np.where(dc.islands == island, 1.0, 0.0) for island in np.unique(dc.islands)]
     limits = [(0.0, 0.0)] * len(factors)
-    monitored: set[int] = set()
+    monitored: set[FlowLimit] = set()
     while True:
         rows = LinearConstraint(np.kron([1, 1, -1], factors), *np.transpose(limits))
         result = milp(np.repeat([0, 1, 1], dc.node_count), constraints=rows, bounds=bounds)
         if not result.success:
             return None
         injected, deficit, surplus = result.x.reshape(3, -1)
-        overloaded = dc.overloaded_branches((injected + deficit - surplus - dc.fixed_mw)[:, None]) - monitored
-        if not overloaded:
+        broken = flow_limits.broken((injected + deficit - surplus - dc.fixed_mw)[:, None]) - monitored
+        if not broken:
             return np.asarray(deficit - surplus)
-        monitored |= overloaded
-        for branch in sorted(overloaded):
-            idle_mw = idle_flows_mw[branch]
-            factors.append(dc.shift_factors(branch))
-            limits.append((dc.min_flows_mw[branch] - idle_mw, dc.max_flows_mw[branch] - idle_mw))
+        monitored |= broken
+        for row in (flow_limits.row(limit, idle_flows_mw) for limit in sorted(broken)):
+            factors.append(row.factors)
+            limits.append((row.least_mw[0], row.most_mw[0]))

@@ -54,6 +54,10 @@ class MilpSolution:
     def value_of(self, variables: Variables) -> Array:
         return self.values[variables.columns]
 
+    def evaluate(self, expression: Expression) -> Array:
+        """Return the value, in each period, of an expression that has no lagged terms."""
+        return sum((term.coefficients * self.values[term.columns] for term in expression.terms), np.zeros(1))
+
 
 class _ColumnBlock(NamedTuple):
     lower: Numbers

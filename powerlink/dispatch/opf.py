@@ -1,42 +1,49 @@
 """Dispatching each period by itself with pandapower's DC optimal power flow, and shedding load as the last resort."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from functools import lru_cache
 
-from powerlink.dispatch.caps import Caps
-from powerlink.dispatch.imbalance import OutputRange, explain_imbalance
+from powerlink.dispatch.caps import Caps, HeatingValues
+from powerlink.dispatch.conditions import PeriodConditions
+from powerlink.dispatch.imbalance import NO_OUTPUT, OutputRange, explain_imbalance
 from powerlink.dispatch.opf_problem import OpfProblem
-from powerlink.dispatch.request import DispatchRequest, PeriodConditions
+from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import PeriodDecision
-from powerlink.errors import DispatchError
+from powerlink.errors import DispatchError, InfeasiblePeriodError
 from powerlink.grid.units import GeneratingUnit, OutputCurve
 from powerlink.inputs.coupling import Coupling
-from powerlink.periods import iso
+from powerlink.periods import HOUR, Period
 
 # Enough for several rounds over a day of five-minute periods, and bounded for a process that runs for months.
 _CACHED_POWER_FLOWS = 2048
+# Periods with the same conditions share a power flow, so this stands for them all.
+_ANY_PERIOD = Period.around(datetime.fromtimestamp(0, UTC), HOUR)
 
 
 class OpfMethod:
     """The dispatch method that takes each period by itself."""
 
-    def __init__(self, coupling: Coupling, heating_value_j_per_kg: float) -> None:
+    def __init__(self, coupling: Coupling, heating_values: HeatingValues) -> None:
         self._coupling = coupling
         self._units = coupling.units
-        self._heating_value = heating_value_j_per_kg
+        self._heating_values = heating_values
         self._power_flow = lru_cache(_CACHED_POWER_FLOWS)(self._optimal_power_flow)
 
     def solve(self, request: DispatchRequest, caps: Caps) -> list[PeriodDecision]:
-        return [self._solve_period(conditions, caps) for conditions in request.conditions]
+        return [self._solve_period(conditions, request.other_caps | caps) for conditions in request.conditions]
 
     def _solve_period(self, conditions: PeriodConditions, caps: Caps) -> PeriodDecision:
         limits_mw = dict(zip(self._units, conditions.available_mw, strict=True))
         caps_w = {
-            name: flow * self._heating_value for (name, when), flow in caps.flows.items() if when == conditions.period
+            name: flow * self._heating_values[name]
+            for (name, when), flow in caps.flows.items()
+            if when == conditions.period
         }
         units_behind = {name: [unit for unit in self._units if unit.burns_gas_from(name)] for name in caps_w}
+        timeless = conditions._replace(period=_ANY_PERIOD)
         try:
-            uncapped = self._power_flow(conditions.loads_mw, conditions.available_mw)
+            uncapped = self._power_flow(timeless)
             wanted_w = {
                 unit: unit.gas_w(state.output_mw) if state.on else 0.0
                 for unit, state in zip(self._units, uncapped.states, strict=True)
@@ -46,20 +53,21 @@ class OpfMethod:
             for name, cap in caps_w.items():
                 shares = share_cap(units_behind[name], wanted_w, cap)
                 limits_mw |= {unit: min(share, limits_mw[unit]) for unit, share in shares.items()}
-            return self._power_flow(conditions.loads_mw, tuple(limits_mw.values()))
+            return self._power_flow(timeless._replace(available_mw=tuple(limits_mw.values())))
         except DispatchError as error:
-            raise DispatchError(f"No dispatch for the period from {iso(conditions.period.start)}: {error}") from error
+            raise InfeasiblePeriodError(conditions.period.start, str(error)) from error
 
-    def _optimal_power_flow(self, loads_mw: tuple[float, ...], limits_mw: tuple[float, ...]) -> PeriodDecision:
+    def _optimal_power_flow(self, conditions: PeriodConditions) -> PeriodDecision:
         ranges = [
-            OutputRange(unit.min_mw, limit) if limit >= unit.min_mw else OutputRange(0.0, 0.0)
-            for unit, limit in zip(self._units, limits_mw, strict=True)
+            OutputRange(unit.min_mw, limit) if limit >= unit.min_mw and unit.id not in conditions.out else NO_OUTPUT
+            for unit, limit in zip(self._units, conditions.available_mw, strict=True)
         ]
-        if decision := OpfProblem(self._coupling, loads_mw, ranges).solve():
+        if decision := OpfProblem(self._coupling, conditions, ranges).solve():
             return decision
+        load_mw = sum(conditions.loads_mw)
         raise DispatchError(
-            explain_imbalance(self._coupling, loads_mw, ranges)
-            or f'the optimal power flow did not converge at a load of {sum(loads_mw):,.0f} MW. Use method = "horizon".'
+            explain_imbalance(self._coupling, conditions, ranges)
+            or f'the optimal power flow did not converge at a load of {load_mw:,.0f} MW. Use method = "horizon".'
         )
 
 

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from types import MappingProxyType
 from typing import NamedTuple
 
 from powerlink.dispatch.caps import Flows
-from powerlink.grid.units import Array, UnitId
+from powerlink.grid.elements import ElementId
+from powerlink.grid.inventories import Inventory, Stock
+from powerlink.grid.units import Array
 from powerlink.periods import Period
 
 
@@ -27,6 +30,7 @@ class UnitState(NamedTuple):
 
 
 States = tuple[UnitState, ...]  # in the order of a coupling's units
+EarlierStates = tuple[UnitState | None, ...]  # the same, with None for a unit whose past is not known
 
 
 class PeriodDecision(NamedTuple):
@@ -37,6 +41,7 @@ class PeriodDecision(NamedTuple):
     prices_per_mwh: Array  # by node
     reserve_shortfall_mw: float = 0.0
     reserve_gas_w: tuple[float, ...] = ()  # by unit
+    flexible_mw: Mapping[ElementId, float] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -56,13 +61,18 @@ class PeriodDispatch:
         gas_kg_per_s: The gas that is burned, by delivery id.
         gas_fired_mw: The output from gas, by delivery id.
         backup_fired_mw: The output from backup fuel, for each delivery that has dual-fuel units.
-        forced_units: The units that a gas cap takes down faster or sooner than they allow.
+        forced_units: The units that lack of fuel takes down faster or sooner than they allow.
         reserve_gas_kg_per_s: The gas that the spinning reserve would burn on top, at each delivery that holds any.
+        flexible_mw: The power of storage, controllable loads and DC lines that are dispatched, with pandapower's signs.
+        stocks: What each tank and each storage holds at the period's end, by a name such as "tank:oil" or "storage:0".
+        opening_stocks: The same at its start, or at the time within it when it was dispatched.
+        draws_per_h: How fast each of those stocks is drawn on.
+        out: The elements that are out of service or cut off.
     """
 
     period: Period
-    units: Mapping[UnitId, UnitState]
-    before: States | None
+    units: Mapping[ElementId, UnitState]
+    before: EarlierStates | None
     loads_mw: tuple[float, ...]
     unserved_by_bus_mw: Mapping[int, float]
     reserve_shortfall_mw: float
@@ -72,8 +82,13 @@ class PeriodDispatch:
     gas_kg_per_s: Mapping[str, float]
     gas_fired_mw: Mapping[str, float]
     backup_fired_mw: Mapping[str, float]
-    forced_units: tuple[UnitId, ...]
+    forced_units: tuple[ElementId, ...]
     reserve_gas_kg_per_s: Mapping[str, float] = field(default_factory=dict)
+    flexible_mw: Mapping[ElementId, float] = field(default_factory=dict)
+    stocks: Mapping[str, float] = field(default_factory=dict)
+    opening_stocks: Mapping[str, Stock] = field(default_factory=dict)
+    draws_per_h: Mapping[str, float] = field(default_factory=dict)
+    out: frozenset[ElementId] = frozenset()
 
     @property
     def load_mw(self) -> float:
@@ -86,7 +101,7 @@ class PeriodDispatch:
         return sum(self.unserved_by_bus_mw.values())
 
     @property
-    def outputs_mw(self) -> dict[UnitId, float]:
+    def outputs_mw(self) -> dict[ElementId, float]:
         """Each unit's output, by (table, index)."""
         return {unit: state.output_mw for unit, state in self.units.items()}
 
@@ -111,3 +126,14 @@ def gas_needed(dispatch: Dispatch) -> Flows:
         for each in dispatch
         for delivery, flow in each.gas_kg_per_s.items()
     }
+
+
+def stock_at(dispatch: Dispatch, inventory: Inventory, time: datetime) -> Stock | None:
+    """Return the stock that a dispatch leaves at a time, or None if it lacks it. Past its end nothing is drawn."""
+    begun = [each for each in dispatch if each.period.start <= time and inventory.name in each.opening_stocks]
+    if not begun:
+        return None
+    last = begun[-1]
+    opening = last.opening_stocks[inventory.name]
+    within = inventory.later(opening, last.draws_per_h[inventory.name], min(time, last.period.end))
+    return inventory.later(within, 0.0, time)

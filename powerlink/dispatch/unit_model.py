@@ -7,46 +7,35 @@ it stops. A term from before the first period is a constant, and so moves into t
 import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from powerlink.dispatch.fuel_mode import FuelMode
 from powerlink.dispatch.linear import Expression, Variables, total
 from powerlink.dispatch.milp import Milp, MilpSolution
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import States, UnitState
+from powerlink.grid.dc_model import Mask
 from powerlink.grid.units import NEGLIGIBLE_MW, Array, BackupFuel, GeneratingUnit
 from powerlink.periods import HOUR
 
-_Mask = NDArray[np.bool_]
-
 # Spinning reserve is what a running unit can add in this time.
 _RESERVE_RESPONSE = timedelta(minutes=10)
-# Slopes that differ by less than this share are equal but for rounding.
-_SLOPE_ROUNDING = 1e-9
 # For a MW in a period. Reserve is otherwise free, and gas would be nominated for more of it than is needed.
 _GAS_RESERVE_COST = 1e-4
-
-
-class _FuelMode(NamedTuple):
-    """The variables of running on one fuel: whether it does, and the MW in each cost segment above its minimum."""
-
-    on: Variables
-    segments: list[Variables]
 
 
 class UnitModel:
     """One unit's part of a unit-commitment program, which it adds to `milp` as it is made.
 
-    Gas is a physical limit, so the unit's own limits on coming down give way to a cap that cannot otherwise be met.
+    Fuel is a physical limit, so the unit's own limits on coming down give way to a cap, or to an empty tank.
 
     Args:
         milp: The program to add to.
         unit: The unit.
         request: The periods to dispatch, and the units' states before them.
         index: The unit's position in the request's tuples.
-        forcing_penalty: The penalty for each MW by which a cap forces the unit down, or None if it has no cap.
+        forcing_penalty: The penalty for each MW by which lack of fuel forces it down, or None if it cannot lack any.
     """
 
     def __init__(
@@ -60,16 +49,20 @@ class UnitModel:
         self._hours = self._periods[0].length / HOUR
         self._previous = request.previous_states[index] if request.previous_states else None
         self._available_mw = np.array([each.available_mw[index] for each in request.conditions])
-        self._backup = unit.gas.backup if unit.gas else None
+        self._in_service = np.array([_indicator(unit.id not in each.out) for each in request.conditions])
+        self._prices = [each.prices[index] for each in request.conditions]
+        self._backup = unit.backup
 
-        self.output = milp.add_variables(min(unit.min_mw, 0), self._available_mw)
-        self._modes = [self._add_fuel_mode(0.0)]
-        if self._backup:
-            self._modes.append(self._add_fuel_mode(self._backup.extra_cost_per_mwh))
+        self.output = milp.add_variables(min(unit.min_mw, 0) * self._in_service, self._available_mw)
+        self._modes = [
+            FuelMode(milp, unit, self._prices, self._hours, self._in_service, on_backup=on_backup)
+            for on_backup in ((False, True) if self._backup else (False,))
+        ]
         self._running = total(mode.on for mode in self._modes)
         self._starts = Expression()
         self._stops = Expression()
-        self._reserve: Variables | None = None
+        self._reserve_on_gas: Variables | None = None
+        self._reserve_on_tank: Variables | None = None
 
         self._define_output()
         if unit.switchable:
@@ -83,33 +76,45 @@ class UnitModel:
         if unit.ramp_mw_per_h * self._hours < unit.max_mw - min(unit.min_mw, 0):
             self._limit_ramps()
 
-    def add_reserve(self) -> Variables:
-        """Add and return its spinning reserve: r ≤ available·u − p, and no more than it can ramp in time."""
-        range_mw = self.unit.max_mw - self.unit.min_mw
-        reachable_mw = min(self.unit.ramp_mw_per_h * (_RESERVE_RESPONSE / HOUR), range_mw)
-        self._reserve = self._milp.add_variables(
-            upper=reachable_mw, cost=_GAS_RESERVE_COST if self._reserve_w_per_mw else 0.0
-        )
-        self._milp.add_constraints(self._reserve + self.output - self._available_mw * self._running, upper=0)
-        if self.unit.switchable and reachable_mw < range_mw:
-            self._milp.add_constraints(self._reserve - reachable_mw * self._running, upper=0)
-        return self._reserve
+    @property
+    def full_load_cost_per_mwh(self) -> float:
+        """Its cost at full output, in its dearest period."""
+        return max(self.unit.cost_per_h(self.unit.max_mw, each) for each in set(self._prices)) / self.unit.max_mw
+
+    def add_reserve(self) -> Expression:
+        """Add and return its spinning reserve: r ≤ available·u − p, and no more than it can ramp in time.
+
+        Reserve with no fuel behind it is none. So it counts against gas or a tank, unless backup fuel has no limit.
+        """
+        unit = self.unit
+        range_mw = unit.max_mw - unit.min_mw
+        reachable_mw = min(unit.ramp_mw_per_h * (_RESERVE_RESPONSE / HOUR), range_mw)
+        if unit.gas and (unit.tank or not unit.backup):
+            self._reserve_on_gas = self._milp.add_variables(upper=reachable_mw, cost=_GAS_RESERVE_COST)
+        if unit.tank:
+            self._reserve_on_tank = self._milp.add_variables(upper=reachable_mw)
+        parts = [each for each in (self._reserve_on_gas, self._reserve_on_tank) if each]
+        reserve = total(parts or [self._milp.add_variables(upper=reachable_mw)])
+        self._milp.add_constraints(reserve + self.output - self._available_mw * self._running, upper=0)
+        if unit.switchable and reachable_mw < range_mw:
+            self._milp.add_constraints(reserve - reachable_mw * self._running, upper=0)
+        return reserve
 
     def gas_w(self) -> Expression:
-        """Return the gas that it burns plus what its reserve would burn, as reserve with no gas behind it is none."""
-        mode = self._modes[0]
-        slopes = self._gas_slopes
-        if (np.diff(slopes) < -_SLOPE_ROUNDING * slopes[1:]).any():
-            self._fill_segments_in_order(mode)
-        burned = self.unit.gas_w(float(self.unit.breakpoints_mw[0])) * mode.on
-        burned += total(slope * segment for slope, segment in zip(slopes.tolist(), mode.segments, strict=True))
-        if self._reserve is not None:
-            burned += self._reserve_w_per_mw * self._reserve
-        return burned
+        """Return the gas that it burns plus what its reserve would burn."""
+        return self._modes[0].burned_w() + self._reserve_w_per_mw * (self._reserve_on_gas or Expression())
+
+    def tank_w(self) -> Expression:
+        """Return the fuel that it burns from its tank."""
+        return self._modes[-1].burned_w()
+
+    def tank_reserve_w(self) -> Expression:
+        """Return the fuel that its reserve would burn from its tank."""
+        return self._reserve_w_per_mw * (self._reserve_on_tank or Expression())
 
     def reserve_gas_w(self, solution: MilpSolution) -> Array:
         """Return the gas that its reserve would burn in each period of a solution."""
-        reserve_mw = np.zeros(len(self._periods)) if self._reserve is None else solution.value_of(self._reserve)
+        reserve_mw = solution.value_of(self._reserve_on_gas) if self._reserve_on_gas else np.zeros(len(self._periods))
         return self._reserve_w_per_mw * np.where(reserve_mw > NEGLIGIBLE_MW, reserve_mw, 0)
 
     def prefer(self, commitment: Sequence[States], replacement_per_mwh: float) -> None:
@@ -132,22 +137,15 @@ class UnitModel:
         self._milp.add_constraints(self._running + self._milp.add_variables(cost=cost), on, on)
 
     @property
-    def _gas_slopes(self) -> Array:
-        """The gas for each further MW in each cost segment, in W."""
-        outputs_mw = self.unit.breakpoints_mw
-        slopes: Array = np.diff([self.unit.gas_w(output) for output in outputs_mw]) / np.diff(outputs_mw)
-        return slopes
-
-    @property
     def _reserve_w_per_mw(self) -> float:
-        """The gas behind a MW of its reserve. A dual-fuel unit needs none."""
-        return 0.0 if self._backup else float(self._gas_slopes.max(initial=0))
+        """The fuel behind a MW of its reserve."""
+        return float(self._modes[0].fuel_slopes.max(initial=0))
 
     def fixed_commitment(self, request: DispatchRequest) -> Iterator[tuple[int, float]]:
         """Yield the (column, value) pairs that keep the request's commitment. The choice of fuel stays open."""
         if self.unit.switchable:
             for period, states in enumerate(request.fixed_commitment):
-                yield int(self._on.columns[period]), _indicator(states[self._index].on)
+                yield int(self._on.columns[period]), _indicator(states[self._index].on) * self._in_service[period]
 
     def states(self, solution: MilpSolution) -> list[UnitState]:
         """Return its state in each period of a solution."""
@@ -157,31 +155,6 @@ class UnitModel:
             UnitState(any(on), float(output) if any(on) else 0.0, on_backup=any(on[1:]))
             for output, *on in zip(outputs, *on_by_mode, strict=True)
         ]
-
-    def _add_fuel_mode(self, extra_cost_per_mwh: float) -> _FuelMode:
-        """Add one fuel's variables, with each segment ≤ its width·u. The cost is convex, so they fill in order."""
-        breakpoints = self.unit.breakpoints_mw
-        switchable = self.unit.switchable
-        costs = self._hours * np.array([self.unit.cost.per_h(mw) + extra_cost_per_mwh * mw for mw in breakpoints])
-        on = self._milp.add_variables(0.0 if switchable else 1.0, 1.0, cost=costs[0], binary=switchable)
-        segments = []
-        for width, rise in zip(np.diff(breakpoints).tolist(), np.diff(costs).tolist(), strict=True):
-            segment = self._milp.add_variables(upper=width, cost=rise / width)
-            segments.append(segment)
-            if switchable:
-                self._milp.add_constraints(segment - width * on, upper=0)
-        return _FuelMode(on, segments)
-
-    def _fill_segments_in_order(self, mode: _FuelMode) -> None:
-        """Let a segment be used only once the one below is full.
-
-        Where the heat rate improves with output, a cap would otherwise be met by skipping the less efficient segments.
-        """
-        widths = np.diff(self.unit.breakpoints_mw).tolist()
-        for index in range(1, len(widths)):
-            reached = self._milp.add_variables(upper=1, binary=True)
-            self._milp.add_constraints(mode.segments[index - 1] - widths[index - 1] * reached, lower=0)
-            self._milp.add_constraints(mode.segments[index] - widths[index] * reached, upper=0)
 
     def _define_output(self) -> None:
         """Require p = minimum·u + the sum of the segments."""
@@ -213,8 +186,8 @@ class UnitModel:
         """Require the starts within the minimum up time ≤ u[t], and the stops within the down time ≤ 1 − u[t]."""
         unit = self.unit
         stay_on, stay_off = self._carried_over_commitment(current)
-        can_run = self._available_mw >= unit.min_mw
-        on_or_forced = self._on + self._forcing_slack_mw() / unit.max_mw if self._is_capped else self._on
+        can_run = (self._available_mw >= unit.min_mw) & (self._in_service > 0)
+        on_or_forced = self._on + self._forcing_slack_mw() / unit.max_mw if self._may_lack_fuel else self._on
         must_be_on = stay_on & np.logical_and.accumulate(can_run)
         has_started = np.zeros(len(self._periods), dtype=bool)  # in the period that is being run, so its start counts
         has_started[0] = must_be_on[0] and self._previous is not None and not self._previous.on
@@ -224,9 +197,10 @@ class UnitModel:
             self._milp.add_constraints(on_or_forced, lower=np.where(has_started, 1.0, 0))
         self._milp.add_constraints(self._on + self._within(stops, unit.min_down), upper=np.where(stay_off, 0, 1.0))
         if unit.must_run:
-            self._milp.add_constraints(on_or_forced, lower=np.where(can_run & ~stay_off, 1.0, 0))
+            is_resting = np.convolve(~can_run, np.ones(self._periods_in(unit.min_down)))[: len(can_run)] > 0
+            self._milp.add_constraints(on_or_forced, lower=np.where(is_resting | stay_off, 0, 1.0))
 
-    def _carried_over_commitment(self, current: UnitState | None) -> tuple[_Mask, _Mask]:
+    def _carried_over_commitment(self, current: UnitState | None) -> tuple[Mask, Mask]:
         """Return the periods in which the past keeps the unit on, and those in which it keeps it off."""
         previous = self._previous
         stay_on = np.zeros(len(self._periods), dtype=bool)
@@ -262,28 +236,31 @@ class UnitModel:
         rise = self.output - self.output.lagged()
 
         upper = self._per_period(first=np.inf if previous_mw is None else previous_mw, rest=0.0)
+        upper[self._in_service == 0] = np.inf  # what draws power stops doing so at once, too
         self._milp.add_constraints(rise - ramp * self._running - excess * self._starts, upper=upper)
 
         lower = self._per_period(first=-np.inf if previous_mw is None else previous_mw, rest=0.0)
         is_derated = np.diff(self._available_mw, prepend=max(previous_mw or 0, self._available_mw[0])) < 0
         lower[is_derated] = -np.inf  # an outage takes output away faster than any ramp
         allowed_fall = ramp * (self._running - self._starts) + (ramp + excess) * self._stops
-        if self._is_capped:
+        if self._may_lack_fuel:
             allowed_fall += self._forcing_slack_mw()
         self._milp.add_constraints(rise + allowed_fall, lower=lower)
 
     @property
-    def _is_capped(self) -> bool:
+    def _may_lack_fuel(self) -> bool:
         return self._forcing_penalty is not None
 
     def _forcing_slack_mw(self) -> Variables:
-        """Add and return the slack by which a gas cap may force the unit down."""
+        """Add and return the slack by which lack of fuel may force the unit down."""
         return self._milp.add_variables(penalty=self._forcing_penalty or 0.0)
 
     def _within(self, events: Variables, span: timedelta) -> Expression:
         """Return the sum of the events in each period and in those before it within a span."""
-        count = min(max(math.ceil(span / self._periods[0].length), 1), len(self._periods))
-        return total(events.lagged(lag) for lag in range(count))
+        return total(events.lagged(lag) for lag in range(self._periods_in(span)))
+
+    def _periods_in(self, span: timedelta) -> int:
+        return min(max(math.ceil(span / self._periods[0].length), 1), len(self._periods))
 
     def _per_period(self, *, first: float, rest: float) -> Array:
         return np.concatenate([[first], np.full(len(self._periods) - 1, rest)])

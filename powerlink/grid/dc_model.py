@@ -1,166 +1,202 @@
 """The lossless linear model of a network: branch flows as a function of the power injected at its nodes."""
 
-import copy
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandapower
+import scipy.sparse as sp
+from cachetools import LRUCache
 from numpy.typing import NDArray
-from pandapower.converter.pypower import to_ppc
-from pandapower.pypower.idx_brch import ANGMAX, ANGMIN, BR_X, RATE_A, SHIFT, TAP
-from pandapower.pypower.idx_bus import GS, PD
+from pandapower.pypower.idx_brch import ANGMAX, ANGMIN, BR_STATUS, BR_X, F_BUS, RATE_A, SHIFT, T_BUS, TAP
+from pandapower.pypower.idx_bus import BUS_I, bus_cols
 from pandapower.pypower.makeBdc import makeBdc
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from gasservice.errors import InputError
-from powerlink.grid.elements import ANGLE_LIMITS, PASSIVE_TABLES, Net, unmodelled_tables
-from powerlink.grid.units import NEGLIGIBLE_MW, Array
+from powerlink.grid.elements import ElementId
+from powerlink.grid.units import Array
 
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+# More than the different sets of outages in one horizon.
+_CACHED_TOPOLOGIES = 32
+
+
+class FixedInjection(NamedTuple):
+    """The power that storage, or one end of a DC line, injects at a bus while it is not dispatched."""
+
+    element: ElementId
+    bus: int
+    injected_mw: float
+
+
+class _Factorisation(NamedTuple):
+    """The matrices of a DC power flow. Each island has one reference node, whose angle is zero."""
+
+    islands: Indices
+    non_reference: Indices
+    shifted_mw: Array  # each branch's flow at equal angles
+    shifted_injections_mw: Array  # what those flows bring to each node
+    flow_per_angle: Any
+    susceptances: Any  # the LU factors of the reduced susceptance matrix
 
 
 @dataclass(frozen=True, eq=False)
 class DcModel:
-    """The DC power flow of a grid, which both methods dispatch on. A node is a live bus, or several that are joined.
+    """The DC power flow of a grid, which both methods dispatch on. A node is a bus, or several that are joined.
 
     Attributes:
         base_mva: The base of the per-unit values.
-        branches: The closed branches between nodes, in MATPOWER's columns. A limit that is not given is infinite.
+        branches: The branches between nodes, in MATPOWER's columns. A limit that is not given is infinite.
+        branch_elements: The element that each branch stands for.
+        emergency_ratings_mw: The rating of each branch after another is lost.
         nodes: The node of each live bus.
-        islands: The island of each node.
+        supplies: The nodes of the reference buses. An island that has none is dead.
         fixed_mw: The power that shunts, wards, motors, storage, DC lines and the like inject at each node.
-        min_flows_mw: The least flow of each branch that its rating and its angle limits allow.
-        max_flows_mw: The greatest such flow.
+        set_points: The parts of that power which are of storage and DC lines.
+
+    Raises:
+        ValueError: The flows are not defined.
     """
 
     base_mva: float
     branches: Array
+    branch_elements: tuple[ElementId, ...]
+    emergency_ratings_mw: Array
     nodes: Mapping[int, int]
-    islands: Indices
+    supplies: frozenset[int]
     fixed_mw: Array
-    min_flows_mw: Array
-    max_flows_mw: Array
-    _shifted_mw: Array  # each branch's flow at equal angles
-    _shifted_injections_mw: Array  # what those flows bring to each node
-    _non_reference: Indices  # every node but each island's reference, whose angle is zero
-    _flow_per_angle: Any
-    _susceptances: Any  # the LU factors of the reduced susceptance matrix
+    set_points: tuple[FixedInjection, ...]
+    _matrices: _Factorisation = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_matrices", _factorised(self.branches, self.node_count, self.base_mva))
 
     @property
     def node_count(self) -> int:
-        return len(self.islands)
+        return len(self.fixed_mw)
+
+    @property
+    def islands(self) -> Indices:
+        """The island of each node."""
+        return self._matrices.islands
+
+    @cached_property
+    def is_live(self) -> Mask:
+        """Whether a reference bus reaches each node."""
+        return np.isin(self.islands, self.islands[list(self.supplies)])
+
+    @cached_property
+    def is_closed(self) -> Mask:
+        """Whether each branch is in service."""
+        return np.asarray(self.branches[:, BR_STATUS] != 0)
 
     @property
     def ratings_mw(self) -> Array:
         """The rating of each branch, which is infinite if it has none."""
         return self.branches[:, RATE_A]
 
+    @cached_property
+    def flow_limits_mw(self) -> tuple[Array, Array]:
+        """The least and greatest flows that ratings and angle limits allow, where flow = (angle − shift)/(x·ratio)."""
+        branch = self.branches
+        mw_per_radian = self.base_mva / (branch[:, [BR_X]] * branch[:, [TAP]])
+        least, most = np.sort(mw_per_radian * np.radians(branch[:, [ANGMIN, ANGMAX]] - branch[:, [SHIFT]])).T
+        return (
+            np.where(self.is_closed, np.maximum(least, -self.ratings_mw), -np.inf),
+            np.where(self.is_closed, np.minimum(most, self.ratings_mw), np.inf),
+        )
+
     @property
     def references(self) -> Indices:
         """The node of each island that angles are counted from."""
-        return np.setdiff1d(np.arange(self.node_count), self._non_reference)
+        return np.setdiff1d(np.arange(self.node_count), self._matrices.non_reference)
 
-    @classmethod
-    def of(cls, net: Net, source: str) -> "DcModel":
-        """Return the model of a network. Raise InputError, at `source`, if its flows are not defined."""
-        bare = _without_loads_and_sgens(net)
-        case = to_ppc(bare, init="flat", mode="pf", calculate_voltage_angles=True)
-        bus = case["bus"].real
-        branch = _branches(bare, case, source)
-        base_mva = case["baseMVA"]
-        lookup = bare._pd2ppc_lookups["bus"]  # pandapower offers no public map from buses to nodes
-        live = (int(each) for each in net.bus.index[net.bus.in_service])
-        nodes = {each: int(lookup[each]) for each in live if 0 <= lookup[each] < len(bus)}
-        fixed_mw = -bus[:, PD] - bus[:, GS]
-        for unknown in (each for each, node in nodes.items() if not np.isfinite(fixed_mw[node])):
-            raise InputError.at(
-                f"{source}, bus:{unknown}", "an element there lacks a number that its power depends on."
-            )
-        susceptances, flow_per_angle, bus_shift, branch_shift, incidence = makeBdc(bus, branch)
-        _, islands = connected_components(abs(incidence.T) @ abs(incidence))
-        non_reference = np.setdiff1d(np.arange(len(bus)), np.unique(islands, return_index=True)[1])
-        return cls(
-            base_mva,
-            branch,
-            nodes,
-            islands,
-            fixed_mw,
-            *_flow_limits_mw(branch, base_mva),
-            _shifted_mw=branch_shift * base_mva,
-            _shifted_injections_mw=-bus_shift * base_mva,
-            _non_reference=non_reference,
-            _flow_per_angle=flow_per_angle.tocsc()[:, non_reference].tocsr(),
-            _susceptances=_factorised(susceptances.tocsr()[non_reference][:, non_reference].tocsc(), source),
-        )
+    def without(self, elements: Collection[ElementId]) -> "DcModel":
+        """Return the model with these branches open, and without the power of these DC lines and this storage.
+
+        Nodes and branches keep their numbers. What no reference bus then reaches is dead, as is a DC line that ends
+        there. Other elements are passed over, and the same outages give the very same model.
+        """
+        key = self._removable.intersection(elements)
+        if not key:
+            return self
+        if key not in self._topologies:
+            self._topologies[key] = self._without(key)
+        return self._topologies[key]
 
     def flows_mw(self, injections_mw: Array) -> Array:
         """Return the flows by branch and period, from the injections of units and loads by node and period."""
-        all_mw = injections_mw + (self.fixed_mw + self._shifted_injections_mw)[:, None]
-        angles = self._susceptances.solve(all_mw[self._non_reference])
-        flows: Array = self._flow_per_angle @ angles + self._shifted_mw[:, None]
-        return flows
+        matrices = self._matrices
+        all_mw = injections_mw + (self.fixed_mw + matrices.shifted_injections_mw)[:, None]
+        return self.added_flows_mw(all_mw) + matrices.shifted_mw[:, None]
 
-    def overloaded_branches(self, injections_mw: Array) -> set[int]:
-        """Return the branches that pass a limit in some period, under the injections that `flows_mw` takes."""
-        flows = self.flows_mw(injections_mw)
-        excess = np.maximum(flows.max(axis=1) - self.max_flows_mw, self.min_flows_mw - flows.min(axis=1))
-        return set(np.flatnonzero(excess > NEGLIGIBLE_MW).tolist())
+    def added_flows_mw(self, injections_mw: Array) -> Array:
+        """Return the flows that each column of injections adds. Each island's reference takes up their sum."""
+        matrices = self._matrices
+        flows: Array = matrices.flow_per_angle @ matrices.susceptances.solve(injections_mw[matrices.non_reference])
+        return flows
 
     def shift_factors(self, branch: int) -> Array:
         """Return the share of a MW at each node that flows through a branch: one row of the PTDF matrix."""
+        matrices = self._matrices
         factors = np.zeros(self.node_count)
-        factors[self._non_reference] = self._susceptances.solve(
-            self._flow_per_angle[branch].toarray().ravel(), trans="T"
+        factors[matrices.non_reference] = matrices.susceptances.solve(
+            matrices.flow_per_angle[branch].toarray().ravel(), trans="T"
         )
         return factors
 
+    @cached_property
+    def _removable(self) -> frozenset[ElementId]:
+        return frozenset([*self.branch_elements, *(each.element for each in self.set_points)])
 
-def _without_loads_and_sgens(net: Net) -> Net:
-    """Return a copy of a grid with only the branches and fixed injections. A DC line is a load at each end."""
-    bare = copy.deepcopy(net)
-    for table in ("load", "sgen", "dcline", *PASSIVE_TABLES, *unmodelled_tables(net)):
-        bare[table] = bare[table].iloc[:0]
-    for line in net.dcline[net.dcline.in_service].itertuples():
-        sender, receiver = (line.from_bus, line.to_bus) if line.p_mw >= 0 else (line.to_bus, line.from_bus)
-        arrives_mw = abs(line.p_mw) * (1 - line.loss_percent / 100) - line.loss_mw
-        pandapower.create_loads(bare, [sender, receiver], p_mw=[abs(line.p_mw), -arrives_mw])
-    return bare
+    @cached_property
+    def _topologies(self) -> LRUCache[frozenset[ElementId], "DcModel"]:
+        return LRUCache(_CACHED_TOPOLOGIES)
 
-
-def _branches(net: Net, case: Mapping[str, Any], source: str) -> Array:
-    """Return the branches of a converted network, with the angle limits that pandapower does not know of."""
-    closed = case["internal"]["branch_is"]
-    angle_limits = np.full((len(closed), 2), np.nan)
-    names = np.empty(len(closed), dtype=object)
-    for table, (start, end) in net._pd2ppc_lookups["branch"].items():
-        rows = net.switch.index[net._impedance_bb_switches] if table == "switch" else net[table].index
-        names[start:end] = np.resize([f"{table}:{row}" for row in rows], end - start)  # a trafo3w is three branches
-        if table in ("line", "trafo"):
-            angle_limits[start:end] = net[table].reindex(columns=ANGLE_LIMITS).to_numpy(float)
-    branch: Array = case["branch"].real[:, : ANGMAX + 1].copy()
-    branch[:, [ANGMIN, ANGMAX]] = np.where(np.isnan(angle_limits), [-np.inf, np.inf], angle_limits)[closed]
-    branch[:, RATE_A] = np.where(branch[:, RATE_A] > 0, branch[:, RATE_A], np.inf)
-    for name in names[closed][(branch[:, BR_X] == 0) | ~np.isfinite(branch[:, [BR_X, TAP, SHIFT]]).all(axis=1)]:
-        message = (
-            "pandapower cannot solve this grid. Give this branch a reactance, or put a bus-bus switch in its place."
-        )
-        raise InputError.at(f"{source}, {name}", message)
-    return branch
+    def _without(self, elements: frozenset[ElementId]) -> "DcModel":
+        branches = self.branches.copy()
+        branches[[each in elements for each in self.branch_elements], BR_STATUS] = 0
+        islands = islands_of(branches, self.node_count)
+        is_live = np.isin(islands, islands[list(self.supplies)])
+        branches[~is_live[branches[:, F_BUS].astype(int)], BR_STATUS] = 0
+        nodes = {bus: node for bus, node in self.nodes.items() if is_live[node]}
+        stopped = elements.union(each.element for each in self.set_points if each.bus not in nodes)
+        fixed_mw = self.fixed_mw.copy()
+        for each in self.set_points:
+            if each.element in stopped:
+                fixed_mw[self.nodes[each.bus]] -= each.injected_mw
+        set_points = tuple(each for each in self.set_points if each.element not in stopped)
+        return replace(self, branches=branches, nodes=nodes, fixed_mw=fixed_mw * is_live, set_points=set_points)
 
 
-def _flow_limits_mw(branch: Array, base_mva: float) -> tuple[Array, Array]:
-    """Return the least and greatest flows, where flow = (angle difference − shift) / (reactance·ratio)."""
-    mw_per_radian = base_mva / (branch[:, [BR_X]] * branch[:, [TAP]])
-    least, most = np.sort(mw_per_radian * np.radians(branch[:, [ANGMIN, ANGMAX]] - branch[:, [SHIFT]])).T
-    return np.maximum(least, -branch[:, RATE_A]), np.minimum(most, branch[:, RATE_A])
+def islands_of(branches: Array, node_count: int) -> Indices:
+    """Return the island of each node, as the closed ones among some branches join them."""
+    ends = branches[branches[:, BR_STATUS] != 0][:, [F_BUS, T_BUS]].astype(int)
+    graph = sp.coo_matrix((np.ones(len(ends)), tuple(ends.T)), (node_count, node_count))
+    islands: Indices = connected_components(graph, directed=False)[1]
+    return islands
 
 
-def _factorised(susceptances: Any, source: str) -> Any:
+def _factorised(branches: Array, node_count: int, base_mva: float) -> _Factorisation:
+    bus = np.zeros((node_count, bus_cols))
+    bus[:, BUS_I] = np.arange(node_count)
+    susceptances, flow_per_angle, bus_shift, branch_shift, _ = makeBdc(bus, branches)
+    islands = islands_of(branches, node_count)
+    non_reference = np.setdiff1d(np.arange(node_count), np.unique(islands, return_index=True)[1])
     try:
-        return splu(susceptances)
+        factors = splu(susceptances.tocsr()[non_reference][:, non_reference].tocsc())
     except RuntimeError as error:
         message = "its flows are not defined, as reactances cancel round a loop. Check those that are negative."
-        raise InputError.at(source, message) from error
+        raise ValueError(message) from error
+    return _Factorisation(
+        islands=islands,
+        non_reference=non_reference,
+        shifted_mw=branch_shift * base_mva,
+        shifted_injections_mw=-bus_shift * base_mva,
+        flow_per_angle=flow_per_angle.tocsc()[:, non_reference].tocsr(),
+        susceptances=factors,
+    )

@@ -14,21 +14,27 @@ from powerlink.grid.elements import Net
 from powerlink.grid.matpower.case import read_m_case, read_mat_case
 from powerlink.grid.matpower.network import to_pandapower
 
+_READERS: dict[str, Callable[[Path], tuple[Net, list[str]]]] = {
+    ".json": lambda path: (_read_json(path), []),
+    ".xlsx": lambda path: (_read_excel(path), []),
+    ".m": lambda path: to_pandapower(read_m_case(path)),
+    ".mat": lambda path: to_pandapower(read_mat_case(path)),
+}
+
+
+def is_grid(path: Path) -> bool:
+    """Return whether a path is that of a grid's file, or is the name of a test system and of no file."""
+    return path.suffix.lower() in _READERS or (str(path) in _test_systems() and not path.exists())
+
 
 def load_net(name: str, folder: Path, place: str) -> tuple[Net, list[str]]:
     """Return a test system by its name, or a file relative to `folder`, and warnings. `place` is where it was named."""
     built_in = _test_systems()
-    readers: dict[str, Callable[[Path], tuple[Net, list[str]]]] = {
-        ".json": lambda path: (_read_json(path), []),
-        ".xlsx": lambda path: (_read_excel(path), []),
-        ".m": lambda path: to_pandapower(read_m_case(path)),
-        ".mat": lambda path: to_pandapower(read_mat_case(path)),
-    }
     if name in built_in:
         return built_in[name](), []
-    if read := readers.get(Path(name).suffix.lower()):
+    if read := _READERS.get(Path(name).suffix.lower()):
         return read(folder / name)
-    hint = did_you_mean(name, built_in) or f" Give a name such as case118, or a file: {', '.join(readers)}."
+    hint = did_you_mean(name, built_in) or f" Give a name such as case118, or a file: {', '.join(_READERS)}."
     raise InputError.at(place, f'pandapower has no test system "{name}".{hint}')
 
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import NamedTuple
@@ -12,10 +12,21 @@ import pandapower
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
 from gasservice.errors import InputError, Problem, Severity, listed
+from powerlink.grid.conversion import dc_model_of
 from powerlink.grid.dc_model import DcModel
-from powerlink.grid.elements import DISPATCH_TABLES, RATED_TABLES, Net, in_service, own_rows, unmodelled_tables
-from powerlink.grid.tables import UNIT_TABLES
-from powerlink.grid.units import Array, UnitId
+from powerlink.grid.elements import (
+    DISPATCH_TABLES,
+    RATED_TABLES,
+    UNIT_TABLES,
+    ElementId,
+    Net,
+    in_service,
+    own_rows,
+    unmodelled_tables,
+)
+from powerlink.grid.flexible import FlexibleElements
+from powerlink.grid.names import ElementNames
+from powerlink.grid.units import Array
 
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
@@ -37,6 +48,9 @@ class Grid:
         nominal_loads_mw: Its own loads, in the order of the load table.
         compressor_loads: The position of each electric compressor in the load table, by its id.
         warnings: What was assumed or left out.
+        source: Where it came from, for messages.
+        flexible: What is dispatched besides its units.
+        contingencies: The branches whose loss, one at a time, the flows must withstand.
     """
 
     net: Net
@@ -44,6 +58,9 @@ class Grid:
     nominal_loads_mw: Array
     compressor_loads: Mapping[str, int]
     warnings: tuple[Problem, ...]
+    source: str
+    flexible: FlexibleElements = field(default_factory=FlexibleElements)
+    contingencies: tuple[ElementId, ...] = ()
 
     @classmethod
     def of(cls, original: Net, source: str, compressor_buses: Mapping[str, int]) -> "Grid":
@@ -51,7 +68,7 @@ class Grid:
         try:
             net = copy.deepcopy(original)
             _check(net, source)
-            warnings = (*_name_unmodelled(net), *_disable_unsupplied(net), *_hold_at_set_points(net))
+            warnings = (*_name_unmodelled(net), *_disable_unsupplied(net))
             for table in RATED_TABLES:
                 given = net[table].get("max_loading_percent")
                 net[table]["max_loading_percent"] = 100.0 if given is None else given.astype(float).fillna(100.0)
@@ -59,12 +76,13 @@ class Grid:
             for bus in compressor_buses.values():
                 pandapower.create_load(net, bus, p_mw=0.0, controllable=False)
             nominal = (net.load.p_mw * net.load.scaling * net.load.in_service).to_numpy(float)
-            dc = DcModel.of(net, source)
+            dc = dc_model_of(net, _reference_buses(net), source)
         except InputError:
             raise
         except Exception as error:  # pandapower raises whatever a malformed table leads to
             raise InputError.at(source, f"pandapower cannot solve this grid ({error}). Try its diagnostic.") from error
-        return cls(net, dc, nominal, positions, tuple(Problem(source, each, Severity.WARNING) for each in warnings))
+        problems = tuple(Problem(source, each, Severity.WARNING) for each in warnings)
+        return cls(net, dc, nominal, positions, problems, source)
 
     @cached_property
     def load_buses(self) -> list[int]:
@@ -75,8 +93,12 @@ class Grid:
         """The number of loads that come before those of the compressors."""
         return len(self.load_buses) - len(self.compressor_loads)
 
-    def loads_by_node(self, loads_mw: Sequence[Sequence[float]]) -> NodeLoads:
-        """Sum each period's row of loads by node. A compressor's load may not be shed."""
+    @cached_property
+    def names(self) -> ElementNames:
+        return ElementNames(self.net, self.customer_loads)
+
+    def loads_by_node(self, loads_mw: Sequence[Sequence[float]], topologies: Sequence[DcModel]) -> NodeLoads:
+        """Sum each period's row of loads by node, without those that are cut off. A compressor's may not be shed."""
         total = np.zeros((self.dc.node_count, len(loads_mw)))
         sheddable = np.zeros_like(total)
         for position, (bus, load) in enumerate(zip(self.load_buses, np.transpose(loads_mw), strict=True)):
@@ -84,25 +106,17 @@ class Grid:
                 total[self.dc.nodes[bus]] += load
                 if position < self.customer_loads:
                     sheddable[self.dc.nodes[bus]] += load.clip(min=0)
-        return NodeLoads(total, sheddable)
+        live = np.column_stack([each.is_live for each in topologies])
+        return NodeLoads(total * live, sheddable * live)
 
-    def can_run(self, unit: UnitId) -> bool:
+    def can_run(self, unit: ElementId) -> bool:
         row = self.net[unit.table].loc[unit.row]
         return bool(row.in_service) and row.bus in self.dc.nodes
 
-    def unit_ids(self) -> list[UnitId]:
+    def unit_ids(self) -> list[ElementId]:
         """Return the ids of the units that are in service at a live bus."""
-        every = (UnitId(table, int(row)) for table in UNIT_TABLES for row in own_rows(self.net, table))
+        every = (ElementId(table, int(row)) for table in UNIT_TABLES for row in own_rows(self.net, table))
         return list(filter(self.can_run, every))
-
-
-def unknown_row_message(grid: Grid, table: str, row: int) -> str:
-    """Return a message if one of the user's tables has no such index, or else ""."""
-    rows = own_rows(grid.net, table)[: grid.customer_loads if table == "load" else None]
-    if row in rows:
-        return ""
-    known = f"Its indices run from {rows.min()} to {rows.max()}." if len(rows) else "It is empty."
-    return f"the grid's {table} table has no index {row}. {known}"
 
 
 def _check(net: Net, source: str) -> None:
@@ -134,17 +148,6 @@ def _name_unmodelled(net: Net) -> Iterator[str]:
     """Yield a warning of the elements that the dispatch lacks, with some names from every such table."""
     if names := [listed(found) for table in unmodelled_tables(net) if (found := in_service(net, table))]:
         yield f"these are not modelled, and the dispatch is made without them: {'; '.join(names)}."
-
-
-def _hold_at_set_points(net: Net) -> Iterator[str]:
-    """Make loads and storage uncontrollable, as only generating units are dispatched, and yield a warning of that."""
-    held = in_service(net, "dcline")
-    for table in ("load", "storage"):
-        if "controllable" in net[table]:
-            held += (f"{table}:{row}" for row in net[table].index[net[table].controllable.eq(True)])
-        net[table]["controllable"] = False
-    if held:
-        yield f"these are not dispatched, and keep to their p_mw: {listed(held)}."
 
 
 def _disable_unsupplied(net: Net) -> Iterator[str]:

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from gasservice.tables import InputError
-from powerlink.grid.elements import Net
-from powerlink.grid.units import NEGLIGIBLE_MW, Array, CostFunction, GeneratingUnit, OutputCurve, UnitId
-
-UNIT_TABLES = ("ext_grid", "gen", "sgen")
+from powerlink.grid.elements import CASE_NAME, UNIT_TABLES, ElementId, Net
+from powerlink.grid.units import NEGLIGIBLE_MW, Array, CostFunction, GeneratingUnit, OutputCurve
 
 # In MW. An ext_grid with no limits may trade this much either way, which is more than any one grid's load.
 _UNLIMITED_MW = 1e6
@@ -17,55 +15,55 @@ _UNLIMITED_MW = 1e6
 _PRICE_ROUNDING = 1e-4
 
 
-def is_controllable(net: Net, unit: UnitId) -> bool:
+def is_controllable(net: Net, unit: ElementId) -> bool:
     """Return whether pandapower's optimal power flow would dispatch a unit."""
     row = net[unit.table].loc[unit.row]
-    return unit.table == "ext_grid" or bool(_number(row, "controllable", unit.table == "gen"))
+    return unit.table == "ext_grid" or bool(number_in(row, "controllable", unit.table == "gen"))
 
 
-def has_cost(net: Net, unit: UnitId) -> bool:
+def has_cost(net: Net, unit: ElementId) -> bool:
     return bool(len(_rows_of(net.poly_cost, unit)) or len(_rows_of(net.pwl_cost, unit)))
 
 
-def rated_mw(net: Net, element: UnitId) -> float:
+def rated_mw(net: Net, element: ElementId) -> float:
     """Return the MW that a factor of 1 stands for in the profile of a unit or of a load."""
     row = net[element.table].loc[element.row]
-    set_point_mw = _number(row, "p_mw") * _number(row, "scaling", 1.0)
-    return _number(row, "max_p_mw", set_point_mw) if is_controllable(net, element) else set_point_mw
+    set_point_mw = number_in(row, "p_mw") * number_in(row, "scaling", 1.0)
+    return number_in(row, "max_p_mw", set_point_mw) if is_controllable(net, element) else set_point_mw
 
 
-def read_unit(net: Net, unit: UnitId, source: str, peak_mw: float | None = None) -> GeneratingUnit:
+def read_unit(net: Net, unit: ElementId, source: str, peak_mw: float | None = None) -> GeneratingUnit:
     """Return a unit as the grid describes it. One with a profile, which peaks at `peak_mw`, can be curtailed."""
     row = net[unit.table].loc[unit.row]
     place = f"{source}, {unit}"
     controllable = is_controllable(net, unit)
     if controllable:
         if unit.table == "ext_grid":
-            least = _number(row, "min_p_mw", -_UNLIMITED_MW)
-            most = _number(row, "max_p_mw", _UNLIMITED_MW)
+            least = number_in(row, "min_p_mw", -_UNLIMITED_MW)
+            most = number_in(row, "max_p_mw", _UNLIMITED_MW)
         else:
-            least = _number(row, "min_p_mw", 0.0)
-            most = _number(row, "max_p_mw", math.nan if peak_mw is None else peak_mw)
+            least = number_in(row, "min_p_mw", 0.0)
+            most = number_in(row, "max_p_mw", math.nan if peak_mw is None else peak_mw)
         least, most = np.clip((least, most), -_UNLIMITED_MW, _UNLIMITED_MW).tolist()
     elif peak_mw is not None:
         least = 0.0
         most = peak_mw
     else:
-        least = most = _number(row, "p_mw") * _number(row, "scaling", 1.0)
+        least = most = number_in(row, "p_mw") * number_in(row, "scaling", 1.0)
     if not least <= most:
         needs = f"min_p_mw <= max_p_mw, but has {least:g} and {most:g}" if controllable else "a number for p_mw"
         raise InputError.at(place, f"it needs {needs}.")
-    name = row["name"] if isinstance(row.get("name"), str) else ""
+    names = [row[column] for column in (CASE_NAME, "name") if isinstance(row.get(column), str) and row[column]]
     return GeneratingUnit(
         id=unit,
-        name=name,
+        name=", ".join(reversed(names)),
         bus=int(row.bus),
         min_mw=least,
         max_mw=most,
-        cost=_cost(net, unit, (least, most), place),
+        cost=read_cost(net, unit, (least, most), place),
         must_run=not controllable,
         holds_reserve=controllable and peak_mw is None,
-        startup_cost=max(0.0, _number(row, "startup_cost", 0.0)),
+        startup_cost=max(0.0, number_in(row, "startup_cost", 0.0)),
     )
 
 
@@ -74,8 +72,9 @@ def prices_fall(prices: Array) -> bool:
     return bool((np.diff(prices) < -_PRICE_ROUNDING * abs(prices[1:])).any())
 
 
-def _cost(net: Net, unit: UnitId, ends_mw: tuple[float, float], place: str) -> CostFunction:
-    fixed = _number(net[unit.table].loc[unit.row], "fixed_cost_per_h", 0.0)
+def read_cost(net: Net, unit: ElementId, ends_mw: tuple[float, float], place: str) -> CostFunction:
+    """Return the cost of an element's power between two ends. Raise InputError, at `place`, if it is not convex."""
+    fixed = number_in(net[unit.table].loc[unit.row], "fixed_cost_per_h", 0.0)
     for pieces in _rows_of(net.pwl_cost, unit).points:
         try:
             return CostFunction(_piecewise(np.array(pieces, dtype=float, ndmin=2), ends_mw, fixed))
@@ -87,8 +86,10 @@ def _cost(net: Net, unit: UnitId, ends_mw: tuple[float, float], place: str) -> C
     quadratic = 0.0
     for _, row in _rows_of(net.poly_cost, unit).iterrows():
         constant, linear, quadratic = (
-            _number(row, key, 0.0) for key in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
+            number_in(row, key, 0.0) for key in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
         )
+    if unit.table not in UNIT_TABLES:  # pandapower's optimiser reverses this sign for what draws power
+        quadratic = abs(quadratic)
     if quadratic < 0 or not math.isfinite(constant + linear + quadratic):
         raise InputError.at(place, "its poly_cost must be finite, and cp2_eur_per_mw2 may not be negative.")
     return CostFunction(OutputCurve(ends_mw, tuple(fixed + constant + linear * end for end in ends_mw)), quadratic)
@@ -105,12 +106,12 @@ def _piecewise(pieces: Any, ends_mw: tuple[float, float], fixed: float) -> Outpu
     return OutputCurve(tuple(outputs.tolist()), tuple(costs.tolist()))
 
 
-def _rows_of(costs: Any, unit: UnitId) -> Any:
+def _rows_of(costs: Any, unit: ElementId) -> Any:
     of_active_power = costs.power_type != "q" if "power_type" in costs else True
     return costs[(costs.et == unit.table) & (costs.element == unit.row) & of_active_power]
 
 
-def _number(row: Any, column: str, default: float = math.nan) -> float:
+def number_in(row: Any, column: str, default: float = math.nan) -> float:
     """Return a column's number, or `default` for a missing column or a cell with no number."""
     try:
         value = float(row.get(column))

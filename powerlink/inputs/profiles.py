@@ -1,14 +1,18 @@
-"""How loads, and the output that units have available, change with time."""
+"""How loads, prices and the output that units have available change with time."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
+from enum import StrEnum
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from powerlink.grid.units import Array, UnitId
+from powerlink.grid.elements import ElementId
+from powerlink.grid.units import Array
 from powerlink.periods import DAY, Period
 
 # No grid carries this many times its own loads. A larger factor is a load in MW or in percent, with no unit.
@@ -76,16 +80,61 @@ class Profile:
         return np.concatenate([[0.0], np.cumsum(np.diff(self.edges) * (self.start_values + self.end_values) / 2)])
 
 
+class ProfileKind(StrEnum):
+    """What a profile gives."""
+
+    LOAD = "load"  # in MW, or as a factor if it is of all the loads that have no profile of their own
+    AVAILABLE = "available"  # the most that a unit can produce, in MW
+    GAS_PRICE = "gas_price"  # per MWh of heat, at a delivery, on a pipeline or everywhere
+    TANK_PRICE = "tank_price"  # per MWh of heat
+    OUTPUT_PRICE = "output_price"  # per MWh that a unit makes
+
+
+class ProfileKey(NamedTuple):
+    """A profile's kind, and what it is of: an element, a name, or "" for all."""
+
+    kind: ProfileKind
+    subject: ElementId | str = ""
+
+
+LOAD_FACTOR = ProfileKey(ProfileKind.LOAD)
+
+
+class ProfileUpdate(NamedTuple):
+    """A newer forecast, which holds within its span alone."""
+
+    span: Period
+    profile: Profile
+
+
 @dataclass(frozen=True)
 class Profiles:
-    """All the profiles of a grid: of its loads, and of the output that its units have available."""
+    """All the profiles of a grid: those of its files, and the updates on top of them, with the newest last."""
 
-    load_factor: Profile  # on every load that has no profile of its own
-    loads_mw: Mapping[int, Profile]  # by position in the load table
-    available_mw: Mapping[UnitId, Profile]
+    columns: Mapping[ProfileKey, Profile]
+    updates: Mapping[ProfileKey, Sequence[ProfileUpdate]] = field(default_factory=dict)
 
-    def loads_over(self, period: Period, nominal_mw: Array) -> Array:
-        loads = nominal_mw * self.load_factor.mean_over(period)
-        for position, profile in self.loads_mw.items():
-            loads[position] = profile.mean_over(period)
-        return loads
+    def __contains__(self, key: ProfileKey) -> bool:
+        return key in self.columns or key in self.updates
+
+    def of_kind(self, kind: ProfileKind) -> set[ProfileKey]:
+        return {key for key in (*self.columns, *self.updates) if key.kind is kind}
+
+    def peak(self, key: ProfileKey, otherwise: float) -> float:
+        """Return a profile's greatest value. Without a column, `otherwise` stands for it outside the updates."""
+        own = self.columns[key].peak if key in self.columns else otherwise
+        return max([own, *(each.profile.peak for each in self.updates.get(key, ()))])
+
+    def mean(self, key: ProfileKey, period: Period, otherwise: Callable[[Period], float]) -> float:
+        """Return a profile's mean over a period. Without a column, `otherwise` gives it outside the updates."""
+        own = self.columns[key].mean_over if key in self.columns else otherwise
+        updates = [each for each in reversed(self.updates.get(key, ())) if each.span.overlap(period)]
+        if not updates:
+            return own(period)
+        edges = {period.start, period.end}.union(*((each.span.start, each.span.end) for each in updates))
+        mean = 0.0
+        for piece in (Period(*ends) for ends in pairwise(sorted(edges))):
+            if piece.overlap(period):
+                newest = next((each.profile.mean_over for each in updates if each.span.overlap(piece)), own)
+                mean += newest(piece) * (piece.length / period.length)
+        return round(mean, _DIGITS)

@@ -1,6 +1,6 @@
 """A plan's grants, as one flow for each delivery and dispatch period."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
@@ -22,13 +22,14 @@ class PeriodGrants:
     tolerance_kg_per_s: float
 
     @classmethod
-    def of(cls, plan: pb.Plan, periods: Sequence[Period]) -> "PeriodGrants":
+    def of(cls, plan: pb.Plan, periods: Sequence[Period], keys: Mapping[str, str] | None = None) -> "PeriodGrants":
+        """Return the grants at the deliveries that have `keys`, under those. With None, all are, under their ids."""
         least = {}
-        for delivery in plan.deliveries:
+        for key, delivery in _keyed(plan, keys):
             points = series_points(delivery.granted_kg_per_s)
             for period in periods:
                 if flows := list(_breakpoint_values(points, period)):
-                    least[delivery.delivery_id, period] = max(0.0, min(flows))
+                    least[key, period] = max(0.0, min(flows))
         return cls(least, max(plan.cut_tolerance_kg_per_s, _LEAST_CUT_TOLERANCE))
 
     def cuts(self, asked: Flows) -> Flows:
@@ -40,15 +41,21 @@ class PeriodGrants:
         return any(flow > asked.get(key, flow) + self.tolerance_kg_per_s for key, flow in self.least.items())
 
 
-def pool_of(plan: pb.Plan, periods: Sequence[Period]) -> Pool | None:
+def pool_of(plan: pb.Plan, periods: Sequence[Period], keys: Mapping[str, str]) -> Pool | None:
     """Return a plan's grants with its prices, or None if it has none, as a provisional plan has not."""
     prices = {}
-    for delivery in plan.deliveries:
+    for key, delivery in _keyed(plan, keys):
         points = series_points(delivery.price_per_kg) if delivery.HasField("price_per_kg") else []
         for period in periods:
             if values := list(_breakpoint_values(points, period)):
-                prices[delivery.delivery_id, period] = max(0.0, *values)
-    return Pool(PeriodGrants.of(plan, periods).least, prices) if prices else None
+                prices[key, period] = max(0.0, *values)
+    return Pool(PeriodGrants.of(plan, periods, keys).least, prices) if prices else None
+
+
+def _keyed(plan: pb.Plan, keys: Mapping[str, str] | None) -> Iterator[tuple[str, pb.DeliveryPlan]]:
+    for delivery in plan.deliveries:
+        if keys is None or delivery.delivery_id in keys:
+            yield keys[delivery.delivery_id] if keys else delivery.delivery_id, delivery
 
 
 def _breakpoint_values(points: Sequence[tuple[datetime, float]], period: Period) -> Iterator[float]:

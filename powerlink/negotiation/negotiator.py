@@ -1,25 +1,24 @@
-"""Dispatch, ask or bid, cap and dispatch again, until the pipeline grants all that the grid will burn."""
+"""Dispatch, ask or bid, cap and dispatch again, until a pipeline grants all that the grid will burn."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Protocol
 
 import numpy as np
 
 from gasservice.v1 import gas_service_pb2 as pb
-from powerlink.dispatch.ac_check import AcCheck
 from powerlink.dispatch.bidding import GridBid
-from powerlink.dispatch.caps import Caps, Flows
+from powerlink.dispatch.caps import Caps, Flows, flows_at
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import Dispatch, gas_burned, gas_needed
 from powerlink.errors import UnreachableError
-from powerlink.inputs.coupling import Coupling
-from powerlink.negotiation.compressor_loads import loads_differ, planned_loads
+from powerlink.inputs.pipelines import Pipeline
+from powerlink.negotiation.compressor_loads import with_planned_loads
 from powerlink.negotiation.grants import PeriodGrants, pool_of
 from powerlink.negotiation.settlement import Ending, Settlement
-from powerlink.periods import Period, periods_covering
+from powerlink.periods import Period
 from powerlink.service.demands import Demands, weights_for
 
 # Another bid is made if it promises to save this share of the cost. Its promise is an upper bound.
@@ -30,12 +29,10 @@ class GasOperator(Protocol):
     """The gas side of a negotiation: a running service, or a baseline that a comparison puts in its place."""
 
     @property
-    def horizon(self) -> timedelta: ...
-
-    @property
     def takes_bids(self) -> bool: ...
 
-    def now(self) -> datetime: ...
+    @property
+    def takes_weights(self) -> bool: ...
 
     def exchange(self, demands: Demands) -> pb.Plan | pb.FailedCycle:
         """Send demands, and return the outcome that answers them."""
@@ -47,69 +44,82 @@ class GasOperator(Protocol):
 
 
 class Negotiator:
-    """The grid's side of a negotiation. It has no state: the settlement in force is passed in to each call."""
+    """The grid's side of its negotiation with one pipeline. Other pipelines' caps come with each request.
 
-    def __init__(self, coupling: Coupling, dispatcher: Dispatcher, ac_check: AcCheck, operator: GasOperator) -> None:
-        self._coupling = coupling
-        self._settings = coupling.settings
+    It has no state: the settlement with that pipeline which is in force is passed in to each call.
+    """
+
+    def __init__(self, dispatcher: Dispatcher, pipeline: Pipeline, operator: GasOperator) -> None:
+        self._coupling = dispatcher.coupling
+        self._settings = dispatcher.coupling.settings
         self._dispatcher = dispatcher
-        self._ac_check = ac_check
+        self._pipeline = pipeline
+        self._deliveries = list(pipeline.deliveries.values())
+        self._bidder = dispatcher.bidder(self._deliveries)
         self._operator = operator
 
-    def negotiate(self, last: Settlement | None) -> Settlement:
+    def negotiate(self, request: DispatchRequest, now: datetime, last: Settlement | None) -> Settlement:
         """Negotiate afresh, from a dispatch with no caps. The caps of `last` hold if no plan answers."""
-        now = self._operator.now()
-        periods = periods_covering(Period(now, now + self._operator.horizon), self._settings.period)
-        interval = self._settings.commitment_interval
-        hold = bool(last and interval and Period.around(now, interval) == Period.around(last.time, interval))
-        request, draft = self._uncapped_draft(now, periods, last, last.plan if last else None, hold_commitment=hold)
-        last_caps = last.caps.rolled_forward(last.periods, periods) if last else Caps()
-        return self._with_ac_check(self._open(request, draft, last_caps))
+        draft = self._uncapped_draft(request, now, last.plan if last else None)
+        return self._open(request, draft, last.caps.rolled_forward(last.periods, request.periods) if last else Caps())
 
-    def react(self, last: Settlement, plan: pb.Plan) -> Settlement | None:
-        """Negotiate on from the last caps if a new plan cuts accepted gas, or else return None.
+    def react(self, request: DispatchRequest, now: datetime, last: Settlement, plan: pb.Plan) -> Settlement:
+        """Negotiate on from the last caps, after a new plan has cut accepted gas.
 
         A grid that bids, and has no caps yet, bids afresh.
         """
-        now = self._operator.now()
-        periods = [period for period in last.periods if period.end > now]
-        cuts = PeriodGrants.of(plan, periods).cuts(gas_needed(last.dispatch))
-        if not cuts:
-            return None
-        request, draft = self._uncapped_draft(now, periods, last, plan, hold_commitment=False)
-        draft = replace(draft, reaction=True, until=last.until)
+        draft = self._uncapped_draft(request, now, plan)
+        cuts = self._grants(plan, request.periods).cuts(gas_needed(last.dispatch))
         caps = last.caps.tightened(self._less_margin(cuts, last, plan))
         if self._bids and not last.caps.flows:
-            return self._with_ac_check(self._open(request, draft, caps))
+            return self._open(request, draft, caps)
         draft = self._redispatch(request, replace(draft, bid=last.bid if self._bids else None), caps)
-        return self._with_ac_check(self._iterate(request, draft, caps))
+        return self._iterate(request, draft, caps)
+
+    def falls_short(self, plan: pb.Plan | None, dispatch: Dispatch) -> bool:
+        """Return whether a plan grants less than a dispatch needs."""
+        periods = [each.period for each in dispatch]
+        return plan is not None and bool(self._grants(plan, periods).cuts(gas_needed(dispatch)))
+
+    def within_grants(self, request: DispatchRequest, settled: Settlement, dispatch: Dispatch) -> Settlement:
+        """Return a settlement capped at its plan's grants, which a dispatch under others' caps has passed."""
+        assert settled.plan is not None
+        draft = replace(settled, dispatch=dispatch)
+        return self._cap_at_grants(request, draft, self._grants(settled.plan, request.periods))
+
+    def told(self, settled: Settlement, dispatch: Dispatch) -> Settlement:
+        """Return a settlement with another dispatch, of which the service is told if its gas differs."""
+        old, new = (flows_at(gas_needed(each), self._deliveries) for each in (settled.dispatch, dispatch))
+        settled = replace(settled, dispatch=dispatch, unlimited=settled.unlimited if settled.caps.flows else dispatch)
+        return settled if old == new or settled.ending is Ending.UNREACHABLE else self.announce(settled)
+
+    def announce(self, settlement: Settlement) -> Settlement:
+        """Tell the service what will be drawn, so that its state follows the real draw."""
+        demands = replace(settlement.demands, accepted=gas_needed(settlement.dispatch))
+        try:
+            self._operator.send(demands.at(self._pipeline.deliveries))
+        except UnreachableError as error:
+            return replace(settlement, ending=Ending.UNREACHABLE, message=f"{settlement.message} {error}".lstrip())
+        return settlement
 
     @property
     def _bids(self) -> bool:
         return self._settings.bids and self._operator.takes_bids
 
-    def _uncapped_draft(
-        self,
-        now: datetime,
-        periods: Sequence[Period],
-        last: Settlement | None,
-        plan: pb.Plan | None,
-        *,
-        hold_commitment: bool,
-    ) -> tuple[DispatchRequest, Settlement]:
-        """Return the request for these periods, and a draft settlement of its dispatch with no caps."""
-        request = DispatchRequest.over(
-            self._coupling, periods, planned_loads(plan, self._coupling.compressors, periods)
-        )
-        if last:
-            request = request.following(last.dispatch, hold_commitment=hold_commitment)
+    def _grants(self, plan: pb.Plan, periods: Sequence[Period]) -> PeriodGrants:
+        return PeriodGrants.of(plan, periods, self._pipeline.deliveries)
+
+    def _uncapped_draft(self, request: DispatchRequest, now: datetime, plan: pb.Plan | None) -> Settlement:
+        """Return a draft settlement of the dispatch with no caps on this pipeline."""
         dispatch = self._dispatcher.dispatch(request, Caps())
+        burned = flows_at(gas_burned(dispatch), self._deliveries)
         weights: Flows | None = None
         if self._bids:  # the bid says where its gas is worth most, so the weights only claim the grid's share
-            weights = dict.fromkeys(gas_burned(dispatch), self._settings.max_weight)
-        elif self._settings.weights == "value":
-            weights = weights_for(gas_burned(dispatch), self._dispatcher.gas_values(request), self._settings.max_weight)
-        return request, Settlement(
+            weights = dict.fromkeys(burned, self._settings.max_weight)
+        elif self._settings.weights == "value" and self._operator.takes_weights:
+            values = self._dispatcher.gas_values(request, self._deliveries)
+            weights = weights_for(burned, values, self._settings.max_weight)
+        return Settlement(
             time=now,
             until=Period.around(now, self._coupling.interval).end,
             ending=Ending.GRANTED,
@@ -126,20 +136,20 @@ class Negotiator:
         if not self._bids:
             return self._iterate(request, draft, last_caps)
         desired = gas_needed(draft.unlimited)
-        bid = self._dispatcher.bidder.bid(request, desired, last_caps)
+        bid = self._bidder.bid(request, desired, last_caps)
         draft = self._exchange(request, replace(draft, bid=bid), last_caps)
         if draft.ending is not Ending.GRANTED or draft.plan is None:
             return draft
         answered_request = request
         request = self._with_compressor_loads(draft.plan, request)
-        grants = PeriodGrants.of(draft.plan, draft.periods)
+        grants = self._grants(draft.plan, draft.periods)
         if grants.cuts(desired):
             draft = self._bid_for_commitment(request, self._cap_at_grants(request, draft, grants))
         if draft.ending is not Ending.GRANTED:
             return draft
         if request is not answered_request:
             return self._iterate(request, self._redispatch(_holding(request, draft), draft, draft.caps), draft.caps)
-        return self._announce(draft) if draft.caps.flows or grants.exceed(desired) else draft
+        return self.announce(draft) if draft.caps.flows or grants.exceed(desired) else draft
 
     def _bid_for_commitment(self, request: DispatchRequest, draft: Settlement) -> Settlement:
         """Commit the units as if the grants could be traded at their prices, and bid again for just those units.
@@ -148,7 +158,7 @@ class Negotiator:
         """
         cost = self._dispatcher.whole_cost
         has_rounds = draft.rounds < self._settings.max_rounds
-        pool = pool_of(draft.plan, draft.periods) if draft.plan and has_rounds else None
+        pool = pool_of(draft.plan, draft.periods, self._pipeline.deliveries) if draft.plan and has_rounds else None
         pooled = self._dispatcher.pooled(request, pool) if pool else None
         if draft.plan is None or pooled is None or not _saves(cost(draft.dispatch), cost(pooled)):
             return draft
@@ -156,7 +166,7 @@ class Negotiator:
         second = self._exchange(request, replace(draft, bid=bid, caps=Caps()), draft.caps)
         if second.ending is not Ending.GRANTED or second.plan is None:
             return second
-        grants = PeriodGrants.of(second.plan, second.periods)
+        grants = self._grants(second.plan, second.periods)
         second = replace(second, dispatch=pooled)
         second = self._cap_at_grants(_holding(request, second), second, grants)
         if _saves(cost(second.dispatch), cost(draft.dispatch)) and second.rounds < self._settings.max_rounds:
@@ -167,9 +177,9 @@ class Negotiator:
     def _bid_for(self, request: DispatchRequest, held: Dispatch, committed_until: datetime) -> GridBid:
         """Return the bid for a dispatch's commitment. It lets go of committed gas that the dispatch does not need."""
         needed = gas_needed(held)
-        bid = dict(self._dispatcher.bidder.bid(request, needed, Caps(needed), held))
+        bid = dict(self._bidder.bid(request, needed, Caps(needed), held))
         for period in (period for period in bid if period.start < committed_until):
-            flows = np.array([needed[name, period] for name in self._coupling.deliveries])
+            flows = np.array([needed[name, period] for name in self._deliveries])
             bid[period] = bid[period]._replace(max_flows_kg_per_s=flows / (1 - self._settings.cap_margin))
         return bid
 
@@ -184,14 +194,14 @@ class Negotiator:
                 return draft
             answered_request = request
             request = self._with_compressor_loads(draft.plan, request)
-            grants = PeriodGrants.of(draft.plan, draft.periods)
+            grants = self._grants(draft.plan, draft.periods)
             cuts = grants.cuts(gas_needed(draft.dispatch))
             if not cuts and request is answered_request:
                 return draft
             if draft.rounds >= self._settings.max_rounds:
                 reason = f"Round {draft.rounds} did not settle it, so every delivery is capped at its last grant."
                 draft = self._cap_at_grants(request, draft, grants)
-                return self._announce(replace(draft, ending=Ending.ROUND_LIMIT, message=reason))
+                return self.announce(replace(draft, ending=Ending.ROUND_LIMIT, message=reason))
             last_caps = draft.caps.tightened(self._less_margin(cuts, draft, draft.plan))
             if not cuts:  # only the compressors' load has moved, which is no reason to commit other units
                 request = _holding(request, draft)
@@ -200,7 +210,7 @@ class Negotiator:
     def _exchange(self, request: DispatchRequest, draft: Settlement, last_caps: Caps) -> Settlement:
         """Return the draft with the plan that answers its demands, or if none does, the settlement that ends it all."""
         try:
-            answer = self._operator.exchange(draft.demands)
+            answer = self._operator.exchange(draft.demands.at(self._pipeline.deliveries))
             if isinstance(answer, pb.FailedCycle) and answer.plan_revision:
                 draft = replace(draft, plan=self._operator.plan_in_force())  # its grants still bind
         except UnreachableError as error:
@@ -208,7 +218,7 @@ class Negotiator:
         draft = replace(draft, rounds=draft.rounds + 1)
         if isinstance(answer, pb.FailedCycle):
             reason = f"The gas service made no plan: {answer.message}"
-            return self._announce(self._hold_last_caps(request, draft, last_caps, Ending.CYCLE_FAILED, reason))
+            return self.announce(self._hold_last_caps(request, draft, last_caps, Ending.CYCLE_FAILED, reason))
         return replace(draft, plan=answer)
 
     def _less_margin(self, grants: Flows, draft: Settlement, plan: pb.Plan | None) -> Flows:
@@ -221,19 +231,14 @@ class Negotiator:
         }
 
     def _with_compressor_loads(self, plan: pb.Plan, request: DispatchRequest) -> DispatchRequest:
-        """Return the request with a plan's compressor loads, or the very same request if they hardly differ."""
-        planned = planned_loads(plan, self._coupling.compressors, request.periods)
-        if not planned:
-            return request
-        moved = replace(request, conditions=DispatchRequest.over(self._coupling, request.periods, planned).conditions)
-        return moved if loads_differ(moved, request) else request
+        return with_planned_loads(request, self._coupling, plan, self._pipeline.compressors)
 
     def _hold_last_caps(
         self, request: DispatchRequest, draft: Settlement, last_caps: Caps, ending: Ending, reason: str
     ) -> Settlement:
         """Return the settlement when no plan answers: within the last caps, and the grants of the plan in force."""
         draft = self._redispatch(request, draft, last_caps)
-        if draft.plan and (grants := PeriodGrants.of(draft.plan, draft.periods)).cuts(gas_needed(draft.dispatch)):
+        if draft.plan and (grants := self._grants(draft.plan, draft.periods)).cuts(gas_needed(draft.dispatch)):
             draft = self._cap_at_grants(request, draft, grants)
         return replace(draft, ending=ending, message=f"{reason.rstrip('.')}. The last caps hold.")
 
@@ -253,24 +258,6 @@ class Negotiator:
     def _redispatch(self, request: DispatchRequest, draft: Settlement, caps: Caps) -> Settlement:
         dispatch = self._dispatcher.dispatch(request, caps)
         return replace(draft, dispatch=dispatch, caps=caps, unlimited=draft.unlimited if caps.flows else dispatch)
-
-    def _announce(self, settlement: Settlement) -> Settlement:
-        """Tell the service what will be drawn, so that its state follows the real draw."""
-        try:
-            self._operator.send(replace(settlement.demands, accepted=gas_needed(settlement.dispatch)))
-        except UnreachableError as error:
-            return replace(settlement, ending=Ending.UNREACHABLE, message=f"{settlement.message} {error}")
-        return settlement
-
-    def _with_ac_check(self, settlement: Settlement) -> Settlement:
-        checked_until = {
-            "horizon": settlement.periods[-1].end,
-            "interval": settlement.until,
-            "off": settlement.periods[0].start,
-        }
-        checked = (each for each in settlement.dispatch if each.period.start < checked_until[self._settings.ac_check])
-        violations = tuple(found for each in checked for found in self._ac_check.violations(each))
-        return replace(settlement, ac_violations=violations)
 
 
 def _holding(request: DispatchRequest, draft: Settlement) -> DispatchRequest:

@@ -2,15 +2,14 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from gasservice.tables import write_table
-from powerlink.dispatch.ac_check import AcViolation
-from powerlink.dispatch.results import Dispatch, PeriodDispatch
 from powerlink.negotiation.settlement import Settlement
-from powerlink.outputs.folders import usable_folder
+from powerlink.outputs.folders import replacing, usable_folder
+from powerlink.outputs.history import HISTORY_FILE, DispatchHistory, schedule_of
+from powerlink.outputs.tables import cell, dispatch_table, gas_columns, price_table, violation_table
 from powerlink.outputs.totals import DispatchAmounts, Totals
 from powerlink.periods import iso
 
@@ -26,20 +25,20 @@ _LOG_HEADER = (
     "unserved_ahead [MWh]",
     "ac_violations",
 )
-# Finer than any meter, and coarser than the noise of a solver.
-_DIGITS = 4
-
-_Columns = Mapping[str, float | None]
-_Table = tuple[Sequence[str], Sequence[Sequence[object]]]
 
 
 class OutputFolder:
     """The folder that a run or a comparison writes to."""
 
-    def __init__(self, folder: Path) -> None:
-        """Raise InputError if the folder could not be written. Nothing is touched until there is a result."""
+    def __init__(self, folder: Path, state_dir: Path | None = None) -> None:
+        """Raise InputError if the folder could not be written. Nothing is touched until there is a result.
+
+        With a `state_dir`, the history here goes on from the one that is kept there.
+        """
         self._folder = usable_folder(folder)
-        self._log_started = False
+        self._state_dir = state_dir
+        self._history = DispatchHistory(folder / HISTORY_FILE)
+        self._last: Settlement | None = None
 
     def path_for(self, name: str) -> Path:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -47,34 +46,46 @@ class OutputFolder:
 
     def record(self, settlement: Settlement) -> None:
         """Replace the dispatch, prices and violations with a settlement's, and add its row to the log."""
-        self.write_csv("dispatch.csv", *dispatch_table(settlement.dispatch, _gas_columns(settlement)))
+        self.write_csv("dispatch.csv", *dispatch_table(settlement.dispatch, gas_columns(settlement)))
         self.write_csv("prices.csv", *price_table(settlement.dispatch))
         self.write_csv("ac_violations.csv", *violation_table(settlement.ac_violations))
         log = self._folder / "negotiations.csv"
-        if not self._log_started:
+        if self._last is None:
             (self._folder / "summary.json").unlink(missing_ok=True)  # it would pass for this run's
             write_table(log, _LOG_HEADER, [])
-            self._log_started = True
         with log.open("a", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerow(_log_row(settlement))
+        self._add_to_history(settlement)
+        self._last = settlement
+
+    def end_history(self) -> None:
+        """Add the last settlement's periods up to the next negotiation, as it counts in the totals until then."""
+        if self._last and not self._state_dir:
+            self._history.add(schedule_of(self._last), until=self._last.until)
+        else:
+            self._copy_history()
 
     def write_csv(self, name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-        with self._replacing(name) as path:
+        with replacing(self._folder / name) as path:
             write_table(path, header, rows)
 
-    def write_summary(self, days: Mapping[str, Mapping[str, object]]) -> None:
-        with self._replacing("summary.json") as path:
+    def write_summary(self, days: Mapping[str, object]) -> None:
+        with replacing(self._folder / "summary.json") as path:
             path.write_text(json.dumps(days, indent=2) + "\n", encoding="utf-8")
 
-    @contextmanager
-    def _replacing(self, name: str) -> Iterator[Path]:
-        """Give a temporary path that then replaces a file in one step, so that no reader finds half of it."""
-        part = self.path_for(f".{name}.part")
-        try:
-            yield part
-            part.replace(self._folder / name)
-        finally:
-            part.unlink(missing_ok=True)
+    def _add_to_history(self, settlement: Settlement) -> None:
+        if self._state_dir:
+            self._copy_history()
+            return
+        if self._last:
+            self._history.add(schedule_of(self._last), until=settlement.time)
+        else:
+            self._history.path.unlink(missing_ok=True)
+        self._history.begin(schedule_of(settlement)[0])
+
+    def _copy_history(self) -> None:
+        if self._state_dir and not self._folder.samefile(self._state_dir):
+            self._history.follow(self._state_dir / HISTORY_FILE)
 
 
 def summary_of(totals: Totals) -> dict[str, float]:
@@ -105,60 +116,6 @@ def _log_row(settlement: Settlement) -> list[object]:
         settlement.mode,
         settlement.verdict,
         round(ahead.curtailed_kg),
-        round(ahead.unserved_mwh, _DIGITS),
+        cell(ahead.unserved_mwh),
         len(settlement.ac_violations),
     ]
-
-
-def dispatch_table(dispatch: Dispatch, extra: Callable[[PeriodDispatch], _Columns] = lambda _: {}) -> _Table:
-    def row(each: PeriodDispatch) -> _Columns:
-        return {
-            "load [MW step]": each.load_mw,
-            "unserved [MW step]": each.unserved_mw,
-            "reserve_shortfall [MW step]": each.reserve_shortfall_mw,
-            "cost [1/h step]": each.cost_per_h,
-            "startup_cost [step]": each.startup_cost,
-            **extra(each),
-            **{f"delivery:{name} [kg/s step]": flow for name, flow in each.gas_kg_per_s.items()},
-            **{f"backup:{name} [MW step]": output for name, output in each.backup_fired_mw.items()},
-            **{f"{unit} [MW step]": output for unit, output in each.outputs_mw.items()},
-        }
-
-    return _step_table(dispatch, row)
-
-
-def price_table(dispatch: Dispatch) -> _Table:
-    return _step_table(
-        dispatch, lambda each: {f"bus:{bus} [1/MWh step]": at for bus, at in each.prices_per_mwh.items()}
-    )
-
-
-def violation_table(violations: Sequence[AcViolation]) -> _Table:
-    rows = [
-        [iso(each.period.start), each.kind, each.element, _cell(each.value), _cell(each.limit)] for each in violations
-    ]
-    return ["time", "kind", "element", "value", "limit"], rows
-
-
-def _gas_columns(settlement: Settlement) -> Callable[[PeriodDispatch], _Columns]:
-    series = {
-        "desired:{} [kg/s step]": settlement.desired_kg_per_s,
-        "cap:{} [kg/s step]": settlement.caps.flows,
-        "weight:{} [step]": settlement.weights or {},
-    }
-    return lambda each: {
-        heading.format(name): values.get((name, each.period))
-        for heading, values in series.items()
-        for name in each.gas_kg_per_s
-    }
-
-
-def _step_table(dispatch: Dispatch, row: Callable[[PeriodDispatch], _Columns]) -> _Table:
-    """Return a table in the layout of a forecast: a row for each step, and a last row that only ends the span."""
-    header = ["time", *row(dispatch[0])]
-    body = [[iso(each.period.start), *map(_cell, row(each).values())] for each in dispatch]
-    return header, [*body, [iso(dispatch[-1].period.end), *[""] * (len(header) - 1)]]
-
-
-def _cell(value: float | None) -> float | str:
-    return "" if value is None else round(value, _DIGITS) + 0.0  # adding zero turns -0.0 into 0.0

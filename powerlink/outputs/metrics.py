@@ -28,7 +28,9 @@ class RunMetrics:
     A dispatch joins the counters when the next one replaces it, as only then is it known how long it ran.
     """
 
-    def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, monotonic: Callable[[], float] = time.monotonic, input_errors: Callable[[], int] = lambda: 0
+    ) -> None:
         self.registry = registry = CollectorRegistry()
         self._monotonic = monotonic
         self._counted = DispatchAmounts()
@@ -47,6 +49,10 @@ class RunMetrics:
         self._violations = Gauge("powerlink_ac_violations", "In the dispatch in force.", registry=registry)
         age = Gauge("powerlink_caps_age_seconds", "Of the plan behind the caps in force.", registry=registry)
         age.set_function(lambda: self._monotonic() - self._caps_made_at)
+        self._no_dispatch = Gauge("powerlink_no_dispatch", "1 if some period has no dispatch.", registry=registry)
+        self._settled = Gauge("powerlink_pipeline_settled", "1 if it granted the gas.", ["pipeline"], registry=registry)
+        self._stocks = Gauge("powerlink_stock", "In its own measure.", ["inventory"], registry=registry)
+        Gauge("powerlink_input_errors", "In files that are refused.", registry=registry).set_function(input_errors)
         for ending in Ending:  # a series that appears only with its first event would hide that event from rate()
             self._endings.labels(ending)
 
@@ -62,8 +68,14 @@ class RunMetrics:
             counter.inc(max(0.0, getattr(totals.past, field) - getattr(self._counted, field)))
             gauge.set(getattr(ahead, field))
         self._counted = totals.past
-        if settlement.plan:
-            age = settlement.time - settlement.plan.effective_time.ToDatetime(UTC)
+        self._no_dispatch.set(1 if settlement.alarm else 0)
+        for name, part in settlement.pipelines.items():
+            self._settled.labels(name).set(1 if part.ending is Ending.GRANTED else 0)
+        for name, stock in settlement.dispatch[0].opening_stocks.items():
+            self._stocks.labels(name).set(stock.amount)
+        plans = [part.plan for part in settlement.pipelines.values() if part.plan]
+        if len(plans) == len(settlement.pipelines):
+            age = settlement.time - min(plan.effective_time.ToDatetime(UTC) for plan in plans)
             self._caps_made_at = self._monotonic() - max(0.0, age.total_seconds())
 
 

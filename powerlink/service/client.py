@@ -15,7 +15,7 @@ from gasservice.client import Connection
 from gasservice.client.failures import cause_of
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.errors import ServiceError, UnreachableError
-from powerlink.inputs.coupling import Coupling
+from powerlink.inputs.pipelines import Pipeline
 from powerlink.periods import Period
 from powerlink.service.demands import Demands
 
@@ -24,11 +24,11 @@ _Result = TypeVar("_Result")
 
 # In seconds. Calls that plan nothing are answered in milliseconds.
 _CALL_TIMEOUT = 30.0
-# In seconds. The wait for one instance to come back, before the others are asked again whether they have taken over.
-_RECONNECT_TIMEOUT = 5.0
+# In seconds. The wait for a silent service to show that it is back, which holds up the other pipelines.
+_PROBE_TIMEOUT = 1.0
 # In seconds. Far past any solver's deadline: it only ends a wait on a service that is alive but stuck.
 _CYCLE_TIMEOUT = 3600.0
-# In seconds. Nothing is published when another client moves a stepped clock, so it must be asked for.
+# In seconds, between looks for a service's first plan.
 _POLL_INTERVAL = 0.1
 # In seconds. Random, so that the clients of a restarted service do not all return at once.
 _BACK_OFF = wait_random_exponential(multiplier=0.25, max=10)
@@ -48,37 +48,66 @@ class ServiceClient:
     """One grid's client of a gas service.
 
     A call that loses the service starts again from its beginning, with back-off, as a restarted service may have
-    forgotten both demands and revisions.
+    forgotten both demands and revisions. Once that has failed the service counts as silent, and calls fail at once
+    until `probe` finds it again. It is silent until `open` has succeeded, too.
 
     Args:
         connection: The connection to the service.
-        coupling: The grid, whose deliveries and compressors say which parts of a plan are needed.
+        pipeline: The deliveries and compressors, which say what parts of a plan are needed.
         patience: How long to retry before raising UnreachableError.
-        follow: Whether to leave a stepped clock for another client to drive.
+
+    Attributes:
+        silence: Why the service counts as silent, or None if it does not.
+        is_dispensable: Whether a refusal makes it count as silent too, and so does not end the run.
+        refuses: Whether it was a refusal that made it so.
+        state: Its state, as it was last read.
     """
 
-    def __init__(
-        self, connection: Connection, coupling: Coupling, patience: timedelta, *, follow: bool = False
-    ) -> None:
+    takes_weights = True
+
+    def __init__(self, connection: Connection, pipeline: Pipeline, patience: timedelta) -> None:
         self._connection = connection
         self._stub = connection.stub
-        self._delivery_ids = list(coupling.deliveries)
-        self._view = pb.PLAN_VIEW_FULL if coupling.compressors else pb.PLAN_VIEW_CURTAILMENTS
+        self._delivery_ids = list(pipeline.deliveries)
+        self._view = pb.PLAN_VIEW_FULL if pipeline.compressors else pb.PLAN_VIEW_CURTAILMENTS
         self._patience = patience
+        self._service = " ".join(filter(None, ["gas service", pipeline.name, "at", connection.address]))
         self._seen_revision = 0
-        self._interim: pb.Plan | None = None  # the newest one that was passed over
         self._stepped_to: datetime | None = None
+        self._read_at_monotonic = 0.0
+        self.network = pb.Network()
+        self.state = pb.GetStateResponse()
+        self.silence: str | None = f"The {self._service} has not been called."
+        self.is_dispensable = False
+        self.refuses = False
+
+    def open(self) -> "ServiceClient":
+        """Read the service's network and state, and return the client."""
+        self.silence = None
         self.network = self._with_retries(lambda: self._stub.GetNetwork(pb.GetNetworkRequest(), _CALL_TIMEOUT).network)
-        state = self._with_retries(self.read_state)
-        self.stepped = state.clock == pb.CLOCK_STEPPED
-        self.drives_clock = self.stepped and not follow
-        self.horizon: timedelta = state.horizon.ToTimedelta()
+        self._with_retries(self.read_state)
+        return self
+
+    @property
+    def is_open(self) -> bool:
+        return self.state.HasField("time")
+
+    @property
+    def stepped(self) -> bool:
+        return self.state.clock == pb.CLOCK_STEPPED
+
+    @property
+    def horizon(self) -> timedelta:
+        return self.state.horizon.ToTimedelta()
+
+    @property
+    def takes_bids(self) -> bool:
+        return self.state.allocation != pb.ALLOCATION_RULE_UNSPECIFIED
 
     def now(self) -> datetime:
         """Return the service's time, reckoned from the last reading, so that it is known while the service is away."""
-        if self.stepped:
-            return self._service_time
-        return self._service_time + timedelta(seconds=time.monotonic() - self._read_at_monotonic)
+        since = timedelta(seconds=0 if self.stepped else time.monotonic() - self._read_at_monotonic)
+        return self.state.time.ToDatetime(UTC) + since
 
     def exchange(self, demands: Demands) -> pb.Plan | pb.FailedCycle:
         """Send demands, and return the first outcome that answers them."""
@@ -109,40 +138,65 @@ class ServiceClient:
         request.end_time.FromDatetime(window.end)
         return self._with_retries(lambda: self._stub.GetHeadroom(request, _CYCLE_TIMEOUT))
 
-    def next_plan(self, before: datetime) -> pb.Plan | None:
-        """Let time pass until a plan is published, or else until `before`.
+    def gas_state(self) -> pb.GetStateResponse:
+        """Return the state that scenarios can start from, once the service has ended its first cycle."""
+        request = pb.GetStateRequest(include_state_json=True)
+        while not (state := self._with_retries(lambda: self._stub.GetState(request, _CALL_TIMEOUT))).latest_revision:
+            time.sleep(_POLL_INTERVAL)
+        if not state.state_json:
+            cause = "It has found none for its network and forecast, or the token is not an operator's."
+            raise ServiceError(f"The {self._service} gives no gas state to start from. {cause}")
+        return state
+
+    def evaluate(self, request: pb.EvaluateScenarioRequest) -> pb.EvaluateScenarioResponse:
+        return self._with_retries(lambda: self._stub.EvaluateScenario(request, _CYCLE_TIMEOUT))
+
+    def new_plan(self) -> pb.Plan | None:
+        """Read the state, and return the plan in force if it has not been seen. An interim one waits for its cycle.
 
         On the wall clock a lost connection raises UnreachableError at once, as the demands must be sent again.
         """
-        if self.stepped:
-            return self._with_retries(lambda: self._step_to_next_plan(before))
-        return self._translating_errors(lambda: self._watch_for_next_plan(before))
 
-    def wait_until_reachable(self, before: datetime) -> None:
-        """Return when the service answers, or else at `before`."""
-        while (left := (before - self.now()).total_seconds()) > 0:
-            pause = min(left, 1.0)  # a service that answers this call, but fails others, must not be hammered
-            time.sleep(pause)
-            try:
-                # The channel itself backs off between its attempts to connect.
-                self._stub.GetState(pb.GetStateRequest(), min(left - pause, _RECONNECT_TIMEOUT), wait_for_ready=True)
-            except grpc.RpcError:
-                continue
-            return
+        def attempt() -> pb.Plan | None:
+            state = self._catch_up()
+            if state.latest_revision < self._seen_revision and not self.stepped:
+                raise ConnectionError("it has lost its history")
+            if state.plan_revision <= self._seen_revision:
+                return None
+            plan = self._get_plan()
+            if plan.interim and plan.revision >= state.latest_revision:
+                return None
+            self._seen_revision = plan.revision
+            return plan
+
+        return self._with_retries(attempt, is_patient=self.stepped)
+
+    def advance(self, to: datetime) -> None:
+        """Drive a stepped clock to a time. A service that is silent, or restarts earlier, is brought there later."""
+        self._stepped_to = to
+        self._with_retries(self._catch_up)
+
+    def probe(self) -> bool:
+        """Return whether a silent service answers again, after which it no longer counts as silent."""
+        try:  # the channel itself backs off between its attempts to connect
+            self._stub.GetState(pb.GetStateRequest(), _PROBE_TIMEOUT, wait_for_ready=True)
+        except grpc.RpcError as error:
+            if error.code() in _TRANSIENT_CODES:
+                return False
+        self.silence = None
+        return True
 
     def read_state(self) -> pb.GetStateResponse:
-        state = self._stub.GetState(pb.GetStateRequest(), _CALL_TIMEOUT)
-        self._service_time: datetime = state.time.ToDatetime(UTC)
-        self.takes_bids: bool = state.allocation != pb.ALLOCATION_RULE_UNSPECIFIED  # a restart may change that
-        self._read_at_monotonic: float = time.monotonic()
-        return state
+        self.state = self._stub.GetState(pb.GetStateRequest(), _CALL_TIMEOUT)
+        self._read_at_monotonic = time.monotonic()
+        return self.state
 
     def _get_plan(self) -> pb.Plan:
         request = pb.GetPlanRequest(view=self._view, delivery_ids=self._delivery_ids)
         return self._stub.GetPlan(request, _CALL_TIMEOUT).plan
 
     def _catch_up(self) -> pb.GetStateResponse:
-        """Return the state, after driving a stepped service that restarted at an earlier time back to where it was."""
+        """Return the state, after driving a stepped service that is behind to where it should be."""
         state = self.read_state()
         if self._stepped_to is not None and self.now() < self._stepped_to:
             return self._advance(self._stepped_to)
@@ -160,36 +214,7 @@ class ServiceClient:
                     f"The gas service has a stepped clock, which only an operator may drive. {remedy}"
                 ) from error
             raise
-        self._stepped_to = to
         return self.read_state()
-
-    def _step_to_next_plan(self, before: datetime) -> pb.Plan | None:
-        """Step the clock from cycle to cycle, so that the grid reacts to a new plan when it would on the wall clock."""
-        state = self._catch_up()
-        while self.now() < before:
-            if state.plan_revision > self._seen_revision:
-                plan = self._get_plan()
-                self._seen_revision = plan.revision
-                return plan
-            if self.drives_clock:
-                due = state.next_cycle_time.ToDatetime(UTC)
-                state = self._advance(due if self.now() < due < before else before)
-            else:
-                time.sleep(_POLL_INTERVAL)
-                state = self.read_state()
-        return None
-
-    def _watch_for_next_plan(self, before: datetime) -> pb.Plan | None:
-        while self.now() < before:
-            with closing(self._outcomes((before - self.now()).total_seconds())) as outcomes:
-                for outcome in outcomes:
-                    if isinstance(outcome, pb.Plan):
-                        return outcome
-                    if self._interim is not None and self._interim.revision == outcome.plan_revision:
-                        interim, self._interim = self._interim, None
-                        return interim  # nothing better is coming
-            self.read_state()  # the service's clock may have drifted from ours
-        return None
 
     def _outcomes(self, timeout: float) -> Generator[pb.Plan | pb.FailedCycle, None, None]:
         """Yield the last outcome of each cycle.
@@ -208,9 +233,7 @@ class ServiceClient:
                 if event.HasField("plan") or event.HasField("failed_cycle"):
                     outcome = event.plan if event.HasField("plan") else event.failed_cycle
                     self._seen_revision = outcome.revision
-                    if event.plan.interim:
-                        self._interim = event.plan
-                    else:
+                    if not event.plan.interim:
                         yield outcome
 
     def _send_demands(self, demands: Demands) -> int:
@@ -227,10 +250,10 @@ class ServiceClient:
     def _refusal_error(self, refusal: pb.Refusal) -> Exception:
         if any(refusal.code == code.value[0] for code in _TRANSIENT_CODES):
             return ConnectionError(refusal.message)
-        return ServiceError(f"The gas service at {self._connection.address} refused the demands: {refusal.message}")
+        return ServiceError(f"The {self._service} refused the demands: {refusal.message}")
 
     def _translating_errors(self, call: Callable[[], _Result]) -> _Result:
-        service = f"The gas service at {self._connection.address}"
+        service = f"The {self._service}"
         try:
             return call()
         except ConnectionError as error:
@@ -240,17 +263,20 @@ class ServiceClient:
                 raise UnreachableError(f"{service} does not answer: {cause_of(error)}") from error
             raise ServiceError(f"{service} failed with {error.code().name}: {cause_of(error)}") from error
 
-    def _with_retries(self, call: Callable[[], _Result]) -> _Result:
+    def _with_retries(self, call: Callable[[], _Result], *, is_patient: bool = True) -> _Result:
+        if self.silence:
+            raise UnreachableError(self.silence)
+        patience_s = self._patience.total_seconds() if is_patient else 0.0
         failure_times: list[float] = []
 
         def out_of_patience(_: RetryCallState) -> bool:
             # Counted from the first failure, as the call may have waited minutes for a plan before that.
             failure_times.append(time.monotonic())
-            return failure_times[-1] - failure_times[0] >= self._patience.total_seconds()
+            return failure_times[-1] - failure_times[0] >= patience_s
 
         def warn(state: RetryCallState) -> None:
             if state.attempt_number == 1:
-                _log.warning("The gas service at %s does not answer. Trying again.", self._connection.address)
+                _log.warning("The %s does not answer. Trying again.", self._service)
 
         retrying = Retrying(
             retry=retry_if_exception_type(UnreachableError),
@@ -259,4 +285,11 @@ class ServiceClient:
             before_sleep=warn,
             reraise=True,
         )
-        return retrying(lambda: self._translating_errors(call))
+        try:
+            return retrying(lambda: self._translating_errors(call))
+        except ServiceError as error:
+            self.refuses = not isinstance(error, UnreachableError)
+            if self.refuses and not self.is_dispensable:
+                raise
+            self.silence = str(error)
+            raise UnreachableError(self.silence) from error

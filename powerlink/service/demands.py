@@ -1,7 +1,7 @@
 """The grid's demands: the gas that it wants, what it has settled for, and what a cut costs it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 import numpy as np
@@ -37,6 +37,15 @@ class Demands:
     accepted: Flows | None = None
     weights: Flows | None = None
     bid: GridBid | None = None
+
+    def at(self, deliveries: Mapping[str, str]) -> "Demands":
+        """Return one pipeline's part, under its own ids. `deliveries` gives the grid's key for each of those."""
+
+        def own(flows: Flows) -> Flows:
+            return {(name, period): flows[key, period] for name, key in deliveries.items() for period in self.periods}
+
+        accepted, weights = (None if each is None else own(each) for each in (self.accepted, self.weights))
+        return replace(self, desired=own(self.desired), accepted=accepted, weights=weights)
 
     @property
     def _deliveries(self) -> list[str]:

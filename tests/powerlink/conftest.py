@@ -22,7 +22,7 @@ from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.periods import Period, periods_covering
-from tests.powerlink.fake_service import HEATING_VALUE, HOUR, START, FakeService
+from tests.powerlink.fake_service import HEATING_VALUES, HOUR, START, FakeService
 
 UNITS = "".join(
     f'\n[[unit]]\ntable = "{table}"\nindex = {index}\ndelivery = "{delivery}"\n'
@@ -40,12 +40,11 @@ def hours(count, start=0):
 def dispatched(coupling, *, after=None, start=0, **caps):
     """For as many hours as a delivery has caps, or else for one. None is no cap."""
     periods = hours(max(map(len, caps.values()), default=1), start)
-    request = DispatchRequest.over(coupling, periods, {})
+    request = DispatchRequest.over(coupling, periods, {}, last=after or ())
     flows = {
         (name, when): cap for name in caps for when, cap in zip(periods, caps[name], strict=True) if cap is not None
     }
-    request = request.following(after, hold_commitment=False) if after else request
-    return Dispatcher(coupling, HEATING_VALUE).dispatch(request, Caps(flows))
+    return Dispatcher(coupling, HEATING_VALUES).dispatch(request, Caps(flows))
 
 
 def outputs(dispatch):

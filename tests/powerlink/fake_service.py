@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
@@ -15,6 +16,7 @@ from gasservice.v1 import gas_service_pb2 as pb, gas_service_pb2_grpc as rpc
 START = datetime(2027, 1, 15, tzinfo=UTC)
 HOUR = timedelta(hours=1)
 HEATING_VALUE = 50e6
+HEATING_VALUES = defaultdict(lambda: HEATING_VALUE)
 
 
 def at_most(**limits):

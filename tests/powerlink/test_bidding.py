@@ -12,7 +12,7 @@ from powerlink.negotiation.grants import PeriodGrants
 from powerlink.service.demands import Demands
 from tests.client.live import Service, Site
 from tests.powerlink.conftest import OWN_UNITS, UNITS, dispatched, hours
-from tests.powerlink.fake_service import HEATING_VALUE, at_most
+from tests.powerlink.fake_service import HEATING_VALUES, at_most
 
 
 def without_minimums(grid):
@@ -23,9 +23,9 @@ def without_minimums(grid):
 def bid_of(coupling, count=1, held=()):
     coupling = coupling.with_settings(cap_margin=0.0)
     request = DispatchRequest.over(coupling, hours(count), {})
-    dispatcher = Dispatcher(coupling, HEATING_VALUE)
+    dispatcher = Dispatcher(coupling, HEATING_VALUES)
     desired = gas_needed(dispatcher.dispatch(request, Caps()))
-    return dispatcher.bidder.bid(request, desired, Caps(desired), held)
+    return dispatcher.bidder(coupling.deliveries).bid(request, desired, Caps(desired), held)
 
 
 def cost_per_h(period_bid, flows):
@@ -71,7 +71,7 @@ def test_pooled_grants_are_traded_at_their_prices(coupling_file):
     request = DispatchRequest.over(coupling, [hour], {})
     grants = {("north", hour): 4.0, ("south", hour): 1.0}
     pool = Pool(grants, {("north", hour): 2.0, ("south", hour): 1.0})
-    (pooled,) = Dispatcher(coupling, HEATING_VALUE).pooled(request, pool)
+    (pooled,) = Dispatcher(coupling, HEATING_VALUES).pooled(request, pool)
     assert pooled.gas_kg_per_s == pytest.approx({"north": 2, "south": 5})
 
 

@@ -12,9 +12,9 @@ import pytest
 from gasservice.client import connect, series_points
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink import Ending, coordinate, read_coupling
-from powerlink.compare.service import running_service
 from powerlink.demo import winter_day
 from powerlink.periods import HOUR
+from powerlink.service.own_service import running_service
 from tests.client.live import NETWORK
 from tests.pages.reading import embedded_page, parts
 from tests.powerlink.conftest import OWN_UNITS, UNITS, powerlink, rows
@@ -144,7 +144,7 @@ def test_case118_runs_on_gaslib40_from_files_alone(shared, tmp_path):
 def test_the_service_does_not_outlive_a_process_that_is_killed(tmp_path):
     script = (
         "import pathlib, sys\n"
-        "from powerlink.compare.service import running_service\n"
+        "from powerlink.service.own_service import running_service\n"
         "with running_service(['--clock', 'stepped'], pathlib.Path(sys.argv[1])) as address:\n"
         "    print(address, flush=True)\n"
         "    input()\n"

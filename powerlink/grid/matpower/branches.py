@@ -6,7 +6,7 @@ A branch is a π section behind an ideal transformer at its `from` bus, whose ra
 import numpy as np
 import pandapower
 
-from powerlink.grid.elements import ANGLE_LIMITS, CHARGING_MVAR, RATING_MVA, Net
+from powerlink.grid.elements import ANGLE_LIMITS, CHARGING_MVAR, EMERGENCY_RATING_MVA, FORWARD_LOSSES, RATING_MVA, Net
 from powerlink.grid.matpower.buses import ties
 from powerlink.grid.matpower.case import MatpowerCase, Matrix, refuse_rows
 
@@ -51,6 +51,9 @@ def add_dc_lines(net: Net, case: MatpowerCase, roles: Matrix) -> None:
             vm_to_pu=to_pu,
             name=f"mpc.dcline row {line.Index}",
             in_service=line.ON,
+            min_p_mw=line.PMIN,
+            max_p_mw=line.PMAX,
+            **dict(zip(FORWARD_LOSSES, (100 * line.LOSS1, line.LOSS0), strict=True)),
         )
 
 
@@ -125,6 +128,7 @@ def _set_status_and_limits(table: Matrix, rows: Matrix, branch: Matrix) -> None:
         "in_service": branch.ON & (branch.BR_X != 0),  # a switch takes the place of a tie
         "max_loading_percent": np.where(_is_rated(branch), 100.0, 0.0),
         RATING_MVA: branch.RATE_A.where(_is_rated(branch)),
+        EMERGENCY_RATING_MVA: branch.RATE_C.where(branch.RATE_C > 0, branch.RATE_B.where(branch.RATE_B > 0)),
         ANGLE_LIMITS[0]: branch.ANGMIN.where(limited & (branch.ANGMIN > -_FULL_TURN_DEGREE)),
         ANGLE_LIMITS[1]: branch.ANGMAX.where(limited & (branch.ANGMAX < _FULL_TURN_DEGREE)),
     }

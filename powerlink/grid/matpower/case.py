@@ -1,7 +1,7 @@
 """The matrices of a case, from an M-file or a MAT-file, checked and with their columns named."""
 
 import io
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import scipy.io
 
 from gasservice.tables import InputError, read_text
 from gasservice.tables.text import read_bytes
-from powerlink.grid.matpower.m_file import read_fields
+from powerlink.grid.matpower.m_file import read_fields, read_names
 from powerlink.grid.units import Array
 
 Matrix = Any  # a DataFrame, indexed by its rows' numbers from 1
@@ -42,7 +42,7 @@ class MatpowerCase:
         file: The file's name, for messages.
         base_mva: The base of its per-unit values.
         bus: Its buses, indexed by their numbers. Each has a BASE_KV.
-        gen: Its units.
+        gen: Its units, each with a NAME if mpc.gen_name has one for every unit.
         branch: Its branches. The TAP of a line is 1.
         dcline: Its DC lines.
         gencost: Its costs, with NaN past the end of a short row.
@@ -60,7 +60,9 @@ class MatpowerCase:
 
 
 def read_m_case(path: Path) -> MatpowerCase:
-    return _checked(str(path), *read_fields(str(path), read_text(path), _FIELDS))
+    file = str(path)
+    text = read_text(path)
+    return _checked(file, *read_fields(file, text, _FIELDS), read_names(file, text, "gen_name"))
 
 
 def read_mat_case(path: Path) -> MatpowerCase:
@@ -69,10 +71,11 @@ def read_mat_case(path: Path) -> MatpowerCase:
         saved = scipy.io.loadmat(io.BytesIO(data), simplify_cells=True)["mpc"]
         matrices = {name: np.array(saved[name], dtype=float, ndmin=2) for name in _FIELDS if name in saved}
         fields = {name for name, value in saved.items() if np.size(value)}
+        names = [str(np.ravel(row)[0]).strip() for row in np.atleast_1d(saved.get("gen_name", [])) if np.size(row)]
     except Exception as error:  # SciPy raises whatever a damaged file leads to
         message = "it holds no MATPOWER case named mpc. Save it with savecase, in a MAT-file of version 7 or older."
         raise InputError.at(str(path), message) from error
-    return _checked(str(path), matrices, fields)
+    return _checked(str(path), matrices, fields, names)
 
 
 def refuse_rows(place: str, faulty: Any, message: str) -> None:
@@ -81,7 +84,7 @@ def refuse_rows(place: str, faulty: Any, message: str) -> None:
         raise InputError.at(f"{place} row {row}", message)
 
 
-def _checked(file: str, matrices: Mapping[str, Array], fields: Collection[str]) -> MatpowerCase:
+def _checked(file: str, matrices: Mapping[str, Array], fields: Collection[str], names: Sequence[str]) -> MatpowerCase:
     for name in _REQUIRED_FIELDS:
         if name not in matrices:
             raise InputError.at(file, f"it has no mpc.{name}. It must be a MATPOWER case of version 2, with costs.")
@@ -92,6 +95,7 @@ def _checked(file: str, matrices: Mapping[str, Array], fields: Collection[str]) 
     gen["ON"] = (gen.GEN_STATUS > 0) & _connected(f"{file}, mpc.gen", gen[["GEN_BUS"]], bus)
     branch["ON"] = (branch.BR_STATUS != 0) & _connected(f"{file}, mpc.branch", branch[["F_BUS", "T_BUS"]], bus)
     dcline["ON"] = (dcline.BR_STATUS > 0) & _connected(f"{file}, mpc.dcline", dcline[["F_BUS", "T_BUS"]], bus)
+    gen["NAME"] = names if len(names) == len(gen) else ""
     branch["TAP"] = branch.TAP.replace(0.0, 1.0)
 
     if not gen.ON.any():

@@ -10,7 +10,7 @@ import numpy as np
 import pandapower
 
 from gasservice.tables import InputError
-from powerlink.grid.elements import STAND_IN, Net
+from powerlink.grid.elements import CASE_NAME, STAND_IN, Net
 from powerlink.grid.matpower.case import ISOLATED, PQ, PV, REFERENCE, MatpowerCase, Matrix
 from powerlink.grid.tables import prices_fall
 from powerlink.grid.units import Array
@@ -53,6 +53,7 @@ def _describe(net: Net, table: str, rows: Matrix, units: Matrix, case: MatpowerC
     if units.empty:
         return
     net[table].loc[rows, "name"] = [f"mpc.gen row {row}" for row in units.index]
+    net[table].loc[rows, CASE_NAME] = units.NAME.to_numpy()
     net[table].loc[rows, "in_service"] = units.ON.to_numpy()
     net[table].loc[rows, "controllable"] = True
     limits = units[["PMIN", "PMAX", "QMIN", "QMAX"]].to_numpy()

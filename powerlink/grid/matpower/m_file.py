@@ -26,6 +26,7 @@ _LITERAL = re.compile(r"\[(?P<matrix>[^\[\]]*)\]|(?P<scalar>[^\s\[\]()]+)|zeros\
 # This enables one of MATPOWER's extensions, and changes no matrix.
 _TOGGLE = re.compile(r"toggle_\w+\s*\(")
 _ROW = re.compile(r"[^;\n]+")
+_BLANKED_STRING = re.compile(r"""'[\w'"]*'|"[\w']*\"""")
 
 
 class _Statement(NamedTuple):
@@ -61,6 +62,19 @@ def read_fields(file: str, text: str, wanted: Collection[str]) -> tuple[dict[str
             elif field and assigned["value"].strip("[]{} \t\n"):
                 names.add(field)
     return matrices, names | set(matrices)
+
+
+def read_names(file: str, text: str, field: str) -> list[str]:
+    """Return the first text in each row of a field such as gen_name, or none if the case does not list them."""
+    text = _without_block_comments(text)
+    names: list[str] = []
+    for statement in _Script(file, text).statements():
+        if listing := re.fullmatch(rf"\w+\s*\.\s*{field}\s*=\s*[\[{{](.*)[\]}}]", statement.code, re.DOTALL):
+            rows = _ROW.finditer(statement.code, *listing.span(1))
+            firsts = (first for row in rows if (first := _BLANKED_STRING.search(statement.code, *row.span())))
+            quoted_names = (text[statement.start + each.start() : statement.start + each.end()] for each in firsts)
+            names = [each[1:-1].replace("''", "'").strip() for each in quoted_names]
+    return names
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.periods import HOUR
 from tests.powerlink.conftest import UNITS, dispatched, hours, outputs
-from tests.powerlink.fake_service import HEATING_VALUE, at_most
+from tests.powerlink.fake_service import HEATING_VALUES, at_most
 
 GEN = ("gen", 0)
 
@@ -139,8 +139,8 @@ def test_units_can_be_committed_less_often_than_they_are_dispatched(grid_with, s
 def test_a_held_commitment_gives_way_before_load_is_shed(grid_with):
     coupling = grid_with(loads_mw=[200, 300])
     before = dispatched(coupling, north=[0, 0])
-    request = DispatchRequest.over(coupling, hours(2)[1:], {}).following(before, hold_commitment=True)
-    assert Dispatcher(coupling, HEATING_VALUE).dispatch(request, Caps())[0].unserved_mw == 0
+    request = DispatchRequest.over(coupling, hours(2)[1:], {}, last=before, hold_commitment=True)
+    assert Dispatcher(coupling, HEATING_VALUES).dispatch(request, Caps())[0].unserved_mw == 0
 
 
 def cheapest_by_enumeration(loads_mw, startup_cost, up_h, down_h):

@@ -13,9 +13,10 @@ from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.opf import share_cap
 from powerlink.dispatch.opf_problem import OpfProblem
 from powerlink.dispatch.request import DispatchRequest
-from powerlink.grid.units import CostFunction, GasSupply, GeneratingUnit, OutputCurve, UnitId
+from powerlink.grid.elements import ElementId
+from powerlink.grid.units import CostFunction, GasSupply, GeneratingUnit, OutputCurve
 from tests.powerlink.conftest import UNITS, dispatched, hours, outputs
-from tests.powerlink.fake_service import HEATING_VALUE
+from tests.powerlink.fake_service import HEATING_VALUES
 
 
 @pytest.fixture(params=["horizon", "opf"])
@@ -143,7 +144,7 @@ def test_a_renewable_follows_its_profile_and_is_curtailed_to_make_room(one_hour,
 def test_a_failed_dispatch_raises_every_time_and_never_returns_the_one_before(coupling_file, method):
     settings = f'method = "{method}"\ndaily_load_factors = {[1, 0.1] * 12}'
     coupling = read_coupling(coupling_file(settings, UNITS.replace("basis", "must_run = true\nbasis")))
-    dispatcher = Dispatcher(coupling, HEATING_VALUE)
+    dispatcher = Dispatcher(coupling, HEATING_VALUES)
     dispatcher.dispatch(DispatchRequest.over(coupling, hours(1), {}), Caps())
     for _ in range(2):
         with pytest.raises(DispatchError, match=r"T01:00:00Z: .* more than (its|the) load of 20 MW"):
@@ -151,7 +152,7 @@ def test_a_failed_dispatch_raises_every_time_and_never_returns_the_one_before(co
 
 
 def test_a_dispatch_is_reused_until_its_inputs_change(coupling):
-    dispatcher = Dispatcher(coupling, HEATING_VALUE)
+    dispatcher = Dispatcher(coupling, HEATING_VALUES)
 
     def dispatch(cap):
         return dispatcher.dispatch(DispatchRequest.over(coupling, hours(2), {}), Caps({("north", hours(1)[0]): cap}))
@@ -203,7 +204,7 @@ def test_shared_limits_burn_no_more_than_the_cap_and_respect_each_units_range(sh
     for index, (least, most, no_load, use) in enumerate(shapes):
         curve = OutputCurve((0, most), (no_load * most * 1e6, (no_load + 2) * most * 1e6))
         unit = GeneratingUnit(
-            UnitId("gen", index), "", 0, least * most, most, CostFunction(curve), gas=GasSupply("north", curve)
+            ElementId("gen", index), "", 0, least * most, most, CostFunction(curve), gas=GasSupply("north", curve)
         )
         wanted_w[unit] = curve.at(most * (least + use * (1 - least)))
     cap = fraction * sum(unit.gas_w(unit.max_mw) for unit in wanted_w)

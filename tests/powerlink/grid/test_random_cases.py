@@ -10,7 +10,7 @@ from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import gas_burned
 from tests.powerlink.conftest import dispatched, hours
-from tests.powerlink.fake_service import HEATING_VALUE
+from tests.powerlink.fake_service import HEATING_VALUES
 from tests.powerlink.grid.conftest import METHODS, by_row
 from tests.powerlink.grid.oracle import LOST_LOAD, ac_power_flow, as_m_file, least_cost, live_parts
 
@@ -129,7 +129,11 @@ def test_a_bid_never_overstates_the_cost_under_a_cap_and_is_exact_with_none(read
     coupling = read_case(as_m_file(case))
     request = DispatchRequest.over(coupling, hours(1), {})
     desired = gas_burned(dispatched(coupling))
-    (bid,) = Bidder(coupling.with_settings(cap_margin=0), HEATING_VALUE).bid(request, desired, Caps()).values()
+    (bid,) = (
+        Bidder(coupling.with_settings(cap_margin=0), HEATING_VALUES, coupling.deliveries, set())
+        .bid(request, desired, Caps())
+        .values()
+    )
 
     def bid_per_h(output_mw):  # 20 MW take 1 kg/s
         return 3600 * (bid.constants_per_s - bid.values_per_kg[:, 0] * output_mw / 20).max()

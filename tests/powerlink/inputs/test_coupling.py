@@ -118,7 +118,7 @@ def test_a_misspelt_test_system_suggests_the_right_one(tmp_path):
     [
         (lambda grid: pandapower.create_bus(grid, 110), "no reference bus reaches bus 2"),
         (lambda grid: grid.gen.__setitem__("in_service", False), "unit 1: gen:0 is out of service"),
-        (lambda grid: grid.load.__setitem__("controllable", True), "keep to their p_mw: load:0"),
+        (lambda grid: grid.load.__setitem__("controllable", True), "load:0 is not dispatched, and keeps to its p_mw"),
         (lambda grid: grid.poly_cost.drop(3, inplace=True), "run for free: ext_grid:0"),
     ],
 )

@@ -5,7 +5,7 @@ import pandapower
 import pytest
 
 from powerlink import InputError, read_coupling
-from powerlink.dispatch.request import PeriodConditions
+from powerlink.dispatch.conditions import PeriodConditions
 from powerlink.inputs.profiles import Profile
 from powerlink.periods import Period
 from tests.powerlink.conftest import UNITS

@@ -17,24 +17,30 @@ _LISTENING = re.compile(r"gasservice listening on ([^\s,]+)")
 _REFUSAL = re.compile(r"^error: (.+?): (.+)$", re.MULTILINE)
 _EXIT_BAD_INPUT = 2
 # The schedule is as slow as it can be, so that only negotiations make plans.
-_COMPARISON_OPTIONS = ("--clock=stepped", "--replan-every=7d")
+_STUDY_OPTIONS = ("--clock=stepped", "--replan-every=7d")
 # With these, a study would write to a real service's store, or need its secrets.
 _KEYS_OF_A_REAL_SERVICE = ("state_dir", "database_url", "tls", "credentials")
 
 
 @dataclass(frozen=True)
 class ServiceFiles:
-    """The files that a comparison's gas service starts from. With none, it runs its own example."""
+    """The files that a study's gas service starts from. With none, it runs its own example."""
 
     network: Path | None = None
     forecast: Path | None = None
     config: Path | None = None
 
+    @property
+    def are_given(self) -> bool:
+        return any((self.network, self.forecast, self.config))
+
     def options(self) -> list[str]:
         """Return the arguments for `gasservice serve`. Raise InputError for settings that belong to a real service."""
         settings = read_toml(self.config) if self.config else {}
         if keys := [key for key in _KEYS_OF_A_REAL_SERVICE if key in settings]:
-            message = "a comparison runs a service of its own, which keeps nothing. Give it a copy without this key."
+            message = (
+                "a comparison or a study runs its own service, which keeps nothing. Give it a copy without this key."
+            )
             raise InputError(*(Problem(f"{self.config}, {key}", message) for key in keys))
         flags = [f"--{name}={path}" for name, path in (("network", self.network), ("forecast", self.forecast)) if path]
         return [*flags, *([str(self.config.absolute())] if self.config else [])]
@@ -59,9 +65,9 @@ class OwnService:
 
 
 @contextmanager
-def comparison_service(files: ServiceFiles, out: Path) -> Iterator[OwnService]:
-    """Start a comparison's service, whose log goes to `out`. The caller can load the grid meanwhile."""
-    options = [*_COMPARISON_OPTIONS, *files.options()]
+def study_service(files: ServiceFiles, out: Path) -> Iterator[OwnService]:
+    """Start a study's service, whose log goes to `out`. The caller can load the grid meanwhile."""
+    options = [*_STUDY_OPTIONS, *files.options()]
     usable_folder(out).mkdir(parents=True, exist_ok=True)
     with _started(options, out / "service.log") as service:
         yield service
@@ -83,7 +89,7 @@ def _started(options: Sequence[str], log: Path) -> Iterator[OwnService]:
     with (
         log.open("wb") as errors,
         subprocess.Popen(
-            [sys.executable, "-m", "powerlink.compare.watchdog", *serve],
+            [sys.executable, "-m", "powerlink.service.watchdog", *serve],
             stdin=subprocess.PIPE,  # closed on the way out, which stops the service
             stdout=subprocess.PIPE,
             stderr=errors,
