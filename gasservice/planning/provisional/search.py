@@ -1,5 +1,6 @@
 """The search for a provisional plan: simulate, grant what was taken, verify, and tighten where a limit is broken."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -8,17 +9,20 @@ import numpy as np
 
 from gasservice.network import Series, SeriesKey
 from gasservice.network.topology import connected_parts
+from gasservice.physics import NoSolutionError
 from gasservice.physics.limits import HIGH, LOW, Limit
 from gasservice.planning.attempt import Attempt, after_cuts
 from gasservice.planning.collocation.time_grid import TimeGrid, with_edges
 from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.problem.tranches import PriorityClass, TrancheKey
-from gasservice.planning.provisional.operation import MARGIN_PA, first_run
+from gasservice.planning.provisional.operation import MARGIN_PA, first_run, under_ratios
 from gasservice.planning.provisional.pressure_driven import PressureDrivenRun
 from gasservice.planning.set_points import schedule_of_ratios, set_points_in
 from gasservice.planning.solving.context import SolveContext
 from gasservice.verification import Check, Expectation, Verifier
 from gasservice.verification.limit_table import OUTWARD
+
+_log = logging.getLogger(__name__)
 
 _PERIOD_S = 600.0  # a grant is the least share that was taken within about this long of it
 
@@ -35,9 +39,18 @@ def provisional_attempt(
         context: The deadline, and the report of progress.
     """
     context.begin("Planning by simulation alone")
-    run = _in_order_of_priority(_within_commitments(first_run(problem, operation, context.check_deadline)))
+    run = first_run(problem, operation, context.check_deadline)
+    try:
+        return _best_attempt(run, verifier)
+    except NoSolutionError as error:
+        _log.info("Under set points, %s Ratios are tried.", error)
+        return _best_attempt(under_ratios(run), verifier)
+
+
+def _best_attempt(first: PressureDrivenRun, verifier: Verifier) -> Attempt:
+    run = _in_order_of_priority(_within_commitments(first))
     best = last = _attempt(run, verifier)
-    for _ in range(problem.settings.max_repairs):
+    for _ in range(run.problem.settings.max_repairs):
         if not last.failed or not (tighter := _tightened(run, last.check)):
             break
         run = tighter
