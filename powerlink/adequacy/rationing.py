@@ -24,7 +24,7 @@ from powerlink.service.scenarios import CollapseError
 
 
 class Rationing:
-    """The rough pass over a span, in periods of one length. It starts from the stocks that the dispatch `last` leaves."""
+    """The rough pass over a span, in periods of one length, from the stocks that the dispatch `last` leaves."""
 
     def __init__(self, dispatcher: Dispatcher, span: Period, period: timedelta, last: Dispatch) -> None:
         self._dispatcher = dispatcher
@@ -57,17 +57,16 @@ class Rationing:
         return replace(coupling, tanks=tuple(tanks))
 
     def _ask(self, pipelines: Mapping[str, StudiedPipeline], desired: Flows, span: Period) -> None:
-        """Ask for a span's gas. A pipeline that cuts any is capped at all its deliveries, as it has none to spare."""
+        """Ask for a span's gas, and cap what is cut."""
         periods = [period for period in self._request.periods if period.overlap(span)]
         for pipeline in self._coupling.pipelines:
             operator = pipelines[pipeline.name]
             operator.until = span.end
             plan = operator.exchange(Demands(periods, desired).at(pipeline.deliveries))
             operator.advance(span.end)
-            if isinstance(plan, pb.Plan) and (grants := PeriodGrants.of(plan, periods, pipeline.deliveries)).cuts(
-                desired
-            ):
-                self._caps |= {key: min(flow, self._caps[key]) for key, flow in grants.least.items()}
+            if isinstance(plan, pb.Plan):
+                cuts = PeriodGrants.of(plan, periods, pipeline.deliveries).cuts(desired)
+                self._caps |= {key: min(flow, self._caps[key]) for key, flow in cuts.items()}
 
     def _dispatch(self) -> Flows:
         """Dispatch under the caps so far, note what is drawn from the tanks, and return the gas that is needed."""

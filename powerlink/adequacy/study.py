@@ -138,7 +138,9 @@ class AdequacyStudy:
                     raise ServiceError(
                         f"Pipeline {link.pipeline.name} has no plan from its present state: {error}"
                     ) from None
-            pipelines[link.pipeline.name] = StudiedPipeline(chain, link.pipeline, takes_bids=link.client.takes_bids)
+            pipelines[link.pipeline.name] = StudiedPipeline(
+                chain, link.pipeline, self.coupling.settings.period, takes_bids=link.client.takes_bids
+            )
         return pipelines
 
     def _step(self, pipelines: dict[str, StudiedPipeline], day: StudyDay, now: datetime) -> datetime:

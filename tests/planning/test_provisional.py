@@ -8,7 +8,7 @@ import pytest
 
 from gasservice.planning import AlarmKind, plan
 from gasservice.planning.planner import provisional_plan
-from tests.networks import LOW_PA, SLACK_PA, at_hour, capacity, delivery, line, network_of, outage, pipe, series_of
+from tests.networks import LOW_PA, SLACK_PA, at_hour, capacity, delivery, line, network_of, outage, pipe, series_of, steps
 
 MAIN = pipe("s", "b", 80)
 CAPACITY = capacity(MAIN, SLACK_PA, LOW_PA)
@@ -67,3 +67,11 @@ def test_after_a_trip_it_grants_nearly_what_the_pipe_carries_without_the_compres
     assert made.verified
     assert 0.9 * CAPACITY < granted(made, "b", 20) <= CAPACITY
     assert {span.cause.component_id for span in made.curtailments} == {"b"}
+
+
+def test_a_request_that_is_withheld_is_withheld_up_to_the_moment_that_it_ends(in_force):
+    """Nothing flows differently then, so the simulation has no step near that moment."""
+    forecast = series_of(delivery_town=80, delivery_plant=steps(0, 0, 0, 0, 200, 0))
+    made = provisional_plan(NETWORK, forecast, initial=in_force.initial_state)
+    assert made.verified
+    assert granted(made, "plant", np.linspace(16, 20, 97)).max() == 0

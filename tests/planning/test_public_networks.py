@@ -81,3 +81,12 @@ def test_the_greek_network_is_replayed_through_a_day_before_a_delivery_stops(sha
         one.integral() for key, one in nominations.over(start, end).series.items() if key.kind == "delivery"
     )
     assert result.record.delivered_kg == pytest.approx(nominated)
+
+
+def test_a_provisional_plan_falls_back_on_ratios_where_stations_cannot_hold_pressures(shared):
+    network = read_network(shared / "public/northeast/northeast.m")
+    settings = PlanningSettings(segment_length_m=40e3)
+    first = plan(network, series_of(), settings=settings)
+    forecast = series_of(hours=2, **{f"delivery_{one.id}": 50 for one in network.deliveries if not one.firm})
+    made = provisional_plan(network, forecast, initial=first.initial_state, previous=first, settings=settings)
+    assert (made.verdict, made.mode) == (Verdict.VERIFIED, Mode.MLS)

@@ -47,6 +47,20 @@ def dispatched(coupling, *, after=None, start=0, **caps):
     return Dispatcher(coupling, HEATING_VALUES).dispatch(request, Caps(flows))
 
 
+def with_keys(keys, units=UNITS):
+    """The units, with more keys for gen 0."""
+    return units.replace("basis", f"{keys}\nbasis", 1)
+
+
+def load_factors(*loads_mw):
+    """The setting for these loads in the first hours, of which the last holds for the rest of the day."""
+    return f"daily_load_factors = {[load / 200 for load in (*loads_mw, *[loads_mw[-1]] * 24)][:24]}\n"
+
+
+def stamp(hour):
+    return (START + hour * HOUR).isoformat()
+
+
 def outputs(dispatch):
     units = (("gen", 0), ("sgen", 0), ("sgen", 1), ("ext_grid", 0))
     return pytest.approx([dispatch.outputs_mw[unit] for unit in units], abs=0.01)
@@ -89,7 +103,10 @@ def decode_each_grid_once():
 def coupling_file(tmp_path, small_grid_json):
     """Writes the small grid, after `edit` if there is one, and a coupling file for it."""
 
-    def write(settings="", units=UNITS, edit=None):
+    def write(settings="", units=UNITS, edit=None, **tables):
+        for key, text in tables.items():  # such as profiles or outages
+            (tmp_path / f"{key}.csv").write_text(text)
+            settings = f'{key} = "{key}.csv"\n{settings}'
         (tmp_path / "grid.json").write_text(small_grid_json)
         if edit:
             grid = pandapower.from_json_string(small_grid_json)

@@ -5,10 +5,11 @@ import threading
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import grpc
 
-from gasservice.client import linear_series, series_points
+from gasservice.client import linear_series, series_points, step_series
 from gasservice.v1 import gas_service_pb2 as pb, gas_service_pb2_grpc as rpc
 
 # ruff: noqa: N802
@@ -25,15 +26,19 @@ def at_most(**limits):
 
 
 class FakeService(rpc.GasServiceServicer):
-    def __init__(self, rule=None, *, stepped=True, replan_every=timedelta(days=7)):
+    def __init__(self, rule=None, *, stepped=True, replan_every=timedelta(days=7), horizon=2 * HOUR):
         self.rule = rule or at_most()
         self.stepped = stepped
         self.replan_every = replan_every
+        self.horizon = horizon
+        self.has_answer = lambda time: True
         self.fails = lambda: False
         self.interim_rule = None  # if there is one, each cycle first publishes an interim plan by it
         self.on_message = lambda context: None
         self.refusal = None
         self.compressor_w = 0
+        self.heating_value = HEATING_VALUE
+        self.verdict = pb.VERDICT_VERIFIED
         self.messages = []
         self.replans = 0
         self.port = 0
@@ -77,9 +82,7 @@ class FakeService(rpc.GasServiceServicer):
         return {"revision": len(self.outcomes) + 1, "forecast_revision": self.forecast_revision}
 
     def _plan(self, rule, **marks):
-        plan = pb.Plan(
-            **self._numbers(), **marks, mode=pb.MODE_ETC, verdict=pb.VERDICT_VERIFIED, cut_tolerance_kg_per_s=0.01
-        )
+        plan = pb.Plan(**self._numbers(), **marks, mode=pb.MODE_ETC, verdict=self.verdict, cut_tolerance_kg_per_s=0.01)
         plan.effective_time.FromDatetime(self.now())
         plan.prediction.times.add().FromDatetime(self.now())
         plan.prediction.compressors.add(compressor_id="c1", power_w=[self.compressor_w])
@@ -101,7 +104,7 @@ class FakeService(rpc.GasServiceServicer):
 
     def GetNetwork(self, request, context):
         deliveries = [pb.Delivery(id=name, contract=pb.CONTRACT_INTERRUPTIBLE) for name in ("north", "south")]
-        gas = pb.Gas(higher_heating_value_j_per_kg=HEATING_VALUE)
+        gas = pb.Gas(higher_heating_value_j_per_kg=self.heating_value)
         return pb.GetNetworkResponse(
             network=pb.Network(gas=gas, deliveries=deliveries, compressors=[pb.Compressor(id="c1")])
         )
@@ -110,7 +113,9 @@ class FakeService(rpc.GasServiceServicer):
         return pb.GetStateResponse(
             time=self.now(),
             clock=pb.CLOCK_STEPPED if self.stepped else pb.CLOCK_WALL,
-            horizon=2 * HOUR,
+            horizon=self.horizon,
+            state=pb.GasState(time=self.time),
+            state_json=self.time.isoformat(),
             next_cycle_time=self.next_cycle,
             latest_revision=len(self.outcomes),
             plan_revision=self._plan_revision(),
@@ -145,6 +150,22 @@ class FakeService(rpc.GasServiceServicer):
         self.replans += 1
         self.cycle()
         return pb.ReplanResponse()
+
+    def EvaluateScenario(self, request, context):
+        """Its state is only a time, and it grants by the hour."""
+        start = datetime.fromisoformat(request.initial_state_json)
+        if not self.has_answer(start):
+            return pb.EvaluateScenarioResponse(no_answer=pb.NoAnswer(message="the pipes are empty"))
+        plan = pb.Plan(mode=pb.MODE_ETC, verdict=self.verdict, cut_tolerance_kg_per_s=0.01)
+        for demand in request.demands:
+            asked = demand.accepted_kg_per_s if demand.HasField("accepted_kg_per_s") else demand.desired_kg_per_s
+            points = series_points(asked)
+            edges = [points[0][0] + hour * HOUR for hour in range((points[-1][0] - points[0][0]) // HOUR + 1)]
+            flows = [[flow for time, flow in points if time <= edge][-1] for edge in edges[:-1]]
+            granted = step_series(edges, map(partial(self.rule, demand.delivery_id), edges, flows))
+            plan.deliveries.add(delivery_id=demand.delivery_id, granted_kg_per_s=granted)
+        end = start + request.run_duration.ToTimedelta()
+        return pb.EvaluateScenarioResponse(plan=plan, final_state_json=end.isoformat())
 
     def GetPlan(self, request, context):
         return pb.GetPlanResponse(plan=[outcome.plan for outcome in self.outcomes if outcome.HasField("plan")][-1])

@@ -11,7 +11,7 @@ from powerlink.dispatch.caps import Caps
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.periods import HOUR
-from tests.powerlink.conftest import UNITS, dispatched, hours, outputs
+from tests.powerlink.conftest import UNITS, dispatched, hours, load_factors, outputs, with_keys
 from tests.powerlink.fake_service import HEATING_VALUES, at_most
 
 GEN = ("gen", 0)
@@ -22,9 +22,7 @@ def grid_with(coupling_file):
     """The small grid with more keys for gen 0, and a load for each hour."""
 
     def read(keys="", loads_mw=(200,), settings="", units=UNITS):
-        factors = [load / 200 for load in (*loads_mw, *[loads_mw[-1]] * 24)][:24]
-        units = units.replace("basis", f"{keys}\nbasis", 1)
-        return read_coupling(coupling_file(f"daily_load_factors = {factors}\n{settings}", units))
+        return read_coupling(coupling_file(load_factors(*loads_mw) + settings, with_keys(keys, units)))
 
     return read
 
@@ -196,3 +194,23 @@ def test_a_period_in_which_a_unit_has_started_can_be_dispatched_again(coupling_f
     morning = dispatched(coupling, after=night, start=1)
     assert (night[0].units["gen", 0].on, morning[0].units["gen", 0].on) == (False, True)
     assert dispatched(coupling, after=morning, start=1)[0].outputs_mw == morning[0].outputs_mw
+
+
+@pytest.mark.parametrize(
+    ("keys", "loads_mw", "expected_mw", "first_start"),
+    [
+        ('initial_output_mw = 0\ninitial_duration = "1h"\nmin_down_time = "3h"', [200], [0, 0, 100], 0),
+        ('initial_output_mw = 0\nstartup_cost = 70\nmin_down_time = "3h"', [200], [100, 100, 100], 70),
+        ('initial_output_mw = 100\ninitial_duration = "1h"\nmin_up_time = "3h"', [40], [40, 40, 0], 0),
+        ("initial_output_mw = 50\nramp_mw_per_h = 20", [200], [70, 90, 100], 0),
+    ],
+)
+def test_a_unit_begins_from_its_initial_state(grid_with, keys, loads_mw, expected_mw, first_start):
+    dispatch = dispatched(grid_with(keys, loads_mw), north=[None] * 3)
+    assert (gen_mw(dispatch), dispatch[0].startup_cost) == (expected_mw, first_start)
+
+
+def test_a_unit_that_begins_on_its_backup_fuel_pays_to_change(grid_with):
+    keys = "initial_output_mw = 100\ninitial_on_backup = true\nbackup_extra_cost_per_mwh = 4\nfuel_switch_cost = 90"
+    (hour,) = dispatched(grid_with(keys))
+    assert (hour.units[GEN].on_backup, hour.startup_cost) == (False, 90)
