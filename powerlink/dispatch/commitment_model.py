@@ -55,7 +55,7 @@ class CommitmentModel:
         grid = coupling.grid
         self._settings = coupling.settings
         self._request = request
-        self._mw_per_kg_per_s = {name: heating_values[name] / W_PER_MW for name in coupling.deliveries}
+        self._heating_values = heating_values
         self._hours = request.periods[0].length / HOUR
         self._lost_load_per_mw = self._settings.value_of_lost_load_per_mwh * self._hours
         topologies = [each.topology(coupling) for each in request.conditions]
@@ -99,7 +99,7 @@ class CommitmentModel:
             behind = [each.unit for each in self._units if each.unit.burns_gas_from(delivery)]
             spent += per_mw * self._gas_mw[delivery]
             granted = np.array([pool.grants.get((delivery, each), 0.0) for each in periods])
-            paid_in += per_mw * granted * self._mw_per_kg_per_s[delivery]
+            paid_in += per_mw * granted * self._heating_values[delivery] / W_PER_MW
             limit += per_mw * sum(unit.gas_w(unit.max_mw) for unit in behind) / W_PER_MW * _POOLED_HOURS / self._hours
         balance = self.milp.add_variables(np.append(-np.minimum(limit[:-1], limit[1:]), 0.0), limit)
         self.milp.add_constraints(balance - balance.lagged() + spent, upper=paid_in)
@@ -132,7 +132,7 @@ class CommitmentModel:
 
     def gas_kg_per_s(self, solution: MilpSolution, delivery: str) -> Array:
         """Return the gas that a capped delivery needs in each period of a solution, which may be a relaxed one."""
-        return solution.evaluate(self._gas_mw[delivery]) / self._mw_per_kg_per_s[delivery]
+        return solution.evaluate(self._gas_mw[delivery]) * W_PER_MW / self._heating_values[delivery]
 
     def tank_draw_mw(self, tank: Tank) -> Expression:
         """Return the heat that the units draw from a tank."""
@@ -140,7 +140,7 @@ class CommitmentModel:
 
     def _kg_per_mw(self, delivery: str) -> float:
         """Return the gas that a thermal MW takes in a period."""
-        return self._request.periods[0].length.total_seconds() / self._mw_per_kg_per_s[delivery]
+        return W_PER_MW * self._request.periods[0].length.total_seconds() / self._heating_values[delivery]
 
     def _add_units(self, coupling: Coupling, capped_deliveries: Sequence[str], periods: int) -> list[UnitModel]:
         """Add the units. Forcing one down for lack of fuel costs as much as shedding that MW for so many periods."""
@@ -167,7 +167,7 @@ class CommitmentModel:
     def _cap_gas(self, delivery: str, caps: Caps) -> Indices:
         """Require a delivery's gas ≤ its cap, and return those rows."""
         flows = np.array([caps.flows.get((delivery, period), np.inf) for period in self._request.periods])
-        return self.milp.add_constraints(self._gas_mw[delivery], upper=flows * self._mw_per_kg_per_s[delivery])
+        return self.milp.add_constraints(self._gas_mw[delivery], upper=flows * self._heating_values[delivery] / W_PER_MW)
 
     def _keep_stocks(self, coupling: Coupling) -> None:
         """Tie the stock of each tank and each storage to what is drawn from it."""

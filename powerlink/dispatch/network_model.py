@@ -53,11 +53,11 @@ class NetworkModel:
         self._periods_of = {dc: np.flatnonzero([each is dc for each in topologies]) for dc in dict.fromkeys(topologies)}
         self._limits_of = {dc: limits_of(dc, contingencies) for dc in self._periods_of}
         self._price_components: list[_PriceComponent] = []
-        self._balance_each_island(topologies)
+        self._balance_each_island()
 
     def limit_flows(self, limits: Iterable[FlowLimit]) -> None:
         """Require least flow ≤ flow ≤ greatest flow, where flow = Σ shift factor·injection."""
-        flows_of_loads = {dc: dc.flows_mw(-self._loads_mw[:, periods]) for dc, periods in self._periods_of.items()}
+        flows_of_loads = {dc: dc.flows_mw(-self._loads_of(periods)) for dc, periods in self._periods_of.items()}
         for limit in sorted(limits):
             factors = np.zeros_like(self._loads_mw)
             lower, upper = np.zeros((2, factors.shape[1]))
@@ -80,16 +80,20 @@ class NetworkModel:
         costs: Array = np.sum([each.factors * solution.duals[each.rows] for each in self._price_components], axis=0)
         return costs
 
-    def _balance_each_island(self, topologies: Sequence[DcModel]) -> None:
+    def _balance_each_island(self) -> None:
         """Require the injections in each live island = its load."""
-        numbers = np.full(self._loads_mw.shape, -1)
-        for dc, periods in self._periods_of.items():
-            numbers[np.ix_(dc.is_live, periods)] = np.unique(dc.islands[dc.is_live], return_inverse=True)[1][:, None]
-        net_loads_mw = self._loads_mw - np.column_stack([dc.fixed_mw for dc in topologies])
-        for island in range(numbers.max() + 1):
-            factors = np.where(numbers == island, 1.0, 0.0)
-            demand = (factors * net_loads_mw).sum(axis=0)
+        live_islands = {dc: np.unique(dc.islands[dc.is_live]) for dc in self._periods_of}
+        for number in range(max(map(len, live_islands.values()))):
+            factors = np.zeros_like(self._loads_mw)
+            demand = np.zeros(factors.shape[1])
+            for dc, periods in self._periods_of.items():
+                within = np.isin(dc.islands, live_islands[dc][number : number + 1]).astype(float)
+                factors[:, periods] = within[:, None]
+                demand[periods] = within @ (self._loads_of(periods) - dc.fixed_mw[:, None])
             self._add_priced_rows(factors, demand, demand)
+
+    def _loads_of(self, periods: Indices) -> Array:
+        return self._loads_mw.take(periods, axis=1)
 
     def _add_priced_rows(self, factors: Array, lower: Array, upper: Array) -> None:
         rows = self._milp.add_constraints(self._weighted_injections(factors), lower, upper)
