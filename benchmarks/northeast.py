@@ -55,7 +55,7 @@ def write_day(public: Path, folder: Path) -> None:
     write_table(folder / "prices.csv", ["time", "gas_price [/MMBtu]"], [[time, GAS_PRICE] for time in ends])
     grid = json.dumps(str((public / "case36.m").absolute()))
     coupling = read_text(public / "coupling.toml").replace('"case36.m"', grid)
-    (folder / "coupling.toml").write_text(f'period = "4h"\nprofiles = "prices.csv"\n{coupling}')
+    (folder / "coupling.toml").write_text(f'period = "4h"\ninterval = "12h"\nprofiles = "prices.csv"\n{coupling}')
     (folder / "open.toml").write_text(NETWORK_SETTINGS)
     (folder / "gas.toml").write_text(SERVICE_SETTINGS)
 

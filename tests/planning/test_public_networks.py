@@ -7,7 +7,8 @@ import pytest
 
 from gasservice.formats import read_network, read_series
 from gasservice.network import Series
-from gasservice.planning import LimitKind, Mode, Verdict, plan
+from gasservice.planning import LimitKind, Mode, PlanningSettings, Verdict, plan
+from gasservice.planning.planner import provisional_plan
 from gasservice.replay import replay
 from tests.networks import at_hour, daily, series_of
 from tests.replay.test_replay import Inline
