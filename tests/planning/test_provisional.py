@@ -6,9 +6,22 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from gasservice.network import Receipt
 from gasservice.planning import AlarmKind, plan
 from gasservice.planning.planner import provisional_plan
-from tests.networks import LOW_PA, SLACK_PA, at_hour, capacity, delivery, line, network_of, outage, pipe, series_of, steps
+from tests.networks import (
+    LOW_PA,
+    SLACK_PA,
+    at_hour,
+    capacity,
+    delivery,
+    line,
+    network_of,
+    outage,
+    pipe,
+    series_of,
+    steps,
+)
 
 MAIN = pipe("s", "b", 80)
 CAPACITY = capacity(MAIN, SLACK_PA, LOW_PA)
@@ -75,3 +88,16 @@ def test_a_request_that_is_withheld_is_withheld_up_to_the_moment_that_it_ends(in
     made = provisional_plan(NETWORK, forecast, initial=in_force.initial_state)
     assert made.verified
     assert granted(made, "plant", np.linspace(16, 20, 97)).max() == 0
+
+
+@pytest.mark.parametrize("is_periodic", [False, True])
+@pytest.mark.parametrize(("most", "expected"), [(200, 2 * CAPACITY), (20, CAPACITY + 20)])
+def test_dispatchable_supplies_are_opened_before_gas_is_cut(most, expected, is_periodic):
+    """The town lies between the slack and a field, which is only ten kilometres away."""
+    field = Receipt(id="field", junction="c", nominal_flow_kg_per_s=0, max_flow_kg_per_s=most, dispatchable=True)
+    network = network_of(MAIN, pipe("c", "b", 10), field, delivery("b", 30, id="town"))
+    initial = None if is_periodic else plan(network, series_of()).initial_state
+    made = provisional_plan(network, series_of(delivery_town=steps(30, 2 * CAPACITY)), initial=initial)
+    assert made.verified
+    assert granted(made, "town", 23) == pytest.approx(expected, rel=0.03)
+    assert made.schedule["receipt:field"].values.max() <= most * (1 + 1e-9)

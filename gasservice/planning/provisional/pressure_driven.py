@@ -34,6 +34,7 @@ class PressureDrivenRun:
         bounds: The least and the greatest pressure to aim for, in Pa, indexed [time, side, node].
         start: The state to start from, or for a periodic problem, from which its day is repeated.
         progress: Called as the simulation goes on. It may raise to stop it.
+        opened: The dispatchable receipts that give only what the pipes take, by their places in `Mesh.points`.
     """
 
     problem: PlanningProblem
@@ -43,6 +44,7 @@ class PressureDrivenRun:
     bounds: Array
     start: State
     progress: Callable[[str], None]
+    opened: frozenset[int] = frozenset()
 
     @cached_property
     def requested(self) -> dict[SeriesKey, Series]:
@@ -73,18 +75,23 @@ class PressureDrivenRun:
         """The share of each cuttable tranche that was not served, at each of the simulation's times."""
         return self.cut_shares_at(self.trajectory.times)
 
-    def cut_shares_at(self, times: Array) -> dict[TrancheKey, Array]:
-        """Return the same at any times, from interpolated pressures. A share itself jumps where a request does."""
+    def flows_at(self, times: Array) -> dict[int, Array]:
+        """Return the flow of each pressure-driven point, by its place in `Mesh.points`, from interpolated pressures."""
         mesh = self.problem.mesh
         asked = after_cuts(mesh, self.requested, self.withheld)
-        left = {}  # of each point's flow, once the dearer tranches have had theirs
+        flows = {}
         for point, (floor, ceiling) in self._point_bounds.items():
             flow = asked[SeriesKey.of(mesh.points[point])].at(times)
             pressure = np.interp(times, self.trajectory.times, self.trajectory.vectors[:, mesh.point_nodes[point]])
             room = np.where(
                 flow * mesh.points[point].inward > 0, ceiling.at(times) - pressure, pressure - floor.at(times)
             )
-            left[point] = flow * np.clip(room / THROTTLING_BAND_PA, 0, 1)
+            flows[point] = flow * np.clip(room / THROTTLING_BAND_PA, 0, 1)
+        return flows
+
+    def cut_shares_at(self, times: Array) -> dict[TrancheKey, Array]:
+        """Return `cut_shares` at any times. They cannot be interpolated, as a share jumps where a request does."""
+        left = self.flows_at(times)  # of each point's flow, once the dearer tranches have had theirs
         shares = {}
         for tranche in sorted(self.problem.cuttable, key=lambda one: (-one.key.priority, -one.key.layer)):
             point, _, sign, _ = tranche.key
@@ -96,7 +103,7 @@ class PressureDrivenRun:
 
     @cached_property
     def _point_bounds(self) -> dict[int, tuple[Series, Series]]:
-        """The floor and the ceiling of each point that may be cut, by its place in `Mesh.points`."""
+        """The floor and the ceiling of each point that may be cut or is opened, by its place in `Mesh.points`."""
         nodes = self.problem.mesh.point_nodes
         keys = [tranche.key for tranche in self.problem.cuttable]
         interruptible = {key.point for key in keys if key.priority is PriorityClass.INTERRUPTIBLE}
@@ -104,8 +111,8 @@ class PressureDrivenRun:
         points = self.problem.mesh.points
         interruptible |= {point for point in overrunning if not getattr(points[point], "firm", True)}
         bounds = {}
-        for point in dict.fromkeys(key.point for key in keys):
-            step = _PRIORITY_STEP_PA if point in interruptible else 0.0
+        for point in dict.fromkeys([*(key.point for key in keys), *sorted(self.opened)]):
+            step = _PRIORITY_STEP_PA if point in interruptible | self.opened else 0.0
             bounds[point] = self._bound(LOW, nodes[point], step), self._bound(HIGH, nodes[point], -step)
         return bounds
 

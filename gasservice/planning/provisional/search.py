@@ -17,6 +17,7 @@ from gasservice.planning.problem.definition import PlanningProblem
 from gasservice.planning.problem.tranches import PriorityClass, TrancheKey
 from gasservice.planning.provisional.operation import MARGIN_PA, first_run, under_ratios
 from gasservice.planning.provisional.pressure_driven import PressureDrivenRun
+from gasservice.planning.provisional.supplies import supplies_under, with_supplies_opened
 from gasservice.planning.set_points import schedule_of_ratios, set_points_in
 from gasservice.planning.solving.context import SolveContext
 from gasservice.verification import Check, Expectation, Verifier
@@ -32,6 +33,8 @@ def provisional_attempt(
 ) -> Attempt:
     """Return the first attempt that does not fail, or else the one that fails least.
 
+    Dispatchable supplies stay as they were if that serves everyone. Otherwise they are opened, if that does less harm.
+
     Args:
         problem: The problem.
         operation: An earlier plan's set points and other decided series.
@@ -40,11 +43,28 @@ def provisional_attempt(
     """
     context.begin("Planning by simulation alone")
     run = first_run(problem, operation, context.check_deadline)
+    kept = _by_set_points_or_ratios(run, verifier)
+    opened = with_supplies_opened(run) if kept.failed or kept.cuts else None
+    try:
+        return min(kept, _by_set_points_or_ratios(opened, verifier), key=_harm) if opened else kept
+    except NoSolutionError as error:
+        _log.info("With the supplies opened, %s", error)
+        return kept
+
+
+def _by_set_points_or_ratios(run: PressureDrivenRun, verifier: Verifier) -> Attempt:
     try:
         return _best_attempt(run, verifier)
     except NoSolutionError as error:
         _log.info("Under set points, %s Ratios are tried.", error)
         return _best_attempt(under_ratios(run), verifier)
+
+
+def _harm(attempt: Attempt) -> list[float]:
+    """Return what to compare attempts by: the verdict, and then the mass that is cut from each class, dearest first."""
+    cuts = attempt.cuts.items()
+    masses = (sum(cut.integral() for key, cut in cuts if key.priority is one) for one in reversed(PriorityClass))
+    return [attempt.rank, *masses]
 
 
 def _best_attempt(first: PressureDrivenRun, verifier: Verifier) -> Attempt:
@@ -116,6 +136,7 @@ def _attempt(run: PressureDrivenRun, verifier: Verifier) -> Attempt:
         ratios = schedule_of_ratios(run.trajectory, run.times).series
         requested = {key: (ratios if key in set_points_in(run.trajectory) else requested)[key] for key in ratios}
     cuts = _cuts(run)
+    requested = requested | supplies_under(run, cuts)
     taken = problem.experience.as_taken(after_cuts(problem.mesh, requested, cuts))
     check = verifier.check(taken, run.trajectory.initial_state, run.progress)
     # It cannot know that no plan would do better, so it foresees no violation but that of the state that it inherits.
