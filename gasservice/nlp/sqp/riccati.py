@@ -98,7 +98,8 @@ class RiccatiFactors:
 def convexified_stages(chain: Chain, hessians: Sequence[Array]) -> list[Array]:
     """Return Hessians that are convex in the controls.
 
-    Negative curvature in a stage is reflected only where the stages after it do not make up for it.
+    Only negative curvature in a stage's own controls is reflected, where the stages after it do not make up for it.
+    What a stage inherits is not free, so to reflect its curvature too would shorten steps for nothing.
     """
     convex: list[Array] = []
     cost_to_go = np.zeros((0, 0))
@@ -106,7 +107,8 @@ def convexified_stages(chain: Chain, hessians: Sequence[Array]) -> list[Array]:
         hessians[::-1], chain.transitions[::-1], chain.inherited[::-1], strict=True
     ):
         total = hessian + transition.T @ (cost_to_go @ transition)
-        added = _reflection(total)
+        added = np.zeros_like(total)
+        added[inherited:, inherited:] = _reflection(total[inherited:, inherited:])
         convex.insert(0, hessian + added)
         cost_to_go = _Elimination.of(total + added, inherited).cost_to_go
     return convex

@@ -79,6 +79,13 @@ def test_negative_curvature_that_a_later_stage_makes_up_for_is_left_alone():
     assert_allclose(convexified_stages(chain, hessians), hessians)
 
 
+def test_a_function_that_is_convex_in_the_controls_is_left_alone_though_a_stage_is_not():
+    chain = Chain([np.ones((1, 1)), np.zeros((0, 2))])
+    hessians = [np.array([[5.0]]), np.array([[0.0, 2.0], [2.0, 1.0]])]  # in all, [[5, 2], [2, 1]]
+    for found, given in zip(convexified_stages(chain, hessians), hessians, strict=True):
+        assert_allclose(found, given)
+
+
 def random_staged_qp(seed, compliance):
     """Return a QP whose soft rows cannot all hold, and whose vectors have hard bounds, with its dense solution."""
     rng = np.random.default_rng(seed)
