@@ -9,6 +9,7 @@ import numpy as np
 
 from gasservice.network import Series, SeriesKey
 from gasservice.network.topology import connected_parts
+from gasservice.nlp import TimeUpError
 from gasservice.physics import NoSolutionError
 from gasservice.physics.limits import HIGH, LOW, Limit
 from gasservice.planning.attempt import Attempt, after_cuts
@@ -43,13 +44,18 @@ def provisional_attempt(
     """
     context.begin("Planning by simulation alone")
     run = first_run(problem, operation, context.check_deadline)
-    kept = _by_set_points_or_ratios(run, verifier)
-    opened = with_supplies_opened(run) if kept.failed or kept.cuts else None
-    try:
-        return min(kept, _by_set_points_or_ratios(opened, verifier), key=_harm) if opened else kept
-    except NoSolutionError as error:
-        _log.info("With the supplies opened, %s", error)
-        return kept
+    attempts: list[Attempt] = []
+    for supplied in filter(None, (run, with_supplies_opened(run))):
+        try:
+            attempts.append(_by_set_points_or_ratios(supplied, verifier))
+        except (NoSolutionError, TimeUpError) as error:
+            failure = error
+        else:
+            if not attempts[-1].failed and not attempts[-1].cuts:
+                break
+    if not attempts:
+        raise failure
+    return min(attempts, key=_harm)
 
 
 def _by_set_points_or_ratios(run: PressureDrivenRun, verifier: Verifier) -> Attempt:
