@@ -13,7 +13,7 @@ from gasservice.planning.problem.tranches import TrancheKey
 from gasservice.planning.provisional.pressure_driven import PressureDrivenRun
 
 _OPENING_S = HOUR_S  # the time that a supply takes to reach its offer, once the stations have taken up their settings
-_KNOT_SPACING_S = 300.0
+_KNOT_RESOLUTION_S = 20.0  # the knots follow the simulation's own times, which are close where flows turn quickly
 
 
 def with_supplies_opened(run: PressureDrivenRun) -> PressureDrivenRun | None:
@@ -46,7 +46,8 @@ def supplies_under(run: PressureDrivenRun, cuts: Mapping[TrancheKey, Series]) ->
     problem = run.problem
     run = replace(run, withheld=cuts)
     times, weights_s = run.trajectory.times, run.trajectory.weights_s
-    knots = np.linspace(times[0], times[-1], int(np.ceil((times[-1] - times[0]) / _KNOT_SPACING_S)) + 1)
+    rounded = np.round(times / _KNOT_RESOLUTION_S) * _KNOT_RESOLUTION_S
+    knots = np.unique(np.r_[times[[0, -1]], rounded.clip(times[0], times[-1])])
     edges = np.r_[knots[0], (knots[:-1] + knots[1:]) / 2, knots[-1]]
     # A row's flow lasts for its weight in the quadrature, so the masses are those that the simulation let in.
     elapsed = times[0] + np.cumsum(weights_s)
