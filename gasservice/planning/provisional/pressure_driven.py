@@ -19,6 +19,7 @@ from gasservice.planning.problem.tranches import PriorityClass, TrancheKey
 
 # Interruptible gas stops this far above firm gas, so that it is the first to go.
 _PRIORITY_STEP_PA = 100e3
+_SURGE_PA = 400e3  # an opened supply stops this far short, as a large flow overshoots when it meets its ceiling
 _SIMULATION_TOLERANCE_PA = 2e3  # well within the room that the bounds leave. The verifier simulates it again
 
 
@@ -112,7 +113,7 @@ class PressureDrivenRun:
         interruptible |= {point for point in overrunning if not getattr(points[point], "firm", True)}
         bounds = {}
         for point in dict.fromkeys([*(key.point for key in keys), *sorted(self.opened)]):
-            step = _PRIORITY_STEP_PA if point in interruptible | self.opened else 0.0
+            step = _SURGE_PA if point in self.opened else _PRIORITY_STEP_PA if point in interruptible else 0.0
             bounds[point] = self._bound(LOW, nodes[point], step), self._bound(HIGH, nodes[point], -step)
         return bounds
 
