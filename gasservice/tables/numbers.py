@@ -12,6 +12,7 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[.,'’ \u00a0\u202f\u2009])\d{3}(?:(?P=group)\d{3})*"
     r"(?:(?!(?P=group))(?P<decimal>[.,])\d+)?"
 )
+_CURRENCY_SIGN = re.compile(r"^([-−(]?)\s*[$€£¥]\s*|\s*[$€£¥](\)?)$")
 
 
 class DecimalMarkError(ValueError):
@@ -22,6 +23,12 @@ def unambiguous(number: float) -> str:
     """Return a number as text that has the same meaning in every style."""
     text = repr(number)
     return str(int(number)) if text.endswith(".0") else f"{text}0" if _GROUPED.fullmatch(text) else text
+
+
+def bare_money(text: str) -> str:
+    """Return a sum as a spreadsheet saves it, such as -$18 or ($18), with a plain sign and no currency."""
+    bare = _CURRENCY_SIGN.sub(r"\1\2", text)
+    return f"-{bare[1:-1]}" if bare.startswith("(") and bare.endswith(")") else bare or text
 
 
 @dataclass(frozen=True)

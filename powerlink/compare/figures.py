@@ -71,6 +71,8 @@ def _assess(run: StrategyRun, tolerance_pa: float) -> Assessment:
     worst_pa = max(each.worst_violation_pa for each in run.records)
     shed_mwh = run.totals.amounts.unserved_mwh
     shed = f"{shed_mwh:,.1f} MWh of load is shed." if shed_mwh else "No load is shed."
+    if run.unplanned:
+        shed += f" In {run.unplanned} of {len(run.rounds)} negotiations the pipeline made no plan, and set no new caps."
     if worst_pa > tolerance_pa:
         broken = f"a pressure limit breaks by {worst_pa / KILOPASCALS.size:,.1f} kPa"
         return Assessment(Tone.ALARM, f"{run.title}: {broken}.", shed)

@@ -18,7 +18,7 @@ from powerlink.inputs.coupling import Coupling
 from powerlink.negotiation.coordinator import Coordinator
 from powerlink.negotiation.loop import DEFAULT_PATIENCE
 from powerlink.negotiation.negotiator import GasOperator
-from powerlink.negotiation.settlement import Settlement
+from powerlink.negotiation.settlement import Ending, Settlement
 from powerlink.outputs.files import summary_of
 from powerlink.outputs.totals import Totals
 from powerlink.periods import HOUR, iso
@@ -41,6 +41,7 @@ class StrategyRun:
     ac_violations: tuple[AcViolation, ...] = ()
     rounds: list[int] = field(default_factory=list)
     records: list[pb.OperatingRecord] = field(default_factory=list)
+    unplanned: int = 0  # negotiations in which the pipeline made no plan
     failure: str = ""  # why it ended early
 
     def add(self, settlement: Settlement, record: pb.OperatingRecord, line_pack_kg: float) -> None:
@@ -50,6 +51,7 @@ class StrategyRun:
         self.dispatch = (*(each for each in self.dispatch if each.period < realised[0].period), *realised)
         self.ac_violations += settlement.ac_violations
         self.rounds.append(settlement.rounds)
+        self.unplanned += settlement.ending is Ending.CYCLE_FAILED
         self.records.append(record)
         self.line_pack_kg.append(line_pack_kg)
 

@@ -167,7 +167,9 @@ class CommitmentModel:
     def _cap_gas(self, delivery: str, caps: Caps) -> Indices:
         """Require a delivery's gas ≤ its cap, and return those rows."""
         flows = np.array([caps.flows.get((delivery, period), np.inf) for period in self._request.periods])
-        return self.milp.add_constraints(self._gas_mw[delivery], upper=flows * self._heating_values[delivery] / W_PER_MW)
+        return self.milp.add_constraints(
+            self._gas_mw[delivery], upper=flows * self._heating_values[delivery] / W_PER_MW
+        )
 
     def _keep_stocks(self, coupling: Coupling) -> None:
         """Tie the stock of each tank and each storage to what is drawn from it."""

@@ -11,6 +11,7 @@ from gasservice.errors import InputError, Problem, Severity, raise_errors
 from gasservice.tables import Cell, Table
 from gasservice.tables.exports.channels import Channel, Export
 from gasservice.tables.exports.mapping import ExportMapping, split_notes
+from gasservice.tables.numbers import bare_money
 from gasservice.tables.row_times.reader import RowTimes, dropped_value_warning
 from gasservice.tables.text import quoted
 from powerlink.grid.elements import ElementId
@@ -66,7 +67,7 @@ class ProfileReader:
     def _columns(self, name: str, data: bytes, problems: list[Problem], *, is_whole: bool) -> Iterator[_ProfileColumn]:
         """Yield a table's columns. One that `is_whole` has to cover all times, and an update only its own."""
         table = self.tables.table(name, data, self.mapping.is_heading)
-        export = Export(table, self.mapping, MAPPING_REMEDY)
+        export = Export(table, self.mapping, MAPPING_REMEDY, self.headings.is_ours)
         used = [(channel, text) for channel in export.channels() if (text := self._heading_of(channel, problems))]
         in_steps = any("step" in text.lower() for _, text in used)
         times = self._read_times(export, in_steps, export.empty_rows(channel for channel, _ in used))
@@ -163,7 +164,8 @@ class ProfileReader:
             time = column.times.seconds[row]
             if not cell.text and (hints.empty_cells == "skip" or (column.heading.stepped and time == end)):
                 continue
-            value = _value(column.table, cell, hints)
+            number = cell._replace(text=bare_money(cell.text)) if column.heading.is_price else cell
+            value = _value(column.table, number, hints)
             if column.heading.is_energy:
                 value /= (column.times.ends[row] - time) / HOUR.total_seconds()
             first, first_value = points.setdefault(time, (cell, value))

@@ -43,6 +43,10 @@ class ProfileHeading(NamedTuple):
     is_factor: bool = False
     is_energy: bool = False
 
+    @property
+    def is_price(self) -> bool:
+        return self.key.kind in _PRICES
+
 
 @dataclass(frozen=True)
 class ProfileHeadings:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import northeast
 from gasservice.client import connect, series_points
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink import Ending, coordinate, read_coupling
@@ -139,6 +140,28 @@ def test_case118_runs_on_gaslib40_from_files_alone(shared, tmp_path):
     output_mw = float(first["gen:27 [MW step]"]) + float(first["gen:28 [MW step]"])
     assert output_mw > 100
     assert float(first["delivery:15 [kg/s step]"]) == pytest.approx(output_mw * 7000 / 3412.14 / 52.2, rel=1e-3)
+
+
+def first_negotiation(coupling, folder, *options):
+    with running_service([*map(str, options), "--clock", "stepped", "--replan-every", "1d"], folder / "log") as address:
+        result = powerlink("run", coupling, "--address", address, "--cycles", 1, "--out", folder)
+    assert result.exit_code == 0, result.output
+    (negotiation,) = rows(folder / "negotiations.csv")
+    return negotiation["ending"], negotiation["mode"], negotiation["verdict"]
+
+
+def test_elma_runs_from_its_files_alone(shared, tmp_path):
+    case = shared / "public" / "elma"
+    options = "--network", case / "network.m", "--forecast", case / "forecast.csv", "--horizon", "4h"
+    assert first_negotiation(case / "coupling.toml", tmp_path, *options) == ("granted", "ETC", "VERIFIED")
+
+
+def test_the_northeast_is_short_of_gas_on_its_cold_day(shared, tmp_path):
+    case = shared / "public" / "northeast"
+    northeast.write_day(case, tmp_path)
+    options = "--network", case / "northeast.m", "--forecast", tmp_path / "forecast.csv", "--horizon", "4h"
+    found = first_negotiation(tmp_path / "coupling.toml", tmp_path, tmp_path / "gas.toml", *options)
+    assert found == ("granted", "MLS", "VERIFIED")
 
 
 def test_the_service_does_not_outlive_a_process_that_is_killed(tmp_path):

@@ -1,6 +1,5 @@
 """Turning a table's cells into series in SI, for every layout."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,13 +17,12 @@ from gasservice.network.series_set import key_fault, value_faults
 from gasservice.network.times import DAY_S, HOUR_S, instant, iso
 from gasservice.network.units import ATMOSPHERE_PA, FLOW_UNITS, Measure, Unit
 from gasservice.tables import Cell, Table
-from gasservice.tables.numbers import DecimalMarkError
+from gasservice.tables.numbers import DecimalMarkError, bare_money
 from gasservice.tables.row_times.reader import RowTimes, dropped_value_warning
 from gasservice.tables.text import quoted
 
 _PROBLEMS_PER_COLUMN = 5  # a mistake that is made in every row is clear after a few
 _MAX_PROBLEMS = 200  # past this it is the wrong file, and reading on only takes time
-_CURRENCY_SIGN = re.compile(r"^([-−(]?)\s*[$€£¥]\s*|\s*[$€£¥](\)?)$")
 _POSITIONS = {
     **dict.fromkeys(("open", "opened", "on", "true"), 1.0),
     **dict.fromkeys(("closed", "close", "shut", "off", "false"), 0.0),
@@ -201,7 +199,7 @@ class SeriesCollector:
             return _POSITIONS[cell.text.lower()]
         text = cell.text or "0"
         if heading.key.kind.endswith(SeriesKind.PRICE):
-            text = _bare_money(text)
+            text = bare_money(text)
         number = number_in(self.table, text)
         return heading.unit.to_si(number, self.network.gas) if heading.unit else number
 
@@ -265,9 +263,3 @@ def _conversion_warnings(file: str, units: Iterable[Unit | None], gas: Gas) -> I
             ". To use another value, set atmospheric_pressure under [gas] in the network's settings file.",
         )
         yield Problem(file, message, Severity.WARNING)
-
-
-def _bare_money(text: str) -> str:
-    """Return a sum as a spreadsheet saves it, such as -$18 or ($18), with a plain sign and no currency."""
-    bare = _CURRENCY_SIGN.sub(r"\1\2", text)
-    return f"-{bare[1:-1]}" if bare.startswith("(") and bare.endswith(")") else bare or text

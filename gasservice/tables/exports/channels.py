@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -63,6 +63,7 @@ class Export:
         table: The table as it was read.
         mapping: What its headings and names stand for.
         remedy: A clause that says how to give a mapping file.
+        names_series: Tells whether a heading is a series's, so that its column is never passed over as notes.
 
     Attributes:
         table: The table without its unused columns, and with our own headings on the mapped columns of times.
@@ -70,8 +71,15 @@ class Export:
         problems: What was wrong or left out, once `channels` has been called.
     """
 
-    def __init__(self, table: Table, mapping: ExportMapping, remedy: str = "give it with --mapping") -> None:
+    def __init__(
+        self,
+        table: Table,
+        mapping: ExportMapping,
+        remedy: str = "give it with --mapping",
+        names_series: Callable[[str], bool] = lambda _: False,
+    ) -> None:
         self._remedy = remedy
+        self._names_series = names_series
         self.table = stacked(_with_mapped_times(table, mapping))
         self.roles = _roles(self.table, mapping)
         self.problems: list[Problem] = []
@@ -153,6 +161,7 @@ class Export:
             if index in taken:
                 continue
             is_named = ":" in heading.text or self._mapping.target_of_heading(heading.text) is not None
+            is_named = is_named or self._names_series(split_notes(heading.text)[0])
             if problem := None if is_named else _unnamed_column_problem(self.table, index):
                 self.problems.append(problem)
             else:

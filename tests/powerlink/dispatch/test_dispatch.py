@@ -1,6 +1,7 @@
 """What both methods must do. Expected values are worked out by hand from the grid in conftest.py."""
 
 from itertools import pairwise
+from pathlib import Path
 
 import pandapower
 import pandapower.networks
@@ -211,3 +212,9 @@ def test_shared_limits_burn_no_more_than_the_cap_and_respect_each_units_range(sh
     limits = share_cap(list(wanted_w), wanted_w, cap)
     assert sum(unit.gas_w(limit) for unit, limit in limits.items() if limit) <= cap * (1 + 1e-9)
     assert all(limit == 0 or unit.min_mw <= limit <= unit.max_mw for unit, limit in limits.items())
+
+
+def test_a_coupling_file_of_the_first_release_costs_what_it_did_there():
+    coupling = read_coupling(Path(__file__).parents[3] / "benchmarks" / "case118_on_gaslib40" / "coupling.toml")
+    day = dispatched(coupling, **{"15": [None] * 24})
+    assert sum(each.cost_per_h + each.startup_cost for each in day) == pytest.approx(2_481_160.13, rel=1e-7)

@@ -115,8 +115,9 @@ def test_the_price_of_gas_at_a_delivery_and_hour_enters_the_cost_and_the_order(c
     assert [each.prices_per_mwh[1] for each in dispatch] == pytest.approx([29, 50], abs=0.01)
 
 
-def test_a_deliverys_own_price_comes_before_the_general_one_in_any_measure(coupling_file):
-    profiles = series("Gas price [EUR/MWh],gas_price:north [USD per MMBtu]", "3.6,-1.055056")
+@pytest.mark.parametrize("cells", ["3.6,-1.055056", "3.6 €,($1.055056)"])
+def test_a_deliverys_own_price_comes_before_the_general_one_in_any_measure(coupling_file, cells):
+    profiles = series("Gas price [EUR/MWh],gas_price:north [USD per MMBtu]", cells)
     (hour,) = dispatched(read_coupling(coupling_file(profiles=profiles)))
     assert hour.cost_per_h == pytest.approx(3200 - 160 * 9 + 40 * 9)
 
@@ -164,6 +165,7 @@ def test_priced_fuel_is_paid_for_by_its_real_curve_where_the_heat_rate_improves(
         (DUAL_FUEL + tank(1), {"refills": f"tank,time,refill\noil,{stamp(1)},5000"}, "and the capacity of tank:oil"),
         (DUAL_FUEL + tank(1), {"refills": f"tank,time,refill\niol,{stamp(1)},5"}, "Did you mean oil?"),
         (DUAL_FUEL + tank(1), {"refills": f"tank,time,refill,stock\noil,{stamp(1)},5,5"}, "either a refill or a stock"),
+        (UNITS, {"profiles": series("load,gas_price [/GJ]", "1,3 USD")}, '"3 USD" is not a number'),
         (UNITS, {"profiles": series("gas_price", 3)}, "a price needs a unit: /MMBtu"),
         (UNITS, {"profiles": series("gas_price [ct/MWh]", 3)}, "a price needs a unit"),
         (UNITS, {"profiles": series("gas_price:nroth [/GJ]", 3)}, "Did you mean north?"),
