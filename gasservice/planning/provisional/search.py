@@ -44,10 +44,12 @@ def provisional_attempt(
     """
     context.begin("Planning by simulation alone")
     run = first_run(problem, operation, context.check_deadline)
+    runs = [run, opened] if (opened := with_supplies_opened(run)) else [run]
     attempts: list[Attempt] = []
-    for supplied in filter(None, (run, with_supplies_opened(run))):
+    for supplied in runs:
+        repairs = problem.settings.max_repairs if supplied is runs[-1] else 0  # no bound mends a wrong supply
         try:
-            attempts.append(_by_set_points_or_ratios(supplied, verifier))
+            attempts.append(_by_set_points_or_ratios(supplied, verifier, repairs))
         except (NoSolutionError, TimeUpError) as error:
             failure = error
         else:
@@ -58,12 +60,12 @@ def provisional_attempt(
     return min(attempts, key=_harm)
 
 
-def _by_set_points_or_ratios(run: PressureDrivenRun, verifier: Verifier) -> Attempt:
+def _by_set_points_or_ratios(run: PressureDrivenRun, verifier: Verifier, repairs: int) -> Attempt:
     try:
-        return _best_attempt(run, verifier)
+        return _best_attempt(run, verifier, repairs)
     except NoSolutionError as error:
         _log.info("Under set points, %s Ratios are tried.", error)
-        return _best_attempt(under_ratios(run), verifier)
+        return _best_attempt(under_ratios(run), verifier, repairs)
 
 
 def _harm(attempt: Attempt) -> list[float]:
@@ -73,10 +75,10 @@ def _harm(attempt: Attempt) -> list[float]:
     return [attempt.rank, *masses]
 
 
-def _best_attempt(first: PressureDrivenRun, verifier: Verifier) -> Attempt:
+def _best_attempt(first: PressureDrivenRun, verifier: Verifier, repairs: int) -> Attempt:
     run = _in_order_of_priority(_within_commitments(first))
     best = last = _attempt(run, verifier)
-    for _ in range(run.problem.settings.max_repairs):
+    for _ in range(repairs):
         if not last.failed or not (tighter := _tightened(run, last.check)):
             break
         run = tighter
