@@ -18,11 +18,11 @@ from gasservice.tables import read_text, write_table
 
 START = datetime(2027, 1, 15, tzinfo=UTC)
 FIRM_FACTOR = 1.5  # on the nominal demand of homes and industry
-# Per MMBtu, in the money of case36.m. Its gas units have no cost of their own, and at this price come before its oil.
-GAS_PRICE = 100
+# Per MMBtu, in the money of case36.m. Its gas units have no cost of their own, and at this price cost as much as oil.
+GAS_PRICE = 400
 # The 71 stations may pass gas either way, and compressors raise its pressure by 5% at most. In a shortage the optimiser
-# finds no plan in time that keeps each to its working direction, so they are all left open. The margin keeps
-# the first state off its limits, and six elements follow the four-hour steps of the load.
+# finds no plan in time that keeps each to its working direction, so they are all left open. The margin takes up
+# the error of long elements. Without its contract quantities, the firm gas above them is not the first to be cut.
 NETWORK_SETTINGS = """\
 [regulator."*"]
 min_ratio = 1
@@ -35,13 +35,16 @@ slack_pressure = "75 bar"
 
 [junction."*"]
 margin = "1 bar"
+
+[delivery."*"]
+contract_quantity = "none"
 """
 SERVICE_SETTINGS = """\
 [reading]
 network_settings = "open.toml"
 
 [planning]
-elements = 6
+segment_length_m = 25000
 station_control = "ratio"
 """
 
@@ -55,7 +58,9 @@ def write_day(public: Path, folder: Path) -> None:
     write_table(folder / "prices.csv", ["time", "gas_price [/MMBtu]"], [[time, GAS_PRICE] for time in ends])
     grid = json.dumps(str((public / "case36.m").absolute()))
     coupling = read_text(public / "coupling.toml").replace('"case36.m"', grid)
-    (folder / "coupling.toml").write_text(f'period = "4h"\ninterval = "12h"\nprofiles = "prices.csv"\n{coupling}')
+    (folder / "coupling.toml").write_text(
+        f'period = "4h"\ninterval = "8h"\nbids = false\nprofiles = "prices.csv"\n{coupling}'
+    )
     (folder / "open.toml").write_text(NETWORK_SETTINGS)
     (folder / "gas.toml").write_text(SERVICE_SETTINGS)
 
