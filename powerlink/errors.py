@@ -27,3 +27,8 @@ class ServiceError(RuntimeError):
 
 class UnreachableError(ServiceError):
     """An error raised when the gas service does not answer, but may do so later."""
+
+
+def sentence(message: str) -> str:
+    """Return a message with a closing mark, so that another can follow it."""
+    return message if message.endswith((".", "?")) else f"{message}."

@@ -3,7 +3,7 @@
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,11 +27,11 @@ CouplingPath = Annotated[
 ]
 
 
-def parse_start(text: str) -> datetime | timedelta:
+def parse_start(text: str, zone: tzinfo = UTC) -> datetime | timedelta:
     with suppress(ValueError):
         return parse_duration(text)
     try:
-        return parse_time(text)
+        return parse_time(text, zone)
     except ValueError as error:
         raise InputError.at("--start", f"{error} Or give how long from now, such as 2h.") from None
 

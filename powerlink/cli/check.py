@@ -9,12 +9,13 @@ from typing import Any
 
 from gasservice.client import Credentials
 from gasservice.errors import InputError, Problem, Severity, listed
+from powerlink.cli.arguments import parse_start
 from powerlink.dispatch.ac_check import AcCheck, AcViolation
 from powerlink.dispatch.caps import Caps, HeatingValues
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import Dispatch, PeriodDispatch
-from powerlink.errors import DispatchError, ServiceError
+from powerlink.errors import DispatchError, ServiceError, sentence
 from powerlink.grid.files import is_grid
 from powerlink.grid.inventories import Tank
 from powerlink.grid.units import W_PER_MW
@@ -58,16 +59,15 @@ class CheckResult:
         return "\n".join([*lines, f"Found {found}." if found else "No problems found."])
 
 
-def check_inputs(
-    path: Path, address: str | None, credentials: Credentials, start: datetime | timedelta | None = None
-) -> CheckResult:
+def check_inputs(path: Path, address: str | None, credentials: Credentials, start: str | None = None) -> CheckResult:
     """Read the inputs, check them against the services, and try a dispatch with no caps.
 
     Args:
         path: A coupling file, or a grid by itself.
         address: The address of a pipeline that has none of its own. With None, no service is called.
         credentials: The credentials for that address.
-        start: When the dispatch begins, or how long from now. None is the services' time, or without them, today.
+        start: When the dispatch begins, or how long from now, as it was typed.
+            None is the services' time, or without them, today.
     """
     file = None
     try:
@@ -91,7 +91,9 @@ def check_inputs(
         if len(clients) == len(coupling.pipelines):
             summary["gas_network"] = ", ".join(client.network.name for client in clients)
     if start is not None:
-        span = span.shifted((now + start if isinstance(start, timedelta) else start) - span.start)
+        begin = parse_start(start, file.time_zone or UTC)
+        span = span.shifted((now + begin if isinstance(begin, timedelta) else begin) - span.start)
+    problems += [Problem(str(path), each, Severity.WARNING) for each in coupling.profiles.expiry_warnings(span.start)]
     return _with_trial(CheckResult(problems, summary), coupling, span, heating_values)
 
 
@@ -114,7 +116,7 @@ def _opened_links(
                     problems += link.problems(coupling)
                 except ServiceError as error:
                     remedy = "To check the files alone, give --offline."
-                    problems.append(Problem(_SERVICE_PLACE, f"{str(error).rstrip('.')}. {remedy}"))
+                    problems.append(Problem(_SERVICE_PLACE, f"{sentence(str(error))} {remedy}"))
             return links
     except InputError as error:  # a pipeline's token or certificate
         problems += error.problems

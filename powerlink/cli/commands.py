@@ -121,7 +121,7 @@ def check(
     start: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="When the trial begins: how long from now, or a time, UTC if it has no offset."
+            metavar="TIME", help="When the trial begins: how long from now, or a time, by default in time_zone."
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
@@ -142,9 +142,7 @@ def check(
 
         from powerlink.cli.check import check_inputs
 
-        result = check_inputs(
-            coupling_file, None if offline else address, credentials, parse_start(start) if start else None
-        )
+        result = check_inputs(coupling_file, None if offline else address, credentials, start)
     typer.echo(result.as_json() if as_json else result.as_text(list_units=units))
     if not result.ok:
         raise typer.Exit(EXIT_FAILED if result.only_the_service_failed else EXIT_BAD_INPUT)

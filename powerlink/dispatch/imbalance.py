@@ -51,7 +51,7 @@ def explain_imbalance(coupling: Coupling, conditions: PeriodConditions, ranges: 
         return (
             f"there is too much power, as at bus {worst_bus}. The units that must run and the fixed injections make "
             f"{-missing_mw.clip(max=0).sum():,.1f} MW more than the load of {sum(loads_mw):,.0f} MW takes or the "
-            'branches carry. Lower the minimum outputs, or let units stop, by method = "horizon" and no must_run.'
+            'branches carry. Lower the minimum outputs, or let units stop, which must_run and method = "opf" forbid.'
         )
     return ""
 

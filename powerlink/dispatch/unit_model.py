@@ -48,6 +48,7 @@ class UnitModel:
         self._periods = request.periods
         self._hours = self._periods[0].length / HOUR
         self._previous = request.previous_states[index] if request.previous_states else None
+        self._current = request.current_states[index] if request.current_states else None
         self._available_mw = np.array([each.available_mw[index] for each in request.conditions])
         self._in_service = np.array([_indicator(unit.id not in each.out) for each in request.conditions])
         self._prices = [each.prices[index] for each in request.conditions]
@@ -70,7 +71,7 @@ class UnitModel:
             starts, stops = self._add_starts_and_stops()
             self._starts = starts
             self._stops = stops
-            self._keep_minimum_times(starts, stops, request.current_states[index] if request.current_states else None)
+            self._keep_minimum_times(starts, stops)
         if self._backup:
             self._add_fuel_switches(self._backup)
         if unit.ramp_mw_per_h * self._hours < unit.max_mw - min(unit.min_mw, 0):
@@ -182,10 +183,10 @@ class UnitModel:
         )
         return starts, stops
 
-    def _keep_minimum_times(self, starts: Variables, stops: Variables, current: UnitState | None) -> None:
+    def _keep_minimum_times(self, starts: Variables, stops: Variables) -> None:
         """Require the starts within the minimum up time ≤ u[t], and the stops within the down time ≤ 1 − u[t]."""
         unit = self.unit
-        stay_on, stay_off = self._carried_over_commitment(current)
+        stay_on, stay_off = self._carried_over_commitment()
         can_run = (self._available_mw >= unit.min_mw) & (self._in_service > 0)
         on_or_forced = self._on + self._forcing_slack_mw() / unit.max_mw if self._may_lack_fuel else self._on
         must_be_on = stay_on & np.logical_and.accumulate(can_run)
@@ -195,12 +196,16 @@ class UnitModel:
         self._milp.add_constraints(on_or_forced - self._within(starts, unit.min_up), lower=lower)
         if has_started.any():
             self._milp.add_constraints(on_or_forced, lower=np.where(has_started, 1.0, 0))
-        self._milp.add_constraints(self._on + self._within(stops, unit.min_down), upper=np.where(stay_off, 0, 1.0))
+        upper = np.where(stay_off, 0, 1.0)
+        if self._has_stopped:  # its stop counts in the first period, so there it is kept off by a row of its own
+            self._milp.add_constraints(self._on, upper=upper)
+            upper = np.ones_like(upper)
+        self._milp.add_constraints(self._on + self._within(stops, unit.min_down), upper=upper)
         if unit.must_run:
             is_resting = np.convolve(~can_run, np.ones(self._periods_in(unit.min_down)))[: len(can_run)] > 0
             self._milp.add_constraints(on_or_forced, lower=np.where(is_resting | stay_off, 0, 1.0))
 
-    def _carried_over_commitment(self, current: UnitState | None) -> tuple[Mask, Mask]:
+    def _carried_over_commitment(self) -> tuple[Mask, Mask]:
         """Return the periods in which the past keeps the unit on, and those in which it keeps it off."""
         previous = self._previous
         stay_on = np.zeros(len(self._periods), dtype=bool)
@@ -210,11 +215,20 @@ class UnitModel:
                 stay_on[:] = [period.start < previous.since + self.unit.min_up for period in self._periods]
             else:
                 stay_off[:] = [period.start < previous.since + self.unit.min_down for period in self._periods]
-        if current and current.on:
+        if self._current and self._current.on:
             stay_on[0] = True
-        elif current and previous and previous.on and self.unit.min_down:
-            stay_off[0] = True
+        elif self._has_stopped:
+            stay_on[:] = False
+            stay_off[: self._periods_in(self.unit.min_down)] = True
         return stay_on, stay_off
+
+    @property
+    def _has_stopped(self) -> bool:
+        """Whether it has stopped or tripped in the period that is being run, and must now rest."""
+        previous, current = self._previous, self._current
+        return bool(
+            self.unit.switchable and self.unit.min_down and previous and previous.on and current and not current.on
+        )
 
     def _add_fuel_switches(self, backup: BackupFuel) -> None:
         """Charge for a switch whenever a fuel comes on with no start. A unit may start on either fuel."""
@@ -241,6 +255,7 @@ class UnitModel:
 
         lower = self._per_period(first=-np.inf if previous_mw is None else previous_mw, rest=0.0)
         is_derated = np.diff(self._available_mw, prepend=max(previous_mw or 0, self._available_mw[0])) < 0
+        is_derated[0] |= self._has_stopped
         lower[is_derated] = -np.inf  # an outage takes output away faster than any ramp
         allowed_fall = ramp * (self._running - self._starts) + (ramp + excess) * self._stops
         if self._may_lack_fuel:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -40,7 +41,8 @@ class LiveCoupling:
         """
         name = "a new forecast"
         try:
-            text = pd.DataFrame(profiles).sort_index().to_csv(index_label="time")
+            frame = pd.DataFrame(profiles)
+            text = (frame.set_index("time") if "time" in frame else frame).sort_index().to_csv(index_label="time")
         except (TypeError, ValueError) as error:
             raise InputError.at(name, f"give each heading its values by time ({error}).") from error
         return self._feed.add_forecast(name, text.encode())
@@ -64,9 +66,13 @@ class LiveCoupling:
         Raises:
             InputError: The grid has no such component, or the rest does not fit it.
         """
-        if any(time and time.utcoffset() is None for time in (start, end)):
-            raise InputError.at(component, "the times of an outage need a time zone.")
         element = self._element(component)
+        if not all(
+            time is None or (isinstance(time, datetime) and time.utcoffset() is not None) for time in (start, end)
+        ):
+            raise InputError.at(component, "the times of an outage must be datetimes, and need a time zone.")
+        if not isinstance(max_power_mw, Real | None):
+            raise InputError.at(component, f"max_power_mw must be a number, and is {max_power_mw!r}.")
         try:
             self._feed.add_outage(GridOutage(element, start, end, max_power_mw))
         except ValueError as error:
@@ -85,6 +91,8 @@ class LiveCoupling:
             raise InputError.at(component, "no outage of it has been declared. One in a file is ended in that file.")
 
     def _element(self, component: str) -> ElementId:
+        if not isinstance(component, str):
+            raise InputError.at("component", f'it must be a text such as "gen:1", and is {component!r}.')
         try:
             return self._feed.coupling.grid.names.find(component, OUTAGE_TABLES)
         except ValueError as error:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, tzinfo
 from enum import StrEnum
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +13,7 @@ import numpy as np
 
 from powerlink.grid.elements import ElementId
 from powerlink.grid.units import Array
-from powerlink.periods import DAY, Period
+from powerlink.periods import DAY, HOUR, Period, iso
 
 # No grid carries this many times its own loads. A larger factor is a load in MW or in percent, with no unit.
 MAX_FACTOR = 10.0
@@ -119,6 +119,15 @@ class Profiles:
 
     def of_kind(self, kind: ProfileKind) -> set[ProfileKey]:
         return {key for key in (*self.columns, *self.updates) if key.kind is kind}
+
+    def expiry_warnings(self, now: datetime) -> list[str]:
+        """Return a warning if a forecast has run out, or is over a day off. One of a single day is meant to repeat."""
+        for key, profile in self.columns.items():
+            span = Period(*(datetime.fromtimestamp(edge, UTC) for edge in profile.edges[[0, -1]]))
+            is_updated = any(each.span.start <= now < each.span.end for each in self.updates.get(key, ()))
+            if span.length > DAY + HOUR and not is_updated and not span.start - DAY <= now <= span.end:
+                return [f"A forecast covers only {iso(span.start)} to {iso(span.end)}, so its nearest day repeats."]
+        return []
 
     def peak(self, key: ProfileKey, otherwise: float) -> float:
         """Return a profile's greatest value. Without a column, `otherwise` stands for it outside the updates."""

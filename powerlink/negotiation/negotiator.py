@@ -13,7 +13,7 @@ from powerlink.dispatch.caps import Caps, Flows, flows_at
 from powerlink.dispatch.dispatcher import Dispatcher
 from powerlink.dispatch.request import DispatchRequest
 from powerlink.dispatch.results import Dispatch, gas_burned, gas_needed
-from powerlink.errors import UnreachableError
+from powerlink.errors import UnreachableError, sentence
 from powerlink.inputs.pipelines import Pipeline
 from powerlink.negotiation.compressor_loads import with_planned_loads
 from powerlink.negotiation.grants import PeriodGrants, pool_of
@@ -240,7 +240,8 @@ class Negotiator:
         draft = self._redispatch(request, draft, last_caps)
         if draft.plan and (grants := self._grants(draft.plan, draft.periods)).cuts(gas_needed(draft.dispatch)):
             draft = self._cap_at_grants(request, draft, grants)
-        return replace(draft, ending=ending, message=f"{reason.rstrip('.')}. The last caps hold.")
+        caps = "The last caps hold." if draft.plan or last_caps.flows else "It has granted no gas, and sets no caps."
+        return replace(draft, ending=ending, message=f"{sentence(reason)} {caps}")
 
     def _cap_at_grants(self, request: DispatchRequest, draft: Settlement, grants: PeriodGrants) -> Settlement:
         """Dispatch to burn no more than is granted, so that no further answer is needed.

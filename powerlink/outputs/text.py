@@ -19,12 +19,14 @@ def describe(settlement: Settlement, coupling: Coupling, time_format: str = ISO_
     result = f"{settlement.mode} {settlement.verdict}" if settlement.ending is Ending.GRANTED else "NOT SETTLED"
     news = listed(settlement.updates) or ("a new cut" if settlement.reaction else "")
     cause = f" after {news}" if news else ""
-    lines = [f"{settlement.time:{time_format}}  {result}  {rounds}{cause}; ahead: {losses(ahead)}"]
+    outlook = "the last dispatch is kept" if settlement.ending is Ending.NO_DISPATCH else f"ahead: {losses(ahead)}"
+    lines = [f"{settlement.time:{time_format}}  {result}  {rounds}{cause}; {outlook}"]
     if settlement.alarm:
         until = "" if settlement.ending is Ending.NO_DISPATCH else " Only the periods before it are dispatched."
         lines.append(f"ALARM: {settlement.alarm}{until}")
     if settlement.message:
         lines.append(settlement.message)
+    lines += coupling.profiles.expiry_warnings(settlement.time)
     if settlement.refused:
         lines.append(f"A file cannot be used, and its last good contents hold: {settlement.refused[0]}")
     for name, part in settlement.pipelines.items():

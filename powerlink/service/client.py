@@ -24,6 +24,7 @@ _Result = TypeVar("_Result")
 
 # In seconds. Calls that plan nothing are answered in milliseconds.
 _CALL_TIMEOUT = 30.0
+_LEAST_CALL_TIMEOUT = 3.0
 # In seconds. The wait for a silent service to show that it is back, which holds up the other pipelines.
 _PROBE_TIMEOUT = 1.0
 # In seconds. Far past any solver's deadline: it only ends a wait on a service that is alive but stuck.
@@ -55,6 +56,7 @@ class ServiceClient:
         connection: The connection to the service.
         pipeline: The deliveries and compressors, which say what parts of a plan are needed.
         patience: How long to retry before raising UnreachableError.
+        holds_up_others: Whether other pipelines wait for it, so that a call that hangs is given up after the patience.
 
     Attributes:
         silence: Why the service counts as silent, or None if it does not.
@@ -65,12 +67,16 @@ class ServiceClient:
 
     takes_weights = True
 
-    def __init__(self, connection: Connection, pipeline: Pipeline, patience: timedelta) -> None:
+    def __init__(
+        self, connection: Connection, pipeline: Pipeline, patience: timedelta, *, holds_up_others: bool = False
+    ) -> None:
         self._connection = connection
         self._stub = connection.stub
         self._delivery_ids = list(pipeline.deliveries)
         self._view = pb.PLAN_VIEW_FULL if pipeline.compressors else pb.PLAN_VIEW_CURTAILMENTS
         self._patience = patience
+        hurried = min(max(patience.total_seconds(), _LEAST_CALL_TIMEOUT), _CALL_TIMEOUT)
+        self._call_timeout = hurried if holds_up_others else _CALL_TIMEOUT
         self._service = " ".join(filter(None, ["gas service", pipeline.name, "at", connection.address]))
         self._seen_revision = 0
         self._stepped_to: datetime | None = None
@@ -84,7 +90,9 @@ class ServiceClient:
     def open(self) -> "ServiceClient":
         """Read the service's network and state, and return the client."""
         self.silence = None
-        self.network = self._with_retries(lambda: self._stub.GetNetwork(pb.GetNetworkRequest(), _CALL_TIMEOUT).network)
+        self.network = self._with_retries(
+            lambda: self._stub.GetNetwork(pb.GetNetworkRequest(), self._call_timeout).network
+        )
         self._with_retries(self.read_state)
         return self
 
@@ -141,7 +149,9 @@ class ServiceClient:
     def gas_state(self) -> pb.GetStateResponse:
         """Return the state that scenarios can start from, once the service has ended its first cycle."""
         request = pb.GetStateRequest(include_state_json=True)
-        while not (state := self._with_retries(lambda: self._stub.GetState(request, _CALL_TIMEOUT))).latest_revision:
+        while not (
+            state := self._with_retries(lambda: self._stub.GetState(request, self._call_timeout))
+        ).latest_revision:
             time.sleep(_POLL_INTERVAL)
         if not state.state_json:
             cause = "It has found none for its network and forecast, or the token is not an operator's."
@@ -187,13 +197,13 @@ class ServiceClient:
         return True
 
     def read_state(self) -> pb.GetStateResponse:
-        self.state = self._stub.GetState(pb.GetStateRequest(), _CALL_TIMEOUT)
+        self.state = self._stub.GetState(pb.GetStateRequest(), self._call_timeout)
         self._read_at_monotonic = time.monotonic()
         return self.state
 
     def _get_plan(self) -> pb.Plan:
         request = pb.GetPlanRequest(view=self._view, delivery_ids=self._delivery_ids)
-        return self._stub.GetPlan(request, _CALL_TIMEOUT).plan
+        return self._stub.GetPlan(request, self._call_timeout).plan
 
     def _catch_up(self) -> pb.GetStateResponse:
         """Return the state, after driving a stepped service that is behind to where it should be."""
@@ -241,7 +251,7 @@ class ServiceClient:
         request = pb.StreamDemandsRequest(request_id=str(uuid.uuid4()), demands=demands.messages())
         if self.takes_bids:
             request.bids.append(demands.bid_message())
-        for response in list(self._stub.StreamDemands(iter([request]), _CALL_TIMEOUT)):
+        for response in list(self._stub.StreamDemands(iter([request]), self._call_timeout)):
             if response.HasField("refusal"):
                 raise self._refusal_error(response.refusal)
             return response.forecast_revision
@@ -269,10 +279,13 @@ class ServiceClient:
         patience_s = self._patience.total_seconds() if is_patient else 0.0
         failure_times: list[float] = []
 
-        def out_of_patience(_: RetryCallState) -> bool:
+        def out_of_patience(state: RetryCallState) -> bool:
             # Counted from the first failure, as the call may have waited minutes for a plan before that.
             failure_times.append(time.monotonic())
-            return failure_times[-1] - failure_times[0] >= patience_s
+            cause = state.outcome and getattr(state.outcome.exception(), "__cause__", None)
+            has_hung = isinstance(cause, grpc.RpcError) and cause.code() is grpc.StatusCode.DEADLINE_EXCEEDED
+            hung_s = self._call_timeout if has_hung else 0.0
+            return max(failure_times[-1] - failure_times[0], hung_s) >= patience_s
 
         def warn(state: RetryCallState) -> None:
             if state.attempt_number == 1:

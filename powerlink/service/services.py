@@ -11,7 +11,7 @@ from gasservice.client import Connection, Credentials, connect
 from gasservice.errors import InputError, Problem, raise_errors
 from gasservice.v1 import gas_service_pb2 as pb
 from powerlink.dispatch.caps import HeatingValues
-from powerlink.errors import UnreachableError
+from powerlink.errors import UnreachableError, sentence
 from powerlink.inputs.coupling import Coupling
 from powerlink.inputs.pipelines import Pipeline
 from powerlink.periods import iso
@@ -57,7 +57,7 @@ def linked(
         for pipeline in coupling.pipelines:
             own_address, own_credentials = pipeline.endpoint(address, credentials)
             connection = stack.enter_context(connect(own_address, own_credentials))
-            client = ServiceClient(connection, pipeline, patience)
+            client = ServiceClient(connection, pipeline, patience, holds_up_others=len(coupling.pipelines) > 1)
             links.append(PipelineLink(pipeline, connection, client, own_credentials.token is not None))
         yield links
 
@@ -195,4 +195,4 @@ class GasServices:
     def _hold_or_raise(self, error: UnreachableError, *, is_needed: bool) -> None:
         if is_needed:
             raise error
-        _log.warning("%s. The last caps hold.", str(error).rstrip("."))
+        _log.warning("%s Any caps that it has set hold.", sentence(str(error)))

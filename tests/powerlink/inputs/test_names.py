@@ -100,3 +100,7 @@ def test_check_tries_the_horizon_from_any_start(coupling_file, serve):
     offline = json.loads(powerlink("check", path, "--offline", "--start", "2027-02-01 06:00", "--json").output)
     assert (offline["trial"]["start"], offline["trial"]["end"]) == ("2027-02-01T06:00:00Z", "2027-02-02T06:00:00Z")
     assert powerlink("check", path, "--offline", "--start", "soon").exit_code == 2
+    local = powerlink(
+        "check", coupling_file('time_zone = "America/New_York"'), "--offline", "--start", "2027-02-01 06:00"
+    )
+    assert "from 2027-02-01T11:00:00Z" in local.output

@@ -110,6 +110,23 @@ def test_an_outage_from_python_lasts_until_it_is_cancelled(running):
     assert outputs(next(settlements).dispatch[1]) == [100, 60, 40, 0]
 
 
+@pytest.mark.parametrize("keys", ["", 'min_up_time = "4h"\ninitial_duration = "1h"', "ramp_mw_per_h = 45"])
+def test_a_unit_whose_trip_is_cancelled_at_once_rests_for_its_minimum_time(running, keys):
+    live, settlements = running(units=with_keys(f'min_down_time = "2h"\ninitial_output_mw = 100\n{keys}'))
+    live.declare_outage("gen:0")
+    next(settlements)
+    live.cancel_outage("gen:0")
+    cancelled, *later = (next(settlements) for _ in range(3))
+    assert (cancelled.ending, cancelled.time) == (Ending.GRANTED, START)
+    assert [each.dispatch[0].units["gen", 0].on for each in (cancelled, *later)] == [False, False, True]
+
+
+@pytest.mark.parametrize(("hours", "is_told"), [((-96, -72), False), ((-96, -48), True), ((-24, 24), False)])
+def test_a_forecast_that_has_run_out_is_told_of_unless_it_is_of_one_day(running, hours, is_told):
+    live, settlements = running(profiles="time,load [MW]\n" + "".join(f"{stamp(hour)},200\n" for hour in hours))
+    assert ("its nearest day repeats" in describe(next(settlements), live._feed.coupling)) == is_told
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -119,6 +136,9 @@ def test_an_outage_from_python_lasts_until_it_is_cancelled(running):
         (lambda live: live.declare_outage("gen:7"), "has no index 7"),
         (lambda live: live.declare_outage("gen:0", end=at(1).replace(tzinfo=None)), "need a time zone"),
         (lambda live: live.declare_outage("gen:0", max_power_mw=float("nan")), "a number of at least 0"),
+        (lambda live: live.declare_outage("gen:0", end="2027-01-15 18:00"), "must be datetimes"),
+        (lambda live: live.declare_outage("gen:0", max_power_mw="50"), "must be a number"),
+        (lambda live: live.declare_outage(("gen", 0)), 'such as "gen:1"'),
         (lambda live: live.cancel_outage("gen:0"), "no outage of it has been declared"),
     ],
 )

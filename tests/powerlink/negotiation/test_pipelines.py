@@ -94,7 +94,9 @@ def test_a_pipeline_that_is_silent_at_the_start_stops_nothing_but_both_do(pair):
     west, east, path = pair(at_most(north=6))
     west.stop()
     settlements = coordinate(read_coupling(path), patience=NO_PATIENCE)
-    assert next(settlements).pipelines["east"].ending is Ending.GRANTED
+    first = next(settlements)
+    assert first.pipelines["east"].ending is Ending.GRANTED
+    assert first.pipelines["west"].message.endswith("It has granted no gas, and sets no caps.")
     west.start()
     assert gas(next(each for each in settlements if each.ending is Ending.GRANTED)) == [5.94, 4.06]
     west.stop()
