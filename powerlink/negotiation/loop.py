@@ -57,14 +57,14 @@ def coordinate(
         links = stack.enter_context(
             linked(feed.coupling, address, credentials or Credentials.from_environment(), patience)
         )
-        run = _Run(feed, GasServices(feed.coupling, links, follow=follow), folder)
+        run = _CoordinatedRun(feed, GasServices(feed.coupling, links, follow=follow), folder)
         for cycle in count(1) if cycles is None else range(1, cycles + 1):
             yield run.negotiate()
             if cycle != cycles or run.services.drives_clock:
                 yield from run.reactions()
 
 
-class _Run:
+class _CoordinatedRun:
     """A grid's inputs, its services and the settlement in force, which is stored before anyone is told of it."""
 
     def __init__(self, feed: InputFeed, services: GasServices, folder: StateFolder | None) -> None:

@@ -27,7 +27,7 @@ _POLL_INTERVAL = 0.5
 _FOLLOWING_POLL_INTERVAL = 0.1
 
 
-class PublishedPlan(NamedTuple):
+class PipelineNews(NamedTuple):
     """A plan that a pipeline has published between negotiations."""
 
     pipeline: str
@@ -123,7 +123,7 @@ class GasServices:
         if self.drives_clock:
             self._advance(now)
 
-    def next_plan(self, before: datetime, has_news: Callable[[], bool]) -> PublishedPlan | None:
+    def next_plan(self, before: datetime, has_news: Callable[[], bool]) -> PipelineNews | None:
         """Let time pass until a plan is published, and return it.
 
         Return None at `before`, or sooner if `has_news` says so, or if on the wall clock a silent service is back.
@@ -134,7 +134,7 @@ class GasServices:
                     if not self._stepped and not client.refuses and client.probe():
                         return None
                 elif (plan := self._new_plan(client)) and self.now() < before:
-                    return PublishedPlan(name, plan)
+                    return PipelineNews(name, plan)
             self._let_time_pass(before)
         return None
 

@@ -5,13 +5,13 @@ from typing import Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 
-class StateRecord(BaseModel):
+class GridStateRecord(BaseModel):
     """A part of the stored state."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_bytes="base64", val_json_bytes="base64")
 
 
-class UnitRecord(StateRecord):
+class UnitRecord(GridStateRecord):
     """How a unit runs in a period, and when it last started or stopped."""
 
     on: bool
@@ -20,7 +20,7 @@ class UnitRecord(StateRecord):
     since: AwareDatetime | None
 
 
-class StockRecord(StateRecord):
+class StockRecord(GridStateRecord):
     """An inventory's stock at a time, its draw for the rest of the period, and the newest reading that it knows of."""
 
     measure: str
@@ -30,7 +30,7 @@ class StockRecord(StateRecord):
     gauged: tuple[AwareDatetime, float] | None
 
 
-class PeriodRecord(StateRecord):
+class PeriodRecord(GridStateRecord):
     """One period of the dispatch. Elements are named as in "gen:3"."""
 
     start: AwareDatetime
@@ -44,14 +44,14 @@ class PeriodRecord(StateRecord):
     history: dict[str, str | float]  # its row of history.csv, as the next run may have to write that
 
 
-class PipelineRecord(StateRecord):
+class PipelineRecord(GridStateRecord):
     """The caps of one pipeline, for each delivery and period, and its newest plan as the contract encodes it."""
 
     caps_kg_per_s: dict[str, list[float | None]]
     plan: bytes | None
 
 
-class SettlementRecord(StateRecord):
+class SettlementRecord(GridStateRecord):
     """The whole of the stored state."""
 
     format: Literal[1]

@@ -100,4 +100,4 @@ def test_dispatchable_supplies_are_opened_before_gas_is_cut(most, expected, is_p
     made = provisional_plan(network, series_of(delivery_town=steps(30, 2 * CAPACITY)), initial=initial)
     assert made.verified
     assert granted(made, "town", 23) == pytest.approx(expected, rel=0.03)
-    assert made.schedule["receipt:field"].values.max() <= most * (1 + 1e-9)
+    assert made.schedule["receipt:field"].values.max() <= most

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from gasservice.network import Receipt, Series, SeriesKey
-from gasservice.network.series import greater
 from gasservice.network.times import HOUR_S
 from gasservice.physics.restrictions import RUN_DOWN_S
 from gasservice.planning.problem.tranches import TrancheKey
@@ -51,12 +50,11 @@ def supplies_under(run: PressureDrivenRun, cuts: Mapping[TrancheKey, Series]) ->
     edges = np.r_[knots[0], (knots[:-1] + knots[1:]) / 2, knots[-1]]
     # A row's flow lasts for its weight in the quadrature, so the masses are those that the simulation let in.
     elapsed = times[0] + np.cumsum(weights_s)
-    least = {control.key: control.low for control in problem.controls}
+    ranges = {control.key: (control.low, control.high) for control in problem.controls}
     supplies = {}
     for place, flows in run.flows_at(times).items():
         if place in run.opened:
             key = SeriesKey.of(problem.mesh.points[place])
             means = np.diff(np.interp(edges, elapsed, np.cumsum(weights_s * flows))) / np.diff(edges)
-            floor = Series.constant(least[key], problem.start_s, problem.end_s)
-            supplies[key] = problem.availability.restricted(key, greater(Series(knots, means), floor))
+            supplies[key] = problem.availability.restricted(key, Series(knots, means.clip(*ranges[key])))
     return supplies
