@@ -1,5 +1,6 @@
 """Joining a HELICS federation, waiting for its time, and leaving it."""
 
+import json
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -98,16 +99,23 @@ def joined(config: Path | None, broker: str | None) -> Iterator[Membership]:
             _awaited(lambda: member.leave() if cause is None else member.abort(cause), _LEAVING_S)
 
 
-def _connected_federate(config: Path | None, broker: str | None) -> helics.HelicsValueFederate:
+def federate_info(config: Path | None, broker: str | None) -> helics.HelicsFederateInfo:
+    """Return a federate's settings, from HELICS's own configuration file if there is one."""
+    # Arguments go as one string. Given a list, the Python binding frees each of them before HELICS has read it.
     info = helics.helicsCreateFederateInfo()
-    helics.helicsFederateInfoLoadFromArgs(info, ["gasservice", f"--name={_DEFAULT_NAME}"])
+    helics.helicsFederateInfoLoadFromString(info, f"--name={_DEFAULT_NAME}")
     if config:
         try:
-            helics.helicsFederateInfoLoadFromArgs(info, ["gasservice", "--config", str(config)])
+            helics.helicsFederateInfoLoadFromString(info, f"--config {json.dumps(str(config), ensure_ascii=False)}")
         except helics.HelicsException:
             raise InputError.at(str(config), "HELICS cannot read it, for the reason that it has printed.") from None
     if broker:
         helics.helicsFederateInfoSetBroker(info, broker)
+    return info
+
+
+def _connected_federate(config: Path | None, broker: str | None) -> helics.HelicsValueFederate:
+    info = federate_info(config, broker)
     try:
         return _awaited(lambda: helics.helicsCreateValueFederate("", info))
     except helics.HelicsException as error:

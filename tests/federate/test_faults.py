@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import helics
 import pytest
 
+from gasservice.errors import InputError
+from gasservice.federate.membership import federate_info
 from tests.federate.rig import HOUR_S, outcome
 from tests.server.calls import eventually
 from tests.server.tiny import PLANT
@@ -104,6 +106,16 @@ def test_a_misspelt_input_in_the_configuration_is_exit_code_2(service, launch, b
     code, _, errors = outcome(launch(service, f"--helics-config={tmp_path / 'gas.json'}"))
     assert code == 2
     assert f"is not the input of a delivery that is coupled. Did you mean {DEMAND}?" in errors
+
+
+def test_a_configuration_is_read_whatever_the_length_and_the_letters_of_its_path(tmp_path):
+    for name in ["a b", 'a" --name="b', "a'b", "a\\nb", "é", *("x" * length for length in range(1, 130))]:
+        path = tmp_path / f"{name}.json"
+        path.write_text("{}")
+        federate_info(path, None)
+    path.write_text("{")
+    with pytest.raises(InputError, match="HELICS cannot read it"):
+        federate_info(path, None)
 
 
 def test_a_missing_broker_is_exit_code_1(service, launch, port, tmp_path):
