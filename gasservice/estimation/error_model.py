@@ -19,7 +19,7 @@ from gasservice.network import Network
 from gasservice.network.times import DAY_S, HOUR_S
 from gasservice.network.topology import at_one_pressure
 from gasservice.numerics.arrays import Array
-from gasservice.numerics.symbolic import Compiled
+from gasservice.numerics.symbolic import numeric
 from gasservice.physics import Mesh
 from gasservice.physics.evaluator import RnfEvaluator
 from gasservice.physics.indexing import Input
@@ -110,7 +110,7 @@ class ErrorModel:
         self._mesh = mesh
         self._friction_deviation = friction_deviation
         self._evaluator = RnfEvaluator(mesh)
-        self._input_jacobian = Compiled(_input_jacobian(mesh))
+        self._input_jacobian = numeric(_input_jacobian(mesh))
         self._pipe_count = len(mesh.network.pipes)
         self._parameter_count = self._pipe_count + len(mesh.points) + len(mesh.network.stations)
         self.size = mesh.size + self._parameter_count

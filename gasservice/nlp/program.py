@@ -6,15 +6,15 @@ which is many times quicker to build and to evaluate than differentiating the wh
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.numerics.arrays import Array
-from gasservice.numerics.symbolic import Compiled, constant, mapped
+from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.symbolic import constant, for_each, numeric
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,6 @@ class SeparableProgram:
         f(x) = node·y + linear·x + Σ quadratic·(squared·x)² + constant,  with the weights of an `Objective`
         c(x) = combination·y + direct(x)
 
-    A program evaluates in buffers of its own, so do not share one between threads.
-
     Attributes:
         node: The function that is applied at every node.
         arguments: The map from x to that function's arguments, node after node.
@@ -144,7 +142,8 @@ class SeparableProgram:
 
     def hessian(self, x: Array, objective: Objective, multipliers: Array) -> sp.csr_matrix:
         """Return the Hessian of the Lagrangian f + multipliers·c, with both of its triangles."""
-        blocks = self._hessian_blocks(self._node_arguments(x), objective.node + multipliers @ self.combination)
+        weights = objective.node + multipliers @ self.combination
+        blocks = _blocks_at_nodes(self.node.hessian, self._node_arguments(x), weights.reshape(self._node_count, -1))
         at_nodes = self._arguments_transposed @ (blocks @ self.arguments.matrix)
         return at_nodes + self.squared.T.tocsr() @ (sp.diags(2 * objective.quadratic) @ self.squared)
 
@@ -188,35 +187,22 @@ class SeparableProgram:
 
     def _node_arguments(self, x: Array) -> Array:
         arguments: Array = self.arguments.matrix @ x + self.arguments.offset
-        return arguments
+        return arguments.reshape(self._node_count, -1)
 
     def _node_results(self, x: Array) -> Array:
-        (y,) = self._value_at_nodes(self._node_arguments(x))
-        return y
+        return for_each(self.node.value, self._node_arguments(x)).ravel()
 
     def _node_jacobian(self, x: Array) -> sp.csr_matrix:
         """Return ∂y/∂x."""
-        return self._jacobian_blocks(self._node_arguments(x)) @ self.arguments.matrix
+        return _blocks_at_nodes(self.node.jacobian, self._node_arguments(x)) @ self.arguments.matrix
 
-    @property
+    @cached_property
     def _node_count(self) -> int:
         return int(self.arguments.matrix.shape[0] // self.node.value.numel_in(0))
 
     @cached_property
     def _arguments_transposed(self) -> sp.csr_matrix:
         return self.arguments.matrix.T.tocsr()
-
-    @cached_property
-    def _value_at_nodes(self) -> Compiled:
-        return Compiled(mapped(self.node.value, self._node_count))
-
-    @cached_property
-    def _jacobian_blocks(self) -> "_BlockDiagonalFunction":
-        return _BlockDiagonalFunction(self.node.jacobian, self._node_count)
-
-    @cached_property
-    def _hessian_blocks(self) -> "_BlockDiagonalFunction":
-        return _BlockDiagonalFunction(self.node.hessian, self._node_count)
 
 
 def _block_diagonal(function: ca.Function, nodes: int, *arguments: ca.MX) -> ca.MX:
@@ -225,19 +211,19 @@ def _block_diagonal(function: ca.Function, nodes: int, *arguments: ca.MX) -> ca.
     return ca.sparsity_cast(side_by_side, ca.diagcat(*[function.sparsity_out(0)] * nodes))
 
 
-class _BlockDiagonalFunction:
-    """The numerical counterpart of `_block_diagonal`, with the sparsity pattern worked out once."""
+def _blocks_at_nodes(function: ca.Function, *arguments: Array) -> sp.csr_matrix:
+    """Return the same in numbers, for a row of each argument at each node."""
+    (entries,) = numeric(function)(*arguments)
+    sources, indices, pointers = _block_diagonal_pattern(function, len(entries))
+    shape = tuple(len(entries) * length for length in function.size_out(0))
+    return sp.csr_matrix((entries.take(sources, axis=1).ravel(), indices, pointers), shape)
 
-    def __init__(self, function: ca.Function, nodes: int) -> None:
-        self._compiled = Compiled(mapped(function, nodes))
-        pattern = function.sparsity_out(0)
-        rows = np.array(pattern.row(), int)
-        column_starts = np.array(pattern.colind()[:-1], int)
-        node = np.arange(nodes)[:, None]
-        self._indices = (rows + node * pattern.size1()).ravel().astype(np.intc)
-        self._pointers = np.append(column_starts + node * len(rows), nodes * len(rows)).astype(np.intc)
-        self._shape = (nodes * pattern.size1(), nodes * pattern.size2())
 
-    def __call__(self, *arguments: Array) -> sp.csr_matrix:
-        (entries,) = self._compiled(*arguments)
-        return sp.csc_matrix((entries, self._indices, self._pointers), self._shape).tocsr()
+@lru_cache(maxsize=16)
+def _block_diagonal_pattern(function: ca.Function, nodes: int) -> tuple[Indices, Indices, Indices]:
+    """Return the order that takes one block's entries from columns to rows, and the whole's compressed rows."""
+    pattern = function.sparsity_out(0)
+    one = sp.csc_matrix((np.arange(pattern.nnz()), pattern.row(), pattern.colind()), pattern.shape).tocsr()
+    node = np.arange(nodes)[:, None]
+    indices = (one.indices + node * pattern.size2()).ravel().astype(np.intc)
+    return one.data, indices, np.append(one.indptr[:-1] + node * one.nnz, nodes * one.nnz).astype(np.intc)

@@ -7,4 +7,5 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+Places: TypeAlias = NDArray[np.uint32]  # indices for kernels, which need not test unsigned ones for being negative
 Mask: TypeAlias = NDArray[np.bool_]

@@ -1,5 +1,6 @@
 """The bridge between CasADi's expressions and NumPy's and SciPy's arrays."""
 
+import threading
 from functools import lru_cache
 
 import casadi as ca
@@ -7,6 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.layout import consecutive_slices
+from gasservice.numerics.tape import Tape
+
+_EVALUATIONS_PER_TAPE = 2000  # making a tape takes as long as it saves in this many
 
 
 def constant(matrix: sp.spmatrix) -> ca.DM:
@@ -23,35 +28,53 @@ def rows(matrix: ca.SX, which: slice | Indices) -> ca.SX:
     return matrix[chosen, :] if chosen else type(matrix)(0, matrix.shape[1])
 
 
-class Compiled:
-    """A CasADi function evaluated in place on NumPy arrays, which spares the conversions that dominate small calls.
+class NumericFunction:
+    """A CasADi function on NumPy arrays, which threads may share.
 
-    Each result is the nonzeros of an output, and the next call overwrites it. Do not share one between threads.
+    CasADi evaluates it, in buffers that spare its conversions, until it has been used enough to pay for a `Tape`.
     """
 
     def __init__(self, function: ca.Function) -> None:
+        self._function = function
+        self._arguments = np.zeros(function.nnz_in())
+        self._results = np.zeros(function.nnz_out())
+        self._result_slices = consecutive_slices([function.nnz_out(i) for i in range(function.n_out())])
         self._buffer, self._evaluate = function.buffer()
-        self._arguments = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
-        self._results = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
-        for i, argument in enumerate(self._arguments):
-            self._buffer.set_arg(i, argument.data)
-        for i, result in enumerate(self._results):
-            self._buffer.set_res(i, result.data)
+        for i, place in enumerate(consecutive_slices([function.nnz_in(i) for i in range(function.n_in())])):
+            self._buffer.set_arg(i, self._arguments[place].data)
+        for i, place in enumerate(self._result_slices):
+            self._buffer.set_res(i, self._results[place].data)
+        self._lock = threading.Lock()
+        self._evaluations = 0
+        self._tape: Tape | None = None
 
     def __call__(self, *arguments: Array) -> list[Array]:
-        for slot, argument in zip(self._arguments, arguments, strict=True):
-            slot[:] = argument.ravel()
-        self._evaluate()
-        return self._results
+        """Return the nonzeros of each output: for one vector of each argument, or a row for each row of them."""
+        joined = np.concatenate(arguments, axis=-1, dtype=float)
+        points = joined[None] if joined.ndim == 1 else np.ascontiguousarray(joined)
+        results = self._tape(points) if self._tape else self._by_casadi(points)
+        results = results[0] if joined.ndim == 1 else results
+        return [results[..., place] for place in self._result_slices]
+
+    def _by_casadi(self, points: Array) -> Array:
+        results = np.empty((len(points), len(self._results)))
+        with self._lock:
+            for point, result in zip(points, results, strict=True):
+                self._arguments[:] = point
+                self._evaluate()
+                result[:] = self._results
+            if self._evaluations < _EVALUATIONS_PER_TAPE <= self._evaluations + len(points):
+                self._tape = Tape.of(self._function)
+            self._evaluations += len(points)
+        return results
 
 
 @lru_cache(maxsize=64)
-def mapped(function: ca.Function, count: int) -> ca.Function:
-    """Return the function of this many arguments side by side. It is cached, as making it costs more than a call."""
-    return function.map(count)
+def numeric(function: ca.Function) -> NumericFunction:
+    """Return the one `NumericFunction` of a function, so that all its uses count towards a tape."""
+    return NumericFunction(function)
 
 
 def for_each(function: ca.Function, samples: Array) -> Array:
     """Apply a function of one vector to each row of `samples`, and return the results as rows."""
-    (result,) = Compiled(mapped(function, len(samples)))(samples)
-    return result.reshape(len(samples), function.nnz_out(0))
+    return numeric(function)(samples)[0]

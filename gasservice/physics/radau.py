@@ -25,26 +25,23 @@ from gasservice.physics.euler import ImplicitEuler
 from gasservice.physics.evaluator import RnfEvaluator, damped
 from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import Mesh
+from gasservice.physics.radau_tableau import (
+    BUTCHER_INVERSE,
+    COMPLEX_EIGENVALUE,
+    CUBIC,
+    ERROR_WEIGHTS,
+    FROM_EIGENBASIS,
+    NODES,
+    PARABOLA,
+    POWERS,
+    REAL_EIGENVALUE,
+    TO_EIGENBASIS,
+    WEIGHTS,
+)
 from gasservice.physics.schedule import InputTable
 from gasservice.physics.state import VACUUM_PA, NoSolutionError, lowest_place
 
-# τ is the time within a step, from 0 to 1. The three stages are the unknowns at the collocation nodes.
-_ROOT_6 = np.sqrt(6)
-NODES = np.array([4 - _ROOT_6, 4 + _ROOT_6, 10]) / 10
-_POWERS = np.arange(1, 4)
-_CUBIC = np.linalg.inv(NODES[:, None] ** _POWERS)  # from the stages' changes to the coefficients of τ, τ², τ³
-_PARABOLA = np.linalg.inv(NODES[:, None] ** (_POWERS - 1))  # from the stages to the coefficients of 1, τ, τ²
-_BUTCHER_INVERSE = (_POWERS * NODES[:, None] ** (_POWERS - 1)) @ _CUBIC  # from the stages' changes to their d/dτ
-WEIGHTS = np.linalg.inv(_BUTCHER_INVERSE)[-1]
-_ERROR_WEIGHTS = np.array([-13 - 7 * _ROOT_6, -13 + 7 * _ROOT_6, -1]) / 3
-
-# In the eigenbasis of that inverse, the three stages part into one real system and one complex one with its conjugate.
-_EIGENVALUES, _EIGENVECTORS = np.linalg.eig(_BUTCHER_INVERSE)
-_REAL, _COMPLEX = np.argsort(_EIGENVALUES.imag)[1:]
-_TO_EIGENBASIS = np.linalg.inv(_EIGENVECTORS)[[_REAL, _COMPLEX]]
-_FROM_EIGENBASIS = _EIGENVECTORS[:, [_REAL, _COMPLEX]] * [1, 2]  # twice the complex part stands for its conjugate too
 _START_AND_NODES = np.r_[0, NODES][:, None]
-
 _MAX_ITERATIONS = 12
 _NEWTON_TOLERANCE = 0.02  # of the error tolerance, so that iteration error stays well below truncation error
 _FLOW_TOLERANCE_KG_PER_S_PA = 2e-3  # the flow of a sound wave of 1 Pa in a large pipe, A/a
@@ -77,12 +74,12 @@ class RadauStep:
             algebraic: The places of the flows that may jump at the start, and so follow the stages alone.
         """
         tau = (time_s - self.start_s) / self.length_s
-        values: Array = start + tau**_POWERS @ _CUBIC @ (self.stages - start)
+        values: Array = start + tau**POWERS @ CUBIC @ (self.stages - start)
         flows = self.stages.take(algebraic, axis=1)
         # Across a check valve's switch, the parabola would show a backflow that no stage has.
         least = flows.min(axis=0, initial=0)
         floor = np.where(least > -CREEPING_LINK_FLOW_KG_PER_S, least, -np.inf)
-        values[algebraic] = np.maximum(tau ** (_POWERS - 1) @ _PARABOLA @ flows, floor)
+        values[algebraic] = np.maximum(tau ** (POWERS - 1) @ PARABOLA @ flows, floor)
         return values
 
 
@@ -103,11 +100,21 @@ def integrate(mesh: Mesh, x: Array, inputs: InputTable, tolerance_pa: float) -> 
         yield stepper.cross(inputs.times[row], inputs.times[row + 1], inputs.values[row], inputs.values[row + 1])
 
 
+class _Stages(NamedTuple):
+    """The unknowns at `NODES`, one to a row, with the model's values there."""
+
+    x: Array
+    stored: Array
+    rates: Array
+    imbalance: Array  # of the collocation equations
+
+
 class _TrialStep(NamedTuple):
     """A step's stages, and its error as a multiple of the tolerance, which is None if Newton's method failed."""
 
     stages: Array
     error: float | None
+    end_values: tuple[Array, Array] | None = None  # what is stored at its end, and the rates
 
 
 class _RadauStepper:
@@ -116,8 +123,8 @@ class _RadauStepper:
     def __init__(self, mesh: Mesh, x: Array, tolerance_pa: float) -> None:
         self._mesh = mesh
         self._x = x
-        self._at_point = RnfEvaluator(mesh)
-        self._at_stages = RnfEvaluator(mesh, len(NODES))
+        self._values: tuple[Array, Array] | None = None  # the model's at x, if the last step left them
+        self._model = RnfEvaluator(mesh)
         self._pressure = mesh.unknowns.pressure
         self._step_s = _FIRST_STEP_S
         self._sound_crossing_s = float(mesh.length_m.max(initial=0)) / mesh.network.gas.sound_speed_m_per_s
@@ -139,21 +146,21 @@ class _RadauStepper:
             fractions = (span_s - remaining_s + _START_AND_NODES * length_s) / span_s
             inputs = first_inputs + fractions * (last_inputs - first_inputs)
             try:
-                stages, error = self._try_step(inputs, length_s)
+                stages, error, end_values = self._try_step(inputs, length_s)
             except RuntimeError:  # a Jacobian is singular, where an iteration has gone astray
                 error = None
             if error is None:
                 self._derivative = np.zeros_like(self._derivative)  # it may be what led the iteration astray
                 if length_s <= _EULER_STEP_S:
-                    stages, error = self._euler_step(inputs, length_s)
+                    stages, error, end_values = self._euler_step(inputs, length_s)
             self._step_s = self._next_step_s(length_s, error, after_kink=not steps)
             if error is not None and (error <= 1 or length_s <= self._sound_crossing_s * 1.001):
-                self._derivative = _BUTCHER_INVERSE[-1] @ (stages - self._x) / length_s
+                self._derivative = BUTCHER_INVERSE[-1] @ (stages - self._x) / length_s
                 if error > 1:
                     straight = self._x + NODES[:-1, None] * (stages[-1] - self._x)
                     stages[:-1, self._pressure] = straight[:, self._pressure]
                 steps.append(RadauStep(end_s - remaining_s, length_s, stages))
-                self._x = stages[-1]
+                self._x, self._values = stages[-1], end_values
                 remaining_s -= length_s
             if self._step_s < _SHORTEST_STEP_S or self._x[self._pressure].min() < VACUUM_PA:
                 raise NoSolutionError(
@@ -184,39 +191,49 @@ class _RadauStepper:
         stage_inputs = inputs[1:]
         guess = self._x + (NODES * length_s)[:, None] * self._derivative
         guess[:, self._pressure] = np.maximum(guess[:, self._pressure], self._x[self._pressure] / 2)
-        shifts = float(_EIGENVALUES[_REAL].real) / length_s, complex(_EIGENVALUES[_COMPLEX]) / length_s
-        real_lu, complex_lu = self._at_point.factorise(guess[1], stage_inputs[1], *shifts)  # at the middle stage
-        start_stored, start_rates = self._at_point.values(self._x, start_inputs)
+        shifts = REAL_EIGENVALUE / length_s, COMPLEX_EIGENVALUE / length_s
+        real_lu, complex_lu = self._model.factorise(guess[1], stage_inputs[1], *shifts)  # at the middle stage
+        start_stored, start_rates = self._values or self._model.values(self._x, start_inputs)
+        differentiation = BUTCHER_INVERSE / length_s
+        unused: list[Factors] = []  # the factors of the whole Jacobian, while they have served only once
 
-        def residual(stages: Array) -> Array:
-            stored, rates = self._at_stages.values(stages, stage_inputs)
-            imbalance: Array = rates - _BUTCHER_INVERSE @ (stored - start_stored) / length_s
-            return imbalance
+        def evaluated(x: Array) -> _Stages:
+            stored, rates = self._model.values(x, stage_inputs)
+            return _Stages(x, stored, rates, rates - differentiation @ (stored - start_stored))
 
-        def simplified_newton(_: Array, imbalance: Array) -> Array:
-            parts = _TO_EIGENBASIS @ imbalance
-            change: Array = (_FROM_EIGENBASIS @ [real_lu.solve(parts[0].real), complex_lu.solve(parts[1])]).real
+        def simplified_newton(stages: _Stages) -> Array:
+            parts = TO_EIGENBASIS @ stages.imbalance
+            parts[0] = real_lu.solve(parts[0])
+            pair = complex_lu.solve(parts[1] + 1j * parts[2])
+            parts[1], parts[2] = pair.real, pair.imag
+            change: Array = FROM_EIGENBASIS @ parts
             return change
 
-        def full_newton(stages: Array, imbalance: Array) -> Array:
-            factors = self._at_point.factorise_stages(stages, stage_inputs, _BUTCHER_INVERSE / length_s)
-            return damped(factors.solve(imbalance.ravel()).reshape(stages.shape), stages, self._pressure)
+        def full_newton(stages: _Stages) -> Array:
+            if unused and self._holds_laws(stages):  # no switch has turned since they were made
+                factors = unused.pop()
+            else:
+                unused[:] = [factors := self._model.factorise_stages(stages.x, stage_inputs, differentiation)]
+            change = factors.solve(stages.imbalance.ravel()).reshape(stages.x.shape)
+            return damped(change, stages.x, self._pressure)
 
-        stages = self._iterate(guess, residual, simplified_newton)
-        if stages is None:  # a switch within the step changes the Jacobian, however short the step is
-            stages = self._iterate(guess, residual, full_newton, may_grow=True)
-        if stages is None:
+        first = evaluated(guess)
+        # A switch within the step changes the Jacobian, however short the step is.
+        found = self._iterate(first, evaluated, simplified_newton) or self._iterate(
+            first, evaluated, full_newton, may_grow=True
+        )
+        if found is None:
             return _TrialStep(guess, None)
-        stored, _ = self._at_stages.values(stages, stage_inputs)
-        defect = _ERROR_WEIGHTS @ (stored - start_stored) / length_s
-        return _TrialStep(stages, self._error_estimate(real_lu, defect, start_rates, start_inputs))
+        defect = ERROR_WEIGHTS / length_s @ (found.stored - start_stored)
+        error = self._error_estimate(real_lu, defect, start_rates, start_inputs)
+        return _TrialStep(found.x, error, (found.stored[-1], found.rates[-1]))
 
     def _euler_step(self, inputs: Array, length_s: float) -> _TrialStep:
         """Take the step by the implicit Euler method, with the mean flows at the points, so that mass is conserved."""
         flows = self._mesh.inputs.point_flow
         held = inputs[-1].copy()
         held[flows] = WEIGHTS @ inputs[1:, flows]
-        start_stored, _ = self._at_point.values(self._x, inputs[0])
+        start_stored, _ = self._model.values(self._x, inputs[0])
         end = self._euler.step(self._x, start_stored, held, length_s)
         if end is None:
             return _TrialStep(np.tile(self._x, (len(NODES), 1)), None)
@@ -230,40 +247,42 @@ class _RadauStepper:
 
     def _iterate(
         self,
-        stages: Array,
-        residual: Callable[[Array], Array],
-        newton: Callable[[Array, Array], Array],
+        stages: _Stages,
+        evaluated: Callable[[Array], _Stages],
+        newton: Callable[[_Stages], Array],
         *,
         may_grow: bool = False,
-    ) -> Array | None:
+    ) -> _Stages | None:
         """Return the stages at which Newton's method converges from a guess, or None if it does not.
 
         A change twice as large as the last one counts as divergence, unless the changes `may_grow`. Their rate of
         contraction says nothing across a switch, so the algebraic equations must be seen to hold too.
         """
         last_size = math.inf
-        imbalance = residual(stages)
         for _ in range(_MAX_ITERATIONS):
-            change = newton(stages, imbalance)
-            stages = stages + change
+            change = newton(stages)
+            x = stages.x + change
             size = self._norm(change)
-            if not size < 2 * last_size or stages[:, self._pressure].min() <= 0:
+            if not size < 2 * last_size or x[:, self._pressure].min() <= 0:
                 return None
-            imbalance = residual(stages)
+            stages = evaluated(x)
             contraction = min(size / last_size, 0.5) or 0.5  # it bounds what is left, and is unknown at first
-            off_law = np.abs(imbalance[:, self._algebraic]).max() / self._tolerance_pa
-            if max(size * contraction / (1 - contraction), off_law) < _NEWTON_TOLERANCE:
+            if size * contraction / (1 - contraction) < _NEWTON_TOLERANCE and self._holds_laws(stages):
                 return stages
             last_size = math.inf if may_grow else size
         return None
 
+    def _holds_laws(self, stages: _Stages) -> bool:
+        """Tell whether the algebraic equations hold."""
+        off_law_pa = np.abs(stages.imbalance.take(self._algebraic, axis=1)).max()
+        return bool(off_law_pa < _NEWTON_TOLERANCE * self._tolerance_pa)
+
     def _error_estimate(self, real_lu: Factors, defect: Array, start_rates: Array, start_inputs: Array) -> float:
         """Return the gap to an embedded method of order 3. A large one is filtered again, to damp what is stiff."""
         error = real_lu.solve(start_rates + defect)
-        if self._norm(error) > 1:
-            _, rates = self._at_point.values(self._x + error, start_inputs)
-            error = real_lu.solve(rates + defect)
-        size = self._norm(error)
+        if (size := self._norm(error)) > 1:
+            _, rates = self._model.values(self._x + error, start_inputs)
+            size = self._norm(real_lu.solve(rates + defect))
         return math.inf if math.isnan(size) else size
 
     def _norm(self, change: Array) -> float:

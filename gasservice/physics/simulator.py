@@ -16,6 +16,7 @@ from gasservice.numerics.arrays import Array, Indices
 from gasservice.physics import radau
 from gasservice.physics.indexing import Unknown
 from gasservice.physics.mesh import DEFAULT_SEGMENT_LENGTH_M, Mesh
+from gasservice.physics.radau_tableau import NODES, WEIGHTS
 from gasservice.physics.rnf import rnf_of
 from gasservice.physics.runs import runs_before_repeat
 from gasservice.physics.schedule import InputTable, ramped_schedule
@@ -138,8 +139,8 @@ class _TrajectoryRow(NamedTuple):
 
 def _rows_of(step: radau.RadauStep, start: Array, algebraic: Indices) -> list[_TrajectoryRow]:
     """Return a row for each stage of a step, and one for each time within it that is due to be reported."""
-    times = step.start_s + radau.NODES * step.length_s
-    rows = list(map(_TrajectoryRow, times, step.stages, radau.WEIGHTS * step.length_s))
+    times = step.start_s + NODES * step.length_s
+    rows = list(map(_TrajectoryRow, times, step.stages, WEIGHTS * step.length_s))
     last_stage = len(rows) - 1
     reports_before = math.floor((step.start_s + _SAME_TIME_S) / REPORT_EVERY_S)
     reports_after = math.floor((times[-1] + _SAME_TIME_S) / REPORT_EVERY_S)

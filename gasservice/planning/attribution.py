@@ -130,4 +130,4 @@ class Attribution:
         program = self._program
         count = self._solution.states.size
         jacobian = program.program.jacobian(pack(program, self._solution).x)
-        return StageFactors(jacobian[:count, :count], program.grid.count)
+        return StageFactors(jacobian, program.grid.count, count)

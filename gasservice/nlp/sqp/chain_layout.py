@@ -5,9 +5,10 @@ import scipy.sparse as sp
 
 from gasservice.nlp.sqp.condensing import Sensitivity
 from gasservice.nlp.sqp.riccati import Chain
-from gasservice.nlp.sqp.stage_lu import diagonal_blocks
+from gasservice.nlp.sqp.stage_lu import stage_spans
 from gasservice.nlp.sqp.subproblem import LEAST_CURVATURE
 from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.compressed import Compressed
 
 CONTROL_TOLERANCE = 0.01  # for controls of order one: the unit in which their distance from a bound is counted
 
@@ -69,27 +70,25 @@ class ChainLayout:
 
     def states(self, y: Array) -> Array:
         """Return the change in the states."""
-        by_stage = zip(self._sensitivity.stages, self.chain.slices, self._sources, strict=True)
-        return np.concatenate([stage.basis @ y[place][sources] for stage, place, sources in by_stage])
+        by_stage = zip(self.chain.slices, self._sources, strict=True)
+        return self._sensitivity.states([y[place][sources] for place, sources in by_stage])
 
     def pulled_back(self, on_states: Array) -> Array:
         """Return a gradient in the states as one in the stages' vectors."""
-        stages = self._sensitivity.stages
-        parts = on_states.reshape(len(stages), 1, -1)
-        return np.concatenate([self._widened(k, parts[k] @ stage.basis)[0] for k, stage in enumerate(stages)])
+        parts = self._sensitivity.on_bases(on_states)
+        return np.concatenate([self._widened(stage, part[None])[0] for stage, part in enumerate(parts)])
 
     def rows(self, on_states: sp.csr_matrix, on_controls: sp.csr_matrix, row_stages: Indices) -> list[Array]:
         """Return each stage's rows from rows in order of their stages. Any that close a period come last."""
         sensitivity = self._sensitivity
-        size = len(sensitivity.stages[0].basis)
+        entries = Compressed.of(on_states)
         edges = np.searchsorted(row_stages, np.arange(len(sensitivity.stages) + 1))
         direct = on_controls.tocoo()
         rows = []
-        for index, stage in enumerate(sensitivity.stages):
-            start, stop = on_states.indptr[edges[index : index + 2]]
-            pointers = on_states.indptr[edges[index] : edges[index + 1] + 1] - start
-            entries = (on_states.data[start:stop], on_states.indices[start:stop] - index * size, pointers)
-            rows.append(self._widened(index, sp.csr_matrix(entries, (len(pointers) - 1, size)) @ stage.basis))
+        for index in range(len(sensitivity.stages)):
+            rows.append(
+                self._widened(index, sensitivity.rows_on_basis(index, entries, range(*edges[index : index + 2])))
+            )
             here = row_stages[direct.row] == index
             rows[-1][direct.row[here] - edges[index], self._positions[index, direct.col[here]]] += direct.data[here]
         closing = self._widened(-1, sensitivity.closure)
@@ -98,22 +97,23 @@ class ChainLayout:
         return rows
 
     def hessians(
-        self, state_rows: sp.csr_matrix, variables: Indices, of_controls: sp.coo_matrix, regularisation: float
+        self, whole: sp.csr_matrix, variables: Indices, of_controls: sp.coo_matrix, regularisation: float
     ) -> list[Array]:
         """Return each stage's Hessian. The regularisation weighs the states, in proportion to their own curvature."""
         stages = self._sensitivity.stages
-        count = state_rows.shape[0]
-        mixed = state_rows[:, variables].tocoo()
-        mixed_stages, mixed_states = np.divmod(mixed.row, count // len(stages))
+        spans = stage_spans(len(stages), len(stages[0].basis))
+        entries = Compressed.of(whole)
         control_stages = np.maximum(self._first[of_controls.row], self._first[of_controls.col])
         hessians = []
-        for index, block in enumerate(diagonal_blocks(state_rows[:, :count].tocsc(), len(stages))):
-            basis = self._widened(index, stages[index].basis)
-            positions = self._positions[index]
-            damping = regularisation * np.abs(block.data).sum() / len(basis)
-            half = basis.T @ (block @ basis + damping * basis) / 2
-            here = mixed_stages == index
-            np.add.at(half, positions[mixed.col[here]], mixed.data[here, None] * basis[mixed_states[here]])
+        for index, (curvature, joined, mixed) in enumerate(self._sensitivity.curvatures(whole, variables)):
+            positions, sources, span = self._positions[index], self._sources[index], spans[index]
+            damping = 0.0
+            if regularisation:
+                damping = regularisation * np.abs(entries.block(span, span).data).sum() / len(span)
+                curvature = curvature + damping * (stages[index].basis.T @ stages[index].basis)
+            half = np.zeros((self._sizes[index],) * 2)
+            half[np.ix_(sources, sources)] = curvature / 2
+            half[np.ix_(sources, positions[joined])] += mixed
             hessian = half + half.T
             here = control_stages == index
             np.add.at(

@@ -6,32 +6,21 @@ reach a stage through only those. Each stage's rows of Z are therefore kept in l
 by truncating a singular value decomposition at each interface.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from gasservice.nlp.sqp.stage_lu import StageFactors, diagonal_blocks
+from gasservice.nlp.sqp.stage_lu import StageFactors, stage_spans
 from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.compressed import Compressed
 
 # The least singular value that is kept, for states and controls of order one. It bounds the error in the Hessian
 # and in the constraints' rows. The reduced gradient comes from the adjoint, and is exact whatever this is.
 _TRUNCATION = 1e-3
-
-
-class _LowRank(NamedTuple):
-    """The matrix basis·coefficients."""
-
-    basis: Array
-    coefficients: Array
-
-
-class _DenseColumns(NamedTuple):
-    """The columns of a sparse matrix that are not empty."""
-
-    numbers: Indices
-    entries: Array
+_PRECISION = np.float32  # of the bases. It is far finer than that, and halves their memory and the time of products
 
 
 class Stage(NamedTuple):
@@ -40,6 +29,14 @@ class Stage(NamedTuple):
     controls: Indices
     basis: Array  # with a column for each of those controls and modes
     transition: Array  # from the same to the modes that the next stage inherits
+
+
+class Curvature(NamedTuple):
+    """One stage's rows of a Hessian, condensed onto the columns of its basis."""
+
+    own: Array  # basisᵀ·H·basis
+    controls: Indices  # that second derivatives join to the stage's states
+    mixed: Array  # basisᵀ·H, in the columns of those controls
 
 
 class Sensitivity:
@@ -60,7 +57,9 @@ class Sensitivity:
     def __init__(self, factors: StageFactors, control_jacobian: sp.csr_matrix) -> None:
         self._factors = factors
         self.control_count = control_jacobian.shape[1]
-        self._forcings = [_stage_rows(control_jacobian, stage, factors.stage_size) for stage in range(factors.stages)]
+        self._spans = stage_spans(factors.stages, factors.stage_size)
+        forcing = Compressed.of(control_jacobian)
+        self._forcings = [forcing.block(span, range(self.control_count)) for span in self._spans]
         modes = np.zeros((len(factors.interface), 0))
         self.stages = self._sweep(modes)
         if factors.is_periodic:
@@ -71,38 +70,58 @@ class Sensitivity:
 
     def times(self, controls: Array) -> Array:
         """Return Z·controls."""
-        return np.concatenate([basis @ (coefficients @ controls) for basis, coefficients in self._stages])
+        return self.states(self._amounts(np.concatenate([controls, self._amplitudes @ controls])))
 
     def transposed_times(self, on_states: Array) -> Array:
         """Return Zᵀ·on_states."""
-        by_stage = zip(on_states.reshape(len(self._stages), -1), self._stages, strict=True)
-        product: Array = np.sum([part @ basis @ coefficients for part, (basis, coefficients) in by_stage], axis=0)
-        return product
+        return self._on_controls(self.on_bases(on_states))
+
+    def states(self, amounts: Sequence[Array]) -> Array:
+        """Return the change in the states, for so much of each column of each stage's basis."""
+        by_stage = zip(self.stages, amounts, strict=True)
+        return np.concatenate([stage.basis @ own.astype(_PRECISION) for stage, own in by_stage], dtype=float)
+
+    def on_bases(self, on_states: Array) -> list[Array]:
+        """Return a gradient in the states as one in the columns of each stage's basis."""
+        by_stage = zip(on_states.astype(_PRECISION).reshape(len(self.stages), -1), self.stages, strict=True)
+        return [part @ stage.basis for part, stage in by_stage]
+
+    def rows_on_basis(self, stage: int, on_states: Compressed, rows: range) -> Array:
+        """Return some rows that involve no states but this stage's, as rows on the columns of its basis."""
+        return on_states.block(rows, self._spans[stage]).times(self.stages[stage].basis)
 
     def condensed_rows(self, on_states: sp.csr_matrix) -> Array:
         """Return on_states·Z, for a matrix each of whose rows involves the states of at most one stage."""
-        entries = on_states.tocoo()
-        stages, states = np.divmod(entries.col, self._factors.stage_size)
-        product = np.zeros((on_states.shape[0], self.control_count))
-        for stage in np.unique(stages):
-            basis, coefficients = self._stages[stage]
-            here = stages == stage
-            rows, row_starts = np.unique(entries.row[here], return_index=True)
-            terms = entries.data[here, None] * basis[states[here]]
-            product[rows] = np.add.reduceat(terms, row_starts) @ coefficients
+        entries = Compressed.of(on_states)
+        row_stages = np.full(on_states.shape[0], -1)
+        row_stages[entries.rows] = entries.indices // self._factors.stage_size
+        product = np.zeros((len(row_stages), self.control_count))
+        for stage in np.unique(row_stages[row_stages >= 0]).tolist():
+            here = row_stages == stage
+            product[here] = self.rows_on_basis(stage, entries, range(len(here)))[here] @ self._coefficients[stage]
         return product
 
-    def condensed_hessian(self, states: sp.csc_matrix, mixed: sp.csr_matrix) -> Array:
-        """Return Zᵀ·states·Z + Zᵀ·mixed + mixedᵀ·Z, where `states` is symmetric and joins no two stages."""
+    def curvatures(self, hessian: sp.csr_matrix, variables: Indices) -> list[Curvature]:
+        """Condense a Hessian in all the variables, which joins no two stages. The controls of Z are `variables`."""
+        whole = Compressed.of(hessian)
+        of_controls = Compressed.of(hessian[variables])
+        curvatures = []
+        for span, (_, basis, _) in zip(self._spans, self.stages, strict=True):
+            own = basis.T @ whole.block(span, span).times(basis)
+            mixed = of_controls.block(range(len(variables)), span)
+            joined = np.flatnonzero(mixed.indptr[1:] > mixed.indptr[:-1])
+            curvatures.append(Curvature(own.astype(float), joined, mixed.times(basis)[joined].T))
+        return curvatures
+
+    def condensed_hessian(self, hessian: sp.csr_matrix, variables: Indices) -> Array:
+        """Return PᵀHP for that Hessian H, with P = (Z, I)."""
         halves = []
-        for stage, block in enumerate(diagonal_blocks(states, len(self._stages))):
-            basis, coefficients = self._stages[stage]
-            half = basis.T @ (block @ basis) @ coefficients / 2
-            coupling = _stage_rows(mixed, stage, self._factors.stage_size)
-            half[:, coupling.numbers] += basis.T @ coupling.entries
-            halves.append(half)
-        product: Array = np.vstack([stage.coefficients for stage in self._stages]).T @ np.vstack(halves)
-        return product + product.T
+        for curvature, coefficients in zip(self.curvatures(hessian, variables), self._coefficients, strict=True):
+            halves.append(curvature.own / 2 @ coefficients)
+            halves[-1][:, curvature.controls] += curvature.mixed
+        half = self._on_controls(halves)
+        condensed: Array = half + half.T + hessian[variables][:, variables].toarray()
+        return condensed
 
     def _sweep(self, start_modes: Array) -> list[Stage]:
         """Return each stage's response, given the modes at the interface before the first."""
@@ -111,37 +130,47 @@ class Sensitivity:
         modes = start_modes
         stages: list[Stage] = []
         for diagonal, coupling, forcing in zip(factors.diagonal, factors.couplings, self._forcings, strict=True):
-            basis = np.ascontiguousarray(diagonal.solve(-np.hstack([forcing.entries, coupling @ modes])))
+            controls = np.unique(forcing.indices).astype(np.intp)
+            right_sides = coupling.times(np.hstack([np.zeros((len(modes), len(controls))), -modes]))
+            right_sides[forcing.rows, controls.searchsorted(forcing.indices)] = -forcing.data
+            basis = diagonal.solve(right_sides)
             at_interface = basis[factors.interface]
             squares, directions = np.linalg.eigh(at_interface.T @ at_interface)
             kept = directions[:, squares > _TRUNCATION**2]
             modes = at_interface @ kept
-            stages.append(Stage(forcing.numbers if stages else np.r_[forcing.numbers, amplitudes], basis, kept.T))
+            stages.append(Stage(controls if stages else np.r_[controls, amplitudes], basis.astype(_PRECISION), kept.T))
         return stages
 
+    def _on_controls(self, on_bases: Sequence[Array]) -> Array:
+        """Return Σ coefficientsₖᵀ·on_basesₖ, by one sweep back through the stages."""
+        total = np.zeros((self.control_count + len(self.closure), *on_bases[0].shape[1:]))
+        on_modes = np.zeros((len(self.stages[-1].transition), *total.shape[1:]))
+        for (controls, _, transition), own in zip(self.stages[::-1], on_bases[::-1], strict=True):
+            on_columns = own + transition.T @ on_modes
+            total[controls] += on_columns[: len(controls)]
+            on_modes = on_columns[len(controls) :]
+        on_controls: Array = total[: self.control_count] + self._amplitudes.T @ total[self.control_count :]
+        return on_controls
+
     @cached_property
-    def _stages(self) -> list[_LowRank]:
-        """Each stage's rows of Z, with the amplitudes eliminated, so that a period ends as it began."""
-        count = self.control_count
-        inherited = np.zeros((0, count + len(self.closure)))
-        stages = []
-        for controls, basis, transition in self.stages:
-            coefficients = np.vstack([np.zeros((len(controls), inherited.shape[1])), inherited])
-            coefficients[np.arange(len(controls)), controls] = 1
-            stages.append(_LowRank(basis, coefficients))
-            inherited = transition @ coefficients
+    def _coefficients(self) -> list[Array]:
+        """For each stage, how much of each column of its basis one unit of each control makes."""
+        return self._amounts(np.vstack([np.eye(self.control_count), self._amplitudes]))
+
+    @cached_property
+    def _amplitudes(self) -> Array:
+        """The amplitudes that one unit of each control leads to, if a period is to end as it began."""
         if not len(self.closure):
-            return stages
-        driven, monodromy = np.hsplit(self.closure @ stages[-1].coefficients, [count])
-        amplitudes = np.linalg.solve(np.eye(len(monodromy)) - monodromy, driven)
-        return [_LowRank(basis, own[:, :count] + own[:, count:] @ amplitudes) for basis, own in stages]
+            return np.zeros((0, self.control_count))
+        at_end = self.closure @ self._amounts(np.eye(self.control_count + len(self.closure)))[-1]
+        driven, monodromy = np.hsplit(at_end, [self.control_count])
+        return np.linalg.solve(np.eye(len(monodromy)) - monodromy, driven).astype(float)
 
-
-def _stage_rows(matrix: sp.csr_matrix, stage: int, stage_size: int) -> _DenseColumns:
-    """Return one stage's rows of a matrix, without the columns that are empty there."""
-    pointers = matrix.indptr[stage * stage_size : (stage + 1) * stage_size + 1]
-    part = slice(pointers[0], pointers[-1])
-    numbers, places = np.unique(matrix.indices[part], return_inverse=True)
-    entries = np.zeros((stage_size, len(numbers)))
-    entries[np.repeat(np.arange(stage_size), np.diff(pointers)), places] = matrix.data[part]
-    return _DenseColumns(numbers, entries)
+    def _amounts(self, controls: Array) -> list[Array]:
+        """Return how much of each column of each basis there is, for these controls and then amplitudes."""
+        inherited = controls[:0]
+        amounts = []
+        for stage in self.stages:
+            amounts.append(np.concatenate([controls[stage.controls], inherited]))
+            inherited = stage.transition @ amounts[-1]
+        return amounts

@@ -14,6 +14,7 @@ from gasservice.nlp.backend import Iterate
 from gasservice.nlp.sqp.scaled_nlp import EvaluatedPoint, ScaledNlp
 from gasservice.nlp.sqp.stage_lu import StageFactors
 from gasservice.numerics.arrays import Array, Indices
+from gasservice.numerics.compressed import Compressed
 
 _ADJOINT_REFINEMENTS = 2  # rounds of iterative refinement, where the factors are those of another point
 
@@ -39,11 +40,10 @@ class NlpLinearisation:
         self.problem = problem
         self.point = point
         self.gradient, jacobian = problem.nlp.program.gradient_and_jacobian(point.x, problem.nlp.objective)
-        dynamics = jacobian[problem.states]
-        self._state_jacobian = dynamics[:, problem.states]
-        self.control_jacobian = dynamics[:, problem.controls]
+        self._jacobian = jacobian
+        self.control_jacobian = jacobian[problem.states, problem.controls]
         self._refinements = _ADJOINT_REFINEMENTS if factors else 0
-        self.factors = factors or StageFactors(self._state_jacobian, problem.nlp.structure.stages)
+        self.factors = factors or StageFactors(jacobian, problem.nlp.structure.stages, problem.state_count)
         of_states = sp.eye(problem.state_count, len(point.x), format="csr")
         self._quantity_jacobian = sp.vstack([of_states, jacobian[problem.state_count :]], "csr")
         self.newton_step = self.chord_step(point)
@@ -79,7 +79,8 @@ class NlpLinearisation:
         gradient = self.gradient + signed @ self._quantity_jacobian
         adjoint = -self.factors.solve_transposed(gradient[problem.states])
         for _ in range(self._refinements):
-            adjoint -= self.factors.solve_transposed(gradient[problem.states] + adjoint @ self._state_jacobian)
+            residual = gradient + Compressed.of(self._jacobian).transposed_times(adjoint, len(gradient))
+            adjoint -= self.factors.solve_transposed(residual[problem.states])
         reduced_gradient = gradient[problem.controls] + adjoint @ self.control_jacobian
         on_states, on_inequalities = np.split(signed, [problem.state_count])
         return Iterate(self.point.x, np.r_[on_states, -reduced_gradient], np.r_[adjoint, on_inequalities])

@@ -84,5 +84,4 @@ def newton_step_size(nlp: Nlp, x: Array) -> float:
 
 
 def _factors_at(nlp: Nlp, x: Array) -> StageFactors:
-    states = slice(nlp.structure.state_count)
-    return StageFactors(nlp.program.jacobian(x)[states, states], nlp.structure.stages)
+    return StageFactors(nlp.program.jacobian(x), nlp.structure.stages, nlp.structure.state_count)

@@ -3,14 +3,13 @@
 It takes one iteration for each constraint that changes, so it is the quickest from nearly the right active set.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import daqp
 import numpy as np
 import scipy.linalg as la
 
-from gasservice.numerics.arrays import Array
+from gasservice.numerics.arrays import Array, Mask
 
 # For a Hessian that is scaled to a diagonal of ones.
 _AUGMENTATION_WEIGHTS = (0.0, 0.1, 1.0, 10.0)  # tried in turn
@@ -40,33 +39,54 @@ class DenseQp:
     high: Array
 
     def solve(self, rows: Array, upper: Array, start: QpSolution) -> QpSolution | None:
-        """Return the solution subject to rows·x ≤ upper, or None if there is none near the active set of `start`."""
-        if not len(self.gradient):
-            return None if np.any(upper < 0) else QpSolution(np.zeros(0), np.zeros(0), np.zeros_like(upper))
-        highs = np.minimum(np.r_[self.high, upper], _DAQP_INFINITY)
-        lows = np.maximum(np.r_[self.low, np.full(len(upper), -np.inf)], -_DAQP_INFINITY)
-        # DAQP would make this change of variables itself, but without BLAS, and afresh in every call.
-        root = self._inverse_cholesky_factor
-        y, _, status, info = daqp.solve(
-            np.eye(len(root)),
-            self.gradient @ root,
-            np.vstack([root, rows @ root]),
-            highs,
-            lows,
-            dual_start=np.r_[start.bound_multipliers, start.row_multipliers],
-            **_DAQP_OPTIONS,
-        )
-        if status <= 0:
-            return None
-        on_bounds, on_rows = np.split(info["lam"], [len(y)])
-        exact = np.where(on_bounds < 0, self.low, np.where(on_bounds > 0, self.high, root @ y))
-        return QpSolution(np.clip(exact, self.low, self.high), on_bounds, np.maximum(on_rows, 0))
+        """Return the solution subject to rows·x ≤ upper, or None if there is none near the active set of `start`.
 
-    @cached_property
-    def _inverse_cholesky_factor(self) -> Array:
-        """R⁻¹ for the Hessian RᵀR, so that x = R⁻¹·y makes the Hessian the identity."""
-        inverse: Array = la.lapack.dtrtri(la.cholesky(self.hessian, check_finite=False))[0]
-        return inverse
+        Most unknowns that start at a bound stay there. So they are held, and let go once their multipliers ask for it.
+        """
+        sides = np.sign(start.bound_multipliers)
+        held_at = np.where(sides < 0, self.low, self.high)
+        is_held = sides != 0
+        while True:
+            solution = self._solve_holding(is_held, np.where(is_held, held_at, 0), rows, upper, start)
+            if solution is None and not is_held.any():
+                return None
+            is_pulled = is_held if solution is None else is_held & (solution.bound_multipliers * sides < 0)
+            if not is_pulled.any():
+                return solution
+            is_held = is_held & ~is_pulled
+            if solution is not None:
+                start = replace(solution, bound_multipliers=np.where(is_pulled, 0, solution.bound_multipliers))
+
+    def _solve_holding(
+        self, is_held: Mask, x: Array, rows: Array, upper: Array, start: QpSolution
+    ) -> QpSolution | None:
+        """Return the solution in which the held unknowns stay as they are in x. The others are zero there."""
+        free = np.flatnonzero(~is_held)
+        low, high, room = self.low[free], self.high[free], upper - rows @ x
+        if len(free):
+            # DAQP would make the Hessian the identity itself, but without BLAS.
+            factor = la.cholesky(self.hessian[free][:, free], check_finite=False)
+            root = la.lapack.dtrtri(factor)[0]
+            y, _, status, info = daqp.solve(
+                np.eye(len(free)),
+                (self.gradient + self.hessian @ x)[free] @ root,
+                np.vstack([root, rows[:, free] @ root]),
+                np.minimum(np.r_[high, room], _DAQP_INFINITY),
+                np.maximum(np.r_[low, np.full(len(room), -np.inf)], -_DAQP_INFINITY),
+                dual_start=np.r_[start.bound_multipliers[free], start.row_multipliers],
+                **_DAQP_OPTIONS,
+            )
+            if status <= 0:
+                return None
+            on_free, on_rows = info["lam"][: len(free)], np.maximum(info["lam"][len(free) :], 0)
+            x[free] = np.where(on_free < 0, low, np.where(on_free > 0, high, np.clip(root @ y, low, high)))
+        elif np.any(room < 0):
+            return None
+        else:
+            on_free, on_rows = np.zeros(0), np.zeros_like(room)
+        on_bounds = -(self.gradient + self.hessian @ x + on_rows @ rows)
+        on_bounds[free] = on_free
+        return QpSolution(x, on_bounds, on_rows)
 
 
 def convexified(hessian: Array, augmentation: Array) -> tuple[Array, float]:

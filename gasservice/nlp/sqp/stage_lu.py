@@ -10,14 +10,14 @@ with M·z + r, where M is the monodromy matrix, and the solution is the sweep fo
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from gasservice.numerics.arrays import Array
-from gasservice.numerics.lu import ColumnOrder, Factors
+from gasservice.numerics.compressed import Compressed
+from gasservice.numerics.lu import Factors
 
 _PERIODIC_TOLERANCE = 1e-6  # of the residual of (I − M)·z = r, relative to r
 _RECYCLED_DIRECTIONS = 8  # damped dynamics forget nearly all of their state in a period, so a handful is usual
@@ -43,9 +43,10 @@ class StageFactors:
     """The LU factors of a matrix that is block bidiagonal in equal stages, and perhaps periodic.
 
     Args:
-        matrix: The square matrix. Each stage's rows involve only its own columns and those of the stage before,
-            which for the first stage is the last.
+        matrix: The matrix. Each stage's rows involve only its own columns and those of the stage before, which for the
+            first stage is the last.
         stages: The number of stages.
+        size: How many of its first rows and columns are meant, if not all.
 
     Attributes:
         stage_size: The number of states in a stage.
@@ -58,22 +59,23 @@ class StageFactors:
         RuntimeError: A diagonal block is singular. The solves raise it if a periodic system is singular as a whole.
     """
 
-    def __init__(self, matrix: sp.csr_matrix, stages: int) -> None:
-        size = matrix.shape[0] // stages
+    def __init__(self, matrix: sp.csr_matrix, stages: int, size: int | None = None) -> None:
         self.stages = stages
-        self.stage_size = size
-        entries = matrix.tocoo()
-        inside = entries.row // size == entries.col // size
-        diagonal = sp.csc_matrix((entries.data[inside], (entries.row[inside], entries.col[inside])), matrix.shape)
-        self.diagonal = _factorised_blocks(diagonal, stages)
+        self.stage_size = (size or matrix.shape[0]) // stages
+        whole = Compressed.of(matrix)
+        spans = stage_spans(stages, self.stage_size)
+        self.diagonal: list[Factors] = []
+        for span in spans:
+            self.diagonal.append(Factors(whole.block(span, span), self.diagonal[-1] if self.diagonal else None))
 
-        self.interface, places = np.unique(entries.col[~inside] % size, return_inverse=True)
-        width = len(self.interface)
-        rows = entries.row[~inside]
-        columns = rows // size * width + places
-        couplings = sp.csc_matrix((entries.data[~inside], (rows, columns)), (matrix.shape[0], stages * width))
-        self.couplings = diagonal_blocks(couplings, stages)
-        self.is_periodic = self.couplings[0].nnz > 0
+        before = [spans[-1] if stages > 1 else range(0), *spans[:-1]]
+        couplings = list(map(whole.block, spans, before))
+        is_interface = np.zeros(self.stage_size, bool)
+        is_interface[np.concatenate([coupling.indices for coupling in couplings])] = True
+        self.interface = np.flatnonzero(is_interface)
+        places = np.cumsum(is_interface, dtype=np.uint32) - 1
+        self.couplings = [coupling._replace(indices=places[coupling.indices]) for coupling in couplings]
+        self.is_periodic = len(couplings[0].data) > 0
         self._forward_directions: list[_KrylovDirection] = []
         self._backward_directions: list[_KrylovDirection] = []
 
@@ -85,15 +87,11 @@ class StageFactors:
         """Return the vector x for which matrixᵀ·x = right_side."""
         return self._solve(self._backward_sweep, self._backward_directions, right_side)
 
-    @cached_property
-    def _couplings_transposed(self) -> list[sp.csr_matrix]:
-        return [coupling.T for coupling in self.couplings]
-
     def _forward_sweep(self, right_side: Array, interface: Array) -> _SweepResult:
         solution = np.empty_like(right_side)
         for stage, (factors, coupling) in enumerate(zip(self.diagonal, self.couplings, strict=True)):
-            solution[stage] = factors.solve(right_side[stage] - coupling @ interface)
-            interface = solution[stage, self.interface]
+            solution[stage] = factors.solve(right_side[stage] - coupling.times(interface))
+            interface = solution[stage].take(self.interface)
         return _SweepResult(solution, interface)
 
     def _backward_sweep(self, right_side: Array, interface: Array) -> _SweepResult:
@@ -101,7 +99,7 @@ class StageFactors:
         for stage in reversed(range(self.stages)):
             solution[stage, self.interface] -= interface
             solution[stage] = self.diagonal[stage].solve_transposed(solution[stage])
-            interface = self._couplings_transposed[stage] @ solution[stage]
+            interface = self.couplings[stage].transposed_times(solution[stage], len(interface))
         return _SweepResult(solution, interface)
 
     def _solve(self, sweep: _Sweep, directions: list[_KrylovDirection], right_side: Array) -> Array:
@@ -143,22 +141,6 @@ def _new_direction(start: Array, swept: _SweepResult, others: list[_KrylovDirect
     return _KrylovDirection(image / length, response / length)
 
 
-def _factorised_blocks(matrix: sp.csc_matrix, stages: int) -> list[Factors]:
-    """Factorise each block of a block-diagonal matrix, all in the column order that suits the fullest."""
-    size = matrix.shape[0] // stages
-    first = size * int(np.diff(matrix.indptr[::size]).argmax())
-    order = ColumnOrder(matrix[first : first + size, first : first + size])
-    ordered = matrix[:, np.add.outer(size * np.arange(stages), order.columns).ravel()]
-    return [Factors(block, order) for block in diagonal_blocks(ordered, stages)]
-
-
-def diagonal_blocks(matrix: sp.csc_matrix, count: int) -> list[sp.csc_matrix]:
-    """Return the equal blocks of a block-diagonal matrix, several times more quickly than slicing would."""
-    height, width = (length // count for length in matrix.shape)
-    blocks = []
-    for index in range(count):
-        pointers = matrix.indptr[index * width : (index + 1) * width + 1]
-        part = slice(pointers[0], pointers[-1])
-        rows = matrix.indices[part] - index * height
-        blocks.append(sp.csc_matrix((matrix.data[part], rows, pointers - pointers[0]), (height, width)))
-    return blocks
+def stage_spans(stages: int, stage_size: int) -> list[range]:
+    """Return where each stage's states are among the variables."""
+    return [range(stage * stage_size, (stage + 1) * stage_size) for stage in range(stages)]

@@ -54,7 +54,7 @@ class StagedSubproblem:
         layout = ChainLayout(self._sensitivity, self._row_stages, self._on_controls.tocoo(), control_hessian)
         self._layout = layout
 
-        hessians = layout.hessians(hessian[problem.states], self._variables, control_hessian, regularisation)
+        hessians = layout.hessians(hessian, self._variables, control_hessian, regularisation)
         self._hessians = convexified_stages(layout.chain, hessians)
         cross = hessian @ linearisation.newton_step
         self._gradient = layout.pulled_back(cross[problem.states])

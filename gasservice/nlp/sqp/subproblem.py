@@ -144,9 +144,7 @@ class Subproblem:
         """Return the reduced Hessian PᵀHP, and the cross term PᵀH·n of the gradient."""
         states = self._problem.states
         variables = self._variables
-        state_rows = hessian[states]
-        reduced = self._sensitivity.condensed_hessian(state_rows[:, states].tocsc(), state_rows[:, variables])
-        reduced += hessian[variables][:, variables].toarray()
+        reduced = self._sensitivity.condensed_hessian(hessian, variables)
         cross = hessian @ self._linearisation.newton_step
         return reduced, self._sensitivity.transposed_times(cross[states]) + cross[variables]
 

@@ -58,4 +58,6 @@ def test_the_condensed_hessian(case, rng):
     states = half + half.T
     mixed = sp.csr_matrix(rng.normal(size=(STATES, CONTROLS)) * (rng.random((STATES, CONTROLS)) < 0.1))
     expected = dense.T @ (states @ dense) + dense.T @ mixed + mixed.T @ dense
-    assert_close(sensitivity.condensed_hessian(states, mixed), expected)
+    of_controls = np.diag(rng.normal(size=CONTROLS))
+    hessian = sp.bmat([[states, mixed], [mixed.T, of_controls]], "csr")
+    assert_close(sensitivity.condensed_hessian(hessian, STATES + np.arange(CONTROLS)), expected + of_controls)
