@@ -70,6 +70,10 @@ class Network:
             object.__setattr__(self, name, tuple(getattr(self, name)))
         raise_errors(network_problems(self.gas, self.junctions, (*self.pipes, *self.links), self.points))
 
+    def __hash__(self) -> int:
+        """Return a hash of its outline alone, as caches ask for it thousands of times in a plan."""
+        return hash((self.name, self.gas, len(self.junctions), len(self.pipes)))
+
     @cached_property
     def components(self) -> tuple[Component, ...]:
         """All the components: the junctions, the pipes, the links and the points."""

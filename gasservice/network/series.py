@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,10 +37,7 @@ class Series:
         values = np.array(values, dtype=float)
         if times.ndim != 1 or times.shape != values.shape or len(times) < 2:
             raise ValueError("a series needs at least two times, and one value for each")
-        is_ordered = (times[1:] >= times[:-1]).all()
-        none_stands_thrice = (times[2:] > times[:-2]).all()
-        ends_stand_once = times[0] < times[1] and times[-2] < times[-1]
-        if not (is_ordered and none_stands_thrice and ends_stand_once):
+        if not (times[1:] > times[:-1]).all() and not _has_only_jumps(times):
             raise ValueError("a series' times must increase, except that an inner time may stand twice")
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "values", values)
@@ -105,7 +101,8 @@ class Series:
         Args:
             times: One time or an array of them, in POSIX seconds.
         """
-        return self._sample(times, "right")
+        values: Array = np.interp(np.asarray(times), self.times, self.values)
+        return values
 
     def before(self, times: ArrayLike) -> Array:
         """Return the value just before each time, which differs from `at` only at a jump.
@@ -113,17 +110,8 @@ class Series:
         Args:
             times: One time or an array of them, in POSIX seconds.
         """
-        return self._sample(times, "left")
-
-    def _sample(self, times: ArrayLike, side: Literal["left", "right"]) -> Array:
-        clamped = np.minimum(np.maximum(times, self.times[0]), self.times[-1])
-        left = self.times[1:-1].searchsorted(clamped, side)
-        right = left + 1
-        fraction = (clamped - self.times[left]) / (self.times[right] - self.times[left])
-        first = self.values[left]
-        last = self.values[right]
-        values: Array = np.where(fraction == 1, last, first + fraction * (last - first))
-        return values
+        following = self.times[:-1].searchsorted(times)
+        return np.where(self.times[following] == times, self.values[following], self.at(times))
 
     def integral(self) -> float:
         """Return the integral over the whole span, such as the kilograms of a flow in kg/s."""
@@ -253,7 +241,7 @@ class Series:
         if other is self:
             return self
         crossings = (self - other).crossings()
-        return self._combined(other, np.minimum, np.r_[np.floor(crossings), np.ceil(crossings)])
+        return self._combined(other, np.minimum, np.concatenate([np.floor(crossings), np.ceil(crossings)]))
 
     def crossings(self) -> Array:
         """Return the times between points at which the sign changes, in POSIX seconds."""
@@ -279,3 +267,9 @@ class Series:
 def greater(one: Series, other: Series) -> Series:
     """Return the greater of two series at every time, over the span of the first."""
     return one if other is one else -(-one).minimum(-other)
+
+
+def _has_only_jumps(times: Array) -> bool:
+    """Tell whether times are in order, with none thrice and neither end twice."""
+    ends_stand_once = times[0] < times[1] and times[-2] < times[-1]
+    return bool(ends_stand_once and (times[1:] >= times[:-1]).all() and (times[2:] > times[:-2]).all())

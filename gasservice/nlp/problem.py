@@ -37,12 +37,15 @@ class StageStructure:
         tolerances: What counts as a small error in each state, and then in each inequality constraint.
         tiers: For each control, 0 if it always takes part in a step. A control that mostly rests at its lower bound
             may have a higher tier: the SQP leaves it out until it is needed, and calls on lower tiers first.
+        implied: For each state, whether its bounds mostly hold when those of the others do. The SQP looks to those
+            others first. This changes its speed, and not the problem.
     """
 
     stages: int
     positive: Mask
     tolerances: Array
     tiers: Indices
+    implied: Mask | bool = False
 
     @property
     def state_count(self) -> int:

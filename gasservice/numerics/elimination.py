@@ -14,8 +14,8 @@ from gasservice.numerics.arrays import Array, Indices, Places
 from gasservice.numerics.kernels import kernel
 
 # A pivot's least size, as a share of the greatest in its column, with each row scaled to a greatest entry of 1.
-_TO_CHOOSE = 1e-2  # for the diagonal, which keeps the factors as sparse as the order means them to be
-_TO_KEEP = 1e-3  # for one that was chosen for another matrix
+_TO_CHOOSE = 1e-3  # for the diagonal, which keeps the factors as sparse as the order means them to be
+_TO_KEEP = 1e-6  # for one that was chosen for another matrix
 
 _PATTERN = "u4[::1], u4[::1], u4[::1], u4[::1]"  # order, starts, pivots and rows
 _REAL_OR_COMPLEX = [f"u4[::1], u4[::1], {kind}[::1], {_PATTERN}, {kind}[::1]" for kind in ("f8", "c16")]

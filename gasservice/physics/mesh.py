@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
@@ -63,7 +63,7 @@ class Mesh:
     @cached_property
     def index(self) -> Index:
         """Where each quantity of each component sits in the model's vectors."""
-        return Index(self.network.components, (entry for model in models_of(self) for entry in model.entries()))
+        return _index_of(self)
 
     @property
     def size(self) -> int:
@@ -187,3 +187,9 @@ class Mesh:
         """Each slack's supply limit: the sum of its receipts' maximums, or infinity if it has no receipt."""
         model = SlackModel(self)
         return np.array([model.supply_limit(slack) for slack in model.components])
+
+
+@lru_cache(maxsize=16)
+def _index_of(mesh: Mesh) -> Index:
+    """Every plan and every simulation makes a mesh of its own, and equal ones share this work."""
+    return Index(mesh.network.components, (entry for model in models_of(mesh) for entry in model.entries()))

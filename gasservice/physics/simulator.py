@@ -82,6 +82,7 @@ def run_schedule(
     tolerance_pa: float,
     progress: Callable[[str], None],
     pressure_bounds: Mapping[ComponentRef, tuple[Series, Series]] = {},
+    settled_pa_per_day: float = _SETTLED_PA_PER_DAY,
 ) -> Trajectory:
     """Do as `simulate` does from a state at the schedule's start. Points with `pressure_bounds` are pressure-driven."""
 
@@ -93,7 +94,7 @@ def run_schedule(
         inputs = InputTable.of(state.mesh, ramped, state.friction_corrections, pressure_bounds, state)
         return _follow(state, ramped, inputs, tolerance_pa, progress)
 
-    return _periodic_run(run, initial.vector) if periodic else run(initial.vector)
+    return _periodic_run(run, initial.vector, settled_pa_per_day) if periodic else run(initial.vector)
 
 
 def _check_initial_time(initial: State, schedule: SeriesSet) -> None:
@@ -153,7 +154,7 @@ def _rows_of(step: radau.RadauStep, start: Array, algebraic: Indices) -> list[_T
     return sorted(rows, key=lambda row: row.time_s)
 
 
-def _periodic_run(run: Callable[[Array], Trajectory], start: Array) -> Trajectory:
+def _periodic_run(run: Callable[[Array], Trajectory], start: Array, settled_pa_per_day: float) -> Trajectory:
     """Return the run that ends where it began, by fixed-point iteration on its start with Anderson acceleration."""
     ends: list[Array] = []
     drifts: list[Array] = []
@@ -164,7 +165,7 @@ def _periodic_run(run: Callable[[Array], Trajectory], start: Array) -> Trajector
         end = trajectory.vectors[-1].copy()
         end[inventory] = start[inventory]  # a field empties over months, and is not expected to repeat
         drift = (end - start)[pressure]
-        if _has_settled(trajectory, drift, drifts[-1] if drifts else drift * 0):
+        if _has_settled(trajectory, drift, drifts[-1] if drifts else drift * 0, settled_pa_per_day):
             return trajectory
         ends = [*ends, end][-_ANDERSON_MEMORY:]
         drifts = [*drifts, drift][-_ANDERSON_MEMORY:]
@@ -175,10 +176,10 @@ def _periodic_run(run: Callable[[Array], Trajectory], start: Array) -> Trajector
     raise NoSolutionError(f"the network has not settled after {_MAX_REPEATS} repeats of the schedule.")
 
 
-def _has_settled(trajectory: Trajectory, drift: Array, last_drift: Array) -> bool:
+def _has_settled(trajectory: Trajectory, drift: Array, last_drift: Array, settled_pa_per_day: float) -> bool:
     """Tell whether the pressures repeat, but for a drift that itself repeats and moves no more gas than leaks do."""
     span_s = np.ptp(trajectory.times)
-    tolerance_pa = _SETTLED_PA_PER_DAY * min(span_s / DAY_S, 1.0)
+    tolerance_pa = settled_pa_per_day * min(span_s / DAY_S, 1.0)
     if np.abs(drift).max() < tolerance_pa:
         return True
     start = trajectory.vectors[0]

@@ -103,17 +103,18 @@ class Comparison:
         """The same for the simulation. An edge counts with the element that it ends."""
         times = self.check.trajectory.times
         elements, firsts = np.unique(self.solution.grid.containing(np.nextafter(times, 0)), return_index=True)
+        allowance = self._allowance(times)
         greatest = np.full(self.back_off.shape, -np.inf)
-        for element, part in zip(
-            elements, np.split(self.check.excess - self._allowance(times), firsts[1:]), strict=True
-        ):
-            greatest[element] = part.max(axis=0)
+        for element, part in zip(elements, map(slice, firsts, [*firsts[1:], None]), strict=True):
+            greatest[element] = (self.check.excess[part] - allowance[part]).max(axis=0)
         return greatest
 
     def _allowance(self, times: Array) -> Array:
         """A state that starts within a tolerance of its limits has to stay there, so it has little to spare."""
         allowance = self.problem.recovery_allowance(times)
-        return np.where(allowance[0] > 1, allowance, np.minimum(allowance, NEAR_MISS))
+        sides, quantities = np.nonzero((allowance[0] > NEAR_MISS) & (allowance[0] <= 1))
+        allowance[:, sides, quantities] = np.minimum(allowance[:, sides, quantities], NEAR_MISS)
+        return allowance
 
     def _most_of_points(self, values: Array) -> Array:
         greatest: Array = self.solution.grid.by_element(values).max(axis=1)

@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 # Repairs have stalled once this many in a row leave this share of the worst excess.
 _PATIENCE = 3
 _LEAST_PROGRESS = 0.9
-_REHEARSAL_TOLERANCE_PA = 1e3  # on estimated errors, which overstate the real ones. The verifier has its own
+_REHEARSAL_TOLERANCE_PA = 1e3  # on estimated errors, and on a periodic day's drift. The verifier has its own
 
 
 def optimised_attempts(
@@ -163,7 +163,8 @@ def _rehearsal(
         point.ref: (Series.constant(floor, *span), ceiling) for point, floor in zip(mesh.points, floors, strict=True)
     }
     schedule = replace(problem.given_forecast, series=inputs)
-    run = run_schedule(schedule, start, problem.periodic, _REHEARSAL_TOLERANCE_PA, context.check_deadline, bounds)
+    tolerance_pa = _REHEARSAL_TOLERANCE_PA
+    run = run_schedule(schedule, start, problem.periodic, tolerance_pa, context.check_deadline, bounds, tolerance_pa)
     return Check.of(run, problem.settings)
 
 

@@ -1,4 +1,4 @@
-"""The SQP's main loop: which controls move, how much the Hessian is regularised, and when to stop."""
+"""The SQP's main loop: how much the Hessian is regularised, and when to stop."""
 
 import logging
 from dataclasses import replace
@@ -9,36 +9,34 @@ import numpy as np
 from gasservice.nlp.backend import Iterate, SolverFailure
 from gasservice.nlp.deadline import Deadline
 from gasservice.nlp.problem import FEASIBILITY_TOLERANCE, Nlp
+from gasservice.nlp.sqp.direction import LIGHT_REGULARISATION, Direction, direction_at
 from gasservice.nlp.sqp.line_search import LineSearch, TrialPoint
 from gasservice.nlp.sqp.linearisation import NlpLinearisation
 from gasservice.nlp.sqp.scaled_nlp import EvaluatedPoint, ScaledNlp
-from gasservice.nlp.sqp.staged_subproblem import StagedSubproblem
 from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
-from gasservice.numerics.arrays import Array, Mask
 
 _log = logging.getLogger(__name__)
 
 _MOST_ITERATIONS = 40
 _STRICT_ITERATIONS = 4  # after these, each must promise one more multiple of the accuracy to be worth its time
-_MOST_DENSE_CONTROLS = 300  # of the higher tiers. With more of them in use, the staged QP is the quicker
 
 # A solution's last step predicts a decrease below the sum of these and the problem's own accuracy.
 _NODE_OBJECTIVE_TOLERANCE = 2e-3  # of the node function's part of the objective
 _ABSOLUTE_TOLERANCE = 1e-5
 # Multiples of that sum.
 _STALLED_FACTOR = 5.0  # once no step lowers the merit, which by then cannot tell a better point from rounding
-_CHORD_FACTOR = 0.25  # for the step of the chord check, as that step is not taken
+_CHORD_FACTOR = 0.25  # for a chord step not to be worth taking
 
 # In tolerances.
-_CHORD_REACH = 100.0  # a longer step changes the factors and the Hessian too much for them to be used again
+_CHORD_REACH = 100.0  # a longer step changes the rows and the Hessian too much for them to be used again
+_CHORD_MISS = 1.0  # so does one that ends this far past a bound
 _CHORD_SLACK = 2 * FEASIBILITY_TOLERANCE
 
+_CHORD_CONTRACTION = 0.25  # chord steps go on while each predicts at most this share of the last one's decrease
+
 # Against a Hessian that is scaled to a diagonal of ones.
-_LIGHT_REGULARISATION = 0.01
 _RESTORING_REGULARISATION = 1.0
 _MOST_REGULARISATION = 100.0
-
-_PRICING_THRESHOLD = 0.5  # a resting control moves once its reduced gradient is below this share of its linear weight
 
 
 class Sqp:
@@ -63,20 +61,13 @@ class Sqp:
             return SolverFailure(f"the SQP stopped: {error}")
 
 
-class _Direction(NamedTuple):
-    """A step, with the subproblem that gave it and the controls that were in that."""
-
-    step: SqpStep
-    subproblem: Subproblem | StagedSubproblem
-    moving: Mask
-
-
 class _Progress(NamedTuple):
     """One iteration, as a line for the log."""
 
-    direction: _Direction
+    direction: Direction
     trial: TrialPoint | None
     regularisation: float
+    is_chord: bool
 
     def __str__(self) -> str:
         step, subproblem, moving = self.direction
@@ -84,6 +75,7 @@ class _Progress(NamedTuple):
             f"{type(subproblem).__name__} in {moving.sum()} controls, regularised by {self.regularisation:.2g}, "
             f"predicts {step.predicted_decrease:.2g}"
         )
+        offered += " as a chord step" if self.is_chord else ""
         if self.trial is None:
             return f"{offered}: refused"
         point = self.trial.point
@@ -98,25 +90,24 @@ class _SqpRun:
         self._stated = problem
         self._problem = problem.steadied_at(start)
         self._deadline = deadline
-        self._is_free: Mask = problem.control_high > problem.control_low
         self._point = self._problem.evaluate(start)
         self._multipliers = problem.path_multipliers(guess) if warm else np.zeros_like(self._point.excess)
         self._regularisation = 0.0
-        self._leniency = 1
+        self._models = 0  # how many quadratic models have been made
+        self._reusable: tuple[Direction, TrialPoint] | None = None  # the last step, if its model still serves
         self._is_optimal = False  # whether there is nothing left to gain, so that steps need only restore feasibility
 
     def finish(self) -> Iterate | SolverFailure:
         """Iterate until there is an outcome."""
-        for count in range(_MOST_ITERATIONS):
-            self._leniency = max(1, count - _STRICT_ITERATIONS + 2)
+        while self._models < _MOST_ITERATIONS:
             try:
                 if outcome := self._iterate():
                     return outcome
             except np.linalg.LinAlgError as error:  # as for a step that is refused, another Hessian is tried
                 _log.debug("There is no step: %s", error)
-                self._regularisation = _next_regularisation(self._regularisation, None)
-                if self._regularisation > _MOST_REGULARISATION:
+                if self._regularisation == _MOST_REGULARISATION:
                     raise
+                self._regularisation = _next_regularisation(self._regularisation, None)
         return self._best_so_far("the SQP ran out of iterations")
 
     def _best_so_far(self, status: str) -> Iterate | SolverFailure:
@@ -131,10 +122,16 @@ class _SqpRun:
         """Take one step, and return the outcome if it is the last. Its matrices are freed before the next are made."""
         problem = self._problem
         linearisation = NlpLinearisation(problem, self._point)
-        direction = self._direction(linearisation)
+        chord, last = self._chord_direction(linearisation) or (None, None)
+        if chord and last and self._has_converged(replace(last, step=chord.step), _CHORD_FACTOR):
+            self._multipliers = chord.step.path_multipliers
+            return self._solution_if_complete(linearisation, chord)
+        direction = chord or self._new_direction(linearisation)
         trial = LineSearch(linearisation, direction.subproblem, direction.step, self._deadline).run(self._has_converged)
-        _log.debug("%s", _Progress(direction, trial, self._regularisation))
+        _log.debug("%s", _Progress(direction, trial, self._regularisation, is_chord=bool(chord)))
 
+        if trial is None and chord:
+            return None
         if trial is None:
             unmoved = TrialPoint(self._point, problem.state_norm(linearisation.newton_step), direction.step, 0.0)
             has_converged = self._has_converged(unmoved, _STALLED_FACTOR)
@@ -148,54 +145,53 @@ class _SqpRun:
                 self._regularisation = _next_regularisation(self._regularisation, trial)
                 return None
             has_converged = self._has_converged(trial)
-            if not has_converged and isinstance(direction.subproblem, Subproblem) and self._allows_chord_check(trial):
-                linearisation = NlpLinearisation(problem, self._point, linearisation.factors)
-                has_converged = self._passes_chord_check(linearisation, direction.subproblem, trial)
+            if not has_converged and self._bears_out_model(trial, last):
+                self._reusable = direction, trial
 
-        if has_converged:
-            solution = self._solution(linearisation)
-            would_rise = self._reduced_gradient(solution) < 0
-            if not np.any(would_rise & self._is_free & ~direction.moving):
-                return solution
+        if has_converged and (solution := self._solution_if_complete(linearisation, direction)):
+            return solution
+        if trial is None and self._regularisation == _MOST_REGULARISATION:
+            return self._best_so_far("the SQP makes no progress")
         if not self._is_optimal and not has_converged and self._is_negligible(direction.step):
             self._is_optimal = True
             self._regularisation = max(self._regularisation, _RESTORING_REGULARISATION)
         elif not (self._is_optimal and trial and trial.step_length == 1):
             self._regularisation = _next_regularisation(self._regularisation, trial)
-        if self._regularisation > _MOST_REGULARISATION:
-            return self._best_so_far("the SQP makes no progress")
         return None
 
-    def _direction(self, linearisation: NlpLinearisation) -> _Direction:
-        """Return the dense QP's step in the controls that pricing chooses, or if that has none, the staged QP's."""
-        nlp = self._problem.nlp
-        estimate = linearisation.with_multipliers(self._multipliers)
-        hessian = nlp.program.hessian(self._point.x, nlp.objective, estimate.constraint_multipliers)
-        gradient = self._reduced_gradient(estimate)
-        moving = self._priced_controls(gradient)
-        arguments = (linearisation, hessian, self._multipliers, gradient)
-        is_firm = self._multipliers.max() * self._problem.nlp.compliance < FEASIBILITY_TOLERANCE
-        if is_firm and np.count_nonzero(moving & (nlp.structure.tiers > 0)) <= _MOST_DENSE_CONTROLS:
-            dense = Subproblem(*arguments, np.flatnonzero(moving), self._regularisation)
-            if step := dense.solve(self._deadline):
-                return _Direction(step, dense, moving)
-        staged = StagedSubproblem(*arguments, np.flatnonzero(self._is_free), self._regularisation)
-        return _Direction(staged.solve(self._deadline, self._tolerance(self._point) / 10), staged, self._is_free)
+    def _new_direction(self, linearisation: NlpLinearisation) -> Direction:
+        self._models += 1
+        tolerance = self._tolerance(self._point) / 10
+        return direction_at(linearisation, self._multipliers, self._regularisation, tolerance, self._deadline)
 
-    def _priced_controls(self, reduced_gradient: Array) -> Mask:
-        """Mark the controls that move in a step, by partial pricing.
+    def _chord_direction(self, linearisation: NlpLinearisation) -> tuple[Direction, TrialPoint] | None:
+        """Return a step with the last one's costly Hessian and rows, if those still serve, and where that one led."""
+        reusable, self._reusable = self._reusable, None
+        if reusable is None or self._regularisation:
+            return None
+        direction, last = reusable
+        if not isinstance(direction.subproblem, Subproblem):  # a staged QP costs more to solve than to make
+            return None
+        gradient = self._problem.reduced_gradient(linearisation.with_multipliers(self._multipliers))
+        direction.subproblem.move_to(linearisation, self._multipliers, gradient)
+        step = direction.subproblem.solve(self._deadline)
+        return (direction._replace(step=step), last) if step else None
 
-        They are those of tier 0, those off their lower bounds, and those that are nearly worth raising. With any one
-        of them come its whole tier and all lower tiers, except that the last tier never comes whole.
-        """
-        problem = self._problem
-        tiers = problem.nlp.structure.tiers
-        is_in_use = self._point.x[problem.controls] > problem.control_low
-        is_promising = reduced_gradient < _PRICING_THRESHOLD * problem.nlp.objective.linear[problem.controls]
-        chosen = self._is_free & ((tiers == 0) | is_in_use | is_promising)
-        last_whole_tier = min(tiers[chosen].max(initial=0), tiers.max(initial=0) - 1)
-        moving: Mask = chosen | (self._is_free & (tiers <= last_whole_tier))
-        return moving
+    def _bears_out_model(self, trial: TrialPoint, before: TrialPoint | None) -> bool:
+        """Tell whether a step's model can serve again. `before` is the step before, if that had the same model."""
+        is_plain_full_step = trial.step_length == 1 and self._regularisation == 0
+        is_short = self._problem.state_norm(trial.step.change) <= _CHORD_REACH
+        # A constraint that held the step back, and yet is slack, has a kink beyond which its row says nothing.
+        excess = trial.point.excess
+        rows_hold = np.all(excess[trial.step.path_multipliers > 0] > -_CHORD_SLACK) and excess.max() < _CHORD_MISS
+        contracts = not before or trial.step.predicted_decrease < _CHORD_CONTRACTION * before.step.predicted_decrease
+        return bool(is_plain_full_step and is_short and rows_hold and contracts)
+
+    def _solution_if_complete(self, linearisation: NlpLinearisation, direction: Direction) -> Iterate | None:
+        """Return the present point, unless a control that was left out of the last step would rise."""
+        solution = self._solution(linearisation)
+        would_rise = self._problem.reduced_gradient(solution) < 0
+        return None if np.any(would_rise & self._problem.is_free & ~direction.moving) else solution
 
     def _accept(self, trial: TrialPoint) -> None:
         """Move to a trial point, and move the active constraints' multipliers as far towards those of its step."""
@@ -214,9 +210,6 @@ class _SqpRun:
     def _solution(self, linearisation: NlpLinearisation) -> Iterate:
         return replace(linearisation.with_multipliers(self._multipliers), x=self._point.x)
 
-    def _reduced_gradient(self, iterate: Iterate) -> Array:
-        return -iterate.bound_multipliers[self._problem.controls]
-
     def _is_feasible(self, trial: TrialPoint) -> bool:
         unpaid = trial.point.excess - self._problem.nlp.compliance * trial.step.path_multipliers
         return bool(max(trial.dynamics_error, unpaid.max()) < FEASIBILITY_TOLERANCE)
@@ -225,7 +218,8 @@ class _SqpRun:
         """Return the decrease in the objective that is too small to matter."""
         total = point.objective + self._problem.penalty(point.excess, self._multipliers)
         of_nodes = _NODE_OBJECTIVE_TOLERANCE * abs(point.node_objective)
-        return of_nodes + self._leniency * self._problem.nlp.accuracy * abs(total) + _ABSOLUTE_TOLERANCE
+        leniency = max(1, self._models - _STRICT_ITERATIONS + 1)
+        return of_nodes + leniency * self._problem.nlp.accuracy * abs(total) + _ABSOLUTE_TOLERANCE
 
     def _has_converged(self, trial: TrialPoint, tolerance_factor: float = 1.0) -> bool:
         """Tell whether a trial point is feasible, and its step predicted too small a decrease to matter."""
@@ -233,34 +227,14 @@ class _SqpRun:
 
     def _is_negligible(self, step: SqpStep, tolerance_factor: float = 1.0, point: EvaluatedPoint | None = None) -> bool:
         # A regularised step understates what there is to gain.
-        understatement = 1 if self._is_optimal else 1 + self._regularisation / _LIGHT_REGULARISATION
+        understatement = 1 if self._is_optimal else 1 + self._regularisation / LIGHT_REGULARISATION
         return step.predicted_decrease * understatement < tolerance_factor * self._tolerance(point or self._point)
-
-    def _allows_chord_check(self, trial: TrialPoint) -> bool:
-        is_plain_full_step = trial.step_length == 1 and self._regularisation == 0
-        is_short = self._problem.state_norm(trial.step.change) <= _CHORD_REACH
-        # A constraint that held the step back, and yet is slack, has a kink beyond which its row says nothing.
-        rows_hold = np.all(trial.point.excess[trial.step.path_multipliers > 0] > -_CHORD_SLACK)
-        return bool(is_plain_full_step and is_short and rows_hold and self._is_feasible(trial))
-
-    def _passes_chord_check(self, linearisation: NlpLinearisation, subproblem: Subproblem, trial: TrialPoint) -> bool:
-        """Tell whether the next step would be too small to matter, and if so take its multipliers.
-
-        That step is found with the last one's factors and Hessian, for far less work than an iteration.
-        """
-        gradient = self._reduced_gradient(linearisation.with_multipliers(self._multipliers))
-        subproblem.move_to(linearisation, self._multipliers, gradient)
-        step = subproblem.solve(self._deadline)
-        if step is None or not self._has_converged(replace(trial, step=step), _CHORD_FACTOR):
-            return False
-        self._multipliers = step.path_multipliers
-        return True
 
 
 def _next_regularisation(regularisation: float, trial: TrialPoint | None) -> float:
     """Return it raised sharply after a failed search, raised after a shortened step, and lowered after a full one."""
     if trial is None:
-        return max(30 * regularisation, 10 * _LIGHT_REGULARISATION)
+        return min(max(30 * regularisation, 10 * LIGHT_REGULARISATION), _MOST_REGULARISATION)
     if trial.step_length < 1:
-        return max(3 * regularisation, _LIGHT_REGULARISATION)
-    return regularisation / 10 if regularisation >= _LIGHT_REGULARISATION else 0.0
+        return min(max(3 * regularisation, LIGHT_REGULARISATION), _MOST_REGULARISATION)
+    return regularisation / 10 if regularisation >= LIGHT_REGULARISATION else 0.0

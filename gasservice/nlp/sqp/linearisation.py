@@ -14,9 +14,6 @@ from gasservice.nlp.backend import Iterate
 from gasservice.nlp.sqp.scaled_nlp import EvaluatedPoint, ScaledNlp
 from gasservice.nlp.sqp.stage_lu import StageFactors
 from gasservice.numerics.arrays import Array, Indices
-from gasservice.numerics.compressed import Compressed
-
-_ADJOINT_REFINEMENTS = 2  # rounds of iterative refinement, where the factors are those of another point
 
 
 class NlpLinearisation:
@@ -25,32 +22,27 @@ class NlpLinearisation:
     Args:
         problem: The problem.
         point: The point.
-        factors: The factors of A at a point nearby, to use in place of new ones.
 
     Attributes:
         gradient: The objective's gradient.
         control_jacobian: B.
+        factors: The factors of A.
         newton_step: The Newton step from `point`, in all the variables.
 
     Raises:
         RuntimeError: The dynamics do not determine the states.
     """
 
-    def __init__(self, problem: ScaledNlp, point: EvaluatedPoint, factors: StageFactors | None = None) -> None:
+    def __init__(self, problem: ScaledNlp, point: EvaluatedPoint) -> None:
         self.problem = problem
         self.point = point
         self.gradient, jacobian = problem.nlp.program.gradient_and_jacobian(point.x, problem.nlp.objective)
-        self._jacobian = jacobian
         self.control_jacobian = jacobian[problem.states, problem.controls]
-        self._refinements = _ADJOINT_REFINEMENTS if factors else 0
-        self.factors = factors or StageFactors(jacobian, problem.nlp.structure.stages, problem.state_count)
+        self.factors = StageFactors(jacobian, problem.nlp.structure.stages, problem.state_count)
         of_states = sp.eye(problem.state_count, len(point.x), format="csr")
         self._quantity_jacobian = sp.vstack([of_states, jacobian[problem.state_count :]], "csr")
-        self.newton_step = self.chord_step(point)
-
-    def chord_step(self, point: EvaluatedPoint) -> Array:
-        """Return the Newton step from a point nearby, by this linearisation's factors in place of its own."""
-        return np.concatenate([-self.factors.solve(point.residual), np.zeros(self.control_jacobian.shape[1])])
+        self.newton_step = np.zeros_like(point.x)
+        self.newton_step[problem.states] = -self.factors.solve(point.residual)
 
     def change_in_excess(self, change: Array) -> Array:
         """Return the change in each path constraint, to first order, for this change in the variables."""
@@ -78,9 +70,6 @@ class NlpLinearisation:
         signed = (at_high - at_low) / problem.tolerances
         gradient = self.gradient + signed @ self._quantity_jacobian
         adjoint = -self.factors.solve_transposed(gradient[problem.states])
-        for _ in range(self._refinements):
-            residual = gradient + Compressed.of(self._jacobian).transposed_times(adjoint, len(gradient))
-            adjoint -= self.factors.solve_transposed(residual[problem.states])
         reduced_gradient = gradient[problem.controls] + adjoint @ self.control_jacobian
         on_states, on_inequalities = np.split(signed, [problem.state_count])
         return Iterate(self.point.x, np.r_[on_states, -reduced_gradient], np.r_[adjoint, on_inequalities])

@@ -100,5 +100,6 @@ def convexified(hessian: Array, augmentation: Array) -> tuple[Array, float]:
         _, failed_pivot = la.lapack.dpotrf(hessian + weight * augmentation, clean=False)
         if not failed_pivot:
             return hessian + 2 * weight * augmentation, 2 * weight  # doubled, to be well clear of singular
-    values, vectors = la.eigh(hessian + augmentation, driver="evd")
-    return vectors * np.maximum(np.abs(values), _LEAST_EIGENVALUE) @ vectors.T, 1.0
+    augmented = hessian + augmentation
+    values, vectors = la.eigh(augmented, subset_by_value=(-np.inf, _LEAST_EIGENVALUE))
+    return augmented + vectors * (np.maximum(-values, _LEAST_EIGENVALUE) - values) @ vectors.T, 1.0

@@ -10,14 +10,16 @@ is positive where it is violated, and −∞ where there is no bound.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gasservice.nlp.backend import Iterate
 from gasservice.nlp.problem import Nlp
-from gasservice.numerics.arrays import Array
+from gasservice.numerics.arrays import Array, Mask
 
 NEAR_DYNAMICS = 10.0  # tolerances: further from the dynamics, a point's objective and excesses mean little
+_UNUSED = 1e-5  # of a control of a higher tier, which an interior point never brings quite to rest
 _ROUNDING = 1e-9  # for controls of order one
 
 
@@ -42,7 +44,15 @@ class ScaledNlp:
         self.controls = slice(self.state_count, None)
         self.tolerances = nlp.structure.tolerances
         self.control_low, self.control_high = nlp.variable_bounds[:, self.controls]
+        self.is_free: Mask = self.control_high > self.control_low
         self._quantity_bounds = nlp.quantity_bounds
+
+    @cached_property
+    def is_implied(self) -> Mask:
+        """For each path constraint, whether it mostly holds when the others do."""
+        is_implied = np.zeros((2, len(self.tolerances)), bool)
+        is_implied[:, self.states] = self.nlp.structure.implied
+        return is_implied.ravel()
 
     def steadied_at(self, x: Array) -> "ScaledNlp":
         """Return the problem with the weights that `Nlp.steadying` adds at x."""
@@ -69,9 +79,9 @@ class ScaledNlp:
         return float(slopes @ (violations - slopes * self.nlp.compliance / 2))
 
     def with_controls_clipped(self, x: Array) -> Array:
-        """Return x with each control within its bounds, and exactly on a bound that it misses only by rounding."""
+        """Return x with each control within its bounds, and exactly on a bound that it all but reaches."""
         controls = x[self.controls]
-        at_low = controls < self.control_low + _ROUNDING
+        at_low = controls < self.control_low + np.where(self.nlp.structure.tiers > 0, _UNUSED, _ROUNDING)
         at_high = controls > self.control_high - _ROUNDING
         clipped = np.where(at_low, self.control_low, np.where(at_high, self.control_high, controls))
         return np.concatenate([x[self.states], clipped])
@@ -80,6 +90,10 @@ class ScaledNlp:
         """Return the greatest change in a positive state, in tolerances. The other states follow from those."""
         sizes = np.abs(change[self.states]) * self.nlp.structure.positive  # a product, so that NaN in any state shows
         return float(np.max(sizes / self.tolerances[self.states]))
+
+    def reduced_gradient(self, iterate: Iterate) -> Array:
+        """Return the Lagrangian's gradient in the controls, with the states following them."""
+        return -iterate.bound_multipliers[self.controls]
 
     def path_multipliers(self, iterate: Iterate) -> Array:
         """Return the multipliers of the path constraints, none of which is negative, from an iterate's signed ones."""

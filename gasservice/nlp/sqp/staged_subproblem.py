@@ -1,4 +1,4 @@
-"""The quadratic program (QP) of one SQP step, kept in stages, with every control in it.
+"""The quadratic program (QP) of one SQP step, kept in stages.
 
 It is the QP of `subproblem`, but its path constraints are soft, so it always has a solution. Its cost does not depend
 on how many constraints are active, or on how many of them change. It holds the constraints that are within reach, and
@@ -17,7 +17,10 @@ from gasservice.nlp.sqp.riccati import convexified_stages
 from gasservice.nlp.sqp.subproblem import SqpStep
 from gasservice.numerics.arrays import Array, Indices
 
-_WITHIN_REACH = 100.0  # tolerances. About one path constraint in six is as near as this, and few steps go further
+# A path constraint is within reach if a long step could use up its room, or if that room is small.
+_LONG_STEP = 0.2  # for controls of order one
+_LEAST_REACH = 50.0  # tolerances
+_IMPLIED_REACH = 1.0  # tolerances. An implied constraint is held only once it is active, or a step violates any
 # The least slacks that the interior point starts with, which are about a first step's length.
 _FIRST_PATH_SLACK = 30.0  # tolerances
 _FIRST_CONTROL_SLACK = 0.1
@@ -75,13 +78,28 @@ class StagedSubproblem:
 
     def solve(self, deadline: Deadline, tolerance: float) -> SqpStep:
         """Return the step, with an objective that is within this tolerance of the QP's least."""
-        is_held = np.isfinite(self._excess) & ((self._excess > -_WITHIN_REACH) | (self._last_multipliers > 0))
+        is_implied = self._problem.is_implied
+        reach = np.where(is_implied, _IMPLIED_REACH, np.maximum(_LEAST_REACH, _LONG_STEP * self._row_lengths()))
+        is_near = (self._excess > -reach) & ~is_implied
+        is_held = np.isfinite(self._excess) & (is_near | (self._last_multipliers > 0))
         while True:
             self._hold(np.flatnonzero(is_held))
             step = self._solve_held(deadline, tolerance)
             if not np.any(step.excess[~is_held] > 0):
                 return step
-            is_held |= step.excess > -_WITHIN_REACH
+            is_held |= step.excess > -reach
+
+    def _row_lengths(self) -> Array:
+        """Return how far a step of unit length can move each path constraint that is not implied."""
+        picked = np.flatnonzero(~self._problem.is_implied[self._quantities])
+        picked = picked[np.argsort(self._row_stages[picked], kind="stable")]
+        by_stage = [np.linalg.norm(rows, axis=1) for rows in self._rows(picked)]
+        lengths = np.zeros(len(self._problem.tolerances))
+        lengths[self._quantities[picked]] = np.concatenate(by_stage)[: len(picked)]
+        return np.tile(lengths, 2)
+
+    def _rows(self, picked: Indices) -> list[Array]:
+        return self._layout.rows(self._on_states[picked], self._on_controls[picked], self._row_stages[picked])
 
     def _hold(self, constraints: Indices) -> None:
         """State the QP with these path constraints."""
@@ -90,10 +108,8 @@ class StagedSubproblem:
         quantities, row_of = np.unique(constraints % len(self._problem.tolerances), return_inverse=True)
         picked = np.searchsorted(self._quantities, quantities)
         order = np.argsort(self._row_stages[picked], kind="stable")
-        picked = picked[order]
-        rows = layout.rows(self._on_states[picked], self._on_controls[picked], self._row_stages[picked])
         inequalities = self._inequalities(np.argsort(order)[row_of], len(order))
-        self._qp = StagedQp(layout.chain, self._hessians, self._gradient, rows, inequalities)
+        self._qp = StagedQp(layout.chain, self._hessians, self._gradient, self._rows(picked[order]), inequalities)
 
         # The rows are only nearly exact. Taking them out of an exact gradient makes a zero step at a true optimum.
         self._multipliers = np.zeros(len(inequalities.bounds))

@@ -1,6 +1,7 @@
 """The cuts that a tranche can take on a time grid."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -79,7 +80,7 @@ class CutBasis:
         sampled = sp.csr_matrix((entries, (rows, columns)), (len(variables), is_used.sum()))
         return cls(tranche, pieces, sampled, greatest[is_used], knots.times[is_used])
 
-    @property
+    @cached_property
     def collocated(self) -> sp.csr_matrix:
         """The matrix from the variables to the cut at the collocation points."""
         return self.pieces.projection @ self.sampled

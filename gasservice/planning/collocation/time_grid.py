@@ -1,5 +1,6 @@
 """Time cut into LGL elements, and the operators that act on values at their collocation points."""
 
+from bisect import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,10 +20,12 @@ _SAMPLES_PER_DEGREE = 12  # straight lines between this many samples follow a cu
 
 def with_edges(edges: Array, times: Iterable[float]) -> Array:
     """Add each time in turn to these edges, unless it lies outside them or would make an element too short."""
+    ordered = edges.tolist()
     for time in times:
-        if edges[0] < time < edges[-1] and np.abs(edges - time).min() >= SHORTEST_ELEMENT_S:
-            edges = np.insert(edges, np.searchsorted(edges, time), time)
-    return edges
+        after = bisect(ordered, time)
+        if 0 < after < len(ordered) and min(time - ordered[after - 1], ordered[after] - time) >= SHORTEST_ELEMENT_S:
+            ordered.insert(after, time)
+    return np.array(ordered)
 
 
 @dataclass(frozen=True, eq=False)

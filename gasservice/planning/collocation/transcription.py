@@ -82,8 +82,12 @@ class Transcription(Collocation):
     @cached_property
     def structure(self) -> StageStructure:
         """How the program follows time, with an element for each stage."""
-        is_pressure = np.zeros(self.variables.shapes["states"], bool)
-        is_pressure[:, self.problem.mesh.unknowns.pressure] = True
+        mesh = self.problem.mesh
+        is_pressure, is_within_pipe = np.zeros((2, *self.variables.shapes["states"]), bool)
+        is_pressure[:, mesh.unknowns.pressure] = True
+        for nodes, segments in zip(mesh.pipe_nodes, mesh.pipe_segments, strict=True):
+            is_within_pipe[:, nodes[1:-1]] = True  # a pressure or a flow seldom peaks between a pipe's ends
+            is_within_pipe[:, mesh.unknowns.pipe_flow][:, segments][:, 1:-1] = True
         tolerances = [
             np.broadcast_to(constraint.tolerances(self), self.constraints.shapes[constraint.name]).ravel()
             for constraint in self._formulation.constraints
@@ -97,6 +101,7 @@ class Transcription(Collocation):
             positive=is_pressure.ravel(),
             tolerances=np.concatenate(tolerances),
             tiers=np.concatenate(tiers)[is_pressure.size :],
+            implied=is_within_pipe.ravel(),
         )
 
     def _ranges(self, parts: Iterable[Variable | Constraint], layout: BlockLayout, bounds: Bounds) -> Array:

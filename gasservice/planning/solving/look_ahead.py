@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasservice.nlp import Deadline, TimeUpError
 from gasservice.numerics.arrays import Array
 from gasservice.physics import NoSolutionError
 from gasservice.planning.collocation.initial_grid import initial_grid
@@ -25,6 +26,7 @@ from gasservice.planning.solving.solution import Solution
 
 _log = logging.getLogger(__name__)
 
+_SHARE_OF_TIME = 0.6  # of what is left. A plan without a look-ahead is still far better than a provisional one
 _SHORT_OF_TARGET = 1e-3  # of the line pack. The target itself is found no more exactly
 
 
@@ -59,7 +61,7 @@ def solve_looking_ahead(
 def _with_look_ahead(
     program: Transcription, back_off: Array, guess: Solution, context: SolveContext
 ) -> Solution | None:
-    """Return the first part of the longer problem's solution, or None if that is an emergency or has no solution."""
+    """Return the first part of the longer problem's solution, or None if that is an emergency or is not found."""
     longer = program.problem.looking_ahead
     assert longer is not None
     grid = program.grid
@@ -68,11 +70,18 @@ def _with_look_ahead(
     beyond = edges[edges >= grid.edges[-1] + SHORTEST_ELEMENT_S]
     longer_grid = replace(grid, edges=np.r_[grid.edges, beyond])
     limits = bounds_on(longer, longer_grid, np.pad(back_off, [(0, len(beyond)), (0, 0), (0, 0)]))
+    deadline = context.deadline
+    context.deadline = Deadline.after(_SHARE_OF_TIME * deadline.check())
     try:
         solution = solve_within_margins(Transcription(FORMULATION, longer, longer_grid), limits, guess, context)
     except NoSolutionError as error:
         _log.info("With the look-ahead, %s", error)
         return None
+    except TimeUpError:
+        _log.info("The look-ahead is given up, as it has used its share of the time.")
+        return None
+    finally:
+        context.deadline = deadline
     if _is_emergency(longer, solution):
         return None
     return replace(_first_part(solution, grid), ahead=solution if _is_short(longer, solution) else None)

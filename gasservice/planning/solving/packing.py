@@ -59,15 +59,23 @@ def pack(program: Transcription, solution: Solution) -> Iterate:
 
 
 def _pack_cuts(program: Transcription, solution: Solution, variables: Array) -> None:
-    """Give each class of each point the cut that it had, from its cheapest layer on. The layers may have changed."""
+    """Give each class of each point the cut that it had, from its cheapest layer on. The layers may have changed.
+
+    Where a request that was cut has changed, its cheapest cut changes by as much, so that the pipes carry the same.
+    """
     earlier = defaultdict(list)
     for key, cut in solution.cuts.items():
         earlier[key._replace(layer=0)].append(cut)
+    requests = {key._replace(layer=0): request for key, request in solution.requests.items() if key.sign > 0}
+    cheapest = {key.point: key for key in sorted(requests, reverse=True)}
     cheaper: dict[TrancheKey, list[Series]] = defaultdict(list)
     for basis, cuts in zip(program.cut_bases, program.cuts_by_tranche(variables), strict=True):
         whole = basis.tranche.key._replace(layer=0)
         amount = basis.tranche.amount.at(basis.times)
         had = sum(cut.at(solution.wrapped(basis.times)) for cut in earlier[whole])
+        if whole == cheapest.get(whole.point):
+            growth = basis.tranche.request.at(basis.times) - requests[whole].at(solution.wrapped(basis.times))
+            had = np.where(had > 0, had + growth, 0)
         left = had - sum(layer.at(basis.times) for layer in cheaper[whole])
         share = np.divide(left, amount, out=np.zeros_like(amount), where=amount > 0)
         cuts[:] = np.clip(share, 0, 1) * basis.greatest / program.scaling.flow_kg_per_s
@@ -104,18 +112,20 @@ def unpack(program: Transcription, iterate: Iterate, bounds: Array, weights: Wei
     on_limits[:, : mesh.size] = program.variables.split(iterate.bound_multipliers)["states"] / scaling.unknowns
     on_limits[:, program.limited_outputs] = on_constraints["limits"] / program.limited_output_units
     objective = program.program.values(iterate.x, program.objective(weights)).objective
+    cuts = _cut_series(program, blocks["cuts"] * scaling.flow_kg_per_s)
     return Solution(
         mesh=mesh,
         grid=program.grid,
         states=states_of(program, iterate),
         controls=_control_series(program, blocks["controls"] * program.control_units),
-        cuts=_cut_series(program, blocks["cuts"] * scaling.flow_kg_per_s),
+        cuts=cuts,
         bounds=bounds,
         limit_multipliers=on_limits,
         dynamics_multipliers=on_constraints["dynamics"] / program.grid.weights[:, None],
         target_multipliers=on_constraints["targets"],
         objective_j=objective * scaling.power_w * HOUR_S,
         missed_kg=float(blocks["shortfalls"].sum() + blocks["misses"].sum()) * scaling.mass_kg,
+        requests={one.key: one.request for one in program.problem.cuttable if one.key in cuts},
     )
 
 

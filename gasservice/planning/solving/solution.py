@@ -33,6 +33,7 @@ class Solution:
         target_multipliers: The solver's multipliers of the terminal targets.
         objective_j: The whole objective, in joules of compression.
         missed_kg: How far it is from all its targets together.
+        requests: The whole request from which each cut is taken.
         prices: The locational price at each delivery, if the solution is one to publish.
         ahead: The solution to the end of the look-ahead, of which this is the first part, if that is short of gas.
         margin_cost: What it costs within the horizon to keep the margins, if there are any.
@@ -49,6 +50,7 @@ class Solution:
     target_multipliers: Array
     objective_j: float
     missed_kg: float = 0.0
+    requests: Mapping[TrancheKey, Series] = field(default_factory=dict)
     prices: Mapping[SeriesKey, Series] = field(default_factory=dict)
     ahead: "Solution | None" = None
     margin_cost: ExtraCost | None = None

@@ -32,16 +32,14 @@ def test_the_newton_step_is_infinite_where_the_dynamics_do_not_determine_the_sta
     assert newton_step_size(replace(nlp, program=replace(nlp.program, direct=no_states)), np.ones(4)) == np.inf
 
 
-@pytest.mark.parametrize("distance", [0.0, 0.01], ids=["its own factors", "those of a point nearby"])
-def test_the_adjoint_makes_the_lagrangian_stationary(distance):
+def test_the_adjoint_makes_the_lagrangian_stationary():
     rng = np.random.default_rng(0)
     nlp = heated_rod(periodic=True)
     problem = ScaledNlp(nlp)
     x = rng.uniform(0.5, 1.5, STATES + 2 * STAGES)
-    factors = NlpLinearisation(problem, problem.evaluate(x + distance)).factors if distance else None
     path_multipliers = 1e-3 * rng.random(2 * (STATES + STAGES))
 
-    iterate = NlpLinearisation(problem, problem.evaluate(x), factors).with_multipliers(path_multipliers)
+    iterate = NlpLinearisation(problem, problem.evaluate(x)).with_multipliers(path_multipliers)
 
     whole = differentiated_whole(nlp.program, nlp.objective, x, iterate.constraint_multipliers)
     residual = whole.gradient + iterate.constraint_multipliers @ whole.jacobian + iterate.bound_multipliers

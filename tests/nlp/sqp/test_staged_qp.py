@@ -142,7 +142,8 @@ def test_it_heeds_the_deadline():
 @pytest.mark.parametrize("periodic", [False, True])
 def test_a_staged_step_is_that_of_the_whole_programs_quadratic_model(exact, periodic, reach, monkeypatch):
     """The step is taken at the optimum under other loads, where the model is convex and some bounds give way."""
-    monkeypatch.setattr("gasservice.nlp.sqp.staged_subproblem._WITHIN_REACH", reach)
+    monkeypatch.setattr("gasservice.nlp.sqp.staged_subproblem._LEAST_REACH", reach)
+    monkeypatch.setattr("gasservice.nlp.sqp.staged_subproblem._LONG_STEP", 0.0)
     earlier, nlp = (
         replace(heated_rod(periodic=periodic, most_power=1.2, seed=seed), violation_penalty=1e-4) for seed in (1, 2)
     )

@@ -1,0 +1,109 @@
+"""The direction of one SQP step: which controls move, how its model is damped, and which form of QP gives it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from gasservice.nlp.deadline import Deadline
+from gasservice.nlp.problem import FEASIBILITY_TOLERANCE
+from gasservice.nlp.sqp.linearisation import NlpLinearisation
+from gasservice.nlp.sqp.scaled_nlp import EvaluatedPoint, ScaledNlp
+from gasservice.nlp.sqp.staged_subproblem import StagedSubproblem
+from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
+from gasservice.numerics.arrays import Array, Mask
+
+LIGHT_REGULARISATION = 0.01  # against a Hessian that is scaled to a diagonal of ones
+
+_PRICING_THRESHOLD = 0.5  # a resting control moves once its reduced gradient is below this share of its linear weight
+_MOST_DENSE_CONTROLS = 300  # of the higher tiers. With more of them in use, the staged QP is the quicker
+
+_DAMPING = 0.05  # of a tolerance's price, for each unit of regularisation
+_CONTROL_PER_TOLERANCE = 0.01  # about how far a control moves to mend a violation of one tolerance
+_FAR = 10.0  # tolerances. A point that is so far past a bound shows that steps outrun their linearisation
+
+
+class Direction(NamedTuple):
+    """A step, with the subproblem that gave it and the controls that were in that."""
+
+    step: SqpStep
+    subproblem: Subproblem | StagedSubproblem
+    moving: Mask
+
+
+def direction_at(
+    linearisation: NlpLinearisation, multipliers: Array, regularisation: float, tolerance: float, deadline: Deadline
+) -> Direction:
+    """Return the dense QP's step in the controls that pricing chooses, or if that has none, the staged QP's.
+
+    Args:
+        linearisation: The problem's first derivatives.
+        multipliers: Those of the path constraints, from the last step.
+        regularisation: How much the Hessian is regularised.
+        tolerance: How near to its least the staged QP's objective must come.
+        deadline: When to give up.
+    """
+    problem, point = linearisation.problem, linearisation.point
+    nlp = problem.nlp
+    tiers = nlp.structure.tiers
+    estimate = linearisation.with_multipliers(multipliers)
+    hessian = nlp.program.hessian(point.x, nlp.objective, estimate.constraint_multipliers)
+    gradient = problem.reduced_gradient(estimate)
+    damping = max(regularisation, LIGHT_REGULARISATION if point.excess.max() > _FAR else 0)
+
+    moving = _priced_controls(problem, point, gradient)
+    is_firm = multipliers.max() * nlp.compliance < FEASIBILITY_TOLERANCE
+    if is_firm and np.count_nonzero(moving & (tiers > 0)) <= _MOST_DENSE_CONTROLS:
+        damped = _damped(hessian, problem, point, damping * multipliers.max())
+        dense = Subproblem(linearisation, damped, multipliers, gradient, np.flatnonzero(moving), regularisation)
+        if step := dense.solve(deadline):
+            return Direction(step, dense, moving)
+
+    last_tier = max(tiers[moving].max(initial=0), min(tiers[problem.is_free & (tiers > 0)], default=0))
+    while True:  # whole tiers move, and each further one joins only once the step shows it to be needed
+        moving = problem.is_free & (tiers <= last_tier)
+        dearest = nlp.objective.linear[problem.controls][moving].max(initial=0)
+        damped = _damped(hessian, problem, point, damping * max(multipliers.max(), _CONTROL_PER_TOLERANCE * dearest))
+        staged = StagedSubproblem(linearisation, damped, multipliers, gradient, np.flatnonzero(moving), regularisation)
+        step = staged.solve(deadline, tolerance)
+        after_step = problem.reduced_gradient(linearisation.with_multipliers(step.path_multipliers))
+        needed = tiers[_is_promising(problem, after_step) & ~moving]
+        if not len(needed):
+            return Direction(step, staged, moving)
+        last_tier = needed.min()
+
+
+def _priced_controls(problem: ScaledNlp, point: EvaluatedPoint, reduced_gradient: Array) -> Mask:
+    """Mark the controls that move in a step, by partial pricing.
+
+    They are those of tier 0, those off their lower bounds, and those that are nearly worth raising. With any one
+    of them come its whole tier and all lower tiers, except that the last tier never comes whole.
+    """
+    tiers = problem.nlp.structure.tiers
+    is_in_use = point.x[problem.controls] > problem.control_low
+    chosen = problem.is_free & ((tiers == 0) | is_in_use | _is_promising(problem, reduced_gradient))
+    last_whole_tier = min(tiers[chosen].max(initial=0), tiers.max(initial=0) - 1)
+    moving: Mask = chosen | (problem.is_free & (tiers <= last_whole_tier))
+    return moving
+
+
+def _is_promising(problem: ScaledNlp, reduced_gradient: Array) -> Mask:
+    """Mark the controls that are nearly worth raising."""
+    costs = problem.nlp.objective.linear[problem.controls]
+    is_promising: Mask = problem.is_free & (reduced_gradient < _PRICING_THRESHOLD * costs)
+    return is_promising
+
+
+def _damped(hessian: sp.csr_matrix, problem: ScaledNlp, point: EvaluatedPoint, price: float) -> sp.csr_matrix:
+    """Return the Hessian with a cost on moving each state that is not `positive` by much of its room to its bounds.
+
+    Those states follow steeply from the others, as a flow does from the square root of a pressure drop. Where the
+    objective hardly cares, as in how twin compressors share a flow, a step would take them right to a bound, and its
+    projection far past it.
+    """
+    if not price:
+        return hessian
+    room = np.maximum(-point.excess.reshape(2, -1)[:, problem.states].max(axis=0), 0)
+    curvatures = _DAMPING * price / (room + _FAR) / problem.tolerances[problem.states] ** 2
+    places = np.flatnonzero(~problem.nlp.structure.positive & (curvatures > 0))
+    return hessian + sp.csr_matrix((curvatures[places], (places, places)), hessian.shape)
