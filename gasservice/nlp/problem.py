@@ -66,6 +66,7 @@ class Nlp:
         violation_penalty: ρ, the cost of passing a bound on a state or an inequality constraint by one tolerance,
             which grows as the square. It is positive.
         accuracy: The share of the objective that is not worth finding. A backend may do better.
+        feasibility: How far from the dynamics, or past its bounds' own give, a solution may be. It is in tolerances.
         steadying: For each square of the objective, its further weight for each unit that the controls of the higher
             tiers cost. Beside that cost the other controls are all but free, and would swing widely to save a trifle of
             it. This picks a steady point among those that are nearly optimal. A backend may do without it.
@@ -79,6 +80,7 @@ class Nlp:
     violation_penalty: float
     accuracy: float = 1e-3
     steadying: Array | float = 0.0
+    feasibility: float = FEASIBILITY_TOLERANCE
 
     @property
     def quantity_bounds(self) -> Array:

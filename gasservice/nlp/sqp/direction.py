@@ -16,7 +16,9 @@ from gasservice.numerics.arrays import Array, Mask
 LIGHT_REGULARISATION = 0.01  # against a Hessian that is scaled to a diagonal of ones
 
 _PRICING_THRESHOLD = 0.5  # a resting control moves once its reduced gradient is below this share of its linear weight
-_MOST_DENSE_CONTROLS = 300  # of the higher tiers. With more of them in use, the staged QP is the quicker
+# With more controls than these in use, the staged QP is the quicker.
+_MOST_DENSE_CONTROLS = 1000
+_MOST_DENSE_OF_HIGHER_TIERS = 300
 
 _DAMPING = 0.05  # of a tolerance's price, for each unit of regularisation
 _CONTROL_PER_TOLERANCE = 0.01  # about how far a control moves to mend a violation of one tolerance
@@ -34,7 +36,9 @@ class Direction(NamedTuple):
 def direction_at(
     linearisation: NlpLinearisation, multipliers: Array, regularisation: float, tolerance: float, deadline: Deadline
 ) -> Direction:
-    """Return the dense QP's step in the controls that pricing chooses, or if that has none, the staged QP's.
+    """Return a step in the controls that pricing chooses: by the dense QP if they are few, or else by the staged one.
+
+    While those controls cannot hold the bounds, one tier after another joins them.
 
     Args:
         linearisation: The problem's first derivatives.
@@ -52,46 +56,53 @@ def direction_at(
     damping = max(regularisation, LIGHT_REGULARISATION if point.excess.max() > _FAR else 0)
 
     moving = _priced_controls(problem, point, gradient)
-    is_firm = multipliers.max() * nlp.compliance < FEASIBILITY_TOLERANCE
-    if is_firm and np.count_nonzero(moving & (tiers > 0)) <= _MOST_DENSE_CONTROLS:
+    is_small = moving.sum() <= _MOST_DENSE_CONTROLS and (moving & (tiers > 0)).sum() <= _MOST_DENSE_OF_HIGHER_TIERS
+    if _gives_way(problem, multipliers):
+        moving = problem.is_free & (tiers <= tiers[moving].max(initial=0))
+    elif is_small:
         damped = _damped(hessian, problem, point, damping * multipliers.max())
         dense = Subproblem(linearisation, damped, multipliers, gradient, np.flatnonzero(moving), regularisation)
         if step := dense.solve(deadline):
             return Direction(step, dense, moving)
+        moving = _with_next_tier(problem, moving)
 
-    last_tier = max(tiers[moving].max(initial=0), min(tiers[problem.is_free & (tiers > 0)], default=0))
-    while True:  # whole tiers move, and each further one joins only once the step shows it to be needed
-        moving = problem.is_free & (tiers <= last_tier)
+    while True:
         dearest = nlp.objective.linear[problem.controls][moving].max(initial=0)
         damped = _damped(hessian, problem, point, damping * max(multipliers.max(), _CONTROL_PER_TOLERANCE * dearest))
         staged = StagedSubproblem(linearisation, damped, multipliers, gradient, np.flatnonzero(moving), regularisation)
         step = staged.solve(deadline, tolerance)
-        after_step = problem.reduced_gradient(linearisation.with_multipliers(step.path_multipliers))
-        needed = tiers[_is_promising(problem, after_step) & ~moving]
-        if not len(needed):
+        if not _gives_way(problem, step.path_multipliers) or np.array_equal(moving, problem.is_free):
             return Direction(step, staged, moving)
-        last_tier = needed.min()
+        moving = _with_next_tier(problem, moving)
+
+
+def _gives_way(problem: ScaledNlp, path_multipliers: Array) -> bool:
+    """Tell whether a soft bound is passed by more than a trifle at these multipliers."""
+    return bool(path_multipliers.max() * problem.nlp.compliance >= FEASIBILITY_TOLERANCE)
+
+
+def _with_next_tier(problem: ScaledNlp, moving: Mask) -> Mask:
+    """Add the rest of the lowest tier that does not yet move whole."""
+    tiers = problem.nlp.structure.tiers
+    more: Mask = moving | (problem.is_free & (tiers == min(tiers[problem.is_free & ~moving], default=0)))
+    return more
 
 
 def _priced_controls(problem: ScaledNlp, point: EvaluatedPoint, reduced_gradient: Array) -> Mask:
     """Mark the controls that move in a step, by partial pricing.
 
     They are those of tier 0, those off their lower bounds, and those that are nearly worth raising. With any one
-    of them come its whole tier and all lower tiers, except that the last tier never comes whole.
+    of them come all lower tiers. So does its own if that is the first above 0, and is not the last.
     """
     tiers = problem.nlp.structure.tiers
     is_in_use = point.x[problem.controls] > problem.control_low
-    chosen = problem.is_free & ((tiers == 0) | is_in_use | _is_promising(problem, reduced_gradient))
-    last_whole_tier = min(tiers[chosen].max(initial=0), tiers.max(initial=0) - 1)
+    is_promising = reduced_gradient < _PRICING_THRESHOLD * problem.nlp.objective.linear[problem.controls]
+    chosen = problem.is_free & ((tiers == 0) | is_in_use | is_promising)
+    highest = tiers[chosen].max(initial=0)
+    first = min(tiers[problem.is_free & (tiers > 0)], default=0)
+    last_whole_tier = highest if highest == first < tiers.max(initial=0) else highest - 1
     moving: Mask = chosen | (problem.is_free & (tiers <= last_whole_tier))
     return moving
-
-
-def _is_promising(problem: ScaledNlp, reduced_gradient: Array) -> Mask:
-    """Mark the controls that are nearly worth raising."""
-    costs = problem.nlp.objective.linear[problem.controls]
-    is_promising: Mask = problem.is_free & (reduced_gradient < _PRICING_THRESHOLD * costs)
-    return is_promising
 
 
 def _damped(hessian: sp.csr_matrix, problem: ScaledNlp, point: EvaluatedPoint, price: float) -> sp.csr_matrix:

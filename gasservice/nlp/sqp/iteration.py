@@ -145,18 +145,24 @@ class _SqpRun:
                 self._regularisation = _next_regularisation(self._regularisation, trial)
                 return None
             has_converged = self._has_converged(trial)
-            if not has_converged and self._bears_out_model(trial, last):
-                self._reusable = direction, trial
 
         if has_converged and (solution := self._solution_if_complete(linearisation, direction)):
             return solution
         if trial is None and self._regularisation == _MOST_REGULARISATION:
             return self._best_so_far("the SQP makes no progress")
+        regularisation = self._regularisation
         if not self._is_optimal and not has_converged and self._is_negligible(direction.step):
             self._is_optimal = True
             self._regularisation = max(self._regularisation, _RESTORING_REGULARISATION)
         elif not (self._is_optimal and trial and trial.step_length == 1):
             self._regularisation = _next_regularisation(self._regularisation, trial)
+        if (
+            trial
+            and not has_converged
+            and self._regularisation == regularisation
+            and self._bears_out_model(trial, last)
+        ):
+            self._reusable = direction, trial
         return None
 
     def _new_direction(self, linearisation: NlpLinearisation) -> Direction:
@@ -167,7 +173,7 @@ class _SqpRun:
     def _chord_direction(self, linearisation: NlpLinearisation) -> tuple[Direction, TrialPoint] | None:
         """Return a step with the last one's costly Hessian and rows, if those still serve, and where that one led."""
         reusable, self._reusable = self._reusable, None
-        if reusable is None or self._regularisation:
+        if reusable is None:
             return None
         direction, last = reusable
         if not isinstance(direction.subproblem, Subproblem):  # a staged QP costs more to solve than to make
@@ -179,13 +185,13 @@ class _SqpRun:
 
     def _bears_out_model(self, trial: TrialPoint, before: TrialPoint | None) -> bool:
         """Tell whether a step's model can serve again. `before` is the step before, if that had the same model."""
-        is_plain_full_step = trial.step_length == 1 and self._regularisation == 0
+        is_full = trial.step_length == 1
         is_short = self._problem.state_norm(trial.step.change) <= _CHORD_REACH
         # A constraint that held the step back, and yet is slack, has a kink beyond which its row says nothing.
         excess = trial.point.excess
         rows_hold = np.all(excess[trial.step.path_multipliers > 0] > -_CHORD_SLACK) and excess.max() < _CHORD_MISS
         contracts = not before or trial.step.predicted_decrease < _CHORD_CONTRACTION * before.step.predicted_decrease
-        return bool(is_plain_full_step and is_short and rows_hold and contracts)
+        return bool(is_full and is_short and rows_hold and contracts)
 
     def _solution_if_complete(self, linearisation: NlpLinearisation, direction: Direction) -> Iterate | None:
         """Return the present point, unless a control that was left out of the last step would rise."""
@@ -212,7 +218,7 @@ class _SqpRun:
 
     def _is_feasible(self, trial: TrialPoint) -> bool:
         unpaid = trial.point.excess - self._problem.nlp.compliance * trial.step.path_multipliers
-        return bool(max(trial.dynamics_error, unpaid.max()) < FEASIBILITY_TOLERANCE)
+        return bool(max(trial.dynamics_error, unpaid.max()) < self._problem.nlp.feasibility)
 
     def _tolerance(self, point: EvaluatedPoint) -> float:
         """Return the decrease in the objective that is too small to matter."""

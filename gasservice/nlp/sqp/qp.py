@@ -16,8 +16,10 @@ _AUGMENTATION_WEIGHTS = (0.0, 0.1, 1.0, 10.0)  # tried in turn
 _LEAST_EIGENVALUE = 1e-4
 
 # Constraints at neighbouring nodes are nearly parallel, which DAQP would take for singular, and then cycle.
-_DAQP_OPTIONS = {"iter_limit": 400, "cycle_tol": 100, "sing_tol": 1e-14}
+_DAQP_OPTIONS = {"cycle_tol": 100, "sing_tol": 1e-14}
 _DAQP_INFINITY = 1e30
+_ITERATIONS_PER_UNKNOWN = 4  # a QP that needs more is left to an interior point
+_LEAST_ITERATION_LIMIT = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,7 @@ class DenseQp:
                 np.minimum(np.r_[high, room], _DAQP_INFINITY),
                 np.maximum(np.r_[low, np.full(len(room), -np.inf)], -_DAQP_INFINITY),
                 dual_start=np.r_[start.bound_multipliers[free], start.row_multipliers],
+                iter_limit=max(_LEAST_ITERATION_LIMIT, _ITERATIONS_PER_UNKNOWN * len(self.gradient)),
                 **_DAQP_OPTIONS,
             )
             if status <= 0:

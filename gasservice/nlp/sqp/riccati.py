@@ -98,8 +98,9 @@ class RiccatiFactors:
 def convexified_stages(chain: Chain, hessians: Sequence[Array]) -> list[Array]:
     """Return Hessians that are convex in the controls.
 
-    Only negative curvature in a stage's own controls is reflected, where the stages after it do not make up for it.
-    What a stage inherits is not free, so to reflect its curvature too would shorten steps for nothing.
+    A stage is left alone if it is convex in its own controls, with the stages after it. What it inherits is not free,
+    so to reflect that curvature too would shorten steps for nothing. Any other stage has all its negative curvature
+    reflected, as what it handed back would otherwise grow with each stage before it.
     """
     convex: list[Array] = []
     cost_to_go = np.zeros((0, 0))
@@ -107,20 +108,27 @@ def convexified_stages(chain: Chain, hessians: Sequence[Array]) -> list[Array]:
         hessians[::-1], chain.transitions[::-1], chain.inherited[::-1], strict=True
     ):
         total = hessian + transition.T @ (cost_to_go @ transition)
-        added = np.zeros_like(total)
-        added[inherited:, inherited:] = _reflection(total[inherited:, inherited:])
+        added = np.zeros_like(total) if _is_convex(total[inherited:, inherited:]) else _reflection(total)
         convex.insert(0, hessian + added)
         cost_to_go = _Elimination.of(total + added, inherited).cost_to_go
     return convex
 
 
-def _reflection(matrix: Array) -> Array:
-    """Return what must be added to a symmetric matrix to reflect its negative eigenvalues, once it is equilibrated."""
+def _equilibrated(matrix: Array) -> tuple[Array, Array]:
+    """Return a symmetric matrix with its rows and columns divided by a scale that makes them alike, and that scale."""
     sizes = np.abs(matrix).max(axis=1, initial=0)
     scale = np.sqrt(np.where(sizes > 0, sizes, 1))
-    scaled = matrix / np.outer(scale, scale)
-    if not len(matrix) or not la.lapack.dpotrf(scaled + _ROUNDING * np.eye(len(matrix)), clean=False)[1]:
-        return np.zeros_like(matrix)
+    return matrix / np.outer(scale, scale), scale
+
+
+def _is_convex(matrix: Array) -> bool:
+    scaled, _ = _equilibrated(matrix)
+    return not len(matrix) or not la.lapack.dpotrf(scaled + _ROUNDING * np.eye(len(matrix)), clean=False)[1]
+
+
+def _reflection(matrix: Array) -> Array:
+    """Return what must be added to a symmetric matrix to reflect its negative eigenvalues, once it is equilibrated."""
+    scaled, scale = _equilibrated(matrix)
     values, vectors = la.eigh(scaled, driver="evd", check_finite=False)
     negative = vectors[:, values < 0] * scale[:, None]
     added: Array = negative * (-2 * values[values < 0]) @ negative.T

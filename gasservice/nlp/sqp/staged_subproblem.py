@@ -21,6 +21,9 @@ from gasservice.numerics.arrays import Array, Indices
 _LONG_STEP = 0.2  # for controls of order one
 _LEAST_REACH = 50.0  # tolerances
 _IMPLIED_REACH = 1.0  # tolerances. An implied constraint is held only once it is active, or a step violates any
+_LINEARISATION_ERROR = 0.01  # of a step's length. A smaller violation is not worth solving again for
+# In the rows that close a period. With none, their weights in the interior point would swamp all else in rounding.
+_CLOSURE_ROOM = 0.1
 # The least slacks that the interior point starts with, which are about a first step's length.
 _FIRST_PATH_SLACK = 30.0  # tolerances
 _FIRST_CONTROL_SLACK = 0.1
@@ -85,7 +88,7 @@ class StagedSubproblem:
         while True:
             self._hold(np.flatnonzero(is_held))
             step = self._solve_held(deadline, tolerance)
-            if not np.any(step.excess[~is_held] > 0):
+            if not np.any(step.excess[~is_held] > _LINEARISATION_ERROR * self._problem.state_norm(step.change)):
                 return step
             is_held |= step.excess > -reach
 
@@ -134,7 +137,7 @@ class StagedSubproblem:
                 np.repeat([-1.0, 1.0], len(closing)),
                 signs[is_bounded],
             ],
-            bounds=np.r_[-self._excess[self._constraints], np.zeros(2 * len(closing)), room[is_bounded]],
+            bounds=np.r_[-self._excess[self._constraints], np.full(2 * len(closing), _CLOSURE_ROOM), room[is_bounded]],
             compliances=np.r_[np.full(soft, problem.nlp.compliance), np.zeros(is_bounded.sum())],
         )
 

@@ -7,6 +7,7 @@ of segment, so a solution with long segments is close.
 from dataclasses import replace
 
 from gasservice.network import Series
+from gasservice.network.times import DAY_S
 from gasservice.physics import Mesh
 from gasservice.planning.collocation.time_grid import TimeGrid
 from gasservice.planning.collocation.transcription import Transcription
@@ -20,7 +21,7 @@ from gasservice.planning.solving.solution import Solution
 _COARSENING = 5.0
 # With less than these to save, building another program costs more.
 _LEAST_SAVING = 100  # unknowns at each collocation point
-_LEAST_CONTROLS = 20
+_LEAST_CONTROL_DAYS = 20  # controls, times the days of a horizon that is longer than one
 
 
 def coarse_solution(problem: PlanningProblem, grid: TimeGrid, context: SolveContext) -> Solution | None:
@@ -30,7 +31,8 @@ def coarse_solution(problem: PlanningProblem, grid: TimeGrid, context: SolveCont
     mesh = Mesh(problem.mesh.network, _COARSENING * problem.mesh.segment_length_m)
     coarse = replace(problem, mesh=mesh) if problem.mesh.size - mesh.size >= _LEAST_SAVING else problem
     solution = None
-    if len(problem.controls) >= _LEAST_CONTROLS and grid.count > 1:
+    days = max((problem.end_s - problem.start_s) / DAY_S, 1)
+    if len(problem.controls) * days >= _LEAST_CONTROL_DAYS and grid.count > 1:
         context.begin("Solving at the mean loads")
         whole = TimeGrid(grid.edges[[0, -1]], degree=1, control_degree=1, periodic=True)
         solution = solve_roughly(Transcription(FORMULATION, _at_mean_loads(coarse), whole), None, context)

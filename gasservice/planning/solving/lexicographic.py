@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasservice.nlp import Iterate, Nlp
+from gasservice.nlp import Iterate
 from gasservice.numerics.arrays import Array
 from gasservice.planning.collocation.terms import Bounds
 from gasservice.planning.collocation.transcription import Transcription
@@ -24,6 +24,7 @@ from gasservice.planning.solving.weights import weights_for
 
 GIVEN_WAY = 0.25  # tolerances. A soft limit that holds is passed by far less
 _ROUGH_ACCURACY = 0.03
+_ROUGH_FEASIBILITY = 1.0  # tolerances
 
 
 def solve_by_priority(
@@ -54,7 +55,7 @@ def solve_by_priority(
             program.nlp(weights_for(program, settling), reached), last if warm else unpriced, warm=warm
         )
 
-    best = _solve_first(program, held, earlier, context, Nlp.accuracy)
+    best = _solve_first(program, held, earlier, context)
     is_cut = any(_cuts_in(program, best, priority).any() for priority in PROMISED)
     gave_way = table.excess(table.quantities(states_of(program, best)), held) > GIVEN_WAY
     if gave_way.any() or is_cut:
@@ -93,16 +94,18 @@ def _to_settle(program: Transcription) -> list[PriorityClass]:
 def solve_roughly(program: Transcription, earlier: Solution | None, context: SolveContext) -> Solution:
     """Solve the first program alone, with no back-off. That does for a solution that is not to be published."""
     limits = bounds_on(program.problem, program.grid)
-    iterate = _solve_first(program, limits, earlier, context, _ROUGH_ACCURACY)
+    iterate = _solve_first(program, limits, earlier, context, roughly=True)
     return unpack(program, iterate, limits, weights_for(program, PriorityClass.FIRM))
 
 
 def _solve_first(
-    program: Transcription, limits: Array, earlier: Solution | None, context: SolveContext, accuracy: float
+    program: Transcription, limits: Array, earlier: Solution | None, context: SolveContext, *, roughly: bool = False
 ) -> Iterate:
     nlp = program.nlp(weights_for(program, PriorityClass.FIRM), Bounds.with_any_cuts(limits, program.greatest_cuts))
     guess = initial_guess(program, nlp, earlier, context)
-    return context.solve(replace(nlp, accuracy=accuracy), guess, warm=earlier is not None)
+    if roughly:
+        nlp = replace(nlp, accuracy=_ROUGH_ACCURACY, feasibility=_ROUGH_FEASIBILITY)
+    return context.solve(nlp, guess, warm=earlier is not None)
 
 
 def _cuts_in(program: Transcription, iterate: Iterate, priority: PriorityClass) -> Array:
