@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PROTOS := $(wildcard proto/gasservice/v1/*.proto)
-LOWEST_TESTS := tests/cli/test_check.py tests/cli/test_status.py tests/formats/series tests/pages/test_pages.py \
+LOWEST_TESTS := tests/numerics tests/cli/test_check.py tests/cli/test_status.py tests/formats/series tests/pages/test_pages.py \
 	tests/nlp/test_backend.py tests/operations/timing tests/powerlink/dispatch/test_dispatch.py \
 	tests/server/test_history.py tests/server/test_reload.py tests/server/monitoring tests/storage/test_store.py \
 	tests/server/configuration tests/federate/test_example.py
@@ -9,6 +9,9 @@ LOWEST_TESTS := tests/cli/test_check.py tests/cli/test_status.py tests/formats/s
 # Writes the generated code under the folder $(1).
 protoc = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -I proto \
 	--python_out=$(1) --grpc_python_out=$(1) --mypy_out=quiet:$(1) --mypy_grpc_out=quiet:$(1) $(PROTOS)
+
+# Importing these compiles their kernels, and caches them.
+COMPILE := $(BIN)/python -c "import gasservice.numerics.lu, gasservice.numerics.tape"
 
 .PHONY: demo quick test lowest bench lint generate breaking contract
 
@@ -66,9 +69,11 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	@echo "Installing into .venv, which takes a minute or two the first time"
 	$(BIN)/python -m pip install --quiet --editable .
+	$(COMPILE)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	@echo "Installing into .venv, which takes a minute or two the first time"
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(COMPILE)
 	@touch $@ .venv/installed

@@ -25,8 +25,8 @@ BY_IPOPT = PlanningSettings(time_limit=timedelta(hours=2), solver=Solver.IPOPT)
 # Kilometres, compressors and hours. Each group varies one of them.
 FAMILY = [
     *((km, 1, 24) for km in (500, 1500, 5000, 15000, 50000)),
-    *((15000, compressors, 24) for compressors in (10, 30)),
-    *((5000, 3, hours) for hours in (24, 72, 168)),
+    *((50000, compressors, 24) for compressors in (10, 30, 100)),
+    *((5000, compressors, hours) for compressors in (3, 10) for hours in (24, 72, 168)),
 ]
 
 

@@ -1,1 +1,1 @@
-"""General numerical tools: array types, block layouts, sparse LU factors, CasADi functions and bisection."""
+"""General numerical tools: array types, block layouts, sparse LU factors, CasADi functions, kernels and bisection."""

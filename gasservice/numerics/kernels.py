@@ -23,7 +23,7 @@ def kernel(*signatures: str) -> Callable[[F], F]:
             return cast(F, numba.njit(**_OPTIONS)(function))
         try:
             return cast(F, numba.njit(list(signatures), cache=True, **_OPTIONS)(function))
-        except (RuntimeError, OSError):  # no folder can take the cache
+        except Exception:  # no folder can take the cache, or it is damaged. Any fault in the function comes again
             return cast(F, numba.njit(list(signatures), **_OPTIONS)(function))
 
     return compiled

@@ -10,6 +10,7 @@ from gasservice.formats import read_network, read_series
 from gasservice.network import Series, SeriesKind
 from gasservice.physics import simulate
 from gasservice.planning import plan
+from gasservice.planning.solving import look_ahead
 from tests.networks import START, delivery, line, outage, series_of
 
 DAY = timedelta(days=1)
@@ -53,3 +54,13 @@ def test_a_shortage_beyond_the_horizon_forces_no_firm_cut_within_it():
     made = plan(network, series_of(48, delivery_b=surge), initial=state, horizon=timedelta(hours=6))
     assert (made.verified, made.alarms) == (True, ())
     assert {cut.component_id for cut in made.curtailments} == {"plant"}
+
+
+def test_a_look_ahead_that_runs_out_of_time_leaves_the_optimisers_plan_without_one(monkeypatch):
+    network = line(delivery("b", 40), delivery("b", 90, id="plant", firm=False))
+    state = plan(network, series_of()).initial_state
+    with_it = plan(network, series_of(8), initial=state)
+    monkeypatch.setattr(look_ahead, "_SHARE_OF_TIME", 0.0)
+    without = plan(network, series_of(8), initial=state)
+    assert (without.verified, without.provisional) == (True, False)
+    assert without.curtailed_kg < with_it.curtailed_kg  # it spends the line pack

@@ -88,6 +88,8 @@ def test_a_provisional_plan_falls_back_on_ratios_where_stations_cannot_hold_pres
     network = read_network(shared / "public/northeast/northeast.m")
     settings = PlanningSettings(segment_length_m=40e3)
     first = plan(network, series_of(), settings=settings)
-    forecast = series_of(hours=2, **{f"delivery_{one.id}": 50 for one in network.deliveries if not one.firm})
+    # The loads rise once the stations have had the time to open, as no plan could keep their flows from turning.
+    loads = {one.id: [*[one.nominal_flow_kg_per_s] * 2, *[50] * 7] for one in network.deliveries if not one.firm}
+    forecast = series_of(hours=2, **{f"delivery_{name}": load for name, load in loads.items()})
     made = provisional_plan(network, forecast, initial=first.initial_state, previous=first, settings=settings)
     assert (made.verdict, made.mode) == (Verdict.VERIFIED, Mode.MLS)

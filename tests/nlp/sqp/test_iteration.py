@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from gasservice.nlp import Deadline, Ipopt, Sqp, TimeUpError
-from gasservice.nlp.sqp import subproblem
+from gasservice.nlp.sqp import direction, subproblem
 from tests.nlp.problems import STAGES, STATES, flat_guess, heated_rod, solve_cold
 
 CURRENTS = slice(STATES, STATES + STAGES)
@@ -90,3 +90,17 @@ def test_steadying_leaves_no_trace_if_the_later_tier_is_used_only_by_the_guess()
     guess.x[SHED] = 0.1
     solution = Sqp().solve(with_steadying(nlp, 10), guess, warm=False, deadline=Deadline())
     assert_allclose(solution.x, solve_cold(Ipopt(), nlp).x, atol=1e-2)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("most_power", [2.08, 1.2], ids=["enough power", "too little"])
+def test_the_staged_qp_alone_reaches_ipopts_optimum_though_the_bounds_that_bind_are_marked_as_implied(
+    monkeypatch, periodic, most_power
+):
+    monkeypatch.setattr(direction, "_MOST_DENSE_CONTROLS", 0)
+    nlp = heated_rod(periodic=periodic, most_power=most_power, may_shed=True)
+    marked = replace(nlp, structure=replace(nlp.structure, implied=True))
+    ours, theirs = (
+        nlp.program.values(solve_cold(backend, marked).x, nlp.objective).objective for backend in (Sqp(), Ipopt())
+    )
+    assert ours == pytest.approx(theirs, rel=5e-3)

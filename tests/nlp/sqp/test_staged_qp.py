@@ -86,6 +86,13 @@ def test_a_function_that_is_convex_in_the_controls_is_left_alone_though_a_stage_
         assert_allclose(found, given)
 
 
+def test_what_is_added_for_convexity_does_not_grow_along_a_chain():
+    stages = 60
+    chain = Chain([np.ones((1, 1)), *[np.ones((1, 2))] * (stages - 2), np.zeros((0, 2))])  # each adds its control
+    hessians = [np.eye(1), *[np.diag([-1.0, 0.3])] * (stages - 1)]
+    assert max(np.abs(hessian).max() for hessian in convexified_stages(chain, hessians)) < 10
+
+
 def random_staged_qp(seed, compliance):
     """Return a QP whose soft rows cannot all hold, and whose vectors have hard bounds, with its dense solution."""
     rng = np.random.default_rng(seed)
