@@ -1,7 +1,7 @@
 """Sparse LU factors of many matrices that are alike, as circuit simulators make them.
 
 Ordering the columns, choosing the pivots and finding the factors' pattern are most of the work. So a matrix takes
-those over from the one before, for as long as its pivots stay large enough. That is eight times as quick as SuperLU.
+those over from the one before, for as long as its pivots stay large enough.
 """
 
 import threading

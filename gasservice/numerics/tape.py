@@ -1,4 +1,4 @@
-"""A CasADi function's instructions, rearranged so that one kernel runs them three times as quickly as CasADi does.
+"""A CasADi function's instructions, rearranged so that one kernel runs them several times as quickly as CasADi does.
 
 CasADi decides afresh what each instruction is. Here they are sorted by their depth in the expression, and then by
 their operation, which leaves a few long runs that each repeat one operation. The arithmetic is the same to the bit.

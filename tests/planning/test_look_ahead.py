@@ -59,8 +59,9 @@ def test_a_shortage_beyond_the_horizon_forces_no_firm_cut_within_it():
 def test_a_look_ahead_that_runs_out_of_time_leaves_the_optimisers_plan_without_one(monkeypatch):
     network = line(delivery("b", 40), delivery("b", 90, id="plant", firm=False))
     state = plan(network, series_of()).initial_state
-    with_it = plan(network, series_of(8), initial=state)
     monkeypatch.setattr(look_ahead, "_SHARE_OF_TIME", 0.0)
-    without = plan(network, series_of(8), initial=state)
-    assert (without.verified, without.provisional) == (True, False)
-    assert without.curtailed_kg < with_it.curtailed_kg  # it spends the line pack
+    steps = []
+    made = plan(network, series_of(8), initial=state, progress=steps.append)
+    assert "Looking beyond the horizon" in steps
+    assert made.solution.optimum.ahead is None
+    assert (made.verified, made.provisional) == (True, False)

@@ -84,12 +84,12 @@ def test_the_greek_network_is_replayed_through_a_day_before_a_delivery_stops(sha
     assert result.record.delivered_kg == pytest.approx(nominated)
 
 
-def test_a_provisional_plan_falls_back_on_ratios_where_stations_cannot_hold_pressures(shared):
+def test_a_provisional_plan_falls_back_on_ratios_where_stations_cannot_hold_pressures(shared, caplog):
     network = read_network(shared / "public/northeast/northeast.m")
     settings = PlanningSettings(segment_length_m=40e3)
-    first = plan(network, series_of(), settings=settings)
-    # The loads rise once the stations have had the time to open, as no plan could keep their flows from turning.
-    loads = {one.id: [*[one.nominal_flow_kg_per_s] * 2, *[50] * 7] for one in network.deliveries if not one.firm}
-    forecast = series_of(hours=2, **{f"delivery_{name}": load for name, load in loads.items()})
+    first = provisional_plan(network, series_of(), settings=settings)  # so that no tie of the optimiser's has a say
+    caplog.set_level("INFO", "gasservice")
+    forecast = series_of(hours=2, **{f"delivery_{one.id}": 50 for one in network.deliveries if not one.firm})
     made = provisional_plan(network, forecast, initial=first.initial_state, previous=first, settings=settings)
     assert (made.verdict, made.mode) == (Verdict.VERIFIED, Mode.MLS)
+    assert "Ratios are tried" in caplog.text

@@ -17,7 +17,7 @@ from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
 
 _log = logging.getLogger(__name__)
 
-_MOST_ITERATIONS = 40
+_MOST_ITERATIONS = 40  # not counting chord steps
 _STRICT_ITERATIONS = 4  # after these, each must promise one more multiple of the accuracy to be worth its time
 
 # A solution's last step predicts a decrease below the sum of these and the problem's own accuracy.
@@ -42,7 +42,7 @@ _MOST_REGULARISATION = 100.0
 class Sqp:
     """Reduced-space SQP with exact Hessians, which is quick where the controls are few and the dynamics are damped.
 
-    A solution satisfies the dynamics, and its bounds but for their give, to a twentieth of a tolerance. The iteration
+    A solution satisfies the dynamics, and its bounds but for their give, to the problem's feasibility. The iteration
     stops once a step predicts a decrease below 0.2% of the objective's term node·y plus its accuracy. The
     multipliers are those of that step's linearisation, so they may be off by about 1%. A warm solve refines them.
 
@@ -120,17 +120,24 @@ class _SqpRun:
 
     def _iterate(self) -> Iterate | SolverFailure | None:
         """Take one step, and return the outcome if it is the last. Its matrices are freed before the next are made."""
-        problem = self._problem
-        linearisation = NlpLinearisation(problem, self._point)
-        chord, last = self._chord_direction(linearisation) or (None, None)
-        if chord and last and self._has_converged(replace(last, step=chord.step), _CHORD_FACTOR):
+        linearisation = NlpLinearisation(self._problem, self._point)
+        if not (reused := self._chord_direction(linearisation)):
+            return self._follow(linearisation, self._new_direction(linearisation), None)
+        chord, before = reused
+        if self._has_converged(replace(before, step=chord.step), _CHORD_FACTOR):
             self._multipliers = chord.step.path_multipliers
             return self._solution_if_complete(linearisation, chord)
-        direction = chord or self._new_direction(linearisation)
-        trial = LineSearch(linearisation, direction.subproblem, direction.step, self._deadline).run(self._has_converged)
-        _log.debug("%s", _Progress(direction, trial, self._regularisation, is_chord=bool(chord)))
+        return self._follow(linearisation, chord, before)
 
-        if trial is None and chord:
+    def _follow(
+        self, linearisation: NlpLinearisation, direction: Direction, before: TrialPoint | None
+    ) -> Iterate | SolverFailure | None:
+        """Search along a direction. If that is a chord step, `before` is the step whose model it shares."""
+        problem = self._problem
+        trial = LineSearch(linearisation, direction.subproblem, direction.step, self._deadline).run(self._has_converged)
+        _log.debug("%s", _Progress(direction, trial, self._regularisation, is_chord=bool(before)))
+
+        if trial is None and before:  # a model of its own may still find a step
             return None
         if trial is None:
             unmoved = TrialPoint(self._point, problem.state_norm(linearisation.newton_step), direction.step, 0.0)
@@ -150,18 +157,13 @@ class _SqpRun:
             return solution
         if trial is None and self._regularisation == _MOST_REGULARISATION:
             return self._best_so_far("the SQP makes no progress")
-        regularisation = self._regularisation
+        used = self._regularisation
         if not self._is_optimal and not has_converged and self._is_negligible(direction.step):
             self._is_optimal = True
-            self._regularisation = max(self._regularisation, _RESTORING_REGULARISATION)
+            self._regularisation = max(used, _RESTORING_REGULARISATION)
         elif not (self._is_optimal and trial and trial.step_length == 1):
-            self._regularisation = _next_regularisation(self._regularisation, trial)
-        if (
-            trial
-            and not has_converged
-            and self._regularisation == regularisation
-            and self._bears_out_model(trial, last)
-        ):
+            self._regularisation = _next_regularisation(used, trial)
+        if trial and not has_converged and self._regularisation == used and self._bears_out_model(trial, before):
             self._reusable = direction, trial
         return None
 

@@ -22,8 +22,8 @@ from gasservice.planning.solving.solution import Solution
 
 _LOAD_SHARES = (1.0, 0.5, 0.25, 0.1, 0.0)
 # Newton steps from a start, in slack pressures.
-_CLOSE = 0.01  # a guess that is nearer than this shows which check valves are shut
-_NEAR = 0.25  # an earlier solution that is further off was made for another kind of day
+_NEAR = 0.1  # an earlier solution that is further off was made for another kind of day
+_NEAR_IN_SHORTAGE = 0.25  # pressures swing more then, and a simulation comes no nearer
 _WITHIN_REACH = 4.0  # from further than this, the linearised dynamics say nothing of use
 
 
@@ -38,14 +38,15 @@ def initial_guess(program: Transcription, nlp: Nlp, earlier: Solution | None, co
     set_losses(program, guess.x)
     # Only with its own states does a guess show which check valves are shut.
     may_have_shut = program.problem.inherited or program.problem.switching.stints
-    return replace(guess, x=with_states_solved(nlp, guess.x)) if may_have_shut and step > _CLOSE else guess
+    return replace(guess, x=with_states_solved(nlp, guess.x)) if may_have_shut and step > _NEAR / 10 else guess
 
 
 def _starts(program: Transcription, earlier: Solution | None, context: SolveContext) -> Iterator[tuple[Iterate, float]]:
     """Yield the earlier solution, then a simulation from the initial state, then flat starts with ever less load."""
     problem = program.problem
     if earlier is not None:
-        yield pack(program, earlier), _NEAR if problem.inherited else _WITHIN_REACH
+        near = _NEAR_IN_SHORTAGE if earlier.cuts else _NEAR
+        yield pack(program, earlier), near if problem.inherited else _WITHIN_REACH
     if problem.inherited:
         with suppress(NoSolutionError):  # what may not be cut is more than the pipes carry under those set points
             yield _simulated(program, earlier, context), _WITHIN_REACH
