@@ -10,8 +10,6 @@ Each iteration (`iteration`) does this:
 3. It finds a step length that lowers a merit function (`line_search`). The same factors project each trial point
    onto the dynamics, and second-order corrections bring it back within the path constraints.
 
-`direction` chooses the controls and the form of QP. After a short, full step, the next is a chord step: it keeps the
-dense QP's Hessian and rows, and renews only its gradient and bounds.
-
-The path constraints, and the units in which errors are measured, are defined in `scaled_nlp`.
+`direction` chooses the controls that move, and the form of the QP. The path constraints, and the units in
+which errors are measured, are defined in `scaled_nlp`.
 """

@@ -17,7 +17,7 @@ from gasservice.nlp.sqp.subproblem import SqpStep, Subproblem
 
 _log = logging.getLogger(__name__)
 
-_MOST_ITERATIONS = 40  # not counting chord steps
+_MOST_ITERATIONS = 40
 _STRICT_ITERATIONS = 4  # after these, each must promise one more multiple of the accuracy to be worth its time
 
 # A solution's last step predicts a decrease below the sum of these and the problem's own accuracy.
@@ -25,14 +25,11 @@ _NODE_OBJECTIVE_TOLERANCE = 2e-3  # of the node function's part of the objective
 _ABSOLUTE_TOLERANCE = 1e-5
 # Multiples of that sum.
 _STALLED_FACTOR = 5.0  # once no step lowers the merit, which by then cannot tell a better point from rounding
-_CHORD_FACTOR = 0.25  # for a chord step not to be worth taking
+_CHORD_FACTOR = 0.25  # for the step of the chord check, as that step is not taken
 
 # In tolerances.
 _CHORD_REACH = 100.0  # a longer step changes the rows and the Hessian too much for them to be used again
-_CHORD_MISS = 1.0  # so does one that ends this far past a bound
 _CHORD_SLACK = 2 * FEASIBILITY_TOLERANCE
-
-_CHORD_CONTRACTION = 0.25  # chord steps go on while each predicts at most this share of the last one's decrease
 
 # Against a Hessian that is scaled to a diagonal of ones.
 _RESTORING_REGULARISATION = 1.0
@@ -67,7 +64,6 @@ class _Progress(NamedTuple):
     direction: Direction
     trial: TrialPoint | None
     regularisation: float
-    is_chord: bool
 
     def __str__(self) -> str:
         step, subproblem, moving = self.direction
@@ -75,7 +71,6 @@ class _Progress(NamedTuple):
             f"{type(subproblem).__name__} in {moving.sum()} controls, regularised by {self.regularisation:.2g}, "
             f"predicts {step.predicted_decrease:.2g}"
         )
-        offered += " as a chord step" if self.is_chord else ""
         if self.trial is None:
             return f"{offered}: refused"
         point = self.trial.point
@@ -93,13 +88,14 @@ class _SqpRun:
         self._point = self._problem.evaluate(start)
         self._multipliers = problem.path_multipliers(guess) if warm else np.zeros_like(self._point.excess)
         self._regularisation = 0.0
-        self._models = 0  # how many quadratic models have been made
-        self._reusable: tuple[Direction, TrialPoint] | None = None  # the last step, if its model still serves
+        self._leniency = 1
+        self._last_step: tuple[Direction, TrialPoint] | None = None  # while it awaits the chord check
         self._is_optimal = False  # whether there is nothing left to gain, so that steps need only restore feasibility
 
     def finish(self) -> Iterate | SolverFailure:
         """Iterate until there is an outcome."""
-        while self._models < _MOST_ITERATIONS:
+        for count in range(_MOST_ITERATIONS):
+            self._leniency = max(1, count - _STRICT_ITERATIONS + 2)
             try:
                 if outcome := self._iterate():
                     return outcome
@@ -120,25 +116,15 @@ class _SqpRun:
 
     def _iterate(self) -> Iterate | SolverFailure | None:
         """Take one step, and return the outcome if it is the last. Its matrices are freed before the next are made."""
-        linearisation = NlpLinearisation(self._problem, self._point)
-        if not (reused := self._chord_direction(linearisation)):
-            return self._follow(linearisation, self._new_direction(linearisation), None)
-        chord, before = reused
-        if self._has_converged(replace(before, step=chord.step), _CHORD_FACTOR):
-            self._multipliers = chord.step.path_multipliers
-            return self._solution_if_complete(linearisation, chord)
-        return self._follow(linearisation, chord, before)
-
-    def _follow(
-        self, linearisation: NlpLinearisation, direction: Direction, before: TrialPoint | None
-    ) -> Iterate | SolverFailure | None:
-        """Search along a direction. If that is a chord step, `before` is the step whose model it shares."""
         problem = self._problem
+        linearisation = NlpLinearisation(problem, self._point)
+        if solution := self._solution_by_chord_check(linearisation):
+            return solution
+        tolerance = self._tolerance(self._point) / 10
+        direction = direction_at(linearisation, self._multipliers, self._regularisation, tolerance, self._deadline)
         trial = LineSearch(linearisation, direction.subproblem, direction.step, self._deadline).run(self._has_converged)
-        _log.debug("%s", _Progress(direction, trial, self._regularisation, is_chord=bool(before)))
+        _log.debug("%s", _Progress(direction, trial, self._regularisation))
 
-        if trial is None and before:  # a model of its own may still find a step
-            return None
         if trial is None:
             unmoved = TrialPoint(self._point, problem.state_norm(linearisation.newton_step), direction.step, 0.0)
             has_converged = self._has_converged(unmoved, _STALLED_FACTOR)
@@ -157,43 +143,40 @@ class _SqpRun:
             return solution
         if trial is None and self._regularisation == _MOST_REGULARISATION:
             return self._best_so_far("the SQP makes no progress")
-        used = self._regularisation
+        if trial and not has_converged and self._allows_chord_check(trial):
+            self._last_step = direction, trial
         if not self._is_optimal and not has_converged and self._is_negligible(direction.step):
             self._is_optimal = True
-            self._regularisation = max(used, _RESTORING_REGULARISATION)
+            self._regularisation = max(self._regularisation, _RESTORING_REGULARISATION)
         elif not (self._is_optimal and trial and trial.step_length == 1):
-            self._regularisation = _next_regularisation(used, trial)
-        if trial and not has_converged and self._regularisation == used and self._bears_out_model(trial, before):
-            self._reusable = direction, trial
+            self._regularisation = _next_regularisation(self._regularisation, trial)
         return None
 
-    def _new_direction(self, linearisation: NlpLinearisation) -> Direction:
-        self._models += 1
-        tolerance = self._tolerance(self._point) / 10
-        return direction_at(linearisation, self._multipliers, self._regularisation, tolerance, self._deadline)
+    def _allows_chord_check(self, trial: TrialPoint) -> bool:
+        is_plain_full_step = trial.step_length == 1 and self._regularisation == 0
+        is_short = self._problem.state_norm(trial.step.change) <= _CHORD_REACH
+        # A constraint that held the step back, and yet is slack, has a kink beyond which its row says nothing.
+        rows_hold = np.all(trial.point.excess[trial.step.path_multipliers > 0] > -_CHORD_SLACK)
+        return bool(is_plain_full_step and is_short and rows_hold and self._is_feasible(trial))
 
-    def _chord_direction(self, linearisation: NlpLinearisation) -> tuple[Direction, TrialPoint] | None:
-        """Return a step with the last one's costly Hessian and rows, if those still serve, and where that one led."""
-        reusable, self._reusable = self._reusable, None
-        if reusable is None:
+    def _solution_by_chord_check(self, linearisation: NlpLinearisation) -> Iterate | None:
+        """Return the present point if the next step would be too small to matter.
+
+        That step is found with the last one's Hessian and rows, for far less work than an iteration. It is never
+        taken: a run of such steps shrinks where the curvature has changed, and would be mistaken for convergence.
+        """
+        if self._last_step is None:
             return None
-        direction, last = reusable
+        (direction, trial), self._last_step = self._last_step, None
         if not isinstance(direction.subproblem, Subproblem):  # a staged QP costs more to solve than to make
             return None
         gradient = self._problem.reduced_gradient(linearisation.with_multipliers(self._multipliers))
         direction.subproblem.move_to(linearisation, self._multipliers, gradient)
         step = direction.subproblem.solve(self._deadline)
-        return (direction._replace(step=step), last) if step else None
-
-    def _bears_out_model(self, trial: TrialPoint, before: TrialPoint | None) -> bool:
-        """Tell whether a step's model can serve again. `before` is the step before, if that had the same model."""
-        is_full = trial.step_length == 1
-        is_short = self._problem.state_norm(trial.step.change) <= _CHORD_REACH
-        # A constraint that held the step back, and yet is slack, has a kink beyond which its row says nothing.
-        excess = trial.point.excess
-        rows_hold = np.all(excess[trial.step.path_multipliers > 0] > -_CHORD_SLACK) and excess.max() < _CHORD_MISS
-        contracts = not before or trial.step.predicted_decrease < _CHORD_CONTRACTION * before.step.predicted_decrease
-        return bool(is_full and is_short and rows_hold and contracts)
+        if step is None or not self._has_converged(replace(trial, step=step), _CHORD_FACTOR):
+            return None
+        self._multipliers = step.path_multipliers
+        return self._solution_if_complete(linearisation, direction)
 
     def _solution_if_complete(self, linearisation: NlpLinearisation, direction: Direction) -> Iterate | None:
         """Return the present point, unless a control that was left out of the last step would rise."""
@@ -226,8 +209,7 @@ class _SqpRun:
         """Return the decrease in the objective that is too small to matter."""
         total = point.objective + self._problem.penalty(point.excess, self._multipliers)
         of_nodes = _NODE_OBJECTIVE_TOLERANCE * abs(point.node_objective)
-        leniency = max(1, self._models - _STRICT_ITERATIONS + 1)
-        return of_nodes + leniency * self._problem.nlp.accuracy * abs(total) + _ABSOLUTE_TOLERANCE
+        return of_nodes + self._leniency * self._problem.nlp.accuracy * abs(total) + _ABSOLUTE_TOLERANCE
 
     def _has_converged(self, trial: TrialPoint, tolerance_factor: float = 1.0) -> bool:
         """Tell whether a trial point is feasible, and its step predicted too small a decrease to matter."""

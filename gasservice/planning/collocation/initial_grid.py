@@ -14,7 +14,7 @@ from gasservice.planning.collocation.time_grid import TimeGrid, with_edges
 from gasservice.planning.problem.controls import Control
 from gasservice.planning.problem.definition import PlanningProblem
 
-# The solver's work grows with the cube of the controls. With more than this many, elements start several hours long.
+# The solver's work grows quickly with the controls. With more than this many, elements start several hours long.
 _MANY_CONTROLS = 50
 _LONG_ELEMENT_HOURS = 6
 _ELEMENTS_PER_HOUR = 2  # forecasts finer than this are projected onto the elements, not followed by them
