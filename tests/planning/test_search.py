@@ -67,6 +67,21 @@ def test_a_solver_that_stalls_is_replaced(stalls):
     assert made.compression_energy_j == pytest.approx(plan(NETWORK, series_of()).compression_energy_j, rel=1e-2)
 
 
+def test_a_solution_is_kept_though_the_solve_for_the_cheaper_things_fails():
+    request = PlanRequest.of(line(delivery("b", 115)), series_of())
+    solver = Scripted(Sqp())
+
+    def fail_once_cuts_are_fixed(step):
+        if "cuts fixed" in step:
+            solver.script.append(SolverFailure("it stalls"))
+
+    usual = make_plan(request, Memory(), [Sqp()])
+    made = make_plan(request, Memory(), [solver], fail_once_cuts_are_fixed)
+    assert len(solver.problems) > 1
+    assert (made.verified, made.provisional) == (True, False)
+    assert made.curtailed_kg == pytest.approx(usual.curtailed_kg)
+
+
 def failing_solvers():
     return [Scripted(None, [SolverFailure(reason)] * 9) for reason in ("it stalls", "it diverges")]
 

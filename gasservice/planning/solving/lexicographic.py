@@ -5,12 +5,14 @@ cuts nothing or only interruptible gas, and then it is the answer. Whatever dear
 that is cheaper. So that is fixed as it stands, and the rest is solved again without it.
 """
 
+import logging
 from dataclasses import replace
 
 import numpy as np
 
 from gasservice.nlp import Iterate
 from gasservice.numerics.arrays import Array
+from gasservice.physics import NoSolutionError
 from gasservice.planning.collocation.terms import Bounds
 from gasservice.planning.collocation.transcription import Transcription
 from gasservice.planning.problem.tranches import PROMISED, PriorityClass
@@ -21,6 +23,8 @@ from gasservice.planning.solving.packing import states_of, unpack
 from gasservice.planning.solving.prices import Solved, locational_prices
 from gasservice.planning.solving.solution import Solution
 from gasservice.planning.solving.weights import weights_for
+
+_log = logging.getLogger(__name__)
 
 GIVEN_WAY = 0.25  # tolerances. A soft limit that holds is passed by far less
 _ROUGH_ACCURACY = 0.03
@@ -68,17 +72,20 @@ def solve_by_priority(
     first = priced = Solved(best, weights_for(program, PriorityClass.FIRM))
 
     settling = PriorityClass.FIRM
-    for priority in _to_settle(program):
-        if priority is not settling and _cuts_in(program, best, priority).any():
-            best = solve_again(f"Finding the least {priority.name.lower()} gas that must be cut", priority, best)
-            priced = Solved(best, weights_for(program, priority))
-        bounds.cuts[:, program.cut_priorities == priority] = cuts = _cuts_in(program, best, priority)
-        if cuts.any():
-            cheaper = (one for one in PriorityClass if one < priority and one in program.cut_priorities)
-            settling = max(cheaper, default=PriorityClass.OVERRUN)
-            best = solve_again(f"Solving for the rest, with the {priority.name.lower()} cuts fixed", settling, best)
-            if priority > PriorityClass.INTERRUPTIBLE:
-                priced = Solved(best, weights_for(program, settling))
+    try:
+        for priority in _to_settle(program):
+            if priority is not settling and _cuts_in(program, best, priority).any():
+                best = solve_again(f"Finding the least {priority.name.lower()} gas that must be cut", priority, best)
+                priced = Solved(best, weights_for(program, priority))
+            bounds.cuts[:, program.cut_priorities == priority] = cuts = _cuts_in(program, best, priority)
+            if cuts.any():
+                cheaper = (one for one in PriorityClass if one < priority and one in program.cut_priorities)
+                settling = max(cheaper, default=PriorityClass.OVERRUN)
+                best = solve_again(f"Solving for the rest, with the {priority.name.lower()} cuts fixed", settling, best)
+                if priority > PriorityClass.INTERRUPTIBLE:
+                    priced = Solved(best, weights_for(program, settling))
+    except NoSolutionError as error:  # the last solution still stands, though what is cheaper is not at its least
+        _log.info('At the step "%s", %s The solution before it is kept.', context.step, error)
     solution = unpack(program, replace(first.iterate, x=best.x), limits, first.weights)
     broken = min((key.priority for key in solution.cuts if key.priority in PROMISED), default=None)
     return replace(solution, prices=locational_prices(program, priced, first, broken))
