@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.nlp.deadline import Deadline
-from gasservice.nlp.problem import FEASIBILITY_TOLERANCE
+from gasservice.nlp.sqp.chain_layout import CONTROL_TOLERANCE
 from gasservice.nlp.sqp.linearisation import NlpLinearisation
 from gasservice.nlp.sqp.scaled_nlp import EvaluatedPoint, ScaledNlp
 from gasservice.nlp.sqp.staged_subproblem import StagedSubproblem
@@ -21,7 +21,6 @@ _MOST_DENSE_CONTROLS = 1000
 _MOST_DENSE_OF_HIGHER_TIERS = 300
 
 _DAMPING = 0.05  # of a tolerance's price, for each unit of regularisation
-_CONTROL_PER_TOLERANCE = 0.01  # about how far a control moves to mend a violation of one tolerance
 _FAR = 10.0  # tolerances. A point that is so far past a bound shows that steps outrun their linearisation
 
 
@@ -57,7 +56,7 @@ def direction_at(
 
     moving = _priced_controls(problem, point, gradient)
     is_small = moving.sum() <= _MOST_DENSE_CONTROLS and (moving & (tiers > 0)).sum() <= _MOST_DENSE_OF_HIGHER_TIERS
-    if _gives_way(problem, multipliers):
+    if problem.gives_way(multipliers):
         moving = problem.is_free & (tiers <= tiers[moving].max(initial=0))
     elif is_small:
         damped = _damped(hessian, problem, point, damping * multipliers.max())
@@ -68,17 +67,12 @@ def direction_at(
 
     while True:
         dearest = nlp.objective.linear[problem.controls][moving].max(initial=0)
-        damped = _damped(hessian, problem, point, damping * max(multipliers.max(), _CONTROL_PER_TOLERANCE * dearest))
+        damped = _damped(hessian, problem, point, damping * max(multipliers.max(), CONTROL_TOLERANCE * dearest))
         staged = StagedSubproblem(linearisation, damped, multipliers, gradient, np.flatnonzero(moving), regularisation)
         step = staged.solve(deadline, tolerance)
-        if not _gives_way(problem, step.path_multipliers) or np.array_equal(moving, problem.is_free):
+        if not problem.gives_way(step.path_multipliers) or np.array_equal(moving, problem.is_free):
             return Direction(step, staged, moving)
         moving = _with_next_tier(problem, moving)
-
-
-def _gives_way(problem: ScaledNlp, path_multipliers: Array) -> bool:
-    """Tell whether a soft bound is passed by more than a trifle at these multipliers."""
-    return bool(path_multipliers.max() * problem.nlp.compliance >= FEASIBILITY_TOLERANCE)
 
 
 def _with_next_tier(problem: ScaledNlp, moving: Mask) -> Mask:

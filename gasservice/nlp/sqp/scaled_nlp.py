@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from gasservice.nlp.backend import Iterate
-from gasservice.nlp.problem import Nlp
+from gasservice.nlp.problem import FEASIBILITY_TOLERANCE, Nlp
 from gasservice.numerics.arrays import Array, Mask
 
 NEAR_DYNAMICS = 10.0  # tolerances: further from the dynamics, a point's objective and excesses mean little
@@ -77,6 +77,10 @@ class ScaledNlp:
         violations = np.maximum(excess, 0)
         slopes = np.minimum(violations / self.nlp.compliance, greatest_slopes)
         return float(slopes @ (violations - slopes * self.nlp.compliance / 2))
+
+    def gives_way(self, path_multipliers: Array) -> bool:
+        """Tell whether a soft bound is passed by more than a trifle at these multipliers."""
+        return bool(path_multipliers.max(initial=0) * self.nlp.compliance >= FEASIBILITY_TOLERANCE)
 
     def with_controls_clipped(self, x: Array) -> Array:
         """Return x with each control within its bounds, and exactly on a bound that it all but reaches."""

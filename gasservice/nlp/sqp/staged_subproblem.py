@@ -2,7 +2,7 @@
 
 It is the QP of `subproblem`, but its path constraints are soft, so it always has a solution. Its cost does not depend
 on how many constraints are active, or on how many of them change. It holds the constraints that are within reach, and
-is solved again with more if its step violates any other.
+is solved again with more if its step violates any other by more than the linearisation can tell.
 """
 
 import numpy as np

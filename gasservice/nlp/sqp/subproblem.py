@@ -16,7 +16,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from gasservice.nlp.deadline import Deadline
-from gasservice.nlp.problem import FEASIBILITY_TOLERANCE
 from gasservice.nlp.sqp.condensing import Sensitivity
 from gasservice.nlp.sqp.linearisation import NlpLinearisation
 from gasservice.nlp.sqp.qp import DenseQp, QpSolution, convexified
@@ -128,7 +127,7 @@ class Subproblem:
     def _solve_qp(self, row_excess: Array) -> QpSolution | None:
         """Return the solution with hard rows, unless its multipliers show that soft ones would give way."""
         solution = self._qp.solve(self._rows, _ROW_RELAXATION - row_excess, self._solution)
-        if solution and solution.row_multipliers.max(initial=0) * self._problem.nlp.compliance < FEASIBILITY_TOLERANCE:
+        if solution and not self._problem.gives_way(solution.row_multipliers):
             return solution
         return None
 
